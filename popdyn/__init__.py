@@ -1,0 +1,50 @@
+"""Fish and whale stock assessment on compiled kernels with exact gradients.
+
+The names in `__all__`, here and in the modules listed there, are the public interface. All else is private.
+"""
+
+import sys
+
+from popdyn import _kernels  # noqa: F401  (first, so that an unbuilt checkout says how to build it)
+
+# isort: split
+from popdyn import analysis, datasets, report
+from popdyn.analysis import derived
+from popdyn.inference._fit import Fit
+from popdyn.models._adapt_vpa import AdaptVPA
+from popdyn.observations._abundance_index import AbundanceIndex
+from popdyn.observations._age_composition import AgeComposition
+from popdyn.observations._penalty import Penalty
+from popdyn.population import mortality, priors, selectivity, shares
+from popdyn.population._checks import InputError
+from popdyn.population._fleet import Fleet
+from popdyn.population._parameter import Parameter
+from popdyn.population._python_stage import PythonStage
+from popdyn.population._stock import Stock
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AbundanceIndex",
+    "AdaptVPA",
+    "AgeComposition",
+    "Fit",
+    "Fleet",
+    "InputError",
+    "Parameter",
+    "Penalty",
+    "PythonStage",
+    "Stock",
+    "analysis",
+    "datasets",
+    "derived",
+    "mortality",
+    "priors",
+    "report",
+    "selectivity",
+    "shares",
+]
+
+# So that `from popdyn.selectivity import Step` works as well as `from popdyn import selectivity`.
+for _module in (derived, mortality, priors, selectivity, shares):
+    sys.modules[f"{__name__}.{_module.__name__.rpartition('.')[2]}"] = _module

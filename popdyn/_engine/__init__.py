@@ -1,0 +1,6 @@
+"""Lays stages out in a graph and binds them to memory. Knows nothing of populations or parameters."""
+
+from popdyn._engine._graph import Array, Graph, Integers, Slot, Term
+from popdyn._engine._workspace import Binding, Coordinates, Workspace
+
+__all__ = ["Array", "Binding", "Coordinates", "Graph", "Integers", "Slot", "Term", "Workspace"]

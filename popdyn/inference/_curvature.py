@@ -1,0 +1,81 @@
+"""What a Hessian says: the Newton step, the covariance, and the directions in which there is no minimum."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.optimize import lsq_linear
+
+from popdyn._engine import Array
+
+# Below these, curvature cannot be told from the error of the differences. The first applies to the Hessian
+# scaled to a unit diagonal, the second to one parameter moved by its typical size.
+_FLAT_EIGENVALUE = 1e-8
+_FLAT_CURVATURE = 1e-8
+
+
+class Curvature:
+    """A Hessian, scaled to a unit diagonal. Where it is not positive definite, steps use |eigenvalue|."""
+
+    def __init__(self, hessian: Array, typical_sizes: Array) -> None:
+        diagonal = np.abs(np.diag(hessian))
+        self._is_inert = diagonal * typical_sizes**2 < _FLAT_CURVATURE
+        self._scale = np.sqrt(np.maximum(diagonal, 1e-4 * _FLAT_CURVATURE / typical_sizes**2))
+        self._scaled = hessian / np.outer(self._scale, self._scale)
+        shifted = self._scaled - _FLAT_EIGENVALUE * np.eye(diagonal.size)
+        self._is_definite = diagonal.size == 0 or lapack.dpotrf(shifted)[1] == 0
+
+    @property
+    def has_minimum(self) -> bool:
+        return self._is_definite and not self._is_inert.any()
+
+    @cached_property
+    def _eigen(self) -> tuple[Array, Array]:
+        values, vectors = np.linalg.eigh(self._scaled)
+        return values, vectors
+
+    @cached_property
+    def _root(self) -> Array:
+        """R, with R'R the scaled Hessian made positive definite. Triangular if it already was."""
+        if self._is_definite:
+            return np.asarray(lapack.dpotrf(self._scaled)[0], dtype=float)
+        values, vectors = self._eigen
+        return np.sqrt(np.maximum(np.abs(values), _FLAT_EIGENVALUE))[:, None] * vectors.T
+
+    @cached_property
+    def inverse_root(self) -> Array:
+        """L, with L L' the inverse of the Hessian."""
+        if self._scale.size == 0:
+            return np.zeros((0, 0))
+        if self._is_definite:
+            return np.asarray(lapack.dtrtri(self._root)[0], dtype=float) / self._scale[:, None]
+        return self._root.T / (self._root**2).sum(axis=1) / self._scale[:, None]
+
+    def distance_to_minimum(self, gradient: Array) -> float:
+        """How much further the objective would fall if it were quadratic."""
+        return float(np.sum((gradient @ self.inverse_root) ** 2) / 2)
+
+    def step(self, gradient: Array, lowest: Array, highest: Array) -> Array:
+        """The step that minimises the quadratic model within these limits."""
+        whitened = gradient @ self.inverse_root
+        step = -self.inverse_root @ whitened
+        if ((lowest <= step) & (step <= highest)).all():
+            return step
+        # g's + s'Hs / 2 = |R s + R^-T g|^2 / 2 + constant
+        limits = (lowest * self._scale, highest * self._scale)
+        scaled_step: Array = lsq_linear(self._root, -whitened, limits, method="bvls", tol=1e-14).x
+        return scaled_step / self._scale
+
+    def downhill_direction(self) -> Array | None:
+        """A direction of clearly negative curvature, if there is one."""
+        if self._is_definite or self._eigen[0][0] > -100 * _FLAT_EIGENVALUE:
+            return None
+        return self._eigen[1][:, 0] / self._scale
+
+    def involvement(self) -> Array:
+        """For each coordinate, from 0 to 1: how much of it lies in directions that are flat or curve down."""
+        if self._is_definite:
+            return self._is_inert.astype(float)
+        values, vectors = self._eigen
+        share = np.sqrt((vectors[:, values <= max(_FLAT_EIGENVALUE, values[0])] ** 2).sum(axis=1))
+        return np.maximum(share, self._is_inert)

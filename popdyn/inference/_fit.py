@@ -1,0 +1,176 @@
+"""Fit: the estimates, their standard errors, and how the minimisation ended."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar, runtime_checkable
+
+import numpy as np
+import pandas as pd
+
+from popdyn._engine import Array, Slot, Workspace
+from popdyn.inference import _uncertainty
+from popdyn.inference._minimum import Minimum, listing
+from popdyn.inference._statistics import goodness_of_fit
+from popdyn.inference._summary import summary
+from popdyn.population import _checks
+from popdyn.population._checks import InputError
+from popdyn.population._layout import Layout, Quantity
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Fitted(Protocol):
+    """What a Fit knows of its model."""
+
+    _layout: Layout
+
+    @property
+    def note(self) -> str: ...
+
+
+@runtime_checkable
+class Derived(Protocol):
+    """Adds the stages of a further quantity to a layout."""
+
+    def _derive(self, layout: Layout) -> Quantity: ...
+
+
+ModelType = TypeVar("ModelType", bound=Fitted, covariant=True)
+
+
+def resolve(layout: Layout, quantity: str | Derived) -> tuple[Layout, Quantity]:
+    """The quantity, and a layout that computes it."""
+    if isinstance(quantity, str):
+        return layout, layout.find(quantity)
+    if not isinstance(quantity, Derived):
+        raise InputError(
+            f"expected the name of a quantity, one of popdyn.derived or a PythonStage; got {_checks.describe(quantity)}"
+        )
+    extended = layout.extended()
+    return extended, quantity._derive(extended)
+
+
+class Fit(Generic[ModelType]):
+    """The result of `model.fit()`. Check `converged` before using it; `message` says what went wrong."""
+
+    def __init__(self, model: ModelType, minimum: Minimum) -> None:
+        self._model = model
+        self._layout = model._layout
+        self._minimum = minimum
+        self._point = minimum.trial.point
+
+    @property
+    def model(self) -> ModelType:
+        return self._model
+
+    @property
+    def converged(self) -> bool:
+        """The projected gradient is under 1e-6, and the objective curves up in every direction not held by a bound."""
+        return not self._minimum.faults
+
+    @property
+    def message(self) -> str:
+        """Why the fit did not converge, which parameters are at bounds, and why any standard error is missing."""
+        parts = ["Converged." if self.converged else f"Not converged: {'; '.join(self._minimum.faults)}."]
+        parameters = self._layout.parameters
+        for side, bounds in (("lower", parameters.lower), ("upper", parameters.upper)):
+            if names := [name for name, on in zip(parameters.names, self._point == bounds, strict=True) if on]:
+                parts.append(f"At the {side} bound: {listing(names)}.")
+        if self._minimum.inverse_root is None:
+            parts.append("There are no standard errors, because this point is not a distinct minimum.")
+        elif self._minimum.trial.held.any():
+            parts.append("A parameter held by a bound has no standard error, and the others treat it as fixed.")
+        return " ".join(parts)
+
+    @property
+    def objective(self) -> float:
+        return self._minimum.trial.value
+
+    @property
+    def max_gradient(self) -> float:
+        """The largest projected gradient, on the parameters' transformed scales."""
+        return self._minimum.trial.max_gradient
+
+    @property
+    def components(self) -> "pd.Series[float]":
+        """The objective, by data source and penalty."""
+        values = {name: self._value_of(slot)[0] for name, slot in self._layout.components.items()}
+        return pd.Series(values, dtype=float, name="objective").rename_axis("component")
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """Columns estimate, standard_error, lower, upper (the bounds), at_bound, flat and fixed."""
+        return _uncertainty.parameter_table(self._layout.parameters, self._minimum)
+
+    @property
+    def statistics(self) -> "pd.Series[float]":
+        """Those that apply of: sdsr (all indices), sdsr_shares and chi2_per_df (all compositions)."""
+        tables = [(comparison.kind, self.residuals(name)) for name, comparison in self._layout.comparisons.items()]
+        return goodness_of_fit(tables, self._point.size)
+
+    @property
+    def numbers(self) -> pd.DataFrame:
+        """Numbers at the start of the year, by year and age."""
+        numbers = self._layout.find("numbers")
+        years, ages = (pd.Index(labels, name=name) for name, labels in numbers.axes.items())
+        return pd.DataFrame(self._value_of(numbers.slot), index=years, columns=ages)
+
+    @property
+    def recruitment(self) -> "pd.Series[float]":
+        """Numbers at the youngest age, by year, back to the earliest cohort."""
+        return self._series("recruitment")
+
+    @property
+    def ssb(self) -> "pd.Series[float]":
+        """Spawning biomass by year."""
+        return self._series("ssb")
+
+    @property
+    def quantities(self) -> list[str]:
+        """The names that `estimate` takes, besides those of parameters."""
+        return [name for name in self._layout.quantities if not name.startswith("_")]
+
+    def estimate(self, quantity: str | Derived, *, level: float = 0.95) -> pd.DataFrame:
+        """A quantity with its delta-method standard error and its confidence interval, `low` to `high`.
+
+        `quantity` is one of `quantities`, a parameter's name, one of `popdyn.derived`, or a PythonStage.
+        Intervals are symmetric on the log scale for positive quantities, and on the logit scale for shares.
+        """
+        if not 0 < _checks.number(level, "estimate, level") < 1:
+            raise InputError(f"estimate: level must be between 0 and 1, got {level:g}")
+        return _uncertainty.estimate_table(*resolve(self._layout, quantity), self._minimum, level)
+
+    def residuals(self, source: str) -> pd.DataFrame:
+        """One row for each observation of a data source, with its prediction and standardised residual."""
+        _checks.choice(source, "residuals", list(self._layout.comparisons))
+        return self._layout.comparisons[source].table(self._value_of)
+
+    def plot(self, kind: str = "trajectories") -> "Figure":
+        """A matplotlib figure of "trajectories", "surveys", "selectivity", "mortality" or "residuals"."""
+        # The one import against the layering: it keeps matplotlib out until the first plot.
+        from popdyn.report._fit_plots import plot_fit
+
+        return plot_fit(self, kind)
+
+    def __repr__(self) -> str:
+        return summary(self)
+
+    def _series(self, name: str) -> "pd.Series[float]":
+        quantity = self._layout.find(name)
+        return pd.Series(self._value_of(quantity.slot), index=quantity.index(), name=name)
+
+    def _value_of(self, slot: Slot) -> Array:
+        return np.array(self._values.get(slot, slot.start))
+
+    @cached_property
+    def _values(self) -> Mapping[Slot, Array]:
+        layout = self._layout
+        coordinates = layout.parameters.coordinates()
+        slots = [layout.objective, *coordinates.roots, *(s for step in layout.steps for s in step.writes.values())]
+        workspace = Workspace(layout, coordinates, slots)
+        workspace.program.value(self._point)
+        return {slot: workspace.read(slot) for slot in slots}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "_values"}

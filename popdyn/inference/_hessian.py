@@ -1,0 +1,59 @@
+"""The Hessian, by central differences of the exact gradient."""
+
+import os
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from popdyn._engine import Array, Integers
+from popdyn.inference._objective import Objective
+
+# The cube root of the machine epsilon balances truncation against rounding.
+_RELATIVE_STEP = 6e-6
+_STEP_IN_STANDARD_ERRORS = 1e-3
+# Python, and so Ctrl-C, gets control back this often. Work shorter than this is not worth a thread.
+_BATCH_SECONDS = 0.02
+
+
+def hessian(objective: Objective, point: Array, chosen: Integers | None = None, previous: Array | None = None) -> Array:
+    """Among the `chosen` coordinates (default: all). A `previous` Hessian shortens the steps where it is steep."""
+    parameters = objective._parameters
+    chosen = np.arange(point.size) if chosen is None else chosen
+    if chosen.size == 0:
+        return np.zeros((0, 0))
+    steps = _RELATIVE_STEP * parameters.typical_sizes(point)[chosen]
+    if previous is not None:
+        by_curvature = _STEP_IN_STANDARD_ERRORS / np.sqrt(np.abs(np.diag(previous)) + 1e-300)
+        steps = np.clip(by_curvature, 1e-4 * steps, steps)
+    above = np.minimum(point[chosen] + steps, parameters.upper[chosen])
+    below = np.maximum(point[chosen] - steps, parameters.lower[chosen])
+    rows = np.empty((chosen.size, chosen.size))
+
+    def fill(batch: Integers) -> None:
+        points = np.tile(point, (2, batch.size, 1))
+        points[:, np.arange(batch.size), chosen[batch]] = above[batch], below[batch]
+        gradients = objective._gradients(points.reshape(-1, point.size)).reshape(points.shape)
+        rows[batch] = (gradients[0] - gradients[1])[:, chosen] / (above - below)[batch, None]
+
+    began = time.perf_counter()
+    fill(np.arange(1))
+    per_batch = max(1, int(_BATCH_SECONDS / max(time.perf_counter() - began, 1e-6)))
+    batches = [np.arange(first, min(first + per_batch, chosen.size)) for first in range(1, chosen.size, per_batch)]
+    if min(len(batches), thread_count()) <= 1:
+        for batch in batches:
+            fill(batch)
+    else:
+        pool = ThreadPoolExecutor(thread_count())
+        try:
+            list(pool.map(fill, batches))
+        finally:
+            pool.shutdown(cancel_futures=True)
+    return (rows + rows.T) / 2
+
+
+def thread_count() -> int:
+    """The cores that this process may use, or fewer if OMP_NUM_THREADS says so."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    return min(cores, int(limit)) if limit.isdigit() and int(limit) > 0 else cores

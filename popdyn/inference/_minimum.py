@@ -1,0 +1,86 @@
+"""Minimisation from start to finish, and the verdict on where it ended."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from popdyn._engine import Array
+from popdyn.inference._newton import GRADIENT_TOLERANCE, Trial, curvature_at, polish
+from popdyn.inference._objective import Objective
+from popdyn.inference._search import search
+from popdyn.population._python_stage import StageFailure
+
+_ROUNDS = 3
+_NEWTON_STEPS = 40
+_DISTANCE_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Minimum:
+    """`inverse_root` is L, with L L' the covariance of the coordinates that are not held; None if there is none."""
+
+    trial: Trial
+    inverse_root: Array | None
+    flat: tuple[str, ...]
+    faults: tuple[str, ...]
+    iterations: int
+
+
+def minimise(objective: Objective, start: Array, method: str, max_iterations: int) -> Minimum:
+    """Each phase in turn, then Newton steps. If those stall, the search starts again from where they ended."""
+    phases = objective._parameters.phases
+    point, iterations = start, 0
+    try:
+        value, gradient = objective(start)
+        if not np.isfinite([value, *gradient]).all():
+            return _failure(objective, start, "the objective or its gradient is not finite at the start", 0)
+        for phase in np.unique(phases)[:-1]:
+            if iterations < max_iterations:
+                chosen = np.flatnonzero(phases <= phase)
+                point, used = search(objective, point, chosen, method, max_iterations - iterations)
+                iterations += used
+        for _ in range(_ROUNDS):
+            before = objective.value(point)
+            if iterations < max_iterations and point.size:
+                point, used = search(objective, point, np.arange(point.size), method, max_iterations - iterations)
+                iterations += used
+            steps = min(_NEWTON_STEPS, max_iterations - iterations)
+            trial, matrix, used = polish(objective, Trial.at(objective, point), steps)
+            point, iterations = trial.point, iterations + used
+            if trial.max_gradient < GRADIENT_TOLERANCE or trial.value > before - trial.rounding:
+                break
+    except StageFailure as failure:
+        return _failure(objective, point, f"{failure}, next to the best point found; narrow the bounds", iterations)
+    return _judge(objective, trial, matrix, iterations, iterations >= max_iterations)
+
+
+def _failure(objective: Objective, point: Array, cause: str, iterations: int) -> Minimum:
+    return Minimum(Trial.at(objective, point), None, (), (cause,), iterations)
+
+
+def _judge(objective: Objective, trial: Trial, matrix: Array, iterations: int, ran_out: bool) -> Minimum:
+    if not np.isfinite(matrix).all():
+        return _failure(objective, trial.point, "the gradient is not finite next to the best point found", iterations)
+    names, gradient = np.array(objective.names)[~trial.held], trial.gradient[~trial.held]
+    curvature = curvature_at(objective, trial, matrix)
+    faults, flat = [], ()
+    if not trial.max_gradient < GRADIENT_TOLERANCE:
+        steepest = names[np.argmax(np.abs(gradient))]
+        stop = f"it reached the limit of {iterations} iterations" if ran_out else "no step lowered the objective"
+        faults.append(f"{stop}, with the gradient for {steepest} at {trial.max_gradient:.2g}, not under 1e-06")
+    if not curvature.has_minimum:
+        involvement = curvature.involvement()
+        order = np.argsort(-involvement, kind="stable")
+        flat = tuple(names[order[involvement[order] > 0.03 * involvement.max()]].tolist())
+        shape = "is flat" if curvature.downhill_direction() is None else "is flat or curves down"
+        faults.append(f"the objective {shape} in a direction that involves {listing(flat)}")
+    elif not faults and (distance := curvature.distance_to_minimum(gradient)) > _DISTANCE_TOLERANCE:
+        faults.append(f"the gradient is small, but the objective could still fall by about {distance:.2g}")
+    return Minimum(trial, curvature.inverse_root if curvature.has_minimum else None, flat, tuple(faults), iterations)
+
+
+def listing(names: Sequence[str], most: int = 10) -> str:
+    """Whole parameters come before the cells of long series, which would crowd them out."""
+    ordered = sorted(names, key=lambda name: name.endswith("]"))
+    return ", ".join(ordered[:most]) + (f" and {len(ordered) - most} more" if len(ordered) > most else "")

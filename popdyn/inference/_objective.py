@@ -1,0 +1,99 @@
+"""Objective: a model's negative log-likelihood and its exact gradient, as a function of a point."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from popdyn import _kernels
+from popdyn._engine import Array, Slot, Workspace
+from popdyn.population._checks import InputError
+from popdyn.population._layout import Layout
+
+
+class Objective:
+    """`objective(x)` gives (value, gradient), as `scipy.optimize.minimize(..., jac=True)` expects.
+
+    `x` holds the free parameters on their transformed scales, in the order of `names`. Any number of threads
+    may call it at once; the GIL is released while it computes.
+    """
+
+    def __init__(self, layout: Layout, target: Slot | None = None) -> None:
+        self._layout = layout
+        self._target = layout.objective if target is None else target
+        self._parameters = layout.parameters
+        self._idle: list[_kernels.Program] = []
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Objective, (self._layout, self._target)
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._parameters.names)
+
+    @property
+    def start(self) -> Array:
+        return self._parameters.start.copy()
+
+    @property
+    def bounds(self) -> list[tuple[float, float]]:
+        return list(zip(self._parameters.lower.tolist(), self._parameters.upper.tolist(), strict=True))
+
+    def __call__(self, x: ArrayLike) -> tuple[float, Array]:
+        program = self._borrow()
+        try:
+            result = program.value_and_gradient(np.ascontiguousarray(x, float))
+        except ValueError:
+            self._check(x)
+            raise
+        finally:
+            self._idle.append(program)
+        if result[0] != result[0]:
+            self._check(x)
+        return result
+
+    def value(self, x: ArrayLike) -> float:
+        """The value alone, without the reverse pass."""
+        program = self._borrow()
+        try:
+            value = program.value(np.ascontiguousarray(x, float))
+        except ValueError:
+            self._check(x)
+            raise
+        finally:
+            self._idle.append(program)
+        if value != value:
+            self._check(x)
+        return value
+
+    def parameters(self, x: ArrayLike) -> "pd.Series[float]":
+        """The free parameters at `x`, on their own scales."""
+        self._check(x)
+        return pd.Series(self._parameters.to_natural(np.array(x, dtype=float))[0], index=self.names)
+
+    def _gradients(self, points: Array) -> Array:
+        program = self._borrow()
+        try:
+            return program.gradients(points)
+        finally:
+            self._idle.append(program)
+
+    def _borrow(self) -> "_kernels.Program":
+        """A workspace that no other thread is using."""
+        try:
+            return self._idle.pop()
+        except IndexError:
+            return Workspace(self._layout, self._parameters.coordinates(), [self._target]).program
+
+    def _check(self, x: ArrayLike) -> None:
+        point, parameters = np.asarray(x, dtype=float), self._parameters
+        if point.shape != parameters.start.shape:
+            raise InputError(f"objective: x has shape {point.shape}, for {len(parameters.names)} parameters") from None
+        outside = ~(np.isfinite(point) & (parameters.lower <= point) & (point <= parameters.upper))
+        if outside.any():
+            i = np.argmax(outside)
+            raise InputError(
+                f"objective: x[{i}] ({parameters.names[i]}) is {point[i]:g}, outside its bounds, "
+                f"{parameters.lower[i]:g} to {parameters.upper[i]:g}"
+            )

@@ -1,0 +1,87 @@
+"""The search for the neighbourhood of a minimum, by one of SciPy's minimisers."""
+
+from typing import Any
+
+import numpy as np
+import scipy.optimize
+
+from popdyn._engine import Array, Integers
+from popdyn.inference._hessian import hessian
+from popdyn.inference._objective import Objective
+from popdyn.population._checks import InputError
+from popdyn.population._python_stage import StageFailure
+
+DEFAULT_METHOD = "L-BFGS-B"
+_DERIVATIVE_FREE = {"nelder-mead", "powell", "cobyla", "cobyqa"}
+_NEED_HESSIAN = {"newton-cg", "dogleg", "trust-ncg", "trust-exact", "trust-krylov"}
+_TAKE_BOUNDS = {"l-bfgs-b", "tnc", "slsqp", "trust-constr"} | _DERIVATIVE_FREE
+_METHODS = _NEED_HESSIAN | _TAKE_BOUNDS | {"bfgs", "cg"}
+
+
+def checked_method(method: Any) -> str:
+    if not isinstance(method, str) or method.lower() not in _METHODS:
+        raise InputError(f"fit: {method!r} is not a method of scipy.optimize.minimize: {', '.join(sorted(_METHODS))}")
+    return method.lower()
+
+
+class _ScaledProblem:
+    """The chosen coordinates, centred and scaled to unit curvature. Remembers the best point that it was asked for."""
+
+    def __init__(self, objective: Objective, point: Array, chosen: Integers) -> None:
+        self._objective, self._origin, self._chosen = objective, point, chosen
+        parameters = objective._parameters
+        curvature = np.abs(np.diag(hessian(objective, point, chosen)))
+        self._unit = np.minimum(1 / np.sqrt(curvature + 1e-300), parameters.typical_sizes(point)[chosen])
+        self._lowest, self._highest = parameters.lower[chosen], parameters.upper[chosen]
+        self.lower = (self._lowest - point[chosen]) / self._unit
+        self.upper = (self._highest - point[chosen]) / self._unit
+        self.best_point, self._best_value = point, objective.value(point)
+
+    def _point(self, z: Array) -> Array:
+        point = self._origin.copy()
+        point[self._chosen] = np.minimum(np.maximum(point[self._chosen] + z * self._unit, self._lowest), self._highest)
+        return point
+
+    def within_bounds(self, z: Array) -> tuple[float, Array]:
+        point = self._point(z)
+        try:
+            value, gradient = self._objective(point)
+        except StageFailure:
+            value, gradient = np.inf, point
+        if value < self._best_value:
+            self.best_point, self._best_value = point, value
+        elif not value < np.inf:
+            # A user's stage has no value here. A bowl about the best point sends the line search back.
+            away = (point - self.best_point)[self._chosen] / self._unit
+            return self._best_value + 1 + float(away @ away), 2 * away
+        return value, gradient[self._chosen] * self._unit
+
+    def anywhere(self, z: Array) -> tuple[float, Array]:
+        """For minimisers that ignore bounds: past one, the value at the bound plus a bowl."""
+        excess = z - np.clip(z, self.lower, self.upper)
+        value, gradient = self.within_bounds(z)
+        return value + float(excess @ excess) / 2, np.where(excess == 0, gradient, excess)
+
+    def hessian(self, z: Array) -> Array:
+        inside = (self.lower <= z) & (z <= self.upper)
+        scaled = hessian(self._objective, self._point(z), self._chosen) * np.outer(self._unit, self._unit)
+        return np.where(np.outer(inside, inside), scaled, np.eye(z.size))
+
+
+def search(objective: Objective, point: Array, chosen: Integers, method: str, max_iterations: int) -> tuple[Array, int]:
+    """Moves the chosen coordinates. Returns the best point found and the number of iterations."""
+    problem = _ScaledProblem(objective, point, chosen)
+    function = problem.within_bounds if method in _TAKE_BOUNDS else problem.anywhere
+    arguments: dict[str, Any] = {"fun": function, "jac": True, "method": method}
+    arguments["options"] = {"maxfun" if method == "tnc" else "maxiter": max_iterations}
+    if method in _DERIVATIVE_FREE:
+        arguments.update(fun=lambda z: function(z)[0], jac=None)
+    if method in _TAKE_BOUNDS:
+        arguments["bounds"] = scipy.optimize.Bounds(problem.lower, problem.upper)
+    if method in _NEED_HESSIAN:
+        arguments["hess"] = problem.hessian
+    if method == "l-bfgs-b":
+        # Newton's method does the last digits far faster.
+        arguments["options"].update(ftol=1e-10, gtol=1e-2, maxfun=10 * max_iterations)
+    result = scipy.optimize.minimize(x0=np.zeros(chosen.size), **arguments)
+    return problem.best_point, int(result.get("nit", result.nfev))

@@ -1,0 +1,1 @@
+"""The assessment models. Each checks its inputs and lays out its stages."""

@@ -1,0 +1,153 @@
+"""AdaptVPA: virtual population analysis, tuned to surveys and to the separability of the catch at age."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from popdyn import _kernels
+from popdyn._engine import Array, Integers, Slot, Term
+from popdyn.models._blocks import Blocks
+from popdyn.models._cohorts import Cohorts
+from popdyn.models._model import Model
+from popdyn.models._surveyed import Surveyed
+from popdyn.observations._abundance_index import AbundanceIndex
+from popdyn.observations._age_composition import AgeComposition
+from popdyn.observations._penalty import Penalty
+from popdyn.observations._source import DataSource
+from popdyn.population import _checks
+from popdyn.population._checks import InputError
+from popdyn.population._fleet import Fleet
+from popdyn.population._layout import Layout
+from popdyn.population._stock import Stock
+from popdyn.population._tables import Table
+
+_GUESSED_FISHING_PROPORTION = 0.1
+
+
+class AdaptVPA(Model):
+    """ADAPT-VPA: each cohort is rebuilt from its survivors and its catches, which are taken as exact.
+
+    Args:
+        stock: The population.
+        fleets: Their catches at age must cover consecutive years between them.
+        data: Abundance indices, age compositions and penalties.
+        oldest_fitted_age: The oldest age in the compositions. Cohorts older than this in the first year count as
+            zero. By default, the stock's oldest age.
+        tied_cohorts: How many of the youngest cohorts follow the three before them instead of having their own
+            parameter. By default, those that recruit after the youngest cohort in any age sample.
+        block_size: Group years and ages in blocks of this many.
+        block_end: A year that ends a block. By default, the last year.
+        note: Shown with every summary and plot. Say here which data are real, assumed or simulated.
+    """
+
+    def __init__(
+        self,
+        stock: Stock,
+        *,
+        fleets: Iterable[Fleet],
+        data: Iterable[DataSource] = (),
+        oldest_fitted_age: int | None = None,
+        tied_cohorts: int | None = None,
+        block_size: int = 1,
+        block_end: int | None = None,
+        note: str = "",
+    ) -> None:
+        def optional(value: int | None, name: str) -> int | None:
+            return None if value is None else _checks.whole_number(value, f"AdaptVPA, {name}", at_least=0)
+
+        self._oldest_fitted_age = optional(oldest_fitted_age, "oldest_fitted_age")
+        self.tied_cohorts = optional(tied_cohorts, "tied_cohorts")
+        self.block_size = _checks.whole_number(block_size, "AdaptVPA, block_size", at_least=1)
+        self.block_end = optional(block_end, "block_end")
+        super().__init__(stock, fleets, data, note)
+
+    @property
+    def oldest_fitted_age(self) -> int:
+        return self.stock.ages[-1] if self._oldest_fitted_age is None else self._oldest_fitted_age
+
+    def _lay_out(self, layout: Layout) -> None:
+        ages, oldest = self.stock._ages, self.oldest_fitted_age
+        if oldest not in ages:
+            raise InputError(f"AdaptVPA: oldest_fitted_age {oldest} is outside the stock's ages, {_checks.spans(ages)}")
+        blocks = Blocks(self.years, ages, self.block_size, self.block_end)
+        blocks.check_whole_groups(ages[ages <= oldest], "AdaptVPA, oldest_fitted_age")
+        cohorts = Cohorts(blocks, int(blocks.column(np.array(oldest))))
+        catch = self._total_catch(blocks)
+        samples = {source: self._samples(source, blocks) for source in self.data if isinstance(source, AgeComposition)}
+        indices = [source for source in self.data if isinstance(source, AbundanceIndex)]
+        surveyed = Surveyed(self.stock, indices, self.years, blocks)
+
+        by_year, by_cell = {"year": blocks.years}, {"year": blocks.years, "age": blocks.ages}
+        layout.add_quantity("years", layout.constant(blocks.years), by_year, "identity")
+        layout.add_quantity("ages", layout.constant(ages), {"age": ages}, "identity")
+        layout.add_quantity("catch", layout.constant(catch), by_cell)
+        mortality = blocks.step_mortality(layout, self.stock._lay_out_mortality(layout))
+        layout.add_quantity("_step_mortality", mortality, {"age": blocks.ages})
+        selectivity = {fleet: fleet._lay_out_selectivity(layout, ages, oldest) for fleet in self.fleets}
+
+        fitted_catch = np.where(cohorts.of_cell >= 0, catch, 0.0)
+        guess = surveyed.guess_abundance() or max(catch.sum(axis=1).mean() / _GUESSED_FISHING_PROPORTION, 1e-6)
+        tied = self._tied_count(cohorts, blocks, samples.values())
+        survivors = cohorts.lay_out_survivors(layout, mortality, fitted_catch, guess, tied)
+        reads = {"survivors": survivors, "mortality": mortality}
+        numbers = layout.add_stage(_kernels.BackCalculation, reads, {"numbers": catch.shape}, catch=fitted_catch)[
+            "numbers"
+        ]
+        layout.add_quantity("numbers", numbers, by_cell)
+        recruitment = cohorts.lay_out_recruitment(layout, numbers, mortality)
+        layout.add_quantity("recruitment", recruitment, {"year": cohorts.recruitment_years})
+        abundance = layout.add_quantity("abundance", _row_sums(layout, numbers, np.ones((1, catch.shape[1]))), by_year)
+        self._lay_out_reported(layout, numbers, catch, blocks)
+
+        surveyed.lay_out(layout, abundance)
+        for source, counts in samples.items():
+            reads = {"numbers": numbers, "selectivity": blocks.at_middle_ages(layout, selectivity[source.fleet])}
+            cells = {"years": blocks.row(counts.years), "first": int(blocks.column(counts.columns)[0])}
+            source._lay_out(layout, layout.apply(_kernels.SelectedNumbers, reads, counts.values.shape, **cells), counts)
+        for penalty in self.data:
+            if isinstance(penalty, Penalty):
+                penalty._lay_out(layout)
+
+    def _total_catch(self, blocks: Blocks) -> Array:
+        ages = self.stock._ages
+        for fleet in self.fleets:
+            for wrong, cause in (
+                (np.setdiff1d(fleet._catch.columns, ages), "has a column for age {}, outside"),
+                (np.setdiff1d(ages, fleet._catch.columns), "has no column for age {}, one of"),
+            ):
+                if wrong.size:
+                    cause = cause.format(_checks.spans(wrong))
+                    raise InputError(f"{fleet._place}: the catch {cause} the stock's ages, {_checks.spans(ages)}")
+        return np.asarray(np.sum([blocks.summed(fleet._catch) for fleet in self.fleets], axis=0))
+
+    def _samples(self, source: AgeComposition, blocks: Blocks) -> Table:
+        counts = source._fitted_counts(self.stock._ages, self.oldest_fitted_age)
+        blocks.check_whole_groups(counts.columns, source._place)
+        columns = np.unique(blocks.column(counts.columns))
+        summed = blocks.summed(counts)[:, columns]
+        sampled = summed.sum(axis=1) > 0
+        if not sampled.any():
+            raise InputError(f"{source._place}: no animal was aged within ages {_checks.spans(counts.columns)}")
+        return Table(blocks.years[sampled], blocks.ages[columns], summed[sampled])
+
+    def _tied_count(self, cohorts: Cohorts, blocks: Blocks, samples: Iterable[Table]) -> int:
+        if self.tied_cohorts is None:
+            seen = [cohorts.of_cell[blocks.row(s.years)[-1], blocks.column(s.columns)[0]] for s in samples]
+            return int(cohorts.count - 1 - max(seen)) if seen else 0
+        if self.tied_cohorts >= cohorts.count:
+            raise InputError(f"AdaptVPA: tied_cohorts must be below the number of cohorts, {cohorts.count}")
+        return self.tied_cohorts
+
+    def _lay_out_reported(self, layout: Layout, numbers: Slot, catch: Array, blocks: Blocks) -> None:
+        cells: Integers = np.arange(catch.size)
+        inverse = layout.apply(_kernels.Reciprocal, {"x": numbers}, catch.shape)
+        fishing = layout.affine(catch.shape, [Term(inverse, cells, cells, catch.ravel())])
+        layout.add_quantity("fishing_proportion", fishing, layout.find("numbers").axes, "logit")
+        spawning_weight = self.stock._spawning_weight(np.minimum(blocks.years, self.years[-1]))
+        if spawning_weight is not None:
+            weights = spawning_weight[:, blocks.ages - self.stock.ages[0]]
+            layout.add_quantity("ssb", _row_sums(layout, numbers, weights), {"year": blocks.years})
+
+
+def _row_sums(layout: Layout, table: Slot, weights: Array) -> Slot:
+    return layout.apply(_kernels.RowSums, {"table": table}, table.shape[0], weights=weights)

@@ -1,0 +1,1 @@
+"""Data sources, and how each is scored against a model's predictions."""

@@ -1,0 +1,121 @@
+"""AbundanceIndex: survey estimates of abundance, absolute or relative, with lognormal errors."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from popdyn import _kernels
+from popdyn._engine import Array, Integers, Slot, Term
+from popdyn.observations._source import DataSource
+from popdyn.observations._surveys import Surveys, read_surveys
+from popdyn.population import _checks
+from popdyn.population._domain import NOT_NEGATIVE, POSITIVE
+from popdyn.population._fleet import Fleet
+from popdyn.population._layout import Layout
+from popdyn.population._parameter import Parameter, Scalar, scalar
+
+CLOSED_FORM = "closed_form"
+
+
+class AbundanceIndex(DataSource):
+    """Estimates of abundance: ln(estimate) is normal about ln(bias x q x abundance), with variance
+    cv^2 + additional_cv^2.
+
+    Args:
+        name: Its name in results.
+        observations: A DataFrame with columns `year`, `estimate`, `cv` and, for a stock in two areas, `area`;
+            or a Series of estimates by year; or an array with `years`. A missing estimate is no observation.
+        cv: The CVs, if `observations` has none: one number, a Series by year, or an array.
+        area: The area of every observation, if `observations` names none. Without one, they see the whole stock.
+        q: 1 for an absolute index. For a relative one, "closed_form" (its best value, at no cost in parameters)
+            or a Parameter.
+        bias: A known factor: 0.67 says that the estimates are a third too low.
+        additional_cv: Error beyond the sampling CVs. As a Parameter it brings in the whole normal density,
+            ln sd and constant included; as a number, only the squared residuals count.
+        years: The labels of `observations`, if it is an array.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        observations: "pd.DataFrame | pd.Series[Any] | ArrayLike",
+        *,
+        cv: "float | pd.Series[Any] | ArrayLike | None" = None,
+        area: str | None = None,
+        q: Scalar | Literal["closed_form"] = 1.0,
+        bias: float = 1.0,
+        additional_cv: Scalar = 0.0,
+        years: Iterable[int] | None = None,
+    ) -> None:
+        super().__init__(name)
+        self._surveys = read_surveys(observations, self._place, cv=cv, area=area, years=years)
+        place = f"{self._place}, q"
+        self.q = _checks.choice(q, place, [CLOSED_FORM]) if isinstance(q, str) else scalar(q, place)
+        self.bias = _checks.number(bias, f"{self._place}, bias", above=0)
+        self.additional_cv = scalar(additional_cv, f"{self._place}, additional_cv")
+
+    @property
+    def observations(self) -> pd.DataFrame:
+        return self._surveys.frame()
+
+    def _until(self, last_year: int, fleets: Mapping[str, Fleet]) -> Self | None:
+        surveys = self._surveys.until(last_year)
+        return self._replace(_surveys=surveys) if surveys.years.size else None
+
+    def _implied_abundance(self) -> Array | None:
+        """What each observation says of abundance at the starting q, unless q is wholly unknown."""
+        if isinstance(self.q, str):
+            return None
+        q = self.q._start[0] if isinstance(self.q, Parameter) else self.q
+        return self._surveys.estimates / (self.bias * q) if q > 0 else None
+
+    def _lay_out(self, layout: Layout, abundance: Slot, model_years: Integers) -> None:
+        """`abundance` is what each observation sees; `model_years` are the years that the model places them in."""
+        surveys, each = self._surveys, np.arange(abundance.size)
+        log_abundance = layout.log(abundance)
+        log_observed = np.log(surveys.estimates)
+        additional_cv = layout.scalar(self.additional_cv, f"{self.name}.additional_cv", NOT_NEGATIVE)
+        sd = layout.apply(_kernels.AddInQuadrature, {"extra": additional_cv}, each.size, base=surveys.cvs)
+        if isinstance(self.q, str):
+            log_q = layout.add_stage(
+                _kernels.ClosedFormLogQ,
+                {"log_abundance": log_abundance, "sd": sd, "error": layout.closed_form_error(1)},
+                {"log_q": 1},
+                log_observed=log_observed - np.log(self.bias),
+                series=np.zeros_like(each),
+            )["log_q"]
+        else:
+            log_q = layout.log(layout.scalar(self.q, f"{self.name}.q", POSITIVE))
+        log_predicted = layout.affine(
+            each.size, [Term(log_abundance, each, each), Term(log_q, each, 0)], offset=np.log(self.bias)
+        )
+        normalised = isinstance(self.additional_cv, Parameter)
+        score = layout.normal_score(layout.constant(log_observed), log_predicted, sd, normalised=normalised)
+        q = layout.add_quantity(f"{self.name}.q", layout.exp(log_q), {})
+        layout.add_component(self.name, score, _IndexComparison(surveys, model_years, self.bias, q, log_predicted, sd))
+
+
+@dataclass(frozen=True)
+class _IndexComparison:
+    surveys: Surveys
+    model_years: Integers
+    bias: float
+    q: Slot
+    log_predicted: Slot
+    sd: Slot
+    kind = "index"
+
+    def table(self, value_of: Callable[[Slot], Array]) -> pd.DataFrame:
+        log_predicted, sd = value_of(self.log_predicted), value_of(self.sd)
+        table = self.surveys.frame().rename(columns={"estimate": "observed"})
+        return table.assign(
+            model_year=self.model_years,
+            predicted=np.exp(log_predicted),
+            abundance=np.exp(log_predicted) / (self.bias * value_of(self.q)),
+            sd=sd,
+            residual=(np.log(self.surveys.estimates) - log_predicted) / sd,
+        )

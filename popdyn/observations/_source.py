@@ -1,0 +1,22 @@
+"""What all data sources have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Self
+
+from popdyn.population import _checks
+from popdyn.population._fleet import Fleet
+from popdyn.population._immutable import Immutable
+
+
+class DataSource(Immutable, ABC):
+    def __init__(self, name: str) -> None:
+        self.name = _checks.name(name, type(self).__name__)
+        self._place = f"{type(self).__name__} {name!r}"
+
+    def __repr__(self) -> str:
+        return f"<{self._place}>"
+
+    @abstractmethod
+    def _until(self, last_year: int, fleets: Mapping[str, Fleet]) -> Self | None:
+        """A copy without later data that refers to the given, shortened fleets; None if nothing is left."""

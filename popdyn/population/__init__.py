@@ -1,0 +1,1 @@
+"""Stocks, fleets, parameters and the biological forms that they take."""

@@ -1,0 +1,107 @@
+"""Checks of single arguments. Every message begins with `place`: the source, and the year or age within it."""
+
+import math
+from collections.abc import Iterable, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from popdyn._engine import Integers
+
+_LARGEST_LABEL = 100_000
+
+
+class InputError(ValueError):
+    """Something given to popdyn cannot be used. The message names the place and the cause."""
+
+    __module__ = "popdyn"
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool | np.bool_)
+
+
+def number(value: Any, place: str, *, above: float | None = None, at_least: float | None = None) -> float:
+    if not is_number(value) or not math.isfinite(value):
+        raise InputError(f"{place}: expected a finite number, got {describe(value)}")
+    if above is not None and value <= above:
+        raise InputError(f"{place}: must be above {above:g}, got {value:g}")
+    if at_least is not None and value < at_least:
+        raise InputError(f"{place}: must be at least {at_least:g}, got {value:g}")
+    return float(value)
+
+
+def whole_number(value: Any, place: str, *, at_least: int | None = None) -> int:
+    if not is_number(value) or not math.isfinite(value) or value != int(value):
+        raise InputError(f"{place}: expected a whole number, got {describe(value)}")
+    return int(number(value, place, at_least=at_least))
+
+
+def label(value: Any, place: str, what: str) -> int:
+    """A year or an age, given as a whole number or as its digits (as the headings of a CSV file are)."""
+    try:
+        parsed = float(value) if isinstance(value, str) or is_number(value) else math.nan
+    except (ValueError, OverflowError):
+        parsed = math.nan
+    if not abs(parsed) <= _LARGEST_LABEL or parsed != int(parsed):
+        raise InputError(f"{place}: {describe(value)} is not a valid {what}; {what}s are single whole numbers")
+    return int(parsed)
+
+
+def labels(values: Any, place: str, what: str, *, unique: bool = True) -> Integers:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise InputError(f"{place}: expected a list of {what}s, got {describe(values)}")
+    found = np.array([label(value, place, what) for value in values], dtype=np.int64)
+    if found.size == 0:
+        raise InputError(f"{place}: there are no {what}s")
+    distinct, counts = np.unique(found, return_counts=True)
+    if unique and (counts > 1).any():
+        raise InputError(f"{place}: {what} {distinct[counts > 1][0]} appears more than once")
+    return found
+
+
+def consecutive(values: Any, place: str, what: str) -> Integers:
+    """Labels in any order, with none left out between the first and the last. Returns them sorted."""
+    found = np.sort(labels(values, place, what))
+    missing = np.setdiff1d(np.arange(found[0], found[-1] + 1), found)
+    if missing.size:
+        raise InputError(f"{place}: no {what} {spans(missing)} between {found[0]} and {found[-1]}")
+    return found
+
+
+def label_pair(values: Any, place: str, what: str) -> tuple[int, int]:
+    found = labels(values, place, what)
+    if found.size != 2 or found[0] > found[1]:
+        raise InputError(f"{place}: expected a first {what} and a later last {what}, got {describe(values)}")
+    return int(found[0]), int(found[1])
+
+
+def name(value: Any, place: str) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f"{place}: the name must be text that is not blank, got {describe(value)}")
+    return value
+
+
+def flag(value: Any, place: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{place}: expected True or False, got {describe(value)}")
+    return bool(value)
+
+
+def choice(value: Any, place: str, choices: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{place}: expected one of {', '.join(map(repr, choices))}, got {describe(value)}")
+    return value
+
+
+def describe(value: Any) -> str:
+    text = repr(value.item() if isinstance(value, np.generic) else value)
+    return text if len(text) <= 60 and "\n" not in text else f"a {type(value).__name__}"
+
+
+def spans(values: Iterable[int]) -> str:
+    """1971, 1972, 1973 and 1980 as '1971-1973, 1980'."""
+    ordered = np.unique(list(values))
+    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) != 1) + 1)
+    return ", ".join(f"{run[0]}" if run.size == 1 else f"{run[0]}-{run[-1]}" for run in runs)

@@ -1,0 +1,144 @@
+"""What a model becomes: a graph of stages, with names for its parameters, outputs and likelihood terms."""
+
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
+
+import numpy as np
+import pandas as pd
+
+from popdyn._engine import Array, Graph, Integers, Slot
+from popdyn.population import _checks
+from popdyn.population._checks import InputError
+from popdyn.population._domain import Domain
+from popdyn.population._parameter import Parameter, Scalar
+from popdyn.population._parameter_set import ParameterSet, ParameterUse
+
+IntervalScale = Literal["identity", "log", "logit"]
+Axes = Mapping[str, Sequence[Any] | np.ndarray[Any, Any]]
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A labelled output. `axes` has the labels of each dimension; `scale` is where its intervals are symmetric."""
+
+    slot: Slot
+    axes: Axes
+    scale: IntervalScale = "log"
+
+    def index(self) -> "pd.Index[Any]":
+        if len(self.axes) > 1:
+            return pd.MultiIndex.from_product([list(labels) for labels in self.axes.values()], names=list(self.axes))
+        name, labels = next(iter(self.axes.items()), (None, [0]))
+        return pd.Index(labels, name=name)
+
+
+class Comparison(Protocol):
+    """Sets what a data source observed beside what the model predicts."""
+
+    @property
+    def kind(self) -> str: ...
+
+    def table(self, value_of: Callable[[Slot], Array]) -> pd.DataFrame: ...
+
+
+class Layout(Graph):
+    def __init__(self, fixed: Mapping[str, float]) -> None:
+        super().__init__()
+        self._fixed = fixed
+        self._uses: dict[Parameter, ParameterUse] = {}
+        self._finished = False
+        self.quantities: dict[str, Quantity] = {}
+        self.components: dict[str, Slot] = {}
+        self.comparisons: dict[str, Comparison] = {}
+        # Zeros with unit variance that stand for the error of parameters found in closed form.
+        self.closed_form_errors: list[Slot] = []
+
+    def finish(self) -> None:
+        self.parameters = ParameterSet(list(self._uses.values()))
+        self.objective = self.total(list(self.components.values()))
+        self._finished = True
+
+    def extended(self) -> "Layout":
+        """A copy to which derived quantities can be added."""
+        layout = copy.copy(self)
+        layout.steps, layout.quantities = list(self.steps), dict(self.quantities)
+        return layout
+
+    def parameter(self, parameter: Parameter, role: str, domain: Domain) -> Slot:
+        if self._finished:
+            if parameter not in self._uses:
+                raise InputError(f"{role}: {parameter!r} is not one of this model's parameters; give its name instead")
+            return self._uses[parameter].slot
+        is_new = parameter not in self._uses
+        if is_new:
+            use = ParameterUse.first(parameter, parameter.name or role, domain, self._fixed)
+            taken = {name for other in self._uses.values() for name in (other.name, *other.cell_names)}
+            if taken.intersection([use.name, *use.cell_names]):
+                raise InputError(f"two different Parameters are called {use.name!r}; to share one, use the same object")
+            self._uses[parameter] = use
+        use = self._uses[parameter] = self._uses[parameter].within(domain, parameter, role)
+        if is_new and parameter.prior is not None:
+            self._uses[parameter] = use.within(parameter.prior._support, parameter, "the subject of its prior")
+            self.add_component(f"prior on {use.name}", parameter.prior._score(self, use.slot))
+        return use.slot
+
+    def scalar(self, value: Scalar, role: str, domain: Domain) -> Slot:
+        if isinstance(value, Parameter):
+            return self.parameter(value, role, domain)
+        if not domain.admits(value):
+            raise InputError(f"{role}: {value:g} is not possible; it must be {domain}")
+        return self.constant(value)
+
+    def scalars(self, values: Mapping[int, Scalar], role: str, domain: Domain) -> Slot:
+        return self.concatenate([self.scalar(value, f"{role}[{key}]", domain) for key, value in values.items()])
+
+    def by_label(self, parameter: Parameter, wanted: Integers, role: str, domain: Domain, what: str) -> Slot:
+        """A Parameter with one value for all of the wanted ages or years, or with exactly one for each."""
+        if parameter._labels is None:
+            return self.repeat(self.parameter(parameter, role, domain), wanted.size)
+        if not np.array_equal(parameter._labels, wanted):
+            raise InputError(
+                f"{role}: the Parameter has {what}s {_checks.spans(parameter._labels)}, "
+                f"but the model needs {_checks.spans(wanted)}"
+            )
+        return self.parameter(parameter, role, domain)
+
+    def largest(self, value: Scalar) -> float:
+        """The largest value that a number, or a Parameter already laid out, can take."""
+        if not isinstance(value, Parameter):
+            return value
+        use = self._uses[value]
+        return float(np.where(use.free, use.upper, use.slot.start).max())
+
+    def add_quantity(self, name: str, slot: Slot, axes: Axes, scale: IntervalScale = "log") -> Slot:
+        if name in self.quantities:
+            raise InputError(f"two parts of the model both produce {name!r}; rename one of them")
+        self.quantities[name] = Quantity(slot, axes, scale)
+        return slot
+
+    def add_component(self, name: str, score: Slot, comparison: Comparison | None = None) -> None:
+        if name in self.components:
+            raise InputError(f"two data sources are called {name!r}; give each its own name")
+        self.components[name] = score
+        if comparison is not None:
+            self.comparisons[name] = comparison
+
+    def closed_form_error(self, size: int) -> Slot:
+        self.closed_form_errors.append(Slot(np.zeros(size), active=True))
+        return self.closed_form_errors[-1]
+
+    def find(self, name: str) -> Quantity:
+        """An output or a parameter, by name."""
+        if name in self.quantities:
+            return self.quantities[name]
+        for parameter, use in self._uses.items():
+            if use.name == name:
+                axes = {} if parameter._labels is None else {"label": parameter._labels}
+                return Quantity(use.slot, axes, "log" if (use.lower >= 0).all() else "identity")
+        known = [*self.quantities, *(use.name for use in self._uses.values())]
+        public = ", ".join(dict.fromkeys(name for name in known if not name.startswith("_")))
+        hint = " Spawning biomass needs Stock(maturity=...)." if name == "ssb" else ""
+        where = "this model has" if self._finished else "at that point in the model there are"
+        raise InputError(f"no quantity {name!r}; {where}: {public}.{hint}")

@@ -1,0 +1,160 @@
+"""All of a model's parameters, cell by cell, and the minimiser's view of the free ones."""
+
+import dataclasses
+import difflib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logit
+
+from popdyn._engine import Array, Coordinates, Slot
+from popdyn.population import _checks, _tables
+from popdyn.population._checks import InputError
+from popdyn.population._domain import Domain
+from popdyn.population._parameter import TRANSFORMS, Parameter, check_within_bounds
+
+_IDENTITY, _LOG, _LOGIT = range(len(TRANSFORMS))
+# A transform puts a bound at infinity, so the minimiser gets a box just short of it.
+_LOG_RANGE = (1e-100, 1e100)
+_LOGIT_LIMIT = 16.0
+
+
+@dataclasses.dataclass(frozen=True)
+class ParameterUse:
+    """A Parameter within one model, its bounds narrowed by every role that it has there."""
+
+    name: str
+    cell_names: list[str]
+    slot: Slot
+    free: np.ndarray[Any, np.dtype[np.bool_]]
+    lower: Array
+    upper: Array
+    transform: str
+    phase: int
+
+    @classmethod
+    def first(cls, parameter: Parameter, name: str, domain: Domain, fixed: Mapping[str, float]) -> "ParameterUse":
+        cell_names = parameter._cell_names(name)
+        start = np.array([fixed.get(cell, value) for cell, value in zip(cell_names, parameter._start, strict=True)])
+        free = np.array([not parameter.fixed and cell not in fixed for cell in cell_names])
+        transform = parameter.transform or domain.transform
+        slot = Slot(start, active=bool(free.any()))
+        return cls(name, cell_names, slot, free, parameter._lower, parameter._upper, transform, parameter.phase)
+
+    def within(self, domain: Domain, parameter: Parameter, role: str) -> "ParameterUse":
+        places = [f"Parameter {cell!r}" + ("" if self.name == role else f" (as {role})") for cell in self.cell_names]
+        for place, value, free, lower, upper in zip(
+            places, self.slot.start, self.free, parameter._lower, parameter._upper, strict=True
+        ):
+            if not free and not domain.admits(value):
+                raise InputError(f"{place}: it is fixed at {value:g}, but must be {domain}")
+            for bound in (lower, upper):
+                if np.isfinite(bound) and not domain.limits[0] <= bound <= domain.limits[1]:
+                    raise InputError(f"{place}: the bound {bound:g} allows impossible values; it must be {domain}")
+        upper = np.where(np.isinf(parameter._upper), np.minimum(self.upper, domain.default_upper), self.upper)
+        narrowed = dataclasses.replace(
+            self, lower=np.maximum(self.lower, domain.lower), upper=np.minimum(upper, domain.upper)
+        )
+        free_places = [place for place, free in zip(places, self.free, strict=True) if free]
+        check_within_bounds(free_places, *(a[self.free] for a in (self.slot.start, narrowed.lower, narrowed.upper)))
+        return narrowed
+
+
+class ParameterSet:
+    """Arrays named `all_*` have a cell for every parameter; the others, for the free ones alone."""
+
+    def __init__(self, uses: Sequence[ParameterUse]) -> None:
+        self.uses = {use.name: use for use in uses}
+        sizes = [use.slot.size for use in uses]
+        self.all_names = [name for use in uses for name in use.cell_names]
+        self.all_start = _joined([use.slot.start for use in uses])
+        self.all_lower = _joined([use.lower for use in uses])
+        self.all_upper = _joined([use.upper for use in uses])
+        self.cells = np.flatnonzero(_joined([use.free for use in uses]))
+        self.names = [self.all_names[cell] for cell in self.cells]
+        self.phases = np.repeat([use.phase for use in uses], sizes)[self.cells]
+        self._kinds = np.repeat([TRANSFORMS.index(use.transform) for use in uses], sizes).astype(int)[self.cells]
+        self._lower, self._upper = self.all_lower[self.cells], self.all_upper[self.cells]
+        self._check_transforms()
+        self.lower, self.upper = self.to_point(self._lower), self.to_point(self._upper)
+        self.start = self.to_point(self.all_start[self.cells])
+
+    def _check_transforms(self) -> None:
+        start = self.all_start[self.cells]
+        for name, kind, value, lower, upper in zip(
+            self.names, self._kinds, start, self._lower, self._upper, strict=True
+        ):
+            if kind == _LOGIT and not np.isfinite(upper - lower):
+                raise InputError(f"Parameter {name!r}: the logit transform needs a lower and an upper bound")
+            if kind == _LOG and (value <= 0 or -np.inf < lower < 0):
+                raise InputError(f"Parameter {name!r}: the log transform needs a positive start and no negative bound")
+
+    def to_point(self, natural: Array) -> Array:
+        point = natural.copy()
+        logs, logits = self._kinds == _LOG, self._kinds == _LOGIT
+        point[logs] = np.log(np.clip(natural[logs], *_LOG_RANGE))
+        fraction = (natural[logits] - self._lower[logits]) / (self._upper - self._lower)[logits]
+        point[logits] = np.clip(logit(fraction), -_LOGIT_LIMIT, _LOGIT_LIMIT)
+        return point
+
+    def to_natural(self, point: Array) -> tuple[Array, Array]:
+        """The free parameters on their own scales, and their slopes against the point."""
+        natural, slope = point.copy(), np.ones(point.size)
+        logs, logits = self._kinds == _LOG, self._kinds == _LOGIT
+        natural[logs] = slope[logs] = np.exp(point[logs])
+        width, fraction = (self._upper - self._lower)[logits], expit(point[logits])
+        natural[logits] = self._lower[logits] + width * fraction
+        slope[logits] = width * fraction * (1 - fraction)
+        return np.clip(natural, self._lower, self._upper), slope
+
+    def typical_sizes(self, point: Array) -> Array:
+        """How large a change in each coordinate counts as substantial."""
+        from_start = np.where(self.start != 0, np.abs(self.start), np.minimum(1.0, self.upper - self.lower))
+        return np.where(self._kinds == _IDENTITY, np.maximum(np.abs(point), from_start), 1.0)
+
+    def coordinates(self, extra_roots: Sequence[Slot] = ()) -> Coordinates:
+        """Every cell of `extra_roots` becomes a further coordinate, untransformed."""
+        extra = sum(root.size for root in extra_roots)
+        logits = self._kinds == _LOGIT
+        return Coordinates(
+            roots=(*(use.slot for use in self.uses.values()), *extra_roots),
+            cells=np.concatenate([self.cells, len(self.all_names) + np.arange(extra)]),
+            kinds=np.pad(self._kinds, (0, extra), constant_values=_IDENTITY),
+            lower=np.pad(np.where(logits, self._lower, 0.0), (0, extra)),
+            width=np.pad(np.where(logits, self._upper - self._lower, 0.0), (0, extra)),
+        )
+
+    def by_cell(self, values: Mapping[str, Any], place: str) -> dict[str, float]:
+        """Values keyed by parameter ('survivors': a number or a series) or by cell ('survivors[1950]')."""
+        found: dict[str, float] = {}
+        known = set(self.all_names)
+        for name, value in values.items():
+            if name in self.uses and _tables.is_labelled(value):
+                keys, numbers = _tables.labelled_series(value, f"{place}, {name}", "label")
+                cells = dict(zip((f"{name}[{key}]" for key in keys), numbers, strict=True))
+            else:
+                cells = dict.fromkeys(self.uses[name].cell_names if name in self.uses else [name], value)
+            for cell, number in cells.items():
+                if cell not in known:
+                    close = difflib.get_close_matches(str(cell), self.all_names, n=1)
+                    hint = f"did you mean {close[0]!r}? " if close else ""
+                    raise InputError(f"{place}: no parameter {cell!r}; {hint}the model has {', '.join(self.uses)}")
+                found[cell] = _checks.number(number, f"{place}, {cell}")
+        return found
+
+    def point_at(self, values: Mapping[str, Any], place: str) -> Array:
+        """The starting point, with these parameters moved."""
+        if not _tables.is_labelled(values):
+            raise InputError(f"{place}: expected a dict of values by parameter name, got {_checks.describe(values)}")
+        given = self.by_cell(values, place)
+        for name, start in zip(self.all_names, self.all_start, strict=True):
+            if given.get(name, start) != start and name not in self.names:
+                raise InputError(f"{place}: parameter {name!r} is fixed at {start:g}")
+        natural = np.array([given.get(name, self.all_start[i]) for name, i in zip(self.names, self.cells, strict=True)])
+        check_within_bounds([f"{place}, parameter {name!r}" for name in self.names], natural, self._lower, self._upper)
+        return self.to_point(natural)
+
+
+def _joined(arrays: Sequence[np.ndarray[Any, Any]]) -> Array:
+    return np.concatenate([np.zeros(0), *arrays])

@@ -1,0 +1,135 @@
+"""Users' tables and series, checked and sorted into plain arrays."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from popdyn._engine import Array, Integers
+from popdyn.population import _checks
+from popdyn.population._checks import InputError
+from popdyn.population._immutable import Immutable
+
+
+class Table(Immutable):
+    """Numbers by year and age, both sorted. Missing is NaN."""
+
+    def __init__(self, years: Integers, columns: Integers, values: Array, heading: str = "age") -> None:
+        self.years = years
+        self.columns = columns
+        self.values = values
+        self.heading = heading
+
+    def frame(self) -> pd.DataFrame:
+        years, columns = pd.Index(self.years, name="year"), pd.Index(self.columns, name=self.heading)
+        return pd.DataFrame(self.values.copy(), index=years, columns=columns)
+
+    def until(self, last_year: int) -> "Table":
+        kept = self.years <= last_year
+        return self._replace(years=self.years[kept], values=self.values[kept])
+
+    def refuse(self, wrong: Any, place: str, cause: str) -> None:
+        """Raise for the first cell that `wrong` marks. `cause` may use {value}."""
+        if np.any(wrong):
+            row, column = np.argwhere(wrong)[0]
+            others = f" (and {np.sum(wrong) - 1} more like it)" if np.sum(wrong) > 1 else ""
+            raise InputError(
+                f"{place}, year {self.years[row]}, {self.heading} {self.columns[column]}: "
+                f"{cause.format(value=self.values[row, column])}{others}"
+            )
+
+    def covering(self, years: Integers, columns: Integers, place: str) -> Array:
+        """The cells for these years and ages, all of which must be there."""
+        for what, wanted, held in (("year", years, self.years), (self.heading, columns, self.columns)):
+            if (missing := np.setdiff1d(wanted, held)).size:
+                raise InputError(f"{place}: no values for {what} {_checks.spans(missing)}")
+        return self.values[np.ix_(np.searchsorted(self.years, years), np.searchsorted(self.columns, columns))]
+
+
+def year_table(data: Any, place: str, *, years: Any = None, columns: Any = None, heading: str = "age") -> Table:
+    """From a DataFrame with years as its index or in a column `year`, or an array with its years and ages."""
+    if isinstance(data, pd.DataFrame):
+        if years is not None or columns is not None:
+            raise InputError(f"{place}: years= and {heading}s= label an array, but a DataFrame has its own labels")
+        frame = with_year_index(data, place)
+        years, columns, cells = frame.index, frame.columns, frame.to_numpy()
+    elif years is None or columns is None:
+        raise InputError(
+            f"{place}: expected a DataFrame of years by {heading}s, or an array with years= and {heading}s="
+        )
+    else:
+        cells = as_cells(data)
+    year_labels, column_labels = _checks.labels(years, place, "year"), _checks.labels(columns, place, heading)
+    if cells.shape != (year_labels.size, column_labels.size):
+        raise InputError(
+            f"{place}: the values have shape {cells.shape}, "
+            f"but there are {year_labels.size} years and {column_labels.size} {heading}s"
+        )
+    values = numeric(cells, lambda row, column: f"{place}, year {year_labels[row]}, {heading} {column_labels[column]}")
+    year_order, column_order = np.argsort(year_labels), np.argsort(column_labels)
+    return Table(year_labels[year_order], column_labels[column_order], values[year_order][:, column_order], heading)
+
+
+def with_year_index(frame: pd.DataFrame, place: str) -> pd.DataFrame:
+    if frame.columns.has_duplicates and "year" in frame.columns[frame.columns.duplicated()]:
+        raise InputError(f"{place}: there is more than one column 'year'")
+    return frame.set_index("year") if "year" in list(frame.columns) else frame
+
+
+def is_labelled(data: Any) -> bool:
+    return isinstance(data, pd.Series | Mapping)
+
+
+def labelled_series(data: Any, place: str, what: str) -> tuple[Integers, Array]:
+    """From a Series or a dict keyed by year or by age; sorted."""
+    keys, cells = _checks.labels(data.keys(), place, what), as_cells([value for _, value in data.items()])
+    if cells.shape != keys.shape:
+        raise InputError(f"{place}: expected one number for each {what}")
+    values = numeric(cells, lambda row: f"{place}, {what} {keys[row]}")
+    order = np.argsort(keys)
+    return keys[order], values[order]
+
+
+def values_for(wanted: Integers, data: Any, place: str, what: str) -> Array:
+    """One number for all of the wanted years or ages, or a Series or dict that has each of them."""
+    if not is_labelled(data):
+        return np.full(wanted.size, _checks.number(data, place))
+    keys, values = labelled_series(data, place, what)
+    if (missing := np.setdiff1d(wanted, keys[~np.isnan(values)])).size:
+        raise InputError(f"{place}: no value for {what} {_checks.spans(missing)}")
+    return values[np.searchsorted(keys, wanted)]
+
+
+def as_cells(data: Any) -> np.ndarray[Any, Any]:
+    """An array that keeps each cell as it was given. Masked cells are missing."""
+    if isinstance(data, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(data), np.nan, data.data.astype(object))
+    return data if isinstance(data, np.ndarray) else np.array(data, dtype=object)
+
+
+def numeric(cells: np.ndarray[Any, Any], place_of: Callable[..., str]) -> Array:
+    """Cells as finite floats or NaN. Text that spells a number is read as one."""
+    if cells.dtype.kind in "iuf":
+        values = np.array(cells, dtype=float)
+    else:
+        values = np.empty(cells.shape)
+        for position, cell in np.ndenumerate(cells):
+            parsed = _parse_cell(cell)
+            if parsed is None:
+                raise InputError(f"{place_of(*position)}: {_checks.describe(cell)} is not a number")
+            values[position] = parsed
+    if np.isinf(values).any():
+        raise InputError(f"{place_of(*np.argwhere(np.isinf(values))[0])}: the value is infinite")
+    return values
+
+
+def _parse_cell(cell: Any) -> float | None:
+    if cell is None or cell is pd.NA:
+        return np.nan
+    if isinstance(cell, bool | np.bool_ | complex) or (isinstance(cell, str) and "_" in cell):
+        return None
+    try:
+        return float(cell)
+    except (TypeError, ValueError, OverflowError):
+        return None

@@ -1,0 +1,56 @@
+"""Priors for `Parameter(prior=...)`. Each adds minus the log of its density, on the parameter's own scale."""
+
+from abc import ABC, abstractmethod
+
+from popdyn import _kernels
+from popdyn._engine import Graph, Slot
+from popdyn.population import _checks
+from popdyn.population._domain import POSITIVE, PROPORTION, REAL
+from popdyn.population._immutable import Immutable
+
+__all__ = ["Beta", "Lognormal", "Normal"]
+
+
+class _Prior(Immutable, ABC):
+    _support = REAL
+
+    @abstractmethod
+    def _score(self, graph: Graph, x: Slot) -> Slot: ...
+
+
+class Normal(_Prior):
+    """A normal prior."""
+
+    def __init__(self, mean: float, sd: float) -> None:
+        self.mean = _checks.number(mean, "Normal prior, mean")
+        self.sd = _checks.number(sd, "Normal prior, sd", above=0)
+
+    def _score(self, graph: Graph, x: Slot) -> Slot:
+        return graph.normal_score(x, graph.constant(self.mean), graph.constant(self.sd), normalised=True)
+
+
+class Lognormal(_Prior):
+    """A lognormal prior; `sd` is that of the logarithm."""
+
+    _support = POSITIVE
+
+    def __init__(self, median: float, sd: float) -> None:
+        self.median = _checks.number(median, "Lognormal prior, median", above=0)
+        self.sd = _checks.number(sd, "Lognormal prior, sd", above=0)
+
+    def _score(self, graph: Graph, x: Slot) -> Slot:
+        log_x, log_median = graph.log(x), graph.log(graph.constant(self.median))
+        return graph.total([graph.normal_score(log_x, log_median, graph.constant(self.sd), normalised=True), log_x])
+
+
+class Beta(_Prior):
+    """A beta prior on a proportion."""
+
+    _support = PROPORTION
+
+    def __init__(self, alpha: float, beta: float) -> None:
+        self.alpha = _checks.number(alpha, "Beta prior, alpha", above=0)
+        self.beta = _checks.number(beta, "Beta prior, beta", above=0)
+
+    def _score(self, graph: Graph, x: Slot) -> Slot:
+        return graph.apply(_kernels.BetaScore, {"x": x, "shapes": graph.constant([self.alpha, self.beta])}, 1)

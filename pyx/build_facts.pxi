@@ -1,0 +1,24 @@
+# What this build is, and what this processor can run.
+
+from views cimport BOUNDS_CHECKED, LANES, widest_instruction_set
+
+
+def widest_supported():
+    return widest_instruction_set().decode()
+
+
+def lanes():
+    return LANES
+
+
+def bounds_checked():
+    """Whether this build catches a read past the end of an array; found by trying one."""
+    if not BOUNDS_CHECKED:
+        return False
+    cdef Stage stage = Stage()
+    stage.scratch(1, 1)[0].get(1)
+    try:
+        stage.raise_error()
+    except IndexError:
+        return True
+    return False

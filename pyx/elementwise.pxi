@@ -1,0 +1,97 @@
+# Functions of one value, applied to each cell.
+
+from libc.math cimport sqrt
+from views cimport Pack, Port, Vector, pack_log, where_less
+
+
+cdef class Elementwise(Stage):
+    cdef Port x, out
+
+    def __init__(self, *, x, out):
+        self.x = self.port(x, ANY_SIZE)
+        self.out = self.port(out, self.x.value.size)
+
+
+cdef class Exp(Elementwise):
+    """out = exp(x)"""
+
+    cdef void forward(self) noexcept nogil:
+        exp_scaled(self.out.value, 1.0, self.x.value)
+
+    cdef void reverse(self) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.x.value.packs()):
+            self.x.adjoint.add(k, self.out.adjoint.get(k) * self.out.value.get(k))
+
+
+cdef class Log(Elementwise):
+    """out = ln x"""
+
+    cdef void forward(self) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.x.value.packs()):
+            self.out.value.put(k, pack_log(self.x.value.get(k)))
+
+    cdef void reverse(self) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.x.value.packs()):
+            self.x.adjoint.add(k, self.out.adjoint.get(k) / self.x.value.get(k))
+
+
+cdef class Logit(Elementwise):
+    """out = ln(x / (1 - x))"""
+
+    cdef void forward(self) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef Pack x
+        for k in range(self.x.value.packs()):
+            x = self.x.value.get(k)
+            self.out.value.put(k, pack_log(x / (1.0 - x)))
+
+    cdef void reverse(self) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef Pack x
+        for k in range(self.x.value.packs()):
+            x = self.x.value.get(k)
+            self.x.adjoint.add(k, self.out.adjoint.get(k) / (x * (1.0 - x)))
+
+
+cdef class Reciprocal(Elementwise):
+    """out = 1 / x where x > 0, and 0 elsewhere."""
+
+    cdef void forward(self) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef Pack x
+        for k in range(self.x.value.packs()):
+            x = self.x.value.get(k)
+            self.out.value.put(k, where_less(0.0, x, 1.0 / x, 0.0))
+
+    cdef void reverse(self) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef Pack out
+        for k in range(self.x.value.packs()):
+            out = self.out.value.get(k)
+            self.x.adjoint.add(k, -self.out.adjoint.get(k) * out * out)
+
+
+cdef class AddInQuadrature(Stage):
+    """out[i] = sqrt(base[i]^2 + extra^2), with base > 0."""
+
+    cdef Port extra, out
+    cdef Vector base
+
+    def __init__(self, *, extra, out, base):
+        self.extra = self.port(extra, 1)
+        self.base = self.vector(base, ANY_SIZE)
+        self.out = self.port(out, self.base.size)
+
+    cdef void forward(self) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double extra = self.extra.value[0]
+        for i in range(self.base.size):
+            self.out.value[i] = sqrt(self.base[i] * self.base[i] + extra * extra)
+
+    cdef void reverse(self) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.base.size):
+            self.extra.adjoint[0] += self.out.adjoint[i] * self.extra.value[0] / self.out.value[i]

@@ -1,0 +1,62 @@
+// exp and log of a Pack, to within two units in the last place.
+#pragma once
+
+#include <limits>
+
+#include "packs.h"
+
+namespace popdyn {
+
+POPDYN_INLINE Bits bits_of(Pack pack) {
+    Bits bits;
+    std::memcpy(&bits, &pack, sizeof bits);
+    return bits;
+}
+
+POPDYN_INLINE Pack from_bits(Bits bits) {
+    Doubles lanes;
+    std::memcpy(&lanes, &bits, sizeof bits);
+    return Pack::of(lanes);
+}
+
+// ln 2 in two parts; the first has trailing zero bits, so its product with an exponent is exact.
+constexpr double LN2_HIGH = 0.693147180369123816490;
+constexpr double LN2_LOW = 1.90821492927058770002e-10;
+constexpr double INFINITE = std::numeric_limits<double>::infinity();
+
+// exp(x) = 2^k exp(r), with k the integer nearest x / ln 2 and exp(r) by its Taylor series.
+// Gives 0 below -708 and infinity above 709.
+POPDYN_INLINE Pack pack_exp(Pack x) {
+    const double rounder = 6755399441055744.0;  // 1.5 * 2^52: adding it leaves k in the low bits
+    Pack shifted = x * 1.44269504088896340736 + rounder;
+    Pack k = shifted - rounder;
+    Pack r = (x - k * LN2_HIGH) - k * LN2_LOW;
+    Pack r2 = r * r, r4 = r2 * r2;
+    Pack low = (1.0 / 2 + r * (1.0 / 6)) + r2 * (1.0 / 24 + r * (1.0 / 120));
+    Pack middle = (1.0 / 720 + r * (1.0 / 5040)) + r2 * (1.0 / 40320 + r * (1.0 / 362880));
+    Pack high = (1.0 / 3628800 + r * (1.0 / 39916800)) + r2 * (1.0 / 479001600 + r * (1.0 / 6227020800));
+    Pack series = 1.0 + (r + r2 * (low + r4 * (middle + r4 * high)));
+    Pack result = series * from_bits((bits_of(shifted) + 1023) << 52);
+    return where_less(x, -708.0, 0.0, where_less(709.0, x, INFINITE, result));
+}
+
+// ln x = k ln 2 + 2 atanh(s), with x = 2^k m, m in [sqrt(1/2), sqrt(2)) and s = (m - 1) / (m + 1).
+// Gives -infinity for zero and subnormal x, and NaN for negative x.
+POPDYN_INLINE Pack pack_log(Pack x) {
+    const std::uint64_t root_half = 0x3fe6a09e667f3bcdULL, one = 0x3ff0000000000000ULL;
+    const double two_52 = 4503599627370496.0;
+    Bits moved = bits_of(x) + (one - root_half);
+    Pack k = from_bits((moved >> 52) | bits_of(two_52)) - (two_52 + 1023);
+    Pack f = from_bits((moved & 0x000fffffffffffffULL) + root_half) - 1.0;
+    Pack s = f / (2.0 + f);
+    Pack z = s * s, z2 = z * z, z4 = z2 * z2;
+    Pack low = (2.0 / 3 + z * (2.0 / 5)) + z2 * (2.0 / 7 + z * (2.0 / 9));
+    Pack middle = (2.0 / 11 + z * (2.0 / 13)) + z2 * (2.0 / 15 + z * (2.0 / 17));
+    Pack tail = z * (low + z4 * (middle + z4 * (2.0 / 19 + z * (2.0 / 21))));
+    Pack result = k * LN2_HIGH + (f - (s * (f - tail) - k * LN2_LOW));  // 2 s = f - s f
+    Pack edge = where_less(x, 0.0, std::numeric_limits<double>::quiet_NaN(), -INFINITE);
+    result = where_less(x, std::numeric_limits<double>::min(), edge, result);
+    return where_less(x, INFINITE, result, x);
+}
+
+}  // namespace popdyn

@@ -1,0 +1,129 @@
+// Pack: as many doubles as the instruction set of this build holds in one register.
+//
+// setup.py compiles the kernels once per instruction set and popdyn._kernels picks one at import,
+// so the width is a constant here. Compilers without vector extensions get a width of one.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+
+#if defined(__AVX2__)
+#include <immintrin.h>
+#endif
+
+namespace popdyn {
+
+#if defined(__AVX512F__)
+constexpr int LANES = 8;
+#elif defined(__AVX2__)
+constexpr int LANES = 4;
+#elif defined(__GNUC__)
+constexpr int LANES = 2;
+#else
+constexpr int LANES = 1;
+#endif
+
+#if defined(__GNUC__)
+#define POPDYN_INLINE inline __attribute__((always_inline))
+typedef double Doubles __attribute__((vector_size(8 * LANES)));
+typedef std::uint64_t Bits __attribute__((vector_size(8 * LANES)));
+#else
+#define POPDYN_INLINE inline
+typedef double Doubles;
+typedef std::uint64_t Bits;
+#endif
+
+struct Pack {
+    Doubles lanes;
+
+    Pack() = default;
+    POPDYN_INLINE Pack(double each) : lanes(each - Doubles{}) {}
+    static POPDYN_INLINE Pack of(Doubles lanes) {
+        Pack pack;
+        pack.lanes = lanes;
+        return pack;
+    }
+    POPDYN_INLINE Pack operator-() const { return of(-lanes); }
+};
+
+POPDYN_INLINE Pack operator+(Pack a, Pack b) { return Pack::of(a.lanes + b.lanes); }
+POPDYN_INLINE Pack operator-(Pack a, Pack b) { return Pack::of(a.lanes - b.lanes); }
+POPDYN_INLINE Pack operator*(Pack a, Pack b) { return Pack::of(a.lanes * b.lanes); }
+POPDYN_INLINE Pack operator/(Pack a, Pack b) { return Pack::of(a.lanes / b.lanes); }
+
+// Lane by lane: `then` where a < b, `otherwise` elsewhere.
+POPDYN_INLINE Pack where_less(Pack a, Pack b, Pack then, Pack otherwise) {
+    return Pack::of(a.lanes < b.lanes ? then.lanes : otherwise.lanes);
+}
+
+POPDYN_INLINE double sum_lanes(Pack pack) {
+#if defined(__AVX512F__)
+    __m256d half = _mm512_maskz_extractf64x4_pd(0xf, pack.lanes, 0) + _mm512_maskz_extractf64x4_pd(0xf, pack.lanes, 1);
+    __m128d quarter = _mm256_castpd256_pd128(half) + _mm256_extractf128_pd(half, 1);
+    return quarter[0] + quarter[1];
+#else
+    double lanes[LANES];
+    std::memcpy(lanes, &pack, sizeof pack);
+    for (int half = LANES / 2; half > 0; half /= 2)
+        for (int i = 0; i < half; ++i) lanes[i] += lanes[i + half];
+    return lanes[0];
+#endif
+}
+
+#if defined(__AVX2__) && !defined(__AVX512F__)
+POPDYN_INLINE __m256i first_lanes(std::ptrdiff_t count) {
+    return _mm256_cmpgt_epi64(_mm256_set1_epi64x(count), _mm256_setr_epi64x(0, 1, 2, 3));
+}
+#endif
+
+// Reads at most `count` (>= 1) doubles; the remaining lanes are zero.
+POPDYN_INLINE Pack load_pack(const double *from, std::ptrdiff_t count) {
+    Pack pack;
+    if (count >= LANES) {
+        std::memcpy(&pack, from, sizeof pack);
+        return pack;
+    }
+#if defined(__AVX512F__)
+    return Pack::of(_mm512_maskz_loadu_pd((__mmask8)((1u << count) - 1), from));
+#elif defined(__AVX2__)
+    return Pack::of(_mm256_maskload_pd(from, first_lanes(count)));
+#else
+    return Pack::of(Doubles{from[0]});
+#endif
+}
+
+// Writes at most `count` (>= 1) doubles.
+POPDYN_INLINE void store_pack(double *to, std::ptrdiff_t count, Pack pack) {
+    if (count >= LANES) {
+#if defined(__GNUC__)
+        // Unlike memcpy, a store of doubles tells the compiler that no span's pointer changed.
+        typedef Doubles Unaligned __attribute__((aligned(8)));
+        *reinterpret_cast<Unaligned *>(to) = pack.lanes;
+#else
+        *to = pack.lanes;
+#endif
+        return;
+    }
+#if defined(__AVX512F__)
+    _mm512_mask_storeu_pd(to, (__mmask8)((1u << count) - 1), pack.lanes);
+#elif defined(__AVX2__)
+    _mm256_maskstore_pd(to, first_lanes(count), pack.lanes);
+#elif defined(__GNUC__)
+    to[0] = pack.lanes[0];
+#endif
+}
+
+// The widest instruction set that this processor and its operating system run.
+inline const char *widest_instruction_set() {
+#if defined(__x86_64__) && defined(__GNUC__)
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
+        bool wider = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
+                     __builtin_cpu_supports("avx512vl");
+        return wider ? "avx512" : "avx2";
+    }
+#endif
+    return "portable";
+}
+
+}  // namespace popdyn

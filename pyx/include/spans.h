@@ -1,0 +1,87 @@
+// Views of arrays that kernels index. Unlike a Cython memoryview, taking a row or a slice costs
+// nothing. With POPDYN_BOUNDS_CHECK every access is checked against the view's own extent.
+#pragma once
+
+#include "packs.h"
+
+namespace popdyn {
+
+typedef std::ptrdiff_t Size;
+
+#ifdef POPDYN_BOUNDS_CHECK
+constexpr bool BOUNDS_CHECKED = true;
+#else
+constexpr bool BOUNDS_CHECKED = false;
+#endif
+
+// A kernel cannot raise, so a bad access is skipped and noted for the caller.
+static thread_local bool bounds_violated = false;
+
+POPDYN_INLINE bool violates(bool inside) {
+    if (!BOUNDS_CHECKED || inside) return false;
+    return bounds_violated = true;
+}
+
+inline bool take_bounds_violation() {
+    if (!BOUNDS_CHECKED || !bounds_violated) return false;
+    bounds_violated = false;
+    return true;
+}
+
+template <class Element>
+struct Span {
+    Element *data = nullptr;
+    Size size = 0;
+
+    POPDYN_INLINE Element &operator[](Size i) const {
+        static Element discarded;
+        return violates(0 <= i && i < size) ? discarded : data[i];
+    }
+};
+
+typedef Span<std::int64_t> Indices;
+
+struct Vector : Span<double> {
+    Vector() = default;
+    POPDYN_INLINE Vector(double *first, Size count) : Span<double>{first, count} {}
+
+    POPDYN_INLINE Vector slice(Size start, Size count) const {
+        if (violates(0 <= start && 0 <= count && start + count <= size)) return Vector();
+        return Vector(data + start, count);
+    }
+
+    // Pack k holds elements k * LANES onwards. Lanes past the end read as zero and are not written.
+    POPDYN_INLINE Size packs() const { return (std::size_t)(size + LANES - 1) / LANES; }
+    POPDYN_INLINE Pack get(Size k) const {
+        if (violates(0 <= k && k < packs())) return 0.0;
+        return load_pack(data + k * LANES, size - k * LANES);
+    }
+    POPDYN_INLINE void put(Size k, Pack pack) const {
+        if (violates(0 <= k && k < packs())) return;
+        store_pack(data + k * LANES, size - k * LANES, pack);
+    }
+    POPDYN_INLINE void add(Size k, Pack pack) const { put(k, get(k) + pack); }
+};
+
+struct Matrix {
+    double *data = nullptr;
+    Size rows = 0, columns = 0;
+
+    POPDYN_INLINE Vector operator[](Size row) const {
+        if (violates(0 <= row && row < rows)) return Vector();
+        return Vector(data + row * columns, columns);
+    }
+    POPDYN_INLINE Vector flat() const { return Vector(data, rows * columns); }
+};
+
+// What a stage reads or writes: a value, its adjoint, and whether any estimated parameter reaches it.
+template <class View>
+struct PortOf {
+    View value, adjoint;
+    bool active = false;
+};
+
+typedef PortOf<Vector> Port;
+typedef PortOf<Matrix> MatrixPort;
+
+}  // namespace popdyn

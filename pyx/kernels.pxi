@@ -1,0 +1,22 @@
+# All kernels, as one module. portable.pyx, avx2.pyx and avx512.pyx each compile this list.
+
+include "vectors.pxi"
+include "stage.pxi"
+include "program.pxi"
+include "python_call.pxi"
+include "build_facts.pxi"
+
+include "transform.pxi"
+include "affine.pxi"
+include "elementwise.pxi"
+include "row_sums.pxi"
+
+include "back_calculation.pxi"
+include "forward_projection.pxi"
+include "selectivity.pxi"
+include "area_split.pxi"
+
+include "catchability.pxi"
+include "composition.pxi"
+include "normal.pxi"
+include "beta.pxi"

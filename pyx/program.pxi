@@ -1,0 +1,108 @@
+# Runs a list of stages forward and backward, without Python, allocation or the GIL.
+
+from cpython.ref cimport PyObject
+from libc.string cimport memset
+from libcpp.vector cimport vector
+from views cimport Indices, Matrix, Port, Vector
+
+import numpy as np
+
+cdef object new_array = np.empty
+
+
+cdef class Program(Stage):
+    """The stages that lead from `point` to `target`. `adjoints` is the buffer behind all their adjoints."""
+
+    cdef tuple stages
+    cdef vector[PyObject *] order
+    cdef Port point, target
+    cdef Vector adjoints
+
+    def __init__(self, stages, *, point, target, adjoints):
+        cdef Stage stage
+        self.stages = tuple(stages)
+        for stage in self.stages:
+            self.order.push_back(<PyObject *> stage)
+        self.point = self.port(point, ANY_SIZE)
+        self.target = self.port(target, ANY_SIZE)
+        self.adjoints = self.vector(adjoints, ANY_SIZE)
+        if self.target.value.size == 0:
+            raise ValueError("a program needs a target with at least one value")
+
+    cdef void forward(self) noexcept nogil:
+        cdef size_t i
+        for i in range(self.order.size()):
+            (<Stage> self.order[i]).forward()
+
+    cdef void reverse(self) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(<Py_ssize_t> self.order.size() - 1, -1, -1):
+            (<Stage> self.order[i]).reverse()
+
+    cdef void evaluate(self, Vector x) noexcept nogil:
+        copy(self.point.value, x)
+        self.forward()
+
+    cdef void differentiate(self, Py_ssize_t cell, Vector gradient) noexcept nogil:
+        """The gradient of one cell of the target, at the point last evaluated."""
+        memset(self.adjoints.data, 0, self.adjoints.size * sizeof(double))
+        self.target.adjoint[cell] = 1.0
+        self.reverse()
+        copy(gradient, self.point.adjoint)
+
+    cdef int raise_error(self) except -1:
+        cdef size_t i
+        for i in range(self.order.size()):
+            if (<Stage> self.order[i]).error is not None:
+                # Later stages may have failed only because this one did.
+                for later in self.stages[i + 1:]:
+                    (<Stage> later).error = None
+                (<Stage> self.order[i]).raise_error()
+        return raise_bounds_violation()
+
+    def value(self, x):
+        """Run forward, and return the first cell of the target."""
+        cdef Vector point = view(x, self.point.value.size)
+        with nogil:
+            self.evaluate(point)
+        self.raise_error()
+        return self.target.value[0]
+
+    def value_and_gradient(self, x):
+        cdef Vector point = view(x, self.point.value.size)
+        gradient = new_array(point.size)
+        cdef Vector out = view(gradient, point.size)
+        with nogil:
+            self.evaluate(point)
+            self.differentiate(0, out)
+        self.raise_error()
+        return self.target.value[0], gradient
+
+    def gradients(self, points):
+        """The gradient at each row of `points`."""
+        cdef Stage arrays = Stage()
+        cdef Py_ssize_t i
+        cdef Matrix x = arrays.matrix(points, ANY_SIZE, self.point.value.size)
+        gradients = new_array((x.rows, x.columns))
+        cdef Matrix out = arrays.matrix(gradients, x.rows, x.columns)
+        with nogil:
+            for i in range(x.rows):
+                self.evaluate(x[i])
+                self.differentiate(0, out[i])
+        self.raise_error()
+        return gradients
+
+    def jacobian(self, x, cells):
+        """One row for each of the target's `cells`: its gradient at `x`."""
+        cdef Stage arrays = Stage()
+        cdef Py_ssize_t i
+        cdef Vector point = view(x, self.point.value.size)
+        cdef Indices seeds = arrays.indices(cells, ANY_SIZE, self.target.value.size)
+        jacobian = new_array((seeds.size, point.size))
+        cdef Matrix out = arrays.matrix(jacobian, seeds.size, point.size)
+        with nogil:
+            self.evaluate(point)
+            for i in range(seeds.size):
+                self.differentiate(seeds[i], out[i])
+        self.raise_error()
+        return jacobian

@@ -1,0 +1,111 @@
+# The base of all stages, and the checks that an array passes before a kernel may index it.
+
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBuffer_Release, PyObject_GetBuffer
+from libc.stdint cimport int64_t
+from libc.string cimport strcmp
+from views cimport Indices, Matrix, MatrixPort, Port, Vector, take_bounds_violation
+
+import numpy as np
+
+cdef enum:
+    ANY_SIZE = -1
+
+
+cdef Vector view(array, Py_ssize_t size) except *:
+    """View a contiguous float64 array, which the caller keeps alive."""
+    cdef Py_buffer buffer
+    cdef Vector found
+    PyObject_GetBuffer(array, &buffer, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)
+    cdef bint is_float64 = strcmp(buffer.format, b"d") == 0
+    found.data = <double *> buffer.buf
+    found.size = buffer.len // sizeof(double)
+    PyBuffer_Release(&buffer)
+    if not is_float64:
+        raise TypeError("a kernel needs a float64 array")
+    if size != ANY_SIZE and found.size != size:
+        raise ValueError(f"a kernel needs {size} values and was given {found.size}")
+    return found
+
+
+cdef int raise_bounds_violation() except -1:
+    if take_bounds_violation():
+        raise IndexError("a kernel indexed outside an array")
+    return 0
+
+
+cdef class Stage:
+    """One step of a model.
+
+    `forward` overwrites the values of its outputs. `reverse` runs after it and adds to the adjoints
+    of its inputs; it may overwrite the adjoints of its outputs, which nothing reads afterwards.
+    """
+
+    cdef list held
+    cdef object error
+
+    def __cinit__(self):
+        self.held = []
+
+    cdef void forward(self) noexcept nogil:
+        pass
+
+    cdef void reverse(self) noexcept nogil:
+        pass
+
+    def run_forward(self):
+        self.forward()
+        self.raise_error()
+
+    def run_reverse(self):
+        self.reverse()
+        self.raise_error()
+
+    cdef int raise_error(self) except -1:
+        error, self.error = self.error, None
+        if error is not None:
+            raise error
+        return raise_bounds_violation()
+
+    cdef Vector vector(self, array, Py_ssize_t size) except *:
+        self.held.append(array)
+        return view(array, size)
+
+    cdef Matrix matrix(self, array, Py_ssize_t rows, Py_ssize_t columns) except *:
+        cdef Matrix found
+        found.rows, found.columns = array.shape
+        if rows not in (ANY_SIZE, found.rows) or columns not in (ANY_SIZE, found.columns):
+            raise ValueError(f"a kernel needs a {rows} x {columns} table and was given {array.shape}")
+        found.data = self.vector(array, found.rows * found.columns).data
+        return found
+
+    cdef Matrix scratch(self, Py_ssize_t rows, Py_ssize_t columns) except *:
+        """Zeroed working memory of this stage alone, starting on a cache line."""
+        memory = np.zeros(rows * columns + 8)
+        cdef Py_ssize_t skip = (-<size_t> view(memory, ANY_SIZE).data % 64) // sizeof(double)
+        return self.matrix(memory[skip:skip + rows * columns].reshape(rows, columns), rows, columns)
+
+    cdef Indices indices(self, array, Py_ssize_t size, Py_ssize_t limit) except *:
+        """Whole numbers from 0 up to, but not including, `limit`."""
+        cdef Indices found
+        cdef Py_ssize_t i
+        cdef Vector memory = self.vector(np.array(array, dtype=np.int64).view(np.float64), size)
+        found.data = <int64_t *> memory.data
+        found.size = memory.size
+        for i in range(found.size):
+            if not 0 <= found[i] < limit:
+                raise ValueError(f"a kernel was given index {found[i]} into {limit} values")
+        return found
+
+    cdef Port port(self, binding, Py_ssize_t size) except *:
+        cdef Port found
+        found.value = self.vector(binding.value, size)
+        found.adjoint = self.vector(binding.adjoint, found.value.size)
+        found.active = binding.active
+        return found
+
+    cdef MatrixPort matrix_port(self, binding, Py_ssize_t rows, Py_ssize_t columns) except *:
+        cdef MatrixPort found
+        found.value = self.matrix(binding.value, rows, columns)
+        found.adjoint = self.matrix(binding.adjoint, found.value.rows, found.value.columns)
+        found.active = binding.active
+        return found

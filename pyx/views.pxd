@@ -1,0 +1,51 @@
+# The C++ headers, as Cython sees them.
+
+from libc.stdint cimport int64_t
+
+
+cdef extern from "pack_math.h" namespace "popdyn" nogil:
+    # Declared as a double so that Cython allows arithmetic on it; C++ sees the real type.
+    ctypedef double Pack
+    const int LANES
+    Pack where_less(Pack a, Pack b, Pack then, Pack otherwise)
+    Pack pack_exp(Pack x)
+    Pack pack_log(Pack x)
+    double sum_lanes(Pack pack)
+    const char *widest_instruction_set()
+
+
+cdef extern from "spans.h" namespace "popdyn" nogil:
+    const bint BOUNDS_CHECKED
+    bint take_bounds_violation()
+
+    cdef cppclass Indices:
+        int64_t *data
+        Py_ssize_t size
+        int64_t &operator[](Py_ssize_t i)
+
+    cdef cppclass Vector:
+        double *data
+        Py_ssize_t size
+        double &operator[](Py_ssize_t i)
+        Vector slice(Py_ssize_t start, Py_ssize_t count)
+        Py_ssize_t packs()
+        Pack get(Py_ssize_t k)
+        void put(Py_ssize_t k, Pack pack)
+        void add(Py_ssize_t k, Pack pack)
+
+    cdef cppclass Matrix:
+        double *data
+        Py_ssize_t rows
+        Py_ssize_t columns
+        Vector operator[](Py_ssize_t row)
+        Vector flat()
+
+    cdef cppclass Port:
+        Vector value
+        Vector adjoint
+        bint active
+
+    cdef cppclass MatrixPort:
+        Matrix value
+        Matrix adjoint
+        bint active

@@ -1,0 +1,56 @@
+"""Builds the kernels in pyx/ into popdyn._kernels, once per instruction set.
+
+POPDYN_BOUNDS_CHECK=1 builds them with every array access checked.
+"""
+
+import os
+import sysconfig
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+BOUNDS_CHECK = os.environ.get("POPDYN_BOUNDS_CHECK") == "1"
+PLATFORM = sysconfig.get_platform()
+# The checked build has its own folder, so that neither build reuses the other's objects.
+BUILD_FOLDER = "build/checked" if BOUNDS_CHECK else "build/release"
+
+if PLATFORM.startswith("win"):
+    COMMON_FLAGS = ["/O2", "/std:c++17", "/D_USE_MATH_DEFINES"]
+else:
+    COMMON_FLAGS = ["-O3", "-g0", "-std=c++17", "-fno-math-errno", "-fno-wrapv", "-fvisibility=hidden"]
+
+INSTRUCTION_SETS: dict[str, list[str]] = {"portable": []}
+if PLATFORM.endswith("x86_64"):
+    INSTRUCTION_SETS["avx2"] = ["-mavx2", "-mfma"]
+    INSTRUCTION_SETS["avx512"] = ["-mavx2", "-mfma", "-mavx512f", "-mavx512dq", "-mavx512vl"]
+
+extensions = [
+    Extension(
+        f"popdyn._kernels.{name}",
+        [f"pyx/{name}.pyx"],
+        language="c++",
+        include_dirs=["pyx/include"],
+        depends=sorted(path.as_posix() for path in Path("pyx/include").glob("*.h")),
+        define_macros=[("POPDYN_BOUNDS_CHECK", "1")] if BOUNDS_CHECK else [],
+        extra_compile_args=COMMON_FLAGS + flags,
+    )
+    for name, flags in INSTRUCTION_SETS.items()
+]
+
+setup(
+    ext_modules=cythonize(
+        extensions,
+        include_path=["pyx"],
+        build_dir=BUILD_FOLDER,
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": BOUNDS_CHECK,
+            "wraparound": False,
+            "cdivision": True,
+            "auto_pickle": False,
+            "binding": False,
+        },
+    ),
+    options={"build": {"build_base": BUILD_FOLDER}, "build_ext": {"parallel": os.cpu_count()}},
+)
