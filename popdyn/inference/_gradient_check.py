@@ -16,7 +16,7 @@ _RELATIVE_STEPS = (1e-3, 1e-4, 1e-5, 1e-6)
 
 @dataclass(frozen=True, repr=False)
 class GradientCheck:
-    """True if it `passed`. `table` has, for each parameter, the two gradients where they differed most."""
+    """True if it `passed`. `table` has the two gradients, by what was checked and by parameter."""
 
     table: pd.DataFrame
 
@@ -34,26 +34,30 @@ class GradientCheck:
     def __repr__(self) -> str:
         if self.passed:
             return f"Gradient check passed: the largest relative error is {self.max_error:.1e}."
-        errors = self.table["relative_error"].sort_values(ascending=False, na_position="first")
-        wrong = listing(errors.index[~(errors < _TOLERANCE)].tolist())
-        return f"Gradient check FAILED for {wrong}: the largest relative error is {self.max_error:.1e}."
+        wrong = self.table[~(self.table["relative_error"] < _TOLERANCE)].reset_index()
+        places = [f"{checked} ({listing(list(rows['parameter']))})" for checked, rows in wrong.groupby("checked")]
+        return f"Gradient check FAILED for {' and '.join(places)}: the largest relative error is {self.max_error:.1e}."
 
 
 def check_gradient(layout: Layout, start: Array, quantity: Quantity | None) -> GradientCheck:
-    """Checks the objective, or a weighted sum of a quantity's cells."""
-    random = np.random.default_rng(0)
-    if quantity is None:
-        objective = Objective(layout)
-    else:
-        layout, cells = layout.extended(), np.arange(quantity.slot.size)
-        objective = Objective(layout, layout.affine(1, [Term(quantity.slot, 0, cells, random.normal(size=cells.size))]))
+    """Checks the objective or a quantity, and then each Python stage alone, where no larger term can hide an error."""
+    random, parameters = np.random.default_rng(0), layout.parameters
+    targets = [("the objective", layout.objective) if quantity is None else ("the quantity", quantity.slot)]
+    targets += [
+        (f"PythonStage {step.constants['calls'].stage.name!r}", step.writes["out"])
+        for step in layout.steps_behind([targets[0][1]])
+        if step.kernel == "PythonCall"
+    ]
     # A wrong adjoint can hide at a tidy start, where a residual is exactly zero; so check a nearby point too.
-    parameters = layout.parameters
     nearby = start + random.uniform(-0.05, 0.05, start.size) * parameters.typical_sizes(start)
-    first, second = (_compare(objective, np.clip(x, parameters.lower, parameters.upper)) for x in (start, nearby))
-    rows = np.where((first[:, 2] >= second[:, 2])[:, None] | np.isnan(first[:, 2:]), first, second)
-    names = pd.Index(objective.names, name="parameter")
-    return GradientCheck(pd.DataFrame(rows, index=names, columns=["adjoint", "finite_difference", "relative_error"]))
+    layout, tables = layout.extended(), []
+    for _, slot in targets:
+        weights = random.normal(size=slot.size) if slot.size > 1 else 1.0
+        objective = Objective(layout, layout.affine(1, [Term(slot, 0, np.arange(slot.size), weights)]))
+        first, second = (_compare(objective, np.clip(x, parameters.lower, parameters.upper)) for x in (start, nearby))
+        rows = np.where((first[:, 2:] >= second[:, 2:]) | np.isnan(first[:, 2:]), first, second)
+        tables.append(pd.DataFrame(rows, objective.names, ["adjoint", "finite_difference", "relative_error"]))
+    return GradientCheck(pd.concat(tables, keys=[name for name, _ in targets], names=["checked", "parameter"]))
 
 
 def _compare(objective: Objective, point: Array) -> Array:
@@ -62,25 +66,27 @@ def _compare(objective: Objective, point: Array) -> Array:
     value, gradient = objective(point)
     rows = np.empty((point.size, 3))
     for i, size in enumerate(sizes):
-        # Gradients below this floor are lost in the rounding of the value.
-        floor = 1e-6 * max(abs(value), 1e-300) / size
         for attempt, relative_step in enumerate(_RELATIVE_STEPS):
-            difference = _difference(objective, point, i, relative_step * size)
-            error = abs(difference - gradient[i]) / max(abs(difference), abs(gradient[i]), floor)
+            slope, curvature = _differences(objective, point, value, i, relative_step * size)
+            if attempt == 0:
+                # Where the gradient is near zero, judge it by the rounding of the value and by its size close by.
+                floor = max(1e-6 * abs(value) / size, 1e-3 * abs(curvature) * size, 1e-300)
+            error = abs(slope - gradient[i]) / max(abs(slope), abs(gradient[i]), floor)
             if attempt == 0 or error < rows[i, 2]:
-                rows[i] = gradient[i], difference, error
+                rows[i] = gradient[i], slope, error
             if error < _TOLERANCE / 100:
                 break
     return rows
 
 
-def _difference(objective: Objective, point: Array, i: int, step: float) -> float:
-    """A fourth-order difference: central, or one-sided next to a bound."""
+def _differences(objective: Objective, point: Array, value: float, i: int, step: float) -> tuple[float, float]:
+    """The first derivative to fourth order, and roughly the second: central, or one-sided next to a bound."""
     lower, upper = objective._parameters.lower[i], objective._parameters.upper[i]
     if lower <= point[i] - 2 * step and point[i] + 2 * step <= upper:
-        stencil = {-2: 1, -1: -8, 1: 8, 2: -1}
+        offsets, first, second = (-2, -1, 1, 2), (1, -8, 8, -1), (0, 1, 1, 0)
     else:
         step = step if point[i] - lower < upper - point[i] else -step
-        stencil = {0: -25, 1: 48, 2: -36, 3: 16, 4: -3}
+        offsets, first, second = (1, 2, 3, 4), (48, -36, 16, -3), (-2, 1, 0, 0)
     unit = np.eye(1, point.size, i)[0]
-    return sum(weight * objective.value(point + at * step * unit) for at, weight in stencil.items()) / (12 * step)
+    rises = np.array([objective.value(point + offset * step * unit) - value for offset in offsets])
+    return float(rises @ first) / (12 * step), float(rises @ second) / step**2

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from popdyn._engine import Array
+from popdyn.inference._blas import single_threaded_blas
 from popdyn.inference._newton import GRADIENT_TOLERANCE, Trial, curvature_at, polish
 from popdyn.inference._objective import Objective
 from popdyn.inference._search import search
@@ -27,6 +28,7 @@ class Minimum:
     iterations: int
 
 
+@single_threaded_blas()
 def minimise(objective: Objective, start: Array, method: str, max_iterations: int) -> Minimum:
     """Each phase in turn, then Newton steps. If those stall, the search starts again from where they ended."""
     phases = objective._parameters.phases

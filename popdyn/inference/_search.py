@@ -69,8 +69,21 @@ class _ScaledProblem:
 
 
 def search(objective: Objective, point: Array, chosen: Integers, method: str, max_iterations: int) -> tuple[Array, int]:
-    """Moves the chosen coordinates. Returns the best point found and the number of iterations."""
-    problem = _ScaledProblem(objective, point, chosen)
+    """Moves the chosen coordinates. Returns the best point found and the number of iterations.
+
+    Curvature at a poor start says little of that at the minimum, so the scales are renewed between runs.
+    """
+    iterations, run = 0, 30 + chosen.size // 2 if method == "l-bfgs-b" else max_iterations
+    while iterations < max_iterations:
+        limit = min(run, max_iterations - iterations)
+        point, used = _run(_ScaledProblem(objective, point, chosen), method, limit)
+        iterations, run = iterations + used, int(1.3 * run)
+        if used < limit:
+            break
+    return point, iterations
+
+
+def _run(problem: _ScaledProblem, method: str, max_iterations: int) -> tuple[Array, int]:
     function = problem.within_bounds if method in _TAKE_BOUNDS else problem.anywhere
     arguments: dict[str, Any] = {"fun": function, "jac": True, "method": method}
     arguments["options"] = {"maxfun" if method == "tnc" else "maxiter": max_iterations}
@@ -83,5 +96,5 @@ def search(objective: Objective, point: Array, chosen: Integers, method: str, ma
     if method == "l-bfgs-b":
         # Newton's method does the last digits far faster.
         arguments["options"].update(ftol=1e-10, gtol=1e-2, maxfun=10 * max_iterations)
-    result = scipy.optimize.minimize(x0=np.zeros(chosen.size), **arguments)
+    result = scipy.optimize.minimize(x0=np.zeros(problem.lower.size), **arguments)
     return problem.best_point, int(result.get("nit", result.nfev))

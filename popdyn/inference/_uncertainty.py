@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import expit, logit, ndtri
 
 from popdyn._engine import Array, Workspace
+from popdyn.inference._blas import single_threaded_blas
 from popdyn.inference._minimum import Minimum
 from popdyn.population._layout import IntervalScale, Layout, Quantity
 from popdyn.population._parameter_set import ParameterSet
@@ -35,6 +36,7 @@ def parameter_table(parameters: ParameterSet, minimum: Minimum) -> pd.DataFrame:
     return pd.DataFrame(columns, index=names)
 
 
+@single_threaded_blas()
 def estimate_table(layout: Layout, quantity: Quantity, minimum: Minimum, level: float) -> pd.DataFrame:
     trial, size = minimum.trial, quantity.slot.size
     coordinates = layout.parameters.coordinates(layout.closed_form_errors)

@@ -38,7 +38,7 @@ class Model(Immutable, ABC):
         self.data = _list_of(data, DataSource, f"{self._place}, data")  # type: ignore[type-abstract]
         self.note = note
         self._fixed: Mapping[str, float] = {}
-        self._check_fleets()
+        self._check_parts()
         self._layout = self._new_layout()
 
     @property
@@ -117,12 +117,13 @@ class Model(Immutable, ABC):
         model._layout = model._new_layout()
         return model
 
-    def _check_fleets(self) -> None:
+    def _check_parts(self) -> None:
         if not self.fleets:
             raise InputError(f"{self._place}: it needs at least one fleet")
-        names = [fleet.name for fleet in self.fleets]
-        if repeated := [name for name in names if names.count(name) > 1]:
-            raise InputError(f"{self._place}: two fleets are called {repeated[0]!r}")
+        for what, parts in (("fleets", self.fleets), ("data sources", self.data)):
+            names = [part.name for part in parts]
+            if repeated := [name for name in names if names.count(name) > 1]:
+                raise InputError(f"{self._place}: two {what} are called {repeated[0]!r}; give each its own name")
         for source in self.data:
             if isinstance(source, AgeComposition) and source.fleet not in self.fleets:
                 raise InputError(f"{source._place}: its Fleet {source.fleet.name!r} is not among the model's fleets")

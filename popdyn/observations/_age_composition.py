@@ -94,8 +94,8 @@ class AgeComposition(DataSource):
     def _lay_out(self, layout: Layout, expected: Slot, counts: Table) -> None:
         """`expected` has the cells of `counts`; each row is proportional to the predicted catch."""
         predicted = layout.apply(_kernels.Proportions, {"table": expected}, expected.shape)
-        if not expected.active:
-            counts.refuse((predicted.start == 0) & (counts.values > 0), self._place, "observed, but never predicted")
+        impossible = (predicted.start == 0) & (counts.values > 0)
+        counts.refuse(impossible, self._place, "observed, but the model starts by predicting none")
         observed = counts.values / counts.values.sum(axis=1, keepdims=True)
         weighted = self.weight * counts.values
         offset = xlogy(weighted, observed).sum()

@@ -120,7 +120,7 @@ class Layout(Graph):
 
     def add_component(self, name: str, score: Slot, comparison: Comparison | None = None) -> None:
         if name in self.components:
-            raise InputError(f"two data sources are called {name!r}; give each its own name")
+            raise InputError(f"the model has its own term called {name!r}; give the data source another name")
         self.components[name] = score
         if comparison is not None:
             self.comparisons[name] = comparison

@@ -14,7 +14,7 @@ from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
-from popdyn.population._domain import PROPORTION, SPREAD, Domain
+from popdyn.population._domain import POSITIVE, PROPORTION, SPREAD, Domain
 from popdyn.population._immutable import Immutable
 from popdyn.population._layout import Layout
 from popdyn.population._parameter import Parameter, Scalar, scalar
@@ -76,23 +76,27 @@ class _VaryingShares(_Shares):
 class Beta(_VaryingShares):
     """Yearly shares from a beta distribution.
 
+    The mean is bounded so that the density stays finite at 0 and 1 (at most 0.80 for a CV of 0.2); otherwise the
+    objective has no minimum. So name the smaller area first.
+
     Args:
         areas: The two areas' names.
         cv: The CV of the first area's share. Give this or `alpha`.
-        alpha: The first shape parameter; the CV then moves with the mean.
+        alpha: The first shape parameter, at least 1; the CV then moves with the mean.
         mean: The mean share. By default it is estimated.
     """
 
     def __init__(
-        self, areas: Sequence[str], *, cv: Scalar | None = None, alpha: Scalar | None = None, mean: Scalar | None = None
+        self, areas: Sequence[str], *, cv: Scalar | None = None, alpha: float | None = None, mean: Scalar | None = None
     ) -> None:
         super().__init__(areas, mean)
         if (cv is None) == (alpha is None):
             raise InputError("Beta area shares: give either cv or alpha")
         self._spread_is_cv = alpha is None
-        self._spread = scalar(
-            cv if alpha is None else alpha, "Beta area shares, " + ("cv" if alpha is None else "alpha")
-        )
+        if alpha is None:
+            self._spread = scalar(cv, "Beta area shares, cv")
+        else:
+            self._spread = _checks.number(alpha, "Beta area shares, alpha", at_least=1)
 
     @property
     def cv(self) -> Scalar | None:
@@ -106,13 +110,15 @@ class Beta(_VaryingShares):
         return self._replace(_spread=spread, _spread_is_cv=True)
 
     def _lay_out(self, layout: Layout, years: Integers, surveyed: Integers, guess: float) -> Slot:
+        domain = replace(SPREAD, upper=0.99, default_upper=0.5) if self._spread_is_cv else POSITIVE
+        spread = layout.scalar(self._spread, "share_cv" if self._spread_is_cv else "share_alpha", domain)
+        # The largest mean at which both shape parameters are at least 1.
+        largest = layout.largest(self._spread)
         if self._spread_is_cv:
-            spread = layout.scalar(self._spread, "share_cv", replace(SPREAD, default_upper=0.5))
-            # A proportion with this CV exists only below this mean.
-            means = replace(PROPORTION, upper=PROPORTION.upper / (1 + layout.largest(self._spread) ** 2))
+            upper = min((1 - largest**2) / (1 + largest**2), 1 - largest / math.hypot(1, largest))
         else:
-            spread = layout.scalar(self._spread, "share_alpha", Domain(1e-3, 1e8, (0, math.inf), "log"))
-            means = PROPORTION
+            upper = largest / (largest + 1)
+        means = replace(PROPORTION, upper=min(upper, PROPORTION.upper))
         mean = self._lay_out_mean(layout, guess, means)
         yearly, by_year = self._lay_out_yearly(layout, mean, years, surveyed)
         reads = {"mean": mean, "spread": spread}

@@ -1,0 +1,9 @@
+"""Random inputs for each kernel, paired with its twin.
+
+A case is a function of a random generator that returns (inputs, constants, twin). The twin takes the inputs and
+returns the output called `out`, or a dict of outputs.
+"""
+
+from kernel_cases import cohorts, general, likelihoods
+
+CASES = {name: case for module in (general, cohorts, likelihoods) for name, case in module.CASES.items()}

@@ -1,0 +1,80 @@
+"""The vector maths, the guards around kernels, and the choice of build."""
+
+import os
+import shutil
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import popdyn
+from popdyn import _kernels
+from popdyn._engine import Binding
+
+INSTRUCTION_SETS = _kernels.available_instruction_sets()
+
+
+def binding(values):
+    return Binding(np.array(values, dtype=float), np.zeros(len(values)), True)
+
+
+def apply(instruction_set, kernel, values):
+    out = binding(values)
+    getattr(import_module(f"popdyn._kernels.{instruction_set}"), kernel)(x=binding(values), out=out).run_forward()
+    return out.value
+
+
+def run_python(code, folder=None, **environment):
+    command = [sys.executable, "-c", code]
+    return subprocess.run(command, cwd=folder, env=os.environ | environment, capture_output=True, text=True)
+
+
+@pytest.mark.parametrize("instruction_set", INSTRUCTION_SETS)
+def test_exp_and_log_are_within_two_units_in_the_last_place(instruction_set):
+    random = np.random.default_rng(0)
+    x = np.concatenate([random.uniform(-708, 709, 50_000), random.normal(size=50_000), random.normal(0, 1e-8, 999)])
+    np.testing.assert_array_max_ulp(apply(instruction_set, "Exp", x), np.exp(x), 2)
+    np.testing.assert_array_max_ulp(apply(instruction_set, "Log", np.exp(x)), np.log(np.exp(x)), 2)
+
+
+@pytest.mark.parametrize("instruction_set", INSTRUCTION_SETS)
+def test_exp_and_log_at_the_edges(instruction_set):
+    inf, nan = np.inf, np.nan
+    np.testing.assert_equal(apply(instruction_set, "Exp", [0, -800, 800, -inf, inf, nan]), [1, 0, inf, 0, inf, nan])
+    np.testing.assert_equal(apply(instruction_set, "Log", [1, 0, -1, inf, nan]), [0, -inf, nan, inf, nan])
+
+
+def test_bounds_checks_are_on_exactly_when_asked_for():
+    assert _kernels.bounds_checked() == (os.environ.get("POPDYN_BOUNDS_CHECK") == "1")
+
+
+def test_an_index_outside_its_array_is_refused():
+    with pytest.raises(ValueError, match="index 2 into 2"):
+        _kernels.Affine(
+            inputs=[binding([1, 2])], out=binding([0]), offset=np.zeros(1), entries=[([0], [2], np.ones(1))]
+        )
+
+
+@pytest.mark.parametrize("array", [np.zeros(2, dtype=np.float32), np.zeros(2, dtype=int), np.zeros(4)[::2]])
+def test_an_array_of_the_wrong_kind_is_refused(array):
+    with pytest.raises((TypeError, ValueError), match=r"float64|contiguous"):
+        _kernels.Exp(x=Binding(array, np.zeros(2), True), out=binding([0, 0]))
+
+
+def test_the_instruction_set_can_be_narrowed(tmp_path):
+    code = "from popdyn import _kernels; print(_kernels.INSTRUCTION_SET, _kernels.lanes() <= 2)"
+    assert run_python(code, tmp_path, POPDYN_INSTRUCTION_SET="portable").stdout.split() == ["portable", "True"]
+    assert "this machine runs only portable" in run_python(code, tmp_path, POPDYN_INSTRUCTION_SET="sse9").stderr
+
+
+def test_an_unbuilt_checkout_says_how_to_build_it(tmp_path):
+    unbuilt = shutil.ignore_patterns("*.so", "*.pyd", "__pycache__")
+    shutil.copytree(Path(popdyn.__file__).parent, tmp_path / "popdyn", ignore=unbuilt)
+    assert f'pip install -e "{tmp_path.resolve()}"' in run_python("import popdyn", tmp_path).stderr
+
+
+def test_importing_popdyn_leaves_matplotlib_out(tmp_path):
+    assert run_python("import sys, popdyn; print('matplotlib' in sys.modules)", tmp_path).stdout.strip() == "False"

@@ -1,0 +1,106 @@
+"""Every kernel, in every instruction set that this machine runs, against its twin."""
+
+from functools import cache
+from importlib import import_module
+
+import numpy as np
+import pytest
+
+from kernel_cases import CASES
+from popdyn import _kernels
+from popdyn._engine import Binding
+from twins import assert_close, complex_step
+
+BUILDS = [import_module(f"popdyn._kernels.{name}") for name in _kernels.available_instruction_sets()]
+SEEDS = range(8)
+TOLERANCE = 1e-10
+ENGINE_PARTS = {"Stage", "Elementwise", "Program", "PythonCall"}
+
+
+def flatten(inputs):
+    """A list input becomes the keys (name, 0), (name, 1), ..."""
+    return {
+        key: array
+        for name, given in inputs.items()
+        for key, array in (((name, i), x) for i, x in enumerate(given if isinstance(given, list) else [given]))
+    }
+
+
+def unflatten(flat, like):
+    return {
+        name: [flat[name, i] for i in range(len(given))] if isinstance(given, list) else flat[name, 0]
+        for name, given in like.items()
+    }
+
+
+@cache
+def expectation(name, seed):
+    random = np.random.default_rng(seed)
+    inputs, constants, twin = CASES[name](random)
+    flat = flatten(inputs)
+
+    def run(changes):
+        result = twin(**unflatten(flat | changes, inputs))
+        return {key: np.atleast_1d(x) for key, x in (result if isinstance(result, dict) else {"out": result}).items()}
+
+    outputs = {key: x.real for key, x in run({}).items()}
+    seeds = {key: random.normal(size=x.shape) for key, x in outputs.items()}
+    gradients = {
+        key: complex_step(lambda x, key=key: sum((seeds[out] * y).sum() for out, y in run({key: x}).items()), array)
+        for key, array in flat.items()
+    }
+    return inputs, constants, outputs, seeds, gradients
+
+
+def compare(build, name, seed, adjoint_error=0.0):
+    inputs, constants, outputs, seeds, gradients = expectation(name, seed)
+    reads = {key: Binding(x.copy(), np.zeros(x.shape), True) for key, x in flatten(inputs).items()}
+    writes = {key: Binding(np.full(x.shape, np.nan), np.zeros(x.shape), True) for key, x in outputs.items()}
+    stage = getattr(build, name)(**unflatten(reads, inputs), **writes, **constants)
+    # Twice: a stage carries nothing over from one call to the next, and adds to the adjoints that it finds.
+    for _ in range(2):
+        stage.run_forward()
+        for key, binding in writes.items():
+            assert_close(binding.value, outputs[key], TOLERANCE)
+            binding.adjoint[...] = seeds[key] * (1 + adjoint_error)
+        stage.run_reverse()
+    for key, binding in reads.items():
+        np.testing.assert_array_equal(binding.value, flatten(inputs)[key])
+        assert_close(binding.adjoint / 2, gradients[key], TOLERANCE, floor=1.0)
+
+
+@pytest.mark.parametrize("build", BUILDS, ids=lambda build: build.__name__.rpartition(".")[2])
+@pytest.mark.parametrize("name", CASES)
+def test_value_and_adjoint(build, name):
+    for seed in SEEDS:
+        compare(build, name, seed)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_planted_adjoint_error_is_caught(name):
+    with pytest.raises(AssertionError):
+        compare(BUILDS[-1], name, 0, adjoint_error=1e-8)
+
+
+def test_every_kernel_has_a_case_and_a_stub():
+    from importlib.resources import files
+
+    found = {
+        name for name, kind in vars(BUILDS[0]).items() if isinstance(kind, type) and issubclass(kind, BUILDS[0].Stage)
+    }
+    assert found - ENGINE_PARTS == set(CASES)
+    stubs = (files("popdyn._kernels") / "__init__.pyi").read_text()
+    assert [name for name in found if f"class {name}" not in stubs] == []
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_an_adjoint_of_the_wrong_size_is_refused(name):
+    inputs, constants, outputs, _, _ = expectation(name, 0)
+    arrays = flatten(inputs) | outputs
+    for wrong in arrays:
+        bindings = {key: Binding(x.copy(), np.zeros(x.shape), True) for key, x in arrays.items()}
+        bindings[wrong] = bindings[wrong]._replace(adjoint=np.zeros(np.add(arrays[wrong].shape, 1)))
+        with pytest.raises(ValueError, match="a kernel needs"):
+            getattr(_kernels, name)(
+                **unflatten(bindings, inputs), **{key: bindings[key] for key in outputs}, **constants
+            )

@@ -1,0 +1,29 @@
+"""The Python in the README and the docs runs, and their links lead somewhere."""
+
+import re
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+
+
+def code_of(name):
+    return "\n".join(re.findall(r"```python\n(.*?)```", PAGES[name].read_text(), flags=re.DOTALL))
+
+
+@pytest.mark.parametrize("name", [name for name in PAGES if code_of(name)])
+def test_the_code_runs_and_its_fits_converge(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    variables = {}
+    exec(compile(code_of(name), name, "exec"), variables)
+    plt.close("all")
+    assert variables["fit"].converged
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_links(name):
+    targets = re.findall(r"\]\(([^)#]+)[^)]*\)", PAGES[name].read_text())
+    assert [target for target in targets if not (PAGES[name].parent / target).exists()] == []

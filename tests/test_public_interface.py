@@ -1,0 +1,59 @@
+"""What was released stays, and nothing becomes public by accident.
+
+public_interface.txt lists every public name and argument. Lines are added to it, and never changed or removed.
+`python tests/test_public_interface.py` prints the lines that it lacks.
+"""
+
+import inspect
+from pathlib import Path
+
+import popdyn
+from popdyn.inference._gradient_check import GradientCheck
+from popdyn.inference._objective import Objective
+
+RELEASED = set((Path(__file__).parent / "public_interface.txt").read_text().splitlines())
+RETURNED_ONLY = {"Fit": popdyn.Fit, "Objective": Objective, "GradientCheck": GradientCheck}
+
+
+def arguments(name, function):
+    parameters = [
+        parameter for parameter in inspect.signature(function).parameters.values() if parameter.name != "self"
+    ]
+    for position, parameter in enumerate(parameters):
+        place = {parameter.KEYWORD_ONLY: "", parameter.VAR_KEYWORD: "**"}.get(parameter.kind, f"{position}: ")
+        default = "" if parameter.default is parameter.empty else f"={parameter.default!r}"
+        yield f"{name}({place}{parameter.name}{default})"
+
+
+def describe(name, thing):
+    yield name
+    if inspect.ismodule(thing):
+        for member in thing.__all__:
+            yield from describe(f"{name}.{member}", getattr(thing, member))
+    elif inspect.isclass(thing) and not issubclass(thing, Exception):
+        if thing not in RETURNED_ONLY.values():
+            yield from arguments(name, thing)
+        for member in dir(thing):
+            if not member.startswith("_"):
+                yield from describe(f"{name}.{member}", getattr(thing, member))
+    elif inspect.isfunction(thing):
+        yield from arguments(name, thing)
+
+
+def current():
+    roots = {"popdyn": popdyn, "Objective": Objective, "GradientCheck": GradientCheck}
+    return {line for name, thing in roots.items() for line in describe(name, thing)}
+
+
+def test_everything_released_is_still_there():
+    # An argument that was required may gain a default.
+    now_optional = {line.partition("=")[0] + ")" for line in current() if "=" in line}
+    assert sorted(RELEASED - current() - now_optional) == []
+
+
+def test_everything_public_is_listed():
+    assert sorted(current() - RELEASED) == []
+
+
+if __name__ == "__main__":
+    print(*sorted(current() - RELEASED), sep="\n")
