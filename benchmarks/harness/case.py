@@ -1,0 +1,43 @@
+"""Case: one model, written for popdyn and for each peer."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+
+@dataclass(frozen=True, kw_only=True)
+class Case:
+    """Both peers take x in the order, and on the scales, of `model.objective()`.
+
+    Attributes:
+        folder: Gives the case its name. It holds `model.cpp`, a TMB template with the one parameter vector `x`,
+            and `jax_model.py`, whose `build(data)` returns the objective as a function of x.
+        data: Which data are real, assumed or simulated.
+        model: Builds the popdyn model.
+        peer_data: The peers' data by name, from that model: numbers or arrays of any dimension.
+        gradient_tolerance: The relative difference allowed in the value, and in the gradient against its largest cell.
+        optimum_tolerance: How far above the best minimum a tool's may lie.
+        standard_error_tolerance: The relative difference allowed in any standard error.
+        fit_rounds: Times fits in no more rounds than this, for a model that is slow to fit.
+        point_spread: Random points differ from the start by up to this, or by this share of a narrower range.
+        compile_tape: Has TMB turn its tape into machine code: about twice as fast, but slow to build if it is long.
+            The template must then use no atomic function, such as lgamma, pnorm or matmul.
+    """
+
+    folder: Path
+    data: str
+    model: Callable[[], Any]
+    peer_data: Callable[[Any], Mapping[str, ArrayLike]]
+    gradient_tolerance: float = 1e-9
+    optimum_tolerance: float = 1e-6
+    standard_error_tolerance: float = 1e-3
+    fit_rounds: int | None = None
+    point_spread: float = 0.1
+    compile_tape: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.folder.name

@@ -1,0 +1,57 @@
+"""The tools: whether each is installed, and how to start it."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+
+from harness.case import Case
+from harness.process import Worker
+from harness.tmb_build import compiled_library, tmb_version
+
+_XLA_ONE_THREAD = "--xla_cpu_multi_thread_eigen=false"
+# These let XLA compile a whole objective into one kernel, with the widest vectors.
+_XLA_TUNING = (
+    "--xla_cpu_experimental_ynn_fusion_type= --xla_cpu_use_fusion_emitters=false --xla_cpu_prefer_vector_width=512 "
+    "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=100000000"
+)
+
+
+@dataclass(frozen=True)
+class Peer:
+    """`start` takes the case and its folder of inputs."""
+
+    name: str
+    install_command: str
+    is_installed: Callable[[], bool]
+    start: Callable[[Case, Path], Worker]
+
+
+def start_popdyn(inputs: Path) -> Worker:
+    return Worker("popdyn", [sys.executable, "-m", "harness.workers.popdyn_worker", inputs])
+
+
+def _start_tmb(case: Case, inputs: Path) -> Worker:
+    driver = Path(__file__).resolve().parent / "workers" / "tmb_worker.R"
+    library = compiled_library(case.folder / "model.cpp")
+    return Worker("tmb", ["Rscript", driver, inputs, library, str(case.compile_tape).upper()])
+
+
+def _start_jax(case: Case, inputs: Path) -> Worker:
+    environment = {"JAX_PLATFORMS": "cpu", "XLA_FLAGS": f"{_XLA_ONE_THREAD} {_XLA_TUNING}"}
+    # XLA aborts on a flag that it does not know, and its flags change between versions.
+    probe = [sys.executable, "-c", "import jax; jax.devices()"]
+    if subprocess.run(probe, env={**os.environ, **environment}, capture_output=True, check=False).returncode != 0:
+        print("This version of JAX refuses the tuning flags, so it runs without them and may be slower.")
+        environment["XLA_FLAGS"] = _XLA_ONE_THREAD
+    command = [sys.executable, "-m", "harness.workers.jax_worker", inputs, case.folder.resolve() / "jax_model.py"]
+    return Worker("jax", command, environment)
+
+
+PEERS = (
+    Peer("tmb", "sudo apt-get install r-cran-tmb r-base-dev", lambda: tmb_version() is not None, _start_tmb),
+    Peer("jax", "python -m pip install jax", lambda: find_spec("jax") is not None, _start_jax),
+)

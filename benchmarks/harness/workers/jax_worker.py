@@ -1,0 +1,89 @@
+"""Runs a case in JAX. Its arguments are the folder of inputs and the case's jax_model.py."""
+
+import runpy
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import scipy.linalg
+import scipy.optimize
+
+from harness.workers.serving import seconds_per_call, serve
+
+Traced = Callable[[jax.Array], jax.Array]
+Compiled = Callable[[np.ndarray], np.ndarray]
+
+
+def in_one_kernel(function: Traced) -> Traced:
+    """XLA compiles a small loop into one kernel, where it would otherwise dispatch each operation on its own.
+
+    So run the function as a loop of one step, with a condition that the compiler cannot see through.
+    """
+
+    def step(state: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+        # x changes within the loop, or the compiler would move all the work out of it.
+        _, x, _ = state
+        return x[0] == np.inf, -x, function(x)
+
+    def looped(x: jax.Array) -> jax.Array:
+        result = jnp.zeros(jax.eval_shape(function, x).shape)
+        return jax.lax.while_loop(lambda state: state[0], step, (x[0] != np.inf, x, result))[2]
+
+    return looped
+
+
+def fastest(function: Traced, points: np.ndarray) -> Compiled:
+    """The faster of two ways to compile it, from NumPy to NumPy."""
+
+    def compiled(variant: Traced) -> Compiled:
+        jitted = jax.jit(variant)
+        jitted(points[0])
+        return lambda x: np.asarray(jitted(x))
+
+    variants = [compiled(function), compiled(in_one_kernel(function))]
+    calls = max(1, int(0.02 / seconds_per_call(variants[0], points, 1)))
+    seconds = [[seconds_per_call(variant, points, calls) for variant in variants] for _ in range(5)]
+    return variants[np.median(seconds, axis=0).argmin()]
+
+
+def main(inputs: Path, source: str) -> None:
+    jax.config.update("jax_enable_x64", True)
+    jax.config.update("jax_cpu_enable_async_dispatch", False)
+    objective = runpy.run_path(source)["build"](dict(np.load(inputs / "data.npz")))
+    problem = np.load(inputs / "problem.npz")
+    points, lower, upper = problem["points"], problem["lower"], problem["upper"]
+    # One result crosses to NumPy faster than two.
+    value_then_gradient = fastest(lambda x: jnp.append(*jax.value_and_grad(objective)(x)), points)
+    hessian = fastest(jax.hessian(objective), points)
+
+    def evaluate(x: np.ndarray) -> tuple[float, np.ndarray]:
+        both = value_then_gradient(x)
+        return both[0], both[1:]
+
+    def solve() -> tuple[np.ndarray, np.ndarray]:
+        # Scaled to unit curvature at the start, as popdyn does, L-BFGS-B takes far fewer steps.
+        scale = np.sqrt(np.maximum(np.abs(np.diag(hessian(points[0]))), 1))
+
+        def scaled(z: np.ndarray) -> tuple[float, np.ndarray]:
+            value, gradient = evaluate(z / scale)
+            return value, gradient / scale
+
+        bounds = scipy.optimize.Bounds(lower * scale, upper * scale)
+        options = {"ftol": 1e-10, "gtol": 1e-6, "maxiter": 10**5, "maxfun": 10**5}
+        z = scipy.optimize.minimize(
+            scaled, points[0] * scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        ).x
+        x, free = np.clip(z / scale, lower, upper), (bounds.lb < z) & (z < bounds.ub)
+        errors = np.full(x.size, np.nan)
+        errors[free] = np.sqrt(np.diag(scipy.linalg.inv(hessian(x)[np.ix_(free, free)])))
+        return x, errors
+
+    stages = {"gradient": evaluate, "fit": lambda _: solve()}
+    serve(version=f"JAX {jax.__version__}", points=points, evaluate=evaluate, solve=solve, stages=stages)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), sys.argv[2])

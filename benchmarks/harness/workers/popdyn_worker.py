@@ -1,0 +1,37 @@
+"""Runs a case in popdyn. Its argument is the folder of inputs."""
+
+import pickle
+import sys
+from pathlib import Path
+
+import numpy as np
+import scipy
+
+import popdyn
+from harness.workers.serving import serve
+from popdyn._kernels import INSTRUCTION_SET
+
+
+def main(inputs: Path) -> None:
+    model = pickle.loads((inputs / "model.pickle").read_bytes())
+    objective = model.objective()
+
+    def solve() -> tuple[np.ndarray, np.ndarray]:
+        """A fit reports on the parameters' own scales; the peers work on those of x."""
+        fit = model.fit()
+        x, (lower, upper) = fit._point, np.transpose(objective.bounds)
+        below, above = np.maximum(x - 1e-6, lower), np.minimum(x + 1e-6, upper)
+        slope = (objective.parameters(above) - objective.parameters(below)) / (above - below)
+        return x, (fit.parameters.loc[objective.names, "standard_error"] / slope).to_numpy()
+
+    serve(
+        version=f"popdyn {popdyn.__version__} ({INSTRUCTION_SET}), NumPy {np.__version__}, SciPy {scipy.__version__}",
+        points=np.load(inputs / "problem.npz")["points"],
+        evaluate=objective,
+        solve=solve,
+        stages={"value": objective.value, "gradient": objective, "fit": lambda _: model.fit().parameters},
+    )
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

@@ -1,0 +1,100 @@
+# Runs a case in TMB, answering the requests that serving.py describes.
+# Arguments: the folder of inputs, the compiled template, and TRUE to compile the tape as well.
+
+arguments <- commandArgs(trailingOnly = TRUE)
+setwd(arguments[1])  # a compiled tape is written to the working folder
+
+# Each array is a line with its name and dimensions, then a line with its cells in column order.
+read_arrays <- function(path) {
+  lines <- matrix(readLines(path), nrow = 2)
+  headings <- strsplit(lines[1, ], " ")
+  arrays <- Map(function(heading, cells) {
+    values <- scan(text = cells, quiet = TRUE)
+    if (length(heading) > 2) array(values, as.integer(heading[-1])) else values
+  }, headings, lines[2, ])
+  setNames(arrays, sapply(headings, `[`, 1))
+}
+
+problem <- read_arrays("problem.txt")
+points <- lapply(seq_len(nrow(problem$points)), function(row) problem$points[row, ])
+template <- dyn.load(arguments[2])
+model <- TMB::MakeADFun(read_arrays("data.txt"), list(x = points[[1]]), DLL = template[["name"]], silent = TRUE)
+hessian <- function(x) model$he(x, atomic = TRUE)  # from a tape of the gradient
+invisible(hessian(points[[1]]))  # records that tape, so that no fit pays for it
+
+# TMB writes the tape as C++ and compiles it to tmp.so. That is slow, so keep it beside the template, by data.
+compile_tape <- function(tape) {
+  kept <- file.path(dirname(arguments[2]), paste0("tape-", tools::md5sum("data.txt"), ".so"))
+  if (file.exists(kept)) {
+    sweeps <- getNativeSymbolInfo(c("forward", "reverse"), dyn.load(kept))
+    TMB:::TransformADFunObject(tape, method = "compress", max_period_size = 1024L)
+    TMB:::TransformADFunObject(
+      tape, method = "set_compiled",
+      forward_compiled = list(sweeps$forward$address), reverse_compiled = list(sweeps$reverse$address)
+    )
+  } else {
+    TMB:::TransformADFunObject(tape, method = "compress_and_compile", max_period_size = 1024L)
+    stopifnot(file.exists("tmp.so"))
+    partial <- tempfile(tmpdir = dirname(kept))
+    if (file.copy("tmp.so", partial)) file.rename(partial, kept)
+  }
+}
+compiles_tape <- as.logical(arguments[3]) && .Platform$OS.type == "unix"
+if (compiles_tape) invisible(compile_tape(model$env$ADFun))
+
+# What model$fn and model$gr call, without their bookkeeping in R, which is a large share of a small model's time.
+# TMBad skips the forward sweep of a gradient at the point of the last value.
+sweep_of_order <- function(order) {
+  routine <- getNativeSymbolInfo("EvalADFunObject", template)
+  tape <- model$env$ADFun$ptr
+  control <- list(
+    order = order, hessiancols = integer(), hessianrows = integer(), sparsitypattern = 0L, rangecomponent = 1L,
+    rangeweight = NULL, dumpstack = 0L, doforward = 1L, set_tail = 0L, keepx = integer(), keepy = integer(),
+    data_changed = 0L
+  )
+  function(x) .Call(routine, tape, x, control)
+}
+value <- sweep_of_order(0L)
+gradient <- sweep_of_order(1L)
+evaluate <- function(x) c(value(x), gradient(x))
+
+solve_model <- function(...) {
+  # Scaled to unit curvature at the start, as popdyn does, nlminb takes far fewer steps.
+  scale <- sqrt(pmax(abs(diag(hessian(points[[1]]))), 1))
+  x <- nlminb(
+    points[[1]], value, gradient, scale = scale, lower = problem$lower, upper = problem$upper,
+    control = list(iter.max = 1e5, eval.max = 1e5)
+  )$par
+  # The standard errors of sdreport, which is slower: it tapes the template again and differences the gradient.
+  # Nor can it hold a parameter at its bound.
+  free <- problem$lower < x & x < problem$upper
+  errors <- rep(NaN, length(x))
+  errors[free] <- sqrt(diag(chol2inv(chol(hessian(x)[free, free]))))
+  c(x, errors)
+}
+
+seconds_per_call <- function(stage, calls) {
+  cycle <- rep_len(points, calls)
+  value(points[[2]])  # the first timed call must be at a new point
+  began <- Sys.time()
+  for (point in cycle) stage(point)
+  as.numeric(Sys.time() - began, units = "secs") / calls
+}
+
+stages <- list(gradient = evaluate, fit = solve_model)
+version <- sprintf(
+  "TMB %s (TMBad%s), R %s", packageVersion("TMB"), if (compiles_tape) ", compiled tape" else "", getRversion()
+)
+requests <- file("stdin", "r")
+while (length(request <- readLines(requests, n = 1)) > 0) {
+  words <- strsplit(request, " ")[[1]]
+  reply <- switch(words[1],
+    version = version,
+    evaluate = evaluate(points[[as.integer(words[2]) + 1]]),
+    solve = solve_model(),
+    time = seconds_per_call(stages[[words[2]]], as.integer(words[3])),
+    stop("unknown request ", request)
+  )
+  cat("\nreply", if (is.numeric(reply)) sprintf("%.17g", reply) else reply, "\n")
+  flush(stdout())
+}

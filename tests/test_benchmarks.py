@@ -1,0 +1,86 @@
+"""The benchmark harness, with popdyn standing in for the peers, so that neither R nor JAX is needed."""
+
+import sys
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import run
+from cases import CASES
+from harness.agreement import check_fits, check_gradients
+from harness.errors import BenchmarkError
+from harness.process import Worker
+from harness.tools import Peer, start_popdyn
+
+CASE = CASES["minke_vpa"]
+BOWL = SimpleNamespace(names=["a", "b"], value=lambda x: float(x @ x))
+REPLIES = {"evaluate 0": [5, 2, 4], "evaluate 1": [2, 2, 2], "solve": [0, 0, 0.7, np.nan]}
+
+
+def answering(tool, changed=None):
+    replies = REPLIES | (changed or {})
+    return SimpleNamespace(tool=tool, numbers=lambda request: np.array(replies[request], float))
+
+
+def check(peer):
+    check_gradients(CASE, BOWL, answering("popdyn"), peer)
+    return check_fits(CASE, BOWL, [answering("popdyn"), peer])
+
+
+def test_missing_peers_are_reported_and_popdyn_is_still_timed(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setitem(sys.modules, "jax", None)
+    run.main(["--case", CASE.name, "--out", str(tmp_path), "--rounds", "1"])
+
+    printed = capsys.readouterr().out
+    assert "apt-get install r-cran-tmb" in printed
+    assert "pip install jax" in printed
+    results = pd.read_csv(tmp_path / "results.csv")
+    assert results[["case", "stage", "tool"]].to_numpy().tolist() == [
+        [CASE.name, stage, "popdyn"] for stage in ("value", "gradient", "fit")
+    ]
+    assert (results["seconds"] > 0).all()
+
+
+def test_a_peer_that_disagrees_ends_the_run_without_results(tmp_path, monkeypatch):
+    def start(case, inputs):
+        worker = start_popdyn(inputs)
+        exact = worker.numbers
+        worker.tool, worker.numbers = "other", lambda request: exact(request) * (1 + 1e-7)
+        return worker
+
+    monkeypatch.setattr(run, "PEERS", [Peer("other", "", lambda: True, start)])
+    (tmp_path / "results.csv").write_text("from an earlier run")
+    with pytest.raises(SystemExit, match="other disagrees with popdyn at the start: its value"):
+        run.main(["--case", CASE.name, "--out", str(tmp_path)])
+    assert not (tmp_path / "results.csv").exists()
+
+
+def test_a_peer_that_agrees_is_accepted():
+    assert check(answering("other", {"evaluate 1": [2, 2, 2 + 1e-12]})) == {"popdyn": 0, "other": 0}
+
+
+@pytest.mark.parametrize(
+    ("changed", "message"),
+    [
+        ({"evaluate 0": [5, 2]}, "1 parameters, not 2"),
+        ({"evaluate 0": [np.nan, 2, 4]}, "the start: its value is nan"),
+        ({"evaluate 1": [2, 2, 2.000001]}, "a random point: its gradient for b"),
+        ({"solve": [0.1, 0, 0.7, np.nan]}, "other stops at 0.01, but popdyn reaches 0"),
+        ({"solve": [np.nan, 0, 0.7, np.nan]}, "other stops at inf"),
+        ({"solve": [0, 0, 0.71, np.nan]}, "standard error for a"),
+        ({"solve": [0, 0, 0.7, 0.7]}, "standard error for b"),
+    ],
+)
+def test_each_kind_of_disagreement_is_named(changed, message):
+    with pytest.raises(BenchmarkError, match=message):
+        check(answering("other", changed))
+
+
+def test_a_tool_that_crashes_shows_its_error():
+    worker = Worker("other", [sys.executable, "-c", "raise SystemExit('no such model')"])
+    with pytest.raises(BenchmarkError, match=r"other stopped with status 1 on 'version':\nno such model"):
+        worker.ask("version")
+    worker.close()
