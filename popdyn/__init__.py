@@ -10,12 +10,14 @@ from popdyn import _kernels  # noqa: F401  (first, so that an unbuilt checkout s
 # isort: split
 from popdyn import analysis, datasets, report
 from popdyn.analysis import derived
-from popdyn.inference._fit import Fit
+from popdyn.inference._fit import Fit, FitWarning
 from popdyn.models._adapt_vpa import AdaptVPA
+from popdyn.models._length_vpa import LengthVPA
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._age_composition import AgeComposition
+from popdyn.observations._length_index import LengthIndex
 from popdyn.observations._penalty import Penalty
-from popdyn.population import mortality, priors, selectivity, shares
+from popdyn.population import growth, mortality, priors, recruitment, selectivity, shares, transitions
 from popdyn.population._checks import InputError
 from popdyn.population._fleet import Fleet
 from popdyn.population._parameter import Parameter
@@ -29,8 +31,11 @@ __all__ = [
     "AdaptVPA",
     "AgeComposition",
     "Fit",
+    "FitWarning",
     "Fleet",
     "InputError",
+    "LengthIndex",
+    "LengthVPA",
     "Parameter",
     "Penalty",
     "PythonStage",
@@ -38,13 +43,16 @@ __all__ = [
     "analysis",
     "datasets",
     "derived",
+    "growth",
     "mortality",
     "priors",
+    "recruitment",
     "report",
     "selectivity",
     "shares",
+    "transitions",
 ]
 
 # So that `from popdyn.selectivity import Step` works as well as `from popdyn import selectivity`.
-for _module in (derived, mortality, priors, selectivity, shares):
+for _module in (derived, growth, mortality, priors, recruitment, selectivity, shares, transitions):
     sys.modules[f"{__name__}.{_module.__name__.rpartition('.')[2]}"] = _module

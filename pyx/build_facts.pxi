@@ -1,6 +1,6 @@
 # What this build is, and what this processor can run.
 
-from views cimport BOUNDS_CHECKED, LANES, widest_instruction_set
+from views cimport BLOCK, BOUNDS_CHECKED, LANES, widest_instruction_set
 
 
 def widest_supported():
@@ -9,6 +9,10 @@ def widest_supported():
 
 def lanes():
     return LANES
+
+
+def block_size():
+    return BLOCK
 
 
 def bounds_checked():

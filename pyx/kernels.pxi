@@ -13,6 +13,8 @@ include "row_sums.pxi"
 
 include "back_calculation.pxi"
 include "forward_projection.pxi"
+include "catch_rule.pxi"
+include "length_projection.pxi"
 include "selectivity.pxi"
 include "area_split.pxi"
 

@@ -1,7 +1,7 @@
 # The base of all stages, and the checks that an array passes before a kernel may index it.
 
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBuffer_Release, PyObject_GetBuffer
-from libc.stdint cimport int64_t
+from libc.stdint cimport int32_t
 from libc.string cimport strcmp
 from views cimport Indices, Matrix, MatrixPort, Port, Vector, take_bounds_violation
 
@@ -87,13 +87,17 @@ cdef class Stage:
     cdef Indices indices(self, array, Py_ssize_t size, Py_ssize_t limit) except *:
         """Whole numbers from 0 up to, but not including, `limit`."""
         cdef Indices found
-        cdef Py_ssize_t i
-        cdef Vector memory = self.vector(np.array(array, dtype=np.int64).view(np.float64), size)
-        found.data = <int64_t *> memory.data
-        found.size = memory.size
-        for i in range(found.size):
-            if not 0 <= found[i] < limit:
-                raise ValueError(f"a kernel was given index {found[i]} into {limit} values")
+        cdef Py_buffer buffer
+        given = np.asarray(array, dtype=np.int64).ravel()
+        if size != ANY_SIZE and given.size != size:
+            raise ValueError(f"a kernel needs {size} indices and was given {given.size}")
+        if given.size and (given.min() < 0 or given.max() >= min(limit, 2**31)):
+            raise ValueError(f"a kernel was given indices from {given.min()} to {given.max()} into {limit} values")
+        narrow = given.astype(np.int32)
+        self.held.append(narrow)
+        PyObject_GetBuffer(narrow, &buffer, PyBUF_C_CONTIGUOUS)
+        found.data, found.size = <int32_t *> buffer.buf, narrow.size
+        PyBuffer_Release(&buffer)
         return found
 
     cdef Port port(self, binding, Py_ssize_t size) except *:

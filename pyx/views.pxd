@@ -1,6 +1,6 @@
 # The C++ headers, as Cython sees them.
 
-from libc.stdint cimport int64_t
+from libc.stdint cimport int32_t
 
 
 cdef extern from "pack_math.h" namespace "popdyn" nogil:
@@ -15,19 +15,22 @@ cdef extern from "pack_math.h" namespace "popdyn" nogil:
 
 
 cdef extern from "spans.h" namespace "popdyn" nogil:
+    const int BLOCK
+    const int BLOCK_PACKS
     const bint BOUNDS_CHECKED
     bint take_bounds_violation()
 
     cdef cppclass Indices:
-        int64_t *data
+        int32_t *data
         Py_ssize_t size
-        int64_t &operator[](Py_ssize_t i)
+        int32_t &operator[](Py_ssize_t i)
 
     cdef cppclass Vector:
         double *data
         Py_ssize_t size
         double &operator[](Py_ssize_t i)
         Vector slice(Py_ssize_t start, Py_ssize_t count)
+        Vector block(Py_ssize_t i)
         Py_ssize_t packs()
         Pack get(Py_ssize_t k)
         void put(Py_ssize_t k, Pack pack)

@@ -1,8 +1,18 @@
 import os
+from pathlib import Path
 
 import pytest
 
 os.environ["MPLBACKEND"] = "Agg"
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """Real inputs and other tools' results, whose licences keep them out of the project."""
+    folder = Path(__file__).resolve().parents[2] / "shared" / "reference"
+    if not folder.is_dir():
+        pytest.skip("the outside reference files, ../shared/reference, are absent")
+    return folder
 
 
 @pytest.fixture(scope="session")

@@ -6,6 +6,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
+from popdyn import Fit
+
 ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 
@@ -20,7 +22,9 @@ def test_the_code_runs_and_its_fits_converge(name, tmp_path, monkeypatch):
     variables = {}
     exec(compile(code_of(name), name, "exec"), variables)
     plt.close("all")
-    assert variables["fit"].converged
+    results = [value for value in variables.values() if type(value).__module__.startswith("popdyn")]
+    assert results
+    assert all(fit.converged for fit in results if isinstance(fit, Fit))
 
 
 @pytest.mark.parametrize("name", PAGES)

@@ -10,9 +10,16 @@ from pathlib import Path
 import popdyn
 from popdyn.inference._gradient_check import GradientCheck
 from popdyn.inference._objective import Objective
+from popdyn.models._simulation import Simulation
+from popdyn.analysis._cpue_result import StandardisedCPUE
 
 RELEASED = set((Path(__file__).parent / "public_interface.txt").read_text().splitlines())
-RETURNED_ONLY = {"Fit": popdyn.Fit, "Objective": Objective, "GradientCheck": GradientCheck}
+RETURNED_ONLY = {
+    "Objective": Objective,
+    "GradientCheck": GradientCheck,
+    "Simulation": Simulation,
+    "StandardisedCPUE": StandardisedCPUE,
+}
 
 
 def arguments(name, function):
@@ -31,7 +38,7 @@ def describe(name, thing):
         for member in thing.__all__:
             yield from describe(f"{name}.{member}", getattr(thing, member))
     elif inspect.isclass(thing) and not issubclass(thing, Exception):
-        if thing not in RETURNED_ONLY.values():
+        if thing not in (popdyn.Fit, *RETURNED_ONLY.values()):
             yield from arguments(name, thing)
         for member in dir(thing):
             if not member.startswith("_"):
@@ -41,7 +48,7 @@ def describe(name, thing):
 
 
 def current():
-    roots = {"popdyn": popdyn, "Objective": Objective, "GradientCheck": GradientCheck}
+    roots = {"popdyn": popdyn, **RETURNED_ONLY}
     return {line for name, thing in roots.items() for line in describe(name, thing)}
 
 

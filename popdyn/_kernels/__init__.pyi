@@ -19,6 +19,7 @@ INSTRUCTION_SET: str
 def available_instruction_sets() -> list[str]: ...
 def widest_supported() -> str: ...
 def lanes() -> int: ...
+def block_size() -> int: ...
 def bounds_checked() -> bool: ...
 
 class Stage:
@@ -69,6 +70,26 @@ class BackCalculation(Stage):
 
 class ForwardProjection(Stage):
     def __init__(self, *, recruits: _Port, mortality: _Port, numbers: _Port, catch: _Array) -> None: ...
+
+class UnmetCatch(Stage):
+    def __init__(self, *, present: _Port, out: _Port, catch: _Array, smooth: bool, margin: float) -> None: ...
+
+class LengthProjection(Stage):
+    def __init__(
+        self,
+        *,
+        recruits: _Port,
+        survival: _Port,
+        at_length: _Port,
+        readings: _Port,
+        catch: _Array,
+        cells: Any,
+        reading_steps: ArrayLike,
+        reading_catch: _Array,
+        reading_is_catch: ArrayLike,
+        smooth: bool,
+        margin: float,
+    ) -> None: ...
 
 class LogisticCurve(Stage):
     def __init__(self, *, midpoint: _Port, width: _Port, out: _Port, x: _Array) -> None: ...

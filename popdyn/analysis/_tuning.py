@@ -12,6 +12,7 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from popdyn.inference._fit import Fit
+from popdyn.inference._restarts import Found
 from popdyn.models._model import Model
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._age_composition import AgeComposition
@@ -138,4 +139,4 @@ def _with_sources(model: ModelType, changes: dict[str, dict[str, float]]) -> Mod
 
 
 def _failed(fit: Fit[ModelType], cause: str) -> Fit[ModelType]:
-    return Fit(fit.model, dataclasses.replace(fit._minimum, faults=(*fit._minimum.faults, cause)))
+    return Fit(fit.model, [Found(dataclasses.replace(fit._minimum, faults=(*fit._minimum.faults, cause)), 1)])

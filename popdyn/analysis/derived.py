@@ -4,16 +4,17 @@ import numpy as np
 
 from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
+from popdyn.inference._fit import Derived
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
 from popdyn.population._immutable import Immutable
 from popdyn.population._layout import Layout, Quantity
 
-__all__ = ["AdjustedAbundance", "Ratio", "Trend"]
+__all__ = ["AdjustedAbundance", "Ratio", "SpawningBiomass", "Trend"]
 
 
-def _series(layout: Layout, name: str, place: str) -> tuple[Slot, Integers]:
-    quantity = layout.find(name)
+def _series(layout: Layout, name: str | Derived, place: str) -> tuple[Slot, Integers]:
+    quantity = name._derive(layout) if isinstance(name, Derived) else layout.find(name)
     if list(quantity.axes) != ["year"]:
         raise InputError(f"{place}: {name!r} is not a series by year")
     return quantity.slot, np.asarray(quantity.axes["year"])
@@ -34,8 +35,8 @@ def _regression(years: Integers, span: tuple[int, int], place: str) -> tuple[Int
 class Ratio(Immutable):
     """A series in one year over its value in another: `Ratio("recruitment", 1983, 1968)`."""
 
-    def __init__(self, series: str, year: int, base_year: int) -> None:
-        self.series = _checks.name(series, "Ratio, series")
+    def __init__(self, series: str | Derived, year: int, base_year: int) -> None:
+        self.series = series if isinstance(series, Derived) else _checks.name(series, "Ratio, series")
         self.year = _checks.whole_number(year, "Ratio, year")
         self.base_year = _checks.whole_number(base_year, "Ratio, base_year")
 
@@ -51,8 +52,8 @@ class Ratio(Immutable):
 class Trend(Immutable):
     """A series' rate of increase per year: the slope of its logarithm, by least squares over these years."""
 
-    def __init__(self, series: str, first_year: int, last_year: int) -> None:
-        self.series = _checks.name(series, "Trend, series")
+    def __init__(self, series: str | Derived, first_year: int, last_year: int) -> None:
+        self.series = series if isinstance(series, Derived) else _checks.name(series, "Trend, series")
         self.first_year, self.last_year = _checks.label_pair((first_year, last_year), "Trend", "year")
 
     def _derive(self, layout: Layout) -> Quantity:
@@ -60,6 +61,25 @@ class Trend(Immutable):
         cells, weights = _regression(years, (self.first_year, self.last_year), f"Trend of {self.series!r}")
         logs = layout.log(layout.take(slot, cells))
         return Quantity(layout.affine(1, [Term.of_matrix(weights, logs)]), {}, "identity")
+
+
+class SpawningBiomass(Immutable):
+    """The weight of all animals from `age_at_maturity` up, in place of the stock's own maturity."""
+
+    def __init__(self, *, age_at_maturity: int) -> None:
+        self.age_at_maturity = _checks.whole_number(age_at_maturity, "SpawningBiomass, age_at_maturity")
+
+    def _derive(self, layout: Layout) -> Quantity:
+        numbers = layout.find("numbers")
+        years, ages = numbers.axes["year"], np.asarray(numbers.axes["age"])
+        if self.age_at_maturity > ages[-1]:
+            raise InputError(
+                f"SpawningBiomass: age_at_maturity {self.age_at_maturity} is past the last age, {ages[-1]}"
+            )
+        weights = layout.find("_weight").slot.start * (ages >= self.age_at_maturity)
+        return Quantity(
+            layout.apply(_kernels.RowSums, {"table": numbers.slot}, len(years), weights=weights), {"year": years}
+        )
 
 
 class AdjustedAbundance(Immutable):

@@ -1,6 +1,6 @@
 """Fit: the estimates, their standard errors, and how the minimisation ended."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar, runtime_checkable
 
@@ -9,7 +9,8 @@ import pandas as pd
 
 from popdyn._engine import Array, Slot, Workspace
 from popdyn.inference import _uncertainty
-from popdyn.inference._minimum import Minimum, listing
+from popdyn.inference._minimum import listing
+from popdyn.inference._restarts import Found, restart_cautions
 from popdyn.inference._statistics import goodness_of_fit
 from popdyn.inference._summary import summary
 from popdyn.population import _checks
@@ -18,6 +19,12 @@ from popdyn.population._layout import Layout, Quantity
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+class FitWarning(UserWarning):
+    """A fit needs a second look, although it may have converged."""
+
+    __module__ = "popdyn"
 
 
 class Fitted(Protocol):
@@ -54,11 +61,12 @@ def resolve(layout: Layout, quantity: str | Derived) -> tuple[Layout, Quantity]:
 class Fit(Generic[ModelType]):
     """The result of `model.fit()`. Check `converged` before using it; `message` says what went wrong."""
 
-    def __init__(self, model: ModelType, minimum: Minimum) -> None:
+    def __init__(self, model: ModelType, found: Sequence[Found]) -> None:
         self._model = model
         self._layout = model._layout
-        self._minimum = minimum
-        self._point = minimum.trial.point
+        self._found = found
+        self._minimum = found[0].minimum
+        self._point = self._minimum.trial.point
 
     @property
     def model(self) -> ModelType:
@@ -82,6 +90,25 @@ class Fit(Generic[ModelType]):
         elif self._minimum.trial.held.any():
             parts.append("A parameter held by a bound has no standard error, and the others treat it as fixed.")
         return " ".join(parts)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What needs a second look even if the fit converged, such as other minima or catch that is not supplied."""
+        of_model = (caution(self._value_of) for caution in self._layout.cautions)
+        return [*restart_cautions(self._found), *filter(None, of_model)]
+
+    @property
+    def minima(self) -> pd.DataFrame:
+        """Where the starts ended, this fit first: the objective, how many starts, and the last year's stock."""
+        fits = [Fit(self.model, [found]) for found in self._found]
+        columns: dict[str, list[Any]] = {
+            "objective": [fit.objective for fit in fits],
+            "converged": [fit.converged for fit in fits],
+            "starts": [found.starts for found in self._found],
+        }
+        for name in (name for name in ("abundance", "ssb") if name in self.quantities):
+            columns[f"last_{name}"] = [fit._series(name).iloc[-1] for fit in fits]
+        return pd.DataFrame(columns).rename_axis("minimum")
 
     @property
     def objective(self) -> float:
@@ -147,7 +174,9 @@ class Fit(Generic[ModelType]):
         return self._layout.comparisons[source].table(self._value_of)
 
     def plot(self, kind: str = "trajectories") -> "Figure":
-        """A matplotlib figure of "trajectories", "surveys", "selectivity", "mortality" or "residuals"."""
+        """A matplotlib figure of "trajectories", "surveys", "compositions", "residuals", "selectivity", "mortality",
+        "stock_recruit" or "unmet_catch".
+        """
         # The one import against the layering: it keeps matplotlib out until the first plot.
         from popdyn.report._fit_plots import plot_fit
 
@@ -158,7 +187,7 @@ class Fit(Generic[ModelType]):
 
     def _series(self, name: str) -> "pd.Series[float]":
         quantity = self._layout.find(name)
-        return pd.Series(self._value_of(quantity.slot), index=quantity.index(), name=name)
+        return pd.Series(self._value_of(quantity.slot).ravel(), index=quantity.index(), name=name)
 
     def _value_of(self, slot: Slot) -> Array:
         return np.array(self._values.get(slot, slot.start))

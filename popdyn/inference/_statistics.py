@@ -9,8 +9,8 @@ import pandas as pd
 def goodness_of_fit(tables: Sequence[tuple[str, pd.DataFrame]], parameter_count: int) -> "pd.Series[float]":
     """`tables` pairs each source's kind with its residuals. A statistic that does not apply is left out."""
     found = {}
-    for name, wanted in (("sdsr", "index"), ("sdsr_shares", "shares")):
-        if residuals := [table["residual"] for kind, table in tables if kind == wanted]:
+    for name, wanted in (("sdsr", ("index", "length index")), ("sdsr_shares", ("shares",))):
+        if residuals := [table["residual"] for kind, table in tables if kind in wanted]:
             found[name] = np.sqrt(np.mean(np.concatenate(residuals) ** 2))
     compositions = [table for kind, table in tables if kind == "composition"]
     # Each sample's proportions sum to one, which costs a degree of freedom.

@@ -17,6 +17,7 @@ def summary(fit: "Fit[Any]") -> str:
     free = len(fit._layout.parameters.names)
     status = f"Objective {fit.objective:.4f}, {free} estimated parameters, largest gradient {fit.max_gradient:.1e}."
     paragraphs = [repr(fit.model).strip("<>"), fit.model.note, fit.message, status]
+    paragraphs += [f"Warning: {caution}" for caution in fit.warnings]
     sections = ["\n".join(textwrap.fill(text, _WIDTH) for text in paragraphs if text), _parameters(fit)]
     for heading, series in ((("Component", "Objective"), fit.components), (("Statistic", "Value"), fit.statistics)):
         if len(series):

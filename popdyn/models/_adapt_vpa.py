@@ -5,14 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from popdyn import _kernels
-from popdyn._engine import Array, Integers, Slot, Term
+from popdyn._engine import Integers, Term
 from popdyn.models._blocks import Blocks
 from popdyn.models._cohorts import Cohorts
 from popdyn.models._model import Model
 from popdyn.models._surveyed import Surveyed
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._age_composition import AgeComposition
-from popdyn.observations._penalty import Penalty
 from popdyn.observations._source import DataSource
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
@@ -39,6 +38,8 @@ class AdaptVPA(Model):
         block_end: A year that ends a block. By default, the last year.
         note: Shown with every summary and plot. Say here which data are real, assumed or simulated.
     """
+
+    _SUPPORTS = frozenset({"areas"})
 
     def __init__(
         self,
@@ -72,7 +73,9 @@ class AdaptVPA(Model):
         blocks = Blocks(self.years, ages, self.block_size, self.block_end)
         blocks.check_whole_groups(ages[ages <= oldest], "AdaptVPA, oldest_fitted_age")
         cohorts = Cohorts(blocks, int(blocks.column(np.array(oldest))))
-        catch = self._total_catch(blocks)
+        for fleet in self.fleets:
+            fleet._catch_over(ages, "age")
+        catch = np.sum([blocks.summed(fleet._catch) for fleet in self.fleets], axis=0)
         samples = {source: self._samples(source, blocks) for source in self.data if isinstance(source, AgeComposition)}
         indices = [source for source in self.data if isinstance(source, AbundanceIndex)]
         surveyed = Surveyed(self.stock, indices, self.years, blocks)
@@ -93,32 +96,19 @@ class AdaptVPA(Model):
         numbers = layout.add_stage(_kernels.BackCalculation, reads, {"numbers": catch.shape}, catch=fitted_catch)[
             "numbers"
         ]
-        layout.add_quantity("numbers", numbers, by_cell)
         recruitment = cohorts.lay_out_recruitment(layout, numbers, mortality)
         layout.add_quantity("recruitment", recruitment, {"year": cohorts.recruitment_years})
-        abundance = layout.add_quantity("abundance", _row_sums(layout, numbers, np.ones((1, catch.shape[1]))), by_year)
-        self._lay_out_reported(layout, numbers, catch, blocks)
+        abundance = self.stock._lay_out_totals(layout, numbers, blocks.years, blocks.ages, self.years[-1])
+        cells: Integers = np.arange(catch.size)
+        inverse = layout.apply(_kernels.Reciprocal, {"x": numbers}, catch.shape)
+        fishing = layout.affine(catch.shape, [Term(inverse, cells, cells, catch.ravel())])
+        layout.add_quantity("fishing_proportion", fishing, by_cell, "logit")
 
         surveyed.lay_out(layout, abundance)
         for source, counts in samples.items():
             reads = {"numbers": numbers, "selectivity": blocks.at_middle_ages(layout, selectivity[source.fleet])}
-            cells = {"years": blocks.row(counts.years), "first": int(blocks.column(counts.columns)[0])}
-            source._lay_out(layout, layout.apply(_kernels.SelectedNumbers, reads, counts.values.shape, **cells), counts)
-        for penalty in self.data:
-            if isinstance(penalty, Penalty):
-                penalty._lay_out(layout)
-
-    def _total_catch(self, blocks: Blocks) -> Array:
-        ages = self.stock._ages
-        for fleet in self.fleets:
-            for wrong, cause in (
-                (np.setdiff1d(fleet._catch.columns, ages), "has a column for age {}, outside"),
-                (np.setdiff1d(ages, fleet._catch.columns), "has no column for age {}, one of"),
-            ):
-                if wrong.size:
-                    cause = cause.format(_checks.spans(wrong))
-                    raise InputError(f"{fleet._place}: the catch {cause} the stock's ages, {_checks.spans(ages)}")
-        return np.asarray(np.sum([blocks.summed(fleet._catch) for fleet in self.fleets], axis=0))
+            place = {"years": blocks.row(counts.years), "first": int(blocks.column(counts.columns)[0])}
+            source._lay_out(layout, layout.apply(_kernels.SelectedNumbers, reads, counts.values.shape, **place), counts)
 
     def _samples(self, source: AgeComposition, blocks: Blocks) -> Table:
         counts = source._fitted_counts(self.stock._ages, self.oldest_fitted_age)
@@ -137,17 +127,3 @@ class AdaptVPA(Model):
         if self.tied_cohorts >= cohorts.count:
             raise InputError(f"AdaptVPA: tied_cohorts must be below the number of cohorts, {cohorts.count}")
         return self.tied_cohorts
-
-    def _lay_out_reported(self, layout: Layout, numbers: Slot, catch: Array, blocks: Blocks) -> None:
-        cells: Integers = np.arange(catch.size)
-        inverse = layout.apply(_kernels.Reciprocal, {"x": numbers}, catch.shape)
-        fishing = layout.affine(catch.shape, [Term(inverse, cells, cells, catch.ravel())])
-        layout.add_quantity("fishing_proportion", fishing, layout.find("numbers").axes, "logit")
-        spawning_weight = self.stock._spawning_weight(np.minimum(blocks.years, self.years[-1]))
-        if spawning_weight is not None:
-            weights = spawning_weight[:, blocks.ages - self.stock.ages[0]]
-            layout.add_quantity("ssb", _row_sums(layout, numbers, weights), {"year": blocks.years})
-
-
-def _row_sums(layout: Layout, table: Slot, weights: Array) -> Slot:
-    return layout.apply(_kernels.RowSums, {"table": table}, table.shape[0], weights=weights)

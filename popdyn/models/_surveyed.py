@@ -9,7 +9,6 @@ from popdyn._engine import Slot, Term
 from popdyn.models._blocks import Blocks
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._surveys import WHOLE_STOCK
-from popdyn.population import _checks
 from popdyn.population._layout import Axes, Layout
 from popdyn.population._stock import Stock
 
@@ -20,8 +19,7 @@ class Surveyed:
         self._areas = () if stock.areas is None else stock.areas.areas
         for index in indices:
             surveys = index._surveys
-            outside = ~np.isin(surveys.years, years)
-            surveys.refuse(outside, index._place, f"the survey is outside the model's years, {_checks.spans(years)}")
+            index._check_years(years)
             if self._areas:
                 unknown = ~np.isin(surveys.areas, [WHOLE_STOCK, *self._areas])
                 surveys.refuse(unknown, index._place, f"the stock's areas are {' and '.join(self._areas)}")

@@ -13,6 +13,7 @@ from popdyn._engine import Array, Integers, Slot, Term
 from popdyn.observations._source import DataSource
 from popdyn.observations._surveys import Surveys, read_surveys
 from popdyn.population import _checks
+from popdyn.population._checks import InputError
 from popdyn.population._domain import NOT_NEGATIVE, POSITIVE
 from popdyn.population._fleet import Fleet
 from popdyn.population._layout import Layout
@@ -31,6 +32,8 @@ class AbundanceIndex(DataSource):
             or a Series of estimates by year; or an array with `years`. A missing estimate is no observation.
         cv: The CVs, if `observations` has none: one number, a Series by year, or an array.
         area: The area of every observation, if `observations` names none. Without one, they see the whole stock.
+        ages: The ages that it counts. By default, all.
+        season: It sees the stock at the start of this season, before the catch.
         q: 1 for an absolute index. For a relative one, "closed_form" (its best value, at no cost in parameters)
             or a Parameter.
         bias: A known factor: 0.67 says that the estimates are a third too low.
@@ -46,6 +49,8 @@ class AbundanceIndex(DataSource):
         *,
         cv: "float | pd.Series[Any] | ArrayLike | None" = None,
         area: str | None = None,
+        ages: Iterable[int] | None = None,
+        season: int = 1,
         q: Scalar | Literal["closed_form"] = 1.0,
         bias: float = 1.0,
         additional_cv: Scalar = 0.0,
@@ -53,6 +58,8 @@ class AbundanceIndex(DataSource):
     ) -> None:
         super().__init__(name)
         self._surveys = read_surveys(observations, self._place, cv=cv, area=area, years=years)
+        self._ages = None if ages is None else np.sort(_checks.labels(ages, f"{self._place}, ages", "age"))
+        self.season = _checks.whole_number(season, f"{self._place}, season", at_least=1)
         place = f"{self._place}, q"
         self.q = _checks.choice(q, place, [CLOSED_FORM]) if isinstance(q, str) else scalar(q, place)
         self.bias = _checks.number(bias, f"{self._place}, bias", above=0)
@@ -61,6 +68,26 @@ class AbundanceIndex(DataSource):
     @property
     def observations(self) -> pd.DataFrame:
         return self._surveys.frame()
+
+    def _features(self) -> dict[str, bool]:
+        return {"ages": self._ages is not None, "season": self.season != 1}
+
+    def _check_years(self, years: range) -> None:
+        outside = ~np.isin(self._surveys.years, years)
+        self._surveys.refuse(outside, self._place, f"the survey is outside the model's years, {_checks.spans(years)}")
+
+    def _columns(self, stock_ages: Integers) -> Integers:
+        """The places, among the stock's ages, of those that it counts."""
+        ages = stock_ages if self._ages is None else self._ages
+        if (outside := np.setdiff1d(ages, stock_ages)).size:
+            raise InputError(
+                f"{self._place}, age {_checks.spans(outside)}: outside the stock's ages, {_checks.spans(stock_ages)}"
+            )
+        return ages - stock_ages[0]
+
+    def _with_simulated(self, table: pd.DataFrame, random: np.random.Generator | None) -> Self:
+        noise = 1.0 if random is None else random.lognormal(0, table["sd"])
+        return self._replace(_surveys=self._surveys._replace(estimates=table["predicted"].to_numpy() * noise))
 
     def _until(self, last_year: int, fleets: Mapping[str, Fleet]) -> Self | None:
         surveys = self._surveys.until(last_year)

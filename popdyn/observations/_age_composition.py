@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import xlogy
+from scipy.special import gammaln, xlogy
 
 from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot
@@ -21,8 +21,8 @@ from popdyn.population._tables import Table
 
 
 class AgeComposition(DataSource):
-    """The ages in a fleet's catch. Each year adds -weight x sum(n ln(predicted / observed)) over the fitted ages,
-    where n is the number aged.
+    """The ages in a fleet's catch. Each year adds -weight x sum(n ln predicted) over the fitted ages, where n is
+    the number aged, and a constant.
 
     Args:
         fleet: The fleet that was sampled.
@@ -32,6 +32,8 @@ class AgeComposition(DataSource):
             By default, the sum of the row.
         fitted_ages: Consecutive ages to fit. By default, all up to the model's oldest fitted age.
         weight: The overdispersion factor that multiplies the likelihood; below 1 for overdispersed samples.
+        constant: "saturated" makes a perfect fit score zero, "full" gives the whole multinomial density, and "none"
+            adds nothing. It moves the objective and no estimate.
         name: Its name in results. By default the fleet's name and " ages".
         years, ages: The labels of `aged`, if it is an array.
     """
@@ -44,6 +46,7 @@ class AgeComposition(DataSource):
         sample_size: "float | Labelled | None" = None,
         fitted_ages: Iterable[int] | None = None,
         weight: float = 1.0,
+        constant: Literal["saturated", "full", "none"] = "saturated",
         name: str | None = None,
         years: Iterable[int] | None = None,
         ages: Iterable[int] | None = None,
@@ -60,6 +63,7 @@ class AgeComposition(DataSource):
             None if fitted_ages is None else _checks.consecutive(fitted_ages, f"{self._place}, fitted_ages", "age")
         )
         self.weight = _checks.number(weight, f"{self._place}, weight", above=0)
+        self.constant = _checks.choice(constant, f"{self._place}, constant", ["saturated", "full", "none"])
 
     @property
     def aged(self) -> pd.DataFrame:
@@ -71,6 +75,20 @@ class AgeComposition(DataSource):
         if counts.years.size == 0 or self.fleet.name not in fleets:
             return None
         return self._replace(_counts=counts, fleet=fleets[self.fleet.name])
+
+    def _with_simulated(self, table: pd.DataFrame, random: np.random.Generator | None) -> Self:
+        """Where the model groups years or ages, a group's count goes to its first sampled year, spread evenly."""
+        predicted = table.pivot(index="year", columns="age", values="predicted")
+        sizes, proportions = table.groupby("year")["sample_size"].first().to_numpy(), predicted.to_numpy()
+        if random is not None:
+            effective = np.maximum(np.rint(sizes * self.weight), 1).astype(int)
+            proportions = random.multinomial(effective, proportions / proportions.sum(axis=1, keepdims=True))
+            proportions = proportions / effective[:, None]
+        width = predicted.columns[1] - predicted.columns[0]
+        ages = predicted.columns[0] - (width - 1) // 2 + np.arange(width * predicted.columns.size)
+        years = self._counts.years[np.searchsorted(self._counts.years, predicted.index - width, side="right")]
+        counts = np.repeat(proportions * sizes[:, None] / width, width, axis=1)
+        return self._replace(_counts=Table(years, ages, counts))
 
     def _fitted_counts(self, stock_ages: Integers, oldest_fitted: int) -> Table:
         counts = self._counts
@@ -91,14 +109,21 @@ class AgeComposition(DataSource):
         ages = _checks.consecutive(ages, self._place, "age")
         return Table(counts.years, ages, counts.covering(counts.years, ages, self._place))
 
-    def _lay_out(self, layout: Layout, expected: Slot, counts: Table) -> None:
-        """`expected` has the cells of `counts`; each row is proportional to the predicted catch."""
+    def _lay_out(self, layout: Layout, expected: Slot, counts: Table, possible: ArrayLike | None = None) -> None:
+        """`expected` has the cells of `counts`; each row is proportional to the predicted catch.
+
+        `possible` marks the cells that can be above zero; by default, those that are at the start.
+        """
         predicted = layout.apply(_kernels.Proportions, {"table": expected}, expected.shape)
-        impossible = (predicted.start == 0) & (counts.values > 0)
-        counts.refuse(impossible, self._place, "observed, but the model starts by predicting none")
-        observed = counts.values / counts.values.sum(axis=1, keepdims=True)
-        weighted = self.weight * counts.values
-        offset = xlogy(weighted, observed).sum()
+        impossible = np.logical_not(expected.start > 0 if possible is None else possible) & (counts.values > 0)
+        counts.refuse(impossible, self._place, "observed, but the model can predict none; see fitted_ages")
+        sizes = counts.values.sum(axis=1, keepdims=True)
+        constants = {
+            "saturated": xlogy(counts.values, counts.values / sizes).sum(),
+            "full": gammaln(counts.values + 1).sum() - gammaln(sizes + 1).sum(),
+            "none": 0.0,
+        }
+        weighted, offset = self.weight * counts.values, self.weight * constants[self.constant]
         score = layout.apply(_kernels.Multinomial, {"proportions": predicted}, 1, counts=weighted, offset=offset)
         layout.add_component(self.name, score, _CompositionComparison(counts, self.weight, predicted))
 

@@ -4,6 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Self
 
+import numpy as np
+import pandas as pd
+
 from popdyn.population import _checks
 from popdyn.population._fleet import Fleet
 from popdyn.population._immutable import Immutable
@@ -16,6 +19,10 @@ class DataSource(Immutable, ABC):
 
     def __repr__(self) -> str:
         return f"<{self._place}>"
+
+    def _with_simulated(self, table: pd.DataFrame, random: np.random.Generator | None) -> Self:
+        """A copy whose observations are the predictions in its residual table, with noise unless `random` is None."""
+        return self
 
     @abstractmethod
     def _until(self, last_year: int, fleets: Mapping[str, Fleet]) -> Self | None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from popdyn._engine import Integers
+from popdyn._engine import Array, Integers
 
 _LARGEST_LABEL = 100_000
 
@@ -61,6 +61,38 @@ def labels(values: Any, place: str, what: str, *, unique: bool = True) -> Intege
     return found
 
 
+def real_labels(values: Any, place: str, what: str) -> Array:
+    """Labels that need not be whole, such as the lower edges of length classes. The largest may end in '+'."""
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise InputError(f"{place}: expected a list of {what}s, got {describe(values)}")
+    given, found = list(values), []
+    for value in given:
+        try:
+            found.append(float(value.removesuffix("+") if isinstance(value, str) else number(value, place)))
+        except ValueError:
+            found.append(math.nan)
+        if not 0 <= found[-1] < math.inf:
+            raise InputError(f"{place}: {describe(value)} is not a valid {what}")
+    if not found:
+        raise InputError(f"{place}: there are no {what}s")
+    for value, parsed in zip(given, found, strict=True):
+        if found.count(parsed) > 1:
+            raise InputError(f"{place}: {what} {parsed:g} appears more than once")
+        if str(value).endswith("+") and parsed != max(found):
+            raise InputError(f"{place}: {describe(value)} is not the last {what}")
+    return np.array(found)
+
+
+def same_names(names: Iterable[Any], others: Iterable[Any], place: str) -> list[Any]:
+    """`names`, which must each appear once and be matched exactly by `others`."""
+    names, others = list(names), list(others)
+    for name in [*names, *others]:
+        if names.count(name) != 1 or name not in others:
+            cause = "appears twice in" if names.count(name) > 1 else "is not in" if name in others else "is only in"
+            raise InputError(f"{place}: {describe(name)} {cause} the observations")
+    return names
+
+
 def consecutive(values: Any, place: str, what: str) -> Integers:
     """Labels in any order, with none left out between the first and the last. Returns them sorted."""
     found = np.sort(labels(values, place, what))
@@ -100,8 +132,10 @@ def describe(value: Any) -> str:
     return text if len(text) <= 60 and "\n" not in text else f"a {type(value).__name__}"
 
 
-def spans(values: Iterable[int]) -> str:
+def spans(values: Iterable[Any]) -> str:
     """1971, 1972, 1973 and 1980 as '1971-1973, 1980'."""
     ordered = np.unique(list(values))
+    if ordered.dtype.kind == "f":
+        return ", ".join(f"{value:g}" for value in ordered)
     runs = np.split(ordered, np.flatnonzero(np.diff(ordered) != 1) + 1)
     return ", ".join(f"{run[0]}" if run.size == 1 else f"{run[0]}-{run[-1]}" for run in runs)

@@ -24,6 +24,10 @@ class Immutable:
         for name, value in state.items():
             setattr(self, name, value)
 
+    def _features(self) -> dict[str, bool]:
+        """Whether it uses each of the options that only some models support."""
+        return {}
+
     def _replace(self, **attributes: Any) -> Self:
         """A copy with other attributes, which the caller has checked."""
         changed = copy.copy(self)

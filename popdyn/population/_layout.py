@@ -52,6 +52,8 @@ class Layout(Graph):
         self.quantities: dict[str, Quantity] = {}
         self.components: dict[str, Slot] = {}
         self.comparisons: dict[str, Comparison] = {}
+        # Each looks at a fit's values, and returns what the user should be warned of, if anything.
+        self.cautions: list[Callable[[Callable[[Slot], Array]], str | None]] = []
         # Zeros with unit variance that stand for the error of parameters found in closed form.
         self.closed_form_errors: list[Slot] = []
 

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot
 from popdyn.population import _checks, _tables
 from popdyn.population._checks import InputError
@@ -13,7 +14,9 @@ from popdyn.population._immutable import Immutable
 from popdyn.population._layout import Layout
 from popdyn.population._parameter import Labelled, Parameter, Scalar, scalar, scalars_by_label
 from popdyn.population._python_stage import PythonStage
+from popdyn.population.growth import _GrowthForm
 from popdyn.population.mortality import _MortalityForm, _rate_domain
+from popdyn.population.recruitment import _RecruitmentForm
 from popdyn.population.shares import _Shares
 
 Mortality: TypeAlias = "Scalar | Mapping[int, Scalar] | pd.Series[Any] | _MortalityForm | PythonStage"
@@ -29,6 +32,9 @@ class Stock(Immutable):
         mortality: Natural mortality per year: a number or Parameter for all ages, a Series or dict of them by age,
             one of `popdyn.mortality`, or a PythonStage that returns a value for each age.
         areas: One of `popdyn.shares`, if surveys see the stock in two areas.
+        lengths: The lower edges of its length classes. The first and last classes take all shorter and longer animals.
+        growth: One of `popdyn.growth`.
+        recruitment: One of `popdyn.recruitment`.
         maturity: The proportion that spawns: a Series by age, or a table by year and age. Needed for `fit.ssb`.
         weight: The weight of one animal, given like `maturity`. At the default of 1, `fit.ssb` is in numbers.
     """
@@ -40,6 +46,9 @@ class Stock(Immutable):
         ages: Iterable[int],
         mortality: Mortality,
         areas: _Shares | None = None,
+        lengths: Iterable[float] | None = None,
+        growth: _GrowthForm | None = None,
+        recruitment: _RecruitmentForm | None = None,
         maturity: "AtAge | None" = None,
         weight: AtAge = 1.0,
     ) -> None:
@@ -51,9 +60,17 @@ class Stock(Immutable):
                 f"{self._place}: it needs at least two ages, none negative; got {_checks.spans(self._ages)}"
             )
         self._mortality = self._checked_mortality(mortality)
-        if areas is not None and not isinstance(areas, _Shares):
-            raise InputError(f"{self._place}: areas must be one of popdyn.shares, got {_checks.describe(areas)}")
-        self.areas = areas
+        for form, kind, argument, module in (
+            (areas, _Shares, "areas", "shares"),
+            (growth, _GrowthForm, "growth", "growth"),
+            (recruitment, _RecruitmentForm, "recruitment", "recruitment"),
+        ):
+            if form is not None and not isinstance(form, kind):
+                raise InputError(
+                    f"{self._place}: {argument} must be one of popdyn.{module}, got {_checks.describe(form)}"
+                )
+        self.areas, self.growth, self.recruitment = areas, growth, recruitment
+        self._lengths = None if lengths is None else np.sort(_checks.real_labels(lengths, self._place, "length"))
         self._maturity = None if maturity is None else self._checked_at_age(maturity, "maturity", 1.0)
         self._weight = self._checked_at_age(weight, "weight", np.inf)
 
@@ -63,6 +80,9 @@ class Stock(Immutable):
 
     def __repr__(self) -> str:
         return f"<Stock {self.name!r}, ages {_checks.spans(self._ages)}>"
+
+    def _features(self) -> dict[str, bool]:
+        return {"areas": self.areas is not None, "recruitment": self.recruitment is not None}
 
     def _checked_mortality(self, mortality: Any) -> "Scalar | dict[int, Scalar] | _MortalityForm | PythonStage":
         place = f"{self._place}, mortality"
@@ -100,12 +120,23 @@ class Stock(Immutable):
             slot = layout.repeat(layout.scalar(mortality, f"{self._place}, mortality", domain), ages.size)
         return layout.add_quantity("mortality", slot, {"age": ages})
 
-    def _spawning_weight(self, years: Integers) -> Array | None:
-        """Maturity times weight, by year and age."""
-        if self._maturity is None:
-            return None
-        maturity, weight = (
-            given.covering(years, self._ages, f"{self._place}, {what}") if isinstance(given, _tables.Table) else given
-            for what, given in (("maturity", self._maturity), ("weight", self._weight))
-        )
-        return np.broadcast_to(maturity * weight, (years.size, self._ages.size))
+    def _lay_out_totals(
+        self, layout: Layout, numbers: Slot, years: Integers, ages: Integers, last_year_of_data: int
+    ) -> Slot:
+        """Names the numbers at these years and ages, and their totals. Returns the abundance."""
+
+        def at_age(given: _tables.Table | Array, what: str) -> Array:
+            if isinstance(given, _tables.Table):
+                return given.covering(np.minimum(years, last_year_of_data), ages, f"{self._place}, {what}")
+            return np.broadcast_to(given[ages - self._ages[0]], numbers.shape)
+
+        def total(name: str, weights: Array) -> Slot:
+            slot = layout.apply(_kernels.RowSums, {"table": numbers}, years.size, weights=weights)
+            return layout.add_quantity(name, slot, {"year": years})
+
+        layout.add_quantity("numbers", numbers, {"year": years, "age": ages})
+        weight = at_age(self._weight, "weight")
+        layout.add_quantity("_weight", layout.constant(weight), {"year": years, "age": ages})
+        if self._maturity is not None:
+            total("ssb", weight * at_age(self._maturity, "maturity"))
+        return total("abundance", np.ones((1, ages.size)))

@@ -13,9 +13,9 @@ from popdyn.population._immutable import Immutable
 
 
 class Table(Immutable):
-    """Numbers by year and age, both sorted. Missing is NaN."""
+    """Numbers by year and by age, length or group; sorted. Missing is NaN."""
 
-    def __init__(self, years: Integers, columns: Integers, values: Array, heading: str = "age") -> None:
+    def __init__(self, years: Integers, columns: np.ndarray[Any, Any], values: Array, heading: str = "age") -> None:
         self.years = years
         self.columns = columns
         self.values = values
@@ -35,7 +35,7 @@ class Table(Immutable):
             row, column = np.argwhere(wrong)[0]
             others = f" (and {np.sum(wrong) - 1} more like it)" if np.sum(wrong) > 1 else ""
             raise InputError(
-                f"{place}, year {self.years[row]}, {self.heading} {self.columns[column]}: "
+                f"{place}, year {self.years[row]}, {self.heading} {str(self.columns[column]).removesuffix('.0')}: "
                 f"{cause.format(value=self.values[row, column])}{others}"
             )
 
@@ -60,13 +60,16 @@ def year_table(data: Any, place: str, *, years: Any = None, columns: Any = None,
         )
     else:
         cells = as_cells(data)
-    year_labels, column_labels = _checks.labels(years, place, "year"), _checks.labels(columns, place, heading)
+    year_labels = _checks.labels(years, place, "year")
+    column_labels = (_checks.real_labels if heading == "length" else _checks.labels)(columns, place, heading)
     if cells.shape != (year_labels.size, column_labels.size):
         raise InputError(
             f"{place}: the values have shape {cells.shape}, "
             f"but there are {year_labels.size} years and {column_labels.size} {heading}s"
         )
-    values = numeric(cells, lambda row, column: f"{place}, year {year_labels[row]}, {heading} {column_labels[column]}")
+    values = numeric(
+        cells, lambda row, column: f"{place}, year {year_labels[row]}, {heading} {column_labels[column]:g}"
+    )
     year_order, column_order = np.argsort(year_labels), np.argsort(column_labels)
     return Table(year_labels[year_order], column_labels[column_order], values[year_order][:, column_order], heading)
 

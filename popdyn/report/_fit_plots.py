@@ -1,34 +1,23 @@
-"""The plots of one fit."""
+"""The plots of one fit: its estimates here, and its fits to data in _data_plots."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
-from popdyn._engine import Array
 from popdyn.inference._fit import Fit
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
-from popdyn.report._figures import band, colour, finish, legend, panels
+from popdyn.report._data_plots import plot_compositions, plot_residuals, plot_surveys
+from popdyn.report._figures import band, colour, finish, panels
 from popdyn.report._scenarios import plot_scenarios
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-_Z_95 = 1.959964
 
 
 def plot_fit(fit: Fit[Any], kind: str) -> "Figure":
     return _PLOTS[_checks.choice(kind, "plot, kind", list(_PLOTS))](fit)
-
-
-def _residual_tables(fit: Fit[Any], kind: str) -> dict[str, pd.DataFrame]:
-    tables = {name: fit.residuals(name) for name, found in fit._layout.comparisons.items() if found.kind == kind}
-    if not tables:
-        raise InputError(f"plot: the model has no {kind} data")
-    return tables
 
 
 def _trajectories(fit: Fit[Any]) -> "Figure":
@@ -40,7 +29,9 @@ def _mortality(fit: Fit[Any]) -> "Figure":
 
 
 def _selectivity(fit: Fit[Any]) -> "Figure":
-    fleets = fit.model.fleets
+    fleets = [fleet for fleet in fit.model.fleets if f"{fleet.name}.selectivity" in fit.quantities]
+    if not fleets:
+        raise InputError("plot: the model has no selectivity")
     with panels(len(fleets), [fit]) as (figure, all_axes):
         for axes, fleet in zip(all_axes, fleets, strict=True):
             table = fit.estimate(f"{fleet.name}.selectivity")
@@ -53,67 +44,42 @@ def _selectivity(fit: Fit[Any]) -> "Figure":
     return figure
 
 
-def _surveys(fit: Fit[Any]) -> "Figure":
-    tables = _residual_tables(fit, "index")
-    trajectories = {}
-    if "area_abundance" in fit.quantities:
-        by_area = fit.estimate("area_abundance")
-        trajectories = {area: by_area.xs(area, level="area") for area in fit.model.stock.areas.areas}
-    surveys = pd.concat(tables, names=["source"]).reset_index("source").reindex(columns=_SURVEY_COLUMNS)
-    surveys["area"] = surveys["area"].where(surveys["area"].isin(list(trajectories)), "")
-    groups = {str(area): group for area, group in surveys.groupby("area")}
-    with panels(len(groups) + bool(trajectories), [fit]) as (figure, all_axes):
-        for axes, (area, group) in zip(all_axes, groups.items(), strict=False):
-            trajectory = trajectories[area] if area else fit.estimate("abundance")
-            entries = [(band(axes, pd.DataFrame(trajectory), "0.25"), "model")]
-            for source, rows in group.groupby("source", sort=False):
-                entries.append(_survey_points(axes, str(source), rows, list(tables).index(str(source))))
-            finish(axes, f"Abundance{f' in area {area}' if area else ''}, with 95% intervals", "Year")
-            legend(axes, entries)
-        if trajectories:
-            first = fit.model.stock.areas.areas[0]
-            band(all_axes[-1], pd.DataFrame(fit.estimate("area_shares").xs(first, level="area")), "0.25")
-            finish(all_axes[-1], f"Share of the stock in area {first}", "Year")
+def _stock_recruit(fit: Fit[Any]) -> "Figure":
+    """Each cohort against the spawning biomass of the year of its birth."""
+    ssb, recruits = fit.ssb, fit.recruitment
+    years = ssb.index.intersection(recruits.index - fit.model.stock.ages[0])
+    x, y = ssb[years], recruits[years + fit.model.stock.ages[0]]
+    with panels(1, [fit], size=(5.6, 3.8), right=0.4) as (figure, (axes,)):
+        axes.plot(x, y, color="0.75", linewidth=0.8, zorder=1)
+        figure.colorbar(axes.scatter(x, y, c=years, s=22), ax=axes, label="Year of birth", format="{x:.0f}")
+        finish(axes, "Recruitment", "Spawning biomass")
+        axes.set_xlim(left=0)
+        axes.locator_params(axis="x", nbins=5)
+        axes.xaxis.set_major_formatter(axes.yaxis.get_major_formatter())
     return figure
 
 
-_SURVEY_COLUMNS = ["source", "area", "model_year", "observed", "predicted", "abundance", "sd"]
-
-
-def _survey_points(axes: "Axes", source: str, rows: pd.DataFrame, position: int) -> tuple[Any, str]:
-    """Observations on the scale of abundance, which is to say divided by q and the bias."""
-    factor = rows["predicted"] / rows["abundance"]
-    scaled, spread = rows["observed"] / factor, np.exp(_Z_95 * rows["sd"])
-    errors = [scaled - scaled / spread, scaled * spread - scaled]
-    marker = "os^Dv"[position % 5]
-    points = axes.errorbar(rows["model_year"], scaled, errors, fmt=marker, ms=4.5, lw=1, color=colour(position))
-    return points, source if np.allclose(factor, 1) else f"{source} / {factor.iloc[0]:.3g}"
-
-
-def _residuals(fit: Fit[Any]) -> "Figure":
-    tables = _residual_tables(fit, "composition")
-    with panels(len(tables), [fit], size=(4.8, 4.2), below=0.5) as (figure, all_axes):
-        for axes, (name, table) in zip(all_axes, tables.items(), strict=True):
-            heading = str(table.columns[1])
-            # Bubble area is proportional to the residual; one of 3 about fills a cell.
-            unit = (270 / max(table["year"].nunique(), table[heading].nunique(), 15)) ** 2 / 2
-            _bubbles(axes, table["year"], table[heading], table["residual"].to_numpy(), unit)
-            axes.set(title=f"Pearson residuals: {name}", xlabel="Year", ylabel=heading.title())
-            axes.locator_params(integer=True)
-            keys = [(_bubbles(axes, [], [], np.array([key]), unit), f"{key:+d}") for key in (-2, -1, 1, 2)]
-            legend(axes, keys, ncols=4, loc="upper center", bbox_to_anchor=(0.5, -0.12), title="observed - predicted")
+def _unmet_catch(fit: Fit[Any]) -> "Figure":
+    by_cell = fit._series("unmet_catch_by_cell").unstack()
+    by_year = fit._series("unmet_catch_by_year")
+    with panels(2, [fit], right=0.4) as (figure, (first, second)):
+        first.bar(by_year.index, by_year, color=colour(0))
+        finish(first, "Share of the catch not supplied", "Year")
+        edges = by_cell.columns.to_numpy()
+        last_width = edges[-1] - edges[-2] if edges.size > 1 else 1
+        bounds = np.append(by_cell.index, by_cell.index[-1] + 1) - 0.5, np.append(edges, edges[-1] + last_width)
+        figure.colorbar(second.pcolormesh(*bounds, by_cell.T, cmap="Oranges", vmin=0, vmax=1), ax=second)
+        second.set(title="The same, by length class", xlabel="Year", ylabel="Length")
     return figure
-
-
-def _bubbles(axes: "Axes", years: Any, bins: Any, residuals: Array, unit: float) -> Any:
-    fills = np.where(residuals > 0, colour(0), "white").tolist()
-    return axes.scatter(years, bins, s=unit * np.abs(residuals), fc=fills, ec="0.2", lw=0.5, alpha=0.8)
 
 
 _PLOTS: dict[str, Callable[[Fit[Any]], "Figure"]] = {
     "trajectories": _trajectories,
-    "surveys": _surveys,
+    "surveys": plot_surveys,
+    "compositions": plot_compositions,
+    "residuals": plot_residuals,
     "selectivity": _selectivity,
     "mortality": _mortality,
-    "residuals": _residuals,
+    "stock_recruit": _stock_recruit,
+    "unmet_catch": _unmet_catch,
 }

@@ -39,7 +39,11 @@ struct Span {
     }
 };
 
-typedef Span<std::int64_t> Indices;
+typedef Span<std::int32_t> Indices;
+
+// A layout that Python prepares cannot depend on LANES, so it uses blocks: a whole number of packs in every build.
+constexpr int BLOCK = 8;
+constexpr int BLOCK_PACKS = BLOCK / LANES;
 
 struct Vector : Span<double> {
     Vector() = default;
@@ -49,6 +53,8 @@ struct Vector : Span<double> {
         if (violates(0 <= start && 0 <= count && start + count <= size)) return Vector();
         return Vector(data + start, count);
     }
+
+    POPDYN_INLINE Vector block(Size i) const { return slice(i * BLOCK, BLOCK); }
 
     // Pack k holds elements k * LANES onwards. Lanes past the end read as zero and are not written.
     POPDYN_INLINE Size packs() const { return (std::size_t)(size + LANES - 1) / LANES; }

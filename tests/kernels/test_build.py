@@ -52,7 +52,7 @@ def test_bounds_checks_are_on_exactly_when_asked_for():
 
 
 def test_an_index_outside_its_array_is_refused():
-    with pytest.raises(ValueError, match="index 2 into 2"):
+    with pytest.raises(ValueError, match="from 2 to 2 into 2"):
         _kernels.Affine(
             inputs=[binding([1, 2])], out=binding([0]), offset=np.zeros(1), entries=[([0], [2], np.ones(1))]
         )

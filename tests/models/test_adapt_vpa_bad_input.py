@@ -90,7 +90,7 @@ CASES = {
     "'fleet 0 ages', age 9: older than the oldest fitted age": with_ages(fitted_ages=range(3, 10)),
     "sample_size: no value for year 2001-2014": with_ages(sample_size={2000: 50}),
     "'fleet 0 ages': no year has a sample": with_ages(CATCH * 0),
-    "'trawl ages', year 2000, age 1: observed, but the model starts by predicting none": lambda: small_model(
+    "'trawl ages', year 2000, age 1: observed, but the model can predict none": lambda: small_model(
         curve=selectivity.Step(0.0, full_age=3)
     ),
     "Parameter 'M': the start 0.5 is outside its bounds, 0.01 to 0.3": lambda: Parameter(

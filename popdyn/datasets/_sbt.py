@@ -1,0 +1,24 @@
+"""Southern bluefin tuna: real data from Kurota and Takahashi (2004), "Update of length-based VPA in 2004"."""
+
+import pandas as pd
+
+from popdyn.datasets._files import read_shipped
+from popdyn.population import _checks
+from popdyn.population._checks import InputError
+
+
+def sbt_catch_at_length(season: int) -> pd.DataFrame:
+    """Numbers caught by year and 10 cm length class, from Tables 1 and 2. The last class, 200, has no upper end.
+
+    Season 1 is the Australian surface and Indonesian fisheries, placed on 1 January. Season 2 is the Japanese longline
+    and other fisheries, placed on 1 July.
+    """
+    if season not in (1, 2):
+        raise InputError(f"sbt_catch_at_length: the season is 1 or 2, got {_checks.describe(season)}")
+    catch = read_shipped(f"sbt_catch_at_length_season{int(season)}").set_index("year")
+    return catch.rename(columns=lambda heading: int(heading.removesuffix("+"))).rename_axis(columns="length")
+
+
+def sbt_published_results() -> pd.DataFrame:
+    """The paper's own results by scenario, from its Table 3 and Figure 2."""
+    return read_shipped("sbt_published_results")

@@ -1,0 +1,46 @@
+"""The results of several starts, sorted into distinct minima."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from popdyn.inference._minimum import Minimum
+from popdyn.population._parameter_set import ParameterSet
+
+_SAME_VALUE = 1e-5
+_SAME_POINT = 1e-2  # in typical sizes
+
+
+class Found(NamedTuple):
+    minimum: Minimum
+    starts: int
+
+
+def distinct_minima(minima: Sequence[Minimum], parameters: ParameterSet) -> list[Found]:
+    """Converged ones first, each kind from the lowest. A start that failed on its way to a minimum counts with it."""
+    found: list[Found] = []
+    for minimum in sorted(minima, key=lambda m: (bool(m.faults), np.nan_to_num(m.trial.value, nan=np.inf))):
+        sizes = parameters.typical_sizes(minimum.trial.point)
+        for position, (other, starts) in enumerate(found):
+            is_level = abs(minimum.trial.value - other.trial.value) < _SAME_VALUE
+            if is_level and (np.abs(minimum.trial.point - other.trial.point) < _SAME_POINT * sizes).all():
+                found[position] = Found(other, starts + 1)
+                break
+        else:
+            found.append(Found(minimum, 1))
+    return found
+
+
+def restart_cautions(found: Sequence[Found]) -> list[str]:
+    best, cautions = found[0].minimum, []
+    converged = [minimum.trial.value for minimum, _ in found if not minimum.faults]
+    if len(converged) > 1:
+        cautions.append(
+            f"{sum(starts for _, starts in found)} starts found {len(converged)} distinct minima, with objectives "
+            f"from {converged[0]:.3f} to {converged[-1]:.3f}; this is the lowest. fit.minima compares them."
+        )
+    lowest = min(minimum.trial.value for minimum, _ in found)
+    if lowest < best.trial.value - 100 * _SAME_VALUE:
+        cautions.append(f"A start that did not converge reached a lower objective, {lowest:.3f}; see fit.minima.")
+    return cautions

@@ -1,0 +1,262 @@
+# Cohorts carried forward by length, through pulse catches at length and growth.
+#
+# Numbers are N[c, l] = scale[c] X[c, l], where scale[c] = recruits[c] survival[season, age] holds all natural
+# mortality, and X holds growth and fishing. X is stored in cells: one length class of BLOCK neighbouring cohorts, kept
+# only where one of them can have that length. Growth is a list of moves between cells, so every operation is on
+# whole vectors and the state of a century fits the cache.
+
+from views cimport BLOCK, BLOCK_PACKS, Indices, Matrix, MatrixPort, Pack, Port, Vector
+
+import numpy as np
+
+
+cdef inline void add_block_product(Vector out, Vector x, Vector y) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(BLOCK_PACKS):
+        out.add(k, x.get(k) * y.get(k))
+
+
+cdef inline void add_block_scaled(Vector out, double scale, Vector x) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(BLOCK_PACKS):
+        out.add(k, scale * x.get(k))
+
+
+cdef class LengthProjection(Stage):
+    """In each step: T[l] = sum over c of N[c, l]; the catch leaves f[l] of each class; the survivors grow.
+
+    Step t is season t % seasons of year y = t // seasons, in which cohort c has age y + ages - 1 - c.
+    `at_length[t]` is T before the catch. `readings[i, age]` is the sum over l of N g[l] in step `reading_steps[i]`, where
+    g = 1, or g = reading_catch[i] / T if `reading_is_catch[i]`. `cells` is a LengthCells, which describes its arrays.
+    """
+
+    cdef Port recruits
+    cdef MatrixPort survival, at_length, readings
+    cdef Matrix catch, reading_catch, escaping, escaping_slope, reading_weights
+    cdef Indices first_cell, cell_class, cell_group, first_move, move_source, move_target, move_weights
+    cdef Indices first_reading, reading_is_catch
+    cdef Vector weights, state, state_adjoint, kept, kept_adjoint, sums, class_adjoint
+    cdef Vector padded_recruits, scale, scale_adjoint, by_cohort
+    cdef Matrix padded_survival
+    cdef bint smooth
+    cdef double margin
+
+    def __init__(
+        self, *, recruits, survival, at_length, readings, catch, cells, reading_steps, reading_catch, reading_is_catch,
+        smooth, margin,
+    ):
+        self.catch = self.matrix(catch, ANY_SIZE, ANY_SIZE)
+        self.survival = self.matrix_port(survival, ANY_SIZE, ANY_SIZE)
+        steps, classes = catch.shape
+        seasons, ages = survival.value.shape
+        groups = (ages + 2 * BLOCK - 2) // BLOCK  # the most that the cohorts alive in one year can span
+        if min(steps, classes, seasons, ages) < 1 or np.any(np.diff(reading_steps, prepend=0, append=steps - 1) < 0):
+            raise ValueError("the projection is empty, or its readings are not in order")
+        self.recruits = self.port(recruits, (steps - 1) // seasons + ages)
+        self.at_length = self.matrix_port(at_length, steps, classes)
+        self.readings = self.matrix_port(readings, len(reading_steps), ages)
+        self.reading_catch = self.matrix(reading_catch, len(reading_steps), classes)
+        self.reading_is_catch = self.indices(reading_is_catch, len(reading_steps), 2)
+        first_readings = np.searchsorted(reading_steps, np.arange(steps + 1))
+        self.first_reading = self.indices(first_readings, steps + 1, len(reading_steps) + 1)
+        self.smooth, self.margin = smooth, margin
+
+        cell_count, move_count = len(cells.classes), len(cells.sources)
+        if np.diff(cells.first_cell).min() < 0 or np.diff(cells.first_move).min() < 0:
+            raise ValueError("the cells or moves are not in order")
+        widest = np.diff(cells.first_cell).max()
+        self.first_cell = self.indices(cells.first_cell, steps + 1, cell_count + 1)
+        self.cell_class = self.indices(cells.classes, cell_count, classes)
+        self.cell_group = self.indices(cells.groups, cell_count, groups)
+        self.first_move = self.indices(cells.first_move, steps + 1, move_count + 1)
+        self.move_source = self.indices(cells.sources, move_count, widest + 1)
+        self.move_target = self.indices(cells.targets, move_count, widest)
+        self.move_weights = self.indices(cells.weight_rows, move_count, len(cells.weights))
+        self.weights = self.scratch(len(cells.weights), BLOCK).flat()  # a copy, aligned with the cache
+        copy(self.weights, view(cells.weights, self.weights.size))
+
+        self.state = self.scratch(cell_count + widest, BLOCK).flat()
+        self.state_adjoint = self.scratch(widest, BLOCK).flat()
+        self.kept = self.scratch(widest + 1, BLOCK).flat()
+        fill(self.kept.block(0), 1.0)  # the source of the first step's cells, and of recruits
+        self.kept_adjoint = self.scratch(widest + 1, BLOCK).flat()
+        self.escaping = self.scratch(steps, classes)
+        self.escaping_slope = self.scratch(steps, classes)
+        self.reading_weights = self.scratch(len(reading_steps), classes)
+        self.sums = self.scratch(classes, BLOCK).flat()
+        self.class_adjoint = self.scratch(1, classes).flat()
+        self.padded_recruits = self.scratch(1, self.recruits.value.size + groups * BLOCK).flat()
+        self.padded_survival = self.scratch(seasons, (groups + 1) * BLOCK)
+        self.scale = self.scratch(groups, BLOCK).flat()
+        self.scale_adjoint = self.scratch(groups, BLOCK).flat()
+        self.by_cohort = self.scratch(groups, BLOCK).flat()
+
+    cdef void forward(self) noexcept nogil:
+        cdef Py_ssize_t t, i, season, age, ages = self.survival.value.columns
+        copy(self.padded_recruits.slice(0, self.recruits.value.size), self.recruits.value)
+        for season in range(self.survival.value.rows):
+            for age in range(ages):  # oldest first, as cohorts are, between zeros for the dead and the unborn
+                self.padded_survival[season][BLOCK + ages - 1 - age] = self.survival.value[season][age]
+        for t in range(self.catch.rows):
+            self.set_scale(t)
+            self.grow(t)
+            self.fish(t)
+            for i in range(self.first_reading[t], self.first_reading[t + 1]):
+                self.read(t, i)
+
+    cdef void reverse(self) noexcept nogil:
+        cdef Py_ssize_t t, i
+        fill(self.kept_adjoint, 0.0)
+        for t in range(self.catch.rows - 1, -1, -1):
+            self.set_scale(t)
+            fill(self.scale_adjoint, 0.0)
+            copy(self.class_adjoint, self.at_length.adjoint[t])
+            for i in range(self.first_reading[t], self.first_reading[t + 1]):
+                self.reverse_reading_weights(t, i)
+            self.reverse_fishing(t)
+            for i in range(self.first_reading[t], self.first_reading[t + 1]):
+                self.reverse_reading(t, i)
+            self.reverse_growth(t)
+            self.reverse_scale(t)
+
+    cdef inline Vector state_at(self, Py_ssize_t t) noexcept nogil:
+        return self.state.slice(self.first_cell[t] * BLOCK, self.state_adjoint.size)
+
+    cdef inline Py_ssize_t oldest_lane(self, Py_ssize_t t) noexcept nogil:
+        """The oldest cohort's place in `scale`, which starts at the first cohort of its block."""
+        return t // self.survival.value.rows % BLOCK
+
+    cdef inline Vector recruits_at(self, Py_ssize_t t) noexcept nogil:
+        return self.padded_recruits.slice(t // self.survival.value.rows - self.oldest_lane(t), self.scale.size)
+
+    cdef inline Vector survival_at(self, Py_ssize_t t) noexcept nogil:
+        return self.padded_survival[t % self.survival.value.rows].slice(BLOCK - self.oldest_lane(t), self.scale.size)
+
+    cdef inline void set_scale(self, Py_ssize_t t) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef Vector recruits = self.recruits_at(t), survival = self.survival_at(t)
+        for k in range(self.scale.packs()):
+            self.scale.put(k, recruits.get(k) * survival.get(k))
+
+    cdef inline void reverse_scale(self, Py_ssize_t t) noexcept nogil:
+        cdef Py_ssize_t k, age, ages = self.survival.value.columns, lane = self.oldest_lane(t)
+        cdef Py_ssize_t year = t // self.survival.value.rows, season = t % self.survival.value.rows
+        cdef Vector seed = self.scale_adjoint.slice(lane, ages), survival = self.survival_at(t).slice(lane, ages)
+        for k in range(seed.packs()):
+            self.recruits.adjoint.slice(year, ages).add(k, seed.get(k) * survival.get(k))
+        if self.survival.active:
+            for age in range(ages):
+                self.survival.adjoint[season][age] += seed[ages - 1 - age] * self.recruits.value[year + ages - 1 - age]
+
+    cdef inline void grow(self, Py_ssize_t t) noexcept nogil:
+        """X[target] = sum over moves of probability x kept[source]"""
+        cdef Py_ssize_t m
+        cdef Vector state = self.state_at(t), kept = self.kept, weights = self.weights
+        cdef Indices sources = self.move_source, targets = self.move_target, rows = self.move_weights
+        clear_blocks(state, self.first_cell[t + 1] - self.first_cell[t])
+        for m in range(self.first_move[t], self.first_move[t + 1]):
+            add_block_product(state.block(targets[m]), weights.block(rows[m]), kept.block(sources[m]))
+
+    cdef inline void reverse_growth(self, Py_ssize_t t) noexcept nogil:
+        cdef Py_ssize_t m
+        cdef Vector seed = self.state_adjoint, kept_adjoint = self.kept_adjoint, weights = self.weights
+        cdef Indices sources = self.move_source, targets = self.move_target, rows = self.move_weights
+        clear_blocks(kept_adjoint, kept_adjoint.size // BLOCK)
+        for m in range(self.first_move[t], self.first_move[t + 1]):
+            add_block_product(kept_adjoint.block(sources[m]), weights.block(rows[m]), seed.block(targets[m]))
+
+    cdef inline void fish(self, Py_ssize_t t) noexcept nogil:
+        """T[l] = sum of scale X, and kept = f[l] X"""
+        cdef Py_ssize_t j, k, first = self.first_cell[t], count = self.first_cell[t + 1] - first
+        cdef Vector state = self.state_at(t), sums = self.sums, scale = self.scale, kept = self.kept
+        cdef Vector present = self.at_length.value[t], escaping = self.escaping[t]
+        cdef Indices classes = self.cell_class, groups = self.cell_group
+        cdef Escape escape
+        clear_blocks(sums, present.size)
+        for j in range(count):
+            add_block_product(sums.block(classes[first + j]), state.block(j), scale.block(groups[first + j]))
+        for j in range(present.size):
+            present[j] = total(sums.block(j))
+        for k in range(present.packs()):
+            escape = escape_from(self.catch[t].get(k), present.get(k), self.smooth, self.margin)
+            escaping.put(k, escape.fraction)
+            self.escaping_slope[t].put(k, escape.slope)
+        for j in range(count):
+            for k in range(BLOCK_PACKS):
+                kept.block(j + 1).put(k, escaping[classes[first + j]] * state.block(j).get(k))
+
+    cdef inline void reverse_fishing(self, Py_ssize_t t) noexcept nogil:
+        cdef Py_ssize_t j, k, first = self.first_cell[t], count = self.first_cell[t + 1] - first
+        cdef Vector state = self.state_at(t), sums = self.sums, scale = self.scale, seed = self.kept_adjoint
+        cdef Vector class_adjoint = self.class_adjoint, escaping = self.escaping[t]
+        cdef Vector state_adjoint = self.state_adjoint, scale_adjoint = self.scale_adjoint
+        cdef Indices classes = self.cell_class, groups = self.cell_group
+        cdef Py_ssize_t group
+        cdef Pack left, pull
+        clear_blocks(sums, escaping.size)
+        for j in range(count):
+            add_block_product(sums.block(classes[first + j]), state.block(j), seed.block(j + 1))
+        for j in range(escaping.size):
+            if self.escaping_slope[t][j] != 0.0:
+                class_adjoint[j] += total(sums.block(j)) * self.escaping_slope[t][j]
+        for j in range(count):
+            left, pull, group = escaping[classes[first + j]], class_adjoint[classes[first + j]], groups[first + j]
+            for k in range(BLOCK_PACKS):
+                state_adjoint.block(j).put(k, left * seed.block(j + 1).get(k) + pull * scale.block(group).get(k))
+                scale_adjoint.block(group).add(k, pull * state.block(j).get(k))
+
+    cdef inline void read(self, Py_ssize_t t, Py_ssize_t i) noexcept nogil:
+        cdef Py_ssize_t j, age, first = self.first_cell[t], youngest = self.oldest_lane(t) + self.readings.value.columns - 1
+        cdef Vector state = self.state_at(t), weights = self.reading_weights[i], by_cohort = self.by_cohort
+        for j in range(weights.size):
+            weights[j] = self.reading_catch[i][j] / self.supply(t, i, j) if self.reading_is_catch[i] else 1.0
+        fill(by_cohort, 0.0)
+        for j in range(first, self.first_cell[t + 1]):
+            add_block_scaled(by_cohort.block(self.cell_group[j]), weights[self.cell_class[j]], state.block(j - first))
+        for age in range(self.readings.value.columns):
+            self.readings.value[i][age] = self.scale[youngest - age] * by_cohort[youngest - age]
+
+    cdef inline double supply(self, Py_ssize_t t, Py_ssize_t i, Py_ssize_t length) noexcept nogil:
+        """T, kept from zero: a class with no fish adds nothing to the catch at age."""
+        return self.at_length.value[t][length] + LEAST_SUPPLY * self.reading_catch[i][length] + 1e-100
+
+    cdef inline void seed_by_cohort(self, Py_ssize_t t, Py_ssize_t i) noexcept nogil:
+        cdef Py_ssize_t age, youngest = self.oldest_lane(t) + self.readings.value.columns - 1
+        fill(self.by_cohort, 0.0)
+        for age in range(self.readings.value.columns):
+            self.by_cohort[youngest - age] = self.readings.adjoint[i][age]
+
+    cdef inline void reverse_reading_weights(self, Py_ssize_t t, Py_ssize_t i) noexcept nogil:
+        """Through g = catch / T, into the adjoint of T."""
+        cdef Py_ssize_t j, k, first = self.first_cell[t]
+        cdef Vector state = self.state_at(t), seed = self.by_cohort, sums = self.sums
+        if not self.reading_is_catch[i]:
+            return
+        self.seed_by_cohort(t, i)
+        for k in range(seed.packs()):
+            seed.put(k, seed.get(k) * self.scale.get(k))
+        fill(sums, 0.0)
+        for j in range(first, self.first_cell[t + 1]):
+            add_block_product(sums.block(self.cell_class[j]), state.block(j - first), seed.block(self.cell_group[j]))
+        for j in range(self.class_adjoint.size):
+            self.class_adjoint[j] -= total(sums.block(j)) * self.reading_weights[i][j] / self.supply(t, i, j)
+
+    cdef inline void reverse_reading(self, Py_ssize_t t, Py_ssize_t i) noexcept nogil:
+        """Through N = scale X, with g held."""
+        cdef Py_ssize_t j, k, group, first = self.first_cell[t]
+        cdef Vector state = self.state_at(t)
+        cdef Pack seed
+        self.seed_by_cohort(t, i)
+        for j in range(first, self.first_cell[t + 1]):
+            group = self.cell_group[j]
+            for k in range(BLOCK_PACKS):
+                seed = self.reading_weights[i][self.cell_class[j]] * self.by_cohort.block(group).get(k)
+                self.state_adjoint.block(j - first).add(k, seed * self.scale.block(group).get(k))
+                self.scale_adjoint.block(group).add(k, seed * state.block(j - first).get(k))
+
+
+cdef inline void clear_blocks(Vector blocks, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t j, k
+    for j in range(count):
+        for k in range(BLOCK_PACKS):
+            blocks.block(j).put(k, 0.0)

@@ -1,0 +1,85 @@
+"""The length-based VPA, on a dense array of ages by lengths."""
+
+import numpy as np
+
+from twins import likelihoods
+
+
+def escaping(asked, smooth, margin):
+    """The fraction of a class that is left when the catch asks for `asked` of it."""
+    if smooth:
+        z = (asked - 1) / margin + 1
+        return np.where(z.real > 0, margin * (1 - z) / (1 - z**4), 1 - asked)
+    corner = (1 + margin - asked) ** 2 / (4 * margin)
+    return np.where(asked.real < 1 - margin, 1 - asked, np.where(asked.real < 1 + margin, corner, 0))
+
+
+def escaping_catch(catch, present, smooth, margin):
+    least = 1e-9 * catch + 1e-100
+    return escaping(catch / np.where(present.real < least, least, present), smooth, margin)
+
+
+def unmet_catch(present, catch, smooth, margin):
+    unmet = catch - present * (1 - escaping_catch(catch, present, smooth, margin))
+    return np.where(catch > (1 - margin) * present.real, unmet, 0)
+
+
+def project(recruits, survival, catch, recruit_lengths, matrices, smooth, margin):
+    """N[step, age, length] before each catch. matrices[cohort, age, season] is (from, to); cohort 0 is the oldest.
+
+    survival[season, age] runs from recruitment. The cohorts alive at first are grown from their birth, without catch.
+    """
+    seasons, ages = survival.shape
+    onward = np.append(survival.T.ravel()[1:] / survival.T.ravel()[:-1], 0).reshape(ages, seasons)
+    numbers, history = np.zeros((ages, catch.shape[1]), dtype=np.result_type(recruits, survival)), []
+    for step in range(-(ages - 1) * seasons, len(catch)):
+        year, season = divmod(step, seasons)
+        cohorts = year + ages - 1 - np.arange(ages)
+        if season == 0:
+            numbers = np.vstack([recruits[cohorts[0]] * survival[0, 0] * recruit_lengths, numbers[:-1]])
+        if step >= 0:
+            history.append(numbers)
+            numbers = numbers * escaping_catch(catch[step], numbers.sum(axis=0), smooth, margin)
+        growth = matrices[np.maximum(cohorts, 0), np.arange(ages), season]
+        numbers = np.einsum("al,alm->am", numbers * onward[:, season, None], growth)
+    return np.array(history)
+
+
+def catch_at_age(numbers, catch):
+    return numbers @ (catch / (numbers.sum(axis=0) + 1e-9 * catch + 1e-100))
+
+
+def objective(case, p):
+    """`case` holds plain data and options; `p` maps each parameter's name to its value."""
+    first, seasons = case.years[0], case.seasons
+    born = range(first - case.ages.size + 1, case.years[-1] + 2)
+    estimated = np.array([p[f"recruits[{year}]"] for year in born if f"recruits[{year}]" in p])
+    recruits = np.append(estimated, [estimated[-1]] * (len(born) - estimated.size))
+    rates = np.repeat([p.get(f"M[{age}]", p.get("M", case.mortality)) for age in case.ages], seasons) / seasons
+    survival = np.exp(rates - np.cumsum(rates)).reshape(-1, seasons).T
+    catch = sum(case.catches).reshape(-1, case.edges.size)
+    rule = (True, 0.1) if case.shortfall == "smooth" else (False, 1e-3)
+    numbers = project(recruits, survival, catch, case.recruit_lengths, case.matrices, *rule)
+    by_season = numbers.reshape(case.years.size, seasons, case.ages.size, -1)
+    floor = 1e-9 * catch.sum() / case.years.size
+
+    sigma = np.array([p.get(f"recruitment_sigma[{first}]", 0.7) if year >= first else 0.3 for year in born])
+    score = likelihoods.normal_score(np.diff(np.log(estimated)), 0, sigma[: estimated.size - 1], case.sigma_estimated)
+    if case.shortfall == "smooth":
+        score = score + 30 * unmet_catch(numbers.sum(axis=1), catch, *rule).sum() / catch.sum()
+
+    weights = np.nanmean(case.cpue, axis=0) ** {"mean": 1, "sqrt_mean": 0.5, "equal": 0}[case.weights]
+    for column, (lower, upper) in enumerate(case.groups):
+        inside = (lower <= case.edges) & (case.edges < upper)
+        seen = by_season[:, case.cpue_season - 1][:, :, inside].sum(axis=(1, 2)) + floor
+        fitted = ~np.isnan(case.cpue[:, column])
+        residual = np.log(case.cpue[fitted, column] / seen[fitted])
+        score = score + weights[column] / weights.mean() * np.sum((residual - residual.mean()) ** 2)
+
+    surveyed = by_season[:, -1, 1:].sum(axis=(1, 2)) + floor
+    score = score + likelihoods.normal_score(np.log(case.survey), np.log(surveyed), 0.3, False)
+    for row, counts in enumerate(case.aged):
+        if counts.any():
+            expected = catch_at_age(by_season[row, case.aged_season - 1], case.catches[0][row, case.aged_season - 1])
+            score = score + likelihoods.multinomial(expected / expected.sum(), counts, 0)
+    return score
