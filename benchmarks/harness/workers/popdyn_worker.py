@@ -18,7 +18,7 @@ def main(inputs: Path) -> None:
 
     def solve() -> tuple[np.ndarray, np.ndarray]:
         """A fit reports on the parameters' own scales; the peers work on those of x."""
-        fit = model.fit()
+        fit = model.fit(starts=1)
         x, (lower, upper) = fit._point, np.transpose(objective.bounds)
         below, above = np.maximum(x - 1e-6, lower), np.minimum(x + 1e-6, upper)
         slope = (objective.parameters(above) - objective.parameters(below)) / (above - below)
@@ -29,7 +29,7 @@ def main(inputs: Path) -> None:
         points=np.load(inputs / "problem.npz")["points"],
         evaluate=objective,
         solve=solve,
-        stages={"value": objective.value, "gradient": objective, "fit": lambda _: model.fit().parameters},
+        stages={"value": objective.value, "gradient": objective, "fit": lambda _: model.fit(starts=1).parameters},
     )
 
 
