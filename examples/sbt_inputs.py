@@ -41,7 +41,7 @@ def read_inputs(folder: Path) -> Inputs:
         spawning_ages=read_values(folder / "spawning_age_composition.csv", ["year", "age"], "proportion").unstack(),
         sd_length=read_values(folder / "sd_length.csv", ["age"], "sd_length_cm"),
         note=(
-            "Real: catches at length (Kurota and Takahashi 2004). Stand-ins for the paper's unprinted inputs, read from "
+            "Real: catches at length (Kurota and Takahashi 2004). Stand-ins for the paper's unprinted inputs, from "
             f"the folder {folder.name}: CPUE, spawning ages, growth and weights. Assumed: natural mortality."
         ),
     )

@@ -3,48 +3,108 @@
 from libcpp.vector cimport vector
 from views cimport Indices, Port, Vector
 
-cdef struct AffineTerm:
+cdef enum:
+    SHORTEST_RUN = 6
+
+# Entries whose rows advance by one, or whose columns do, or both. `x` and `out` are the cells that they touch.
+cdef struct AffineRun:
     Port x
-    Indices rows
-    Indices columns
+    Port out
     Vector weights
+
+cdef struct AffineEntry:
+    int row
+    int column
+    double weight
+
+cdef struct AffineRest:
+    Port x
+    size_t end  # of its entries
+
+
+cdef inline Port slice_port(Port port, Py_ssize_t start, Py_ssize_t count) noexcept nogil:
+    port.value, port.adjoint = port.value.slice(start, count), port.adjoint.slice(start, count)
+    return port
+
+
+cdef inline void add_weighted(Vector out, Vector weights, Vector x) noexcept nogil:
+    """out += weights x, where either `out` or `x` may be one cell that stands for all."""
+    cdef Py_ssize_t k
+    if out.size == 1:
+        out[0] += dot(weights, x)
+    elif x.size == 1:
+        add_scaled(out, x[0], weights)
+    else:
+        for k in range(out.packs()):
+            out.add(k, weights.get(k) * x.get(k))
 
 
 cdef class Affine(Stage):
     """out = offset + sum over j of A[j] inputs[j], with each A[j] given as (rows, columns, weights)."""
 
-    cdef vector[AffineTerm] terms
+    cdef vector[AffineRun] runs
+    cdef vector[AffineRest] rests
+    cdef vector[AffineEntry] entries
     cdef Port out
     cdef Vector offset
 
     def __init__(self, *, inputs, out, offset, entries):
-        cdef AffineTerm term
+        cdef Port x
         self.out = self.port(out, ANY_SIZE)
         self.offset = self.vector(offset, self.out.value.size)
-        for x, (rows, columns, weights) in zip(inputs, entries, strict=True):
-            term.x = self.port(x, ANY_SIZE)
-            term.weights = self.vector(weights, ANY_SIZE)
-            term.rows = self.indices(rows, term.weights.size, self.out.value.size)
-            term.columns = self.indices(columns, term.weights.size, term.x.value.size)
-            self.terms.push_back(term)
+        for binding, (rows, columns, weights) in zip(inputs, entries, strict=True):
+            x = self.port(binding, ANY_SIZE)
+            self.split_into_runs(
+                x,
+                self.indices(rows, len(weights), self.out.value.size),
+                self.indices(columns, len(weights), x.value.size),
+                self.vector(weights, len(weights)),
+            )
+
+    cdef int split_into_runs(self, Port x, Indices rows, Indices columns, Vector weights) except -1:
+        cdef Py_ssize_t first = 0, count, down, across
+        cdef AffineRun run
+        while first < weights.size:
+            count, down, across = 1, -1, -1
+            if first + 1 < weights.size:
+                down, across = rows[first + 1] - rows[first], columns[first + 1] - columns[first]
+            if 0 <= down <= 1 and 0 <= across <= 1 and down + across > 0:
+                while first + count < weights.size and (
+                    rows[first + count] - rows[first] == count * down
+                    and columns[first + count] - columns[first] == count * across
+                ):
+                    count += 1
+            if count >= SHORTEST_RUN:
+                run.x = slice_port(x, columns[first], count if across else 1)
+                run.out = slice_port(self.out, rows[first], count if down else 1)
+                run.weights = weights.slice(first, count)
+                self.runs.push_back(run)
+                first += count
+            else:
+                self.entries.push_back(AffineEntry(rows[first], columns[first], weights[first]))
+                first += 1
+        self.rests.push_back(AffineRest(x, self.entries.size()))
+        return 0
 
     cdef void forward(self) noexcept nogil:
-        cdef size_t j
-        cdef Py_ssize_t i
-        cdef AffineTerm term
-        cdef Vector out = self.out.value
+        cdef size_t i, j, first = 0
+        cdef Vector x, out = self.out.value
         copy(out, self.offset)
-        for j in range(self.terms.size()):
-            term = self.terms[j]
-            for i in range(term.weights.size):
-                out[term.rows[i]] += term.weights[i] * term.x.value[term.columns[i]]
+        for j in range(self.runs.size()):
+            add_weighted(self.runs[j].out.value, self.runs[j].weights, self.runs[j].x.value)
+        for j in range(self.rests.size()):
+            x = self.rests[j].x.value
+            for i in range(first, self.rests[j].end):
+                out[self.entries[i].row] += self.entries[i].weight * x[self.entries[i].column]
+            first = self.rests[j].end
 
     cdef void reverse(self) noexcept nogil:
-        cdef size_t j
-        cdef Py_ssize_t i
-        cdef AffineTerm term
-        cdef Vector seed = self.out.adjoint
-        for j in range(self.terms.size()):
-            term = self.terms[j]
-            for i in range(term.weights.size):
-                term.x.adjoint[term.columns[i]] += term.weights[i] * seed[term.rows[i]]
+        cdef size_t i, j, first = 0
+        cdef Vector adjoint, seed = self.out.adjoint
+        for j in range(self.runs.size()):
+            add_weighted(self.runs[j].x.adjoint, self.runs[j].weights, self.runs[j].out.adjoint)
+        for j in range(self.rests.size()):
+            adjoint = self.rests[j].x.adjoint
+            for i in range(first, self.rests[j].end):
+                adjoint[self.entries[i].column] += self.entries[i].weight * seed[self.entries[i].row]
+            first = self.rests[j].end

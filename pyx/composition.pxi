@@ -1,6 +1,8 @@
 # Predicted compositions, and their multinomial likelihood.
 
-from views cimport Indices, Matrix, MatrixPort, Pack, Port, Vector, pack_log, sum_lanes
+from views cimport (
+    Indices, Matrix, MatrixPort, Pack, Port, Vector, pack_log, pack_log_for_sum, pack_reciprocal, sum_lanes,
+)
 
 # Added to totals and proportions, so that an empty cell gives a finite value and gradient.
 cdef double NEGLIGIBLE = 1e-100
@@ -76,29 +78,63 @@ cdef class Proportions(Stage):
 
 
 cdef class Multinomial(Stage):
-    """out = offset - sum(counts ln proportions)"""
+    """out = offset - sum(counts ln p), with p the Proportions of the SelectedNumbers x, none of them negative.
 
-    cdef Port proportions, out
-    cdef Vector counts
+    It is found in one pass, as sum(n ln(row sum of x)) - sum(counts ln x), where n is a row's total count.
+    """
+
+    cdef MatrixPort numbers
+    cdef Port selectivity, out
+    cdef Matrix counts
+    cdef Vector sizes, totals, pulls
+    cdef Indices years
+    cdef Py_ssize_t first
     cdef double offset
 
-    def __init__(self, *, proportions, out, counts, offset):
-        self.counts = self.vector(counts, ANY_SIZE)
-        self.proportions = self.port(proportions, self.counts.size)
+    def __init__(self, *, numbers, selectivity, out, counts, years, first, offset):
+        self.numbers = self.matrix_port(numbers, ANY_SIZE, ANY_SIZE)
+        self.selectivity = self.port(selectivity, ANY_SIZE)
         self.out = self.port(out, 1)
-        self.offset = offset
+        self.counts = self.matrix(counts, ANY_SIZE, ANY_SIZE)
+        self.years = self.indices(years, self.counts.rows, self.numbers.value.rows)
+        self.sizes = self.vector(counts.sum(axis=1), self.counts.rows)
+        self.totals = self.scratch(1, self.counts.rows).flat()
+        self.pulls = self.scratch(1, self.counts.rows).flat()
+        self.first, self.offset = first, offset
+        if not 0 <= first <= min(self.numbers.value.columns, self.selectivity.value.size) - self.counts.columns:
+            raise ValueError("the composition's ages lie outside the numbers or the selectivity")
 
     cdef void forward(self) noexcept nogil:
-        cdef Py_ssize_t k
-        cdef Vector counts = self.counts, proportions = self.proportions.value
-        cdef Pack partial = 0.0, floor = NEGLIGIBLE
-        for k in range(counts.packs()):
-            partial = partial + counts.get(k) * pack_log(proportions.get(k) + floor)
-        self.out.value[0] = self.offset - sum_lanes(partial)
+        cdef Py_ssize_t i, k, ages = self.counts.columns
+        cdef Vector numbers, counts, selectivity = self.selectivity.value.slice(self.first, ages)
+        cdef Pack x, row_sum, score = 0.0, floor = NEGLIGIBLE
+        for i in range(self.counts.rows):
+            numbers, counts = self.numbers.value[self.years[i]].slice(self.first, ages), self.counts[i].slice(0, ages)
+            row_sum = 0.0
+            for k in range(counts.packs()):
+                x = selectivity.get(k) * numbers.get(k) + floor
+                row_sum = row_sum + x
+                score = score - counts.get(k) * pack_log_for_sum(x)
+            self.totals[i] = sum_lanes(row_sum)
+        for k in range(self.totals.packs()):
+            score = score + self.sizes.get(k) * pack_log(self.totals.get(k) + floor)
+        self.out.value[0] = self.offset + sum_lanes(score)
 
     cdef void reverse(self) noexcept nogil:
-        cdef Py_ssize_t k
-        cdef Vector counts = self.counts, proportions = self.proportions.value, adjoint = self.proportions.adjoint
-        cdef Pack seed = self.out.adjoint[0], floor = NEGLIGIBLE
-        for k in range(counts.packs()):
-            adjoint.add(k, -seed * counts.get(k) / (proportions.get(k) + floor))
+        cdef Py_ssize_t i, k, ages = self.counts.columns
+        cdef Vector selectivity = self.selectivity.value.slice(self.first, ages)
+        cdef Pack numbers, level, slope, selectivity_sum, seed = self.out.adjoint[0], floor = NEGLIGIBLE
+        cdef Matrix counts = self.counts, values = self.numbers.value, adjoints = self.numbers.adjoint
+        cdef Vector pulls = self.pulls
+        cdef Indices years = self.years
+        cdef Py_ssize_t first = self.first
+        for k in range(pulls.packs()):
+            pulls.put(k, self.sizes.get(k) / self.totals.get(k))
+        for k in range(selectivity.packs()):
+            level, selectivity_sum = selectivity.get(k), 0.0
+            for i in range(counts.rows):
+                numbers = values[years[i]].slice(first, ages).get(k)
+                slope = seed * (pulls[i] - counts[i].slice(0, ages).get(k) * pack_reciprocal(level * numbers + floor))
+                adjoints[years[i]].slice(first, ages).add(k, slope * level)
+                selectivity_sum = selectivity_sum + slope * numbers
+            self.selectivity.adjoint.slice(first, ages).add(k, selectivity_sum)

@@ -26,15 +26,15 @@ cdef class LengthProjection(Stage):
     """In each step: T[l] = sum over c of N[c, l]; the catch leaves f[l] of each class; the survivors grow.
 
     Step t is season t % seasons of year y = t // seasons, in which cohort c has age y + ages - 1 - c.
-    `at_length[t]` is T before the catch. `readings[i, age]` is the sum over l of N g[l] in step `reading_steps[i]`, where
-    g = 1, or g = reading_catch[i] / T if `reading_is_catch[i]`. `cells` is a LengthCells, which describes its arrays.
+    `at_length[t]` is T before the catch. `readings[i, age]` is the sum over l of N g[l] in step `reading_steps[i]`,
+    where g = 1, or g = reading_catch[i] / T if `reading_is_catch[i]`. `cells` is a LengthCells.
     """
 
     cdef Port recruits
     cdef MatrixPort survival, at_length, readings
     cdef Matrix catch, reading_catch, escaping, escaping_slope, reading_weights
     cdef Indices first_cell, cell_class, cell_group, first_move, move_source, move_target, move_weights
-    cdef Indices first_reading, reading_is_catch
+    cdef Indices first_reading, reading_is_catch, year_of, season_of
     cdef Vector weights, state, state_adjoint, kept, kept_adjoint, sums, class_adjoint
     cdef Vector padded_recruits, scale, scale_adjoint, by_cohort
     cdef Matrix padded_survival
@@ -59,10 +59,12 @@ cdef class LengthProjection(Stage):
         self.reading_is_catch = self.indices(reading_is_catch, len(reading_steps), 2)
         first_readings = np.searchsorted(reading_steps, np.arange(steps + 1))
         self.first_reading = self.indices(first_readings, steps + 1, len(reading_steps) + 1)
+        self.year_of = self.indices(np.arange(steps) // seasons, steps, steps)
+        self.season_of = self.indices(np.arange(steps) % seasons, steps, seasons)
         self.smooth, self.margin = smooth, margin
 
         cell_count, move_count = len(cells.classes), len(cells.sources)
-        if np.diff(cells.first_cell).min() < 0 or np.diff(cells.first_move).min() < 0:
+        if np.diff(cells.first_cell).min() < 0 or (np.diff(cells.first_move) < np.diff(cells.first_cell)).any():
             raise ValueError("the cells or moves are not in order")
         widest = np.diff(cells.first_cell).max()
         self.first_cell = self.indices(cells.first_cell, steps + 1, cell_count + 1)
@@ -124,13 +126,13 @@ cdef class LengthProjection(Stage):
 
     cdef inline Py_ssize_t oldest_lane(self, Py_ssize_t t) noexcept nogil:
         """The oldest cohort's place in `scale`, which starts at the first cohort of its block."""
-        return t // self.survival.value.rows % BLOCK
+        return self.year_of[t] % BLOCK
 
     cdef inline Vector recruits_at(self, Py_ssize_t t) noexcept nogil:
-        return self.padded_recruits.slice(t // self.survival.value.rows - self.oldest_lane(t), self.scale.size)
+        return self.padded_recruits.slice(self.year_of[t] - self.oldest_lane(t), self.scale.size)
 
     cdef inline Vector survival_at(self, Py_ssize_t t) noexcept nogil:
-        return self.padded_survival[t % self.survival.value.rows].slice(BLOCK - self.oldest_lane(t), self.scale.size)
+        return self.padded_survival[self.season_of[t]].slice(BLOCK - self.oldest_lane(t), self.scale.size)
 
     cdef inline void set_scale(self, Py_ssize_t t) noexcept nogil:
         cdef Py_ssize_t k
@@ -140,7 +142,7 @@ cdef class LengthProjection(Stage):
 
     cdef inline void reverse_scale(self, Py_ssize_t t) noexcept nogil:
         cdef Py_ssize_t k, age, ages = self.survival.value.columns, lane = self.oldest_lane(t)
-        cdef Py_ssize_t year = t // self.survival.value.rows, season = t % self.survival.value.rows
+        cdef Py_ssize_t year = self.year_of[t], season = self.season_of[t]
         cdef Vector seed = self.scale_adjoint.slice(lane, ages), survival = self.survival_at(t).slice(lane, ages)
         for k in range(seed.packs()):
             self.recruits.adjoint.slice(year, ages).add(k, seed.get(k) * survival.get(k))
@@ -149,12 +151,14 @@ cdef class LengthProjection(Stage):
                 self.survival.adjoint[season][age] += seed[ages - 1 - age] * self.recruits.value[year + ages - 1 - age]
 
     cdef inline void grow(self, Py_ssize_t t) noexcept nogil:
-        """X[target] = sum over moves of probability x kept[source]"""
-        cdef Py_ssize_t m
+        """X[target] = sum over moves of probability x kept[source]. The step's first moves are one into each cell."""
+        cdef Py_ssize_t j, k, m, first = self.first_move[t], count = self.first_cell[t + 1] - self.first_cell[t]
         cdef Vector state = self.state_at(t), kept = self.kept, weights = self.weights
         cdef Indices sources = self.move_source, targets = self.move_target, rows = self.move_weights
-        clear_blocks(state, self.first_cell[t + 1] - self.first_cell[t])
-        for m in range(self.first_move[t], self.first_move[t + 1]):
+        for j in range(count):
+            for k in range(BLOCK_PACKS):
+                state.block(j).put(k, weights.block(rows[first + j]).get(k) * kept.block(sources[first + j]).get(k))
+        for m in range(first + count, self.first_move[t + 1]):
             add_block_product(state.block(targets[m]), weights.block(rows[m]), kept.block(sources[m]))
 
     cdef inline void reverse_growth(self, Py_ssize_t t) noexcept nogil:
@@ -188,7 +192,7 @@ cdef class LengthProjection(Stage):
     cdef inline void reverse_fishing(self, Py_ssize_t t) noexcept nogil:
         cdef Py_ssize_t j, k, first = self.first_cell[t], count = self.first_cell[t + 1] - first
         cdef Vector state = self.state_at(t), sums = self.sums, scale = self.scale, seed = self.kept_adjoint
-        cdef Vector class_adjoint = self.class_adjoint, escaping = self.escaping[t]
+        cdef Vector class_adjoint = self.class_adjoint, escaping = self.escaping[t], slope = self.escaping_slope[t]
         cdef Vector state_adjoint = self.state_adjoint, scale_adjoint = self.scale_adjoint
         cdef Indices classes = self.cell_class, groups = self.cell_group
         cdef Py_ssize_t group
@@ -197,8 +201,7 @@ cdef class LengthProjection(Stage):
         for j in range(count):
             add_block_product(sums.block(classes[first + j]), state.block(j), seed.block(j + 1))
         for j in range(escaping.size):
-            if self.escaping_slope[t][j] != 0.0:
-                class_adjoint[j] += total(sums.block(j)) * self.escaping_slope[t][j]
+            class_adjoint[j] += total(sums.block(j)) * slope[j]
         for j in range(count):
             left, pull, group = escaping[classes[first + j]], class_adjoint[classes[first + j]], groups[first + j]
             for k in range(BLOCK_PACKS):
@@ -206,7 +209,8 @@ cdef class LengthProjection(Stage):
                 scale_adjoint.block(group).add(k, pull * state.block(j).get(k))
 
     cdef inline void read(self, Py_ssize_t t, Py_ssize_t i) noexcept nogil:
-        cdef Py_ssize_t j, age, first = self.first_cell[t], youngest = self.oldest_lane(t) + self.readings.value.columns - 1
+        cdef Py_ssize_t j, age, first = self.first_cell[t]
+        cdef Py_ssize_t youngest = self.oldest_lane(t) + self.readings.value.columns - 1
         cdef Vector state = self.state_at(t), weights = self.reading_weights[i], by_cohort = self.by_cohort
         for j in range(weights.size):
             weights[j] = self.reading_catch[i][j] / self.supply(t, i, j) if self.reading_is_catch[i] else 1.0

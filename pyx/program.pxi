@@ -1,6 +1,8 @@
 # Runs a list of stages forward and backward, without Python, allocation or the GIL.
 
+cimport cython
 from cpython.ref cimport PyObject
+from libc.math cimport isfinite
 from libc.string cimport memset
 from libcpp.vector cimport vector
 from views cimport Indices, Matrix, Port, Vector
@@ -10,6 +12,7 @@ import numpy as np
 cdef object new_array = np.empty
 
 
+@cython.final
 cdef class Program(Stage):
     """The stages that lead from `point` to `target`. `adjoints` is the buffer behind all their adjoints."""
 
@@ -60,7 +63,7 @@ cdef class Program(Stage):
                 (<Stage> self.order[i]).raise_error()
         return raise_bounds_violation()
 
-    def value(self, x):
+    cpdef double value(self, x) except? -1:
         """Run forward, and return the first cell of the target."""
         cdef Vector point = view(x, self.point.value.size)
         with nogil:
@@ -68,7 +71,7 @@ cdef class Program(Stage):
         self.raise_error()
         return self.target.value[0]
 
-    def value_and_gradient(self, x):
+    cpdef tuple value_and_gradient(self, x):
         cdef Vector point = view(x, self.point.value.size)
         gradient = new_array(point.size)
         cdef Vector out = view(gradient, point.size)
@@ -106,3 +109,52 @@ cdef class Program(Stage):
                 self.differentiate(seeds[i], out[i])
         self.raise_error()
         return jacobian
+
+
+cdef object as_contiguous = np.ascontiguousarray
+
+
+cdef class Evaluator:
+    """Calls a program that no other thread is using. A subclass supplies `_new_program()` and `_check(x)`."""
+
+    cdef list idle
+
+    def __cinit__(self):
+        self.idle = []
+
+    cdef Program borrow(self):
+        return self.idle.pop() if self.idle else self._new_program()
+
+    def __call__(self, x):
+        cdef Program program = self.borrow()
+        try:
+            result = program.value_and_gradient(as_contiguous(x, float))
+        except ValueError:
+            self._check(x)
+            raise
+        finally:
+            self.idle.append(program)
+        if not isfinite(result[0]):
+            self._check(x)
+        return result
+
+    def value(self, x):
+        """The value alone, without the reverse pass."""
+        cdef Program program = self.borrow()
+        try:
+            value = program.value(as_contiguous(x, float))
+        except ValueError:
+            self._check(x)
+            raise
+        finally:
+            self.idle.append(program)
+        if not isfinite(value):
+            self._check(x)
+        return value
+
+    def _gradients(self, points):
+        cdef Program program = self.borrow()
+        try:
+            return program.gradients(points)
+        finally:
+            self.idle.append(program)

@@ -10,6 +10,8 @@ cdef extern from "pack_math.h" namespace "popdyn" nogil:
     Pack where_less(Pack a, Pack b, Pack then, Pack otherwise)
     Pack pack_exp(Pack x)
     Pack pack_log(Pack x)
+    Pack pack_log_for_sum(Pack x)
+    Pack pack_reciprocal(Pack x)
     double sum_lanes(Pack pack)
     const char *widest_instruction_set()
 

@@ -8,10 +8,10 @@ import inspect
 from pathlib import Path
 
 import popdyn
+from popdyn.analysis._cpue_result import StandardisedCPUE
 from popdyn.inference._gradient_check import GradientCheck
 from popdyn.inference._objective import Objective
 from popdyn.models._simulation import Simulation
-from popdyn.analysis._cpue_result import StandardisedCPUE
 
 RELEASED = set((Path(__file__).parent / "public_interface.txt").read_text().splitlines())
 RETURNED_ONLY = {

@@ -118,12 +118,15 @@ class Graph:
         return self.add_stage(kernel, reads, {"out": shape}, **constants)["out"]
 
     def affine(self, shape: Shape, terms: Sequence[Term], offset: ArrayLike = 0.0) -> Slot:
-        entries = []
+        inputs, entries = [], []
+        offsets = np.array(np.broadcast_to(offset, shape), dtype=float, order="C")
         for term in terms:
-            rows, columns, weights = np.broadcast_arrays(term.rows, term.columns, term.weights)
-            entries.append((rows.ravel(), columns.ravel(), weights.astype(float).ravel()))
-        offsets = np.array(np.broadcast_to(offset, shape), dtype=float)
-        inputs = [term.slot for term in terms]
+            rows, columns, weights = (np.ravel(x) for x in np.broadcast_arrays(term.rows, term.columns, term.weights))
+            if term.slot.active:
+                inputs.append(term.slot)
+                entries.append((rows, columns, weights.astype(float)))
+            else:
+                np.add.at(offsets.reshape(-1), rows, weights * term.slot.start.ravel()[columns])
         return self.apply(_kernels.Affine, {"inputs": inputs}, shape, offset=offsets, entries=entries)
 
     def take(self, slot: Slot, cells: ArrayLike) -> Slot:

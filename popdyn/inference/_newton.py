@@ -45,7 +45,7 @@ class Trial:
     @property
     def rounding(self) -> float:
         """A change in value smaller than this may be rounding error."""
-        return 1e-11 * max(1.0, abs(self.value))
+        return max(1e-9, 1e-12 * abs(self.value))
 
 
 def curvature_at(objective: Objective, trial: Trial, full_hessian: Array) -> Curvature:

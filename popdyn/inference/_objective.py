@@ -12,7 +12,7 @@ from popdyn.population._checks import InputError
 from popdyn.population._layout import Layout
 
 
-class Objective:
+class Objective(_kernels.Evaluator):
     """`objective(x)` gives (value, gradient), as `scipy.optimize.minimize(..., jac=True)` expects.
 
     `x` holds the free parameters on their transformed scales, in the order of `names`. Any number of threads
@@ -23,7 +23,6 @@ class Objective:
         self._layout = layout
         self._target = layout.objective if target is None else target
         self._parameters = layout.parameters
-        self._idle: list[_kernels.Program] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Objective, (self._layout, self._target)
@@ -40,51 +39,13 @@ class Objective:
     def bounds(self) -> list[tuple[float, float]]:
         return list(zip(self._parameters.lower.tolist(), self._parameters.upper.tolist(), strict=True))
 
-    def __call__(self, x: ArrayLike) -> tuple[float, Array]:
-        program = self._borrow()
-        try:
-            result = program.value_and_gradient(np.ascontiguousarray(x, float))
-        except ValueError:
-            self._check(x)
-            raise
-        finally:
-            self._idle.append(program)
-        if result[0] != result[0]:
-            self._check(x)
-        return result
-
-    def value(self, x: ArrayLike) -> float:
-        """The value alone, without the reverse pass."""
-        program = self._borrow()
-        try:
-            value = program.value(np.ascontiguousarray(x, float))
-        except ValueError:
-            self._check(x)
-            raise
-        finally:
-            self._idle.append(program)
-        if value != value:
-            self._check(x)
-        return value
-
     def parameters(self, x: ArrayLike) -> "pd.Series[float]":
         """The free parameters at `x`, on their own scales."""
         self._check(x)
         return pd.Series(self._parameters.to_natural(np.array(x, dtype=float))[0], index=self.names)
 
-    def _gradients(self, points: Array) -> Array:
-        program = self._borrow()
-        try:
-            return program.gradients(points)
-        finally:
-            self._idle.append(program)
-
-    def _borrow(self) -> "_kernels.Program":
-        """A workspace that no other thread is using."""
-        try:
-            return self._idle.pop()
-        except IndexError:
-            return Workspace(self._layout, self._parameters.coordinates(), [self._target]).program
+    def _new_program(self) -> "_kernels.Program":
+        return Workspace(self._layout, self._parameters.coordinates(), [self._target]).program
 
     def _check(self, x: ArrayLike) -> None:
         point, parameters = np.asarray(x, dtype=float), self._parameters

@@ -93,12 +93,11 @@ class AdaptVPA(Model):
         tied = self._tied_count(cohorts, blocks, samples.values())
         survivors = cohorts.lay_out_survivors(layout, mortality, fitted_catch, guess, tied)
         reads = {"survivors": survivors, "mortality": mortality}
-        numbers = layout.add_stage(_kernels.BackCalculation, reads, {"numbers": catch.shape}, catch=fitted_catch)[
-            "numbers"
-        ]
+        writes = {"numbers": catch.shape, "abundance": catch.shape[:1]}
+        numbers, abundance = layout.add_stage(_kernels.BackCalculation, reads, writes, catch=fitted_catch).values()
         recruitment = cohorts.lay_out_recruitment(layout, numbers, mortality)
         layout.add_quantity("recruitment", recruitment, {"year": cohorts.recruitment_years})
-        abundance = self.stock._lay_out_totals(layout, numbers, blocks.years, blocks.ages, self.years[-1])
+        self.stock._lay_out_totals(layout, numbers, blocks.years, blocks.ages, self.years[-1])
         cells: Integers = np.arange(catch.size)
         inverse = layout.apply(_kernels.Reciprocal, {"x": numbers}, catch.shape)
         fishing = layout.affine(catch.shape, [Term(inverse, cells, cells, catch.ravel())])
@@ -106,9 +105,9 @@ class AdaptVPA(Model):
 
         surveyed.lay_out(layout, abundance)
         for source, counts in samples.items():
-            reads = {"numbers": numbers, "selectivity": blocks.at_middle_ages(layout, selectivity[source.fleet])}
-            place = {"years": blocks.row(counts.years), "first": int(blocks.column(counts.columns)[0])}
-            source._lay_out(layout, layout.apply(_kernels.SelectedNumbers, reads, counts.values.shape, **place), counts)
+            selected = blocks.at_middle_ages(layout, selectivity[source.fleet])
+            rows, first = blocks.row(counts.years), int(blocks.column(counts.columns)[0])
+            source._lay_out(layout, counts, numbers, rows=rows, first_column=first, selectivity=selected)
 
     def _samples(self, source: AgeComposition, blocks: Blocks) -> Table:
         counts = source._fitted_counts(self.stock._ages, self.oldest_fitted_age)

@@ -12,7 +12,7 @@ from popdyn.population.transitions import _Moves
 
 @dataclass(frozen=True)
 class LengthCells:
-    """A cell is one length class of a block of cohorts. Step t has cells and moves from first_*[t] to first_*[t + 1]."""
+    """A cell is one length class of a block of cohorts. Step t's cells and moves start at first_*[t]."""
 
     first_cell: Integers
     classes: Integers
@@ -30,34 +30,40 @@ class LengthCells:
         columns = [_entries(moves, c, (ages - 1 - c) * seasons, steps) for c, moves in enumerate(cohorts)]
         cohort, step, source, target, probability = (np.concatenate(column) for column in zip(*columns, strict=True))
 
-        cells_shape = (steps, len(cohorts) // block + 1, classes)
-        target_keys = np.ravel_multi_index((step, cohort // block, target), cells_shape)
+        cells_shape = (steps, classes, len(cohorts) // block + 1)
+        target_keys = np.ravel_multi_index((step, target, cohort // block), cells_shape)
         cell_keys = np.unique(target_keys)
-        cell_steps, cell_blocks, cell_classes = np.unravel_index(cell_keys, cells_shape)
+        cell_steps, cell_classes, cell_blocks = np.unravel_index(cell_keys, cells_shape)
         first_cell = np.searchsorted(cell_steps, np.arange(steps + 1))
 
         # Sorted by the number of classes gained, so that neighbouring moves never wait on the same cell.
         moves_shape = (steps, 2 * classes + 1, *cells_shape[1:])
         gain = np.where(source < 0, 2 * classes, target - source + classes)
         move_keys, move_of_entry = np.unique(
-            np.ravel_multi_index((step, gain, cohort // block, target), moves_shape), return_inverse=True
+            np.ravel_multi_index((step, gain, target, cohort // block), moves_shape), return_inverse=True
         )
         probabilities = np.zeros((move_keys.size, block))
         probabilities[move_of_entry, cohort % block] = probability
-        move_steps, gain, blocks, target = np.unravel_index(move_keys, moves_shape)
+        move_steps, gain, target, blocks = np.unravel_index(move_keys, moves_shape)
 
         def place(steps: Integers, lengths: Integers) -> Integers:
-            keys = np.ravel_multi_index((steps, blocks, lengths), cells_shape, mode="clip")
+            keys = np.ravel_multi_index((steps, lengths, blocks), cells_shape, mode="clip")
             return np.searchsorted(cell_keys, keys) - first_cell[steps]
 
-        weights, weight_rows = _distinct_rows(probabilities)
+        sources = np.where(gain == 2 * classes, 0, 1 + place(move_steps - 1, target - gain + classes))
+        targets = place(move_steps, target)
+        # Each step opens with one move into each of its cells, in their order, so that they need no clearing.
+        rank = cell_keys.size + np.arange(move_keys.size)
+        rank[np.unique(first_cell[move_steps] + targets, return_index=True)[1]] = np.arange(cell_keys.size)
+        order = np.lexsort((rank, move_steps))
+        weights, weight_rows = _distinct_rows(probabilities[order])
         return cls(
             first_cell=first_cell,
             classes=cell_classes,
             groups=cell_blocks - cell_steps // seasons // block,
             first_move=np.searchsorted(move_steps, np.arange(steps + 1)),
-            sources=np.where(gain == 2 * classes, 0, 1 + place(move_steps - 1, target - gain + classes)),
-            targets=place(move_steps, target),
+            sources=sources[order],
+            targets=targets[order],
             weight_rows=weight_rows,
             weights=weights,
         )

@@ -145,9 +145,11 @@ class LengthVPA(Model):
                 source._lay_out(layout, at_length, self._edges, self.years, seasons, floor)
             elif isinstance(source, AgeComposition):
                 counts = source._fitted_counts(ages, ages[-1])
-                expected = layout.take(readings, mine[:, None] * ages.size + counts.columns - ages[0])
                 possible = np.array([self._can_be_caught(growth, *reading) for reading in wanted[source]])
-                source._lay_out(layout, expected, counts, possible[:, counts.columns - ages[0]])
+                columns = counts.columns - ages[0]
+                source._lay_out(
+                    layout, counts, readings, rows=mine, first_column=columns[0], possible=possible[:, columns]
+                )
             elif isinstance(source, AbundanceIndex):
                 seen = Term(readings, np.arange(mine.size)[:, None], mine[:, None] * ages.size + source._columns(ages))
                 source._lay_out(layout, layout.affine(mine.size, [seen], floor), source._surveys.years)

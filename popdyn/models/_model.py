@@ -48,7 +48,7 @@ class Model(Immutable, ABC):
         self.note = note
         self._fixed: Mapping[str, float] = {}
         self._check_parts()
-        self._layout = self._new_layout()
+        self._build()
 
     @property
     def years(self) -> range:
@@ -127,7 +127,7 @@ class Model(Immutable, ABC):
 
     def objective(self) -> Objective:
         """The function that `fit` minimises, for use with any other minimiser or sampler."""
-        return Objective(self._layout)
+        return self._objective
 
     def fix(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Self:
         """A copy with parameters fixed: `fix(M=0.07)`, or `fix({"research.selectivity.young": 0.5})`.
@@ -173,19 +173,19 @@ class Model(Immutable, ABC):
             if (season := getattr(part, "season", 1)) > seasons:
                 raise InputError(f"{part._place}: its season is {season}, but the model has seasons={seasons}")
 
-    def _new_layout(self) -> Layout:
+    def _build(self) -> None:
         layout = Layout(self._fixed)
         self._lay_out(layout)
         for source in self.data:
             if isinstance(source, Penalty):
                 source._lay_out(layout)
         layout.finish()
-        return layout
+        self._layout, self._objective = layout, Objective(layout)
 
     def _changed(self, **attributes: Any) -> Self:
         model = self._replace(**attributes)
-        del model.__dict__["_layout"]
-        model._layout = model._new_layout()
+        del model.__dict__["_layout"], model.__dict__["_objective"]
+        model._build()
         return model
 
     def _check_parts(self) -> None:

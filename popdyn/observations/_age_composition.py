@@ -84,8 +84,9 @@ class AgeComposition(DataSource):
             effective = np.maximum(np.rint(sizes * self.weight), 1).astype(int)
             proportions = random.multinomial(effective, proportions / proportions.sum(axis=1, keepdims=True))
             proportions = proportions / effective[:, None]
-        width = predicted.columns[1] - predicted.columns[0]
-        ages = predicted.columns[0] - (width - 1) // 2 + np.arange(width * predicted.columns.size)
+        labels = predicted.columns.to_numpy()
+        width = labels[1] - labels[0]
+        ages = labels[0] - (width - 1) // 2 + np.arange(width * predicted.columns.size)
         years = self._counts.years[np.searchsorted(self._counts.years, predicted.index - width, side="right")]
         counts = np.repeat(proportions * sizes[:, None] / width, width, axis=1)
         return self._replace(_counts=Table(years, ages, counts))
@@ -109,11 +110,24 @@ class AgeComposition(DataSource):
         ages = _checks.consecutive(ages, self._place, "age")
         return Table(counts.years, ages, counts.covering(counts.years, ages, self._place))
 
-    def _lay_out(self, layout: Layout, expected: Slot, counts: Table, possible: ArrayLike | None = None) -> None:
-        """`expected` has the cells of `counts`; each row is proportional to the predicted catch.
+    def _lay_out(
+        self,
+        layout: Layout,
+        counts: Table,
+        numbers: Slot,
+        *,
+        rows: Integers,
+        first_column: int,
+        selectivity: Slot | None = None,
+        possible: ArrayLike | None = None,
+    ) -> None:
+        """The catch is proportional to selectivity x numbers, in these rows and from this column on.
 
-        `possible` marks the cells that can be above zero; by default, those that are at the start.
+        `possible` marks the cells of `counts` that can be above zero; by default, those that are at the start.
         """
+        reads = {"numbers": numbers, "selectivity": selectivity or layout.constant(np.ones(numbers.shape[1]))}
+        cells = {"years": rows, "first": first_column}
+        expected = layout.apply(_kernels.SelectedNumbers, reads, counts.values.shape, **cells)
         predicted = layout.apply(_kernels.Proportions, {"table": expected}, expected.shape)
         impossible = np.logical_not(expected.start > 0 if possible is None else possible) & (counts.values > 0)
         counts.refuse(impossible, self._place, "observed, but the model can predict none; see fitted_ages")
@@ -124,7 +138,7 @@ class AgeComposition(DataSource):
             "none": 0.0,
         }
         weighted, offset = self.weight * counts.values, self.weight * constants[self.constant]
-        score = layout.apply(_kernels.Multinomial, {"proportions": predicted}, 1, counts=weighted, offset=offset)
+        score = layout.apply(_kernels.Multinomial, reads, 1, counts=weighted, offset=offset, **cells)
         layout.add_component(self.name, score, _CompositionComparison(counts, self.weight, predicted))
 
 

@@ -9,6 +9,8 @@ import numpy as np
 class Immutable:
     """Each attribute is set once, by the constructor. Arrays are made read-only."""
 
+    _place: str  # how messages refer to it, for those that have a name
+
     def __setattr__(self, name: str, value: Any) -> None:
         if name in self.__dict__:
             raise AttributeError(f"a {type(self).__name__} cannot be changed; make a new one with another {name}")

@@ -122,21 +122,21 @@ class Stock(Immutable):
 
     def _lay_out_totals(
         self, layout: Layout, numbers: Slot, years: Integers, ages: Integers, last_year_of_data: int
-    ) -> Slot:
-        """Names the numbers at these years and ages, and their totals. Returns the abundance."""
+    ) -> None:
+        """Names the numbers at these years and ages, and their totals."""
 
         def at_age(given: _tables.Table | Array, what: str) -> Array:
             if isinstance(given, _tables.Table):
                 return given.covering(np.minimum(years, last_year_of_data), ages, f"{self._place}, {what}")
             return np.broadcast_to(given[ages - self._ages[0]], numbers.shape)
 
-        def total(name: str, weights: Array) -> Slot:
+        def total(name: str, weights: Array) -> None:
             slot = layout.apply(_kernels.RowSums, {"table": numbers}, years.size, weights=weights)
-            return layout.add_quantity(name, slot, {"year": years})
+            layout.add_quantity(name, slot, {"year": years})
 
         layout.add_quantity("numbers", numbers, {"year": years, "age": ages})
         weight = at_age(self._weight, "weight")
         layout.add_quantity("_weight", layout.constant(weight), {"year": years, "age": ages})
         if self._maturity is not None:
             total("ssb", weight * at_age(self._maturity, "maturity"))
-        return total("abundance", np.ones((1, ages.size)))
+        total("abundance", np.ones((1, ages.size)))

@@ -45,8 +45,8 @@ def plot_surveys(fit: Fit[Any]) -> "Figure":
     with panels(count, [fit], **shape) as (figure, all_axes):
         sources = list(dict.fromkeys(name for tables in by_area.values() for name in tables))
         for axes, (area, tables) in zip(all_axes, by_area.items(), strict=False):
-            table = fit.estimate("area_abundance").xs(area, level="area") if area else fit.estimate("abundance")
-            entries = [(band(axes, pd.DataFrame(table), "0.25"), "model")]
+            found = fit.estimate("area_abundance").xs(area, level="area") if area else fit.estimate("abundance")
+            entries = [(band(axes, pd.DataFrame(found), "0.25"), "model")]
             entries += [_survey_points(axes, name, rows, sources.index(name)) for name, rows in tables.items()]
             finish(axes, f"Abundance{f' in area {area}' if area else ''}, with 95% intervals", "Year")
             legend(axes, entries)
@@ -77,7 +77,8 @@ def _observed_and_predicted(axes: "Axes", x: Any, rows: pd.DataFrame, title: str
 
 def plot_compositions(fit: Fit[Any]) -> "Figure":
     """A panel for each sample if there are few, and otherwise each source's mean, weighted by sample size."""
-    tables, shown = _residual_tables(fit, "composition"), {}
+    tables = _residual_tables(fit, "composition")
+    shown: dict[str, pd.DataFrame] = {}
     is_few = sum(table["year"].nunique() for table in tables.values()) <= _MOST_YEARS_APART
     for name, table in tables.items():
         heading, columns = str(table.columns[1]), ["observed", "predicted"]

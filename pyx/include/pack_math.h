@@ -1,6 +1,7 @@
 // exp and log of a Pack, to within two units in the last place.
 #pragma once
 
+#include <cmath>
 #include <limits>
 
 #include "packs.h"
@@ -41,8 +42,8 @@ POPDYN_INLINE Pack pack_exp(Pack x) {
 }
 
 // ln x = k ln 2 + 2 atanh(s), with x = 2^k m, m in [sqrt(1/2), sqrt(2)) and s = (m - 1) / (m + 1).
-// Gives -infinity for zero and subnormal x, and NaN for negative x.
-POPDYN_INLINE Pack pack_log(Pack x) {
+// For a positive, normal, finite x.
+POPDYN_INLINE Pack pack_log_positive(Pack x) {
     const std::uint64_t root_half = 0x3fe6a09e667f3bcdULL, one = 0x3ff0000000000000ULL;
     const double two_52 = 4503599627370496.0;
     Bits moved = bits_of(x) + (one - root_half);
@@ -53,10 +54,46 @@ POPDYN_INLINE Pack pack_log(Pack x) {
     Pack low = (2.0 / 3 + z * (2.0 / 5)) + z2 * (2.0 / 7 + z * (2.0 / 9));
     Pack middle = (2.0 / 11 + z * (2.0 / 13)) + z2 * (2.0 / 15 + z * (2.0 / 17));
     Pack tail = z * (low + z4 * (middle + z4 * (2.0 / 19 + z * (2.0 / 21))));
-    Pack result = k * LN2_HIGH + (f - (s * (f - tail) - k * LN2_LOW));  // 2 s = f - s f
+    return k * LN2_HIGH + (f - (s * (f - tail) - k * LN2_LOW));  // 2 s = f - s f
+}
+
+// For any x: -infinity if it is zero or subnormal, and NaN if it is negative.
+POPDYN_INLINE Pack pack_log(Pack x) {
     Pack edge = where_less(x, 0.0, std::numeric_limits<double>::quiet_NaN(), -INFINITE);
-    result = where_less(x, std::numeric_limits<double>::min(), edge, result);
+    Pack result = where_less(x, std::numeric_limits<double>::min(), edge, pack_log_positive(x));
     return where_less(x, INFINITE, result, x);
+}
+
+#if defined(__AVX512F__)
+// For each sixteenth of [1, 2): the reciprocal of its centre c, and ln c.
+struct LogTable {
+    Doubles inverse[2], log[2];
+    LogTable() {
+        for (int i = 0; i < 16; ++i) {
+            inverse[i / 8][i % 8] = 1 / (1 + (i + 0.5) / 16);
+            log[i / 8][i % 8] = -std::log(inverse[i / 8][i % 8]);
+        }
+    }
+};
+static const LogTable LOG_TABLE;
+#endif
+
+// For a positive, normal, finite x that goes into a sum: near x = 1 the error is about 1e-16, but not relatively small.
+// With AVX-512, ln x = k ln 2 + ln c + ln(1 + r), r = m / c - 1, which has half the latency of the form above.
+POPDYN_INLINE Pack pack_log_for_sum(Pack x) {
+#if defined(__AVX512F__)
+    __m512i sixteenth = (__m512i)(bits_of(x) >> 48);
+    Pack k = Pack::of(_mm512_maskz_getexp_pd(0xff, x.lanes));
+    Pack m = Pack::of(_mm512_maskz_getmant_pd(0xff, x.lanes, _MM_MANT_NORM_1_2, _MM_MANT_SIGN_zero));
+    Pack r = m * Pack::of(_mm512_permutex2var_pd(LOG_TABLE.inverse[0], sixteenth, LOG_TABLE.inverse[1])) - 1.0;
+    Pack whole = k * (LN2_HIGH + LN2_LOW) + Pack::of(_mm512_permutex2var_pd(LOG_TABLE.log[0], sixteenth, LOG_TABLE.log[1]));
+    Pack r2 = r * r, r4 = r2 * r2;
+    Pack low = (-1.0 / 2 + r * (1.0 / 3)) + r2 * (-1.0 / 4 + r * (1.0 / 5));
+    Pack high = (-1.0 / 6 + r * (1.0 / 7)) + r2 * (-1.0 / 8 + r * (1.0 / 9));
+    return (whole + r) + r2 * (low + r4 * high);
+#else
+    return pack_log_positive(x);
+#endif
 }
 
 }  // namespace popdyn

@@ -52,6 +52,18 @@ POPDYN_INLINE Pack operator-(Pack a, Pack b) { return Pack::of(a.lanes - b.lanes
 POPDYN_INLINE Pack operator*(Pack a, Pack b) { return Pack::of(a.lanes * b.lanes); }
 POPDYN_INLINE Pack operator/(Pack a, Pack b) { return Pack::of(a.lanes / b.lanes); }
 
+// 1 / x for a normal, finite x. AVX-512 divides slowly, so it refines an estimate: r (1 + e)(1 + e^2), e = 1 - x r.
+POPDYN_INLINE Pack pack_reciprocal(Pack x) {
+#if defined(__AVX512F__)
+    Pack estimate = Pack::of(_mm512_maskz_rcp14_pd(0xff, x.lanes));
+    Pack error = 1.0 - x * estimate;
+    Pack better = estimate + estimate * error;
+    return better + better * (error * error);
+#else
+    return 1.0 / x;
+#endif
+}
+
 // Lane by lane: `then` where a < b, `otherwise` elsewhere.
 POPDYN_INLINE Pack where_less(Pack a, Pack b, Pack then, Pack otherwise) {
     return Pack::of(a.lanes < b.lanes ? then.lanes : otherwise.lanes);

@@ -11,7 +11,12 @@ def back_calculation(random):
     years, ages = size(random), size(random)
     catch = sparse_catch(random, (years, ages))
     inputs = {"survivors": random.uniform(1, 99, years + random.integers(ages)), "mortality": random.random(ages) / 3}
-    return inputs, {"catch": catch}, lambda **given: {"numbers": twin.back_calculation(**given, catch=catch)}
+
+    def outputs(survivors, mortality):
+        numbers = twin.back_calculation(survivors, mortality, catch)
+        return {"numbers": numbers, "abundance": numbers.sum(axis=1)}
+
+    return inputs, {"catch": catch}, outputs
 
 
 def forward_projection(random):

@@ -29,6 +29,11 @@ def affine(random):
         (random.integers(offset.size, size=n), random.integers(x.size, size=n), random.normal(size=n))
         for x, n in zip(inputs, counts, strict=True)
     ]
+    # Runs along a diagonal, a column and a row, which the kernel handles as vectors.
+    along = np.arange(min(offset.size, inputs[0].size))
+    inputs += [inputs[0] + 1, inputs[0] + 2]
+    entries.append((np.r_[along, along, 0], np.r_[along, 0 * along, 0], random.normal(size=2 * along.size + 1)))
+    entries.append((0 * along[1:], along[1:], random.normal(size=along.size - 1)))
     constants = {"offset": offset, "entries": entries}
     return {"inputs": inputs}, constants, partial(twin.affine, **constants)
 

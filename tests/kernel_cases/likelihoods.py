@@ -2,6 +2,7 @@ from functools import partial
 
 import numpy as np
 
+from kernel_cases.cohorts import selected_numbers
 from kernel_cases.general import size
 from twins import likelihoods as twin
 
@@ -20,11 +21,14 @@ def proportions(random):
 
 
 def multinomial(random):
-    counts = random.poisson(2, 3 * size(random)).astype(float)
-    counts[0] += 1
-    predicted = random.random(counts.size) * ((counts > 0) | (random.random(counts.size) < 0.5))
-    constants = {"counts": counts, "offset": random.normal()}
-    return {"proportions": predicted}, constants, partial(twin.multinomial, **constants)
+    inputs, cells, selected = selected_numbers(random)
+    inputs["numbers"][:, cells["first"] + 1 :] *= random.random(inputs["numbers"][:, cells["first"] + 1 :].shape) < 0.8
+    counts, offset = random.poisson(2, selected(**inputs).shape) * (selected(**inputs) > 0.0) * 1.0, random.normal()
+
+    def score(**given):
+        return twin.multinomial(twin.proportions(selected(**given)), counts, offset)
+
+    return inputs, {"counts": counts, "offset": offset, **cells}, score
 
 
 def normal_score(random):

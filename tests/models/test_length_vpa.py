@@ -1,4 +1,4 @@
-"""The length VPA at the size of the tuna model: real catches unless a test simulates them, and simulated tuning data."""
+"""The length VPA at the size of the tuna model: real catches unless a test simulates them; simulated tuning data."""
 
 import math
 import pickle
@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from popdyn.recruitment import RandomWalk
 
 from popdyn import (
     AdaptVPA,
@@ -24,7 +25,6 @@ from popdyn import (
     selectivity,
     transitions,
 )
-from popdyn.recruitment import RandomWalk
 from sbt_length_vpa import GROUPS, sbt_model, simulated_inputs
 
 pytestmark = pytest.mark.filterwarnings("ignore::popdyn.FitWarning")

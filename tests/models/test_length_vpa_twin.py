@@ -6,10 +6,10 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from popdyn.recruitment import RandomWalk
 
 from kernel_cases.lengths import random_matrices
 from popdyn import AbundanceIndex, AgeComposition, Fleet, LengthIndex, LengthVPA, Parameter, Stock, transitions
-from popdyn.recruitment import RandomWalk
 from random_vpa import by_name, nearby_point, pick
 from twins import assert_close, complex_step
 from twins import lengths as twin

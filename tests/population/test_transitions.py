@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from popdyn.recruitment import RandomWalk
 from scipy import integrate, stats
 
 from popdyn import Fleet, InputError, LengthVPA, Stock, growth, transitions
-from popdyn.recruitment import RandomWalk
 
 EDGES = np.arange(0, 101, 10)
 CURVE = growth.VonBertalanffy(90, 0.3)
