@@ -101,7 +101,9 @@ class _Sections:
 
     def take(self, keyword: str) -> list[Line]:
         if keyword not in self.unread:
-            raise _text.unexpected(self._place, self._last_line, f"a section {keyword}", None)
+            raise InputError(
+                f"{self._place}: expected a section {keyword}, but no line from 1 to {self._last_line} has that keyword"
+            )
         return self.unread.pop(keyword)
 
     def words(self, keyword: str) -> int:

@@ -7,14 +7,14 @@ from typing import NamedTuple
 from popdyn.io import _text
 from popdyn.population._checks import InputError
 
-# In small letters and without accents.
+# In small letters and without accents. The first match counts, so "year class" is not a year.
 _WORDS = {
+    "cohort": "cohorts?|year[ _.-]?class(?:es)?",
     "year": "years?|yr|annee|ano|anno|jahr|jaar|ar|aar|vuosi|rok",
     "season": "seasons?|saison|temporada",
     "age": "ages?|edad|idade|eta|alter|alder|aldur|leeftijd|ika|wiek",
     "length": "lengths?|len|size|longueur|taille|talla|lange|lengde|lengd|lengte",
     "aside": "totals?|sum|notes?|comments?|remarks?",
-    "cohort": "cohorts?|year[ _.-]?class(?:es)?",
 }
 _QUALIFIED = (
     r"(?:(?:fishing|calendar|fork|total)[ _.]?)?(?:{})(?:[ _.]?(?:class|group|bin|cm|mm))?(?: ?[(\[].*[)\]])?:?"
@@ -54,6 +54,7 @@ def meaning(text: str) -> str | None:
 
 
 def year(text: str, season_year: str = "earlier") -> int | None:
+    text = _without_exponent(text)
     if match := _YEAR.fullmatch(text.lower()):
         return int(match[1])
     if (match := _SEASON.fullmatch(text)) and str(int(match[1]) + 1).endswith(match[2]):
@@ -68,7 +69,7 @@ def is_calendar_year(text: str) -> bool:
 def size_class(text: str) -> SizeClass | None:
     if mangled := re.fullmatch(r"[xX]([0-9]{1,5})(\.?)", text):  # R's read.csv makes X3 of 3, and X10. of 10+
         return SizeClass(float(mangled[1]), float(mangled[1]), bool(mangled[2]), None)
-    if not (match := _CLASS.fullmatch(folded(text))):
+    if not (match := _CLASS.fullmatch(folded(_without_exponent(text)))):
         return None
     lower, upper = (float(edge.replace(",", ".")) for edge in (match["lower"], match["upper"] or match["lower"]))
     by = "age" if match["age"] or match["years"] else "length" if match["length"] or match["unit"] else None
@@ -96,3 +97,9 @@ def column_labels(places: dict[SizeClass, str], by: str | None) -> list[int] | l
     if by != "length" and any(size.upper > size.lower for size in classes):
         return [str(size) for size in classes]
     return [size.lower for size in classes] if fractional else [int(size.lower) for size in classes]
+
+
+def _without_exponent(text: str) -> str:
+    """NumPy's savetxt writes labels as it writes values: 1.994e+03."""
+    value = _text.parse_number(text) if re.search("[eE][+-]", text) else None
+    return text if value is None else f"{value:.12g}"

@@ -33,7 +33,7 @@ class LowestoftFile:
         code = [_text.parse_number(word) for word in self._words(opening[0])[:2]] if opening else [None]
         self.sex_code, self.type_number = code[0], code[1] if len(code) > 1 else None
         self.kind = "unknown"
-        if self.sex_code is not None and len(opening) > 1:
+        if self.sex_code is not None and len(opening) > 1 and any(map(_is_numbers, opening)):
             named = _text.parse_number(re.split(r"[\s,]", opening[1])[0]) is None
             self.kind = "tuning" if self.sex_code >= 100 else "index" if named else "table"
 

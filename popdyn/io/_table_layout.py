@@ -45,7 +45,7 @@ def entries(sheet: Sheet, by: str | None, value: str | None) -> tuple[list[Entry
 
 def _header(sheet: Sheet) -> tuple[int, Row]:
     """The first row of headings with labelled data below it. The rows above it are titles."""
-    fallback = None
+    fallback: tuple[int, Row] | None = None
     for position, (row, below) in enumerate(itertools.pairwise(sheet.rows)):
         if _is_long(row):
             return position, row
@@ -62,18 +62,25 @@ def _header(sheet: Sheet) -> tuple[int, Row]:
         ):
             row = Row(row.number, ["", *row.cells])  # R's write.table leaves the corner out
         key = _key_column(row)
-        if key >= 0 and _headings.is_label(below.at(key)) and len(filled) > (1 if row.at(key) else 0):
+        if key < 0 or _headings.is_calendar_year(row.at(key)[:4]):
+            if len(filled) > 1:
+                break  # data, and nothing further down can be their headings
+        elif not named and fallback and _width(fallback[1]) == _width(row) and any(map(is_number, below.cells)):
+            break  # data with a faulty label, which must not pass for headings
+        elif _headings.is_label(below.at(key)):
             return position, row
-        if key >= 0 and named:
-            fallback = fallback or (position, row)
-        elif len(filled) > 1 and (key < 0 or not below.at(key)):
-            break  # data, and nothing further down can be their headings
+        elif named or labels > 1:
+            fallback = (position, row)
     if fallback:
         return fallback
     raise InputError(
         f"{sheet.place(sheet.rows[0]) if sheet.rows else sheet.name}: expected a row of headings with data below it, "
         "such as 'year, 1, 2, 3' or 'age, 1990, 1991' or 'year, age, catch'"
     )
+
+
+def _width(row: Row) -> int:
+    return max(column for column, text in enumerate(row.cells) if text) + 1
 
 
 def _is_long(row: Row) -> bool:
@@ -106,7 +113,7 @@ def _body(sheet: Sheet, header: Row, rows: list[Row]) -> list[Row]:
         rows.pop()
     if not rows:
         raise InputError(f"{sheet.place(header)}: expected rows of data below these headings")
-    width = max(column for column, text in enumerate(header.cells) if text) + 1
+    width = _width(header)
     for row in rows:
         if (sheet.delimiter and len(row.cells) < width) or any(map(is_number, row.cells[width:])):
             raise InputError(f"{sheet.place(row)}: expected {width} cells, as in the headings, got {len(row.cells)}")

@@ -30,9 +30,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# No-break spaces, dashes and the minus sign become ASCII; characters without width go.
+# No-break spaces, dashes, the minus sign and full-width digits become ASCII; characters without width go.
 _PLAIN = (
-    dict.fromkeys([0xA0, 0x2007, 0x2009, 0x202F, 0x3000], " ")
+    {0xFEE0 + ord(character): character for character in "0123456789.+-"}
+    | dict.fromkeys([0xA0, 0x2007, 0x2009, 0x202F, 0x3000], " ")
     | dict.fromkeys([0x2010, 0x2011, 0x2013, 0x2212], "-")
     | dict.fromkeys([0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF], "")
 )
