@@ -95,9 +95,9 @@ def sbt_model(
     )
 
 
-def simulated_inputs() -> tuple[Inputs, Fit]:
+def simulated_inputs(assumed: Inputs | None = None) -> tuple[Inputs, Fit]:
     """CPUE with a log standard deviation of 0.2, and 500 fish aged a year. Returns them with the truth."""
-    inputs, years = assumed_inputs(WEIGHTS), np.arange(1912, 2002)
+    inputs, years = assumed or assumed_inputs(WEIGHTS), np.arange(1912, 2002)
     recruits = pd.Series(np.exp(np.interp(years, list(TRUE_RECRUITS), np.log(list(TRUE_RECRUITS.values())))), years)
     operating = sbt_model(inputs, age_weight=500, weights=dict.fromkeys(GROUPS, 1 / (2 * 0.2**2)), drop={})
     simulation = operating.simulate(seed=1, at={"recruits": recruits})

@@ -8,17 +8,22 @@ import sys
 from popdyn import _kernels  # noqa: F401  (first, so that an unbuilt checkout says how to build it)
 
 # isort: split
-from popdyn import analysis, datasets, report
+from popdyn import analysis, datasets, io, report
 from popdyn.analysis import derived
 from popdyn.inference._fit import Fit, FitWarning
 from popdyn.models._adapt_vpa import AdaptVPA
+from popdyn.models._catch_at_age import CatchAtAge
 from popdyn.models._length_vpa import LengthVPA
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._age_composition import AgeComposition
+from popdyn.observations._ageing_error import AgeingError
+from popdyn.observations._length_composition import AgeLengthKey, LengthComposition
 from popdyn.observations._length_index import LengthIndex
 from popdyn.observations._penalty import Penalty
-from popdyn.population import growth, mortality, priors, recruitment, selectivity, shares, transitions
+from popdyn.observations._total_catch import TotalCatch
+from popdyn.population import capacity, growth, mortality, priors, recruitment, selectivity, shares, transitions
 from popdyn.population._checks import InputError
+from popdyn.population._deviations import Deviations
 from popdyn.population._fleet import Fleet
 from popdyn.population._parameter import Parameter
 from popdyn.population._python_stage import PythonStage
@@ -30,20 +35,28 @@ __all__ = [
     "AbundanceIndex",
     "AdaptVPA",
     "AgeComposition",
+    "AgeLengthKey",
+    "AgeingError",
+    "CatchAtAge",
+    "Deviations",
     "Fit",
     "FitWarning",
     "Fleet",
     "InputError",
+    "LengthComposition",
     "LengthIndex",
     "LengthVPA",
     "Parameter",
     "Penalty",
     "PythonStage",
     "Stock",
+    "TotalCatch",
     "analysis",
+    "capacity",
     "datasets",
     "derived",
     "growth",
+    "io",
     "mortality",
     "priors",
     "recruitment",
@@ -54,5 +67,5 @@ __all__ = [
 ]
 
 # So that `from popdyn.selectivity import Step` works as well as `from popdyn import selectivity`.
-for _module in (derived, growth, mortality, priors, recruitment, selectivity, shares, transitions):
+for _module in (capacity, derived, growth, mortality, priors, recruitment, selectivity, shares, transitions):
     sys.modules[f"{__name__}.{_module.__name__.rpartition('.')[2]}"] = _module

@@ -29,14 +29,12 @@ cdef inline Port slice_port(Port port, Py_ssize_t start, Py_ssize_t count) noexc
 
 cdef inline void add_weighted(Vector out, Vector weights, Vector x) noexcept nogil:
     """out += weights x, where either `out` or `x` may be one cell that stands for all."""
-    cdef Py_ssize_t k
     if out.size == 1:
         out[0] += dot(weights, x)
     elif x.size == 1:
         add_scaled(out, x[0], weights)
     else:
-        for k in range(out.packs()):
-            out.add(k, weights.get(k) * x.get(k))
+        add_product(out, weights, x)
 
 
 cdef class Affine(Stage):

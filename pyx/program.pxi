@@ -53,6 +53,13 @@ cdef class Program(Stage):
         self.reverse()
         copy(gradient, self.point.adjoint)
 
+    cdef void pull_back(self, Vector seed, Vector gradient) noexcept nogil:
+        """The gradient of sum(seed x target)."""
+        memset(self.adjoints.data, 0, self.adjoints.size * sizeof(double))
+        copy(self.target.adjoint, seed)
+        self.reverse()
+        copy(gradient, self.point.adjoint)
+
     cdef int raise_error(self) except -1:
         cdef size_t i
         for i in range(self.order.size()):

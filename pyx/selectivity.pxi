@@ -1,35 +1,82 @@
-# Selectivity curves that are not linear in their parameters. The linear ones use Affine.
+# Curves that are not linear in their parameters. The linear ones use Affine. Each has a row for each position.
 
-from libc.math cimport exp, log
-from views cimport Port, Vector
+from libc.math cimport log
+from views cimport Matrix, MatrixPort, Pack, Port, Vector, pack_exp, sum_lanes, where_less
 
 
 cdef class LogisticCurve(Stage):
     """out = 1 / (1 + exp(-z)), z = ln 19 (x - midpoint) / width: 0.5 at the midpoint, 0.95 one width above."""
 
-    cdef Port midpoint, width, out
-    cdef Vector x, slope
+    cdef Port midpoint, width
+    cdef MatrixPort out
+    cdef Vector x
+    cdef Matrix slope
 
     def __init__(self, *, midpoint, width, out, x):
-        self.midpoint = self.port(midpoint, 1)
+        self.midpoint = self.port(midpoint, ANY_SIZE)
         self.width = self.port(width, 1)
         self.x = self.vector(x, ANY_SIZE)
-        self.out = self.port(out, self.x.size)
-        self.slope = self.scratch(1, self.x.size).flat()
+        self.out = self.matrix_port(out, self.midpoint.value.size, self.x.size)
+        self.slope = self.scratch(self.midpoint.value.size, self.x.size)
 
     cdef void forward(self) noexcept nogil:
-        cdef Py_ssize_t i
-        cdef double z, tail, steepness = log(19.0) / self.width.value[0]
-        for i in range(self.x.size):
-            z = steepness * (self.x[i] - self.midpoint.value[0])
-            tail = exp(-abs(z))  # never overflows
-            self.out.value[i] = (1.0 if z > 0.0 else tail) / (1.0 + tail)
-            self.slope[i] = steepness * tail / ((1.0 + tail) * (1.0 + tail))
+        cdef Py_ssize_t i, k
+        cdef Pack z, tail, inverse, steepness = log(19.0) / self.width.value[0]
+        for i in range(self.slope.rows):
+            for k in range(self.x.packs()):
+                z = steepness * (self.x.get(k) - self.midpoint.value[i])
+                tail = pack_exp(where_less(z, 0.0, z, -z))  # never overflows
+                inverse = 1.0 / (1.0 + tail)
+                self.out.value[i].put(k, where_less(z, 0.0, tail, 1.0) * inverse)
+                self.slope[i].put(k, steepness * tail * inverse * inverse)
 
     cdef void reverse(self) noexcept nogil:
-        cdef Py_ssize_t i
-        cdef double shift
-        for i in range(self.x.size):
-            shift = self.out.adjoint[i] * self.slope[i]
-            self.midpoint.adjoint[0] -= shift
-            self.width.adjoint[0] -= shift * (self.x[i] - self.midpoint.value[0]) / self.width.value[0]
+        cdef Py_ssize_t i, k
+        cdef Pack shift, shifts, stretches = 0.0
+        for i in range(self.slope.rows):
+            shifts = 0.0
+            for k in range(self.x.packs()):
+                shift = self.out.adjoint[i].get(k) * self.slope[i].get(k)
+                shifts = shifts + shift
+                stretches = stretches + shift * (self.x.get(k) - self.midpoint.value[i])
+            self.midpoint.adjoint[i] -= sum_lanes(shifts)
+        self.width.adjoint[0] -= sum_lanes(stretches) / self.width.value[0]
+
+
+cdef class DomeCurve(Stage):
+    """out = exp(-(x - peak)^2 / spread), with spread = `left` up to the peak and `right` above it."""
+
+    cdef Port peak, left, right
+    cdef MatrixPort out
+    cdef Vector x
+
+    def __init__(self, *, peak, left, right, out, x):
+        self.peak = self.port(peak, ANY_SIZE)
+        self.left, self.right = self.port(left, 1), self.port(right, 1)
+        self.x = self.vector(x, ANY_SIZE)
+        self.out = self.matrix_port(out, self.peak.value.size, self.x.size)
+
+    cdef void forward(self) noexcept nogil:
+        cdef Py_ssize_t i, k
+        cdef Pack gap, left = 1.0 / self.left.value[0], right = 1.0 / self.right.value[0]
+        for i in range(self.peak.value.size):
+            for k in range(self.x.packs()):
+                gap = self.x.get(k) - self.peak.value[i]
+                self.out.value[i].put(k, pack_exp(-gap * gap * where_less(0.0, gap, right, left)))
+
+    cdef void reverse(self) noexcept nogil:
+        cdef Py_ssize_t i, k
+        cdef Pack gap, ratio, pull, shifts, lefts = 0.0, rights = 0.0
+        cdef Pack left = 1.0 / self.left.value[0], right = 1.0 / self.right.value[0]
+        for i in range(self.peak.value.size):
+            shifts = 0.0
+            for k in range(self.x.packs()):
+                gap = self.x.get(k) - self.peak.value[i]
+                ratio = gap * where_less(0.0, gap, right, left)
+                pull = self.out.adjoint[i].get(k) * self.out.value[i].get(k) * ratio
+                shifts = shifts + pull
+                lefts = lefts + where_less(0.0, gap, 0.0, pull * ratio)
+                rights = rights + where_less(0.0, gap, pull * ratio, 0.0)
+            self.peak.adjoint[i] += 2.0 * sum_lanes(shifts)
+        self.left.adjoint[0] += sum_lanes(lefts)
+        self.right.adjoint[0] += sum_lanes(rights)

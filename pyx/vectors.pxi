@@ -22,6 +22,18 @@ cdef inline void add_scaled(Vector out, double scale, Vector x) noexcept nogil:
         out.add(k, scale * x.get(k))
 
 
+cdef inline void add_product(Vector out, Vector x, Vector y) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(out.packs()):
+        out.add(k, x.get(k) * y.get(k))
+
+
+cdef inline void multiply(Vector out, Vector x, Vector y) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(out.packs()):
+        out.put(k, x.get(k) * y.get(k))
+
+
 cdef inline void exp_scaled(Vector out, double scale, Vector x) noexcept nogil:
     """out = exp(scale x)"""
     cdef Py_ssize_t k

@@ -12,6 +12,9 @@ cdef extern from "pack_math.h" namespace "popdyn" nogil:
     Pack pack_log(Pack x)
     Pack pack_log_for_sum(Pack x)
     Pack pack_reciprocal(Pack x)
+    Pack normal_tail(Pack z)
+    bint any_less(Pack a, Pack b)
+    double first_lane(Pack pack)
     double sum_lanes(Pack pack)
     const char *widest_instruction_set()
 

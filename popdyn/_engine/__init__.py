@@ -1,6 +1,19 @@
 """Lays stages out in a graph and binds them to memory. Knows nothing of populations or parameters."""
 
-from popdyn._engine._graph import Array, Graph, Integers, Slot, Term
+from popdyn._engine._compound import close_loop, solve
+from popdyn._engine._graph import Array, Graph, Integers, Slot, Term, rows_of
 from popdyn._engine._workspace import Binding, Coordinates, Workspace
 
-__all__ = ["Array", "Binding", "Coordinates", "Graph", "Integers", "Slot", "Term", "Workspace"]
+__all__ = [
+    "Array",
+    "Binding",
+    "Coordinates",
+    "Graph",
+    "Integers",
+    "Slot",
+    "Term",
+    "Workspace",
+    "close_loop",
+    "rows_of",
+    "solve",
+]

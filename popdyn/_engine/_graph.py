@@ -47,6 +47,7 @@ class Step:
     reads: Mapping[str, Slot | Sequence[Slot]]
     writes: Mapping[str, Slot]
     constants: Mapping[str, Any]
+    row_years: Integers | None = None  # when each row is due, should the stage become part of a loop
 
     @property
     def inputs(self) -> list[Slot]:
@@ -80,6 +81,14 @@ def _flatten(groups: Iterable[Slot | Sequence[Slot]]) -> list[Slot]:
     return [slot for group in groups for slot in ([group] if isinstance(group, Slot) else group)]
 
 
+Rows = tuple[Slot, ArrayLike]
+
+
+def rows_of(table: Slot, rows: ArrayLike) -> Integers:
+    """A table that does not change from row to row has just one."""
+    return np.atleast_1d(np.asarray(rows, dtype=np.int64)) * (table.shape[0] > 1)
+
+
 class Graph:
     """Each stage runs once as it is added. One that no estimated parameter reaches never runs again."""
 
@@ -94,18 +103,27 @@ class Graph:
         self,
         kernel: "type[_kernels.Stage]",
         reads: Mapping[str, Slot | Sequence[Slot]],
-        writes: Mapping[str, Shape],
+        writes: Mapping[str, Shape | Slot],
+        row_years: Integers | None = None,
         **constants: Any,
     ) -> dict[str, Slot]:
-        inputs = _flatten(reads.values())
-        active = any(slot.active for slot in inputs)
-        outputs = {name: Slot(np.zeros(shape), active) for name, shape in writes.items()}
-        step = Step(kernel.__name__, reads, outputs, {name: _contiguous(value) for name, value in constants.items()})
-        at_start = {slot: Binding(slot.start, np.zeros(slot.shape), False) for slot in [*inputs, *outputs.values()]}
-        step.bind(at_start).run_forward()
-        if active:
-            self.steps.append(step)
+        """`writes` has the shape of each output, or a slot already made for it."""
+        ready = [given for given in writes.values() if isinstance(given, Slot)]
+        active = any(slot.active for slot in [*_flatten(reads.values()), *ready])
+        outputs = {
+            name: given if isinstance(given, Slot) else Slot(np.zeros(given), active) for name, given in writes.items()
+        }
+        constants = {name: _contiguous(value) for name, value in constants.items()}
+        self.run_and_keep(Step(kernel.__name__, reads, outputs, constants, row_years))
         return outputs
+
+    def run_and_keep(self, step: Step) -> None:
+        slots = [*step.inputs, *step.writes.values()]
+        unused = np.empty(max(slot.size for slot in slots))
+        at_start = {slot: Binding(slot.start, unused[: slot.size].reshape(slot.shape), False) for slot in slots}
+        step.bind(at_start).run_forward()
+        if any(slot.active for slot in step.writes.values()):
+            self.steps.append(step)
 
     def apply(
         self,
@@ -126,12 +144,17 @@ class Graph:
                 inputs.append(term.slot)
                 entries.append((rows, columns, weights.astype(float)))
             else:
-                np.add.at(offsets.reshape(-1), rows, weights * term.slot.start.ravel()[columns])
+                added = np.bincount(rows, weights * term.slot.start.ravel()[columns], offsets.size)
+                offsets += added.reshape(offsets.shape)
+        if not inputs:
+            return Slot(offsets, active=False)
         return self.apply(_kernels.Affine, {"inputs": inputs}, shape, offset=offsets, entries=entries)
 
     def take(self, slot: Slot, cells: ArrayLike) -> Slot:
         """The given cells of the flattened slot, in the shape of `cells`."""
         chosen = np.atleast_1d(cells)
+        if not slot.active:
+            return self.constant(slot.start.ravel()[chosen])
         if chosen.shape == slot.shape and np.array_equal(chosen.ravel(), np.arange(slot.size)):
             return slot
         return self.affine(chosen.shape, [Term(slot, np.arange(chosen.size), chosen.ravel())])
@@ -152,6 +175,43 @@ class Graph:
     def total(self, slots: Sequence[Slot]) -> Slot:
         """The sum of every cell of every slot."""
         return self.affine(1, [Term(slot, 0, np.arange(slot.size)) for slot in slots])
+
+    def reshape(self, slot: Slot, shape: Shape) -> Slot:
+        return self.take(slot, np.arange(slot.size).reshape(shape))
+
+    def sum(self, slots: Sequence[Slot], weights: Sequence[float] | None = None, offset: ArrayLike = 0.0) -> Slot:
+        """A weighted sum, cell by cell, in the shape of the largest slot. A slot of one cell serves every cell."""
+        if len(slots) == 1 and weights is None and not np.any(offset):
+            return slots[0]
+        largest = max(slots, key=lambda slot: slot.size)
+        cells = np.arange(largest.size)
+        terms = [
+            Term(slot, cells, cells if slot.size > 1 else 0, weight)
+            for slot, weight in zip(slots, weights or [1.0] * len(slots), strict=True)
+        ]
+        return self.affine(largest.shape, terms, offset)
+
+    def product(self, a: Slot, b: Slot) -> Slot:
+        """Cell by cell, in the shape of `a`. A `b` of one cell serves every cell."""
+        cells = np.arange(a.size)
+        if not b.active:
+            return a if (b.start == 1).all() else self.affine(a.shape, [Term(a, cells, cells, b.start.ravel())])
+        return self.apply(_kernels.Product, {"a": a, "b": b if b.size == a.size else self.repeat(b, a.size)}, a.shape)
+
+    def row_products(self, a: Slot, a_rows: ArrayLike, b: Slot, b_rows: ArrayLike) -> Slot:
+        """A table of one row serves every row."""
+        a_rows, b_rows = np.broadcast_arrays(rows_of(a, a_rows), rows_of(b, b_rows))
+        shape = (a_rows.size, a.shape[1])
+        return self.apply(_kernels.RowProducts, {"a": a, "b": b}, shape, a_rows=a_rows, b_rows=b_rows)
+
+    def triple_dots(self, a: Rows, b: Rows, c: Rows, groups: Integers | None = None) -> Slot:
+        """For each row of `c`, the sum of its product with rows of `a` and `b`: those of its group, or else its own."""
+        a_rows, b_rows = np.broadcast_arrays(rows_of(*a), rows_of(*b))
+        groups = np.arange(a_rows.size) if groups is None else groups
+        cells = {"c_rows": np.broadcast_to(rows_of(*c), groups.shape), "a_rows": a_rows, "b_rows": b_rows}
+        first_cell = np.searchsorted(groups, np.arange(a_rows.size + 1))
+        reads = {"a": a[0], "b": b[0], "c": c[0]}
+        return self.apply(_kernels.TripleDots, reads, groups.size, first_cell=first_cell, **cells)
 
     def log(self, slot: Slot) -> Slot:
         return self.apply(_kernels.Log, {"x": slot}, slot.shape)

@@ -33,7 +33,8 @@ class Workspace:
         natural = Slot(np.zeros(sum(root.size for root in coordinates.roots)), active=True)
         used = [slot for step in steps for slot in (*step.inputs, *step.writes.values())]
         roots = set(coordinates.roots)
-        separate = [slot for slot in dict.fromkeys([point, natural, *targets, *used]) if slot not in roots]
+        others = [slot for slot in dict.fromkeys([point, natural, *targets, *used]) if slot not in roots]
+        separate = [slot for slot in others if slot.active or slot is targets[0]]
 
         padded_sizes = [-(-slot.size // _CACHE_LINE) * _CACHE_LINE for slot in separate]
         offsets = dict(zip(separate, np.cumsum([0, *padded_sizes]), strict=False))
@@ -41,7 +42,13 @@ class Workspace:
         offsets.update(zip(coordinates.roots, root_offsets, strict=False))
 
         values, adjoints = _aligned_zeros(sum(padded_sizes)), _aligned_zeros(sum(padded_sizes))
-        self._bindings = {}
+        # Constants are shared between workspaces, and their adjoints go to memory that nothing reads or clears.
+        unread = np.zeros(max((slot.size for slot in others if not slot.active), default=0))
+        self._bindings = {
+            slot: Binding(slot.start, unread[: slot.size].reshape(slot.shape), False)
+            for slot in others
+            if not slot.active
+        }
         for slot, offset in offsets.items():
             cells = slice(offset, offset + slot.size)
             binding = Binding(values[cells].reshape(slot.shape), adjoints[cells].reshape(slot.shape), slot.active)

@@ -101,8 +101,126 @@ class LengthProjection(Stage):
 class LogisticCurve(Stage):
     def __init__(self, *, midpoint: _Port, width: _Port, out: _Port, x: _Array) -> None: ...
 
-class AreaSplit(Stage):
-    def __init__(self, *, abundance: _Port, share: _Port, out: _Port) -> None: ...
+class DomeCurve(Stage):
+    def __init__(self, *, peak: _Port, left: _Port, right: _Port, out: _Port, x: _Array) -> None: ...
+
+class Rowwise(Stage): ...
+
+class Interleaved(Stage):
+    def __init__(self, *, stages: Sequence[Stage], order: ArrayLike, rows: ArrayLike) -> None: ...
+
+class Solve(Stage):
+    def __init__(
+        self,
+        *,
+        inputs: Sequence[_Port],
+        out: _Port,
+        program: Program,
+        first: float,
+        last: float,
+        steps: int,
+        maximise: bool,
+    ) -> None: ...
+
+class Product(Stage):
+    def __init__(self, *, a: _Port, b: _Port, out: _Port) -> None: ...
+
+class RowProducts(Stage):
+    def __init__(self, *, a: _Port, b: _Port, out: _Port, a_rows: ArrayLike, b_rows: ArrayLike) -> None: ...
+
+class TripleDots(Stage):
+    def __init__(
+        self,
+        *,
+        a: _Port,
+        b: _Port,
+        c: _Port,
+        out: _Port,
+        a_rows: ArrayLike,
+        b_rows: ArrayLike,
+        c_rows: ArrayLike,
+        first_cell: ArrayLike,
+    ) -> None: ...
+
+class SilerCurve(Stage):
+    def __init__(self, *, coefficients: _Port, out: _Port, ages: _Array) -> None: ...
+
+class PerRecruit(Stage):
+    def __init__(self, *, survival: _Port, out: _Port) -> None: ...
+
+class RecruitResponse(Stage):
+    def __init__(self, *, x: _Port, shape: _Port, out: _Port, form: int) -> None: ...
+
+class ReversedLogisticSlope(Stage):
+    def __init__(self, *, resilience: _Port, msyl: _Port, out: _Port) -> None: ...
+
+class MeanLength(Rowwise):
+    def __init__(
+        self,
+        *,
+        l_inf: _Port,
+        t0: _Port,
+        rates: _Port,
+        strength: _Port,
+        density: _Port,
+        out: _Port,
+        first_age: float,
+        lag: int,
+    ) -> None: ...
+
+class MeanMass(Rowwise):
+    def __init__(self, *, length: _Port, coefficients: _Port, out: _Port) -> None: ...
+
+class ClassProbabilities(Rowwise):
+    def __init__(
+        self, *, mean: _Port, sd: _Port, cv: _Port, out: _Port, mean_rows: ArrayLike, edges: _Array
+    ) -> None: ...
+
+class SelectedByLength(Rowwise):
+    def __init__(
+        self, *, selectivity: _Port, probabilities: _Port, availability: _Port, out: _Port, blocks: ArrayLike
+    ) -> None: ...
+
+class PulseHarvest(Stage): ...
+
+class AgeProjection(Rowwise):
+    def __init__(
+        self,
+        *,
+        initial: _Port,
+        survival: _Port,
+        relief: _Port,
+        exponent: _Port,
+        maturity: _Port,
+        spawning_weight: _Port,
+        density_weights: Sequence[_Port],
+        multiplier: _Port,
+        spawner_scale: _Port,
+        density_scale: _Port,
+        earlier: _Port,
+        shape: _Port,
+        selectivities: Sequence[_Port],
+        weights: Sequence[_Port],
+        wanted: _Port,
+        numbers: _Port,
+        spawners: _Port,
+        density: _Port,
+        recruits: _Port,
+        rates: _Port,
+        exposed: _Port,
+        takes: ArrayLike,
+        solved: bool,
+        seasons: int,
+        lag: int,
+        form: int,
+        by_spawners: bool,
+    ) -> None: ...
+
+class WeightedLogs(Stage):
+    def __init__(self, *, x: _Port, out: _Port, weights: _Array, offset: float) -> None: ...
+
+class DirichletMultinomial(Stage):
+    def __init__(self, *, x: _Port, theta: _Port, out: _Port, counts: _Array, first_cell: ArrayLike) -> None: ...
 
 class ClosedFormLogQ(Stage):
     def __init__(

@@ -2,5 +2,6 @@
 
 from popdyn.analysis._cpue import standardise_cpue
 from popdyn.analysis._tuning import tune_additional_cv, tune_overdispersion, tune_shares
+from popdyn.analysis._yield import resilience_for_msyr
 
-__all__ = ["standardise_cpue", "tune_additional_cv", "tune_overdispersion", "tune_shares"]
+__all__ = ["resilience_for_msyr", "standardise_cpue", "tune_additional_cv", "tune_overdispersion", "tune_shares"]

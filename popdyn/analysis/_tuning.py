@@ -72,7 +72,7 @@ def tune_shares(model: ModelType) -> Fit[ModelType]:
     names = [source.name for source in _chosen(model, AbundanceIndex, None, "tune_shares")]
 
     def with_spread(spread: float) -> ModelType:
-        return model._changed(stock=model.stock._replace(areas=shares._with_spread(spread)))
+        return model._changed(stocks=(model.stock._replace(areas=shares._with_spread(spread)),))
 
     return _tune_to_unit_sdsr(with_spread, names, (0.01, 0.1, 0.2, 0.3, 0.45, 0.7, 1.0, 2.0), "spread of the shares")
 

@@ -4,13 +4,14 @@ import numpy as np
 
 from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
+from popdyn.analysis._yield import MSY, YieldCurve
 from popdyn.inference._fit import Derived
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
 from popdyn.population._immutable import Immutable
 from popdyn.population._layout import Layout, Quantity
 
-__all__ = ["AdjustedAbundance", "Ratio", "SpawningBiomass", "Trend"]
+__all__ = ["MSY", "AdjustedAbundance", "Ratio", "SpawningBiomass", "Trend", "YieldCurve"]
 
 
 def _series(layout: Layout, name: str | Derived, place: str) -> tuple[Slot, Integers]:
@@ -70,6 +71,8 @@ class SpawningBiomass(Immutable):
         self.age_at_maturity = _checks.whole_number(age_at_maturity, "SpawningBiomass, age_at_maturity")
 
     def _derive(self, layout: Layout) -> Quantity:
+        if "_weight" not in layout.quantities:
+            raise InputError("SpawningBiomass applies to a VPA; in a CatchAtAge model maturity is part of the fit")
         numbers = layout.find("numbers")
         years, ages = numbers.axes["year"], np.asarray(numbers.axes["age"])
         if self.age_at_maturity > ages[-1]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar, runtime_check
 import numpy as np
 import pandas as pd
 
-from popdyn._engine import Array, Slot, Workspace
+from popdyn._engine import Array, Slot
 from popdyn.inference import _uncertainty
 from popdyn.inference._minimum import listing
 from popdyn.inference._restarts import Found, restart_cautions
@@ -195,11 +195,9 @@ class Fit(Generic[ModelType]):
     @cached_property
     def _values(self) -> Mapping[Slot, Array]:
         layout = self._layout
-        coordinates = layout.parameters.coordinates()
-        slots = [layout.objective, *coordinates.roots, *(s for step in layout.steps for s in step.writes.values())]
-        workspace = Workspace(layout, coordinates, slots)
-        workspace.program.value(self._point)
-        return {slot: workspace.read(slot) for slot in slots}
+        roots = layout.parameters.coordinates().roots
+        slots = [layout.objective, *roots, *(slot for step in layout.steps for slot in step.writes.values())]
+        return dict(zip(slots, layout.value_at(self._point, slots), strict=True))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "_values"}

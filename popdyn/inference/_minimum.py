@@ -29,19 +29,31 @@ class Minimum:
 
 
 @single_threaded_blas()
-def minimise(objective: Objective, start: Array, method: str, max_iterations: int) -> Minimum:
-    """Each phase in turn, then Newton steps. If those stall, the search starts again from where they ended."""
-    phases = objective._parameters.phases
-    point, iterations = start, 0
+def approach(
+    objective: Objective, point: Array, method: str, max_iterations: int, *, whole: bool = True
+) -> tuple[Array, int]:
+    """Searches each phase in turn, and the last, which has all the parameters, only if `whole`."""
+    phases, iterations = objective._parameters.phases, 0
+    for phase in np.unique(phases)[: None if whole else -1]:
+        if iterations < max_iterations:
+            point, used = search(objective, point, np.flatnonzero(phases <= phase), method, max_iterations - iterations)
+            iterations += used
+    return point, iterations
+
+
+@single_threaded_blas()
+def minimise(objective: Objective, start: Array, method: str, max_iterations: int, iterations: int = 0) -> Minimum:
+    """Each phase in turn, unless `iterations` were already spent on that; then Newton steps.
+
+    If those stall, the search starts again from where they ended.
+    """
+    point = start
     try:
         value, gradient = objective(start)
         if not np.isfinite([value, *gradient]).all():
             return _failure(objective, start, "the objective or its gradient is not finite at the start", 0)
-        for phase in np.unique(phases)[:-1]:
-            if iterations < max_iterations:
-                chosen = np.flatnonzero(phases <= phase)
-                point, used = search(objective, point, chosen, method, max_iterations - iterations)
-                iterations += used
+        if iterations == 0:
+            point, iterations = approach(objective, point, method, max_iterations, whole=False)
         for _ in range(_ROUNDS):
             before = objective.value(point)
             if iterations < max_iterations and point.size:

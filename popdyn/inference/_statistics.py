@@ -14,7 +14,7 @@ def goodness_of_fit(tables: Sequence[tuple[str, pd.DataFrame]], parameter_count:
             found[name] = np.sqrt(np.mean(np.concatenate(residuals) ** 2))
     compositions = [table for kind, table in tables if kind == "composition"]
     # Each sample's proportions sum to one, which costs a degree of freedom.
-    freedom = sum(len(table) - table["year"].nunique() for table in compositions) - parameter_count
+    freedom = sum(len(table) - round(table["observed"].sum()) for table in compositions) - parameter_count
     if freedom > 0:
         found["chi2_per_df"] = sum((table["residual"] ** 2).sum() for table in compositions) / freedom
     return pd.Series(found, dtype=float, name="statistic")

@@ -37,8 +37,9 @@ def _parameters(fit: "Fit[Any]") -> str:
         for name, cell in cells.iterrows():
             remark = ", ".join(flag.replace("_", " ") for flag in ("fixed", "at_bound", "flat") if cell[flag])
             rows.append(_row(str(name), cell["estimate"], cell["standard_error"], remark))
+    shown = [use.slot for use in uses.values()]
     for name, quantity in fit._layout.quantities.items():
-        if not quantity.axes and quantity.slot.active and name not in uses and not name.startswith("_"):
+        if not quantity.axes and quantity.slot.active and quantity.slot not in shown and not name.startswith("_"):
             cell = fit.estimate(name).iloc[0]
             rows.append(_row(name, cell["estimate"], cell["standard_error"], "derived"))
     return "\n".join([_aligned(rows), *series])

@@ -12,6 +12,7 @@ from popdyn.models._model import Model
 from popdyn.models._surveyed import Surveyed
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._age_composition import AgeComposition
+from popdyn.observations._samples import Samples
 from popdyn.observations._source import DataSource
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
@@ -19,6 +20,7 @@ from popdyn.population._fleet import Fleet
 from popdyn.population._layout import Layout
 from popdyn.population._stock import Stock
 from popdyn.population._tables import Table
+from popdyn.population.selectivity import _Bins
 
 _GUESSED_FISHING_PROPORTION = 0.1
 
@@ -60,7 +62,7 @@ class AdaptVPA(Model):
         self.tied_cohorts = optional(tied_cohorts, "tied_cohorts")
         self.block_size = _checks.whole_number(block_size, "AdaptVPA, block_size", at_least=1)
         self.block_end = optional(block_end, "block_end")
-        super().__init__(stock, fleets, data, note)
+        super().__init__([stock], fleets, data, note)
 
     @property
     def oldest_fitted_age(self) -> int:
@@ -84,9 +86,12 @@ class AdaptVPA(Model):
         layout.add_quantity("years", layout.constant(blocks.years), by_year, "identity")
         layout.add_quantity("ages", layout.constant(ages), {"age": ages}, "identity")
         layout.add_quantity("catch", layout.constant(catch), by_cell)
-        mortality = blocks.step_mortality(layout, self.stock._lay_out_mortality(layout))
+        mortality = blocks.step_mortality(layout, self.stock._lay_out_mortality(layout, blocks.years))
         layout.add_quantity("_step_mortality", mortality, {"age": blocks.ages})
-        selectivity = {fleet: fleet._lay_out_selectivity(layout, ages, oldest) for fleet in self.fleets}
+        bins = _Bins(ages, oldest, None, blocks.years, blocks.years)
+        selectivity = {fleet: fleet._selection.curves(layout, bins, (None,))[0].values for fleet in self.fleets}
+        for fleet, curve in selectivity.items():
+            layout.add_quantity(f"{fleet.name}.selectivity", curve, {"age": ages})
 
         fitted_catch = np.where(cohorts.of_cell >= 0, catch, 0.0)
         guess = surveyed.guess_abundance() or max(catch.sum(axis=1).mean() / _GUESSED_FISHING_PROPORTION, 1e-6)
@@ -107,16 +112,14 @@ class AdaptVPA(Model):
         for source, counts in samples.items():
             selected = blocks.at_middle_ages(layout, selectivity[source.fleet])
             rows, first = blocks.row(counts.years), int(blocks.column(counts.columns)[0])
-            source._lay_out(layout, counts, numbers, rows=rows, first_column=first, selectivity=selected)
+            source._lay_out_table(layout, Samples.unpooled(counts, first), numbers, rows, selected)
 
     def _samples(self, source: AgeComposition, blocks: Blocks) -> Table:
-        counts = source._fitted_counts(self.stock._ages, self.oldest_fitted_age)
+        counts = source._samples(self.stock._ages, self.oldest_fitted_age).counts
         blocks.check_whole_groups(counts.columns, source._place)
         columns = np.unique(blocks.column(counts.columns))
         summed = blocks.summed(counts)[:, columns]
         sampled = summed.sum(axis=1) > 0
-        if not sampled.any():
-            raise InputError(f"{source._place}: no animal was aged within ages {_checks.spans(counts.columns)}")
         return Table(blocks.years[sampled], blocks.ages[columns], summed[sampled])
 
     def _tied_count(self, cohorts: Cohorts, blocks: Blocks, samples: Iterable[Table]) -> int:

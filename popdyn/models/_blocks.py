@@ -41,7 +41,7 @@ class Blocks:
         return totals
 
     def at_middle_ages(self, graph: Graph, by_single_age: Slot) -> Slot:
-        return graph.take(by_single_age, self.ages - self._single_ages[0])
+        return by_single_age if self.size == 1 else graph.take(by_single_age, self.ages - self._single_ages[0])
 
     def step_mortality(self, graph: Graph, by_single_age: Slot) -> Slot:
         """The mortality from one group's middle age to the next's."""

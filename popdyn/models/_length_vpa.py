@@ -43,7 +43,7 @@ class LengthVPA(Model):
         note: Shown with every summary and plot. Say here which data are real, assumed or simulated.
     """
 
-    _SUPPORTS = frozenset({"catch_at_length", "season", "ages", "recruitment", "LengthIndex"})
+    _SUPPORTS = frozenset({"catch_at_length", "season", "ages", "recruitment", "LengthIndex", "Siler mortality"})
     _DEFAULT_STARTS = 12
 
     def __init__(
@@ -66,7 +66,7 @@ class LengthVPA(Model):
         self.shortfall = _checks.choice(shortfall, "LengthVPA, shortfall", ["smooth", "zero"])
         self.shortfall_penalty = _checks.number(shortfall_penalty, "LengthVPA, shortfall_penalty", at_least=0)
         self.tied_cohorts = _checks.whole_number(tied_cohorts, "LengthVPA, tied_cohorts", at_least=0)
-        super().__init__(stock, fleets, data, note)
+        super().__init__([stock], fleets, data, note)
 
     def transition_matrix(self, *, cohort: int, age: int, season: int = 1) -> pd.DataFrame:
         """The chance of growing from each length class (rows) to each (columns). Rows that no fish reaches are zero."""
@@ -144,11 +144,10 @@ class LengthVPA(Model):
                 source._check_reached(self._edges, np.unique(cells.classes))
                 source._lay_out(layout, at_length, self._edges, self.years, seasons, floor)
             elif isinstance(source, AgeComposition):
-                counts = source._fitted_counts(ages, ages[-1])
+                samples = source._samples(ages)
                 possible = np.array([self._can_be_caught(growth, *reading) for reading in wanted[source]])
-                columns = counts.columns - ages[0]
-                source._lay_out(
-                    layout, counts, readings, rows=mine, first_column=columns[0], possible=possible[:, columns]
+                source._lay_out_table(
+                    layout, samples, readings, mine, None, possible[:, samples.counts.columns - ages[0]]
                 )
             elif isinstance(source, AbundanceIndex):
                 seen = Term(readings, np.arange(mine.size)[:, None], mine[:, None] * ages.size + source._columns(ages))
@@ -160,7 +159,7 @@ class LengthVPA(Model):
             return [(step, None) for step in self._steps(source._surveys.years, source.season)]
         if not isinstance(source, AgeComposition):
             return []
-        years = source._fitted_counts(self.stock._ages, self.stock.ages[-1]).years
+        years = source._samples(self.stock._ages).counts.years
         steps, catch = self._steps(years, source.fleet.season), catches[source.fleet]
         if (unfished := years[~catch[steps].any(axis=1)]).size:
             raise InputError(f"{source._place}, year {unfished[0]}: fleet {source.fleet.name!r} caught nothing to age")
@@ -176,7 +175,7 @@ class LengthVPA(Model):
         """From recruitment to the start of each season of each age."""
         ages, seasons = len(self.stock.ages), self.seasons
         exposure = np.tri(ages, k=-1) + (np.arange(seasons) / seasons)[:, None, None] * np.eye(ages)
-        term = Term.of_matrix(-exposure.reshape(-1, ages), self.stock._lay_out_mortality(layout))
+        term = Term.of_matrix(-exposure.reshape(-1, ages), self.stock._lay_out_mortality(layout, np.array(self.years)))
         return layout.exp(layout.affine((seasons, ages), [term]))
 
     def _lay_out_recruits(self, layout: Layout, cohorts: Integers, guess: float) -> Slot:

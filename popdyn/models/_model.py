@@ -2,7 +2,8 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from itertools import compress
 from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
@@ -14,8 +15,7 @@ from popdyn.inference._minimum import minimise
 from popdyn.inference._objective import Objective
 from popdyn.inference._restarts import Found, distinct_minima
 from popdyn.inference._search import DEFAULT_METHOD, checked_method
-from popdyn.models._simulation import Simulation
-from popdyn.observations._age_composition import AgeComposition
+from popdyn.models._simulation import Simulation, parts_with_data, relinked, simulated_parts, stream
 from popdyn.observations._penalty import Penalty
 from popdyn.observations._source import DataSource
 from popdyn.population import _checks
@@ -36,31 +36,34 @@ class Model(Immutable, ABC):
     _SUPPORTS: ClassVar[frozenset[str]]  # those that it takes of its parts' _features
     _DEFAULT_STARTS: ClassVar[int] = 1
 
-    def __init__(self, stock: Stock, fleets: Iterable[Fleet], data: Iterable[DataSource], note: str) -> None:
+    def __init__(self, stocks: Iterable[Stock], fleets: Iterable[Fleet], data: Iterable[DataSource], note: str) -> None:
         self._place = type(self).__name__
-        if not isinstance(stock, Stock):
-            raise InputError(f"{self._place}: the first argument must be a Stock, got {_checks.describe(stock)}")
         if not isinstance(note, str):
             raise InputError(f"{self._place}: the note must be text, got {_checks.describe(note)}")
-        self.stock = stock
-        self.fleets = _list_of(fleets, Fleet, f"{self._place}, fleets")
-        self.data = _list_of(data, DataSource, f"{self._place}, data")  # type: ignore[type-abstract]
+        self.stocks = list_of(stocks, Stock, f"{self._place}, stock")
+        self.fleets = list_of(fleets, Fleet, f"{self._place}, fleets")
+        self.data = list_of(data, DataSource, f"{self._place}, data")
         self.note = note
         self._fixed: Mapping[str, float] = {}
         self._check_parts()
         self._build()
 
     @property
+    def stock(self) -> Stock:
+        if len(self.stocks) > 1:
+            raise InputError(f"the model has {len(self.stocks)} stocks; name one, or see model.stocks")
+        return self.stocks[0]
+
+    @property
     def years(self) -> range:
-        """From the first year of catch to the last."""
         return range(
             min(fleet._catch.years[0] for fleet in self.fleets),
             max(fleet._catch.years[-1] for fleet in self.fleets) + 1,
         )
 
     def __repr__(self) -> str:
-        years, ages = _checks.spans(self.years), _checks.spans(self.stock.ages)
-        return f"<{type(self).__name__} of {self.stock.name}: years {years}, ages {ages}>"
+        years, ages = _checks.spans(self.years), _checks.spans(self.stocks[0].ages)
+        return f"<{type(self).__name__} of {' and '.join(stock.name for stock in self.stocks)}: years {years}, ages {ages}>"
 
     def fit(
         self,
@@ -81,49 +84,65 @@ class Model(Immutable, ABC):
             seed: The seed of the dithering.
             max_iterations: The limit, for each start, on SciPy's iterations and the Newton steps together.
         """
-        parameters, objective = self._layout.parameters, self.objective()
-        point = parameters.point_at({} if start is None else start, "fit, start")
+        parameters, method = self._layout.parameters, checked_method(method)
+        point = self._point_at(start, "fit, start")
         limit = _checks.whole_number(max_iterations, "fit, max_iterations", at_least=0)
         if starts is None:
             starts = self._DEFAULT_STARTS if start is None else 1
         random = np.random.default_rng(_checks.whole_number(seed, "fit, seed", at_least=0))
-        count = _checks.whole_number(starts, "fit, starts", at_least=1)
-        points = [point, *(self._other_start(point, attempt, random) for attempt in range(1, count))]
-        minima = [minimise(objective, point, checked_method(method), limit) for point in points]
+        minima = []
+        for attempt in range(_checks.whole_number(starts, "fit, starts", at_least=1)):
+            near, spent = self._approached(
+                self._other_start(point, attempt, random) if attempt else point, method, limit
+            )
+            minima.append(minimise(self._objective, near, method, limit, spent))
         fit = Fit(self, distinct_minima(minima, parameters))
         for caution in fit.warnings:
             warnings.warn(caution, FitWarning, stacklevel=2)
         return fit
 
     def simulate(
-        self, *, seed: int | None = None, noise: bool | Iterable[str] = True, at: Mapping[str, Any] | None = None
+        self,
+        *,
+        seed: int | None = None,
+        noise: bool | Iterable[str] = True,
+        at: Mapping[str, Any] | None = None,
+        deviations: bool = False,
     ) -> Simulation[Self]:
         """Act as an operating model: generate the data sources anew, at their own years, CVs and sample sizes.
 
         Args:
-            seed: The seed of the noise; needed unless there is none.
+            seed: The seed of all that is random; needed unless nothing is.
             noise: False for the exact predictions, or the names of the only sources to get noise.
             at: The true parameters by name, such as `fit.parameters["estimate"]`. By default, the starting values.
+            deviations: Draw all Deviations that `at` does not name from their distributions.
         """
         names = [source.name for source in self.data]
         if isinstance(noise, bool):
             noisy = names if noise else []
         else:
-            noisy = [_checks.choice(name, "simulate, noise", names) for name in _list_of(noise, str, "simulate, noise")]
-        if noisy:
+            noisy = [_checks.choice(name, "simulate, noise", names) for name in list_of(noise, str, "simulate, noise")]
+        if noisy or _checks.flag(deviations, "simulate, deviations"):
             seed = _checks.whole_number(seed, "simulate, seed (needed for noise)", at_least=0)
         parameters = self._layout.parameters
-        true_values = parameters.to_natural(parameters.point_at({} if at is None else at, "simulate, at"))[0]
-        known = self.fix(dict(zip(parameters.names, true_values, strict=True)))
-        truth = Fit(known, [Found(minimise(known.objective(), np.zeros(0), DEFAULT_METHOD, 0), 1)])
-        data = []
-        for source in self.data:
-            # Each source has its own stream, so that its noise does not depend on which others there are.
-            random = np.random.default_rng([seed or 0, *source.name.encode()]) if source.name in noisy else None
-            has_table = source.name in self._layout.comparisons
-            data.append(source._with_simulated(truth.residuals(source.name), random) if has_table else source)
+        given = parameters.by_cell({} if at is None else at, "simulate, at")
+        if deviations and self._layout.deviations:
+            spreads = self._layout.value_at(
+                self._point_at(given, "simulate, at"), list(self._layout.deviations.values())
+            )
+            for name, sd in zip(self._layout.deviations, spreads, strict=True):
+                use = parameters.uses[name]
+                drawn = np.clip(stream(seed or 0, name).normal(0, sd[0], use.slot.size), use.lower, use.upper)
+                given = dict(compress(zip(use.cell_names, drawn, strict=True), use.free)) | given
+        truth = self._evaluated(self._point_at(given, "simulate, at"))
         note = "Simulated data." + (f" The operating model's note: {self.note}" if self.note else "")
-        return Simulation(self._changed(data=tuple(data), note=note), truth)
+        return Simulation(self._changed(**simulated_parts(self, truth, seed or 0, noisy), note=note), truth)
+
+    def with_data(self, simulation: Simulation[Any]) -> Self:
+        """A copy with the catches and observations of the fleets and data sources of the same names in a simulation."""
+        if not isinstance(simulation, Simulation):
+            raise InputError(f"with_data: expected the result of simulate(), got {_checks.describe(simulation)}")
+        return self._changed(**parts_with_data(self, simulation), note=simulation.model.note)
 
     def objective(self) -> Objective:
         """The function that `fit` minimises, for use with any other minimiser or sampler."""
@@ -146,8 +165,7 @@ class Model(Immutable, ABC):
             raise InputError(f"peel: cannot remove {count} years from a model of {len(self.years)}")
         last_year = self.years[-1] - count
         fleets = {fleet.name: short for fleet in self.fleets if (short := fleet._until(last_year))}
-        data = tuple(kept for source in self.data if (kept := source._until(last_year, fleets)))
-        return self._changed(fleets=tuple(fleets.values()), data=data)
+        return self._changed(**relinked(fleets, self.data, last_year), **self._ending(last_year))
 
     def check_gradient(
         self, *, at: Mapping[str, Any] | None = None, quantity: str | Derived | None = None
@@ -156,12 +174,58 @@ class Model(Immutable, ABC):
 
         With `quantity`, check that quantity's gradient, on which its standard errors rest, in place of the objective's.
         """
-        point = self._layout.parameters.point_at({} if at is None else at, "check_gradient, at")
+        point = self._point_at(at, "check_gradient, at")
         layout, checked = (self._layout, None) if quantity is None else resolve(self._layout, quantity)
         return check_gradient(layout, point, checked)
 
     @abstractmethod
     def _lay_out(self, layout: Layout) -> None: ...
+
+    def _ending(self, last_year: int) -> dict[str, Any]:
+        """Any further attributes that change when the model ends earlier."""
+        return {}
+
+    def _point_at(self, values: Mapping[str, Any] | None, place: str) -> Array:
+        parameters = self._layout.parameters
+        if values is None:
+            return parameters.start.copy()
+        return self._with_implied(parameters.point_at(values, place), parameters.by_cell(values, place))
+
+    def _with_implied(self, point: Array, kept: Collection[str]) -> Array:
+        """Parameters that mostly follow from the others are set to match them, unless they are to be `kept`."""
+        parameters, implied = self._layout.parameters, self._layout.implied
+        if not implied:
+            return point
+        values = dict(zip(parameters.names, parameters.to_natural(point)[0], strict=True))
+        for name, found in zip(implied, self._layout.value_at(point, list(implied.values())), strict=True):
+            use = parameters.uses[name]
+            cells = zip(use.cell_names, np.clip(found, use.lower, use.upper), strict=True)
+            values |= {cell: value for cell, value in compress(cells, use.free) if cell not in kept}
+        return parameters.to_point(np.array(list(values.values())))
+
+    def _evaluated(self, point: Array) -> Fit[Self]:
+        """With every parameter fixed at this point."""
+        parameters = self._layout.parameters
+        known = self.fix(dict(zip(parameters.names, parameters.to_natural(point)[0], strict=True)))
+        return Fit(known, [Found(minimise(known.objective(), np.zeros(0), DEFAULT_METHOD, 0), 1)])
+
+    def _approached(self, point: Array, method: str, max_iterations: int) -> tuple[Array, int]:
+        """A better start, if the model knows a quick way to one, and the iterations spent on it."""
+        return point, 0
+
+    @property
+    def _has_penalty(self) -> bool:
+        return any(isinstance(source, Penalty) for source in self.data)
+
+    def _stock_of(self, part: Fleet | DataSource) -> Stock | None:
+        """None for a part that belongs to no stock."""
+        owner = getattr(part, "fleet", part)
+        if not hasattr(owner, "stock"):
+            return None
+        if owner.stock is None and len(self.stocks) == 1:
+            return self.stocks[0]
+        names = [stock.name for stock in self.stocks]
+        return self.stocks[names.index(_checks.choice(owner.stock, f"{owner._place}, stock", names))]
 
     def _other_start(self, point: Array, attempt: int, random: np.random.Generator) -> Array:
         parameters = self._layout.parameters
@@ -184,24 +248,33 @@ class Model(Immutable, ABC):
 
     def _changed(self, **attributes: Any) -> Self:
         model = self._replace(**attributes)
-        del model.__dict__["_layout"], model.__dict__["_objective"]
+        for built in ("_layout", "_objective", "_with_solved_rates"):
+            model.__dict__.pop(built, None)
         model._build()
         return model
 
     def _check_parts(self) -> None:
-        if not self.fleets:
-            raise InputError(f"{self._place}: it needs at least one fleet")
-        for part in (self.stock, *self.fleets, *self.data):
+        if not self.stocks:
+            raise InputError(f"{self._place}: it needs a stock")
+        for part in (*self.stocks, *self.fleets, *self.data):
             for feature, is_used in part._features().items():
                 if is_used and feature not in self._SUPPORTS:
                     raise InputError(f"{part._place}: {self._place} does not support {feature}")
-        for what, parts in (("fleets", self.fleets), ("data sources", self.data)):
+        for what, parts in (("stocks", self.stocks), ("fleets", self.fleets), ("data sources", self.data)):
             names = [part.name for part in parts]
             if repeated := [name for name in names if names.count(name) > 1]:
                 raise InputError(f"{self._place}: two {what} are called {repeated[0]!r}; give each its own name")
         for source in self.data:
-            if isinstance(source, AgeComposition) and source.fleet not in self.fleets:
-                raise InputError(f"{source._place}: its Fleet {source.fleet.name!r} is not among the model's fleets")
+            fleet = getattr(source, "fleet", getattr(source, "_borrowed_from", None))
+            if fleet is not None and fleet not in self.fleets:
+                raise InputError(f"{source._place}: its Fleet {fleet.name!r} is not among the model's fleets")
+        for owned in (*self.fleets, *self.data):
+            self._stock_of(owned)
+        self._check_years()
+
+    def _check_years(self) -> None:
+        if not self.fleets:
+            raise InputError(f"{self._place}: it needs at least one fleet")
         covered: Integers = np.concatenate([fleet._catch.years for fleet in self.fleets])
         if (missing := np.setdiff1d(self.years, covered)).size:
             raise InputError(
@@ -209,7 +282,7 @@ class Model(Immutable, ABC):
             )
 
 
-def _list_of(parts: Any, kind: type[Part], place: str) -> tuple[Part, ...]:
+def list_of(parts: Any, kind: type[Part], place: str) -> tuple[Part, ...]:
     if isinstance(parts, str | Mapping) or not isinstance(parts, Iterable):
         raise InputError(f"{place}: expected a list, got {_checks.describe(parts)}")
     found = tuple(parts)

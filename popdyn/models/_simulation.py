@@ -1,9 +1,20 @@
-"""Simulation: data that a model generated, and the truth behind them."""
+"""A model as an operating model, and the data that it generates."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Generic
+from typing import TYPE_CHECKING, Any, Generic
+
+import numpy as np
 
 from popdyn.inference._fit import Fit, ModelType
+from popdyn.observations._source import DataSource
+from popdyn.observations._total_catch import TotalCatch
+from popdyn.population import _tables
+from popdyn.population._checks import InputError
+from popdyn.population._fleet import Fleet
+
+if TYPE_CHECKING:
+    from popdyn.models._model import Model
 
 
 @dataclass(frozen=True)
@@ -12,3 +23,58 @@ class Simulation(Generic[ModelType]):
 
     model: ModelType
     truth: Fit[ModelType]
+
+
+def stream(seed: int, name: str) -> np.random.Generator:
+    """Each source has its own, so that its noise does not depend on which others there are."""
+    return np.random.default_rng([seed, *name.encode()])
+
+
+def simulated_parts(model: "Model", truth: Fit[Any], seed: int, noisy: Collection[str]) -> dict[str, Any]:
+    data = [
+        source._with_simulated(
+            truth.residuals(source.name), stream(seed, source.name) if source.name in noisy else None
+        )
+        if source.name in model._layout.comparisons
+        else source
+        for source in model.data
+    ]
+    fleets = {fleet.name: fleet for fleet in model.fleets}
+    fleets |= {source.fleet.name: source.fleet for source in data if isinstance(source, TotalCatch)}
+    return relinked(fleets, data, model.years[-1])
+
+
+def relinked(fleets: dict[str, Fleet], data: Collection[DataSource], last_year: int) -> dict[str, Any]:
+    """The fleets, and the data up to that year, which refer to them."""
+    kept = tuple(linked for source in data if (linked := source._until(last_year, fleets)))
+    return {"fleets": tuple(fleets.values()), "data": kept}
+
+
+def parts_with_data(model: "Model", simulation: "Simulation[Any]") -> dict[str, Any]:
+    """The model's fleets and sources, with the observations of those of the same name in the simulation."""
+
+    def namesake(part: Fleet | DataSource, others: Collection[Any]) -> Any:
+        found = [other for other in others if other.name == part.name and type(other) is type(part)]
+        if not found:
+            raise InputError(f"with_data: the simulation has no {part._place}")
+        return found[0]
+
+    fleets = {}
+    for fleet in model.fleets:
+        catch, at_age = namesake(fleet, simulation.model.fleets)._catch, f"{fleet.name}.catch_at_age"
+        if (
+            "TotalCatch" not in model._SUPPORTS
+            and fleet._catch.heading == "age"
+            and at_age in simulation.truth.quantities
+        ):
+            # A VPA takes the catch at age as exact, and leaves out the ages that it does not have.
+            table = simulation.truth._series(at_age).unstack()
+            catch = _tables.year_table(table.loc[:, table.columns.isin(fleet._catch.columns)], fleet._place)
+        fleets[fleet.name] = fleet._replace(_catch=catch)
+    data = [
+        source._replace(
+            **{name: getattr(namesake(source, simulation.model.data), name) for name in source._OBSERVATIONS}
+        )
+        for source in model.data
+    ]
+    return relinked(fleets, data, 10**6)

@@ -1,11 +1,10 @@
-"""What a model's abundance indices see: the whole stock, or its share in one of two areas."""
+"""What a stock's abundance indices see: the whole of it, or its share in one area."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from popdyn import _kernels
-from popdyn._engine import Slot, Term
+from popdyn._engine import Array, Slot, Term
 from popdyn.models._blocks import Blocks
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._surveys import WHOLE_STOCK
@@ -14,20 +13,22 @@ from popdyn.population._stock import Stock
 
 
 class Surveyed:
-    def __init__(self, stock: Stock, indices: Sequence[AbundanceIndex], years: range, blocks: Blocks) -> None:
-        self._shares, self._indices, self._blocks = stock.areas, indices, blocks
+    def __init__(
+        self, stock: Stock, indices: Sequence[AbundanceIndex], years: range, blocks: Blocks, prefix: str = ""
+    ) -> None:
+        self._shares, self._indices, self._blocks, self._prefix = stock.areas, indices, blocks, prefix
         self._areas = () if stock.areas is None else stock.areas.areas
-        for index in indices:
-            surveys = index._surveys
-            index._check_years(years)
-            if self._areas:
-                unknown = ~np.isin(surveys.areas, [WHOLE_STOCK, *self._areas])
-                surveys.refuse(unknown, index._place, f"the stock's areas are {' and '.join(self._areas)}")
         # A stock without areas may have surveys that name its one area.
         named = [area for index in indices for area in index._surveys.areas if area != WHOLE_STOCK]
-        for index in indices if not self._areas and named else ():
-            other = ~np.isin(index._surveys.areas, [WHOLE_STOCK, named[0]])
-            index._surveys.refuse(other, index._place, f"other surveys are of area {named[0]}; give the Stock areas=")
+        for index in indices:
+            index._check_years(years)
+            unknown = ~np.isin(index._surveys.areas, [WHOLE_STOCK, *(self._areas or named[:1])])
+            if self._areas:
+                index._surveys.refuse(unknown, index._place, f"the stock's areas are {' and '.join(self._areas)}")
+            elif named:
+                index._surveys.refuse(
+                    unknown, index._place, f"other surveys are of area {named[0]}; give the Stock areas="
+                )
 
     def _level(self, area: str | None) -> float:
         """The geometric mean abundance that the surveys of this area (None: all) imply; 0 if they imply none."""
@@ -39,39 +40,42 @@ class Surveyed:
         values = np.concatenate([np.zeros(0), *logs])
         return float(np.exp(values.mean())) if values.size else 0.0
 
+    def _area_levels(self) -> Array:
+        """An area without an absolute survey is taken to be like the others."""
+        levels = np.array([self._level(area) for area in self._areas])
+        return np.where(levels > 0, levels, levels.sum() / max(np.count_nonzero(levels), 1))
+
     def guess_abundance(self) -> float:
-        if not self._areas:
-            return self._level(None)
-        first, second = (self._level(area) for area in self._areas)
-        return self._level(WHOLE_STOCK) or (first + second if first and second else 2 * (first + second))
+        return (self._level(WHOLE_STOCK) or float(self._area_levels().sum())) if self._areas else self._level(None)
 
-    def _guess_share(self) -> float:
-        first, second = (self._level(area) for area in self._areas)
-        return float(np.clip(first / (first + second), 0.01, 0.99)) if first and second else 0.5
+    def lay_out(self, layout: Layout, abundance: Slot, seen_by: Callable[[AbundanceIndex], Slot] | None = None) -> None:
+        """Lays out the area shares and every index. `abundance` is the whole stock's, by row of the grid.
 
-    def lay_out(self, layout: Layout, abundance: Slot) -> None:
-        """Lays out the area shares and every index. `abundance` is the whole stock's, by row of the grid."""
-        by_area = self._lay_out_areas(layout, abundance)
+        `seen_by` gives what each of an index's observations would see of the whole stock, if not just that.
+        """
+        shares = self._lay_out_shares(layout, abundance)
         for index in self._indices:
             rows, areas = self._blocks.row(index._surveys.years), index._surveys.areas
-            whole = np.flatnonzero(~np.isin(areas, self._areas))
-            terms = [Term(abundance, whole, rows[whole])]
-            if by_area is not None:
+            seen = layout.take(abundance, rows) if seen_by is None else seen_by(index)
+            if shares is not None:
                 part = np.flatnonzero(areas != WHOLE_STOCK)
-                terms.append(Term(by_area, part, 2 * rows[part] + (areas[part] == self._areas[1])))
-            index._lay_out(layout, layout.affine(rows.size, terms), self._blocks.years[rows])
+                cells = rows[part] * len(self._areas) + np.array(
+                    [self._areas.index(area) for area in areas[part]], dtype=int
+                )
+                seen = layout.product(seen, layout.affine(rows.size, [Term(shares, part, cells)], areas == WHOLE_STOCK))
+            index._lay_out(layout, seen, self._blocks.years[rows])
 
-    def _lay_out_areas(self, layout: Layout, abundance: Slot) -> Slot | None:
+    def _lay_out_shares(self, layout: Layout, abundance: Slot) -> Slot | None:
         if self._shares is None:
             return None
-        years = self._blocks.years
+        years, levels = self._blocks.years, self._area_levels() + 1e-300
         by_index = [index._surveys.years[index._surveys.areas != WHOLE_STOCK] for index in self._indices]
         surveyed = years[np.unique(self._blocks.row(np.concatenate([years[:0], *by_index])))]
-        share = self._shares._lay_out(layout, years, surveyed, self._guess_share())
+        shares = self._shares._lay_out(
+            layout, years, surveyed, np.clip(levels / levels.sum(), 0.01, 0.99), self._prefix
+        )
         axes: Axes = {"year": years, "area": self._areas}
-        shape = (years.size, 2)
-        everything = layout.constant(np.ones(years.size))
-        both = layout.apply(_kernels.AreaSplit, {"abundance": everything, "share": share}, shape)
-        layout.add_quantity("area_shares", both, axes, "logit")
-        by_area = layout.apply(_kernels.AreaSplit, {"abundance": abundance, "share": share}, shape)
-        return layout.add_quantity("area_abundance", by_area, axes)
+        layout.add_quantity(f"{self._prefix}area_shares", shares, axes, "logit")
+        by_area = layout.product(shares, layout.take(abundance, np.indices(shares.shape)[0]))
+        layout.add_quantity(f"{self._prefix}area_abundance", by_area, axes)
+        return shares

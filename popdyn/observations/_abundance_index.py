@@ -10,14 +10,16 @@ from numpy.typing import ArrayLike
 
 from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
+from popdyn.observations._lognormal import Constant, LognormalError
 from popdyn.observations._source import DataSource
 from popdyn.observations._surveys import Surveys, read_surveys
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
 from popdyn.population._domain import NOT_NEGATIVE, POSITIVE
-from popdyn.population._fleet import Fleet
+from popdyn.population._fleet import Fleet, Selectivity
 from popdyn.population._layout import Layout
 from popdyn.population._parameter import Parameter, Scalar, scalar
+from popdyn.population._selection import Selection
 
 CLOSED_FORM = "closed_form"
 
@@ -28,19 +30,27 @@ class AbundanceIndex(DataSource):
 
     Args:
         name: Its name in results.
-        observations: A DataFrame with columns `year`, `estimate`, `cv` and, for a stock in two areas, `area`;
+        observations: A DataFrame with columns `year`, `estimate`, `cv` and, for a stock in several areas, `area`;
             or a Series of estimates by year; or an array with `years`. A missing estimate is no observation.
         cv: The CVs, if `observations` has none: one number, a Series by year, or an array.
         area: The area of every observation, if `observations` names none. Without one, they see the whole stock.
         ages: The ages that it counts. By default, all.
         season: It sees the stock at the start of this season, before the catch.
+        selectivity: As for a Fleet, or a Fleet whose selectivity and availability it shares.
+        units: "numbers" or "biomass".
+        stock: The name of the stock that it sees, if the model has several.
         q: 1 for an absolute index. For a relative one, "closed_form" (its best value, at no cost in parameters)
             or a Parameter.
         bias: A known factor: 0.67 says that the estimates are a third too low.
-        additional_cv: Error beyond the sampling CVs. As a Parameter it brings in the whole normal density,
-            ln sd and constant included; as a number, only the squared residuals count.
+        additional_cv: Error beyond the sampling CVs.
+        weight: Multiplies its term in the objective.
+        constant: What is added to each squared residual: "none"; ln sd ("sd"); that and ln sqrt(2 pi) ("normal"); or
+            those and ln(estimate) ("full"). By default "normal" if `additional_cv` is a Parameter, and else "none".
+        bias_correction: Take the prediction as the estimates' mean, not their median.
         years: The labels of `observations`, if it is an array.
     """
+
+    _OBSERVATIONS = ("_surveys",)
 
     def __init__(
         self,
@@ -51,9 +61,15 @@ class AbundanceIndex(DataSource):
         area: str | None = None,
         ages: Iterable[int] | None = None,
         season: int = 1,
+        selectivity: Selectivity | Fleet | None = None,
+        units: Literal["numbers", "biomass"] = "numbers",
+        stock: str | None = None,
         q: Scalar | Literal["closed_form"] = 1.0,
         bias: float = 1.0,
         additional_cv: Scalar = 0.0,
+        weight: float = 1.0,
+        constant: Constant | None = None,
+        bias_correction: bool = False,
         years: Iterable[int] | None = None,
     ) -> None:
         super().__init__(name)
@@ -64,13 +80,33 @@ class AbundanceIndex(DataSource):
         self.q = _checks.choice(q, place, [CLOSED_FORM]) if isinstance(q, str) else scalar(q, place)
         self.bias = _checks.number(bias, f"{self._place}, bias", above=0)
         self.additional_cv = scalar(additional_cv, f"{self._place}, additional_cv")
+        is_estimated = isinstance(additional_cv, Parameter)
+        if is_estimated and constant == "none":
+            raise InputError(f"{self._place}: an estimated additional_cv needs ln sd in the objective; see constant=")
+        self._error = LognormalError(
+            weight, constant or ("normal" if is_estimated else "none"), bias_correction, self._place
+        )
+        self._borrowed_from = selectivity if isinstance(selectivity, Fleet) else None
+        self._has_selectivity = selectivity is not None
+        self._selection = (
+            selectivity._selection
+            if isinstance(selectivity, Fleet)
+            else Selection(selectivity, None, self.name, self._place)
+        )
+        self.units = _checks.choice(units, f"{self._place}, units", ["numbers", "biomass"])
+        self.stock = None if stock is None else _checks.name(stock, f"{self._place}, stock")
 
     @property
     def observations(self) -> pd.DataFrame:
         return self._surveys.frame()
 
     def _features(self) -> dict[str, bool]:
-        return {"ages": self._ages is not None, "season": self.season != 1}
+        return {
+            "ages": self._ages is not None,
+            "season": self.season != 1,
+            "an index's selectivity": self._has_selectivity,
+            "biomass": self.units == "biomass",
+        }
 
     def _check_years(self, years: range) -> None:
         outside = ~np.isin(self._surveys.years, years)
@@ -86,12 +122,13 @@ class AbundanceIndex(DataSource):
         return ages - stock_ages[0]
 
     def _with_simulated(self, table: pd.DataFrame, random: np.random.Generator | None) -> Self:
-        noise = 1.0 if random is None else random.lognormal(0, table["sd"])
-        return self._replace(_surveys=self._surveys._replace(estimates=table["predicted"].to_numpy() * noise))
+        estimates = self._error.simulated(table["predicted"].to_numpy(), table["sd"].to_numpy(), random)
+        return self._replace(_surveys=self._surveys._replace(estimates=estimates))
 
     def _until(self, last_year: int, fleets: Mapping[str, Fleet]) -> Self | None:
         surveys = self._surveys.until(last_year)
-        return self._replace(_surveys=surveys) if surveys.years.size else None
+        lender = self._borrowed_from and fleets.get(self._borrowed_from.name, self._borrowed_from)
+        return self._replace(_surveys=surveys, _borrowed_from=lender) if surveys.years.size else None
 
     def _implied_abundance(self) -> Array | None:
         """What each observation says of abundance at the starting q, unless q is wholly unknown."""
@@ -103,35 +140,36 @@ class AbundanceIndex(DataSource):
     def _lay_out(self, layout: Layout, abundance: Slot, model_years: Integers) -> None:
         """`abundance` is what each observation sees; `model_years` are the years that the model places them in."""
         surveys, each = self._surveys, np.arange(abundance.size)
-        log_abundance = layout.log(abundance)
         log_observed = np.log(surveys.estimates)
         additional_cv = layout.scalar(self.additional_cv, f"{self.name}.additional_cv", NOT_NEGATIVE)
         sd = layout.apply(_kernels.AddInQuadrature, {"extra": additional_cv}, each.size, base=surveys.cvs)
+        log_abundance = self._error.mean(layout, layout.log(abundance), sd)
         if isinstance(self.q, str):
+            error = layout.product(layout.closed_form_error(1), layout.constant((self._error.weight or 1) ** -0.5))
             log_q = layout.add_stage(
                 _kernels.ClosedFormLogQ,
-                {"log_abundance": log_abundance, "sd": sd, "error": layout.closed_form_error(1)},
+                {"log_abundance": log_abundance, "sd": sd, "error": error},
                 {"log_q": 1},
                 log_observed=log_observed - np.log(self.bias),
                 series=np.zeros_like(each),
             )["log_q"]
+            q = layout.exp(log_q)
         else:
-            log_q = layout.log(layout.scalar(self.q, f"{self.name}.q", POSITIVE))
+            q = layout.scalar(self.q, f"{self.name}.q", POSITIVE)
+            log_q = layout.log(q)
         log_predicted = layout.affine(
             each.size, [Term(log_abundance, each, each), Term(log_q, each, 0)], offset=np.log(self.bias)
         )
-        normalised = isinstance(self.additional_cv, Parameter)
-        score = layout.normal_score(layout.constant(log_observed), log_predicted, sd, normalised=normalised)
-        q = layout.add_quantity(f"{self.name}.q", layout.exp(log_q), {})
-        layout.add_component(self.name, score, _IndexComparison(surveys, model_years, self.bias, q, log_predicted, sd))
+        score = self._error.score(layout, log_observed, log_predicted, sd)
+        layout.add_quantity(f"{self.name}.q", q, {})
+        layout.add_component(self.name, score, _IndexComparison(surveys, model_years, abundance, log_predicted, sd))
 
 
 @dataclass(frozen=True)
 class _IndexComparison:
     surveys: Surveys
     model_years: Integers
-    bias: float
-    q: Slot
+    abundance: Slot
     log_predicted: Slot
     sd: Slot
     kind = "index"
@@ -142,7 +180,7 @@ class _IndexComparison:
         return table.assign(
             model_year=self.model_years,
             predicted=np.exp(log_predicted),
-            abundance=np.exp(log_predicted) / (self.bias * value_of(self.q)),
+            abundance=value_of(self.abundance),
             sd=sd,
             residual=(np.log(self.surveys.estimates) - log_predicted) / sd,
         )

@@ -34,6 +34,8 @@ class LengthIndex(DataSource):
         drop: Years to leave out, by group.
     """
 
+    _OBSERVATIONS = ("_table",)
+
     def __init__(
         self,
         name: str,

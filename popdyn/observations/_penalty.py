@@ -1,12 +1,8 @@
 """Penalty: a term of the objective that the user writes."""
 
-from collections.abc import Mapping
-from typing import Self
-
 from popdyn.observations._source import DataSource
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
-from popdyn.population._fleet import Fleet
 from popdyn.population._layout import Layout
 from popdyn.population._python_stage import PythonStage
 
@@ -19,9 +15,6 @@ class Penalty(DataSource):
             raise InputError(f"Penalty: expected a PythonStage, got {_checks.describe(stage)}")
         super().__init__(stage.name)
         self.stage = stage
-
-    def _until(self, last_year: int, fleets: Mapping[str, Fleet]) -> Self:
-        return self
 
     def _lay_out(self, layout: Layout) -> None:
         layout.add_component(self.name, layout.total([self.stage._lay_out(layout)]))

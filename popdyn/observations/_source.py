@@ -1,8 +1,7 @@
 """What all data sources have in common."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,9 @@ from popdyn.population._fleet import Fleet
 from popdyn.population._immutable import Immutable
 
 
-class DataSource(Immutable, ABC):
+class DataSource(Immutable):
+    _OBSERVATIONS: ClassVar[tuple[str, ...]] = ()  # the attributes that hold them
+
     def __init__(self, name: str) -> None:
         self.name = _checks.name(name, type(self).__name__)
         self._place = f"{type(self).__name__} {name!r}"
@@ -24,6 +25,6 @@ class DataSource(Immutable, ABC):
         """A copy whose observations are the predictions in its residual table, with noise unless `random` is None."""
         return self
 
-    @abstractmethod
     def _until(self, last_year: int, fleets: Mapping[str, Fleet]) -> Self | None:
-        """A copy without later data that refers to the given, shortened fleets; None if nothing is left."""
+        """A copy without later data that refers to the given fleets; None if nothing is left."""
+        return self

@@ -18,6 +18,7 @@ class Domain:
     transform: str = "identity"  # unless the Parameter names one
     default_upper: float = math.inf  # unless the Parameter has an upper bound
     may_be_fixed_at_zero: bool = False
+    typical: float = math.nan  # a substantial change, where the value itself is no guide to one
 
     def admits(self, fixed_value: float) -> bool:
         return self.lower <= fixed_value <= self.upper or (self.may_be_fixed_at_zero and fixed_value == 0)

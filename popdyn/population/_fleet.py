@@ -1,30 +1,41 @@
 """Fleet: a series of catches with one selectivity."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from popdyn._engine import Array, Integers, Slot
+from popdyn._engine import Array, Integers
 from popdyn.population import _checks, _tables
+from popdyn.population._at_age import SEXES
 from popdyn.population._checks import InputError
 from popdyn.population._immutable import Immutable
-from popdyn.population._layout import Layout
+from popdyn.population._parameter import Scalar
 from popdyn.population._python_stage import PythonStage
+from popdyn.population._selection import Selection
+from popdyn.population._tables import TOTAL, Table
 from popdyn.population.selectivity import _SelectivityForm
+
+Selectivity: TypeAlias = _SelectivityForm | PythonStage | Mapping[str, _SelectivityForm | PythonStage | None]
 
 
 class Fleet(Immutable):
-    """A fishery over consecutive years. A change of selectivity between periods is two fleets.
+    """A fishery over consecutive years.
 
     Args:
         name: Its name in results.
-        catch: Numbers caught, by year (rows) and age (columns). A year without catch is a row of zeros.
+        catch: Numbers caught, by year (rows) and age (columns). A year without catch is a row of zeros. A CatchAtAge
+            model uses only each year's total, so it also takes a Series by year.
         catch_at_length: In place of `catch`: numbers by year and length class, which goes by its lower edge.
-        selectivity: One of `popdyn.selectivity`, or a PythonStage that returns a value for each of the stock's
-            ages. By default all ages are equally selected.
+        selectivity: One of `popdyn.selectivity`, a PythonStage that returns a value for each of the stock's ages, or
+            a dict of those by sex. By default all animals are equally selected.
+        availability: A factor on the selectivity of the ages named: `{0: 0.0, 1: Parameter(0.5)}`.
         season: The catch is taken at the start of this season, counted from 1.
+        sex: The one sex in this catch. By default both are taken, at the same rate.
+        stock: The name of the stock that it fishes, if the model has several.
+        max_rate: The upper bound on its estimated exploitation rates.
         years, ages, lengths: The labels of the catch, if it is an array.
     """
 
@@ -32,10 +43,14 @@ class Fleet(Immutable):
         self,
         name: str,
         *,
-        catch: pd.DataFrame | ArrayLike | None = None,
+        catch: "pd.DataFrame | pd.Series[Any] | ArrayLike | None" = None,
         catch_at_length: pd.DataFrame | ArrayLike | None = None,
-        selectivity: _SelectivityForm | PythonStage | None = None,
+        selectivity: Selectivity | None = None,
+        availability: Mapping[int, Scalar] | None = None,
         season: int = 1,
+        sex: Literal["female", "male"] | None = None,
+        stock: str | None = None,
+        max_rate: float | None = None,
         years: Iterable[int] | None = None,
         ages: Iterable[int] | None = None,
         lengths: Iterable[float] | None = None,
@@ -45,30 +60,37 @@ class Fleet(Immutable):
         place = f"{self._place}, catch"
         if (catch is None) == (catch_at_length is None) or (lengths if catch_at_length is None else ages) is not None:
             raise InputError(f"{self._place}: give either catch (with ages) or catch_at_length (with lengths)")
-        if catch_at_length is None:
-            self._catch = _tables.year_table(catch, place, years=years, columns=ages)
-        else:
+        if catch is None:
             self._catch = _tables.year_table(catch_at_length, place, years=years, columns=lengths, heading="length")
+        elif _tables.is_labelled(catch) or (years is not None and ages is None and _tables.as_cells(catch).ndim == 1):
+            self._catch = _tables.yearly_totals(catch, place, years)
+        else:
+            self._catch = _tables.year_table(catch, place, years=years, columns=ages)
         _checks.consecutive(self._catch.years, place, "year")
         self._catch.refuse(self._catch.values < 0, place, "the catch {value:g} is negative")
         self._catch.refuse(np.isnan(self._catch.values), place, "the catch is missing; write 0 if there was none")
+        self._selection = Selection(selectivity, availability, self.name, self._place)
+        self.selectivity = dict(selectivity) if isinstance(selectivity, Mapping) else selectivity
         self.season = _checks.whole_number(season, f"{self._place}, season", at_least=1)
-        if not isinstance(selectivity, _SelectivityForm | PythonStage | None):
-            raise InputError(
-                f"{self._place}: selectivity must be one of popdyn.selectivity or a PythonStage, "
-                f"got {_checks.describe(selectivity)}"
-            )
-        self.selectivity = selectivity
+        self.sex = None if sex is None else _checks.choice(sex, f"{self._place}, sex", SEXES)
+        self.stock = None if stock is None else _checks.name(stock, f"{self._place}, stock")
+        self.max_rate = None if max_rate is None else _checks.number(max_rate, f"{self._place}, max_rate", above=0)
 
     @property
-    def catch(self) -> pd.DataFrame:
-        return self._catch.frame()
+    def catch(self) -> "pd.DataFrame | pd.Series[float]":
+        frame = self._catch.frame()
+        return frame.iloc[:, 0].rename("catch") if self._catch.heading == TOTAL else frame
 
     def __repr__(self) -> str:
         return f"<Fleet {self.name!r}, {_checks.spans(self._catch.years)}>"
 
     def _features(self) -> dict[str, bool]:
-        return {"catch_at_length": self._catch.heading == "length", "season": self.season != 1}
+        return self._selection._features() | {
+            "catch_at_length": self._catch.heading == "length",
+            "season": self.season != 1,
+            "sex": self.sex is not None,
+            "max_rate": self.max_rate is not None,
+        }
 
     def _catch_over(self, columns: Integers | Array, heading: str) -> Array:
         """The catch, which must have exactly these ages or lengths."""
@@ -83,15 +105,16 @@ class Fleet(Immutable):
                 raise InputError(f"{self._place}: the catch {cause} the stock's {heading}s, {_checks.spans(columns)}")
         return self._catch.values
 
+    def _fished(self) -> tuple[Integers, Array]:
+        """The years with a catch, and their totals."""
+        totals = self._catch.values.sum(axis=1)
+        return self._catch.years[totals > 0], totals[totals > 0]
+
+    def _with_totals(self, fished: Array) -> "Fleet":
+        """With other totals in the years that have a catch."""
+        totals = self._catch.values.sum(axis=1)
+        totals[totals > 0] = fished
+        return self._replace(_catch=Table(self._catch.years, np.zeros(1, dtype=int), totals[:, None], TOTAL))
+
     def _until(self, last_year: int) -> "Fleet | None":
         return self._replace(_catch=self._catch.until(last_year)) if self._catch.years[0] <= last_year else None
-
-    def _lay_out_selectivity(self, layout: Layout, ages: Integers, oldest_fitted: int) -> Slot:
-        role = f"{self.name}.selectivity"
-        if self.selectivity is None:
-            slot = layout.constant(np.ones(ages.size))
-        elif isinstance(self.selectivity, PythonStage):
-            slot = self.selectivity._lay_out(layout, ages.size, positive=True)
-        else:
-            slot = self.selectivity._lay_out(layout, ages, oldest_fitted, role)
-        return layout.add_quantity(role, slot, {"age": ages})

@@ -8,7 +8,7 @@ from typing import Any, Literal, Protocol
 import numpy as np
 import pandas as pd
 
-from popdyn._engine import Array, Graph, Integers, Slot
+from popdyn._engine import Array, Graph, Integers, Slot, Term, Workspace
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
 from popdyn.population._domain import Domain
@@ -48,10 +48,14 @@ class Layout(Graph):
         super().__init__()
         self._fixed = fixed
         self._uses: dict[Parameter, ParameterUse] = {}
+        self._names: set[str] = set()
         self._finished = False
         self.quantities: dict[str, Quantity] = {}
         self.components: dict[str, Slot] = {}
         self.comparisons: dict[str, Comparison] = {}
+        self.shared: dict[Any, Any] = {}  # what parts that are used twice have already laid out
+        self.deviations: dict[str, Slot] = {}  # the sd of each parameter that is a set of Deviations
+        self.implied: dict[str, Slot] = {}  # good starts for parameters that mostly follow from the others
         # Each looks at a fit's values, and returns what the user should be warned of, if anything.
         self.cautions: list[Callable[[Callable[[Slot], Array]], str | None]] = []
         # Zeros with unit variance that stand for the error of parameters found in closed form.
@@ -66,6 +70,7 @@ class Layout(Graph):
         """A copy to which derived quantities can be added."""
         layout = copy.copy(self)
         layout.steps, layout.quantities = list(self.steps), dict(self.quantities)
+        layout.shared = dict(self.shared)
         return layout
 
     def parameter(self, parameter: Parameter, role: str, domain: Domain) -> Slot:
@@ -76,10 +81,10 @@ class Layout(Graph):
         is_new = parameter not in self._uses
         if is_new:
             use = ParameterUse.first(parameter, parameter.name or role, domain, self._fixed)
-            taken = {name for other in self._uses.values() for name in (other.name, *other.cell_names)}
-            if taken.intersection([use.name, *use.cell_names]):
+            if self._names.intersection([use.name, *use.cell_names]):
                 raise InputError(f"two different Parameters are called {use.name!r}; to share one, use the same object")
             self._uses[parameter] = use
+            self._names.update([use.name, *use.cell_names])
         use = self._uses[parameter] = self._uses[parameter].within(domain, parameter, role)
         if is_new and parameter.prior is not None:
             self._uses[parameter] = use.within(parameter.prior._support, parameter, "the subject of its prior")
@@ -96,6 +101,11 @@ class Layout(Graph):
     def scalars(self, values: Mapping[int, Scalar], role: str, domain: Domain) -> Slot:
         return self.concatenate([self.scalar(value, f"{role}[{key}]", domain) for key, value in values.items()])
 
+    def interpolated(self, knots: Mapping[int, Scalar], at: Integers, role: str, domain: Domain) -> Slot:
+        """Linear between the knots, and level outside them."""
+        weights = np.column_stack([np.interp(at, list(knots), unit) for unit in np.eye(len(knots))])
+        return self.affine(at.size, [Term.of_matrix(weights, self.scalars(knots, role, domain))])
+
     def by_label(self, parameter: Parameter, wanted: Integers, role: str, domain: Domain, what: str) -> Slot:
         """A Parameter with one value for all of the wanted ages or years, or with exactly one for each."""
         if parameter._labels is None:
@@ -107,6 +117,14 @@ class Layout(Graph):
             )
         return self.parameter(parameter, role, domain)
 
+    def use_of(self, parameter: Parameter) -> ParameterUse:
+        return self._uses[parameter]
+
+    def value_at(self, point: Array, slots: Sequence[Slot]) -> list[Array]:
+        workspace = Workspace(self, self.parameters.coordinates(), slots)
+        workspace.program.value(point)
+        return [workspace.read(slot) for slot in slots]
+
     def largest(self, value: Scalar) -> float:
         """The largest value that a number, or a Parameter already laid out, can take."""
         if not isinstance(value, Parameter):
@@ -117,7 +135,7 @@ class Layout(Graph):
     def add_quantity(self, name: str, slot: Slot, axes: Axes, scale: IntervalScale = "log") -> Slot:
         if name in self.quantities:
             raise InputError(f"two parts of the model both produce {name!r}; rename one of them")
-        self.quantities[name] = Quantity(slot, axes, scale)
+        self.quantities[name] = Quantity(self.reshape(slot, tuple(map(len, axes.values())) or 1), axes, scale)
         return slot
 
     def add_component(self, name: str, score: Slot, comparison: Comparison | None = None) -> None:

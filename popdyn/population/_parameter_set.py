@@ -32,6 +32,7 @@ class ParameterUse:
     upper: Array
     transform: str
     phase: int
+    typical: float
 
     @classmethod
     def first(cls, parameter: Parameter, name: str, domain: Domain, fixed: Mapping[str, float]) -> "ParameterUse":
@@ -40,7 +41,9 @@ class ParameterUse:
         free = np.array([not parameter.fixed and cell not in fixed for cell in cell_names])
         transform = parameter.transform or domain.transform
         slot = Slot(start, active=bool(free.any()))
-        return cls(name, cell_names, slot, free, parameter._lower, parameter._upper, transform, parameter.phase)
+        return cls(
+            name, cell_names, slot, free, parameter._lower, parameter._upper, transform, parameter.phase, domain.typical
+        )
 
     def within(self, domain: Domain, parameter: Parameter, role: str) -> "ParameterUse":
         places = [f"Parameter {cell!r}" + ("" if self.name == role else f" (as {role})") for cell in self.cell_names]
@@ -75,10 +78,14 @@ class ParameterSet:
         self.names = [self.all_names[cell] for cell in self.cells]
         self.phases = np.repeat([use.phase for use in uses], sizes)[self.cells]
         self._kinds = np.repeat([TRANSFORMS.index(use.transform) for use in uses], sizes).astype(int)[self.cells]
+        self._typical = np.repeat([use.typical for use in uses], sizes)[self.cells]
         self._lower, self._upper = self.all_lower[self.cells], self.all_upper[self.cells]
         self._check_transforms()
         self.lower, self.upper = self.to_point(self._lower), self.to_point(self._upper)
         self.start = self.to_point(self.all_start[self.cells])
+        from_start = np.where(self.start != 0, np.abs(self.start), np.minimum(1.0, self.upper - self.lower))
+        self._grows = (self._kinds == _IDENTITY) & np.isnan(self._typical)
+        self._least_size = np.where(self._grows, from_start, np.where(self._kinds == _IDENTITY, self._typical, 1.0))
 
     def _check_transforms(self) -> None:
         start = self.all_start[self.cells]
@@ -110,8 +117,7 @@ class ParameterSet:
 
     def typical_sizes(self, point: Array) -> Array:
         """How large a change in each coordinate counts as substantial."""
-        from_start = np.where(self.start != 0, np.abs(self.start), np.minimum(1.0, self.upper - self.lower))
-        return np.where(self._kinds == _IDENTITY, np.maximum(np.abs(point), from_start), 1.0)
+        return np.maximum(np.abs(point) * self._grows, self._least_size)
 
     def coordinates(self, extra_roots: Sequence[Slot] = ()) -> Coordinates:
         """Every cell of `extra_roots` becomes a further coordinate, untransformed."""
@@ -148,8 +154,9 @@ class ParameterSet:
         if not _tables.is_labelled(values):
             raise InputError(f"{place}: expected a dict of values by parameter name, got {_checks.describe(values)}")
         given = self.by_cell(values, place)
+        free = set(self.names)
         for name, start in zip(self.all_names, self.all_start, strict=True):
-            if given.get(name, start) != start and name not in self.names:
+            if given.get(name, start) != start and name not in free:
                 raise InputError(f"{place}: parameter {name!r} is fixed at {start:g}")
         natural = np.array([given.get(name, self.all_start[i]) for name, i in zip(self.names, self.cells, strict=True)])
         check_within_bounds([f"{place}, parameter {name!r}" for name in self.names], natural, self._lower, self._upper)

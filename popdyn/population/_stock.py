@@ -8,35 +8,42 @@ import pandas as pd
 
 from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot
-from popdyn.population import _checks, _tables
+from popdyn.population import _checks
+from popdyn.population._at_age import SEXES, AtAge, KnownAtAge, by_sex
 from popdyn.population._checks import InputError
 from popdyn.population._immutable import Immutable
 from popdyn.population._layout import Layout
-from popdyn.population._parameter import Labelled, Parameter, Scalar, scalar, scalars_by_label
+from popdyn.population._parameter import Scalar
 from popdyn.population._python_stage import PythonStage
-from popdyn.population.growth import _GrowthForm
-from popdyn.population.mortality import _MortalityForm, _rate_domain
+from popdyn.population.capacity import Constant
+from popdyn.population.capacity import _checked as checked_capacity
+from popdyn.population.growth import MassAtLength, _GrowthForm
+from popdyn.population.mortality import _Mortality, _MortalityForm
 from popdyn.population.recruitment import _RecruitmentForm
+from popdyn.population.selectivity import Logistic
 from popdyn.population.shares import _Shares
 
-Mortality: TypeAlias = "Scalar | Mapping[int, Scalar] | pd.Series[Any] | _MortalityForm | PythonStage"
-AtAge: TypeAlias = "float | Labelled | pd.DataFrame"
+Mortality: TypeAlias = "Scalar | Mapping[Any, Any] | pd.Series[Any] | pd.DataFrame | _MortalityForm | PythonStage"
 
 
 class Stock(Immutable):
-    """A population.
+    """A population. With two sexes, `mortality`, `growth` and `weight` may each be a dict by "female" and "male".
 
     Args:
         name: Its name in results.
-        ages: Consecutive ages. Animals recruit at the first, and none outlives the last.
+        ages: Consecutive ages. Animals recruit at the first.
         mortality: Natural mortality per year: a number or Parameter for all ages, a Series or dict of them by age,
-            one of `popdyn.mortality`, or a PythonStage that returns a value for each age.
-        areas: One of `popdyn.shares`, if surveys see the stock in two areas.
+            a table by year and age, one of `popdyn.mortality`, or a PythonStage that returns a value for each age.
+        sexes: 1 or 2.
+        areas: One of `popdyn.shares`, if surveys see the stock in several areas.
         lengths: The lower edges of its length classes. The first and last classes take all shorter and longer animals.
         growth: One of `popdyn.growth`.
         recruitment: One of `popdyn.recruitment`.
-        maturity: The proportion that spawns: a Series by age, or a table by year and age. Needed for `fit.ssb`.
-        weight: The weight of one animal, given like `maturity`. At the default of 1, `fit.ssb` is in numbers.
+        capacity: Carrying capacity, in numbers aged 1 and over, or one of `popdyn.capacity`.
+        maturity: The proportion that spawns (of the females, with two sexes): a Series by age, a table by year and
+            age, or `selectivity.Logistic` as an ogive. Needed for `fit.ssb`.
+        weight: The weight of one animal: a Series, a table, or `growth.MassAtLength`. At the default of 1, biomass
+            is in numbers.
     """
 
     def __init__(
@@ -44,35 +51,42 @@ class Stock(Immutable):
         name: str,
         *,
         ages: Iterable[int],
-        mortality: Mortality,
+        mortality: "Mortality | _Mortality",
+        sexes: int = 1,
         areas: _Shares | None = None,
         lengths: Iterable[float] | None = None,
-        growth: _GrowthForm | None = None,
+        growth: _GrowthForm | Mapping[str, _GrowthForm] | None = None,
         recruitment: _RecruitmentForm | None = None,
-        maturity: "AtAge | None" = None,
-        weight: AtAge = 1.0,
+        capacity: Scalar | Constant | None = None,
+        maturity: "AtAge | Logistic | None" = None,
+        weight: "AtAge | MassAtLength | Mapping[str, AtAge | MassAtLength]" = 1.0,
     ) -> None:
         self.name = _checks.name(name, "Stock")
-        self._place = f"Stock {name!r}"
-        self._ages = _checks.consecutive(ages, f"{self._place}, ages", "age")
+        place = self._place = f"Stock {name!r}"
+        self._ages = _checks.consecutive(ages, f"{place}, ages", "age")
         if self._ages[0] < 0 or self._ages.size < 2:
-            raise InputError(
-                f"{self._place}: it needs at least two ages, none negative; got {_checks.spans(self._ages)}"
-            )
-        self._mortality = self._checked_mortality(mortality)
-        for form, kind, argument, module in (
-            (areas, _Shares, "areas", "shares"),
-            (growth, _GrowthForm, "growth", "growth"),
-            (recruitment, _RecruitmentForm, "recruitment", "recruitment"),
-        ):
-            if form is not None and not isinstance(form, kind):
-                raise InputError(
-                    f"{self._place}: {argument} must be one of popdyn.{module}, got {_checks.describe(form)}"
-                )
-        self.areas, self.growth, self.recruitment = areas, growth, recruitment
-        self._lengths = None if lengths is None else np.sort(_checks.real_labels(lengths, self._place, "length"))
-        self._maturity = None if maturity is None else self._checked_at_age(maturity, "maturity", 1.0)
-        self._weight = self._checked_at_age(weight, "weight", np.inf)
+            raise InputError(f"{place}: it needs at least two ages, none negative; got {_checks.spans(self._ages)}")
+        self.sexes = _checks.whole_number(sexes, f"{place}, sexes")
+        if self.sexes not in (1, 2):
+            raise InputError(f"{place}: sexes must be 1 or 2, got {sexes}")
+        self._sexes: tuple[str | None, ...] = SEXES if self.sexes == 2 else (None,)
+        self._mortality = (
+            mortality if isinstance(mortality, _Mortality) else _Mortality(mortality, f"{place}, mortality")
+        )
+        self.areas = _one_of(areas, _Shares, f"{place}, areas", "shares")
+        self.recruitment = _one_of(recruitment, _RecruitmentForm, f"{place}, recruitment", "recruitment")
+        self._growth = by_sex(growth, f"{place}, growth", lambda form, at: _one_of(form, _GrowthForm, at, "growth"))
+        self.growth = self._growth.get(None, dict(self._growth))
+        self.capacity = None if capacity is None else checked_capacity(capacity, f"{place}, capacity")
+        self._lengths = None if lengths is None else np.sort(_checks.real_labels(lengths, place, "length"))
+        self._maturity = (
+            maturity if isinstance(maturity, Logistic | None) else KnownAtAge(maturity, f"{place}, maturity", 1)
+        )
+        if isinstance(maturity, Logistic) and any(maturity._features().values()):
+            raise InputError(f"{place}: a maturity ogive is by age, and has no walk")
+        self._weight = by_sex(
+            weight, f"{place}, weight", lambda w, at: w if isinstance(w, MassAtLength) else KnownAtAge(w, at)
+        )
 
     @property
     def ages(self) -> range:
@@ -82,61 +96,42 @@ class Stock(Immutable):
         return f"<Stock {self.name!r}, ages {_checks.spans(self._ages)}>"
 
     def _features(self) -> dict[str, bool]:
-        return {"areas": self.areas is not None, "recruitment": self.recruitment is not None}
+        return self._mortality._features() | {
+            "two sexes": self.sexes == 2 or None not in self._weight or None not in self._growth,
+            "areas": self.areas is not None,
+            "recruitment": self.recruitment is not None,
+            "capacity": self.capacity is not None,
+            "a maturity ogive": isinstance(self._maturity, Logistic),
+            "MassAtLength": any(isinstance(weight, MassAtLength) for weight in self._weight.values()),
+        }
 
-    def _checked_mortality(self, mortality: Any) -> "Scalar | dict[int, Scalar] | _MortalityForm | PythonStage":
-        place = f"{self._place}, mortality"
-        if isinstance(mortality, _MortalityForm | PythonStage | Parameter):
-            return mortality
-        if not _tables.is_labelled(mortality):
-            return scalar(mortality, place)
-        by_age = scalars_by_label(mortality, place, "age")
-        if (missing := np.setdiff1d(self._ages, list(by_age))).size:
-            raise InputError(f"{place}: no value for age {_checks.spans(missing)}")
-        return {age: by_age[age] for age in self.ages}
-
-    def _checked_at_age(self, given: Any, what: str, largest: float) -> _tables.Table | Array:
-        place, rule = f"{self._place}, {what}", f"must be from 0 to {largest:g}"
-        if isinstance(given, pd.DataFrame):
-            table = _tables.year_table(given, place)
-            table.refuse(~((table.values >= 0) & (table.values <= largest)), place, "{value:g} " + rule)
-            return table
-        values = _tables.values_for(self._ages, given, place, "age")
-        if (wrong := np.flatnonzero((values < 0) | (values > largest))).size:
-            raise InputError(f"{place}, age {self._ages[wrong[0]]}: {values[wrong[0]]:g} {rule}")
-        return values
-
-    def _lay_out_mortality(self, layout: Layout) -> Slot:
-        mortality, ages, domain = self._mortality, self._ages, _rate_domain(self._ages)
-        if isinstance(mortality, _MortalityForm):
-            slot = mortality._lay_out(layout, ages, "M")
-        elif isinstance(mortality, PythonStage):
-            slot = mortality._lay_out(layout, ages.size, positive=True)
-        elif isinstance(mortality, Parameter):
-            slot = layout.by_label(mortality, ages, "M", domain, "age")
-        elif isinstance(mortality, dict):
-            slot = layout.scalars(mortality, "M", domain)
-        else:
-            slot = layout.repeat(layout.scalar(mortality, f"{self._place}, mortality", domain), ages.size)
-        return layout.add_quantity("mortality", slot, {"age": ages})
+    def _lay_out_mortality(self, layout: Layout, years: Integers) -> Slot:
+        """For a model with one sex and no density dependence."""
+        slot = self._mortality._lay_out(layout, (None,), self._ages, years, "M").at_capacity[0]
+        by_year = {"year": years} if len(slot.shape) == 2 else {}
+        return layout.add_quantity("mortality", slot, {**by_year, "age": self._ages})
 
     def _lay_out_totals(
         self, layout: Layout, numbers: Slot, years: Integers, ages: Integers, last_year_of_data: int
     ) -> None:
-        """Names the numbers at these years and ages, and their totals."""
+        """Names the numbers of one sex at these years and ages, and their totals with known weights."""
 
-        def at_age(given: _tables.Table | Array, what: str) -> Array:
-            if isinstance(given, _tables.Table):
-                return given.covering(np.minimum(years, last_year_of_data), ages, f"{self._place}, {what}")
-            return np.broadcast_to(given[ages - self._ages[0]], numbers.shape)
+        def known(given: Any) -> Array:
+            return np.broadcast_to(given.over(np.minimum(years, last_year_of_data), ages), numbers.shape)
 
         def total(name: str, weights: Array) -> None:
             slot = layout.apply(_kernels.RowSums, {"table": numbers}, years.size, weights=weights)
             layout.add_quantity(name, slot, {"year": years})
 
         layout.add_quantity("numbers", numbers, {"year": years, "age": ages})
-        weight = at_age(self._weight, "weight")
+        weight = known(self._weight[None])
         layout.add_quantity("_weight", layout.constant(weight), {"year": years, "age": ages})
         if self._maturity is not None:
-            total("ssb", weight * at_age(self._maturity, "maturity"))
+            total("ssb", weight * known(self._maturity))
         total("abundance", np.ones((1, ages.size)))
+
+
+def _one_of(form: Any, kind: type, place: str, module: str) -> Any:
+    if form is not None and not isinstance(form, kind):
+        raise InputError(f"{place}: expected one of popdyn.{module}, got {_checks.describe(form)}")
+    return form

@@ -11,33 +11,51 @@ from popdyn.population import _checks
 from popdyn.population._checks import InputError
 from popdyn.population._immutable import Immutable
 
+TOTAL = "total"  # the heading of a table whose one column is the year's total
+
 
 class Table(Immutable):
     """Numbers by year and by age, length or group; sorted. Missing is NaN."""
 
-    def __init__(self, years: Integers, columns: np.ndarray[Any, Any], values: Array, heading: str = "age") -> None:
+    def __init__(
+        self,
+        years: Integers,
+        columns: np.ndarray[Any, Any],
+        values: Array,
+        heading: str = "age",
+        lengths: Array | None = None,
+    ) -> None:
         self.years = years
         self.columns = columns
         self.values = values
         self.heading = heading
+        self.lengths = lengths  # of each row, in an age-length key
 
     def frame(self) -> pd.DataFrame:
         years, columns = pd.Index(self.years, name="year"), pd.Index(self.columns, name=self.heading)
-        return pd.DataFrame(self.values.copy(), index=years, columns=columns)
+        rows = (
+            years
+            if self.lengths is None
+            else pd.MultiIndex.from_arrays([years, self.lengths], names=["year", "length"])
+        )
+        return pd.DataFrame(self.values.copy(), index=rows, columns=columns)
 
     def until(self, last_year: int) -> "Table":
-        kept = self.years <= last_year
-        return self._replace(years=self.years[kept], values=self.values[kept])
+        return self.rows(self.years <= last_year)
+
+    def rows(self, kept: np.ndarray[Any, Any]) -> "Table":
+        lengths = None if self.lengths is None else self.lengths[kept]
+        return Table(self.years[kept], self.columns, self.values[kept], self.heading, lengths)
 
     def refuse(self, wrong: Any, place: str, cause: str) -> None:
         """Raise for the first cell that `wrong` marks. `cause` may use {value}."""
         if np.any(wrong):
             row, column = np.argwhere(wrong)[0]
             others = f" (and {np.sum(wrong) - 1} more like it)" if np.sum(wrong) > 1 else ""
-            raise InputError(
-                f"{place}, year {self.years[row]}, {self.heading} {str(self.columns[column]).removesuffix('.0')}: "
-                f"{cause.format(value=self.values[row, column])}{others}"
-            )
+            length = "" if self.lengths is None else f", length {self.lengths[row]:g}"
+            label = "" if self.heading == TOTAL else f", {self.heading} {str(self.columns[column]).removesuffix('.0')}"
+            cause = cause.format(value=self.values[row, column])
+            raise InputError(f"{place}, year {self.years[row]}{length}{label}: {cause}{others}")
 
     def covering(self, years: Integers, columns: Integers, place: str) -> Array:
         """The cells for these years and ages, all of which must be there."""
@@ -72,6 +90,17 @@ def year_table(data: Any, place: str, *, years: Any = None, columns: Any = None,
     )
     year_order, column_order = np.argsort(year_labels), np.argsort(column_labels)
     return Table(year_labels[year_order], column_labels[column_order], values[year_order][:, column_order], heading)
+
+
+def yearly_totals(data: Any, place: str, years: Any = None) -> Table:
+    """From a Series or dict by year, or an array with its years."""
+    if years is not None:
+        cells, labels = as_cells(data), _checks.labels(years, place, "year")
+        if is_labelled(data) or cells.shape != labels.shape:
+            raise InputError(f"{place}: years= must label an array with one value for each")
+        data = dict(zip(labels, cells, strict=True))
+    keys, values = labelled_series(data, place, "year")
+    return Table(keys, np.zeros(1, dtype=int), values[:, None], TOTAL)
 
 
 def with_year_index(frame: pd.DataFrame, place: str) -> pd.DataFrame:

@@ -1,18 +1,25 @@
-"""Mean length at age, for `Stock(growth=...)`."""
+"""Length at age, for `Stock(growth=...)`, and mass at length, for `Stock(weight=...)`."""
 
+import math
 from abc import ABC, abstractmethod
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from popdyn._engine import Array
+from popdyn._engine import Array, Integers, Slot
 from popdyn.population import _checks, _tables
 from popdyn.population._checks import InputError
+from popdyn.population._deviations import Deviations, optional_deviations
+from popdyn.population._domain import POSITIVE, Domain
 from popdyn.population._immutable import Immutable
+from popdyn.population._layout import Layout
 from popdyn.population._parameter import Parameter, Scalar, scalar
 
-__all__ = ["MeanLengths", "VonBertalanffy"]
+__all__ = ["MassAtLength", "MeanLengths", "VonBertalanffy"]
+
+_SIZE = Domain(1e-6, 1e6, (0, math.inf), "log", may_be_fixed_at_zero=True)
 
 
 class _GrowthForm(Immutable, ABC):
@@ -21,15 +28,67 @@ class _GrowthForm(Immutable, ABC):
         """Known mean lengths at these ages, for the cohort that recruits in that year (None: the last)."""
 
 
-class VonBertalanffy(_GrowthForm):
-    """Mean length is l_inf (1 - exp(-k (age - t0)))."""
+class _Curve(NamedTuple):
+    """A von Bertalanffy curve in a layout. `rates` has one cell, or one for each year."""
 
-    def __init__(self, l_inf: Scalar, k: Scalar, t0: Scalar = 0.0) -> None:
+    l_inf: Slot
+    rates: Slot
+    t0: Slot
+    strength: Slot
+    sd: Slot
+    cv: Slot
+
+
+class VonBertalanffy(_GrowthForm):
+    """Mean length is l_inf (1 - exp(-k (age - t0))). If k changes, each cohort grows on from the length that it has.
+
+    Args:
+        sd, cv: Length at age is normal, with standard deviation sd + cv x the mean.
+        walk: A random walk in ln k.
+        density_dependence: Multiplies k by exp(density_dependence x (1 - last year's density)).
+    """
+
+    def __init__(
+        self,
+        l_inf: Scalar,
+        k: Scalar,
+        t0: Scalar = 0.0,
+        *,
+        sd: Scalar = 0.0,
+        cv: Scalar = 0.0,
+        walk: Deviations | None = None,
+        density_dependence: Scalar = 0.0,
+    ) -> None:
         self.l_inf = scalar(l_inf, "VonBertalanffy growth, l_inf")
         self.k = scalar(k, "VonBertalanffy growth, k")
         self.t0 = scalar(t0, "VonBertalanffy growth, t0")
+        self.sd = scalar(sd, "VonBertalanffy growth, sd")
+        self.cv = scalar(cv, "VonBertalanffy growth, cv")
+        self.walk = optional_deviations(walk, "VonBertalanffy growth, walk")
+        self.density_dependence = scalar(density_dependence, "VonBertalanffy growth, density_dependence")
+
+    def _lay_out(self, layout: Layout, ages: Integers, years: Integers, role: str) -> _Curve:
+        def part(name: str, domain: Domain) -> Slot:
+            return layout.scalar(getattr(self, name), f"{role}.{name}", domain)
+
+        l_inf, rates = (
+            part("l_inf", replace(_SIZE, may_be_fixed_at_zero=False)),
+            part("k", Domain(1e-4, 10, (0, math.inf), "log")),
+        )
+        if self.walk is not None:
+            rates = layout.exp(self.walk._walk(layout, layout.log(rates), years, years[1:], f"{role}.walk", limit=1.0))
+        return _Curve(
+            l_inf=l_inf,
+            rates=rates,
+            t0=part("t0", Domain(ages[0] - 100, ages[0], (-math.inf, ages[0]), typical=1.0)),
+            strength=part("density_dependence", Domain(0, 5, (0, math.inf), typical=0.3)),
+            sd=part("sd", _SIZE),
+            cv=part("cv", replace(_SIZE, upper=1.0)),
+        )
 
     def _mean_lengths(self, cohort: int | None, ages: Array) -> Array:
+        if self.walk is not None or (self.sd, self.cv, self.density_dependence) != (0, 0, 0):
+            raise InputError("VonBertalanffy growth: length transitions take no sd, cv, walk or density_dependence")
         if isinstance(self.l_inf, Parameter) or isinstance(self.k, Parameter) or isinstance(self.t0, Parameter):
             raise InputError("VonBertalanffy growth: length transitions need known growth, so give plain numbers")
         if min(self.l_inf, self.k) <= 0 or self.t0 > ages[0]:
@@ -75,3 +134,17 @@ class MeanLengths(_GrowthForm):
             raise InputError(f"MeanLengths growth: it starts at age {self._ages[0]:g}, after age {ages[0]:g}")
         row = -1 if cohort is None else np.clip(cohort - self._cohorts[0], 0, self._cohorts.size - 1)
         return np.interp(ages, self._ages, self._lengths[row])
+
+
+class MassAtLength(Immutable):
+    """Mass is a x length^b. The mean mass at an age is that at the mean length, times 1 + b (b - 1) CV^2 / 2."""
+
+    def __init__(self, a: Scalar, b: Scalar) -> None:
+        self.a = scalar(a, "MassAtLength, a")
+        self.b = scalar(b, "MassAtLength, b")
+
+    def _lay_out(self, layout: Layout, role: str) -> list[Slot]:
+        return [
+            layout.scalar(self.a, f"{role}.a", POSITIVE),
+            layout.scalar(self.b, f"{role}.b", Domain(1, 5, (1, math.inf))),
+        ]

@@ -3,16 +3,23 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from popdyn._engine import Integers, Slot, Term
+from popdyn import _kernels
+from popdyn._engine import Integers, Slot
+from popdyn.population import _checks, _tables
+from popdyn.population._at_age import KnownAtAge, by_sex, for_each_sex
+from popdyn.population._checks import InputError
 from popdyn.population._domain import Domain
 from popdyn.population._immutable import Immutable
 from popdyn.population._layout import Layout
-from popdyn.population._parameter import Scalar, scalars_by_label
+from popdyn.population._parameter import Parameter, Scalar, scalar, scalars_by_label
+from popdyn.population._python_stage import PythonStage
 
-__all__ = ["PiecewiseLinear"]
+__all__ = ["DensityDependent", "PiecewiseLinear", "Siler"]
 
 
 def _rate_domain(ages: Integers) -> Domain:
@@ -22,7 +29,12 @@ def _rate_domain(ages: Integers) -> Domain:
 
 class _MortalityForm(Immutable, ABC):
     @abstractmethod
-    def _lay_out(self, layout: Layout, ages: Integers, role: str) -> Slot: ...
+    def _lay_out(self, layout: Layout, ages: Integers, years: Integers, role: str) -> Slot:
+        """By age, or by year and age."""
+
+    def _responsive(self, layout: Layout, rates: Slot, role: str) -> Slot:
+        """The part of the rates that density changes."""
+        return rates
 
 
 class PiecewiseLinear(_MortalityForm):
@@ -34,7 +46,126 @@ class PiecewiseLinear(_MortalityForm):
     def __init__(self, knots: Mapping[int, Scalar]) -> None:
         self._knots = scalars_by_label(knots, "PiecewiseLinear mortality", "age")
 
-    def _lay_out(self, layout: Layout, ages: Integers, role: str) -> Slot:
-        at_knots = layout.scalars(self._knots, role, _rate_domain(ages))
-        weights = np.column_stack([np.interp(ages, list(self._knots), unit) for unit in np.eye(len(self._knots))])
-        return layout.affine(ages.size, [Term.of_matrix(weights, at_knots)])
+    def _lay_out(self, layout: Layout, ages: Integers, years: Integers, role: str) -> Slot:
+        return layout.interpolated(self._knots, ages, role, _rate_domain(ages))
+
+
+class Siler(_MortalityForm):
+    """M = juvenile exp(-decline age) + adult + senescent exp(age - onset), with the last term at most 20.
+
+    Only senescent x exp(-onset) matters, so fix one of the two.
+    """
+
+    def __init__(self, *, juvenile: Scalar, decline: Scalar, adult: Scalar, senescent: Scalar, onset: Scalar) -> None:
+        self.juvenile = scalar(juvenile, "Siler mortality, juvenile")
+        self.decline = scalar(decline, "Siler mortality, decline")
+        self.adult = scalar(adult, "Siler mortality, adult")
+        self.senescent = scalar(senescent, "Siler mortality, senescent")
+        self.onset = scalar(onset, "Siler mortality, onset")
+
+    def _features(self) -> dict[str, bool]:
+        return {"Siler mortality": True}
+
+    def _lay_out(self, layout: Layout, ages: Integers, years: Integers, role: str) -> Slot:
+        rate = _rate_domain(ages)
+        domains = {"juvenile": rate, "decline": Domain(0, 50, (0, math.inf)), "adult": rate, "senescent": rate}
+        domains["onset"] = Domain(0, ages[-1] + 100, typical=1.0)
+        slots = [layout.scalar(getattr(self, name), f"{role}.{name}", domain) for name, domain in domains.items()]
+        return layout.apply(
+            _kernels.SilerCurve, {"coefficients": layout.concatenate(slots)}, ages.size, ages=ages * 1.0
+        )
+
+    def _responsive(self, layout: Layout, rates: Slot, role: str) -> Slot:
+        return layout.repeat(layout.scalar(self.adult, f"{role}.adult", Domain()), rates.size)
+
+
+class _Plain(_MortalityForm):
+    """A number or Parameter, a dict or Series of them by age, a table by year and age, or a PythonStage."""
+
+    def __init__(self, given: Any, place: str) -> None:
+        self._place = place
+        self._given: Scalar | PythonStage | KnownAtAge | dict[int, Scalar]
+        if isinstance(given, PythonStage | Parameter):
+            self._given = given
+        elif isinstance(given, pd.DataFrame):
+            self._given = KnownAtAge(given, place, largest=10)
+        else:
+            self._given = scalars_by_label(given, place, "age") if _tables.is_labelled(given) else scalar(given, place)
+
+    def _features(self) -> dict[str, bool]:
+        return {"mortality by year": isinstance(self._given, KnownAtAge)}
+
+    def _lay_out(self, layout: Layout, ages: Integers, years: Integers, role: str) -> Slot:
+        given, domain = self._given, _rate_domain(ages)
+        if isinstance(given, PythonStage):
+            return given._lay_out(layout, ages.size, positive=True)
+        if isinstance(given, Parameter):
+            return layout.by_label(given, ages, role, domain, "age")
+        if isinstance(given, KnownAtAge):
+            return layout.constant(given.over(years, ages))
+        if not isinstance(given, dict):
+            return layout.repeat(layout.scalar(given, self._place, domain), ages.size)
+        if (missing := np.setdiff1d(ages, list(given))).size:
+            raise InputError(f"{self._place}: no value for age {_checks.spans(missing)}")
+        return layout.scalars({age: given[age] for age in ages.tolist()}, role, domain)
+
+
+class _Rates(NamedTuple):
+    """For each sex, M - relief (1 - density^exponent) is the mortality."""
+
+    at_capacity: list[Slot]
+    relief: list[Slot]
+    exponent: Slot
+
+
+class _Mortality(Immutable):
+    """Whatever a Stock was given."""
+
+    def __init__(self, given: Any, place: str) -> None:
+        self._forms = by_sex(
+            given, place, lambda form, at: form if isinstance(form, _MortalityForm) else _Plain(form, at)
+        )
+
+    def _features(self) -> dict[str, bool]:
+        return {name: True for form in self._forms.values() for name, is_used in form._features().items() if is_used}
+
+    def _lay_out(
+        self, layout: Layout, sexes: tuple[str | None, ...], ages: Integers, years: Integers, role: str
+    ) -> _Rates:
+        rates = for_each_sex(self._forms, sexes, role, lambda form, name: form._lay_out(layout, ages, years, name))
+        return _Rates(rates, [layout.constant(np.zeros(ages.size))] * len(sexes), layout.constant(1))
+
+
+class DensityDependent(_Mortality):
+    """Mortality that falls below its value at capacity: M (1 - strength (1 - density^exponent)).
+
+    Density is the stock aged 1 and over, relative to its capacity. For `Siler`, only the adult term changes.
+
+    Args:
+        at_capacity: Any other mortality that a Stock takes, except a table by year.
+        strength: From 0 to 1: the share of the mortality that an empty sea would remove.
+        exponent: The larger, the closer to capacity the change is made.
+    """
+
+    def __init__(self, at_capacity: Any, *, strength: Scalar, exponent: Scalar = 1.0) -> None:
+        super().__init__(at_capacity, "DensityDependent mortality")
+        if "mortality by year" in super()._features():
+            raise InputError("DensityDependent mortality: a table by year cannot also depend on density")
+        self.strength = scalar(strength, "DensityDependent mortality, strength")
+        self.exponent = scalar(exponent, "DensityDependent mortality, exponent")
+
+    def _features(self) -> dict[str, bool]:
+        return super()._features() | {"density-dependent mortality": True}
+
+    def _lay_out(
+        self, layout: Layout, sexes: tuple[str | None, ...], ages: Integers, years: Integers, role: str
+    ) -> _Rates:
+        rates = super()._lay_out(layout, sexes, ages, years, role).at_capacity
+        strength = layout.scalar(self.strength, f"{role}.strength", Domain(0, 1, (0, 1), typical=0.3))
+        forms = for_each_sex(self._forms, sexes, role, lambda form, name: (form, name))
+        relief = [
+            layout.product(form._responsive(layout, own, name), strength)
+            for (form, name), own in zip(forms, rates, strict=True)
+        ]
+        exponent = layout.scalar(self.exponent, f"{role}.exponent", Domain(0.05, 10, (0, math.inf), "log"))
+        return _Rates(rates, relief, exponent)

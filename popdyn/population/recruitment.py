@@ -1,23 +1,141 @@
-"""How recruitment arises, for `Stock(recruitment=...)`."""
+"""How recruitment arises, for `Stock(recruitment=...)`.
+
+A stock-recruit curve gives recruits = spawners x f0 x g(x) x exp(deviation). f0 keeps the unexploited stock constant,
+x is density relative to the year's capacity, and g(1) = 1. Density is that of the spawners, or of ages "1+".
+"""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from typing import ClassVar, Literal
 
 import numpy as np
 
+from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
 from popdyn.population import _checks, _tables
 from popdyn.population._checks import InputError
+from popdyn.population._deviations import Deviations, optional_deviations
 from popdyn.population._domain import SPREAD, Domain
 from popdyn.population._immutable import Immutable
 from popdyn.population._layout import Layout
 from popdyn.population._parameter import Parameter, Scalar, scalar, scalars_by_label
 
-__all__ = ["RandomWalk"]
+__all__ = ["BevertonHolt", "Exponential", "PellaTomlinson", "RandomWalk", "ReversedLogistic", "Ricker"]
 
 
 class _RecruitmentForm(Immutable):
     pass
+
+
+class _StockRecruit(_RecruitmentForm, ABC):
+    _FORM: ClassVar[int]  # as the kernels number them
+
+    def __init__(self, deviations: Deviations | None, density: str = "spawners") -> None:
+        self._place = f"{type(self).__name__} recruitment"
+        self.deviations = optional_deviations(deviations, f"{self._place}, deviations")
+        self.density = _checks.choice(density, f"{self._place}, density", ["1+", "spawners"])
+
+    @abstractmethod
+    def _shape(self, layout: Layout, role: str) -> list[Slot]:
+        """The kernel's two shape parameters."""
+
+
+_RESILIENCE = Domain(0, 10, (0, math.inf))
+
+
+class Exponential(_StockRecruit):
+    """g = exp(resilience (1 - x))"""
+
+    _FORM = 0
+
+    def __init__(
+        self, resilience: Scalar, *, density: Literal["1+", "spawners"] = "1+", deviations: Deviations | None = None
+    ) -> None:
+        super().__init__(deviations, density)
+        self.resilience = scalar(resilience, f"{self._place}, resilience")
+
+    def _shape(self, layout: Layout, role: str) -> list[Slot]:
+        return [layout.scalar(self.resilience, f"{role}resilience", _RESILIENCE), layout.constant(0)]
+
+
+class Ricker(_StockRecruit):
+    """g = exp(ln(5 steepness) (1 - x) / 0.8). Steepness is the share of the recruits that a fifth of the spawners give."""
+
+    _FORM = 0
+
+    def __init__(self, steepness: Scalar, *, deviations: Deviations | None = None) -> None:
+        super().__init__(deviations)
+        self.steepness = scalar(steepness, f"{self._place}, steepness")
+
+    def _shape(self, layout: Layout, role: str) -> list[Slot]:
+        steepness = layout.scalar(self.steepness, f"{role}steepness", Domain(0.2, 100, (0.2, math.inf)))
+        return [layout.sum([layout.log(steepness)], [1 / 0.8], math.log(5) / 0.8), layout.constant(0)]
+
+
+class ReversedLogistic(_StockRecruit):
+    """g = r / (1 + (r - 1) exp(b (x - 1))), which never turns negative.
+
+    Args:
+        resilience: r, above 1: roughly the recruits per spawner in an empty sea, over those at capacity.
+        msyl: Sets b, so that the surplus x (g - 1) is greatest at this x. From 0.501 to 0.95.
+    """
+
+    _FORM = 1
+
+    def __init__(self, resilience: Scalar, *, msyl: Scalar = 0.6, deviations: Deviations | None = None) -> None:
+        super().__init__(deviations)
+        self.resilience = scalar(resilience, f"{self._place}, resilience")
+        self.msyl = scalar(msyl, f"{self._place}, msyl")
+
+    def _shape(self, layout: Layout, role: str) -> list[Slot]:
+        resilience = layout.scalar(self.resilience, f"{role}resilience", Domain(1.001, 1000, (1, math.inf), "log"))
+        msyl = layout.scalar(self.msyl, f"{role}msyl", Domain(0.501, 0.95, (0.5, 1)))
+        return [resilience, layout.apply(_kernels.ReversedLogisticSlope, {"resilience": resilience, "msyl": msyl}, 1)]
+
+
+class BevertonHolt(_StockRecruit):
+    """Recruits, relative to those at capacity, are x^d (1 + c) / (x^d + c), and `steepness` at x = 0.2.
+
+    d is `depensation`: 1 for the usual curve, and above 1 for one that falls away at low density.
+    """
+
+    _FORM = 2
+
+    def __init__(self, steepness: Scalar, *, depensation: Scalar = 1.0, deviations: Deviations | None = None) -> None:
+        super().__init__(deviations)
+        self.steepness = scalar(steepness, f"{self._place}, steepness")
+        self.depensation = scalar(depensation, f"{self._place}, depensation")
+
+    def _shape(self, layout: Layout, role: str) -> list[Slot]:
+        return [
+            layout.scalar(self.steepness, f"{role}steepness", Domain(0.2001, 1, (0.2, 1))),
+            layout.scalar(self.depensation, f"{role}depensation", Domain(1, 5, (1, math.inf))),
+        ]
+
+
+class PellaTomlinson(_StockRecruit):
+    """g = 1 + resilience (1 - x^exponent). Below 0.1 it bends smoothly away from zero."""
+
+    _FORM = 3
+
+    def __init__(
+        self,
+        resilience: Scalar,
+        *,
+        exponent: Scalar = 2.39,
+        density: Literal["1+", "spawners"] = "1+",
+        deviations: Deviations | None = None,
+    ) -> None:
+        super().__init__(deviations, density)
+        self.resilience = scalar(resilience, f"{self._place}, resilience")
+        self.exponent = scalar(exponent, f"{self._place}, exponent")
+
+    def _shape(self, layout: Layout, role: str) -> list[Slot]:
+        return [
+            layout.scalar(self.resilience, f"{role}resilience", Domain(0, 100, (0, math.inf))),
+            layout.scalar(self.exponent, f"{role}exponent", Domain(0.05, 10, (0, math.inf), "log")),
+        ]
 
 
 class RandomWalk(_RecruitmentForm):

@@ -1,31 +1,47 @@
-"""Forms of selectivity at age, for `Fleet(selectivity=...)`."""
+"""Forms of selectivity, for `Fleet(selectivity=...)`. By default all animals are equally selected."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from popdyn import _kernels
-from popdyn._engine import Integers, Slot, Term
+from popdyn._engine import Array, Integers, Slot, Term
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
+from popdyn.population._deviations import Deviations, optional_deviations
 from popdyn.population._domain import Domain
 from popdyn.population._immutable import Immutable
 from popdyn.population._layout import Layout
 from popdyn.population._parameter import Scalar, scalar, scalars_by_label
 
-__all__ = ["ByAge", "Logistic", "Step"]
+__all__ = ["ByAge", "Dome", "DoubleLogistic", "Logistic", "Step"]
 
 _SMALLEST = 1e-6
 _LEVEL = Domain(_SMALLEST, 1e6, limits=(0, math.inf), transform="log", may_be_fixed_at_zero=True)
-_LEVEL_UP_TO_ONE = Domain(_SMALLEST, 1e6, (0, math.inf), "log", default_upper=1.0, may_be_fixed_at_zero=True)
+_LEVEL_UP_TO_ONE = replace(_LEVEL, default_upper=1.0)
+
+
+@dataclass(frozen=True)
+class _Bins:
+    """Where a curve is wanted."""
+
+    ages: Integers
+    oldest_fitted: int
+    lengths: Array | None  # the classes' midpoints
+    years: Integers
+    fished_years: Integers  # a random walk steps between these
 
 
 class _SelectivityForm(Immutable, ABC):
+    by = "age"
+
     @abstractmethod
-    def _lay_out(self, layout: Layout, ages: Integers, oldest_fitted: int, role: str) -> Slot:
-        """Selectivity at each of `ages`."""
+    def _lay_out(self, layout: Layout, bins: _Bins, role: str) -> Slot:
+        """By age or length: one row, or one for each year."""
 
 
 class Step(_SelectivityForm):
@@ -49,10 +65,11 @@ class Step(_SelectivityForm):
             None if slope_ages is None else _checks.label_pair(slope_ages, "Step selectivity, slope_ages", "age")
         )
 
-    def _lay_out(self, layout: Layout, ages: Integers, oldest_fitted: int, role: str) -> Slot:
-        if not ages[0] < self.full_age <= oldest_fitted:
-            raise InputError(f"{role}: full_age {self.full_age} must be from {ages[0] + 1} to {oldest_fitted}")
-        first, last = self.slope_ages or (self.full_age, oldest_fitted)
+    def _lay_out(self, layout: Layout, bins: _Bins, role: str) -> Slot:
+        ages = bins.ages
+        if not ages[0] < self.full_age <= bins.oldest_fitted:
+            raise InputError(f"{role}: full_age {self.full_age} must be from {ages[0] + 1} to {bins.oldest_fitted}")
+        first, last = self.slope_ages or (self.full_age, bins.oldest_fitted)
         is_full = ages >= self.full_age
         distance = np.where(is_full, np.clip(ages, first, last) - last, 0)
         steepest = 1 / max(-distance.min(), 1)  # any steeper, and the line starts below zero
@@ -61,24 +78,7 @@ class Step(_SelectivityForm):
             Term.of_matrix(~is_full[:, None], layout.scalar(self.young, f"{role}.young", _LEVEL_UP_TO_ONE)),
             Term.of_matrix(distance[:, None], layout.scalar(self.slope, f"{role}.slope", slopes)),
         ]
-        return layout.affine(ages.size, terms, offset=is_full)
-
-
-class Logistic(_SelectivityForm):
-    """1 / (1 + exp(-ln 19 (age - midpoint) / width)): a half at `midpoint`, and 0.95 one `width` above it."""
-
-    def __init__(self, midpoint: Scalar, width: Scalar) -> None:
-        self.midpoint = scalar(midpoint, "Logistic selectivity, midpoint")
-        self.width = scalar(width, "Logistic selectivity, width")
-
-    def _lay_out(self, layout: Layout, ages: Integers, oldest_fitted: int, role: str) -> Slot:
-        span = float(ages[-1] - ages[0] + 1)
-        widths = Domain(span / 1000, 100 * span, limits=(0, math.inf), transform="log")
-        reads = {
-            "midpoint": layout.scalar(self.midpoint, f"{role}.midpoint", Domain(ages[0] - span, ages[-1] + span)),
-            "width": layout.scalar(self.width, f"{role}.width", widths),
-        }
-        return layout.apply(_kernels.LogisticCurve, reads, ages.size, x=ages.astype(float))
+        return layout.affine((1, ages.size), terms, offset=is_full)
 
 
 class ByAge(_SelectivityForm):
@@ -91,8 +91,138 @@ class ByAge(_SelectivityForm):
     def __init__(self, values: Mapping[int, Scalar]) -> None:
         self._values = scalars_by_label(values, "ByAge selectivity", "age")
 
-    def _lay_out(self, layout: Layout, ages: Integers, oldest_fitted: int, role: str) -> Slot:
+    def _lay_out(self, layout: Layout, bins: _Bins, role: str) -> Slot:
+        ages = bins.ages
         if (unknown := np.setdiff1d(list(self._values), ages)).size:
             raise InputError(f"{role}: age {_checks.spans(unknown)} is outside the stock's ages, {_checks.spans(ages)}")
         levels = layout.scalars(self._values, role, _LEVEL)
-        return layout.take(levels, np.maximum(np.searchsorted(list(self._values), ages, side="right") - 1, 0))
+        return layout.take(levels, np.maximum(np.searchsorted(list(self._values), [ages], side="right") - 1, 0))
+
+
+class _Curve(_SelectivityForm):
+    """A smooth curve in age or length, whose position may follow a random walk over a fleet's years of catch."""
+
+    def __init__(self, by: str, walk: Deviations | None) -> None:
+        self._place = f"{type(self).__name__} selectivity"
+        self.by = _checks.choice(by, f"{self._place}, by", ["age", "length"])
+        self.walk = optional_deviations(walk, f"{self._place}, walk")
+
+    def _features(self) -> dict[str, bool]:
+        return {"selectivity by length": self.by == "length", "selectivity by year": self.walk is not None}
+
+    def _lay_out(self, layout: Layout, bins: _Bins, role: str) -> Slot:
+        x = bins.ages * 1.0 if self.by == "age" else bins.lengths
+        if x is None:
+            raise InputError(f"{role}: selectivity by length needs the stock's lengths and growth")
+
+        def by_year(position: Slot) -> Slot:
+            if self.walk is None:
+                return position
+            return self.walk._walk(layout, position, bins.years, bins.fished_years[1:], f"{role}.walk", _span(x))
+
+        return self._curve(layout, x, role, by_year)
+
+    @abstractmethod
+    def _curve(self, layout: Layout, x: Array, role: str, by_year: Callable[[Slot], Slot]) -> Slot: ...
+
+    def _position(self, layout: Layout, x: Array, role: str, name: str) -> Slot:
+        span = _span(x)
+        return layout.scalar(
+            getattr(self, name), f"{role}.{name}", Domain(x[0] - span, x[-1] + span, typical=span / 20)
+        )
+
+    def _width(self, layout: Layout, x: Array, role: str, name: str, power: int = 1) -> Slot:
+        domain = Domain((_span(x) / 1000) ** power, (100 * _span(x)) ** power, (0, math.inf), "log")
+        return layout.scalar(getattr(self, name), f"{role}.{name}", domain)
+
+
+def _span(x: Array) -> float:
+    return float(x[-1] - x[0] + 1)
+
+
+def _logistic(layout: Layout, x: Array, midpoints: Slot, width: Slot) -> Slot:
+    return layout.apply(_kernels.LogisticCurve, {"midpoint": midpoints, "width": width}, (midpoints.size, x.size), x=x)
+
+
+class Logistic(_Curve):
+    """1 / (1 + exp(-ln 19 (x - midpoint) / width)): a half at `midpoint`, and 0.95 one `width` above it.
+
+    x is the age, or the midpoint of the length class. `walk` moves the midpoint from year to year.
+    """
+
+    def __init__(
+        self, midpoint: Scalar, width: Scalar, *, by: Literal["age", "length"] = "age", walk: Deviations | None = None
+    ) -> None:
+        super().__init__(by, walk)
+        self.midpoint = scalar(midpoint, f"{self._place}, midpoint")
+        self.width = scalar(width, f"{self._place}, width")
+
+    def _curve(self, layout: Layout, x: Array, role: str, by_year: Callable[[Slot], Slot]) -> Slot:
+        return _logistic(
+            layout, x, by_year(self._position(layout, x, role, "midpoint")), self._width(layout, x, role, "width")
+        )
+
+
+class Dome(_Curve):
+    """exp(-(x - peak)^2 / left) up to the peak, and exp(-(x - peak)^2 / right) above it. `walk` moves the peak."""
+
+    def __init__(
+        self,
+        peak: Scalar,
+        left: Scalar,
+        right: Scalar,
+        *,
+        by: Literal["age", "length"] = "age",
+        walk: Deviations | None = None,
+    ) -> None:
+        super().__init__(by, walk)
+        self.peak = scalar(peak, f"{self._place}, peak")
+        self.left = scalar(left, f"{self._place}, left")
+        self.right = scalar(right, f"{self._place}, right")
+
+    def _curve(self, layout: Layout, x: Array, role: str, by_year: Callable[[Slot], Slot]) -> Slot:
+        reads = {"peak": by_year(self._position(layout, x, role, "peak"))}
+        reads |= {side: self._width(layout, x, role, side, power=2) for side in ("left", "right")}
+        return layout.apply(_kernels.DomeCurve, reads, (reads["peak"].size, x.size), x=x)
+
+
+class DoubleLogistic(_Curve):
+    """A rising `Logistic` times a falling one. `walk` moves both.
+
+    Args:
+        midpoint, width: Of the rising limb.
+        fall_width: From 0.95 to a half on the falling limb.
+        plateau: From 0.95 on the rising limb to 0.95 on the falling one. Give this or `fall_midpoint`.
+        fall_midpoint: Where the falling limb is a half.
+    """
+
+    def __init__(
+        self,
+        midpoint: Scalar,
+        width: Scalar,
+        *,
+        fall_width: Scalar,
+        plateau: Scalar | None = None,
+        fall_midpoint: Scalar | None = None,
+        by: Literal["age", "length"] = "age",
+        walk: Deviations | None = None,
+    ) -> None:
+        super().__init__(by, walk)
+        if (plateau is None) == (fall_midpoint is None):
+            raise InputError(f"{self._place}: give either plateau or fall_midpoint")
+        self.midpoint = scalar(midpoint, f"{self._place}, midpoint")
+        self.width = scalar(width, f"{self._place}, width")
+        self.fall_width = scalar(fall_width, f"{self._place}, fall_width")
+        self.plateau = None if plateau is None else scalar(plateau, f"{self._place}, plateau")
+        self.fall_midpoint = None if fall_midpoint is None else scalar(fall_midpoint, f"{self._place}, fall_midpoint")
+
+    def _curve(self, layout: Layout, x: Array, role: str, by_year: Callable[[Slot], Slot]) -> Slot:
+        midpoint, width = self._position(layout, x, role, "midpoint"), self._width(layout, x, role, "width")
+        fall_width = self._width(layout, x, role, "fall_width")
+        if self.plateau is None:
+            fall_midpoint = self._position(layout, x, role, "fall_midpoint")
+        else:
+            plateau = layout.scalar(self.plateau, f"{role}.plateau", Domain(0, 100 * _span(x), (0, math.inf)))
+            fall_midpoint = layout.total([midpoint, width, plateau, fall_width])
+        falling = _logistic(layout, x, by_year(fall_midpoint), layout.sum([fall_width], [-1.0]))
+        return layout.product(_logistic(layout, x, by_year(midpoint), width), falling)

@@ -1,56 +1,109 @@
-"""How a stock divides between two areas each year, for `Stock(areas=...)`. The share is that of the first area."""
+"""How a stock divides between areas each year, for `Stock(areas=...)`."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import logit
 
 from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
+from popdyn.population._deviations import Deviations, optional_deviations
 from popdyn.population._domain import POSITIVE, PROPORTION, SPREAD, Domain
 from popdyn.population._immutable import Immutable
 from popdyn.population._layout import Layout
 from popdyn.population._parameter import Parameter, Scalar, scalar
 
-__all__ = ["Beta", "Constant", "LogitNormal"]
+__all__ = ["Beta", "Constant", "LogitNormal", "Lognormal"]
 
 _COMPONENT = "area shares"
 
 
 class _Shares(Immutable, ABC):
-    def __init__(self, areas: Sequence[str], mean: Scalar | None) -> None:
-        if not isinstance(areas, list | tuple) or len(areas) != 2 or areas[0] == areas[1]:
-            raise InputError(f"area shares: expected the names of two different areas, got {_checks.describe(areas)}")
+    def __init__(self, areas: Sequence[str]) -> None:
+        if not isinstance(areas, list | tuple) or len(areas) < 2:
+            raise InputError(f"area shares: expected a list of two or more areas, got {_checks.describe(areas)}")
         self.areas = tuple(_checks.name(area, "area shares") for area in areas)
-        self.mean = None if mean is None else scalar(mean, "area shares, mean")
-
-    def _lay_out_mean(self, layout: Layout, guess: float, domain: Domain = PROPORTION) -> Slot:
-        mean = Parameter(min(guess, 0.95 * domain.upper)) if self.mean is None else self.mean
-        return layout.scalar(mean, "mean_share", domain)
+        if len(set(self.areas)) < len(self.areas):
+            raise InputError(f"area shares: the areas must differ, got {self.areas}")
 
     @abstractmethod
-    def _lay_out(self, layout: Layout, years: Integers, surveyed: Integers, guess: float) -> Slot:
-        """The share in each of `years`. `surveyed` are those with a survey; `guess` starts the mean."""
+    def _lay_out(self, layout: Layout, years: Integers, surveyed: Integers, guess: Array, prefix: str) -> Slot:
+        """By year and area. `surveyed` are the years with a survey; `guess` has each area's share, for the start."""
 
 
-class Constant(_Shares):
-    """The same share in every year. By default it is estimated."""
+class Lognormal(_Shares):
+    """Any number of areas. Each one's share is proportional to its mean size times exp(deviation).
+
+    Args:
+        areas: Their names.
+        sizes: Their mean sizes relative to each other, by area. By default the first is 1 and the rest are estimated.
+        deviations: For each area, in each year with a survey. By default there are none.
+    """
+
+    def __init__(
+        self, areas: Sequence[str], *, sizes: Mapping[str, Scalar] | None = None, deviations: Deviations | None = None
+    ) -> None:
+        super().__init__(areas)
+        if sizes is not None and (not isinstance(sizes, Mapping) or set(sizes) != set(self.areas)):
+            raise InputError(f"Lognormal area shares: sizes must be a dict by {', '.join(self.areas)}")
+        self._sizes = sizes and {area: scalar(sizes[area], f"Lognormal area shares, {area}") for area in self.areas}
+        self.deviations = optional_deviations(deviations, "Lognormal area shares, deviations")
+        if self.deviations is not None and self.deviations.bias_correction:
+            raise InputError("Lognormal area shares: they are normalised, and have no bias correction")
+
+    def _lay_out(self, layout: Layout, years: Integers, surveyed: Integers, guess: Array, prefix: str) -> Slot:
+        cells, terms = np.arange(years.size * len(self.areas)).reshape(years.size, -1), []
+        for column, area in enumerate(self.areas):
+            default = Parameter(guess[column] / guess[0]) if column else 1.0
+            size = self._sizes[area] if self._sizes else default
+            slot = layout.scalar(size, f"{prefix}area_size.{area}", Domain(1e-6, 1e6, (0, math.inf), "log"))
+            terms.append(Term(layout.log(slot), cells[:, column], 0))
+            if self.deviations is not None:
+                role = f"{prefix}share_deviations"
+                values, own_years, _ = self.deviations._lay_out(layout, surveyed, role, limit=15.0, part=f".{area}")
+                terms.append(Term(values, cells[np.searchsorted(years, own_years), column], np.arange(own_years.size)))
+        return layout.apply(_kernels.Proportions, {"table": layout.exp(layout.affine(cells.shape, terms))}, cells.shape)
+
+
+class _TwoAreas(_Shares):
+    """The share is that of the first area."""
+
+    def __init__(self, areas: Sequence[str], mean: Scalar | None) -> None:
+        super().__init__(areas)
+        if len(self.areas) != 2:
+            raise InputError(f"{type(self).__name__} area shares are for two areas; for more, use shares.Lognormal")
+        self.mean = None if mean is None else scalar(mean, "area shares, mean")
+
+    def _lay_out_mean(self, layout: Layout, guess: Array, prefix: str, domain: Domain = PROPORTION) -> Slot:
+        mean = Parameter(min(guess[0], 0.95 * domain.upper)) if self.mean is None else self.mean
+        return layout.scalar(mean, f"{prefix}mean_share", domain)
+
+    @staticmethod
+    def _both(layout: Layout, years: Integers, firsts: Sequence[tuple[Slot, Integers, ArrayLike]]) -> Slot:
+        """From (slot, rows, its cells for those rows) that give the first area's share."""
+        terms = [Term(slot, [2 * rows, 2 * rows + 1], cells, [[1.0], [-1.0]]) for slot, rows, cells in firsts]
+        return layout.affine((years.size, 2), terms, offset=[0.0, 1.0])
+
+
+class Constant(_TwoAreas):
+    """The first of two areas has the same share in every year. By default it is estimated."""
 
     def __init__(self, areas: Sequence[str], *, mean: Scalar | None = None) -> None:
         super().__init__(areas, mean)
 
-    def _lay_out(self, layout: Layout, years: Integers, surveyed: Integers, guess: float) -> Slot:
-        return layout.repeat(self._lay_out_mean(layout, guess), years.size)
+    def _lay_out(self, layout: Layout, years: Integers, surveyed: Integers, guess: Array, prefix: str) -> Slot:
+        return self._both(layout, years, [(self._lay_out_mean(layout, guess, prefix), np.arange(years.size), 0)])
 
 
-class _VaryingShares(_Shares):
+class _VaryingShares(_TwoAreas):
     """Each year with a survey has its own share, penalised by its density. Other years have the mean."""
 
     _spread: Scalar
@@ -59,22 +112,25 @@ class _VaryingShares(_Shares):
         """A copy with this CV (beta) or standard deviation (logit-normal)."""
         return self._replace(_spread=spread)
 
-    @staticmethod
-    def _lay_out_yearly(layout: Layout, mean: Slot, years: Integers, surveyed: Integers) -> tuple[Slot, Slot]:
-        """The shares of the surveyed years, and of all years."""
+    def _lay_out_yearly(
+        self, layout: Layout, mean: Slot, years: Integers, surveyed: Integers, prefix: str
+    ) -> tuple[Slot, Slot]:
+        """The first area's shares in the surveyed years, and both areas' in all years."""
         if surveyed.size == 0:
             raise InputError("area shares: no abundance index names an area, so yearly shares cannot be estimated")
-        yearly = layout.parameter(Parameter(dict.fromkeys(surveyed.tolist(), mean.start[0])), "share", PROPORTION)
+        yearly = layout.parameter(
+            Parameter(dict.fromkeys(surveyed.tolist(), mean.start[0])), f"{prefix}share", PROPORTION
+        )
         is_surveyed = np.isin(years, surveyed)
-        terms = [
-            Term(yearly, np.flatnonzero(is_surveyed), np.arange(surveyed.size)),
-            Term(mean, np.flatnonzero(~is_surveyed), 0),
+        firsts = [
+            (yearly, np.flatnonzero(is_surveyed), np.arange(surveyed.size)),
+            (mean, np.flatnonzero(~is_surveyed), 0),
         ]
-        return yearly, layout.affine(years.size, terms)
+        return yearly, self._both(layout, years, firsts)
 
 
 class Beta(_VaryingShares):
-    """Yearly shares from a beta distribution.
+    """Yearly shares of the first of two areas, from a beta distribution.
 
     The mean is bounded so that the density stays finite at 0 and 1 (at most 0.80 for a CV of 0.2); otherwise the
     objective has no minimum. So name the smaller area first.
@@ -109,9 +165,9 @@ class Beta(_VaryingShares):
     def _with_spread(self, spread: float) -> Self:
         return self._replace(_spread=spread, _spread_is_cv=True)
 
-    def _lay_out(self, layout: Layout, years: Integers, surveyed: Integers, guess: float) -> Slot:
+    def _lay_out(self, layout: Layout, years: Integers, surveyed: Integers, guess: Array, prefix: str) -> Slot:
         domain = replace(SPREAD, upper=0.99, default_upper=0.5) if self._spread_is_cv else POSITIVE
-        spread = layout.scalar(self._spread, "share_cv" if self._spread_is_cv else "share_alpha", domain)
+        spread = layout.scalar(self._spread, prefix + ("share_cv" if self._spread_is_cv else "share_alpha"), domain)
         # The largest mean at which both shape parameters are at least 1.
         largest = layout.largest(self._spread)
         if self._spread_is_cv:
@@ -119,17 +175,17 @@ class Beta(_VaryingShares):
         else:
             upper = largest / (largest + 1)
         means = replace(PROPORTION, upper=min(upper, PROPORTION.upper))
-        mean = self._lay_out_mean(layout, guess, means)
-        yearly, by_year = self._lay_out_yearly(layout, mean, years, surveyed)
+        mean = self._lay_out_mean(layout, guess, prefix, means)
+        yearly, by_year = self._lay_out_yearly(layout, mean, years, surveyed, prefix)
         reads = {"mean": mean, "spread": spread}
         shapes = layout.add_stage(_kernels.BetaShapes, reads, {"shapes": 2}, spread_is_cv=self._spread_is_cv)["shapes"]
         score = layout.apply(_kernels.BetaScore, {"x": yearly, "shapes": shapes}, 1)
-        layout.add_component(_COMPONENT, score, _ShareComparison(surveyed, yearly, mean, shapes, is_beta=True))
+        layout.add_component(prefix + _COMPONENT, score, _ShareComparison(surveyed, yearly, mean, shapes, is_beta=True))
         return by_year
 
 
 class LogitNormal(_VaryingShares):
-    """Yearly shares whose logits are normal about the logit of `mean`, with standard deviation `sd`.
+    """Yearly shares of the first of two areas, whose logits are normal about the logit of `mean`.
 
     The CV of the share is about `sd` (1 - mean). By default `mean` is estimated.
     """
@@ -142,12 +198,12 @@ class LogitNormal(_VaryingShares):
     def sd(self) -> Scalar:
         return self._spread
 
-    def _lay_out(self, layout: Layout, years: Integers, surveyed: Integers, guess: float) -> Slot:
-        sd, mean = layout.scalar(self._spread, "share_sd", SPREAD), self._lay_out_mean(layout, guess)
-        yearly, by_year = self._lay_out_yearly(layout, mean, years, surveyed)
+    def _lay_out(self, layout: Layout, years: Integers, surveyed: Integers, guess: Array, prefix: str) -> Slot:
+        sd, mean = layout.scalar(self._spread, f"{prefix}share_sd", SPREAD), self._lay_out_mean(layout, guess, prefix)
+        yearly, by_year = self._lay_out_yearly(layout, mean, years, surveyed, prefix)
         logits, mean_logit = (layout.apply(_kernels.Logit, {"x": slot}, slot.shape) for slot in (yearly, mean))
         score = layout.normal_score(logits, mean_logit, sd, normalised=True)
-        layout.add_component(_COMPONENT, score, _ShareComparison(surveyed, yearly, mean, sd, is_beta=False))
+        layout.add_component(prefix + _COMPONENT, score, _ShareComparison(surveyed, yearly, mean, sd, is_beta=False))
         return by_year
 
 

@@ -57,7 +57,7 @@ class _FromGrowth(_Transitions):
         self.sigma = _checks.number(sigma, f"{type(self).__name__} transitions, sigma", at_least=0)
 
     def _moves(self, stock: Stock, edges: Array, cohort: int, seasons: int) -> _Moves:
-        if stock.growth is None:
+        if not isinstance(stock.growth, _GrowthForm):
             raise InputError(f"{stock._place}: {type(self).__name__} transitions need its growth; give growth=")
         ages = stock.ages[0] + np.arange(len(stock.ages) * seasons) / seasons
         means = stock.growth._mean_lengths(cohort, ages)

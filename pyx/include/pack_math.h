@@ -1,4 +1,4 @@
-// exp and log of a Pack, to within two units in the last place.
+// exp and log of a Pack, to within two units in the last place, and the normal tail.
 #pragma once
 
 #include <cmath>
@@ -94,6 +94,22 @@ POPDYN_INLINE Pack pack_log_for_sum(Pack x) {
 #else
     return pack_log_positive(x);
 #endif
+}
+
+// P(Z > z) for z from 0 to 20, to a relative 1e-14 (1e-13 at the far end): exp(-z^2 / 2) t p(u), with t = 1 / (z + 4).
+// p is a least-squares Chebyshev fit in u = 9.6 t - 1.4, which runs from -1 to 1.
+POPDYN_INLINE Pack normal_tail(Pack z) {
+    static constexpr double p[20] = {
+        0.8682660728831081, 0.6280254592688698, 0.3408117634923695, 0.1322429828642413,
+        0.0313352808233513, 0.0012722723309612641, -0.0017384821091601592, -0.00034373391485608665,
+        0.00010510828525985629, 3.44896978920369e-05, -9.369179509422654e-06, -3.074131672937848e-06,
+        1.1511731896670172e-06, 2.218848903867679e-07, -1.5447188159889523e-07, -3.7242228617394563e-09,
+        1.8240416484343663e-08, -2.4116122072754704e-09, -1.357220642217009e-09, 3.5558563400782224e-10,
+    };
+    Pack t = pack_reciprocal(z + 4.0), u = 9.6 * t - 1.4;
+    Pack u2 = u * u, u4 = u2 * u2, sum = 0.0;
+    for (int i = 16; i >= 0; i -= 4) sum = sum * u4 + ((p[i] + u * p[i + 1]) + u2 * (p[i + 2] + u * p[i + 3]));
+    return pack_exp(-0.5 * z * z) * t * sum;
 }
 
 }  // namespace popdyn

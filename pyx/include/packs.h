@@ -69,6 +69,12 @@ POPDYN_INLINE Pack where_less(Pack a, Pack b, Pack then, Pack otherwise) {
     return Pack::of(a.lanes < b.lanes ? then.lanes : otherwise.lanes);
 }
 
+POPDYN_INLINE double first_lane(Pack pack) {
+    double first;
+    std::memcpy(&first, &pack, sizeof first);
+    return first;
+}
+
 POPDYN_INLINE double sum_lanes(Pack pack) {
 #if defined(__AVX512F__)
     __m256d half = _mm512_maskz_extractf64x4_pd(0xf, pack.lanes, 0) + _mm512_maskz_extractf64x4_pd(0xf, pack.lanes, 1);
@@ -80,6 +86,16 @@ POPDYN_INLINE double sum_lanes(Pack pack) {
     for (int half = LANES / 2; half > 0; half /= 2)
         for (int i = 0; i < half; ++i) lanes[i] += lanes[i + half];
     return lanes[0];
+#endif
+}
+
+POPDYN_INLINE bool any_less(Pack a, Pack b) {
+#if defined(__AVX512F__)
+    return _mm512_cmp_pd_mask(a.lanes, b.lanes, _CMP_LT_OQ);
+#elif defined(__AVX2__)
+    return _mm256_movemask_pd(_mm256_cmp_pd(a.lanes, b.lanes, _CMP_LT_OQ));
+#else
+    return sum_lanes(where_less(a, b, 1.0, 0.0)) > 0;
 #endif
 }
 

@@ -1,6 +1,7 @@
 """Minimisation and its verdict, on simulated data unless a test says minke."""
 
 import _thread
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -141,10 +142,14 @@ def test_the_summary(minke_fit):
 
 def test_ctrl_c_stops_a_fit(model):
     timer = threading.Timer(0.05, _thread.interrupt_main)
-    with pytest.raises(KeyboardInterrupt):
-        timer.start()
-        for _ in range(1000):  # a fit that swallowed the interrupt would let this loop end
-            model.fit()
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            timer.start()
+            for _ in range(1000):  # a fit that swallowed the interrupt would let this loop end
+                model.fit()
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def test_threads_can_share_an_objective(minke_fit):

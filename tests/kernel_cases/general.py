@@ -55,14 +55,8 @@ def row_sums(random):
 
 def logistic_curve(random):
     x = random.uniform(0, 10, size(random))
-    inputs = {"midpoint": random.uniform(0, 10, 1), "width": random.uniform(2, 8, 1)}
-    return inputs, {"x": x}, partial(twin.logistic_curve, x=x)
-
-
-def area_split(random):
-    count = size(random)
-    inputs = {"abundance": random.uniform(1, 100, count), "share": random.uniform(0, 1, count)}
-    return inputs, {}, lambda abundance, share: np.column_stack([share, 1 - share]) * abundance[:, None]
+    inputs = {"midpoint": random.uniform(0, 10, 3), "width": random.uniform(2, 8, 1) * random.choice([-1, 1])}
+    return inputs, {"x": x}, lambda midpoint, width: twin.logistic_curve(midpoint[:, None], width, x)
 
 
 CASES = {
@@ -75,5 +69,4 @@ CASES = {
     "AddInQuadrature": add_in_quadrature,
     "RowSums": row_sums,
     "LogisticCurve": logistic_curve,
-    "AreaSplit": area_split,
 }

@@ -100,7 +100,7 @@ CASES = {
     "'M': the bound -1 allows impossible values": lambda: small_model(mortality=Parameter(0.2, lower=-1)),
     "'cod', mortality: -0.1 is not possible": lambda: small_model(mortality=-0.1),
     "'cod', mortality: no value for age 8": lambda: small_model(mortality=pd.Series(0.2, range(1, 8))),
-    "'cod', maturity, age 1: 2 must be from 0 to 1": lambda: small_model(stock={"maturity": 2}),
+    "'cod', maturity: 2 must be from 0 to 1": lambda: small_model(stock={"maturity": 2}),
     "'cod', ages: no age 3 between": lambda: Stock("cod", ages=[1, 2, 4], mortality=0.2),
     "oldest_fitted_age 12 is outside the stock's ages": lambda: small_model(oldest_fitted_age=12),
     "8 ages do not make two or more groups of 3": lambda: small_model(block_size=3),

@@ -1,0 +1,176 @@
+"""CatchAtAge: statistical catch-at-age, a forward projection that is fitted to catches, surveys and compositions."""
+
+from collections.abc import Callable, Iterable
+from functools import cached_property, partial
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from popdyn._engine import Array, Integers, Slot
+from popdyn.inference._minimum import approach
+from popdyn.models._blocks import Blocks
+from popdyn.models._dynamics import Dynamics
+from popdyn.models._model import Model, list_of
+from popdyn.models._predictions import Predictions, readings_for
+from popdyn.models._reported import report_fleet, report_stock, report_sums
+from popdyn.models._surveyed import Surveyed
+from popdyn.observations._abundance_index import AbundanceIndex
+from popdyn.observations._age_composition import AgeComposition
+from popdyn.observations._composition import Composition
+from popdyn.observations._length_composition import LengthComposition
+from popdyn.observations._source import DataSource
+from popdyn.observations._total_catch import TotalCatch
+from popdyn.population import _checks
+from popdyn.population._checks import InputError
+from popdyn.population._fleet import Fleet
+from popdyn.population._layout import Layout
+from popdyn.population._stock import Stock
+
+
+class CatchAtAge(Model):
+    """Statistical catch-at-age. Each stock starts in unexploited equilibrium, and its last age is a plus group.
+
+    Args:
+        stocks: A Stock, or a list of Stocks with the same ages. Each needs `capacity`, `maturity`, and a stock-recruit
+            curve as its `recruitment`.
+        fleets: Outside its own years a fleet takes nothing.
+        data: Any data sources but a LengthIndex.
+        years: Consecutive years. By default, from the first year of catch to the last.
+        seasons: Equal parts of the year. Each starts with its catches, followed by natural mortality.
+        exploitation: "estimated" gives each catch a parameter, the share that is taken of the selected animals, and
+            fits the catch with lognormal error. "solved" finds that share from the catch.
+        note: Shown with every summary and plot. Say here which data are real, assumed or simulated.
+    """
+
+    _SUPPORTS = frozenset(
+        {
+            *("two sexes", "areas", "recruitment", "capacity", "a maturity ogive", "MassAtLength"),
+            *("Siler mortality", "mortality by year", "density-dependent mortality"),
+            *("selectivity by length", "selectivity by year", "availability", "season", "sex", "max_rate"),
+            *("ages", "an index's selectivity", "biomass", "minus_group", "plus_group", "ageing_error"),
+            *("TotalCatch", "LengthComposition", "AgeLengthKey"),
+        }
+    )
+
+    def __init__(
+        self,
+        stocks: Stock | Iterable[Stock],
+        *,
+        fleets: Iterable[Fleet] = (),
+        data: Iterable[DataSource] = (),
+        years: Iterable[int] | None = None,
+        seasons: int = 1,
+        exploitation: Literal["estimated", "solved"] = "estimated",
+        note: str = "",
+    ) -> None:
+        fleets, data = list_of(fleets, Fleet, "CatchAtAge, fleets"), list_of(data, DataSource, "CatchAtAge, data")
+        if years is None and not fleets:
+            raise InputError("CatchAtAge: give years=, or at least one fleet")
+        self._years = None if years is None else _checks.consecutive(years, "CatchAtAge, years", "year")
+        self.seasons = _checks.whole_number(seasons, "CatchAtAge, seasons", at_least=1)
+        self.exploitation = _checks.choice(exploitation, "CatchAtAge, exploitation", ["estimated", "solved"])
+        described = [source.fleet for source in data if isinstance(source, TotalCatch)]
+        if repeated := [fleet for fleet in described if described.count(fleet) > 1]:
+            raise InputError(f"{repeated[0]._place}: it has more than one TotalCatch")
+        defaults = [TotalCatch(fleet) for fleet in fleets if fleet not in described]
+        super().__init__([stocks] if isinstance(stocks, Stock) else stocks, fleets, [*data, *defaults], note)
+
+    @property
+    def years(self) -> range:
+        return super().years if self._years is None else range(self._years[0], self._years[-1] + 1)
+
+    def _ending(self, last_year: int) -> dict[str, Any]:
+        return {"_years": np.arange(self.years[0], last_year + 1)}
+
+    def _check_years(self) -> None:
+        for fleet in self.fleets:
+            if (outside := np.setdiff1d(fleet._catch.years, self.years)).size:
+                raise InputError(
+                    f"{fleet._place}, year {_checks.spans(outside)}: outside the model's years, {_checks.spans(self.years)}"
+                )
+
+    def _lay_out(self, layout: Layout) -> None:
+        self._check_seasons(self.seasons)
+        ages, years = self.stocks[0]._ages, np.array(self.years)
+        for stock in self.stocks:
+            if not np.array_equal(stock._ages, ages):
+                raise InputError(f"{stock._place}: its ages differ from the first stock's, {_checks.spans(ages)}")
+        layout.add_quantity("years", layout.constant(years), {"year": years}, "identity")
+        layout.add_quantity("ages", layout.constant(ages), {"age": ages}, "identity")
+        samples = {
+            source: source._samples(self._bins_of(source)) for source in self.data if isinstance(source, Composition)
+        }
+        readings = readings_for(layout, samples, ages)
+        prefixes = [f"{stock.name}." if len(self.stocks) > 1 else "" for stock in self.stocks]
+        for stock, prefix in zip(self.stocks, prefixes, strict=True):
+            fleets = [fleet for fleet in self.fleets if self._stock_of(fleet) is stock]
+            data = [source for source in self.data if self._stock_of(source) is stock]
+            indices = [source for source in data if isinstance(source, AbundanceIndex)]
+            surveyed = Surveyed(stock, indices, self.years, Blocks(self.years, ages, 1, None), prefix)
+            dynamics = layout.shared["dynamics", stock.name] = Dynamics(
+                layout, stock, fleets, years, self.seasons, prefix
+            )
+            projection = dynamics.project(
+                layout, self._length_years(data) - years[0], solved=self.exploitation == "solved"
+            )
+            report_stock(layout, dynamics, projection)
+            predictions = Predictions(layout, dynamics, projection)
+            for source in data:
+                if isinstance(source, TotalCatch) and source.fleet in dynamics.fishing:
+                    catch = predictions.total_catch(dynamics.fishing[source.fleet])
+                    source._lay_out(layout, catch, is_exact=self.exploitation == "solved")
+                    report_fleet(layout, dynamics, predictions, dynamics.fishing[source.fleet], catch)
+                    layout.cautions.append(partial(_if_short, source, catch, self.exploitation == "solved"))
+                elif isinstance(source, Composition):
+                    predictions.lay_out_composition(source, samples[source], readings)
+            surveyed.lay_out(layout, layout.find(f"{prefix}abundance").slot, predictions.seen_by)
+        if len(self.stocks) > 1:
+            report_sums(layout, prefixes)
+
+    def _bins_of(self, source: Composition) -> Integers | Array:
+        stock = self._stock_of(source)
+        assert stock is not None
+        if not isinstance(source, AgeComposition) and (stock._lengths is None or not all(stock._growth.values())):
+            raise InputError(f"{source._place}: it needs the lengths and growth of {stock._place}")
+        return stock._lengths if isinstance(source, LengthComposition) and stock._lengths is not None else stock._ages
+
+    @staticmethod
+    def _length_years(data: list[DataSource]) -> Integers:
+        found = [
+            source._counts.years
+            for source in data
+            if isinstance(source, Composition) and not isinstance(source, AgeComposition)
+        ]
+        found += [
+            source._surveys.years
+            for source in data
+            if isinstance(source, AbundanceIndex) and source._selection.is_by_length
+        ]
+        return np.concatenate([np.zeros(0, dtype=int), *found])
+
+    @cached_property
+    def _with_solved_rates(self) -> Self:
+        return self._changed(exploitation="solved")
+
+    def _approached(self, point: Array, method: str, max_iterations: int) -> tuple[Array, int]:
+        """Tight catches tie each rate to every other parameter, which is slow to search. So solve for the rates first."""
+        parameters = self._layout.parameters
+        rates = [parameters.uses[name] for name in self._layout.implied]
+        if not rates or max_iterations == 0 or not all(use.free.all() for use in rates) or self._has_penalty:
+            return point, 0
+        solved = self._with_solved_rates
+        others = np.array([parameters.names.index(name) for name in solved._layout.parameters.names], dtype=int)
+        point = point.copy()
+        point[others], iterations = approach(solved.objective(), point[others], method, max_iterations)
+        return self._with_implied(point, ()), iterations
+
+
+def _if_short(source: TotalCatch, predicted: Slot, is_exact: bool, value_of: Callable[[Slot], Array]) -> str | None:
+    """An estimated catch may fall short by its error, and its residuals show that."""
+    years, observed = source.fleet._fished()
+    short = 1 - value_of(predicted) / observed
+    if not is_exact or short.max() < 1e-3:
+        return None
+    return (
+        f"The model cannot supply {short.max():.1%} of the catch of {source.fleet.name!r} in {years[short.argmax()]}."
+    )

@@ -1,0 +1,137 @@
+"""A stock in equilibrium: per recruit, unexploited, and under a constant harvest."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from popdyn import _kernels
+from popdyn._engine import Slot, solve
+from popdyn.models._biology import Biology, Body, row
+from popdyn.population._layout import Layout
+from popdyn.population.recruitment import _StockRecruit
+
+# The equilibrium density is looked for downwards from the first, so that a depensatory curve gives its stable one.
+_HIGHEST_DENSITY, _LOWEST_DENSITY, _DENSITY_STEPS = 8.0, 1e-6, 80
+
+
+class PerRecruit(NamedTuple):
+    numbers: list[Slot]  # for each sex, by age
+    spawners: Slot
+    density: Slot  # ages 1 and over, in the units of the capacity
+
+
+@dataclass(frozen=True)
+class Harvest:
+    """What a constant rate acts on. `selected` gives each sex's selectivity at age, from its steady Body."""
+
+    selected: Callable[[Layout, list[Body]], list[Slot]]
+    by_length: bool
+    time: float  # of the year
+    in_biomass: bool
+
+
+class Equilibrium:
+    """`unfished` has the biology of the reference year; it fixes the recruits per spawner at capacity."""
+
+    MEASURES = ("residual", "yield", "exploited", "abundance_1plus", "ssb", "recruitment", "depletion")
+
+    def __init__(
+        self, layout: Layout, biology: Biology, curve: _StockRecruit, units: str, seasons: int, year: int
+    ) -> None:
+        self.biology, self._units, self._seasons = biology, units, seasons
+        self.shape = layout.concatenate(curve._shape(layout, biology.prefix))
+        self.form, self.by_spawners = curve._FORM, curve.density == "spawners"
+        self._is_counted = biology.stock._ages[None] >= 1
+        self.unfished = self.per_recruit(layout, year)
+        # ln of (spawners, density) at capacity, less ln K.
+        in_units = {"ssb": self.unfished.spawners, "recruits": layout.constant(1)}.get(units, self.unfished.density)
+        self.log_recruits = layout.sum([layout.log(in_units)], [-1.0])
+        self.log_spawners = layout.sum([layout.log(self.unfished.spawners), self.log_recruits])
+        self.log_density = layout.sum([layout.log(self.unfished.density), self.log_recruits])
+
+    def density_weights(self, layout: Layout, bodies: list[Body]) -> list[Slot]:
+        return [
+            layout.constant(np.ones(self._is_counted.shape)) if self._units == "numbers" else body.weight
+            for body in bodies
+        ]
+
+    def per_recruit(
+        self, layout: Layout, year: int, bodies: list[Body] | None = None, survival: list[Slot] | None = None
+    ) -> PerRecruit:
+        """By default, without fishing and at capacity."""
+        biology = self.biology
+        bodies = bodies or biology.steady_bodies(layout, year, layout.constant(1))
+        survival = survival or [
+            layout.exp(layout.sum([row(layout, m, year)], [-1.0])) for m in biology.mortality.at_capacity
+        ]
+        per_sex = layout.constant(1 / len(bodies))
+        numbers = [
+            layout.product(layout.apply(_kernels.PerRecruit, {"survival": own}, own.shape), per_sex) for own in survival
+        ]
+        counted = [layout.product(own, layout.constant(self._is_counted)) for own in numbers]
+        spawners = layout.triple_dots((counted[0], 0), (biology.maturity, year), (bodies[0].weight, 0))
+        density = layout.total(
+            [layout.product(*pair) for pair in zip(counted, self.density_weights(layout, bodies), strict=True)]
+        )
+        return PerRecruit(numbers, spawners, density)
+
+    def harvested(self, layout: Layout, harvest: Harvest, rate: Slot, year: int, log_capacity: Slot) -> Slot:
+        """The MEASURES at the density where recruitment just replaces the stock."""
+
+        def at(log_density: Slot) -> Slot:
+            return self._at_density(layout, harvest, rate, year, log_capacity, log_density)
+
+        return solve(layout, at, math.log(_HIGHEST_DENSITY), math.log(_LOWEST_DENSITY), steps=_DENSITY_STEPS)
+
+    def _at_density(
+        self, layout: Layout, harvest: Harvest, rate: Slot, year: int, log_capacity: Slot, log_density: Slot
+    ) -> Slot:
+        mortality, density = self.biology.mortality, layout.exp(log_density)
+        bodies = self.biology.steady_bodies(layout, year, density, with_lengths=harvest.by_length)
+        room = layout.sum([layout.exp(layout.product(log_density, mortality.exponent))], [-1.0], 1.0)
+        rates = [
+            layout.sum([row(layout, own, year), layout.product(row(layout, relief, 0), room)], [1.0, -1.0])
+            for own, relief in zip(mortality.at_capacity, mortality.relief, strict=True)
+        ]
+        selected = harvest.selected(layout, bodies)
+        survival = [
+            layout.product(
+                layout.exp(layout.sum([own], [-1.0])), layout.sum([layout.product(chosen, rate)], [-1.0], 1.0)
+            )
+            for own, chosen in zip(rates, selected, strict=True)
+        ]
+        stock = self.per_recruit(layout, year, bodies, survival)
+        log_recruits = layout.sum(
+            [log_density, log_capacity, self.log_density, layout.log(stock.density)], [1, 1, 1, -1]
+        )
+        log_spawners = layout.log(layout.sum([stock.spawners], None, 1e-100))
+        x = layout.exp(layout.sum([log_recruits, log_spawners, log_capacity, self.log_spawners], [1, 1, -1, -1]))
+        response = layout.apply(
+            _kernels.RecruitResponse, {"x": x if self.by_spawners else density, "shape": self.shape}, 1, form=self.form
+        )
+        residual = layout.sum([log_spawners, layout.log(self.unfished.spawners), layout.log(response)], [1, -1, 1])
+
+        exploited = []
+        for numbers, own, chosen, body in zip(stock.numbers, rates, selected, bodies, strict=True):
+            present = layout.product(numbers, layout.exp(layout.sum([own], [-harvest.time])))
+            exploited.append(
+                layout.product(
+                    layout.product(present, chosen), body.weight if harvest.in_biomass else layout.constant(1)
+                )
+            )
+        counted = layout.total(
+            [layout.product(numbers, layout.constant(self._is_counted)) for numbers in stock.numbers]
+        )
+        per_recruit = [
+            layout.product(layout.total(exploited), rate),
+            layout.total(exploited),
+            counted,
+            stock.spawners,
+            layout.constant(1),
+        ]
+        return layout.concatenate(
+            [residual, layout.product(layout.concatenate(per_recruit), layout.exp(log_recruits)), density]
+        )

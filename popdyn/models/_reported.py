@@ -1,0 +1,87 @@
+"""The quantities that a CatchAtAge model reports."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from popdyn import _kernels
+from popdyn._engine import Integers, Slot, Term
+from popdyn.models._dynamics import Dynamics, Fishing, Projection
+from popdyn.models._predictions import Predictions
+from popdyn.population._layout import Axes, Layout
+
+_SUMMED = ("numbers", "abundance", "abundance_1plus", "recruitment", "ssb")
+
+
+def report_stock(layout: Layout, dynamics: Dynamics, projection: Projection) -> None:
+    stock, years, prefix = dynamics.stock, dynamics.years, dynamics.prefix
+    by_year: Axes = {"year": years}
+    outputs, ages = projection.outputs, stock._ages
+    cells = np.arange(outputs["numbers"].size - stock.sexes * ages.size).reshape(
+        years.size, -1, stock.sexes, ages.size
+    )[:, 0]
+    numbers = layout.sum([layout.take(outputs["numbers"], cells[:, sex]) for sex in range(stock.sexes)])
+    layout.add_quantity(f"{prefix}numbers", numbers, {"year": years, "age": ages})
+    if stock.sexes == 2:
+        axes: Axes = {"year": years, "sex": stock._sexes, "age": ages}
+        layout.add_quantity(f"{prefix}numbers_by_sex", layout.take(outputs["numbers"], cells), axes)
+    for name, counted in (("abundance", ages >= 0), ("abundance_1plus", ages >= 1)):
+        total = layout.apply(_kernels.RowSums, {"table": numbers}, years.size, weights=counted[None] * 1.0)
+        layout.add_quantity(prefix + name, total, by_year)
+    for name, output in (("recruitment", "recruits"), ("ssb", "spawners"), ("depletion", "density")):
+        layout.add_quantity(prefix + name, outputs[output], by_year)
+    layout.add_quantity(f"{prefix}capacity", layout.exp(dynamics.log_capacity), by_year)
+    inverse = layout.apply(_kernels.Reciprocal, {"x": dynamics.unfished_spawners(layout)}, years.size)
+    layout.add_quantity(f"{prefix}ssb_depletion", layout.product(outputs["spawners"], inverse), by_year)
+    by_age: Axes = {"age": ages}
+    _by_sex_and_year(layout, f"{prefix}mortality", dynamics.biology.mortality.at_capacity, stock._sexes, years, by_age)
+    _by_sex_and_year(
+        layout, f"{prefix}weight", [body.weight for body in projection.bodies], stock._sexes, years, by_age
+    )
+    _by_sex_and_year(layout, f"{prefix}maturity", [dynamics.biology.maturity], stock._sexes, years, by_age)
+    if lengths := [body.length for body in projection.bodies if body.length]:
+        _by_sex_and_year(layout, f"{prefix}length", lengths, stock._sexes, years, by_age)
+
+
+def report_fleet(layout: Layout, dynamics: Dynamics, predictions: Predictions, fishing: Fishing, catch: Slot) -> None:
+    fleet, stock, each = fishing.fleet, dynamics.stock, np.arange(fishing.years.size)
+    years, fished = fleet._catch.years, dynamics.years[fishing.years]
+
+    def add(name: str, slot: Slot, **more: Integers) -> None:
+        """With zeros in the years without a catch."""
+        cells = np.arange(years.size * slot.size // each.size).reshape(years.size, -1)
+        term = Term(slot, cells[fished - years[0]].ravel(), np.arange(slot.size))
+        layout.add_quantity(f"{fleet.name}.{name}", layout.affine(cells.size, [term]), {"year": years, **more})
+
+    rates, per_rate = predictions.rates(fishing), predictions.caught_per_rate(fishing, each, fishing.sexes)
+    add("rate", rates)
+    add("catch", catch)
+    add("catch_at_age", layout.product(per_rate, layout.take(rates, np.indices(per_rate.shape)[0])), age=stock._ages)
+    sexes = [stock._sexes[sex] for sex in fishing.sexes]
+    if len({curve.is_by_length for curve in fishing.curves}) == 1:
+        bins: Axes = (
+            {"length": stock._lengths}
+            if stock._lengths is not None and fishing.curves[0].is_by_length
+            else {"age": stock._ages}
+        )
+        _by_sex_and_year(
+            layout, f"{fleet.name}.selectivity", [curve.values for curve in fishing.curves], sexes, fished, bins
+        )
+
+
+def report_sums(layout: Layout, prefixes: Sequence[str]) -> None:
+    """Over several stocks."""
+    for name in _SUMMED:
+        parts = [layout.find(prefix + name) for prefix in prefixes]
+        layout.add_quantity(name, layout.sum([part.slot for part in parts]), parts[0].axes)
+
+
+def _by_sex_and_year(
+    layout: Layout, name: str, tables: Sequence[Slot], sexes: Sequence[str | None], years: Integers, bins: Axes
+) -> None:
+    """With an axis for sex, or for year, only if the tables differ by it."""
+    tables, size = list(dict.fromkeys(tables)), len(next(iter(bins.values())))
+    rows = max(table.size for table in tables) // size
+    axes = ({"sex": sexes} if len(tables) > 1 else {}) | ({"year": years} if rows > 1 else {}) | dict(bins)
+    full = [layout.take(table, np.resize(np.arange(table.size), rows * size)) for table in tables]
+    layout.add_quantity(name, layout.concatenate(full), axes)

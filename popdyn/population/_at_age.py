@@ -1,0 +1,77 @@
+"""Known values by age, or by year and age; and arguments that may differ between the sexes."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from popdyn._engine import Array, Integers
+from popdyn.population import _checks, _tables
+from popdyn.population._checks import InputError
+from popdyn.population._immutable import Immutable
+from popdyn.population._parameter import Labelled
+
+AtAge: TypeAlias = "float | Labelled | pd.DataFrame"
+Checked = TypeVar("Checked")
+
+SEXES = ("female", "male")
+
+
+class KnownAtAge(Immutable):
+    """From one number, a Series or dict by age, or a DataFrame by year and age."""
+
+    def __init__(self, given: Any, place: str, largest: float = np.inf) -> None:
+        self._place = place
+        self.is_by_year = isinstance(given, pd.DataFrame)
+        self._number = None if self.is_by_year or _tables.is_labelled(given) else _checks.number(given, place)
+        if self.is_by_year:
+            self._table = _tables.year_table(given, place)
+        elif self._number is None:
+            ages, values = _tables.labelled_series(given, place, "age")
+            self._table = _tables.Table(np.zeros(1, dtype=int), ages, values[None])
+        else:
+            self._table = _tables.Table(np.zeros(1, dtype=int), np.zeros(1, dtype=int), np.array([[self._number]]))
+        self._refuse(
+            self._table, (self._table.values < 0) | (self._table.values > largest), f"must be from 0 to {largest:g}"
+        )
+
+    def _refuse(self, table: _tables.Table, wrong: Any, cause: str) -> None:
+        if self.is_by_year:
+            table.refuse(wrong, self._place, "{value:g} " + cause)
+        elif wrong.any():
+            age = "" if self._number is not None else f", age {table.columns[wrong[0]][0]}"
+            raise InputError(f"{self._place}{age}: {table.values[wrong][0]:g} {cause}")
+
+    def over(self, years: Integers, ages: Integers) -> Array:
+        """A row for each year, or just one if they are all alike by construction."""
+        if self._number is not None:
+            return np.full((1, ages.size), self._number)
+        rows = years if self.is_by_year else self._table.years
+        values = self._table.covering(rows, ages, self._place)
+        self._refuse(_tables.Table(rows, ages, values), np.isnan(values), "stands where the model needs a value")
+        return values
+
+
+def is_by_sex(given: Any) -> bool:
+    return isinstance(given, Mapping) and any(key in SEXES for key in given)
+
+
+def by_sex(given: Any, place: str, check: Callable[[Any, str], Checked]) -> dict[str | None, Checked]:
+    """Keyed by sex if it is a dict by sex, and otherwise by None."""
+    if not is_by_sex(given):
+        return {None: check(given, place)}
+    if set(given) != set(SEXES):
+        raise InputError(f"{place}: a dict by sex needs exactly the keys 'female' and 'male'")
+    return {sex: check(given[sex], f"{place}, {sex}") for sex in SEXES}
+
+
+def for_each_sex(
+    given: Mapping[str | None, Any], sexes: tuple[str | None, ...], role: str, lay_out: Callable[[Any, str], Checked]
+) -> list[Checked]:
+    """What is common to the sexes is laid out once."""
+    if None in given:
+        return [lay_out(given[None], role)] * len(sexes)
+    if sexes == (None,):
+        raise InputError(f"{role}: it is given by sex, but the stock has sexes=1")
+    return [lay_out(given[sex], f"{role}.{sex}") for sex in sexes]

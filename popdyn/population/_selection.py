@@ -1,0 +1,67 @@
+"""What a fleet or a survey selects: its curve for each sex, and the availability of young ages."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from popdyn._engine import Integers, Slot, Term
+from popdyn.population import _checks
+from popdyn.population._at_age import by_sex, for_each_sex
+from popdyn.population._checks import InputError
+from popdyn.population._immutable import Immutable
+from popdyn.population._layout import Layout
+from popdyn.population._parameter import scalars_by_label
+from popdyn.population._python_stage import PythonStage
+from popdyn.population.selectivity import _LEVEL_UP_TO_ONE, _Bins, _SelectivityForm
+
+
+class Curve(NamedTuple):
+    values: Slot  # one row, or one for each year
+    is_by_length: bool
+
+
+class Selection(Immutable):
+    def __init__(self, selectivity: Any, availability: Any, owner: str, place: str) -> None:
+        self._role = f"{owner}.selectivity"
+        self._availability_role = f"{owner}.availability"
+        self._forms = by_sex(selectivity, f"{place}, selectivity", _checked_form)
+        self._availability = (
+            {} if availability is None else scalars_by_label(availability, f"{place}, availability", "age")
+        )
+
+    @property
+    def is_by_length(self) -> bool:
+        return any(getattr(form, "by", None) == "length" for form in self._forms.values())
+
+    def _features(self) -> dict[str, bool]:
+        of_forms = {
+            name: True for form in self._forms.values() if form for name, used in form._features().items() if used
+        }
+        return of_forms | {"availability": bool(self._availability)}
+
+    def curves(self, layout: Layout, bins: _Bins, sexes: tuple[str | None, ...]) -> list[Curve]:
+        def lay_out(form: _SelectivityForm | PythonStage | None, role: str) -> Curve:
+            if form is None:
+                return Curve(layout.constant(np.ones((1, bins.ages.size))), False)
+            if isinstance(form, PythonStage):
+                return Curve(layout.reshape(form._lay_out(layout, bins.ages.size, positive=True), (1, -1)), False)
+            return Curve(form._lay_out(layout, bins, role), form.by == "length")
+
+        return for_each_sex(self._forms, sexes, self._role, lay_out)
+
+    def availability(self, layout: Layout, ages: Integers) -> Slot:
+        """By age: 1 unless it was given."""
+        role, named = self._availability_role, np.array(list(self._availability), dtype=int)
+        if (unknown := np.setdiff1d(named, ages)).size:
+            raise InputError(f"{role}: age {_checks.spans(unknown)} is outside the stock's ages, {_checks.spans(ages)}")
+        terms = [
+            Term(layout.scalar(value, f"{role}[{age}]", _LEVEL_UP_TO_ONE), age - ages[0], 0)
+            for age, value in self._availability.items()
+        ]
+        return layout.affine((1, ages.size), terms, offset=~np.isin(ages, named))
+
+
+def _checked_form(form: Any, place: str) -> _SelectivityForm | PythonStage | None:
+    if not isinstance(form, _SelectivityForm | PythonStage | None):
+        raise InputError(f"{place}: expected one of popdyn.selectivity or a PythonStage, got {_checks.describe(form)}")
+    return form

@@ -1,0 +1,104 @@
+"""Carrying capacity K over time, for `Stock(capacity=...)`. A number or Parameter there means `Constant`."""
+
+import math
+from collections.abc import Mapping
+from typing import Literal
+
+import numpy as np
+
+from popdyn._engine import Integers, Slot, Term
+from popdyn.population import _checks
+from popdyn.population._checks import InputError
+from popdyn.population._deviations import Deviations, optional_deviations
+from popdyn.population._domain import POSITIVE, Domain
+from popdyn.population._immutable import Immutable
+from popdyn.population._layout import Layout
+from popdyn.population._parameter import Scalar, scalar, scalars_by_label
+from popdyn.population.selectivity import DoubleLogistic as _Dome
+
+__all__ = ["Constant", "DoubleLogistic", "PiecewiseLinear"]
+
+_Units = Literal["numbers", "biomass", "ssb", "recruits"]
+_MULTIPLE = Domain(1e-3, 1e3, (0, math.inf), "log")
+
+
+class Constant(Immutable):
+    """The same capacity in every year.
+
+    Args:
+        level: K.
+        units: "numbers" or "biomass" of ages 1 and over, or the unexploited "ssb" or "recruits".
+        deviations: Multiply each year's K by exp(deviation).
+    """
+
+    def __init__(self, level: Scalar, *, units: _Units = "numbers", deviations: Deviations | None = None) -> None:
+        self.level = scalar(level, "capacity, level")
+        self.units = _checks.choice(units, "capacity, units", ["numbers", "biomass", "ssb", "recruits"])
+        self.deviations = optional_deviations(deviations, "capacity, deviations")
+
+    def _lay_out(self, layout: Layout, years: Integers, role: str) -> tuple[Slot, Slot]:
+        """ln K by year, without the deviations and with them."""
+        each, level = np.arange(years.size), layout.log(layout.scalar(self.level, role, POSITIVE))
+        terms = [Term(level, each, 0), Term(layout.log(self._multiples(layout, years, role)), each, each)]
+        trend = layout.affine(years.size, terms)
+        if self.deviations is None:
+            return trend, trend
+        return trend, layout.sum([trend, self.deviations._log_factors(layout, years, f"{role}_deviations")])
+
+    def _multiples(self, layout: Layout, years: Integers, role: str) -> Slot:
+        return layout.constant(np.ones(years.size))
+
+
+class PiecewiseLinear(Constant):
+    """K is `level` times a multiple that is linear in time between knots, and level outside them.
+
+    `PiecewiseLinear(K, {1930: 1, 1960: Parameter(1.0), 2002: Parameter(1.0)})` starts from K in 1930.
+    """
+
+    def __init__(
+        self,
+        level: Scalar,
+        multiples: Mapping[int, Scalar],
+        *,
+        units: _Units = "numbers",
+        deviations: Deviations | None = None,
+    ) -> None:
+        super().__init__(level, units=units, deviations=deviations)
+        self._knots = scalars_by_label(multiples, "PiecewiseLinear capacity", "year")
+
+    def _multiples(self, layout: Layout, years: Integers, role: str) -> Slot:
+        return layout.interpolated(self._knots, years, f"{role}_multiple", _MULTIPLE)
+
+
+class DoubleLogistic(Constant):
+    """K moves from `level` towards `peak` times that, and back, along `selectivity.DoubleLogistic` in years."""
+
+    def __init__(
+        self,
+        level: Scalar,
+        *,
+        peak: Scalar,
+        midpoint: Scalar,
+        width: Scalar,
+        plateau: Scalar,
+        fall_width: Scalar,
+        units: _Units = "numbers",
+        deviations: Deviations | None = None,
+    ) -> None:
+        super().__init__(level, units=units, deviations=deviations)
+        self.peak = scalar(peak, "DoubleLogistic capacity, peak")
+        self._dome = _Dome(midpoint, width, plateau=plateau, fall_width=fall_width)
+
+    def _multiples(self, layout: Layout, years: Integers, role: str) -> Slot:
+        change = layout.affine(1, [Term(layout.scalar(self.peak, f"{role}.peak", _MULTIPLE), 0, 0)], -1.0)
+        dome = self._dome._curve(layout, years * 1.0, role, lambda position: position)
+        return layout.affine(
+            years.size, [Term(layout.product(dome, change), *np.indices((1, years.size))[[1, 1]])], 1.0
+        )
+
+
+def _checked(given: object, place: str) -> Constant:
+    try:
+        return given if isinstance(given, Constant) else Constant(given)  # type: ignore[arg-type]
+    except InputError:
+        raise InputError(f"{place}: expected a number, a Parameter or one of popdyn.capacity") from None

@@ -1,0 +1,77 @@
+# Likelihoods of counts in chosen cells. Only cells with a count, and each sample's total, need a prediction.
+
+from libc.math cimport lgamma
+from views cimport Indices, Pack, Port, Vector, pack_log_for_sum, pack_reciprocal, sum_lanes
+
+
+cdef class WeightedLogs(Stage):
+    """out = offset + sum(weights ln x), x not negative. A multinomial weights cells by -count and totals by their sum."""
+
+    cdef Port x, out
+    cdef Vector weights
+    cdef double offset
+
+    def __init__(self, *, x, out, weights, offset):
+        self.weights = self.vector(weights, ANY_SIZE)
+        self.x, self.out, self.offset = self.port(x, self.weights.size), self.port(out, 1), offset
+
+    cdef void forward(self) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef Vector x = self.x.value, weights = self.weights.slice(0, x.size)
+        cdef Pack partial = 0.0, floor = NEGLIGIBLE
+        for k in range(x.packs()):
+            partial = partial + weights.get(k) * pack_log_for_sum(x.get(k) + floor)
+        self.out.value[0] = self.offset + sum_lanes(partial)
+
+    cdef void reverse(self) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef Vector x = self.x.value, weights = self.weights.slice(0, x.size), adjoint = self.x.adjoint.slice(0, x.size)
+        cdef Pack seed = self.out.adjoint[0], floor = NEGLIGIBLE
+        for k in range(x.packs()):
+            adjoint.add(k, seed * weights.get(k) * pack_reciprocal(x.get(k) + floor))
+
+
+cdef class DirichletMultinomial(Stage):
+    """Minus the log density, less its multinomial coefficient. Sample i has cells first_cell[i] to first_cell[i + 1].
+
+    Its last cell holds the total, of both x and counts (n). With alpha = theta n x / (total of x), each other cell adds
+    lnGamma(alpha) - lnGamma(alpha + count), and the last adds the negative of that.
+    """
+
+    cdef Port x, theta, out
+    cdef Vector counts
+    cdef Indices first_cell
+
+    def __init__(self, *, x, theta, out, counts, first_cell):
+        self.counts = self.vector(counts, ANY_SIZE)
+        self.x, self.theta, self.out = self.port(x, self.counts.size), self.port(theta, 1), self.port(out, 1)
+        self.first_cell = self.indices(first_cell, ANY_SIZE, self.counts.size + 1)
+        if len(first_cell) < 2 or np.diff(first_cell).min() < 1:
+            raise ValueError("each sample needs a cell for its total")
+
+    cdef void forward(self) noexcept nogil:
+        cdef Py_ssize_t i, j, last
+        cdef double scale, alpha, score = 0.0
+        for i in range(self.first_cell.size - 1):
+            last = self.first_cell[i + 1] - 1
+            scale = self.theta.value[0] * self.counts[last] / (self.x.value[last] + NEGLIGIBLE)
+            for j in range(self.first_cell[i], last + 1):
+                alpha = scale * (self.x.value[j] + NEGLIGIBLE)
+                score += (-1.0 if j == last else 1.0) * (lgamma(alpha) - lgamma(alpha + self.counts[j]))
+        self.out.value[0] = score
+
+    cdef void reverse(self) noexcept nogil:
+        cdef Py_ssize_t i, j, last
+        cdef double scale, alpha, by_log_alpha, x, x_total
+        for i in range(self.first_cell.size - 1):
+            last = self.first_cell[i + 1] - 1
+            x_total = self.x.value[last] + NEGLIGIBLE
+            scale = self.theta.value[0] * self.counts[last] / x_total
+            for j in range(self.first_cell[i], last + 1):
+                x = self.x.value[j] + NEGLIGIBLE
+                alpha = scale * x
+                by_log_alpha = self.out.adjoint[0] * alpha * (digamma(alpha) - digamma(alpha + self.counts[j]))
+                self.theta.adjoint[0] += (-1.0 if j == last else 1.0) * by_log_alpha / self.theta.value[0]
+                if j < last:
+                    self.x.adjoint[j] += by_log_alpha / x
+                    self.x.adjoint[last] -= by_log_alpha / x_total

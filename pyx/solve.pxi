@@ -1,0 +1,96 @@
+# A value defined by an equation or by a maximum, differentiated by the implicit function theorem.
+
+from libcpp.vector cimport vector
+from views cimport Port, Vector
+
+cdef double HESSIAN_STEP = 1e-5
+
+
+cdef class Solve(Stage):
+    """out = f(x, inputs), where `program` is f of the point (x, inputs) and x is found between `first` and `last`.
+
+    Going from `first`, x is where f[0] first stops being negative or, if `maximise`, first stops rising; f[0] must then
+    be positive. It is looked for in `steps` equal steps, and is that end of the range if it lies beyond either.
+
+    With h = 0 the condition (f[0], or its slope in x), dx / d inputs = -(dh / d inputs) / (dh / dx). For a maximum these
+    are a row of the Hessian of f[0], which comes from central differences of its exact gradient.
+    """
+
+    cdef Program program
+    cdef vector[Port] inputs
+    cdef Port out
+    cdef Vector point, gradient, condition, other
+    cdef double first, last, before
+    cdef Py_ssize_t steps
+    cdef bint maximise, is_inside
+
+    def __init__(self, *, inputs, out, program, first, last, steps, maximise):
+        self.program = <Program?> program
+        self.out = self.port(out, self.program.target.value.size)
+        for binding in inputs:
+            self.inputs.push_back(self.port(binding, ANY_SIZE))
+        size = 1 + sum(binding.value.size for binding in inputs)
+        if size != self.program.point.value.size or steps < 1:
+            raise ValueError("the inputs do not match the program, or there are no steps")
+        self.point, self.gradient = self.scratch(1, size).flat(), self.scratch(1, size).flat()
+        self.condition, self.other = self.scratch(1, size).flat(), self.scratch(1, size).flat()
+        self.first, self.last, self.steps, self.maximise = first, last, steps, maximise
+
+    cdef bint is_short(self, double x) noexcept nogil:
+        """Whether the solution lies further on than x."""
+        self.point[0] = x
+        self.program.evaluate(self.point)
+        cdef double value = self.program.target.value[0]
+        if not self.maximise:
+            return value < 0.0
+        self.program.differentiate(0, self.gradient)
+        # Past a collapse the curve may creep up again, but from far below.
+        if self.gradient[0] * (self.last - self.first) <= 0.0 or not value > 0.5 * self.before:
+            return False
+        self.before = value
+        return True
+
+    cdef void forward(self) noexcept nogil:
+        cdef Py_ssize_t step, start = 1
+        cdef size_t j
+        cdef double near = self.first, past = self.first, middle
+        for j in range(self.inputs.size()):
+            copy(self.point.slice(start, self.inputs[j].value.size), self.inputs[j].value)
+            start += self.inputs[j].value.size
+        self.before, self.is_inside = 0.0, False
+        for step in range(self.steps + 1):
+            past = self.first + (self.last - self.first) * step / self.steps
+            if not self.is_short(past):
+                self.is_inside = step > 0
+                break
+            near = past
+        for _ in range(56 * self.is_inside):
+            middle = 0.5 * (near + past)
+            if self.is_short(middle):
+                near = middle
+            else:
+                past = middle
+        self.point[0] = near
+        self.program.evaluate(self.point)
+        copy(self.out.value, self.program.target.value)
+
+    cdef void reverse(self) noexcept nogil:
+        cdef Py_ssize_t start = 1
+        cdef size_t j
+        cdef double x = self.point[0]
+        if self.is_inside and self.maximise:
+            self.slope_at(x + HESSIAN_STEP, self.condition)
+            self.slope_at(x - HESSIAN_STEP, self.other)
+            add_scaled(self.condition, -1.0, self.other)
+        self.slope_at(x, self.other if self.maximise else self.condition)
+        self.program.pull_back(self.out.adjoint, self.gradient)
+        if self.is_inside:
+            add_scaled(self.gradient, -self.gradient[0] / self.condition[0], self.condition)
+        for j in range(self.inputs.size()):
+            add_scaled(self.inputs[j].adjoint, 1.0, self.gradient.slice(start, self.inputs[j].value.size))
+            start += self.inputs[j].value.size
+
+    cdef void slope_at(self, double x, Vector gradient) noexcept nogil:
+        self.point[0] = x
+        self.program.evaluate(self.point)
+        self.program.differentiate(0, gradient)
