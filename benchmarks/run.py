@@ -1,6 +1,6 @@
 """Times popdyn beside the same models in TMB and JAX, after checking that they agree.
 
-    python benchmarks/run.py [--case NAME] [--out DIR] [--rounds N]
+    python benchmarks/run.py [--case NAME] [--out DIR] [--rounds N] [--slow-fits]
 
 Stages: value (popdyn alone); gradient (value and gradient at a new point); fit (minimum and standard errors).
 Building, compiling and taping are not timed. A peer that is not installed is skipped.
@@ -28,6 +28,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("--case", choices=CASES, help="run this case alone")
     parser.add_argument("--out", type=Path, default=Path("output/benchmarks"), help="folder for results.csv")
     parser.add_argument("--rounds", type=int, default=31, help="how often each tool is timed (default: %(default)s)")
+    parser.add_argument("--slow-fits", action="store_true", help="also time the fits that take many minutes")
     arguments = parser.parse_args(argv)
     if arguments.rounds < 1:
         parser.error("--rounds must be at least 1")
@@ -44,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     results = []
     for name in [arguments.case] if arguments.case else CASES:
         try:
-            results.append(measure(CASES[name], peers, arguments.rounds))
+            results.append(measure(CASES[name], peers, arguments.rounds, slow_fits=arguments.slow_fits))
         except BenchmarkError as error:
             sys.exit(f"error: {error}")
         print(f"\n{case_summary(results[-1])}", flush=True)

@@ -17,8 +17,9 @@ from harness.tools import Peer, start_popdyn
 _BATCH_SECONDS = 0.05
 
 
-def measure(case: Case, peers: Sequence[Peer], rounds: int) -> pd.DataFrame:
-    """One row for each stage and tool."""
+def measure(case: Case, peers: Sequence[Peer], rounds: int, *, slow_fits: bool = False) -> pd.DataFrame:
+    """One row for each stage and tool. A case with a slow fit has that stage only with `slow_fits`."""
+    fits = slow_fits or not case.slow_fit
     model = case.model()
     objective = model.objective()
     with ExitStack() as stack:
@@ -28,12 +29,10 @@ def measure(case: Case, peers: Sequence[Peer], rounds: int) -> pd.DataFrame:
         for peer in peers:
             workers.append(stack.enter_context(closing(peer.start(case, inputs))))
             check_gradients(case, objective, workers[0], workers[-1])
-        minima = check_fits(case, objective, workers)
-        stages = [
-            _time_stage("value", workers[:1], rounds),
-            _time_stage("gradient", workers, rounds),
-            _time_stage("fit", workers, min(rounds, case.fit_rounds or rounds)),
-        ]
+        minima = check_fits(case, objective, workers) if fits else {}
+        stages = [_time_stage("value", workers[:1], rounds), _time_stage("gradient", workers, rounds)]
+        if fits:
+            stages.append(_time_stage("fit", workers, min(rounds, case.fit_rounds or rounds)))
         rows = pd.concat(stages, ignore_index=True)
         rows.insert(0, "case", case.name)
         return rows.assign(

@@ -31,6 +31,8 @@ def case_summary(rows: pd.DataFrame) -> str:
     for stage, peers in rows[rows["tool"] != "popdyn"].groupby("stage", sort=False):
         faster = peers.loc[peers["seconds"].idxmin()]
         lines.append(f"{stage}: the faster peer, {faster['tool']}, takes {faster['ratio_to_popdyn']:.2f} times as long")
+    if "fit" not in rows["stage"].to_numpy():
+        lines.append("fit: left out, because it is slow; --slow-fits includes it")
     return "\n".join([*lines, "; ".join(rows["version"].unique())])
 
 

@@ -3,6 +3,7 @@
 import runpy
 import sys
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 
 import jax
@@ -15,6 +16,8 @@ from harness.workers.serving import seconds_per_call, serve
 
 Traced = Callable[[jax.Array], jax.Array]
 Compiled = Callable[[np.ndarray], np.ndarray]
+
+_MOST_COLUMNS_AT_ONCE = 256
 
 
 def in_one_kernel(function: Traced) -> Traced:
@@ -49,6 +52,14 @@ def fastest(function: Traced, points: np.ndarray) -> Compiled:
     return variants[np.median(seconds, axis=0).argmin()]
 
 
+def compile_hessian(objective: Traced, points: np.ndarray) -> Compiled:
+    """A large one goes column by column, since all at once would hold a copy of every array for each column."""
+    if points.shape[1] <= _MOST_COLUMNS_AT_ONCE:
+        return fastest(jax.hessian(objective), points)
+    by_column = jax.jit(lambda x: jax.lax.map(jax.linearize(jax.grad(objective), x)[1], jnp.eye(x.size)))
+    return lambda x: np.asarray(by_column(x))
+
+
 def main(inputs: Path, source: str) -> None:
     jax.config.update("jax_enable_x64", True)
     jax.config.update("jax_cpu_enable_async_dispatch", False)
@@ -57,13 +68,15 @@ def main(inputs: Path, source: str) -> None:
     points, lower, upper = problem["points"], problem["lower"], problem["upper"]
     # One result crosses to NumPy faster than two.
     value_then_gradient = fastest(lambda x: jnp.append(*jax.value_and_grad(objective)(x)), points)
-    hessian = fastest(jax.hessian(objective), points)
+    # Compiled by the fit that is checked, which is not timed.
+    compiled_hessian = cache(lambda: compile_hessian(objective, points))
 
     def evaluate(x: np.ndarray) -> tuple[float, np.ndarray]:
         both = value_then_gradient(x)
         return both[0], both[1:]
 
     def solve() -> tuple[np.ndarray, np.ndarray]:
+        hessian = compiled_hessian()
         # Scaled to unit curvature at the start, as popdyn does, L-BFGS-B takes far fewer steps.
         scale = np.sqrt(np.maximum(np.abs(np.diag(hessian(points[0]))), 1))
 

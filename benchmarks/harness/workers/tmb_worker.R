@@ -19,8 +19,7 @@ problem <- read_arrays("problem.txt")
 points <- lapply(seq_len(nrow(problem$points)), function(row) problem$points[row, ])
 template <- dyn.load(arguments[2])
 model <- TMB::MakeADFun(read_arrays("data.txt"), list(x = points[[1]]), DLL = template[["name"]], silent = TRUE)
-hessian <- function(x) model$he(x, atomic = TRUE)  # from a tape of the gradient
-invisible(hessian(points[[1]]))  # records that tape, so that no fit pays for it
+hessian <- function(x) model$he(x, atomic = TRUE)  # from a tape of the gradient, which the first call records
 
 # TMB writes the tape as C++ and compiles it to tmp.so. That is slow, so keep it beside the template, by data.
 compile_tape <- function(tape) {
@@ -40,7 +39,10 @@ compile_tape <- function(tape) {
   }
 }
 compiles_tape <- as.logical(arguments[3]) && .Platform$OS.type == "unix"
-if (compiles_tape) invisible(compile_tape(model$env$ADFun))
+if (compiles_tape) {
+  hessian(points[[1]])  # its tape is made from the objective's, so before that is compiled
+  invisible(compile_tape(model$env$ADFun))
+}
 
 # What model$fn and model$gr call, without their bookkeeping in R, which is a large share of a small model's time.
 # TMBad skips the forward sweep of a gradient at the point of the last value.
