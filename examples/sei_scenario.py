@@ -54,7 +54,7 @@ def sei_model(
     """Every parameter but the fixed resilience starts at its true value, and the observations are placeholders.
 
     Args:
-        density_dependent_mortality: The share of the adult mortality that an empty sea would remove; estimated if not 0.
+        density_dependent_mortality: The share of adult mortality that an empty sea would remove; estimated if not 0.
         recruitment_step: Multiplies recruitment from 1977 on.
         sample_size_factor: Multiplies the research catches from 2017 on, all of which are aged.
         bias_correction: Include the terms in sd^2 / 2 of the paper's lognormal likelihoods.
@@ -79,7 +79,7 @@ def sei_model(
         weight=growth.MassAtLength(0.0066, 3),  # tonnes
         maturity=selectivity.Logistic(8, 3),
         recruitment=recruitment.ReversedLogistic(resilience, msyl=0.6, deviations=step),
-        capacity=capacity.Constant(bounded("K", 1e6, 5.5e5, 1.5e6), units="biomass"),
+        capacity=capacity.Constant(bounded("K", 8e5, 5.5e5, 1.5e6), units="biomass"),
     )
     dome = selectivity.DoubleLogistic(
         bounded("commercial_50", 7, 3, 15),

@@ -2,7 +2,7 @@
 
 from libc.math cimport log, pow
 from libcpp.vector cimport vector
-from views cimport Matrix, MatrixPort, Pack, Port, Vector, sum_lanes
+from views cimport Matrix, MatrixPort, Port, Vector
 
 
 cdef class AgeProjection(Rowwise):
@@ -33,7 +33,7 @@ cdef class AgeProjection(Rowwise):
     def __init__(
         self, *, initial, survival, relief, exponent, maturity, spawning_weight, density_weights, multiplier,
         spawner_scale, density_scale, earlier, shape, selectivities, weights, wanted,
-        numbers, spawners, density, recruits, rates, exposed, takes, solved, seasons, lag, form, by_spawners,
+        numbers, spawners, density, recruits, rates, caught, exposed, takes, solved, seasons, lag, form, by_spawners,
     ):
         self.initial = self.matrix_port(initial, ANY_SIZE, ANY_SIZE)
         sexes, ages = initial.value.shape
@@ -55,8 +55,8 @@ cdef class AgeProjection(Rowwise):
         self.earlier, self.shape = self.port(earlier, 2), self.port(shape, 2)
         self.numbers = self.matrix_port(numbers, (years * seasons + 1) * sexes, ages)
         self.harvest = PulseHarvest(
-            selectivities=selectivities, weights=weights, wanted=wanted, rates=rates, exposed=exposed, takes=takes,
-            solved=solved, steps=years * seasons, sexes=sexes, ages=ages,
+            selectivities=selectivities, weights=weights, wanted=wanted, rates=rates, caught=caught, exposed=exposed,
+            takes=takes, solved=solved, steps=years * seasons, sexes=sexes, ages=ages,
         )
         self.responses.resize(years)
         self.kept = self.scratch(self.harvest.asked.rows, ages)
@@ -81,10 +81,12 @@ cdef class AgeProjection(Rowwise):
                 self.harvest.ask(step, self.numbers.value)
             for sex in range(self.sexes):
                 self.survive(y, step, sex)
+            self.harvest.tally(step)
 
     cdef void reverse_row(self, Py_ssize_t y) noexcept nogil:
         cdef Py_ssize_t step, sex
         for step in range((y + 1) * self.seasons - 1, y * self.seasons - 1, -1):
+            self.harvest.reverse_tally(step)
             for sex in range(self.sexes):
                 self.reverse_survival(y, step, sex)
             if self.harvest.is_fished(step):
@@ -105,30 +107,29 @@ cdef class AgeProjection(Rowwise):
         return row_or_only(table, row).slice(self.lag == 0, self.ages - (self.lag == 0))
 
     cdef inline void measure(self, Py_ssize_t y) noexcept nogil:
-        cdef Py_ssize_t k, sex, row = y * self.seasons * self.sexes
+        cdef Py_ssize_t sex, row = y * self.seasons * self.sexes
         cdef Vector numbers = self.counted(self.numbers.value, row), maturity = self.counted(self.maturity.value, y)
         cdef Vector weight = self.counted(self.spawning_weight.value, y)
-        cdef Pack partial = 0.0
         cdef double present = 0.0
-        for k in range(numbers.packs()):
-            partial = partial + maturity.get(k) * weight.get(k) * numbers.get(k)
-        self.spawners.value[y] = sum_lanes(partial)
+        self.spawners.value[y] = triple_dot(maturity, weight, numbers)
         for sex in range(self.sexes):
-            present += dot(self.counted(self.numbers.value, row + sex), self.counted(self.density_weights[sex].value, y))
+            present += dot(
+                self.counted(self.numbers.value, row + sex), self.counted(self.density_weights[sex].value, y)
+            )
         self.density.value[y] = present * self.density_scale.value[y]
 
     cdef inline void reverse_measures(self, Py_ssize_t y) noexcept nogil:
-        cdef Py_ssize_t k, sex, row = y * self.seasons * self.sexes
+        cdef Py_ssize_t sex, row = y * self.seasons * self.sexes
         cdef Vector numbers = self.counted(self.numbers.value, row), maturity = self.counted(self.maturity.value, y)
-        cdef Vector weight = self.counted(self.spawning_weight.value, y), adjoint = self.counted(self.numbers.adjoint, row)
-        cdef Pack seed = self.spawners.adjoint[y]
-        cdef double pull = self.density.adjoint[y] * self.density_scale.value[y]
+        cdef Vector weight = self.counted(self.spawning_weight.value, y)
+        cdef Vector adjoint = self.counted(self.numbers.adjoint, row)
+        cdef double seed = self.spawners.adjoint[y], pull = self.density.adjoint[y] * self.density_scale.value[y]
         cdef MatrixPort weights
-        for k in range(numbers.packs()):
-            adjoint.add(k, seed * maturity.get(k) * weight.get(k))
-        for k in range(numbers.packs() * (self.maturity.active or self.spawning_weight.active)):
-            self.counted(self.maturity.adjoint, y).add(k, seed * weight.get(k) * numbers.get(k))
-            self.counted(self.spawning_weight.adjoint, y).add(k, seed * maturity.get(k) * numbers.get(k))
+        add_scaled_product(adjoint, seed, maturity, weight)
+        if self.maturity.active:
+            add_scaled_product(self.counted(self.maturity.adjoint, y), seed, weight, numbers)
+        if self.spawning_weight.active:
+            add_scaled_product(self.counted(self.spawning_weight.adjoint, y), seed, maturity, numbers)
         self.density_scale.adjoint[y] += self.density.adjoint[y] * self.density.value[y] / self.density_scale.value[y]
         for sex in range(self.sexes * (pull != 0.0)):
             weights = self.density_weights[sex]

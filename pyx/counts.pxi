@@ -5,7 +5,7 @@ from views cimport Indices, Pack, Port, Vector, pack_log_for_sum, pack_reciproca
 
 
 cdef class WeightedLogs(Stage):
-    """out = offset + sum(weights ln x), x not negative. A multinomial weights cells by -count and totals by their sum."""
+    """out = offset + sum(weights ln x), x not negative. A multinomial weights cells by -count, totals by their sum."""
 
     cdef Port x, out
     cdef Vector weights

@@ -5,7 +5,8 @@ from views cimport MatrixPort, Pack, Port, Vector, pack_exp, pack_log, sum_lanes
 
 
 cdef class MeanLength(Rowwise):
-    """L[y, a] = l_inf - (l_inf - L[y - 1, a - 1]) exp(-k[y]); in year 0, and at the first age, l_inf (1 - exp(-k[y] (age - t0))).
+    """L[y, a] = l_inf - (l_inf - L[y - 1, a - 1]) exp(-k[y]); in year 0, and at the first age,
+    l_inf (1 - exp(-k[y] (age - t0))).
 
     k[y] = rates[y] exp(strength (1 - x)), where x is density[y - lag], or 1 before the first year.
     """

@@ -1,6 +1,6 @@
 # Products of chosen rows of tables. They compute the cells that are observed, and no others.
 
-from views cimport Indices, Matrix, MatrixPort, Pack, Port, Vector
+from views cimport Indices, Matrix, MatrixPort, Pack, Port, Vector, sum_lanes
 
 
 cdef class Product(Stage):
@@ -67,36 +67,48 @@ cdef class TripleDots(Stage):
         self.both = self.scratch(1, self.a.value.columns).flat()
 
     cdef void forward(self) noexcept nogil:
-        cdef Py_ssize_t i, j
+        cdef Py_ssize_t i, j, k, last
         cdef Matrix c = self.c.value
         cdef Vector both = self.both.slice(0, c.columns), out = self.out.value
-        cdef Indices c_rows = self.c_rows
+        cdef Indices rows = self.c_rows
+        cdef Pack x, first, second, third, fourth
         for i in range(self.a_rows.size):
             multiply(both, self.a.value[self.a_rows[i]], self.b.value[self.b_rows[i]])
-            for j in range(self.first_cell[i], self.first_cell[i + 1]):
-                out[j] = dot(both, c[c_rows[j]])
+            j, last = self.first_cell[i], self.first_cell[i + 1]
+            while j + 4 <= last:  # four sums at a time, so that one addition need not wait for another
+                first, second, third, fourth = 0.0, 0.0, 0.0, 0.0
+                for k in range(both.packs()):
+                    x = both.get(k)
+                    first, second = first + x * c[rows[j]].get(k), second + x * c[rows[j + 1]].get(k)
+                    third, fourth = third + x * c[rows[j + 2]].get(k), fourth + x * c[rows[j + 3]].get(k)
+                out[j], out[j + 1] = sum_lanes(first), sum_lanes(second)
+                out[j + 2], out[j + 3] = sum_lanes(third), sum_lanes(fourth)
+                j += 4
+            for j in range(j, last):
+                out[j] = dot(both, c[rows[j]])
 
     cdef void reverse(self) noexcept nogil:
-        cdef Py_ssize_t i, j, k, first, last
+        cdef Py_ssize_t i, j, k, last
         cdef Matrix c = self.c.value
         cdef Vector a, b, both = self.both.slice(0, c.columns), seed = self.out.adjoint
-        cdef Indices c_rows = self.c_rows
-        cdef Pack even, odd
+        cdef Indices rows = self.c_rows
+        cdef Pack pair
         for i in range(self.a_rows.size):
             a, b = self.a.value[self.a_rows[i]], self.b.value[self.b_rows[i]]
-            first, last = self.first_cell[i], self.first_cell[i + 1]
+            last = self.first_cell[i + 1]
             if self.c.active:
                 multiply(both, a, b)
-                for j in range(first, last):
-                    add_scaled(self.c.adjoint[c_rows[j]], seed[j], both)
-            for k in range(both.packs()):
-                even, odd = 0.0, 0.0  # two sums, so that one addition need not wait for the last
-                for j in range(first, last - 1, 2):
-                    even = even + seed[j] * c[c_rows[j]].get(k)
-                    odd = odd + seed[j + 1] * c[c_rows[j + 1]].get(k)
-                if (last - first) % 2 == 1:
-                    even = even + seed[last - 1] * c[c_rows[last - 1]].get(k)
-                both.put(k, even + odd)
+                for j in range(self.first_cell[i], last):
+                    add_scaled(self.c.adjoint[rows[j]], seed[j], both)
+            fill(both, 0.0)
+            j = self.first_cell[i]
+            while j + 4 <= last:
+                for k in range(both.packs()):
+                    pair = seed[j] * c[rows[j]].get(k) + seed[j + 1] * c[rows[j + 1]].get(k)
+                    both.add(k, pair + (seed[j + 2] * c[rows[j + 2]].get(k) + seed[j + 3] * c[rows[j + 3]].get(k)))
+                j += 4
+            for j in range(j, last):
+                add_scaled(both, seed[j], c[rows[j]])
             add_product(self.a.adjoint[self.a_rows[i]], both, b)
             if self.b.active:
                 add_product(self.b.adjoint[self.b_rows[i]], both, a)

@@ -45,25 +45,27 @@ cdef class PulseHarvest(Stage):
     """Each age is asked for the sum over fleets of rate x selectivity, of which the smooth catch rule leaves some.
 
     A fleet's catch is then rate x selectivity x exposed, where exposed = N x the share of the asked that is taken.
+    `caught` sums that, times weight, over ages and sexes.
     `wanted` holds the rates or, if `solved`, the catches, which give rate = catch / sum(selectivity weight N).
     Each row of `takes` is (step, rate, sex, table, selectivity row, weight row), in order of step.
     """
 
     cdef vector[Take] takes
     cdef Indices first_take, exposed_row
-    cdef Port wanted, rates
+    cdef Port wanted, rates, caught
     cdef MatrixPort exposed
     cdef Matrix asked, asked_adjoint
-    cdef Vector available, both
+    cdef Vector available, per_rate
     cdef bint solved
 
-    def __init__(self, *, selectivities, weights, wanted, rates, exposed, takes, solved, steps, sexes, ages):
+    def __init__(self, *, selectivities, weights, wanted, rates, caught, exposed, takes, solved, steps, sexes, ages):
         cdef Take take
         cdef vector[MatrixPort] selectivity_ports, weight_ports
         takes = np.reshape(takes, (-1, 6))
         fished = np.unique(takes[:, 0])
         self.wanted = self.port(wanted, ANY_SIZE)
         self.rates = self.port(rates, self.wanted.value.size)
+        self.caught = self.port(caught, self.wanted.value.size)
         self.exposed = self.matrix_port(exposed, fished.size * sexes, ages)
         for selectivity, weight in zip(selectivities, weights, strict=True):
             selectivity_ports.push_back(self.matrix_port(selectivity, ANY_SIZE, ages))
@@ -71,7 +73,9 @@ cdef class PulseHarvest(Stage):
         for column, limit in enumerate((steps, self.rates.value.size, sexes, len(weights))):
             self.indices(takes[:, column], ANY_SIZE, limit)
         for _, rate, sex, table, row, weight_row in takes.tolist():
-            if not (0 <= row < selectivity_ports[table].value.rows and 0 <= weight_row < weight_ports[table].value.rows):
+            if not (
+                0 <= row < selectivity_ports[table].value.rows and 0 <= weight_row < weight_ports[table].value.rows
+            ):
                 raise ValueError("a take uses a row that its table does not have")
             take.rate, take.sex = rate, sex
             take.selectivity = row_port(selectivity_ports[table], row)
@@ -82,7 +86,8 @@ cdef class PulseHarvest(Stage):
         self.first_take = self.indices(np.searchsorted(takes[:, 0], np.arange(steps + 1)), steps + 1, len(takes) + 1)
         self.exposed_row = self.indices(np.searchsorted(fished, np.arange(steps)) * sexes, steps, 2**31)
         self.asked, self.asked_adjoint = self.scratch(fished.size * sexes, ages), self.scratch(sexes, ages)
-        self.available, self.both = self.scratch(1, self.rates.value.size).flat(), self.scratch(1, ages).flat()
+        self.available = self.scratch(1, self.rates.value.size).flat()
+        self.per_rate = self.scratch(1, self.rates.value.size).flat()
         self.solved = solved
 
     cdef inline bint is_fished(self, Py_ssize_t step) noexcept nogil:
@@ -91,6 +96,38 @@ cdef class PulseHarvest(Stage):
     cdef inline double inverse_supply(self, Py_ssize_t rate) noexcept nogil:
         return 1.0 / (self.available[rate] + LEAST_SUPPLY * LEAST_SUPPLY * self.wanted.value[rate] + 1e-100)
 
+    cdef inline double selected_from(self, Py_ssize_t i, Vector numbers) noexcept nogil:
+        return triple_dot(self.takes[i].selectivity.value, self.takes[i].weight.value, numbers)
+
+    cdef inline void reverse_selected_from(self, Py_ssize_t i, Port numbers, double seed) noexcept nogil:
+        cdef Port selectivity = self.takes[i].selectivity, weight = self.takes[i].weight
+        add_scaled_product(numbers.adjoint, seed, selectivity.value, weight.value)
+        if selectivity.active:
+            add_scaled_product(selectivity.adjoint, seed, numbers.value, weight.value)
+        if weight.active:
+            add_scaled_product(weight.adjoint, seed, numbers.value, selectivity.value)
+
+    cdef void tally(self, Py_ssize_t step) noexcept nogil:
+        cdef Py_ssize_t i, r, first = self.first_take[step]
+        for i in range(first, self.first_take[step + 1]):
+            r = self.takes[i].rate
+            if i == first or r != self.takes[i - 1].rate:  # a rate's takes are neighbours
+                self.per_rate[r] = 0.0
+            self.per_rate[r] += self.selected_from(i, self.exposed.value[self.exposed_row[step] + self.takes[i].sex])
+            self.caught.value[r] = self.rates.value[r] * self.per_rate[r]
+
+    cdef void reverse_tally(self, Py_ssize_t step) noexcept nogil:
+        cdef Py_ssize_t i, r, first = self.first_take[step]
+        for i in range(first, self.first_take[step + 1]):
+            r = self.takes[i].rate
+            if i == first or r != self.takes[i - 1].rate:
+                self.rates.adjoint[r] += self.caught.adjoint[r] * self.per_rate[r]
+            self.reverse_selected_from(
+                i,
+                row_port(self.exposed, self.exposed_row[step] + self.takes[i].sex),
+                self.caught.adjoint[r] * self.rates.value[r],
+            )
+
     cdef void ask(self, Py_ssize_t step, Matrix numbers) noexcept nogil:
         cdef Py_ssize_t i, r, sexes = self.asked_adjoint.rows, row = self.exposed_row[step]
         cdef Py_ssize_t first = self.first_take[step], last = self.first_take[step + 1]
@@ -98,8 +135,7 @@ cdef class PulseHarvest(Stage):
             for i in range(first, last):
                 self.available[self.takes[i].rate] = 0.0
             for i in range(first, last):
-                multiply(self.both, self.takes[i].selectivity.value, self.takes[i].weight.value)
-                self.available[self.takes[i].rate] += dot(self.both, numbers[step * sexes + self.takes[i].sex])
+                self.available[self.takes[i].rate] += self.selected_from(i, numbers[step * sexes + self.takes[i].sex])
         for i in range(sexes):
             fill(self.asked[row + i], 0.0)
         for i in range(first, last):
@@ -111,7 +147,6 @@ cdef class PulseHarvest(Stage):
         cdef Py_ssize_t i, r, sexes = self.asked_adjoint.rows
         cdef Py_ssize_t first = self.first_take[step], last = self.first_take[step + 1]
         cdef Take take
-        cdef Port present
         cdef double inverse
         for i in range(first, last):
             take = self.takes[i]
@@ -121,21 +156,19 @@ cdef class PulseHarvest(Stage):
         for i in range(first, last):
             take, r = self.takes[i], self.takes[i].rate
             inverse = self.inverse_supply(r) if self.solved else 1.0
-            if i == first or r != self.takes[i - 1].rate:  # a rate's takes are neighbours
+            if i == first or r != self.takes[i - 1].rate:
                 self.wanted.adjoint[r] += self.rates.adjoint[r] * inverse
             if self.solved:
-                present = row_port(numbers, step * sexes + take.sex)
-                fill(self.both, 0.0)
-                add_scaled(self.both, -self.rates.adjoint[r] * self.rates.value[r] * inverse, take.weight.value)
-                add_product(present.adjoint, self.both, take.selectivity.value)
-                add_product(take.selectivity.adjoint, self.both, present.value)
-                if take.weight.active:
-                    multiply(self.both, take.selectivity.value, present.value)
-                    add_scaled(take.weight.adjoint, -self.rates.adjoint[r] * self.rates.value[r] * inverse, self.both)
+                self.reverse_selected_from(
+                    i,
+                    row_port(numbers, step * sexes + take.sex),
+                    -self.rates.adjoint[r] * self.rates.value[r] * inverse,
+                )
 
     cdef void take(self, Py_ssize_t step, Py_ssize_t sex, Vector present, Vector kept) noexcept nogil:
         cdef Py_ssize_t k, row = self.exposed_row[step] + sex
-        cdef Vector asked = self.asked[row].slice(0, present.size), exposed = self.exposed.value[row].slice(0, present.size)
+        cdef Vector asked = self.asked[row].slice(0, present.size)
+        cdef Vector exposed = self.exposed.value[row].slice(0, present.size)
         cdef Pulse pulse
         for k in range(present.packs()):
             pulse = pulse_of(asked.get(k))

@@ -9,20 +9,21 @@ cdef double HESSIAN_STEP = 1e-5
 cdef class Solve(Stage):
     """out = f(x, inputs), where `program` is f of the point (x, inputs) and x is found between `first` and `last`.
 
-    Going from `first`, x is where f[0] first stops being negative or, if `maximise`, first stops rising; f[0] must then
-    be positive. It is looked for in `steps` equal steps, and is that end of the range if it lies beyond either.
+    Going from `first`, x is where f[0] first stops being negative or, if `maximise`, first stops rising.
+    It is looked for in `steps` equal steps. If it lies beyond an end of the range, it is that end;
+    but with no root by `last`, such as the density of a stock that collapses, `out` is zero.
 
-    With h = 0 the condition (f[0], or its slope in x), dx / d inputs = -(dh / d inputs) / (dh / dx). For a maximum these
-    are a row of the Hessian of f[0], which comes from central differences of its exact gradient.
+    With h = 0 the condition (f[0], or its slope in x), dx / d inputs = -(dh / d inputs) / (dh / dx). For a maximum
+    these are a row of the Hessian of f[0], which comes from central differences of its exact gradient.
     """
 
     cdef Program program
     cdef vector[Port] inputs
     cdef Port out
     cdef Vector point, gradient, condition, other
-    cdef double first, last, before
+    cdef double first, last
     cdef Py_ssize_t steps
-    cdef bint maximise, is_inside
+    cdef bint maximise, is_inside, is_empty
 
     def __init__(self, *, inputs, out, program, first, last, steps, maximise):
         self.program = <Program?> program
@@ -40,15 +41,10 @@ cdef class Solve(Stage):
         """Whether the solution lies further on than x."""
         self.point[0] = x
         self.program.evaluate(self.point)
-        cdef double value = self.program.target.value[0]
         if not self.maximise:
-            return value < 0.0
+            return self.program.target.value[0] < 0.0
         self.program.differentiate(0, self.gradient)
-        # Past a collapse the curve may creep up again, but from far below.
-        if self.gradient[0] * (self.last - self.first) <= 0.0 or not value > 0.5 * self.before:
-            return False
-        self.before = value
-        return True
+        return self.gradient[0] * (self.last - self.first) > 0.0
 
     cdef void forward(self) noexcept nogil:
         cdef Py_ssize_t step, start = 1
@@ -57,11 +53,11 @@ cdef class Solve(Stage):
         for j in range(self.inputs.size()):
             copy(self.point.slice(start, self.inputs[j].value.size), self.inputs[j].value)
             start += self.inputs[j].value.size
-        self.before, self.is_inside = 0.0, False
+        self.is_inside, self.is_empty = False, not self.maximise
         for step in range(self.steps + 1):
             past = self.first + (self.last - self.first) * step / self.steps
             if not self.is_short(past):
-                self.is_inside = step > 0
+                self.is_inside, self.is_empty = step > 0, False
                 break
             near = past
         for _ in range(56 * self.is_inside):
@@ -73,11 +69,15 @@ cdef class Solve(Stage):
         self.point[0] = near
         self.program.evaluate(self.point)
         copy(self.out.value, self.program.target.value)
+        if self.is_empty:
+            fill(self.out.value, 0.0)
 
     cdef void reverse(self) noexcept nogil:
         cdef Py_ssize_t start = 1
         cdef size_t j
         cdef double x = self.point[0]
+        if self.is_empty:
+            return
         if self.is_inside and self.maximise:
             self.slope_at(x + HESSIAN_STEP, self.condition)
             self.slope_at(x - HESSIAN_STEP, self.other)

@@ -1,37 +1,72 @@
-# Whole-vector operations that many kernels share.
+# Whole-vector operations that many kernels share. The first argument gives the length.
+#
+# The busiest do the whole packs first, where the compiler can see that no lane needs masking, and then the tail.
 
 from views cimport Pack, Vector, pack_exp, sum_lanes
 
 
 cdef inline void fill(Vector out, double value) noexcept nogil:
-    cdef Py_ssize_t k
-    for k in range(out.packs()):
-        out.put(k, value)
+    cdef Py_ssize_t k, whole = out.whole_packs()
+    for k in range(whole):
+        out.whole(k).put(0, value)
+    if whole < out.packs():
+        out.tail(out.size).put(0, value)
 
 
 cdef inline void copy(Vector out, Vector x) noexcept nogil:
-    cdef Py_ssize_t k
-    for k in range(out.packs()):
-        out.put(k, x.get(k))
+    cdef Py_ssize_t k, whole = out.whole_packs()
+    for k in range(whole):
+        out.whole(k).put(0, x.whole(k).get(0))
+    if whole < out.packs():
+        out.tail(out.size).put(0, x.tail(out.size).get(0))
 
 
 cdef inline void add_scaled(Vector out, double scale, Vector x) noexcept nogil:
-    """out += scale x"""
-    cdef Py_ssize_t k
-    for k in range(out.packs()):
-        out.add(k, scale * x.get(k))
-
-
-cdef inline void add_product(Vector out, Vector x, Vector y) noexcept nogil:
-    cdef Py_ssize_t k
-    for k in range(out.packs()):
-        out.add(k, x.get(k) * y.get(k))
+    cdef Py_ssize_t k, whole = out.whole_packs()
+    for k in range(whole):
+        out.whole(k).add(0, scale * x.whole(k).get(0))
+    if whole < out.packs():
+        out.tail(out.size).add(0, scale * x.tail(out.size).get(0))
 
 
 cdef inline void multiply(Vector out, Vector x, Vector y) noexcept nogil:
-    cdef Py_ssize_t k
-    for k in range(out.packs()):
-        out.put(k, x.get(k) * y.get(k))
+    cdef Py_ssize_t k, whole = out.whole_packs()
+    for k in range(whole):
+        out.whole(k).put(0, x.whole(k).get(0) * y.whole(k).get(0))
+    if whole < out.packs():
+        out.tail(out.size).put(0, x.tail(out.size).get(0) * y.tail(out.size).get(0))
+
+
+cdef inline void add_scaled_product(Vector out, double scale, Vector x, Vector y) noexcept nogil:
+    cdef Py_ssize_t k, whole = out.whole_packs()
+    for k in range(whole):
+        out.whole(k).add(0, scale * x.whole(k).get(0) * y.whole(k).get(0))
+    if whole < out.packs():
+        out.tail(out.size).add(0, scale * x.tail(out.size).get(0) * y.tail(out.size).get(0))
+
+
+cdef inline double dot(Vector x, Vector y) noexcept nogil:
+    cdef Py_ssize_t k, whole = x.whole_packs()
+    cdef Pack partial = 0.0
+    for k in range(whole):
+        partial = partial + x.whole(k).get(0) * y.whole(k).get(0)
+    if whole < x.packs():
+        partial = partial + x.tail(x.size).get(0) * y.tail(x.size).get(0)
+    return sum_lanes(partial)
+
+
+cdef inline double triple_dot(Vector x, Vector y, Vector z) noexcept nogil:
+    cdef Py_ssize_t k, whole = x.whole_packs()
+    cdef Pack partial = 0.0
+    for k in range(whole):
+        partial = partial + x.whole(k).get(0) * y.whole(k).get(0) * z.whole(k).get(0)
+    if whole < x.packs():
+        partial = partial + x.tail(x.size).get(0) * y.tail(x.size).get(0) * z.tail(x.size).get(0)
+    return sum_lanes(partial)
+
+
+cdef inline void add_product(Vector out, Vector x, Vector y) noexcept nogil:
+    add_scaled_product(out, 1.0, x, y)
 
 
 cdef inline void exp_scaled(Vector out, double scale, Vector x) noexcept nogil:
@@ -46,12 +81,4 @@ cdef inline double total(Vector x) noexcept nogil:
     cdef Pack partial = 0.0
     for k in range(x.packs()):
         partial = partial + x.get(k)
-    return sum_lanes(partial)
-
-
-cdef inline double dot(Vector x, Vector y) noexcept nogil:
-    cdef Py_ssize_t k
-    cdef Pack partial = 0.0
-    for k in range(x.packs()):
-        partial = partial + x.get(k) * y.get(k)
     return sum_lanes(partial)

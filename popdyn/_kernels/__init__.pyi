@@ -207,6 +207,7 @@ class AgeProjection(Rowwise):
         density: _Port,
         recruits: _Port,
         rates: _Port,
+        caught: _Port,
         exposed: _Port,
         takes: ArrayLike,
         solved: bool,

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy.optimize import brentq
 
+from popdyn import _kernels
 from popdyn._engine import Slot, solve
 from popdyn.models._biology import Body, row
 from popdyn.models._catch_at_age import CatchAtAge
@@ -83,12 +84,13 @@ class MSY(_Harvested):
 
     def _derive(self, layout: Layout) -> Quantity:
         dynamics, harvest, highest = self._prepare(layout)
-        untouched = layout.log(self._measures(layout, dynamics, harvest, layout.constant(0))["exploited"])
+        untouched = self._measures(layout, dynamics, harvest, layout.constant(0))["exploited"]
+        inverse = layout.apply(_kernels.Reciprocal, {"x": untouched}, 1)
 
         def at(log_rate: Slot) -> Slot:
             rate = layout.exp(log_rate)
             found = self._measures(layout, dynamics, harvest, rate)
-            level = layout.exp(layout.sum([layout.log(found["exploited"]), untouched], [1, -1]))
+            level = layout.product(found["exploited"], inverse)
             return layout.concatenate(
                 [found["yield"], rate, level, found["ssb"], found["abundance_1plus"], found["depletion"]]
             )
@@ -100,7 +102,7 @@ class MSY(_Harvested):
 class YieldCurve(_Harvested):
     """The equilibrium at each harvest rate: `yield`, `exploited`, `abundance_1plus`, `ssb`, `recruitment`, `depletion`.
 
-    A stock that cannot sustain a rate is shown at a millionth of its capacity. The options are those of `MSY`.
+    A stock that cannot sustain a rate is shown as zero. The options are those of `MSY`.
     """
 
     def __init__(

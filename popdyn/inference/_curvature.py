@@ -12,6 +12,7 @@ from popdyn._engine import Array
 # scaled to a unit diagonal, the second to one parameter moved by its typical size.
 _FLAT_EIGENVALUE = 1e-8
 _FLAT_CURVATURE = 1e-8
+_MOST_PINNINGS = 6
 
 
 class Curvature:
@@ -23,11 +24,11 @@ class Curvature:
         self._scale = np.sqrt(np.maximum(diagonal, 1e-4 * _FLAT_CURVATURE / typical_sizes**2))
         self._scaled = hessian / np.outer(self._scale, self._scale)
         shifted = self._scaled - _FLAT_EIGENVALUE * np.eye(diagonal.size)
-        self._is_definite = diagonal.size == 0 or lapack.dpotrf(shifted)[1] == 0
+        self.is_definite = diagonal.size == 0 or lapack.dpotrf(shifted)[1] == 0
 
     @property
     def has_minimum(self) -> bool:
-        return self._is_definite and not self._is_inert.any()
+        return self.is_definite and not self._is_inert.any()
 
     @cached_property
     def _eigen(self) -> tuple[Array, Array]:
@@ -37,7 +38,7 @@ class Curvature:
     @cached_property
     def _root(self) -> Array:
         """R, with R'R the scaled Hessian made positive definite. Triangular if it already was."""
-        if self._is_definite:
+        if self.is_definite:
             return np.asarray(lapack.dpotrf(self._scaled)[0], dtype=float)
         values, vectors = self._eigen
         return np.sqrt(np.maximum(np.abs(values), _FLAT_EIGENVALUE))[:, None] * vectors.T
@@ -47,9 +48,13 @@ class Curvature:
         """L, with L L' the inverse of the Hessian."""
         if self._scale.size == 0:
             return np.zeros((0, 0))
-        if self._is_definite:
+        if self.is_definite:
             return np.asarray(lapack.dtrtri(self._root)[0], dtype=float) / self._scale[:, None]
         return self._root.T / (self._root**2).sum(axis=1) / self._scale[:, None]
+
+    def made_definite(self) -> Array:
+        root = self._root * self._scale
+        return root.T @ root
 
     def distance_to_minimum(self, gradient: Array) -> float:
         """How much further the objective would fall if it were quadratic."""
@@ -61,20 +66,32 @@ class Curvature:
         step = -self.inverse_root @ whitened
         if ((lowest <= step) & (step <= highest)).all():
             return step
+        # Usually it is enough to pin the coordinates that cross a limit, and let the others answer to that.
+        pinned, bent = np.zeros(step.size, dtype=bool), step
+        for _ in range(_MOST_PINNINGS):
+            pinned |= (bent < lowest) | (bent > highest)
+            limits, rows = np.clip(bent, lowest, highest)[pinned], self.inverse_root[pinned]
+            pulls = np.linalg.lstsq(rows @ rows.T, limits - step[pinned], rcond=1e-14)[0]
+            bent = step + self.inverse_root @ (pulls @ rows)
+            bent[pinned] = limits
+            if ((lowest <= bent) & (bent <= highest)).all():
+                if (np.where(limits == lowest[pinned], pulls, -pulls) >= 0).all():  # each presses against its limit
+                    return bent
+                break
         # g's + s'Hs / 2 = |R s + R^-T g|^2 / 2 + constant
-        limits = (lowest * self._scale, highest * self._scale)
-        scaled_step: Array = lsq_linear(self._root, -whitened, limits, method="bvls", tol=1e-14).x
+        box = (lowest * self._scale, highest * self._scale)
+        scaled_step: Array = lsq_linear(self._root, -whitened, box, method="bvls", tol=1e-14).x
         return scaled_step / self._scale
 
     def downhill_direction(self) -> Array | None:
         """A direction of clearly negative curvature, if there is one."""
-        if self._is_definite or self._eigen[0][0] > -100 * _FLAT_EIGENVALUE:
+        if self.is_definite or self._eigen[0][0] > -100 * _FLAT_EIGENVALUE:
             return None
         return self._eigen[1][:, 0] / self._scale
 
     def involvement(self) -> Array:
         """For each coordinate, from 0 to 1: how much of it lies in directions that are flat or curve down."""
-        if self._is_definite:
+        if self.is_definite:
             return self._is_inert.astype(float)
         values, vectors = self._eigen
         share = np.sqrt((vectors[:, values <= max(_FLAT_EIGENVALUE, values[0])] ** 2).sum(axis=1))

@@ -16,8 +16,18 @@ _STEP_IN_STANDARD_ERRORS = 1e-3
 _BATCH_SECONDS = 0.02
 
 
-def hessian(objective: Objective, point: Array, chosen: Integers | None = None, previous: Array | None = None) -> Array:
-    """Among the `chosen` coordinates (default: all). A `previous` Hessian shortens the steps where it is steep."""
+def hessian(
+    objective: Objective,
+    point: Array,
+    chosen: Integers | None = None,
+    *,
+    previous: Array | None = None,
+    rough: bool = False,
+) -> Array:
+    """Among the `chosen` coordinates (default: all). A `previous` Hessian shortens the steps where it is steep.
+
+    A `rough` one, good enough to step by, takes one-sided differences at half the cost.
+    """
     parameters = objective._parameters
     chosen = np.arange(point.size) if chosen is None else chosen
     if chosen.size == 0:
@@ -26,15 +36,20 @@ def hessian(objective: Objective, point: Array, chosen: Integers | None = None, 
     if previous is not None:
         by_curvature = _STEP_IN_STANDARD_ERRORS / np.sqrt(np.abs(np.diag(previous)) + 1e-300)
         steps = np.clip(by_curvature, 1e-4 * steps, steps)
-    above = np.minimum(point[chosen] + steps, parameters.upper[chosen])
-    below = np.maximum(point[chosen] - steps, parameters.lower[chosen])
+    here, lower, upper = point[chosen], parameters.lower[chosen], parameters.upper[chosen]
+    if rough:
+        steps = np.where(upper - here >= here - lower, steps, -steps) / 10
+        sides, gradient_here = np.clip([here + steps], lower, upper), objective(point)[1]
+    else:
+        sides = np.clip([here + steps, here - steps], lower, upper)
+    widths = sides[0] - (here if rough else sides[1])
     rows = np.empty((chosen.size, chosen.size))
 
     def fill(batch: Integers) -> None:
-        points = np.tile(point, (2, batch.size, 1))
-        points[:, np.arange(batch.size), chosen[batch]] = above[batch], below[batch]
+        points = np.tile(point, (len(sides), batch.size, 1))
+        points[:, np.arange(batch.size), chosen[batch]] = sides[:, batch]
         gradients = objective._gradients(points.reshape(-1, point.size)).reshape(points.shape)
-        rows[batch] = (gradients[0] - gradients[1])[:, chosen] / (above - below)[batch, None]
+        rows[batch] = (gradients[0] - (gradient_here if rough else gradients[1]))[:, chosen] / widths[batch, None]
 
     began = time.perf_counter()
     fill(np.arange(1))

@@ -43,7 +43,7 @@ def approach(
 
 @single_threaded_blas()
 def minimise(objective: Objective, start: Array, method: str, max_iterations: int, iterations: int = 0) -> Minimum:
-    """Each phase in turn, unless `iterations` were already spent on that; then Newton steps.
+    """A search through each phase, unless `iterations` were already spent on getting near; then Newton steps.
 
     If those stall, the search starts again from where they ended.
     """
@@ -52,18 +52,20 @@ def minimise(objective: Objective, start: Array, method: str, max_iterations: in
         value, gradient = objective(start)
         if not np.isfinite([value, *gradient]).all():
             return _failure(objective, start, "the objective or its gradient is not finite at the start", 0)
-        if iterations == 0:
+        is_near = iterations > 0
+        if not is_near:
             point, iterations = approach(objective, point, method, max_iterations, whole=False)
         for _ in range(_ROUNDS):
             before = objective.value(point)
-            if iterations < max_iterations and point.size:
+            if iterations < max_iterations and point.size and not is_near:
                 point, used = search(objective, point, np.arange(point.size), method, max_iterations - iterations)
                 iterations += used
-            steps = min(_NEWTON_STEPS, max_iterations - iterations)
+            steps = min(_NEWTON_STEPS + point.size, max_iterations - iterations)
             trial, matrix, used = polish(objective, Trial.at(objective, point), steps)
             point, iterations = trial.point, iterations + used
-            if trial.max_gradient < GRADIENT_TOLERANCE or trial.value > before - trial.rounding:
+            if trial.max_gradient < GRADIENT_TOLERANCE or (trial.value > before - trial.rounding and not is_near):
                 break
+            is_near = False
     except StageFailure as failure:
         return _failure(objective, point, f"{failure}, next to the best point found; narrow the bounds", iterations)
     return _judge(objective, trial, matrix, iterations, iterations >= max_iterations)

@@ -55,24 +55,41 @@ def curvature_at(objective: Objective, trial: Trial, full_hessian: Array) -> Cur
 
 
 def polish(objective: Objective, trial: Trial, max_steps: int) -> tuple[Trial, Array, int]:
-    """Returns the last point, the Hessian there, and the number of steps. A Hessian is reused while it works well."""
-    matrix = hessian(objective, trial.point)
-    is_fresh, curvature, steps = True, curvature_at(objective, trial, matrix), 0
+    """Returns the last point, the Hessian there, and the number of steps.
+
+    Between Hessians, BFGS updates keep the last one current, until the poor steps have cost a fair part of a new one.
+    """
+    matrix, patience = hessian(objective, trial.point, rough=True), 1 + trial.point.size // 20
+    is_exact, steps, poor_steps = False, 0, 0
     while steps < max_steps:
+        curvature = curvature_at(objective, trial, matrix)
         better = _newton_move(objective, trial, curvature)
-        if better is None and is_fresh:
+        if better is None and is_exact:
             better = _leave_saddle(objective, trial, curvature)
             if better is None:
                 break
-        works_well = better is not None and better.max_gradient < 0.3 * trial.max_gradient
-        same_bounds = better is not None and np.array_equal(better.held, trial.held)
-        if better is not None:
-            trial, is_fresh, steps = better, False, steps + 1
-        if not works_well:
-            matrix, is_fresh = hessian(objective, trial.point, previous=matrix), True
-        if not (works_well and same_bounds):
-            curvature = curvature_at(objective, trial, matrix)
-    return trial, matrix if is_fresh else hessian(objective, trial.point, previous=matrix), steps
+        if better is None:
+            matrix, is_exact, poor_steps = hessian(objective, trial.point, previous=matrix), True, 0
+            continue
+        poor_steps += not better.max_gradient < 0.3 * trial.max_gradient
+        if poor_steps < patience:
+            matrix = _updated(matrix, curvature, trial, better)
+        else:
+            matrix, poor_steps = hessian(objective, better.point, previous=matrix, rough=True), 0
+        trial, is_exact, steps = better, False, steps + 1
+    return trial, matrix if is_exact else hessian(objective, trial.point, previous=matrix), steps
+
+
+def _updated(matrix: Array, curvature: Curvature, trial: Trial, better: Trial) -> Array:
+    """The BFGS update, of the matrix made positive definite."""
+    if not curvature.is_definite:
+        matrix = matrix.copy()
+        matrix[np.ix_(~trial.held, ~trial.held)] = curvature.made_definite()
+    step, change = better.point - trial.point, better.gradient - trial.gradient
+    foreseen = matrix @ step
+    if not 0 < 1e-4 * (step @ foreseen) < step @ change:
+        return matrix
+    return matrix + np.outer(change, change / (step @ change)) - np.outer(foreseen, foreseen / (step @ foreseen))
 
 
 def _newton_move(objective: Objective, trial: Trial, curvature: Curvature) -> Trial | None:

@@ -30,7 +30,7 @@ class _ScaledProblem:
     def __init__(self, objective: Objective, point: Array, chosen: Integers) -> None:
         self._objective, self._origin, self._chosen = objective, point, chosen
         parameters = objective._parameters
-        curvature = np.abs(np.diag(hessian(objective, point, chosen)))
+        curvature = np.abs(np.diag(hessian(objective, point, chosen, rough=True)))
         self._unit = np.minimum(1 / np.sqrt(curvature + 1e-300), parameters.typical_sizes(point)[chosen])
         self._lowest, self._highest = parameters.lower[chosen], parameters.upper[chosen]
         self.lower = (self._lowest - point[chosen]) / self._unit
@@ -73,7 +73,7 @@ def search(objective: Objective, point: Array, chosen: Integers, method: str, ma
 
     Curvature at a poor start says little of that at the minimum, so the scales are renewed between runs.
     """
-    iterations, run = 0, 30 + chosen.size // 2 if method == "l-bfgs-b" else max_iterations
+    iterations, run = 0, 30 + chosen.size if method == "l-bfgs-b" else max_iterations
     while iterations < max_iterations:
         limit = min(run, max_iterations - iterations)
         point, used = _run(_ScaledProblem(objective, point, chosen), method, limit)
@@ -94,7 +94,8 @@ def _run(problem: _ScaledProblem, method: str, max_iterations: int) -> tuple[Arr
     if method in _NEED_HESSIAN:
         arguments["hess"] = problem.hessian
     if method == "l-bfgs-b":
-        # Newton's method does the last digits far faster.
-        arguments["options"].update(ftol=1e-10, gtol=1e-2, maxfun=10 * max_iterations)
+        # Newton's method does the last digits, the sooner the cheaper its Hessians are.
+        tolerance = min(1.0, (100 / problem.lower.size) ** 2)
+        arguments["options"].update(ftol=1e-11 * tolerance, gtol=1e-2 * tolerance, maxfun=10 * max_iterations)
     result = scipy.optimize.minimize(x0=np.zeros(problem.lower.size), **arguments)
     return problem.best_point, int(result.get("nit", result.nfev))

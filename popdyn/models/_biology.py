@@ -50,7 +50,7 @@ class Biology:
         def growth(form: object, role: str) -> _Curve | None:
             if form is not None and not isinstance(form, VonBertalanffy):
                 raise InputError(f"{stock._place}: CatchAtAge does not support {type(form).__name__} growth")
-            return form and form._lay_out(layout, ages, years, role)
+            return None if form is None else form._lay_out(layout, ages, years, role)
 
         def weight(form: KnownAtAge | MassAtLength, role: str) -> Slot | list[Slot]:
             return (
@@ -66,7 +66,8 @@ class Biology:
         if isinstance(stock._maturity, KnownAtAge):
             self.maturity = layout.constant(stock._maturity.over(years, ages))
         else:
-            self.maturity = stock._maturity._lay_out(layout, self.bins(years, years), f"{prefix}maturity")
+            ogive = stock._maturity._lay_out(layout, self.bins(years, years), f"{prefix}maturity")
+            self.maturity = layout.sum([ogive], None, 1e-30)  # so that some spawn, wherever the ogive lies
 
     @property
     def growth_has_feedback(self) -> bool:
@@ -94,7 +95,8 @@ class Biology:
     def _bodies(
         self, layout: Layout, years: Integers, density: Slot, length_years: Integers, lag: int, weight_years: int | None
     ) -> list[Body]:
-        ages, found = self.stock._ages, []
+        ages = self.stock._ages
+        found: list[Body] = []
         shape, rows = (years.size, ages.size), np.arange(years.size)
         for sex, (curve, weight) in enumerate(zip(self._growth, self._weight, strict=True)):
             if sex and curve is self._growth[0] and weight is self._weight[0]:

@@ -85,9 +85,8 @@ class CatchAtAge(Model):
     def _check_years(self) -> None:
         for fleet in self.fleets:
             if (outside := np.setdiff1d(fleet._catch.years, self.years)).size:
-                raise InputError(
-                    f"{fleet._place}, year {_checks.spans(outside)}: outside the model's years, {_checks.spans(self.years)}"
-                )
+                place = f"{fleet._place}, year {_checks.spans(outside)}"
+                raise InputError(f"{place}: outside the model's years, {_checks.spans(self.years)}")
 
     def _lay_out(self, layout: Layout) -> None:
         self._check_seasons(self.seasons)
@@ -117,7 +116,7 @@ class CatchAtAge(Model):
             predictions = Predictions(layout, dynamics, projection)
             for source in data:
                 if isinstance(source, TotalCatch) and source.fleet in dynamics.fishing:
-                    catch = predictions.total_catch(dynamics.fishing[source.fleet])
+                    catch = predictions.of_fleet(dynamics.fishing[source.fleet], "caught")
                     source._lay_out(layout, catch, is_exact=self.exploitation == "solved")
                     report_fleet(layout, dynamics, predictions, dynamics.fishing[source.fleet], catch)
                     layout.cautions.append(partial(_if_short, source, catch, self.exploitation == "solved"))
@@ -153,7 +152,7 @@ class CatchAtAge(Model):
         return self._changed(exploitation="solved")
 
     def _approached(self, point: Array, method: str, max_iterations: int) -> tuple[Array, int]:
-        """Tight catches tie each rate to every other parameter, which is slow to search. So solve for the rates first."""
+        """Tight catches tie each rate to every other parameter, which is slow to search. So solve for rates first."""
         parameters = self._layout.parameters
         rates = [parameters.uses[name] for name in self._layout.implied]
         if not rates or max_iterations == 0 or not all(use.free.all() for use in rates) or self._has_penalty:
@@ -162,7 +161,7 @@ class CatchAtAge(Model):
         others = np.array([parameters.names.index(name) for name in solved._layout.parameters.names], dtype=int)
         point = point.copy()
         point[others], iterations = approach(solved.objective(), point[others], method, max_iterations)
-        return self._with_implied(point, ()), iterations
+        return self._with_implied(point, ()), max(iterations, 1)
 
 
 def _if_short(source: TotalCatch, predicted: Slot, is_exact: bool, value_of: Callable[[Slot], Array]) -> str | None:

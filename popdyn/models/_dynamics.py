@@ -98,7 +98,7 @@ class Dynamics:
         )
 
     def project(self, layout: Layout, length_years: Integers, *, solved: bool) -> Projection:
-        """`length_years` are those in which the data need lengths. Estimated rates start at those that give the catch."""
+        """The data need lengths in `length_years`. Estimated rates start at those that give the catch."""
         by_length = [fishing.years for fishing in self.fishing.values() if fishing.fleet._selection.is_by_length]
         length_years = np.unique(np.concatenate([length_years, *by_length]))
         catches = np.concatenate([np.zeros(0), *(fleet._fished()[1] for fleet in self.fishing)])
@@ -122,7 +122,8 @@ class Dynamics:
         biology, count, sexes, ages = self.biology, self.years.size, self.stock.sexes, len(self.stock.ages)
         density = Slot(np.ones(count), active=biology.growth_has_feedback)
         bodies = biology.bodies(layout, density, length_years)
-        selected, tables, takes = {}, [], [np.zeros((0, 6), dtype=int)]
+        selected, takes = {}, [np.zeros((0, 6), dtype=int)]
+        tables: list[Slot] = []
         for fleet, fishing in self.fishing.items():
             selected[fleet] = [
                 bodies[sex].selected(layout, curve, fishing.availability, fishing.years)
@@ -141,7 +142,8 @@ class Dynamics:
                 takes.append(np.column_stack(np.broadcast_arrays(*columns)))
                 tables.append(table)
         all_takes = np.concatenate(takes)
-        reads = self._reads(layout) | {
+        reads: dict[str, Slot | list[Slot]] = {
+            **self._reads(layout),
             "spawning_weight": bodies[0].weight,
             "density_weights": self.equilibrium.density_weights(layout, bodies),
             "selectivities": tables,
@@ -150,7 +152,7 @@ class Dynamics:
         }
         writes: dict[str, Slot | int | tuple[int, int]] = {"numbers": ((count * self.seasons + 1) * sexes, ages)}
         writes |= {"spawners": count, "recruits": count, "density": density if density.active else count}
-        writes |= {"rates": wanted.size, "exposed": (self._fished_steps.size * sexes, ages)}
+        writes |= {"rates": wanted.size, "caught": wanted.size, "exposed": (self._fished_steps.size * sexes, ages)}
         outputs = layout.add_stage(
             _kernels.AgeProjection,
             reads,

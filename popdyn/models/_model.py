@@ -63,7 +63,8 @@ class Model(Immutable, ABC):
 
     def __repr__(self) -> str:
         years, ages = _checks.spans(self.years), _checks.spans(self.stocks[0].ages)
-        return f"<{type(self).__name__} of {' and '.join(stock.name for stock in self.stocks)}: years {years}, ages {ages}>"
+        names = " and ".join(stock.name for stock in self.stocks)
+        return f"<{type(self).__name__} of {names}: years {years}, ages {ages}>"
 
     def fit(
         self,
@@ -268,7 +269,8 @@ class Model(Immutable, ABC):
             fleet = getattr(source, "fleet", getattr(source, "_borrowed_from", None))
             if fleet is not None and fleet not in self.fleets:
                 raise InputError(f"{source._place}: its Fleet {fleet.name!r} is not among the model's fleets")
-        for owned in (*self.fleets, *self.data):
+        owners: list[Fleet | DataSource] = [*self.fleets, *self.data]
+        for owned in owners:
             self._stock_of(owned)
         self._check_years()
 

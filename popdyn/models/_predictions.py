@@ -35,18 +35,10 @@ class Predictions:
         self._layout, self._dynamics, self._projection = layout, dynamics, projection
         self._ones = layout.constant(np.ones((1, len(dynamics.stock.ages))))
 
-    def rates(self, fishing: Fishing) -> Slot:
-        rates = self._projection.outputs["rates"]
-        return self._layout.take(rates, np.arange(rates.size)[fishing.rates])
-
-    def total_catch(self, fishing: Fishing) -> Slot:
-        """In the years with a catch."""
-        layout, exposed, each = self._layout, self._projection.outputs["exposed"], np.arange(fishing.years.size)
-        per_rate = [
-            layout.triple_dots((exposed, self._dynamics.exposed_rows(fishing, sex)), (selected, each), (self._ones, 0))
-            for sex, selected in zip(fishing.sexes, self._projection.selected[fishing.fleet], strict=True)
-        ]
-        return layout.product(layout.sum(per_rate), self.rates(fishing))
+    def of_fleet(self, fishing: Fishing, output: str) -> Slot:
+        """Its "rates", or what it "caught", in the years with a catch."""
+        slot = self._projection.outputs[output]
+        return self._layout.take(slot, np.arange(slot.size)[fishing.rates])
 
     def caught_per_rate(self, fishing: Fishing, rows: Integers, sexes: Sequence[int]) -> Slot:
         """By age, in these of the fleet's years with a catch."""
@@ -88,14 +80,18 @@ class Predictions:
         sexes = [sex for sex in dynamics.sexes_of(source.sex, source._place) if sex in fishing.sexes]
         if not sexes:
             raise InputError(f"{source._place}: fleet {source.fleet.name!r} takes no {source.sex}s")
+        # A start at which the stock collapses predicts nothing, and that is no fault of the data.
+        possible = None if self._projection.outputs["exposed"].start.all() else True
         rows, of_sample = np.unique(np.searchsorted(fishing.years, years - dynamics.years[0]), return_inverse=True)
 
         if isinstance(source, LengthComposition):
             table = layout.sum([self._lengths_caught(fishing, rows, sex) for sex in sexes])
-            return source._lay_out_table(layout, samples, table, of_sample)
+            return source._lay_out_table(layout, samples, table, of_sample, None, possible)
         assert isinstance(source, AgeComposition | AgeLengthKey)
         if isinstance(source, AgeComposition) and source.ageing_error is None:
-            return source._lay_out_table(layout, samples, self.caught_per_rate(fishing, rows, sexes), of_sample)
+            return source._lay_out_table(
+                layout, samples, self.caught_per_rate(fishing, rows, sexes), of_sample, None, possible
+            )
 
         # Each part is (true ages in the catch, a factor by age for each sample, a factor for each sample).
         if isinstance(source, AgeComposition):
@@ -111,7 +107,7 @@ class Predictions:
                 terms.append(term if by_sample is None else layout.product(term, layout.take(by_sample, cells.sample)))
             return layout.sum(terms)
 
-        return source._lay_out_cells(layout, samples, predict)
+        return source._lay_out_cells(layout, samples, predict, possible)
 
     def _before_length(self, fishing: Fishing, rows: Integers, sex: int) -> tuple[Slot, Curve, Body]:
         """The catch at age per unit of rate, leaving out any selection by length."""
@@ -145,7 +141,7 @@ class Predictions:
         sex: int,
         is_mixed: bool,
     ) -> tuple[tuple[Slot, Integers], tuple[Slot, Integers], Slot | None]:
-        """Selection by length cancels within a length class, unless the sample mixes sexes that it treats differently."""
+        """Selection by length cancels within a length class, unless the sample mixes sexes that it treats apart."""
         (caught, curve, body), edges, lengths = (
             self._before_length(fishing, rows, sex),
             self._dynamics.stock._lengths,

@@ -53,7 +53,7 @@ def report_fleet(layout: Layout, dynamics: Dynamics, predictions: Predictions, f
         term = Term(slot, cells[fished - years[0]].ravel(), np.arange(slot.size))
         layout.add_quantity(f"{fleet.name}.{name}", layout.affine(cells.size, [term]), {"year": years, **more})
 
-    rates, per_rate = predictions.rates(fishing), predictions.caught_per_rate(fishing, each, fishing.sexes)
+    rates, per_rate = predictions.of_fleet(fishing, "rates"), predictions.caught_per_rate(fishing, each, fishing.sexes)
     add("rate", rates)
     add("catch", catch)
     add("catch_at_age", layout.product(per_rate, layout.take(rates, np.indices(per_rate.shape)[0])), age=stock._ages)

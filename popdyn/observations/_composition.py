@@ -167,11 +167,11 @@ class Composition(DataSource):
         self._check_possible(samples, expected, possible)
         is_total, offset = np.diff(counted.sample, append=-1) != 0, self.weight * self._offset(samples.counts.values)
         if self.dispersion is None:
-            theta, weights = None, self.weight * np.where(is_total, counted.count, -counted.count)
+            theta, weights = None, self.weight * np.where(is_total, counted.counts, -counted.counts)
             score = layout.apply(_kernels.WeightedLogs, {"x": predict(counted)}, 1, weights=weights, offset=offset)
         else:
             theta = layout.scalar(self.dispersion, f"{self.name}.dispersion", Domain(1e-3, 1e3, (0, math.inf), "log"))
-            cells = {"counts": counted.count, "first_cell": np.append(0, np.flatnonzero(is_total) + 1)}
+            cells = {"counts": counted.counts, "first_cell": np.append(0, np.flatnonzero(is_total) + 1)}
             score = layout.apply(_kernels.DirichletMultinomial, {"x": predict(counted), "theta": theta}, 1, **cells)
             score = layout.sum([score], [self.weight], offset)
         layout.add_component(self.name, score, CompositionComparison(samples, expected, self.weight, theta))

@@ -17,7 +17,7 @@ class Cells(NamedTuple):
     sample: Integers
     low: Integers
     high: Integers
-    count: Array
+    counts: Array
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Samples:
 
 @dataclass(frozen=True)
 class CompositionComparison:
-    """`expected` has a cell for each group of each sample, in order; each sample's are proportional to its predictions."""
+    """`expected` has a cell for each group of each sample, in order, in proportion to its predictions."""
 
     samples: Samples
     expected: Slot

@@ -1,5 +1,7 @@
 """Deviations: a normal random value for each year."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from popdyn._engine import Integers, Slot, Term
@@ -50,7 +52,9 @@ class Deviations(Immutable):
         years = years[(years >= (self.first_year or -np.inf)) & (years <= (self.last_year or np.inf))]
         if (self, part) not in layout.shared:
             name = self.name or role
-            sd = layout.scalar(self.sd, f"{name}.sd", SPREAD)
+            sd = layout.scalar(
+                self.sd, f"{name}.sd", replace(SPREAD, upper=5.0 if self.bias_correction else SPREAD.upper)
+            )
             values = layout.constant(np.zeros(0))
             if years.size:
                 parameter = Parameter(dict.fromkeys(years.tolist(), 0.0), phase=self.phase)

@@ -91,7 +91,7 @@ class DoubleLogistic(Constant):
 
     def _multiples(self, layout: Layout, years: Integers, role: str) -> Slot:
         change = layout.affine(1, [Term(layout.scalar(self.peak, f"{role}.peak", _MULTIPLE), 0, 0)], -1.0)
-        dome = self._dome._curve(layout, years * 1.0, role, lambda position: position)
+        dome = self._dome._curve(layout, years.astype(float), role, lambda position: position)
         return layout.affine(
             years.size, [Term(layout.product(dome, change), *np.indices((1, years.size))[[1, 1]])], 1.0
         )

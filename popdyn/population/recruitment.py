@@ -60,7 +60,7 @@ class Exponential(_StockRecruit):
 
 
 class Ricker(_StockRecruit):
-    """g = exp(ln(5 steepness) (1 - x) / 0.8). Steepness is the share of the recruits that a fifth of the spawners give."""
+    """g = exp(ln(5 steepness) (1 - x) / 0.8). Steepness is the share of recruits from a fifth of the spawners."""
 
     _FORM = 0
 

@@ -111,7 +111,7 @@ class _Curve(_SelectivityForm):
         return {"selectivity by length": self.by == "length", "selectivity by year": self.walk is not None}
 
     def _lay_out(self, layout: Layout, bins: _Bins, role: str) -> Slot:
-        x = bins.ages * 1.0 if self.by == "age" else bins.lengths
+        x = bins.ages.astype(float) if self.by == "age" else bins.lengths
         if x is None:
             raise InputError(f"{role}: selectivity by length needs the stock's lengths and growth")
 

@@ -122,7 +122,7 @@ class _VaryingShares(_TwoAreas):
             Parameter(dict.fromkeys(surveyed.tolist(), mean.start[0])), f"{prefix}share", PROPORTION
         )
         is_surveyed = np.isin(years, surveyed)
-        firsts = [
+        firsts: list[tuple[Slot, Integers, ArrayLike]] = [
             (yearly, np.flatnonzero(is_surveyed), np.arange(surveyed.size)),
             (mean, np.flatnonzero(~is_surveyed), 0),
         ]

@@ -29,13 +29,17 @@ def plot_surveys(fit: Fit[Any]) -> "Figure":
     """Surveys of the same abundance share a panel with its trajectory. Any other series has its own."""
     by_area: dict[str, dict[str, pd.DataFrame]] = {}
     apart: dict[str, pd.DataFrame] = {}
-    areas = fit.model.stock.areas.areas if "area_abundance" in fit.quantities else ()
+    areas = fit.model.stocks[0].areas.areas if "area_abundance" in fit.quantities else ()
     for name, table in _residual_tables(fit, "index", "length index").items():
         if "group" in table:
             apart |= {f"{name}: {group}": rows for group, rows in table.groupby("group", sort=False)}
             continue
-        for area, rows in table.groupby(table["area"] if areas and "area" in table else np.full(len(table), "")):
-            trajectory = fit._series("area_abundance").xs(area, level="area") if area else fit._series("abundance")
+        for area, rows in table.groupby(
+            table["area"] if "area" in table and (areas or len(fit.model.stocks) > 1) else np.full(len(table), "")
+        ):
+            trajectory = (
+                fit._series("area_abundance").xs(area, level="area") if area in areas else fit._series("abundance")
+            )
             if np.allclose(trajectory[rows["model_year"]], rows["abundance"], rtol=1e-6, atol=0):
                 by_area.setdefault(str(area), {})[name] = rows
             else:
@@ -82,7 +86,7 @@ def plot_compositions(fit: Fit[Any]) -> "Figure":
     is_few = sum(table["year"].nunique() for table in tables.values()) <= _MOST_YEARS_APART
     for name, table in tables.items():
         heading, columns = str(table.columns[1]), ["observed", "predicted"]
-        if is_few:
+        if is_few and not {"age", "length"} <= set(table):
             shown |= {f"{name}, {year}": rows.set_index(heading) for year, rows in table.groupby("year")}
         else:
             counts = table[columns].mul(table["sample_size"], axis=0).groupby(table[heading]).sum()
@@ -95,7 +99,7 @@ def plot_compositions(fit: Fit[Any]) -> "Figure":
 
 
 def plot_residuals(fit: Fit[Any]) -> "Figure":
-    tables = _residual_tables(fit, "composition")
+    tables = {name: _over_lengths(table) for name, table in _residual_tables(fit, "composition").items()}
     with panels(len(tables), [fit], size=(4.8, 4.2), below=0.5) as (figure, all_axes):
         for axes, (name, table) in zip(all_axes, tables.items(), strict=True):
             heading = str(table.columns[1])
@@ -107,6 +111,19 @@ def plot_residuals(fit: Fit[Any]) -> "Figure":
             keys = [(_bubbles(axes, [], [], np.array([key]), unit), f"{key:+d}") for key in (-2, -1, 1, 2)]
             legend(axes, keys, ncols=4, loc="upper center", bbox_to_anchor=(0.5, -0.12), title="observed - predicted")
     return figure
+
+
+def _over_lengths(table: pd.DataFrame) -> pd.DataFrame:
+    """An age-length key's residuals by year and age: observed less expected counts, over the root of the expected."""
+    if not {"age", "length"} <= set(table):
+        return table
+    counts = (
+        table[["observed", "predicted"]]
+        .mul(table["effective_size"], axis=0)
+        .groupby([table["year"], table["age"]])
+        .sum()
+    )
+    return counts.assign(residual=(counts["observed"] - counts["predicted"]) / counts["predicted"] ** 0.5).reset_index()
 
 
 def _bubbles(axes: "Axes", years: Any, bins: Any, residuals: Array, unit: float) -> Any:

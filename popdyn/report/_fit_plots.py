@@ -4,12 +4,14 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from popdyn.inference._fit import Fit
+from popdyn.observations._composition import Composition
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
 from popdyn.report._data_plots import plot_compositions, plot_residuals, plot_surveys
-from popdyn.report._figures import band, colour, finish, panels
+from popdyn.report._figures import band, colour, finish, legend, panels
 from popdyn.report._scenarios import plot_scenarios
 
 if TYPE_CHECKING:
@@ -25,30 +27,50 @@ def _trajectories(fit: Fit[Any]) -> "Figure":
 
 
 def _mortality(fit: Fit[Any]) -> "Figure":
-    return plot_scenarios({"": fit}, quantities={"Natural mortality per year": "mortality"}, bands=True)
+    names = [name for name in fit.quantities if name.rpartition(".")[2] == "mortality"]
+    return _curves(fit, {f"Natural mortality per year{_of(name)}": (fit.estimate(name), []) for name in names})
 
 
 def _selectivity(fit: Fit[Any]) -> "Figure":
-    fleets = [fleet for fleet in fit.model.fleets if f"{fleet.name}.selectivity" in fit.quantities]
-    if not fleets:
+    curves = {}
+    for fleet in (fleet for fleet in fit.model.fleets if f"{fleet.name}.selectivity" in fit.quantities):
+        sampled = [fit.residuals(s.name) for s in fit.model.data if isinstance(s, Composition) and s.fleet is fleet]
+        curves[f"Selectivity: {fleet.name}"] = fit.estimate(f"{fleet.name}.selectivity"), sampled
+    if not curves:
         raise InputError("plot: the model has no selectivity")
-    with panels(len(fleets), [fit]) as (figure, all_axes):
-        for axes, fleet in zip(all_axes, fleets, strict=True):
-            table = fit.estimate(f"{fleet.name}.selectivity")
-            sampled = [fit.residuals(s.name)["age"] for s in fit.model.data if getattr(s, "fleet", None) is fleet]
-            if sampled:  # the data say nothing of selectivity at other ages
-                table = table.loc[min(map(min, sampled)) : max(map(max, sampled))]
-            band(axes, table, colour(0), marker="o", markersize=3)
-            finish(axes, f"Selectivity: {fleet.name}", "Age", tallest=table["estimate"].max())
+    return _curves(fit, curves)
+
+
+def _of(name: str) -> str:
+    return f": {name.rpartition('.')[0]}" if "." in name else ""
+
+
+def _curves(fit: Fit[Any], curves: dict[str, tuple[pd.DataFrame, list[pd.DataFrame]]]) -> "Figure":
+    """By age or length, within the range of any samples. A curve that changes shows earlier years behind its last."""
+    shape: dict[str, Any] = {"columns": 3, "size": (3.0, 1.9)} if len(curves) > 4 else {}
+    with panels(len(curves), [fit], **shape) as (figure, all_axes):
+        for axes, (title, (table, samples)) in zip(all_axes, curves.items(), strict=True):
+            bins, rows, entries = str(table.index.names[-1]), table.reset_index(), []
+            if seen := [sample[bins] for sample in samples if bins in sample]:
+                rows = rows[rows[bins].between(min(map(min, seen)), max(map(max, seen)))]
+            rows = rows.reindex(columns=list({"sex": 0, "year": 0} | dict.fromkeys(rows)), fill_value=0).set_index(bins)
+            for position, (sex, own) in enumerate(rows.groupby("sex")):
+                *earlier, last = (curve for _, curve in own.groupby("year"))
+                for curve in earlier:
+                    axes.plot(curve["estimate"], color=colour(position), linewidth=0.5, alpha=0.4)
+                entries.append((band(axes, last, colour(position), marker="o", markersize=2.5), str(sex)))
+            finish(axes, title, bins.title(), tallest=rows["estimate"].max())
             axes.set_ylim(top=1.05 * axes.get_ylim()[1])
+            if len(entries) > 1:
+                legend(axes, entries)
     return figure
 
 
 def _stock_recruit(fit: Fit[Any]) -> "Figure":
     """Each cohort against the spawning biomass of the year of its birth."""
     ssb, recruits = fit.ssb, fit.recruitment
-    years = ssb.index.intersection(recruits.index - fit.model.stock.ages[0])
-    x, y = ssb[years], recruits[years + fit.model.stock.ages[0]]
+    years = ssb.index.intersection(recruits.index - fit.model.stocks[0].ages[0])
+    x, y = ssb[years], recruits[years + fit.model.stocks[0].ages[0]]
     with panels(1, [fit], size=(5.6, 3.8), right=0.4) as (figure, (axes,)):
         axes.plot(x, y, color="0.75", linewidth=0.8, zorder=1)
         figure.colorbar(axes.scatter(x, y, c=years, s=22), ax=axes, label="Year of birth", format="{x:.0f}")

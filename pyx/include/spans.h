@@ -58,6 +58,9 @@ struct Vector : Span<double> {
 
     // Pack k holds elements k * LANES onwards. Lanes past the end read as zero and are not written.
     POPDYN_INLINE Size packs() const { return (std::size_t)(size + LANES - 1) / LANES; }
+    POPDYN_INLINE Size whole_packs() const { return (std::size_t)size / LANES; }
+    POPDYN_INLINE Vector whole(Size k) const { return slice(k * LANES, LANES); }
+    POPDYN_INLINE Vector tail(Size of) const { return slice(of & -LANES, of & (LANES - 1)); }
     POPDYN_INLINE Pack get(Size k) const {
         if (violates(0 <= k && k < packs())) return 0.0;
         return load_pack(data + k * LANES, size - k * LANES);

@@ -4,6 +4,8 @@ A case is a function of a random generator that returns (inputs, constants, twin
 returns the output called `out`, or a dict of outputs.
 """
 
-from kernel_cases import cohorts, general, lengths, likelihoods
+from kernel_cases import biology, cohorts, general, lengths, likelihoods
 
-CASES = {name: case for module in (general, cohorts, lengths, likelihoods) for name, case in module.CASES.items()}
+CASES = {
+    name: case for module in (general, biology, cohorts, lengths, likelihoods) for name, case in module.CASES.items()
+}

@@ -14,7 +14,8 @@ from twins import assert_close, complex_step
 BUILDS = [import_module(f"popdyn._kernels.{name}") for name in _kernels.available_instruction_sets()]
 SEEDS = range(8)
 TOLERANCE = 1e-10
-ENGINE_PARTS = {"Stage", "Elementwise", "Program", "PythonCall"}
+# These hold no formula of their own, or are tested through the stages and models that they are parts of.
+ENGINE_PARTS = {"Stage", "Elementwise", "Rowwise", "Program", "PythonCall", "Interleaved", "Solve", "PulseHarvest"}
 
 
 def flatten(inputs):
