@@ -11,7 +11,7 @@ from cases.sbt_length_vpa.peer_data import peer_data
 from harness.case import Case
 from popdyn import LengthVPA, growth
 from sbt_inputs import LAST_AGE_OF_GROWTH, assumed_inputs
-from sbt_length_vpa import GROUPS, TRUE_RECRUITS, WEIGHTS, sbt_model
+from sbt_length_vpa import WEIGHTS, sbt_model, simulated_inputs
 
 ASSUMED = assumed_inputs(WEIGHTS)
 
@@ -29,11 +29,8 @@ def changing_growth() -> growth.MeanLengths:
 
 def simulated_model() -> LengthVPA:
     """The tuning data come from this growth, with the example's true recruitment and errors."""
-    inputs, years = replace(ASSUMED, growth=changing_growth(), growth_sigma=0.115), np.arange(1912, 2002)
-    recruits = pd.Series(np.exp(np.interp(years, list(TRUE_RECRUITS), np.log(list(TRUE_RECRUITS.values())))), years)
-    operating = sbt_model(inputs, age_weight=500, weights=dict.fromkeys(GROUPS, 1 / (2 * 0.2**2)), drop={})
-    cpue, ages = operating.simulate(seed=1, at={"recruits": recruits}).model.data
-    return sbt_model(replace(inputs, cpue=cpue.observations, spawning_ages=ages.aged))
+    inputs, _ = simulated_inputs(replace(ASSUMED, growth=changing_growth(), growth_sigma=0.115))
+    return sbt_model(inputs)
 
 
 CASE = Case(
