@@ -1,6 +1,7 @@
 """The benchmark harness, with popdyn standing in for the peers, so that neither R nor JAX is needed."""
 
 import sys
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -42,6 +43,23 @@ def test_missing_peers_are_reported_and_popdyn_is_still_timed(tmp_path, monkeypa
         [CASE.name, stage, "popdyn"] for stage in ("value", "gradient", "fit")
     ]
     assert (results["seconds"] > 0).all()
+
+
+@pytest.mark.parametrize("is_requested", [False, True])
+def test_a_slow_fit_is_timed_only_on_request(tmp_path, monkeypatch, capsys, is_requested):
+    monkeypatch.setattr(run, "PEERS", [])
+    monkeypatch.setattr(run, "CASES", {CASE.name: replace(CASE, slow_fit=True)})
+    run.main(["--out", str(tmp_path), "--rounds", "1", *["--slow-fits"] * is_requested])
+
+    assert ("fit" in set(pd.read_csv(tmp_path / "results.csv")["stage"])) == is_requested
+    assert ("fit: left out" in capsys.readouterr().out) != is_requested
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_each_case_gives_its_peers_finite_data(name):
+    case = CASES[name]
+    for label, array in case.peer_data(case.model()).items():
+        assert np.isfinite(np.asarray(array, float)).all(), label
 
 
 def test_a_peer_that_disagrees_ends_the_run_without_results(tmp_path, monkeypatch):
