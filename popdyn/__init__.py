@@ -11,16 +11,18 @@ from popdyn import _kernels  # noqa: F401  (first, so that an unbuilt checkout s
 from popdyn import analysis, datasets, io, report
 from popdyn.analysis import derived
 from popdyn.inference._fit import Fit, FitWarning
+from popdyn.models import vpa
 from popdyn.models._adapt_vpa import AdaptVPA
 from popdyn.models._catch_at_age import CatchAtAge
 from popdyn.models._length_vpa import LengthVPA
+from popdyn.observations import penalties
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._age_composition import AgeComposition
 from popdyn.observations._ageing_error import AgeingError
 from popdyn.observations._length_composition import AgeLengthKey, LengthComposition
 from popdyn.observations._length_index import LengthIndex
 from popdyn.observations._penalty import Penalty
-from popdyn.observations._total_catch import TotalCatch
+from popdyn.observations._total_catch import TotalCatch, TotalDiscards
 from popdyn.population import capacity, growth, mortality, priors, recruitment, selectivity, shares, transitions
 from popdyn.population._checks import InputError
 from popdyn.population._deviations import Deviations
@@ -51,6 +53,7 @@ __all__ = [
     "PythonStage",
     "Stock",
     "TotalCatch",
+    "TotalDiscards",
     "analysis",
     "capacity",
     "datasets",
@@ -58,14 +61,17 @@ __all__ = [
     "growth",
     "io",
     "mortality",
+    "penalties",
     "priors",
     "recruitment",
     "report",
     "selectivity",
     "shares",
     "transitions",
+    "vpa",
 ]
 
 # So that `from popdyn.selectivity import Step` works as well as `from popdyn import selectivity`.
-for _module in (capacity, derived, growth, mortality, priors, recruitment, selectivity, shares, transitions):
+_FORMS = (capacity, derived, growth, mortality, penalties, priors, recruitment, selectivity, shares, transitions, vpa)
+for _module in _FORMS:
     sys.modules[f"{__name__}.{_module.__name__.rpartition('.')[2]}"] = _module

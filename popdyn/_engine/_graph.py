@@ -115,7 +115,7 @@ class Graph:
         }
         constants = {name: _contiguous(value) for name, value in constants.items()}
         self.run_and_keep(Step(kernel.__name__, reads, outputs, constants, row_years))
-        return outputs
+        return dict(outputs)
 
     def run_and_keep(self, step: Step) -> None:
         slots = [*step.inputs, *step.writes.values()]
@@ -190,6 +190,9 @@ class Graph:
             for slot, weight in zip(slots, weights or [1.0] * len(slots), strict=True)
         ]
         return self.affine(largest.shape, terms, offset)
+
+    def scaled(self, slot: Slot, weight: float, offset: float = 0.0) -> Slot:
+        return slot if (weight, offset) == (1, 0) else self.sum([slot], [weight], offset)
 
     def product(self, a: Slot, b: Slot) -> Slot:
         """Cell by cell, in the shape of `a`. A `b` of one cell serves every cell."""

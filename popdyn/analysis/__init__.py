@@ -1,5 +1,6 @@
 """Work that starts from a model or a fit."""
 
+from popdyn.analysis._bootstrap import bootstrap
 from popdyn.analysis._cpue import standardise_cpue
 from popdyn.analysis._study import open_study
 from popdyn.analysis._study_run import run_study
@@ -7,6 +8,7 @@ from popdyn.analysis._tuning import tune_additional_cv, tune_overdispersion, tun
 from popdyn.analysis._yield import resilience_for_msyr
 
 __all__ = [
+    "bootstrap",
     "open_study",
     "resilience_for_msyr",
     "run_study",

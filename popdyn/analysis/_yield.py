@@ -20,7 +20,7 @@ from popdyn.population._layout import Layout, Quantity
 from popdyn.population._parameter import Parameter
 from popdyn.population._selection import Curve
 
-_LOWEST_RATE, _HIGHEST_RATE, _RATE_STEPS = 1e-5, 0.9, 30
+_LOWEST_RATE, _HIGHEST_RATE, _HIGHEST_F, _RATE_STEPS = 1e-5, 0.9, 5.0, 30
 
 
 class _Harvested(Immutable):
@@ -56,7 +56,13 @@ class _Harvested(Immutable):
         in_biomass = self.units == "biomass" if self.units else dynamics.stock.capacity.units != "numbers"
         by_length = fishing is not None and fishing.fleet._selection.is_by_length
         time = 0.0 if fishing is None else (fishing.fleet.season - 1) / dynamics.seasons
-        return dynamics, Harvest(selected, by_length, time, in_biomass), _HIGHEST_RATE
+        weight, landed, dying = None, np.ones(ages.size), np.ones(ages.size)
+        if fishing is not None:
+            own, latest_year = fishing.fleet._measure.weights, dynamics.years[fishing.years[-1:]]
+            weight = None if own is None else own.over(latest_year, ages)
+            landed, dying = fishing.landed[-1], fishing.landed[-1] + fishing.discarded[-1]
+        harvest = Harvest(selected, by_length, time, in_biomass, dynamics.is_continuous, weight, landed, dying)
+        return dynamics, harvest, _HIGHEST_F if dynamics.is_continuous else _HIGHEST_RATE
 
     @staticmethod
     def _measures(layout: Layout, dynamics: Dynamics, harvest: Harvest, rate: Slot) -> dict[str, Slot]:
@@ -68,11 +74,12 @@ class _Harvested(Immutable):
 class MSY(_Harvested):
     """The greatest equilibrium yield, with the last year's biology and capacity and no deviations.
 
-    Its rows are `msy`; `msyr`, the harvest rate that gives it; `msyl`, the exploited stock then over that without
-    harvest; and the `ssb`, `abundance_1plus` and `depletion` then.
+    Its rows are `msy`; `msyr`, the harvest rate that gives it (F, under continuous fishing); `msyl`, the
+    exploited stock then over that without harvest; and the `ssb`, `abundance_1plus` and `depletion` then.
 
     Args:
-        harvest: "1+" or "mature" takes those animals alike. A fleet's name takes its latest selectivity and its season.
+        harvest: "1+" or "mature" takes those animals alike. A fleet's name takes its season, and its latest
+            selectivity, release and weights.
         stock: Its name, if the model has several.
         units: Of the yield and the exploited stock. By default numbers if the capacity is, and otherwise biomass.
     """

@@ -71,17 +71,17 @@ class SpawningBiomass(Immutable):
         self.age_at_maturity = _checks.whole_number(age_at_maturity, "SpawningBiomass, age_at_maturity")
 
     def _derive(self, layout: Layout) -> Quantity:
-        if "_weight" not in layout.quantities:
+        if "_spawning_biomass" not in layout.quantities:
             raise InputError("SpawningBiomass applies to a VPA; in a CatchAtAge model maturity is part of the fit")
-        numbers = layout.find("numbers")
-        years, ages = numbers.axes["year"], np.asarray(numbers.axes["age"])
+        biomass = layout.find("_spawning_biomass")
+        years, ages = biomass.axes["year"], np.asarray(biomass.axes["age"])
         if self.age_at_maturity > ages[-1]:
             raise InputError(
                 f"SpawningBiomass: age_at_maturity {self.age_at_maturity} is past the last age, {ages[-1]}"
             )
-        weights = layout.find("_weight").slot.start * (ages >= self.age_at_maturity)
+        weights = (ages[None] >= self.age_at_maturity) * 1.0
         return Quantity(
-            layout.apply(_kernels.RowSums, {"table": numbers.slot}, len(years), weights=weights), {"year": years}
+            layout.apply(_kernels.RowSums, {"table": biomass.slot}, len(years), weights=weights), {"year": years}
         )
 
 
@@ -98,7 +98,7 @@ class AdjustedAbundance(Immutable):
 
     def _derive(self, layout: Layout) -> Quantity:
         if "_step_mortality" not in layout.quantities:
-            raise InputError("AdjustedAbundance applies to an AdaptVPA only")
+            raise InputError("AdjustedAbundance applies only to an AdaptVPA that gives each cohort its own survivors")
         recruitment, years = _series(layout, "recruitment", "AdjustedAbundance")
         cells, slope = _regression(years, self.trend_years, "AdjustedAbundance, trend_years")
         if self.first_year > years[-1]:

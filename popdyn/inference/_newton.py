@@ -65,7 +65,7 @@ def polish(objective: Objective, trial: Trial, max_steps: int) -> tuple[Trial, A
         curvature = curvature_at(objective, trial, matrix)
         better = _newton_move(objective, trial, curvature)
         if better is None and is_exact:
-            better = _leave_saddle(objective, trial, curvature)
+            better = _leave_saddle(objective, trial, curvature) or _cross_valley(objective, trial, matrix)
             if better is None:
                 break
         if better is None:
@@ -128,6 +128,15 @@ def _jump_to_bounds(objective: Objective, trial: Trial, heading: Array) -> Trial
             if candidate.held[i] and candidate.value <= best.value:
                 best = candidate
     return None if best is trial else best
+
+
+def _cross_valley(objective: Objective, trial: Trial, matrix: Array) -> Trial | None:
+    """A full step along a flat, bent valley fails. Damping leaves that direction alone, and settles the others."""
+    for damping in (1e-6, 1e-3) if trial.max_gradient >= _GRADIENT_AIM else ():
+        damped = curvature_at(objective, trial, matrix + damping * np.diag(np.abs(np.diag(matrix))))
+        if better := _newton_move(objective, trial, damped):
+            return better
+    return None
 
 
 def _leave_saddle(objective: Objective, trial: Trial, curvature: Curvature) -> Trial | None:

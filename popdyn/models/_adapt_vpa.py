@@ -1,15 +1,19 @@
 """AdaptVPA: virtual population analysis, tuned to surveys and to the separability of the catch at age."""
 
 from collections.abc import Iterable
+from typing import Literal
 
 import numpy as np
 
 from popdyn import _kernels
-from popdyn._engine import Integers, Term
+from popdyn._engine import Array, Integers, Slot, Term
 from popdyn.models._blocks import Blocks
 from popdyn.models._cohorts import Cohorts
 from popdyn.models._model import Model
+from popdyn.models._rules import Rules
+from popdyn.models._stepwise_outputs import lay_out_stepwise
 from popdyn.models._surveyed import Surveyed
+from popdyn.models.vpa import _OldestAge, _Terminal
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._age_composition import AgeComposition
 from popdyn.observations._samples import Samples
@@ -18,11 +22,13 @@ from popdyn.population import _checks
 from popdyn.population._checks import InputError
 from popdyn.population._fleet import Fleet
 from popdyn.population._layout import Layout
+from popdyn.population._parameter import Labelled, Scalar
 from popdyn.population._stock import Stock
 from popdyn.population._tables import Table
 from popdyn.population.selectivity import _Bins
 
 _GUESSED_FISHING_PROPORTION = 0.1
+_STEPWISE_FEATURES = ("mortality by year", "spawning_time", "ages", "biomass", "an index's time")
 
 
 class AdaptVPA(Model):
@@ -32,6 +38,16 @@ class AdaptVPA(Model):
         stock: The population.
         fleets: Their catches at age must cover consecutive years between them.
         data: Abundance indices, age compositions and penalties.
+        catch_equation: A "pulse" at the start of the year, "pope" for one at mid-year, or the continuous "baranov".
+        terminal: One of `popdyn.vpa`, for the last year. By default each cohort's survivors are a parameter.
+        oldest_age: One of `popdyn.vpa`, for the oldest true age. By default its survivors are parameters too.
+        plus_group: Makes the last age one, whose F is `plus_group_ratio` times that of the oldest true age. "backward"
+            takes its numbers from its catch each year. "forward" does so in the first year, and then lets it
+            accumulate. "ratio" splits each year's plus group between those two ages of the year before.
+            "catch_ratio" is frasyr's approximation to that, which splits it as their catches over their ratios.
+        plus_group_ratio: A number, a Parameter, or a Series by year.
+        recruitment_years: The first and last of those whose geometric mean stands for the recruits after the last
+            catch. By default, all.
         oldest_fitted_age: The oldest age in the compositions. Cohorts older than this in the first year count as
             zero. By default, the stock's oldest age.
         tied_cohorts: How many of the youngest cohorts follow the three before them instead of having their own
@@ -39,9 +55,11 @@ class AdaptVPA(Model):
         block_size: Group years and ages in blocks of this many.
         block_end: A year that ends a block. By default, the last year.
         note: Shown with every summary and plot. Say here which data are real, assumed or simulated.
+
+    The four options before `note` belong to the method for whales, and do not combine with the six after `data`.
     """
 
-    _SUPPORTS = frozenset({"areas"})
+    _SUPPORTS = frozenset({"areas", *_STEPWISE_FEATURES})
 
     def __init__(
         self,
@@ -49,6 +67,12 @@ class AdaptVPA(Model):
         *,
         fleets: Iterable[Fleet],
         data: Iterable[DataSource] = (),
+        catch_equation: Literal["pulse", "pope", "baranov"] = "pulse",
+        terminal: _Terminal | None = None,
+        oldest_age: _OldestAge | None = None,
+        plus_group: Literal["backward", "forward", "ratio", "catch_ratio"] | None = None,
+        plus_group_ratio: "Scalar | Labelled" = 1.0,
+        recruitment_years: tuple[int, int] | None = None,
         oldest_fitted_age: int | None = None,
         tied_cohorts: int | None = None,
         block_size: int = 1,
@@ -58,6 +82,7 @@ class AdaptVPA(Model):
         def optional(value: int | None, name: str) -> int | None:
             return None if value is None else _checks.whole_number(value, f"AdaptVPA, {name}", at_least=0)
 
+        self._rules = Rules(catch_equation, terminal, oldest_age, plus_group, plus_group_ratio, recruitment_years)
         self._oldest_fitted_age = optional(oldest_fitted_age, "oldest_fitted_age")
         self.tied_cohorts = optional(tied_cohorts, "tied_cohorts")
         self.block_size = _checks.whole_number(block_size, "AdaptVPA, block_size", at_least=1)
@@ -74,28 +99,66 @@ class AdaptVPA(Model):
             raise InputError(f"AdaptVPA: oldest_fitted_age {oldest} is outside the stock's ages, {_checks.spans(ages)}")
         blocks = Blocks(self.years, ages, self.block_size, self.block_end)
         blocks.check_whole_groups(ages[ages <= oldest], "AdaptVPA, oldest_fitted_age")
-        cohorts = Cohorts(blocks, int(blocks.column(np.array(oldest))))
         for fleet in self.fleets:
             fleet._catch_over(ages, "age")
         catch = np.sum([blocks.summed(fleet._catch) for fleet in self.fleets], axis=0)
         samples = {source: self._samples(source, blocks) for source in self.data if isinstance(source, AgeComposition)}
-        indices = [source for source in self.data if isinstance(source, AbundanceIndex)]
-        surveyed = Surveyed(self.stock, indices, self.years, blocks)
-
-        by_year, by_cell = {"year": blocks.years}, {"year": blocks.years, "age": blocks.ages}
-        layout.add_quantity("years", layout.constant(blocks.years), by_year, "identity")
+        is_stepwise = self._is_stepwise()
+        years = np.append(blocks.years, blocks.years[-1] + 1) if is_stepwise else blocks.years
+        layout.add_quantity("years", layout.constant(years), {"year": years}, "identity")
         layout.add_quantity("ages", layout.constant(ages), {"age": ages}, "identity")
-        layout.add_quantity("catch", layout.constant(catch), by_cell)
-        mortality = blocks.step_mortality(layout, self.stock._lay_out_mortality(layout, blocks.years))
-        layout.add_quantity("_step_mortality", mortality, {"age": blocks.ages})
+        layout.add_quantity("catch", layout.constant(catch), {"year": blocks.years, "age": blocks.ages})
+        mortality = self.stock._lay_out_mortality(layout, blocks.years)
         bins = _Bins(ages, oldest, None, blocks.years, blocks.years)
         selectivity = {fleet: fleet._selection.curves(layout, bins, (None,))[0].values for fleet in self.fleets}
         for fleet, curve in selectivity.items():
             layout.add_quantity(f"{fleet.name}.selectivity", curve, {"age": ages})
+        indices = [source for source in self.data if isinstance(source, AbundanceIndex)]
+        if is_stepwise:
+            exposed = lay_out_stepwise(
+                layout, self._rules, self.stock, blocks.years, catch, mortality, indices, self._fixed
+            )
+        else:
+            exposed = self._lay_out_cohorts(layout, blocks, catch, mortality, indices, samples.values())
+        for source, counts in samples.items():
+            selected = blocks.at_middle_ages(layout, selectivity[source._fleet])
+            rows, first = blocks.row(counts.years), int(blocks.column(counts.columns)[0])
+            source._lay_out_table(layout, Samples.unpooled(counts, first), exposed, rows, selected)
 
+    def _is_stepwise(self) -> bool:
+        parts = (self.stock, *self.data)
+        reasons = self._rules.given + [
+            name for part in parts for name in _STEPWISE_FEATURES if part._features().get(name)
+        ]
+        for_whales = {
+            "oldest_fitted_age": self._oldest_fitted_age,
+            "tied_cohorts": self.tied_cohorts,
+            "block_size": self.block_size > 1 or None,
+        }
+        if reasons and (given := [name for name, value in for_whales.items() if value is not None]):
+            raise InputError(f"AdaptVPA does not support {reasons[0]} together with {given[0]}")
+        return bool(reasons)
+
+    def _lay_out_cohorts(
+        self,
+        layout: Layout,
+        blocks: Blocks,
+        catch: Array,
+        yearly_mortality: Slot,
+        indices: list[AbundanceIndex],
+        samples: Iterable[Table],
+    ) -> Slot:
+        """Each cohort from its own survivors, in one pass. Returns the numbers."""
+        cohorts = Cohorts(blocks, int(blocks.column(np.array(self.oldest_fitted_age))))
+        surveyed, by_cell = (
+            Surveyed(self.stock, indices, self.years, blocks),
+            {"year": blocks.years, "age": blocks.ages},
+        )
+        mortality = blocks.step_mortality(layout, yearly_mortality)
+        layout.add_quantity("_step_mortality", mortality, {"age": blocks.ages})
         fitted_catch = np.where(cohorts.of_cell >= 0, catch, 0.0)
         guess = surveyed.guess_abundance() or max(catch.sum(axis=1).mean() / _GUESSED_FISHING_PROPORTION, 1e-6)
-        tied = self._tied_count(cohorts, blocks, samples.values())
+        tied = self._tied_count(cohorts, blocks, samples)
         survivors = cohorts.lay_out_survivors(layout, mortality, fitted_catch, guess, tied)
         reads = {"survivors": survivors, "mortality": mortality}
         writes = {"numbers": catch.shape, "abundance": catch.shape[:1]}
@@ -109,10 +172,7 @@ class AdaptVPA(Model):
         layout.add_quantity("fishing_proportion", fishing, by_cell, "logit")
 
         surveyed.lay_out(layout, abundance)
-        for source, counts in samples.items():
-            selected = blocks.at_middle_ages(layout, selectivity[source.fleet])
-            rows, first = blocks.row(counts.years), int(blocks.column(counts.columns)[0])
-            source._lay_out_table(layout, Samples.unpooled(counts, first), numbers, rows, selected)
+        return numbers
 
     def _samples(self, source: AgeComposition, blocks: Blocks) -> Table:
         counts = source._samples(self.stock._ages, self.oldest_fitted_age).counts

@@ -19,16 +19,19 @@ from popdyn.observations._age_composition import AgeComposition
 from popdyn.observations._composition import Composition
 from popdyn.observations._length_composition import LengthComposition
 from popdyn.observations._source import DataSource
-from popdyn.observations._total_catch import TotalCatch
+from popdyn.observations._total_catch import TotalCatch, TotalDiscards
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
 from popdyn.population._fleet import Fleet
 from popdyn.population._layout import Layout
 from popdyn.population._stock import Stock
 
+_ONLY_CONTINUOUS = ("spawning_time", "an index's time", "release", "a FirstNumbers penalty about the equilibrium")
+
 
 class CatchAtAge(Model):
-    """Statistical catch-at-age. Each stock starts in unexploited equilibrium, and its last age is a plus group.
+    """Statistical catch-at-age. Each stock starts from its `first_numbers`, or else unexploited. Its last age is a
+    plus group.
 
     Args:
         stocks: A Stock, or a list of Stocks with the same ages. Each needs `capacity`, `maturity`, and a stock-recruit
@@ -36,6 +39,9 @@ class CatchAtAge(Model):
         fleets: Outside its own years a fleet takes nothing.
         data: Any data sources but a LengthIndex.
         years: Consecutive years. By default, from the first year of catch to the last.
+        fishing: "pulse" takes each catch at once. "continuous" fishes all year, by Baranov's equation; a fleet's rate
+            is then its F at a selectivity of 1.
+        reference_year: The year whose biology defines the unexploited stock. By default, the first.
         seasons: Equal parts of the year. Each starts with its catches, followed by natural mortality.
         exploitation: "estimated" gives each catch a parameter, the share that is taken of the selected animals, and
             fits the catch with lognormal error. "solved" finds that share from the catch.
@@ -48,7 +54,8 @@ class CatchAtAge(Model):
             *("Siler mortality", "mortality by year", "density-dependent mortality"),
             *("selectivity by length", "selectivity by year", "availability", "season", "sex", "max_rate"),
             *("ages", "an index's selectivity", "biomass", "minus_group", "plus_group", "ageing_error"),
-            *("TotalCatch", "LengthComposition", "AgeLengthKey"),
+            *("TotalCatch", "TotalDiscards", "LengthComposition", "AgeLengthKey", "a survey's ages", "ages in biomass"),
+            *("first_numbers", "a catch in biomass", "popdyn.penalties", *_ONLY_CONTINUOUS),
         }
     )
 
@@ -59,6 +66,8 @@ class CatchAtAge(Model):
         fleets: Iterable[Fleet] = (),
         data: Iterable[DataSource] = (),
         years: Iterable[int] | None = None,
+        fishing: Literal["pulse", "continuous"] = "pulse",
+        reference_year: int | None = None,
         seasons: int = 1,
         exploitation: Literal["estimated", "solved"] = "estimated",
         note: str = "",
@@ -69,6 +78,9 @@ class CatchAtAge(Model):
         self._years = None if years is None else _checks.consecutive(years, "CatchAtAge, years", "year")
         self.seasons = _checks.whole_number(seasons, "CatchAtAge, seasons", at_least=1)
         self.exploitation = _checks.choice(exploitation, "CatchAtAge, exploitation", ["estimated", "solved"])
+        self.fishing = _checks.choice(fishing, "CatchAtAge, fishing", ["pulse", "continuous"])
+        place = "CatchAtAge, reference_year"
+        self.reference_year = None if reference_year is None else _checks.whole_number(reference_year, place)
         described = [source.fleet for source in data if isinstance(source, TotalCatch)]
         if repeated := [fleet for fleet in described if described.count(fleet) > 1]:
             raise InputError(f"{repeated[0]._place}: it has more than one TotalCatch")
@@ -80,16 +92,29 @@ class CatchAtAge(Model):
         return super().years if self._years is None else range(self._years[0], self._years[-1] + 1)
 
     def _ending(self, last_year: int) -> dict[str, Any]:
-        return {"_years": np.arange(self.years[0], last_year + 1)}
+        reference_year = self.reference_year and min(self.reference_year, last_year)
+        return {"_years": np.arange(self.years[0], last_year + 1), "reference_year": reference_year}
 
     def _check_years(self) -> None:
         for fleet in self.fleets:
             if (outside := np.setdiff1d(fleet._catch.years, self.years)).size:
                 place = f"{fleet._place}, year {_checks.spans(outside)}"
                 raise InputError(f"{place}: outside the model's years, {_checks.spans(self.years)}")
+        if self.reference_year not in (None, *self.years):
+            known = _checks.spans(self.years)
+            raise InputError(f"CatchAtAge: reference_year {self.reference_year} is outside the model's years, {known}")
+
+    def _check_fishing(self) -> None:
+        if self.fishing == "continuous" and (self.seasons > 1 or self.exploitation == "solved"):
+            raise InputError("CatchAtAge: continuous fishing does not support seasons, or solved exploitation")
+        refused = _ONLY_CONTINUOUS if self.fishing == "pulse" else ("density-dependent mortality",)
+        for part in (*self.stocks, *self.fleets, *self._with_surveys):
+            for feature in (feature for feature in refused if part._features().get(feature)):
+                raise InputError(f"{part._place}: {feature} is not supported with fishing={self.fishing!r}")
 
     def _lay_out(self, layout: Layout) -> None:
         self._check_seasons(self.seasons)
+        self._check_fishing()
         ages, years = self.stocks[0]._ages, np.array(self.years)
         for stock in self.stocks:
             if not np.array_equal(stock._ages, ages):
@@ -107,7 +132,14 @@ class CatchAtAge(Model):
             indices = [source for source in data if isinstance(source, AbundanceIndex)]
             surveyed = Surveyed(stock, indices, self.years, Blocks(self.years, ages, 1, None), prefix)
             dynamics = layout.shared["dynamics", stock.name] = Dynamics(
-                layout, stock, fleets, years, self.seasons, prefix
+                layout,
+                stock,
+                fleets,
+                years,
+                prefix,
+                seasons=self.seasons,
+                is_continuous=self.fishing == "continuous",
+                reference_year=self.reference_year or years[0],
             )
             projection = dynamics.project(
                 layout, self._length_years(data) - years[0], solved=self.exploitation == "solved"
@@ -116,10 +148,13 @@ class CatchAtAge(Model):
             predictions = Predictions(layout, dynamics, projection)
             for source in data:
                 if isinstance(source, TotalCatch) and source.fleet in dynamics.fishing:
-                    catch = predictions.of_fleet(dynamics.fishing[source.fleet], "caught")
+                    fishing = dynamics.fishing[source.fleet]
+                    catch = predictions.caught(fishing)
                     source._lay_out(layout, catch, is_exact=self.exploitation == "solved")
-                    report_fleet(layout, dynamics, predictions, dynamics.fishing[source.fleet], catch)
+                    report_fleet(layout, dynamics, predictions, fishing, projection.selected[source.fleet], catch)
                     layout.cautions.append(partial(_if_short, source, catch, self.exploitation == "solved"))
+                elif isinstance(source, TotalDiscards) and source.fleet in dynamics.fishing:
+                    source._lay_out(layout, predictions.discarded(dynamics.fishing[source.fleet], source._measure))
                 elif isinstance(source, Composition):
                     predictions.lay_out_composition(source, samples[source], readings)
             surveyed.lay_out(layout, layout.find(f"{prefix}abundance").slot, predictions.seen_by)
@@ -138,7 +173,8 @@ class CatchAtAge(Model):
         found = [
             source._counts.years
             for source in data
-            if isinstance(source, Composition) and not isinstance(source, AgeComposition)
+            if isinstance(source, Composition)
+            and (not isinstance(source, AgeComposition) or (source.survey and source.survey._selection.is_by_length))
         ]
         found += [
             source._surveys.years
@@ -155,7 +191,8 @@ class CatchAtAge(Model):
         """Tight catches tie each rate to every other parameter, which is slow to search. So solve for rates first."""
         parameters = self._layout.parameters
         rates = [parameters.uses[name] for name in self._layout.implied]
-        if not rates or max_iterations == 0 or not all(use.free.all() for use in rates) or self._has_penalty:
+        is_possible = self.fishing == "pulse" and not self._has_penalty and all(use.free.all() for use in rates)
+        if not rates or max_iterations == 0 or not is_possible:
             return point, 0
         solved = self._with_solved_rates
         others = np.array([parameters.names.index(name) for name in solved._layout.parameters.names], dtype=int)

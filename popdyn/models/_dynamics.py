@@ -2,65 +2,57 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from popdyn import _kernels
-from popdyn._engine import Integers, Slot, Term, close_loop, rows_of
+from popdyn._engine import Integers, Rows, Slot, Term, close_loop, rows_of
 from popdyn.models._biology import Biology, Body
 from popdyn.models._equilibrium import Equilibrium
+from popdyn.models._fishing import Fishing, Harvests, Projection, share_of
 from popdyn.population._checks import InputError
 from popdyn.population._domain import Domain
 from popdyn.population._fleet import Fleet
 from popdyn.population._layout import Layout
 from popdyn.population._parameter import Parameter
-from popdyn.population._selection import Curve
 from popdyn.population._stock import Stock
 from popdyn.population.recruitment import _StockRecruit
 
 _LOWEST_RATE = 1e-12
-_HIGHEST_RATE = 1.0
-
-
-@dataclass(frozen=True)
-class Fishing:
-    """A fleet in its years with a catch, which are counted from the model's first. Lists are by the sexes it takes."""
-
-    fleet: Fleet
-    years: Integers
-    sexes: list[int]
-    curves: list[Curve]
-    availability: Slot
-    rates: slice  # its place among the stock's
-
-
-@dataclass(frozen=True)
-class Projection:
-    """The outputs of the AgeProjection kernel, and the sizes and selectivities that went with them."""
-
-    outputs: dict[str, Slot]
-    bodies: list[Body]
-    selected: dict[Fleet, list[Slot]]
+_HIGHEST_RATE, _HIGHEST_F = 1.0, 20.0
 
 
 class Dynamics:
     def __init__(
-        self, layout: Layout, stock: Stock, fleets: Sequence[Fleet], years: Integers, seasons: int, prefix: str
+        self,
+        layout: Layout,
+        stock: Stock,
+        fleets: Sequence[Fleet],
+        years: Integers,
+        prefix: str,
+        *,
+        seasons: int,
+        is_continuous: bool,
+        reference_year: int,
     ) -> None:
         if not isinstance(stock.recruitment, _StockRecruit) or stock.capacity is None:
             raise InputError(
                 f"{stock._place}: a CatchAtAge model needs its capacity, and a stock-recruit curve as its recruitment"
             )
         self.stock, self.years, self.seasons, self.prefix = stock, years, seasons, prefix
+        self.is_continuous = is_continuous
         self._log_trend, self.log_capacity = stock.capacity._lay_out(layout, years, f"{prefix}K")
         self.biology = Biology(layout, stock, years, prefix)
-        self.equilibrium = Equilibrium(layout, self.biology, stock.recruitment, stock.capacity.units, seasons, year=0)
+        if is_continuous and self.biology.growth_has_feedback:
+            raise InputError(f"{stock._place}: density-dependent growth is not supported with fishing='continuous'")
+        self.equilibrium = Equilibrium(
+            layout, self.biology, stock.recruitment, stock.capacity.units, reference_year - years[0]
+        )
         if not self.equilibrium.unfished.spawners.start[0] > 0:
             raise InputError(f"{stock._place}: no animal aged 1 or over spawns; check its maturity and weight")
         deviations = stock.recruitment.deviations
         role = f"{prefix}recruitment_deviations"
-        self._log_factors = (
+        self.log_factors = (
             layout.constant(np.zeros(years.size))
             if deviations is None
             else deviations._log_factors(layout, years, role)
@@ -75,10 +67,16 @@ class Dynamics:
                     layout, self.biology.bins(fished, fished), tuple(stock._sexes[sex] for sex in sexes)
                 )
                 availability = fleet._selection.availability(layout, stock._ages)
-                self.fishing[fleet] = Fishing(
-                    fleet, fished - years[0], sexes, curves, availability, slice(count, count + fished.size)
+                released = (
+                    np.zeros((1, len(stock.ages)))
+                    if fleet._release is None
+                    else fleet._release.over(fished, stock._ages)
                 )
+                fates = 1 - released, released * fleet.release_mortality
+                place = slice(count, count + fished.size)
+                self.fishing[fleet] = Fishing(fleet, fished - years[0], sexes, curves, availability, place, *fates)
                 count += fished.size
+        self._first_numbers = self._lay_out_first_numbers(layout)
         self._fished_steps = np.unique(
             np.concatenate([years[:0], *(self.steps(f.years, f.fleet.season) for f in self.fishing.values())])
         )
@@ -92,10 +90,13 @@ class Dynamics:
         return years * self.seasons + season - 1
 
     def exposed_rows(self, fishing: Fishing, sex: int) -> Integers:
-        return (
-            np.searchsorted(self._fished_steps, self.steps(fishing.years, fishing.fleet.season)) * self.stock.sexes
-            + sex
-        )
+        steps = self.steps(fishing.years, fishing.fleet.season)
+        return (steps if self.is_continuous else np.searchsorted(self._fished_steps, steps)) * self.stock.sexes + sex
+
+    def landed_weights(self, layout: Layout, fishing: Fishing, body: Body) -> Rows:
+        """What one landed animal adds to the fleet's catch, in its years with one."""
+        years, of_stock = self.years[fishing.years], (body.weight, fishing.years)
+        return fishing.fleet._measure.over(layout, years, self.stock._ages, of_stock)
 
     def project(self, layout: Layout, length_years: Integers, *, solved: bool) -> Projection:
         """The data need lengths in `length_years`. Estimated rates start at those that give the catch."""
@@ -103,12 +104,15 @@ class Dynamics:
         length_years = np.unique(np.concatenate([length_years, *by_length]))
         catches = np.concatenate([np.zeros(0), *(fleet._fished()[1] for fleet in self.fishing)])
         exact = self._project(layout, layout.constant(catches), length_years, solved=True)
-        if solved or not self.fishing:
+        if solved or not (self.fishing or self.is_continuous):
             return exact
         rates = []
         for fleet, fishing in self.fishing.items():
-            name, highest = f"{fleet.name}.rate", fleet.max_rate or _HIGHEST_RATE
-            start = np.clip(exact.outputs["rates"].start[fishing.rates], _LOWEST_RATE, highest)
+            name, highest = (
+                f"{fleet.name}.rate",
+                fleet.max_rate or (_HIGHEST_F if self.is_continuous else _HIGHEST_RATE),
+            )
+            start = np.clip(exact.outputs["rates"].start[fishing.rates], _LOWEST_RATE, min(highest, _HIGHEST_RATE))
             parameter = Parameter(dict(zip(self.years[fishing.years].tolist(), start, strict=True)))
             rates.append(
                 layout.parameter(
@@ -116,93 +120,159 @@ class Dynamics:
                 )
             )
             layout.implied[name] = layout.take(exact.outputs["rates"], np.arange(catches.size)[fishing.rates])
+        if self.is_continuous:
+            return self._project_continuously(layout, rates, exact)
         return self._project(layout, layout.concatenate(rates), length_years, solved=False)
 
     def _project(self, layout: Layout, wanted: Slot, length_years: Integers, *, solved: bool) -> Projection:
-        biology, count, sexes, ages = self.biology, self.years.size, self.stock.sexes, len(self.stock.ages)
-        density = Slot(np.ones(count), active=biology.growth_has_feedback)
-        bodies = biology.bodies(layout, density, length_years)
+        """With catches as pulses."""
+        density = Slot(np.ones(self.years.size), active=self.biology.growth_has_feedback)
+        bodies = self.biology.bodies(layout, density, length_years)
         selected, takes = {}, [np.zeros((0, 6), dtype=int)]
-        tables: list[Slot] = []
+        tables: dict[str, list[Slot]] = {"selectivities": [], "weights": []}
         for fleet, fishing in self.fishing.items():
             selected[fleet] = [
                 bodies[sex].selected(layout, curve, fishing.availability, fishing.years)
                 for sex, curve in zip(fishing.sexes, fishing.curves, strict=True)
             ]
             for sex, table in zip(fishing.sexes, selected[fleet], strict=True):
-                each = np.arange(fishing.years.size)
-                columns = (
-                    self.steps(fishing.years, fleet.season),
-                    fishing.rates.start + each,
-                    sex,
-                    len(tables),
-                    rows_of(table, each),
-                    0,
-                )
+                each, steps = np.arange(fishing.years.size), self.steps(fishing.years, fleet.season)
+                weights = self.landed_weights(layout, fishing, bodies[sex])
+                rows = rows_of(table, each), rows_of(*weights)
+                columns = steps, fishing.rates.start + each, sex, len(tables["weights"]), *rows
                 takes.append(np.column_stack(np.broadcast_arrays(*columns)))
-                tables.append(table)
+                tables["selectivities"].append(table)
+                tables["weights"].append(weights[0])
         all_takes = np.concatenate(takes)
+        harvest = Harvests(
+            tables, wanted, all_takes[np.lexsort(all_takes[:, 1::-1].T)], self._fished_steps.size, solved
+        )
+        natural = self._by_sex(layout, self.biology.mortality.at_capacity, -1 / self.seasons)
+        outputs = self._run(layout, bodies, density, layout.exp(natural), bodies[0].weight, harvest)
+        if density.active:
+            close_loop(layout, density)
+        return Projection(outputs, bodies, selected)
+
+    def _project_continuously(self, layout: Layout, rates: list[Slot], pulsed: Projection) -> Projection:
+        """F does not depend on the numbers, so it joins the mortality and the projection has no catches of its own."""
+        stock, bodies, rows = self.stock, pulsed.bodies, np.arange(self.years.size * self.stock.sexes)
+        natural = total = self._by_sex(layout, self.biology.mortality.at_capacity, 1.0)
+        if not self.fishing or natural.shape[0] > 1:
+            total = layout.take(natural, np.resize(np.arange(natural.size), (rows.size, len(stock.ages))))
+        for fishing, own in zip(self.fishing.values(), rates, strict=True):
+            for sex, table in zip(fishing.sexes, pulsed.selected[fishing.fleet], strict=True):
+                dying = share_of(layout, table, fishing.landed + fishing.discarded)
+                total = layout.apply(
+                    _kernels.AddFishing,
+                    {"mortality": total, "selectivity": dying, "rates": own},
+                    (rows.size, len(stock.ages)),
+                    rows=rows_of(dying, np.arange(own.size)),
+                    out_rows=self.exposed_rows(fishing, sex),
+                )
+        weight, each = bodies[0].weight, np.arange(self.years.size)
+        if stock._spawning.is_delayed:
+            of_spawners = layout.take(total, np.arange(total.size).reshape(each.size, stock.sexes, -1)[:, 0])
+            alive = stock._spawning.survival(
+                layout, self.years, stock._ages, self.biology.mortality.at_capacity[0], of_spawners
+            )
+            weight = layout.row_products(alive, each, weight, each)
+        none = Harvests(
+            {"selectivities": [], "weights": []}, layout.constant([]), np.zeros((0, 6), dtype=int), 0, False
+        )
+        survival, density = layout.exp(layout.scaled(total, -1.0)), Slot(np.ones(each.size), active=False)
+        outputs = self._run(layout, bodies, density, survival, weight, none)
+        mean = layout.apply(_kernels.MeanSurvival, {"x": total}, total.shape)
+        outputs |= {"exposed": layout.row_products(outputs["numbers"], rows, mean, rows), "total_mortality": total}
+        outputs |= {f"rates {fleet.name}": own for fleet, own in zip(self.fishing, rates, strict=True)}
+        return Projection(outputs, bodies, pulsed.selected)
+
+    def _run(
+        self,
+        layout: Layout,
+        bodies: list[Body],
+        density: Slot,
+        survival: Slot,
+        spawning_weight: Slot,
+        harvest: Harvests,
+    ) -> dict[str, Slot]:
+        count, sexes, ages = self.years.size, self.stock.sexes, len(self.stock.ages)
+        density_weights = self.equilibrium.density_weights(layout, bodies)
         reads: dict[str, Slot | list[Slot]] = {
-            **self._reads(layout),
-            "spawning_weight": bodies[0].weight,
-            "density_weights": self.equilibrium.density_weights(layout, bodies),
-            "selectivities": tables,
-            "weights": [layout.constant(np.ones((1, ages)))] * len(tables),
-            "wanted": wanted,
+            **self._reads(layout, spawning_weight, density_weights),
+            **harvest.tables,
+            "survival": survival,
+            "spawning_weight": spawning_weight,
+            "density_weights": density_weights,
+            "wanted": harvest.wanted,
         }
         writes: dict[str, Slot | int | tuple[int, int]] = {"numbers": ((count * self.seasons + 1) * sexes, ages)}
         writes |= {"spawners": count, "recruits": count, "density": density if density.active else count}
-        writes |= {"rates": wanted.size, "caught": wanted.size, "exposed": (self._fished_steps.size * sexes, ages)}
-        outputs = layout.add_stage(
+        writes |= {
+            "rates": harvest.wanted.size,
+            "caught": harvest.wanted.size,
+            "exposed": (harvest.steps * sexes, ages),
+        }
+        return layout.add_stage(
             _kernels.AgeProjection,
             reads,
             writes,
             row_years=np.arange(count),
-            takes=all_takes[np.lexsort(all_takes[:, 1::-1].T)],
-            solved=solved,
+            takes=harvest.takes,
+            solved=harvest.solved,
             seasons=self.seasons,
             lag=self.stock.ages[0],
             form=self.equilibrium.form,
             by_spawners=self.equilibrium.by_spawners,
         )
-        if density.active:
-            close_loop(layout, density)
-        return Projection(outputs, bodies, selected)
 
-    def _reads(self, layout: Layout) -> dict[str, Slot | list[Slot]]:
-        """The stock starts in unexploited equilibrium, at the first year's capacity without its deviation."""
-        equilibrium, mortality, ages = self.equilibrium, self.biology.mortality, len(self.stock.ages)
+    def _lay_out_first_numbers(self, layout: Layout) -> Slot:
+        """By sex and age. Unless given, the unexploited equilibrium at the first capacity without its deviation."""
+        stock, equilibrium = self.stock, self.equilibrium
+        recruits = layout.exp(layout.sum([layout.take(self._log_trend, 0), equilibrium.log_recruits]))
+        unexploited = layout.product(layout.concatenate(equilibrium.unfished.numbers), recruits)
+        cells = np.arange(unexploited.size).reshape(stock.sexes, -1)
+        if stock._first_numbers is None:
+            return layout.reshape(unexploited, cells.shape)
+        guess = unexploited.start[cells[:, 1:]].sum(axis=0)
+        given = stock._first_numbers.lay_out(layout, stock._ages[1:], guess, f"{self.prefix}first_numbers")
+        return layout.affine(cells.shape, [Term(given, cells[:, 1:], np.arange(given.size), 1 / stock.sexes)])
+
+    def _reads(self, layout: Layout, spawning_weight: Slot, density_weights: list[Slot]) -> dict[str, Slot]:
+        equilibrium, mortality, initial = self.equilibrium, self.biology.mortality, self._first_numbers
         first, each = layout.take(self._log_trend, 0), np.arange(self.years.size)
-        recruits = layout.exp(layout.sum([first, equilibrium.log_recruits]))
-        initial = layout.product(layout.concatenate(equilibrium.unfished.numbers), recruits)
         parent_years = each - self.stock.ages[0]
         of_parents = layout.take(layout.concatenate([first, self.log_capacity]), np.maximum(parent_years + 1, 0))
-
-        def by_sex(tables: list[Slot], factor: float) -> Slot:
-            """Their rows in turn, scaled."""
-            cells = np.arange(max(table.size for table in tables) * len(tables)).reshape(-1, len(tables), ages)
-            terms = [
-                Term(table, cells[:, sex], np.arange(table.size).reshape(-1, ages), factor)
-                for sex, table in enumerate(tables)
-            ]
-            return layout.affine((cells.size // ages, ages), terms)
-
+        if self.stock._first_numbers is None:
+            earlier = [layout.exp(layout.sum([first, equilibrium.log_spawners])), layout.constant(1)]
+        else:
+            # The parents of the first recruits are taken to be like the first year's stock, less its first age.
+            present = [layout.row_products(initial, sex, weights, 0) for sex, weights in enumerate(density_weights)]
+            scale = layout.exp(layout.sum([first, equilibrium.log_density], [-1, -1]))
+            spawners = layout.triple_dots((initial, 0), (self.biology.maturity, 0), (spawning_weight, 0))
+            earlier = [spawners, layout.product(layout.total(present), scale)]
         return {
-            "initial": layout.reshape(initial, (-1, ages)),
-            "survival": layout.exp(by_sex(mortality.at_capacity, -1 / self.seasons)),
-            "relief": by_sex(mortality.relief, 1 / self.seasons),
+            "initial": initial,
+            "relief": self._by_sex(layout, mortality.relief, 1 / self.seasons),
             "exponent": mortality.exponent,
             "maturity": self.biology.maturity,
             "multiplier": layout.exp(
-                layout.sum([self._log_factors, layout.log(equilibrium.unfished.spawners)], [1, -1])
+                layout.sum([self.log_factors, layout.log(equilibrium.unfished.spawners)], [1, -1])
             ),
             "spawner_scale": layout.exp(layout.sum([of_parents, equilibrium.log_spawners], [-1, -1])),
             "density_scale": layout.exp(layout.sum([self.log_capacity, equilibrium.log_density], [-1, -1])),
-            "earlier": layout.concatenate(
-                [layout.exp(layout.sum([first, equilibrium.log_spawners])), layout.constant(1)]
-            ),
+            "earlier": layout.concatenate(earlier),
             "shape": equilibrium.shape,
         }
+
+    def _by_sex(self, layout: Layout, tables: list[Slot], factor: float) -> Slot:
+        """Their rows in turn, scaled."""
+        ages = len(self.stock.ages)
+        cells = np.arange(max(table.size for table in tables) * len(tables)).reshape(-1, len(tables), ages)
+        terms = [
+            Term(table, cells[:, sex], np.arange(table.size).reshape(-1, ages), factor)
+            for sex, table in enumerate(tables)
+        ]
+        return layout.affine((cells.size // ages, ages), terms)
 
     def unfished_spawners(self, layout: Layout) -> Slot:
         return layout.exp(layout.sum([self.log_capacity, self.equilibrium.log_spawners]))

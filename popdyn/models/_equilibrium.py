@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from popdyn import _kernels
-from popdyn._engine import Slot, solve
+from popdyn._engine import Array, Slot, solve
 from popdyn.models._biology import Biology, Body, row
 from popdyn.population._layout import Layout
 from popdyn.population.recruitment import _StockRecruit
@@ -31,6 +31,10 @@ class Harvest:
     by_length: bool
     time: float  # of the year
     in_biomass: bool
+    is_continuous: bool  # the rate is then F
+    weight: Array | None  # at age, if not the stock's
+    landed: Array  # the share of those caught, by age
+    dying: Array  # the same, with the discards
 
 
 class Equilibrium:
@@ -38,10 +42,8 @@ class Equilibrium:
 
     MEASURES = ("residual", "yield", "exploited", "abundance_1plus", "ssb", "recruitment", "depletion")
 
-    def __init__(
-        self, layout: Layout, biology: Biology, curve: _StockRecruit, units: str, seasons: int, year: int
-    ) -> None:
-        self.biology, self._units, self._seasons = biology, units, seasons
+    def __init__(self, layout: Layout, biology: Biology, curve: _StockRecruit, units: str, year: int) -> None:
+        self.biology, self._units = biology, units
         self.shape = layout.concatenate(curve._shape(layout, biology.prefix))
         self.form, self.by_spawners = curve._FORM, curve.density == "spawners"
         self._is_counted = biology.stock._ages[None] >= 1
@@ -72,7 +74,14 @@ class Equilibrium:
             layout.product(layout.apply(_kernels.PerRecruit, {"survival": own}, own.shape), per_sex) for own in survival
         ]
         counted = [layout.product(own, layout.constant(self._is_counted)) for own in numbers]
-        spawners = layout.triple_dots((counted[0], 0), (biology.maturity, year), (bodies[0].weight, 0))
+        spawning = counted[0]
+        if biology.stock._spawning.is_delayed:
+            natural, total = row(layout, biology.mortality.at_capacity[0], year), layout.log(survival[0])
+            alive = biology.stock._spawning.survival(
+                layout, biology.years[[year]], biology.stock._ages, natural, layout.scaled(total, -1.0)
+            )
+            spawning = layout.product(spawning, alive)
+        spawners = layout.triple_dots((spawning, 0), (biology.maturity, year), (bodies[0].weight, 0))
         density = layout.total(
             [layout.product(*pair) for pair in zip(counted, self.density_weights(layout, bodies), strict=True)]
         )
@@ -97,13 +106,8 @@ class Equilibrium:
             for own, relief in zip(mortality.at_capacity, mortality.relief, strict=True)
         ]
         selected = harvest.selected(layout, bodies)
-        survival = [
-            layout.product(
-                layout.exp(layout.sum([own], [-1.0])), layout.sum([layout.product(chosen, rate)], [-1.0], 1.0)
-            )
-            for own, chosen in zip(rates, selected, strict=True)
-        ]
-        stock = self.per_recruit(layout, year, bodies, survival)
+        fates = [_fate(layout, harvest, rate, own, chosen) for own, chosen in zip(rates, selected, strict=True)]
+        stock = self.per_recruit(layout, year, bodies, [survival for survival, _ in fates])
         log_recruits = layout.sum(
             [log_density, log_capacity, self.log_density, layout.log(stock.density)], [1, 1, 1, -1]
         )
@@ -115,13 +119,10 @@ class Equilibrium:
         residual = layout.sum([log_spawners, layout.log(self.unfished.spawners), layout.log(response)], [1, -1, 1])
 
         exploited = []
-        for numbers, own, chosen, body in zip(stock.numbers, rates, selected, bodies, strict=True):
-            present = layout.product(numbers, layout.exp(layout.sum([own], [-harvest.time])))
-            exploited.append(
-                layout.product(
-                    layout.product(present, chosen), body.weight if harvest.in_biomass else layout.constant(1)
-                )
-            )
+        for numbers, (_, exposed), body in zip(stock.numbers, fates, bodies, strict=True):
+            weight = body.weight if harvest.weight is None else layout.constant(harvest.weight)
+            present = layout.product(numbers, exposed)
+            exploited.append(layout.product(present, weight) if harvest.in_biomass else present)
         counted = layout.total(
             [layout.product(numbers, layout.constant(self._is_counted)) for numbers in stock.numbers]
         )
@@ -135,3 +136,16 @@ class Equilibrium:
         return layout.concatenate(
             [residual, layout.product(layout.concatenate(per_recruit), layout.exp(log_recruits)), density]
         )
+
+
+def _fate(layout: Layout, harvest: Harvest, rate: Slot, natural: Slot, selected: Slot) -> tuple[Slot, Slot]:
+    """For an animal at the start of the year: its chance of surviving, and of being landed per unit of rate."""
+    fishing = layout.product(layout.product(selected, layout.constant(harvest.dying)), rate)
+    if harvest.is_continuous:
+        total = layout.sum([natural, fishing])
+        survival = layout.exp(layout.scaled(total, -1.0))
+        present = layout.apply(_kernels.MeanSurvival, {"x": total}, total.shape)
+    else:
+        survival = layout.product(layout.exp(layout.scaled(natural, -1.0)), layout.scaled(fishing, -1.0, 1.0))
+        present = layout.exp(layout.scaled(natural, -harvest.time))
+    return survival, layout.product(layout.product(present, selected), layout.constant(harvest.landed))

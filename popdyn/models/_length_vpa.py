@@ -160,9 +160,9 @@ class LengthVPA(Model):
         if not isinstance(source, AgeComposition):
             return []
         years = source._samples(self.stock._ages).counts.years
-        steps, catch = self._steps(years, source.fleet.season), catches[source.fleet]
+        steps, catch = self._steps(years, source._fleet.season), catches[source._fleet]
         if (unfished := years[~catch[steps].any(axis=1)]).size:
-            raise InputError(f"{source._place}, year {unfished[0]}: fleet {source.fleet.name!r} caught nothing to age")
+            raise InputError(f"{source._place}, year {unfished[0]}: fleet {source._fleet.name!r} caught nothing to age")
         return [(step, catch[step]) for step in steps]
 
     def _can_be_caught(self, growth: list[_Moves], step: int, catch: Array | None) -> list[bool]:

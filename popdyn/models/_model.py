@@ -15,8 +15,8 @@ from popdyn.inference._minimum import minimise
 from popdyn.inference._objective import Objective
 from popdyn.inference._restarts import Found, distinct_minima
 from popdyn.inference._search import DEFAULT_METHOD, checked_method
-from popdyn.models._simulation import Simulation, parts_with_data, relinked, simulated_parts, stream
-from popdyn.observations._penalty import Penalty
+from popdyn.models._simulation import Simulation, drawn_deviations, parts_with_data, relinked, simulated_parts
+from popdyn.observations._penalty import PenaltyTerm
 from popdyn.observations._source import DataSource
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
@@ -128,13 +128,7 @@ class Model(Immutable, ABC):
         parameters = self._layout.parameters
         given = parameters.by_cell({} if at is None else at, "simulate, at")
         if deviations and self._layout.deviations:
-            spreads = self._layout.value_at(
-                self._point_at(given, "simulate, at"), list(self._layout.deviations.values())
-            )
-            for name, sd in zip(self._layout.deviations, spreads, strict=True):
-                use = parameters.uses[name]
-                drawn = np.clip(stream(seed or 0, name).normal(0, sd[0], use.slot.size), use.lower, use.upper)
-                given = dict(compress(zip(use.cell_names, drawn, strict=True), use.free)) | given
+            given = drawn_deviations(self._layout, self._point_at(given, "simulate, at"), seed or 0) | given
         truth = self._evaluated(self._point_at(given, "simulate, at"))
         note = "Simulated data." + (f" The operating model's note: {self.note}" if self.note else "")
         return Simulation(self._changed(**simulated_parts(self, truth, seed or 0, noisy), note=note), truth)
@@ -216,11 +210,16 @@ class Model(Immutable, ABC):
 
     @property
     def _has_penalty(self) -> bool:
-        return any(isinstance(source, Penalty) for source in self.data)
+        return any(isinstance(source, PenaltyTerm) for source in self.data)
+
+    @property
+    def _with_surveys(self) -> list[DataSource]:
+        """The data sources, and the surveys that any are samples of."""
+        return [*self.data, *filter(None, (getattr(source, "survey", None) for source in self.data))]
 
     def _stock_of(self, part: Fleet | DataSource) -> Stock | None:
         """None for a part that belongs to no stock."""
-        owner = getattr(part, "fleet", part)
+        owner: Any = getattr(part, "survey", None) or getattr(part, "fleet", part)
         if not hasattr(owner, "stock"):
             return None
         if owner.stock is None and len(self.stocks) == 1:
@@ -234,7 +233,7 @@ class Model(Immutable, ABC):
         return np.clip(point + dither, parameters.lower, parameters.upper)
 
     def _check_seasons(self, seasons: int) -> None:
-        for part in (*self.fleets, *self.data):
+        for part in (*self.fleets, *self._with_surveys):
             if (season := getattr(part, "season", 1)) > seasons:
                 raise InputError(f"{part._place}: its season is {season}, but the model has seasons={seasons}")
 
@@ -242,7 +241,7 @@ class Model(Immutable, ABC):
         layout = Layout(self._fixed)
         self._lay_out(layout)
         for source in self.data:
-            if isinstance(source, Penalty):
+            if isinstance(source, PenaltyTerm):
                 source._lay_out(layout)
         layout.finish()
         self._layout, self._objective = layout, Objective(layout)
@@ -265,7 +264,7 @@ class Model(Immutable, ABC):
             names = [part.name for part in parts]
             if repeated := [name for name in names if names.count(name) > 1]:
                 raise InputError(f"{self._place}: two {what} are called {repeated[0]!r}; give each its own name")
-        for source in self.data:
+        for source in self._with_surveys:
             fleet = getattr(source, "fleet", getattr(source, "_borrowed_from", None))
             if fleet is not None and fleet not in self.fleets:
                 raise InputError(f"{source._place}: its Fleet {fleet.name!r} is not among the model's fleets")

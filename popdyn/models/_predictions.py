@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from popdyn._engine import Integers, Slot, rows_of
+from popdyn._engine import Array, Integers, Rows, Slot, rows_of
 from popdyn.models._biology import Body
-from popdyn.models._dynamics import Dynamics, Fishing, Projection
+from popdyn.models._dynamics import Dynamics
+from popdyn.models._fishing import Fishing, Projection, share_of
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._age_composition import AgeComposition
 from popdyn.observations._ageing_error import AgeingError, Readings
@@ -14,6 +15,7 @@ from popdyn.observations._composition import Composition
 from popdyn.observations._length_composition import AgeLengthKey, LengthComposition
 from popdyn.observations._samples import Cells, Samples
 from popdyn.population import _checks
+from popdyn.population._at_age import Measure
 from popdyn.population._checks import InputError
 from popdyn.population._layout import Layout
 from popdyn.population._selection import Curve
@@ -34,70 +36,139 @@ class Predictions:
     def __init__(self, layout: Layout, dynamics: Dynamics, projection: Projection) -> None:
         self._layout, self._dynamics, self._projection = layout, dynamics, projection
         self._ones = layout.constant(np.ones((1, len(dynamics.stock.ages))))
+        self._present: dict[float | str, Slot] = {0.0: projection.outputs["numbers"]}  # by time of year
+        if dynamics.is_continuous:
+            self._present["mean"] = projection.outputs["exposed"]
 
-    def of_fleet(self, fishing: Fishing, output: str) -> Slot:
-        """Its "rates", or what it "caught", in the years with a catch."""
+    def rates(self, fishing: Fishing) -> Slot:
+        """In the years with a catch."""
+        if self._dynamics.is_continuous:
+            return self._projection.outputs[f"rates {fishing.fleet.name}"]
+        return self._share_of_output(fishing, "rates")
+
+    def caught(self, fishing: Fishing) -> Slot:
+        """In the fleet's units, in the years with a catch."""
+        if self._dynamics.is_continuous:
+            return self._total(fishing, fishing.landed, fishing.fleet._measure)
+        return self._share_of_output(fishing, "caught")
+
+    def discarded(self, fishing: Fishing, measure: Measure) -> Slot:
+        return self._total(fishing, fishing.discarded, measure)
+
+    def _share_of_output(self, fishing: Fishing, output: str) -> Slot:
         slot = self._projection.outputs[output]
         return self._layout.take(slot, np.arange(slot.size)[fishing.rates])
 
-    def caught_per_rate(self, fishing: Fishing, rows: Integers, sexes: Sequence[int]) -> Slot:
+    def _total(self, fishing: Fishing, shares: Array, measure: Measure) -> Slot:
+        layout, dynamics, each, by_sex = self._layout, self._dynamics, np.arange(fishing.years.size), []
+        for sex, selected in zip(fishing.sexes, self._projection.selected[fishing.fleet], strict=True):
+            of_stock = self._projection.bodies[sex].weight, fishing.years
+            weight = measure.over(layout, dynamics.years[fishing.years], dynamics.stock._ages, of_stock)
+            counted = layout.row_products(*weight, layout.constant(shares), each)
+            exposed = self._projection.outputs["exposed"], dynamics.exposed_rows(fishing, sex)
+            by_sex.append(layout.triple_dots(exposed, (selected, each), (counted, each)))
+        return layout.product(layout.sum(by_sex), self.rates(fishing))
+
+    def caught_per_rate(
+        self, fishing: Fishing, rows: Integers, sexes: Sequence[int], *, discards: bool = False, weighed: bool = False
+    ) -> Slot:
         """By age, in these of the fleet's years with a catch."""
-        exposed, selected = self._projection.outputs["exposed"], self._projection.selected[fishing.fleet]
-        return self._layout.sum(
-            [
-                self._layout.row_products(exposed, self._dynamics.exposed_rows(fishing, sex)[rows], own, rows)
-                for sex, own in zip(fishing.sexes, selected, strict=True)
-                if sex in sexes
-            ]
-        )
+        layout, dynamics, by_sex = self._layout, self._dynamics, []
+        for sex, selected in zip(fishing.sexes, self._projection.selected[fishing.fleet], strict=True):
+            if sex in sexes:
+                taken = share_of(layout, selected, fishing.discarded if discards else fishing.landed)
+                exposed = self._projection.outputs["exposed"], dynamics.exposed_rows(fishing, sex)[rows]
+                caught = layout.row_products(*exposed, taken, rows)
+                by_sex.append(
+                    self._weighed(caught, fishing.fleet._measure, fishing.years[rows], sex) if weighed else caught
+                )
+        return layout.sum(by_sex)
+
+    def _weighed(self, table: Slot, measure: Measure, years: Integers, sex: int) -> Slot:
+        of_stock, dynamics = (self._projection.bodies[sex].weight, years), self._dynamics
+        weight = measure.weighed(self._layout, dynamics.years[years], dynamics.stock._ages, of_stock)
+        return self._layout.row_products(table, np.arange(years.size), *weight)
+
+    def _in_sight(self, index: AbundanceIndex, years: Integers) -> list[tuple[Rows, Rows]]:
+        """For each sex, in each of these years: the numbers when the index sees them, and its selectivity at age."""
+        layout, dynamics, stock, outputs = self._layout, self._dynamics, self._dynamics.stock, self._projection.outputs
+        distinct, own_row = np.unique(years, return_inverse=True)
+        fleet, selection, first = index._borrowed_from, index._selection, dynamics.years[0]
+        bins = dynamics.biology.bins(distinct, np.unique(index._surveys.years) if fleet is None else fleet._fished()[0])
+        is_counted = np.isin(np.arange(len(stock.ages)), index._columns(stock._ages))
+        availability = layout.product(selection.availability(layout, stock._ages), layout.constant(is_counted))
+        if index.time not in self._present:
+            total = outputs["total_mortality"]
+            rows, alive = np.arange(total.shape[0]), layout.exp(layout.scaled(total, -float(index.time)))
+            self._present[index.time] = layout.row_products(outputs["numbers"], rows, alive, rows)
+        steps = dynamics.steps(years - first, index.season)
+        return [
+            (
+                (self._present[index.time], steps * stock.sexes + sex),
+                (self._projection.bodies[sex].selected(layout, curve, availability, distinct - first), own_row),
+            )
+            for sex, curve in enumerate(selection.curves(layout, bins, stock._sexes))
+        ]
 
     def seen_by(self, index: AbundanceIndex) -> Slot:
         """For each observation: the whole stock's abundance, as the index selects it."""
-        layout, dynamics, stock = self._layout, self._dynamics, self._dynamics.stock
-        years, own_row = np.unique(index._surveys.years, return_inverse=True)
-        fleet, selection = index._borrowed_from, index._selection
-        bins = dynamics.biology.bins(years, years if fleet is None else fleet._fished()[0])
-        is_counted = np.isin(np.arange(len(stock.ages)), index._columns(stock._ages))
-        availability = layout.product(selection.availability(layout, stock._ages), layout.constant(is_counted))
-        steps, seen = dynamics.steps(years[own_row] - dynamics.years[0], index.season), []
-        for sex, curve in enumerate(selection.curves(layout, bins, stock._sexes)):
-            body = self._projection.bodies[sex]
-            selected = body.selected(layout, curve, availability, years - dynamics.years[0])
-            weight = (body.weight if index.units == "biomass" else self._ones, years[own_row] - dynamics.years[0])
-            numbers = (self._projection.outputs["numbers"], steps * stock.sexes + sex)
-            seen.append(layout.triple_dots(numbers, (selected, own_row), weight))
+        layout, dynamics, years, seen = self._layout, self._dynamics, index._surveys.years, []
+        for body, (numbers, selected) in zip(self._projection.bodies, self._in_sight(index, years), strict=True):
+            weight = index._measure.over(layout, years, dynamics.stock._ages, (body.weight, years - dynamics.years[0]))
+            seen.append(layout.triple_dots(numbers, selected, weight))
         return layout.sum(seen, None, 1e-100)
+
+    def _ages_surveyed(self, source: AgeComposition, index: AbundanceIndex, years: Integers) -> Slot:
+        layout, dynamics = self._layout, self._dynamics
+        if (outside := np.setdiff1d(years, dynamics.years)).size:
+            known = _checks.spans(dynamics.years)
+            raise InputError(f"{source._place}, year {_checks.spans(outside)}: outside the model's years, {known}")
+        in_sight, by_sex = self._in_sight(index, years), []
+        for sex in dynamics.sexes_of(source.sex, source._place):
+            seen = layout.row_products(*in_sight[sex][0], *in_sight[sex][1])
+            weighed = source.units == "biomass"
+            by_sex.append(self._weighed(seen, index._measure, years - dynamics.years[0], sex) if weighed else seen)
+        return layout.sum(by_sex)
+
+    def _sampled(self, source: Composition, years: Integers) -> tuple[Fishing, list[int], Integers, Integers]:
+        """The fleet; the sexes; the distinct years, by their place among those with a catch; each sample's of those."""
+        dynamics, fleet = self._dynamics, source._fleet
+        if (unfished := np.setdiff1d(years, fleet._fished()[0])).size:
+            raise InputError(
+                f"{source._place}, year {_checks.spans(unfished)}: fleet {fleet.name!r} caught nothing to sample"
+            )
+        fishing = dynamics.fishing[fleet]
+        sexes = [sex for sex in dynamics.sexes_of(source.sex, source._place) if sex in fishing.sexes]
+        if not sexes:
+            raise InputError(f"{source._place}: fleet {fleet.name!r} takes no {source.sex}s")
+        rows, of_sample = np.unique(np.searchsorted(fishing.years, years - dynamics.years[0]), return_inverse=True)
+        return fishing, sexes, rows, of_sample
 
     def lay_out_composition(
         self, source: Composition, samples: Samples, readings: Mapping[AgeingError | None, Readings]
     ) -> None:
-        layout, dynamics, years = self._layout, self._dynamics, samples.counts.years
-        if (unfished := np.setdiff1d(years, source.fleet._fished()[0])).size:
-            raise InputError(
-                f"{source._place}, year {_checks.spans(unfished)}: fleet {source.fleet.name!r} caught nothing to sample"
-            )
-        fishing = dynamics.fishing[source.fleet]
-        sexes = [sex for sex in dynamics.sexes_of(source.sex, source._place) if sex in fishing.sexes]
-        if not sexes:
-            raise InputError(f"{source._place}: fleet {source.fleet.name!r} takes no {source.sex}s")
+        layout, years = self._layout, samples.counts.years
         # A start at which the stock collapses predicts nothing, and that is no fault of the data.
         possible = None if self._projection.outputs["exposed"].start.all() else True
-        rows, of_sample = np.unique(np.searchsorted(fishing.years, years - dynamics.years[0]), return_inverse=True)
-
-        if isinstance(source, LengthComposition):
-            table = layout.sum([self._lengths_caught(fishing, rows, sex) for sex in sexes])
-            return source._lay_out_table(layout, samples, table, of_sample, None, possible)
-        assert isinstance(source, AgeComposition | AgeLengthKey)
-        if isinstance(source, AgeComposition) and source.ageing_error is None:
-            return source._lay_out_table(
-                layout, samples, self.caught_per_rate(fishing, rows, sexes), of_sample, None, possible
-            )
-
         # Each part is (true ages in the catch, a factor by age for each sample, a factor for each sample).
+        parts: list[tuple[Rows, Rows, Slot | None]]
         if isinstance(source, AgeComposition):
-            parts = [((self.caught_per_rate(fishing, rows, sexes), of_sample), (self._ones, 0 * of_sample), None)]
+            if source.survey is None:
+                fishing, sexes, rows, of_sample = self._sampled(source, years)
+                weighed = source.units == "biomass"
+                table = self.caught_per_rate(fishing, rows, sexes, discards=source.discards, weighed=weighed)
+            else:
+                table, of_sample = self._ages_surveyed(source, source.survey, years), np.arange(years.size)
+            if source.ageing_error is None:
+                return source._lay_out_table(layout, samples, table, of_sample, None, possible)
+            parts = [((table, of_sample), (self._ones, 0 * of_sample), None)]
         else:
-            parts = [self._key_part(source, samples, fishing, rows, of_sample, sex, len(sexes) > 1) for sex in sexes]  # type: ignore[misc]
+            fishing, sexes, rows, of_sample = self._sampled(source, years)
+            if isinstance(source, LengthComposition):
+                table = layout.sum([self._lengths_caught(fishing, rows, sex) for sex in sexes])
+                return source._lay_out_table(layout, samples, table, of_sample, None, possible)
+            assert isinstance(source, AgeLengthKey)
+            parts = [self._key_part(source, samples, fishing, rows, of_sample, sex, len(sexes) > 1) for sex in sexes]
         reader = readings[source.ageing_error]
 
         def predict(cells: Cells) -> Slot:
@@ -140,7 +211,7 @@ class Predictions:
         of_sample: Integers,
         sex: int,
         is_mixed: bool,
-    ) -> tuple[tuple[Slot, Integers], tuple[Slot, Integers], Slot | None]:
+    ) -> tuple[Rows, Rows, Slot | None]:
         """Selection by length cancels within a length class, unless the sample mixes sexes that it treats apart."""
         (caught, curve, body), edges, lengths = (
             self._before_length(fishing, rows, sex),

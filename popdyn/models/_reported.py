@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from popdyn import _kernels
-from popdyn._engine import Integers, Slot, Term
-from popdyn.models._dynamics import Dynamics, Fishing, Projection
+from popdyn._engine import Integers, Slot, Term, rows_of
+from popdyn.models._dynamics import Dynamics
+from popdyn.models._fishing import Fishing, Projection
 from popdyn.models._predictions import Predictions
 from popdyn.population._layout import Axes, Layout
 
@@ -30,11 +31,22 @@ def report_stock(layout: Layout, dynamics: Dynamics, projection: Projection) -> 
         layout.add_quantity(prefix + name, total, by_year)
     for name, output in (("recruitment", "recruits"), ("ssb", "spawners"), ("depletion", "density")):
         layout.add_quantity(prefix + name, outputs[output], by_year)
+    expected = layout.product(outputs["recruits"], layout.exp(layout.scaled(dynamics.log_factors, -1.0)))
+    layout.add_quantity(f"{prefix}expected_recruitment", expected, by_year)
     layout.add_quantity(f"{prefix}capacity", layout.exp(dynamics.log_capacity), by_year)
     inverse = layout.apply(_kernels.Reciprocal, {"x": dynamics.unfished_spawners(layout)}, years.size)
     layout.add_quantity(f"{prefix}ssb_depletion", layout.product(outputs["spawners"], inverse), by_year)
     by_age: Axes = {"age": ages}
     _by_sex_and_year(layout, f"{prefix}mortality", dynamics.biology.mortality.at_capacity, stock._sexes, years, by_age)
+    if dynamics.is_continuous:
+        totals = [layout.take(outputs["total_mortality"], cells[:, sex]) for sex in range(stock.sexes)]
+        natural = [
+            layout.take(own, np.resize(np.arange(own.size), numbers.shape))
+            for own in dynamics.biology.mortality.at_capacity
+        ]
+        fishing = [layout.sum(pair, [1, -1]) for pair in zip(totals, natural, strict=True)]
+        _by_sex_and_year(layout, f"{prefix}total_mortality", totals, stock._sexes, years, by_age)
+        _by_sex_and_year(layout, f"{prefix}fishing_mortality", fishing, stock._sexes, years, by_age)
     _by_sex_and_year(
         layout, f"{prefix}weight", [body.weight for body in projection.bodies], stock._sexes, years, by_age
     )
@@ -43,7 +55,9 @@ def report_stock(layout: Layout, dynamics: Dynamics, projection: Projection) -> 
         _by_sex_and_year(layout, f"{prefix}length", lengths, stock._sexes, years, by_age)
 
 
-def report_fleet(layout: Layout, dynamics: Dynamics, predictions: Predictions, fishing: Fishing, catch: Slot) -> None:
+def report_fleet(
+    layout: Layout, dynamics: Dynamics, predictions: Predictions, fishing: Fishing, selected: list[Slot], catch: Slot
+) -> None:
     fleet, stock, each = fishing.fleet, dynamics.stock, np.arange(fishing.years.size)
     years, fished = fleet._catch.years, dynamics.years[fishing.years]
 
@@ -53,10 +67,19 @@ def report_fleet(layout: Layout, dynamics: Dynamics, predictions: Predictions, f
         term = Term(slot, cells[fished - years[0]].ravel(), np.arange(slot.size))
         layout.add_quantity(f"{fleet.name}.{name}", layout.affine(cells.size, [term]), {"year": years, **more})
 
-    rates, per_rate = predictions.of_fleet(fishing, "rates"), predictions.caught_per_rate(fishing, each, fishing.sexes)
+    rates = layout.add_quantity(f"_{fleet.name}.rates", predictions.rates(fishing), {"year": fished})
     add("rate", rates)
     add("catch", catch)
-    add("catch_at_age", layout.product(per_rate, layout.take(rates, np.indices(per_rate.shape)[0])), age=stock._ages)
+    for name in ("catch", "discards")[: 1 + (fleet._release is not None)]:
+        per_rate = predictions.caught_per_rate(fishing, each, fishing.sexes, discards=name == "discards")
+        at_age = layout.product(per_rate, layout.take(rates, np.indices(per_rate.shape)[0]))
+        add(f"{name}_at_age", at_age, age=stock._ages)
+    largest = [layout.apply(_kernels.RowMaxima, {"table": own}, own.shape[0]) for own in selected]
+    by_sex = [layout.take(own, rows_of(own, each)) for own in largest]
+    if len(by_sex) > 1:
+        both = layout.take(layout.concatenate(by_sex), np.column_stack([each, each + each.size]))
+        by_sex = [layout.apply(_kernels.RowMaxima, {"table": both}, each.size)]
+    layout.add_quantity(f"_{fleet.name}.largest_selectivity", by_sex[0], {"year": fished})
     sexes = [stock._sexes[sex] for sex in fishing.sexes]
     if len({curve.is_by_length for curve in fishing.curves}) == 1:
         bins: Axes = (

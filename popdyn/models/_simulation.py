@@ -2,16 +2,19 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import compress
 from typing import TYPE_CHECKING, Any, Generic
 
 import numpy as np
 
+from popdyn._engine import Array
 from popdyn.inference._fit import Fit, ModelType
 from popdyn.observations._source import DataSource
 from popdyn.observations._total_catch import TotalCatch
 from popdyn.population import _tables
 from popdyn.population._checks import InputError
 from popdyn.population._fleet import Fleet
+from popdyn.population._layout import Layout
 
 if TYPE_CHECKING:
     from popdyn.models._model import Model
@@ -28,6 +31,19 @@ class Simulation(Generic[ModelType]):
 def stream(seed: int, name: str) -> np.random.Generator:
     """Each source has its own, so that its noise does not depend on which others there are."""
     return np.random.default_rng([seed, *name.encode()])
+
+
+def drawn_deviations(layout: Layout, point: Array, seed: int) -> dict[str, float]:
+    """By the names of their parameters."""
+    found: dict[str, float] = {}
+    spreads = layout.value_at(point, [sd for sd, _ in layout.deviations.values()])
+    for (name, (_, sum_to_zero)), sd in zip(layout.deviations.items(), spreads, strict=True):
+        use = layout.parameters.uses[name]
+        drawn = stream(seed, name).normal(0, sd, use.slot.size + sum_to_zero)
+        if sum_to_zero:
+            drawn = (drawn - drawn.mean())[:-1]
+        found |= dict(compress(zip(use.cell_names, np.clip(drawn, use.lower, use.upper), strict=True), use.free))
+    return found
 
 
 def simulated_parts(model: "Model", truth: Fit[Any], seed: int, noisy: Collection[str]) -> dict[str, Any]:

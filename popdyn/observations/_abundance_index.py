@@ -13,39 +13,48 @@ from popdyn._engine import Array, Integers, Slot, Term
 from popdyn.observations._lognormal import Constant, LognormalError
 from popdyn.observations._source import DataSource
 from popdyn.observations._surveys import Surveys, read_surveys
-from popdyn.population import _checks
+from popdyn.population import _checks, _tables
+from popdyn.population._at_age import AtAge, Measure
 from popdyn.population._checks import InputError
-from popdyn.population._domain import NOT_NEGATIVE, POSITIVE
+from popdyn.population._deviations import Deviations, optional_deviations
+from popdyn.population._domain import NOT_NEGATIVE, POSITIVE, SPREAD, Domain
 from popdyn.population._fleet import Fleet, Selectivity
 from popdyn.population._layout import Layout
-from popdyn.population._parameter import Parameter, Scalar, scalar
+from popdyn.population._parameter import Labelled, Parameter, Scalar, scalar
 from popdyn.population._selection import Selection
+from popdyn.population._spread import Spread
 
 CLOSED_FORM = "closed_form"
 
 
 class AbundanceIndex(DataSource):
-    """Estimates of abundance: ln(estimate) is normal about ln(bias x q x abundance), with variance
+    """Estimates of abundance: ln(estimate) is normal about ln(bias x q x abundance^power), with variance
     cv^2 + additional_cv^2.
 
     Args:
         name: Its name in results.
         observations: A DataFrame with columns `year`, `estimate`, `cv` and, for a stock in several areas, `area`;
             or a Series of estimates by year; or an array with `years`. A missing estimate is no observation.
-        cv: The CVs, if `observations` has none: one number, a Series by year, or an array.
+        cv: The CVs, if `observations` has none: one number, a Series by year, an array, or a Parameter.
         area: The area of every observation, if `observations` names none. Without one, they see the whole stock.
         ages: The ages that it counts. By default, all.
         season: It sees the stock at the start of this season, before the catch.
+        time: Or it sees the stock this far through the year (0 to 1), or its "mean" over the year.
         selectivity: As for a Fleet, or a Fleet whose selectivity and availability it shares.
         units: "numbers" or "biomass".
+        weight_at_age: For biomass: by age, or by year and age. By default, the stock's.
         stock: The name of the stock that it sees, if the model has several.
         q: 1 for an absolute index. For a relative one, "closed_form" (its best value, at no cost in parameters)
             or a Parameter.
+        q_walk: A random walk in ln q, with a step between each two years of observation.
+        power: Below 1, the index changes less than the stock does.
         bias: A known factor: 0.67 says that the estimates are a third too low.
         additional_cv: Error beyond the sampling CVs.
+        residual_factors: By year: each multiplies that year's log residual, as ADAPT's survey factors do. A q in
+            closed form takes no notice of them.
         weight: Multiplies its term in the objective.
         constant: What is added to each squared residual: "none"; ln sd ("sd"); that and ln sqrt(2 pi) ("normal"); or
-            those and ln(estimate) ("full"). By default "normal" if `additional_cv` is a Parameter, and else "none".
+            those and ln(estimate) ("full"). By default "normal" if either CV is a Parameter, and else "none".
         bias_correction: Take the prediction as the estimates' mean, not their median.
         years: The labels of `observations`, if it is an array.
     """
@@ -57,32 +66,53 @@ class AbundanceIndex(DataSource):
         name: str,
         observations: "pd.DataFrame | pd.Series[Any] | ArrayLike",
         *,
-        cv: "float | pd.Series[Any] | ArrayLike | None" = None,
+        cv: "Scalar | pd.Series[Any] | ArrayLike | None" = None,
         area: str | None = None,
         ages: Iterable[int] | None = None,
         season: int = 1,
+        time: float | Literal["mean"] = 0.0,
         selectivity: Selectivity | Fleet | None = None,
         units: Literal["numbers", "biomass"] = "numbers",
+        weight_at_age: "AtAge | None" = None,
         stock: str | None = None,
         q: Scalar | Literal["closed_form"] = 1.0,
+        q_walk: Deviations | None = None,
+        power: Scalar = 1.0,
         bias: float = 1.0,
         additional_cv: Scalar = 0.0,
+        residual_factors: "Labelled | None" = None,
         weight: float = 1.0,
         constant: Constant | None = None,
         bias_correction: bool = False,
         years: Iterable[int] | None = None,
     ) -> None:
         super().__init__(name)
-        self._surveys = read_surveys(observations, self._place, cv=cv, area=area, years=years)
+        self._estimated_cv = scalar(cv, f"{self._place}, cv") if isinstance(cv, Parameter) else None
+        known_cv = cv._start[0] if isinstance(cv, Parameter) else cv
+        self._surveys = read_surveys(observations, self._place, cv=known_cv, area=area, years=years)
         self._ages = None if ages is None else np.sort(_checks.labels(ages, f"{self._place}, ages", "age"))
         self.season = _checks.whole_number(season, f"{self._place}, season", at_least=1)
+        place = f"{self._place}, time"
+        self.time: float | str = (
+            _checks.choice(time, place, ["mean"]) if isinstance(time, str) else _checks.number(time, place, at_least=0)
+        )
+        if not isinstance(self.time, str) and self.time > 1:
+            raise InputError(f"{place}: it is a share of the year, so {time} is not possible")
+        place = f"{self._place}, residual_factors"
+        if residual_factors is not None and not _tables.is_labelled(residual_factors):
+            raise InputError(f"{place}: expected a Series by year, got {_checks.describe(residual_factors)}")
+        self._factors = None if residual_factors is None else Spread(residual_factors, place)
+        self.q_walk = optional_deviations(q_walk, f"{self._place}, q_walk")
+        self.power = scalar(power, f"{self._place}, power")
         place = f"{self._place}, q"
         self.q = _checks.choice(q, place, [CLOSED_FORM]) if isinstance(q, str) else scalar(q, place)
         self.bias = _checks.number(bias, f"{self._place}, bias", above=0)
         self.additional_cv = scalar(additional_cv, f"{self._place}, additional_cv")
-        is_estimated = isinstance(additional_cv, Parameter)
+        if self._estimated_cv is not None and additional_cv != 0:
+            raise InputError(f"{self._place}: with an estimated cv, there is no place for an additional_cv")
+        is_estimated = isinstance(self._estimated_cv or additional_cv, Parameter)
         if is_estimated and constant == "none":
-            raise InputError(f"{self._place}: an estimated additional_cv needs ln sd in the objective; see constant=")
+            raise InputError(f"{self._place}: an estimated CV needs ln sd in the objective; see constant=")
         self._error = LognormalError(
             weight, constant or ("normal" if is_estimated else "none"), bias_correction, self._place
         )
@@ -93,7 +123,8 @@ class AbundanceIndex(DataSource):
             if isinstance(selectivity, Fleet)
             else Selection(selectivity, None, self.name, self._place)
         )
-        self.units = _checks.choice(units, f"{self._place}, units", ["numbers", "biomass"])
+        self._measure = Measure(units, weight_at_age, self._place)
+        self.units = self._measure.units
         self.stock = None if stock is None else _checks.name(stock, f"{self._place}, stock")
 
     @property
@@ -104,6 +135,7 @@ class AbundanceIndex(DataSource):
         return {
             "ages": self._ages is not None,
             "season": self.season != 1,
+            "an index's time": self.time != 0,
             "an index's selectivity": self._has_selectivity,
             "biomass": self.units == "biomass",
         }
@@ -122,17 +154,21 @@ class AbundanceIndex(DataSource):
         return ages - stock_ages[0]
 
     def _with_simulated(self, table: pd.DataFrame, random: np.random.Generator | None) -> Self:
-        estimates = self._error.simulated(table["predicted"].to_numpy(), table["sd"].to_numpy(), random)
+        spread = table["sd"].to_numpy() * self._factors_or_ones()
+        estimates = self._error.simulated(table["predicted"].to_numpy(), spread, random)
         return self._replace(_surveys=self._surveys._replace(estimates=estimates))
 
     def _until(self, last_year: int, fleets: Mapping[str, Fleet]) -> Self | None:
         surveys = self._surveys.until(last_year)
-        lender = self._borrowed_from and fleets.get(self._borrowed_from.name, self._borrowed_from)
-        return self._replace(_surveys=surveys, _borrowed_from=lender) if surveys.years.size else None
+        return self._relinked(fleets)._replace(_surveys=surveys) if surveys.years.size else None
+
+    def _relinked(self, fleets: Mapping[str, Fleet]) -> Self:
+        lender = self._borrowed_from
+        return self._replace(_borrowed_from=lender and fleets.get(lender.name, lender))
 
     def _implied_abundance(self) -> Array | None:
         """What each observation says of abundance at the starting q, unless q is wholly unknown."""
-        if isinstance(self.q, str):
+        if isinstance(self.q, str) or self.power != 1:
             return None
         q = self.q._start[0] if isinstance(self.q, Parameter) else self.q
         return self._surveys.estimates / (self.bias * q) if q > 0 else None
@@ -141,9 +177,14 @@ class AbundanceIndex(DataSource):
         """`abundance` is what each observation sees; `model_years` are the years that the model places them in."""
         surveys, each = self._surveys, np.arange(abundance.size)
         log_observed = np.log(surveys.estimates)
-        additional_cv = layout.scalar(self.additional_cv, f"{self.name}.additional_cv", NOT_NEGATIVE)
-        sd = layout.apply(_kernels.AddInQuadrature, {"extra": additional_cv}, each.size, base=surveys.cvs)
-        log_abundance = self._error.mean(layout, layout.log(abundance), sd)
+        sd = self._lay_out_sd(layout)
+        power = layout.scalar(self.power, f"{self.name}.power", Domain(-10, 10, typical=0.3))
+        log_abundance = layout.product(layout.log(abundance), power)
+        if self.q_walk is not None:
+            steps, role = np.unique(surveys.years)[1:], f"{self.name}.q_walk"
+            walk = self.q_walk._walk(layout, layout.constant(0), surveys.years, steps, role, limit=15.0)
+            log_abundance = layout.sum([log_abundance, walk])
+        log_abundance = self._error.mean(layout, log_abundance, sd)
         if isinstance(self.q, str):
             error = layout.product(layout.closed_form_error(1), layout.constant((self._error.weight or 1) ** -0.5))
             log_q = layout.add_stage(
@@ -160,9 +201,21 @@ class AbundanceIndex(DataSource):
         log_predicted = layout.affine(
             each.size, [Term(log_abundance, each, each), Term(log_q, each, 0)], offset=np.log(self.bias)
         )
+        sd = layout.product(sd, layout.constant(1 / self._factors_or_ones()))
         score = self._error.score(layout, log_observed, log_predicted, sd)
         layout.add_quantity(f"{self.name}.q", q, {})
         layout.add_component(self.name, score, _IndexComparison(surveys, model_years, abundance, log_predicted, sd))
+
+    def _factors_or_ones(self) -> Array:
+        years = self._surveys.years
+        return np.ones(years.size) if self._factors is None else self._factors.by_year(years)
+
+    def _lay_out_sd(self, layout: Layout) -> Slot:
+        cvs = self._surveys.cvs
+        if self._estimated_cv is not None:
+            return layout.repeat(layout.scalar(self._estimated_cv, f"{self.name}.cv", SPREAD), cvs.size)
+        additional_cv = layout.scalar(self.additional_cv, f"{self.name}.additional_cv", NOT_NEGATIVE)
+        return layout.apply(_kernels.AddInQuadrature, {"extra": additional_cv}, cvs.size, base=cvs)
 
 
 @dataclass(frozen=True)

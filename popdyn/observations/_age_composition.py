@@ -1,4 +1,4 @@
-"""AgeComposition: the ages in a fleet's catch."""
+"""AgeComposition: the ages in a fleet's catch, or in a survey."""
 
 from collections.abc import Iterable
 from typing import Literal
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._ageing_error import AgeingError, optional_ageing_error
 from popdyn.observations._composition import ByYear, Composition, Constant, numbers_sampled
 from popdyn.population import _checks, _tables
@@ -17,11 +18,11 @@ from popdyn.population._tables import Table
 
 
 class AgeComposition(Composition):
-    """The ages in a fleet's catch. Each year adds -weight x sum(n ln predicted) over the fitted ages, where n is
+    """The ages in a catch or a survey. Each year adds -weight x sum(n ln predicted) over the fitted ages, where n is
     the number aged, and a constant.
 
     Args:
-        fleet: The fleet that was sampled.
+        fleet: The Fleet that was sampled, or the AbundanceIndex.
         aged: Numbers aged by year and age, or proportions with `sample_size`. By default, the fleet's catch.
             A year that is absent, all zero or all missing has no sample.
         sample_size: The number aged each year, over all the ages in `aged`: one number or a Series by year.
@@ -29,6 +30,8 @@ class AgeComposition(Composition):
         fitted_ages: Consecutive ages to fit; the others are left out. By default, all up to the oldest fitted age.
         minus_group, plus_group: Younger and older ages are pooled with these: one age, or a Series by year.
         ageing_error: Applied to the predictions, before pooling.
+        discards: The sample is of the fleet's discards, not of what it landed.
+        units: "biomass" if `aged` is in proportions by weight, with the `weight_at_age` of the fleet or index.
         sex: The one sex that was sampled, if the fleet takes both.
         weight: The overdispersion factor that multiplies the likelihood; below 1 for overdispersed samples.
         dispersion: Makes the likelihood Dirichlet-multinomial, with concentration `dispersion` x n. The effective
@@ -39,9 +42,11 @@ class AgeComposition(Composition):
         years, ages: The labels of `aged`, if it is an array.
     """
 
+    _SAMPLED = (Fleet, AbundanceIndex)
+
     def __init__(
         self,
-        fleet: Fleet,
+        fleet: Fleet | AbundanceIndex,
         aged: pd.DataFrame | ArrayLike | None = None,
         *,
         sample_size: ByYear = None,
@@ -49,6 +54,8 @@ class AgeComposition(Composition):
         minus_group: ByYear = None,
         plus_group: ByYear = None,
         ageing_error: AgeingError | None = None,
+        discards: bool = False,
+        units: Literal["numbers", "biomass"] = "numbers",
         sex: Literal["female", "male"] | None = None,
         weight: float = 1.0,
         dispersion: Scalar | None = None,
@@ -60,7 +67,7 @@ class AgeComposition(Composition):
         super().__init__(
             fleet,
             name,
-            "ages",
+            "discard ages" if discards else "ages",
             sex=sex,
             minus_group=minus_group,
             plus_group=plus_group,
@@ -70,9 +77,16 @@ class AgeComposition(Composition):
         )
         if aged is None and (years is not None or ages is not None):
             raise InputError(f"{self._place}: years= and ages= label an array; to choose ages, use fitted_ages=")
-        if aged is None and fleet._catch.heading != "age":
+        self.discards = _checks.flag(discards, f"{self._place}, discards")
+        self.units = _checks.choice(units, f"{self._place}, units", ["numbers", "biomass"])
+        if discards and (self.fleet is None or self.fleet._release is None or self.fleet.release_mortality == 0):
+            raise InputError(f"{self._place}: only a Fleet with release and release_mortality has discards")
+        if aged is not None:
+            table = _tables.year_table(aged, self._place, years=years, columns=ages)
+        elif self.fleet is None or discards or self.fleet.units != units:
+            raise InputError(f"{self._place}: give the numbers aged")
+        elif (table := self.fleet._catch).heading != "age":
             raise InputError(f"{self._place}: the fleet's catch is not by age, so give the numbers aged")
-        table = fleet._catch if aged is None else _tables.year_table(aged, self._place, years=years, columns=ages)
         self._counts = numbers_sampled(table, sample_size, self._place)
         self._fitted_bins = (
             None if fitted_ages is None else _checks.consecutive(fitted_ages, f"{self._place}, fitted_ages", "age")
@@ -85,7 +99,11 @@ class AgeComposition(Composition):
         return self._counts.frame()
 
     def _features(self) -> dict[str, bool]:
-        return super()._features() | {"ageing_error": self.ageing_error is not None}
+        return super()._features() | {
+            "ageing_error": self.ageing_error is not None,
+            "a survey's ages": self.survey is not None,
+            "ages in biomass": self.units == "biomass",
+        }
 
     def _ungrouped(self, simulated: Table) -> Table:
         """Where a model groups years and ages, a group's count goes to its first sampled year, spread evenly."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, Literal, Self, TypeAlias
+from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from scipy.special import gammaln, xlogy
 
 from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
+from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._samples import Cells, CompositionComparison, Samples
 from popdyn.observations._source import DataSource
 from popdyn.population import _checks, _tables
@@ -28,12 +29,13 @@ ByYear: TypeAlias = "float | Labelled | None"
 
 class Composition(DataSource):
     _OBSERVATIONS = ("_counts",)
+    _SAMPLED: ClassVar[tuple[type, ...]] = (Fleet,)
     _counts: Table
     _fitted_bins: Integers | None
 
     def __init__(
         self,
-        fleet: Fleet,
+        fleet: Fleet | AbundanceIndex,
         name: str | None,
         suffix: str,
         *,
@@ -44,12 +46,14 @@ class Composition(DataSource):
         dispersion: Scalar | None,
         constant: str,
     ) -> None:
-        if not isinstance(fleet, Fleet):
+        if not isinstance(fleet, self._SAMPLED):
+            wanted = "a Fleet or an AbundanceIndex" if AbundanceIndex in self._SAMPLED else "a Fleet"
             raise InputError(
-                f"{type(self).__name__}: the first argument must be a Fleet, got {_checks.describe(fleet)}"
+                f"{type(self).__name__}: the first argument must be {wanted}, got {_checks.describe(fleet)}"
             )
         super().__init__(" ".join(filter(None, (fleet.name, sex, suffix))) if name is None else name)
-        self.fleet = fleet
+        self.fleet = fleet if isinstance(fleet, Fleet) else None
+        self.survey = None if isinstance(fleet, Fleet) else fleet
         self.sex = None if sex is None else _checks.choice(sex, f"{self._place}, sex", SEXES)
         self._groups = {
             what: dict(given.items()) if _tables.is_labelled(given) else given  # type: ignore[union-attr]
@@ -64,14 +68,21 @@ class Composition(DataSource):
 
     def _until(self, last_year: int, fleets: Mapping[str, Fleet]) -> Self | None:
         counts = self._counts.until(last_year)
-        if counts.years.size == 0 or self.fleet.name not in fleets:
+        if counts.years.size == 0 or (self.fleet and self.fleet.name not in fleets):
             return None
-        return self._replace(_counts=counts, fleet=fleets[self.fleet.name])
+        fleet, survey = self.fleet and fleets[self.fleet.name], self.survey and self.survey._relinked(fleets)
+        return self._replace(_counts=counts, fleet=fleet, survey=survey)
+
+    @property
+    def _fleet(self) -> Fleet:
+        """For the models that take no survey's samples."""
+        assert self.fleet is not None
+        return self.fleet
 
     def _samples(self, bins: Integers | Array, oldest_fitted: float = math.inf) -> Samples:
         """`bins` are the stock's ages or length classes."""
         counts, what, place = self._counts, self._counts.heading, self._place
-        if (outside := np.setdiff1d(counts.years, self.fleet._catch.years)).size:
+        if self.fleet and (outside := np.setdiff1d(counts.years, self.fleet._catch.years)).size:
             fished = _checks.spans(self.fleet._catch.years)
             raise InputError(
                 f"{place}, year {_checks.spans(outside)}: outside the years of fleet {self.fleet.name!r}, {fished}"

@@ -32,7 +32,7 @@ class LognormalError(Immutable):
         score = layout.normal_score(layout.constant(log_observed), mean, sd, normalised=self.constant != "none")
         offsets = {"sd": -log_observed.size * math.log(2 * math.pi) / 2, "full": log_observed.sum()}
         offset = offsets.get(self.constant, 0.0)
-        return score if (self.weight, offset) == (1, 0) else layout.sum([score], [self.weight], self.weight * offset)
+        return layout.scaled(score, self.weight, self.weight * offset)
 
     def simulated(self, predicted: Array, sd: Array, random: np.random.Generator | None) -> Array:
         """`predicted` is the median."""

@@ -1,5 +1,7 @@
 """Penalty: a term of the objective that the user writes."""
 
+from abc import ABC, abstractmethod
+
 from popdyn.observations._source import DataSource
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
@@ -7,7 +9,14 @@ from popdyn.population._layout import Layout
 from popdyn.population._python_stage import PythonStage
 
 
-class Penalty(DataSource):
+class PenaltyTerm(DataSource, ABC):
+    """Laid out after the rest of the model, whose quantities it reads."""
+
+    @abstractmethod
+    def _lay_out(self, layout: Layout) -> None: ...
+
+
+class Penalty(PenaltyTerm):
     """Adds the sum of a PythonStage's result to the objective, under the stage's name: a prior, or a likelihood."""
 
     def __init__(self, stage: PythonStage) -> None:

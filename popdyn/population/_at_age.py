@@ -6,7 +6,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 import pandas as pd
 
-from popdyn._engine import Array, Integers
+from popdyn._engine import Array, Graph, Integers, Rows
 from popdyn.population import _checks, _tables
 from popdyn.population._checks import InputError
 from popdyn.population._immutable import Immutable
@@ -51,6 +51,25 @@ class KnownAtAge(Immutable):
         values = self._table.covering(rows, ages, self._place)
         self._refuse(_tables.Table(rows, ages, values), np.isnan(values), "stands where the model needs a value")
         return values
+
+
+class Measure(Immutable):
+    """How a catch or a survey adds animals up: in numbers, or in biomass by its own weights or else the stock's."""
+
+    def __init__(self, units: str, weight_at_age: Any, place: str) -> None:
+        self.units = _checks.choice(units, f"{place}, units", ["numbers", "biomass"])
+        self.weights = None if weight_at_age is None else KnownAtAge(weight_at_age, f"{place}, weight_at_age")
+
+    def over(self, layout: Graph, years: Integers, ages: Integers, of_stock: Rows) -> Rows:
+        """What one animal counts for: a table by age, and its row for each of `years`."""
+        if self.units == "numbers":
+            return layout.constant(np.ones((1, ages.size))), 0
+        return self.weighed(layout, years, ages, of_stock)
+
+    def weighed(self, layout: Graph, years: Integers, ages: Integers, of_stock: Rows) -> Rows:
+        if self.weights is None:
+            return of_stock
+        return layout.constant(self.weights.over(years, ages)), np.arange(years.size)
 
 
 def is_by_sex(given: Any) -> bool:

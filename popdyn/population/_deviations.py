@@ -1,6 +1,8 @@
 """Deviations: a normal random value for each year."""
 
+import math
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -10,7 +12,8 @@ from popdyn.population._checks import InputError
 from popdyn.population._domain import SPREAD, Domain
 from popdyn.population._immutable import Immutable
 from popdyn.population._layout import Layout
-from popdyn.population._parameter import Parameter, Scalar, scalar
+from popdyn.population._parameter import Labelled, Parameter, Scalar
+from popdyn.population._spread import Spread
 
 
 class Deviations(Immutable):
@@ -19,24 +22,32 @@ class Deviations(Immutable):
     One Deviations used twice is shared.
 
     Args:
-        sd: Their standard deviation. As a Parameter it brings in the whole normal density.
+        sd: Their standard deviation. A number, a Parameter, or a Series by year.
         first_year, last_year: The years that have one. By default, all in which the quantity is used.
         bias_correction: Where they multiply a quantity by exp(deviation), subtract sd^2 / 2 so that its mean stays.
         name: Their name in results. By default, the place where they are first used.
         phase: They stay at 0 until the parameters of all earlier phases have been fitted.
+        sum_to_zero: The last has no parameter of its own, and is minus the sum of the others.
+        weight: Multiplies their term in the objective. At 0 they are free.
+        constant: What is added for each: "none", ln sd ("sd"), or that and ln sqrt(2 pi) ("normal"). By default
+            "normal" if `sd` is a Parameter, and else "none".
     """
 
     def __init__(
         self,
-        sd: Scalar,
+        sd: "Scalar | Labelled",
         *,
         first_year: int | None = None,
         last_year: int | None = None,
         bias_correction: bool = False,
         name: str | None = None,
         phase: int = 1,
+        sum_to_zero: bool = False,
+        weight: float = 1.0,
+        constant: Literal["none", "sd", "normal"] | None = None,
     ) -> None:
-        self.sd = scalar(sd, "Deviations, sd")
+        self._sd = Spread(sd, "Deviations, sd")
+        self.sd = self._sd.given
         self.first_year = None if first_year is None else _checks.whole_number(first_year, "Deviations, first_year")
         self.last_year = None if last_year is None else _checks.whole_number(last_year, "Deviations, last_year")
         if first_year is not None and last_year is not None and first_year > last_year:
@@ -44,6 +55,12 @@ class Deviations(Immutable):
         self.bias_correction = _checks.flag(bias_correction, "Deviations, bias_correction")
         self.name = None if name is None else _checks.name(name, "Deviations")
         self.phase = _checks.whole_number(phase, "Deviations, phase", at_least=1)
+        self.sum_to_zero = _checks.flag(sum_to_zero, "Deviations, sum_to_zero")
+        self.weight = _checks.number(weight, "Deviations, weight", at_least=0)
+        default = "normal" if isinstance(sd, Parameter) else "none"
+        self.constant = _checks.choice(constant or default, "Deviations, constant", ["none", "sd", "normal"])
+        if isinstance(sd, Parameter) and constant == "none":
+            raise InputError("Deviations: an estimated sd needs ln sd in the objective; see constant=")
 
     def _lay_out(
         self, layout: Layout, years: Integers, role: str, limit: float, part: str = ""
@@ -52,21 +69,30 @@ class Deviations(Immutable):
         years = years[(years >= (self.first_year or -np.inf)) & (years <= (self.last_year or np.inf))]
         if (self, part) not in layout.shared:
             name = self.name or role
-            sd = layout.scalar(
-                self.sd, f"{name}.sd", replace(SPREAD, upper=5.0 if self.bias_correction else SPREAD.upper)
-            )
-            values = layout.constant(np.zeros(0))
-            if years.size:
-                parameter = Parameter(dict.fromkeys(years.tolist(), 0.0), phase=self.phase)
-                values = layout.parameter(parameter, name + part, Domain(-limit, limit, typical=float(sd.start[0])))
-                score = layout.normal_score(values, layout.constant(0), sd, normalised=isinstance(self.sd, Parameter))
-                layout.add_component(name + part, score)
-                layout.deviations[name + part] = sd
+            domain = replace(SPREAD, upper=5.0 if self.bias_correction else SPREAD.upper)
+            sd = self._sd.lay_out(layout, years, f"{name}.sd", domain)
+            values = self._lay_out_values(layout, years, name + part, sd, limit)
             layout.shared[self, part] = values, years, sd
         values, first_years, sd = layout.shared[self, part]
         if not np.array_equal(years, first_years):
             raise InputError(f"{role}: these Deviations are shared with a part of the model that has other years")
         return values, years, sd
+
+    def _lay_out_values(self, layout: Layout, years: Integers, name: str, sd: Slot, limit: float) -> Slot:
+        free = years[: years.size - self.sum_to_zero]
+        if free.size == 0:
+            return layout.constant(np.zeros(years.size))
+        parameter = Parameter(dict.fromkeys(free.tolist(), 0.0), phase=self.phase)
+        values = layout.parameter(parameter, name, Domain(-limit, limit, typical=float(sd.start.min())))
+        if self.sum_to_zero:
+            each = np.arange(free.size)
+            values = layout.affine(years.size, [Term(values, each, each), Term(values, free.size, each, -1.0)])
+        if self.weight:
+            score = layout.normal_score(values, layout.constant(0), sd, normalised=self.constant != "none")
+            offset = -years.size * math.log(2 * math.pi) / 2 if self.constant == "sd" else 0.0
+            layout.add_component(name, layout.scaled(score, self.weight, self.weight * offset))
+        layout.deviations[name] = sd, self.sum_to_zero
+        return values
 
     def _log_factors(self, layout: Layout, years: Integers, role: str) -> Slot:
         """For each of `years`: the deviation less any bias correction, or 0 where there is none."""
@@ -74,7 +100,7 @@ class Deviations(Immutable):
         rows = np.searchsorted(years, own_years)
         terms = [Term(values, rows, np.arange(rows.size))]
         if self.bias_correction:
-            terms.append(Term(layout.product(sd, sd), rows, 0, -0.5))
+            terms.append(Term(layout.product(sd, sd), rows, np.arange(sd.size), -0.5))
         return layout.affine(years.size, terms)
 
     def _walk(

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from popdyn._engine import Array, Integers
 from popdyn.population import _checks, _tables
-from popdyn.population._at_age import SEXES
+from popdyn.population._at_age import SEXES, AtAge, KnownAtAge, Measure
 from popdyn.population._checks import InputError
 from popdyn.population._immutable import Immutable
 from popdyn.population._parameter import Scalar
@@ -35,7 +35,11 @@ class Fleet(Immutable):
         season: The catch is taken at the start of this season, counted from 1.
         sex: The one sex in this catch. By default both are taken, at the same rate.
         stock: The name of the stock that it fishes, if the model has several.
-        max_rate: The upper bound on its estimated exploitation rates.
+        max_rate: The upper bound on its estimated rates.
+        units: Of `catch`: "numbers", or for a CatchAtAge model "biomass".
+        weight_at_age: Of the animals that it lands: by age, or by year and age. By default, the stock's.
+        release: The share of what it catches that is put back, by age or by year and age. `catch` is the rest.
+        release_mortality: The share of those put back that die. They are its discards.
         years, ages, lengths: The labels of the catch, if it is an array.
     """
 
@@ -51,6 +55,10 @@ class Fleet(Immutable):
         sex: Literal["female", "male"] | None = None,
         stock: str | None = None,
         max_rate: float | None = None,
+        units: Literal["numbers", "biomass"] = "numbers",
+        weight_at_age: "AtAge | None" = None,
+        release: "AtAge | None" = None,
+        release_mortality: float = 1.0,
         years: Iterable[int] | None = None,
         ages: Iterable[int] | None = None,
         lengths: Iterable[float] | None = None,
@@ -75,6 +83,14 @@ class Fleet(Immutable):
         self.sex = None if sex is None else _checks.choice(sex, f"{self._place}, sex", SEXES)
         self.stock = None if stock is None else _checks.name(stock, f"{self._place}, stock")
         self.max_rate = None if max_rate is None else _checks.number(max_rate, f"{self._place}, max_rate", above=0)
+        self._measure = Measure(units, weight_at_age, self._place)
+        self.units = self._measure.units
+        self._release = None if release is None else KnownAtAge(release, f"{self._place}, release", 1)
+        self.release_mortality = _checks.number(release_mortality, f"{self._place}, release_mortality", at_least=0)
+        if self.release_mortality > 1:
+            raise InputError(f"{self._place}: release_mortality is a share, so {release_mortality:g} is not possible")
+        if release is not None and self._selection.is_by_length:
+            raise InputError(f"{self._place}: release is not supported with selectivity by length")
 
     @property
     def catch(self) -> "pd.DataFrame | pd.Series[float]":
@@ -90,6 +106,8 @@ class Fleet(Immutable):
             "season": self.season != 1,
             "sex": self.sex is not None,
             "max_rate": self.max_rate is not None,
+            "a catch in biomass": self.units == "biomass",
+            "release": self._release is not None,
         }
 
     def _catch_over(self, columns: Integers | Array, heading: str) -> Array:

@@ -54,7 +54,8 @@ class Layout(Graph):
         self.components: dict[str, Slot] = {}
         self.comparisons: dict[str, Comparison] = {}
         self.shared: dict[Any, Any] = {}  # what parts that are used twice have already laid out
-        self.deviations: dict[str, Slot] = {}  # the sd of each parameter that is a set of Deviations
+        # For each parameter that is a set of Deviations: their sd, and whether they sum to zero.
+        self.deviations: dict[str, tuple[Slot, bool]] = {}
         self.implied: dict[str, Slot] = {}  # good starts for parameters that mostly follow from the others
         # Each looks at a fit's values, and returns what the user should be warned of, if anything.
         self.cautions: list[Callable[[Callable[[Slot], Array]], str | None]] = []

@@ -47,7 +47,10 @@ class Selection(Immutable):
                 return Curve(layout.reshape(form._lay_out(layout, bins.ages.size, positive=True), (1, -1)), False)
             return Curve(form._lay_out(layout, bins, role), form.by == "length")
 
-        return for_each_sex(self._forms, sexes, self._role, lay_out)
+        key = self, sexes, bins.years.tobytes() if "selectivity by year" in self._features() else None
+        if key not in layout.shared:
+            layout.shared[key] = for_each_sex(self._forms, sexes, self._role, lay_out)
+        return list(layout.shared[key])
 
     def availability(self, layout: Layout, ages: Integers) -> Slot:
         """By age: 1 unless it was given."""

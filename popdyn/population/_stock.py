@@ -1,7 +1,7 @@
 """Stock: the population and its biology."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,12 @@ from popdyn._engine import Array, Integers, Slot
 from popdyn.population import _checks
 from popdyn.population._at_age import SEXES, AtAge, KnownAtAge, by_sex
 from popdyn.population._checks import InputError
+from popdyn.population._first_numbers import FirstNumbers
 from popdyn.population._immutable import Immutable
 from popdyn.population._layout import Layout
-from popdyn.population._parameter import Scalar
+from popdyn.population._parameter import Labelled, Parameter, Scalar
 from popdyn.population._python_stage import PythonStage
+from popdyn.population._spawning import SpawningTime
 from popdyn.population.capacity import Constant
 from popdyn.population.capacity import _checked as checked_capacity
 from popdyn.population.growth import MassAtLength, _GrowthForm
@@ -44,6 +46,10 @@ class Stock(Immutable):
             age, or `selectivity.Logistic` as an ogive. Needed for `fit.ssb`.
         weight: The weight of one animal: a Series, a table, or `growth.MassAtLength`. At the default of 1, biomass
             is in numbers.
+        spawning_time: The share of the year's natural mortality that comes before spawning; by age or year if need be.
+        f_before_spawning: The same for fishing mortality. By default, `spawning_time`.
+        first_numbers: For a CatchAtAge model that does not start unexploited, the first year's numbers at every age
+            but the first: a Series by age, a Parameter by age, or "estimated".
     """
 
     def __init__(
@@ -60,6 +66,9 @@ class Stock(Immutable):
         capacity: Scalar | Constant | None = None,
         maturity: "AtAge | Logistic | None" = None,
         weight: "AtAge | MassAtLength | Mapping[str, AtAge | MassAtLength]" = 1.0,
+        spawning_time: "AtAge" = 0.0,
+        f_before_spawning: "AtAge | None" = None,
+        first_numbers: "Labelled | Parameter | Literal['estimated'] | None" = None,
     ) -> None:
         self.name = _checks.name(name, "Stock")
         place = self._place = f"Stock {name!r}"
@@ -87,6 +96,8 @@ class Stock(Immutable):
         self._weight = by_sex(
             weight, f"{place}, weight", lambda w, at: w if isinstance(w, MassAtLength) else KnownAtAge(w, at)
         )
+        self._spawning = SpawningTime(spawning_time, f_before_spawning, place)
+        self._first_numbers = None if first_numbers is None else FirstNumbers(first_numbers, f"{place}, first_numbers")
 
     @property
     def ages(self) -> range:
@@ -103,6 +114,8 @@ class Stock(Immutable):
             "capacity": self.capacity is not None,
             "a maturity ogive": isinstance(self._maturity, Logistic),
             "MassAtLength": any(isinstance(weight, MassAtLength) for weight in self._weight.values()),
+            "spawning_time": self._spawning.is_delayed,
+            "first_numbers": self._first_numbers is not None,
         }
 
     def _lay_out_mortality(self, layout: Layout, years: Integers) -> Slot:
@@ -112,23 +125,36 @@ class Stock(Immutable):
         return layout.add_quantity("mortality", slot, {**by_year, "age": self._ages})
 
     def _lay_out_totals(
-        self, layout: Layout, numbers: Slot, years: Integers, ages: Integers, last_year_of_data: int
+        self,
+        layout: Layout,
+        numbers: Slot,
+        years: Integers,
+        ages: Integers,
+        last_year_of_data: int,
+        spawning: Slot | None = None,
     ) -> None:
-        """Names the numbers of one sex at these years and ages, and their totals with known weights."""
+        """Names the numbers of one sex at these years and ages, and their totals with known weights.
+
+        `spawning` has the numbers at spawning time, if those differ; it may stop short of the last years.
+        """
 
         def known(given: Any) -> Array:
             return np.broadcast_to(given.over(np.minimum(years, last_year_of_data), ages), numbers.shape)
 
-        def total(name: str, weights: Array) -> None:
-            slot = layout.apply(_kernels.RowSums, {"table": numbers}, years.size, weights=weights)
-            layout.add_quantity(name, slot, {"year": years})
+        def total(name: str, table: Slot, weights: Array) -> None:
+            rows = table.shape[0]
+            slot = layout.apply(_kernels.RowSums, {"table": table}, rows, weights=weights[:rows])
+            layout.add_quantity(name, slot, {"year": years[:rows]})
 
         layout.add_quantity("numbers", numbers, {"year": years, "age": ages})
-        weight = known(self._weight[None])
-        layout.add_quantity("_weight", layout.constant(weight), {"year": years, "age": ages})
+        spawning, weight = spawning or numbers, known(self._weight[None])
+        by_cell = {"year": years[: spawning.shape[0]], "age": ages}
+        layout.add_quantity(
+            "_spawning_biomass", layout.product(spawning, layout.constant(weight[: spawning.shape[0]])), by_cell
+        )
         if self._maturity is not None:
-            total("ssb", weight * known(self._maturity))
-        total("abundance", np.ones((1, ages.size)))
+            total("ssb", spawning, weight * known(self._maturity))
+        total("abundance", numbers, np.ones((1, ages.size)))
 
 
 def _one_of(form: Any, kind: type, place: str, module: str) -> Any:

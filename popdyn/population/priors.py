@@ -1,5 +1,6 @@
 """Priors for `Parameter(prior=...)`. Each adds minus the log of its density, on the parameter's own scale."""
 
+import math
 from abc import ABC, abstractmethod
 
 from popdyn import _kernels
@@ -8,7 +9,7 @@ from popdyn.population import _checks
 from popdyn.population._domain import POSITIVE, PROPORTION, REAL
 from popdyn.population._immutable import Immutable
 
-__all__ = ["Beta", "Lognormal", "Normal"]
+__all__ = ["Beta", "LogPenalty", "Lognormal", "Normal"]
 
 
 class _Prior(Immutable, ABC):
@@ -41,6 +42,22 @@ class Lognormal(_Prior):
     def _score(self, graph: Graph, x: Slot) -> Slot:
         log_x, log_median = graph.log(x), graph.log(graph.constant(self.median))
         return graph.total([graph.normal_score(log_x, log_median, graph.constant(self.sd), normalised=True), log_x])
+
+
+class LogPenalty(_Prior):
+    """weight x (ln sd + (ln x - ln centre)^2 / (2 sd^2)), as in ASAP. It lacks the ln x of a `Lognormal` density."""
+
+    _support = POSITIVE
+
+    def __init__(self, centre: float, sd: float, *, weight: float = 1.0) -> None:
+        self.centre = _checks.number(centre, "LogPenalty, centre", above=0)
+        self.sd = _checks.number(sd, "LogPenalty, sd", above=0)
+        self.weight = _checks.number(weight, "LogPenalty, weight", at_least=0)
+
+    def _score(self, graph: Graph, x: Slot) -> Slot:
+        centre, sd = graph.constant(math.log(self.centre)), graph.constant(self.sd)
+        squares = graph.normal_score(graph.log(x), centre, sd, normalised=False)
+        return graph.sum([squares], [self.weight], self.weight * x.size * math.log(self.sd))
 
 
 class Beta(_Prior):

@@ -18,7 +18,7 @@ from popdyn.population._immutable import Immutable
 from popdyn.population._layout import Layout
 from popdyn.population._parameter import Scalar, scalar, scalars_by_label
 
-__all__ = ["ByAge", "Dome", "DoubleLogistic", "Logistic", "Step"]
+__all__ = ["Blocks", "ByAge", "Dome", "DoubleLogistic", "Logistic", "Step"]
 
 _SMALLEST = 1e-6
 _LEVEL = Domain(_SMALLEST, 1e6, limits=(0, math.inf), transform="log", may_be_fixed_at_zero=True)
@@ -102,10 +102,11 @@ class ByAge(_SelectivityForm):
 class _Curve(_SelectivityForm):
     """A smooth curve in age or length, whose position may follow a random walk over a fleet's years of catch."""
 
-    def __init__(self, by: str, walk: Deviations | None) -> None:
+    def __init__(self, by: str, walk: Deviations | None, scaled: bool = False) -> None:
         self._place = f"{type(self).__name__} selectivity"
         self.by = _checks.choice(by, f"{self._place}, by", ["age", "length"])
         self.walk = optional_deviations(walk, f"{self._place}, walk")
+        self.scaled = _checks.flag(scaled, f"{self._place}, scaled")
 
     def _features(self) -> dict[str, bool]:
         return {"selectivity by length": self.by == "length", "selectivity by year": self.walk is not None}
@@ -120,7 +121,13 @@ class _Curve(_SelectivityForm):
                 return position
             return self.walk._walk(layout, position, bins.years, bins.fished_years[1:], f"{role}.walk", _span(x))
 
-        return self._curve(layout, x, role, by_year)
+        curve = self._curve(layout, x, role, by_year)
+        if not self.scaled:
+            return curve
+        curve = layout.sum([curve], None, 1e-100)  # so that a curve far from all the ages still has a maximum
+        largest = layout.apply(_kernels.RowMaxima, {"table": curve}, curve.shape[0])
+        inverse = layout.apply(_kernels.Reciprocal, {"x": largest}, largest.size)
+        return layout.product(curve, layout.take(inverse, np.indices(curve.shape)[0]))
 
     @abstractmethod
     def _curve(self, layout: Layout, x: Array, role: str, by_year: Callable[[Slot], Slot]) -> Slot: ...
@@ -147,13 +154,20 @@ def _logistic(layout: Layout, x: Array, midpoints: Slot, width: Slot) -> Slot:
 class Logistic(_Curve):
     """1 / (1 + exp(-ln 19 (x - midpoint) / width)): a half at `midpoint`, and 0.95 one `width` above it.
 
-    x is the age, or the midpoint of the length class. `walk` moves the midpoint from year to year.
+    x is the age, or the midpoint of the length class. `walk` moves the midpoint from year to year. `scaled`
+    divides the curve by its largest value.
     """
 
     def __init__(
-        self, midpoint: Scalar, width: Scalar, *, by: Literal["age", "length"] = "age", walk: Deviations | None = None
+        self,
+        midpoint: Scalar,
+        width: Scalar,
+        *,
+        by: Literal["age", "length"] = "age",
+        walk: Deviations | None = None,
+        scaled: bool = False,
     ) -> None:
-        super().__init__(by, walk)
+        super().__init__(by, walk, scaled)
         self.midpoint = scalar(midpoint, f"{self._place}, midpoint")
         self.width = scalar(width, f"{self._place}, width")
 
@@ -194,6 +208,7 @@ class DoubleLogistic(_Curve):
         fall_width: From 0.95 to a half on the falling limb.
         plateau: From 0.95 on the rising limb to 0.95 on the falling one. Give this or `fall_midpoint`.
         fall_midpoint: Where the falling limb is a half.
+        scaled: Divide the curve by its largest value.
     """
 
     def __init__(
@@ -206,8 +221,9 @@ class DoubleLogistic(_Curve):
         fall_midpoint: Scalar | None = None,
         by: Literal["age", "length"] = "age",
         walk: Deviations | None = None,
+        scaled: bool = False,
     ) -> None:
-        super().__init__(by, walk)
+        super().__init__(by, walk, scaled)
         if (plateau is None) == (fall_midpoint is None):
             raise InputError(f"{self._place}: give either plateau or fall_midpoint")
         self.midpoint = scalar(midpoint, f"{self._place}, midpoint")
@@ -226,3 +242,35 @@ class DoubleLogistic(_Curve):
             fall_midpoint = layout.total([midpoint, width, plateau, fall_width])
         falling = _logistic(layout, x, by_year(fall_midpoint), layout.sum([fall_width], [-1.0]))
         return layout.product(_logistic(layout, x, by_year(midpoint), width), falling)
+
+
+class Blocks(_SelectivityForm):
+    """A form for each period, by its first year: `Blocks({1982: early, 1995: late})`. A form may come back later."""
+
+    def __init__(self, forms: Mapping[int, _SelectivityForm]) -> None:
+        place = "Blocks selectivity"
+        if not isinstance(forms, Mapping) or not forms:
+            raise InputError(f"{place}: expected a dict of forms by first year, got {_checks.describe(forms)}")
+        self._forms = dict(sorted(zip(_checks.labels(forms, place, "year").tolist(), forms.values(), strict=True)))
+        for year, form in self._forms.items():
+            if not isinstance(form, _SelectivityForm) or form._features().get("selectivity by year"):
+                raise InputError(f"{place}, year {year}: expected one of popdyn.selectivity, without blocks or a walk")
+        if len(kinds := {form.by for form in self._forms.values()}) > 1:
+            raise InputError(f"{place}: its forms must all be by age, or all by length")
+        self.by = kinds.pop()
+
+    def _features(self) -> dict[str, bool]:
+        return {"selectivity by length": self.by == "length", "selectivity by year": True}
+
+    def _lay_out(self, layout: Layout, bins: _Bins, role: str) -> Slot:
+        firsts = list(self._forms)
+        if bins.years[0] < firsts[0]:
+            raise InputError(f"{role}, year {bins.years[0]}: before the first block, which starts in {firsts[0]}")
+        by_year = [self._forms[firsts[block]] for block in np.searchsorted(firsts, bins.years, side="right") - 1]
+        terms = []
+        for form in dict.fromkeys(by_year):
+            first = next(year for year, other in self._forms.items() if other is form)
+            curve = form._lay_out(layout, bins, f"{role}[{first}]")
+            rows, cells = np.flatnonzero([other is form for other in by_year]), np.arange(curve.size)
+            terms.append(Term(curve, rows[:, None] * curve.size + cells, cells))
+        return layout.affine((bins.years.size, curve.size), terms)

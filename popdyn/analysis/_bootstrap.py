@@ -1,0 +1,92 @@
+"""The residual bootstrap: refits to indices whose residuals have been resampled."""
+
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from popdyn.inference._fit import Fit, FitWarning
+from popdyn.models._model import Model, list_of
+from popdyn.models._simulation import stream
+from popdyn.observations._abundance_index import AbundanceIndex
+from popdyn.population import _checks
+from popdyn.population._checks import InputError
+
+
+class Bootstrap:
+    """`fits` has each replicate's objective, whether it converged, and its message."""
+
+    def __init__(self, fit: Fit[Any], fits: pd.DataFrame, values: dict[str, pd.DataFrame]) -> None:
+        self._fit, self.fits, self._values = fit, fits, values
+
+    def values(self, quantity: str) -> pd.DataFrame:
+        """A row for each cell of the quantity, and a column for each replicate, converged or not."""
+        return self._values[_checks.choice(quantity, "Bootstrap, quantity", list(self._values))].copy()
+
+    def summary(self, quantity: str, *, level: float = 0.95) -> pd.DataFrame:
+        """Over the converged `replicates`: the fit's `estimate`; their `mean`, `bias` and `standard_error`; and the
+        percentile interval, `low` to `high`.
+        """
+        if not 0 < _checks.number(level, "Bootstrap, level") < 1:
+            raise InputError(f"Bootstrap: level must be between 0 and 1, got {level:g}")
+        values, estimate = self.values(quantity).loc[:, self.fits["converged"]], self._fit._series(quantity)
+        if values.shape[1] < 2:
+            raise InputError(f"Bootstrap: only {values.shape[1]} replicates converged; see its fits")
+        mean, (low, high) = values.mean(axis=1), np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=1)
+        columns = {"estimate": estimate, "mean": mean, "bias": mean - estimate, "standard_error": values.std(axis=1)}
+        return pd.DataFrame(columns).assign(low=low, high=high, replicates=values.shape[1])
+
+    def __repr__(self) -> str:
+        return f"<Bootstrap of {', '.join(self._values)}: {self.fits['converged'].sum()} of {len(self.fits)} converged>"
+
+
+def bootstrap(
+    fit: Fit[Any], *, replicates: int = 200, seed: int = 0, quantities: Iterable[str] | None = None
+) -> Bootstrap:
+    """Refit to each AbundanceIndex's predictions, plus its own standardised residuals drawn with replacement.
+
+    The other data stay as they are, so this shows only the uncertainty that comes from the indices. `quantities` names
+    those to keep; by default numbers, recruitment and, if the model has it, ssb.
+    """
+    if not isinstance(fit, Fit) or not fit.converged:
+        raise InputError("bootstrap: it needs a converged fit")
+    model: Model = fit.model
+    tables = {source: fit.residuals(source.name) for source in model.data if isinstance(source, AbundanceIndex)}
+    if not tables:
+        raise InputError("bootstrap: the model has no AbundanceIndex to resample")
+    default = [name for name in ("numbers", "recruitment", "ssb") if name in fit.quantities]
+    names = default if quantities is None else list_of(quantities, str, "bootstrap, quantities")
+    index = {name: fit._series(name).index for name in names}
+    count = _checks.whole_number(replicates, "bootstrap, replicates", at_least=2)
+    seed = _checks.whole_number(seed, "bootstrap, seed", at_least=0)
+    start = {str(name): value for name, value in fit.parameters.query("not fixed")["estimate"].items()}
+    rows, values = [], {name: np.empty((len(index[name]), count)) for name in names}
+    for replicate in range(count):
+        data = [
+            _resampled(source, tables[source], stream(seed, f"{replicate} {source.name}"))
+            if isinstance(source, AbundanceIndex)
+            else source
+            for source in model.data
+        ]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FitWarning)
+            refit = model._changed(data=tuple(data)).fit(start=start)
+        rows.append((refit.objective, refit.converged, " ".join([refit.message, *refit.warnings])))
+        for name in names:
+            values[name][:, replicate] = refit._series(name)
+    labels = pd.RangeIndex(count, name="replicate")
+    fits = pd.DataFrame(rows, labels, ["objective", "converged", "message"])
+    if not fits["converged"].all():
+        failed = count - fits["converged"].sum()
+        warnings.warn(f"{failed} of {count} replicates did not converge; summaries leave them out.", FitWarning, 2)
+    return Bootstrap(fit, fits, {name: pd.DataFrame(values[name], index[name], labels) for name in names})
+
+
+def _resampled(index: AbundanceIndex, table: pd.DataFrame, random: np.random.Generator) -> AbundanceIndex:
+    """Residuals are drawn before any `residual_factors`, since a q in closed form takes no notice of those."""
+    spread = table["sd"].to_numpy() * index._factors_or_ones()
+    residuals = np.log(table["observed"] / table["predicted"]).to_numpy() / spread
+    drawn = table.assign(predicted=table["predicted"] * np.exp(spread * random.choice(residuals, residuals.size)))
+    return index._with_simulated(drawn, None)

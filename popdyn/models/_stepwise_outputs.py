@@ -1,0 +1,119 @@
+"""What a VPA that is rebuilt year by year reports, and what its indices see."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
+
+import numpy as np
+
+from popdyn import _kernels
+from popdyn._engine import Array, Integers, Slot, Term
+from popdyn.models._blocks import Blocks
+from popdyn.models._rules import Rules
+from popdyn.models._stepwise import Stepwise, if_exhausted
+from popdyn.models._surveyed import Surveyed
+from popdyn.models._untuned import solved_terminal_f
+from popdyn.models.vpa import RecentF, Survivors, TerminalF
+from popdyn.observations._abundance_index import AbundanceIndex
+from popdyn.population import _checks
+from popdyn.population._at_age import KnownAtAge
+from popdyn.population._checks import InputError
+from popdyn.population._layout import Axes, Layout
+from popdyn.population._stock import Stock
+
+
+def lay_out_stepwise(
+    layout: Layout,
+    rules: Rules,
+    stock: Stock,
+    years: Integers,
+    catch: Array,
+    mortality: Slot,
+    indices: Sequence[AbundanceIndex],
+    fixed: Mapping[str, float],
+) -> Slot:
+    """Returns the numbers that are exposed to fishing, by year and age."""
+    ages, cells = stock._ages, np.arange(catch.size).reshape(catch.shape)
+    if isinstance(rules.terminal, RecentF):
+
+        def fishing_with(trial: Layout, terminal: TerminalF) -> Slot:
+            own = stock._lay_out_mortality(trial, years)
+            return Stepwise(trial, rules._replace(terminal=terminal), years, ages, catch, own).rebuild().fishing
+
+        own_ages = ages[: ages.size - (rules.plus_group is not None) - (rules.oldest_age is not None)]
+        rules = rules._replace(terminal=solved_terminal_f(rules.terminal, own_ages, Layout(fixed), fishing_with))
+    stepwise = Stepwise(layout, rules, years, ages, catch, mortality)
+    numbers, fishing = stepwise.rebuild()
+    recruitment = layout.add_quantity("recruitment", layout.take(numbers, cells[:, 0]), {"year": years})
+    if not (isinstance(rules.terminal, Survivors) and ages[0] in rules.terminal._values):
+        mean = _mean_recruitment(layout, recruitment, years, rules.recruitment_years, catch[:, 0])
+        every = np.arange(numbers.size)
+        numbers = layout.affine(numbers.shape, [Term(numbers, every, every), Term(mean, catch.size, 0)])
+    at_start, natural = layout.take(numbers, cells), layout.take(mortality, cells % mortality.size)
+    total = layout.sum([natural, fishing])
+
+    by_cell: Axes = {"year": years, "age": ages}
+    layout.add_quantity("fishing_mortality", fishing, by_cell)
+    inverse = layout.apply(_kernels.Reciprocal, {"x": at_start}, catch.shape)
+    layout.add_quantity("fishing_proportion", layout.product(inverse, layout.constant(catch)), by_cell, "logit")
+    spawning = layout.product(at_start, stock._spawning.survival(layout, years, ages, natural, total))
+    all_years = np.append(years, years[-1] + 1)
+    stock._lay_out_totals(layout, numbers, all_years, ages, years[-1], spawning)
+    layout.cautions += [partial(if_exhausted, years, ages, fishing), partial(_if_emptied, tuple(stepwise.emptied))]
+
+    @cache
+    def present(time: float | str) -> Slot:
+        if time == 0:
+            return numbers
+        start, decay = at_start, total
+        if rules.catch_equation == "pulse":
+            start, decay = layout.product(at_start, layout.exp(layout.scaled(fishing, -1.0))), natural
+        if isinstance(time, str):
+            return layout.product(start, layout.apply(_kernels.MeanSurvival, {"x": decay}, catch.shape))
+        return layout.product(start, layout.exp(layout.scaled(decay, -time)))
+
+    span = range(years[0], years[-1] + 2)
+    surveyed = Surveyed(stock, indices, span, Blocks(span, ages, 1, None))
+    surveyed.lay_out(layout, layout.find("abundance").slot, partial(_seen_by, layout, stock, years, present))
+    if rules.catch_equation == "pope":
+        return layout.product(at_start, layout.exp(layout.scaled(natural, -0.5)))
+    return present("mean" if rules.catch_equation == "baranov" else 0)
+
+
+def _mean_recruitment(
+    layout: Layout, recruitment: Slot, years: Integers, span: tuple[int, int] | None, caught: Array
+) -> Slot:
+    """The geometric mean. It leaves out a last cohort that has no catch to size it by."""
+    first, last = span or (years[0], years[-1])
+    rows = np.flatnonzero((first <= years) & (years <= last) & ((recruitment.start > 0) | (caught > 0)))
+    if rows.size == 0:
+        raise InputError(f"AdaptVPA, recruitment_years: none is among the model's, {_checks.spans(years)}")
+    logs = layout.log(layout.scaled(layout.take(recruitment, rows), 1.0, 1e-100))
+    return layout.exp(layout.scaled(layout.total([logs]), 1 / rows.size))
+
+
+def _seen_by(
+    layout: Layout, stock: Stock, years: Integers, present: Callable[[float | str], Slot], index: AbundanceIndex
+) -> Slot:
+    surveys, ages = index._surveys, stock._ages
+    if index.time != 0:
+        cause = "the year after the last catch has numbers only at its start; leave it out, or give time=0"
+        surveys.refuse(surveys.years > years[-1], index._place, cause)
+    columns, rows = index._columns(ages), surveys.years - years[0]
+    weights = np.ones((1, ages.size))
+    if index.units == "biomass":
+        own, of_stock = index._measure.weights, stock._weight[None]
+        assert isinstance(of_stock, KnownAtAge)
+        weights = own.over(surveys.years, ages) if own else of_stock.over(np.minimum(surveys.years, years[-1]), ages)
+    term = Term(
+        present(index.time), np.arange(rows.size)[:, None], rows[:, None] * ages.size + columns, weights[:, columns]
+    )
+    seen = layout.affine(rows.size, [term])
+    surveys.refuse(seen.start <= 0, index._place, "the VPA has no animals there, for want of a catch; leave it out")
+    return layout.scaled(seen, 1.0, 1e-100)
+
+
+def _if_emptied(cells: Sequence[tuple[int, int]], value_of: Callable[[Slot], Array]) -> str | None:
+    if not cells:
+        return None
+    (year, age), others = cells[0], f"; likewise in {len(cells) - 1} more cells" if len(cells) > 1 else ""
+    return f"Age {age} has no catch in {year}, so the rule for its F leaves no animals there{others}."

@@ -1,0 +1,34 @@
+"""The numbers at age with which a stock starts, if it is not unexploited."""
+
+from typing import Any
+
+from popdyn._engine import Array, Integers, Slot
+from popdyn.population import _checks, _tables
+from popdyn.population._checks import InputError
+from popdyn.population._domain import POSITIVE, Domain
+from popdyn.population._immutable import Immutable
+from popdyn.population._layout import Layout
+from popdyn.population._parameter import Parameter
+
+_RANGE = 1e9  # either way from the start
+
+
+class FirstNumbers(Immutable):
+    def __init__(self, given: Any, place: str) -> None:
+        self._place = place
+        if isinstance(given, str):
+            _checks.choice(given, place, ["estimated"])
+        elif not isinstance(given, Parameter):
+            given = dict(zip(*_tables.labelled_series(given, place, "age"), strict=True))
+        self._given = given
+
+    def lay_out(self, layout: Layout, ages: Integers, guess: Array, role: str) -> Slot:
+        if isinstance(self._given, Parameter):
+            return layout.by_label(self._given, ages, role, POSITIVE, "age")
+        if isinstance(self._given, str):
+            domain = Domain(guess.min() / _RANGE, guess.max() * _RANGE, POSITIVE.limits, "log")
+            return layout.parameter(Parameter(dict(zip(ages.tolist(), guess, strict=True))), role, domain)
+        numbers = _tables.values_for(ages, self._given, self._place, "age")
+        if (numbers < 0).any():
+            raise InputError(f"{self._place}, age {ages[numbers < 0][0]}: {numbers[numbers < 0][0]:g} is negative")
+        return layout.constant(numbers)

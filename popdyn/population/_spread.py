@@ -1,0 +1,33 @@
+"""A standard deviation that is one number, a Parameter, or known for each year."""
+
+from typing import Any
+
+from popdyn._engine import Array, Integers, Slot
+from popdyn.population import _tables
+from popdyn.population._checks import InputError
+from popdyn.population._domain import SPREAD, Domain
+from popdyn.population._immutable import Immutable
+from popdyn.population._layout import Layout
+from popdyn.population._parameter import scalar
+
+
+class Spread(Immutable):
+    def __init__(self, given: Any, place: str) -> None:
+        self._place = place
+        self.given = (
+            dict(zip(*_tables.labelled_series(given, place, "year"), strict=True))
+            if _tables.is_labelled(given)
+            else scalar(given, place)
+        )
+
+    def lay_out(self, layout: Layout, years: Integers, role: str, domain: Domain = SPREAD) -> Slot:
+        """One cell, or one for each year."""
+        if not isinstance(self.given, dict):
+            return layout.scalar(self.given, role, domain)
+        return layout.constant(self.by_year(years))
+
+    def by_year(self, years: Integers) -> Array:
+        values = _tables.values_for(years, self.given, self._place, "year")
+        if (values <= 0).any():
+            raise InputError(f"{self._place}, year {years[values <= 0][0]}: it must be above zero")
+        return values
