@@ -4,8 +4,10 @@ A case is a function of a random generator that returns (inputs, constants, twin
 returns the output called `out`, or a dict of outputs.
 """
 
-from kernel_cases import biology, cohorts, general, lengths, likelihoods
+from kernel_cases import biology, cohorts, fishing, general, lengths, likelihoods
 
 CASES = {
-    name: case for module in (general, biology, cohorts, lengths, likelihoods) for name, case in module.CASES.items()
+    name: case
+    for module in (general, biology, cohorts, fishing, lengths, likelihoods)
+    for name, case in module.CASES.items()
 }

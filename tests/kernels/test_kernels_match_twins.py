@@ -1,12 +1,13 @@
 """Every kernel, in every instruction set that this machine runs, against its twin."""
 
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 
 import numpy as np
 import pytest
 
 from kernel_cases import CASES
+from kernel_cases.fishing import CATCH_TIMES, fishing_of_catch
 from popdyn import _kernels
 from popdyn._engine import Binding
 from twins import assert_close, complex_step
@@ -35,9 +36,9 @@ def unflatten(flat, like):
 
 
 @cache
-def expectation(name, seed):
+def expectation(case, seed):
     random = np.random.default_rng(seed)
-    inputs, constants, twin = CASES[name](random)
+    inputs, constants, twin = case(random)
     flat = flatten(inputs)
 
     def run(changes):
@@ -53,8 +54,8 @@ def expectation(name, seed):
     return inputs, constants, outputs, seeds, gradients
 
 
-def compare(build, name, seed, adjoint_error=0.0):
-    inputs, constants, outputs, seeds, gradients = expectation(name, seed)
+def compare(build, name, seed, adjoint_error=0.0, case=None):
+    inputs, constants, outputs, seeds, gradients = expectation(case or CASES[name], seed)
     reads = {key: Binding(x.copy(), np.zeros(x.shape), True) for key, x in flatten(inputs).items()}
     writes = {key: Binding(np.full(x.shape, np.nan), np.zeros(x.shape), True) for key, x in outputs.items()}
     stage = getattr(build, name)(**unflatten(reads, inputs), **writes, **constants)
@@ -77,6 +78,13 @@ def test_value_and_adjoint(build, name):
         compare(build, name, seed)
 
 
+@pytest.mark.parametrize("ages", [1, 2])
+@pytest.mark.parametrize("at_end", [False, True])
+@pytest.mark.parametrize("time", CATCH_TIMES)
+def test_every_form_of_the_catch_equation(time, at_end, ages):
+    compare(BUILDS[-1], "FishingOfCatch", 0, case=partial(fishing_of_catch, time=time, at_end=at_end, ages=ages))
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_a_planted_adjoint_error_is_caught(name):
     with pytest.raises(AssertionError):
@@ -96,7 +104,7 @@ def test_every_kernel_has_a_case_and_a_stub():
 
 @pytest.mark.parametrize("name", CASES)
 def test_an_adjoint_of_the_wrong_size_is_refused(name):
-    inputs, constants, outputs, _, _ = expectation(name, 0)
+    inputs, constants, outputs, _, _ = expectation(CASES[name], 0)
     arrays = flatten(inputs) | outputs
     for wrong in arrays:
         bindings = {key: Binding(x.copy(), np.zeros(x.shape), True) for key, x in arrays.items()}

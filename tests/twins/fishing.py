@@ -1,0 +1,54 @@
+"""The catch equations. `time` is that of a pulse within the year, or below 0 for Baranov's equation."""
+
+import numpy as np
+from scipy.optimize import brentq
+
+HIGHEST_F = 20.0
+NODES, NODE_WEIGHTS = np.polynomial.legendre.leggauss(32)
+
+
+def add_fishing(mortality, selectivity, rates, rows, out_rows, count):
+    return mortality + (np.arange(count)[:, None] == out_rows) @ (rates[:, None] * selectivity[rows])
+
+
+def mean_survival(x):
+    """The integral of exp(-x t) over the year, by quadrature: unlike the closed form, it does not cancel near 0."""
+    return np.exp(-np.multiply.outer(x, (NODES + 1) / 2)) @ NODE_WEIGHTS / 2
+
+
+def row_maxima(table):
+    return table[np.arange(len(table)), table.real.argmax(axis=1)]
+
+
+def squared_excess(x, limit):
+    return np.sum((x[x.real > limit] - limit) ** 2)
+
+
+def share_caught(fishing, mortality, time):
+    if time < 0:
+        return fishing * mean_survival(fishing + mortality)
+    return np.exp(-time * mortality) * -np.expm1(-fishing)
+
+
+def numbers_of_catch(fishing, mortality, catch, time):
+    return catch / share_caught(fishing, mortality, time)
+
+
+def fishing_of_catch(numbers, mortality, ratios, catch, time, at_end):
+    """One F, for ages that are fished at `ratios` times it and come to `numbers` between them."""
+
+    def gap(log_fishing):
+        fishing = np.exp(log_fishing) * ratios
+        implied = numbers_of_catch(fishing, mortality, catch, time) * np.exp(-at_end * (fishing + mortality))
+        return np.log(np.sum(implied) / numbers)
+
+    if not np.any(catch):
+        return 0.0
+    if np.real(numbers) == 0 or gap(np.log(HIGHEST_F)).real >= 0:
+        return HIGHEST_F
+    root = brentq(lambda x: gap(x).real, -40, np.log(HIGHEST_F), xtol=1e-13)
+    slope = (gap(root + 1e-5) - gap(root - 1e-5)).real / 2e-5
+    # Newton steps carry any imaginary part into the root.
+    for _ in range(3):
+        root = root - gap(root) / slope
+    return np.exp(root)
