@@ -42,6 +42,14 @@ def _model(file: AdaptFile, name: str) -> AdaptVPA:
     is_heincke = _checked_method(file) == _HEINCKE_BACKWARD
     ages = range(file.first_age, file.first_age + file.n_ages)
     oldest, (first, last) = ages[-2], file.oldest_f_ages
+    if not ages[0] <= first < oldest:
+        raise InputError(f"AGES-F: it starts at age {first}, but must start from {ages[0]} to {oldest - 1}")
+    for section, what, labels in (
+        ("AGE ESTIMATE", "age", file.estimated_ages),
+        ("CHECKED INDEX", "index", file.used_indices),
+    ):
+        if (is_repeated := np.bincount(labels) > 1).any():
+            raise InputError(f"{section}: {what} {is_repeated.argmax()} is given twice")
     stock = Stock(
         file.title.strip() or name,
         ages=ages,

@@ -56,6 +56,11 @@ class _Reader:
         for phase, what in ((file.first_f_phase, "F in the first year"), (file.f_deviation_phase, "the steps in F")):
             if phase <= 0:
                 raise InputError(f"a negative phase for {what} is not supported: each year's F is estimated")
+        if file.ignore_guesses:
+            raise InputError(
+                "the flag to ignore the initial guesses is not supported: ASAP then also ignores the values of fixed "
+                "parameters. Set it to 0"
+            )
         fleets = [self._fleet(i) for i in range(file.n_fleets)]
         data = [source for i, fleet in enumerate(fleets) for source in self._of_fleet(i, fleet)]
         data += [source for i in np.flatnonzero(file.use_index == 1).tolist() for source in self._of_index(i, fleets)]
@@ -126,7 +131,13 @@ class _Reader:
         return found
 
     def _fleet_ages(self, i: int) -> range:
-        return range(self._file.fleet_first_age[i], self._file.fleet_last_age[i] + 1)
+        file = self._file
+        return self._span(file.fleet_first_age[i], file.fleet_last_age[i], f"fleet {self._fleet_names[i]!r}")
+
+    def _span(self, first: int, last: int, place: str) -> range:
+        if not 1 <= first <= last <= self._ages[-1]:
+            raise InputError(f"{place}: the ages are {first} to {last}; expected a range within 1 to {self._ages[-1]}")
+        return range(first, last + 1)
 
     def _fleet(self, i: int) -> Fleet:
         file, forms = self._file, {}
@@ -194,7 +205,12 @@ class _Reader:
         for what, code in (("units", file.index_units[i]), ("units of its ages", file.index_composition_units[i])):
             if code not in _UNITS:
                 raise InputError(f"index {name!r}: the {what} are {code}; expected 1 (biomass) or 2 (numbers)")
-        is_observed, ages = rows[:, 1] > 0, range(file.index_first_age[i], file.index_last_age[i] + 1)
+        if month != -1 and not 1 <= month <= 13:
+            raise InputError(f"index {name!r}: the month is {month:g}; expected 1 to 13, or -1 for the year's mean")
+        if link > len(fleets):
+            raise InputError(f"index {name!r}: it takes the selectivity of fleet {link}, but the last is {len(fleets)}")
+        is_observed = rows[:, 1] > 0
+        ages = self._span(file.index_first_age[i], file.index_last_age[i], f"index {name!r}")
         steps, walk_sd = file.q_deviation_phase > 0, float(sigma(file.q_deviation_cv[i]))
         is_free = file.first_q_phase > 0 and not file.first_q_lambda[i] and file.index_lambda[i] > 0
         index = AbundanceIndex(
