@@ -16,6 +16,7 @@ from popdyn.inference._objective import Objective
 from popdyn.inference._restarts import Found, distinct_minima
 from popdyn.inference._search import DEFAULT_METHOD, checked_method
 from popdyn.models._simulation import Simulation, drawn_deviations, parts_with_data, relinked, simulated_parts
+from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._penalty import PenaltyTerm
 from popdyn.observations._source import DataSource
 from popdyn.population import _checks
@@ -154,13 +155,17 @@ class Model(Immutable, ABC):
         return self._changed(_fixed={**self._fixed, **self._layout.parameters.by_cell(given | named, "fix")})
 
     def peel(self, years: int) -> Self:
-        """A copy without the last `years` years of data. Fleets and data sources left with nothing are dropped."""
+        """A copy without the last `years` years of data. Fleets and data sources left with nothing are dropped.
+
+        An index that runs to the year after the last catch still does so.
+        """
         count = _checks.whole_number(years, "peel, years", at_least=0)
         if count >= len(self.years):
             raise InputError(f"peel: cannot remove {count} years from a model of {len(self.years)}")
         last_year = self.years[-1] - count
         fleets = {fleet.name: short for fleet in self.fleets if (short := fleet._until(last_year))}
-        return self._changed(**relinked(fleets, self.data, last_year), **self._ending(last_year))
+        ahead = [s for s in self.data if isinstance(s, AbundanceIndex) and s._surveys.years.max() > self.years[-1]]
+        return self._changed(**relinked(fleets, self.data, last_year, ahead), **self._ending(last_year))
 
     def check_gradient(
         self, *, at: Mapping[str, Any] | None = None, quantity: str | Derived | None = None

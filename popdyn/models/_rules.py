@@ -42,7 +42,9 @@ class Rules(Immutable):
         if oldest_age is not None and plus_group in SPLITS:
             raise InputError(f"AdaptVPA: a {plus_group!r} plus group closes the oldest true age; leave out oldest_age")
         place = "AdaptVPA, recruitment_years"
-        self.recruitment_years = recruitment_years and _checks.label_pair(recruitment_years, place, "year")
+        self.recruitment_years = (
+            None if recruitment_years is None else _checks.label_pair(recruitment_years, place, "year")
+        )
         self.given = [
             name for name in ("terminal", "oldest_age", "plus_group", "recruitment_years") if getattr(self, name)
         ]

@@ -57,12 +57,14 @@ def simulated_parts(model: "Model", truth: Fit[Any], seed: int, noisy: Collectio
     ]
     fleets = {fleet.name: fleet for fleet in model.fleets}
     fleets |= {source.fleet.name: source.fleet for source in data if isinstance(source, TotalCatch)}
-    return relinked(fleets, data, model.years[-1])
+    return relinked(fleets, data, 10**6)
 
 
-def relinked(fleets: dict[str, Fleet], data: Collection[DataSource], last_year: int) -> dict[str, Any]:
-    """The fleets, and the data up to that year, which refer to them."""
-    kept = tuple(linked for source in data if (linked := source._until(last_year, fleets)))
+def relinked(
+    fleets: dict[str, Fleet], data: Collection[DataSource], last_year: int, ahead: Collection[DataSource] = ()
+) -> dict[str, Any]:
+    """The fleets, and the data up to that year, which refer to them. The sources `ahead` keep one year more."""
+    kept = tuple(linked for source in data if (linked := source._until(last_year + (source in ahead), fleets)))
     return {"fleets": tuple(fleets.values()), "data": kept}
 
 

@@ -175,6 +175,9 @@ class Stepwise:
             return
         if not full:
             raise InputError(f"{place}: no age with its own value has a share of 1, so there is no full F")
+        if isinstance(terminal, Survivors) and not self._catch[-1, full].any() and self._catch[-1, rest].any():
+            ages = _checks.spans(self._ages[full])
+            raise InputError(f"{place}, age {ages}: no catch in {self._years[-1]}, so there is no full F")
         mean = layout.scaled(layout.total([self._fishing.get(self._last, full)]), 1 / len(full))
         shares = layout.scalars(dict(by_column[column] for column in rest), "partial_recruitment", _SHARE)
         self._from_fishing(self._last, rest, layout.product(shares, mean))

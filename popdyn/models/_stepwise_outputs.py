@@ -84,9 +84,12 @@ def _mean_recruitment(
 ) -> Slot:
     """The geometric mean. It leaves out a last cohort that has no catch to size it by."""
     first, last = span or (years[0], years[-1])
-    rows = np.flatnonzero((first <= years) & (years <= last) & ((recruitment.start > 0) | (caught > 0)))
-    if rows.size == 0:
+    is_named = (first <= years) & (years <= last)
+    if not is_named.any():
         raise InputError(f"AdaptVPA, recruitment_years: none is among the model's, {_checks.spans(years)}")
+    rows = np.flatnonzero(is_named & ((recruitment.start > 0) | (caught > 0)))
+    if rows.size == 0:
+        raise InputError(f"AdaptVPA, year {_checks.spans(years[is_named])}: the recruits have no catch to size them by")
     logs = layout.log(layout.scaled(layout.take(recruitment, rows), 1.0, 1e-100))
     return layout.exp(layout.scaled(layout.total([logs]), 1 / rows.size))
 

@@ -209,6 +209,7 @@ class Composition(DataSource):
         predicted = table.pivot(index=keys, columns=heading, values="predicted").fillna(0.0)
         size, effective = table.groupby(keys)[["sample_size", "effective_size"]].first().to_numpy().T
         shares = predicted.to_numpy() / predicted.to_numpy().sum(axis=1, keepdims=True)
+        shares[shares < 1e-80] = 0  # the table has a floor under the cells that the model rules out
         if random is not None:
             if self.dispersion is not None:
                 # From effective / weight = (1 + theta n) / (1 + theta); a sample of one has no overdispersion.

@@ -38,6 +38,8 @@ class Totals(DataSource):
         super().__init__(f"{fleet.name} {suffix}" if name is None else name)
         self.fleet = fleet
         self._cv = Spread(cv, f"{self._place}, cv")
+        if isinstance(cv, Parameter) and constant == "none":
+            raise InputError(f"{self._place}: an estimated CV needs ln sd in the objective; see constant=")
         default = "normal" if isinstance(cv, Parameter) else "none"
         self._error = LognormalError(weight, constant or default, bias_correction, self._place)
         self.floor = _checks.number(floor, f"{self._place}, floor", at_least=0)
@@ -140,6 +142,8 @@ class TotalDiscards(Totals):
         table.refuse(table.values + floor == 0, self._place, "0 has no logarithm; write NaN, or give a floor")
         unfished = ~np.isin(table.years, fleet._fished()[0])[:, None]
         table.refuse(unfished & (table.values > 0), self._place, "there are discards, but the fleet has no catch")
+        if fleet.release_mortality == 0:
+            table.refuse(table.values > 0, self._place, "there are discards, but the fleet's release_mortality is 0")
 
     @property
     def observed(self) -> "pd.Series[float]":

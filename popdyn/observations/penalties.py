@@ -140,8 +140,9 @@ class FirstNumbers(_OnStock):
                 raise InputError(f"{self._place}: with two sexes it needs a centre")
             survival = layout.exp(layout.affine(ages.size, [Term(total, each, each, -1.0)]))
             per_recruit = layout.apply(_kernels.PerRecruit, {"survival": survival}, ages.size)
-            centre = layout.log(layout.product(per_recruit, layout.take(self._find(layout, "expected_recruitment"), 0)))
-        numbers = layout.log(layout.take(self._find(layout, "numbers"), each))
+            recruits = layout.take(self._find(layout, "expected_recruitment"), 0)
+            centre = layout.log(layout.scaled(layout.product(per_recruit, recruits), 1.0, 1e-100))
+        numbers = layout.log(layout.scaled(layout.take(self._find(layout, "numbers"), each), 1.0, 1e-100))
         terms = [Term(self._squares(layout, numbers, centre, self.sd), 0, 0), Term(centre, 0, each, self.weight)]
         layout.add_component(self.name, layout.affine(1, terms))
 

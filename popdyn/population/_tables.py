@@ -115,6 +115,8 @@ def is_labelled(data: Any) -> bool:
 
 def labelled_series(data: Any, place: str, what: str) -> tuple[Integers, Array]:
     """From a Series or a dict keyed by year or by age; sorted."""
+    if not is_labelled(data):
+        raise InputError(f"{place}: expected a dict or Series by {what}, got {_checks.describe(data)}")
     keys, cells = _checks.labels(data.keys(), place, what), as_cells([value for _, value in data.items()])
     if cells.shape != keys.shape:
         raise InputError(f"{place}: expected one number for each {what}")
