@@ -1,0 +1,14 @@
+"""The VPA that is rebuilt year by year against its twin, on simulated cases of random rules."""
+
+import pytest
+
+from random_choices import assert_finite_within_bounds, assert_matches_twin
+from random_stepwise_vpa import RandomStepwise
+from twins.stepwise_vpa import Twin
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_it_matches_the_twin_and_is_finite_within_the_bounds(seed):
+    case = RandomStepwise(seed)
+    assert_matches_twin(case, Twin, directions=2)
+    assert_finite_within_bounds(case.model, seed)

@@ -1,0 +1,107 @@
+"""Simulated VPAs with random rules: each is both a model, and plain data for the twin."""
+
+from types import SimpleNamespace as Part
+
+import numpy as np
+import pandas as pd
+
+from popdyn import AbundanceIndex, AdaptVPA, AgeComposition, Fleet, Stock, selectivity, vpa
+from random_choices import Choices
+
+
+class RandomStepwise(Choices):
+    def __init__(self, seed):
+        super().__init__(seed)
+        self.years = 1990 + np.arange(self.random.integers(4, 7))
+        self.ages = self.pick(0, 1, 3) + np.arange(self.random.integers(5, 8))
+        self.equation = ("pulse", "pope", "baranov")[seed % 3]
+        self.plus_group = (None, "backward", "forward", "ratio", "catch_ratio")[seed % 5]
+        self.oldest = self.ages.size - 1 - bool(self.plus_group)
+        self.is_split = self.plus_group in ("ratio", "catch_ratio")
+        by_year = dict(zip(self.years.tolist(), self.random.uniform(0.7, 1.3, self.years.size), strict=True))
+        self.ratio = self.pick(by_year, self.value(1.2), self.value(0.8)) if self.plus_group else 1.0
+        self.recruitment_years = self.pick(None, (1991, 1993))
+        self.catch = self.random_catch()
+        self.midpoint = self.pick(None, self.value(self.ages[1] + 0.3))
+        curve = self.midpoint and selectivity.Logistic(self.given(self.midpoint), 2.0)
+        fleet = Fleet("trawl", catch=self.given(self.catch), selectivity=curve)
+        samples = [AgeComposition(fleet, self.given(self.catch / 100), constant="none")] if curve else []
+        oldest_age = self.oldest_age()
+        terminal = self.last_year()
+        self.indices = [self.index(f"index {i}") for i in range(3)]
+        self.model = AdaptVPA(
+            self.stock(),
+            fleets=[fleet],
+            data=[*(index.built for index in self.indices), *samples],
+            catch_equation=self.equation,
+            terminal=terminal,
+            oldest_age=oldest_age,
+            plus_group=self.plus_group,
+            plus_group_ratio=self.given(self.ratio),
+            recruitment_years=self.recruitment_years,
+        )
+
+    def random_catch(self):
+        """With zeros wherever the rules can bear them."""
+        shape = self.years.size, self.ages.size
+        catch = self.random.uniform(600, 1000, shape) * np.exp(-0.4 * np.arange(shape[1]))
+        catch[:-1, : self.oldest - 1] *= self.random.random((shape[0] - 1, self.oldest - 1)) < self.pick(1, 0.8)
+        catch[-1, 0] *= self.pick(1, 1, 0)
+        catch[1, -1] *= self.pick(1, 1, 0)
+        return catch
+
+    def stock(self):
+        self.mortality = self.pick(self.value(0.2, estimated=1, upper=1), self.at_age(0.1, 0.4))
+        self.weight, self.maturity = self.at_age(1, 3), self.at_age(0, 1)
+        self.m_before_spawning, own = self.at_age(0, 1), self.pick(None, 0.0, self.at_age(0, 1))
+        self.f_before_spawning = self.m_before_spawning if own is None else own
+        biology = {"mortality": self.mortality, "weight": self.weight, "maturity": self.maturity}
+        timing = {"spawning_time": self.m_before_spawning, "f_before_spawning": own}
+        return Stock("simulated", ages=self.ages, **self.given(biology | timing))
+
+    def oldest_age(self):
+        self.oldest_rule = None if self.is_split else self.pick(None, "mean", "heincke")
+        self.rule_columns, self.oldest_ratio = np.arange(self.oldest - self.pick(1, 2, 3), self.oldest), self.value(0.9)
+        ages = self.ages[self.rule_columns]
+        rules = {"mean": vpa.MeanF(ages, ratio=self.given(self.oldest_ratio)), "heincke": vpa.Heincke(ages)}
+        return rules.get(self.oldest_rule)
+
+    def last_year(self):
+        self.terminal = self.pick(None, "survivors", "survivors", "fishing")
+        self.named, self.shares, self.next_recruits = {}, {}, None
+        if self.terminal is None:
+            return None
+        is_survivors = self.terminal == "survivors"
+        for column in range(self.oldest + (self.oldest_rule is None or self.flip())):
+            may_be_named = not (is_survivors and column == self.oldest and not self.is_split)
+            if column == 1 or (may_be_named and self.flip()):
+                start = 2000 * np.exp(-0.4 * column) if is_survivors else self.random.uniform(0.2, 0.6)
+                self.named[column] = self.value(start, estimated=1 if column == 1 else 0.7)
+                self.shares[column] = 1.0 if column == 1 else self.pick(1.0, 0.5)
+            else:
+                self.shares[column] = self.pick(1.0, self.value(0.6))
+        shares = self.given({self.ages[column]: share for column, share in self.shares.items()})
+        named = {self.ages[0] + column + is_survivors: value for column, value in self.named.items()}
+        if is_survivors and self.flip():
+            self.next_recruits = named[self.ages[0]] = self.value(3000.0)
+        return (vpa.Survivors if is_survivors else vpa.TerminalF)(self.given(named), partial_recruitment=shares)
+
+    def index(self, name):
+        index = Part(time=self.pick(0.0, 0.0, 0.4, 1.0, "mean"), units=self.pick("numbers", "biomass"))
+        index.rows = np.sort(self.random.choice(self.years.size + (index.time == 0), 4, replace=False))
+        index.columns = self.pick([self.oldest - 1], [0, self.oldest - 1], np.arange(self.ages.size))
+        index.weight = self.pick(None, self.random.uniform(1, 3, self.ages.size))
+        index.estimates, index.power = self.random.lognormal(7, 0.3, 4), self.pick(1.0, self.value(0.8))
+        index.q, index.cv = self.pick("closed_form", self.value(0.7)), self.value(0.3)
+        index.factors = self.pick(np.ones(4), self.random.uniform(0.5, 2, 4))
+        years = self.years[0] + index.rows
+        index.built = AbundanceIndex(
+            name,
+            pd.Series(index.estimates, years),
+            ages=self.ages[index.columns],
+            time=index.time,
+            units=index.units,
+            residual_factors=pd.Series(index.factors, years),
+            **self.given({"cv": index.cv, "q": index.q, "power": index.power, "weight_at_age": index.weight}),
+        )
+        return index
