@@ -1,8 +1,9 @@
 """The benchmark cases, by name."""
 
+from cases.asap_scaa.case import CASE as ASAP_SCAA
 from cases.minke_scaa.case import CASE as MINKE_SCAA
 from cases.minke_vpa.case import CASE as MINKE_VPA
 from cases.sbt_length_vpa.case import CASE as SBT_LENGTH_VPA
 from cases.sei_scaa.case import CASE as SEI_SCAA
 
-CASES = {case.name: case for case in [MINKE_VPA, SBT_LENGTH_VPA, SEI_SCAA, MINKE_SCAA]}
+CASES = {case.name: case for case in [MINKE_VPA, SBT_LENGTH_VPA, SEI_SCAA, MINKE_SCAA, ASAP_SCAA]}
