@@ -1,10 +1,12 @@
 # A stock carried forward by sex and age, with density-dependent recruitment and mortality.
 
+cimport cython
 from libc.math cimport log, pow
 from libcpp.vector cimport vector
-from views cimport Matrix, MatrixPort, Port, Vector
+from views cimport Matrix, MatrixPort, Pack, Port, Vector, sum_lanes
 
 
+@cython.final
 cdef class AgeProjection(Rowwise):
     """Row (y seasons + season) sexes + sex of `numbers` is N at the start of that step; one more step ends the table.
 
@@ -24,7 +26,7 @@ cdef class AgeProjection(Rowwise):
     cdef Port exponent, multiplier, spawner_scale, density_scale, earlier, shape, spawners, density, recruits
     cdef PulseHarvest harvest
     cdef vector[Response] responses
-    cdef Matrix kept, relieved
+    cdef Matrix relieved
     cdef Vector both, seed, factor
     cdef Py_ssize_t sexes, seasons, ages, lag
     cdef int form
@@ -59,7 +61,6 @@ cdef class AgeProjection(Rowwise):
             takes=takes, solved=solved, steps=years * seasons, sexes=sexes, ages=ages,
         )
         self.responses.resize(years)
-        self.kept = self.scratch(self.harvest.asked.rows, ages)
         self.relieved = self.scratch(years * sexes * self.has_relief, ages)
         self.both, self.seed = self.scratch(1, ages).flat(), self.scratch(1, ages).flat()
         self.factor = self.scratch(1, ages).flat()
@@ -68,7 +69,7 @@ cdef class AgeProjection(Rowwise):
         cdef Py_ssize_t step, sex
         for sex in range(self.sexes * (y == 0)):
             copy(self.numbers.value[sex], self.initial.value[sex])
-            self.numbers.value[self.rows * self.seasons * self.sexes + sex][0] = 0.0
+            self.numbers.value[sex][0] = 0.0
         if self.lag > 0:
             self.recruit(y)
         self.measure(y)
@@ -78,19 +79,17 @@ cdef class AgeProjection(Rowwise):
             self.relieve(y)
         for step in range(y * self.seasons, (y + 1) * self.seasons):
             if self.harvest.is_fished(step):
-                self.harvest.ask(step, self.numbers.value)
+                self.harvest.set_rates(step, self.numbers.value)
             for sex in range(self.sexes):
                 self.survive(y, step, sex)
-            self.harvest.tally(step)
 
     cdef void reverse_row(self, Py_ssize_t y) noexcept nogil:
         cdef Py_ssize_t step, sex
         for step in range((y + 1) * self.seasons - 1, y * self.seasons - 1, -1):
-            self.harvest.reverse_tally(step)
             for sex in range(self.sexes):
                 self.reverse_survival(y, step, sex)
             if self.harvest.is_fished(step):
-                self.harvest.reverse_ask(step, self.numbers)
+                self.harvest.reverse_rates(step, self.numbers)
         if self.lag == 0:
             self.reverse_recruitment(y)
         self.reverse_measures(y)
@@ -103,39 +102,45 @@ cdef class AgeProjection(Rowwise):
         return by_age.slice(1, self.ages - 1)
 
     cdef inline Vector counted(self, Matrix table, Py_ssize_t row) noexcept nogil:
-        """The ages that the year's sums cover."""
+        """The ages that the year's sums cover. With no lag, the first is 0 until they have been taken."""
         return row_or_only(table, row).slice(self.lag == 0, self.ages - (self.lag == 0))
 
     cdef inline void measure(self, Py_ssize_t y) noexcept nogil:
-        cdef Py_ssize_t sex, row = y * self.seasons * self.sexes
-        cdef Vector numbers = self.counted(self.numbers.value, row), maturity = self.counted(self.maturity.value, y)
-        cdef Vector weight = self.counted(self.spawning_weight.value, y)
-        cdef double present = 0.0
-        self.spawners.value[y] = triple_dot(maturity, weight, numbers)
-        for sex in range(self.sexes):
-            present += dot(
-                self.counted(self.numbers.value, row + sex), self.counted(self.density_weights[sex].value, y)
-            )
+        cdef Py_ssize_t k, sex, ages = self.ages, row = y * self.seasons * self.sexes
+        cdef Vector numbers = self.numbers.value[row].slice(0, ages)
+        cdef Vector maturity = row_or_only(self.maturity.value, y).slice(0, ages)
+        cdef Vector weight = row_or_only(self.spawning_weight.value, y).slice(0, ages)
+        cdef Vector density_weight = row_or_only(self.density_weights[0].value, y).slice(0, ages)
+        cdef Pack spawners = 0.0, of_first = 0.0
+        for k in range(numbers.packs()):
+            spawners = spawners + maturity.get(k) * weight.get(k) * numbers.get(k)
+            of_first = of_first + density_weight.get(k) * numbers.get(k)
+        self.spawners.value[y] = sum_lanes(spawners)
+        cdef double present = sum_lanes(of_first)
+        for sex in range(1, self.sexes):
+            present += dot(self.numbers.value[row + sex], row_or_only(self.density_weights[sex].value, y))
         self.density.value[y] = present * self.density_scale.value[y]
 
     cdef inline void reverse_measures(self, Py_ssize_t y) noexcept nogil:
+        """With no lag, the first age's adjoint has been used by now, and what is added to it is never read."""
         cdef Py_ssize_t sex, row = y * self.seasons * self.sexes
-        cdef Vector numbers = self.counted(self.numbers.value, row), maturity = self.counted(self.maturity.value, y)
-        cdef Vector weight = self.counted(self.spawning_weight.value, y)
-        cdef Vector adjoint = self.counted(self.numbers.adjoint, row)
+        cdef Vector numbers = self.counted(self.numbers.value, row)
+        cdef Matrix maturity = self.maturity.value, weight = self.spawning_weight.value
         cdef double seed = self.spawners.adjoint[y], pull = self.density.adjoint[y] * self.density_scale.value[y]
-        cdef MatrixPort weights
-        add_scaled_product(adjoint, seed, maturity, weight)
+        cdef MatrixPort *weights
+        add_scaled_product(self.numbers.adjoint[row], seed, row_or_only(maturity, y), row_or_only(weight, y))
         if self.maturity.active:
-            add_scaled_product(self.counted(self.maturity.adjoint, y), seed, weight, numbers)
+            add_scaled_product(self.counted(self.maturity.adjoint, y), seed, self.counted(weight, y), numbers)
         if self.spawning_weight.active:
-            add_scaled_product(self.counted(self.spawning_weight.adjoint, y), seed, maturity, numbers)
-        self.density_scale.adjoint[y] += self.density.adjoint[y] * self.density.value[y] / self.density_scale.value[y]
+            add_scaled_product(self.counted(self.spawning_weight.adjoint, y), seed, self.counted(maturity, y), numbers)
         for sex in range(self.sexes * (pull != 0.0)):
-            weights = self.density_weights[sex]
-            add_scaled(self.counted(self.numbers.adjoint, row + sex), pull, self.counted(weights.value, y))
+            weights = &self.density_weights[sex]
+            add_scaled(self.numbers.adjoint[row + sex], pull, row_or_only(weights.value, y))
             if weights.active:
                 add_scaled(self.counted(weights.adjoint, y), pull, self.counted(self.numbers.value, row + sex))
+        if pull != 0.0:
+            pull = self.density.adjoint[y] * self.density.value[y]
+            self.density_scale.adjoint[y] += pull / self.density_scale.value[y]
 
     cdef inline Port parent(self, Port series, Py_ssize_t y, Py_ssize_t cell_of_earlier) noexcept nogil:
         return slice_port(series, y - self.lag, 1) if y >= self.lag else slice_port(self.earlier, cell_of_earlier, 1)
@@ -191,40 +196,37 @@ cdef class AgeProjection(Rowwise):
         multiply(self.factor, self.survival.value[self.survival_row(y, sex)], self.relieved[y * self.sexes + sex])
         return self.factor
 
-    cdef inline Vector after_catch(self, Py_ssize_t step, Py_ssize_t sex) noexcept nogil:
-        if self.harvest.is_fished(step):
-            return self.kept[self.harvest.exposed_row[step] + sex]
-        return self.numbers.value[step * self.sexes + sex]
-
     cdef inline void survive(self, Py_ssize_t y, Py_ssize_t step, Py_ssize_t sex) noexcept nogil:
-        cdef Py_ssize_t last = self.ages - 1
-        cdef Vector kept = self.after_catch(step, sex), factor = self.survival_factor(y, sex)
+        cdef Vector numbers = self.numbers.value[step * self.sexes + sex], factor = self.survival_factor(y, sex)
         cdef Vector later = self.numbers.value[(step + 1) * self.sexes + sex]
+        cdef bint ends_year = step + 1 == (y + 1) * self.seasons
+        cdef Vector survivors = self.both if ends_year else later
         if self.harvest.is_fished(step):
-            self.harvest.take(step, sex, self.numbers.value[step * self.sexes + sex], kept)
-        if step + 1 < (y + 1) * self.seasons:
-            multiply(later, kept, factor)
+            self.harvest.take(step, sex, numbers, factor, survivors)
         else:
-            multiply(later.slice(1, last - 1), kept.slice(0, last - 1), factor.slice(0, last - 1))
-            later[last] = kept[last - 1] * factor[last - 1] + kept[last] * factor[last]
+            multiply(survivors, numbers, factor)
+        if ends_year:
+            later[0] = 0.0
+            copy(self.older(later), survivors.slice(0, self.ages - 1))
+            later[self.ages - 1] = survivors[self.ages - 2] + survivors[self.ages - 1]
 
     cdef inline void reverse_survival(self, Py_ssize_t y, Py_ssize_t step, Py_ssize_t sex) noexcept nogil:
-        cdef Vector kept = self.after_catch(step, sex), factor = self.survival_factor(y, sex), both = self.both
-        cdef Vector seed = self.numbers.adjoint[(step + 1) * self.sexes + sex]
-        cdef Vector survival_adjoint = self.survival.adjoint[self.survival_row(y, sex)]
+        cdef Port numbers = row_port(self.numbers, step * self.sexes + sex)
+        cdef Vector factor = self.survival_factor(y, sex), seed = self.numbers.adjoint[(step + 1) * self.sexes + sex]
+        cdef Vector survival_adjoint = self.survival.adjoint[self.survival_row(y, sex)], by_factor = survival_adjoint
         if step + 1 == (y + 1) * self.seasons:
-            copy(self.seed.slice(0, self.ages - 1), self.older(seed))
             self.seed[self.ages - 1] = seed[self.ages - 1]
+            copy(self.seed.slice(0, self.ages - 1), self.older(seed))
             seed = self.seed
         if self.has_relief:
-            multiply(both, seed, kept)
-            add_product(survival_adjoint, both, self.relieved[y * self.sexes + sex])
-            multiply(both, both, factor)
-            self.reverse_relief(y, sex, both)
-        elif self.survival.active:
-            add_product(survival_adjoint, seed, kept)
+            by_factor = self.both
+            fill(by_factor, 0.0)
         if self.harvest.is_fished(step):
-            multiply(both, seed, factor)
-            self.harvest.reverse_take(step, sex, row_port(self.numbers, step * self.sexes + sex), both)
+            self.harvest.reverse_take(step, sex, numbers, factor, seed, by_factor)
         else:
-            add_product(self.numbers.adjoint[step * self.sexes + sex], seed, factor)
+            add_product(numbers.adjoint, seed, factor)
+            add_product(by_factor, seed, numbers.value)
+        if self.has_relief:
+            add_product(survival_adjoint, by_factor, self.relieved[y * self.sexes + sex])
+            multiply(by_factor, by_factor, factor)
+            self.reverse_relief(y, sex, by_factor)

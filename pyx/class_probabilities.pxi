@@ -1,14 +1,47 @@
 # A normal spread over classes: length at age, and read age at true age.
 
-from views cimport Indices, Matrix, MatrixPort, Pack, Port, Vector, normal_tail, pack_exp, sum_lanes, where_less
+from views cimport (
+    Indices,
+    Matrix,
+    MatrixPort,
+    Pack,
+    Port,
+    Vector,
+    add_dots,
+    add_to_rows,
+    any_less,
+    combine_rows,
+    pack_exp,
+    scaled_normal_tail,
+    sum_lanes,
+    where_less,
+)
+
+import numpy as np
 
 # Beyond this many standard deviations a tail, below 1e-88, counts as constant.
 cdef double FARTHEST = 20.0
+# Over evenly spaced edges, exp(-z^2 / 2) follows by two products. Its rounding error grows as the square of their count.
+cdef Py_ssize_t MOST_EVEN_EDGES = 64
+
+cdef struct Bell:
+    Pack mean
+    Pack inverse  # of the standard deviation
+    Pack z
+    Pack height  # exp(-z^2 / 2)
+    Pack ratio  # of the next edge's height to this one's
+    Pack bend  # of the next ratio to this one
+    bint is_even
 
 
-cdef inline Pack near_enough(Pack z) noexcept nogil:
-    cdef Pack limit = FARTHEST
-    return where_less(z, -limit, -limit, where_less(limit, z, limit, z))
+cdef inline void move_to(Bell *bell, double edge) noexcept nogil:
+    """For each edge in turn."""
+    cdef Pack z = (edge - bell.mean) * bell.inverse, limit = FARTHEST
+    if bell.is_even:
+        bell.z, bell.height, bell.ratio = z, bell.height * bell.ratio, bell.ratio * bell.bend
+    else:
+        bell.z = where_less(z, -limit, -limit, where_less(limit, z, limit, z))
+        bell.height = pack_exp(-0.5 * bell.z * bell.z)
 
 
 cdef class ClassProbabilities(Rowwise):
@@ -20,7 +53,8 @@ cdef class ClassProbabilities(Rowwise):
     cdef MatrixPort mean, sd, out
     cdef Port cv
     cdef Indices mean_rows
-    cdef Vector edges
+    cdef Vector edges, ones
+    cdef double spacing  # 0 unless it is even
 
     def __init__(self, *, mean, sd, cv, out, mean_rows, edges):
         self.mean = self.matrix_port(mean, ANY_SIZE, ANY_SIZE)
@@ -30,43 +64,62 @@ cdef class ClassProbabilities(Rowwise):
         self.cv = self.port(cv, 1)
         self.edges = self.vector(edges, ANY_SIZE)
         self.out = self.matrix_port(out, self.rows * (self.edges.size + 1), self.mean.value.columns)
+        self.ones = self.vector(np.ones(self.mean.value.columns), ANY_SIZE)
+        gaps = np.unique(np.diff(edges))
+        self.spacing = gaps[0] if gaps.size == 1 and edges.size <= MOST_EVEN_EDGES else 0.0
+
+    cdef inline Bell bell(self, Py_ssize_t i, Py_ssize_t k) noexcept nogil:
+        """One step before the first edge."""
+        cdef Bell bell
+        cdef Pack step, last, limit = FARTHEST
+        bell.mean = self.mean.value[self.mean_rows[i]].get(k)
+        bell.inverse = self.ones.get(k) / (row_or_only(self.sd.value, i).get(k) + self.cv.value[0] * bell.mean + 1e-9)
+        bell.z, bell.height, bell.ratio, bell.bend, bell.is_even = 0.0, 0.0, 0.0, 0.0, False
+        if self.spacing > 0.0:
+            step = self.spacing * bell.inverse
+            bell.z = (self.edges[0] - bell.mean) * bell.inverse - step
+            last = (self.edges[self.edges.size - 1] - bell.mean) * bell.inverse
+            bell.is_even = not (any_less(bell.z, -limit) or any_less(limit, last))
+            bell.height, bell.ratio = pack_exp(-0.5 * bell.z * bell.z), pack_exp(-step * (bell.z + 0.5 * step))
+            bell.bend = pack_exp(-step * step)
+        return bell
 
     cdef void forward_row(self, Py_ssize_t i) noexcept nogil:
         cdef Py_ssize_t c, k, first = i * (self.edges.size + 1)
-        cdef Vector means = self.mean.value[self.mean_rows[i]], edges = self.edges
+        cdef Vector edges = self.edges
         cdef Matrix out = self.out.value
-        cdef Pack mean, inverse, z, tail, above, last_tail, last_above
-        for k in range(means.packs()):
-            mean = means.get(k)
-            inverse = 1.0 / (row_or_only(self.sd.value, i).get(k) + self.cv.value[0] * mean + 1e-9)
+        cdef Bell bell
+        cdef Pack tail, above, last_tail, last_above
+        for k in range(self.ones.packs()):
+            bell = self.bell(i, k)
             # The distribution function is kept as `above` + `tail`, so that differences far out keep their digits.
             last_tail, last_above = 0.0, 0.0
             for c in range(edges.size):
-                z = near_enough((edges[c] - mean) * inverse)
-                tail, above = normal_tail(where_less(0.0, z, z, -z)), where_less(0.0, z, 1.0, 0.0)
-                tail = where_less(0.0, z, -tail, tail)
+                move_to(&bell, edges[c])
+                tail = bell.height * scaled_normal_tail(where_less(0.0, bell.z, bell.z, -bell.z))
+                tail, above = where_less(0.0, bell.z, -tail, tail), where_less(0.0, bell.z, 1.0, 0.0)
                 out[first + c].put(k, (tail - last_tail) + (above - last_above))
                 last_tail, last_above = tail, above
             out[first + edges.size].put(k, (1.0 - last_above) - last_tail)
 
     cdef void reverse_row(self, Py_ssize_t i) noexcept nogil:
         cdef Py_ssize_t c, k, first = i * (self.edges.size + 1)
-        cdef Vector means = self.mean.value[self.mean_rows[i]], edges = self.edges
+        cdef Vector edges = self.edges
         cdef Matrix seed = self.out.adjoint
-        cdef Pack mean, inverse, z, pull, shifts, stretches, cvs = 0.0
-        for k in range(means.packs()):
-            mean = means.get(k)
-            inverse = 1.0 / (row_or_only(self.sd.value, i).get(k) + self.cv.value[0] * mean + 1e-9)
+        cdef Bell bell
+        cdef Pack inverse, pull, below, above, shifts, stretches, cvs = 0.0
+        for k in range(self.ones.packs()):
+            bell, below = self.bell(i, k), seed[first].get(k)
             shifts, stretches = 0.0, 0.0
             for c in range(edges.size):
-                z = near_enough((edges[c] - mean) * inverse)
-                pull = (seed[first + c + 1].get(k) - seed[first + c].get(k)) * pack_exp(-0.5 * z * z)
-                pull = where_less(z * z, FARTHEST * FARTHEST, pull, 0.0)
-                shifts, stretches = shifts + pull, stretches + pull * z
-            inverse = inverse * 0.3989422804014327  # 1 / sqrt(2 pi)
+                move_to(&bell, edges[c])
+                above = seed[first + c + 1].get(k)
+                pull = where_less(bell.z * bell.z, FARTHEST * FARTHEST, (above - below) * bell.height, 0.0)
+                shifts, stretches, below = shifts + pull, stretches + pull * bell.z, above
+            inverse = bell.inverse * 0.3989422804014327  # 1 / sqrt(2 pi)
             self.mean.adjoint[self.mean_rows[i]].add(k, (shifts + self.cv.value[0] * stretches) * inverse)
             row_or_only(self.sd.adjoint, i).add(k, stretches * inverse)
-            cvs = cvs + stretches * inverse * mean
+            cvs = cvs + stretches * inverse * bell.mean
         self.cv.adjoint[0] += sum_lanes(cvs)
 
 
@@ -75,7 +128,7 @@ cdef class SelectedByLength(Rowwise):
 
     cdef MatrixPort selectivity, probabilities, out
     cdef Port availability
-    cdef Indices blocks
+    cdef Indices blocks, every_row
     cdef Matrix selected
     cdef Vector pull
 
@@ -86,27 +139,22 @@ cdef class SelectedByLength(Rowwise):
         self.probabilities = self.matrix_port(probabilities, ANY_SIZE, self.out.value.columns)
         self.availability = self.port(availability, self.out.value.columns)
         self.blocks = self.indices(blocks, self.rows, len(probabilities.value) // selectivity.value.shape[1])
+        self.every_row = self.indices(np.arange(len(probabilities.value)), ANY_SIZE, len(probabilities.value))
         self.selected = self.scratch(self.rows, self.out.value.columns)
         self.pull = self.scratch(1, self.out.value.columns).flat()
 
     cdef void forward_row(self, Py_ssize_t i) noexcept nogil:
-        cdef Vector selectivity = row_or_only(self.selectivity.value, i), selected = self.selected[i]
-        cdef Py_ssize_t c, k, first = self.blocks[i] * selectivity.size
-        cdef Matrix probabilities = self.probabilities.value
-        cdef Pack partial
-        for k in range(selected.packs()):
-            partial = 0.0
-            for c in range(selectivity.size):
-                partial = partial + selectivity[c] * probabilities[first + c].get(k)
-            selected.put(k, partial)
-        multiply(self.out.value[i], selected, self.availability.value)
+        cdef Vector selectivity = row_or_only(self.selectivity.value, i)
+        cdef Py_ssize_t first = self.blocks[i] * selectivity.size
+        combine_rows(selectivity, self.selected[i], self.probabilities.value, self.every_row, first)
+        multiply(self.out.value[i], self.selected[i], self.availability.value)
 
     cdef void reverse_row(self, Py_ssize_t i) noexcept nogil:
         cdef Vector selectivity = row_or_only(self.selectivity.value, i), pull = self.pull
-        cdef Py_ssize_t c, first = self.blocks[i] * selectivity.size
-        add_product(self.availability.adjoint, self.out.adjoint[i], self.selected[i])
+        cdef Py_ssize_t first = self.blocks[i] * selectivity.size
+        if self.availability.active:
+            add_product(self.availability.adjoint, self.out.adjoint[i], self.selected[i])
         multiply(pull, self.out.adjoint[i], self.availability.value)
-        for c in range(selectivity.size):
-            row_or_only(self.selectivity.adjoint, i)[c] += dot(pull, self.probabilities.value[first + c])
-            if self.probabilities.active:
-                add_scaled(self.probabilities.adjoint[first + c], selectivity[c], pull)
+        add_dots(row_or_only(self.selectivity.adjoint, i), pull, self.probabilities.value, self.every_row, first)
+        if self.probabilities.active:
+            add_to_rows(selectivity, pull, self.probabilities.adjoint, self.every_row, first)

@@ -1,6 +1,8 @@
 # Products of chosen rows of tables. They compute the cells that are observed, and no others.
 
-from views cimport Indices, Matrix, MatrixPort, Pack, Port, Vector, sum_lanes
+from views cimport Indices, Matrix, MatrixPort, Port, Vector, add_dots, add_to_rows, combine_rows
+
+import numpy as np
 
 
 cdef class Product(Stage):
@@ -54,6 +56,7 @@ cdef class TripleDots(Stage):
     cdef Port out
     cdef Indices a_rows, b_rows, c_rows, first_cell
     cdef Vector both
+    cdef Matrix c_values
 
     def __init__(self, *, a, b, c, out, a_rows, b_rows, c_rows, first_cell):
         self.a = self.matrix_port(a, ANY_SIZE, ANY_SIZE)
@@ -65,50 +68,33 @@ cdef class TripleDots(Stage):
         self.c_rows = self.indices(c_rows, self.out.value.size, self.c.value.rows)
         self.first_cell = self.indices(first_cell, self.a_rows.size + 1, self.c_rows.size + 1)
         self.both = self.scratch(1, self.a.value.columns).flat()
+        if np.any(np.diff(first_cell) < 0):
+            raise ValueError("the cells are not in order")
+        self.c_values = self.c.value
+        if not c.active and self.c_rows.size > 4 * self.c.value.rows:  # worth a copy whose rows start on cache lines
+            self.c_values = self.scratch(self.c.value.rows, -(-c.value.shape[1] // 8) * 8)
+            for row in range(self.c.value.rows):
+                copy(self.c_values[row].slice(0, self.c.value.columns), self.c.value[row])
+
+    cdef inline Vector cells(self, Vector of, Py_ssize_t i) noexcept nogil:
+        return of.slice(self.first_cell[i], self.first_cell[i + 1] - self.first_cell[i])
 
     cdef void forward(self) noexcept nogil:
-        cdef Py_ssize_t i, j, k, last
-        cdef Matrix c = self.c.value
-        cdef Vector both = self.both.slice(0, c.columns), out = self.out.value
-        cdef Indices rows = self.c_rows
-        cdef Pack x, first, second, third, fourth
+        cdef Py_ssize_t i
+        fill(self.out.value, 0.0)
         for i in range(self.a_rows.size):
-            multiply(both, self.a.value[self.a_rows[i]], self.b.value[self.b_rows[i]])
-            j, last = self.first_cell[i], self.first_cell[i + 1]
-            while j + 4 <= last:  # four sums at a time, so that one addition need not wait for another
-                first, second, third, fourth = 0.0, 0.0, 0.0, 0.0
-                for k in range(both.packs()):
-                    x = both.get(k)
-                    first, second = first + x * c[rows[j]].get(k), second + x * c[rows[j + 1]].get(k)
-                    third, fourth = third + x * c[rows[j + 2]].get(k), fourth + x * c[rows[j + 3]].get(k)
-                out[j], out[j + 1] = sum_lanes(first), sum_lanes(second)
-                out[j + 2], out[j + 3] = sum_lanes(third), sum_lanes(fourth)
-                j += 4
-            for j in range(j, last):
-                out[j] = dot(both, c[rows[j]])
+            multiply(self.both, self.a.value[self.a_rows[i]], self.b.value[self.b_rows[i]])
+            add_dots(self.cells(self.out.value, i), self.both, self.c_values, self.c_rows, self.first_cell[i])
 
     cdef void reverse(self) noexcept nogil:
-        cdef Py_ssize_t i, j, k, last
-        cdef Matrix c = self.c.value
-        cdef Vector a, b, both = self.both.slice(0, c.columns), seed = self.out.adjoint
-        cdef Indices rows = self.c_rows
-        cdef Pack pair
+        cdef Py_ssize_t i
+        cdef Vector a, b, seeds, both = self.both
         for i in range(self.a_rows.size):
-            a, b = self.a.value[self.a_rows[i]], self.b.value[self.b_rows[i]]
-            last = self.first_cell[i + 1]
+            a, b, seeds = self.a.value[self.a_rows[i]], self.b.value[self.b_rows[i]], self.cells(self.out.adjoint, i)
             if self.c.active:
                 multiply(both, a, b)
-                for j in range(self.first_cell[i], last):
-                    add_scaled(self.c.adjoint[rows[j]], seed[j], both)
-            fill(both, 0.0)
-            j = self.first_cell[i]
-            while j + 4 <= last:
-                for k in range(both.packs()):
-                    pair = seed[j] * c[rows[j]].get(k) + seed[j + 1] * c[rows[j + 1]].get(k)
-                    both.add(k, pair + (seed[j + 2] * c[rows[j + 2]].get(k) + seed[j + 3] * c[rows[j + 3]].get(k)))
-                j += 4
-            for j in range(j, last):
-                add_scaled(both, seed[j], c[rows[j]])
+                add_to_rows(seeds, both, self.c.adjoint, self.c_rows, self.first_cell[i])
+            combine_rows(seeds, both, self.c_values, self.c_rows, self.first_cell[i])
             add_product(self.a.adjoint[self.a_rows[i]], both, b)
             if self.b.active:
                 add_product(self.b.adjoint[self.b_rows[i]], both, a)

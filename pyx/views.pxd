@@ -12,7 +12,7 @@ cdef extern from "pack_math.h" namespace "popdyn" nogil:
     Pack pack_log(Pack x)
     Pack pack_log_for_sum(Pack x)
     Pack pack_reciprocal(Pack x)
-    Pack normal_tail(Pack z)
+    Pack scaled_normal_tail(Pack z)
     bint any_less(Pack a, Pack b)
     double first_lane(Pack pack)
     double sum_lanes(Pack pack)
@@ -60,3 +60,9 @@ cdef extern from "spans.h" namespace "popdyn" nogil:
         Matrix value
         Matrix adjoint
         bint active
+
+
+cdef extern from "strips.h" namespace "popdyn" nogil:
+    void add_dots(Vector out, Vector x, Matrix table, Indices rows, Py_ssize_t first)
+    void combine_rows(Vector weights, Vector out, Matrix table, Indices rows, Py_ssize_t first)
+    void add_to_rows(Vector weights, Vector x, Matrix table, Indices rows, Py_ssize_t first)

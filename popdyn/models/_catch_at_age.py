@@ -145,7 +145,7 @@ class CatchAtAge(Model):
                 layout, self._length_years(data) - years[0], solved=self.exploitation == "solved"
             )
             report_stock(layout, dynamics, projection)
-            predictions = Predictions(layout, dynamics, projection)
+            predictions = Predictions(layout, dynamics, projection, data)
             for source in data:
                 if isinstance(source, TotalCatch) and source.fleet in dynamics.fishing:
                     fishing = dynamics.fishing[source.fleet]
@@ -157,6 +157,7 @@ class CatchAtAge(Model):
                     source._lay_out(layout, predictions.discarded(dynamics.fishing[source.fleet], source._measure))
                 elif isinstance(source, Composition):
                     predictions.lay_out_composition(source, samples[source], readings)
+            predictions.lengths.pool_keys()
             surveyed.lay_out(layout, layout.find(f"{prefix}abundance").slot, predictions.seen_by)
         if len(self.stocks) > 1:
             report_sums(layout, prefixes)

@@ -4,21 +4,21 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from popdyn._engine import Array, Integers, Rows, Slot, rows_of
-from popdyn.models._biology import Body
+from popdyn._engine import Array, Integers, Rows, Slot
 from popdyn.models._dynamics import Dynamics
 from popdyn.models._fishing import Fishing, Projection, share_of
+from popdyn.models._length_predictions import LengthPredictions
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._age_composition import AgeComposition
 from popdyn.observations._ageing_error import AgeingError, Readings
 from popdyn.observations._composition import Composition
 from popdyn.observations._length_composition import AgeLengthKey, LengthComposition
 from popdyn.observations._samples import Cells, Samples
+from popdyn.observations._source import DataSource
 from popdyn.population import _checks
 from popdyn.population._at_age import Measure
 from popdyn.population._checks import InputError
 from popdyn.population._layout import Layout
-from popdyn.population._selection import Curve
 
 
 def readings_for(
@@ -33,7 +33,9 @@ def readings_for(
 
 
 class Predictions:
-    def __init__(self, layout: Layout, dynamics: Dynamics, projection: Projection) -> None:
+    def __init__(self, layout: Layout, dynamics: Dynamics, projection: Projection, data: Sequence[DataSource]) -> None:
+        by_length = [source for source in data if isinstance(source, LengthComposition | AgeLengthKey)]
+        self.lengths = LengthPredictions(layout, dynamics, projection, by_length)
         self._layout, self._dynamics, self._projection = layout, dynamics, projection
         self._ones = layout.constant(np.ones((1, len(dynamics.stock.ages))))
         self._present: dict[float | str, Slot] = {0.0: projection.outputs["numbers"]}  # by time of year
@@ -149,7 +151,7 @@ class Predictions:
     ) -> None:
         layout, years = self._layout, samples.counts.years
         # A start at which the stock collapses predicts nothing, and that is no fault of the data.
-        possible = None if self._projection.outputs["exposed"].start.all() else True
+        possible = None if self._projection.outputs["exposed"].start.min(initial=1.0) > 1e-200 else True
         # Each part is (true ages in the catch, a factor by age for each sample, a factor for each sample).
         parts: list[tuple[Rows, Rows, Slot | None]]
         if isinstance(source, AgeComposition):
@@ -165,10 +167,11 @@ class Predictions:
         else:
             fishing, sexes, rows, of_sample = self._sampled(source, years)
             if isinstance(source, LengthComposition):
-                table = layout.sum([self._lengths_caught(fishing, rows, sex) for sex in sexes])
+                table = layout.sum([self.lengths.lengths_caught(fishing, rows, sex) for sex in sexes])
                 return source._lay_out_table(layout, samples, table, of_sample, None, possible)
             assert isinstance(source, AgeLengthKey)
-            parts = [self._key_part(source, samples, fishing, rows, of_sample, sex, len(sexes) > 1) for sex in sexes]
+            reader = readings[source.ageing_error]
+            parts = self.lengths.key_parts(source, samples, fishing, rows[of_sample], sexes, reader)
         reader = readings[source.ageing_error]
 
         def predict(cells: Cells) -> Slot:
@@ -179,56 +182,3 @@ class Predictions:
             return layout.sum(terms)
 
         return source._lay_out_cells(layout, samples, predict, possible)
-
-    def _before_length(self, fishing: Fishing, rows: Integers, sex: int) -> tuple[Slot, Curve, Body]:
-        """The catch at age per unit of rate, leaving out any selection by length."""
-        curve, exposed = fishing.curves[fishing.sexes.index(sex)], self._projection.outputs["exposed"]
-        if curve.is_by_length:
-            caught = self._layout.row_products(
-                exposed, self._dynamics.exposed_rows(fishing, sex)[rows], fishing.availability, 0
-            )
-        else:
-            caught = self.caught_per_rate(fishing, rows, [sex])
-        return caught, curve, self._projection.bodies[sex]
-
-    def _lengths_caught(self, fishing: Fishing, rows: Integers, sex: int) -> Slot:
-        layout, (caught, curve, body) = self._layout, self._before_length(fishing, rows, sex)
-        assert body.probabilities is not None
-        classes, each = body.probabilities.shape[0] // body.block_years.size, np.arange(rows.size)
-        cells = body.blocks(fishing.years[rows])[:, None] * classes + np.arange(classes)
-        dots = layout.triple_dots(
-            (caught, each), (self._ones, 0), (body.probabilities, cells.ravel()), np.repeat(each, classes)
-        )
-        table = layout.reshape(dots, cells.shape)
-        return layout.row_products(table, each, curve.values, rows) if curve.is_by_length else table
-
-    def _key_part(
-        self,
-        key: AgeLengthKey,
-        samples: Samples,
-        fishing: Fishing,
-        rows: Integers,
-        of_sample: Integers,
-        sex: int,
-        is_mixed: bool,
-    ) -> tuple[Rows, Rows, Slot | None]:
-        """Selection by length cancels within a length class, unless the sample mixes sexes that it treats apart."""
-        (caught, curve, body), edges, lengths = (
-            self._before_length(fishing, rows, sex),
-            self._dynamics.stock._lengths,
-            samples.counts.lengths,
-        )
-        assert body.probabilities is not None and edges is not None and lengths is not None
-        if (unknown := np.setdiff1d(lengths, edges)).size:
-            raise InputError(
-                f"{key._place}, length {_checks.spans(unknown)}: not the start of one of the stock's length classes"
-            )
-        classes = np.searchsorted(edges, lengths)
-        at_length = (body.probabilities, body.blocks(fishing.years[rows[of_sample]]) * edges.size + classes)
-        if not (is_mixed and curve.is_by_length):
-            return (caught, of_sample), at_length, None
-        return (
-            (caught, of_sample),
-            at_length,
-            self._layout.take(curve.values, rows_of(curve.values, rows[of_sample]) * edges.size + classes),
-        )

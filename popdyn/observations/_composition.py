@@ -174,18 +174,23 @@ class Composition(DataSource):
     ) -> None:
         """The objective needs only the cells with a count. All of them are predicted only when a table is asked for."""
         every, counted = samples.cells(samples.is_group), samples.cells(samples.counts.values > 0)
-        expected = layout.take(predict(every), np.flatnonzero(np.diff(every.sample, append=-1) == 0))
+        expected = layout.take(predict(every), np.flatnonzero(~every.is_total))
         self._check_possible(samples, expected, possible)
-        is_total, offset = np.diff(counted.sample, append=-1) != 0, self.weight * self._offset(samples.counts.values)
+        weights, offset = self._multinomial_terms(samples, counted)
         if self.dispersion is None:
-            theta, weights = None, self.weight * np.where(is_total, counted.counts, -counted.counts)
+            theta = None
             score = layout.apply(_kernels.WeightedLogs, {"x": predict(counted)}, 1, weights=weights, offset=offset)
         else:
             theta = layout.scalar(self.dispersion, f"{self.name}.dispersion", Domain(1e-3, 1e3, (0, math.inf), "log"))
-            cells = {"counts": counted.counts, "first_cell": np.append(0, np.flatnonzero(is_total) + 1)}
+            cells = {"counts": counted.counts, "first_cell": np.append(0, np.flatnonzero(counted.is_total) + 1)}
             score = layout.apply(_kernels.DirichletMultinomial, {"x": predict(counted), "theta": theta}, 1, **cells)
             score = layout.sum([score], [self.weight], offset)
         layout.add_component(self.name, score, CompositionComparison(samples, expected, self.weight, theta))
+
+    def _multinomial_terms(self, samples: Samples, cells: Cells) -> tuple[Array, float]:
+        """The weight of the logarithm of each cell's prediction, and the constant."""
+        weights = self.weight * np.where(cells.is_total, cells.counts, -cells.counts)
+        return weights, self.weight * self._offset(samples.counts.values)
 
     def _check_possible(self, samples: Samples, expected: Slot, possible: ArrayLike | None) -> None:
         if possible is None:

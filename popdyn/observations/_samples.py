@@ -19,6 +19,10 @@ class Cells(NamedTuple):
     high: Integers
     counts: Array
 
+    @property
+    def is_total(self) -> np.ndarray[Any, np.dtype[np.bool_]]:
+        return np.asarray(np.diff(self.sample, append=-1) != 0)
+
 
 @dataclass(frozen=True)
 class Samples:

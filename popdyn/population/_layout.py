@@ -52,6 +52,7 @@ class Layout(Graph):
         self._finished = False
         self.quantities: dict[str, Quantity] = {}
         self.components: dict[str, Slot] = {}
+        self._pooled: dict[str, Slot] = {}  # a quicker way to the sum of several components, by each one's name
         self.comparisons: dict[str, Comparison] = {}
         self.shared: dict[Any, Any] = {}  # what parts that are used twice have already laid out
         # For each parameter that is a set of Deviations: their sd, and whether they sum to zero.
@@ -64,7 +65,8 @@ class Layout(Graph):
 
     def finish(self) -> None:
         self.parameters = ParameterSet(list(self._uses.values()))
-        self.objective = self.total(list(self.components.values()))
+        own = [score for name, score in self.components.items() if name not in self._pooled]
+        self.objective = self.total([*own, *dict.fromkeys(self._pooled.values())])
         self._finished = True
 
     def extended(self) -> "Layout":
@@ -145,6 +147,10 @@ class Layout(Graph):
         self.components[name] = score
         if comparison is not None:
             self.comparisons[name] = comparison
+
+    def pool_components(self, names: Sequence[str], score: Slot) -> None:
+        """The objective takes `score` in place of these components, which are then computed only for results."""
+        self._pooled |= dict.fromkeys(names, score)
 
     def closed_form_error(self, size: int) -> Slot:
         self.closed_form_errors.append(Slot(np.zeros(size), active=True))

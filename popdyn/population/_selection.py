@@ -1,5 +1,6 @@
 """What a fleet or a survey selects: its curve for each sex, and the availability of young ages."""
 
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,6 +39,14 @@ class Selection(Immutable):
             name: True for form in self._forms.values() if form for name, used in form._features().items() if used
         }
         return of_forms | {"availability": bool(self._availability)}
+
+    def likeness_at_age(self, sex: str | None) -> Hashable:
+        """Equal for two that select the ages of this sex alike in every year, leaving out selection by length."""
+        form = self._forms.get(None, self._forms.get(sex))
+        if getattr(form, "by", None) == "length":
+            form = None
+        is_by_year = form is not None and form._features().get("selectivity by year")
+        return self if is_by_year else (form, *self._availability.items())
 
     def curves(self, layout: Layout, bins: _Bins, sexes: tuple[str | None, ...]) -> list[Curve]:
         def lay_out(form: _SelectivityForm | PythonStage | None, role: str) -> Curve:

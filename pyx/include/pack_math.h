@@ -96,9 +96,9 @@ POPDYN_INLINE Pack pack_log_for_sum(Pack x) {
 #endif
 }
 
-// P(Z > z) for z from 0 to 20, to a relative 1e-14 (1e-13 at the far end): exp(-z^2 / 2) t p(u), with t = 1 / (z + 4).
+// P(Z > z) exp(z^2 / 2) for z from 0 to 20, to a relative 1e-14: t p(u), with t = 1 / (z + 4).
 // p is a least-squares Chebyshev fit in u = 9.6 t - 1.4, which runs from -1 to 1.
-POPDYN_INLINE Pack normal_tail(Pack z) {
+POPDYN_INLINE Pack scaled_normal_tail(Pack z) {
     static constexpr double p[20] = {
         0.8682660728831081, 0.6280254592688698, 0.3408117634923695, 0.1322429828642413,
         0.0313352808233513, 0.0012722723309612641, -0.0017384821091601592, -0.00034373391485608665,
@@ -109,7 +109,7 @@ POPDYN_INLINE Pack normal_tail(Pack z) {
     Pack t = pack_reciprocal(z + 4.0), u = 9.6 * t - 1.4;
     Pack u2 = u * u, u4 = u2 * u2, sum = 0.0;
     for (int i = 16; i >= 0; i -= 4) sum = sum * u4 + ((p[i] + u * p[i + 1]) + u2 * (p[i + 2] + u * p[i + 3]));
-    return pack_exp(-0.5 * z * z) * t * sum;
+    return t * sum;
 }
 
 }  // namespace popdyn

@@ -90,6 +90,8 @@ def mean_mass(random):
 
 def class_probabilities(random):
     ages, edges = size(random), np.sort(random.uniform(0, 20, size(random)))
+    if random.integers(2):
+        edges = 0.5 * np.arange(edges.size)  # even spacing has its own path
     inputs = {"mean": random.uniform(1, 20, (4, ages)), "sd": random.uniform(0.7, 3, (random.choice([1, 3]), ages))}
     inputs["cv"], mean_rows = random.uniform(0, 0.1, 1), random.integers(4, size=3)
 
