@@ -16,13 +16,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from popdyn import CatchAtAge, InputError, capacity, derived
+from popdyn import CatchAtAge, InputError, derived
 from popdyn.analysis import resilience_for_msyr, run_study
-from sei_scenario import NOTE, STEP_YEAR, TRUE_MSYR, bounded, sei_model
+from sei_scenario import K_BOUNDS, NOTE, STEP_YEAR, TRUE_K, TRUE_MSYR, sei_model
 
 ASSUMED_MSYRS = (0.01, 0.02, 0.03, 0.04, 0.05, 0.06)
 REPLICATES = 25
-K_BOUNDS = (5.5e5, 1.5e6)
 CHANGE_YEARS = (2010, STEP_YEAR - 1)  # a cohort that the samples from 2017 on still see well, and one before any step
 SILER = ["siler_1", "siler_2", "siler_3", "siler_5"]
 SELECTIVITY = ["commercial_50", "commercial_rise", "commercial_plateau", "commercial_fall"]
@@ -68,17 +67,16 @@ def estimation(
     step_in_fit: str = "estimated",
 ) -> dict[str, CatchAtAge]:
     strength = 0.0 if density_in_fit == "ignored" else density_dependence
-    model = sei_model(density_dependent_mortality=strength, recruitment_step=1.0 if step_in_fit == "ignored" else step)
-    true_k, models = model.objective().parameters(model.objective().start)["K"], {}
-    for msyr in ASSUMED_MSYRS:
-        # A less productive stock must start larger, or the catches wipe it out before the search begins.
-        k = bounded("K", np.clip(true_k * (TRUE_MSYR / msyr) ** 0.5, true_k, K_BOUNDS[1]), *K_BOUNDS)
-        stock = model.stock._replace(capacity=capacity.Constant(k, units="biomass"))
-        # Built anew, a model with a step has a free recruitment multiplier for each year from then on.
-        fresh = CatchAtAge(stock, fleets=model.fleets, data=model.data, years=model.years, note=model.note)
-        known = {"step": np.log(step)} if step != 1 and step_in_fit == "known" else {}
-        models[f"{msyr:g}"] = fresh.fix(known, resilience=resilience(msyr, strength))
-    return models
+    return {
+        f"{msyr:g}": sei_model(
+            density_dependent_mortality=strength,
+            recruitment_step=1.0 if step_in_fit == "ignored" else step,
+            is_step_known=step_in_fit == "known",
+            # A less productive stock must start larger, or the catches wipe it out before the search begins.
+            start_k=np.clip(TRUE_K * (TRUE_MSYR / msyr) ** 0.5, TRUE_K, K_BOUNDS[1]),
+        ).fix(resilience=resilience(msyr, strength))
+        for msyr in ASSUMED_MSYRS
+    }
 
 
 def by_replicate(study: Any) -> pd.DataFrame:

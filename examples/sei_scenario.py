@@ -26,6 +26,7 @@ from popdyn.analysis import resilience_for_msyr
 
 NOTE = "Synthetic scenario: the catches, biology and survey design are assumed, and all observations are simulated."
 AGES, YEARS = range(61), range(1910, 2029)
+TRUE_K, K_BOUNDS = 8e5, (5.5e5, 1.5e6)  # tonnes
 TRUE_MSYR, TRUE_ADULT_MORTALITY = 0.04, 0.05
 # Linear between these years.
 COMMERCIAL_CATCH = {1910: 400, 1940: 800, 1950: 2100, 1960: 2100, 1970: 1700, 1975: 1200}
@@ -48,16 +49,20 @@ def sei_model(
     *,
     density_dependent_mortality: float = 0.0,
     recruitment_step: float = 1.0,
+    is_step_known: bool = True,
     sample_size_factor: float = 1.0,
     bias_correction: bool = True,
+    start_k: float = TRUE_K,
 ) -> CatchAtAge:
     """Every parameter but the fixed resilience starts at its true value, and the observations are placeholders.
 
     Args:
         density_dependent_mortality: The share of adult mortality that an empty sea would remove; estimated if not 0.
         recruitment_step: Multiplies recruitment from 1977 on.
+        is_step_known: If not, each year from then has a multiplier to estimate.
         sample_size_factor: Multiplies the research catches from 2017 on, all of which are aged.
         bias_correction: Include the terms in sd^2 / 2 of the paper's lognormal likelihoods.
+        start_k: Where the search for K starts.
     """
     natural = mortality.Siler(
         juvenile=bounded("siler_1", 0.1, 0.03, 0.2),
@@ -79,7 +84,7 @@ def sei_model(
         weight=growth.MassAtLength(0.0066, 3),  # tonnes
         maturity=selectivity.Logistic(8, 3),
         recruitment=recruitment.ReversedLogistic(resilience, msyl=0.6, deviations=step),
-        capacity=capacity.Constant(bounded("K", 8e5, 5.5e5, 1.5e6), units="biomass"),
+        capacity=capacity.Constant(bounded("K", start_k, *K_BOUNDS), units="biomass"),
     )
     dome = selectivity.DoubleLogistic(
         bounded("commercial_50", 7, 3, 15),
@@ -102,7 +107,7 @@ def sei_model(
         options = {"ages": AGES[1:], "constant": "full", "bias_correction": bias_correction}
         data.append(AbundanceIndex(name, pd.Series(5e4, years), cv=cv, q=bias, **options))
     model = CatchAtAge(stock, fleets=fleets, data=data, years=YEARS, note=NOTE)
-    return model if step is None else model.fix(step=np.log(recruitment_step))
+    return model if step is None or not is_step_known else model.fix(step=np.log(recruitment_step))
 
 
 def with_msyr(model: CatchAtAge, msyr: float) -> CatchAtAge:

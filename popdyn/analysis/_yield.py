@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from popdyn import _kernels
-from popdyn._engine import Slot, solve
+from popdyn._engine import Slot, Workspace, solve
 from popdyn.models._biology import Body, row
 from popdyn.models._catch_at_age import CatchAtAge
 from popdyn.models._dynamics import Dynamics
@@ -148,10 +148,15 @@ def resilience_for_msyr(model: CatchAtAge, msyr: float, *, harvest: str = "1+", 
     parameter = getattr(curve, "resilience", getattr(curve, "steepness", None))
     if not isinstance(parameter, Parameter):
         raise InputError(f"{place}: the stock-recruit curve needs its resilience or steepness as a Parameter")
-    use, quantity = model._layout.use_of(parameter), MSY(harvest=harvest, stock=stock)
+    use, layout = model._layout.use_of(parameter), Layout(model._fixed, only_free=parameter)
+    model._lay_out(layout)
+    layout.finish()
+    best = MSY(harvest=harvest, stock=stock)._derive(layout).slot
+    workspace = Workspace(layout, layout.parameters.coordinates(), [best])
 
     def excess(value: float) -> float:
-        return float(quantity._derive(model.fix({use.name: value})._layout.extended()).slot.start[1]) - target
+        workspace.program.value(layout.parameters.to_point(np.array([value])))
+        return float(workspace.read(best)[1]) - target
 
     low, high = excess(use.lower[0]), excess(use.upper[0])
     if not low <= 0 <= high:

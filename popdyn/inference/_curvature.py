@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.optimize import lsq_linear
 
 from popdyn._engine import Array
 
@@ -12,7 +11,7 @@ from popdyn._engine import Array
 # scaled to a unit diagonal, the second to one parameter moved by its typical size.
 _FLAT_EIGENVALUE = 1e-8
 _FLAT_CURVATURE = 1e-8
-_MOST_PINNINGS = 6
+_MOST_PINNINGS = 200
 
 
 class Curvature:
@@ -61,27 +60,34 @@ class Curvature:
         return float(np.sum((gradient @ self.inverse_root) ** 2) / 2)
 
     def step(self, gradient: Array, lowest: Array, highest: Array) -> Array:
-        """The step that minimises the quadratic model within these limits."""
-        whitened = gradient @ self.inverse_root
-        step = -self.inverse_root @ whitened
-        if ((lowest <= step) & (step <= highest)).all():
-            return step
-        # Usually it is enough to pin the coordinates that cross a limit, and let the others answer to that.
-        pinned, bent = np.zeros(step.size, dtype=bool), step
+        """The step that minimises the quadratic model within these limits, by the active-set method.
+
+        Every round lowers the model and keeps within the limits, so the last serves even if the rounds run out.
+        """
+        unlimited = -self.inverse_root @ (gradient @ self.inverse_root)
+        step = np.zeros(gradient.size)
+        pinned = ((lowest == 0) & (unlimited < 0)) | ((highest == 0) & (unlimited > 0))
         for _ in range(_MOST_PINNINGS):
-            pinned |= (bent < lowest) | (bent > highest)
-            limits, rows = np.clip(bent, lowest, highest)[pinned], self.inverse_root[pinned]
-            pulls = np.linalg.lstsq(rows @ rows.T, limits - step[pinned], rcond=1e-14)[0]
-            bent = step + self.inverse_root @ (pulls @ rows)
-            bent[pinned] = limits
-            if ((lowest <= bent) & (bent <= highest)).all():
-                if (np.where(limits == lowest[pinned], pulls, -pulls) >= 0).all():  # each presses against its limit
-                    return bent
+            aim, pulls = unlimited.copy(), np.zeros(step.size)
+            if pinned.any():
+                # The others answer to the pinned coordinates through the covariance.
+                rows = self.inverse_root[pinned] * self._scale[pinned, None]
+                shortfall = (step - unlimited)[pinned] * self._scale[pinned]
+                pulls[pinned] = np.linalg.solve(rows @ rows.T, shortfall)
+                aim += self.inverse_root @ (pulls[pinned] @ rows)
+                aim[pinned] = step[pinned]
+            limited = np.clip(aim, lowest, highest)
+            if (crossing := np.flatnonzero(limited != aim)).size:
+                shares = (limited - step)[crossing] / (aim - step)[crossing]
+                step = np.clip(step + shares.min() * (aim - step), lowest, highest)
+                first = crossing[shares == shares.min()]
+                step[first], pinned[first] = limited[first], True
+                continue
+            step, pressing = aim, np.where(aim == lowest, pulls, -pulls)
+            if pressing.min(initial=0.0) >= 0:
                 break
-        # g's + s'Hs / 2 = |R s + R^-T g|^2 / 2 + constant
-        box = (lowest * self._scale, highest * self._scale)
-        scaled_step: Array = lsq_linear(self._root, -whitened, box, method="bvls", tol=1e-14).x
-        return scaled_step / self._scale
+            pinned[pressing.argmin()] = False
+        return step
 
     def downhill_direction(self) -> Array | None:
         """A direction of clearly negative curvature, if there is one."""

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Protocol
 
 import numpy as np
@@ -44,9 +44,10 @@ class Comparison(Protocol):
 
 
 class Layout(Graph):
-    def __init__(self, fixed: Mapping[str, float]) -> None:
+    def __init__(self, fixed: Mapping[str, float], only_free: Parameter | None = None) -> None:
+        """`only_free`, if given, is free even if it was fixed, and all other parameters are held."""
         super().__init__()
-        self._fixed = fixed
+        self._fixed, self._only_free = fixed, only_free
         self._uses: dict[Parameter, ParameterUse] = {}
         self._names: set[str] = set()
         self._finished = False
@@ -84,6 +85,9 @@ class Layout(Graph):
         is_new = parameter not in self._uses
         if is_new:
             use = ParameterUse.first(parameter, parameter.name or role, domain, self._fixed)
+            if self._only_free is not None:
+                is_free = parameter is self._only_free
+                use = replace(use, slot=Slot(use.slot.start, is_free), free=np.full(use.slot.size, is_free))
             if self._names.intersection([use.name, *use.cell_names]):
                 raise InputError(f"two different Parameters are called {use.name!r}; to share one, use the same object")
             self._uses[parameter] = use
