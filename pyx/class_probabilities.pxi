@@ -21,7 +21,7 @@ import numpy as np
 
 # Beyond this many standard deviations a tail, below 1e-88, counts as constant.
 cdef double FARTHEST = 20.0
-# Over evenly spaced edges, exp(-z^2 / 2) follows by two products. Its rounding error grows as the square of their count.
+# Over evenly spaced edges, exp(-z^2 / 2) follows by two products. Its error grows as the square of their count.
 cdef Py_ssize_t MOST_EVEN_EDGES = 64
 
 cdef struct Bell:

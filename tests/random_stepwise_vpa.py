@@ -54,6 +54,7 @@ class RandomStepwise(Choices):
         self.mortality = self.pick(self.value(0.2, estimated=1, upper=1), self.at_age(0.1, 0.4))
         self.weight, self.maturity = self.at_age(1, 3), self.at_age(0, 1)
         self.m_before_spawning, own = self.at_age(0, 1), self.pick(None, 0.0, self.at_age(0, 1))
+        own = 1.0 if own is None and self.equation == "pulse" else own
         self.f_before_spawning = self.m_before_spawning if own is None else own
         biology = {"mortality": self.mortality, "weight": self.weight, "maturity": self.maturity}
         timing = {"spawning_time": self.m_before_spawning, "f_before_spawning": own}

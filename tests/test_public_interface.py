@@ -8,7 +8,9 @@ import inspect
 from pathlib import Path
 
 import popdyn
+from popdyn.analysis._bootstrap import Bootstrap
 from popdyn.analysis._cpue_result import StandardisedCPUE
+from popdyn.analysis._study import Study
 from popdyn.inference._gradient_check import GradientCheck
 from popdyn.inference._objective import Objective
 from popdyn.models._simulation import Simulation
@@ -19,6 +21,8 @@ RETURNED_ONLY = {
     "GradientCheck": GradientCheck,
     "Simulation": Simulation,
     "StandardisedCPUE": StandardisedCPUE,
+    "Study": Study,
+    "Bootstrap": Bootstrap,
 }
 
 

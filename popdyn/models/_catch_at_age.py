@@ -154,7 +154,9 @@ class CatchAtAge(Model):
                     report_fleet(layout, dynamics, predictions, fishing, projection.selected[source.fleet], catch)
                     layout.cautions.append(partial(_if_short, source, catch, self.exploitation == "solved"))
                 elif isinstance(source, TotalDiscards) and source.fleet in dynamics.fishing:
-                    source._lay_out(layout, predictions.discarded(dynamics.fishing[source.fleet], source._measure))
+                    fishing = dynamics.fishing[source.fleet]
+                    source._check_possible(fishing.discarded)
+                    source._lay_out(layout, predictions.discarded(fishing, source._measure))
                 elif isinstance(source, Composition):
                     predictions.lay_out_composition(source, samples[source], readings)
             predictions.lengths.pool_keys()

@@ -10,6 +10,7 @@ from popdyn._engine import Integers, Rows, Slot, Term, close_loop, rows_of
 from popdyn.models._biology import Biology, Body
 from popdyn.models._equilibrium import Equilibrium
 from popdyn.models._fishing import Fishing, Harvests, Projection, share_of
+from popdyn.population import _checks
 from popdyn.population._checks import InputError
 from popdyn.population._domain import Domain
 from popdyn.population._fleet import Fleet
@@ -76,10 +77,21 @@ class Dynamics:
                 place = slice(count, count + fished.size)
                 self.fishing[fleet] = Fishing(fleet, fished - years[0], sexes, curves, availability, place, *fates)
                 count += fished.size
+        for fishing in self.fishing.values():
+            self._check_landable(fishing)
         self._first_numbers = self._lay_out_first_numbers(layout)
         self._fished_steps = np.unique(
             np.concatenate([years[:0], *(self.steps(f.years, f.fleet.season) for f in self.fishing.values())])
         )
+
+    def _check_landable(self, fishing: Fishing) -> None:
+        fleet, years = fishing.fleet, self.years[fishing.years]
+        weights = fleet._measure.weights if fleet.units == "biomass" else None
+        counted = fishing.landed * (1.0 if weights is None else weights.over(years, self.stock._ages))
+        if (empty := years[np.broadcast_to(~counted.any(axis=1), years.shape)]).size:
+            raise InputError(
+                f"{fleet._place}, year {_checks.spans(empty)}: it has a catch, but every age is released or weighs 0"
+            )
 
     def sexes_of(self, sex: str | None, place: str) -> list[int]:
         if sex is not None and self.stock.sexes == 1:

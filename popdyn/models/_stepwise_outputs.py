@@ -33,6 +33,8 @@ def lay_out_stepwise(
 ) -> Slot:
     """Returns the numbers that are exposed to fishing, by year and age."""
     ages, cells = stock._ages, np.arange(catch.size).reshape(catch.shape)
+    if rules.catch_equation == "pulse" and stock._spawning.is_delayed and stock._spawning.is_alike_for_f:
+        raise InputError(f"{stock._place}: a pulse catch comes before a later spawning_time; give f_before_spawning=1")
     if isinstance(rules.terminal, RecentF):
 
         def fishing_with(trial: Layout, terminal: TerminalF) -> Slot:

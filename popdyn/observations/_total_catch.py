@@ -140,6 +140,7 @@ class TotalDiscards(Totals):
             raise InputError(f"{self._place}: every year is missing")
         table.refuse(table.values < 0, self._place, "{value:g} is negative")
         table.refuse(table.values + floor == 0, self._place, "0 has no logarithm; write NaN, or give a floor")
+        table.refuse(~np.isin(table.years, fleet._catch.years)[:, None], self._place, "outside the fleet's years")
         unfished = ~np.isin(table.years, fleet._fished()[0])[:, None]
         table.refuse(unfished & (table.values > 0), self._place, "there are discards, but the fleet has no catch")
         if fleet.release_mortality == 0:
@@ -157,6 +158,13 @@ class TotalDiscards(Totals):
         totals = np.zeros(self._observed.values.shape)
         totals[np.isin(self._observed.years, self.fleet._fished()[0]), 0] = self._simulated_totals(table, random)
         return self._replace(_observed=self._observed._replace(values=totals))
+
+    def _check_possible(self, discarded: Array) -> None:
+        """`discarded` is the share of each age, in the years with a catch or in one row for all."""
+        fished, table = self.fleet._fished()[0], self._observed
+        kept = np.isin(table.years, fished[np.broadcast_to(~discarded.any(axis=1), fished.shape)])
+        if not self.floor:
+            table.refuse(kept[:, None], self._place, "there are discards, but the fleet releases nothing")
 
     def _lay_out(self, layout: Layout, predicted: Slot) -> None:
         self._compare(layout, self._observed.years, self._observed.values[:, 0], predicted, is_exact=False)

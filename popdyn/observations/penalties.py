@@ -54,6 +54,13 @@ class _OnRates(_Weighted):
             raise InputError(f"{self._place}: the fleet has no catch")
         return layout.find(f"_{self.fleet.name}.rates").slot
 
+    def _log_rates(self, layout: Layout) -> Slot:
+        rates = self._rates(layout)
+        if not rates.start.all():
+            year = self.fleet._fished()[0][rates.start == 0][0]
+            raise InputError(f"{self._place}, year {year}: the rate is fixed at 0, which has no logarithm")
+        return layout.log(rates)
+
 
 class FirstRate(_OnRates):
     """weight x (ln sd + (ln rate - ln centre)^2 / (2 sd^2)), for the fleet's first year with a catch."""
@@ -64,7 +71,7 @@ class FirstRate(_OnRates):
         self.sd = _checks.number(sd, f"{self._place}, sd", above=0)
 
     def _lay_out(self, layout: Layout) -> None:
-        first, centre = layout.log(layout.take(self._rates(layout), 0)), layout.constant(math.log(self.centre))
+        first, centre = layout.take(self._log_rates(layout), 0), layout.constant(math.log(self.centre))
         layout.add_component(self.name, self._squares(layout, first, centre, self.sd))
 
 
@@ -76,7 +83,7 @@ class RateSteps(_OnRates):
         self.sd = _checks.number(sd, f"{self._place}, sd", above=0)
 
     def _lay_out(self, layout: Layout) -> None:
-        logs = layout.log(self._rates(layout))
+        logs = self._log_rates(layout)
         before = layout.take(logs, np.maximum(np.arange(logs.size) - 1, 0))
         layout.add_component(self.name, self._squares(layout, logs, before, self.sd))
 

@@ -31,4 +31,6 @@ class FirstNumbers(Immutable):
         numbers = _tables.values_for(ages, self._given, self._place, "age")
         if (numbers < 0).any():
             raise InputError(f"{self._place}, age {ages[numbers < 0][0]}: {numbers[numbers < 0][0]:g} is negative")
+        if not numbers.any():
+            raise InputError(f"{self._place}: they are all 0, so the stock would stay empty")
         return layout.constant(numbers)

@@ -16,6 +16,7 @@ class SpawningTime(Immutable):
         self._fishing = (
             self._natural if of_fishing is None else KnownAtAge(of_fishing, f"{place}, f_before_spawning", 1)
         )
+        self.is_alike_for_f = of_fishing is None
         self.is_delayed = any(
             share is not None and not (_checks.is_number(share) and share == 0) for share in (of_natural, of_fishing)
         )

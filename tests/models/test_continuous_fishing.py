@@ -195,6 +195,8 @@ BAD_MODELS = {
     "CatchAtAge, fishing: expected one of": {"fishing": "baranov"},
     "continuous fishing does not support seasons": {"seasons": 2},
     "continuous fishing does not support .* solved": {"exploitation": "solved"},
+    "'trawl', year .*: it has a catch, but every age is released": {"fleet": {"release": 1.0}},
+    "first_numbers: they are all 0": {"stock": {"first_numbers": dict.fromkeys(range(30), 0.0)}},
     "reference_year 1990 is outside": {"reference_year": 1990},
     "'cod': spawning_time is not supported with fishing='pulse'": {"fishing": "pulse"},
     "'trawl': release is not supported with fishing='pulse'": AT_ONCE,
