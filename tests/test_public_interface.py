@@ -47,7 +47,7 @@ def describe(name, thing):
         for member in dir(thing):
             if not member.startswith("_"):
                 yield from describe(f"{name}.{member}", getattr(thing, member))
-    elif inspect.isfunction(thing):
+    elif inspect.isfunction(thing) or hasattr(thing, "__code__"):  # the second is for Cython
         yield from arguments(name, thing)
 
 
