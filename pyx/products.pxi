@@ -57,6 +57,7 @@ cdef class TripleDots(Stage):
     cdef Indices a_rows, b_rows, c_rows, first_cell
     cdef Vector both
     cdef Matrix c_values
+    cdef bint is_one_each
 
     def __init__(self, *, a, b, c, out, a_rows, b_rows, c_rows, first_cell):
         self.a = self.matrix_port(a, ANY_SIZE, ANY_SIZE)
@@ -70,7 +71,7 @@ cdef class TripleDots(Stage):
         self.both = self.scratch(1, self.a.value.columns).flat()
         if np.any(np.diff(first_cell) < 0):
             raise ValueError("the cells are not in order")
-        self.c_values = self.c.value
+        self.c_values, self.is_one_each = self.c.value, np.array_equal(first_cell, np.arange(len(first_cell)))
         if not c.active and self.c_rows.size > 4 * self.c.value.rows:  # worth a copy whose rows start on cache lines
             self.c_values = self.scratch(self.c.value.rows, -(-c.value.shape[1] // 8) * 8)
             for row in range(self.c.value.rows):
@@ -83,6 +84,11 @@ cdef class TripleDots(Stage):
         cdef Py_ssize_t i
         fill(self.out.value, 0.0)
         for i in range(self.a_rows.size):
+            if self.is_one_each:
+                self.out.value[i] = triple_dot(
+                    self.a.value[self.a_rows[i]], self.b.value[self.b_rows[i]], self.c.value[self.c_rows[i]]
+                )
+                continue
             multiply(self.both, self.a.value[self.a_rows[i]], self.b.value[self.b_rows[i]])
             add_dots(self.cells(self.out.value, i), self.both, self.c_values, self.c_rows, self.first_cell[i])
 
@@ -91,6 +97,9 @@ cdef class TripleDots(Stage):
         cdef Vector a, b, seeds, both = self.both
         for i in range(self.a_rows.size):
             a, b, seeds = self.a.value[self.a_rows[i]], self.b.value[self.b_rows[i]], self.cells(self.out.adjoint, i)
+            if self.is_one_each:
+                self.reverse_one(i, a, b, self.c.value[self.c_rows[i]], seeds[0])
+                continue
             if self.c.active:
                 multiply(both, a, b)
                 add_to_rows(seeds, both, self.c.adjoint, self.c_rows, self.first_cell[i])
@@ -98,3 +107,10 @@ cdef class TripleDots(Stage):
             add_product(self.a.adjoint[self.a_rows[i]], both, b)
             if self.b.active:
                 add_product(self.b.adjoint[self.b_rows[i]], both, a)
+
+    cdef inline void reverse_one(self, Py_ssize_t i, Vector a, Vector b, Vector c, double seed) noexcept nogil:
+        add_scaled_product(self.a.adjoint[self.a_rows[i]], seed, b, c)
+        if self.b.active:
+            add_scaled_product(self.b.adjoint[self.b_rows[i]], seed, a, c)
+        if self.c.active:
+            add_scaled_product(self.c.adjoint[self.c_rows[i]], seed, a, b)

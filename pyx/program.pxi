@@ -145,6 +145,7 @@ cdef class Evaluator:
             self._check(x)
         return result
 
+    @cython.binding(True)  # so that help() shows its argument
     def value(self, x):
         """The value alone, without the reverse pass."""
         cdef Program program = self.borrow()

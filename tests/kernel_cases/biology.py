@@ -23,7 +23,7 @@ def row_products(random):
 
 def triple_dots(random):
     a, b, c = random.normal(size=(3, 4, size(random)))
-    groups = np.sort(random.integers(5, size=2 * size(random)))
+    groups = np.sort(random.integers(5, size=2 * size(random))) if random.integers(3) else np.arange(5)
     at = {"a_rows": rows(random, 5, a), "b_rows": rows(random, 5, b), "c_rows": rows(random, groups.size, c)}
 
     def dots(a, b, c):

@@ -11,5 +11,5 @@ CASE = Case(
     data="assumed biology; simulated catches, ages and survey",
     model=simulated_model,
     peer_data=peer_data,
-    compile_tape=False,  # TMB is twice as fast with it, but it takes about four minutes to build
+    compile_tape=True,  # TMB is twice as fast with it, though it takes minutes to build
 )

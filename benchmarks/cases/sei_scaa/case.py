@@ -17,5 +17,4 @@ CASE = Case(
     data="assumed catch history and biology; simulated catches, ages and surveys",
     model=simulated_model,
     peer_data=peer_data,
-    optimum_tolerance=1e-4,  # L-BFGS-B stops on a relative change, and constants make this objective large
 )

@@ -85,7 +85,7 @@ def main(inputs: Path, source: str) -> None:
             return value, gradient / scale
 
         bounds = scipy.optimize.Bounds(lower * scale, upper * scale)
-        options = {"ftol": 1e-10, "gtol": 1e-6, "maxiter": 10**5, "maxfun": 10**5}
+        options = {"ftol": 1e-14, "gtol": 1e-6, "maxiter": 10**5, "maxfun": 10**5}
         z = scipy.optimize.minimize(
             scaled, points[0] * scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         ).x
