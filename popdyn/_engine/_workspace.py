@@ -11,6 +11,7 @@ from popdyn._engine._graph import Array, Binding, Graph, Integers, Slot
 __all__ = ["Binding", "Coordinates", "Workspace"]
 
 _CACHE_LINE = 8  # doubles
+_PAGE = 512
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Workspace:
         root_offsets = offsets[natural] + np.cumsum([0, *(root.size for root in coordinates.roots)])
         offsets.update(zip(coordinates.roots, root_offsets, strict=False))
 
-        values, adjoints = _aligned_zeros(sum(padded_sizes)), _aligned_zeros(sum(padded_sizes))
+        values, adjoints = _aligned_pair(sum(padded_sizes))
         # Constants are shared between workspaces, and their adjoints go to memory that nothing reads or clears.
         unread = np.zeros(max((slot.size for slot in others if not slot.active), default=0))
         self._bindings = {
@@ -75,7 +76,9 @@ class Workspace:
         return self._bindings[slot].value.copy()
 
 
-def _aligned_zeros(size: int) -> Array:
-    memory = np.zeros(size + _CACHE_LINE)
+def _aligned_pair(size: int) -> tuple[Array, Array]:
+    """On cache lines, and half a page out of step: a load waits for any store at the same place within its page."""
+    gap = size + (_PAGE // 2 - size) % _PAGE
+    memory = np.zeros(gap + size + _CACHE_LINE)
     skip = (-memory.ctypes.data // memory.itemsize) % _CACHE_LINE
-    return memory[skip : skip + size]
+    return memory[skip : skip + size], memory[skip + gap : skip + gap + size]

@@ -157,7 +157,11 @@ class Predictions:
         if isinstance(source, AgeComposition):
             if source.survey is None:
                 fishing, sexes, rows, of_sample = self._sampled(source, years)
-                weighed = source.units == "biomass"
+                weighed, selected = source.units == "biomass", self._projection.selected[fishing.fleet][0]
+                is_plain = not (weighed or source.ageing_error or fishing.fleet._release) and len(fishing.sexes) == 1
+                if is_plain and selected.shape[0] == 1:  # the likelihood applies a constant selectivity itself
+                    table, own = self._projection.outputs["exposed"], self._dynamics.exposed_rows(fishing, sexes[0])
+                    return source._lay_out_table(layout, samples, table, own[rows[of_sample]], selected, possible)
                 table = self.caught_per_rate(fishing, rows, sexes, discards=source.discards, weighed=weighed)
             else:
                 table, of_sample = self._ages_surveyed(source, source.survey, years), np.arange(years.size)

@@ -17,7 +17,7 @@ from popdyn import AbundanceIndex, CatchAtAge
 
 def peer_data(model: CatchAtAge) -> dict[str, ArrayLike]:
     at, precision = Positions(model.objective().names), np.zeros(len(model.objective().names))
-    for name, sd in model._layout.deviations.items():
+    for name, (sd, _) in model._layout.deviations.items():
         precision[at(name)] = sd.start[0] ** -2
     return {"deviation_precision": precision, **_biology(model, at), **_surveys(model, at), **catch_data(model, at)}
 
