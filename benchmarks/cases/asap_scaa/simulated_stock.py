@@ -48,7 +48,12 @@ def _assessment() -> CatchAtAge:
         ),
     )
     fleet_curve, survey_curve = (
-        selectivity.Logistic(Parameter(2.5, name=f"{name}_50"), Parameter(2.5, name=f"{name}_width"), scaled=True)
+        selectivity.Logistic(
+            Parameter(2.5, lower=0, upper=12, name=f"{name}_50"),
+            # Any narrower, and a plain search can strand on a step, which no age sees the slope of.
+            Parameter(2.5, lower=0.75, upper=12, name=f"{name}_width"),
+            scaled=True,
+        )
         for name in ("fleet", "survey")
     )
     fleet = Fleet("fleet", catch=pd.Series(500.0, YEARS), units="biomass", selectivity=fleet_curve)

@@ -33,7 +33,7 @@ def catch_data(model: CatchAtAge, at: Positions) -> dict[str, ArrayLike]:
     blocks = commercial + research
     measured = {s.fleet.name: s.measured for s in model.data if isinstance(s, LengthComposition)}
     keys = [source for source in model.data if isinstance(source, AgeLengthKey)]
-    (catch_cv,) = {source._cv for source in model.data if isinstance(source, TotalCatch)}
+    (catch_cv,) = {source._cv.given for source in model.data if isinstance(source, TotalCatch)}
 
     def table(chosen: list[Block], cell: Callable[[Fleet, int], ArrayLike]) -> np.ndarray:
         return np.array([[cell(fleet, year) for fleet in fleets[herd, year]] for herd, year in chosen])
