@@ -18,7 +18,8 @@ BUILD_FOLDER = "build/checked" if BOUNDS_CHECK else "build/release"
 if PLATFORM.startswith("win"):
     COMMON_FLAGS = ["/O2", "/std:c++17", "/D_USE_MATH_DEFINES"]
 else:
-    COMMON_FLAGS = ["-O3", "-g0", "-std=c++17", "-fno-math-errno", "-fno-wrapv", "-fvisibility=hidden"]
+    OPTIMISATION = "-O1" if BOUNDS_CHECK else "-O3"  # the checks make -O3 slow to compile
+    COMMON_FLAGS = [OPTIMISATION, "-g0", "-std=c++17", "-fno-math-errno", "-fno-wrapv", "-fvisibility=hidden"]
 
 INSTRUCTION_SETS: dict[str, list[str]] = {"portable": []}
 if PLATFORM.endswith("x86_64"):
