@@ -54,6 +54,8 @@ def read_values(path: Path, keys: list[str], value: str) -> pd.Series:
         table = pd.read_csv(path, dtype=kinds, skipinitialspace=True)
         if not isinstance(table.index, pd.RangeIndex):
             raise ValueError("its rows have more values than it has columns")
+        if table.empty:
+            raise ValueError("it has no rows")
         values = table.set_index(keys)[value].sort_index()
     except (OSError, ValueError, KeyError) as error:
         wanted = f"a comma-separated UTF-8 file with the columns {', '.join([*keys, value])}"
