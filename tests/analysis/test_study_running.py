@@ -113,7 +113,7 @@ def test_a_killed_study_resumes_as_if_never_stopped(whole, tmp_path):
     script = "import sys; from test_study_running import run; run(sys.argv[1], replicates=2000)"
     paths = os.pathsep.join([str(Path(__file__).parent), *sys.path])
     child = subprocess.Popen(
-        [sys.executable, "-c", script, tmp_path], env=os.environ | {"PYTHONPATH": paths}, start_new_session=True
+        [sys.executable, "-P", "-c", script, tmp_path], env=os.environ | {"PYTHONPATH": paths}, start_new_session=True
     )
     try:
         deadline = time.monotonic() + 120

@@ -12,11 +12,14 @@ import minke_scaa_full
 from minke_scenario import operating_model
 from sei_scenario import sei_model, with_msyr
 
-# Runs an example and prints its own peak memory, in MB.
-MEASURED = """import resource, runpy, sys, os
+# Runs an example and prints its own peak memory, in MB. On Linux, ru_maxrss would include the parent's.
+MEASURED = """import os, re, resource, runpy, sys
 sys.argv = sys.argv[1:]; sys.path.insert(0, os.path.dirname(sys.argv[0]))
 runpy.run_path(sys.argv[0], run_name="__main__")
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))"""
+if sys.platform == "linux":
+    print(int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 2**10)
+else:
+    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)"""
 
 
 @pytest.mark.parametrize(
