@@ -33,7 +33,7 @@ class Rules(Immutable):
         kinds, place = ["backward", "forward", *SPLITS], "AdaptVPA, plus_group_ratio"
         self.plus_group = None if plus_group is None else _checks.choice(plus_group, "AdaptVPA, plus_group", kinds)
         self.plus_group_ratio = (
-            dict(zip(*_tables.labelled_series(plus_group_ratio, place, "year"), strict=True))
+            _tables.labelled_dict(plus_group_ratio, place, "year")
             if _tables.is_labelled(plus_group_ratio)
             else scalar(plus_group_ratio, place)
         )

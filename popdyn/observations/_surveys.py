@@ -60,7 +60,7 @@ def read_surveys(observations: Any, place: str, *, cv: Any, area: Any, years: An
     if cvs is None:
         raise InputError(f"{place}: there are no CVs; give a column 'cv' or the argument cv=")
     if _tables.is_labelled(cvs):
-        by_year = dict(zip(*_tables.labelled_series(cvs, f"{place}, cv", "year"), strict=True))
+        by_year = _tables.labelled_dict(cvs, f"{place}, cv", "year")
         cvs = [by_year.get(year) for year in row_years]
     elif np.ndim(cvs) == 0:
         cvs = [cvs] * row_years.size

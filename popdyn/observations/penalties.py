@@ -127,9 +127,7 @@ class FirstNumbers(_OnStock):
         super().__init__("first numbers", stock, weight)
         self.sd = _checks.number(sd, f"{self._place}, sd", above=0)
         place = f"{self._place}, centre"
-        self._centre = (
-            None if centre is None else dict(zip(*_tables.labelled_series(centre, place, "age"), strict=True))
-        )
+        self._centre = None if centre is None else _tables.labelled_dict(centre, place, "age")
         if wrong := [age for age, value in (self._centre or {}).items() if not value > 0]:
             raise InputError(f"{place}, age {wrong[0]}: it must be above zero")
 

@@ -19,7 +19,7 @@ class FirstNumbers(Immutable):
         if isinstance(given, str):
             _checks.choice(given, place, ["estimated"])
         elif not isinstance(given, Parameter):
-            given = dict(zip(*_tables.labelled_series(given, place, "age"), strict=True))
+            given = _tables.labelled_dict(given, place, "age")
         self._given = given
 
     def lay_out(self, layout: Layout, ages: Integers, guess: Array, role: str) -> Slot:

@@ -14,11 +14,7 @@ from popdyn.population._parameter import scalar
 class Spread(Immutable):
     def __init__(self, given: Any, place: str) -> None:
         self._place = place
-        self.given = (
-            dict(zip(*_tables.labelled_series(given, place, "year"), strict=True))
-            if _tables.is_labelled(given)
-            else scalar(given, place)
-        )
+        self.given = _tables.labelled_dict(given, place, "year") if _tables.is_labelled(given) else scalar(given, place)
 
     def lay_out(self, layout: Layout, years: Integers, role: str, domain: Domain = SPREAD) -> Slot:
         """One cell, or one for each year."""

@@ -125,6 +125,10 @@ def labelled_series(data: Any, place: str, what: str) -> tuple[Integers, Array]:
     return keys[order], values[order]
 
 
+def labelled_dict(data: Any, place: str, what: str) -> dict[int, float]:
+    return dict(zip(*labelled_series(data, place, what), strict=True))
+
+
 def values_for(wanted: Integers, data: Any, place: str, what: str) -> Array:
     """One number for all of the wanted years or ages, or a Series or dict that has each of them."""
     if not is_labelled(data):
