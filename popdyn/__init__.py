@@ -11,6 +11,7 @@ from popdyn import _kernels  # noqa: F401  (first, so that an unbuilt checkout s
 from popdyn import analysis, datasets, io, report
 from popdyn.analysis import derived
 from popdyn.inference._fit import Fit, FitWarning
+from popdyn.io._saved_fit import load
 from popdyn.models import vpa
 from popdyn.models._adapt_vpa import AdaptVPA
 from popdyn.models._catch_at_age import CatchAtAge
@@ -60,6 +61,7 @@ __all__ = [
     "derived",
     "growth",
     "io",
+    "load",
     "mortality",
     "penalties",
     "priors",

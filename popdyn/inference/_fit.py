@@ -1,6 +1,7 @@
 """Fit: the estimates, their standard errors, and how the minimisation ended."""
 
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar, runtime_checkable
 
@@ -19,6 +20,8 @@ from popdyn.population._layout import Layout, Quantity
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from popdyn.analysis._result import Result
 
 
 class FitWarning(UserWarning):
@@ -177,13 +180,32 @@ class Fit(Generic[ModelType]):
         """A matplotlib figure of "trajectories", "surveys", "compositions", "residuals", "selectivity", "mortality",
         "stock_recruit" or "unmet_catch".
         """
-        # The one import against the layering: it keeps matplotlib out until the first plot.
+        # Against the layering, here and below: a fit is where users look for these.
         from popdyn.report._fit_plots import plot_fit
 
         return plot_fit(self, kind)
 
+    def report(
+        self, path: str | os.PathLike[str], *, results: "Iterable[Result]" = (), title: str | None = None
+    ) -> None:
+        """Write one self-contained HTML file, with a section for each of the `results` of `popdyn.analysis`."""
+        from popdyn.report._page import write_report
+
+        write_report(self, path, results, title)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Store the model, its data and this fit in one file, for `popdyn.load`."""
+        from popdyn.io._saved_fit import save_fit
+
+        save_fit(self, path)
+
     def __repr__(self) -> str:
         return summary(self)
+
+    def _repr_html_(self) -> str:
+        from popdyn.report._notebook import fit_html
+
+        return fit_html(self)
 
     def _series(self, name: str) -> "pd.Series[float]":
         quantity = self._layout.find(name)

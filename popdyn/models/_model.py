@@ -46,6 +46,7 @@ class Model(Immutable, ABC):
         self.data = list_of(data, DataSource, f"{self._place}, data")
         self.note = note
         self._fixed: Mapping[str, float] = {}
+        self._random: tuple[str, ...] = ()
         self._check_parts()
         self._build()
 
@@ -66,6 +67,11 @@ class Model(Immutable, ABC):
         years, ages = _checks.spans(self.years), _checks.spans(self.stocks[0].ages)
         names = " and ".join(stock.name for stock in self.stocks)
         return f"<{type(self).__name__} of {names}: years {years}, ages {ages}>"
+
+    def _repr_html_(self) -> str:
+        from popdyn.report._notebook import model_html  # against the layering, as in Fit
+
+        return model_html(self)
 
     def fit(
         self,

@@ -1,0 +1,4 @@
+"""To be written."""
+
+
+def composition_residuals(): ...

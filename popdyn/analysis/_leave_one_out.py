@@ -1,0 +1,4 @@
+"""To be written."""
+
+
+def leave_one_out(): ...

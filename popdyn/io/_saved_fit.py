@@ -1,0 +1,6 @@
+"""To be written."""
+
+
+def load(): ...
+
+def save_fit(): ...
