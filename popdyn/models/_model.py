@@ -36,6 +36,7 @@ class Model(Immutable, ABC):
 
     _SUPPORTS: ClassVar[frozenset[str]]  # those that it takes of its parts' _features
     _DEFAULT_STARTS: ClassVar[int] = 1
+    _random: tuple[str, ...] = ()  # the names of the parameters that are integrated over
 
     def __init__(self, stocks: Iterable[Stock], fleets: Iterable[Fleet], data: Iterable[DataSource], note: str) -> None:
         self._place = type(self).__name__
@@ -46,7 +47,6 @@ class Model(Immutable, ABC):
         self.data = list_of(data, DataSource, f"{self._place}, data")
         self.note = note
         self._fixed: Mapping[str, float] = {}
-        self._random: tuple[str, ...] = ()
         self._check_parts()
         self._build()
 

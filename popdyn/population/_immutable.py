@@ -34,6 +34,6 @@ class Immutable:
         """A copy with other attributes, which the caller has checked."""
         changed = copy.copy(self)
         for name, value in attributes.items():
-            del changed.__dict__[name]
+            changed.__dict__.pop(name, None)
             setattr(changed, name, value)
         return changed
