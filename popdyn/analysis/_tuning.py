@@ -16,6 +16,7 @@ from popdyn.inference._restarts import Found
 from popdyn.models._model import Model
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._age_composition import AgeComposition
+from popdyn.observations._composition import Composition
 from popdyn.observations._source import DataSource
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
@@ -26,6 +27,7 @@ Source = TypeVar("Source", bound=DataSource)
 
 _WEIGHT_TOLERANCE = 1e-5
 _MOST_REWEIGHTINGS = 50
+_LARGEST_WEIGHT = 1e6
 _SDSR_TOLERANCE = 1e-4
 _FIRST_RUNG = 0.1
 
@@ -36,16 +38,13 @@ def tune_overdispersion(model: ModelType, *, sources: Iterable[str] | None = Non
     The factor is 1 / mean over years of [n sum((observed - predicted)^2) / sum(predicted (1 - predicted))].
     """
     names = [source.name for source in _chosen(model, AgeComposition, sources, "tune_overdispersion")]
-    for _ in range(_MOST_REWEIGHTINGS):
-        fit = model.fit()
-        if not fit.converged:
-            return _failed(fit, "tuning the overdispersion stopped at this fit")
-        weights = {name: _overdispersion(fit.residuals(name)) for name in names}
-        current = {source.name: source.weight for source in model.data if isinstance(source, AgeComposition)}
-        if all(abs(weights[name] / current[name] - 1) < _WEIGHT_TOLERANCE for name in names):
-            return fit
-        model = _with_sources(model, {name: {"weight": weight} for name, weight in weights.items()})
-    return _failed(fit, f"the overdispersion factors were still changing after {_MOST_REWEIGHTINGS} fits")
+    return _settle_weights(
+        model.fit(),
+        lambda fit: {name: 1 / max(_variance_ratio(fit.residuals(name)), 1.0) for name in names},
+        lambda changed, _: changed.fit(),
+        stopped="tuning the overdispersion stopped at this fit",
+        unsettled="the overdispersion factors were still changing",
+    )
 
 
 def tune_additional_cv(model: ModelType, *, sources: Iterable[str] | None = None) -> Fit[ModelType]:
@@ -119,11 +118,38 @@ def _tune_to_unit_sdsr(
         return failure.fit
 
 
-def _overdispersion(residuals: pd.DataFrame) -> float:
+def _settle_weights(
+    fit: Fit[ModelType],
+    weights_from: Callable[[Fit[ModelType]], dict[str, float]],
+    refit: Callable[[ModelType, Fit[ModelType]], Fit[ModelType]],
+    *,
+    stopped: str,
+    unsettled: str,
+) -> Fit[ModelType]:
+    """Refits until the compositions have the weights that their fit calls for. `refit` also gets the fit before."""
+    for count in range(1, _MOST_REWEIGHTINGS + 1):
+        if not fit.converged:
+            return _failed(fit, stopped)
+        weights, current = weights_from(fit), _weights(fit.model)
+        if all(abs(weight / current[name] - 1) < _WEIGHT_TOLERANCE for name, weight in weights.items()):
+            return fit
+        if exact := [name for name, weight in weights.items() if not weight < _LARGEST_WEIGHT]:
+            return _failed(fit, f"the weight of {exact[0]!r} grows without limit, as its residuals have no spread")
+        if count < _MOST_REWEIGHTINGS:
+            fit = refit(_with_sources(fit.model, {name: {"weight": weight} for name, weight in weights.items()}), fit)
+    return _failed(fit, f"{unsettled} after {_MOST_REWEIGHTINGS} fits")
+
+
+def _weights(model: Model) -> dict[str, float]:
+    return {source.name: source.weight for source in model.data if isinstance(source, Composition)}
+
+
+def _variance_ratio(residuals: pd.DataFrame) -> float:
+    """A composition's squared errors over those of a multinomial sample of its full size: the mean over years."""
     predicted = residuals["predicted"]
     squares = residuals["sample_size"] * (residuals["observed"] - predicted) ** 2
     ratios = squares.groupby(residuals["year"]).sum() / (predicted * (1 - predicted)).groupby(residuals["year"]).sum()
-    return 1 / max(float(ratios.mean()), 1.0)
+    return float(ratios.mean())
 
 
 def _chosen(model: Model, kind: type[Source], names: Iterable[str] | None, place: str) -> list[Source]:

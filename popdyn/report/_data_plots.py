@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _Z_95 = 1.959964
 _MOST_YEARS_APART = 12
+_LARGEST_BUBBLE = 10
 
 
 def _residual_tables(fit: Fit[Any], *kinds: str) -> dict[str, pd.DataFrame]:
@@ -102,15 +103,22 @@ def plot_residuals(fit: Fit[Any]) -> "Figure":
     tables = {name: _over_lengths(table) for name, table in _residual_tables(fit, "composition").items()}
     with panels(len(tables), [fit], size=(4.8, 4.2), below=0.5) as (figure, all_axes):
         for axes, (name, table) in zip(all_axes, tables.items(), strict=True):
-            heading = str(table.columns[1])
-            # Bubble area is proportional to the residual; one of 2 about fills a cell.
-            unit = (270 / max(table["year"].nunique(), table[heading].nunique(), 15)) ** 2 / 2
-            _bubbles(axes, table["year"], table[heading], table["residual"].to_numpy(), unit)
-            axes.set(title=f"Pearson residuals: {name}", xlabel="Year", ylabel=heading.title())
-            axes.locator_params(integer=True)
-            keys = [(_bubbles(axes, [], [], np.array([key]), unit), f"{key:+d}") for key in (-2, -1, 1, 2)]
-            legend(axes, keys, ncols=4, loc="upper center", bbox_to_anchor=(0.5, -0.12), title="observed - predicted")
+            bubble_panel(axes, table, f"Pearson residuals: {name}")
     return figure
+
+
+def bubble_panel(axes: "Axes", table: pd.DataFrame, title: str, *, height: float = 4.2) -> None:
+    """`table` has the year, then the age or length, and a `residual`. `height` is the panel's, in inches."""
+    heading = str(table.columns[1])
+    # Bubble area is proportional to the residual; one of 2 about fills a cell.
+    unit = (64 * height / max(table["year"].nunique(), table[heading].nunique(), 15)) ** 2 / 2
+    residuals = table["residual"].to_numpy()
+    _bubbles(axes, table["year"], table[heading], residuals.clip(-_LARGEST_BUBBLE, _LARGEST_BUBBLE), unit)
+    axes.set(title=title, xlabel="Year", ylabel=heading.title())
+    axes.locator_params(integer=True, steps=[1, 2, 5, 10])
+    keys = [(_bubbles(axes, [], [], np.array([key]), unit), f"{key:+d}") for key in (-2, -1, 1, 2)]
+    caption = "observed - predicted" + (f", cut at {_LARGEST_BUBBLE}" if abs(residuals).max() > _LARGEST_BUBBLE else "")
+    legend(axes, keys, ncols=4, loc="upper center", bbox_to_anchor=(0.5, -0.5 / height), title=caption)
 
 
 def _over_lengths(table: pd.DataFrame) -> pd.DataFrame:
