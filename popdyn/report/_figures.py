@@ -1,13 +1,16 @@
 """The frame that every plot shares: its panels, its bands, and the notes beneath it."""
 
+import math
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from popdyn.inference._fit import Fit
+from popdyn.report._labels import fit_title, keep_as_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,6 +22,8 @@ TITLES = {"abundance": "Total abundance", "recruitment": "Recruitment", "ssb": "
 
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a dollar sign in a user's name is text
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlelocation": "left",
@@ -27,6 +32,17 @@ _STYLE: dict[Any, Any] = {
     "legend.frameon": False,
     "legend.fontsize": 9,
 }
+_IS_DETACHED = ContextVar("is_detached", default=False)
+
+
+@contextmanager
+def detached() -> Iterator[None]:
+    """Within this, `panels` makes figures that pyplot does not know of: they need no backend and open no window."""
+    token = _IS_DETACHED.set(True)
+    try:
+        yield
+    finally:
+        _IS_DETACHED.reset(token)
 
 
 @contextmanager
@@ -43,7 +59,7 @@ def panels(
 
     Sizes are in inches; `right` and `below` make room for legends. Fixed margins draw in half the time of fitted ones.
     """
-    import matplotlib.pyplot as plt
+    import matplotlib
 
     fits = list(fits)
     columns = min(columns, count)
@@ -55,16 +71,35 @@ def panels(
     lines = [line for note in notes for line in textwrap.wrap(note, int(16 * width))]
     bottom = 0.6 + below + 0.14 * len(lines)
     height = top + rows * (size[1] + down) - down + bottom
-    with plt.rc_context(_STYLE):
-        figure = plt.figure(figsize=(width, height))
+    with matplotlib.rc_context(_STYLE):
+        figure = _new_figure(width, height)
         figure.subplots_adjust(
             left / width, bottom / height, 1 - (0.3 + right) / width, 1 - top / height, across / size[0], down / size[1]
         )
         figure.text(0.1 / width, 0.07 / height, "\n".join(lines), va="bottom", fontsize=8, color="0.35")
         if failed:
             warning = "The fit did not converge" if len(fits) == 1 else f"{failed} of the fits did not converge"
-            figure.suptitle(warning, y=1 - 0.1 / height, color="firebrick", weight="bold")
-        yield figure, [figure.add_subplot(rows, columns, position + 1) for position in range(count)]
+            figure.suptitle(warning, x=left / width, y=1 - 0.1 / height, ha="left", color="firebrick", weight="bold")
+        all_axes = [figure.add_subplot(rows, columns, position + 1) for position in range(count)]
+        yield figure, list(all_axes)
+        for position, axes in enumerate(all_axes):
+            fit_title(axes, size[0] + (0.25 + right if position % columns == columns - 1 else across - 0.15))
+        keep_as_text(figure)
+
+
+def _new_figure(width: float, height: float) -> "Figure":
+    if _IS_DETACHED.get():
+        from matplotlib.figure import Figure
+
+        return Figure(figsize=(width, height))
+    import matplotlib.pyplot as plt
+
+    return plt.figure(figsize=(width, height))
+
+
+def compact(count: int) -> dict[str, Any]:
+    """The options of `panels` that make them smaller if there are many."""
+    return {"columns": 3, "size": (3.0, 1.9)} if count > 4 else {}
 
 
 def band(axes: "Axes", table: pd.DataFrame, colour: str, **line: Any) -> Any:
@@ -78,8 +113,11 @@ def finish(axes: "Axes", title: str, xlabel: str, *, tallest: float | None = Non
     from matplotlib.ticker import FuncFormatter, MaxNLocator
 
     top = axes.get_ylim()[1]
-    axes.set(title=title, xlabel=xlabel, ylim=(0, min(top, 2.5 * tallest) if tallest else top))
+    if tallest and math.isfinite(tallest):
+        top = min(top, 2.5 * tallest)
+    axes.set(title=title, xlabel=xlabel, ylim=(0, top))
     axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
+    axes.locator_params(axis="y", nbins=6)
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
 
 

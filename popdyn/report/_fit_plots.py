@@ -11,7 +11,9 @@ from popdyn.observations._composition import Composition
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
 from popdyn.report._data_plots import plot_compositions, plot_residuals, plot_surveys
-from popdyn.report._figures import band, colour, finish, legend, panels
+from popdyn.report._figures import band, colour, compact, finish, legend, panels
+from popdyn.report._fishery_plots import plot_catches
+from popdyn.report._fit_tables import has, prefixes
 from popdyn.report._scenarios import plot_scenarios
 
 if TYPE_CHECKING:
@@ -22,18 +24,32 @@ def plot_fit(fit: Fit[Any], kind: str) -> "Figure":
     return _PLOTS[_checks.choice(kind, "plot, kind", list(_PLOTS))](fit)
 
 
+def kinds_that_apply(fit: Fit[Any]) -> list[str]:
+    """The plots for which the model has the data or the estimates."""
+    compared = {comparison.kind for comparison in fit._layout.comparisons.values()}
+    needs = {
+        "surveys": compared & {"index", "length index"},
+        "compositions": "composition" in compared,
+        "residuals": "composition" in compared,
+        "selectivity": any(has(fit, f"{fleet.name}.selectivity") for fleet in fit.model.fleets),
+        "stock_recruit": has(fit, "ssb") and len(_cohorts(fit, "")),
+        "unmet_catch": has(fit, "unmet_catch_by_cell"),
+    }
+    return [kind for kind in _PLOTS if needs.get(kind, True)]
+
+
 def _trajectories(fit: Fit[Any]) -> "Figure":
     return plot_scenarios({"": fit}, bands=True)
 
 
 def _mortality(fit: Fit[Any]) -> "Figure":
-    names = [name for name in fit.quantities if name.rpartition(".")[2] == "mortality"]
+    names = [f"{prefix}mortality" for prefix in prefixes(fit)]
     return _curves(fit, {f"Natural mortality per year{_of(name)}": (fit.estimate(name), []) for name in names})
 
 
 def _selectivity(fit: Fit[Any]) -> "Figure":
     curves = {}
-    for fleet in (fleet for fleet in fit.model.fleets if f"{fleet.name}.selectivity" in fit.quantities):
+    for fleet in (fleet for fleet in fit.model.fleets if has(fit, f"{fleet.name}.selectivity")):
         sampled = [fit.residuals(s.name) for s in fit.model.data if isinstance(s, Composition) and s.fleet is fleet]
         curves[f"Selectivity: {fleet.name}"] = fit.estimate(f"{fleet.name}.selectivity"), sampled
     if not curves:
@@ -47,8 +63,7 @@ def _of(name: str) -> str:
 
 def _curves(fit: Fit[Any], curves: dict[str, tuple[pd.DataFrame, list[pd.DataFrame]]]) -> "Figure":
     """By age or length, within the range of any samples. A curve that changes shows earlier years behind its last."""
-    shape: dict[str, Any] = {"columns": 3, "size": (3.0, 1.9)} if len(curves) > 4 else {}
-    with panels(len(curves), [fit], **shape) as (figure, all_axes):
+    with panels(len(curves), [fit], **compact(len(curves))) as (figure, all_axes):
         for axes, (title, (table, samples)) in zip(all_axes, curves.items(), strict=True):
             bins, rows, entries = str(table.index.names[-1]), table.reset_index(), []
             if seen := [sample[bins] for sample in samples if bins in sample]:
@@ -66,18 +81,35 @@ def _curves(fit: Fit[Any], curves: dict[str, tuple[pd.DataFrame, list[pd.DataFra
     return figure
 
 
+def _cohorts(fit: Fit[Any], prefix: str) -> pd.DataFrame:
+    """By year of birth: the spawning biomass, the recruits, and those that any stock-recruit curve expects."""
+    columns = {"ssb": fit._series(f"{prefix}ssb")}
+    for name in ("recruitment", "expected_recruitment"):
+        if has(fit, prefix + name):
+            series = fit._series(prefix + name)
+            columns[name] = series.set_axis(series.index - fit.model.stocks[0].ages[0])
+    return pd.concat(columns, axis=1, join="inner")
+
+
 def _stock_recruit(fit: Fit[Any]) -> "Figure":
-    """Each cohort against the spawning biomass of the year of its birth."""
-    ssb, recruits = fit.ssb, fit.recruitment
-    years = ssb.index.intersection(recruits.index - fit.model.stocks[0].ages[0])
-    x, y = ssb[years], recruits[years + fit.model.stocks[0].ages[0]]
-    with panels(1, [fit], size=(5.6, 3.8), right=0.4) as (figure, (axes,)):
-        axes.plot(x, y, color="0.75", linewidth=0.8, zorder=1)
-        figure.colorbar(axes.scatter(x, y, c=years, s=22), ax=axes, label="Year of birth", format="{x:.0f}")
-        finish(axes, "Recruitment", "Spawning biomass")
-        axes.set_xlim(left=0)
-        axes.locator_params(axis="x", nbins=5)
-        axes.xaxis.set_major_formatter(axes.yaxis.get_major_formatter())
+    """Each cohort against the spawning biomass of the year of its birth, with a panel for each stock."""
+    stocks = {f"Recruitment{_of(prefix)}": _cohorts(fit, prefix) for prefix in prefixes(fit)}
+    size = (5.6, 3.8) if len(stocks) == 1 else (4.6, 3.0)
+    with panels(len(stocks), [fit], size=size, right=0.4) as (figure, all_axes):
+        for axes, (title, cohorts) in zip(all_axes, stocks.items(), strict=True):
+            x, y = cohorts["ssb"], cohorts["recruitment"]
+            axes.plot(x, y, color="0.75", linewidth=0.8, zorder=1)
+            points = axes.scatter(x, y, c=cohorts.index, s=22)
+            figure.colorbar(points, ax=axes, label="Year of birth", format="{x:.0f}").ax.locator_params(
+                "y", integer=True
+            )
+            if "expected_recruitment" in cohorts:
+                (expected,) = axes.plot(x, cohorts["expected_recruitment"], "+", color=colour(1), markersize=4)
+                legend(axes, [(expected, "expected, without the deviation")], loc="lower right")
+            finish(axes, title, "Spawning biomass")
+            axes.set_xlim(left=0)
+            axes.locator_params(axis="x", nbins=5, steps=[1, 2, 2.5, 4, 5, 10], integer=False)
+            axes.xaxis.set_major_formatter(axes.yaxis.get_major_formatter())
     return figure
 
 
@@ -97,6 +129,7 @@ def _unmet_catch(fit: Fit[Any]) -> "Figure":
 
 _PLOTS: dict[str, Callable[[Fit[Any]], "Figure"]] = {
     "trajectories": _trajectories,
+    "catches": plot_catches,
     "surveys": plot_surveys,
     "compositions": plot_compositions,
     "residuals": plot_residuals,

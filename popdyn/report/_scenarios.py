@@ -46,9 +46,10 @@ def plot_scenarios(
                 line = band(axes, shown, colour(position), linestyle=line_style(position))
                 entries.append((line, name))
             tallest = max(table["estimate"].max() for table in found)
+            has_bands = bands and any((table["high"] > table["low"]).any() for table in found)
             finish(
                 axes,
-                title + (", with 95% intervals" if bands else ""),
+                title + (", with 95% intervals" if has_bands else ""),
                 str(found[0].index.name).title(),
                 tallest=tallest,
             )

@@ -1,0 +1,78 @@
+"""What the fleets took, and how hard they fished."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from popdyn.inference._fit import Fit
+from popdyn.observations._total_catch import TotalDiscards
+from popdyn.report._figures import band, colour, compact, finish, legend, panels
+from popdyn.report._fit_tables import catches, has, prefixes, total_catch
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_BAR = "#9CC7E4"
+_BY_AGE = {"fishing_mortality": "Fishing mortality per year", "fishing_proportion": "Share of the animals caught"}
+
+
+def plot_catches(fit: Fit[Any]) -> "Figure":
+    """Each fleet's totals, and any discards. A VPA takes its catches as exact, so it has no predictions."""
+    shown: list[tuple[str, pd.Series[float], pd.Series[float] | None]] = []
+    for fleet in fit.model.fleets:
+        predicted = fit._series(f"{fleet.name}.catch") if has(fit, f"{fleet.name}.catch") else None
+        shown.append((f"Catch in {fleet.units}: {fleet.name}", total_catch(fleet), predicted))
+    for source in fit.model.data:
+        if isinstance(source, TotalDiscards) and source.name in fit._layout.comparisons:
+            table = fit.residuals(source.name).set_index("year")
+            shown.append((f"{source.name}, in {source._measure.units}", table["observed"], table["predicted"]))
+    caught = catches(fit.model).index
+    years = range(caught[0], caught[-1] + 1)
+    with panels(len(shown), [fit], **compact(len(shown))) as (figure, all_axes):
+        keyed = False
+        for axes, (title, observed, predicted) in zip(all_axes, shown, strict=True):
+            yearly = observed.reindex(years, fill_value=0)
+            bars = axes.stairs(yearly, np.append(years, years[-1] + 1) - 0.5, fill=True, color=_BAR)
+            if predicted is not None:
+                (line,) = axes.plot(predicted.index, predicted, "o-", color="0.2", markersize=2.5, linewidth=0.8)
+                if not keyed:
+                    axes.set_ymargin(0.2)
+                    legend(axes, [(bars, "observed"), (line, "predicted")], ncols=2, loc="upper left", borderpad=0)
+                    keyed = True
+            finish(axes, title, "Year")
+            axes.locator_params(axis="x", nbins=6)
+    return figure
+
+
+def fishing_figures(fit: Fit[Any]) -> "list[Figure]":
+    """Whichever the model has of the fleets' rates, and of the fishing by year and age."""
+    rates = {f.name: fit.estimate(f"{f.name}.rate") for f in fit.model.fleets if has(fit, f"{f.name}.rate")}
+    by_age = {}
+    for prefix in prefixes(fit):
+        if name := next((name for name in _BY_AGE if has(fit, prefix + name)), None):
+            series = fit._series(prefix + name)
+            for sex in series.index.unique("sex") if "sex" in series.index.names else [""]:
+                title = ", ".join(filter(None, [_BY_AGE[name], prefix[:-1], sex]))
+                by_age[title] = (series.xs(sex, level="sex") if sex else series).unstack("year")
+    return [plot(fit, tables) for plot, tables in ((_rates, rates), (_by_year_and_age, by_age)) if tables]
+
+
+def _rates(fit: Fit[Any], tables: dict[str, pd.DataFrame]) -> "Figure":
+    what = "F" if fit.model.fishing == "continuous" else "Exploitation rate"
+    with panels(len(tables), [fit], **compact(len(tables))) as (figure, all_axes):
+        for axes, (name, table) in zip(all_axes, tables.items(), strict=True):
+            band(axes, table, colour(0))
+            finish(axes, f"{what}: {name}", "Year", tallest=table["estimate"].max())
+            axes.locator_params(axis="x", nbins=6)
+    return figure
+
+
+def _by_year_and_age(fit: Fit[Any], tables: dict[str, pd.DataFrame]) -> "Figure":
+    with panels(len(tables), [fit], size=(4.6, 2.8), right=0.3) as (figure, all_axes):
+        for axes, (title, table) in zip(all_axes, tables.items(), strict=True):
+            mesh = axes.pcolormesh(table.columns, table.index, table, shading="nearest", cmap="Blues", vmin=0)
+            figure.colorbar(mesh, ax=axes)
+            axes.set(title=title, xlabel="Year", ylabel="Age")
+            axes.locator_params(integer=True, nbins=6, steps=[1, 2, 5, 10])
+    return figure
