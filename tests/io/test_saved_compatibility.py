@@ -1,0 +1,40 @@
+"""Files that earlier releases saved. Never write them again: a failure here means that users' files no longer open.
+
+A new format gets new files beside them.
+"""
+
+import hashlib
+from pathlib import Path
+
+import pytest
+
+import popdyn
+from saved_samples import SAMPLES, ridge
+
+FOLDER = Path(__file__).parent / "saved_fits"
+# The file's digest; the objective; a parameter and the last spawning biomass, each with its standard error.
+EXPECTED = {
+    "adapt_vpa": ("43a40691c6b98e02", 12.232980058, ("M", 0.26477781, 0.07577245), (2011, 961.12554, 238.95763)),
+    "length_vpa": (
+        "9bcfa6b28ca281c1",
+        16.087094322,
+        ("recruits[1996]", 2328.3812, 406.28045),
+        (2011, 1893.5916, 197.19589),
+    ),
+    "catch_at_age": ("5093cabc1fa3d2f9", 47.091475850, ("K", 10290.778, 806.79351), (2009, 2676.3209, 346.40301)),
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", SAMPLES)
+def test_format_1(name):
+    digest, objective, (parameter, *estimate), (year, *ssb) = EXPECTED[name]
+    path = FOLDER / f"format1_{name}.popdyn"
+    assert hashlib.sha256(path.read_bytes()).hexdigest().startswith(digest)
+    fit = popdyn.load(path, stages=[ridge()])
+    assert (fit.converged, fit.minima["starts"].tolist()) == (True, [2])
+    assert fit.model.note.startswith("Simulated data.")
+    assert [fit.objective, fit.components.sum(), fit.model.fit(starts=1).objective] == pytest.approx([objective] * 3)
+    columns = ["estimate", "standard_error"]
+    assert fit.parameters.loc[parameter, columns].tolist() == pytest.approx(estimate)
+    assert fit.estimate("ssb").loc[year, columns].tolist() == pytest.approx(ssb)
