@@ -23,7 +23,7 @@ _LARGEST_DIRICHLET_SAMPLE = 1e6  # its tails are sums with a term for each anima
 _METHOD = (
     "One-step-ahead randomised quantile residuals, at the weighted sample sizes, are independent and standard normal "
     "if the model is right. p_value is from the Kolmogorov-Smirnov test against the standard normal; it takes the "
-    "parameters as known."
+    "parameters as known, and has little power where most bins expect no animals."
 )
 
 
