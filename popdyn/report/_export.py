@@ -88,5 +88,8 @@ def _file_name(name: str, suffix: str) -> str:
 
 def _shortened(name: str, longest: int) -> str:
     """Without its middle, since names tend to differ at their ends."""
-    start = longest // 3
-    return name if len(name) <= longest else f"{name[:start]}~{name[start + 1 - longest :]}"
+    if len(name) <= longest:
+        return name
+    start = name[: longest // 2].rpartition(" ")[0] or name[: longest // 2]
+    end = name[len(start) + 1 - longest :]
+    return f"{start}~{end.partition(' ')[2] or end}"

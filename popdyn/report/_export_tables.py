@@ -93,4 +93,6 @@ def _of_fit(fit: Fit[Any]) -> dict[str, pd.DataFrame]:
     for prefix in filter(None, _fit_tables.prefixes(fit)):
         tables[f"numbers {prefix[:-1]}"] = fit._series(f"{prefix}numbers").unstack()
     tables["catches"] = _fit_tables.catches(fit.model)
-    return tables | {f"residuals {name}": fit.residuals(name) for name in fit._layout.comparisons}
+    for name in fit._layout.comparisons:  # named in a column too, as a sheet's name may be shortened
+        tables[f"residuals {name}"] = fit.residuals(name).assign(source=name).set_index("source")
+    return tables

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _DOTS_PER_INCH = 120  # about 200 on paper, where figures are reduced
 _PIXELS_PER_INCH = 84  # on a screen
-_TALLEST = 9.0  # inches of figure in one image; any that tall fits a page
+_TALLEST = 12.0  # inches of figure in one image; any that tall fits a page
 
 
 def figures_html(draw: Callable[[], Iterable["Figure"]], caption: str) -> str:

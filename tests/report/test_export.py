@@ -79,7 +79,8 @@ def test_a_fit_gives_its_standard_tables(tmp_path):
     export(fit, tmp_path / "fit.xlsx")
     book = sheets(tmp_path / "fit.xlsx")
     assert list(book)[:6] == ["notes", "summary", "parameters", "components", "trajectories", "numbers"]
-    assert sum(name.startswith("residuals") for name in book) == 5
+    sources = [rows[1][0] for name, rows in book.items() if name.startswith("residuals")]
+    assert sorted(sources) == sorted(source.name for source in fit.model.data)
     summary = dict(book["summary"])
     assert (summary["converged"], summary["note"], summary["objective"]) == (True, NOTE, fit.objective)
     assert [row[1] for row in book["parameters"][1:]] == list(fit.parameters["estimate"])
