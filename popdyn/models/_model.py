@@ -15,6 +15,7 @@ from popdyn.inference._minimum import minimise
 from popdyn.inference._objective import Objective
 from popdyn.inference._restarts import Found, distinct_minima
 from popdyn.inference._search import DEFAULT_METHOD, checked_method
+from popdyn.models._renamed import with_fixes_of
 from popdyn.models._simulation import Simulation, drawn_deviations, parts_with_data, relinked, simulated_parts
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._penalty import PenaltyTerm
@@ -171,7 +172,8 @@ class Model(Immutable, ABC):
         last_year = self.years[-1] - count
         fleets = {fleet.name: short for fleet in self.fleets if (short := fleet._until(last_year))}
         ahead = [s for s in self.data if isinstance(s, AbundanceIndex) and s._surveys.years.max() > self.years[-1]]
-        return self._changed(**relinked(fleets, self.data, last_year, ahead), **self._ending(last_year))
+        ending = self._ending(last_year) if count else {}
+        return with_fixes_of(self, self._changed(**relinked(fleets, self.data, last_year, ahead), **ending))
 
     def check_gradient(
         self, *, at: Mapping[str, Any] | None = None, quantity: str | Derived | None = None
