@@ -93,7 +93,8 @@ class CatchAtAge(Model):
 
     def _ending(self, last_year: int) -> dict[str, Any]:
         reference_year = self.reference_year and min(self.reference_year, last_year)
-        return {"_years": np.arange(self.years[0], last_year + 1), "reference_year": reference_year}
+        stocks = tuple(stock._until(last_year) for stock in self.stocks)
+        return {"_years": np.arange(self.years[0], last_year + 1), "reference_year": reference_year, "stocks": stocks}
 
     def _check_years(self) -> None:
         for fleet in self.fleets:

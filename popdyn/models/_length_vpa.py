@@ -1,7 +1,7 @@
 """LengthVPA: cohorts projected forward by length, through catches at length that are taken as exact."""
 
 from collections.abc import Iterable
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -83,6 +83,9 @@ class LengthVPA(Model):
         if self.stock._lengths is None:
             raise InputError(f"{self.stock._place}: a LengthVPA needs its length classes; give lengths=")
         return self.stock._lengths
+
+    def _ending(self, last_year: int) -> dict[str, Any]:
+        return {"stocks": (self.stock._until(last_year),)}
 
     def _moves(self, cohort: int) -> _Moves:
         return self.transitions._moves(self.stock, self._edges, cohort, self.seasons)

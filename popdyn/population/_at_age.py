@@ -43,6 +43,14 @@ class KnownAtAge(Immutable):
             age = "" if self._number is not None else f", age {table.columns[wrong[0]][0]}"
             raise InputError(f"{self._place}{age}: {table.values[wrong][0]:g} {cause}")
 
+    def _until(self, last_year: int) -> "KnownAtAge":
+        """The last year's values stand for those of the year after, whose numbers a model may report."""
+        if not self.is_by_year:
+            return self
+        table = self._table.until(last_year)
+        years, values = np.append(table.years, last_year + 1), np.vstack([table.values, table.values[-1]])
+        return self._replace(_table=table._replace(years=years, values=values))
+
     def over(self, years: Integers, ages: Integers) -> Array:
         """A row for each year, or just one if they are all alike by construction."""
         if self._number is not None:

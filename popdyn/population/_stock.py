@@ -118,6 +118,18 @@ class Stock(Immutable):
             "first_numbers": self._first_numbers is not None,
         }
 
+    def _until(self, last_year: int) -> "Stock":
+        """Without later weights, maturity and knots of capacity."""
+
+        def known(given: Any) -> Any:
+            return given._until(last_year) if isinstance(given, KnownAtAge) else given
+
+        return self._replace(
+            _weight={sex: known(weight) for sex, weight in self._weight.items()},
+            _maturity=known(self._maturity),
+            capacity=self.capacity and self.capacity._until(last_year),
+        )
+
     def _lay_out_mortality(self, layout: Layout, years: Integers) -> Slot:
         """For a model with one sex and no density dependence."""
         slot = self._mortality._lay_out(layout, (None,), self._ages, years, "M").at_capacity[0]

@@ -48,6 +48,9 @@ class Constant(Immutable):
     def _multiples(self, layout: Layout, years: Integers, role: str) -> Slot:
         return layout.constant(np.ones(years.size))
 
+    def _until(self, last_year: int) -> "Constant":
+        return self
+
 
 class PiecewiseLinear(Constant):
     """K is `level` times a multiple that is linear in time between knots, and level outside them.
@@ -68,6 +71,11 @@ class PiecewiseLinear(Constant):
 
     def _multiples(self, layout: Layout, years: Integers, role: str) -> Slot:
         return layout.interpolated(self._knots, years, f"{role}_multiple", _MULTIPLE)
+
+    def _until(self, last_year: int) -> "Constant":
+        """The first knot from the last year on sets the final slope. Nothing could estimate those after it."""
+        count = sum(year < last_year for year in self._knots) + 1
+        return self._replace(_knots=dict(list(self._knots.items())[:count]))
 
 
 class DoubleLogistic(Constant):
