@@ -1,7 +1,7 @@
 """AdaptVPA: virtual population analysis, tuned to surveys and to the separability of the catch at age."""
 
 from collections.abc import Iterable
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from popdyn.models._model import Model
 from popdyn.models._rules import Rules
 from popdyn.models._stepwise_outputs import lay_out_stepwise
 from popdyn.models._surveyed import Surveyed
-from popdyn.models.vpa import _OldestAge, _Terminal
+from popdyn.models.vpa import Survivors, _OldestAge, _Terminal
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._age_composition import AgeComposition
 from popdyn.observations._samples import Samples
@@ -92,6 +92,21 @@ class AdaptVPA(Model):
     @property
     def oldest_fitted_age(self) -> int:
         return self.stock.ages[-1] if self._oldest_fitted_age is None else self._oldest_fitted_age
+
+    def _ending(self, last_year: int) -> dict[str, Any]:
+        """Recruitment years that the peel reaches move back with it. A cohort's fixed survivors are its numbers at its
+        end, so they no longer hold if the peel ends it sooner.
+        """
+        rules, ages = self._rules, self.stock.ages
+        if rules.recruitment_years is not None:
+            first, last = rules.recruitment_years[0], min(rules.recruitment_years[1], self.years[-1])
+            shift = max(last - last_year, 0)
+            rules = rules._replace(recruitment_years=(first - shift, last - shift))
+        lifetime = len(ages) - self.block_size - (rules.plus_group is not None)
+        by_age = rules.terminal._values if isinstance(rules.terminal, Survivors) else {}
+        cohorts = range(last_year - lifetime + 1, self.years[-1] + self.block_size)
+        cut_short = {f"survivors[{cohort}]" for cohort in cohorts if cohort not in by_age}
+        return {"_rules": rules, "_fixed": {cell: x for cell, x in self._fixed.items() if cell not in cut_short}}
 
     def _lay_out(self, layout: Layout) -> None:
         ages, oldest = self.stock._ages, self.oldest_fitted_age
