@@ -1,0 +1,161 @@
+"""Runs the refits of a diagnostic, here or on all cores, and keeps account of those that fail."""
+
+import time
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from popdyn.analysis._result import Result
+from popdyn.inference._blas import single_threaded_blas
+from popdyn.inference._fit import Fit, FitWarning
+from popdyn.inference._minimum import listing
+from popdyn.models._model import Model
+from popdyn.population import _checks
+from popdyn.population._checks import InputError
+
+Key = TypeVar("Key")
+Found = TypeVar("Found", bound=Result)
+
+_SECONDS_TO_START_WORKERS = 3.0
+_LOST = "The worker was lost each time that it ran this fit, perhaps for lack of memory."
+
+
+class Refit(NamedTuple):
+    """What a job gives back: its fit and whatever it read from that, or else why it could not."""
+
+    fit: Fit[Any] | None
+    values: Any = None
+    error: str = ""
+
+    @property
+    def converged(self) -> bool:
+        return self.fit is not None and self.fit.converged and not self.error
+
+    @property
+    def reason(self) -> str:
+        """Why it failed, if it did."""
+        return self.error or ("" if self.fit is None or self.fit.converged else self.fit.message)
+
+
+Job = Callable[[], Refit]
+
+
+class Runner:
+    """Checks the arguments that all the diagnostics share. Results do not depend on the number of workers."""
+
+    def __init__(self, place: str, fit: Fit[Any], workers: int | None, progress: bool) -> None:
+        if not isinstance(fit, Fit):
+            raise InputError(f"{place}: expected the result of model.fit(), got {_checks.describe(fit)}")
+        self._place, self._fit = place, fit
+        self._workers = None if workers is None else _checks.whole_number(workers, f"{place}, workers", at_least=1)
+        self._progress = _checks.flag(progress, f"{place}, progress")
+        # A refit that does not start from the estimates is searched as widely as the fit was.
+        self.starts: int = max(fit.model._DEFAULT_STARTS, sum(found.starts for found in fit._found))
+
+    def workers(self, jobs: int, starts: int) -> int:
+        """For jobs of this many minimisations each."""
+        import joblib
+
+        workers = min(self._workers or joblib.cpu_count(), max(jobs, 1))
+        if self._workers is None and workers > 1:
+            saved = jobs * starts * _seconds_to_minimise(self._fit) * (1 - 1 / workers)
+            return workers if saved > _SECONDS_TO_START_WORKERS else 1
+        return workers
+
+    def run(self, jobs: Mapping[Key, Job], starts: int = 1, unit: str = "fit") -> dict[Key, Refit]:
+        from tqdm.auto import tqdm
+
+        listed, workers = list(jobs.values()), self.workers(len(jobs), starts)
+        outcomes = enumerate(map(attempt, listed)) if workers == 1 else _on_workers(listed, workers)
+        found = dict(tqdm(outcomes, self._place, len(jobs), unit=unit, disable=not self._progress))
+        return {key: found[number] for number, key in enumerate(jobs)}
+
+
+@single_threaded_blas()  # the number of threads can change the last digits
+def attempt(job: Job) -> Refit:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)  # they stay in the fit, and go in the table
+        try:
+            return job()
+        except Exception as error:
+            return Refit(None, error=f"It raised {type(error).__name__}: {error}")
+
+
+def _numbered(number: int, job: Job) -> tuple[int, Refit]:
+    return number, attempt(job)
+
+
+def _on_workers(jobs: list[Job], workers: int) -> Iterator[tuple[int, Refit]]:
+    """A lost worker takes the whole pool down. The jobs that are left then run one at a time."""
+    import joblib
+
+    left = set(range(len(jobs)))
+    for batch in [sorted(left), *([number] for number in sorted(left))]:
+        if not left.issuperset(batch):
+            continue
+        parallel = joblib.Parallel(workers, "loky", return_as="generator_unordered", batch_size=1, max_nbytes=None)
+        try:
+            for number, refit in parallel(joblib.delayed(_numbered)(number, jobs[number]) for number in batch):
+                left.remove(number)
+                yield number, refit
+        except BrokenProcessPool as error:
+            if type(error).__name__ != "TerminatedWorkerError":  # such as a stage that a worker cannot import
+                raise
+            if len(batch) == 1:
+                yield batch[0], Refit(None, error=_LOST)
+
+
+def _seconds_to_minimise(fit: Fit[Any]) -> float:
+    """Roughly: a search as long as the fit's, a few Hessians, laying the model out, and the Python around them."""
+    objective = fit.model.objective()
+    objective(fit._point)
+    began = time.perf_counter()
+    objective(fit._point)
+    each, iterations = time.perf_counter() - began, fit._minimum.iterations
+    return 0.03 + 2e-4 * (iterations + len(fit._layout.steps)) + each * (1.5 * iterations + 10 * fit._point.size)
+
+
+def estimates_of(fit: Fit[Any]) -> dict[str, float]:
+    return {str(name): value for name, value in fit.parameters.query("not fixed")["estimate"].items()}
+
+
+def start_for(model: Model, values: Mapping[str, float]) -> dict[str, float]:
+    """Those of the values that this model estimates, within its bounds."""
+    parameters = model._layout.parameters
+    cells = zip(parameters.names, parameters._lower, parameters._upper, strict=True)
+    return {name: float(np.clip(values[name], lower, upper)) for name, lower, upper in cells if name in values}
+
+
+def status_table(refits: Mapping[Any, Refit], name: str) -> pd.DataFrame:
+    rows = [
+        (fit.objective if fit else np.nan, refit.converged, refit.reason, " ".join(fit.warnings) if fit else "")
+        for refit in refits.values()
+        for fit in [refit.fit]
+    ]
+    return pd.DataFrame(rows, pd.Index(list(refits), name=name), ["objective", "converged", "reason", "warnings"])
+
+
+def cautions(fit: Fit[Any], status: pd.DataFrame, consequence: str) -> list[str]:
+    """Of the fit that is examined, and of the refits in a `status_table`."""
+
+    def named(rows: pd.DataFrame) -> str:
+        labels = [f"{label:.6g}" if isinstance(label, float) else str(label) for label in rows.index]
+        return f"{len(rows)} of {len(status)} refits ({status.index.name}: {listing(labels)})"
+
+    found = [] if fit.converged else [f"The fit that is examined is unreliable. {fit.message}"]
+    if len(failed := status[~status["converged"]]):
+        found.append(f"{named(failed)} failed; {consequence}. The first: {failed['reason'].iloc[0]}")
+    if len(warned := status[status["converged"] & (status["warnings"] != "")]):
+        found.append(f"{named(warned)} converged with a warning. The first: {warned['warnings'].iloc[0]}")
+    return found
+
+
+def announced(result: Found) -> Found:
+    """Raises its warnings at the line that called the diagnostic."""
+    for caution in result.warnings:
+        warnings.warn(caution, FitWarning, stacklevel=3)
+    return result
