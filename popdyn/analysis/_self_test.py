@@ -1,4 +1,106 @@
-"""To be written."""
+"""A self-test: can the model recover its own estimates from data that it generates?"""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from popdyn.analysis import _tracked
+from popdyn.analysis._refits import Runner, announced, cautions, estimates_of
+from popdyn.analysis._result import Result
+from popdyn.analysis._study import Study
+from popdyn.analysis._study_design import quantities_by_name
+from popdyn.analysis._study_replicate import _FEWEST_DEFAULT_STARTS
+from popdyn.analysis._study_run import run_study
+from popdyn.inference._fit import Fit
+from popdyn.population import _checks
+from popdyn.population._checks import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MEASURES = ["truth", "mean", "relative_error", "absolute_relative_error", "cv", "coverage"]
 
 
-def self_test(): ...
+class SelfTest(Result):
+    """Its tables are "last year" (with the single values), "all years" and "fits"."""
+
+    def __init__(self, fit: Fit[Any], study: Study) -> None:
+        self._fit, self._study = fit, study
+        status = study.fits().set_index("replicate")[["objective", "converged", "reason", "warnings"]]
+        cells = study.summary().dropna(subset="quantity")
+        keys = ["quantity", "year", "label"] if (cells["label"] != "").any() else ["quantity", "year"]
+        is_last = cells["year"].isna() | cells["year"].isin([_tracked.year_label(fit.model)])
+        tables = {
+            "last year": _by_name(cells[is_last], keys),
+            "all years": cells.set_index(keys)[_MEASURES],
+            "fits": status,
+        }
+        method = (
+            f"Data were simulated {len(status)} times from the fit's estimates, and refitted. Over the "
+            f"{status['converged'].sum()} refits that converged: the mean of (estimate - truth) / truth, the median of "
+            "its size, the CV of the estimates, and the share of 95% intervals that cover the truth."
+        )
+        found = cautions(fit, status, "the summaries leave them out")
+        super().__init__("Self-test on simulated data", method, tables, notes=[fit.model.note], warnings=found)
+
+    @property
+    def study(self) -> Study:
+        """Every replicate, with the tables and plots of any study."""
+        return self._study
+
+    def plot(self) -> "Figure":
+        from popdyn.report._skill_plots import plot_self_test
+
+        return plot_self_test(self)
+
+
+def _by_name(cells: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    return cells.set_index([key for key in keys if key != "year"])[["year", *_MEASURES]]
+
+
+def self_test(
+    fit: Fit[Any],
+    *,
+    replicates: int = 100,
+    seed: int = 0,
+    quantities: _tracked.Wanted = None,
+    deviations: bool = False,
+    workers: int | None = None,
+    progress: bool = True,
+) -> SelfTest:
+    """Simulate the data with the fit's estimates as the truth, and refit each set from the model's starting values.
+
+    Args:
+        fit: The fit to examine.
+        replicates, seed: As for `run_study`.
+        quantities: Names, or a dict from a name to anything that `Fit.estimate` takes. By default those of
+            `retrospective`, and every single parameter that is estimated.
+        deviations: Draw the Deviations anew for each replicate, in place of their estimates. Estimated fishing rates
+            stay, so the catches change.
+        workers, progress: As for `retrospective`.
+    """
+    runner = Runner("self_test", fit, workers, progress)
+    replicates = _checks.whole_number(replicates, "self_test, replicates", at_least=2)
+    seed = _checks.whole_number(seed, "self_test, seed", at_least=0)
+    model, layout, truth = fit.model, fit._layout, estimates_of(fit)
+    if _checks.flag(deviations, "self_test, deviations"):
+        drawn = {cell for name in layout.deviations for cell in layout.parameters.uses[name].cell_names}
+        if not drawn.intersection(truth):
+            raise InputError("self_test: the model estimates no Deviations to draw")
+        truth = {name: value for name, value in truth.items() if name not in drawn}
+    tracked = _tracked.chosen(quantities, [fit], "self_test, quantities")
+    if quantities is None:
+        tracked |= quantities_by_name(None, [model])
+    starts = max(_FEWEST_DEFAULT_STARTS, runner.starts)
+    study = run_study(
+        model.fix(truth),
+        model,
+        replicates=replicates,
+        seed=seed,
+        quantities=tracked,
+        deviations=deviations,
+        starts=starts,
+        workers=runner.workers(replicates, starts),
+        progress=progress,
+    )
+    return announced(SelfTest(fit, study))
