@@ -51,6 +51,9 @@ class Comparison(Result):
 
         return plot_comparison(self)
 
+    def _figures(self) -> "list[Figure]":
+        return [self.plot()] if self._plotted else []
+
 
 def compare(fits: Mapping[str, Fit[Any]], *, quantities: _tracked.Wanted = None) -> Comparison:
     """Tabulate and overlay fits: their convergence, objectives, single parameters and last year.

@@ -8,7 +8,7 @@ import pytest
 
 import small_fishery
 from diagnosed import MODELS, QUIET, changed_after, fitted, index, refitted, steady
-from popdyn import AbundanceIndex, Deviations, Parameter, capacity, io, recruitment, vpa
+from popdyn import AbundanceIndex, Deviations, Parameter, capacity, io, penalties, recruitment, vpa
 from popdyn.analysis import retrospective
 from popdyn.io import _adapt, _asap
 from small_vpa import small_model
@@ -91,6 +91,14 @@ def test_blocks_deviations_and_rates_end_with_the_peel():
     assert peeled.converged
     assert [name for name in table.index if any(str(year) in name for year in range(2006, 2012))] == []
     assert table.query("fixed")["estimate"].to_dict() == {"recruitment_deviations[2003]": 0.1}
+
+
+def test_a_penalty_over_years_ends_with_the_peel():
+    model = MODELS["continuous"]()
+    fit = model._changed(data=(*model.data, penalties.RateSteps(model.fleets[0], sd=1.0))).peel(3).fit()
+    steps = np.diff(np.log(fit.estimate("cod trawl.rate")["estimate"]))
+    assert steps.size == 8
+    assert fit.components["cod trawl rate steps"] == pytest.approx(steps @ steps / 2)
 
 
 def test_knots_of_capacity_that_nothing_could_estimate_are_dropped():

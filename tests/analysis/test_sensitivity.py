@@ -153,6 +153,13 @@ def test_a_comparison_by_hand():
     assert "known" in texts(result)
 
 
+def test_a_comparison_of_single_values_has_no_figure_for_a_report():
+    result = compare({"base": steady(index([100, 400])).fit()}, quantities=["K"])
+    assert result._figures() == []
+    with pytest.raises(InputError, match="nothing to plot"):
+        result.plot()
+
+
 @pytest.mark.parametrize(
     "other",
     [index([100, 401]), index([100, 400], cv=0.3), index([100, 400], weight=2), index([100, 400], constant="full")],
