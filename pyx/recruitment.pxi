@@ -53,30 +53,33 @@ cdef Response respond(int form, double density, Vector shape) noexcept nogil:
 
 
 cdef class RecruitResponse(Stage):
-    """out = g(x), cell by cell."""
+    """out = g(x), cell by cell. `shape` has one pair for all the cells, or one for each."""
 
     cdef Port x, shape, out
     cdef int form
 
     def __init__(self, *, x, shape, out, form):
         self.x = self.port(x, ANY_SIZE)
-        self.shape = self.port(shape, 2)
+        self.shape = self.port(shape, 2 if shape.value.size == 2 else 2 * self.x.value.size)
         self.out = self.port(out, self.x.value.size)
         self.form = form
+
+    cdef inline Port shape_of(self, Py_ssize_t i) noexcept nogil:
+        return slice_port(self.shape, 2 * i % self.shape.value.size, 2)
 
     cdef void forward(self) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self.x.value.size):
-            self.out.value[i] = respond(self.form, self.x.value[i], self.shape.value).value
+            self.out.value[i] = respond(self.form, self.x.value[i], self.shape_of(i).value).value
 
     cdef void reverse(self) noexcept nogil:
         cdef Py_ssize_t i
         cdef Response g
         for i in range(self.x.value.size):
-            g = respond(self.form, self.x.value[i], self.shape.value)
+            g = respond(self.form, self.x.value[i], self.shape_of(i).value)
             self.x.adjoint[i] += self.out.adjoint[i] * g.by_x
-            self.shape.adjoint[0] += self.out.adjoint[i] * g.by_shape[0]
-            self.shape.adjoint[1] += self.out.adjoint[i] * g.by_shape[1]
+            self.shape_of(i).adjoint[0] += self.out.adjoint[i] * g.by_shape[0]
+            self.shape_of(i).adjoint[1] += self.out.adjoint[i] * g.by_shape[1]
 
 
 cdef class ReversedLogisticSlope(Stage):

@@ -8,6 +8,8 @@ from popdyn.analysis._hindcast import hindcast
 from popdyn.analysis._jitter import jitter
 from popdyn.analysis._leave_one_out import leave_one_out
 from popdyn.analysis._profile import profile
+from popdyn.analysis._projection import catch_options, project
+from popdyn.analysis._reference_points import per_recruit, reference_points
 from popdyn.analysis._retrospective import retrospective
 from popdyn.analysis._reweighting import reweight
 from popdyn.analysis._runs_test import runs_test
@@ -19,13 +21,17 @@ from popdyn.analysis._yield import resilience_for_msyr
 
 __all__ = [
     "bootstrap",
+    "catch_options",
     "compare",
     "composition_residuals",
     "hindcast",
     "jitter",
     "leave_one_out",
     "open_study",
+    "per_recruit",
     "profile",
+    "project",
+    "reference_points",
     "resilience_for_msyr",
     "retrospective",
     "reweight",

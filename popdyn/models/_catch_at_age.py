@@ -145,6 +145,7 @@ class CatchAtAge(Model):
             projection = dynamics.project(
                 layout, self._length_years(data) - years[0], solved=self.exploitation == "solved"
             )
+            layout.shared["projection", stock.name] = projection
             report_stock(layout, dynamics, projection)
             predictions = Predictions(layout, dynamics, projection, data)
             for source in data:

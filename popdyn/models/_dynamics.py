@@ -80,7 +80,7 @@ class Dynamics:
         for fishing in self.fishing.values():
             self._check_landable(fishing)
         self._first_numbers = self._lay_out_first_numbers(layout)
-        self._fished_steps = np.unique(
+        self.fished_steps = np.unique(
             np.concatenate([years[:0], *(self.steps(f.years, f.fleet.season) for f in self.fishing.values())])
         )
 
@@ -103,7 +103,7 @@ class Dynamics:
 
     def exposed_rows(self, fishing: Fishing, sex: int) -> Integers:
         steps = self.steps(fishing.years, fishing.fleet.season)
-        return (steps if self.is_continuous else np.searchsorted(self._fished_steps, steps)) * self.stock.sexes + sex
+        return (steps if self.is_continuous else np.searchsorted(self.fished_steps, steps)) * self.stock.sexes + sex
 
     def landed_weights(self, layout: Layout, fishing: Fishing, body: Body) -> Rows:
         """What one landed animal adds to the fleet's catch, in its years with one."""
@@ -156,9 +156,7 @@ class Dynamics:
                 tables["selectivities"].append(table)
                 tables["weights"].append(weights[0])
         all_takes = np.concatenate(takes)
-        harvest = Harvests(
-            tables, wanted, all_takes[np.lexsort(all_takes[:, 1::-1].T)], self._fished_steps.size, solved
-        )
+        harvest = Harvests(tables, wanted, all_takes[np.lexsort(all_takes[:, 1::-1].T)], self.fished_steps.size, solved)
         natural = self._by_sex(layout, self.biology.mortality.at_capacity, -1 / self.seasons)
         outputs = self._run(layout, bodies, density, layout.exp(natural), bodies[0].weight, harvest)
         if density.active:

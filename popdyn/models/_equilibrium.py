@@ -93,7 +93,19 @@ class Equilibrium:
         def at(log_density: Slot) -> Slot:
             return self._at_density(layout, harvest, rate, year, log_capacity, log_density)
 
-        return solve(layout, at, math.log(_HIGHEST_DENSITY), math.log(_LOWEST_DENSITY), steps=_DENSITY_STEPS)
+        return balanced(layout, at)
+
+    def replacement(
+        self, layout: Layout, spawners: Slot, density: Slot, log_density: Slot, log_capacity: Slot
+    ) -> tuple[Slot, Slot]:
+        """From the spawners and density per recruit: ln of the recruits that each recruit leaves, and the recruits."""
+        log_recruits = layout.sum([log_density, log_capacity, self.log_density, layout.log(density)], [1, 1, 1, -1])
+        log_spawners = layout.log(layout.sum([spawners], None, 1e-100))
+        log_x = layout.sum([log_recruits, log_spawners, log_capacity, self.log_spawners], [1, 1, -1, -1])
+        reads = {"x": layout.exp(log_x if self.by_spawners else log_density), "shape": self.shape}
+        response = layout.apply(_kernels.RecruitResponse, reads, 1, form=self.form)
+        residual = layout.sum([log_spawners, layout.log(self.unfished.spawners), layout.log(response)], [1, -1, 1])
+        return residual, layout.exp(log_recruits)
 
     def _at_density(
         self, layout: Layout, harvest: Harvest, rate: Slot, year: int, log_capacity: Slot, log_density: Slot
@@ -108,15 +120,7 @@ class Equilibrium:
         selected = harvest.selected(layout, bodies)
         fates = [_fate(layout, harvest, rate, own, chosen) for own, chosen in zip(rates, selected, strict=True)]
         stock = self.per_recruit(layout, year, bodies, [survival for survival, _ in fates])
-        log_recruits = layout.sum(
-            [log_density, log_capacity, self.log_density, layout.log(stock.density)], [1, 1, 1, -1]
-        )
-        log_spawners = layout.log(layout.sum([stock.spawners], None, 1e-100))
-        x = layout.exp(layout.sum([log_recruits, log_spawners, log_capacity, self.log_spawners], [1, 1, -1, -1]))
-        response = layout.apply(
-            _kernels.RecruitResponse, {"x": x if self.by_spawners else density, "shape": self.shape}, 1, form=self.form
-        )
-        residual = layout.sum([log_spawners, layout.log(self.unfished.spawners), layout.log(response)], [1, -1, 1])
+        residual, recruits = self.replacement(layout, stock.spawners, stock.density, log_density, log_capacity)
 
         exploited = []
         for numbers, (_, exposed), body in zip(stock.numbers, fates, bodies, strict=True):
@@ -133,9 +137,12 @@ class Equilibrium:
             stock.spawners,
             layout.constant(1),
         ]
-        return layout.concatenate(
-            [residual, layout.product(layout.concatenate(per_recruit), layout.exp(log_recruits)), density]
-        )
+        return layout.concatenate([residual, layout.product(layout.concatenate(per_recruit), recruits), density])
+
+
+def balanced(layout: Layout, at_log_density: Callable[[Slot], Slot]) -> Slot:
+    """The function's result where its first cell is zero; all zeros for a stock that collapses."""
+    return solve(layout, at_log_density, math.log(_HIGHEST_DENSITY), math.log(_LOWEST_DENSITY), steps=_DENSITY_STEPS)
 
 
 def _fate(layout: Layout, harvest: Harvest, rate: Slot, natural: Slot, selected: Slot) -> tuple[Slot, Slot]:

@@ -135,10 +135,10 @@ class LengthVPA(Model):
             )
             return outputs["at_length"], outputs["readings"], np.argsort(order)
 
-        # The objective's projection reads only what the data need; a second, which runs on request, reads every year.
+        # The objective's projection reads only what the data need; a second, which runs on request, reads every step.
         wanted = {source: self._readings(source, catches) for source in self.data}
         at_length, readings, rows = project([reading for source in self.data for reading in wanted[source]])
-        self._lay_out_reported(layout, at_length, project([(step, None) for step in self._steps(years, 1)])[1], years)
+        self._lay_out_reported(layout, at_length, project([(step, None) for step in range(len(catch))])[1], years)
         shortfall.lay_out(layout, at_length, self.years, seasons, self._edges)
         floor = 1e-9 * catch.sum() / len(self.years) + 1e-30
         for source in self.data:
@@ -193,7 +193,9 @@ class LengthVPA(Model):
         layout.add_quantity("recruitment", layout.take(recruits, np.arange(cohorts.size - 1)), {"year": cohorts[:-1]})
         return recruits
 
-    def _lay_out_reported(self, layout: Layout, at_length: Slot, numbers: Slot, years: Integers) -> None:
+    def _lay_out_reported(self, layout: Layout, at_length: Slot, by_step: Slot, years: Integers) -> None:
+        layout.add_quantity("_numbers_by_step", by_step, {"step": range(by_step.shape[0]), "age": self.stock._ages})
+        numbers = layout.take(by_step, np.arange(by_step.size).reshape(by_step.shape)[:: self.seasons])
         self.stock._lay_out_totals(layout, numbers, years, self.stock._ages, last_year_of_data=self.years[-1] + 1)
         axes = {"year": years[:-1], "season": np.arange(1, self.seasons + 1), "length": self._edges}
         layout.add_quantity(

@@ -50,11 +50,11 @@ def per_recruit(random):
 
 def recruit_response(random):
     form = int(random.integers(4))
-    shape = np.array([random.uniform(*limits) for limits in SHAPES[form]])
+    shape = np.array([[random.uniform(*limits) for limits in SHAPES[form]] for _ in range(random.choice([1, 9]))])
     return (
         {"x": random.uniform(0.05, 2, 9), "shape": shape},
         {"form": form},
-        lambda x, shape: twin.response(form, x, *shape),
+        lambda x, shape: twin.response(form, x, *shape.T),
     )
 
 

@@ -48,17 +48,26 @@ Type objective_function<Type>::operator()() {
   DATA_VECTOR(first_counts);
   DATA_VECTOR(plus_counts);
   DATA_SCALAR(constant);
+  DATA_IVECTOR(deviation_sd_at);
   PARAMETER_VECTOR(x);
+  PARAMETER_VECTOR(u);  // the recruitment deviations, if they are random; their ln sd is then in x
+  const bool is_random = u.size() > 0;
 
   const int years = rate_at.size(), ages = weight.size(), plus = ages - 1;
   const vector<Type> rising = logistic(ages, x(fleet_at(0)), x(fleet_at(1))), fleet = rising / rising(plus);
   const vector<Type> survey = logistic(ages, x(survey_at(0)), x(survey_at(1))), landed = fleet * weight;
   const Type crowding_per_spawner = crowding * exp(-x(unfished_at));
   vector<Type> deviations(years), numbers(ages), index_residual(years);
-  for (int year = 0; year < years - 1; year++) deviations(year) = x(deviation_at(year));
-  deviations(years - 1) = -deviations.head(years - 1).sum();
-
-  Type objective = constant + 0.5 * deviation_precision * (deviations * deviations).sum(), spawners = 0;
+  Type objective = constant, spawners = 0;
+  if (is_random) {
+    const Type log_sd = x(deviation_sd_at(0));
+    deviations = u;
+    objective += Type(years) * (log_sd + 0.5 * std::log(2 * M_PI)) + 0.5 * exp(-2.0 * log_sd) * (u * u).sum();
+  } else {
+    for (int year = 0; year < years - 1; year++) deviations(year) = x(deviation_at(year));
+    deviations(years - 1) = -deviations.head(years - 1).sum();
+    objective += 0.5 * deviation_precision * (deviations * deviations).sum();
+  }
   for (int age = 0; age < ages; age++) {
     objective -= fleet_counts.col(age).sum() * log(fleet(age)) + survey_counts.col(age).sum() * log(survey(age));
   }

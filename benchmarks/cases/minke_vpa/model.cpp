@@ -34,12 +34,18 @@ Type objective_function<Type>::operator()() {
   DATA_VECTOR(survey_log_estimate);
   DATA_VECTOR(survey_cv);
   PARAMETER_VECTOR(x);
+  PARAMETER_VECTOR(u);  // the yearly shares, if they are random; x then ends with ln CV and the mean share
+  const bool is_random = u.size() > 0;
 
   // Only operations on parameters reach the tape, and TMB prunes those that the result does not need.
   const int years = catch_at_age.rows(), ages = catch_at_age.cols(), fleets = first_age.size();
   const int cohorts = years + fitted_ages - 1, shares = share_year.size();
   const vector<Type> log_young = x.segment(1, fleets), young = exp(log_young);
-  const vector<Type> log_survivors = x.segment(1 + fleets, cohorts), share_logit = x.tail(1 + shares);
+  const vector<Type> log_survivors = x.segment(1 + fleets, cohorts);
+  vector<Type> share_logit(1 + shares);
+  if (is_random) share_logit << x.tail(1), u;
+  else share_logit = x.tail(1 + shares);
+  const Type cv = is_random ? exp(x(x.size() - 2)) : share_cv;
 
   // N[y, a] = N[y + 1, a + 1] exp(M) + C[y, a], from the survivors of each cohort's last catch.
   const Type growth = exp(x(0));
@@ -78,7 +84,7 @@ Type objective_function<Type>::operator()() {
 
   // The first share is the mean of the beta distribution of the others.
   const vector<Type> share = share_lower + share_width / (Type(1) + exp(-share_logit));
-  const Type mean = share(0), alpha = (1 - mean) / (share_cv * share_cv) - mean, beta = alpha * (1 - mean) / mean;
+  const Type mean = share(0), alpha = (1 - mean) / (cv * cv) - mean, beta = alpha * (1 - mean) / mean;
   matrix<Type> log_share(shares, 2);
   vector<Type> log_abundance(shares);
   for (int k = 0; k < shares; k++) {
@@ -88,6 +94,10 @@ Type objective_function<Type>::operator()() {
   }
   objective += Type(shares) * (log_gamma(alpha) + log_gamma(beta) - log_gamma(alpha + beta));
   objective -= (alpha - 1) * log_share.col(0).sum() + (beta - 1) * log_share.col(1).sum();
+  for (int k = 1; k <= u.size(); k++) {  // from the density of a share to that of its logit
+    const Type above = share(k) - share_lower(k);
+    objective -= log(above * (1 - above / share_width(k)));
+  }
 
   for (int survey = 0; survey < survey_share.size(); survey++) {
     const int k = survey_share(survey);

@@ -1,0 +1,64 @@
+"""The catches, Fs and harvest rules that a projection is given, checked."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from popdyn._engine import Integers
+from popdyn.analysis._future import Control, StockState
+from popdyn.population import _checks, _tables
+from popdyn.population._checks import InputError
+
+_DEFAULT_MULTIPLES = (0, 0.5, 1, 1.5)
+
+
+def controls_for(years: Integers, catch: Any, f: Any, place: str) -> list[Control]:
+    by_year: dict[int, Control] = {}
+    defaults = []
+    for what, given in (("catch", catch), ("f", f)):
+        if not _tables.is_labelled(given):
+            defaults += [] if given is None else [_control(what, given, f"{place}, {what}")]
+            continue
+        labels = _checks.labels(given.keys(), f"{place}, {what}", "year").tolist()
+        for year, (_, level) in zip(labels, given.items(), strict=True):
+            if year not in years:
+                raise InputError(f"{place}, {what}, year {year}: the projection is of {_checks.spans(years)}")
+            if year in by_year:
+                raise InputError(f"{place}, year {year}: it has both a catch and an f")
+            by_year[year] = _control(what, level, f"{place}, {what}, year {year}")
+    if len(defaults) > 1:
+        raise InputError(f"{place}: give catch or f for all years, not both; either may be a dict for some years")
+    if not defaults and (missing := [year for year in years if year not in by_year]):
+        raise InputError(f"{place}, year {_checks.spans(missing)}: give a catch or an f")
+    return [by_year.get(year) or defaults[0] for year in years.tolist()]
+
+
+def _control(what: str, level: Any, place: str) -> Control:
+    checked = partial(_ruled, level, place) if callable(level) else _checks.number(level, place, at_least=0)
+    return Control(what == "catch", checked)
+
+
+def _ruled(rule: Callable[[StockState], float], place: str, state: StockState) -> float:
+    return _checks.number(rule(state), f"{place}, the rule's result for {state.year}", at_least=0)
+
+
+def named_options(catch: Any, f: Any, recent_f: float, place: str) -> dict[str, tuple[Any, Any]]:
+    """The catch and the f of each, one of them None."""
+    found: list[tuple[str, tuple[Any, Any]]] = []
+    for what, given in (("catch", catch), ("f", f)):
+        if _tables.is_labelled(given):
+            named = [(str(name), level) for name, level in given.items()]
+        elif isinstance(given, Iterable) and not isinstance(given, str | pd.DataFrame):
+            label = "F = {:g}" if what == "f" else "catch = {:,.10g}"
+            named = [(label.format(_checks.number(level, f"{place}, {what}")), level) for level in given]
+        else:
+            raise InputError(
+                f"{place}, {what}: expected a list of numbers or a dict by name, got {_checks.describe(given)}"
+            )
+        found += [(name, (level, None) if what == "catch" else (None, level)) for name, level in named]
+    names = [name for name, _ in found]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"{place}: two options are called {repeated[0]!r}")
+    return dict(found) or {f"{multiple:g} x recent F": (None, multiple * recent_f) for multiple in _DEFAULT_MULTIPLES}

@@ -1,0 +1,198 @@
+"""A fitted stock in the terms that advice needs, which are the same for all three models."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from popdyn import _kernels
+from popdyn._engine import Array, Integers, Slot, Term, rows_of
+from popdyn.models._adapt_vpa import AdaptVPA
+from popdyn.models._catch_at_age import CatchAtAge
+from popdyn.models._dynamics import Dynamics
+from popdyn.models._fishing import Projection
+from popdyn.models._length_vpa import LengthVPA
+from popdyn.models._model import Model
+from popdyn.models._rules import CATCH_TIMES
+from popdyn.models.vpa import Survivors
+from popdyn.population._at_age import KnownAtAge
+from popdyn.population._checks import InputError
+from popdyn.population._layout import Layout
+from popdyn.population._stock import Stock
+
+_ALMOST_ALL = 1 - 1e-12
+
+
+@dataclass(frozen=True)
+class History:
+    """Tables by year and age may have one row for all the years, and lists are by sex."""
+
+    fishing: Slot  # F by year, season, sex and age
+    landed: Slot  # the part of that F which is landed, times what one animal adds to the catch
+    natural: list[Slot]
+    weight: list[Slot]
+    maturity: Slot | None
+    next_numbers: Slot  # by sex and age, at the start of the year after the last
+    last_catch: Slot
+    catch_time: float | None  # the share of a season's M that comes before its pulse; None if fishing is continuous
+    has_plus_group: bool
+    knows_next_recruits: bool = False
+    dynamics: Dynamics | None = None  # with the stock-recruit curve
+
+
+def history_of(model: Model, stock: Stock, layout: Layout, in_biomass: bool, place: str) -> History:
+    if isinstance(model, CatchAtAge):
+        dynamics, projection = layout.shared["dynamics", stock.name], layout.shared["projection", stock.name]
+        return _of_catch_at_age(layout, dynamics, projection, in_biomass)
+    if isinstance(model, LengthVPA):
+        return _of_length_vpa(model, layout, in_biomass)
+    assert isinstance(model, AdaptVPA)
+    if model.block_size > 1:
+        raise InputError(f"{place}: it goes year by year, so it does not support an AdaptVPA with block_size")
+    return _of_adapt_vpa(model, layout, in_biomass)
+
+
+def _pulse_mortality(layout: Layout, share_taken: Slot) -> Slot:
+    return layout.scaled(layout.log(layout.scaled(share_taken, -_ALMOST_ALL, 1.0)), -1.0)
+
+
+def _inverse(layout: Layout, slot: Slot) -> Slot:
+    return layout.apply(_kernels.Reciprocal, {"x": slot}, slot.shape)
+
+
+def _of_catch_at_age(layout: Layout, dynamics: Dynamics, projection: Projection, in_biomass: bool) -> History:
+    stock, outputs = dynamics.stock, projection.outputs
+    shape = (dynamics.years.size, dynamics.seasons, stock.sexes, len(stock.ages))
+    cells = np.arange(np.prod(shape)).reshape(shape)
+    dying, landed, last_catch = [], [], []
+    for fleet, fishing in dynamics.fishing.items():
+        each, rates = np.arange(fishing.years.size), layout.find(f"_{fleet.name}.rates").slot
+        for sex, selected in zip(fishing.sexes, projection.selected[fleet], strict=True):
+            own = cells[fishing.years, fleet.season - 1, sex]
+            by_year = layout.take(selected, rows_of(selected, each)[:, None] * shape[-1] + np.arange(shape[-1]))
+            asked = layout.product(by_year, layout.take(rates, np.indices(own.shape)[0]))
+            local = np.arange(own.size).reshape(own.shape)
+            dying.append(Term(asked, own, local, fishing.landed + fishing.discarded))
+            if in_biomass:
+                of_stock = projection.bodies[sex].weight, fishing.years
+                weight = fleet._measure.weighed(layout, dynamics.years[fishing.years], stock._ages, of_stock)
+                asked = layout.row_products(asked, each, *weight)
+            landed.append(Term(asked, own, local, fishing.landed))
+            if fishing.years[-1] == shape[0] - 1:
+                exposed = layout.row_products(
+                    outputs["exposed"], dynamics.exposed_rows(fishing, sex)[-1], asked, each[-1]
+                )
+                last_catch.append(Term(exposed, 0, local[0], fishing.landed[-1]))
+    total, counted = layout.affine(shape, dying), layout.affine(shape, landed)
+    if not dynamics.is_continuous:
+        # Only what the catch rule supplies is taken.
+        fished = cells.reshape(-1, stock.sexes * shape[-1])[dynamics.fished_steps].ravel()
+        exposed = layout.affine(shape, [Term(outputs["exposed"], fished, np.arange(fished.size))])
+        supplied = layout.product(exposed, _inverse(layout, layout.take(outputs["numbers"], cells)))
+        asked, total = total, _pulse_mortality(layout, layout.product(total, supplied))
+        counted = layout.product(layout.product(counted, _inverse(layout, asked)), total)
+    return History(
+        fishing=total,
+        landed=counted,
+        natural=dynamics.biology.mortality.at_capacity,
+        weight=[body.weight for body in projection.bodies],
+        maturity=dynamics.biology.maturity,
+        next_numbers=layout.take(outputs["numbers"], cells.size + cells[0, 0]),
+        last_catch=layout.affine(1, last_catch),
+        catch_time=None if dynamics.is_continuous else 0.0,
+        has_plus_group=True,
+        dynamics=dynamics,
+    )
+
+
+def _known(given: object, years: Integers, ages: Integers) -> Array:
+    assert isinstance(given, KnownAtAge)
+    return given.over(years, ages)
+
+
+def _of_vpa(
+    model: Model,
+    layout: Layout,
+    fishing: Slot,
+    catch_weights: Array | float,
+    next_numbers: Slot,
+    last_catch: Slot,
+    catch_time: float | None,
+    *,
+    has_plus_group: bool = False,
+    knows_next_recruits: bool = False,
+) -> History:
+    stock, years = model.stock, np.array(model.years)
+    return History(
+        fishing=fishing,
+        landed=layout.product(fishing, layout.constant(np.broadcast_to(catch_weights, fishing.shape))),
+        natural=[layout.find("mortality").slot],
+        weight=[layout.constant(_known(stock._weight[None], years, stock._ages))],
+        maturity=None if stock._maturity is None else layout.constant(_known(stock._maturity, years, stock._ages)),
+        next_numbers=layout.reshape(next_numbers, (1, -1)),
+        last_catch=last_catch,
+        catch_time=catch_time,
+        has_plus_group=has_plus_group,
+        knows_next_recruits=knows_next_recruits,
+    )
+
+
+def _catch_weights(model: Model, shares: list[Array]) -> Array:
+    """By year, season, sex and age: each fleet's own weights, or the stock's, by its share of the catch."""
+    stock, years = model.stock, np.array(model.years)
+    weights = np.zeros(np.broadcast_shapes(shares[0].shape, (1, 1, 1, len(stock.ages))))
+    for fleet, share in zip(model.fleets, shares, strict=True):
+        own, rows = fleet._measure.weights or stock._weight[None], fleet._catch.years - years[0]
+        weights[rows] += share[rows] * _known(own, fleet._catch.years, stock._ages)[:, None, None]
+    total = np.sum(shares, axis=0)
+    return np.divide(weights, total, out=np.zeros(weights.shape), where=total > 0)
+
+
+def _of_adapt_vpa(model: AdaptVPA, layout: Layout, in_biomass: bool) -> History:
+    rules, numbers, ages = model._rules, layout.find("numbers").slot, len(model.stock.ages)
+    shape, last = (len(model.years), 1, 1, ages), numbers.size - ages + np.arange(ages)
+    if "fishing_mortality" in layout.quantities:
+        fishing, next_numbers = layout.find("fishing_mortality").slot, layout.take(numbers, last)
+    else:
+        fishing = _pulse_mortality(layout, layout.find("fishing_proportion").slot)
+        total = layout.sum([layout.take(fishing, last), layout.find("mortality").slot], [-1, -1])
+        survivors = layout.product(layout.take(numbers, last), layout.exp(total))
+        next_numbers = layout.affine(ages, [Term(survivors, np.arange(1, ages), np.arange(ages - 1))])
+    catches = [np.zeros(shape) for _ in model.fleets]
+    for fleet, catch in zip(model.fleets, catches, strict=True):
+        catch[fleet._catch.years - model.years[0], 0, 0] = fleet._catch.values + 1e-300  # a rule may give F without it
+    weights = _catch_weights(model, catches) if in_biomass else 1.0
+    return _of_vpa(
+        model,
+        layout,
+        layout.reshape(fishing, shape),
+        weights,
+        next_numbers,
+        layout.constant((weights * layout.find("catch").slot.start.reshape(shape))[-1].sum()),
+        None if rules.catch_equation == "baranov" else CATCH_TIMES[rules.catch_equation],
+        has_plus_group=rules.plus_group is not None,
+        knows_next_recruits=isinstance(rules.terminal, Survivors) and model.stock.ages[0] in rules.terminal._values,
+    )
+
+
+def _of_length_vpa(model: LengthVPA, layout: Layout, in_biomass: bool) -> History:
+    """F at age is what each cohort loses beyond M. In its very last season, that of the cohort a year younger."""
+    numbers, ages, seasons = layout.find("_numbers_by_step").slot, len(model.stock.ages), model.seasons
+    shape = (len(model.years), seasons, 1, ages)
+    catches = [model._catch_by_step(fleet)[:-1].sum(axis=1).reshape(*shape[:3], 1) for fleet in model.fleets]
+    year, season, _, age = np.indices(shape)
+    ends_year = season == seasons - 1
+    age = np.minimum(age, ages - 1 - ends_year)
+    before, cells = (year * seasons + season) * ages + age, np.arange(age.size).reshape(shape)
+    logs, is_fished = layout.log(layout.scaled(numbers, 1.0, 1e-100)), np.sum(catches, axis=0) > 0
+    terms = [
+        Term(logs, cells, before, 1.0 * is_fished),
+        Term(logs, cells, before + ages + ends_year, -1.0 * is_fished),
+        Term(layout.find("mortality").slot, cells, age, -1.0 * is_fished / seasons),
+    ]
+    next_numbers = layout.take(numbers, numbers.size - ages + np.arange(ages))
+    weights = _catch_weights(model, catches) if in_biomass else 1.0
+    fishing = layout.affine(shape, terms)
+    taken = layout.scaled(layout.exp(layout.scaled(layout.take(fishing, cells[-1]), -1.0)), -1.0, 1.0)
+    caught = layout.product(taken, layout.take(numbers, cells[-1]))
+    last_catch = layout.affine(1, [Term(caught, 0, cells[0], np.broadcast_to(weights, shape)[-1])])
+    return _of_vpa(model, layout, fishing, weights, next_numbers, last_catch, 0.0)

@@ -1,0 +1,176 @@
+"""The recent biology and pattern of fishing, on which reference points and projections rest."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from popdyn import _kernels
+from popdyn._engine import Array, Integers, Slot, Term
+from popdyn.analysis._history import history_of
+from popdyn.inference._fit import Fit
+from popdyn.models._model import Model
+from popdyn.population import _checks
+from popdyn.population._checks import InputError
+from popdyn.population._stock import Stock
+
+HIGHEST_F = 5.0
+
+
+class Basis(NamedTuple):
+    """The options that all advice shares, as the user gave them."""
+
+    stock: str | None
+    average_years: int
+    f_ages: Iterable[int] | None
+    recruitment_years: tuple[int, int] | None
+    units: str | None
+
+
+class Regime:
+    """Stages added to a copy of the fit's layout. Tables are by sex and age; `pattern` and `landed`, by season too.
+
+    F at age is F x `pattern`, and each unit of F adds `landed` x the mean numbers present to the catch.
+    """
+
+    def __init__(self, fit: Fit[Any], basis: Basis, place: str) -> None:
+        if not isinstance(fit, Fit):
+            raise InputError(f"{place}: expected a Fit, got {_checks.describe(fit)}")
+        model: Model = fit.model
+        self.fit, self.stock = fit, _chosen_stock(model, basis.stock, place)
+        layout = self.layout = fit._layout.extended()
+        self.years, self.ages = np.array(model.years), self.stock._ages
+        counts_animals = self.stock.capacity is not None and self.stock.capacity.units == "numbers"
+        default = "numbers" if counts_animals else "biomass"
+        self.units = _checks.choice(basis.units or default, f"{place}, units", ["numbers", "biomass"])
+        history = self.history = history_of(model, self.stock, layout, self.units == "biomass", place)
+        self.dynamics = history.dynamics
+        self._f_ages = _f_ages(basis.f_ages, self.ages, place)
+
+        count = _checks.whole_number(basis.average_years, f"{place}, average_years", at_least=1)
+        if count > self.years.size:
+            raise InputError(f"{place}: average_years is {count}, but the model has only {self.years.size} years")
+        self._recent = np.arange(self.years.size)[-count:]
+        own = [fleet._fished()[0] for fleet in model.fleets if model._stock_of(fleet) is self.stock]
+        self._fished = np.unique(np.concatenate([self.years[:0], *own]))[-count:] - self.years[0]
+        if self._fished.size == 0:
+            raise InputError(
+                f"{place}: {self.stock._place} has no catch in any year, so there is no pattern of fishing"
+            )
+        fishing, landed = (self._mean(table, self._fished) for table in (history.fishing, history.landed))
+        self.f_by_year, self.recent_f = self._summary(history.fishing), self._summary(fishing)
+        self._check_fished(place)
+        inverse = layout.apply(_kernels.Reciprocal, {"x": self.recent_f}, 1)
+        self.pattern, self.landed = layout.product(fishing, inverse), layout.product(landed, inverse)
+        self.natural, self.weight = self._by_sex(history.natural), self._by_sex(history.weight)
+        self._lay_out_spawning()
+
+        prefix = self.dynamics.prefix if self.dynamics else ""
+        self.size = "abundance" if history.maturity is None else "ssb"
+        self.size_by_year = self._in_years(prefix + self.size)
+        self.recruits_by_year = self._in_years(prefix + "recruitment")
+        self.recruitment_rows = self._recruitment_rows(model, basis.recruitment_years, place)
+
+    def value_of(self, slot: Slot) -> Array:
+        return self.layout.value_at(self.fit._point, [slot])[0]
+
+    def _check_fished(self, place: str) -> None:
+        if not self.value_of(self.recent_f)[0] > 1e-14:
+            years, ages = _checks.spans(self.years[self._fished]), "" if self._f_ages is None else " at f_ages"
+            raise InputError(f"{place}: there is no fishing mortality{ages} in {years}")
+
+    def _mean(self, table: Slot, rows: Integers) -> Slot:
+        """Of a table by year, season, sex and age."""
+        cells = np.arange(table.size).reshape(table.shape)
+        return self.layout.affine(table.shape[1:], [Term(table, cells[0], cells[rows], 1 / rows.size)])
+
+    def _summary(self, fishing: Slot) -> Slot:
+        """F by year: the highest of any sex and age, or the mean over `f_ages`, of the sum over the seasons."""
+        cells = np.arange(fishing.size).reshape(-1, *fishing.shape[-3:])
+        year, _, sex, age = np.indices(cells.shape)
+        if self._f_ages is not None:
+            weights = np.isin(self.ages, self._f_ages) / (self._f_ages.size * self.stock.sexes)
+            return self.layout.affine(len(cells), [Term(fishing, year, cells, weights)])
+        shape = (len(cells), self.stock.sexes * self.ages.size)
+        yearly = self.layout.affine(shape, [Term(fishing, year * shape[1] + sex * self.ages.size + age, cells)])
+        return self.layout.apply(_kernels.RowMaxima, {"table": yearly}, len(cells))
+
+    def _by_sex(self, tables: list[Slot]) -> Slot:
+        each, terms = np.arange(self.ages.size), []
+        for sex, table in enumerate(tables):
+            rows = self._recent[:, None] * (table.size > each.size)
+            terms.append(Term(table, sex * each.size + each, rows * each.size + each, 1 / rows.size))
+        return self.layout.affine((len(tables), each.size), terms)
+
+    def _lay_out_spawning(self) -> None:
+        """`fecundity` is what each animal adds to the stock's `size`, after these shares of the year's M and F."""
+        layout, history, shape = self.layout, self.history, self.natural.shape
+        recent, timing = self.years[self._recent], self.stock._spawning
+        self.m_before_spawning = timing._natural.over(recent, self.ages).mean(axis=0) * (history.maturity is not None)
+        self.f_before_spawning = timing._fishing.over(recent, self.ages).mean(axis=0) * (history.maturity is not None)
+        self.fecundity = layout.constant(np.ones(shape))
+        if history.maturity is not None:
+            spawns = np.zeros(shape)
+            spawns[0] = self.ages >= (self.dynamics is not None)
+            maturity = self._by_sex([history.maturity] * self.stock.sexes)
+            self.fecundity = layout.product(layout.product(maturity, self.weight), layout.constant(spawns))
+        if self.dynamics is not None:
+            assert self.stock.capacity is not None
+            counted = layout.constant(np.broadcast_to(self.ages >= 1, shape))
+            by_number = self.stock.capacity.units == "numbers"
+            self.density_weight = counted if by_number else layout.product(self.weight, counted)
+            self.relief = self._by_sex(self.dynamics.biology.mortality.relief)
+            self.log_capacity = layout.take(self.dynamics._log_trend, self.years.size - 1)
+
+    def _in_years(self, name: str) -> Slot:
+        quantity = self.layout.find(name)
+        return self.layout.take(quantity.slot, self.years - quantity.axes["year"][0])
+
+    def _recruitment_rows(self, model: Model, span: tuple[int, int] | None, place: str) -> Integers | None:
+        """The years whose recruitment stands for the future's; None where the stock-recruit curve alone does."""
+        if span is None and self.dynamics is not None:
+            return None
+        span = span or getattr(getattr(model, "_rules", None), "recruitment_years", None)
+        first, last = _checks.label_pair(span, f"{place}, recruitment_years", "year") if span else self.years[[0, -1]]
+        rows = np.flatnonzero((first <= self.years) & (self.years <= last) & (self.value_of(self.recruits_by_year) > 0))
+        if rows.size == 0:
+            known = _checks.spans(self.years)
+            raise InputError(f"{place}, recruitment_years: no recruits in {first}-{last}; the model has {known}")
+        return rows
+
+    def mean_recruits(self) -> Slot:
+        """The geometric mean."""
+        layout, rows = self.layout, self.recruitment_rows
+        assert rows is not None
+        logs = layout.log(layout.take(self.recruits_by_year, rows))
+        return layout.exp(layout.scaled(layout.total([logs]), 1 / rows.size))
+
+    def description(self) -> str:
+        ages = self._f_ages
+        f = "that of the most heavily fished age" if ages is None else f"the mean over ages {_checks.spans(ages)}"
+        return (
+            f"Biology is the mean of {_checks.spans(self.years[self._recent])}, and the pattern of F that of "
+            f"{_checks.spans(self.years[self._fished])}. F is {f}. Catch is in {self.units}."
+        )
+
+    def warnings(self) -> list[str]:
+        found = [] if self.fit.converged else [f"The fit behind these figures failed. {self.fit.message}"]
+        if self.dynamics is not None and self.dynamics.biology.growth_has_feedback:
+            found.append("Growth depends on density in the fit, but is held at its recent mean here.")
+        return found
+
+
+def _chosen_stock(model: Model, name: str | None, place: str) -> Stock:
+    stocks = {stock.name: stock for stock in model.stocks}
+    if name is None and len(stocks) == 1:
+        return model.stock
+    return stocks[_checks.choice(name, f"{place}, stock", list(stocks))]
+
+
+def _f_ages(given: Iterable[int] | None, ages: Integers, place: str) -> Integers | None:
+    if given is None:
+        return None
+    chosen = np.sort(_checks.labels(given, f"{place}, f_ages", "age"))
+    if chosen.size == 0 or not np.isin(chosen, ages).all():
+        raise InputError(f"{place}, f_ages: they must be among the stock's ages, {_checks.spans(ages)}")
+    return chosen

@@ -1,0 +1,52 @@
+"""Many plausible parameter values, from a fit's covariance or from its posterior, and the model's values at them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from popdyn._engine import Array, Slot, Workspace
+from popdyn.inference._minimum import Minimum
+from popdyn.population._checks import InputError
+from popdyn.population._layout import Layout
+from popdyn.population._parameter_set import ParameterSet
+
+
+def normal_points(parameters: ParameterSet, minimum: Minimum, count: int, random: np.random.Generator) -> Array:
+    """Normal on the minimiser's scales. A draw beyond a bound is moved onto it, and held parameters stay."""
+    assert minimum.inverse_root is not None
+    points = np.tile(minimum.trial.point, (count, 1))
+    points[:, ~minimum.trial.held] += (
+        random.normal(size=(count, minimum.inverse_root.shape[1])) @ minimum.inverse_root.T
+    )
+    return np.clip(points, parameters.lower, parameters.upper)
+
+
+def posterior_points(parameters: ParameterSet, posterior: Any, place: str) -> Array:
+    """A row for each draw of each chain of the result of `fit.sample()`."""
+    draws = getattr(posterior, "posterior", None)
+    if draws is None:
+        raise InputError(f"{place}: expected the result of fit.sample(), got a {type(posterior).__name__}")
+    columns = []
+    for use in (use for use in parameters.uses.values() if use.free.any()):
+        if use.name not in draws or np.prod(draws[use.name].shape[2:]) != use.slot.size:
+            raise InputError(f"{place}: it is not from this model, whose parameter {use.name!r} it lacks")
+        columns.append(np.asarray(draws[use.name]).reshape(-1, use.slot.size)[:, use.free])
+    points = np.array([parameters.to_point(natural) for natural in np.hstack(columns)])
+    return np.clip(points, parameters.lower, parameters.upper)
+
+
+def values_at(
+    layout: Layout, points: Array, slots: Sequence[Slot], random: np.random.Generator | None = None
+) -> list[Array]:
+    """For each slot, its values with a first axis for the points. `random` also draws the errors of closed forms."""
+    coordinates = layout.parameters.coordinates(layout.closed_form_errors)
+    errors = np.zeros((len(points), coordinates.cells.size - points.shape[1]))
+    if random is not None:
+        errors = random.normal(size=errors.shape)
+    workspace, found = Workspace(layout, coordinates, slots), [np.empty((len(points), *slot.shape)) for slot in slots]
+    for row, point in enumerate(np.hstack([points, errors])):
+        workspace.program.value(point)
+        for values, slot in zip(found, slots, strict=True):
+            values[row] = workspace.read(slot)
+    return found
