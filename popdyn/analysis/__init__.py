@@ -7,6 +7,7 @@ from popdyn.analysis._cpue import standardise_cpue
 from popdyn.analysis._hindcast import hindcast
 from popdyn.analysis._jitter import jitter
 from popdyn.analysis._leave_one_out import leave_one_out
+from popdyn.analysis._posterior import posterior_summary
 from popdyn.analysis._profile import profile
 from popdyn.analysis._projection import catch_options, project
 from popdyn.analysis._reference_points import per_recruit, reference_points
@@ -29,6 +30,7 @@ __all__ = [
     "leave_one_out",
     "open_study",
     "per_recruit",
+    "posterior_summary",
     "profile",
     "project",
     "reference_points",

@@ -17,12 +17,13 @@ _MOST_PINNINGS = 200
 class Curvature:
     """A Hessian, scaled to a unit diagonal. Where it is not positive definite, steps use |eigenvalue|."""
 
-    def __init__(self, hessian: Array, typical_sizes: Array) -> None:
+    def __init__(self, hessian: Array, typical_sizes: Array, roughness: float = 1.0) -> None:
+        self._flat = _FLAT_EIGENVALUE * roughness
         diagonal = np.abs(np.diag(hessian))
         self._is_inert = diagonal * typical_sizes**2 < _FLAT_CURVATURE
         self._scale = np.sqrt(np.maximum(diagonal, 1e-4 * _FLAT_CURVATURE / typical_sizes**2))
         self._scaled = hessian / np.outer(self._scale, self._scale)
-        shifted = self._scaled - _FLAT_EIGENVALUE * np.eye(diagonal.size)
+        shifted = self._scaled - self._flat * np.eye(diagonal.size)
         self.is_definite = diagonal.size == 0 or lapack.dpotrf(shifted)[1] == 0
 
     @property
@@ -40,7 +41,7 @@ class Curvature:
         if self.is_definite:
             return np.asarray(lapack.dpotrf(self._scaled)[0], dtype=float)
         values, vectors = self._eigen
-        return np.sqrt(np.maximum(np.abs(values), _FLAT_EIGENVALUE))[:, None] * vectors.T
+        return np.sqrt(np.maximum(np.abs(values), self._flat))[:, None] * vectors.T
 
     @cached_property
     def inverse_root(self) -> Array:
@@ -91,7 +92,7 @@ class Curvature:
 
     def downhill_direction(self) -> Array | None:
         """A direction of clearly negative curvature, if there is one."""
-        if self.is_definite or self._eigen[0][0] > -100 * _FLAT_EIGENVALUE:
+        if self.is_definite or self._eigen[0][0] > -100 * self._flat:
             return None
         return self._eigen[1][:, 0] / self._scale
 
@@ -100,5 +101,5 @@ class Curvature:
         if self.is_definite:
             return self._is_inert.astype(float)
         values, vectors = self._eigen
-        share = np.sqrt((vectors[:, values <= max(_FLAT_EIGENVALUE, values[0])] ** 2).sum(axis=1))
+        share = np.sqrt((vectors[:, values <= max(self._flat, values[0])] ** 2).sum(axis=1))
         return np.maximum(share, self._is_inert)

@@ -24,6 +24,9 @@ if TYPE_CHECKING:
     from popdyn.analysis._result import Result
 
 
+INTEGRAL = "integral over random effects"
+
+
 class FitWarning(UserWarning):
     """A fit needs a second look, although it may have converged."""
 
@@ -37,6 +40,9 @@ class Fitted(Protocol):
 
     @property
     def note(self) -> str: ...
+
+    @property
+    def random_effects(self) -> tuple[str, ...]: ...
 
 
 @runtime_checkable
@@ -77,7 +83,9 @@ class Fit(Generic[ModelType]):
 
     @property
     def converged(self) -> bool:
-        """The projected gradient is under 1e-6, and the objective curves up in every direction not held by a bound."""
+        """The projected gradient is under 1e-6 (1e-4 with random effects), and the objective curves up in every
+        direction not held by a bound.
+        """
         return not self._minimum.faults
 
     @property
@@ -124,8 +132,10 @@ class Fit(Generic[ModelType]):
 
     @property
     def components(self) -> "pd.Series[float]":
-        """The objective, by data source and penalty."""
+        """The objective, by data source and penalty; and with random effects, what their integral adds."""
         values = {name: self._value_of(slot)[0] for name, slot in self._layout.components.items()}
+        if self.model.random_effects:
+            values[INTEGRAL] = self.objective - self._value_of(self._layout.objective)[0]
         return pd.Series(values, dtype=float, name="objective").rename_axis("component")
 
     @property
@@ -184,6 +194,29 @@ class Fit(Generic[ModelType]):
         from popdyn.report._fit_plots import plot_fit
 
         return plot_fit(self, kind)
+
+    def sample(
+        self,
+        *,
+        draws: int = 1000,
+        tune: int = 1000,
+        chains: int = 4,
+        seed: int = 0,
+        target_accept: float = 0.9,
+        quantities: Iterable[str] | Mapping[str, str | Derived] | None = None,
+        progress: bool = True,
+    ) -> Any:
+        """Sample the posterior with nutpie's NUTS, started and scaled from this fit. Returns ArviZ data.
+
+        Args:
+            draws, tune: For each of the `chains`: those kept, and those before them that adapt the sampler.
+            target_accept: Raise it towards 1 if there are divergences.
+            quantities: What to record beside the parameters: names, or a dict from a name to anything that `estimate`
+                takes. By default abundance, recruitment and ssb.
+        """
+        from popdyn.inference._mcmc import sample
+
+        return sample(self, draws, tune, chains, seed, target_accept, quantities, progress)
 
     def report(
         self, path: str | os.PathLike[str], *, results: "Iterable[Result]" = (), title: str | None = None

@@ -32,7 +32,9 @@ def hessian(
     chosen = np.arange(point.size) if chosen is None else chosen
     if chosen.size == 0:
         return np.zeros((0, 0))
-    steps = _RELATIVE_STEP * parameters.typical_sizes(point)[chosen]
+    if rough and (quick := objective._quick_hessian(point)) is not None:
+        return quick[np.ix_(chosen, chosen)]
+    steps = _RELATIVE_STEP * objective._ROUGHNESS * parameters.typical_sizes(point)[chosen]
     if previous is not None:
         by_curvature = _STEP_IN_STANDARD_ERRORS / np.sqrt(np.abs(np.diag(previous)) + 1e-300)
         steps = np.clip(by_curvature, 1e-4 * steps, steps)

@@ -7,10 +7,10 @@ import numpy as np
 
 from popdyn._engine import Array
 from popdyn.inference._blas import single_threaded_blas
-from popdyn.inference._newton import GRADIENT_TOLERANCE, Trial, curvature_at, polish
+from popdyn.inference._newton import Trial, curvature_at, gradient_tolerance, polish
 from popdyn.inference._objective import Objective
 from popdyn.inference._search import search
-from popdyn.population._python_stage import StageFailure
+from popdyn.population._python_stage import NoValue
 
 _ROUNDS = 3
 _NEWTON_STEPS = 40
@@ -30,13 +30,17 @@ class Minimum:
 
 @single_threaded_blas()
 def approach(
-    objective: Objective, point: Array, method: str, max_iterations: int, *, whole: bool = True
+    objective: Objective, point: Array, method: str, max_iterations: int, *, whole: bool = True, spreads: bool = True
 ) -> tuple[Array, int]:
-    """Searches each phase in turn, and the last, which has all the parameters, only if `whole`."""
+    """Searches each phase in turn, and the last, which has all the parameters, only if `whole`.
+
+    Without `spreads`, standard deviations stay as they are.
+    """
     phases, iterations = objective._parameters.phases, 0
+    moves = spreads | ~objective._parameters.is_spread
     for phase in np.unique(phases)[: None if whole else -1]:
-        if iterations < max_iterations:
-            point, used = search(objective, point, np.flatnonzero(phases <= phase), method, max_iterations - iterations)
+        if iterations < max_iterations and (chosen := np.flatnonzero(moves & (phases <= phase))).size:
+            point, used = search(objective, point, chosen, method, max_iterations - iterations)
             iterations += used
     return point, iterations
 
@@ -63,11 +67,13 @@ def minimise(objective: Objective, start: Array, method: str, max_iterations: in
             steps = min(_NEWTON_STEPS + point.size, max_iterations - iterations)
             trial, matrix, used = polish(objective, Trial.at(objective, point), steps)
             point, iterations = trial.point, iterations + used
-            if trial.max_gradient < GRADIENT_TOLERANCE or (trial.value > before - trial.rounding and not is_near):
+            if trial.max_gradient < gradient_tolerance(objective) or (
+                trial.value > before - trial.rounding and not is_near
+            ):
                 break
             is_near = False
-    except StageFailure as failure:
-        return _failure(objective, point, f"{failure}, next to the best point found; narrow the bounds", iterations)
+    except NoValue as failure:
+        return _failure(objective, point, f"{failure}, next to the best point found; {failure.ADVICE}", iterations)
     return _judge(objective, trial, matrix, iterations, iterations >= max_iterations)
 
 
@@ -81,7 +87,7 @@ def _judge(objective: Objective, trial: Trial, matrix: Array, iterations: int, r
     names, gradient = np.array(objective.names)[~trial.held], trial.gradient[~trial.held]
     curvature = curvature_at(objective, trial, matrix)
     faults, flat = [], ()
-    if not trial.max_gradient < GRADIENT_TOLERANCE:
+    if not trial.max_gradient < gradient_tolerance(objective):
         steepest = names[np.argmax(np.abs(gradient))]
         stop = f"it reached the limit of {iterations} iterations" if ran_out else "no step lowered the objective"
         faults.append(f"{stop}, with the gradient for {steepest} at {trial.max_gradient:.2g}, not under 1e-06")

@@ -10,10 +10,9 @@ from popdyn._engine import Array
 from popdyn.inference._curvature import Curvature
 from popdyn.inference._hessian import hessian
 from popdyn.inference._objective import Objective
-from popdyn.population._python_stage import StageFailure
+from popdyn.population._python_stage import NoValue
 
-GRADIENT_TOLERANCE = 1e-6
-_GRADIENT_AIM = GRADIENT_TOLERANCE / 10
+_GRADIENT_TOLERANCE = 1e-6
 _NEGLIGIBLE_STEP = 1e-5  # in typical sizes
 _LONGEST_STEP = 5.0
 
@@ -34,7 +33,7 @@ class Trial:
         point = np.where(point <= lower + margin, lower, np.where(point >= upper - margin, upper, point))
         try:
             value, gradient = objective(point)
-        except StageFailure:
+        except NoValue:
             value, gradient = np.inf, np.full(point.size, np.inf)
         return cls(point, value, gradient, ((point == lower) & (gradient > 0)) | ((point == upper) & (gradient < 0)))
 
@@ -48,10 +47,15 @@ class Trial:
         return max(1e-9, 1e-12 * abs(self.value))
 
 
+def gradient_tolerance(objective: Objective) -> float:
+    return _GRADIENT_TOLERANCE * objective._ROUGHNESS
+
+
 def curvature_at(objective: Objective, trial: Trial, full_hessian: Array) -> Curvature:
     """Among the coordinates that are not held."""
     free = ~trial.held
-    return Curvature(full_hessian[np.ix_(free, free)], objective._parameters.typical_sizes(trial.point)[free])
+    sizes = objective._parameters.typical_sizes(trial.point)[free]
+    return Curvature(full_hessian[np.ix_(free, free)], sizes, objective._ROUGHNESS)
 
 
 def polish(objective: Objective, trial: Trial, max_steps: int) -> tuple[Trial, Array, int]:
@@ -100,7 +104,10 @@ def _newton_move(objective: Objective, trial: Trial, curvature: Curvature) -> Tr
         trial.gradient[free], (parameters.lower - trial.point)[free], (parameters.upper - trial.point)[free]
     )
     relative = np.abs(step) / parameters.typical_sizes(trial.point)
-    if trial.max_gradient < _GRADIENT_AIM and relative.max(initial=0.0) < _NEGLIGIBLE_STEP:
+    if (
+        trial.max_gradient < gradient_tolerance(objective) / 10
+        and relative.max(initial=0.0) < _NEGLIGIBLE_STEP * objective._ROUGHNESS
+    ):
         return None
     better = _line_search(objective, trial, step * min(1.0, _LONGEST_STEP / max(relative.max(), 1e-300)))
     return _jump_to_bounds(objective, better or trial, np.where(relative > 0.5, step, 0.0)) or better
@@ -132,7 +139,7 @@ def _jump_to_bounds(objective: Objective, trial: Trial, heading: Array) -> Trial
 
 def _cross_valley(objective: Objective, trial: Trial, matrix: Array) -> Trial | None:
     """A full step along a flat, bent valley fails. Damping leaves that direction alone, and settles the others."""
-    for damping in (1e-6, 1e-3) if trial.max_gradient >= _GRADIENT_AIM else ():
+    for damping in (1e-6, 1e-3) if trial.max_gradient >= gradient_tolerance(objective) / 10 else ():
         damped = curvature_at(objective, trial, matrix + damping * np.diag(np.abs(np.diag(matrix))))
         if better := _newton_move(objective, trial, damped):
             return better

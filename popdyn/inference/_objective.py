@@ -19,6 +19,8 @@ class Objective(_kernels.Evaluator):
     may call it at once; the GIL is released while it computes.
     """
 
+    _ROUGHNESS = 1.0  # steps and tolerances are this many times the usual, for a gradient with more rounding error
+
     def __init__(self, layout: Layout, target: Slot | None = None) -> None:
         self._layout = layout
         self._target = layout.objective if target is None else target
@@ -43,6 +45,10 @@ class Objective(_kernels.Evaluator):
         """The free parameters at `x`, on their own scales."""
         self._check(x)
         return pd.Series(self._parameters.to_natural(np.array(x, dtype=float))[0], index=self.names)
+
+    def _quick_hessian(self, point: Array) -> Array | None:
+        """One good enough to step by, if there is a quicker way to it than differences of the gradient."""
+        return None
 
     def _new_program(self) -> "_kernels.Program":
         return Workspace(self._layout, self._parameters.coordinates(), [self._target]).program

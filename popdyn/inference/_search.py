@@ -9,7 +9,7 @@ from popdyn._engine import Array, Integers
 from popdyn.inference._hessian import hessian
 from popdyn.inference._objective import Objective
 from popdyn.population._checks import InputError
-from popdyn.population._python_stage import StageFailure
+from popdyn.population._python_stage import NoValue
 
 DEFAULT_METHOD = "L-BFGS-B"
 _DERIVATIVE_FREE = {"nelder-mead", "powell", "cobyla", "cobyqa"}
@@ -46,7 +46,7 @@ class _ScaledProblem:
         point = self._point(z)
         try:
             value, gradient = self._objective(point)
-        except StageFailure:
+        except NoValue:
             value, gradient = np.inf, point
         if value < self._best_value:
             self.best_point, self._best_value = point, value

@@ -16,6 +16,8 @@ _LONGEST_SERIES_SHOWN = 6
 def summary(fit: "Fit[Any]") -> str:
     free = len(fit._layout.parameters.names)
     status = f"Objective {fit.objective:.4f}, {free} estimated parameters, largest gradient {fit.max_gradient:.1e}."
+    if fit.model.random_effects:
+        status += f" Integrated over, by the Laplace approximation: {', '.join(fit.model.random_effects)}."
     paragraphs = [repr(fit.model).strip("<>"), fit.model.note, fit.message, status]
     paragraphs += [f"Warning: {caution}" for caution in fit.warnings]
     sections = ["\n".join(textwrap.fill(text, _WIDTH) for text in paragraphs if text), _parameters(fit)]

@@ -202,7 +202,9 @@ class CatchAtAge(Model):
         solved = self._with_solved_rates
         others = np.array([parameters.names.index(name) for name in solved._layout.parameters.names], dtype=int)
         point = point.copy()
-        point[others], iterations = approach(solved.objective(), point[others], method, max_iterations)
+        point[others], iterations = approach(
+            solved._objective, point[others], method, max_iterations, spreads=not self.random_effects
+        )
         return self._with_implied(point, ()), max(iterations, 1)
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 from typing import Any, Literal
+from collections.abc import Collection, Iterable
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -201,6 +203,13 @@ class LengthVPA(Model):
         layout.add_quantity(
             "numbers_at_length", layout.take(at_length, np.arange(at_length.size - self._edges.size)), axes
         )
+
+    def _check_smooth(self, names: Collection[str]) -> None:
+        if self.shortfall == "zero":
+            raise InputError(
+                "with_random_effects: shortfall='zero' puts corners in the objective, where the Laplace approximation "
+                "fails; use shortfall='smooth'"
+            )
 
     def _other_start(self, point: Array, attempt: int, random: np.random.Generator) -> Array:
         parameters = self._layout.parameters

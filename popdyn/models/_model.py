@@ -11,6 +11,7 @@ import numpy as np
 from popdyn._engine import Array, Integers
 from popdyn.inference._fit import Derived, Fit, FitWarning, resolve
 from popdyn.inference._gradient_check import GradientCheck, check_gradient
+from popdyn.inference._laplace import Marginal, minimise_marginal
 from popdyn.inference._minimum import minimise
 from popdyn.inference._objective import Objective
 from popdyn.inference._restarts import Found, distinct_minima
@@ -64,6 +65,12 @@ class Model(Immutable, ABC):
             max(fleet._catch.years[-1] for fleet in self.fleets) + 1,
         )
 
+    @property
+    def random_effects(self) -> tuple[str, ...]:
+        """The names of the parameters that its fits integrate over."""
+        uses = self._layout.parameters.uses
+        return tuple(name for name in self._random if name in uses and uses[name].free.any())
+
     def __repr__(self) -> str:
         years, ages = _checks.spans(self.years), _checks.spans(self.stocks[0].ages)
         names = " and ".join(stock.name for stock in self.stocks)
@@ -104,7 +111,10 @@ class Model(Immutable, ABC):
             near, spent = self._approached(
                 self._other_start(point, attempt, random) if attempt else point, method, limit
             )
-            minima.append(minimise(self._objective, near, method, limit, spent))
+            if self.random_effects:
+                minima.append(minimise_marginal(self._layout, self.random_effects, near, method, limit, spent))
+            else:
+                minima.append(minimise(self._objective, near, method, limit, spent))
         fit = Fit(self, distinct_minima(minima, parameters))
         for caution in fit.warnings:
             warnings.warn(caution, FitWarning, stacklevel=2)
@@ -148,8 +158,25 @@ class Model(Immutable, ABC):
         return self._changed(**parts_with_data(self, simulation), note=simulation.model.note)
 
     def objective(self) -> Objective:
-        """The function that `fit` minimises, for use with any other minimiser or sampler."""
-        return self._objective
+        """The function that `fit` minimises, for use with any other minimiser or sampler.
+
+        With random effects it is the marginal objective, a function of the other parameters.
+        """
+        return Marginal(self._layout, self.random_effects) if self.random_effects else self._objective
+
+    def with_random_effects(self, *names: str) -> Self:
+        """A copy whose fits integrate over these parameters, by the Laplace approximation; with none, over none.
+
+        They are usually Deviations, the yearly area "share", or a LengthVPA's "recruits". Give their sd or CV as a
+        Parameter to estimate it.
+        """
+        free = [name for name, use in self._layout.parameters.uses.items() if use.free.any()]
+        chosen = tuple(dict.fromkeys(_checks.choice(name, "with_random_effects", free) for name in names))
+        if chosen:
+            self._check_smooth(chosen)
+        model = self._replace(_random=chosen)
+        model.__dict__.pop("_with_solved_rates", None)
+        return model
 
     def fix(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Self:
         """A copy with parameters fixed: `fix(M=0.07)`, or `fix({"research.selectivity.young": 0.5})`.
@@ -188,6 +215,18 @@ class Model(Immutable, ABC):
 
     @abstractmethod
     def _lay_out(self, layout: Layout) -> None: ...
+
+    def _check_smooth(self, names: Collection[str]) -> None:
+        """The Laplace approximation needs a curvature in these parameters that changes smoothly."""
+        reached = {self._layout.parameters.uses[name].slot for name in names}
+        for step in self._layout.steps_behind([self._layout.objective]):
+            if step.kernel == "DomeCurve" and step.reads["peak"] in reached:
+                raise InputError(
+                    "with_random_effects: a Dome's curvature jumps at its peak, so the Laplace approximation cannot "
+                    "integrate over that; use the smooth selectivity.DoubleLogistic"
+                )
+            if reached.intersection(step.inputs):
+                reached.update(step.writes.values())
 
     def _ending(self, last_year: int) -> dict[str, Any]:
         """Any further attributes that change when the model ends earlier."""

@@ -195,6 +195,10 @@ class AbundanceIndex(DataSource):
                 series=np.zeros_like(each),
             )["log_q"]
             q = layout.exp(log_q)
+            if isinstance(self._estimated_cv or self.additional_cv, Parameter):
+                # The integral over ln q is its value at the best, over the root of the sum of 1 / sd^2.
+                precision = layout.total([layout.exp(layout.scaled(layout.log(sd), -2.0))])
+                layout.normalisers.append((None, layout.scaled(layout.log(precision), 0.5)))
         else:
             q = layout.scalar(self.q, f"{self.name}.q", POSITIVE)
             log_q = layout.log(q)

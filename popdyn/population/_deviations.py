@@ -91,6 +91,12 @@ class Deviations(Immutable):
             score = layout.normal_score(values, layout.constant(0), sd, normalised=self.constant != "none")
             offset = -years.size * math.log(2 * math.pi) / 2 if self.constant == "sd" else 0.0
             layout.add_component(name, layout.scaled(score, self.weight, self.weight * offset))
+        if self.weight and self.constant != "none" and sd.size == 1:
+            # The term has weight x n x ln sd, where a density has ln sd once for each free value.
+            constant = -math.log(2 * math.pi * years.size) / 2 * self.sum_to_zero
+            layout.normalisers.append(
+                (name, layout.sum([layout.log(sd)], [free.size - self.weight * years.size], constant))
+            )
         layout.deviations[name] = sd, self.sum_to_zero
         return values
 

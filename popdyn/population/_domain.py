@@ -19,6 +19,8 @@ class Domain:
     default_upper: float = math.inf  # unless the Parameter has an upper bound
     may_be_fixed_at_zero: bool = False
     typical: float = math.nan  # a substantial change, where the value itself is no guide to one
+    density_scale: str | None = None  # where the model gives the parameter a density: the scale that it is on
+    is_spread: bool = False
 
     def admits(self, fixed_value: float) -> bool:
         return self.lower <= fixed_value <= self.upper or (self.may_be_fixed_at_zero and fixed_value == 0)
@@ -31,4 +33,4 @@ REAL = Domain()
 POSITIVE = Domain(1e-30, 1e30, limits=(0, math.inf), transform="log")
 NOT_NEGATIVE = Domain(0, 1e30, limits=(0, math.inf))
 PROPORTION = Domain(1e-6, 1 - 1e-6, limits=(0, 1), transform="logit")
-SPREAD = Domain(1e-4, 100, limits=(0, math.inf), transform="log")
+SPREAD = Domain(1e-4, 100, limits=(0, math.inf), transform="log", is_spread=True)

@@ -58,6 +58,8 @@ class Layout(Graph):
         self.shared: dict[Any, Any] = {}  # what parts that are used twice have already laid out
         # For each parameter that is a set of Deviations: their sd, and whether they sum to zero.
         self.deviations: dict[str, tuple[Slot, bool]] = {}
+        # What the objective lacks, or has too much of, for a parameter to be integrated over; by its name.
+        self.normalisers: list[tuple[str | None, Slot]] = []  # None for a closed form, which always is
         self.implied: dict[str, Slot] = {}  # good starts for parameters that mostly follow from the others
         # Each looks at a fit's values, and returns what the user should be warned of, if anything.
         self.cautions: list[Callable[[Callable[[Slot], Array]], str | None]] = []
@@ -160,14 +162,17 @@ class Layout(Graph):
         self.closed_form_errors.append(Slot(np.zeros(size), active=True))
         return self.closed_form_errors[-1]
 
+    def parameter_quantity(self, name: str) -> Quantity:
+        parameter, use = next(pair for pair in self._uses.items() if pair[1].name == name)
+        axes = {} if parameter._labels is None else {"label": parameter._labels}
+        return Quantity(use.slot, axes, "log" if (use.lower >= 0).all() else "identity")
+
     def find(self, name: str) -> Quantity:
         """An output or a parameter, by name."""
         if name in self.quantities:
             return self.quantities[name]
-        for parameter, use in self._uses.items():
-            if use.name == name:
-                axes = {} if parameter._labels is None else {"label": parameter._labels}
-                return Quantity(use.slot, axes, "log" if (use.lower >= 0).all() else "identity")
+        if any(use.name == name for use in self._uses.values()):
+            return self.parameter_quantity(name)
         known = [*self.quantities, *(use.name for use in self._uses.values())]
         public = ", ".join(dict.fromkeys(name for name in known if not name.startswith("_")))
         hint = " Spawning biomass needs Stock(maturity=...)." if name == "ssb" else ""

@@ -1,14 +1,16 @@
 """All of a model's parameters, cell by cell, and the minimiser's view of the free ones."""
 
+import copy
 import dataclasses
 import difflib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import expit, logit
 
-from popdyn._engine import Array, Coordinates, Slot
+from popdyn._engine import Array, Coordinates, Integers, Slot
 from popdyn.population import _checks, _tables
 from popdyn.population._checks import InputError
 from popdyn.population._domain import Domain
@@ -18,6 +20,10 @@ _IDENTITY, _LOG, _LOGIT = range(len(TRANSFORMS))
 # A transform puts a bound at infinity, so the minimiser gets a box just short of it.
 _LOG_RANGE = (1e-100, 1e100)
 _LOGIT_LIMIT = 16.0
+_BY_FREE_CELL = (
+    *("cells", "phases", "is_spread", "lower", "upper", "start"),
+    *("_kinds", "_typical", "_lower", "_upper", "_grows", "_least_size"),
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,6 +39,8 @@ class ParameterUse:
     transform: str
     phase: int
     typical: float
+    density_scale: str  # exp(-objective) is a density of the parameter on this scale
+    is_spread: bool
 
     @classmethod
     def first(cls, parameter: Parameter, name: str, domain: Domain, fixed: Mapping[str, float]) -> "ParameterUse":
@@ -41,8 +49,12 @@ class ParameterUse:
         free = np.array([not parameter.fixed and cell not in fixed for cell in cell_names])
         transform = parameter.transform or domain.transform
         slot = Slot(start, active=bool(free.any()))
+        is_boxed = np.isfinite([parameter._lower, parameter._upper]).all() and parameter.transform is None
+        flat_on = "log" if transform == "log" and not is_boxed else "identity"
+        scale = parameter.prior._density_scale if parameter.prior else domain.density_scale or flat_on
+        bounds = parameter._lower, parameter._upper
         return cls(
-            name, cell_names, slot, free, parameter._lower, parameter._upper, transform, parameter.phase, domain.typical
+            name, cell_names, slot, free, *bounds, transform, parameter.phase, domain.typical, scale, domain.is_spread
         )
 
     def within(self, domain: Domain, parameter: Parameter, role: str) -> "ParameterUse":
@@ -79,6 +91,7 @@ class ParameterSet:
         self.phases = np.repeat([use.phase for use in uses], sizes)[self.cells]
         self._kinds = np.repeat([TRANSFORMS.index(use.transform) for use in uses], sizes).astype(int)[self.cells]
         self._typical = np.repeat([use.typical for use in uses], sizes)[self.cells]
+        self.is_spread = np.repeat([use.is_spread for use in uses], sizes).astype(bool)[self.cells]
         self._lower, self._upper = self.all_lower[self.cells], self.all_upper[self.cells]
         self._check_transforms()
         self.lower, self.upper = self.to_point(self._lower), self.to_point(self._upper)
@@ -86,6 +99,18 @@ class ParameterSet:
         from_start = np.where(self.start != 0, np.abs(self.start), np.minimum(1.0, self.upper - self.lower))
         self._grows = (self._kinds == _IDENTITY) & np.isnan(self._typical)
         self._least_size = np.where(self._grows, from_start, np.where(self._kinds == _IDENTITY, self._typical, 1.0))
+
+    def among(self, names: Collection[str]) -> NDArray[np.bool_]:
+        """Marks the free cells of these parameters."""
+        return np.isin(self.names, [cell for use in self.uses.values() if use.name in names for cell in use.cell_names])
+
+    def subset(self, chosen: Integers) -> "ParameterSet":
+        """As if only these of the free ones were free."""
+        fewer = copy.copy(self)
+        fewer.names = [self.names[i] for i in chosen]
+        for name in _BY_FREE_CELL:
+            setattr(fewer, name, getattr(self, name)[chosen])
+        return fewer
 
     def _check_transforms(self) -> None:
         start = self.all_start[self.cells]

@@ -134,8 +134,16 @@ class _Calls:
                 binding.adjoint[...] += gradient
 
 
-class StageFailure(InputError):
+class NoValue(InputError):
+    """The objective has none at this point, so a search should turn back. `ADVICE` is for a fit that ends there."""
+
+    ADVICE = ""
+
+
+class StageFailure(NoValue):
     """A user's stage has no usable value at the point where it was called."""
+
+    ADVICE = "narrow the bounds"
 
     def __init__(self, name: str, cause: str, arguments: Sequence[float | Array]) -> None:
         self._arguments = (name, cause, arguments)

@@ -14,6 +14,7 @@ __all__ = ["Beta", "LogPenalty", "Lognormal", "Normal"]
 
 class _Prior(Immutable, ABC):
     _support = REAL
+    _density_scale = "identity"
 
     @abstractmethod
     def _score(self, graph: Graph, x: Slot) -> Slot: ...
@@ -48,6 +49,7 @@ class LogPenalty(_Prior):
     """weight x (ln sd + (ln x - ln centre)^2 / (2 sd^2)), as in ASAP. It lacks the ln x of a `Lognormal` density."""
 
     _support = POSITIVE
+    _density_scale = "log"
 
     def __init__(self, centre: float, sd: float, *, weight: float = 1.0) -> None:
         self.centre = _checks.number(centre, "LogPenalty, centre", above=0)

@@ -7,6 +7,7 @@ x is density relative to the year's capacity, and g(1) = 1. Density is that of t
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -16,7 +17,7 @@ from popdyn._engine import Array, Integers, Slot, Term
 from popdyn.population import _checks, _tables
 from popdyn.population._checks import InputError
 from popdyn.population._deviations import Deviations, optional_deviations
-from popdyn.population._domain import SPREAD, Domain
+from popdyn.population._domain import POSITIVE, SPREAD, Domain
 from popdyn.population._immutable import Immutable
 from popdyn.population._layout import Layout
 from popdyn.population._parameter import Parameter, Scalar, scalar, scalars_by_label
@@ -176,7 +177,7 @@ class RandomWalk(_RecruitmentForm):
             dict(zip(years.tolist(), x, strict=True)) for x in (start, lower, upper)
         )
         parameter = Parameter(start_by_year, lower=lower_by_year, upper=upper_by_year, name="recruits")
-        recruits = layout.parameter(parameter, "recruits", Domain(1e-30, 1e30, (0, math.inf), "log"))
+        recruits = layout.parameter(parameter, "recruits", replace(POSITIVE, density_scale="log"))
 
         steps = np.arange(years.size - 1)
         changes = layout.affine(steps.size, [Term(layout.log(recruits), steps, [steps, steps + 1], [[1.0], [-1.0]])])

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -106,6 +106,7 @@ class Constant(_TwoAreas):
 class _VaryingShares(_TwoAreas):
     """Each year with a survey has its own share, penalised by its density. Other years have the mean."""
 
+    _DENSITY_SCALE: ClassVar[str] = "identity"
     _spread: Scalar
 
     def _with_spread(self, spread: float) -> Self:
@@ -118,9 +119,8 @@ class _VaryingShares(_TwoAreas):
         """The first area's shares in the surveyed years, and both areas' in all years."""
         if surveyed.size == 0:
             raise InputError("area shares: no abundance index names an area, so yearly shares cannot be estimated")
-        yearly = layout.parameter(
-            Parameter(dict.fromkeys(surveyed.tolist(), mean.start[0])), f"{prefix}share", PROPORTION
-        )
+        domain = replace(PROPORTION, density_scale=self._DENSITY_SCALE)
+        yearly = layout.parameter(Parameter(dict.fromkeys(surveyed.tolist(), mean.start[0])), f"{prefix}share", domain)
         is_surveyed = np.isin(years, surveyed)
         firsts: list[tuple[Slot, Integers, ArrayLike]] = [
             (yearly, np.flatnonzero(is_surveyed), np.arange(surveyed.size)),
@@ -189,6 +189,8 @@ class LogitNormal(_VaryingShares):
 
     The CV of the share is about `sd` (1 - mean). By default `mean` is estimated.
     """
+
+    _DENSITY_SCALE = "logit"
 
     def __init__(self, areas: Sequence[str], *, sd: Scalar, mean: Scalar | None = None) -> None:
         super().__init__(areas, mean)

@@ -18,7 +18,7 @@ def cod():
 
 
 def test_a_knife_edge_stock_has_the_closed_forms():
-    """Y/R = F / Z and S/R = 1 / (1 - exp(-Z)). Y/R has no maximum, and its slope M / Z^2 is a tenth at Z = M sqrt(10)."""
+    """Y/R = F / Z and S/R = 1 / (1 - exp(-Z)). The slope of Y/R, M / Z^2, falls to a tenth at Z = M sqrt(10)."""
     points = reference_points(at_start(knife_edge()), spr=[0.4, 0.6])
     table = points.table
     assert table.loc["F0.1", "f"] == pytest.approx(M * (np.sqrt(10) - 1), rel=1e-9)

@@ -3,6 +3,8 @@
 Weights are in kilograms and numbers in thousands, so biomass and catch are in tonnes.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -33,7 +35,7 @@ def equilibrium(recruits: float, total_mortality: float) -> "pd.Series[float]":
     return pd.Series(numbers, AGES)
 
 
-def _assessment() -> CatchAtAge:
+def _assessment(deviations: Deviations) -> CatchAtAge:
     """With rough starting values, and placeholders for the data."""
     stock = Stock(
         "groundfish",
@@ -43,9 +45,7 @@ def _assessment() -> CatchAtAge:
         weight=WEIGHT,
         first_numbers=Parameter(equilibrium(1500, 0.3).iloc[1:], name="first_numbers"),
         capacity=capacity.Constant(Parameter(1500, name="R0"), units="recruits"),
-        recruitment=recruitment.BevertonHolt(
-            STEEPNESS, deviations=Deviations(RECRUITMENT_SD, sum_to_zero=True, name="deviations")
-        ),
+        recruitment=recruitment.BevertonHolt(STEEPNESS, deviations=deviations),
     )
     fleet_curve, survey_curve = (
         selectivity.Logistic(
@@ -64,10 +64,10 @@ def _assessment() -> CatchAtAge:
     return CatchAtAge(stock, fleets=[fleet], data=data, fishing="continuous")
 
 
-def simulated_model() -> CatchAtAge:
+def _truth() -> dict[str, Any]:
     """F rises for twenty years and then eases."""
     rates = np.interp(YEARS, [1991, 2010, 2020], [0.05, 0.4, 0.2])
-    truth = {
+    return {
         "R0": 1000,
         "first_numbers": equilibrium(1000, MORTALITY + rates[0]).iloc[1:],
         "fleet.rate": pd.Series(rates, YEARS),
@@ -76,4 +76,23 @@ def simulated_model() -> CatchAtAge:
         "survey_50": 1.5,
         "survey_width": 1.5,
     }
-    return _assessment().simulate(seed=1, at=truth, deviations=True).model
+
+
+def _simulation() -> Any:
+    model = _assessment(Deviations(RECRUITMENT_SD, sum_to_zero=True, name="deviations"))
+    return model.simulate(seed=1, at=_truth(), deviations=True)
+
+
+def simulated_model() -> CatchAtAge:
+    return _simulation().model
+
+
+def operating_model() -> CatchAtAge:
+    """With independent deviations, and all else fixed at the truth."""
+    return _assessment(Deviations(RECRUITMENT_SD, name="deviations")).fix(_truth())
+
+
+def random_recruitment_model() -> CatchAtAge:
+    """The same data, with the deviations integrated over and their sd estimated."""
+    deviations = Deviations(Parameter(0.6, name="recruitment_sd"), name="deviations")
+    return _assessment(deviations).with_data(_simulation()).with_random_effects("deviations")
