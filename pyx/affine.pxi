@@ -87,7 +87,10 @@ cdef class Affine(Stage):
     cdef void forward(self) noexcept nogil:
         cdef size_t i, j, first = 0
         cdef Vector x, out = self.out.value
-        copy(out, self.offset)
+        if out.size == 1:  # a masked store would hold up the scalar loads that follow
+            out[0] = self.offset[0]
+        else:
+            copy(out, self.offset)
         for j in range(self.runs.size()):
             add_weighted(self.runs[j].out.value, self.runs[j].weights, self.runs[j].x.value)
         for j in range(self.rests.size()):

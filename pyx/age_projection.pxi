@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport log, pow
 from libcpp.vector cimport vector
-from views cimport Matrix, MatrixPort, Pack, Port, Vector, sum_lanes
+from views cimport LANES, Matrix, MatrixPort, Pack, Port, Vector, shift_down, shift_up, sum_lanes
 
 
 @cython.final
@@ -19,18 +19,27 @@ cdef class AgeProjection(Rowwise):
 
     Each season: the PulseHarvest, then N x survival x exp(relief (1 - density[y]^exponent)). After the last, animals
     age by one, and the oldest age accumulates. `survival` has a row for each sex, or for each year and sex.
+
+    A load must wait for any store that it only partly overlaps. So what passes from step to step, N in `state` and its
+    adjoint in `carried`, is kept in whole packs, and ages by shifting lanes. The methods take their sizes as a `Grid`,
+    so that the compiler can unroll a copy of them for each width of a stock with one sex and one season.
     """
+
+    PADDED_ROWS = True
 
     cdef MatrixPort initial, survival, relief, maturity, spawning_weight, numbers
     cdef vector[MatrixPort] density_weights
     cdef Port exponent, multiplier, spawner_scale, density_scale, earlier, shape, spawners, density, recruits
     cdef PulseHarvest harvest
     cdef vector[Response] responses
-    cdef Matrix relieved
-    cdef Vector both, seed, factor
-    cdef Py_ssize_t sexes, seasons, ages, lag
+    cdef Matrix relieved, state, carried
+    cdef Vector by_factor, factor, is_first, is_older, is_last
+    cdef Grid grid
+    cdef Curve curve
+    cdef Py_ssize_t lag
+    cdef double per_sex
     cdef int form
-    cdef bint by_spawners, has_relief
+    cdef bint by_spawners, has_relief, needs_density
 
     def __init__(
         self, *, initial, survival, relief, exponent, maturity, spawning_weight, density_weights, multiplier,
@@ -42,7 +51,8 @@ cdef class AgeProjection(Rowwise):
         years = multiplier.value.size
         if min(sexes, ages - 1, years, seasons, lag + 1) < 1 or len(density_weights) != sexes:
             raise ValueError("the projection is empty, or its weights do not match its sexes")
-        self.rows, self.sexes, self.ages, self.seasons, self.lag = years, sexes, ages, seasons, lag
+        self.rows, self.lag, self.per_sex = years, lag, 1.0 / sexes
+        self.grid = Grid(sexes, seasons, ages, (ages + LANES - 1) // LANES)
         self.form, self.by_spawners = form, by_spawners
         self.survival = self.matrix_port(survival, sexes if len(survival.value) == sexes else years * sexes, ages)
         self.relief, self.exponent = self.matrix_port(relief, sexes, ages), self.port(exponent, 1)
@@ -56,177 +66,286 @@ cdef class AgeProjection(Rowwise):
         self.density_scale, self.density = self.port(density_scale, years), self.port(density, years)
         self.earlier, self.shape = self.port(earlier, 2), self.port(shape, 2)
         self.numbers = self.matrix_port(numbers, (years * seasons + 1) * sexes, ages)
+        self.needs_density = density.is_read or self.has_relief or not by_spawners
         self.harvest = PulseHarvest(
             selectivities=selectivities, weights=weights, wanted=wanted, rates=rates, caught=caught, exposed=exposed,
             takes=takes, solved=solved, steps=years * seasons, sexes=sexes, ages=ages,
         )
         self.responses.resize(years)
-        self.relieved = self.scratch(years * sexes * self.has_relief, ages)
-        self.both, self.seed = self.scratch(1, ages).flat(), self.scratch(1, ages).flat()
-        self.factor = self.scratch(1, ages).flat()
+        self.relieved = self.padded(years * sexes * self.has_relief, ages)
+        self.state, self.carried = self.padded(sexes, in_blocks(ages)), self.padded(sexes, in_blocks(ages))
+        self.by_factor, self.factor = self.scratch(1, ages).flat(), self.scratch(1, ages).flat()
+        cdef Matrix marks = self.padded(3, in_blocks(ages))
+        self.is_first, self.is_older, self.is_last = marks[0], marks[1], marks[2]
+        self.is_first[0], self.is_last[ages - 1] = 1.0, 1.0
+        fill(self.is_older.slice(1, ages - 1), 1.0)
+
+    cdef void forward(self) noexcept nogil:
+        self.run(False)
+
+    cdef void reverse(self) noexcept nogil:
+        self.run(True)
 
     cdef void forward_row(self, Py_ssize_t y) noexcept nogil:
-        cdef Py_ssize_t step, sex
-        for sex in range(self.sexes * (y == 0)):
-            copy(self.numbers.value[sex], self.initial.value[sex])
-            self.numbers.value[sex][0] = 0.0
-        if self.lag > 0:
-            self.recruit(y)
-        self.measure(y)
-        if self.lag == 0:
-            self.recruit(y)
-        if self.has_relief:
-            self.relieve(y)
-        for step in range(y * self.seasons, (y + 1) * self.seasons):
-            if self.harvest.is_fished(step):
-                self.harvest.set_rates(step, self.numbers.value)
-            for sex in range(self.sexes):
-                self.survive(y, step, sex)
+        self.forward_year(self.grid, y)
 
     cdef void reverse_row(self, Py_ssize_t y) noexcept nogil:
-        cdef Py_ssize_t step, sex
-        for step in range((y + 1) * self.seasons - 1, y * self.seasons - 1, -1):
-            for sex in range(self.sexes):
-                self.reverse_survival(y, step, sex)
-            if self.harvest.is_fished(step):
-                self.harvest.reverse_rates(step, self.numbers)
-        if self.lag == 0:
-            self.reverse_recruitment(y)
-        self.reverse_measures(y)
-        if self.lag > 0:
-            self.reverse_recruitment(y)
-        for sex in range(self.sexes * (y == 0)):
-            add_scaled(self.older(self.initial.adjoint[sex]), 1.0, self.older(self.numbers.adjoint[sex]))
+        self.reverse_year(self.grid, y)
 
-    cdef inline Vector older(self, Vector by_age) noexcept nogil:
-        return by_age.slice(1, self.ages - 1)
+    cdef void run(self, bint is_reverse) noexcept nogil:
+        cdef Py_ssize_t packs = self.grid.packs * (self.grid.sexes * self.grid.seasons == 1)
+        if packs == 1:
+            self.run_plain(1, is_reverse)
+        elif packs == 2:
+            self.run_plain(2, is_reverse)
+        elif packs == 3:
+            self.run_plain(3, is_reverse)
+        elif packs == 4:
+            self.run_plain(4, is_reverse)
+        elif packs == 5:
+            self.run_plain(5, is_reverse)
+        elif packs == 6:
+            self.run_plain(6, is_reverse)
+        elif packs == 7:
+            self.run_plain(7, is_reverse)
+        elif packs == 8:
+            self.run_plain(8, is_reverse)
+        elif is_reverse:
+            Rowwise.reverse(self)
+        else:
+            Rowwise.forward(self)
+
+    cdef inline void run_plain(self, Py_ssize_t packs, bint is_reverse) noexcept nogil:
+        """The ages are written so as to show the compiler that only the last pack needs a mask."""
+        cdef Py_ssize_t y
+        cdef Grid grid = Grid(1, 1, (packs - 1) * LANES + ((self.grid.ages - 1) & (LANES - 1)) + 1, packs)
+        if is_reverse:
+            for y in range(self.rows - 1, -1, -1):
+                self.reverse_year(grid, y)
+        else:
+            for y in range(self.rows):
+                self.forward_year(grid, y)
+
+    cdef inline void forward_year(self, Grid grid, Py_ssize_t y) noexcept nogil:
+        cdef Py_ssize_t season, step, sex
+        if y == 0:
+            self.start()
+        if self.lag > 0:
+            self.recruit(grid, y)
+        self.measure(grid, y)
+        if self.lag == 0:
+            self.recruit(grid, y)
+        if self.has_relief:
+            self.relieve(y)
+        for season in range(grid.seasons):
+            step = y * grid.seasons + season
+            if self.harvest.is_fished(step):
+                self.harvest.set_rates(step, self.state)
+            for sex in range(grid.sexes):
+                self.survive(grid, y, step, sex)
+        for sex in range(grid.sexes):
+            self.grow_older(grid, self.state[sex])
+        if y == self.rows - 1:
+            self.finish()
+
+    cdef inline void reverse_year(self, Grid grid, Py_ssize_t y) noexcept nogil:
+        cdef Py_ssize_t season, step, sex
+        if y == self.rows - 1:
+            self.reverse_finish()
+        for sex in range(grid.sexes):
+            self.reverse_ageing(grid, self.carried[sex])
+        for season in range(grid.seasons - 1, -1, -1):
+            step = y * grid.seasons + season
+            for sex in range(grid.sexes):
+                self.reverse_survival(grid, y, step, sex)
+            if self.harvest.is_fished(step):
+                self.harvest.reverse_rates(step, self.numbers.value, self.carried)
+        if self.lag == 0:
+            self.reverse_recruitment(grid, y)
+        self.reverse_measures(grid, y)
+        if self.lag > 0:
+            self.reverse_recruitment(grid, y)
+        if y == 0:
+            self.reverse_start()
+
+    cdef void start(self) noexcept nogil:
+        cdef Py_ssize_t k, sex
+        self.curve = curve_of(self.form, self.shape)
+        for sex in range(self.grid.sexes):
+            for k in range(self.grid.packs):
+                self.state[sex].store(k, self.initial.value[sex].get(k) * self.is_older.load(k))
+
+    cdef void reverse_start(self) noexcept nogil:
+        cdef Py_ssize_t sex
+        for sex in range(self.grid.sexes):
+            add_product(self.initial.adjoint[sex], self.carried[sex], self.is_older)
+
+    cdef void finish(self) noexcept nogil:
+        cdef Py_ssize_t sex
+        for sex in range(self.grid.sexes):
+            copy(self.numbers.value[self.numbers.value.rows - self.grid.sexes + sex], self.state[sex])
+
+    cdef void reverse_finish(self) noexcept nogil:
+        cdef Py_ssize_t k, sex
+        for sex in range(self.grid.sexes):
+            for k in range(self.grid.packs):
+                self.carried[sex].store(k, self.numbers.adjoint[self.numbers.value.rows - self.grid.sexes + sex].get(k))
+
+    cdef inline void grow_older(self, Grid grid, Vector state) noexcept nogil:
+        cdef Py_ssize_t k, top = grid.packs - 1
+        cdef Pack own, younger = 0.0
+        for k in range(top):
+            own = state.load(k)
+            state.store(k, shift_up(younger, own))
+            younger = own
+        own = state.load(top)
+        state.store(top, shift_up(younger, own) * self.is_older.load(top) + own * self.is_last.load(top))
+
+    cdef inline void reverse_ageing(self, Grid grid, Vector carried) noexcept nogil:
+        cdef Py_ssize_t k, top = grid.packs - 1
+        cdef Pack own, older = carried.load(top)
+        carried.store(top, shift_down(older, 0.0) + older * self.is_last.load(top))
+        for k in range(top - 1, -1, -1):
+            own = carried.load(k)
+            carried.store(k, shift_down(own, older))
+            older = own
+
+    cdef inline void measure(self, Grid grid, Py_ssize_t y) noexcept nogil:
+        """The first pack comes last, here and in `survive`, since it waits for the recruits."""
+        cdef Py_ssize_t k, sex
+        cdef Vector maturity = by_age(grid, row_or_only(self.maturity.value, y))
+        cdef Vector weight = by_age(grid, row_or_only(self.spawning_weight.value, y))
+        cdef Pack spawners = 0.0, present = 0.0
+        for k in range(grid.packs - 1, -1, -1):
+            spawners = spawners + maturity.get(k) * weight.get(k) * self.state[0].load(k)
+        self.spawners.value[y] = sum_lanes(spawners)
+        if self.needs_density:
+            for sex in range(grid.sexes):
+                weight = by_age(grid, row_or_only(self.density_weights[sex].value, y))
+                for k in range(grid.packs - 1, -1, -1):
+                    present = present + weight.get(k) * self.state[sex].load(k)
+            self.density.value[y] = sum_lanes(present) * self.density_scale.value[y]
+
+    cdef inline void reverse_measures(self, Grid grid, Py_ssize_t y) noexcept nogil:
+        """With no lag, the first age's adjoint has been used by now, and what is added to it is never read."""
+        cdef Vector maturity = by_age(grid, row_or_only(self.maturity.value, y))
+        add_to_whole(self.carried[0], self.spawners.adjoint[y], maturity, row_or_only(self.spawning_weight.value, y))
+        if self.maturity.active or self.spawning_weight.active:
+            self.reverse_fecundity(y)
+        if self.needs_density:
+            self.reverse_density(y)
 
     cdef inline Vector counted(self, Matrix table, Py_ssize_t row) noexcept nogil:
         """The ages that the year's sums cover. With no lag, the first is 0 until they have been taken."""
-        return row_or_only(table, row).slice(self.lag == 0, self.ages - (self.lag == 0))
+        return row_or_only(table, row).slice(self.lag == 0, self.grid.ages - (self.lag == 0))
 
-    cdef inline void measure(self, Py_ssize_t y) noexcept nogil:
-        cdef Py_ssize_t k, sex, ages = self.ages, row = y * self.seasons * self.sexes
-        cdef Vector numbers = self.numbers.value[row].slice(0, ages)
-        cdef Vector maturity = row_or_only(self.maturity.value, y).slice(0, ages)
-        cdef Vector weight = row_or_only(self.spawning_weight.value, y).slice(0, ages)
-        cdef Vector density_weight = row_or_only(self.density_weights[0].value, y).slice(0, ages)
-        cdef Pack spawners = 0.0, of_first = 0.0
-        for k in range(numbers.packs()):
-            spawners = spawners + maturity.get(k) * weight.get(k) * numbers.get(k)
-            of_first = of_first + density_weight.get(k) * numbers.get(k)
-        self.spawners.value[y] = sum_lanes(spawners)
-        cdef double present = sum_lanes(of_first)
-        for sex in range(1, self.sexes):
-            present += dot(self.numbers.value[row + sex], row_or_only(self.density_weights[sex].value, y))
-        self.density.value[y] = present * self.density_scale.value[y]
+    cdef void reverse_fecundity(self, Py_ssize_t y) noexcept nogil:
+        cdef Vector numbers = self.counted(self.numbers.value, y * self.grid.seasons * self.grid.sexes)
+        cdef MatrixPort maturity = self.maturity, weight = self.spawning_weight
+        cdef double seed = self.spawners.adjoint[y]
+        if maturity.active:
+            add_scaled_product(self.counted(maturity.adjoint, y), seed, self.counted(weight.value, y), numbers)
+        if weight.active:
+            add_scaled_product(self.counted(weight.adjoint, y), seed, self.counted(maturity.value, y), numbers)
 
-    cdef inline void reverse_measures(self, Py_ssize_t y) noexcept nogil:
-        """With no lag, the first age's adjoint has been used by now, and what is added to it is never read."""
-        cdef Py_ssize_t sex, row = y * self.seasons * self.sexes
-        cdef Vector numbers = self.counted(self.numbers.value, row)
-        cdef Matrix maturity = self.maturity.value, weight = self.spawning_weight.value
-        cdef double seed = self.spawners.adjoint[y], pull = self.density.adjoint[y] * self.density_scale.value[y]
+    cdef void reverse_density(self, Py_ssize_t y) noexcept nogil:
+        cdef Py_ssize_t sex, row = y * self.grid.seasons * self.grid.sexes
+        cdef double pull = self.density.adjoint[y] * self.density_scale.value[y]
         cdef MatrixPort *weights
-        add_scaled_product(self.numbers.adjoint[row], seed, row_or_only(maturity, y), row_or_only(weight, y))
-        if self.maturity.active:
-            add_scaled_product(self.counted(self.maturity.adjoint, y), seed, self.counted(weight, y), numbers)
-        if self.spawning_weight.active:
-            add_scaled_product(self.counted(self.spawning_weight.adjoint, y), seed, self.counted(maturity, y), numbers)
-        for sex in range(self.sexes * (pull != 0.0)):
+        if pull == 0.0:
+            return
+        for sex in range(self.grid.sexes):
             weights = &self.density_weights[sex]
-            add_scaled(self.numbers.adjoint[row + sex], pull, row_or_only(weights.value, y))
+            add_scaled_to_whole(self.carried[sex], pull, row_or_only(weights.value, y))
             if weights.active:
                 add_scaled(self.counted(weights.adjoint, y), pull, self.counted(self.numbers.value, row + sex))
-        if pull != 0.0:
-            pull = self.density.adjoint[y] * self.density.value[y]
-            self.density_scale.adjoint[y] += pull / self.density_scale.value[y]
+        self.density_scale.adjoint[y] += self.density.adjoint[y] * self.density.value[y] / self.density_scale.value[y]
 
     cdef inline Port parent(self, Port series, Py_ssize_t y, Py_ssize_t cell_of_earlier) noexcept nogil:
         return slice_port(series, y - self.lag, 1) if y >= self.lag else slice_port(self.earlier, cell_of_earlier, 1)
 
-    cdef inline void recruit(self, Py_ssize_t y) noexcept nogil:
+    cdef inline void recruit(self, Grid grid, Py_ssize_t y) noexcept nogil:
         cdef Py_ssize_t sex
-        cdef double spawners = self.parent(self.spawners, y, 0).value[0], x = self.parent(self.density, y, 1).value[0]
-        if self.by_spawners:
-            x = spawners * self.spawner_scale.value[y]
-        self.responses[y] = respond(self.form, x, self.shape.value)
-        self.recruits.value[y] = spawners * self.multiplier.value[y] * self.responses[y].value
-        for sex in range(self.sexes):
-            self.numbers.value[y * self.seasons * self.sexes + sex][0] = self.recruits.value[y] / self.sexes
+        cdef double spawners = self.parent(self.spawners, y, 0).value[0]
+        cdef double x = spawners * self.spawner_scale.value[y] if self.by_spawners else (
+            self.parent(self.density, y, 1).value[0]
+        )
+        respond(&self.responses[y], &self.curve, x)
+        cdef double recruits = spawners * self.multiplier.value[y] * self.responses[y].value
+        self.recruits.value[y] = recruits
+        for sex in range(grid.sexes):
+            self.state[sex].store(0, self.state[sex].load(0) + recruits * (self.per_sex * self.is_first.load(0)))
 
-    cdef inline void reverse_recruitment(self, Py_ssize_t y) noexcept nogil:
+    cdef inline void reverse_recruitment(self, Grid grid, Py_ssize_t y) noexcept nogil:
         cdef Py_ssize_t sex
         cdef Port spawners = self.parent(self.spawners, y, 0)
         cdef Response g = self.responses[y]
-        cdef double seed = self.recruits.adjoint[y], by_g
-        for sex in range(self.sexes):
-            seed += self.numbers.adjoint[y * self.seasons * self.sexes + sex][0] / self.sexes
-        self.multiplier.adjoint[y] += seed * spawners.value[0] * g.value
-        spawners.adjoint[0] += seed * self.multiplier.value[y] * g.value
-        by_g = seed * spawners.value[0] * self.multiplier.value[y]
-        self.shape.adjoint[0] += by_g * g.by_shape[0]
-        self.shape.adjoint[1] += by_g * g.by_shape[1]
+        cdef double seed = self.recruits.adjoint[y], parents = spawners.value[0], multiplier = self.multiplier.value[y]
+        cdef double by_spawners = multiplier * g.value, by_x = parents * multiplier * g.by_x
+        for sex in range(grid.sexes):
+            seed += self.carried[sex][0] * self.per_sex
         if self.by_spawners:
-            spawners.adjoint[0] += by_g * g.by_x * self.spawner_scale.value[y]
-            self.spawner_scale.adjoint[y] += by_g * g.by_x * spawners.value[0]
+            by_spawners += by_x * self.spawner_scale.value[y]
+            self.spawner_scale.adjoint[y] += seed * by_x * parents
         else:
-            self.parent(self.density, y, 1).adjoint[0] += by_g * g.by_x
+            self.parent(self.density, y, 1).adjoint[0] += seed * by_x
+        spawners.adjoint[0] += seed * by_spawners
+        self.multiplier.adjoint[y] += seed * parents * g.value
+        if self.shape.active:
+            self.shape.adjoint[0] += seed * parents * multiplier * g.by_shape[0]
+            self.shape.adjoint[1] += seed * parents * multiplier * g.by_shape[1]
 
-    cdef inline void relieve(self, Py_ssize_t y) noexcept nogil:
+    cdef void relieve(self, Py_ssize_t y) noexcept nogil:
         cdef Py_ssize_t sex
         cdef double room = 1.0 - pow(bounded_density(self.density.value[y]), self.exponent.value[0])
-        for sex in range(self.sexes):
-            exp_scaled(self.relieved[y * self.sexes + sex], room, self.relief.value[sex])
+        for sex in range(self.grid.sexes):
+            exp_scaled(self.relieved[y * self.grid.sexes + sex], room, self.relief.value[sex])
 
-    cdef inline void reverse_relief(self, Py_ssize_t y, Py_ssize_t sex, Vector by_log_factor) noexcept nogil:
+    cdef void reverse_relief(self, Py_ssize_t y, Py_ssize_t sex, Vector survival_adjoint) noexcept nogil:
+        """From the adjoint of the factor, which it leaves at zero."""
+        add_product(survival_adjoint, self.by_factor, self.relieved[y * self.grid.sexes + sex])
+        multiply(self.by_factor, self.by_factor, self.factor)
         cdef double x = bounded_density(self.density.value[y]), power = pow(x, self.exponent.value[0])
-        cdef double by_log_power = -power * dot(by_log_factor, self.relief.value[sex])
-        add_scaled(self.relief.adjoint[sex], 1.0 - power, by_log_factor)
+        cdef double by_log_power = -power * dot(self.by_factor, self.relief.value[sex])
+        add_scaled(self.relief.adjoint[sex], 1.0 - power, self.by_factor)
+        fill(self.by_factor, 0.0)
         self.exponent.adjoint[0] += by_log_power * log(x)
         if x == self.density.value[y]:
             self.density.adjoint[y] += by_log_power * self.exponent.value[0] / x
 
-    cdef inline Py_ssize_t survival_row(self, Py_ssize_t y, Py_ssize_t sex) noexcept nogil:
-        return sex if self.survival.value.rows == self.sexes else y * self.sexes + sex
+    cdef inline Port survival_in(self, Grid grid, Py_ssize_t y, Py_ssize_t sex) noexcept nogil:
+        return row_port(self.survival, sex if self.survival.value.rows == grid.sexes else y * grid.sexes + sex)
 
-    cdef inline Vector survival_factor(self, Py_ssize_t y, Py_ssize_t sex) noexcept nogil:
-        if not self.has_relief:
-            return self.survival.value[self.survival_row(y, sex)]
-        multiply(self.factor, self.survival.value[self.survival_row(y, sex)], self.relieved[y * self.sexes + sex])
+    cdef Vector relieved_survival(self, Py_ssize_t y, Py_ssize_t sex) noexcept nogil:
+        multiply(self.factor, self.survival_in(self.grid, y, sex).value, self.relieved[y * self.grid.sexes + sex])
         return self.factor
 
-    cdef inline void survive(self, Py_ssize_t y, Py_ssize_t step, Py_ssize_t sex) noexcept nogil:
-        cdef Vector numbers = self.numbers.value[step * self.sexes + sex], factor = self.survival_factor(y, sex)
-        cdef Vector later = self.numbers.value[(step + 1) * self.sexes + sex]
-        cdef bint ends_year = step + 1 == (y + 1) * self.seasons
-        cdef Vector survivors = self.both if ends_year else later
+    cdef inline void survive(self, Grid grid, Py_ssize_t y, Py_ssize_t step, Py_ssize_t sex) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef Vector state = self.state[sex], numbers = by_age(grid, self.numbers.value[step * grid.sexes + sex])
+        cdef Vector factor = self.relieved_survival(y, sex) if self.has_relief else self.survival_in(grid, y, sex).value
         if self.harvest.is_fished(step):
-            self.harvest.take(step, sex, numbers, factor, survivors)
-        else:
-            multiply(survivors, numbers, factor)
-        if ends_year:
-            later[0] = 0.0
-            copy(self.older(later), survivors.slice(0, self.ages - 1))
-            later[self.ages - 1] = survivors[self.ages - 2] + survivors[self.ages - 1]
+            self.harvest.take(grid, step, sex, state, numbers, by_age(grid, factor))
+            return
+        for k in range(grid.packs - 1, -1, -1):
+            numbers.put(k, state.load(k))
+            state.store(k, state.load(k) * by_age(grid, factor).get(k))
 
-    cdef inline void reverse_survival(self, Py_ssize_t y, Py_ssize_t step, Py_ssize_t sex) noexcept nogil:
-        cdef Port numbers = row_port(self.numbers, step * self.sexes + sex)
-        cdef Vector factor = self.survival_factor(y, sex), seed = self.numbers.adjoint[(step + 1) * self.sexes + sex]
-        cdef Vector survival_adjoint = self.survival.adjoint[self.survival_row(y, sex)], by_factor = survival_adjoint
-        if step + 1 == (y + 1) * self.seasons:
-            self.seed[self.ages - 1] = seed[self.ages - 1]
-            copy(self.seed.slice(0, self.ages - 1), self.older(seed))
-            seed = self.seed
+    cdef inline void reverse_survival(self, Grid grid, Py_ssize_t y, Py_ssize_t step, Py_ssize_t sex) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef Port numbers = slice_port(row_port(self.numbers, step * grid.sexes + sex), 0, grid.ages)
+        cdef Port survival = self.survival_in(grid, y, sex), factor = survival
+        cdef Vector carried = self.carried[sex]
+        cdef Pack seed
         if self.has_relief:
-            by_factor = self.both
-            fill(by_factor, 0.0)
+            factor.value, factor.adjoint = self.relieved_survival(y, sex), self.by_factor
+        factor = slice_port(factor, 0, grid.ages)
         if self.harvest.is_fished(step):
-            self.harvest.reverse_take(step, sex, numbers, factor, seed, by_factor)
+            self.harvest.reverse_take(grid, step, sex, numbers, factor, carried)
         else:
-            add_product(numbers.adjoint, seed, factor)
-            add_product(by_factor, seed, numbers.value)
+            for k in range(grid.packs):
+                seed = carried.load(k)
+                carried.store(k, numbers.adjoint.get(k) + seed * factor.value.get(k))
+                factor.adjoint.add(k, seed * numbers.value.get(k))
         if self.has_relief:
-            add_product(survival_adjoint, by_factor, self.relieved[y * self.sexes + sex])
-            multiply(by_factor, by_factor, factor)
-            self.reverse_relief(y, sex, by_factor)
+            self.reverse_relief(y, sex, survival.adjoint)

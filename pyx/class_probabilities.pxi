@@ -7,12 +7,13 @@ from views cimport (
     Pack,
     Port,
     Vector,
-    add_dots,
     add_to_rows,
     any_less,
     combine_rows,
     pack_exp,
+    partial_dots,
     scaled_normal_tail,
+    sum_each_pack,
     sum_lanes,
     where_less,
 )
@@ -49,6 +50,8 @@ cdef class ClassProbabilities(Rowwise):
 
     Its standard deviation is sd[i, a] + cv m, plus 1e-9. `edges` divide the classes; the first and last take the tails.
     """
+
+    PADDED_ROWS = True
 
     cdef MatrixPort mean, sd, out
     cdef Port cv
@@ -126,11 +129,13 @@ cdef class ClassProbabilities(Rowwise):
 cdef class SelectedByLength(Rowwise):
     """out[i, a] = availability[a] x sum over c of selectivity[i, c] probabilities[blocks[i] * classes + c, a]"""
 
+    PADDED_ROWS = True
+
     cdef MatrixPort selectivity, probabilities, out
     cdef Port availability
     cdef Indices blocks, every_row
     cdef Matrix selected
-    cdef Vector pull
+    cdef Vector pull, partial, by_class
 
     def __init__(self, *, selectivity, probabilities, availability, out, blocks):
         self.out = self.matrix_port(out, ANY_SIZE, ANY_SIZE)
@@ -140,8 +145,10 @@ cdef class SelectedByLength(Rowwise):
         self.availability = self.port(availability, self.out.value.columns)
         self.blocks = self.indices(blocks, self.rows, len(probabilities.value) // selectivity.value.shape[1])
         self.every_row = self.indices(np.arange(len(probabilities.value)), ANY_SIZE, len(probabilities.value))
-        self.selected = self.scratch(self.rows, self.out.value.columns)
+        self.selected = self.padded(self.rows, self.out.value.columns)
         self.pull = self.scratch(1, self.out.value.columns).flat()
+        self.partial = self.lanes_for(self.selectivity.value.columns)
+        self.by_class = self.scratch(1, self.selectivity.value.columns).flat()
 
     cdef void forward_row(self, Py_ssize_t i) noexcept nogil:
         cdef Vector selectivity = row_or_only(self.selectivity.value, i)
@@ -155,6 +162,8 @@ cdef class SelectedByLength(Rowwise):
         if self.availability.active:
             add_product(self.availability.adjoint, self.out.adjoint[i], self.selected[i])
         multiply(pull, self.out.adjoint[i], self.availability.value)
-        add_dots(row_or_only(self.selectivity.adjoint, i), pull, self.probabilities.value, self.every_row, first)
+        partial_dots(self.partial, selectivity.size, pull, self.probabilities.value, self.every_row, first)
+        sum_each_pack(self.by_class, self.partial)
         if self.probabilities.active:
             add_to_rows(selectivity, pull, self.probabilities.adjoint, self.every_row, first)
+        add_scaled(row_or_only(self.selectivity.adjoint, i), 1.0, self.by_class)

@@ -1,7 +1,7 @@
 # Predicted compositions, and their multinomial likelihood.
 
 from views cimport (
-    Indices, Matrix, MatrixPort, Pack, Port, Vector, pack_log, pack_log_for_sum, pack_reciprocal, sum_lanes,
+    Indices, Matrix, MatrixPort, Pack, Port, Vector, pack_log_for_sum, pack_reciprocal, sum_each_pack, sum_lanes,
 )
 
 # Added to totals and proportions, so that an empty cell gives a finite value and gradient.
@@ -10,6 +10,8 @@ cdef double NEGLIGIBLE = 1e-100
 
 cdef class SelectedNumbers(Stage):
     """out[i, j] = selectivity[first + j] numbers[years[i], first + j]"""
+
+    PADDED_ROWS = True
 
     cdef MatrixPort numbers, out
     cdef Port selectivity
@@ -83,10 +85,12 @@ cdef class Multinomial(Stage):
     It is found in one pass, as sum(n ln(row sum of x)) - sum(counts ln x), where n is a row's total count.
     """
 
+    PADDED_ROWS = True
+
     cdef MatrixPort numbers
     cdef Port selectivity, out
     cdef Matrix counts
-    cdef Vector sizes, totals, pulls
+    cdef Vector sizes, totals, pulls, partial
     cdef Indices years
     cdef Py_ssize_t first
     cdef double offset
@@ -95,11 +99,12 @@ cdef class Multinomial(Stage):
         self.numbers = self.matrix_port(numbers, ANY_SIZE, ANY_SIZE)
         self.selectivity = self.port(selectivity, ANY_SIZE)
         self.out = self.port(out, 1)
-        self.counts = self.matrix(counts, ANY_SIZE, ANY_SIZE)
+        self.counts = self.padded_copy(counts, ANY_SIZE, ANY_SIZE)
         self.years = self.indices(years, self.counts.rows, self.numbers.value.rows)
         self.sizes = self.vector(counts.sum(axis=1), self.counts.rows)
         self.totals = self.scratch(1, self.counts.rows).flat()
         self.pulls = self.scratch(1, self.counts.rows).flat()
+        self.partial = self.lanes_for(self.counts.rows)
         self.first, self.offset = first, offset
         if not 0 <= first <= min(self.numbers.value.columns, self.selectivity.value.size) - self.counts.columns:
             raise ValueError("the composition's ages lie outside the numbers or the selectivity")
@@ -108,16 +113,18 @@ cdef class Multinomial(Stage):
         cdef Py_ssize_t i, k, ages = self.counts.columns
         cdef Vector numbers, counts, selectivity = self.selectivity.value.slice(self.first, ages)
         cdef Pack x, row_sum, score = 0.0, floor = NEGLIGIBLE
-        for i in range(self.counts.rows):
-            numbers, counts = self.numbers.value[self.years[i]].slice(self.first, ages), self.counts[i].slice(0, ages)
+        cdef Matrix table = self.numbers.value, all_counts = self.counts
+        for i in range(all_counts.rows):
+            numbers, counts = table[self.years[i]].slice(self.first, ages), all_counts[i]
             row_sum = 0.0
             for k in range(counts.packs()):
                 x = selectivity.get(k) * numbers.get(k) + floor
                 row_sum = row_sum + x
                 score = score - counts.get(k) * pack_log_for_sum(x)
-            self.totals[i] = sum_lanes(row_sum)
+            self.partial.store(i, row_sum)
+        sum_each_pack(self.totals, self.partial)
         for k in range(self.totals.packs()):
-            score = score + self.sizes.get(k) * pack_log(self.totals.get(k) + floor)
+            score = score + self.sizes.get(k) * pack_log_for_sum(self.totals.get(k) + floor)
         self.out.value[0] = self.offset + sum_lanes(score)
 
     cdef void reverse(self) noexcept nogil:

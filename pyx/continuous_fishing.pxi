@@ -1,6 +1,9 @@
 # Fishing that acts all through the year, beside natural mortality.
 
-from views cimport Indices, MatrixPort, Pack, Port, Vector, pack_exp, pack_reciprocal, where_less
+from views cimport (
+    Indices, Matrix, MatrixPort, Pack, Port, Vector, add_to_rows, any_less, combine_rows, pack_exp, pack_reciprocal,
+    partial_dots, sum_each_pack, where_less,
+)
 
 cdef double SERIES_BELOW = 0.01
 
@@ -8,9 +11,12 @@ cdef double SERIES_BELOW = 0.01
 cdef class AddFishing(Stage):
     """out = mortality, and then out[out_rows[i]] += rates[i] selectivity[rows[i]]. One row of mortality serves all."""
 
+    PADDED_ROWS = True
+
     cdef MatrixPort mortality, selectivity, out
     cdef Port rates
     cdef Indices rows, out_rows
+    cdef Vector partial, by_rate, by_age
 
     def __init__(self, *, mortality, selectivity, rates, out, rows, out_rows):
         self.out = self.matrix_port(out, ANY_SIZE, ANY_SIZE)
@@ -21,22 +27,33 @@ cdef class AddFishing(Stage):
         self.rates = self.port(rates, ANY_SIZE)
         self.rows = self.indices(rows, self.rates.value.size, self.selectivity.value.rows)
         self.out_rows = self.indices(out_rows, self.rates.value.size, self.out.value.rows)
+        self.partial, self.by_rate = self.lanes_for(self.rows.size), self.scratch(1, self.rows.size).flat()
+        self.by_age = self.scratch(1, self.out.value.columns).flat()
 
     cdef void forward(self) noexcept nogil:
-        cdef Py_ssize_t i
-        if self.mortality.value.rows == self.out.value.rows:
-            copy(self.out.value.flat(), self.mortality.value.flat())
-        else:
-            for i in range(self.out.value.rows):
-                copy(self.out.value[i], self.mortality.value[0])
+        cdef Py_ssize_t i, k
+        cdef Matrix out = self.out.value, mortality = self.mortality.value
+        for k in range(self.by_age.packs()):
+            for i in range(out.rows):
+                out[i].put(k, row_or_only(mortality, i).slice(0, out.columns).get(k))
+        if self.selectivity.value.rows == 1:
+            add_to_rows(self.rates.value, self.selectivity.value[0], out, self.out_rows, 0)
+            return
         for i in range(self.rows.size):
-            add_scaled(self.out.value[self.out_rows[i]], self.rates.value[i], self.selectivity.value[self.rows[i]])
+            add_scaled(out[self.out_rows[i]], self.rates.value[i], self.selectivity.value[self.rows[i]])
 
     cdef void reverse(self) noexcept nogil:
         cdef Py_ssize_t i
         cdef Vector seed
         for i in range(self.out.value.rows * self.mortality.active):
             add_scaled(row_or_only(self.mortality.adjoint, i), 1.0, self.out.adjoint[i])
+        if self.selectivity.value.rows == 1:
+            partial_dots(self.partial, self.rows.size, self.selectivity.value[0], self.out.adjoint, self.out_rows, 0)
+            sum_each_pack(self.by_rate, self.partial)
+            combine_rows(self.rates.value, self.by_age, self.out.adjoint, self.out_rows, 0)
+            add_scaled(self.rates.adjoint, 1.0, self.by_rate)
+            add_scaled(self.selectivity.adjoint[0], 1.0, self.by_age)
+            return
         for i in range(self.rows.size):
             seed = self.out.adjoint[self.out_rows[i]]
             self.rates.adjoint[i] += dot(seed, self.selectivity.value[self.rows[i]])
@@ -44,26 +61,77 @@ cdef class AddFishing(Stage):
                 add_scaled(self.selectivity.adjoint[self.rows[i]], self.rates.value[i], seed)
 
 
+cdef struct Decay:
+    Pack alive  # exp(-x)
+    Pack mean  # (1 - exp(-x)) / x: the mean share alive over a year of total mortality x
+    Pack slope  # of the mean
+
+
+cdef inline Decay decay_under(Pack x) noexcept nogil:
+    """Near 0, the mean is its Taylor series."""
+    cdef Decay decay
+    cdef Pack series, inverse = pack_reciprocal(where_less(x, SERIES_BELOW, 1.0, x))
+    decay.alive = pack_exp(-x)
+    decay.mean = (1.0 - decay.alive) * inverse
+    decay.slope = (decay.alive - decay.mean) * inverse
+    if any_less(x, SERIES_BELOW):
+        series = 1.0 - x * (0.5 - x * (1.0 / 6 - x * (1.0 / 24 - x * (1.0 / 120 - x * (1.0 / 720)))))
+        decay.mean = where_less(x, SERIES_BELOW, series, decay.mean)
+        series = x * (1.0 / 3 - x * (1.0 / 8 - x * (1.0 / 30 - x * (1.0 / 144)))) - 0.5
+        decay.slope = where_less(x, SERIES_BELOW, series, decay.slope)
+    return decay
+
+
 cdef class MeanSurvival(Elementwise):
-    """out = (1 - exp(-x)) / x: the mean share alive over a year of total mortality x. Near 0, its Taylor series."""
-
-    cdef Vector slope
-
-    def __init__(self, *, x, out):
-        super().__init__(x=x, out=out)
-        self.slope = self.scratch(1, self.x.value.size).flat()
+    """out = (1 - exp(-x)) / x"""
 
     cdef void forward(self) noexcept nogil:
         cdef Py_ssize_t k
-        cdef Pack x, alive, inverse, mean, series
         for k in range(self.x.value.packs()):
-            x = self.x.value.get(k)
-            alive, inverse = pack_exp(-x), pack_reciprocal(where_less(x, SERIES_BELOW, 1.0, x))
-            mean = (1.0 - alive) * inverse
-            series = 1.0 - x * (0.5 - x * (1.0 / 6 - x * (1.0 / 24 - x * (1.0 / 120 - x * (1.0 / 720)))))
-            self.out.value.put(k, where_less(x, SERIES_BELOW, series, mean))
-            series = x * (1.0 / 3 - x * (1.0 / 8 - x * (1.0 / 30 - x * (1.0 / 144)))) - 0.5
-            self.slope.put(k, where_less(x, SERIES_BELOW, series, (alive - mean) * inverse))
+            self.out.value.put(k, decay_under(self.x.value.get(k)).mean)
 
     cdef void reverse(self) noexcept nogil:
-        add_product(self.x.adjoint, self.out.adjoint, self.slope)
+        cdef Py_ssize_t k
+        for k in range(self.x.value.packs()):
+            self.x.adjoint.add(k, self.out.adjoint.get(k) * decay_under(self.x.value.get(k)).slope)
+
+
+cdef class Survival(Stage):
+    """alive = exp(-total) and mean = (1 - alive) / total, for a table of total mortality."""
+
+    PADDED_ROWS = True
+
+    cdef MatrixPort total, alive, mean
+    cdef Matrix slope
+    cdef Vector past_end
+
+    def __init__(self, *, total, alive, mean):
+        self.total = self.matrix_port(total, ANY_SIZE, ANY_SIZE)
+        rows, ages = total.value.shape
+        self.alive, self.mean = self.matrix_port(alive, rows, ages), self.matrix_port(mean, rows, ages)
+        self.slope = self.padded(rows, in_blocks(ages))
+        self.past_end = self.scratch(1, in_blocks(ages)).flat()  # keeps those lanes out of the series
+        fill(self.past_end.slice(ages, self.past_end.size - ages), 1.0)
+
+    cdef void forward(self) noexcept nogil:
+        cdef Py_ssize_t i, k
+        cdef Matrix total = self.total.value, alive = self.alive.value, mean = self.mean.value, slope = self.slope
+        cdef Decay decay
+        cdef Pack past_end
+        for k in range(self.past_end.slice(0, total.columns).packs()):
+            past_end = self.past_end.load(k)
+            for i in range(total.rows):
+                decay = decay_under(total[i].get(k) + past_end)
+                alive[i].slice(0, total.columns).put(k, decay.alive)
+                mean[i].slice(0, total.columns).put(k, decay.mean)
+                slope[i].store(k, decay.slope)
+
+    cdef void reverse(self) noexcept nogil:
+        cdef Py_ssize_t i, k, ages = self.total.value.columns
+        cdef Matrix adjoint = self.total.adjoint, alive = self.alive.value, slope = self.slope
+        cdef Matrix by_alive = self.alive.adjoint, by_mean = self.mean.adjoint
+        cdef Pack dying
+        for k in range(self.past_end.slice(0, ages).packs()):
+            for i in range(adjoint.rows):
+                dying = by_alive[i].slice(0, ages).get(k) * alive[i].slice(0, ages).get(k)
+                adjoint[i].slice(0, ages).add(k, by_mean[i].slice(0, ages).get(k) * slope[i].load(k) - dying)

@@ -1,7 +1,7 @@
 # Mean length and mass at age, by year.
 
 from libc.math cimport exp, expm1
-from views cimport MatrixPort, Pack, Port, Vector, pack_exp, pack_log, sum_lanes
+from views cimport Matrix, MatrixPort, Pack, Port, Vector, pack_exp, pack_log, shift_down, shift_up, sum_lanes
 
 
 cdef class MeanLength(Rowwise):
@@ -11,8 +11,12 @@ cdef class MeanLength(Rowwise):
     k[y] = rates[y] exp(strength (1 - x)), where x is density[y - lag], or 1 before the first year.
     """
 
+    PADDED_ROWS = True
+
     cdef Port l_inf, t0, rates, strength, density
     cdef MatrixPort out
+    cdef Matrix factors  # by year: exp(strength (1 - x)) and exp(-k)
+    cdef Vector is_older
     cdef double first_age
     cdef Py_ssize_t lag
 
@@ -24,38 +28,49 @@ cdef class MeanLength(Rowwise):
         self.first_age, self.lag = first_age, lag
         if lag < 0 or self.out.value.columns < 1:
             raise ValueError("the lag is negative, or there are no ages")
+        self.factors = self.scratch(self.rows, 2)
+        self.is_older = self.scratch(1, in_blocks(self.out.value.columns)).flat()
+        fill(self.is_older.slice(1, self.out.value.columns - 1), 1.0)
 
     cdef inline double room(self, Py_ssize_t y) noexcept nogil:
         return 1.0 - self.density.value[y - self.lag] if y >= self.lag else 0.0
 
     cdef void forward_row(self, Py_ssize_t y) noexcept nogil:
-        cdef Py_ssize_t a, k, ages = self.out.value.columns
-        cdef double l_inf = self.l_inf.value[0], rate = self.rates.value[y] * exp(self.strength.value[0] * self.room(y))
-        cdef Vector now, before
-        cdef Pack left = exp(-rate)
-        for a in range(ages if y == 0 else 1):
-            self.out.value[y][a] = -l_inf * expm1(-rate * (self.first_age + a - self.t0.value[0]))
-        if y > 0:
-            now, before = self.out.value[y].slice(1, ages - 1), self.out.value[y - 1].slice(0, ages - 1)
-            for k in range(now.packs()):
-                now.put(k, l_inf - (l_inf - before.get(k)) * left)
+        cdef Py_ssize_t a, k
+        cdef double factor = exp(self.strength.value[0] * self.room(y)) if self.strength.value[0] != 0.0 else 1.0
+        cdef double l_inf = self.l_inf.value[0], rate = self.rates.value[y] * factor
+        cdef Vector now = self.out.value[y], before
+        self.factors[y][0], self.factors[y][1] = factor, exp(-rate)
+        if y == 0:
+            for a in range(now.size):
+                now[a] = -l_inf * expm1(-rate * (self.first_age + a - self.t0.value[0]))
+            return
+        cdef Pack left = self.factors[y][1], grown
+        cdef Pack younger = -l_inf * expm1(-rate * (self.first_age - self.t0.value[0]))
+        before = self.out.value[y - 1].slice(0, now.size)
+        for k in range(now.packs()):
+            grown = l_inf - (l_inf - before.get(k)) * left
+            now.put(k, shift_up(younger, grown))
+            younger = grown
 
     cdef void reverse_row(self, Py_ssize_t y) noexcept nogil:
-        cdef Py_ssize_t a, ages = self.out.value.columns
-        cdef double l_inf = self.l_inf.value[0], factor = exp(self.strength.value[0] * self.room(y))
-        cdef double rate = self.rates.value[y] * factor, left = exp(-rate), rate_adjoint = 0.0, pull, seeds
-        cdef Vector seed
-        for a in range(ages if y == 0 else 1):
-            self.l_inf.adjoint[0] += self.out.adjoint[y][a] * self.out.value[y][a] / l_inf
-            pull = self.out.adjoint[y][a] * (l_inf - self.out.value[y][a])
+        cdef Py_ssize_t a, k
+        cdef double l_inf = self.l_inf.value[0], factor = self.factors[y][0], left = self.factors[y][1]
+        cdef double rate = self.rates.value[y] * factor, rate_adjoint = 0.0, pull
+        cdef Vector seed = self.out.adjoint[y], now = self.out.value[y].slice(0, seed.size)
+        cdef Pack own, older = 0.0, seeds = 0.0, by_rate = 0.0
+        for a in range(seed.size if y == 0 else 1):
+            self.l_inf.adjoint[0] += seed[a] * now[a] / l_inf
+            pull = seed[a] * (l_inf - now[a])
             rate_adjoint += pull * (self.first_age + a - self.t0.value[0])
             self.t0.adjoint[0] -= pull * rate
-        if y > 0:
-            seed = self.out.adjoint[y].slice(1, ages - 1)
-            seeds = total(seed)
-            add_scaled(self.out.adjoint[y - 1].slice(0, ages - 1), left, seed)
-            self.l_inf.adjoint[0] += seeds * (1.0 - left)
-            rate_adjoint += seeds * l_inf - dot(seed, self.out.value[y].slice(1, ages - 1))
+        for k in range(seed.packs() * (y > 0) - 1, -1, -1):
+            own = seed.get(k) * self.is_older.load(k)
+            seeds, by_rate = seeds + own, by_rate + own * (l_inf - now.get(k))
+            self.out.adjoint[y - 1].slice(0, seed.size).add(k, left * shift_down(own, older))
+            older = own
+        self.l_inf.adjoint[0] += sum_lanes(seeds) * (1.0 - left)
+        rate_adjoint += sum_lanes(by_rate)
         self.rates.adjoint[y] += rate_adjoint * factor
         self.strength.adjoint[0] += rate_adjoint * rate * self.room(y)
         if y >= self.lag:
@@ -67,6 +82,8 @@ cdef class MeanMass(Rowwise):
 
     The second factor is the second-order correction from the mass at the mean length to the mean mass.
     """
+
+    PADDED_ROWS = True
 
     cdef MatrixPort length, out
     cdef Port coefficients

@@ -3,6 +3,7 @@
 include "vectors.pxi"
 include "stage.pxi"
 include "program.pxi"
+include "descent.pxi"
 include "rowwise.pxi"
 include "solve.pxi"
 include "python_call.pxi"

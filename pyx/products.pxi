@@ -1,6 +1,8 @@
 # Products of chosen rows of tables. They compute the cells that are observed, and no others.
 
-from views cimport Indices, Matrix, MatrixPort, Port, Vector, add_dots, add_to_rows, combine_rows
+from views cimport (
+    Indices, Matrix, MatrixPort, Pack, Port, Vector, add_to_rows, combine_rows, partial_dots, sum_each_pack,
+)
 
 import numpy as np
 
@@ -25,6 +27,8 @@ cdef class Product(Stage):
 cdef class RowProducts(Stage):
     """out[i] = a[a_rows[i]] b[b_rows[i]]"""
 
+    PADDED_ROWS = True
+
     cdef MatrixPort a, b, out
     cdef Indices a_rows, b_rows
 
@@ -36,27 +40,39 @@ cdef class RowProducts(Stage):
         self.b_rows = self.indices(b_rows, self.out.value.rows, self.b.value.rows)
 
     cdef void forward(self) noexcept nogil:
-        cdef Py_ssize_t i
-        for i in range(self.a_rows.size):
-            multiply(self.out.value[i], self.a.value[self.a_rows[i]], self.b.value[self.b_rows[i]])
+        cdef Py_ssize_t i, k, columns = self.out.value.columns
+        cdef Matrix a_table = self.a.value, b_table = self.b.value, out = self.out.value
+        cdef Indices a_rows = self.a_rows, b_rows = self.b_rows
+        cdef Vector a, b
+        for i in range(out.rows):
+            a, b = a_table[a_rows[i]].slice(0, columns), b_table[b_rows[i]].slice(0, columns)
+            for k in range(a.packs()):
+                out[i].put(k, a.get(k) * b.get(k))
 
     cdef void reverse(self) noexcept nogil:
-        cdef Py_ssize_t i
-        for i in range(self.a_rows.size):
-            if self.a.active:
-                add_product(self.a.adjoint[self.a_rows[i]], self.out.adjoint[i], self.b.value[self.b_rows[i]])
-            if self.b.active:
-                add_product(self.b.adjoint[self.b_rows[i]], self.out.adjoint[i], self.a.value[self.a_rows[i]])
+        if self.a.active:
+            add_row_products(self.a.adjoint, self.a_rows, self.out.adjoint, self.b.value, self.b_rows)
+        if self.b.active:
+            add_row_products(self.b.adjoint, self.b_rows, self.out.adjoint, self.a.value, self.a_rows)
+
+
+cdef void add_row_products(Matrix out, Indices out_rows, Matrix x, Matrix y, Indices y_rows) noexcept nogil:
+    """out[out_rows[i]] += x[i] y[y_rows[i]]"""
+    cdef Py_ssize_t i, k
+    for k in range(x[0].packs() if x.rows else 0):
+        for i in range(x.rows):
+            out[out_rows[i]].slice(0, x.columns).add(k, x[i].get(k) * y[y_rows[i]].slice(0, x.columns).get(k))
 
 
 cdef class TripleDots(Stage):
     """out[j] = sum of a[a_rows[i]] b[b_rows[i]] c[c_rows[j]], for each j from first_cell[i] to first_cell[i + 1]."""
 
+    PADDED_ROWS = True
+
     cdef MatrixPort a, b, c
     cdef Port out
     cdef Indices a_rows, b_rows, c_rows, first_cell
-    cdef Vector both
-    cdef Matrix c_values
+    cdef Vector both, partial
     cdef bint is_one_each
 
     def __init__(self, *, a, b, c, out, a_rows, b_rows, c_rows, first_cell):
@@ -68,49 +84,65 @@ cdef class TripleDots(Stage):
         self.b_rows = self.indices(b_rows, self.a_rows.size, self.b.value.rows)
         self.c_rows = self.indices(c_rows, self.out.value.size, self.c.value.rows)
         self.first_cell = self.indices(first_cell, self.a_rows.size + 1, self.c_rows.size + 1)
-        self.both = self.scratch(1, self.a.value.columns).flat()
-        if np.any(np.diff(first_cell) < 0):
+        self.both = self.scratch(1, in_blocks(self.a.value.columns)).flat()
+        if np.any(np.diff(first_cell) < 0) or (first_cell[0], first_cell[len(first_cell) - 1]) != (0, self.c_rows.size):
             raise ValueError("the cells are not in order")
-        self.c_values, self.is_one_each = self.c.value, np.array_equal(first_cell, np.arange(len(first_cell)))
-        if not c.active and self.c_rows.size > 4 * self.c.value.rows:  # worth a copy whose rows start on cache lines
-            self.c_values = self.scratch(self.c.value.rows, -(-c.value.shape[1] // 8) * 8)
-            for row in range(self.c.value.rows):
-                copy(self.c_values[row].slice(0, self.c.value.columns), self.c.value[row])
+        self.is_one_each = np.array_equal(first_cell, np.arange(len(first_cell)))
+        self.partial = self.lanes_for(self.c_rows.size if self.is_one_each else np.diff(first_cell).max(initial=0))
 
     cdef inline Vector cells(self, Vector of, Py_ssize_t i) noexcept nogil:
         return of.slice(self.first_cell[i], self.first_cell[i + 1] - self.first_cell[i])
 
+    cdef inline Vector product(self, Vector a, Vector b) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef Vector both = self.both
+        for k in range(a.packs()):
+            both.store(k, a.get(k) * b.slice(0, a.size).get(k))
+        return both.slice(0, a.size)
+
     cdef void forward(self) noexcept nogil:
         cdef Py_ssize_t i
-        fill(self.out.value, 0.0)
+        cdef Vector out, both
+        if self.is_one_each:
+            self.forward_one_each()
+            return
         for i in range(self.a_rows.size):
-            if self.is_one_each:
-                self.out.value[i] = triple_dot(
-                    self.a.value[self.a_rows[i]], self.b.value[self.b_rows[i]], self.c.value[self.c_rows[i]]
-                )
-                continue
-            multiply(self.both, self.a.value[self.a_rows[i]], self.b.value[self.b_rows[i]])
-            add_dots(self.cells(self.out.value, i), self.both, self.c_values, self.c_rows, self.first_cell[i])
+            out = self.cells(self.out.value, i)
+            both = self.product(self.a.value[self.a_rows[i]], self.b.value[self.b_rows[i]])
+            partial_dots(self.partial, out.size, both, self.c.value, self.c_rows, self.first_cell[i])
+            sum_each_pack(out, self.partial)
 
     cdef void reverse(self) noexcept nogil:
         cdef Py_ssize_t i
-        cdef Vector a, b, seeds, both = self.both
+        cdef Vector a, b, c, seeds, pull = self.both.slice(0, self.a.value.columns)
         for i in range(self.a_rows.size):
             a, b, seeds = self.a.value[self.a_rows[i]], self.b.value[self.b_rows[i]], self.cells(self.out.adjoint, i)
             if self.is_one_each:
-                self.reverse_one(i, a, b, self.c.value[self.c_rows[i]], seeds[0])
+                c = self.c.value[self.c_rows[i]]
+                if self.c.active:
+                    add_scaled_product(self.c.adjoint[self.c_rows[i]], seeds[0], a, b)
+                self.reverse_product(i, seeds[0], c)
                 continue
             if self.c.active:
-                multiply(both, a, b)
-                add_to_rows(seeds, both, self.c.adjoint, self.c_rows, self.first_cell[i])
-            combine_rows(seeds, both, self.c_values, self.c_rows, self.first_cell[i])
-            add_product(self.a.adjoint[self.a_rows[i]], both, b)
-            if self.b.active:
-                add_product(self.b.adjoint[self.b_rows[i]], both, a)
+                add_to_rows(seeds, self.product(a, b), self.c.adjoint, self.c_rows, self.first_cell[i])
+            combine_rows(seeds, pull, self.c.value, self.c_rows, self.first_cell[i])
+            self.reverse_product(i, 1.0, pull)
 
-    cdef inline void reverse_one(self, Py_ssize_t i, Vector a, Vector b, Vector c, double seed) noexcept nogil:
-        add_scaled_product(self.a.adjoint[self.a_rows[i]], seed, b, c)
+    cdef inline void reverse_product(self, Py_ssize_t i, double scale, Vector seed) noexcept nogil:
+        cdef Py_ssize_t a_row = self.a_rows[i], b_row = self.b_rows[i]
+        if self.a.active:
+            add_scaled_product(self.a.adjoint[a_row], scale, seed, self.b.value[b_row])
         if self.b.active:
-            add_scaled_product(self.b.adjoint[self.b_rows[i]], seed, a, c)
-        if self.c.active:
-            add_scaled_product(self.c.adjoint[self.c_rows[i]], seed, a, b)
+            add_scaled_product(self.b.adjoint[b_row], scale, seed, self.a.value[a_row])
+
+    cdef inline void forward_one_each(self) noexcept nogil:
+        cdef Py_ssize_t i, k
+        cdef Vector a, b, c
+        cdef Pack partial
+        for i in range(self.a_rows.size):
+            a, partial = self.a.value[self.a_rows[i]], 0.0
+            b, c = self.b.value[self.b_rows[i]].slice(0, a.size), self.c.value[self.c_rows[i]].slice(0, a.size)
+            for k in range(a.packs()):
+                partial = partial + a.get(k) * b.get(k) * c.get(k)
+            self.partial.store(i, partial)
+        sum_each_pack(self.out.value, self.partial)

@@ -12,20 +12,44 @@ import numpy as np
 cdef object new_array = np.empty
 
 
+cdef struct Pass:
+    PyObject *stage
+    bint is_reverse
+
+
+cdef class Clear(Stage):
+    """Its reverse pass zeroes adjoints whose memory has had another use."""
+
+    cdef Vector adjoints
+
+    def __init__(self, adjoints):
+        self.adjoints = self.vector(adjoints, ANY_SIZE)
+
+    cdef void reverse(self) noexcept nogil:
+        fill(self.adjoints, 0.0)
+
+
 @cython.final
 cdef class Program(Stage):
-    """The stages that lead from `point` to `target`. `adjoints` is the buffer behind all their adjoints."""
+    """The stages that lead from `point` to `target`. `adjoints` is the buffer that each gradient starts by clearing.
+
+    `passes`, if given, has each (stage, is_reverse) of a value and gradient in turn. Such a program has no `jacobian`.
+    """
 
     cdef tuple stages
     cdef vector[PyObject *] order
+    cdef vector[Pass] passes
     cdef Port point, target
     cdef Vector adjoints
 
-    def __init__(self, stages, *, point, target, adjoints):
+    def __init__(self, stages, *, point, target, adjoints, passes=()):
         cdef Stage stage
         self.stages = tuple(stages)
         for stage in self.stages:
             self.order.push_back(<PyObject *> stage)
+        for stage, is_reverse in passes:
+            self.held.append(stage)
+            self.passes.push_back(Pass(<PyObject *> stage, is_reverse))
         self.point = self.port(point, ANY_SIZE)
         self.target = self.port(target, ANY_SIZE)
         self.adjoints = self.vector(adjoints, ANY_SIZE)
@@ -51,6 +75,23 @@ cdef class Program(Stage):
         memset(self.adjoints.data, 0, self.adjoints.size * sizeof(double))
         self.target.adjoint[cell] = 1.0
         self.reverse()
+        copy(gradient, self.point.adjoint)
+
+    cdef void sweep(self, Vector x, Vector gradient) noexcept nogil:
+        """The value and the gradient of the target's first cell."""
+        cdef size_t i
+        if self.passes.empty():
+            self.evaluate(x)
+            self.differentiate(0, gradient)
+            return
+        copy(self.point.value, x)
+        memset(self.adjoints.data, 0, self.adjoints.size * sizeof(double))
+        self.target.adjoint[0] = 1.0
+        for i in range(self.passes.size()):
+            if self.passes[i].is_reverse:
+                (<Stage> self.passes[i].stage).reverse()
+            else:
+                (<Stage> self.passes[i].stage).forward()
         copy(gradient, self.point.adjoint)
 
     cdef void pull_back(self, Vector seed, Vector gradient) noexcept nogil:
@@ -83,8 +124,7 @@ cdef class Program(Stage):
         gradient = new_array(point.size)
         cdef Vector out = view(gradient, point.size)
         with nogil:
-            self.evaluate(point)
-            self.differentiate(0, out)
+            self.sweep(point, out)
         self.raise_error()
         return self.target.value[0], gradient
 
@@ -97,8 +137,7 @@ cdef class Program(Stage):
         cdef Matrix out = arrays.matrix(gradients, x.rows, x.columns)
         with nogil:
             for i in range(x.rows):
-                self.evaluate(x[i])
-                self.differentiate(0, out[i])
+                self.sweep(x[i], out[i])
         self.raise_error()
         return gradients
 
@@ -108,6 +147,8 @@ cdef class Program(Stage):
         cdef Py_ssize_t i
         cdef Vector point = view(x, self.point.value.size)
         cdef Indices seeds = arrays.indices(cells, ANY_SIZE, self.target.value.size)
+        if not self.passes.empty():
+            raise ValueError("this program keeps no values for a second reverse pass")
         jacobian = new_array((seeds.size, point.size))
         cdef Matrix out = arrays.matrix(jacobian, seeds.size, point.size)
         with nogil:
@@ -159,6 +200,14 @@ cdef class Evaluator:
         if not isfinite(value):
             self._check(x)
         return value
+
+    def _descend(self, point, **options):
+        """See `Descent`."""
+        cdef Program program = self.borrow()
+        try:
+            return Descent(program, point, **options).run()
+        finally:
+            self.idle.append(program)
 
     def _gradients(self, points):
         cdef Program program = self.borrow()

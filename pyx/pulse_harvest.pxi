@@ -4,7 +4,14 @@ cimport cython
 from libcpp.vector cimport vector
 from views cimport Indices, Matrix, MatrixPort, Pack, Port, Vector, any_less, pack_reciprocal, sum_lanes, where_less
 
-cdef double CAP_MARGIN = 0.1
+cdef extern from *:
+    const double CAP_MARGIN "0.1"
+
+cdef struct Grid:
+    Py_ssize_t sexes
+    Py_ssize_t seasons
+    Py_ssize_t ages
+    Py_ssize_t packs
 
 # One fleet's take from one sex in one step.
 cdef struct Take:
@@ -20,11 +27,11 @@ cdef struct Pulse:
     Pack supplied_slope
 
 
-cdef inline Pulse pulse_of(Pack asked) noexcept nogil:
+cdef inline Pulse pulse_of(Pack asked, bint is_simple) noexcept nogil:
     cdef Pulse pulse
     cdef Escape escape
     cdef Pack inverse, limit = 1.0 - CAP_MARGIN
-    if not any_less(limit, asked):
+    if is_simple or not any_less(limit, asked):
         pulse.escaping, pulse.escaping_slope, pulse.supplied, pulse.supplied_slope = 1.0 - asked, -1.0, 1.0, 0.0
         return pulse
     escape, inverse = escape_smoothly(asked, CAP_MARGIN), pack_reciprocal(where_less(limit, asked, asked, 1.0))
@@ -32,6 +39,11 @@ cdef inline Pulse pulse_of(Pack asked) noexcept nogil:
     pulse.supplied = where_less(limit, asked, (1.0 - escape.fraction) * inverse, 1.0)
     pulse.supplied_slope = where_less(limit, asked, -(escape.slope + pulse.supplied) * inverse, 0.0)
     return pulse
+
+
+cdef inline Vector by_age(Grid grid, Vector row) noexcept nogil:
+    """The same row, with a size that the compiler knows to be that of the others."""
+    return row.slice(0, grid.ages)
 
 
 cdef inline Port row_port(MatrixPort table, Py_ssize_t row) noexcept nogil:
@@ -50,9 +62,12 @@ cdef class PulseHarvest(Stage):
     Each row of `takes` is (step, rate, sex, table, selectivity row, weight row), in order of step.
     """
 
+    PADDED_ROWS = True
+
     cdef vector[Take] takes
     cdef Indices first_take, exposed_row
     cdef Indices by_sex, first_of_row  # the takes in order of step and sex, and where each row of `exposed` starts
+    cdef Indices was_simple
     cdef Port wanted, rates, caught
     cdef MatrixPort exposed
     cdef Vector zeros, asked, asked_adjoint, available, per_rate
@@ -90,8 +105,9 @@ cdef class PulseHarvest(Stage):
         self.by_sex = self.indices(np.argsort(rows, kind="stable"), len(takes), len(takes))
         starts = np.searchsorted(np.sort(rows), np.arange(fished.size * sexes + 1))
         self.first_of_row = self.indices(starts, ANY_SIZE, len(takes) + 1)
-        self.zeros, self.asked = self.scratch(1, ages).flat(), self.scratch(1, ages).flat()
-        self.asked_adjoint = self.scratch(1, ages).flat()
+        self.was_simple = self.indices(np.zeros(fished.size * sexes), ANY_SIZE, 1)
+        cdef Matrix whole = self.padded(3, in_blocks(ages))
+        self.zeros, self.asked, self.asked_adjoint = whole[0], whole[1], whole[2]
         self.available = self.scratch(1, self.rates.value.size).flat()
         self.per_rate = self.scratch(1, self.rates.value.size).flat()
         self.solved, self.sexes, self.ages = solved, sexes, ages
@@ -102,31 +118,33 @@ cdef class PulseHarvest(Stage):
     cdef inline double inverse_supply(self, Py_ssize_t rate) noexcept nogil:
         return 1.0 / (self.available[rate] + LEAST_SUPPLY * LEAST_SUPPLY * self.wanted.value[rate] + 1e-100)
 
-    cdef inline double selected_from(self, Py_ssize_t i, Vector numbers) noexcept nogil:
+    cdef double selected_from(self, Py_ssize_t i, Vector numbers) noexcept nogil:
         return triple_dot(self.takes[i].selectivity.value, self.takes[i].weight.value, numbers)
 
-    cdef inline void reverse_selected_from(self, Py_ssize_t i, Port numbers, double seed) noexcept nogil:
+    cdef void reverse_selected_from(
+        self, Py_ssize_t i, Vector numbers, Vector carried, double seed
+    ) noexcept nogil:
         cdef Port selectivity = self.takes[i].selectivity, weight = self.takes[i].weight
-        add_scaled_product(numbers.adjoint, seed, selectivity.value, weight.value)
+        add_to_whole(carried, seed, selectivity.value, weight.value)
         if selectivity.active:
-            add_scaled_product(selectivity.adjoint, seed, numbers.value, weight.value)
+            add_scaled_product(selectivity.adjoint, seed, numbers, weight.value)
         if weight.active:
-            add_scaled_product(weight.adjoint, seed, numbers.value, selectivity.value)
+            add_scaled_product(weight.adjoint, seed, numbers, selectivity.value)
 
-    cdef inline void set_rates(self, Py_ssize_t step, Matrix numbers) noexcept nogil:
+    cdef void set_rates(self, Py_ssize_t step, Matrix state) noexcept nogil:
         cdef Py_ssize_t i, r, first = self.first_take[step], last = self.first_take[step + 1]
         if self.solved:
             for i in range(first, last):
                 self.available[self.takes[i].rate] = 0.0
             for i in range(first, last):
                 r = self.takes[i].rate
-                self.available[r] += self.selected_from(i, numbers[step * self.sexes + self.takes[i].sex])
+                self.available[r] += self.selected_from(i, state[self.takes[i].sex])
         for i in range(first, last):
             r = self.takes[i].rate
             self.rates.value[r] = self.wanted.value[r] * (self.inverse_supply(r) if self.solved else 1.0)
             self.per_rate[r] = 0.0
 
-    cdef inline void reverse_rates(self, Py_ssize_t step, MatrixPort numbers) noexcept nogil:
+    cdef void reverse_rates(self, Py_ssize_t step, Matrix numbers, Matrix carried) noexcept nogil:
         cdef Py_ssize_t i, r, first = self.first_take[step]
         cdef double inverse
         for i in range(first, self.first_take[step + 1]):
@@ -138,11 +156,12 @@ cdef class PulseHarvest(Stage):
             if self.solved:
                 self.reverse_selected_from(
                     i,
-                    row_port(numbers, step * self.sexes + self.takes[i].sex),
+                    numbers[step * self.sexes + self.takes[i].sex],
+                    carried[self.takes[i].sex],
                     -self.rates.adjoint[r] * self.rates.value[r] * inverse,
                 )
 
-    cdef inline Vector asked_by_others(self, Py_ssize_t row) noexcept nogil:
+    cdef Vector asked_by_others(self, Py_ssize_t row) noexcept nogil:
         """A row's first take is done in one pass with the pulse. Usually there are no others."""
         cdef Py_ssize_t j
         cdef Take *take
@@ -151,74 +170,126 @@ cdef class PulseHarvest(Stage):
         fill(self.asked, 0.0)
         for j in range(self.first_of_row[row] + 1, self.first_of_row[row + 1]):
             take = &self.takes[self.by_sex[j]]
-            add_scaled(self.asked, self.rates.value[take.rate], take.selectivity.value)
+            add_scaled_to_whole(self.asked, self.rates.value[take.rate], take.selectivity.value)
         return self.asked
 
     cdef inline void tally(self, Py_ssize_t rate, double per_rate) noexcept nogil:
         self.per_rate[rate] += per_rate
         self.caught.value[rate] = self.rates.value[rate] * self.per_rate[rate]
 
-    cdef void take(self, Py_ssize_t step, Py_ssize_t sex, Vector numbers, Vector factor, Vector out) noexcept nogil:
-        """out = the numbers that escape, times `factor`."""
-        cdef Py_ssize_t j, k, ages = self.ages, row = self.exposed_row[step] + sex
-        cdef Vector exposed = self.exposed.value[row].slice(0, ages)
-        if self.first_of_row[row + 1] == self.first_of_row[row]:
-            copy(exposed, numbers)
-            multiply(out, numbers, factor)
-            return
-        cdef Take *take = &self.takes[self.by_sex[self.first_of_row[row]]]
-        cdef Vector others = self.asked_by_others(row).slice(0, ages)
-        cdef Vector selectivity = take.selectivity.value.slice(0, ages), weight = take.weight.value.slice(0, ages)
-        cdef Pulse pulse
-        cdef Pack present, selected, rate = self.rates.value[take.rate], per_rate = 0.0
-        for k in range(exposed.packs()):
-            present, selected = numbers.slice(0, ages).get(k), selectivity.get(k)
-            pulse = pulse_of(others.get(k) + rate * selected)
-            per_rate = per_rate + selected * weight.get(k) * (present * pulse.supplied)
-            out.slice(0, ages).put(k, present * pulse.escaping * factor.slice(0, ages).get(k))
-            exposed.put(k, present * pulse.supplied)
-        self.tally(take.rate, sum_lanes(per_rate))
-        for j in range(self.first_of_row[row] + 1, self.first_of_row[row + 1]):
-            self.tally(self.takes[self.by_sex[j]].rate, self.selected_from(self.by_sex[j], exposed))
+    cdef inline Take *first_take_of(self, Py_ssize_t row) noexcept nogil:
+        return &self.takes[self.by_sex[self.first_of_row[row]]]
 
     cdef inline double by_per_rate(self, Take *take) noexcept nogil:
         return self.caught.adjoint[take.rate] * self.rates.value[take.rate]
 
-    cdef void reverse_take(
-        self, Py_ssize_t step, Py_ssize_t sex, Port numbers, Vector factor, Vector seed, Vector factor_adjoint
+    cdef inline void take(
+        self, Grid grid, Py_ssize_t step, Py_ssize_t sex, Vector state, Vector numbers, Vector factor
     ) noexcept nogil:
-        """`seed` is the adjoint of `out`."""
-        cdef Py_ssize_t j, k, ages = self.ages, row = self.exposed_row[step] + sex
-        cdef Port exposed = row_port(self.exposed, row)
+        """`numbers` records the state, which then becomes those that escape, times `factor`.
+
+        The simple case, of one fleet that stays under the cap, is tried first.
+        """
+        cdef Py_ssize_t row = self.exposed_row[step] + sex
+        cdef bint is_lone = self.first_of_row[row + 1] == self.first_of_row[row] + 1
+        self.was_simple[row] = is_lone and self.take_first(grid, row, self.zeros, state, numbers, factor, True)
+        if not self.was_simple[row]:
+            self.take_any(grid, row, state, numbers, factor)
+
+    cdef void take_any(self, Grid grid, Py_ssize_t row, Vector state, Vector numbers, Vector factor) noexcept nogil:
+        cdef Py_ssize_t j, k
         if self.first_of_row[row + 1] == self.first_of_row[row]:
-            add_scaled(numbers.adjoint, 1.0, exposed.adjoint)
-            add_product(numbers.adjoint, seed, factor)
-            add_product(factor_adjoint, seed, numbers.value)
+            copy(numbers, state)
+            copy(self.exposed.value[row], state)
+            for k in range(grid.packs):
+                state.store(k, state.load(k) * factor.get(k))
             return
+        self.take_first(grid, row, self.asked_by_others(row), state, by_age(grid, numbers), by_age(grid, factor), False)
         for j in range(self.first_of_row[row] + 1, self.first_of_row[row + 1]):
-            self.reverse_selected_from(self.by_sex[j], exposed, self.by_per_rate(&self.takes[self.by_sex[j]]))
-        cdef Take *take = &self.takes[self.by_sex[self.first_of_row[row]]]
-        cdef Vector others = self.asked_by_others(row).slice(0, ages), asked_adjoint = self.asked_adjoint.slice(0, ages)
-        cdef Vector selectivity = take.selectivity.value.slice(0, ages), weight = take.weight.value.slice(0, ages)
-        cdef Vector selectivity_adjoint = take.selectivity.adjoint.slice(0, ages)
+            self.tally(self.takes[self.by_sex[j]].rate, self.selected_from(self.by_sex[j], self.exposed.value[row]))
+
+    cdef inline bint take_first(
+        self, Grid grid, Py_ssize_t row, Vector others, Vector state, Vector numbers, Vector factor, bint is_simple
+    ) noexcept nogil:
+        """False, with nothing done, if it was to be simple and is not."""
+        cdef Py_ssize_t k
+        cdef Take *take = self.first_take_of(row)
+        cdef Vector selectivity = by_age(grid, take.selectivity.value), weight = by_age(grid, take.weight.value)
+        cdef Vector exposed = by_age(grid, self.exposed.value[row])
+        cdef Pulse pulse
+        cdef Pack present, selected, rate = self.rates.value[take.rate], per_rate = 0.0, largest = 0.0
+        if is_simple:
+            for k in range(grid.packs):
+                largest = where_less(selectivity.get(k), largest, largest, selectivity.get(k))
+            if any_less(1.0 - CAP_MARGIN, rate * largest):
+                return False
+        for k in range(grid.packs - 1, -1, -1):
+            present, selected = state.load(k), selectivity.get(k)
+            pulse = pulse_of(rate * selected if is_simple else others.load(k) + rate * selected, is_simple)
+            state.store(k, present * (pulse.escaping * factor.get(k)))
+            per_rate = per_rate + selected * weight.get(k) * (present * pulse.supplied)
+            numbers.put(k, present)
+            exposed.put(k, present * pulse.supplied)
+        self.tally(take.rate, sum_lanes(per_rate))
+        return True
+
+    cdef inline void reverse_take(
+        self, Grid grid, Py_ssize_t step, Py_ssize_t sex, Port numbers, Port factor, Vector carried
+    ) noexcept nogil:
+        """`carried` is the adjoint of the state: after the step, and then before it."""
+        cdef Py_ssize_t row = self.exposed_row[step] + sex
+        if self.was_simple[row]:
+            self.reverse_first(grid, row, self.zeros, numbers, factor, carried, True)
+        else:
+            self.reverse_any(grid, row, numbers, factor, carried)
+
+    cdef void reverse_any(self, Grid grid, Py_ssize_t row, Port numbers, Port factor, Vector carried) noexcept nogil:
+        cdef Py_ssize_t j, k, first = self.first_of_row[row], last = self.first_of_row[row + 1]
+        cdef Port exposed = row_port(self.exposed, row)
+        cdef Take *take
+        if first == last:
+            add_product(factor.adjoint, carried, numbers.value)
+            for k in range(grid.packs):
+                carried.store(k, carried.load(k) * factor.value.get(k) + numbers.adjoint.get(k) + exposed.adjoint.get(k))
+            return
+        fill(self.asked_adjoint, 0.0)
+        for j in range(first + 1, last):
+            k = self.by_sex[j]
+            self.reverse_selected_from(k, exposed.value, self.asked_adjoint, self.by_per_rate(&self.takes[k]))
+        numbers, factor = slice_port(numbers, 0, grid.ages), slice_port(factor, 0, grid.ages)
+        self.reverse_first(grid, row, self.asked_by_others(row), numbers, factor, carried, False)
+        for j in range(first + 1, last):
+            take = &self.takes[self.by_sex[j]]
+            self.rates.adjoint[take.rate] += dot(take.selectivity.value, self.asked_adjoint)
+            add_scaled(take.selectivity.adjoint, self.rates.value[take.rate], self.asked_adjoint)
+
+    cdef inline void reverse_first(
+        self, Grid grid, Py_ssize_t row, Vector others, Port numbers, Port factor, Vector carried, bint is_simple
+    ) noexcept nogil:
+        """Unless it is simple, `asked_adjoint` comes with what the other takes add to the adjoint of the exposed."""
+        cdef Py_ssize_t k
+        cdef Take *take = self.first_take_of(row)
+        cdef Port selectivity = slice_port(take.selectivity, 0, grid.ages)
+        cdef Vector weight = by_age(grid, take.weight.value), exposed_adjoint = by_age(grid, self.exposed.adjoint[row])
         cdef Pulse pulse
         cdef Pack rate = self.rates.value[take.rate], by_per_rate = self.by_per_rate(take), by_rate = 0.0
         cdef Pack present, selected, pull, counted, by_kept, by_exposed, by_asked
-        for k in range(others.packs()):
-            present, selected = numbers.value.slice(0, ages).get(k), selectivity.get(k)
-            pulse, pull = pulse_of(others.get(k) + rate * selected), seed.slice(0, ages).get(k)
-            by_kept, counted = pull * factor.slice(0, ages).get(k), by_per_rate * weight.get(k)
-            by_exposed = exposed.adjoint.slice(0, ages).get(k) + counted * selected
-            by_asked = present * (by_kept * pulse.escaping_slope + by_exposed * pulse.supplied_slope)
+        for k in range(grid.packs):
+            present, selected, pull = numbers.value.get(k), selectivity.value.get(k), carried.load(k)
+            pulse = pulse_of(rate * selected if is_simple else others.load(k) + rate * selected, is_simple)
+            by_kept, counted = pull * factor.value.get(k), by_per_rate * weight.get(k)
+            by_exposed, by_asked = exposed_adjoint.get(k) + counted * selected, -present * by_kept
+            if not is_simple:
+                by_exposed = by_exposed + self.asked_adjoint.load(k)
+                by_asked = present * (by_kept * pulse.escaping_slope + by_exposed * pulse.supplied_slope)
+                self.asked_adjoint.store(k, by_asked)
+            carried.store(k, (numbers.adjoint.get(k) + by_exposed * pulse.supplied) + by_kept * pulse.escaping)
             by_rate = by_rate + by_asked * selected
-            numbers.adjoint.slice(0, ages).add(k, by_kept * pulse.escaping + by_exposed * pulse.supplied)
-            factor_adjoint.slice(0, ages).add(k, pull * present * pulse.escaping)
-            selectivity_adjoint.add(k, rate * by_asked + counted * present * pulse.supplied)
-            asked_adjoint.put(k, by_asked)
+            factor.adjoint.add(k, pull * present * pulse.escaping)
+            selectivity.adjoint.put(k, selectivity.adjoint.get(k) + counted * (present * pulse.supplied) + rate * by_asked)
         self.rates.adjoint[take.rate] += sum_lanes(by_rate)
         if take.weight.active:
-            add_scaled_product(take.weight.adjoint, self.by_per_rate(take), exposed.value, selectivity)
-        for j in range(self.first_of_row[row] + 1, self.first_of_row[row + 1]):
-            take = &self.takes[self.by_sex[j]]
-            self.rates.adjoint[take.rate] += dot(asked_adjoint, take.selectivity.value)
-            add_scaled(take.selectivity.adjoint, self.rates.value[take.rate], asked_adjoint)
+            self.reverse_weight(take, row)
+
+    cdef void reverse_weight(self, Take *take, Py_ssize_t row) noexcept nogil:
+        add_scaled_product(take.weight.adjoint, self.by_per_rate(take), self.exposed.value[row], take.selectivity.value)

@@ -1,7 +1,7 @@
 # Density dependence in recruitment: g(x), the recruits per spawner as a multiple of those at capacity, where x = 1.
 
 from libc.math cimport exp, expm1, log, pow, sqrt
-from views cimport Port, Vector, first_lane
+from views cimport Port, first_lane
 
 cdef enum:
     EXPONENTIAL = 0  # exp(shape[0] (1 - x))
@@ -20,36 +20,55 @@ cdef inline double bounded_density(double x) noexcept nogil:
     return min(max(x, 1e-30), 1e6)
 
 
-cdef Response respond(int form, double density, Vector shape) noexcept nogil:
-    cdef Response g
+cdef struct Curve:
+    int form
+    double first, second  # its shape
+    double fifth, c  # of a Beverton-Holt curve
+    bint by_shape  # if not, the slopes that need a logarithm are not found
+
+
+cdef Curve curve_of(int form, Port shape) noexcept nogil:
+    cdef double first = shape.value[0], second = shape.value[1]
+    cdef double fifth = pow(0.2, second) if form == BEVERTON_HOLT and second != 1.0 else 0.2
+    return Curve(form, first, second, fifth, fifth * (1.0 - first) / (first - fifth), shape.active)
+
+
+cdef void respond(Response *g, Curve *curve, double density) noexcept nogil:
     cdef Escape escape
-    cdef double x = bounded_density(density), first = shape[0], second = shape[1], power, fifth, c, by_c, slope
+    cdef int form = curve.form
+    cdef double x = bounded_density(density), first = curve.first, second = curve.second, power, by_c, slope, inverse
+    cdef double fifth = curve.fifth, c = curve.c
     if form == EXPONENTIAL:
         g.value = exp(first * (1.0 - x))
         g.by_x, g.by_shape[0], g.by_shape[1] = -first * g.value, (1.0 - x) * g.value, 0.0
     elif form == REVERSED_LOGISTIC:
         power = exp(min(second * (x - 1.0), 200.0))
-        g.value = first / (1.0 + (first - 1.0) * power)
-        slope = -g.value * g.value * (first - 1.0) * power / first
+        inverse = 1.0 / (1.0 + (first - 1.0) * power)
+        g.value = first * inverse
+        slope = -g.value * inverse * (first - 1.0) * power
         g.by_x, g.by_shape[1] = slope * second, slope * (x - 1.0)
-        g.by_shape[0] = g.value * (1.0 - g.value * power) / first
+        g.by_shape[0] = inverse * (1.0 - g.value * power)
     elif form == BEVERTON_HOLT:
-        power, fifth = (x, 0.2) if second == 1.0 else (pow(x, second), pow(0.2, second))
-        c = fifth * (1.0 - first) / (first - fifth)
-        g.value = power / x * (1.0 + c) / (power + c)
-        slope, by_c = second * c / (power + c), g.value * (1.0 / (1.0 + c) - 1.0 / (power + c))
-        g.by_x = g.value * (slope - 1.0) / x
-        g.by_shape[0] = -by_c * fifth * (1.0 - fifth) / ((first - fifth) * (first - fifth))
-        g.by_shape[1] = g.value * log(x) * slope / second + by_c * c * first / (first - fifth) * log(0.2)
+        power = x if second == 1.0 else pow(x, second)
+        inverse = 1.0 / (power + c)
+        g.value, slope = (1.0 + c) * inverse, second * c * inverse
+        g.by_x = -g.value * inverse
+        if second != 1.0:
+            g.value *= power / x
+            g.by_x = g.value * (slope - 1.0) / x
+        if curve.by_shape:
+            by_c = g.value * (1.0 / (1.0 + c) - inverse)
+            g.by_shape[0] = -by_c * fifth * (1.0 - fifth) / ((first - fifth) * (first - fifth))
+            g.by_shape[1] = g.value * log(x) * slope / second + by_c * c * first / (first - fifth) * log(0.2)
     else:
         power = pow(x, second)
         escape = escape_smoothly(first * (power - 1.0), 0.1)
         g.value, slope = first_lane(escape.fraction), first_lane(escape.slope)
         g.by_x = slope * first * second * power / x
-        g.by_shape[0], g.by_shape[1] = slope * (power - 1.0), slope * first * power * log(x)
+        if curve.by_shape:
+            g.by_shape[0], g.by_shape[1] = slope * (power - 1.0), slope * first * power * log(x)
     if x != density:
         g.by_x = 0.0
-    return g
 
 
 cdef class RecruitResponse(Stage):
@@ -67,16 +86,23 @@ cdef class RecruitResponse(Stage):
     cdef inline Port shape_of(self, Py_ssize_t i) noexcept nogil:
         return slice_port(self.shape, 2 * i % self.shape.value.size, 2)
 
+    cdef Response response(self, Py_ssize_t i) noexcept nogil:
+        cdef Curve curve = curve_of(self.form, self.shape_of(i))
+        cdef Response g
+        g.by_shape[0], g.by_shape[1] = 0.0, 0.0
+        respond(&g, &curve, self.x.value[i])
+        return g
+
     cdef void forward(self) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self.x.value.size):
-            self.out.value[i] = respond(self.form, self.x.value[i], self.shape_of(i).value).value
+            self.out.value[i] = self.response(i).value
 
     cdef void reverse(self) noexcept nogil:
         cdef Py_ssize_t i
         cdef Response g
         for i in range(self.x.value.size):
-            g = respond(self.form, self.x.value[i], self.shape_of(i).value)
+            g = self.response(i)
             self.x.adjoint[i] += self.out.adjoint[i] * g.by_x
             self.shape_of(i).adjoint[0] += self.out.adjoint[i] * g.by_shape[0]
             self.shape_of(i).adjoint[1] += self.out.adjoint[i] * g.by_shape[1]

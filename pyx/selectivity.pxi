@@ -1,11 +1,13 @@
 # Curves that are not linear in their parameters. The linear ones use Affine. Each has a row for each position.
 
 from libc.math cimport log
-from views cimport Matrix, MatrixPort, Pack, Port, Vector, pack_exp, sum_lanes, where_less
+from views cimport Matrix, MatrixPort, Pack, Port, Vector, pack_exp, pack_reciprocal, sum_lanes, where_less
 
 
 cdef class LogisticCurve(Stage):
     """out = 1 / (1 + exp(-z)), z = ln 19 (x - midpoint) / width: 0.5 at the midpoint, 0.95 one width above."""
+
+    PADDED_ROWS = True
 
     cdef Port midpoint, width
     cdef MatrixPort out
@@ -17,7 +19,7 @@ cdef class LogisticCurve(Stage):
         self.width = self.port(width, 1)
         self.x = self.vector(x, ANY_SIZE)
         self.out = self.matrix_port(out, self.midpoint.value.size, self.x.size)
-        self.slope = self.scratch(self.midpoint.value.size, self.x.size)
+        self.slope = self.padded(self.midpoint.value.size, self.x.size)
 
     cdef void forward(self) noexcept nogil:
         cdef Py_ssize_t i, k
@@ -26,7 +28,7 @@ cdef class LogisticCurve(Stage):
             for k in range(self.x.packs()):
                 z = steepness * (self.x.get(k) - self.midpoint.value[i])
                 tail = pack_exp(where_less(z, 0.0, z, -z))  # never overflows
-                inverse = 1.0 / (1.0 + tail)
+                inverse = pack_reciprocal(1.0 + tail)
                 self.out.value[i].put(k, where_less(z, 0.0, tail, 1.0) * inverse)
                 self.slope[i].put(k, steepness * tail * inverse * inverse)
 
@@ -45,6 +47,8 @@ cdef class LogisticCurve(Stage):
 
 cdef class DomeCurve(Stage):
     """out = exp(-(x - peak)^2 / spread), with spread = `left` up to the peak and `right` above it."""
+
+    PADDED_ROWS = True
 
     cdef Port peak, left, right
     cdef MatrixPort out

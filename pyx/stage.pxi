@@ -3,7 +3,7 @@
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int32_t
 from libc.string cimport strcmp
-from views cimport Indices, Matrix, MatrixPort, Port, Vector, take_bounds_violation
+from views cimport BLOCK, LANES, Indices, Matrix, MatrixPort, Port, Vector, take_bounds_violation
 
 import numpy as np
 
@@ -33,12 +33,18 @@ cdef int raise_bounds_violation() except -1:
     return 0
 
 
+cdef inline Py_ssize_t in_blocks(Py_ssize_t count) noexcept nogil:
+    return (count + BLOCK - 1) // BLOCK * BLOCK
+
+
 cdef class Stage:
     """One step of a model.
 
     `forward` overwrites the values of its outputs. `reverse` runs after it and adds to the adjoints
     of its inputs; it may overwrite the adjoints of its outputs, which nothing reads afterwards.
     """
+
+    PADDED_ROWS = False  # whether its tables may have gaps between their rows, so that each starts on a cache line
 
     cdef list held
     cdef object error
@@ -75,7 +81,13 @@ cdef class Stage:
         found.rows, found.columns = array.shape
         if rows not in (ANY_SIZE, found.rows) or columns not in (ANY_SIZE, found.columns):
             raise ValueError(f"a kernel needs a {rows} x {columns} table and was given {array.shape}")
-        found.data = self.vector(array, found.rows * found.columns).data
+        found.stride = found.columns
+        if array.flags.c_contiguous:
+            found.data = self.vector(array, found.rows * found.columns).data
+            return found
+        if not self.PADDED_ROWS or array.strides[0] % sizeof(double) or array.strides[0] < array[0].nbytes:
+            raise ValueError("a kernel needs a table whose rows follow each other")
+        found.data, found.stride = self.vector(array[0], found.columns).data, array.strides[0] // sizeof(double)
         return found
 
     cdef Matrix scratch(self, Py_ssize_t rows, Py_ssize_t columns) except *:
@@ -83,6 +95,22 @@ cdef class Stage:
         memory = np.zeros(rows * columns + 8)
         cdef Py_ssize_t skip = (-<size_t> view(memory, ANY_SIZE).data % 64) // sizeof(double)
         return self.matrix(memory[skip:skip + rows * columns].reshape(rows, columns), rows, columns)
+
+    cdef Matrix padded(self, Py_ssize_t rows, Py_ssize_t columns) except *:
+        """The same, with each row on a cache line."""
+        cdef Matrix found = self.scratch(rows, in_blocks(columns))
+        found.columns = columns
+        return found
+
+    cdef Matrix padded_copy(self, array, Py_ssize_t rows, Py_ssize_t columns) except *:
+        cdef Matrix given = self.matrix(array, rows, columns), found = self.padded(given.rows, given.columns)
+        for row in range(given.rows):
+            copy(found[row], given[row])
+        return found
+
+    cdef Vector lanes_for(self, Py_ssize_t count) except *:
+        """A pack for each of `count` sums, as `sum_each_pack` takes them."""
+        return self.scratch(in_blocks(count), LANES).flat()
 
     cdef Indices indices(self, array, Py_ssize_t size, Py_ssize_t limit) except *:
         """Whole numbers from 0 up to, but not including, `limit`."""

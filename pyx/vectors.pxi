@@ -69,6 +69,19 @@ cdef inline void add_product(Vector out, Vector x, Vector y) noexcept nogil:
     add_scaled_product(out, 1.0, x, y)
 
 
+cdef inline void add_to_whole(Vector out, double scale, Vector x, Vector y) noexcept nogil:
+    """out += scale x y, where `out` runs on to the end of its last pack."""
+    cdef Py_ssize_t k
+    for k in range(x.packs()):
+        out.store(k, out.load(k) + scale * (x.get(k) * y.slice(0, x.size).get(k)))
+
+
+cdef inline void add_scaled_to_whole(Vector out, double scale, Vector x) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(x.packs()):
+        out.store(k, out.load(k) + scale * x.get(k))
+
+
 cdef inline void exp_scaled(Vector out, double scale, Vector x) noexcept nogil:
     """out = exp(scale x)"""
     cdef Py_ssize_t k

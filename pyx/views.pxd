@@ -3,6 +3,16 @@
 from libc.stdint cimport int32_t
 
 
+cdef extern from *:
+    """
+    // The kernels rely on `inline` to specialise their loops, so it is an order and not a hint.
+    #if defined(__GNUC__) && !defined(POPDYN_BOUNDS_CHECK)
+    #undef CYTHON_INLINE
+    #define CYTHON_INLINE inline __attribute__((always_inline))
+    #endif
+    """
+
+
 cdef extern from "pack_math.h" namespace "popdyn" nogil:
     # Declared as a double so that Cython allows arithmetic on it; C++ sees the real type.
     ctypedef double Pack
@@ -13,6 +23,8 @@ cdef extern from "pack_math.h" namespace "popdyn" nogil:
     Pack pack_log_for_sum(Pack x)
     Pack pack_reciprocal(Pack x)
     Pack scaled_normal_tail(Pack z)
+    Pack shift_up(Pack below, Pack pack)
+    Pack shift_down(Pack pack, Pack above)
     bint any_less(Pack a, Pack b)
     double first_lane(Pack pack)
     double sum_lanes(Pack pack)
@@ -43,11 +55,16 @@ cdef extern from "spans.h" namespace "popdyn" nogil:
         Pack get(Py_ssize_t k)
         void put(Py_ssize_t k, Pack pack)
         void add(Py_ssize_t k, Pack pack)
+        Pack load(Py_ssize_t k)
+        void store(Py_ssize_t k, Pack pack)
+
+    void sum_each_pack(Vector out, Vector packs)
 
     cdef cppclass Matrix:
         double *data
         Py_ssize_t rows
         Py_ssize_t columns
+        Py_ssize_t stride
         Vector operator[](Py_ssize_t row)
         Vector flat()
 
@@ -63,6 +80,6 @@ cdef extern from "spans.h" namespace "popdyn" nogil:
 
 
 cdef extern from "strips.h" namespace "popdyn" nogil:
-    void add_dots(Vector out, Vector x, Matrix table, Indices rows, Py_ssize_t first)
+    void partial_dots(Vector partial, Py_ssize_t count, Vector x, Matrix table, Indices rows, Py_ssize_t first)
     void combine_rows(Vector weights, Vector out, Matrix table, Indices rows, Py_ssize_t first)
     void add_to_rows(Vector weights, Vector x, Matrix table, Indices rows, Py_ssize_t first)

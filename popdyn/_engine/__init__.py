@@ -2,6 +2,7 @@
 
 from popdyn._engine._compound import close_loop, solve
 from popdyn._engine._graph import Array, Graph, Integers, Rows, Slot, Term, rows_of
+from popdyn._engine._plan import Plan
 from popdyn._engine._workspace import Binding, Coordinates, Workspace
 
 __all__ = [
@@ -10,6 +11,7 @@ __all__ = [
     "Coordinates",
     "Graph",
     "Integers",
+    "Plan",
     "Rows",
     "Slot",
     "Term",

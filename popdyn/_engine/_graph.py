@@ -37,6 +37,7 @@ class Binding(NamedTuple):
     value: Array
     adjoint: Array
     active: bool
+    is_read: bool = True  # a kernel may skip an output that is not
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,6 +211,8 @@ class Graph:
     def triple_dots(self, a: Rows, b: Rows, c: Rows, groups: Integers | None = None) -> Slot:
         """For each row of `c`, the sum of its product with rows of `a` and `b`: those of its group, or else its own."""
         a_rows, b_rows = np.broadcast_arrays(rows_of(*a), rows_of(*b))
+        if groups is None and b[0].shape[0] == c[0].shape[0] == 1 < a_rows.size:  # their product serves every row
+            return self.triple_dots((b[0], 0), (c[0], 0), (a[0], a_rows), np.zeros_like(a_rows))
         groups = np.arange(a_rows.size) if groups is None else groups
         cells = {"c_rows": np.broadcast_to(rows_of(*c), groups.shape), "a_rows": a_rows, "b_rows": b_rows}
         first_cell = np.searchsorted(groups, np.arange(a_rows.size + 1))

@@ -1,14 +1,15 @@
 """Memory for one evaluation at a time: a buffer of values, a buffer of adjoints, and stages bound to them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
 from popdyn import _kernels
 from popdyn._engine._graph import Array, Binding, Graph, Integers, Slot
 
-__all__ = ["Binding", "Coordinates", "Workspace"]
+__all__ = ["Binding", "Coordinates", "Memory", "Workspace", "aligned_zeros", "in_lines"]
 
 _CACHE_LINE = 8  # doubles
 _PAGE = 512
@@ -25,60 +26,78 @@ class Coordinates:
     width: Array
 
 
-class Workspace:
-    """Runs the stages behind `targets`. Its program differentiates the first target. Not for two threads at once."""
+class Memory:
+    """A buffer of values and one of adjoints, with `cells` in both for the roots and for the slots in `sizes`."""
 
-    def __init__(self, graph: Graph, coordinates: Coordinates, targets: Sequence[Slot]) -> None:
-        steps = graph.steps_behind(targets)
-        point = Slot(np.zeros(coordinates.cells.size), active=True)
-        natural = Slot(np.zeros(sum(root.size for root in coordinates.roots)), active=True)
-        used = [slot for step in steps for slot in (*step.inputs, *step.writes.values())]
-        roots = set(coordinates.roots)
-        others = [slot for slot in dict.fromkeys([point, natural, *targets, *used]) if slot not in roots]
-        separate = [slot for slot in others if slot.active or slot is targets[0]]
-
-        padded_sizes = [-(-slot.size // _CACHE_LINE) * _CACHE_LINE for slot in separate]
-        offsets = dict(zip(separate, np.cumsum([0, *padded_sizes]), strict=False))
-        root_offsets = offsets[natural] + np.cumsum([0, *(root.size for root in coordinates.roots)])
-        offsets.update(zip(coordinates.roots, root_offsets, strict=False))
-
-        values, adjoints = _aligned_pair(sum(padded_sizes))
-        # Constants are shared between workspaces, and their adjoints go to memory that nothing reads or clears.
-        unread = np.zeros(max((slot.size for slot in others if not slot.active), default=0))
-        self._bindings = {
-            slot: Binding(slot.start, unread[: slot.size].reshape(slot.shape), False)
-            for slot in others
-            if not slot.active
-        }
-        for slot, offset in offsets.items():
-            cells = slice(offset, offset + slot.size)
-            binding = Binding(values[cells].reshape(slot.shape), adjoints[cells].reshape(slot.shape), slot.active)
-            binding.value[...] = slot.start
-            self._bindings[slot] = binding
-
-        transform = _kernels.Transform(
-            point=self._bindings[point],
-            natural=self._bindings[natural],
+    def __init__(self, coordinates: Coordinates, sizes: Mapping[Slot, int]) -> None:
+        roots, count = coordinates.roots, coordinates.cells.size
+        natural = slice(in_lines(count), in_lines(count) + sum(root.size for root in roots))
+        is_root = set(roots)
+        own = {slot: size for slot, size in sizes.items() if slot not in is_root}
+        starts = list(accumulate(own.values(), initial=in_lines(natural.stop)))
+        values, self._adjoints = _aligned_pair(starts[-1])
+        places = zip(
+            [*roots, *own],
+            [*accumulate((root.size for root in roots), initial=natural.start)][:-1] + starts[:-1],
+            strict=True,
+        )
+        self.cells = {slot: (values[start:], self._adjoints[start:]) for slot, start in places}
+        for root in roots:
+            self.cells[root][0][: root.size] = root.start.ravel()
+        self._point = Binding(values[:count], self._adjoints[:count], True)
+        self.transform = _kernels.Transform(
+            point=self._point,
+            natural=Binding(values[natural], self._adjoints[natural], True),
             cells=coordinates.cells,
             kinds=coordinates.kinds,
             lower=coordinates.lower,
             width=coordinates.width,
         )
-        self.program = _kernels.Program(
-            [transform, *(step.bind(self._bindings) for step in steps)],
-            point=self._bindings[point],
-            target=self._bindings[targets[0]],
-            adjoints=adjoints,
-        )
+
+    def program(
+        self, stages: "Sequence[_kernels.Stage]", target: Binding, passes: "Sequence[tuple[_kernels.Stage, bool]]" = ()
+    ) -> "_kernels.Program":
+        stages = [self.transform, *stages]
+        return _kernels.Program(stages, point=self._point, target=target, adjoints=self._adjoints, passes=passes)
+
+
+class Workspace:
+    """Runs the stages behind `targets`. Its program differentiates the first target. Not for two threads at once."""
+
+    def __init__(self, graph: Graph, coordinates: Coordinates, targets: Sequence[Slot]) -> None:
+        steps = graph.steps_behind(targets)
+        used = dict.fromkeys([*targets, *(slot for step in steps for slot in (*step.inputs, *step.writes.values()))])
+        memory = Memory(coordinates, {slot: in_lines(slot.size) for slot in used if slot.active or slot is targets[0]})
+        # Constants are shared between workspaces, and their adjoints go to memory that nothing reads or clears.
+        unread = np.zeros(max((slot.size for slot in used if not slot.active), default=0))
+        self._bindings = {}
+        for slot in used:
+            if slot in memory.cells:
+                value, adjoint = (part[: slot.size].reshape(slot.shape) for part in memory.cells[slot])
+                value[...] = slot.start
+            else:
+                value, adjoint = slot.start, unread[: slot.size].reshape(slot.shape)
+            self._bindings[slot] = Binding(value, adjoint, slot.active)
+        self.program = memory.program([step.bind(self._bindings) for step in steps], self._bindings[targets[0]])
 
     def read(self, slot: Slot) -> Array:
         """A copy of the slot's value at the point last evaluated."""
         return self._bindings[slot].value.copy()
 
 
+def in_lines(size: int) -> int:
+    """Rounded up to whole cache lines."""
+    return -(-size // _CACHE_LINE) * _CACHE_LINE
+
+
+def aligned_zeros(size: int) -> Array:
+    memory = np.zeros(size + _CACHE_LINE)
+    skip = (-memory.__array_interface__["data"][0] // memory.itemsize) % _CACHE_LINE
+    return memory[skip : skip + size]
+
+
 def _aligned_pair(size: int) -> tuple[Array, Array]:
-    """On cache lines, and half a page out of step: a load waits for any store at the same place within its page."""
+    """Half a page out of step: a load waits for any store at the same place within its page."""
     gap = size + (_PAGE // 2 - size) % _PAGE
-    memory = np.zeros(gap + size + _CACHE_LINE)
-    skip = (-memory.ctypes.data // memory.itemsize) % _CACHE_LINE
-    return memory[skip : skip + size], memory[skip + gap : skip + gap + size]
+    memory = aligned_zeros(gap + size)
+    return memory[:size], memory[gap:]

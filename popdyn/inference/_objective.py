@@ -1,5 +1,6 @@
 """Objective: a model's negative log-likelihood and its exact gradient, as a function of a point."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from popdyn import _kernels
-from popdyn._engine import Array, Slot, Workspace
+from popdyn._engine import Array, Plan, Slot
 from popdyn.population._checks import InputError
 from popdyn.population._layout import Layout
 
@@ -51,7 +52,11 @@ class Objective(_kernels.Evaluator):
         return None
 
     def _new_program(self) -> "_kernels.Program":
-        return Workspace(self._layout, self._parameters.coordinates(), [self._target]).program
+        return self._plan.new_program()
+
+    @cached_property
+    def _plan(self) -> Plan:
+        return Plan(self._layout, self._parameters.coordinates(), self._target)
 
     def _check(self, x: ArrayLike) -> None:
         point, parameters = np.asarray(x, dtype=float), self._parameters

@@ -189,9 +189,9 @@ class Dynamics:
         none = Harvests(
             {"selectivities": [], "weights": []}, layout.constant([]), np.zeros((0, 6), dtype=int), 0, False
         )
-        survival, density = layout.exp(layout.scaled(total, -1.0)), Slot(np.ones(each.size), active=False)
-        outputs = self._run(layout, bodies, density, survival, weight, none)
-        mean = layout.apply(_kernels.MeanSurvival, {"x": total}, total.shape)
+        shapes = {"alive": total.shape, "mean": total.shape}
+        survival, mean = layout.add_stage(_kernels.Survival, {"total": total}, shapes).values()
+        outputs = self._run(layout, bodies, Slot(np.ones(each.size), active=False), survival, weight, none)
         outputs |= {"exposed": layout.row_products(outputs["numbers"], rows, mean, rows), "total_mortality": total}
         outputs |= {f"rates {fleet.name}": own for fleet, own in zip(self.fishing, rates, strict=True)}
         return Projection(outputs, bodies, pulsed.selected)

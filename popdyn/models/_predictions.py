@@ -66,9 +66,11 @@ class Predictions:
         for sex, selected in zip(fishing.sexes, self._projection.selected[fishing.fleet], strict=True):
             of_stock = self._projection.bodies[sex].weight, fishing.years
             weight = measure.over(layout, dynamics.years[fishing.years], dynamics.stock._ages, of_stock)
-            counted = layout.row_products(*weight, layout.constant(shares), each)
+            counted = (
+                weight if (shares == 1).all() else (layout.row_products(*weight, layout.constant(shares), each), each)
+            )
             exposed = self._projection.outputs["exposed"], dynamics.exposed_rows(fishing, sex)
-            by_sex.append(layout.triple_dots(exposed, (selected, each), (counted, each)))
+            by_sex.append(layout.triple_dots(exposed, (selected, each), counted))
         return layout.product(layout.sum(by_sex), self.rates(fishing))
 
     def caught_per_rate(
@@ -120,16 +122,23 @@ class Predictions:
             seen.append(layout.triple_dots(numbers, selected, weight))
         return layout.sum(seen, None, 1e-100)
 
-    def _ages_surveyed(self, source: AgeComposition, index: AbundanceIndex, years: Integers) -> Slot:
-        layout, dynamics = self._layout, self._dynamics
-        if (outside := np.setdiff1d(years, dynamics.years)).size:
-            known = _checks.spans(dynamics.years)
+    def _ages_in_sight(
+        self, source: AgeComposition, index: AbundanceIndex, years: Integers
+    ) -> dict[int, tuple[Rows, Rows]]:
+        """For the sexes in the sample."""
+        if (outside := np.setdiff1d(years, self._dynamics.years)).size:
+            known = _checks.spans(self._dynamics.years)
             raise InputError(f"{source._place}, year {_checks.spans(outside)}: outside the model's years, {known}")
-        in_sight, by_sex = self._in_sight(index, years), []
-        for sex in dynamics.sexes_of(source.sex, source._place):
-            seen = layout.row_products(*in_sight[sex][0], *in_sight[sex][1])
-            weighed = source.units == "biomass"
-            by_sex.append(self._weighed(seen, index._measure, years - dynamics.years[0], sex) if weighed else seen)
+        in_sight = self._in_sight(index, years)
+        return {sex: in_sight[sex] for sex in self._dynamics.sexes_of(source.sex, source._place)}
+
+    def _ages_surveyed(
+        self, source: AgeComposition, index: AbundanceIndex, years: Integers, in_sight: dict[int, tuple[Rows, Rows]]
+    ) -> Slot:
+        layout, rows, by_sex = self._layout, years - self._dynamics.years[0], []
+        for sex, (numbers, selected) in in_sight.items():
+            seen = layout.row_products(*numbers, *selected)
+            by_sex.append(self._weighed(seen, index._measure, rows, sex) if source.units == "biomass" else seen)
         return layout.sum(by_sex)
 
     def _sampled(self, source: Composition, years: Integers) -> tuple[Fishing, list[int], Integers, Integers]:
@@ -164,7 +173,11 @@ class Predictions:
                     return source._lay_out_table(layout, samples, table, own[rows[of_sample]], selected, possible)
                 table = self.caught_per_rate(fishing, rows, sexes, discards=source.discards, weighed=weighed)
             else:
-                table, of_sample = self._ages_surveyed(source, source.survey, years), np.arange(years.size)
+                in_sight = self._ages_in_sight(source, source.survey, years)
+                ((table, own), (selected, _)), *other_sexes = in_sight.values()
+                if not (other_sexes or source.units == "biomass" or source.ageing_error) and selected.shape[0] == 1:
+                    return source._lay_out_table(layout, samples, table, np.asarray(own), selected, possible)
+                table, of_sample = self._ages_surveyed(source, source.survey, years, in_sight), np.arange(years.size)
             if source.ageing_error is None:
                 return source._lay_out_table(layout, samples, table, of_sample, None, possible)
             parts = [((table, of_sample), (self._ones, 0 * of_sample), None)]

@@ -75,6 +75,46 @@ POPDYN_INLINE double first_lane(Pack pack) {
     return first;
 }
 
+// Each lane moves up one place, and the last lane of `below` comes in first.
+POPDYN_INLINE Pack shift_up(Pack below, Pack pack) {
+#if defined(__AVX512F__)
+    return Pack::of((Doubles)_mm512_maskz_alignr_epi64(0xff, (__m512i)pack.lanes, (__m512i)below.lanes, 7));
+#elif defined(__AVX2__)
+    return Pack::of(_mm256_shuffle_pd(_mm256_permute2f128_pd(below.lanes, pack.lanes, 0x21), pack.lanes, 5));
+#elif defined(__GNUC__)
+    return Pack::of(Doubles{below.lanes[1], pack.lanes[0]});
+#else
+    return below;
+#endif
+}
+
+// Each lane moves down one place, and the first lane of `above` comes in last.
+POPDYN_INLINE Pack shift_down(Pack pack, Pack above) {
+#if defined(__AVX512F__)
+    return Pack::of((Doubles)_mm512_maskz_alignr_epi64(0xff, (__m512i)above.lanes, (__m512i)pack.lanes, 1));
+#elif defined(__AVX2__)
+    return Pack::of(_mm256_shuffle_pd(pack.lanes, _mm256_permute2f128_pd(pack.lanes, above.lanes, 0x21), 5));
+#elif defined(__GNUC__)
+    return Pack::of(Doubles{pack.lanes[1], above.lanes[0]});
+#else
+    return above;
+#endif
+}
+
+// The even lanes of `a` and then of `b`, plus their odd lanes.
+POPDYN_INLINE Pack add_neighbours(Pack a, Pack b) {
+#if defined(__AVX512F__)
+    __m512i even = _mm512_setr_epi64(0, 2, 4, 6, 8, 10, 12, 14), odd = _mm512_setr_epi64(1, 3, 5, 7, 9, 11, 13, 15);
+    return Pack::of(_mm512_permutex2var_pd(a.lanes, even, b.lanes) + _mm512_permutex2var_pd(a.lanes, odd, b.lanes));
+#elif defined(__AVX2__)
+    return Pack::of(_mm256_permute4x64_pd(_mm256_hadd_pd(a.lanes, b.lanes), 0xd8));
+#elif defined(__GNUC__)
+    return Pack::of(Doubles{a.lanes[0], b.lanes[0]} + Doubles{a.lanes[1], b.lanes[1]});
+#else
+    return a + b;
+#endif
+}
+
 POPDYN_INLINE double sum_lanes(Pack pack) {
 #if defined(__AVX512F__)
     __m256d half = _mm512_maskz_extractf64x4_pd(0xf, pack.lanes, 0) + _mm512_maskz_extractf64x4_pd(0xf, pack.lanes, 1);

@@ -70,18 +70,36 @@ struct Vector : Span<double> {
         store_pack(data + k * LANES, size - k * LANES, pack);
     }
     POPDYN_INLINE void add(Size k, Pack pack) const { put(k, get(k) + pack); }
+
+    // For a vector of whole packs, which needs no masks.
+    POPDYN_INLINE Pack load(Size k) const { return whole(k).get(0); }
+    POPDYN_INLINE void store(Size k, Pack pack) const { whole(k).put(0, pack); }
 };
 
 struct Matrix {
     double *data = nullptr;
-    Size rows = 0, columns = 0;
+    Size rows = 0, columns = 0, stride = 0;
 
     POPDYN_INLINE Vector operator[](Size row) const {
         if (violates(0 <= row && row < rows)) return Vector();
-        return Vector(data + row * columns, columns);
+        return Vector(data + row * stride, columns);
     }
-    POPDYN_INLINE Vector flat() const { return Vector(data, rows * columns); }
+    POPDYN_INLINE Vector flat() const {
+        if (violates(stride == columns)) return Vector();
+        return Vector(data, rows * columns);
+    }
 };
+
+// out[j] = the sum of the lanes of pack j of `packs`. LANES of them at a time take half the work of each alone.
+template <int COUNT>
+POPDYN_INLINE Pack sums_of(Vector packs, Size first) {
+    if constexpr (COUNT == 1) return packs.load(first);
+    else return add_neighbours(sums_of<COUNT / 2>(packs, first), sums_of<COUNT / 2>(packs, first + COUNT / 2));
+}
+
+inline void sum_each_pack(Vector out, Vector packs) {
+    for (Size k = 0; k < out.packs(); ++k) out.put(k, sums_of<LANES>(packs, k * LANES));
+}
 
 // What a stage reads or writes: a value, its adjoint, and whether any estimated parameter reaches it.
 template <class View>

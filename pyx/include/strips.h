@@ -1,6 +1,6 @@
 // One vector against many rows of a table. The vector stays in registers, a strip of up to eight packs at a time.
 //
-// In each function, row j is table[rows[first + j]], and the first argument has a cell for each j.
+// In each function, row j is table[rows[first + j]], and `weights` has a cell for each j.
 #pragma once
 
 #include <algorithm>
@@ -40,15 +40,15 @@ POPDYN_INLINE void by_strips(Size columns, Work work) {
     }
 }
 
-// out[j] += the sum of x times row j
-inline void add_dots(Vector out, Vector x, Matrix table, Indices rows, Size first) {
-    by_strips(x.size, [&](auto strip, Size start, Size count) {
-        strip.each(x.slice(start, count), [&](int k, Vector part) { strip.packs[k] = part.get(0); });
-        for (Size j = 0; j < out.size; ++j) {
-            Pack sum = 0.0;
-            Vector row = table[rows[first + j]].slice(start, count);
-            strip.each(row, [&](int k, Vector part) { sum = sum + strip.packs[k] * part.get(0); });
-            out[j] += sum_lanes(sum);
+// Pack j of `partial` has lanes that sum to x times row j, for `count` rows.
+inline void partial_dots(Vector partial, Size count, Vector x, Matrix table, Indices rows, Size first) {
+    by_strips(x.size, [&](auto strip, Size start, Size width) {
+        strip.each(x.slice(start, width), [&](int k, Vector part) { strip.packs[k] = part.get(0); });
+        for (Size j = 0; j < count; ++j) {
+            Pack sums[2] = {start ? partial.load(j) : Pack(0.0), 0.0};
+            Vector row = table[rows[first + j]].slice(start, width);
+            strip.each(row, [&](int k, Vector part) { sums[k % 2] = sums[k % 2] + strip.packs[k] * part.get(0); });
+            partial.store(j, sums[0] + sums[1]);
         }
     });
 }
@@ -65,16 +65,15 @@ inline void combine_rows(Vector weights, Vector out, Matrix table, Indices rows,
     });
 }
 
-// row j += weights[j] times x. Odd rows follow even ones, since a load that overlaps a masked store must wait for it.
+// row j += weights[j] times x
 inline void add_to_rows(Vector weights, Vector x, Matrix table, Indices rows, Size first) {
     by_strips(x.size, [&](auto strip, Size start, Size count) {
         strip.each(x.slice(start, count), [&](int k, Vector part) { strip.packs[k] = part.get(0); });
-        for (Size parity = 0; parity < 2; ++parity)
-            for (Size j = parity; j < weights.size; j += 2) {
-                Pack weight = weights[j];
-                Vector row = table[rows[first + j]].slice(start, count);
-                strip.each(row, [&](int k, Vector part) { part.add(0, weight * strip.packs[k]); });
-            }
+        for (Size j = 0; j < weights.size; ++j) {
+            Pack weight = weights[j];
+            Vector row = table[rows[first + j]].slice(start, count);
+            strip.each(row, [&](int k, Vector part) { part.add(0, weight * strip.packs[k]); });
+        }
     });
 }
 

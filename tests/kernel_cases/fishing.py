@@ -29,6 +29,11 @@ def mean_survival(random):
     return {"x": random.permutation(x)}, {}, twin.mean_survival
 
 
+def survival(random):
+    total = np.resize(mean_survival(random)[0]["x"], (size(random) + 1, size(random)))
+    return {"total": total}, {}, lambda total: {"alive": np.exp(-total), "mean": twin.mean_survival(total)}
+
+
 def row_maxima(random):
     table = random.normal(size=(size(random), size(random)))
     table[0] = -np.abs(table[0])
@@ -77,6 +82,7 @@ def any_fishing_of_catch(random):
 CASES = {
     "AddFishing": add_fishing,
     "MeanSurvival": mean_survival,
+    "Survival": survival,
     "RowMaxima": row_maxima,
     "SquaredExcess": squared_excess,
     "NumbersOfCatch": numbers_of_catch,

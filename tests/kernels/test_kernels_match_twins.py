@@ -16,7 +16,10 @@ BUILDS = [import_module(f"popdyn._kernels.{name}") for name in _kernels.availabl
 SEEDS = range(8)
 TOLERANCE = 1e-10
 # These hold no formula of their own, or are tested through the stages and models that they are parts of.
-ENGINE_PARTS = {"Stage", "Elementwise", "Rowwise", "Program", "PythonCall", "Interleaved", "Solve", "PulseHarvest"}
+ENGINE_PARTS = {
+    *("Stage", "Elementwise", "Rowwise", "Program", "Clear", "Descent"),
+    *("PythonCall", "Interleaved", "Solve", "PulseHarvest"),
+}
 
 
 def flatten(inputs):
@@ -54,10 +57,20 @@ def expectation(case, seed):
     return inputs, constants, outputs, seeds, gradients
 
 
+def with_gaps(binding):
+    """Between the rows, with NaN in them."""
+    if binding.value.ndim != 2:
+        return binding
+    value, adjoint = (np.pad(x, ((0, 0), (0, 3)), constant_values=np.nan)[:, :-3] for x in binding[:2])
+    return Binding(value, adjoint, True)
+
+
 def compare(build, name, seed, adjoint_error=0.0, case=None):
     inputs, constants, outputs, seeds, gradients = expectation(case or CASES[name], seed)
     reads = {key: Binding(x.copy(), np.zeros(x.shape), True) for key, x in flatten(inputs).items()}
     writes = {key: Binding(np.full(x.shape, np.nan), np.zeros(x.shape), True) for key, x in outputs.items()}
+    if getattr(build, name).PADDED_ROWS and seed % 2:
+        reads, writes = ({key: with_gaps(binding) for key, binding in side.items()} for side in (reads, writes))
     stage = getattr(build, name)(**unflatten(reads, inputs), **writes, **constants)
     # Twice: a stage carries nothing over from one call to the next, and adds to the adjoints that it finds.
     for _ in range(2):

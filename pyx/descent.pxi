@@ -1,0 +1,183 @@
+# Newton steps whose inverse Hessian is kept current by BFGS updates. They cost less than a call from Python would.
+
+cimport cython
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport INFINITY, fabs
+from views cimport Indices, Matrix, Pack, Vector
+
+import numpy as np
+
+cdef double SUFFICIENT_FALL = 1e-4  # of what the slope promises
+cdef double LEAST_CURVATURE = 0.2  # of what the matrix foresaw; Powell's damping keeps the rest
+cdef int MOST_SHORTENINGS = 12
+
+
+@cython.final
+cdef class Descent(Stage):
+    """Moves the `chosen` coordinates of a program's point, from an `inverse` Hessian B among them, within bounds.
+
+    A coordinate that reaches a bound is pinned: B becomes the covariance given that one. It is freed, with its
+    `own_variance`, once its gradient points inward. No step is longer than `longest`. It stops when no free gradient
+    is above `gradient_aim`, or g' B g is below `fall_aim`.
+    """
+
+    cdef Program program
+    cdef object point_array
+    cdef Indices chosen, is_pinned
+    cdef Matrix inverse  # its lower triangle
+    cdef Vector point, trial, whole_gradient, lower, upper, longest, own_variance
+    cdef Vector gradient, new_gradient, direction, step, pull, column
+    cdef double value, gradient_aim, fall_aim
+    cdef Py_ssize_t size, most_steps
+
+    def __init__(
+        self, Program program, point, *, chosen, inverse, lower, upper, longest, own_variance, gradient_aim, fall_aim,
+        most_steps,
+    ):
+        size = self.size = len(chosen)
+        self.program, self.point_array = program, np.array(point, dtype=float)
+        self.point = self.vector(self.point_array, program.point.value.size)
+        self.trial = self.vector(self.point_array.copy(), self.point.size)
+        self.whole_gradient = self.scratch(1, self.point.size).flat()
+        self.chosen = self.indices(chosen, size, self.point.size)
+        self.is_pinned = self.indices(np.zeros(size), size, 1)
+        self.inverse = self.padded_copy(inverse, size, size)
+        self.lower, self.upper = self.vector(lower, size), self.vector(upper, size)
+        self.longest, self.own_variance = self.vector(longest, size), self.vector(own_variance, size)
+        cdef Matrix vectors = self.padded(6, size)
+        self.gradient, self.new_gradient, self.direction = vectors[0], vectors[1], vectors[2]
+        self.step, self.pull, self.column = vectors[3], vectors[4], vectors[5]
+        self.gradient_aim, self.fall_aim, self.most_steps = gradient_aim, fall_aim, most_steps
+
+    def run(self):
+        """The last point, the number of steps, and whether an aim was reached."""
+        cdef Py_ssize_t steps = 0
+        self.value = self.evaluate_trial()
+        copy(self.gradient, self.new_gradient)
+        self.multiply(self.direction, -1.0, self.gradient)
+        while not self.has_arrived():
+            if steps == self.most_steps or not self.advance():
+                return self.point_array, steps, False
+            steps += 1
+            PyErr_CheckSignals()
+        return self.point_array, steps, True
+
+    cdef double evaluate_trial(self) except? -1:
+        cdef Py_ssize_t i
+        with nogil:
+            self.program.sweep(self.trial, self.whole_gradient)
+        self.program.raise_error()
+        for i in range(self.size):
+            self.new_gradient[i] = self.whole_gradient[self.chosen[i]]
+        return self.program.target.value[0]
+
+    cdef void multiply(self, Vector out, double scale, Vector x) noexcept nogil:
+        """out = scale B x"""
+        cdef Py_ssize_t i
+        cdef Vector row
+        for i in range(self.size):
+            out[i] = scale * dot(self.inverse[i].slice(0, i + 1), x)
+        for i in range(1, self.size):
+            row = self.inverse[i].slice(0, i)
+            add_scaled(out.slice(0, i), scale * x[i], row)
+
+    cdef void add_outer(self, Vector u, Vector w) noexcept nogil:
+        """B += u w' + w u'"""
+        cdef Py_ssize_t i, k
+        cdef Vector row
+        cdef Pack of_u, of_w
+        for i in range(self.size):
+            row, of_u, of_w = self.inverse[i].slice(0, i + 1), u[i], w[i]
+            for k in range(row.packs()):
+                row.put(k, row.get(k) + of_u * w.slice(0, i + 1).get(k) + of_w * u.slice(0, i + 1).get(k))
+
+    cdef inline double room(self, Py_ssize_t i, double heading) noexcept nogil:
+        """From the point to the bound that lies that way."""
+        return (self.upper[i] if heading > 0.0 else self.lower[i]) - self.point[self.chosen[i]]
+
+    cdef void pin(self, Py_ssize_t i) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef double variance = max(self.inverse[i][i], 1e-300)
+        for j in range(self.size):
+            self.column[j] = self.inverse[max(i, j)][min(i, j)]
+            self.pull[j] = -0.5 * self.column[j] / variance
+        self.add_outer(self.column, self.pull)
+        add_scaled(self.direction, -self.direction[i] / variance, self.column)
+        for j in range(self.size):
+            self.inverse[max(i, j)][min(i, j)] = 0.0
+        self.direction[i], self.is_pinned[i] = 0.0, True
+
+    cdef bint has_arrived(self) noexcept nogil:
+        """Frees and pins, so that the direction leads inside the bounds."""
+        cdef Py_ssize_t i = 0
+        cdef double slope, steepest = 0.0, fall
+        while i < self.size:
+            if self.direction[i] != 0.0 and self.room(i, self.direction[i]) == 0.0:
+                self.pin(i)
+                i = -1
+            i += 1
+        fall = -dot(self.gradient, self.direction)
+        for i in range(self.size):
+            slope = self.gradient[i]
+            if self.room(i, -slope) != 0.0:
+                steepest = max(steepest, fabs(slope))
+                if self.is_pinned[i] and slope * slope * self.own_variance[i] > 0.1 * fall:
+                    self.inverse[i][i], self.is_pinned[i] = self.own_variance[i], False
+                    self.direction[i] = -slope * self.own_variance[i]
+        return steepest < self.gradient_aim or 0.0 <= -dot(self.gradient, self.direction) < self.fall_aim
+
+    cdef double move_trial(self, double length) noexcept nogil:
+        """As far along the direction as the limits allow, up to `length`, which it returns."""
+        cdef Py_ssize_t i
+        cdef double heading, room
+        for i in range(self.size):
+            heading = fabs(self.direction[i])
+            room = min(fabs(self.room(i, self.direction[i])), self.longest[i])
+            if length * heading > room:
+                length = room / heading
+        for i in range(self.size):
+            self.step[i], room = length * self.direction[i], self.room(i, self.direction[i])
+            self.trial[self.chosen[i]] = self.point[self.chosen[i]] + self.step[i]
+            if self.step[i] != 0.0 and fabs(self.step[i]) >= fabs(room) * (1.0 - 1e-12):
+                self.trial[self.chosen[i]] = self.upper[i] if self.step[i] > 0.0 else self.lower[i]
+        return length
+
+    cdef bint advance(self) except -1:
+        cdef double value, slope = dot(self.gradient, self.direction), length = 1.0, excess
+        cdef double rounding = 1e-13 * (fabs(self.value) + 100.0)
+        for _ in range(MOST_SHORTENINGS * (slope < 0.0)):
+            length = self.move_trial(length)
+            value = self.evaluate_trial()
+            if value <= self.value + SUFFICIENT_FALL * length * slope + rounding:
+                if not fabs(dot(self.new_gradient, self.direction)) < INFINITY:
+                    return False
+                with nogil:
+                    self.update(length, slope)
+                self.value = value
+                return True
+            excess = value - self.value - length * slope  # the minimum of the parabola, kept within reason
+            length *= min(max(-0.5 * length * slope / excess, 0.1), 0.5) if excess < INFINITY else 0.1
+        return False
+
+    cdef void update(self, double length, double slope) noexcept nogil:
+        """B += s w' + w s', for a step s that changed the gradient by y: w = ((1 + y'B y / s'y) s / 2 - B y) / s'y"""
+        cdef Py_ssize_t i
+        cdef Vector old = self.gradient, new = self.new_gradient, pull = self.pull, change = self.column
+        cdef Vector step = self.step, direction = self.direction
+        cdef double foreseen = -length * length * slope, curving = dot(step, new) - length * slope, kept = 1.0, weight
+        if curving < LEAST_CURVATURE * foreseen:
+            kept = (1.0 - LEAST_CURVATURE) * foreseen / (foreseen - curving)
+            curving = LEAST_CURVATURE * foreseen
+        copy(pull, direction)
+        self.multiply(direction, -1.0, new)
+        for i in range(self.size):
+            change[i] = kept * (new[i] - old[i]) - (1.0 - kept) * length * old[i]
+            pull[i] = kept * (pull[i] - direction[i]) + (1.0 - kept) * step[i]
+        weight = 0.5 * (1.0 + dot(change, pull) / curving)
+        for i in range(self.size):
+            pull[i] = (weight * step[i] - pull[i]) / curving
+        self.add_outer(step, pull)
+        add_scaled(direction, -dot(pull, new), step)
+        add_scaled(direction, -dot(step, new), pull)
+        copy(old, new)
+        copy(self.point, self.trial)
