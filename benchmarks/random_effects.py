@@ -1,6 +1,6 @@
 """How well the Laplace fit recovers the standard deviation of recruitment, in the simulated stock of asap_scaa.
 
-    python benchmarks/random_effects.py [--replicates N]
+python benchmarks/random_effects.py [--replicates N]
 """
 
 import argparse

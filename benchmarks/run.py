@@ -1,9 +1,13 @@
 """Times popdyn beside the same models in TMB and JAX, after checking that they agree.
 
-    python benchmarks/run.py [--case NAME] [--out DIR] [--rounds N] [--slow-fits]
+    python benchmarks/run.py [--case NAME] [--stages NAME ...] [--out DIR] [--rounds N] [--slow-fits]
 
-Stages: value (popdyn alone); gradient (value and gradient at a new point); fit (minimum and standard errors).
-Building, compiling and taping are not timed. A peer that is not installed is skipped.
+    gradient        value and gradient at a new point; and value, for popdyn's value alone
+    fit             the minimum and its standard errors
+    first_answer    from a new process to that fit, compiling included
+    laplace_fit     the fit with random effects, for the cases that have them
+
+Only first_answer times any building, compiling or taping. A peer that is not installed is skipped.
 """
 
 import argparse
@@ -18,14 +22,15 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "examples"))
 
 from cases import CASES
 from harness.errors import BenchmarkError
-from harness.measure import measure
-from harness.report import case_summary, hardware
+from harness.measure import STAGES, measure
+from harness.report import case_summary, hardware, plot_ratios
 from harness.tools import PEERS
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--case", choices=CASES, help="run this case alone")
+    parser.add_argument("--stages", nargs="+", choices=STAGES, default=STAGES, help="run these alone")
     parser.add_argument("--out", type=Path, default=Path("output/benchmarks"), help="folder for results.csv")
     parser.add_argument("--rounds", type=int, default=31, help="how often each tool is timed (default: %(default)s)")
     parser.add_argument("--slow-fits", action="store_true", help="also time the fits that take many minutes")
@@ -44,12 +49,20 @@ def main(argv: Sequence[str] | None = None) -> None:
 
     results = []
     for name in [arguments.case] if arguments.case else CASES:
+        case, stages = CASES[name], arguments.stages
+        if case.slow_fit and not arguments.slow_fits and {"fit", "first_answer"}.intersection(stages):
+            print(f"\n{name}, fit: left out, because it is slow; --slow-fits includes it")
+            stages = set(stages) - {"fit", "first_answer"}
         try:
-            results.append(measure(CASES[name], peers, arguments.rounds, slow_fits=arguments.slow_fits))
+            rows = measure(case, peers, arguments.rounds, stages)
         except BenchmarkError as error:
             sys.exit(f"error: {error}")
-        print(f"\n{case_summary(results[-1])}", flush=True)
-        pd.concat(results).assign(hardware=hardware()).to_csv(path, index=False)
+        if len(rows):
+            results.append(rows)
+            print(f"\n{case_summary(rows)}", flush=True)
+            pd.concat(results).assign(hardware=hardware()).to_csv(path, index=False)
+    if results and (pd.concat(results)["tool"] != "popdyn").any():
+        plot_ratios(pd.concat(results), path.with_name("ratios.png"))
     print(f"\nResults are in {path}")
 
 

@@ -27,7 +27,7 @@ def answering(tool, changed=None):
 
 def check(peer):
     check_gradients(CASE, BOWL, answering("popdyn"), peer)
-    return check_fits(CASE, BOWL, [answering("popdyn"), peer])
+    return check_fits(CASE, BOWL, {tool.tool: tool.numbers("solve") for tool in (answering("popdyn"), peer)})
 
 
 def test_missing_peers_are_reported_and_popdyn_is_still_timed(tmp_path, monkeypatch, capsys):
@@ -40,7 +40,7 @@ def test_missing_peers_are_reported_and_popdyn_is_still_timed(tmp_path, monkeypa
     assert "pip install jax" in printed
     results = pd.read_csv(tmp_path / "results.csv")
     assert results[["case", "stage", "tool"]].to_numpy().tolist() == [
-        [CASE.name, stage, "popdyn"] for stage in ("value", "gradient", "fit")
+        [CASE.name, stage, "popdyn"] for stage in ("value", "gradient", "fit", "first_answer", "laplace_fit")
     ]
     assert (results["seconds"] > 0).all()
 
@@ -49,7 +49,7 @@ def test_missing_peers_are_reported_and_popdyn_is_still_timed(tmp_path, monkeypa
 def test_a_slow_fit_is_timed_only_on_request(tmp_path, monkeypatch, capsys, is_requested):
     monkeypatch.setattr(run, "PEERS", [])
     monkeypatch.setattr(run, "CASES", {CASE.name: replace(CASE, slow_fit=True)})
-    run.main(["--out", str(tmp_path), "--rounds", "1", *["--slow-fits"] * is_requested])
+    run.main(["--out", str(tmp_path), "--rounds", "1", "--stages", "gradient", "fit", *["--slow-fits"] * is_requested])
 
     assert ("fit" in set(pd.read_csv(tmp_path / "results.csv")["stage"])) == is_requested
     assert ("fit: left out" in capsys.readouterr().out) != is_requested
@@ -63,7 +63,7 @@ def test_each_case_gives_its_peers_finite_data(name):
 
 
 def test_a_peer_that_disagrees_ends_the_run_without_results(tmp_path, monkeypatch):
-    def start(case, inputs):
+    def start(case, inputs, is_tuned):
         worker = start_popdyn(inputs)
         exact = worker.numbers
         worker.tool, worker.numbers = "other", lambda request: exact(request) * (1 + 1e-7)

@@ -1,6 +1,6 @@
 """Checks that every tool solves the same problem, before any is timed. Each comparison refuses NaN."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,8 @@ import numpy as np
 from harness.case import Case
 from harness.errors import BenchmarkError
 from harness.process import Worker
+
+_MARGINAL_TOLERANCE, _ESTIMATE_TOLERANCE = 1e-4, 1e-3
 
 
 def check_gradients(case: Case, objective: Any, reference: Worker, peer: Worker) -> None:
@@ -24,15 +26,15 @@ def check_gradients(case: Case, objective: Any, reference: Worker, peer: Worker)
             raise BenchmarkError(f"{where}: its {label} is {found[cell]:.15g}, not {expected[cell]:.15g}")
 
 
-def check_fits(case: Case, objective: Any, workers: Sequence[Worker]) -> dict[str, float]:
-    """The first worker is popdyn. Returns each tool's minimum, as popdyn's objective scores it."""
-    solutions = {worker.tool: worker.numbers("solve").reshape(2, -1) for worker in workers}
+def check_fits(case: Case, objective: Any, replies: Mapping[str, np.ndarray]) -> dict[str, float]:
+    """From each tool's reply to "solve". Returns each one's minimum, as popdyn's objective scores it."""
+    solutions = {tool: reply.reshape(2, -1) for tool, reply in replies.items()}
     minima = {tool: objective.value(x) if np.isfinite(x).all() else np.inf for tool, (x, _) in solutions.items()}
     best = min(minima, key=minima.get)
     for tool, minimum in minima.items():
         if not minimum <= minima[best] + case.optimum_tolerance:
             raise BenchmarkError(f"{case.name}: {tool} stops at {minimum:.12g}, but {best} reaches {minima[best]:.12g}")
-    _, expected = solutions[workers[0].tool]
+    _, expected = solutions["popdyn"]
     for tool, (_, errors) in solutions.items():
         wrong = ~np.isclose(errors, expected, rtol=case.standard_error_tolerance, atol=0, equal_nan=True)
         if wrong.any():
@@ -42,3 +44,14 @@ def check_fits(case: Case, objective: Any, workers: Sequence[Worker]) -> dict[st
                 f"is {errors[cell]:.6g}, not {expected[cell]:.6g}"
             )
     return minima
+
+
+def check_marginals(case: Case, objective: Any, reference: Worker, peer: Worker, fits: Mapping[str, np.ndarray]) -> str:
+    """The marginal objective at the start and at a random point, and the estimates. Says how closely they agree."""
+    values = np.array([[tool.numbers(f"evaluate {point}")[0] for tool in (reference, peer)] for point in (0, 1)])
+    ours, theirs = (objective.parameters(fits[tool.tool].reshape(2, -1)[0]) for tool in (reference, peer))
+    in_value, in_estimates = np.abs(np.diff(values)).max(), (theirs / ours - 1).abs().max(skipna=False)
+    found = f"the marginal objective by {in_value:.1e}, and the estimates by a relative {in_estimates:.1e}"
+    if not (in_value <= _MARGINAL_TOLERANCE and in_estimates <= _ESTIMATE_TOLERANCE):
+        raise BenchmarkError(f"{case.name}: {peer.tool} disagrees with popdyn on {found}")
+    return f"{case.name}: with random effects, {peer.tool} differs in {found}"

@@ -13,7 +13,7 @@ class Case:
     """Both peers take x in the order, and on the scales, of `model.objective()`.
 
     Attributes:
-        folder: Gives the case its name. It holds `model.cpp`, a TMB template with the one parameter vector `x`,
+        folder: Gives the case its name. It holds `model.cpp`, a TMB template with the parameter vector `x`,
             and `jax_model.py`, whose `build(data)` returns the objective as a function of x.
         data: Which data are real, assumed or simulated.
         model: Builds the popdyn model.
@@ -22,10 +22,11 @@ class Case:
         optimum_tolerance: How far above the best minimum a tool's may lie.
         standard_error_tolerance: The relative difference allowed in any standard error.
         fit_rounds: Times fits in no more rounds than this, for a model that is slow to fit.
-        slow_fit: A peer's fit takes minutes, so fits are checked and timed only on request.
+        slow_fit: A peer's fit takes minutes, so the one that is checked is the one that is timed.
         point_spread: Random points differ from the start by up to this, or by this share of a narrower range.
         compile_tape: Has TMB turn its tape into machine code: about twice as fast, but slow to build if it is long.
             The template must then use no atomic function, such as lgamma, pnorm or matmul.
+        random_model: Builds it with random effects, for the stage laplace_fit. The template then gets those as `u`.
     """
 
     folder: Path
@@ -39,6 +40,7 @@ class Case:
     slow_fit: bool = False
     point_spread: float = 0.1
     compile_tape: bool = False
+    random_model: Callable[[], Any] | None = None
 
     @property
     def name(self) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from harness.case import Case
+from popdyn.analysis._study_design import bare
 
 _POINTS = 8
 
@@ -20,9 +21,11 @@ def write_inputs(case: Case, model: Any, folder: Path) -> None:
     reach = case.point_spread * np.minimum(upper - lower, 1)
     around = np.maximum(start - reach, lower), np.minimum(start + reach, upper)
     points = np.vstack([start, np.random.default_rng(0).uniform(*around, (_POINTS - 1, start.size))])
-    _write_arrays({"points": points, "lower": lower, "upper": upper}, folder / "problem")
+    parameters = model._layout.parameters
+    random = parameters.start[parameters.among(model.random_effects)]
+    _write_arrays({"points": points, "lower": lower, "upper": upper, "random": random}, folder / "problem")
     _write_arrays(case.peer_data(model), folder / "data")
-    (folder / "model.pickle").write_bytes(pickle.dumps(model))
+    (folder / "model.pickle").write_bytes(pickle.dumps(bare(model)))
 
 
 def _write_arrays(arrays: Mapping[str, ArrayLike], stem: Path) -> None:

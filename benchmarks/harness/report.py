@@ -1,4 +1,4 @@
-"""The results as text."""
+"""The results as text, and as a plot."""
 
 import os
 import platform
@@ -8,6 +8,9 @@ from pathlib import Path
 import pandas as pd
 
 from harness.process import CAN_PIN
+
+_COLOURS = {"tmb": "#0072B2", "jax": "#D55E00"}
+_AIMS = {"gradient": 10, "fit": 5, "first_answer": 20, "laplace_fit": 1}
 
 
 def hardware() -> str:
@@ -31,9 +34,49 @@ def case_summary(rows: pd.DataFrame) -> str:
     for stage, peers in rows[rows["tool"] != "popdyn"].groupby("stage", sort=False):
         faster = peers.loc[peers["seconds"].idxmin()]
         lines.append(f"{stage}: the faster peer, {faster['tool']}, takes {faster['ratio_to_popdyn']:.2f} times as long")
-    if "fit" not in rows["stage"].to_numpy():
-        lines.append("fit: left out, because it is slow; --slow-fits includes it")
+    seconds = rows[rows["tool"] == "popdyn"].set_index("stage")["seconds"]
+    if "value" in seconds:
+        lines.append(
+            f"popdyn's value and gradient take {seconds['gradient'] / seconds['value']:.2f} times its value alone"
+        )
     return "\n".join([*lines, "; ".join(rows["version"].unique())])
+
+
+def plot_ratios(results: pd.DataFrame, path: Path) -> None:
+    """Each peer's time over popdyn's, with the quartiles of the peer's time."""
+    import matplotlib.pyplot as plt
+
+    peers, cases = results[results["tool"] != "popdyn"], list(results["case"].unique())
+    stages = list(peers["stage"].unique())
+    figure, all_axes = plt.subplots(
+        1, len(stages), figsize=(1.4 + 2.5 * len(stages), 3), sharey=True, squeeze=False, layout="constrained"
+    )
+    for axes, stage in zip(all_axes[0], stages, strict=True):
+        for shift, (tool, colour) in zip((-0.12, 0.12), _COLOURS.items(), strict=True):
+            rows = peers[(peers["stage"] == stage) & (peers["tool"] == tool)]
+            ratios = rows["ratio_to_popdyn"]
+            reach = [(rows[end] / rows["seconds"] - 1).abs() * ratios for end in ("lower_quartile", "upper_quartile")]
+            axes.errorbar(
+                ratios,
+                [cases.index(case) + shift for case in rows["case"]],
+                xerr=reach,
+                fmt="o",
+                color=colour,
+                label=tool.upper(),
+            )
+        axes.axvline(_AIMS[stage], color="0.4", linestyle=":", label="aim")
+        axes.set(
+            title=stage,
+            xscale="log",
+            xlabel="Peer's time over popdyn's",
+            xlim=(0.8, 1.5 * max(peers.loc[peers["stage"] == stage, "ratio_to_popdyn"].max(), _AIMS[stage])),
+        )
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter("")
+    all_axes[0, 0].set(yticks=range(len(cases)), yticklabels=cases, ylim=(len(cases) - 0.5, -0.5))
+    all_axes[0, 0].legend(fontsize=8, loc="upper left")
+    figure.savefig(path, dpi=110)
+    plt.close(figure)
 
 
 def _duration(seconds: float) -> str:

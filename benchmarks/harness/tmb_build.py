@@ -11,6 +11,7 @@ from pathlib import Path
 from harness.errors import BenchmarkError
 
 _COMPILE = 'TMB::compile("model.cpp", flags = "-O3", framework = "TMBad", safebounds = FALSE, libtmb = FALSE)'
+_PLAIN_COMPILE = 'TMB::compile("model.cpp")'  # quicker to build, and slower to run
 _LIBRARY = "model.dll" if os.name == "nt" else "model.so"
 
 
@@ -30,12 +31,16 @@ def compiled_library(source: Path) -> Path:
         library.parent.mkdir(exist_ok=True)
         # Built aside and then moved, so that an interrupted build leaves nothing to load.
         with tempfile.TemporaryDirectory(dir=library.parent) as folder:
-            shutil.copyfile(source, Path(folder, "model.cpp"))
-            built = _run_r(_COMPILE, folder)
-            if built.returncode != 0:
-                raise BenchmarkError(f"TMB could not compile {source}:\n{built.stderr[-3000:]}")
-            Path(folder, _LIBRARY).replace(library)
+            compile_in(Path(folder), source, _COMPILE).replace(library)
     return library
+
+
+def compile_in(folder: Path, source: Path, command: str = _PLAIN_COMPILE) -> Path:
+    shutil.copyfile(source, folder / "model.cpp")
+    built = _run_r(command, str(folder))
+    if built.returncode != 0:
+        raise BenchmarkError(f"TMB could not compile {source}:\n{built.stderr[-3000:]}")
+    return folder / _LIBRARY
 
 
 def _cache() -> Path:

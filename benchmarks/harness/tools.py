@@ -5,12 +5,13 @@ import subprocess
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
 from harness.case import Case
 from harness.process import Worker
-from harness.tmb_build import compiled_library, tmb_version
+from harness.tmb_build import compile_in, compiled_library, tmb_version
 
 _XLA_ONE_THREAD = "--xla_cpu_multi_thread_eigen=false"
 # These let XLA compile a whole objective into one kernel, with the widest vectors.
@@ -22,36 +23,47 @@ _XLA_TUNING = (
 
 @dataclass(frozen=True)
 class Peer:
-    """`start` takes the case and its folder of inputs."""
+    """`start` takes the case, its folder of inputs, and whether to tune for speed or for the quickest first answer."""
 
     name: str
     install_command: str
     is_installed: Callable[[], bool]
-    start: Callable[[Case, Path], Worker]
+    start: Callable[[Case, Path, bool], Worker]
+    integrates: bool = False  # over random effects
 
 
 def start_popdyn(inputs: Path) -> Worker:
     return Worker("popdyn", [sys.executable, "-m", "harness.workers.popdyn_worker", inputs])
 
 
-def _start_tmb(case: Case, inputs: Path) -> Worker:
+def _start_tmb(case: Case, inputs: Path, is_tuned: bool) -> Worker:
     driver = Path(__file__).resolve().parent / "workers" / "tmb_worker.R"
-    library = compiled_library(case.folder / "model.cpp")
-    return Worker("tmb", ["Rscript", driver, inputs, library, str(case.compile_tape).upper()])
+    source = case.folder / "model.cpp"
+    library = compiled_library(source) if is_tuned else compile_in(inputs, source)
+    return Worker("tmb", ["Rscript", driver, inputs, library, str(is_tuned and case.compile_tape).upper()])
 
 
-def _start_jax(case: Case, inputs: Path) -> Worker:
+@cache
+def _jax_environment() -> dict[str, str]:
     environment = {"JAX_PLATFORMS": "cpu", "XLA_FLAGS": f"{_XLA_ONE_THREAD} {_XLA_TUNING}"}
     # XLA aborts on a flag that it does not know, and its flags change between versions.
     probe = [sys.executable, "-c", "import jax; jax.devices()"]
     if subprocess.run(probe, env={**os.environ, **environment}, capture_output=True, check=False).returncode != 0:
         print("This version of JAX refuses the tuning flags, so it runs without them and may be slower.")
         environment["XLA_FLAGS"] = _XLA_ONE_THREAD
-    command = [sys.executable, "-m", "harness.workers.jax_worker", inputs, case.folder.resolve() / "jax_model.py"]
-    return Worker("jax", command, environment)
+    return environment
+
+
+def _has_jax() -> bool:
+    return find_spec("jax") is not None and bool(_jax_environment())  # probed here, where nothing is timed
+
+
+def _start_jax(case: Case, inputs: Path, is_tuned: bool) -> Worker:
+    arguments = [inputs, case.folder.resolve() / "jax_model.py", "tuned" if is_tuned else "plain"]
+    return Worker("jax", [sys.executable, "-m", "harness.workers.jax_worker", *arguments], _jax_environment())
 
 
 PEERS = (
-    Peer("tmb", "sudo apt-get install r-cran-tmb r-base-dev", lambda: tmb_version() is not None, _start_tmb),
-    Peer("jax", "python -m pip install jax", lambda: find_spec("jax") is not None, _start_jax),
+    Peer("tmb", "sudo apt-get install r-cran-tmb r-base-dev", lambda: tmb_version() is not None, _start_tmb, True),
+    Peer("jax", "python -m pip install jax", _has_jax, _start_jax),
 )

@@ -80,7 +80,9 @@ class Plan:
                 cells[slot] = shared[self._shared.offsets[slot, False] :], shared[offset : offset + self._size(slot)]
         bindings, whole = (
             {
-                slot: Binding(*(self._shaped(slot, part, whole=is_whole) for part in pair), slot.active, slot in self._read)
+                slot: Binding(
+                    *(self._shaped(slot, part, whole=is_whole) for part in pair), slot.active, slot in self._read
+                )
                 for slot, pair in cells.items()
             }
             for is_whole in (False, True)

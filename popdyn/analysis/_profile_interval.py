@@ -3,8 +3,6 @@
 import math
 from typing import NamedTuple
 
-from scipy.optimize import brentq
-
 from popdyn.analysis._profile_target import Point, Target
 from popdyn.analysis._refits import Refit, attempt
 
@@ -55,6 +53,8 @@ def find_end(target: Target, centre: Point, side: int, critical: float) -> Refit
     for _ in range(_STEPS):
         try:
             if excess(reach) >= 0:
+                from scipy.optimize import brentq  # slow to import
+
                 return ended(target.value(side * brentq(excess, inside, reach, xtol=1e-7 * reach)))
         except _Failed as failure:
             point, setbacks = failure.refit.values, setbacks + 1

@@ -153,7 +153,7 @@ def target_of(fit: Fit[Any], quantity: str | Derived, at: Any) -> Target:
 def _parameter(fit: Fit[Any], name: str) -> Target:
     row = fit.parameters.loc[[name]].iloc[0]
     use = next(use for use in fit._layout.parameters.uses.values() if name in use.cell_names)
-    if row["fixed"] or use.name in fit.model._random:
+    if row["fixed"] or use.name in fit.model.random_effects:
         raise InputError(f"profile: {name!r} is {'fixed' if row['fixed'] else 'integrated over'} in this fit")
     is_log, bounds = use.transform == "log" and not row["at_bound"], (row["lower"], row["upper"])
     return _ParameterTarget(bare(fit.model), name, row["estimate"], row["standard_error"], is_log, bounds)
@@ -161,7 +161,7 @@ def _parameter(fit: Fit[Any], name: str) -> Target:
 
 def _check_derived(fit: Fit[Any], layout: Layout, slot: Slot, name: str, error: float) -> None:
     """Each of these would give a profile that looks right, and is not."""
-    if fit.model._random:
+    if fit.model.random_effects:
         raise InputError(f"profile: with random effects, only a parameter can be profiled, and {name} is not one")
     if any(read in layout.closed_form_errors for step in layout.steps_behind([slot]) for read in step.inputs):
         raise InputError(f"profile: {name} rests on a q in closed form; make that q a Parameter")

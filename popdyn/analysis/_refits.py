@@ -111,12 +111,13 @@ def _on_workers(jobs: list[Job], workers: int) -> Iterator[tuple[int, Refit]]:
 
 def _seconds_to_minimise(fit: Fit[Any]) -> float:
     """Roughly: a search as long as the fit's, a few Hessians, laying the model out, and the Python around them."""
-    objective = fit.model.objective()
+    objective = fit.model._objective
     objective(fit._point)
     began = time.perf_counter()
     objective(fit._point)
     each, iterations = time.perf_counter() - began, fit._minimum.iterations
-    return 0.03 + 2e-4 * (iterations + len(fit._layout.steps)) + each * (1.5 * iterations + 10 * fit._point.size)
+    each *= 1 + 4 * fit._layout.parameters.among(fit.model.random_effects).sum() / 3  # a third or so are marginal
+    return 0.01 + 2e-4 * len(fit._layout.steps) + each * (1.5 * iterations + 6 * fit._point.size)
 
 
 def estimates_of(fit: Fit[Any]) -> dict[str, float]:

@@ -3,7 +3,6 @@
 import io
 import json
 import os
-import uuid
 import zipfile
 import zlib
 from collections.abc import Iterable, Mapping
@@ -12,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from popdyn.analysis._atomic import replacing
 from popdyn.analysis._study_fingerprint import Fingerprint
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
@@ -147,14 +147,6 @@ def _read(path: Path, members: Iterable[str], advice: str) -> Columns:
 
 
 def _write(path: Path, content: bytes) -> None:
-    """The file appears whole or not at all, even if the power fails."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        with partial.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with replacing(path) as file:
+        file.write(content)

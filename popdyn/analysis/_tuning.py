@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
 
 from popdyn.inference._fit import Fit
 from popdyn.inference._restarts import Found
@@ -52,7 +51,10 @@ def tune_additional_cv(model: ModelType, *, sources: Iterable[str] | None = None
 
     It is 0 if their SDSR is at most 1 without it.
     """
-    names = [source.name for source in _chosen(model, AbundanceIndex, sources, "tune_additional_cv")]
+    indices = _chosen(model, AbundanceIndex, sources, "tune_additional_cv")
+    if estimated := [index for index in indices if index._estimated_cv is not None]:
+        raise InputError(f"{estimated[0]._place}: its cv is estimated, so it has no additional CV to tune")
+    names = [index.name for index in indices]
 
     def with_cv(cv: float) -> ModelType:
         return _with_sources(model, {name: {"additional_cv": cv} for name in names})
@@ -85,6 +87,8 @@ def _tune_to_unit_sdsr(
     model_with: Callable[[float], ModelType], names: list[str], ladder: tuple[float, ...], what: str
 ) -> Fit[ModelType]:
     """Moves along the ladder until SDSR crosses 1, then finds the root between the last two rungs."""
+    from scipy.optimize import brentq  # slow to import
+
     fits: dict[float, Fit[ModelType]] = {}
 
     def excess(value: float) -> float:

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from typing import Any, Literal
 
 import numpy as np
-from scipy.optimize import brentq
 
 from popdyn import _kernels
 from popdyn._engine import Slot, Workspace, solve
@@ -140,6 +139,8 @@ def resilience_for_msyr(model: CatchAtAge, msyr: float, *, harvest: str = "1+", 
 
     The stock-recruit curve must have it as a Parameter, which may be fixed; its bounds limit the search.
     """
+    from scipy.optimize import brentq  # slow to import
+
     place, target = "resilience_for_msyr", _checks.number(msyr, "resilience_for_msyr, msyr", above=0)
     stocks = {found.name: found for found in model.stocks}
     curve: Any = (

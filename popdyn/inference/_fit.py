@@ -105,7 +105,11 @@ class Fit(Generic[ModelType]):
     @property
     def warnings(self) -> list[str]:
         """What needs a second look even if the fit converged, such as other minima or catch that is not supplied."""
-        of_model = (caution(self._value_of) for caution in self._layout.cautions)
+
+        def value_of(slot: Slot) -> Array:
+            return self._layout.value_at(self._point, [slot], again=True)[0]
+
+        of_model = (caution(value_of) for caution in self._layout.cautions)
         return [*restart_cautions(self._found), *filter(None, of_model)]
 
     @property
@@ -187,8 +191,8 @@ class Fit(Generic[ModelType]):
         return self._layout.comparisons[source].table(self._value_of)
 
     def plot(self, kind: str = "trajectories") -> "Figure":
-        """A matplotlib figure of "trajectories", "surveys", "compositions", "residuals", "selectivity", "mortality",
-        "stock_recruit" or "unmet_catch".
+        """A matplotlib figure of "trajectories", "catches", "surveys", "compositions", "residuals", "selectivity",
+        "mortality", "stock_recruit" or "unmet_catch".
         """
         # Against the layering, here and below: a fit is where users look for these.
         from popdyn.report._fit_plots import plot_fit
@@ -219,7 +223,7 @@ class Fit(Generic[ModelType]):
         return sample(self, draws, tune, chains, seed, target_accept, quantities, progress)
 
     def report(
-        self, path: str | os.PathLike[str], *, results: "Iterable[Result]" = (), title: str | None = None
+        self, path: str | os.PathLike[str], *, results: "Result | Iterable[Result]" = (), title: str | None = None
     ) -> None:
         """Write one self-contained HTML file, with a section for each of the `results` of `popdyn.analysis`."""
         from popdyn.report._page import write_report

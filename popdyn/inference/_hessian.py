@@ -24,7 +24,8 @@ def hessian(
     previous: Array | None = None,
     rough: bool = False,
 ) -> Array:
-    """Among the `chosen` coordinates (default: all). A `previous` Hessian shortens the steps where it is steep.
+    """Among the `chosen` coordinates (default: all). Steps are shorter where it is steep; a `previous` Hessian
+    saves finding that out.
 
     A `rough` one, good enough to step by, takes one-sided differences at half the cost.
     """
@@ -35,23 +36,33 @@ def hessian(
     if rough and (quick := objective._quick_hessian(point)) is not None:
         return quick[np.ix_(chosen, chosen)]
     steps = _RELATIVE_STEP * objective._ROUGHNESS * parameters.typical_sizes(point)[chosen]
-    if previous is not None:
-        by_curvature = _STEP_IN_STANDARD_ERRORS / np.sqrt(np.abs(np.diag(previous)) + 1e-300)
-        steps = np.clip(by_curvature, 1e-4 * steps, steps)
-    here, lower, upper = point[chosen], parameters.lower[chosen], parameters.upper[chosen]
+    first = steps if previous is None else _shortened(steps, previous)
+    rows = _differences(objective, point, chosen, first, rough)[:, chosen]
+    if not rough and (steep := np.flatnonzero(_shortened(steps, rows) < first / 10)).size:
+        rows[steep] = _differences(objective, point, chosen[steep], _shortened(steps, rows)[steep], rough)[:, chosen]
+    return (rows + rows.T) / 2
+
+
+def _shortened(steps: Array, matrix: Array) -> Array:
+    return np.clip(_STEP_IN_STANDARD_ERRORS / np.sqrt(np.abs(np.diag(matrix)) + 1e-300), 1e-4 * steps, steps)
+
+
+def _differences(objective: Objective, point: Array, chosen: Integers, steps: Array, rough: bool) -> Array:
+    """A row for each of the chosen coordinates."""
+    here, lower, upper = point[chosen], objective._parameters.lower[chosen], objective._parameters.upper[chosen]
     if rough:
         steps = np.where(upper - here >= here - lower, steps, -steps) / 10
         sides, gradient_here = np.clip([here + steps], lower, upper), objective(point)[1]
     else:
         sides = np.clip([here + steps, here - steps], lower, upper)
     widths = sides[0] - (here if rough else sides[1])
-    rows = np.empty((chosen.size, chosen.size))
+    rows = np.empty((chosen.size, point.size))
 
     def fill(batch: Integers) -> None:
         points = np.tile(point, (len(sides), batch.size, 1))
         points[:, np.arange(batch.size), chosen[batch]] = sides[:, batch]
         gradients = objective._gradients(points.reshape(-1, point.size)).reshape(points.shape)
-        rows[batch] = (gradients[0] - (gradient_here if rough else gradients[1]))[:, chosen] / widths[batch, None]
+        rows[batch] = (gradients[0] - (gradient_here if rough else gradients[1])) / widths[batch, None]
 
     began = time.perf_counter()
     fill(np.arange(1))
@@ -66,7 +77,7 @@ def hessian(
             list(pool.map(fill, batches))
         finally:
             pool.shutdown(cancel_futures=True)
-    return (rows + rows.T) / 2
+    return rows
 
 
 def thread_count() -> int:

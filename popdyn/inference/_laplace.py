@@ -20,6 +20,7 @@ from popdyn.inference._minimum import Minimum, approach, minimise
 from popdyn.inference._mode import Mode, ModeFinder
 from popdyn.inference._newton import Trial
 from popdyn.inference._objective import Objective
+from popdyn.inference._search import NEWTON_FIRST
 from popdyn.population._layout import Layout
 from popdyn.population._python_stage import NoValue
 
@@ -135,4 +136,5 @@ def minimise_marginal(
         with suppress(NoValue):  # the marginal meets it again, and says so
             start, iterations = approach(joint_density(layout, names), start, method, max_iterations, spreads=False)
     marginal = Marginal(layout, names, start)
+    method = "l-bfgs-b" if method == NEWTON_FIRST else method  # the Descent kernel runs only stages
     return marginal._completed(minimise(marginal, start[marginal._outer], method, max_iterations, iterations))

@@ -7,9 +7,10 @@ import numpy as np
 
 from popdyn._engine import Array
 from popdyn.inference._blas import single_threaded_blas
-from popdyn.inference._newton import Trial, curvature_at, gradient_tolerance, polish
+from popdyn.inference._curvature import Curvature
+from popdyn.inference._newton import Trial, gradient_tolerance, polish
 from popdyn.inference._objective import Objective
-from popdyn.inference._search import search
+from popdyn.inference._search import NEWTON_FIRST, search
 from popdyn.population._python_stage import NoValue
 
 _ROUNDS = 3
@@ -56,16 +57,17 @@ def minimise(objective: Objective, start: Array, method: str, max_iterations: in
         value, gradient = objective(start)
         if not np.isfinite([value, *gradient]).all():
             return _failure(objective, start, "the objective or its gradient is not finite at the start", 0)
-        is_near = iterations > 0
-        if not is_near:
+        is_near = iterations > 0 and method != NEWTON_FIRST
+        if iterations == 0:
             point, iterations = approach(objective, point, method, max_iterations, whole=False)
         for _ in range(_ROUNDS):
             before = objective.value(point)
             if iterations < max_iterations and point.size and not is_near:
-                point, used = search(objective, point, np.arange(point.size), method, max_iterations - iterations)
+                every = np.arange(point.size)
+                point, used = search(objective, point, every, method, max_iterations - iterations, exactly=True)
                 iterations += used
             steps = min(_NEWTON_STEPS + point.size, max_iterations - iterations)
-            trial, matrix, used = polish(objective, Trial.at(objective, point), steps)
+            trial, curvature, used = polish(objective, Trial.at(objective, point), steps)
             point, iterations = trial.point, iterations + used
             if trial.max_gradient < gradient_tolerance(objective) or (
                 trial.value > before - trial.rounding and not is_near
@@ -74,18 +76,17 @@ def minimise(objective: Objective, start: Array, method: str, max_iterations: in
             is_near = False
     except NoValue as failure:
         return _failure(objective, point, f"{failure}, next to the best point found; {failure.ADVICE}", iterations)
-    return _judge(objective, trial, matrix, iterations, iterations >= max_iterations)
+    return _judge(objective, trial, curvature, iterations, iterations >= max_iterations)
 
 
 def _failure(objective: Objective, point: Array, cause: str, iterations: int) -> Minimum:
     return Minimum(Trial.at(objective, point), None, (), (cause,), iterations)
 
 
-def _judge(objective: Objective, trial: Trial, matrix: Array, iterations: int, ran_out: bool) -> Minimum:
-    if not np.isfinite(matrix).all():
+def _judge(objective: Objective, trial: Trial, curvature: Curvature | None, iterations: int, ran_out: bool) -> Minimum:
+    if curvature is None:
         return _failure(objective, trial.point, "the gradient is not finite next to the best point found", iterations)
     names, gradient = np.array(objective.names)[~trial.held], trial.gradient[~trial.held]
-    curvature = curvature_at(objective, trial, matrix)
     faults, flat = [], ()
     if not trial.max_gradient < gradient_tolerance(objective):
         steepest = names[np.argmax(np.abs(gradient))]

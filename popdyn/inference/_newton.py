@@ -58,20 +58,20 @@ def curvature_at(objective: Objective, trial: Trial, full_hessian: Array) -> Cur
     return Curvature(full_hessian[np.ix_(free, free)], sizes, objective._ROUGHNESS)
 
 
-def polish(objective: Objective, trial: Trial, max_steps: int) -> tuple[Trial, Array, int]:
-    """Returns the last point, the Hessian there, and the number of steps.
+def polish(objective: Objective, trial: Trial, max_steps: int) -> tuple[Trial, Curvature | None, int]:
+    """Returns the last point, the curvature there if it is finite, and the number of steps.
 
     Between Hessians, BFGS updates keep the last one current, until the poor steps have cost a fair part of a new one.
     """
-    matrix, patience = hessian(objective, trial.point, rough=True), 1 + trial.point.size // 20
-    is_exact, steps, poor_steps = False, 0, 0
-    while steps < max_steps:
+    is_exact, patience = trial.max_gradient < gradient_tolerance(objective) / 10, 1 + trial.point.size // 20
+    matrix, steps, poor_steps = hessian(objective, trial.point, rough=not is_exact), 0, 0
+    while steps < max_steps and np.isfinite(matrix).all():
         curvature = curvature_at(objective, trial, matrix)
         better = _newton_move(objective, trial, curvature)
         if better is None and is_exact:
             better = _leave_saddle(objective, trial, curvature) or _cross_valley(objective, trial, matrix)
             if better is None:
-                break
+                return trial, curvature, steps
         if better is None:
             matrix, is_exact, poor_steps = hessian(objective, trial.point, previous=matrix), True, 0
             continue
@@ -81,7 +81,9 @@ def polish(objective: Objective, trial: Trial, max_steps: int) -> tuple[Trial, A
         else:
             matrix, poor_steps = hessian(objective, better.point, previous=matrix, rough=True), 0
         trial, is_exact, steps = better, False, steps + 1
-    return trial, matrix if is_exact else hessian(objective, trial.point, previous=matrix), steps
+    if not is_exact and np.isfinite(matrix).all():
+        matrix = hessian(objective, trial.point, previous=matrix)
+    return trial, curvature_at(objective, trial, matrix) if np.isfinite(matrix).all() else None, steps
 
 
 def _updated(matrix: Array, curvature: Curvature, trial: Trial, better: Trial) -> Array:

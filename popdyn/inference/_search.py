@@ -1,17 +1,19 @@
 """The search for the neighbourhood of a minimum, by one of SciPy's minimisers."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-import scipy.optimize
 
 from popdyn._engine import Array, Integers
+from popdyn.inference._descent import descend
 from popdyn.inference._hessian import hessian
 from popdyn.inference._objective import Objective
 from popdyn.population._checks import InputError
 from popdyn.population._python_stage import NoValue
 
 DEFAULT_METHOD = "L-BFGS-B"
+NEWTON_FIRST = "newton steps, then l-bfgs-b"
 _DERIVATIVE_FREE = {"nelder-mead", "powell", "cobyla", "cobyqa"}
 _NEED_HESSIAN = {"newton-cg", "dogleg", "trust-ncg", "trust-exact", "trust-krylov"}
 _TAKE_BOUNDS = {"l-bfgs-b", "tnc", "slsqp", "trust-constr"} | _DERIVATIVE_FREE
@@ -68,12 +70,21 @@ class _ScaledProblem:
         return np.where(np.outer(inside, inside), scaled, np.eye(z.size))
 
 
-def search(objective: Objective, point: Array, chosen: Integers, method: str, max_iterations: int) -> tuple[Array, int]:
+def search(
+    objective: Objective, point: Array, chosen: Integers, method: str, max_iterations: int, *, exactly: bool = False
+) -> tuple[Array, int]:
     """Moves the chosen coordinates. Returns the best point found and the number of iterations.
 
     Curvature at a poor start says little of that at the minimum, so the scales are renewed between runs.
     """
-    iterations, run = 0, 30 + chosen.size if method == "l-bfgs-b" else max_iterations
+    iterations = 0
+    if method == NEWTON_FIRST:
+        with suppress(NoValue):  # which SciPy's search can turn back from
+            point, iterations, has_arrived = descend(objective, point, chosen, max_iterations, exactly=exactly)
+            if has_arrived:
+                return point, iterations
+        method = "l-bfgs-b"
+    run = 30 + chosen.size if method == "l-bfgs-b" else max_iterations
     while iterations < max_iterations:
         limit = min(run, max_iterations - iterations)
         point, used = _run(_ScaledProblem(objective, point, chosen), method, limit)
@@ -84,6 +95,8 @@ def search(objective: Objective, point: Array, chosen: Integers, method: str, ma
 
 
 def _run(problem: _ScaledProblem, method: str, max_iterations: int) -> tuple[Array, int]:
+    import scipy.optimize  # a fifth of popdyn's import time, and most fits never get here
+
     function = problem.within_bounds if method in _TAKE_BOUNDS else problem.anywhere
     arguments: dict[str, Any] = {"fun": function, "jac": True, "method": method}
     arguments["options"] = {"maxfun" if method == "tnc" else "maxiter": max_iterations}

@@ -23,17 +23,16 @@ def parameter_table(parameters: ParameterSet, minimum: Minimum) -> pd.DataFrame:
         error[free[~trial.held]] = slope[~trial.held] * np.linalg.norm(minimum.inverse_root, axis=1)
     at_bound, fixed = np.zeros(size, dtype=bool), np.ones(size, dtype=bool)
     at_bound[free], fixed[free] = (trial.point == parameters.lower) | (trial.point == parameters.upper), False
-    names = pd.Index(parameters.all_names, name="parameter")
     columns = {
         "estimate": estimate,
         "standard_error": error,
         "lower": parameters.all_lower,
         "upper": parameters.all_upper,
         "at_bound": at_bound,
-        "flat": names.isin(minimum.flat),
+        "flat": np.array([name in minimum.flat for name in parameters.all_names], dtype=bool),
         "fixed": fixed,
     }
-    return pd.DataFrame(columns, index=names)
+    return pd.DataFrame(columns, index=parameters.index.copy())
 
 
 @single_threaded_blas()

@@ -8,9 +8,9 @@ from collections.abc import Mapping
 from typing import Any, BinaryIO, NamedTuple
 
 import popdyn
+from popdyn.analysis._atomic import replacing
 from popdyn.inference._fit import Fit, FitWarning
 from popdyn.inference._restarts import Found
-from popdyn.io._atomic import replacing
 from popdyn.io._saved_archive import ArchiveReader, ArchiveWriter, damaged, entry, texts
 from popdyn.io._saved_minima import MinimaReader, stored_minima
 from popdyn.io._saved_model import Functions, Maker, Stages, functions_by_name

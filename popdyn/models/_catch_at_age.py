@@ -154,7 +154,8 @@ class CatchAtAge(Model):
                     catch = predictions.caught(fishing)
                     source._lay_out(layout, catch, is_exact=self.exploitation == "solved")
                     report_fleet(layout, dynamics, predictions, fishing, projection.selected[source.fleet], catch)
-                    layout.cautions.append(partial(_if_short, source, catch, self.exploitation == "solved"))
+                    if self.exploitation == "solved":  # an estimated catch may fall short, and its residuals show that
+                        layout.cautions.append(partial(_if_short, source, catch))
                 elif isinstance(source, TotalDiscards) and source.fleet in dynamics.fishing:
                     fishing = dynamics.fishing[source.fleet]
                     source._check_possible(fishing.discarded)
@@ -208,11 +209,10 @@ class CatchAtAge(Model):
         return self._with_implied(point, ()), max(iterations, 1)
 
 
-def _if_short(source: TotalCatch, predicted: Slot, is_exact: bool, value_of: Callable[[Slot], Array]) -> str | None:
-    """An estimated catch may fall short by its error, and its residuals show that."""
+def _if_short(source: TotalCatch, predicted: Slot, value_of: Callable[[Slot], Array]) -> str | None:
     years, observed = source.fleet._fished()
     short = 1 - value_of(predicted) / observed
-    if not is_exact or short.max() < 1e-3:
+    if short.max() < 1e-3:
         return None
     return (
         f"The model cannot supply {short.max():.1%} of the catch of {source.fleet.name!r} in {years[short.argmax()]}."

@@ -1,9 +1,7 @@
 """LengthVPA: cohorts projected forward by length, through catches at length that are taken as exact."""
 
-from collections.abc import Iterable
-from typing import Any, Literal
 from collections.abc import Collection, Iterable
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd

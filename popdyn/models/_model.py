@@ -12,10 +12,10 @@ from popdyn._engine import Array, Integers
 from popdyn.inference._fit import Derived, Fit, FitWarning, resolve
 from popdyn.inference._gradient_check import GradientCheck, check_gradient
 from popdyn.inference._laplace import Marginal, minimise_marginal
-from popdyn.inference._minimum import minimise
+from popdyn.inference._minimum import Minimum, minimise
 from popdyn.inference._objective import Objective
 from popdyn.inference._restarts import Found, distinct_minima
-from popdyn.inference._search import DEFAULT_METHOD, checked_method
+from popdyn.inference._search import DEFAULT_METHOD, NEWTON_FIRST, checked_method
 from popdyn.models._renamed import with_fixes_of
 from popdyn.models._simulation import Simulation, drawn_deviations, parts_with_data, relinked, simulated_parts
 from popdyn.observations._abundance_index import AbundanceIndex
@@ -93,7 +93,8 @@ class Model(Immutable, ABC):
         """Minimise the objective. A fit that fails is returned, with `converged` false.
 
         Args:
-            method: Any method of `scipy.optimize.minimize`. Newton steps polish its result.
+            method: Any method of `scipy.optimize.minimize`. Newton steps polish its result. With the default, they
+                also get the first try, and it runs only where they stall or fail.
             start: Starting values by parameter name, in place of the model's own.
             starts: The number of starts: the given one, then dithered ones. The lowest minimum is kept. By default 1,
                 but 12 for a LengthVPA without `start`.
@@ -108,13 +109,8 @@ class Model(Immutable, ABC):
         random = np.random.default_rng(_checks.whole_number(seed, "fit, seed", at_least=0))
         minima = []
         for attempt in range(_checks.whole_number(starts, "fit, starts", at_least=1)):
-            near, spent = self._approached(
-                self._other_start(point, attempt, random) if attempt else point, method, limit
-            )
-            if self.random_effects:
-                minima.append(minimise_marginal(self._layout, self.random_effects, near, method, limit, spent))
-            else:
-                minima.append(minimise(self._objective, near, method, limit, spent))
+            own_start = self._other_start(point, attempt, random) if attempt else point
+            minima.append(self._minimum_from(own_start, method, limit))
         fit = Fit(self, distinct_minima(minima, parameters))
         for caution in fit.warnings:
             warnings.warn(caution, FitWarning, stacklevel=2)
@@ -244,7 +240,7 @@ class Model(Immutable, ABC):
         if not implied:
             return point
         values = dict(zip(parameters.names, parameters.to_natural(point)[0], strict=True))
-        for name, found in zip(implied, self._layout.value_at(point, list(implied.values())), strict=True):
+        for name, found in zip(implied, self._layout.value_at(point, list(implied.values()), again=True), strict=True):
             use = parameters.uses[name]
             cells = zip(use.cell_names, np.clip(found, use.lower, use.upper), strict=True)
             values |= {cell: value for cell, value in compress(cells, use.free) if cell not in kept}
@@ -255,6 +251,22 @@ class Model(Immutable, ABC):
         parameters = self._layout.parameters
         known = self.fix(dict(zip(parameters.names, parameters.to_natural(point)[0], strict=True)))
         return Fit(known, [Found(minimise(known.objective(), np.zeros(0), DEFAULT_METHOD, 0), 1)])
+
+    def _minimum_from(self, point: Array, method: str, max_iterations: int) -> Minimum:
+        """Newton steps get the first try in place of the default minimiser, which starts afresh if they fail."""
+        if method != DEFAULT_METHOD.lower():
+            return self._searched(point, method, max_iterations)
+        first = self._searched(point, NEWTON_FIRST, max_iterations)
+        if not first.faults or first.iterations >= max_iterations:
+            return first
+        second = self._searched(point, method, max_iterations - first.iterations)
+        return first if second.faults and first.trial.value < second.trial.value - first.trial.rounding else second
+
+    def _searched(self, point: Array, method: str, max_iterations: int) -> Minimum:
+        near, spent = self._approached(point, method, max_iterations)
+        if self.random_effects:
+            return minimise_marginal(self._layout, self.random_effects, near, method, max_iterations, spent)
+        return minimise(self._objective, near, method, max_iterations, spent)
 
     def _approached(self, point: Array, method: str, max_iterations: int) -> tuple[Array, int]:
         """A better start, if the model knows a quick way to one, and the iterations spent on it."""

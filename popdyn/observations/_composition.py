@@ -70,7 +70,8 @@ class Composition(DataSource):
         counts = self._counts.until(last_year)
         if counts.years.size == 0 or (self.fleet and self.fleet.name not in fleets):
             return None
-        fleet, survey = self.fleet and fleets[self.fleet.name], self.survey and self.survey._relinked(fleets)
+        fleet = self.fleet and fleets[self.fleet.name]
+        survey = self.survey and (self.survey._until(last_year, fleets) or self.survey._relinked(fleets))
         return self._replace(_counts=counts, fleet=fleet, survey=survey)
 
     @property
@@ -216,14 +217,15 @@ class Composition(DataSource):
         shares = predicted.to_numpy() / predicted.to_numpy().sum(axis=1, keepdims=True)
         shares[shares < 1e-80] = 0  # the table has a floor under the cells that the model rules out
         if random is not None:
+            draws = np.maximum(np.rint(size * self.weight), 1).astype(int)
             if self.dispersion is not None:
-                # From effective / weight = (1 + theta n) / (1 + theta); a sample of one has no overdispersion.
-                gap = size - effective / self.weight
-                concentration = np.divide(size * (size - 1 - gap), gap, out=np.ones(gap.size), where=np.abs(gap) > 1e-9)
+                # From effective = n (1 + c) / (n + c); a sample of one has no overdispersion.
+                gap = size * self.weight - effective
+                excess = size * self.weight * np.maximum(effective - 1, 1e-3)
+                concentration = np.divide(excess, gap, out=np.ones(gap.size), where=gap > 1e-9)
                 shares = np.array(
                     [random.dirichlet(c * row + 1e-300) for c, row in zip(concentration, shares, strict=True)]
                 )
-            draws = np.maximum(np.rint(size * self.weight), 1).astype(int)
             shares = random.multinomial(draws, shares) / draws[:, None]
         lengths = None if old.lengths is None else predicted.index.get_level_values("length").to_numpy()
         years, labels = predicted.index.get_level_values("year").to_numpy(), predicted.columns.to_numpy()

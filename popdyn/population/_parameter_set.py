@@ -4,9 +4,11 @@ import copy
 import dataclasses
 import difflib
 from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import expit, logit
 
@@ -99,6 +101,10 @@ class ParameterSet:
         from_start = np.where(self.start != 0, np.abs(self.start), np.minimum(1.0, self.upper - self.lower))
         self._grows = (self._kinds == _IDENTITY) & np.isnan(self._typical)
         self._least_size = np.where(self._grows, from_start, np.where(self._kinds == _IDENTITY, self._typical, 1.0))
+
+    @cached_property
+    def index(self) -> "pd.Index[str]":
+        return pd.Index(self.all_names, name="parameter")
 
     def among(self, names: Collection[str]) -> NDArray[np.bool_]:
         """Marks the free cells of these parameters."""

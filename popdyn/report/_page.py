@@ -7,9 +7,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from popdyn import __version__
+from popdyn.analysis._atomic import replacing
 from popdyn.analysis._result import Result
 from popdyn.inference._fit import Fit
-from popdyn.io._atomic import replacing
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
 from popdyn.report import _sections

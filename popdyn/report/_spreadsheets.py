@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from popdyn.io._atomic import replacing
+from popdyn.analysis._atomic import replacing
 from popdyn.population._checks import InputError
 from popdyn.report._grid import Cell, grid
 

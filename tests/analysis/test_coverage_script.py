@@ -1,4 +1,4 @@
-"""benchmarks/coverage.py, on two simulated replicates."""
+"""benchmarks/interval_coverage.py, on two simulated replicates."""
 
 import runpy
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "coverage.py"))
+SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "interval_coverage.py"))
 
 
 def test_two_replicates_cannot_pass_but_are_reported(tmp_path):

@@ -119,19 +119,28 @@ def random_cod():
 
 def random_tuna():
     model = length_vpa()
-    index = LengthIndex("cpue", pd.DataFrame(1.0, model.years, ["a", "b"]), groups={"a": (0, 10), "b": (10, np.inf)}, weights={"a": 200, "b": 200})
+    index = LengthIndex(
+        "cpue",
+        pd.DataFrame(1.0, model.years, ["a", "b"]),
+        groups={"a": (0, 10), "b": (10, np.inf)},
+        weights={"a": 200, "b": 200},
+    )
     walk = recruitment.RandomWalk(Parameter(0.3, name="sd"), start=1000)
     counted = AbundanceIndex("count", pd.Series(1.0, model.years), cv=0.1)
     model = model._changed(data=(index, counted), stocks=(model.stock._replace(recruitment=walk),))
     truth = 1000 * np.exp(np.random.default_rng(0).normal(0, 0.2, 15).cumsum())
-    return model.simulate(seed=1, at={"recruits": pd.Series(truth, range(1995, 2010))}).model.with_random_effects("recruits")
+    return model.simulate(seed=1, at={"recruits": pd.Series(truth, range(1995, 2010))}).model.with_random_effects(
+        "recruits"
+    )
 
 
 def random_minke(form=shares.Beta, spread="cv"):
     return minke_model(area_shares=form(AREAS, **{spread: Parameter(0.2, name="sd")})).with_random_effects("share")
 
 
-@pytest.mark.parametrize("make", [random_cod, random_tuna, random_minke, lambda: random_minke(shares.LogitNormal, "sd")])
+@pytest.mark.parametrize(
+    "make", [random_cod, random_tuna, random_minke, lambda: random_minke(shares.LogitNormal, "sd")]
+)
 def test_every_model_converges_with_a_gradient_that_matches_its_values(make):
     model = make()
     objective = pickle.loads(pickle.dumps(model.objective()))
@@ -155,7 +164,10 @@ def test_copies_keep_their_random_effects():
 def test_parameters_that_cannot_be_told_apart_are_not_called_converged():
     a, b = Parameter(1.0, name="a", transform="log"), Parameter(1.0, name="b", transform="log")
     product = PythonStage(
-        "ab", forward=lambda a, b: (a * b - 2) ** 2, reverse=lambda s, a, b: [2 * s * (a * b - 2) * c for c in (b, a)], inputs=[a, b]
+        "ab",
+        forward=lambda a, b: (a * b - 2) ** 2,
+        reverse=lambda s, a, b: [2 * s * (a * b - 2) * c for c in (b, a)],
+        inputs=[a, b],
     )
     model = walking_index()[0]
     fit = model._changed(data=(*model.data, Penalty(product))).fit()

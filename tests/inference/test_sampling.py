@@ -4,7 +4,6 @@ import sys
 
 import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import stats
 
@@ -13,7 +12,7 @@ from popdyn import AbundanceIndex, FitWarning, InputError, Parameter, Stock, der
 from popdyn.analysis import posterior_summary, project
 from popdyn.inference._density import joint_density
 from popdyn.inference._unbounded import Unbounded
-from small_vpa import AGES, NUMBERS
+from small_vpa import AGES
 
 pytestmark = pytest.mark.filterwarnings("ignore::popdyn.FitWarning")
 QUIET = {"progress": False, "chains": 2}
@@ -86,7 +85,9 @@ def test_the_draws_feed_projections_and_the_report(sampled, tmp_path):
     assert medians[1] / medians[0] == pytest.approx(2, rel=1e-3)
     summary = posterior_summary(fit, trace)
     assert summary.table.loc["M", "mean"] == pytest.approx(float(trace.posterior["M"].mean()))
-    assert summary.tables["ssb"]["mean"].tolist() == pytest.approx(trace.posterior["ssb"].mean(["chain", "draw"]).values)
+    assert summary.tables["ssb"]["mean"].tolist() == pytest.approx(
+        trace.posterior["ssb"].mean(["chain", "draw"]).values
+    )
     fit.report(tmp_path / "report.html", results=[summary])
     assert "2 chains of 600 draws" in (tmp_path / "report.html").read_text(encoding="utf-8")
     plt.close("all")

@@ -6,7 +6,7 @@ import stat
 import pytest
 
 from popdyn import InputError
-from popdyn.io._atomic import replacing
+from popdyn.analysis._atomic import replacing
 
 posix = pytest.mark.skipif(os.name != "posix", reason="permissions and links are those of POSIX")
 

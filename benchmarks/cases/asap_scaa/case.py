@@ -3,13 +3,14 @@
 from pathlib import Path
 
 from cases.asap_scaa.peer_data import peer_data
-from cases.asap_scaa.simulated_stock import simulated_model
+from cases.asap_scaa.simulated_stock import random_recruitment_model, simulated_model
 from harness.case import Case
 
 CASE = Case(
     folder=Path(__file__).parent,
     data="assumed biology; simulated catches, ages and survey",
     model=simulated_model,
+    random_model=random_recruitment_model,
     peer_data=peer_data,
     compile_tape=True,  # TMB is twice as fast with it, though it takes minutes to build
 )

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from scipy.special import xlogy
 
 from harness.case import Case
-from minke_adapt_vpa import minke_model
-from popdyn import AbundanceIndex, AdaptVPA, AgeComposition
+from minke_adapt_vpa import AREAS, minke_model
+from popdyn import AbundanceIndex, AdaptVPA, AgeComposition, Parameter, shares
 
 
 def peer_data(model: AdaptVPA) -> dict[str, ArrayLike]:
@@ -47,12 +47,12 @@ def _age_samples(model: AdaptVPA) -> dict[str, ArrayLike]:
 def _surveys(model: AdaptVPA) -> dict[str, ArrayLike]:
     surveys = pd.concat([source.observations for source in model.data if isinstance(source, AbundanceIndex)])
     years, share_of_survey = np.unique(surveys["year"], return_inverse=True)
-    shares = model.fit().parameters.loc[["mean_share", *(f"share[{year}]" for year in years)]]
+    bounds = model.fit().parameters.loc[["mean_share", *(f"share[{year}]" for year in years)]]
     return {
         "share_year": years - model.years[0],
-        "share_lower": shares["lower"],
-        "share_width": shares["upper"] - shares["lower"],
-        "share_cv": model.stock.areas.cv,
+        "share_lower": bounds["lower"],
+        "share_width": bounds["upper"] - bounds["lower"],
+        "share_cv": 0.0 if model.random_effects else model.stock.areas.cv,
         "survey_share": share_of_survey,
         "survey_area": [model.stock.areas.areas.index(area) for area in surveys["area"]],
         "survey_log_estimate": np.log(surveys["estimate"]),
@@ -60,10 +60,15 @@ def _surveys(model: AdaptVPA) -> dict[str, ArrayLike]:
     }
 
 
+def random_shares_model() -> AdaptVPA:
+    return minke_model(area_shares=shares.Beta(AREAS, cv=Parameter(0.2))).with_random_effects("share")
+
+
 CASE = Case(
     folder=Path(__file__).parent,
     data="real catches and surveys; assumed single ages and sample sizes",
     model=minke_model,
+    random_model=random_shares_model,
     peer_data=peer_data,
     compile_tape=True,
 )

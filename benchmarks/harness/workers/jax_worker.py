@@ -1,4 +1,4 @@
-"""Runs a case in JAX. Its arguments are the folder of inputs and the case's jax_model.py."""
+"""Runs a case in JAX. Its arguments are the folder of inputs, the case's jax_model.py, and "tuned" or "plain"."""
 
 import runpy
 import sys
@@ -38,38 +38,41 @@ def in_one_kernel(function: Traced) -> Traced:
     return looped
 
 
-def fastest(function: Traced, points: np.ndarray) -> Compiled:
-    """The faster of two ways to compile it, from NumPy to NumPy."""
+def fastest(function: Traced, points: np.ndarray, is_tuned: bool) -> Compiled:
+    """From NumPy to NumPy: the faster of two ways to compile it, or the plain one, for a quick first answer."""
 
     def compiled(variant: Traced) -> Compiled:
         jitted = jax.jit(variant)
-        jitted(points[0])
         return lambda x: np.asarray(jitted(x))
 
+    if not is_tuned:
+        return compiled(function)
     variants = [compiled(function), compiled(in_one_kernel(function))]
+    for variant in variants:
+        variant(points[0])
     calls = max(1, int(0.02 / seconds_per_call(variants[0], points, 1)))
     seconds = [[seconds_per_call(variant, points, calls) for variant in variants] for _ in range(5)]
     return variants[np.median(seconds, axis=0).argmin()]
 
 
-def compile_hessian(objective: Traced, points: np.ndarray) -> Compiled:
+def compile_hessian(objective: Traced, points: np.ndarray, is_tuned: bool) -> Compiled:
     """A large one goes column by column, since all at once would hold a copy of every array for each column."""
     if points.shape[1] <= _MOST_COLUMNS_AT_ONCE:
-        return fastest(jax.hessian(objective), points)
+        return fastest(jax.hessian(objective), points, is_tuned)
     by_column = jax.jit(lambda x: jax.lax.map(jax.linearize(jax.grad(objective), x)[1], jnp.eye(x.size)))
     return lambda x: np.asarray(by_column(x))
 
 
-def main(inputs: Path, source: str) -> None:
+def main(inputs: Path, source: str, is_tuned: bool) -> None:
     jax.config.update("jax_enable_x64", True)
     jax.config.update("jax_cpu_enable_async_dispatch", False)
     objective = runpy.run_path(source)["build"](dict(np.load(inputs / "data.npz")))
     problem = np.load(inputs / "problem.npz")
     points, lower, upper = problem["points"], problem["lower"], problem["upper"]
     # One result crosses to NumPy faster than two.
-    value_then_gradient = fastest(lambda x: jnp.append(*jax.value_and_grad(objective)(x)), points)
+    value_then_gradient = fastest(lambda x: jnp.append(*jax.value_and_grad(objective)(x)), points, is_tuned)
     # Compiled by the fit that is checked, which is not timed.
-    compiled_hessian = cache(lambda: compile_hessian(objective, points))
+    compiled_hessian = cache(lambda: compile_hessian(objective, points, is_tuned))
 
     def evaluate(x: np.ndarray) -> tuple[float, np.ndarray]:
         both = value_then_gradient(x)
@@ -95,8 +98,15 @@ def main(inputs: Path, source: str) -> None:
         return x, errors
 
     stages = {"gradient": evaluate, "fit": lambda _: solve()}
-    serve(version=f"JAX {jax.__version__}", points=points, evaluate=evaluate, solve=solve, stages=stages)
+    serve(
+        version=f"JAX {jax.__version__}",
+        points=points,
+        evaluate=evaluate,
+        solve=solve,
+        stages=stages,
+        prepare=lambda: compiled_hessian()(points[0]),
+    )
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), sys.argv[2])
+    main(Path(sys.argv[1]), sys.argv[2], sys.argv[3] == "tuned")

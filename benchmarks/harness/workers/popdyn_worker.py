@@ -13,13 +13,16 @@ from popdyn._kernels import INSTRUCTION_SET
 
 
 def main(inputs: Path) -> None:
-    model = pickle.loads((inputs / "model.pickle").read_bytes())
+    model = pickle.loads((inputs / "model.pickle").read_bytes())._changed()  # which lays it out
     objective = model.objective()
 
     def solve() -> tuple[np.ndarray, np.ndarray]:
         """A fit reports on the parameters' own scales; the peers work on those of x."""
         fit = model.fit(starts=1)
-        x, (lower, upper) = fit._point, np.transpose(objective.bounds)
+        x, (lower, upper) = (
+            fit._point[np.isin(fit._layout.parameters.names, objective.names)],
+            np.transpose(objective.bounds),
+        )
         below, above = np.maximum(x - 1e-6, lower), np.minimum(x + 1e-6, upper)
         slope = (objective.parameters(above) - objective.parameters(below)) / (above - below)
         return x, (fit.parameters.loc[objective.names, "standard_error"] / slope).to_numpy()

@@ -4,6 +4,7 @@ A request is a line on standard input; its reply is a line on standard output th
 
     version              the tool's versions, in words
     evaluate POINT       the value, then the gradient, at that row of the points
+    prepare              nothing, once whatever a fit needs has been compiled or taped
     solve                x at the minimum, then its standard errors (NaN where a bound holds it)
     time STAGE CALLS     the seconds for each call, cycling through the points
 """
@@ -24,6 +25,7 @@ def serve(
     evaluate: Callable[[np.ndarray], tuple[float, np.ndarray]],
     solve: Callable[[], tuple[np.ndarray, np.ndarray]],
     stages: Mapping[str, Callable[[np.ndarray], Any]],
+    prepare: Callable[[], Any] = lambda: None,
 ) -> None:
     for request in sys.stdin:
         match request.split():
@@ -31,6 +33,9 @@ def serve(
                 reply = [version]
             case ["evaluate", point]:
                 reply = np.append(*evaluate(points[int(point)])).tolist()
+            case ["prepare"]:
+                prepare()
+                reply = []
             case ["solve"]:
                 reply = np.append(*solve()).tolist()
             case ["time", stage, calls]:

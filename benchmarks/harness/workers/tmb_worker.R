@@ -18,7 +18,11 @@ read_arrays <- function(path) {
 problem <- read_arrays("problem.txt")
 points <- lapply(seq_len(nrow(problem$points)), function(row) problem$points[row, ])
 template <- dyn.load(arguments[2])
-model <- TMB::MakeADFun(read_arrays("data.txt"), list(x = points[[1]]), DLL = template[["name"]], silent = TRUE)
+has_random <- length(problem$random) > 0
+model <- TMB::MakeADFun(
+  read_arrays("data.txt"), list(x = points[[1]], u = problem$random), random = if (has_random) "u",
+  DLL = template[["name"]], silent = TRUE, intern = has_random && nzchar(Sys.getenv("INTERN"))
+)
 hessian <- function(x) model$he(x, atomic = TRUE)  # from a tape of the gradient, which the first call records
 
 # TMB writes the tape as C++ and compiles it to tmp.so. That is slow, so keep it beside the template, by data.
@@ -56,8 +60,8 @@ sweep_of_order <- function(order) {
   )
   function(x) .Call(routine, tape, x, control)
 }
-value <- sweep_of_order(0L)
-gradient <- sweep_of_order(1L)
+value <- if (has_random) model$fn else sweep_of_order(0L)
+gradient <- if (has_random) model$gr else sweep_of_order(1L)
 evaluate <- function(x) c(value(x), gradient(x))
 
 solve_model <- function(...) {
@@ -74,6 +78,23 @@ solve_model <- function(...) {
   errors[free] <- sqrt(diag(chol2inv(chol(hessian(x)[free, free]))))
   c(x, errors)
 }
+
+solve_marginal <- function(...) {
+  # Scaled by the joint objective's curvature, which is cheap. The standard errors are found as in sdreport.
+  joint <- model$env$par
+  scale <- sqrt(pmax(abs(Matrix::diag(model$env$spHess(joint)))[-model$env$random], 1))
+  model$env$last.par.best <- joint  # each fit starts afresh
+  model$env$value.best <- Inf
+  x <- nlminb(
+    points[[1]], value, gradient, scale = scale, lower = problem$lower, upper = problem$upper,
+    control = list(iter.max = 1e5, eval.max = 1e5)
+  )$par
+  free <- problem$lower < x & x < problem$upper
+  errors <- rep(NaN, length(x))
+  errors[free] <- sqrt(diag(chol2inv(chol(optimHess(x, value, gradient)[free, free]))))
+  c(x, errors)
+}
+if (has_random) solve_model <- solve_marginal
 
 seconds_per_call <- function(stage, calls) {
   cycle <- rep_len(points, calls)
@@ -93,6 +114,7 @@ while (length(request <- readLines(requests, n = 1)) > 0) {
   reply <- switch(words[1],
     version = version,
     evaluate = evaluate(points[[as.integer(words[2]) + 1]]),
+    prepare = { hessian(points[[1]]); "" },
     solve = solve_model(),
     time = seconds_per_call(stages[[words[2]]], as.integer(words[3])),
     stop("unknown request ", request)

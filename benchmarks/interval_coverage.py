@@ -1,6 +1,6 @@
 """How often the 95% interval for log SSB in the last year holds the truth, for each model on a simulated stock.
 
-    python benchmarks/coverage.py [--replicates N] [--workers N] [--out DIR]
+    python benchmarks/interval_coverage.py [--replicates N] [--workers N] [--out DIR]
 
 It fails unless the CatchAtAge, which is correctly specified and unpenalised, covers 92-98%. That range is meant for the
 default number of replicates; a run of fewer can miss it by chance. The two VPAs are only reported.

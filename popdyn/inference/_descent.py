@@ -1,0 +1,53 @@
+"""The quick way to a minimum: Newton steps from a rough Hessian, which the Descent kernel keeps current."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from popdyn._engine import Array, Integers
+from popdyn.inference._hessian import hessian
+from popdyn.inference._objective import Objective
+
+_LONGEST_STEP, _WIDEST_SPREAD = 1.0, 0.1  # in typical sizes; the second stands for a flatter curvature
+_LEAST_DAMPING = 1e-4
+_MOST_HESSIANS = 7
+_GRADIENT_AIM, _NEAR_ENOUGH = 5e-8, 1e-4
+
+
+def descend(
+    objective: Objective, point: Array, chosen: Integers, max_steps: int, *, exactly: bool
+) -> tuple[Array, int, bool]:
+    """Moves the chosen coordinates. Returns the point, the number of steps, and whether it is `exactly` at a minimum
+    or else near one. Curvature at a poor start says little of that at the minimum, so the first runs are short.
+    """
+    parameters, steps, run = objective._parameters, 0, 30 + chosen.size // 6
+    limits = {"chosen": chosen, "lower": parameters.lower[chosen], "upper": parameters.upper[chosen]}
+    aims = {"gradient_aim": _GRADIENT_AIM, "fall_aim": 0.0 if exactly else _NEAR_ENOUGH}
+    for _ in range(_MOST_HESSIANS):
+        sizes, matrix = parameters.typical_sizes(point)[chosen], hessian(objective, point, chosen, rough=True)
+        if not np.isfinite(matrix).all():
+            break
+        inverse, own_variance = _damped_inverse(matrix, sizes)
+        point, used, has_arrived = objective._descend(
+            point,
+            inverse=inverse,
+            own_variance=own_variance,
+            longest=_LONGEST_STEP * sizes,
+            most_steps=min(run, max_steps - steps),
+            **limits,
+            **aims,
+        )
+        steps, run = steps + used, 2 * run
+        if has_arrived or used < 3 or steps >= max_steps:
+            return point, steps, has_arrived
+    return point, steps, False
+
+
+def _damped_inverse(matrix: Array, sizes: Array) -> tuple[Array, Array]:
+    """The lower triangle of the inverse, once the diagonal is raised enough for it to be safely positive definite."""
+    own_variance = np.minimum(1 / (np.abs(np.diag(matrix)) + 1e-300), (_WIDEST_SPREAD * sizes) ** 2)
+    scales = np.outer(own_variance**0.5, own_variance**0.5)
+    scaled, identity, damping = matrix * scales, np.eye(sizes.size), _LEAST_DAMPING
+    while lapack.dpotrf(scaled + damping * identity, overwrite_a=True)[1]:
+        damping = max(3 * damping, 1e-2)
+    root = lapack.dpotrf(scaled + 2 * damping * identity, overwrite_a=True)[0]
+    return np.ascontiguousarray(lapack.dpotri(root, overwrite_c=True)[0].T * scales), own_variance
