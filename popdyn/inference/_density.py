@@ -16,6 +16,13 @@ def joint_density(layout: Layout, names: Collection[str]) -> Objective:
     """exp(-objective) is a density of each named parameter p on some scale s. That of its coordinate x is this times
     (ds / dp) (dp / dx).
     """
+    key = "density", frozenset(names)
+    if key not in layout.shared:
+        layout.shared[key] = _with_jacobians(layout, names)
+    return layout.shared[key]
+
+
+def _with_jacobians(layout: Layout, names: Collection[str]) -> Objective:
     layout, terms = layout.extended(), [layout.objective]
     terms += [slot for name, slot in layout.normalisers if name is None or name in names]
     for use in (use for use in layout.parameters.uses.values() if use.name in names and use.free.any()):

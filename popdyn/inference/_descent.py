@@ -13,13 +13,22 @@ _MOST_HESSIANS = 7
 _GRADIENT_AIM, _NEAR_ENOUGH = 5e-8, 1e-4
 
 
+def _first_run(size: int) -> int:
+    return 30 + size // 6
+
+
+def steps_from_near(size: int) -> int:
+    """As many as three Hessians serve for."""
+    return (1 + 2 + 4) * _first_run(size)
+
+
 def descend(
     objective: Objective, point: Array, chosen: Integers, max_steps: int, *, exactly: bool
 ) -> tuple[Array, int, bool]:
     """Moves the chosen coordinates. Returns the point, the number of steps, and whether it is `exactly` at a minimum
     or else near one. Curvature at a poor start says little of that at the minimum, so the first runs are short.
     """
-    parameters, steps, run = objective._parameters, 0, 30 + chosen.size // 6
+    parameters, steps, run = objective._parameters, 0, _first_run(chosen.size)
     limits = {"chosen": chosen, "lower": parameters.lower[chosen], "upper": parameters.upper[chosen]}
     aims = {"gradient_aim": _GRADIENT_AIM, "fall_aim": 0.0 if exactly else _NEAR_ENOUGH}
     for _ in range(_MOST_HESSIANS):

@@ -33,9 +33,9 @@ def hessian(
     chosen = np.arange(point.size) if chosen is None else chosen
     if chosen.size == 0:
         return np.zeros((0, 0))
-    if rough and (quick := objective._quick_hessian(point)) is not None:
-        return quick[np.ix_(chosen, chosen)]
-    steps = _RELATIVE_STEP * objective._ROUGHNESS * parameters.typical_sizes(point)[chosen]
+    if (own := objective._own_hessian(point, rough)) is not None:
+        return own[np.ix_(chosen, chosen)]
+    steps = _RELATIVE_STEP * parameters.typical_sizes(point)[chosen]
     first = steps if previous is None else _shortened(steps, previous)
     rows = _differences(objective, point, chosen, first, rough)[:, chosen]
     if not rough and (steep := np.flatnonzero(_shortened(steps, rows) < first / 10)).size:

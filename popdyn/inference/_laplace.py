@@ -16,15 +16,14 @@ from popdyn._engine import Array
 from popdyn.inference._blas import single_threaded_blas
 from popdyn.inference._density import joint_density
 from popdyn.inference._hessian import hessian
+from popdyn.inference._marginal_hessian import marginal_hessian
 from popdyn.inference._minimum import Minimum, approach, minimise
-from popdyn.inference._mode import Mode, ModeFinder
+from popdyn.inference._mode import THIRD_DERIVATIVE_STEP, Mode, ModeFinder, half_second_differences
 from popdyn.inference._newton import Trial
 from popdyn.inference._objective import Objective
 from popdyn.inference._search import NEWTON_FIRST
 from popdyn.population._layout import Layout
 from popdyn.population._python_stage import NoValue
-
-_THIRD_DERIVATIVE_STEP = 0.01  # in standard errors
 
 
 class _Solved(NamedTuple):
@@ -60,10 +59,6 @@ class Marginal(Objective):
     def value(self, x: ArrayLike) -> float:
         return self._solved(x).value
 
-    def _gradients(self, points: Array) -> Array:
-        """These leave the warm start alone, so that threads cannot change each other's rounding."""
-        return np.array([self._solve(point).gradient for point in points]).reshape(points.shape)
-
     def _solved(self, x: ArrayLike) -> _Solved:
         self._check(x)
         for known in (self._last, self._best):
@@ -89,16 +84,18 @@ class Marginal(Objective):
         """With H^-1 the sum of v v' over the columns v of its factor, the gradient of ln det H is the sum of the second
         differences of f's gradient along each v. The first differences there give the drift of the mode.
         """
-        mode, step = self._mode_at(x), _THIRD_DERIVATIVE_STEP
+        mode, step = self._mode_at(x), THIRD_DERIVATIVE_STEP
         ahead, behind = self._finder.gradients_either_side(mode.point, step * mode.factor.T)
-        whole = mode.gradient + ((ahead - mode.gradient) + (behind - mode.gradient)).sum(axis=0) / (2 * step**2)
+        whole = mode.gradient + half_second_differences(ahead, behind, mode.gradient)
         drift = -mode.factor @ (ahead - behind)[:, self._outer] / (2 * step)
         value = mode.value + (mode.log_determinant - self._random.size * math.log(2 * math.pi)) / 2
         return _Solved(mode, value, whole[self._outer] + whole[self._random] @ drift, drift)
 
-    def _quick_hessian(self, point: Array) -> Array:
-        """That of f(u*) alone, except for the spreads, whose curvature owes as much to the determinant."""
+    def _own_hessian(self, point: Array, rough: bool) -> Array:
+        """A rough one is that of f(u*) alone, except for the spreads, which owe as much to the determinant."""
         solved, outer = self._solved(point), self._outer
+        if not rough:
+            return marginal_hessian(self._joint, solved.mode, solved.drift, self._random, outer)
         joint = hessian(self._joint, solved.mode.point, rough=True)
         with_random = joint[np.ix_(outer, self._random)] @ solved.mode.factor
         matrix = joint[np.ix_(outer, outer)] - with_random @ with_random.T

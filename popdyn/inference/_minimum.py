@@ -98,9 +98,24 @@ def _judge(objective: Objective, trial: Trial, curvature: Curvature | None, iter
         flat = tuple(names[order[involvement[order] > 0.03 * involvement.max()]].tolist())
         shape = "is flat" if curvature.downhill_direction() is None else "is flat or curves down"
         faults.append(f"the objective {shape} in a direction that involves {listing(flat)}")
+    elif idle := _idle_at_bounds(objective, trial):
+        flat = tuple(idle)
+        faults.append(f"the objective is flat in a direction that involves {listing(flat)}")
     elif not faults and (distance := curvature.distance_to_minimum(gradient)) > _DISTANCE_TOLERANCE:
         faults.append(f"the gradient is small, but the objective could still fall by about {distance:.2g}")
-    return Minimum(trial, curvature.inverse_root if curvature.has_minimum else None, flat, tuple(faults), iterations)
+    return Minimum(
+        trial, None if flat or not curvature.has_minimum else curvature.inverse_root, flat, tuple(faults), iterations
+    )
+
+
+def _idle_at_bounds(objective: Objective, trial: Trial) -> list[str]:
+    """Those that only rounding error holds on their bounds: the objective is the same at their start."""
+    start, found = objective._parameters.start, []
+    for i in np.flatnonzero(trial.held & (np.abs(trial.gradient) < 1e-9) & (trial.point != start)):
+        moved = np.where(np.arange(start.size) == i, start, trial.point)
+        if abs(Trial.at(objective, moved).value - trial.value) < trial.rounding / 1000:
+            found.append(objective.names[i])
+    return found
 
 
 def listing(names: Sequence[str], most: int = 10) -> str:

@@ -20,7 +20,7 @@ class Objective(_kernels.Evaluator):
     may call it at once; the GIL is released while it computes.
     """
 
-    _ROUGHNESS = 1.0  # steps and tolerances are this many times the usual, for a gradient with more rounding error
+    _ROUGHNESS = 1.0  # tolerances are this many times the usual, for a gradient with more rounding error
 
     def __init__(self, layout: Layout, target: Slot | None = None) -> None:
         self._layout = layout
@@ -47,8 +47,8 @@ class Objective(_kernels.Evaluator):
         self._check(x)
         return pd.Series(self._parameters.to_natural(np.array(x, dtype=float))[0], index=self.names)
 
-    def _quick_hessian(self, point: Array) -> Array | None:
-        """One good enough to step by, if there is a quicker way to it than differences of the gradient."""
+    def _own_hessian(self, point: Array, rough: bool) -> Array | None:
+        """If there is a quicker way to it than differences of the gradient."""
         return None
 
     def _new_program(self) -> "_kernels.Program":

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self, TypeVar
 import numpy as np
 
 from popdyn._engine import Array, Integers
+from popdyn.inference._descent import steps_from_near
 from popdyn.inference._fit import Derived, Fit, FitWarning, resolve
 from popdyn.inference._gradient_check import GradientCheck, check_gradient
 from popdyn.inference._laplace import Marginal, minimise_marginal
@@ -253,14 +254,16 @@ class Model(Immutable, ABC):
         return Fit(known, [Found(minimise(known.objective(), np.zeros(0), DEFAULT_METHOD, 0), 1)])
 
     def _minimum_from(self, point: Array, method: str, max_iterations: int) -> Minimum:
-        """Newton steps get the first try in place of the default minimiser, which starts afresh if they fail."""
+        """Newton steps get the first try in place of the default minimiser, which starts afresh if they fail, or
+        if they take so long that the start must have been too far off for its curvature to be a guide.
+        """
         if method != DEFAULT_METHOD.lower():
             return self._searched(point, method, max_iterations)
         first = self._searched(point, NEWTON_FIRST, max_iterations)
-        if not first.faults or first.iterations >= max_iterations:
+        if (not first.faults and first.iterations <= steps_from_near(point.size)) or first.iterations >= max_iterations:
             return first
         second = self._searched(point, method, max_iterations - first.iterations)
-        return first if second.faults and first.trial.value < second.trial.value - first.trial.rounding else second
+        return distinct_minima([first, second], self._layout.parameters)[0].minimum
 
     def _searched(self, point: Array, method: str, max_iterations: int) -> Minimum:
         near, spent = self._approached(point, method, max_iterations)

@@ -187,9 +187,9 @@ def test_a_length_index_that_lost_a_group_to_a_peel(reopened):
 
 
 def test_random_effects_keep_their_names_and_the_marginal_objective(reopened):
-    model = small_model()._changed(_random=("survivors",))
-    point = model.objective().start
-    trial = Trial(point, -12.5, np.full(point.size, 1e-9), np.zeros(point.size, dtype=bool))
-    loaded = reopened(Fit(model, [Found(Minimum(trial, None, (), (), 7), 1)]))
-    assert (loaded.model._random, loaded.objective, loaded.max_gradient) == (("survivors",), -12.5, 1e-9)
+    fit = small_model().with_random_effects("survivors").fit()
+    loaded = reopened(fit)
     assert loaded.converged
+    assert (loaded.model.random_effects, loaded.objective) == (("survivors",), fit.objective)
+    pd.testing.assert_frame_equal(loaded.estimate("abundance"), fit.estimate("abundance"))
+    assert loaded.model.fit().objective == pytest.approx(fit.objective)

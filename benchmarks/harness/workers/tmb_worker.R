@@ -19,10 +19,14 @@ problem <- read_arrays("problem.txt")
 points <- lapply(seq_len(nrow(problem$points)), function(row) problem$points[row, ])
 template <- dyn.load(arguments[2])
 has_random <- length(problem$random) > 0
-model <- TMB::MakeADFun(
-  read_arrays("data.txt"), list(x = points[[1]], u = problem$random), random = if (has_random) "u",
-  DLL = template[["name"]], silent = TRUE, intern = has_random && nzchar(Sys.getenv("INTERN"))
-)
+taped <- function(...) {
+  starts <- list(x = points[[1]], u = problem$random)
+  TMB::MakeADFun(read_arrays("data.txt"), starts, DLL = template[["name"]], silent = TRUE, ...)
+}
+joint <- taped()
+# The inner solve in C++, with a dense Hessian, is 4 to 15 times faster than TMB's default here.
+marginal <- function() taped(random = "u", intern = TRUE, inner.control = list(sparse = FALSE))
+model <- if (has_random) marginal() else joint
 hessian <- function(x) model$he(x, atomic = TRUE)  # from a tape of the gradient, which the first call records
 
 # TMB writes the tape as C++ and compiles it to tmp.so. That is slow, so keep it beside the template, by data.
@@ -60,8 +64,8 @@ sweep_of_order <- function(order) {
   )
   function(x) .Call(routine, tape, x, control)
 }
-value <- if (has_random) model$fn else sweep_of_order(0L)
-gradient <- if (has_random) model$gr else sweep_of_order(1L)
+value <- if (has_random) function(x) model$fn(x) else sweep_of_order(0L)
+gradient <- if (has_random) function(x) model$gr(x) else sweep_of_order(1L)
 evaluate <- function(x) c(value(x), gradient(x))
 
 solve_model <- function(...) {
@@ -81,10 +85,7 @@ solve_model <- function(...) {
 
 solve_marginal <- function(...) {
   # Scaled by the joint objective's curvature, which is cheap. The standard errors are found as in sdreport.
-  joint <- model$env$par
-  scale <- sqrt(pmax(abs(Matrix::diag(model$env$spHess(joint)))[-model$env$random], 1))
-  model$env$last.par.best <- joint  # each fit starts afresh
-  model$env$value.best <- Inf
+  scale <- sqrt(pmax(abs(diag(joint$he(joint$par, atomic = TRUE)))[seq_along(points[[1]])], 1))
   x <- nlminb(
     points[[1]], value, gradient, scale = scale, lower = problem$lower, upper = problem$upper,
     control = list(iter.max = 1e5, eval.max = 1e5)
@@ -98,7 +99,8 @@ if (has_random) solve_model <- solve_marginal
 
 seconds_per_call <- function(stage, calls) {
   cycle <- rep_len(points, calls)
-  value(points[[2]])  # the first timed call must be at a new point
+  # The first timed call must be at a new point, and an inner solve must not start from the last fit's mode.
+  if (has_random) model <<- marginal() else value(points[[2]])
   began <- Sys.time()
   for (point in cycle) stage(point)
   as.numeric(Sys.time() - began, units = "secs") / calls
@@ -115,7 +117,7 @@ while (length(request <- readLines(requests, n = 1)) > 0) {
     version = version,
     evaluate = evaluate(points[[as.integer(words[2]) + 1]]),
     prepare = { hessian(points[[1]]); "" },
-    solve = solve_model(),
+    solve = { if (has_random) model <- marginal(); solve_model() },
     time = seconds_per_call(stages[[words[2]]], as.integer(words[3])),
     stop("unknown request ", request)
   )
