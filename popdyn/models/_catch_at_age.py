@@ -7,7 +7,6 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from popdyn._engine import Array, Integers, Slot
-from popdyn.inference._minimum import approach
 from popdyn.models._blocks import Blocks
 from popdyn.models._dynamics import Dynamics
 from popdyn.models._model import Model, list_of
@@ -193,20 +192,11 @@ class CatchAtAge(Model):
     def _with_solved_rates(self) -> Self:
         return self._changed(exploitation="solved")
 
-    def _approached(self, point: Array, method: str, max_iterations: int) -> tuple[Array, int]:
+    def _simpler(self) -> Self:
         """Tight catches tie each rate to every other parameter, which is slow to search. So solve for rates first."""
-        parameters = self._layout.parameters
-        rates = [parameters.uses[name] for name in self._layout.implied]
+        rates = [self._layout.parameters.uses[name] for name in self._layout.implied]
         is_possible = self.fishing == "pulse" and not self._has_penalty and all(use.free.all() for use in rates)
-        if not rates or max_iterations == 0 or not is_possible:
-            return point, 0
-        solved = self._with_solved_rates
-        others = np.array([parameters.names.index(name) for name in solved._layout.parameters.names], dtype=int)
-        point = point.copy()
-        point[others], iterations = approach(
-            solved._objective, point[others], method, max_iterations, spreads=not self.random_effects
-        )
-        return self._with_implied(point, ()), max(iterations, 1)
+        return self._with_solved_rates if rates and is_possible else self
 
 
 def _if_short(source: TotalCatch, predicted: Slot, value_of: Callable[[Slot], Array]) -> str | None:

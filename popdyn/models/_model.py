@@ -9,14 +9,14 @@ from typing import Any, ClassVar, Self, TypeVar
 import numpy as np
 
 from popdyn._engine import Array, Integers
-from popdyn.inference._descent import steps_from_near
 from popdyn.inference._fit import Derived, Fit, FitWarning, resolve
 from popdyn.inference._gradient_check import GradientCheck, check_gradient
-from popdyn.inference._laplace import Marginal, minimise_marginal
-from popdyn.inference._minimum import Minimum, minimise
+from popdyn.inference._laplace import Marginal
+from popdyn.inference._minimum import minimise
 from popdyn.inference._objective import Objective
-from popdyn.inference._restarts import Found, distinct_minima
-from popdyn.inference._search import DEFAULT_METHOD, NEWTON_FIRST, checked_method
+from popdyn.inference._restarts import Found
+from popdyn.inference._search import DEFAULT_METHOD, checked_method
+from popdyn.models._fitting import minima_from
 from popdyn.models._renamed import with_fixes_of
 from popdyn.models._simulation import Simulation, drawn_deviations, parts_with_data, relinked, simulated_parts
 from popdyn.observations._abundance_index import AbundanceIndex
@@ -97,22 +97,21 @@ class Model(Immutable, ABC):
             method: Any method of `scipy.optimize.minimize`. Newton steps polish its result. With the default, they
                 also get the first try, and it runs only where they stall or fail.
             start: Starting values by parameter name, in place of the model's own.
-            starts: The number of starts: the given one, then dithered ones. The lowest minimum is kept. By default 1,
-                but 12 for a LengthVPA without `start`.
+            starts: The number of starts: the given one, then dithered ones. With more than one, the bounds of weakly
+                determined parameters are tried too. The lowest minimum is kept. By default 1, but 12 for a LengthVPA
+                without `start`.
             seed: The seed of the dithering.
             max_iterations: The limit, for each start, on SciPy's iterations and the Newton steps together.
         """
-        parameters, method = self._layout.parameters, checked_method(method)
+        method = checked_method(method)
         point = self._point_at(start, "fit, start")
         limit = _checks.whole_number(max_iterations, "fit, max_iterations", at_least=0)
         if starts is None:
             starts = self._DEFAULT_STARTS if start is None else 1
         random = np.random.default_rng(_checks.whole_number(seed, "fit, seed", at_least=0))
-        minima = []
-        for attempt in range(_checks.whole_number(starts, "fit, starts", at_least=1)):
-            own_start = self._other_start(point, attempt, random) if attempt else point
-            minima.append(self._minimum_from(own_start, method, limit))
-        fit = Fit(self, distinct_minima(minima, parameters))
+        attempts = range(1, _checks.whole_number(starts, "fit, starts", at_least=1))
+        points = [point, *(self._other_start(point, attempt, random) for attempt in attempts)]
+        fit = Fit(self, minima_from(self, points, method, limit))
         for caution in fit.warnings:
             warnings.warn(caution, FitWarning, stacklevel=2)
         return fit
@@ -253,27 +252,9 @@ class Model(Immutable, ABC):
         known = self.fix(dict(zip(parameters.names, parameters.to_natural(point)[0], strict=True)))
         return Fit(known, [Found(minimise(known.objective(), np.zeros(0), DEFAULT_METHOD, 0), 1)])
 
-    def _minimum_from(self, point: Array, method: str, max_iterations: int) -> Minimum:
-        """Newton steps get the first try in place of the default minimiser, which starts afresh if they fail, or
-        if they take so long that the start must have been too far off for its curvature to be a guide.
-        """
-        if method != DEFAULT_METHOD.lower():
-            return self._searched(point, method, max_iterations)
-        first = self._searched(point, NEWTON_FIRST, max_iterations)
-        if (not first.faults and first.iterations <= steps_from_near(point.size)) or first.iterations >= max_iterations:
-            return first
-        second = self._searched(point, method, max_iterations - first.iterations)
-        return distinct_minima([first, second], self._layout.parameters)[0].minimum
-
-    def _searched(self, point: Array, method: str, max_iterations: int) -> Minimum:
-        near, spent = self._approached(point, method, max_iterations)
-        if self.random_effects:
-            return minimise_marginal(self._layout, self.random_effects, near, method, max_iterations, spent)
-        return minimise(self._objective, near, method, max_iterations, spent)
-
-    def _approached(self, point: Array, method: str, max_iterations: int) -> tuple[Array, int]:
-        """A better start, if the model knows a quick way to one, and the iterations spent on it."""
-        return point, 0
+    def _simpler(self) -> Self:
+        """A model that is quicker to search, if there is one. It lacks only parameters that are implied."""
+        return self
 
     @property
     def _has_penalty(self) -> bool:

@@ -1,0 +1,70 @@
+"""From a model's starting points to its minima."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from popdyn._engine import Array, Integers
+from popdyn.inference._descent import steps_from_near
+from popdyn.inference._laplace import minimise_marginal
+from popdyn.inference._minimum import Minimum, approach, minimise
+from popdyn.inference._probes import better_on_a_bound, reachable_bounds
+from popdyn.inference._restarts import Found, distinct_minima
+from popdyn.inference._search import DEFAULT_METHOD, NEWTON_FIRST
+
+if TYPE_CHECKING:
+    from popdyn.models._model import Model
+
+_MOST_PROBINGS = 3
+
+
+def minima_from(model: "Model", points: Sequence[Array], method: str, max_iterations: int) -> list[Found]:
+    """A bound that proves better than the best minimum becomes one more start."""
+    parameters = model._layout.parameters
+    minima = [_minimum_from(model, point, method, max_iterations) for point in points]
+    found = distinct_minima(minima, parameters)
+    for _ in range(_MOST_PROBINGS if len(points) > 1 and not model.random_effects else 0):
+        best, simpler = found[0].minimum, model._simpler()
+        point, shared = best.trial.point.copy(), _places(model, simpler)
+        bounds = {
+            key: far for key, far in reachable_bounds(parameters, best).items() if key[0] in simpler._objective.names
+        }
+        if (better := better_on_a_bound(simpler._objective, point[shared], bounds, max_iterations)) is None:
+            break
+        point[shared] = better
+        minima.append(_minimum_from(model, point, method, max_iterations))
+        if not minima[-1].trial.value < best.trial.value - best.trial.rounding:
+            break
+        found = distinct_minima(minima, parameters)
+    return found
+
+
+def _minimum_from(model: "Model", point: Array, method: str, max_iterations: int) -> Minimum:
+    """Newton steps get the first try in place of the default minimiser. That starts afresh if they fail, or if they
+    take so long that the start must have been too far off for its curvature to be a guide.
+    """
+    if method != DEFAULT_METHOD.lower():
+        return _searched(model, point, method, max_iterations)
+    first = _searched(model, point, NEWTON_FIRST, max_iterations)
+    if (not first.faults and first.iterations <= steps_from_near(point.size)) or first.iterations >= max_iterations:
+        return first
+    second = _searched(model, point, method, max_iterations - first.iterations)
+    return distinct_minima([first, second], model._layout.parameters)[0].minimum
+
+
+def _searched(model: "Model", point: Array, method: str, max_iterations: int) -> Minimum:
+    spent = 0
+    if max_iterations and (simpler := model._simpler()) is not model:
+        point, shared, spreads = point.copy(), _places(model, simpler), not model.random_effects
+        point[shared], spent = approach(simpler._objective, point[shared], method, max_iterations, spreads=spreads)
+        point, spent = model._with_implied(point, ()), max(spent, 1)
+    if model.random_effects:
+        return minimise_marginal(model._layout, model.random_effects, point, method, max_iterations, spent)
+    return minimise(model._objective, point, method, max_iterations, spent)
+
+
+def _places(model: "Model", simpler: "Model") -> Integers:
+    """Of the simpler model's parameters, among the model's."""
+    places = {name: place for place, name in enumerate(model._objective.names)}
+    return np.array([places[name] for name in simpler._objective.names], dtype=int)
