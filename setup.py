@@ -7,6 +7,7 @@ import os
 import sysconfig
 from pathlib import Path
 
+import numpy as np
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
@@ -20,20 +21,23 @@ if PLATFORM.startswith("win"):
 else:
     OPTIMISATION = "-O1" if BOUNDS_CHECK else "-O3"  # the checks make -O3 slow to compile
     COMMON_FLAGS = [OPTIMISATION, "-g0", "-std=c++17", "-fno-math-errno", "-fno-wrapv", "-fvisibility=hidden"]
+    if "gcc" in (sysconfig.get_config_var("CC") or ""):
+        COMMON_FLAGS += ["-fschedule-insns", "-fsched-pressure"]  # interleaves the packs of an unrolled exp or log
+        COMMON_FLAGS += ["-fno-tree-loop-distribute-patterns"]  # a call to memset is slower than a short loop
 
 INSTRUCTION_SETS: dict[str, list[str]] = {"portable": []}
 if PLATFORM.endswith("x86_64"):
     INSTRUCTION_SETS["avx2"] = ["-mavx2", "-mfma"]
-    INSTRUCTION_SETS["avx512"] = ["-mavx2", "-mfma", "-mavx512f", "-mavx512dq", "-mavx512vl"]
+    INSTRUCTION_SETS["avx512"] = ["-mavx2", "-mfma", "-mavx512f", "-mavx512dq", "-mavx512vl", "-mbmi2"]
 
 extensions = [
     Extension(
         f"popdyn._kernels.{name}",
         [f"pyx/{name}.pyx"],
         language="c++",
-        include_dirs=["pyx/include"],
+        include_dirs=["pyx/include", np.get_include()],
         depends=sorted(path.as_posix() for path in Path("pyx/include").glob("*.h")),
-        define_macros=[("POPDYN_BOUNDS_CHECK", "1")] if BOUNDS_CHECK else [],
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION"), *[("POPDYN_BOUNDS_CHECK", "1")] * BOUNDS_CHECK],
         extra_compile_args=COMMON_FLAGS + flags,
     )
     for name, flags in INSTRUCTION_SETS.items()

@@ -1,7 +1,7 @@
 # Sparse linear maps: gathers, sums, interpolation, and every curve that is linear in its parameters.
 
 from libcpp.vector cimport vector
-from views cimport Indices, Port, Vector
+from views cimport Indices, Pack, Port, Vector
 
 cdef enum:
     SHORTEST_RUN = 6
@@ -37,6 +37,15 @@ cdef inline void add_weighted(Vector out, Vector weights, Vector x) noexcept nog
         add_product(out, weights, x)
 
 
+cdef inline void set_weighted(Vector out, Vector offset, Vector weights, Vector x) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef Pack each = x[0]
+    for k in range(out.packs()):
+        if x.size > 1:
+            each = x.slice(0, out.size).get(k)
+        out.put(k, offset.slice(0, out.size).get(k) + weights.slice(0, out.size).get(k) * each)
+
+
 cdef class Affine(Stage):
     """out = offset + sum over j of A[j] inputs[j], with each A[j] given as (rows, columns, weights)."""
 
@@ -45,6 +54,7 @@ cdef class Affine(Stage):
     cdef vector[AffineEntry] entries
     cdef Port out
     cdef Vector offset
+    cdef bint starts_whole  # the first run covers every cell, so it can add the offset as it goes
 
     def __init__(self, *, inputs, out, offset, entries):
         cdef Port x
@@ -58,6 +68,7 @@ cdef class Affine(Stage):
                 self.indices(columns, len(weights), x.value.size),
                 self.vector(weights, len(weights)),
             )
+        self.starts_whole = self.runs.size() > 0 and 1 < self.runs[0].out.value.size == self.out.value.size
 
     cdef int split_into_runs(self, Port x, Indices rows, Indices columns, Vector weights) except -1:
         cdef Py_ssize_t first = 0, count, down, across
@@ -81,7 +92,8 @@ cdef class Affine(Stage):
             else:
                 self.entries.push_back(AffineEntry(rows[first], columns[first], weights[first]))
                 first += 1
-        self.rests.push_back(AffineRest(x, self.entries.size()))
+        if self.entries.size() > (0 if self.rests.empty() else self.rests.back().end):
+            self.rests.push_back(AffineRest(x, self.entries.size()))
         return 0
 
     cdef void forward(self) noexcept nogil:
@@ -89,9 +101,11 @@ cdef class Affine(Stage):
         cdef Vector x, out = self.out.value
         if out.size == 1:  # a masked store would hold up the scalar loads that follow
             out[0] = self.offset[0]
+        elif self.starts_whole:
+            set_weighted(out, self.offset, self.runs[0].weights, self.runs[0].x.value)
         else:
             copy(out, self.offset)
-        for j in range(self.runs.size()):
+        for j in range(<size_t> self.starts_whole, self.runs.size()):
             add_weighted(self.runs[j].out.value, self.runs[j].weights, self.runs[j].x.value)
         for j in range(self.rests.size()):
             x = self.rests[j].x.value

@@ -22,7 +22,7 @@ cdef class AgeProjection(Rowwise):
 
     A load must wait for any store that it only partly overlaps. So what passes from step to step, N in `state` and its
     adjoint in `carried`, is kept in whole packs, and ages by shifting lanes. The methods take their sizes as a `Grid`,
-    so that the compiler can unroll a copy of them for each width of a stock with one sex and one season.
+    so that the compiler can unroll them for each width of a stock with one sex, one season and no relief.
     """
 
     PADDED_ROWS = True
@@ -36,10 +36,10 @@ cdef class AgeProjection(Rowwise):
     cdef Vector by_factor, factor, is_first, is_older, is_last
     cdef Grid grid
     cdef Curve curve
-    cdef Py_ssize_t lag
+    cdef Py_ssize_t lag, survival_step
     cdef double per_sex
     cdef int form
-    cdef bint by_spawners, has_relief, needs_density
+    cdef bint by_spawners, needs_density
 
     def __init__(
         self, *, initial, survival, relief, exponent, maturity, spawning_weight, density_weights, multiplier,
@@ -51,12 +51,13 @@ cdef class AgeProjection(Rowwise):
         years = multiplier.value.size
         if min(sexes, ages - 1, years, seasons, lag + 1) < 1 or len(density_weights) != sexes:
             raise ValueError("the projection is empty, or its weights do not match its sexes")
+        has_relief = relief.active or relief.value.any()
         self.rows, self.lag, self.per_sex = years, lag, 1.0 / sexes
-        self.grid = Grid(sexes, seasons, ages, (ages + LANES - 1) // LANES)
+        self.grid = Grid(sexes, seasons, ages, (ages + LANES - 1) // LANES, len(takes) > 0, has_relief)
         self.form, self.by_spawners = form, by_spawners
-        self.survival = self.matrix_port(survival, sexes if len(survival.value) == sexes else years * sexes, ages)
+        self.survival_step = 0 if len(survival.value) == sexes else sexes
+        self.survival = self.matrix_port(survival, years * self.survival_step or sexes, ages)
         self.relief, self.exponent = self.matrix_port(relief, sexes, ages), self.port(exponent, 1)
-        self.has_relief = relief.active or relief.value.any()
         self.maturity = self.rows_port(maturity, years, ages)
         self.spawning_weight = self.rows_port(spawning_weight, years, ages)
         for binding in density_weights:
@@ -66,13 +67,13 @@ cdef class AgeProjection(Rowwise):
         self.density_scale, self.density = self.port(density_scale, years), self.port(density, years)
         self.earlier, self.shape = self.port(earlier, 2), self.port(shape, 2)
         self.numbers = self.matrix_port(numbers, (years * seasons + 1) * sexes, ages)
-        self.needs_density = density.is_read or self.has_relief or not by_spawners
+        self.needs_density = density.is_read or has_relief or not by_spawners
         self.harvest = PulseHarvest(
             selectivities=selectivities, weights=weights, wanted=wanted, rates=rates, caught=caught, exposed=exposed,
             takes=takes, solved=solved, steps=years * seasons, sexes=sexes, ages=ages,
         )
         self.responses.resize(years)
-        self.relieved = self.padded(years * sexes * self.has_relief, ages)
+        self.relieved = self.padded(years * sexes * has_relief, ages)
         self.state, self.carried = self.padded(sexes, in_blocks(ages)), self.padded(sexes, in_blocks(ages))
         self.by_factor, self.factor = self.scratch(1, ages).flat(), self.scratch(1, ages).flat()
         cdef Matrix marks = self.padded(3, in_blocks(ages))
@@ -87,13 +88,21 @@ cdef class AgeProjection(Rowwise):
         self.run(True)
 
     cdef void forward_row(self, Py_ssize_t y) noexcept nogil:
+        if y == 0:
+            self.start()
         self.forward_year(self.grid, y)
+        if y == self.rows - 1:
+            self.finish()
 
     cdef void reverse_row(self, Py_ssize_t y) noexcept nogil:
+        if y == self.rows - 1:
+            self.reverse_finish()
         self.reverse_year(self.grid, y)
+        if y == 0:
+            self.reverse_start()
 
     cdef void run(self, bint is_reverse) noexcept nogil:
-        cdef Py_ssize_t packs = self.grid.packs * (self.grid.sexes * self.grid.seasons == 1)
+        cdef Py_ssize_t packs = self.grid.packs * (self.grid.sexes * self.grid.seasons == 1 and not self.grid.has_relief)
         if packs == 1:
             self.run_plain(1, is_reverse)
         elif packs == 2:
@@ -117,66 +126,70 @@ cdef class AgeProjection(Rowwise):
 
     cdef inline void run_plain(self, Py_ssize_t packs, bint is_reverse) noexcept nogil:
         """The ages are written so as to show the compiler that only the last pack needs a mask."""
+        cdef Py_ssize_t ages = (packs - 1) * LANES + ((self.grid.ages - 1) & (LANES - 1)) + 1
+        if self.grid.has_pulses or packs > 4:
+            self.run_years(Grid(1, 1, ages, packs, True, False), is_reverse)
+        else:
+            self.run_years(Grid(1, 1, ages, packs, False, False), is_reverse)
+
+    cdef inline void run_years(self, Grid grid, bint is_reverse) noexcept nogil:
         cdef Py_ssize_t y
-        cdef Grid grid = Grid(1, 1, (packs - 1) * LANES + ((self.grid.ages - 1) & (LANES - 1)) + 1, packs)
         if is_reverse:
+            self.reverse_finish()
             for y in range(self.rows - 1, -1, -1):
                 self.reverse_year(grid, y)
+            self.reverse_start()
         else:
+            self.start()
             for y in range(self.rows):
                 self.forward_year(grid, y)
+            self.finish()
 
     cdef inline void forward_year(self, Grid grid, Py_ssize_t y) noexcept nogil:
         cdef Py_ssize_t season, step, sex
-        if y == 0:
-            self.start()
         if self.lag > 0:
             self.recruit(grid, y)
         self.measure(grid, y)
         if self.lag == 0:
             self.recruit(grid, y)
-        if self.has_relief:
+        if grid.has_relief:
             self.relieve(y)
         for season in range(grid.seasons):
             step = y * grid.seasons + season
-            if self.harvest.is_fished(step):
-                self.harvest.set_rates(step, self.state)
+            if grid.has_pulses and self.harvest.solved:
+                self.harvest.solve_rates(step, self.state)
             for sex in range(grid.sexes):
                 self.survive(grid, y, step, sex)
         for sex in range(grid.sexes):
             self.grow_older(grid, self.state[sex])
-        if y == self.rows - 1:
-            self.finish()
 
     cdef inline void reverse_year(self, Grid grid, Py_ssize_t y) noexcept nogil:
         cdef Py_ssize_t season, step, sex
-        if y == self.rows - 1:
-            self.reverse_finish()
         for sex in range(grid.sexes):
             self.reverse_ageing(grid, self.carried[sex])
         for season in range(grid.seasons - 1, -1, -1):
             step = y * grid.seasons + season
             for sex in range(grid.sexes):
                 self.reverse_survival(grid, y, step, sex)
-            if self.harvest.is_fished(step):
+            if grid.has_pulses and self.harvest.solved:
                 self.harvest.reverse_rates(step, self.numbers.value, self.carried)
         if self.lag == 0:
             self.reverse_recruitment(grid, y)
         self.reverse_measures(grid, y)
         if self.lag > 0:
             self.reverse_recruitment(grid, y)
-        if y == 0:
-            self.reverse_start()
 
     cdef void start(self) noexcept nogil:
         cdef Py_ssize_t k, sex
         self.curve = curve_of(self.form, self.shape)
+        self.harvest.start()
         for sex in range(self.grid.sexes):
             for k in range(self.grid.packs):
                 self.state[sex].store(k, self.initial.value[sex].get(k) * self.is_older.load(k))
 
     cdef void reverse_start(self) noexcept nogil:
         cdef Py_ssize_t sex
+        self.harvest.reverse_start()
         for sex in range(self.grid.sexes):
             add_product(self.initial.adjoint[sex], self.carried[sex], self.is_older)
 
@@ -213,23 +226,23 @@ cdef class AgeProjection(Rowwise):
     cdef inline void measure(self, Grid grid, Py_ssize_t y) noexcept nogil:
         """The first pack comes last, here and in `survive`, since it waits for the recruits."""
         cdef Py_ssize_t k, sex
-        cdef Vector maturity = by_age(grid, row_or_only(self.maturity.value, y))
-        cdef Vector weight = by_age(grid, row_or_only(self.spawning_weight.value, y))
+        cdef Vector maturity = by_age(grid, self.maturity.value[y])
+        cdef Vector weight = by_age(grid, self.spawning_weight.value[y])
         cdef Pack spawners = 0.0, present = 0.0
         for k in range(grid.packs - 1, -1, -1):
             spawners = spawners + maturity.get(k) * weight.get(k) * self.state[0].load(k)
         self.spawners.value[y] = sum_lanes(spawners)
         if self.needs_density:
             for sex in range(grid.sexes):
-                weight = by_age(grid, row_or_only(self.density_weights[sex].value, y))
+                weight = by_age(grid, self.density_weights[sex].value[y])
                 for k in range(grid.packs - 1, -1, -1):
                     present = present + weight.get(k) * self.state[sex].load(k)
             self.density.value[y] = sum_lanes(present) * self.density_scale.value[y]
 
     cdef inline void reverse_measures(self, Grid grid, Py_ssize_t y) noexcept nogil:
         """With no lag, the first age's adjoint has been used by now, and what is added to it is never read."""
-        cdef Vector maturity = by_age(grid, row_or_only(self.maturity.value, y))
-        add_to_whole(self.carried[0], self.spawners.adjoint[y], maturity, row_or_only(self.spawning_weight.value, y))
+        cdef Vector maturity = by_age(grid, self.maturity.value[y])
+        add_to_whole(self.carried[0], self.spawners.adjoint[y], maturity, self.spawning_weight.value[y])
         if self.maturity.active or self.spawning_weight.active:
             self.reverse_fecundity(y)
         if self.needs_density:
@@ -237,7 +250,7 @@ cdef class AgeProjection(Rowwise):
 
     cdef inline Vector counted(self, Matrix table, Py_ssize_t row) noexcept nogil:
         """The ages that the year's sums cover. With no lag, the first is 0 until they have been taken."""
-        return row_or_only(table, row).slice(self.lag == 0, self.grid.ages - (self.lag == 0))
+        return table[row].slice(self.lag == 0, self.grid.ages - (self.lag == 0))
 
     cdef void reverse_fecundity(self, Py_ssize_t y) noexcept nogil:
         cdef Vector numbers = self.counted(self.numbers.value, y * self.grid.seasons * self.grid.sexes)
@@ -256,7 +269,7 @@ cdef class AgeProjection(Rowwise):
             return
         for sex in range(self.grid.sexes):
             weights = &self.density_weights[sex]
-            add_scaled_to_whole(self.carried[sex], pull, row_or_only(weights.value, y))
+            add_scaled_to_whole(self.carried[sex], pull, weights.value[y])
             if weights.active:
                 add_scaled(self.counted(weights.adjoint, y), pull, self.counted(self.numbers.value, row + sex))
         self.density_scale.adjoint[y] += self.density.adjoint[y] * self.density.value[y] / self.density_scale.value[y]
@@ -313,18 +326,18 @@ cdef class AgeProjection(Rowwise):
         if x == self.density.value[y]:
             self.density.adjoint[y] += by_log_power * self.exponent.value[0] / x
 
-    cdef inline Port survival_in(self, Grid grid, Py_ssize_t y, Py_ssize_t sex) noexcept nogil:
-        return row_port(self.survival, sex if self.survival.value.rows == grid.sexes else y * grid.sexes + sex)
+    cdef inline Port survival_in(self, Py_ssize_t y, Py_ssize_t sex) noexcept nogil:
+        return row_port(self.survival, y * self.survival_step + sex)
 
     cdef Vector relieved_survival(self, Py_ssize_t y, Py_ssize_t sex) noexcept nogil:
-        multiply(self.factor, self.survival_in(self.grid, y, sex).value, self.relieved[y * self.grid.sexes + sex])
+        multiply(self.factor, self.survival_in(y, sex).value, self.relieved[y * self.grid.sexes + sex])
         return self.factor
 
     cdef inline void survive(self, Grid grid, Py_ssize_t y, Py_ssize_t step, Py_ssize_t sex) noexcept nogil:
         cdef Py_ssize_t k
         cdef Vector state = self.state[sex], numbers = by_age(grid, self.numbers.value[step * grid.sexes + sex])
-        cdef Vector factor = self.relieved_survival(y, sex) if self.has_relief else self.survival_in(grid, y, sex).value
-        if self.harvest.is_fished(step):
+        cdef Vector factor = self.relieved_survival(y, sex) if grid.has_relief else self.survival_in(y, sex).value
+        if grid.has_pulses and self.harvest.is_fished(step):
             self.harvest.take(grid, step, sex, state, numbers, by_age(grid, factor))
             return
         for k in range(grid.packs - 1, -1, -1):
@@ -334,18 +347,18 @@ cdef class AgeProjection(Rowwise):
     cdef inline void reverse_survival(self, Grid grid, Py_ssize_t y, Py_ssize_t step, Py_ssize_t sex) noexcept nogil:
         cdef Py_ssize_t k
         cdef Port numbers = slice_port(row_port(self.numbers, step * grid.sexes + sex), 0, grid.ages)
-        cdef Port survival = self.survival_in(grid, y, sex), factor = survival
+        cdef Port survival = self.survival_in(y, sex), factor = survival
         cdef Vector carried = self.carried[sex]
         cdef Pack seed
-        if self.has_relief:
+        if grid.has_relief:
             factor.value, factor.adjoint = self.relieved_survival(y, sex), self.by_factor
         factor = slice_port(factor, 0, grid.ages)
-        if self.harvest.is_fished(step):
+        if grid.has_pulses and self.harvest.is_fished(step):
             self.harvest.reverse_take(grid, step, sex, numbers, factor, carried)
         else:
             for k in range(grid.packs):
                 seed = carried.load(k)
                 carried.store(k, numbers.adjoint.get(k) + seed * factor.value.get(k))
                 factor.adjoint.add(k, seed * numbers.value.get(k))
-        if self.has_relief:
+        if grid.has_relief:
             self.reverse_relief(y, sex, survival.adjoint)

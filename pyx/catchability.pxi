@@ -1,7 +1,7 @@
 # The catchability of a relative index, in closed form.
 
 from libc.math cimport sqrt
-from views cimport Indices, Port, Vector
+from views cimport Indices, Port, Vector, pack_reciprocal
 
 
 cdef class ClosedFormLogQ(Stage):
@@ -30,12 +30,16 @@ cdef class ClosedFormLogQ(Stage):
         cdef Py_ssize_t i, k, s
         cdef Vector log_q = self.log_q.value
         for k in range(self.weight.packs()):
-            self.weight.put(k, 1.0 / (self.sd.value.get(k) * self.sd.value.get(k)))
-        fill(log_q, 0.0)
-        fill(self.weight_sum, 0.0)
-        for i in range(self.series.size):
-            log_q[self.series[i]] += self.weight[i] * (self.log_observed[i] - self.log_abundance.value[i])
-            self.weight_sum[self.series[i]] += self.weight[i]
+            self.weight.put(k, pack_reciprocal(self.sd.value.get(k) * self.sd.value.get(k)))
+        if log_q.size == 1:
+            log_q[0] = dot(self.weight, self.log_observed) - dot(self.weight, self.log_abundance.value)
+            self.weight_sum[0] = total(self.weight)
+        else:
+            fill(log_q, 0.0)
+            fill(self.weight_sum, 0.0)
+            for i in range(self.series.size):
+                log_q[self.series[i]] += self.weight[i] * (self.log_observed[i] - self.log_abundance.value[i])
+                self.weight_sum[self.series[i]] += self.weight[i]
         for s in range(log_q.size):
             log_q[s] = log_q[s] / self.weight_sum[s] + self.error.value[s] / sqrt(self.weight_sum[s])
 
@@ -46,6 +50,9 @@ cdef class ClosedFormLogQ(Stage):
         for s in range(seed.size):
             self.error.adjoint[s] += seed[s] / sqrt(self.weight_sum[s])
             seed[s] /= self.weight_sum[s]
+        if seed.size == 1 and not self.sd.active:
+            add_scaled(self.log_abundance.adjoint, -seed[0], self.weight)
+            return
         for i in range(self.series.size):
             s = self.series[i]
             pull = seed[s] * self.weight[i]

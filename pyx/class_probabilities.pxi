@@ -21,7 +21,8 @@ from views cimport (
 import numpy as np
 
 # Beyond this many standard deviations a tail, below 1e-88, counts as constant.
-cdef double FARTHEST = 20.0
+cdef extern from *:
+    const double FARTHEST "20.0"
 # Over evenly spaced edges, exp(-z^2 / 2) follows by two products. Its error grows as the square of their count.
 cdef Py_ssize_t MOST_EVEN_EDGES = 64
 
@@ -35,14 +36,30 @@ cdef struct Bell:
     bint is_even
 
 
-cdef inline void move_to(Bell *bell, double edge) noexcept nogil:
+cdef inline void move_to(Bell *bell, double edge, bint is_even) noexcept nogil:
     """For each edge in turn."""
     cdef Pack z = (edge - bell.mean) * bell.inverse, limit = FARTHEST
-    if bell.is_even:
+    if is_even:
         bell.z, bell.height, bell.ratio = z, bell.height * bell.ratio, bell.ratio * bell.bend
     else:
         bell.z = where_less(z, -limit, -limit, where_less(limit, z, limit, z))
         bell.height = pack_exp(-0.5 * bell.z * bell.z)
+
+
+# The distribution function, as `above` + `tail`, so that differences far out keep their digits.
+cdef struct Cumulative:
+    Pack above
+    Pack tail
+
+
+cdef inline Cumulative up_to(Bell *bell, double edge, bint is_even) noexcept nogil:
+    move_to(bell, edge, is_even)
+    cdef Pack tail = bell.height * scaled_normal_tail(where_less(0.0, bell.z, bell.z, -bell.z))
+    return Cumulative(where_less(0.0, bell.z, 1.0, 0.0), where_less(0.0, bell.z, -tail, tail))
+
+
+cdef inline Pack between(Cumulative low, Cumulative high) noexcept nogil:
+    return (high.tail - low.tail) + (high.above - low.above)
 
 
 cdef class ClassProbabilities(Rowwise):
@@ -76,7 +93,7 @@ cdef class ClassProbabilities(Rowwise):
         cdef Bell bell
         cdef Pack step, last, limit = FARTHEST
         bell.mean = self.mean.value[self.mean_rows[i]].get(k)
-        bell.inverse = self.ones.get(k) / (row_or_only(self.sd.value, i).get(k) + self.cv.value[0] * bell.mean + 1e-9)
+        bell.inverse = self.ones.get(k) / (self.sd.value[i].get(k) + self.cv.value[0] * bell.mean + 1e-9)
         bell.z, bell.height, bell.ratio, bell.bend, bell.is_even = 0.0, 0.0, 0.0, 0.0, False
         if self.spacing > 0.0:
             step = self.spacing * bell.inverse
@@ -88,22 +105,34 @@ cdef class ClassProbabilities(Rowwise):
         return bell
 
     cdef void forward_row(self, Py_ssize_t i) noexcept nogil:
-        cdef Py_ssize_t c, k, first = i * (self.edges.size + 1)
-        cdef Vector edges = self.edges
-        cdef Matrix out = self.out.value
+        cdef Py_ssize_t k
         cdef Bell bell
-        cdef Pack tail, above, last_tail, last_above
         for k in range(self.ones.packs()):
             bell = self.bell(i, k)
-            # The distribution function is kept as `above` + `tail`, so that differences far out keep their digits.
-            last_tail, last_above = 0.0, 0.0
-            for c in range(edges.size):
-                move_to(&bell, edges[c])
-                tail = bell.height * scaled_normal_tail(where_less(0.0, bell.z, bell.z, -bell.z))
-                tail, above = where_less(0.0, bell.z, -tail, tail), where_less(0.0, bell.z, 1.0, 0.0)
-                out[first + c].put(k, (tail - last_tail) + (above - last_above))
-                last_tail, last_above = tail, above
-            out[first + edges.size].put(k, (1.0 - last_above) - last_tail)
+            if bell.is_even:
+                self.fill_classes(i, k, bell, True)
+            else:
+                self.fill_classes(i, k, bell, False)
+
+    cdef inline void fill_classes(self, Py_ssize_t i, Py_ssize_t k, Bell bell, bint is_even) noexcept nogil:
+        """Three edges side by side."""
+        cdef Vector edges = self.edges
+        cdef Matrix out = self.out.value
+        cdef Py_ssize_t c, first = i * (edges.size + 1), in_threes = edges.size // 3 * 3
+        cdef Cumulative last = Cumulative(0.0, 0.0), one, two, three
+        for c in range(0, in_threes, 3):
+            one = up_to(&bell, edges[c], is_even)
+            two = up_to(&bell, edges[c + 1], is_even)
+            three = up_to(&bell, edges[c + 2], is_even)
+            out[first + c].put(k, between(last, one))
+            out[first + c + 1].put(k, between(one, two))
+            out[first + c + 2].put(k, between(two, three))
+            last = three
+        for c in range(in_threes, edges.size):
+            one = up_to(&bell, edges[c], is_even)
+            out[first + c].put(k, between(last, one))
+            last = one
+        out[first + edges.size].put(k, between(last, Cumulative(1.0, 0.0)))
 
     cdef void reverse_row(self, Py_ssize_t i) noexcept nogil:
         cdef Py_ssize_t c, k, first = i * (self.edges.size + 1)
@@ -115,13 +144,13 @@ cdef class ClassProbabilities(Rowwise):
             bell, below = self.bell(i, k), seed[first].get(k)
             shifts, stretches = 0.0, 0.0
             for c in range(edges.size):
-                move_to(&bell, edges[c])
+                move_to(&bell, edges[c], bell.is_even)
                 above = seed[first + c + 1].get(k)
                 pull = where_less(bell.z * bell.z, FARTHEST * FARTHEST, (above - below) * bell.height, 0.0)
                 shifts, stretches, below = shifts + pull, stretches + pull * bell.z, above
             inverse = bell.inverse * 0.3989422804014327  # 1 / sqrt(2 pi)
             self.mean.adjoint[self.mean_rows[i]].add(k, (shifts + self.cv.value[0] * stretches) * inverse)
-            row_or_only(self.sd.adjoint, i).add(k, stretches * inverse)
+            self.sd.adjoint[i].add(k, stretches * inverse)
             cvs = cvs + stretches * inverse * bell.mean
         self.cv.adjoint[0] += sum_lanes(cvs)
 
@@ -151,13 +180,13 @@ cdef class SelectedByLength(Rowwise):
         self.by_class = self.scratch(1, self.selectivity.value.columns).flat()
 
     cdef void forward_row(self, Py_ssize_t i) noexcept nogil:
-        cdef Vector selectivity = row_or_only(self.selectivity.value, i)
+        cdef Vector selectivity = self.selectivity.value[i]
         cdef Py_ssize_t first = self.blocks[i] * selectivity.size
         combine_rows(selectivity, self.selected[i], self.probabilities.value, self.every_row, first)
         multiply(self.out.value[i], self.selected[i], self.availability.value)
 
     cdef void reverse_row(self, Py_ssize_t i) noexcept nogil:
-        cdef Vector selectivity = row_or_only(self.selectivity.value, i), pull = self.pull
+        cdef Vector selectivity = self.selectivity.value[i], pull = self.pull
         cdef Py_ssize_t first = self.blocks[i] * selectivity.size
         if self.availability.active:
             add_product(self.availability.adjoint, self.out.adjoint[i], self.selected[i])
@@ -166,4 +195,4 @@ cdef class SelectedByLength(Rowwise):
         sum_each_pack(self.by_class, self.partial)
         if self.probabilities.active:
             add_to_rows(selectivity, pull, self.probabilities.adjoint, self.every_row, first)
-        add_scaled(row_or_only(self.selectivity.adjoint, i), 1.0, self.by_class)
+        add_scaled(self.selectivity.adjoint[i], 1.0, self.by_class)

@@ -1,11 +1,12 @@
 # Predicted compositions, and their multinomial likelihood.
 
 from views cimport (
-    Indices, Matrix, MatrixPort, Pack, Port, Vector, pack_log_for_sum, pack_reciprocal, sum_each_pack, sum_lanes,
+    Indices, Matrix, MatrixPort, Pack, Port, Vector, gather_products, pack_reciprocal, reverse_logs,
+    sum_each_pack,
 )
 
-# Added to totals and proportions, so that an empty cell gives a finite value and gradient.
-cdef double NEGLIGIBLE = 1e-100
+import numpy as np
+
 
 
 cdef class SelectedNumbers(Stage):
@@ -82,15 +83,16 @@ cdef class Proportions(Stage):
 cdef class Multinomial(Stage):
     """out = offset - sum(counts ln p), with p the Proportions of the SelectedNumbers x, none of them negative.
 
-    It is found in one pass, as sum(n ln(row sum of x)) - sum(counts ln x), where n is a row's total count.
+    That is sum(n ln(row sum of x)) - sum(counts ln x), where n is a row's total count. `cells` holds x and then its row
+    sums, without gaps, so that every lane of every logarithm is used.
     """
 
     PADDED_ROWS = True
 
     cdef MatrixPort numbers
     cdef Port selectivity, out
-    cdef Matrix counts
-    cdef Vector sizes, totals, pulls, partial
+    cdef Vector cells, weights, by_row, partial, by_age
+    cdef Py_ssize_t ages
     cdef Indices years
     cdef Py_ssize_t first
     cdef double offset
@@ -99,49 +101,32 @@ cdef class Multinomial(Stage):
         self.numbers = self.matrix_port(numbers, ANY_SIZE, ANY_SIZE)
         self.selectivity = self.port(selectivity, ANY_SIZE)
         self.out = self.port(out, 1)
-        self.counts = self.padded_copy(counts, ANY_SIZE, ANY_SIZE)
-        self.years = self.indices(years, self.counts.rows, self.numbers.value.rows)
-        self.sizes = self.vector(counts.sum(axis=1), self.counts.rows)
-        self.totals = self.scratch(1, self.counts.rows).flat()
-        self.pulls = self.scratch(1, self.counts.rows).flat()
-        self.partial = self.lanes_for(self.counts.rows)
+        rows, self.ages = counts.shape
+        self.years = self.indices(years, rows, self.numbers.value.rows)
+        size = counts.size + rows
+        cdef Matrix whole = self.padded(2, in_blocks(size))
+        self.weights, self.cells, self.by_row = whole[0], whole[1], self.scratch(1, in_blocks(rows)).flat()
+        copy(self.weights.slice(0, size), self.vector(np.append(-counts, counts.sum(axis=1)), size))
+        self.partial, self.by_age = self.lanes_for(rows), self.scratch(1, self.ages).flat()
         self.first, self.offset = first, offset
-        if not 0 <= first <= min(self.numbers.value.columns, self.selectivity.value.size) - self.counts.columns:
+        if not 0 <= first <= min(self.numbers.value.columns, self.selectivity.value.size) - self.ages:
             raise ValueError("the composition's ages lie outside the numbers or the selectivity")
 
     cdef void forward(self) noexcept nogil:
-        cdef Py_ssize_t i, k, ages = self.counts.columns
-        cdef Vector numbers, counts, selectivity = self.selectivity.value.slice(self.first, ages)
-        cdef Pack x, row_sum, score = 0.0, floor = NEGLIGIBLE
-        cdef Matrix table = self.numbers.value, all_counts = self.counts
-        for i in range(all_counts.rows):
-            numbers, counts = table[self.years[i]].slice(self.first, ages), all_counts[i]
-            row_sum = 0.0
-            for k in range(counts.packs()):
-                x = selectivity.get(k) * numbers.get(k) + floor
-                row_sum = row_sum + x
-                score = score - counts.get(k) * pack_log_for_sum(x)
-            self.partial.store(i, row_sum)
-        sum_each_pack(self.totals, self.partial)
-        for k in range(self.totals.packs()):
-            score = score + self.sizes.get(k) * pack_log_for_sum(self.totals.get(k) + floor)
-        self.out.value[0] = self.offset + sum_lanes(score)
+        cdef Py_ssize_t rows = self.years.size
+        cdef Vector selectivity = self.selectivity.value.slice(self.first, self.ages)
+        gather_products(self.cells, self.partial, selectivity, self.numbers.value, self.years, self.first)
+        sum_each_pack(self.cells.slice(rows * self.ages, rows), self.partial)
+        self.out.value[0] = self.offset + weighted_logs(self.weights, self.cells, NEGLIGIBLE)
 
     cdef void reverse(self) noexcept nogil:
-        cdef Py_ssize_t i, k, ages = self.counts.columns
-        cdef Vector selectivity = self.selectivity.value.slice(self.first, ages)
-        cdef Pack numbers, level, slope, selectivity_sum, seed = self.out.adjoint[0], floor = NEGLIGIBLE
-        cdef Matrix counts = self.counts, values = self.numbers.value, adjoints = self.numbers.adjoint
-        cdef Vector pulls = self.pulls
-        cdef Indices years = self.years
-        cdef Py_ssize_t first = self.first
-        for k in range(pulls.packs()):
-            pulls.put(k, self.sizes.get(k) / self.totals.get(k))
-        for k in range(selectivity.packs()):
-            level, selectivity_sum = selectivity.get(k), 0.0
-            for i in range(counts.rows):
-                numbers = values[years[i]].slice(first, ages).get(k)
-                slope = seed * (pulls[i] - counts[i].slice(0, ages).get(k) * pack_reciprocal(level * numbers + floor))
-                adjoints[years[i]].slice(first, ages).add(k, slope * level)
-                selectivity_sum = selectivity_sum + slope * numbers
-            self.selectivity.adjoint.slice(first, ages).add(k, selectivity_sum)
+        cdef Py_ssize_t k, rows = self.years.size
+        cdef Vector sizes = self.weights.slice(rows * self.ages, rows), sums = self.cells.slice(rows * self.ages, rows)
+        cdef Vector selectivity = self.selectivity.value.slice(self.first, self.ages)
+        cdef double seed = self.out.adjoint[0]
+        for k in range(sizes.packs()):
+            self.by_row.store(k, seed * sizes.get(k) * pack_reciprocal(sums.get(k) + NEGLIGIBLE))
+        reverse_logs(
+            seed, self.weights, NEGLIGIBLE, self.by_row, self.by_age, selectivity, self.numbers, self.years, self.first
+        )
+        add_scaled(self.selectivity.adjoint.slice(self.first, self.ages), 1.0, self.by_age)

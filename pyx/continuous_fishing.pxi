@@ -5,7 +5,8 @@ from views cimport (
     partial_dots, sum_each_pack, where_less,
 )
 
-cdef double SERIES_BELOW = 0.01
+cdef extern from *:
+    const double SERIES_BELOW "0.01"
 
 
 cdef class AddFishing(Stage):
@@ -20,9 +21,7 @@ cdef class AddFishing(Stage):
 
     def __init__(self, *, mortality, selectivity, rates, out, rows, out_rows):
         self.out = self.matrix_port(out, ANY_SIZE, ANY_SIZE)
-        self.mortality = self.matrix_port(
-            mortality, 1 if len(mortality.value) == 1 else self.out.value.rows, self.out.value.columns
-        )
+        self.mortality = self.rows_port(mortality, self.out.value.rows, self.out.value.columns)
         self.selectivity = self.matrix_port(selectivity, ANY_SIZE, self.out.value.columns)
         self.rates = self.port(rates, ANY_SIZE)
         self.rows = self.indices(rows, self.rates.value.size, self.selectivity.value.rows)
@@ -35,7 +34,7 @@ cdef class AddFishing(Stage):
         cdef Matrix out = self.out.value, mortality = self.mortality.value
         for k in range(self.by_age.packs()):
             for i in range(out.rows):
-                out[i].put(k, row_or_only(mortality, i).slice(0, out.columns).get(k))
+                out[i].put(k, mortality[i].slice(0, out.columns).get(k))
         if self.selectivity.value.rows == 1:
             add_to_rows(self.rates.value, self.selectivity.value[0], out, self.out_rows, 0)
             return
@@ -46,7 +45,7 @@ cdef class AddFishing(Stage):
         cdef Py_ssize_t i
         cdef Vector seed
         for i in range(self.out.value.rows * self.mortality.active):
-            add_scaled(row_or_only(self.mortality.adjoint, i), 1.0, self.out.adjoint[i])
+            add_scaled(self.mortality.adjoint[i], 1.0, self.out.adjoint[i])
         if self.selectivity.value.rows == 1:
             partial_dots(self.partial, self.rows.size, self.selectivity.value[0], self.out.adjoint, self.out_rows, 0)
             sum_each_pack(self.by_rate, self.partial)
@@ -67,19 +66,28 @@ cdef struct Decay:
     Pack slope  # of the mean
 
 
-cdef inline Decay decay_under(Pack x) noexcept nogil:
-    """Near 0, the mean is its Taylor series."""
+cdef inline Decay decay_away_from_zero(Pack x) noexcept nogil:
     cdef Decay decay
-    cdef Pack series, inverse = pack_reciprocal(where_less(x, SERIES_BELOW, 1.0, x))
+    cdef Pack inverse = pack_reciprocal(x)
     decay.alive = pack_exp(-x)
     decay.mean = (1.0 - decay.alive) * inverse
     decay.slope = (decay.alive - decay.mean) * inverse
+    return decay
+
+
+cdef inline Decay mended_near_zero(Decay decay, Pack x) noexcept nogil:
+    """There the mean is its Taylor series."""
+    cdef Pack series
     if any_less(x, SERIES_BELOW):
         series = 1.0 - x * (0.5 - x * (1.0 / 6 - x * (1.0 / 24 - x * (1.0 / 120 - x * (1.0 / 720)))))
         decay.mean = where_less(x, SERIES_BELOW, series, decay.mean)
         series = x * (1.0 / 3 - x * (1.0 / 8 - x * (1.0 / 30 - x * (1.0 / 144)))) - 0.5
         decay.slope = where_less(x, SERIES_BELOW, series, decay.slope)
     return decay
+
+
+cdef inline Decay decay_under(Pack x) noexcept nogil:
+    return mended_near_zero(decay_away_from_zero(x), x)
 
 
 cdef class MeanSurvival(Elementwise):
@@ -114,17 +122,25 @@ cdef class Survival(Stage):
         fill(self.past_end.slice(ages, self.past_end.size - ages), 1.0)
 
     cdef void forward(self) noexcept nogil:
-        cdef Py_ssize_t i, k
+        """Two rows side by side; the last may be done twice."""
+        cdef Py_ssize_t i, j, k, rows = self.total.value.rows, ages = self.total.value.columns
         cdef Matrix total = self.total.value, alive = self.alive.value, mean = self.mean.value, slope = self.slope
-        cdef Decay decay
-        cdef Pack past_end
-        for k in range(self.past_end.slice(0, total.columns).packs()):
+        cdef Decay first, second
+        cdef Pack past_end, x, y
+        for k in range(self.past_end.slice(0, ages).packs()):
             past_end = self.past_end.load(k)
-            for i in range(total.rows):
-                decay = decay_under(total[i].get(k) + past_end)
-                alive[i].slice(0, total.columns).put(k, decay.alive)
-                mean[i].slice(0, total.columns).put(k, decay.mean)
-                slope[i].store(k, decay.slope)
+            for i in range(0, rows, 2):
+                j = min(i + 1, rows - 1)
+                x, y = total[i].get(k) + past_end, total[j].get(k) + past_end
+                first, second = decay_away_from_zero(x), decay_away_from_zero(y)
+                if any_less(where_less(x, y, x, y), SERIES_BELOW):
+                    first, second = mended_near_zero(first, x), mended_near_zero(second, y)
+                alive[i].slice(0, ages).put(k, first.alive)
+                alive[j].slice(0, ages).put(k, second.alive)
+                mean[i].slice(0, ages).put(k, first.mean)
+                mean[j].slice(0, ages).put(k, second.mean)
+                slope[i].store(k, first.slope)
+                slope[j].store(k, second.slope)
 
     cdef void reverse(self) noexcept nogil:
         cdef Py_ssize_t i, k, ages = self.total.value.columns

@@ -1,7 +1,7 @@
 # Likelihoods of counts in chosen cells. Only cells with a count, and each sample's total, need a prediction.
 
 from libc.math cimport lgamma
-from views cimport Indices, Pack, Port, Vector, pack_log_for_sum, pack_reciprocal, sum_lanes
+from views cimport Indices, Pack, Port, Vector, pack_reciprocal
 
 
 cdef class WeightedLogs(Stage):
@@ -16,12 +16,7 @@ cdef class WeightedLogs(Stage):
         self.x, self.out, self.offset = self.port(x, self.weights.size), self.port(out, 1), offset
 
     cdef void forward(self) noexcept nogil:
-        cdef Py_ssize_t k
-        cdef Vector x = self.x.value, weights = self.weights.slice(0, x.size)
-        cdef Pack partial = 0.0, floor = NEGLIGIBLE
-        for k in range(x.packs()):
-            partial = partial + weights.get(k) * pack_log_for_sum(x.get(k) + floor)
-        self.out.value[0] = self.offset + sum_lanes(partial)
+        self.out.value[0] = self.offset + weighted_logs(self.weights, self.x.value, NEGLIGIBLE)
 
     cdef void reverse(self) noexcept nogil:
         cdef Py_ssize_t k

@@ -1,7 +1,7 @@
-# Functions of one value, applied to each cell.
+# Functions of one slot, with a result for each of its cells.
 
 from libc.math cimport sqrt
-from views cimport Pack, Port, Vector, pack_log, where_less
+from views cimport Pack, Port, Vector, pack_log, pack_reciprocal, where_less
 
 
 cdef class Elementwise(Stage):
@@ -19,9 +19,7 @@ cdef class Exp(Elementwise):
         exp_scaled(self.out.value, 1.0, self.x.value)
 
     cdef void reverse(self) noexcept nogil:
-        cdef Py_ssize_t k
-        for k in range(self.x.value.packs()):
-            self.x.adjoint.add(k, self.out.adjoint.get(k) * self.out.value.get(k))
+        add_product(self.x.adjoint, self.out.adjoint, self.out.value)
 
 
 cdef class Log(Elementwise):
@@ -29,13 +27,15 @@ cdef class Log(Elementwise):
 
     cdef void forward(self) noexcept nogil:
         cdef Py_ssize_t k
-        for k in range(self.x.value.packs()):
-            self.out.value.put(k, pack_log(self.x.value.get(k)))
+        cdef Vector x = self.x.value, out = self.out.value.slice(0, x.size)
+        for k in range(x.packs()):
+            out.put(k, pack_log(x.get(k)))
 
     cdef void reverse(self) noexcept nogil:
         cdef Py_ssize_t k
-        for k in range(self.x.value.packs()):
-            self.x.adjoint.add(k, self.out.adjoint.get(k) / self.x.value.get(k))
+        cdef Vector x = self.x.value, seed = self.out.adjoint.slice(0, x.size), adjoint = self.x.adjoint.slice(0, x.size)
+        for k in range(x.packs()):
+            adjoint.add(k, seed.get(k) * pack_reciprocal(x.get(k)))
 
 
 cdef class Logit(Elementwise):
@@ -72,6 +72,24 @@ cdef class Reciprocal(Elementwise):
         for k in range(self.x.value.packs()):
             out = self.out.value.get(k)
             self.x.adjoint.add(k, -self.out.adjoint.get(k) * out * out)
+
+
+cdef class RunningSum(Elementwise):
+    """out[i] = x[0] + ... + x[i]"""
+
+    cdef void forward(self) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double so_far = 0.0
+        for i in range(self.x.value.size):
+            so_far += self.x.value[i]
+            self.out.value[i] = so_far
+
+    cdef void reverse(self) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double from_here = 0.0
+        for i in range(self.x.value.size - 1, -1, -1):
+            from_here += self.out.adjoint[i]
+            self.x.adjoint[i] += from_here
 
 
 cdef class AddInQuadrature(Stage):

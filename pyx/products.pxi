@@ -1,7 +1,8 @@
 # Products of chosen rows of tables. They compute the cells that are observed, and no others.
 
 from views cimport (
-    Indices, Matrix, MatrixPort, Pack, Port, Vector, add_to_rows, combine_rows, partial_dots, sum_each_pack,
+    Indices, MatrixPort, Pack, Port, Vector, combine_rows, multiply_rows, partial_dots,
+    reverse_dots, reverse_row_products, sum_each_pack,
 )
 
 import numpy as np
@@ -40,28 +41,10 @@ cdef class RowProducts(Stage):
         self.b_rows = self.indices(b_rows, self.out.value.rows, self.b.value.rows)
 
     cdef void forward(self) noexcept nogil:
-        cdef Py_ssize_t i, k, columns = self.out.value.columns
-        cdef Matrix a_table = self.a.value, b_table = self.b.value, out = self.out.value
-        cdef Indices a_rows = self.a_rows, b_rows = self.b_rows
-        cdef Vector a, b
-        for i in range(out.rows):
-            a, b = a_table[a_rows[i]].slice(0, columns), b_table[b_rows[i]].slice(0, columns)
-            for k in range(a.packs()):
-                out[i].put(k, a.get(k) * b.get(k))
+        multiply_rows(self.out.value, self.a.value, self.a_rows, self.b.value, self.b_rows)
 
     cdef void reverse(self) noexcept nogil:
-        if self.a.active:
-            add_row_products(self.a.adjoint, self.a_rows, self.out.adjoint, self.b.value, self.b_rows)
-        if self.b.active:
-            add_row_products(self.b.adjoint, self.b_rows, self.out.adjoint, self.a.value, self.a_rows)
-
-
-cdef void add_row_products(Matrix out, Indices out_rows, Matrix x, Matrix y, Indices y_rows) noexcept nogil:
-    """out[out_rows[i]] += x[i] y[y_rows[i]]"""
-    cdef Py_ssize_t i, k
-    for k in range(x[0].packs() if x.rows else 0):
-        for i in range(x.rows):
-            out[out_rows[i]].slice(0, x.columns).add(k, x[i].get(k) * y[y_rows[i]].slice(0, x.columns).get(k))
+        reverse_row_products(self.out.adjoint, self.a, self.a_rows, self.b, self.b_rows)
 
 
 cdef class TripleDots(Stage):
@@ -124,8 +107,9 @@ cdef class TripleDots(Stage):
                 self.reverse_product(i, seeds[0], c)
                 continue
             if self.c.active:
-                add_to_rows(seeds, self.product(a, b), self.c.adjoint, self.c_rows, self.first_cell[i])
-            combine_rows(seeds, pull, self.c.value, self.c_rows, self.first_cell[i])
+                reverse_dots(seeds, self.product(a, b), pull, self.c, self.c_rows, self.first_cell[i])
+            else:
+                combine_rows(seeds, pull, self.c.value, self.c_rows, self.first_cell[i])
             self.reverse_product(i, 1.0, pull)
 
     cdef inline void reverse_product(self, Py_ssize_t i, double scale, Vector seed) noexcept nogil:

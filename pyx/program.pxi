@@ -1,9 +1,9 @@
 # Runs a list of stages forward and backward, without Python, allocation or the GIL.
 
 cimport cython
+cimport numpy as cnp
 from cpython.ref cimport PyObject
 from libc.math cimport isfinite
-from libc.string cimport memset
 from libcpp.vector cimport vector
 from views cimport Indices, Matrix, Port, Vector
 
@@ -41,12 +41,14 @@ cdef class Program(Stage):
     cdef vector[Pass] passes
     cdef Port point, target
     cdef Vector adjoints
+    cdef bint calls_python
 
     def __init__(self, stages, *, point, target, adjoints, passes=()):
         cdef Stage stage
         self.stages = tuple(stages)
         for stage in self.stages:
             self.order.push_back(<PyObject *> stage)
+        self.calls_python = any(isinstance(stage, PythonCall) for stage in self.stages)
         for stage, is_reverse in passes:
             self.held.append(stage)
             self.passes.push_back(Pass(<PyObject *> stage, is_reverse))
@@ -72,38 +74,38 @@ cdef class Program(Stage):
 
     cdef void differentiate(self, Py_ssize_t cell, Vector gradient) noexcept nogil:
         """The gradient of one cell of the target, at the point last evaluated."""
-        memset(self.adjoints.data, 0, self.adjoints.size * sizeof(double))
+        fill(self.adjoints, 0.0)
         self.target.adjoint[cell] = 1.0
         self.reverse()
         copy(gradient, self.point.adjoint)
 
     cdef void sweep(self, Vector x, Vector gradient) noexcept nogil:
         """The value and the gradient of the target's first cell."""
-        cdef size_t i
+        cdef Pass each
         if self.passes.empty():
             self.evaluate(x)
             self.differentiate(0, gradient)
             return
         copy(self.point.value, x)
-        memset(self.adjoints.data, 0, self.adjoints.size * sizeof(double))
+        fill(self.adjoints, 0.0)
         self.target.adjoint[0] = 1.0
-        for i in range(self.passes.size()):
-            if self.passes[i].is_reverse:
-                (<Stage> self.passes[i].stage).reverse()
+        for each in self.passes:
+            if each.is_reverse:
+                (<Stage> each.stage).reverse()
             else:
-                (<Stage> self.passes[i].stage).forward()
+                (<Stage> each.stage).forward()
         copy(gradient, self.point.adjoint)
 
     cdef void pull_back(self, Vector seed, Vector gradient) noexcept nogil:
         """The gradient of sum(seed x target)."""
-        memset(self.adjoints.data, 0, self.adjoints.size * sizeof(double))
+        fill(self.adjoints, 0.0)
         copy(self.target.adjoint, seed)
         self.reverse()
         copy(gradient, self.point.adjoint)
 
     cdef int raise_error(self) except -1:
         cdef size_t i
-        for i in range(self.order.size()):
+        for i in range(self.order.size() * self.calls_python):
             if (<Stage> self.order[i]).error is not None:
                 # Later stages may have failed only because this one did.
                 for later in self.stages[i + 1:]:
@@ -121,8 +123,9 @@ cdef class Program(Stage):
 
     cpdef tuple value_and_gradient(self, x):
         cdef Vector point = view(x, self.point.value.size)
-        gradient = new_array(point.size)
-        cdef Vector out = view(gradient, point.size)
+        cdef cnp.npy_intp size = point.size
+        gradient = cnp.PyArray_SimpleNew(1, &size, cnp.NPY_DOUBLE)
+        cdef Vector out = view(gradient, size)
         with nogil:
             self.sweep(point, out)
         self.raise_error()
@@ -159,7 +162,8 @@ cdef class Program(Stage):
         return jacobian
 
 
-cdef object as_contiguous = np.ascontiguousarray
+cdef inline object as_floats(x):
+    return x if is_floats(x) else np.require(x, float, "CA")
 
 
 cdef class Evaluator:
@@ -171,18 +175,19 @@ cdef class Evaluator:
         self.idle = []
 
     cdef Program borrow(self):
-        return self.idle.pop() if self.idle else self._new_program()
+        return <Program> self.idle.pop() if self.idle else self._new_program()
 
     def __call__(self, x):
         cdef Program program = self.borrow()
+        cdef tuple result
         try:
-            result = program.value_and_gradient(as_contiguous(x, float))
+            result = program.value_and_gradient(as_floats(x))
         except ValueError:
             self._check(x)
             raise
         finally:
             self.idle.append(program)
-        if not isfinite(result[0]):
+        if not isfinite(program.target.value[0]):
             self._check(x)
         return result
 
@@ -191,7 +196,7 @@ cdef class Evaluator:
         """The value alone, without the reverse pass."""
         cdef Program program = self.borrow()
         try:
-            value = program.value(as_contiguous(x, float))
+            value = program.value(as_floats(x))
         except ValueError:
             self._check(x)
             raise

@@ -12,6 +12,8 @@ cdef struct Grid:
     Py_ssize_t seasons
     Py_ssize_t ages
     Py_ssize_t packs
+    bint has_pulses
+    bint has_relief
 
 # One fleet's take from one sex in one step.
 cdef struct Take:
@@ -131,35 +133,36 @@ cdef class PulseHarvest(Stage):
         if weight.active:
             add_scaled_product(weight.adjoint, seed, numbers, selectivity.value)
 
-    cdef void set_rates(self, Py_ssize_t step, Matrix state) noexcept nogil:
+    cdef void start(self) noexcept nogil:
+        fill(self.per_rate, 0.0)
+        if not self.solved:
+            copy(self.rates.value, self.wanted.value)
+
+    cdef void reverse_start(self) noexcept nogil:
+        if not self.solved:
+            add_product(self.rates.adjoint, self.caught.adjoint, self.per_rate)
+            add_scaled(self.wanted.adjoint, 1.0, self.rates.adjoint)
+
+    cdef void solve_rates(self, Py_ssize_t step, Matrix state) noexcept nogil:
         cdef Py_ssize_t i, r, first = self.first_take[step], last = self.first_take[step + 1]
-        if self.solved:
-            for i in range(first, last):
-                self.available[self.takes[i].rate] = 0.0
-            for i in range(first, last):
-                r = self.takes[i].rate
-                self.available[r] += self.selected_from(i, state[self.takes[i].sex])
+        for i in range(first, last):
+            self.available[self.takes[i].rate] = 0.0
+        for i in range(first, last):
+            self.available[self.takes[i].rate] += self.selected_from(i, state[self.takes[i].sex])
         for i in range(first, last):
             r = self.takes[i].rate
-            self.rates.value[r] = self.wanted.value[r] * (self.inverse_supply(r) if self.solved else 1.0)
-            self.per_rate[r] = 0.0
+            self.rates.value[r] = self.wanted.value[r] * self.inverse_supply(r)
 
     cdef void reverse_rates(self, Py_ssize_t step, Matrix numbers, Matrix carried) noexcept nogil:
-        cdef Py_ssize_t i, r, first = self.first_take[step]
-        cdef double inverse
+        cdef Py_ssize_t i, r, sex, first = self.first_take[step]
+        cdef double by_available
         for i in range(first, self.first_take[step + 1]):
-            r = self.takes[i].rate
-            inverse = self.inverse_supply(r) if self.solved else 1.0
+            r, sex = self.takes[i].rate, self.takes[i].sex
             if i == first or r != self.takes[i - 1].rate:  # a rate's takes are neighbours
                 self.rates.adjoint[r] += self.caught.adjoint[r] * self.per_rate[r]
-                self.wanted.adjoint[r] += self.rates.adjoint[r] * inverse
-            if self.solved:
-                self.reverse_selected_from(
-                    i,
-                    numbers[step * self.sexes + self.takes[i].sex],
-                    carried[self.takes[i].sex],
-                    -self.rates.adjoint[r] * self.rates.value[r] * inverse,
-                )
+                self.wanted.adjoint[r] += self.rates.adjoint[r] * self.inverse_supply(r)
+            by_available = -self.rates.adjoint[r] * self.rates.value[r] * self.inverse_supply(r)
+            self.reverse_selected_from(i, numbers[step * self.sexes + sex], carried[sex], by_available)
 
     cdef Vector asked_by_others(self, Py_ssize_t row) noexcept nogil:
         """A row's first take is done in one pass with the pulse. Usually there are no others."""

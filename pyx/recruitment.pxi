@@ -33,7 +33,18 @@ cdef Curve curve_of(int form, Port shape) noexcept nogil:
     return Curve(form, first, second, fifth, fifth * (1.0 - first) / (first - fifth), shape.active)
 
 
-cdef void respond(Response *g, Curve *curve, double density) noexcept nogil:
+cdef inline void respond(Response *g, Curve *curve, double density) noexcept nogil:
+    """The usual Beverton-Holt curve is so cheap that a call would be much of its cost."""
+    cdef double inverse
+    if curve.form == BEVERTON_HOLT and curve.second == 1.0 and not curve.by_shape and 1e-30 < density < 1e6:
+        inverse = 1.0 / (density + curve.c)
+        g.value = (1.0 + curve.c) * inverse
+        g.by_x = -g.value * inverse
+    else:
+        respond_in_general(g, curve, density)
+
+
+cdef void respond_in_general(Response *g, Curve *curve, double density) noexcept nogil:
     cdef Escape escape
     cdef int form = curve.form
     cdef double x = bounded_density(density), first = curve.first, second = curve.second, power, by_c, slope, inverse
@@ -51,11 +62,8 @@ cdef void respond(Response *g, Curve *curve, double density) noexcept nogil:
     elif form == BEVERTON_HOLT:
         power = x if second == 1.0 else pow(x, second)
         inverse = 1.0 / (power + c)
-        g.value, slope = (1.0 + c) * inverse, second * c * inverse
-        g.by_x = -g.value * inverse
-        if second != 1.0:
-            g.value *= power / x
-            g.by_x = g.value * (slope - 1.0) / x
+        g.value, slope = power / x * (1.0 + c) * inverse, second * c * inverse
+        g.by_x = g.value * (slope - 1.0) / x
         if curve.by_shape:
             by_c = g.value * (1.0 / (1.0 + c) - inverse)
             g.by_shape[0] = -by_c * fifth * (1.0 - fifth) / ((first - fifth) * (first - fifth))

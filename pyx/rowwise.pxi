@@ -2,12 +2,7 @@
 
 from cpython.ref cimport PyObject
 from libcpp.vector cimport vector
-from views cimport Indices, Matrix, Vector
-
-
-cdef inline Vector row_or_only(Matrix table, Py_ssize_t row) noexcept nogil:
-    """A table that does not change from row to row has just one."""
-    return table[row if table.rows > 1 else 0]
+from views cimport Indices
 
 
 cdef class Rowwise(Stage):
@@ -28,10 +23,6 @@ cdef class Rowwise(Stage):
         cdef Py_ssize_t row
         for row in range(self.rows - 1, -1, -1):
             self.reverse_row(row)
-
-    cdef MatrixPort rows_port(self, binding, Py_ssize_t rows, Py_ssize_t columns) except *:
-        """With that many rows, or with one."""
-        return self.matrix_port(binding, 1 if len(binding.value) == 1 else rows, columns)
 
 
 cdef class Interleaved(Stage):

@@ -1,5 +1,6 @@
 # A value defined by an equation or by a maximum, differentiated by the implicit function theorem.
 
+from libc.math cimport INFINITY, fabs
 from libcpp.vector cimport vector
 from views cimport Port, Vector
 
@@ -37,35 +38,51 @@ cdef class Solve(Stage):
         self.condition, self.other = self.scratch(1, size).flat(), self.scratch(1, size).flat()
         self.first, self.last, self.steps, self.maximise = first, last, steps, maximise
 
-    cdef bint is_short(self, double x) noexcept nogil:
-        """Whether the solution lies further on than x."""
+    cdef double excess(self, double x) noexcept nogil:
+        """Negative if the solution lies further on than x."""
         self.point[0] = x
         self.program.evaluate(self.point)
         if not self.maximise:
-            return self.program.target.value[0] < 0.0
+            return self.program.target.value[0]
         self.program.differentiate(0, self.gradient)
-        return self.gradient[0] * (self.last - self.first) > 0.0
+        return self.gradient[0] * (self.first - self.last)
+
+    cdef double narrowed(self, double near, double under, double past, double over) noexcept nogil:
+        """By false position, with the Illinois rule; by halves where the far end gives no slope."""
+        cdef double share, middle, found, least
+        cdef int last_moved = 0
+        for _ in range(200):
+            least = 4e-16 * max(fabs(near), 1.0) / fabs(past - near)
+            if least >= 0.5:
+                break
+            share = under / (under - over) if 0.0 < over < INFINITY and under > -INFINITY else 0.5
+            middle = near + (past - near) * min(max(share, least), 1.0 - least)
+            found = self.excess(middle)
+            if found == 0.0 and over > 0.0:
+                return middle
+            if found < 0.0:
+                near, under, over, last_moved = middle, found, over * (0.5 if last_moved < 0 else 1.0), -1
+            else:
+                past, over, under, last_moved = middle, found, under * (0.5 if last_moved > 0 else 1.0), 1
+        return near
 
     cdef void forward(self) noexcept nogil:
         cdef Py_ssize_t step, start = 1
         cdef size_t j
-        cdef double near = self.first, past = self.first, middle
+        cdef double near = self.first, past, under = 0.0, over
         for j in range(self.inputs.size()):
             copy(self.point.slice(start, self.inputs[j].value.size), self.inputs[j].value)
             start += self.inputs[j].value.size
         self.is_inside, self.is_empty = False, not self.maximise
         for step in range(self.steps + 1):
             past = self.first + (self.last - self.first) * step / self.steps
-            if not self.is_short(past):
+            over = self.excess(past)
+            if not over < 0.0:
                 self.is_inside, self.is_empty = step > 0, False
+                if self.is_inside:
+                    near = self.narrowed(near, under, past, over)
                 break
-            near = past
-        for _ in range(56 * self.is_inside):
-            middle = 0.5 * (near + past)
-            if self.is_short(middle):
-                near = middle
-            else:
-                past = middle
+            near, under = past, over
         self.point[0] = near
         self.program.evaluate(self.point)
         copy(self.out.value, self.program.target.value)

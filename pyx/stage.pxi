@@ -1,27 +1,27 @@
 # The base of all stages, and the checks that an array passes before a kernel may index it.
 
-from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBuffer_Release, PyObject_GetBuffer
-from libc.stdint cimport int32_t
-from libc.string cimport strcmp
+cimport numpy as cnp
+from libc.stdint cimport INT32_MAX, int32_t, int64_t
 from views cimport BLOCK, LANES, Indices, Matrix, MatrixPort, Port, Vector, take_bounds_violation
 
 import numpy as np
+
+cnp.import_array()
 
 cdef enum:
     ANY_SIZE = -1
 
 
+cdef inline bint is_floats(array) noexcept:
+    return cnp.PyArray_Check(array) and cnp.PyArray_TYPE(array) == cnp.NPY_DOUBLE and cnp.PyArray_ISCARRAY_RO(array)
+
+
 cdef Vector view(array, Py_ssize_t size) except *:
     """View a contiguous float64 array, which the caller keeps alive."""
-    cdef Py_buffer buffer
     cdef Vector found
-    PyObject_GetBuffer(array, &buffer, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)
-    cdef bint is_float64 = strcmp(buffer.format, b"d") == 0
-    found.data = <double *> buffer.buf
-    found.size = buffer.len // sizeof(double)
-    PyBuffer_Release(&buffer)
-    if not is_float64:
-        raise TypeError("a kernel needs a float64 array")
+    if not is_floats(array):
+        raise TypeError("a kernel needs a contiguous float64 array")
+    found.data, found.size = <double *> cnp.PyArray_DATA(array), cnp.PyArray_SIZE(array)
     if size != ANY_SIZE and found.size != size:
         raise ValueError(f"a kernel needs {size} values and was given {found.size}")
     return found
@@ -115,17 +115,17 @@ cdef class Stage:
     cdef Indices indices(self, array, Py_ssize_t size, Py_ssize_t limit) except *:
         """Whole numbers from 0 up to, but not including, `limit`."""
         cdef Indices found
-        cdef Py_buffer buffer
         given = np.asarray(array, dtype=np.int64).ravel()
         if size != ANY_SIZE and given.size != size:
             raise ValueError(f"a kernel needs {size} indices and was given {given.size}")
-        if given.size and (given.min() < 0 or given.max() >= min(limit, 2**31)):
-            raise ValueError(f"a kernel was given indices from {given.min()} to {given.max()} into {limit} values")
-        narrow = given.astype(np.int32)
+        narrow = np.empty(given.size, dtype=np.int32)
         self.held.append(narrow)
-        PyObject_GetBuffer(narrow, &buffer, PyBUF_C_CONTIGUOUS)
-        found.data, found.size = <int32_t *> buffer.buf, narrow.size
-        PyBuffer_Release(&buffer)
+        found.data, found.size = <int32_t *> cnp.PyArray_DATA(narrow), narrow.size
+        cdef int64_t *wide = <int64_t *> cnp.PyArray_DATA(given)
+        for i in range(found.size):
+            if not 0 <= wide[i] < min(limit, INT32_MAX):
+                raise ValueError(f"a kernel was given indices from {given.min()} to {given.max()} into {limit} values")
+            found[i] = wide[i]
         return found
 
     cdef Port port(self, binding, Py_ssize_t size) except *:
@@ -139,5 +139,14 @@ cdef class Stage:
         cdef MatrixPort found
         found.value = self.matrix(binding.value, rows, columns)
         found.adjoint = self.matrix(binding.adjoint, found.value.rows, found.value.columns)
+        if found.adjoint.stride != found.value.stride:
+            raise ValueError("a kernel needs a table and its adjoint to be laid out alike")
         found.active = binding.active
+        return found
+
+    cdef MatrixPort rows_port(self, binding, Py_ssize_t rows, Py_ssize_t columns) except *:
+        """With that many rows, or with one that stands for them all."""
+        cdef MatrixPort found = self.matrix_port(binding, 1 if len(binding.value) == 1 else rows, columns)
+        if found.value.rows == 1:
+            found.value.rows, found.value.stride, found.adjoint.rows, found.adjoint.stride = rows, 0, rows, 0
         return found

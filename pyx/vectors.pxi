@@ -1,8 +1,13 @@
 # Whole-vector operations that many kernels share. The first argument gives the length.
 #
 # The busiest do the whole packs first, where the compiler can see that no lane needs masking, and then the tail.
+# exp and log are long chains of dependent steps, so they take several packs side by side.
 
-from views cimport Pack, Vector, pack_exp, sum_lanes
+from views cimport Pack, Vector, pack_exp, pack_log_for_sum, sum_lanes
+
+# Added to totals and proportions, so that an empty cell gives a finite value and gradient.
+cdef extern from *:
+    const double NEGLIGIBLE "1e-100"
 
 
 cdef inline void fill(Vector out, double value) noexcept nogil:
@@ -82,11 +87,29 @@ cdef inline void add_scaled_to_whole(Vector out, double scale, Vector x) noexcep
         out.store(k, out.load(k) + scale * x.get(k))
 
 
-cdef inline void exp_scaled(Vector out, double scale, Vector x) noexcept nogil:
+cdef void exp_scaled(Vector out, double scale, Vector x) noexcept nogil:
     """out = exp(scale x)"""
-    cdef Py_ssize_t k
-    for k in range(out.packs()):
+    cdef Py_ssize_t k, paired = out.whole_packs() // 2 * 2
+    cdef Pack first, second
+    for k in range(0, paired, 2):
+        first, second = pack_exp(scale * x.load(k)), pack_exp(scale * x.load(k + 1))
+        out.store(k, first)
+        out.store(k + 1, second)
+    for k in range(paired, out.packs()):
         out.put(k, pack_exp(scale * x.get(k)))
+
+
+cdef double weighted_logs(Vector weights, Vector x, double floor) noexcept nogil:
+    """The sum of weights ln(x + floor)."""
+    cdef Py_ssize_t k, in_threes = weights.whole_packs() // 3 * 3
+    cdef Pack first = 0.0, second = 0.0, third = 0.0
+    for k in range(0, in_threes, 3):
+        first = first + weights.load(k) * pack_log_for_sum(x.load(k) + floor)
+        second = second + weights.load(k + 1) * pack_log_for_sum(x.load(k + 1) + floor)
+        third = third + weights.load(k + 2) * pack_log_for_sum(x.load(k + 2) + floor)
+    for k in range(in_threes, weights.packs()):
+        first = first + weights.get(k) * pack_log_for_sum(x.slice(0, weights.size).get(k) + floor)
+    return sum_lanes(first + second + third)
 
 
 cdef inline double total(Vector x) noexcept nogil:

@@ -83,3 +83,11 @@ cdef extern from "strips.h" namespace "popdyn" nogil:
     void partial_dots(Vector partial, Py_ssize_t count, Vector x, Matrix table, Indices rows, Py_ssize_t first)
     void combine_rows(Vector weights, Vector out, Matrix table, Indices rows, Py_ssize_t first)
     void add_to_rows(Vector weights, Vector x, Matrix table, Indices rows, Py_ssize_t first)
+    void reverse_dots(Vector weights, Vector x, Vector out, MatrixPort table, Indices rows, Py_ssize_t first)
+    void gather_products(Vector cells, Vector partial, Vector x, Matrix table, Indices rows, Py_ssize_t left)
+    void reverse_logs(
+        double scale, Vector weights, double floor, Vector by_row, Vector by_x, Vector x, MatrixPort table,
+        Indices rows, Py_ssize_t left,
+    )
+    void multiply_rows(Matrix out, Matrix a, Indices a_rows, Matrix b, Indices b_rows)
+    void reverse_row_products(Matrix seeds, MatrixPort a, Indices a_rows, MatrixPort b, Indices b_rows)

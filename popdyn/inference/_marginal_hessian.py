@@ -1,7 +1,7 @@
 """The Hessian of the Laplace approximation, without a new mode or a new factor for each of its columns.
 
 With V the factor at the mode, let t(x) be half the sum of the second differences of f's gradient along V's columns, and
-w = H^-1 t. Let D[j] move parameter j and the mode with it, and A[j] be the derivative of V' H V along it. Cell (j, k) is
+w = H^-1 t. Let D[j] move parameter j and the mode with it, and A[j] be the slope of V' H V along it. Cell (j, k) is
 
     D[k] . (derivative along D[j] of f' + t - f'' w) - sum(A[j] A[k]) / 2,        with V and w held.
 """

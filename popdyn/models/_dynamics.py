@@ -222,7 +222,13 @@ class Dynamics:
             "caught": harvest.wanted.size,
             "exposed": (harvest.steps * sexes, ages),
         }
-        return layout.add_stage(
+        # Where nothing in the projection answers to density, it is scaled afterwards, and so only for results.
+        scale, relief = reads["density_scale"], self.biology.mortality.relief
+        assert isinstance(scale, Slot)
+        has_feedback = density.active or any(own.active or own.start.any() for own in relief)
+        if is_idle := self.equilibrium.by_spawners and not has_feedback:
+            reads["density_scale"] = layout.constant(np.ones(count))
+        outputs = layout.add_stage(
             _kernels.AgeProjection,
             reads,
             writes,
@@ -234,6 +240,7 @@ class Dynamics:
             form=self.equilibrium.form,
             by_spawners=self.equilibrium.by_spawners,
         )
+        return outputs | {"density": layout.product(outputs["density"], scale)} if is_idle else outputs
 
     def _lay_out_first_numbers(self, layout: Layout) -> Slot:
         """By sex and age. Unless given, the unexploited equilibrium at the first capacity without its deviation."""
@@ -256,10 +263,12 @@ class Dynamics:
             earlier = [layout.exp(layout.sum([first, equilibrium.log_spawners])), layout.constant(1)]
         else:
             # The parents of the first recruits are taken to be like the first year's stock, less its first age.
-            present = [layout.row_products(initial, sex, weights, 0) for sex, weights in enumerate(density_weights)]
-            scale = layout.exp(layout.sum([first, equilibrium.log_density], [-1, -1]))
             spawners = layout.triple_dots((initial, 0), (self.biology.maturity, 0), (spawning_weight, 0))
-            earlier = [spawners, layout.product(layout.total(present), scale)]
+            earlier = [spawners, layout.constant(1)]
+            if not equilibrium.by_spawners:
+                present = [layout.row_products(initial, sex, weights, 0) for sex, weights in enumerate(density_weights)]
+                scale = layout.exp(layout.sum([first, equilibrium.log_density], [-1, -1]))
+                earlier[1] = layout.product(layout.total(present), scale)
         return {
             "initial": initial,
             "relief": self._by_sex(layout, mortality.relief, 1 / self.seasons),

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from popdyn import _kernels
 from popdyn._engine import Integers, Slot, Term
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
@@ -116,7 +117,11 @@ class Deviations(Immutable):
         if self.bias_correction:
             raise InputError(f"{role}: the steps of a random walk have no bias correction")
         values, own_years, _ = self._lay_out(layout, step_years, role, limit)
-        terms = [Term(start, np.arange(years.size), 0), Term.of_matrix(own_years <= years[:, None], values)]
+        taken, walked = (
+            np.searchsorted(own_years, years, side="right"),
+            layout.apply(_kernels.RunningSum, {"x": values}, values.size),
+        )
+        terms = [Term(start, np.arange(years.size), 0), Term(walked, np.flatnonzero(taken), taken[taken > 0] - 1)]
         return layout.affine(years.size, terms)
 
 

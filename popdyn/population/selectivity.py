@@ -122,12 +122,7 @@ class _Curve(_SelectivityForm):
             return self.walk._walk(layout, position, bins.years, bins.fished_years[1:], f"{role}.walk", _span(x))
 
         curve = self._curve(layout, x, role, by_year)
-        if not self.scaled:
-            return curve
-        curve = layout.sum([curve], None, 1e-100)  # so that a curve far from all the ages still has a maximum
-        largest = layout.apply(_kernels.RowMaxima, {"table": curve}, curve.shape[0])
-        inverse = layout.apply(_kernels.Reciprocal, {"x": largest}, largest.size)
-        return layout.product(curve, layout.take(inverse, np.indices(curve.shape)[0]))
+        return layout.apply(_kernels.ScaledToMaximum, {"table": curve}, curve.shape) if self.scaled else curve
 
     @abstractmethod
     def _curve(self, layout: Layout, x: Array, role: str, by_year: Callable[[Slot], Slot]) -> Slot: ...

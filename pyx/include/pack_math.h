@@ -25,9 +25,39 @@ constexpr double LN2_HIGH = 0.693147180369123816490;
 constexpr double LN2_LOW = 1.90821492927058770002e-10;
 constexpr double INFINITE = std::numeric_limits<double>::infinity();
 
-// exp(x) = 2^k exp(r), with k the integer nearest x / ln 2 and exp(r) by its Taylor series.
-// Gives 0 below -708 and infinity above 709.
+#if defined(__AVX512F__)
+// Sixteen doubles, of which each lane picks one by its lowest four bits.
+struct Sixteen {
+    Doubles halves[2];
+    template <class Function>
+    Sixteen(Function of) {
+        for (int i = 0; i < 16; ++i) halves[i / 8][i % 8] = of(i);
+    }
+    POPDYN_INLINE Pack operator[](Bits i) const {
+        return Pack::of(_mm512_permutex2var_pd(halves[0], (__m512i)i, halves[1]));
+    }
+};
+static const Sixteen POWERS_OF_TWO([](int i) { return std::exp2(i / 16.0); });
+// For each sixteenth of [1, 2): the reciprocal of its centre c, and ln c.
+static const Sixteen INVERSES([](int i) { return 1 / (1 + (i + 0.5) / 16); });
+static const Sixteen LOGS([](int i) { return -std::log(1 / (1 + (i + 0.5) / 16)); });
+#endif
+
+// exp(x) = 2^k exp(r), with k the integer nearest x / ln 2 and exp(r) by its Taylor series. With AVX-512, k is the
+// nearest sixteenth, and the series half as long. Gives 0 below -708 and infinity above 710.
 POPDYN_INLINE Pack pack_exp(Pack x) {
+#if defined(__AVX512F__)
+    const double rounder = 422212465065984.0;  // 1.5 * 2^48: adding it leaves 16 k in the low bits
+    Pack capped = Pack::of(_mm512_maskz_min_pd(0xff, Pack(710.0).lanes, x.lanes));
+    Pack shifted = capped * 1.44269504088896340736 + rounder;
+    Pack k = shifted - rounder;
+    Pack r = (capped - k * LN2_HIGH) - k * LN2_LOW;
+    Pack high = 1.0 / 24 + r * (1.0 / 120 + r * (1.0 / 720 + r * (1.0 / 5040)));
+    Pack series = 1.0 + r * (1.0 / 2 + r * (1.0 / 6 + r * high));
+    Pack power = POWERS_OF_TWO[bits_of(shifted)];
+    __mmask8 is_kept = _mm512_cmp_pd_mask(x.lanes, Pack(-708.0).lanes, _CMP_NLT_UQ);
+    return Pack::of(_mm512_maskz_scalef_pd(is_kept, (power + power * r * series).lanes, k.lanes));
+#else
     const double rounder = 6755399441055744.0;  // 1.5 * 2^52: adding it leaves k in the low bits
     Pack shifted = x * 1.44269504088896340736 + rounder;
     Pack k = shifted - rounder;
@@ -39,6 +69,7 @@ POPDYN_INLINE Pack pack_exp(Pack x) {
     Pack series = 1.0 + (r + r2 * (low + r4 * (middle + r4 * high)));
     Pack result = series * from_bits((bits_of(shifted) + 1023) << 52);
     return where_less(x, -708.0, 0.0, where_less(709.0, x, INFINITE, result));
+#endif
 }
 
 // ln x = k ln 2 + 2 atanh(s), with x = 2^k m, m in [sqrt(1/2), sqrt(2)) and s = (m - 1) / (m + 1).
@@ -64,33 +95,17 @@ POPDYN_INLINE Pack pack_log(Pack x) {
     return where_less(x, INFINITE, result, x);
 }
 
-#if defined(__AVX512F__)
-// For each sixteenth of [1, 2): the reciprocal of its centre c, and ln c.
-struct LogTable {
-    Doubles inverse[2], log[2];
-    LogTable() {
-        for (int i = 0; i < 16; ++i) {
-            inverse[i / 8][i % 8] = 1 / (1 + (i + 0.5) / 16);
-            log[i / 8][i % 8] = -std::log(inverse[i / 8][i % 8]);
-        }
-    }
-};
-static const LogTable LOG_TABLE;
-#endif
-
 // For a positive, normal, finite x that goes into a sum: near x = 1 the error is about 1e-16, but not relatively small.
-// With AVX-512, ln x = k ln 2 + ln c + ln(1 + r), r = m / c - 1, which has half the latency of the form above.
+// With AVX-512, ln x = k ln 2 + ln c + ln(1 + r), r = m / c - 1, which takes half the steps of the form above.
 POPDYN_INLINE Pack pack_log_for_sum(Pack x) {
 #if defined(__AVX512F__)
-    __m512i sixteenth = (__m512i)(bits_of(x) >> 48);
+    Bits sixteenth = bits_of(x) >> 48;
     Pack k = Pack::of(_mm512_maskz_getexp_pd(0xff, x.lanes));
     Pack m = Pack::of(_mm512_maskz_getmant_pd(0xff, x.lanes, _MM_MANT_NORM_1_2, _MM_MANT_SIGN_zero));
-    Pack r = m * Pack::of(_mm512_permutex2var_pd(LOG_TABLE.inverse[0], sixteenth, LOG_TABLE.inverse[1])) - 1.0;
-    Pack whole = k * (LN2_HIGH + LN2_LOW) + Pack::of(_mm512_permutex2var_pd(LOG_TABLE.log[0], sixteenth, LOG_TABLE.log[1]));
-    Pack r2 = r * r, r4 = r2 * r2;
-    Pack low = (-1.0 / 2 + r * (1.0 / 3)) + r2 * (-1.0 / 4 + r * (1.0 / 5));
-    Pack high = (-1.0 / 6 + r * (1.0 / 7)) + r2 * (-1.0 / 8 + r * (1.0 / 9));
-    return (whole + r) + r2 * (low + r4 * high);
+    Pack r = m * INVERSES[sixteenth] - 1.0;
+    Pack high = 1.0 / 5 + r * (-1.0 / 6 + r * (1.0 / 7 + r * (-1.0 / 8 + r * (1.0 / 9))));
+    Pack series = 1.0 + r * (-1.0 / 2 + r * (1.0 / 3 + r * (-1.0 / 4 + r * high)));
+    return (k * (LN2_HIGH + LN2_LOW) + LOGS[sixteenth]) + r * series;
 #else
     return pack_log_positive(x);
 #endif

@@ -145,6 +145,10 @@ POPDYN_INLINE __m256i first_lanes(std::ptrdiff_t count) {
 }
 #endif
 
+#if defined(__AVX512F__)
+POPDYN_INLINE __mmask8 first_lanes(std::ptrdiff_t count) { return (1u << count) - 1; }
+#endif
+
 // Reads at most `count` (>= 1) doubles; the remaining lanes are zero.
 POPDYN_INLINE Pack load_pack(const double *from, std::ptrdiff_t count) {
     Pack pack;
@@ -153,7 +157,7 @@ POPDYN_INLINE Pack load_pack(const double *from, std::ptrdiff_t count) {
         return pack;
     }
 #if defined(__AVX512F__)
-    return Pack::of(_mm512_maskz_loadu_pd((__mmask8)((1u << count) - 1), from));
+    return Pack::of(_mm512_maskz_loadu_pd(first_lanes(count), from));
 #elif defined(__AVX2__)
     return Pack::of(_mm256_maskload_pd(from, first_lanes(count)));
 #else
@@ -174,7 +178,7 @@ POPDYN_INLINE void store_pack(double *to, std::ptrdiff_t count, Pack pack) {
         return;
     }
 #if defined(__AVX512F__)
-    _mm512_mask_storeu_pd(to, (__mmask8)((1u << count) - 1), pack.lanes);
+    _mm512_mask_storeu_pd(to, first_lanes(count), pack.lanes);
 #elif defined(__AVX2__)
     _mm256_maskstore_pd(to, first_lanes(count), pack.lanes);
 #elif defined(__GNUC__)
@@ -187,7 +191,7 @@ inline const char *widest_instruction_set() {
 #if defined(__x86_64__) && defined(__GNUC__)
     if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
         bool wider = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
-                     __builtin_cpu_supports("avx512vl");
+                     __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("bmi2");
         return wider ? "avx512" : "avx2";
     }
 #endif

@@ -18,7 +18,7 @@ struct Strip {
     static POPDYN_INLINE void each(Vector of, Work work) {
 #pragma GCC unroll 8
         for (int k = 0; k < PACKS - 1; ++k) work(k, of.whole(k));
-        work(PACKS - 1, of.slice((PACKS - 1) * LANES, of.size - (PACKS - 1) * LANES));
+        work(PACKS - 1, of.slice((PACKS - 1) * LANES, ((of.size - 1) & (LANES - 1)) + 1));
     }
 };
 
@@ -45,10 +45,10 @@ inline void partial_dots(Vector partial, Size count, Vector x, Matrix table, Ind
     by_strips(x.size, [&](auto strip, Size start, Size width) {
         strip.each(x.slice(start, width), [&](int k, Vector part) { strip.packs[k] = part.get(0); });
         for (Size j = 0; j < count; ++j) {
-            Pack sums[2] = {start ? partial.load(j) : Pack(0.0), 0.0};
+            Pack sum = 0.0;
             Vector row = table[rows[first + j]].slice(start, width);
-            strip.each(row, [&](int k, Vector part) { sums[k % 2] = sums[k % 2] + strip.packs[k] * part.get(0); });
-            partial.store(j, sums[0] + sums[1]);
+            strip.each(row, [&](int k, Vector part) { sum = sum + strip.packs[k] * part.get(0); });
+            partial.store(j, start ? partial.load(j) + sum : sum);
         }
     });
 }
@@ -75,6 +75,100 @@ inline void add_to_rows(Vector weights, Vector x, Matrix table, Indices rows, Si
             strip.each(row, [&](int k, Vector part) { part.add(0, weight * strip.packs[k]); });
         }
     });
+}
+
+// Both of the last two: row j of the adjoint += weights[j] times x, and `out` combines the rows of the values.
+inline void reverse_dots(Vector weights, Vector x, Vector out, MatrixPort table, Indices rows, Size first) {
+    table.adjoint.stride = table.value.stride;  // as it was; now the compiler knows
+    by_strips(x.size, [&](auto strip, Size start, Size count) {
+        auto sums = strip;
+        strip.each(x.slice(start, count), [&](int k, Vector part) { strip.packs[k] = part.get(0); });
+        for (Size j = 0; j < weights.size; ++j) {
+            Pack weight = weights[j];
+            Vector values = table.value[rows[first + j]].slice(start, count);
+            strip.each(table.adjoint[rows[first + j]].slice(start, count), [&](int k, Vector part) {
+                sums.packs[k] = sums.packs[k] + weight * values.slice(k * LANES, part.size).get(0);
+                part.add(0, weight * strip.packs[k]);
+            });
+        }
+        sums.each(out.slice(start, count), [&](int k, Vector part) { part.put(0, sums.packs[k]); });
+    });
+}
+
+// Row j of `cells`, which has no gaps, is x times the table's row from column `left`; pack j of `partial` sums it.
+inline void gather_products(Vector cells, Vector partial, Vector x, Matrix table, Indices rows, Size left) {
+    by_strips(x.size, [&](auto strip, Size start, Size count) {
+        strip.each(x.slice(start, count), [&](int k, Vector part) { strip.packs[k] = part.get(0); });
+        for (Size j = 0; j < rows.size; ++j) {
+            Pack sum = start ? partial.load(j) : Pack(0.0);
+            strip.each(table[rows[j]].slice(left + start, count), [&](int k, Vector part) {
+                Pack product = strip.packs[k] * part.get(0);
+                cells.slice(j * x.size + start + k * LANES, part.size).put(0, product);
+                sum = sum + product;
+            });
+            partial.store(j, sum);
+        }
+    });
+}
+
+// The reverse of `scale` times the sum of weights ln(cell + floor), plus the sum of by_row[j] times row j's sum.
+// It overwrites `by_x`.
+inline void reverse_logs(
+    double scale, Vector weights, double floor, Vector by_row, Vector by_x, Vector x, MatrixPort table, Indices rows,
+    Size left
+) {
+    table.adjoint.stride = table.value.stride;
+    by_strips(x.size, [&](auto strip, Size start, Size count) {
+        auto sums = strip;
+        strip.each(x.slice(start, count), [&](int k, Vector part) { strip.packs[k] = part.get(0); });
+        for (Size j = 0; j < rows.size; ++j) {
+            Pack of_row = by_row[j];
+            Vector values = table.value[rows[j]].slice(left + start, count);
+            strip.each(table.adjoint[rows[j]].slice(left + start, count), [&](int k, Vector part) {
+                Pack value = values.slice(k * LANES, part.size).get(0);
+                Pack weight = scale * weights.slice(j * x.size + start + k * LANES, part.size).get(0);
+                Pack seed = weight * pack_reciprocal(strip.packs[k] * value + floor) + of_row;
+                sums.packs[k] = sums.packs[k] + seed * value;
+                part.add(0, seed * strip.packs[k]);
+            });
+        }
+        sums.each(by_x.slice(start, count), [&](int k, Vector part) { part.put(0, sums.packs[k]); });
+    });
+}
+
+// out[i] = a[a_rows[i]] b[b_rows[i]]
+inline void multiply_rows(Matrix out, Matrix a, Indices a_rows, Matrix b, Indices b_rows) {
+    by_strips(out.columns, [&](auto strip, Size start, Size count) {
+        for (Size i = 0; i < out.rows; ++i) {
+            Vector x = a[a_rows[i]].slice(start, count), y = b[b_rows[i]].slice(start, count);
+            strip.each(out[i].slice(start, count), [&](int k, Vector part) {
+                part.put(0, x.slice(k * LANES, part.size).get(0) * y.slice(k * LANES, part.size).get(0));
+            });
+        }
+    });
+}
+
+// Its reverse, for a and perhaps for b.
+template <bool BOTH>
+inline void reverse_rows_of(Matrix seeds, MatrixPort a, Indices a_rows, MatrixPort b, Indices b_rows) {
+    a.adjoint.stride = a.value.stride, b.adjoint.stride = b.value.stride;
+    by_strips(seeds.columns, [&](auto strip, Size start, Size count) {
+        for (Size i = 0; i < seeds.rows; ++i) {
+            Size of_a = a_rows[i], of_b = b_rows[i];
+            strip.each(seeds[i].slice(start, count), [&](int k, Vector part) {
+                auto in = [&](Vector row) { return row.slice(start + k * LANES, part.size); };
+                Pack seed = part.get(0), by_b = BOTH ? seed * in(a.value[of_a]).get(0) : seed;
+                in(a.adjoint[of_a]).add(0, seed * in(b.value[of_b]).get(0));
+                if (BOTH) in(b.adjoint[of_b]).add(0, by_b);
+            });
+        }
+    });
+}
+
+inline void reverse_row_products(Matrix seeds, MatrixPort a, Indices a_rows, MatrixPort b, Indices b_rows) {
+    if (a.active && b.active) reverse_rows_of<true>(seeds, a, a_rows, b, b_rows);
+    else if (a.active) reverse_rows_of<false>(seeds, a, a_rows, b, b_rows);
+    else reverse_rows_of<false>(seeds, b, b_rows, a, a_rows);
 }
 
 }  // namespace popdyn

@@ -41,6 +41,11 @@ def row_maxima(random):
     return {"table": table}, {}, twin.row_maxima
 
 
+def scaled_to_maximum(random):
+    table = random.random((size(random), size(random)))
+    return {"table": table}, {}, lambda table: table / twin.row_maxima(table)[:, None]
+
+
 def squared_excess(random):
     limit = random.normal()
     x = limit + np.r_[random.normal(size=size(random)), 0, 0.5]
@@ -83,6 +88,8 @@ CASES = {
     "AddFishing": add_fishing,
     "MeanSurvival": mean_survival,
     "Survival": survival,
+    "ScaledToMaximum": scaled_to_maximum,
+    "RunningSum": lambda random: ({"x": random.normal(size=size(random))}, {}, lambda x: np.cumsum(x)),
     "RowMaxima": row_maxima,
     "SquaredExcess": squared_excess,
     "NumbersOfCatch": numbers_of_catch,
