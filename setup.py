@@ -21,9 +21,10 @@ if PLATFORM.startswith("win"):
 else:
     OPTIMISATION = "-O1" if BOUNDS_CHECK else "-O3"  # the checks make -O3 slow to compile
     COMMON_FLAGS = [OPTIMISATION, "-g0", "-std=c++17", "-fno-math-errno", "-fno-wrapv", "-fvisibility=hidden"]
-    if "gcc" in (sysconfig.get_config_var("CC") or ""):
+    if not BOUNDS_CHECK and "gcc" in (sysconfig.get_config_var("CC") or ""):
         COMMON_FLAGS += ["-fschedule-insns", "-fsched-pressure"]  # interleaves the packs of an unrolled exp or log
         COMMON_FLAGS += ["-fno-tree-loop-distribute-patterns"]  # a call to memset is slower than a short loop
+        COMMON_FLAGS += ["-funroll-loops", "--param=max-unroll-times=4"]
 
 INSTRUCTION_SETS: dict[str, list[str]] = {"portable": []}
 if PLATFORM.endswith("x86_64"):

@@ -102,7 +102,8 @@ cdef class AgeProjection(Rowwise):
             self.reverse_start()
 
     cdef void run(self, bint is_reverse) noexcept nogil:
-        cdef Py_ssize_t packs = self.grid.packs * (self.grid.sexes * self.grid.seasons == 1 and not self.grid.has_relief)
+        cdef bint is_plain = LANES > 2 and self.grid.sexes * self.grid.seasons == 1 and not self.grid.has_relief
+        cdef Py_ssize_t packs = self.grid.packs if is_plain else 0
         if packs == 1:
             self.run_plain(1, is_reverse)
         elif packs == 2:

@@ -1,7 +1,7 @@
 # Predicted compositions, and their multinomial likelihood.
 
 from views cimport (
-    Indices, Matrix, MatrixPort, Pack, Port, Vector, gather_products, pack_reciprocal, reverse_logs,
+    Indices, Matrix, MatrixPort, Pack, Port, Vector, as_table, gather_products, pack_reciprocal, scatter_products,
     sum_each_pack,
 )
 
@@ -91,7 +91,7 @@ cdef class Multinomial(Stage):
 
     cdef MatrixPort numbers
     cdef Port selectivity, out
-    cdef Vector cells, weights, by_row, partial, by_age
+    cdef Vector cells, weights, slopes, partial, by_age
     cdef Py_ssize_t ages
     cdef Indices years
     cdef Py_ssize_t first
@@ -104,8 +104,8 @@ cdef class Multinomial(Stage):
         rows, self.ages = counts.shape
         self.years = self.indices(years, rows, self.numbers.value.rows)
         size = counts.size + rows
-        cdef Matrix whole = self.padded(2, in_blocks(size))
-        self.weights, self.cells, self.by_row = whole[0], whole[1], self.scratch(1, in_blocks(rows)).flat()
+        cdef Matrix whole = self.padded(3, in_blocks(size))
+        self.weights, self.cells, self.slopes = whole[0], whole[1], whole[2]
         copy(self.weights.slice(0, size), self.vector(np.append(-counts, counts.sum(axis=1)), size))
         self.partial, self.by_age = self.lanes_for(rows), self.scratch(1, self.ages).flat()
         self.first, self.offset = first, offset
@@ -115,18 +115,20 @@ cdef class Multinomial(Stage):
     cdef void forward(self) noexcept nogil:
         cdef Py_ssize_t rows = self.years.size
         cdef Vector selectivity = self.selectivity.value.slice(self.first, self.ages)
-        gather_products(self.cells, self.partial, selectivity, self.numbers.value, self.years, self.first)
+        cdef Matrix cells = as_table(self.cells, rows, self.ages)
+        gather_products(cells, self.partial, selectivity, self.numbers.value, self.years, self.first)
         sum_each_pack(self.cells.slice(rows * self.ages, rows), self.partial)
         self.out.value[0] = self.offset + weighted_logs(self.weights, self.cells, NEGLIGIBLE)
 
     cdef void reverse(self) noexcept nogil:
         cdef Py_ssize_t k, rows = self.years.size
-        cdef Vector sizes = self.weights.slice(rows * self.ages, rows), sums = self.cells.slice(rows * self.ages, rows)
+        cdef Vector cells = self.cells, weights = self.weights, slopes = self.slopes
         cdef Vector selectivity = self.selectivity.value.slice(self.first, self.ages)
-        cdef double seed = self.out.adjoint[0]
-        for k in range(sizes.packs()):
-            self.by_row.store(k, seed * sizes.get(k) * pack_reciprocal(sums.get(k) + NEGLIGIBLE))
-        reverse_logs(
-            seed, self.weights, NEGLIGIBLE, self.by_row, self.by_age, selectivity, self.numbers, self.years, self.first
+        cdef Pack seed = self.out.adjoint[0]
+        for k in range(weights.packs()):
+            slopes.store(k, seed * weights.load(k) * pack_reciprocal(cells.load(k) + NEGLIGIBLE))
+        scatter_products(
+            as_table(slopes, rows, self.ages), slopes.slice(rows * self.ages, rows), self.by_age, selectivity,
+            self.numbers, self.years, self.first,
         )
         add_scaled(self.selectivity.adjoint.slice(self.first, self.ages), 1.0, self.by_age)

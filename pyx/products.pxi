@@ -44,7 +44,10 @@ cdef class RowProducts(Stage):
         multiply_rows(self.out.value, self.a.value, self.a_rows, self.b.value, self.b_rows)
 
     cdef void reverse(self) noexcept nogil:
-        reverse_row_products(self.out.adjoint, self.a, self.a_rows, self.b, self.b_rows)
+        if self.a.active:
+            reverse_row_products(self.out.adjoint, self.a.adjoint, self.a_rows, self.b.value, self.b_rows)
+        if self.b.active:
+            reverse_row_products(self.out.adjoint, self.b.adjoint, self.b_rows, self.a.value, self.a_rows)
 
 
 cdef class TripleDots(Stage):

@@ -68,6 +68,8 @@ cdef extern from "spans.h" namespace "popdyn" nogil:
         Vector operator[](Py_ssize_t row)
         Vector flat()
 
+    Matrix as_table(Vector cells, Py_ssize_t rows, Py_ssize_t columns)
+
     cdef cppclass Port:
         Vector value
         Vector adjoint
@@ -84,10 +86,9 @@ cdef extern from "strips.h" namespace "popdyn" nogil:
     void combine_rows(Vector weights, Vector out, Matrix table, Indices rows, Py_ssize_t first)
     void add_to_rows(Vector weights, Vector x, Matrix table, Indices rows, Py_ssize_t first)
     void reverse_dots(Vector weights, Vector x, Vector out, MatrixPort table, Indices rows, Py_ssize_t first)
-    void gather_products(Vector cells, Vector partial, Vector x, Matrix table, Indices rows, Py_ssize_t left)
-    void reverse_logs(
-        double scale, Vector weights, double floor, Vector by_row, Vector by_x, Vector x, MatrixPort table,
-        Indices rows, Py_ssize_t left,
+    void gather_products(Matrix cells, Vector partial, Vector x, Matrix table, Indices rows, Py_ssize_t left)
+    void scatter_products(
+        Matrix seeds, Vector by_row, Vector by_x, Vector x, MatrixPort table, Indices rows, Py_ssize_t left
     )
     void multiply_rows(Matrix out, Matrix a, Indices a_rows, Matrix b, Indices b_rows)
-    void reverse_row_products(Matrix seeds, MatrixPort a, Indices a_rows, MatrixPort b, Indices b_rows)
+    void reverse_row_products(Matrix seeds, Matrix by_a, Indices a_rows, Matrix b, Indices b_rows)

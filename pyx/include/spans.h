@@ -90,6 +90,11 @@ struct Matrix {
     }
 };
 
+POPDYN_INLINE Matrix as_table(Vector cells, Size rows, Size columns) {
+    if (violates(rows * columns <= cells.size)) return Matrix();
+    return {cells.data, rows, columns, columns};
+}
+
 // out[j] = the sum of the lanes of pack j of `packs`. LANES of them at a time take half the work of each alone.
 template <int COUNT>
 POPDYN_INLINE Pack sums_of(Vector packs, Size first) {

@@ -1,6 +1,5 @@
-// One vector against many rows of a table. The vector stays in registers, a strip of up to eight packs at a time.
-//
-// In each function, row j is table[rows[first + j]], and `weights` has a cell for each j.
+// Loops over many rows of a table, unrolled across a strip of up to eight packs. A vector that all the rows meet stays in
+// registers. Unless it is said otherwise, row j is table[rows[first + j]].
 #pragma once
 
 #include <algorithm>
@@ -9,101 +8,144 @@
 
 namespace popdyn {
 
+// Pack k of a strip. Only the last needs a mask, and on AVX-512 it always gets one, which costs less than a branch.
+template <bool IS_LAST>
+struct Part {
+    int k;
+    Size count;
+
+    POPDYN_INLINE Pack load(Vector row) const {
+        Vector own = row.slice(k * LANES, count);
+#if defined(__AVX512F__) && !defined(POPDYN_BOUNDS_CHECK)
+        if (IS_LAST) return Pack::of(_mm512_maskz_loadu_pd(first_lanes(count), own.data));
+#endif
+        return own.get(0);
+    }
+    POPDYN_INLINE void store(Vector row, Pack pack) const {
+        Vector own = row.slice(k * LANES, count);
+#if defined(__AVX512F__) && !defined(POPDYN_BOUNDS_CHECK)
+        if (IS_LAST) return _mm512_mask_storeu_pd(own.data, first_lanes(count), pack.lanes);
+#endif
+        own.put(0, pack);
+    }
+    POPDYN_INLINE void add(Vector row, Pack pack) const { store(row, load(row) + pack); }
+};
+
 template <int PACKS>
 struct Strip {
+    Size start, count;
     Pack packs[PACKS];
 
-    // `work(k, part)` for each pack of `of`, which ends within the last. Only that one needs a mask.
     template <class Work>
-    static POPDYN_INLINE void each(Vector of, Work work) {
+    POPDYN_INLINE void each(Work work) const {
 #pragma GCC unroll 8
-        for (int k = 0; k < PACKS - 1; ++k) work(k, of.whole(k));
-        work(PACKS - 1, of.slice((PACKS - 1) * LANES, ((of.size - 1) & (LANES - 1)) + 1));
+        for (int k = 0; k < PACKS - 1; ++k) work(Part<false>{k, LANES});
+        work(Part<true>{PACKS - 1, count - (PACKS - 1) * LANES});
+    }
+    POPDYN_INLINE Vector of(Vector whole) const { return whole.slice(start, count); }
+    POPDYN_INLINE Matrix of(Matrix table, Size left = 0) const {
+        if (violates(left + start + count <= table.columns)) return Matrix();
+        return {table.data + left + start, table.rows, count, table.stride};
+    }
+    // A table and its adjoint have the same stride; this way the compiler knows it.
+    POPDYN_INLINE Matrix adjoint_of(MatrixPort table, Size left = 0) const {
+        return of({table.adjoint.data, table.value.rows, table.value.columns, table.value.stride}, left);
+    }
+    POPDYN_INLINE void load(Vector whole) {
+        each([&](auto part) { packs[part.k] = part.load(of(whole)); });
+    }
+    POPDYN_INLINE void store(Vector whole) const {
+        each([&](auto part) { part.store(of(whole), packs[part.k]); });
     }
 };
 
-// `work(strip, start, count)` for each strip of the columns.
+// `work(strip)` for each strip of the columns, with its packs at zero.
 template <class Work>
 POPDYN_INLINE void by_strips(Size columns, Work work) {
     for (Size start = 0; start < columns; start += 8 * LANES) {
         Size count = std::min<Size>(columns - start, 8 * LANES);
         switch ((count + LANES - 1) / LANES) {
-            case 1: work(Strip<1>(), start, count); break;
-            case 2: work(Strip<2>(), start, count); break;
-            case 3: work(Strip<3>(), start, count); break;
-            case 4: work(Strip<4>(), start, count); break;
-            case 5: work(Strip<5>(), start, count); break;
-            case 6: work(Strip<6>(), start, count); break;
-            case 7: work(Strip<7>(), start, count); break;
-            default: work(Strip<8>(), start, count);
+            case 1: work(Strip<1>{start, count, {}}); break;
+            case 2: work(Strip<2>{start, count, {}}); break;
+            case 3: work(Strip<3>{start, count, {}}); break;
+            case 4: work(Strip<4>{start, count, {}}); break;
+            case 5: work(Strip<5>{start, count, {}}); break;
+            case 6: work(Strip<6>{start, count, {}}); break;
+            case 7: work(Strip<7>{start, count, {}}); break;
+            default: work(Strip<8>{start, count, {}});
         }
     }
 }
 
 // Pack j of `partial` has lanes that sum to x times row j, for `count` rows.
 inline void partial_dots(Vector partial, Size count, Vector x, Matrix table, Indices rows, Size first) {
-    by_strips(x.size, [&](auto strip, Size start, Size width) {
-        strip.each(x.slice(start, width), [&](int k, Vector part) { strip.packs[k] = part.get(0); });
+    by_strips(x.size, [=](auto strip) {
+        Matrix own = strip.of(table);
+        strip.load(x);
         for (Size j = 0; j < count; ++j) {
-            Pack sum = 0.0;
-            Vector row = table[rows[first + j]].slice(start, width);
-            strip.each(row, [&](int k, Vector part) { sum = sum + strip.packs[k] * part.get(0); });
-            partial.store(j, start ? partial.load(j) + sum : sum);
+            Pack sum = strip.start ? partial.load(j) : Pack(0.0);
+            Vector row = own[rows[first + j]];
+            strip.each([&](auto part) { sum = sum + strip.packs[part.k] * part.load(row); });
+            partial.store(j, sum);
         }
     });
 }
 
 // out = the sum of weights[j] times row j
 inline void combine_rows(Vector weights, Vector out, Matrix table, Indices rows, Size first) {
-    by_strips(out.size, [&](auto strip, Size start, Size count) {
+    by_strips(out.size, [=](auto sums) {
+        Matrix own = sums.of(table);
         for (Size j = 0; j < weights.size; ++j) {
             Pack weight = weights[j];
-            Vector row = table[rows[first + j]].slice(start, count);
-            strip.each(row, [&](int k, Vector part) { strip.packs[k] = strip.packs[k] + weight * part.get(0); });
+            Vector row = own[rows[first + j]];
+            sums.each([&](auto part) { sums.packs[part.k] = sums.packs[part.k] + weight * part.load(row); });
         }
-        strip.each(out.slice(start, count), [&](int k, Vector part) { part.put(0, strip.packs[k]); });
+        sums.store(out);
     });
 }
 
 // row j += weights[j] times x
 inline void add_to_rows(Vector weights, Vector x, Matrix table, Indices rows, Size first) {
-    by_strips(x.size, [&](auto strip, Size start, Size count) {
-        strip.each(x.slice(start, count), [&](int k, Vector part) { strip.packs[k] = part.get(0); });
+    by_strips(x.size, [=](auto strip) {
+        Matrix own = strip.of(table);
+        strip.load(x);
         for (Size j = 0; j < weights.size; ++j) {
             Pack weight = weights[j];
-            Vector row = table[rows[first + j]].slice(start, count);
-            strip.each(row, [&](int k, Vector part) { part.add(0, weight * strip.packs[k]); });
+            Vector row = own[rows[first + j]];
+            strip.each([&](auto part) { part.add(row, weight * strip.packs[part.k]); });
         }
     });
 }
 
 // Both of the last two: row j of the adjoint += weights[j] times x, and `out` combines the rows of the values.
 inline void reverse_dots(Vector weights, Vector x, Vector out, MatrixPort table, Indices rows, Size first) {
-    table.adjoint.stride = table.value.stride;  // as it was; now the compiler knows
-    by_strips(x.size, [&](auto strip, Size start, Size count) {
-        auto sums = strip;
-        strip.each(x.slice(start, count), [&](int k, Vector part) { strip.packs[k] = part.get(0); });
+    by_strips(x.size, [=](auto sums) {
+        Matrix values = sums.of(table.value), adjoints = sums.adjoint_of(table);
+        auto strip = sums;
+        strip.load(x);
         for (Size j = 0; j < weights.size; ++j) {
             Pack weight = weights[j];
-            Vector values = table.value[rows[first + j]].slice(start, count);
-            strip.each(table.adjoint[rows[first + j]].slice(start, count), [&](int k, Vector part) {
-                sums.packs[k] = sums.packs[k] + weight * values.slice(k * LANES, part.size).get(0);
-                part.add(0, weight * strip.packs[k]);
+            Vector value = values[rows[first + j]], adjoint = adjoints[rows[first + j]];
+            strip.each([&](auto part) {
+                sums.packs[part.k] = sums.packs[part.k] + weight * part.load(value);
+                part.add(adjoint, weight * strip.packs[part.k]);
             });
         }
-        sums.each(out.slice(start, count), [&](int k, Vector part) { part.put(0, sums.packs[k]); });
+        sums.store(out);
     });
 }
 
-// Row j of `cells`, which has no gaps, is x times the table's row from column `left`; pack j of `partial` sums it.
-inline void gather_products(Vector cells, Vector partial, Vector x, Matrix table, Indices rows, Size left) {
-    by_strips(x.size, [&](auto strip, Size start, Size count) {
-        strip.each(x.slice(start, count), [&](int k, Vector part) { strip.packs[k] = part.get(0); });
+// cells[j] = x times the table's row from column `left`; pack j of `partial` has lanes that sum to that row.
+inline void gather_products(Matrix cells, Vector partial, Vector x, Matrix table, Indices rows, Size left) {
+    by_strips(x.size, [=](auto strip) {
+        Matrix own = strip.of(table, left), out = strip.of(cells);
+        strip.load(x);
         for (Size j = 0; j < rows.size; ++j) {
-            Pack sum = start ? partial.load(j) : Pack(0.0);
-            strip.each(table[rows[j]].slice(left + start, count), [&](int k, Vector part) {
-                Pack product = strip.packs[k] * part.get(0);
-                cells.slice(j * x.size + start + k * LANES, part.size).put(0, product);
+            Pack sum = strip.start ? partial.load(j) : Pack(0.0);
+            Vector row = own[rows[j]];
+            strip.each([&](auto part) {
+                Pack product = strip.packs[part.k] * part.load(row);
+                part.store(out[j], product);
                 sum = sum + product;
             });
             partial.store(j, sum);
@@ -111,64 +153,45 @@ inline void gather_products(Vector cells, Vector partial, Vector x, Matrix table
     });
 }
 
-// The reverse of `scale` times the sum of weights ln(cell + floor), plus the sum of by_row[j] times row j's sum.
-// It overwrites `by_x`.
-inline void reverse_logs(
-    double scale, Vector weights, double floor, Vector by_row, Vector by_x, Vector x, MatrixPort table, Indices rows,
-    Size left
-) {
-    table.adjoint.stride = table.value.stride;
-    by_strips(x.size, [&](auto strip, Size start, Size count) {
-        auto sums = strip;
-        strip.each(x.slice(start, count), [&](int k, Vector part) { strip.packs[k] = part.get(0); });
+// Its reverse, from the adjoints of the cells and of each row's sum. It overwrites `by_x`.
+inline void scatter_products(Matrix seeds, Vector by_row, Vector by_x, Vector x, MatrixPort table, Indices rows, Size left) {
+    by_strips(x.size, [=](auto sums) {
+        Matrix values = sums.of(table.value, left), adjoints = sums.adjoint_of(table, left), own = sums.of(seeds);
+        auto strip = sums;
+        strip.load(x);
         for (Size j = 0; j < rows.size; ++j) {
             Pack of_row = by_row[j];
-            Vector values = table.value[rows[j]].slice(left + start, count);
-            strip.each(table.adjoint[rows[j]].slice(left + start, count), [&](int k, Vector part) {
-                Pack value = values.slice(k * LANES, part.size).get(0);
-                Pack weight = scale * weights.slice(j * x.size + start + k * LANES, part.size).get(0);
-                Pack seed = weight * pack_reciprocal(strip.packs[k] * value + floor) + of_row;
-                sums.packs[k] = sums.packs[k] + seed * value;
-                part.add(0, seed * strip.packs[k]);
+            Vector value = values[rows[j]], adjoint = adjoints[rows[j]];
+            strip.each([&](auto part) {
+                Pack seed = part.load(own[j]) + of_row;
+                sums.packs[part.k] = sums.packs[part.k] + seed * part.load(value);
+                part.add(adjoint, seed * strip.packs[part.k]);
             });
         }
-        sums.each(by_x.slice(start, count), [&](int k, Vector part) { part.put(0, sums.packs[k]); });
+        sums.store(by_x);
     });
 }
 
 // out[i] = a[a_rows[i]] b[b_rows[i]]
 inline void multiply_rows(Matrix out, Matrix a, Indices a_rows, Matrix b, Indices b_rows) {
-    by_strips(out.columns, [&](auto strip, Size start, Size count) {
+    by_strips(out.columns, [=](auto strip) {
+        Matrix products = strip.of(out), first = strip.of(a), second = strip.of(b);
         for (Size i = 0; i < out.rows; ++i) {
-            Vector x = a[a_rows[i]].slice(start, count), y = b[b_rows[i]].slice(start, count);
-            strip.each(out[i].slice(start, count), [&](int k, Vector part) {
-                part.put(0, x.slice(k * LANES, part.size).get(0) * y.slice(k * LANES, part.size).get(0));
-            });
+            Vector x = first[a_rows[i]], y = second[b_rows[i]];
+            strip.each([&](auto part) { part.store(products[i], part.load(x) * part.load(y)); });
         }
     });
 }
 
-// Its reverse, for a and perhaps for b.
-template <bool BOTH>
-inline void reverse_rows_of(Matrix seeds, MatrixPort a, Indices a_rows, MatrixPort b, Indices b_rows) {
-    a.adjoint.stride = a.value.stride, b.adjoint.stride = b.value.stride;
-    by_strips(seeds.columns, [&](auto strip, Size start, Size count) {
+// Its reverse, for a alone.
+inline void reverse_row_products(Matrix seeds, Matrix by_a, Indices a_rows, Matrix b, Indices b_rows) {
+    by_strips(seeds.columns, [=](auto strip) {
+        Matrix own = strip.of(seeds), adjoints = strip.of(by_a), other = strip.of(b);
         for (Size i = 0; i < seeds.rows; ++i) {
-            Size of_a = a_rows[i], of_b = b_rows[i];
-            strip.each(seeds[i].slice(start, count), [&](int k, Vector part) {
-                auto in = [&](Vector row) { return row.slice(start + k * LANES, part.size); };
-                Pack seed = part.get(0), by_b = BOTH ? seed * in(a.value[of_a]).get(0) : seed;
-                in(a.adjoint[of_a]).add(0, seed * in(b.value[of_b]).get(0));
-                if (BOTH) in(b.adjoint[of_b]).add(0, by_b);
-            });
+            Vector adjoint = adjoints[a_rows[i]], y = other[b_rows[i]];
+            strip.each([&](auto part) { part.add(adjoint, part.load(own[i]) * part.load(y)); });
         }
     });
-}
-
-inline void reverse_row_products(Matrix seeds, MatrixPort a, Indices a_rows, MatrixPort b, Indices b_rows) {
-    if (a.active && b.active) reverse_rows_of<true>(seeds, a, a_rows, b, b_rows);
-    else if (a.active) reverse_rows_of<false>(seeds, a, a_rows, b, b_rows);
-    else reverse_rows_of<false>(seeds, b, b_rows, a, a_rows);
 }
 
 }  // namespace popdyn
