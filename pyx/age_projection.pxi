@@ -148,11 +148,10 @@ cdef class AgeProjection(Rowwise):
 
     cdef inline void forward_year(self, Grid grid, Py_ssize_t y) noexcept nogil:
         cdef Py_ssize_t season, step, sex
-        if self.lag > 0:
-            self.recruit(grid, y)
         self.measure(grid, y)
-        if self.lag == 0:
-            self.recruit(grid, y)
+        self.recruit(grid, y)
+        if self.lag > 0:
+            self.count_recruits(grid, y)
         if grid.has_relief:
             self.relieve(y)
         for season in range(grid.seasons):
@@ -174,11 +173,8 @@ cdef class AgeProjection(Rowwise):
                 self.reverse_survival(grid, y, step, sex)
             if grid.has_pulses and self.harvest.solved:
                 self.harvest.reverse_rates(step, self.numbers.value, self.carried)
-        if self.lag == 0:
-            self.reverse_recruitment(grid, y)
+        self.reverse_recruitment(grid, y)
         self.reverse_measures(grid, y)
-        if self.lag > 0:
-            self.reverse_recruitment(grid, y)
 
     cdef void start(self) noexcept nogil:
         cdef Py_ssize_t k, sex
@@ -225,7 +221,7 @@ cdef class AgeProjection(Rowwise):
             older = own
 
     cdef inline void measure(self, Grid grid, Py_ssize_t y) noexcept nogil:
-        """The first pack comes last, here and in `survive`, since it waits for the recruits."""
+        """Before the recruits, so that the next year's need not wait for these sums."""
         cdef Py_ssize_t k, sex
         cdef Vector maturity = by_age(grid, self.maturity.value[y])
         cdef Vector weight = by_age(grid, self.spawning_weight.value[y])
@@ -240,8 +236,23 @@ cdef class AgeProjection(Rowwise):
                     present = present + weight.get(k) * self.state[sex].load(k)
             self.density.value[y] = sum_lanes(present) * self.density_scale.value[y]
 
+    cdef inline double recruit_fecundity(self, Py_ssize_t y) noexcept nogil:
+        return self.maturity.value[y][0] * self.spawning_weight.value[y][0] * self.per_sex
+
+    cdef inline double recruit_density(self, Grid grid, Py_ssize_t y) noexcept nogil:
+        cdef Py_ssize_t sex
+        cdef double weight = 0.0
+        for sex in range(grid.sexes):
+            weight += self.density_weights[sex].value[y][0]
+        return weight * self.per_sex * self.density_scale.value[y]
+
+    cdef inline void count_recruits(self, Grid grid, Py_ssize_t y) noexcept nogil:
+        self.spawners.value[y] += self.recruit_fecundity(y) * self.recruits.value[y]
+        if self.needs_density:
+            self.density.value[y] += self.recruit_density(grid, y) * self.recruits.value[y]
+
     cdef inline void reverse_measures(self, Grid grid, Py_ssize_t y) noexcept nogil:
-        """With no lag, the first age's adjoint has been used by now, and what is added to it is never read."""
+        """The first age's adjoint has been used by now, and what is added to it is never read."""
         cdef Vector maturity = by_age(grid, self.maturity.value[y])
         add_to_whole(self.carried[0], self.spawners.adjoint[y], maturity, self.spawning_weight.value[y])
         if self.maturity.active or self.spawning_weight.active:
@@ -250,7 +261,7 @@ cdef class AgeProjection(Rowwise):
             self.reverse_density(y)
 
     cdef inline Vector counted(self, Matrix table, Py_ssize_t row) noexcept nogil:
-        """The ages that the year's sums cover. With no lag, the first is 0 until they have been taken."""
+        """The ages that the year's sums cover. With no lag, the first is not yet born."""
         return table[row].slice(self.lag == 0, self.grid.ages - (self.lag == 0))
 
     cdef void reverse_fecundity(self, Py_ssize_t y) noexcept nogil:
@@ -298,6 +309,10 @@ cdef class AgeProjection(Rowwise):
         cdef double by_spawners = multiplier * g.value, by_x = parents * multiplier * g.by_x
         for sex in range(grid.sexes):
             seed += self.carried[sex][0] * self.per_sex
+        if self.lag > 0:
+            seed += self.spawners.adjoint[y] * self.recruit_fecundity(y)
+            if self.needs_density:
+                seed += self.density.adjoint[y] * self.recruit_density(grid, y)
         if self.by_spawners:
             by_spawners += by_x * self.spawner_scale.value[y]
             self.spawner_scale.adjoint[y] += seed * by_x * parents

@@ -1,8 +1,8 @@
 # Fishing that acts all through the year, beside natural mortality.
 
 from views cimport (
-    Indices, Matrix, MatrixPort, Pack, Port, Vector, add_to_rows, any_less, combine_rows, pack_exp, pack_reciprocal,
-    partial_dots, sum_each_pack, where_less,
+    LANES, Indices, Matrix, MatrixPort, Pack, Port, Vector, add_to_rows, any_less, combine_rows, pack_exp,
+    pack_reciprocal, partial_dots, sum_each_pack, where_less,
 )
 
 cdef extern from *:
@@ -122,25 +122,34 @@ cdef class Survival(Stage):
         fill(self.past_end.slice(ages, self.past_end.size - ages), 1.0)
 
     cdef void forward(self) noexcept nogil:
-        """Two rows side by side; the last may be done twice."""
-        cdef Py_ssize_t i, j, k, rows = self.total.value.rows, ages = self.total.value.columns
+        cdef Py_ssize_t k, rows = self.total.value.rows, ages = self.total.value.columns
+        for k in range(self.past_end.slice(0, ages).packs()):
+            if (k + 1) * LANES <= ages:
+                self.decay_in_pairs(k * LANES, LANES, 0, rows - 1, 1)
+            else:
+                self.decay_in_pairs(k * LANES, ages & (LANES - 1), 0, rows - 1, 1)
+            if rows % 2:
+                self.decay_in_pairs(k * LANES, min(ages - k * LANES, LANES), rows - 1, rows, 0)
+
+    cdef inline void decay_in_pairs(
+        self, Py_ssize_t age, Py_ssize_t count, Py_ssize_t first_row, Py_ssize_t end, Py_ssize_t gap
+    ) noexcept nogil:
+        """One pack of every other row, side by side with that of the row `gap` further on."""
+        cdef Py_ssize_t i
         cdef Matrix total = self.total.value, alive = self.alive.value, mean = self.mean.value, slope = self.slope
         cdef Decay first, second
-        cdef Pack past_end, x, y
-        for k in range(self.past_end.slice(0, ages).packs()):
-            past_end = self.past_end.load(k)
-            for i in range(0, rows, 2):
-                j = min(i + 1, rows - 1)
-                x, y = total[i].get(k) + past_end, total[j].get(k) + past_end
-                first, second = decay_away_from_zero(x), decay_away_from_zero(y)
-                if any_less(where_less(x, y, x, y), SERIES_BELOW):
-                    first, second = mended_near_zero(first, x), mended_near_zero(second, y)
-                alive[i].slice(0, ages).put(k, first.alive)
-                alive[j].slice(0, ages).put(k, second.alive)
-                mean[i].slice(0, ages).put(k, first.mean)
-                mean[j].slice(0, ages).put(k, second.mean)
-                slope[i].store(k, first.slope)
-                slope[j].store(k, second.slope)
+        cdef Pack x, y, past_end = self.past_end.slice(age, LANES).get(0)
+        for i in range(first_row, end, 2):
+            x, y = total[i].slice(age, count).get(0) + past_end, total[i + gap].slice(age, count).get(0) + past_end
+            first, second = decay_away_from_zero(x), decay_away_from_zero(y)
+            if any_less(where_less(x, y, x, y), SERIES_BELOW):
+                first, second = mended_near_zero(first, x), mended_near_zero(second, y)
+            alive[i].slice(age, count).put(0, first.alive)
+            alive[i + gap].slice(age, count).put(0, second.alive)
+            mean[i].slice(age, count).put(0, first.mean)
+            mean[i + gap].slice(age, count).put(0, second.mean)
+            slope[i].slice(age, LANES).put(0, first.slope)
+            slope[i + gap].slice(age, LANES).put(0, second.slope)
 
     cdef void reverse(self) noexcept nogil:
         cdef Py_ssize_t i, k, ages = self.total.value.columns

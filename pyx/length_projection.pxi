@@ -5,7 +5,7 @@
 # only where one of them can have that length. Growth is a list of moves between cells, so every operation is on
 # whole vectors and the state of a century fits the cache.
 
-from views cimport BLOCK, BLOCK_PACKS, Indices, Matrix, MatrixPort, Pack, Port, Vector
+from views cimport BLOCK, BLOCK_PACKS, LANES, Indices, Matrix, MatrixPort, Pack, Port, Vector, sum_each_pack
 
 import numpy as np
 
@@ -22,6 +22,54 @@ cdef inline void add_block_scaled(Vector out, double scale, Vector x) noexcept n
         out.add(k, scale * x.get(k))
 
 
+cdef inline Vector block_at(Vector blocks, Py_ssize_t start) noexcept nogil:
+    return blocks.slice(start, BLOCK)
+
+
+cdef inline void block_totals(Vector out, Vector blocks) noexcept nogil:
+    """It overwrites the blocks."""
+    cdef Py_ssize_t j, k
+    cdef Pack folded
+    for j in range(out.size * (BLOCK > LANES)):
+        folded = 0.0
+        for k in range(BLOCK_PACKS):
+            folded = folded + blocks.block(j).get(k)
+        blocks.store(j, folded)
+    sum_each_pack(out, blocks)
+
+
+# A LengthCells' Links, as rows of six with each place multiplied by BLOCK:
+#   pairs   other cell, weights, other cell, weights, class, factor
+#   extras  other cell, weights, own cell, 0, class, factor
+cdef struct Links:
+    Indices pairs
+    Indices extras
+    Indices first_extra
+
+
+cdef inline void gather(
+    Links links, Py_ssize_t t, Py_ssize_t first, Py_ssize_t count, Vector out, Vector others, Vector weights,
+    Vector sums, Vector factors,
+) noexcept nogil:
+    """out[cell] = sum over its moves of weights x others; and sums[class] += out[cell] x its block of factors."""
+    cdef Py_ssize_t j, k, i
+    cdef Indices row = links.pairs
+    cdef Pack found
+    for j in range(count):
+        i = 6 * (first + j)
+        for k in range(BLOCK_PACKS):
+            found = block_at(others, row[i]).get(k) * block_at(weights, row[i + 1]).get(k)
+            found = found + block_at(others, row[i + 2]).get(k) * block_at(weights, row[i + 3]).get(k)
+            out.block(j).put(k, found)
+            block_at(sums, row[i + 4]).add(k, found * block_at(factors, row[i + 5]).get(k))
+    row = links.extras
+    for i in range(6 * links.first_extra[t], 6 * links.first_extra[t + 1], 6):
+        for k in range(BLOCK_PACKS):
+            found = block_at(others, row[i]).get(k) * block_at(weights, row[i + 1]).get(k)
+            block_at(out, row[i + 2]).add(k, found)
+            block_at(sums, row[i + 4]).add(k, found * block_at(factors, row[i + 5]).get(k))
+
+
 cdef class LengthProjection(Stage):
     """In each step: T[l] = sum over c of N[c, l]; the catch leaves f[l] of each class; the survivors grow.
 
@@ -33,9 +81,10 @@ cdef class LengthProjection(Stage):
     cdef Port recruits
     cdef MatrixPort survival, at_length, readings
     cdef Matrix catch, reading_catch, escaping, escaping_slope, reading_weights
-    cdef Indices first_cell, cell_class, cell_group, first_move, move_source, move_target, move_weights
+    cdef Indices first_cell, cell_class, cell_group
+    cdef Links sources, targets
     cdef Indices first_reading, reading_is_catch, year_of, season_of
-    cdef Vector weights, state, state_adjoint, kept, kept_adjoint, sums, class_adjoint
+    cdef Vector weights, state, state_adjoint, kept, kept_adjoint, sums, class_adjoint, by_escaping
     cdef Vector padded_recruits, scale, scale_adjoint, by_cohort
     cdef Matrix padded_survival
     cdef bint smooth
@@ -63,35 +112,49 @@ cdef class LengthProjection(Stage):
         self.season_of = self.indices(np.arange(steps) % seasons, steps, seasons)
         self.smooth, self.margin = smooth, margin
 
-        cell_count, move_count = len(cells.classes), len(cells.sources)
-        if np.diff(cells.first_cell).min() < 0 or (np.diff(cells.first_move) < np.diff(cells.first_cell)).any():
-            raise ValueError("the cells or moves are not in order")
+        cell_count = len(cells.classes)
+        if np.diff(cells.first_cell).min() < 0 or cells.first_cell[0] != 0 or cells.first_cell[steps] != cell_count:
+            raise ValueError("the cells are not in order")
         widest = np.diff(cells.first_cell).max()
         self.first_cell = self.indices(cells.first_cell, steps + 1, cell_count + 1)
         self.cell_class = self.indices(cells.classes, cell_count, classes)
         self.cell_group = self.indices(cells.groups, cell_count, groups)
-        self.first_move = self.indices(cells.first_move, steps + 1, move_count + 1)
-        self.move_source = self.indices(cells.sources, move_count, widest + 1)
-        self.move_target = self.indices(cells.targets, move_count, widest)
-        self.move_weights = self.indices(cells.weight_rows, move_count, len(cells.weights))
+        places = np.arange(cell_count) - np.repeat(cells.first_cell[:steps], np.diff(cells.first_cell))
+        self.sources = self.links(cells.sources, cells, places, cells.groups)
+        self.targets = self.links(cells.targets, cells, places, places)
         self.weights = self.scratch(len(cells.weights), BLOCK).flat()  # a copy, aligned with the cache
         copy(self.weights, view(cells.weights, self.weights.size))
 
         self.state = self.scratch(cell_count + widest, BLOCK).flat()
-        self.state_adjoint = self.scratch(widest, BLOCK).flat()
+        self.state_adjoint = self.scratch(widest + 1, BLOCK).flat()  # after a block of zeros, for cells with no target
         self.kept = self.scratch(widest + 1, BLOCK).flat()
         fill(self.kept.block(0), 1.0)  # the source of the first step's cells, and of recruits
-        self.kept_adjoint = self.scratch(widest + 1, BLOCK).flat()
+        self.kept_adjoint = self.scratch(widest, BLOCK).flat()
         self.escaping = self.scratch(steps, classes)
         self.escaping_slope = self.scratch(steps, classes)
         self.reading_weights = self.scratch(len(reading_steps), classes)
-        self.sums = self.scratch(classes, BLOCK).flat()
+        self.sums = self.scratch(in_blocks(classes), BLOCK).flat()
         self.class_adjoint = self.scratch(1, classes).flat()
+        self.by_escaping = self.scratch(1, classes).flat()
         self.padded_recruits = self.scratch(1, self.recruits.value.size + groups * BLOCK).flat()
         self.padded_survival = self.scratch(seasons, (groups + 1) * BLOCK)
         self.scale = self.scratch(groups, BLOCK).flat()
         self.scale_adjoint = self.scratch(groups, BLOCK).flat()
         self.by_cohort = self.scratch(groups, BLOCK).flat()
+
+    cdef Links links(self, given, cells, places, factors) except *:
+        """`places` are those of the cells within their steps."""
+        cdef Links links
+        own, others, weight_rows = given.extras.T
+        self.indices(own, ANY_SIZE, len(places))
+        self.indices(np.append(given.pairs[:, ::2], others), ANY_SIZE, places.max(initial=-1) + 2)
+        self.indices(np.append(given.pairs[:, 1::2], weight_rows), ANY_SIZE, len(cells.weights))
+        pairs = np.column_stack([given.pairs, cells.classes, factors])
+        extras = np.column_stack([others, weight_rows, places[own], 0 * own, cells.classes[own], factors[own]])
+        links.pairs = self.indices(BLOCK * pairs, 6 * len(places), 2**31)
+        links.extras = self.indices(BLOCK * extras, ANY_SIZE, 2**31)
+        links.first_extra = self.indices(given.first_extra, len(cells.first_cell), len(own) + 1)
+        return links
 
     cdef void forward(self) noexcept nogil:
         cdef Py_ssize_t t, i, season, age, ages = self.survival.value.columns
@@ -101,14 +164,12 @@ cdef class LengthProjection(Stage):
                 self.padded_survival[season][BLOCK + ages - 1 - age] = self.survival.value[season][age]
         for t in range(self.catch.rows):
             self.set_scale(t)
-            self.grow(t)
             self.fish(t)
             for i in range(self.first_reading[t], self.first_reading[t + 1]):
                 self.read(t, i)
 
     cdef void reverse(self) noexcept nogil:
         cdef Py_ssize_t t, i
-        fill(self.kept_adjoint, 0.0)
         for t in range(self.catch.rows - 1, -1, -1):
             self.set_scale(t)
             fill(self.scale_adjoint, 0.0)
@@ -118,11 +179,10 @@ cdef class LengthProjection(Stage):
             self.reverse_fishing(t)
             for i in range(self.first_reading[t], self.first_reading[t + 1]):
                 self.reverse_reading(t, i)
-            self.reverse_growth(t)
             self.reverse_scale(t)
 
     cdef inline Vector state_at(self, Py_ssize_t t) noexcept nogil:
-        return self.state.slice(self.first_cell[t] * BLOCK, self.state_adjoint.size)
+        return self.state.slice(self.first_cell[t] * BLOCK, self.kept_adjoint.size)
 
     cdef inline Py_ssize_t oldest_lane(self, Py_ssize_t t) noexcept nogil:
         """The oldest cohort's place in `scale`, which starts at the first cohort of its block."""
@@ -150,37 +210,16 @@ cdef class LengthProjection(Stage):
             for age in range(ages):
                 self.survival.adjoint[season][age] += seed[ages - 1 - age] * self.recruits.value[year + ages - 1 - age]
 
-    cdef inline void grow(self, Py_ssize_t t) noexcept nogil:
-        """X[target] = sum over moves of probability x kept[source]. The step's first moves are one into each cell."""
-        cdef Py_ssize_t j, k, m, first = self.first_move[t], count = self.first_cell[t + 1] - self.first_cell[t]
-        cdef Vector state = self.state_at(t), kept = self.kept, weights = self.weights
-        cdef Indices sources = self.move_source, targets = self.move_target, rows = self.move_weights
-        for j in range(count):
-            for k in range(BLOCK_PACKS):
-                state.block(j).put(k, weights.block(rows[first + j]).get(k) * kept.block(sources[first + j]).get(k))
-        for m in range(first + count, self.first_move[t + 1]):
-            add_block_product(state.block(targets[m]), weights.block(rows[m]), kept.block(sources[m]))
-
-    cdef inline void reverse_growth(self, Py_ssize_t t) noexcept nogil:
-        cdef Py_ssize_t m
-        cdef Vector seed = self.state_adjoint, kept_adjoint = self.kept_adjoint, weights = self.weights
-        cdef Indices sources = self.move_source, targets = self.move_target, rows = self.move_weights
-        clear_blocks(kept_adjoint, kept_adjoint.size // BLOCK)
-        for m in range(self.first_move[t], self.first_move[t + 1]):
-            add_block_product(kept_adjoint.block(sources[m]), weights.block(rows[m]), seed.block(targets[m]))
-
     cdef inline void fish(self, Py_ssize_t t) noexcept nogil:
-        """T[l] = sum of scale X, and kept = f[l] X"""
+        """X = sum over moves of probability x kept[source]; T[l] = sum of scale X; and then kept = f[l] X."""
         cdef Py_ssize_t j, k, first = self.first_cell[t], count = self.first_cell[t + 1] - first
-        cdef Vector state = self.state_at(t), sums = self.sums, scale = self.scale, kept = self.kept
+        cdef Vector state = self.state_at(t), kept = self.kept
         cdef Vector present = self.at_length.value[t], escaping = self.escaping[t]
-        cdef Indices classes = self.cell_class, groups = self.cell_group
+        cdef Indices classes = self.cell_class
         cdef Escape escape
-        clear_blocks(sums, present.size)
-        for j in range(count):
-            add_block_product(sums.block(classes[first + j]), state.block(j), scale.block(groups[first + j]))
-        for j in range(present.size):
-            present[j] = total(sums.block(j))
+        fill(self.sums, 0.0)
+        gather(self.sources, t, first, count, state, kept, self.weights, self.sums, self.scale)
+        block_totals(present, self.sums)
         for k in range(present.packs()):
             escape = escape_from(self.catch[t].get(k), present.get(k), self.smooth, self.margin)
             escaping.put(k, escape.fraction)
@@ -190,22 +229,21 @@ cdef class LengthProjection(Stage):
                 kept.block(j + 1).put(k, escaping[classes[first + j]] * state.block(j).get(k))
 
     cdef inline void reverse_fishing(self, Py_ssize_t t) noexcept nogil:
-        cdef Py_ssize_t j, k, first = self.first_cell[t], count = self.first_cell[t + 1] - first
-        cdef Vector state = self.state_at(t), sums = self.sums, scale = self.scale, seed = self.kept_adjoint
-        cdef Vector class_adjoint = self.class_adjoint, escaping = self.escaping[t], slope = self.escaping_slope[t]
+        """`state_adjoint` comes from the next step, and is left as this one's."""
+        cdef Py_ssize_t j, k, group, first = self.first_cell[t], count = self.first_cell[t + 1] - first
+        cdef Vector state = self.state_at(t), scale = self.scale, seed = self.kept_adjoint
+        cdef Vector class_adjoint = self.class_adjoint, escaping = self.escaping[t]
         cdef Vector state_adjoint = self.state_adjoint, scale_adjoint = self.scale_adjoint
         cdef Indices classes = self.cell_class, groups = self.cell_group
-        cdef Py_ssize_t group
         cdef Pack left, pull
-        clear_blocks(sums, escaping.size)
-        for j in range(count):
-            add_block_product(sums.block(classes[first + j]), state.block(j), seed.block(j + 1))
-        for j in range(escaping.size):
-            class_adjoint[j] += total(sums.block(j)) * slope[j]
+        fill(self.sums, 0.0)
+        gather(self.targets, t, first, count, seed, state_adjoint, self.weights, self.sums, state)
+        block_totals(self.by_escaping, self.sums)
+        add_product(class_adjoint, self.by_escaping, self.escaping_slope[t])
         for j in range(count):
             left, pull, group = escaping[classes[first + j]], class_adjoint[classes[first + j]], groups[first + j]
             for k in range(BLOCK_PACKS):
-                state_adjoint.block(j).put(k, left * seed.block(j + 1).get(k) + pull * scale.block(group).get(k))
+                state_adjoint.block(j + 1).put(k, left * seed.block(j).get(k) + pull * scale.block(group).get(k))
                 scale_adjoint.block(group).add(k, pull * state.block(j).get(k))
 
     cdef inline void read(self, Py_ssize_t t, Py_ssize_t i) noexcept nogil:
@@ -255,12 +293,5 @@ cdef class LengthProjection(Stage):
             group = self.cell_group[j]
             for k in range(BLOCK_PACKS):
                 seed = self.reading_weights[i][self.cell_class[j]] * self.by_cohort.block(group).get(k)
-                self.state_adjoint.block(j - first).add(k, seed * self.scale.block(group).get(k))
+                self.state_adjoint.block(j - first + 1).add(k, seed * self.scale.block(group).get(k))
                 self.scale_adjoint.block(group).add(k, seed * state.block(j - first).get(k))
-
-
-cdef inline void clear_blocks(Vector blocks, Py_ssize_t count) noexcept nogil:
-    cdef Py_ssize_t j, k
-    for j in range(count):
-        for k in range(BLOCK_PACKS):
-            blocks.block(j).put(k, 0.0)

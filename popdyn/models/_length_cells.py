@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,18 +11,40 @@ from popdyn._engine import Array, Integers
 from popdyn.population.transitions import _Moves
 
 
+class Links(NamedTuple):
+    """For each cell, the cells of a neighbouring step that it is linked to, and the rows of weights of those moves.
+
+    Most cells have one or two, so each has room for two. The rest are listed by step, from `first_extra[t]`.
+    """
+
+    pairs: Integers  # (other cell, weights, other cell, weights)
+    extras: Integers  # (cell, other cell, weights), with the cell counted over all steps
+    first_extra: Integers
+
+    @classmethod
+    def of(cls, cells: Integers, others: Integers, weight_rows: Integers, first_cell: Integers) -> "Links":
+        """Other cell 0 and weights 0 stand for no move."""
+        order = np.argsort(cells, kind="stable")
+        moves = np.column_stack([cells, others, weight_rows])[order]
+        rank = np.arange(len(moves)) - np.searchsorted(moves[:, 0], moves[:, 0])
+        pairs, is_paired = np.zeros((first_cell[-1], 2, 2), dtype=int), rank < 2
+        pairs[moves[is_paired, 0], rank[is_paired]] = moves[is_paired, 1:]
+        return cls(pairs.reshape(-1, 4), moves[~is_paired], np.searchsorted(moves[~is_paired, 0], first_cell))
+
+
 @dataclass(frozen=True)
 class LengthCells:
-    """A cell is one length class of a block of cohorts. Step t's cells and moves start at first_*[t]."""
+    """A cell is one length class of a block of cohorts. Step t's cells start at first_cell[t].
+
+    In the links, a cell of another step goes by 1 + its place there. Fish that enter the projection come from 0.
+    """
 
     first_cell: Integers
     classes: Integers
     groups: Integers  # the cell's block, counted from that of the oldest cohort alive
-    first_move: Integers
-    sources: Integers  # 1 + the cell's place in the step before; 0 for fish that enter the projection
-    targets: Integers  # the cell's place in its step
-    weight_rows: Integers
-    weights: Array  # each distinct row of probabilities, one for each cohort of a block
+    sources: Links
+    targets: Links
+    weights: Array  # zeros, and then each distinct row of probabilities, one for each cohort of a block
 
     @classmethod
     def of(cls, cohorts: Sequence[_Moves], ages: int, seasons: int, steps: int) -> "LengthCells":
@@ -36,7 +59,6 @@ class LengthCells:
         cell_steps, cell_classes, cell_blocks = np.unravel_index(cell_keys, cells_shape)
         first_cell = np.searchsorted(cell_steps, np.arange(steps + 1))
 
-        # Sorted by the number of classes gained, so that neighbouring moves never wait on the same cell.
         moves_shape = (steps, 2 * classes + 1, *cells_shape[1:])
         gain = np.where(source < 0, 2 * classes, target - source + classes)
         move_keys, move_of_entry = np.unique(
@@ -52,19 +74,17 @@ class LengthCells:
 
         sources = np.where(gain == 2 * classes, 0, 1 + place(move_steps - 1, target - gain + classes))
         targets = place(move_steps, target)
-        # Each step opens with one move into each of its cells, in their order, so that they need no clearing.
-        rank = cell_keys.size + np.arange(move_keys.size)
-        rank[np.unique(first_cell[move_steps] + targets, return_index=True)[1]] = np.arange(cell_keys.size)
-        order = np.lexsort((rank, move_steps))
-        weights, weight_rows = _distinct_rows(probabilities[order])
+        target_cells, has_source = first_cell[move_steps] + targets, sources > 0
+        order = np.argsort(target_cells, kind="stable")
+        weights, rows = _distinct_rows(np.vstack([np.zeros(block), probabilities[order]]))
+        weight_rows = rows[1:][np.argsort(order)]
+        source_cells = (first_cell[move_steps - 1] + sources - 1)[has_source]
         return cls(
             first_cell=first_cell,
             classes=cell_classes,
             groups=cell_blocks - cell_steps // seasons // block,
-            first_move=np.searchsorted(move_steps, np.arange(steps + 1)),
-            sources=sources[order],
-            targets=targets[order],
-            weight_rows=weight_rows,
+            sources=Links.of(target_cells, sources, weight_rows, first_cell),
+            targets=Links.of(source_cells, 1 + targets[has_source], weight_rows[has_source], first_cell),
             weights=weights,
         )
 

@@ -31,7 +31,8 @@ hessian <- function(x) model$he(x, atomic = TRUE)  # from a tape of the gradient
 
 # TMB writes the tape as C++ and compiles it to tmp.so. That is slow, so keep it beside the template, by data.
 compile_tape <- function(tape) {
-  kept <- file.path(dirname(arguments[2]), paste0("tape-", tools::md5sum("data.txt"), ".so"))
+  writeLines(sprintf("%.9e", unlist(read_arrays("data.txt"))), "key.txt")  # simulated data differ in their last digits
+  kept <- file.path(dirname(arguments[2]), paste0("tape-", tools::md5sum("key.txt"), ".so"))
   if (file.exists(kept)) {
     sweeps <- getNativeSymbolInfo(c("forward", "reverse"), dyn.load(kept))
     TMB:::TransformADFunObject(tape, method = "compress", max_period_size = 1024L)
