@@ -26,6 +26,7 @@ else:
         COMMON_FLAGS += ["-fno-tree-loop-distribute-patterns"]  # a call to memset is slower than a short loop
         COMMON_FLAGS += ["-funroll-loops", "--param=max-unroll-times=4"]
 
+MACROS = [("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION"), *[("POPDYN_BOUNDS_CHECK", "1")] * BOUNDS_CHECK]
 INSTRUCTION_SETS: dict[str, list[str]] = {"portable": []}
 if PLATFORM.endswith("x86_64"):
     INSTRUCTION_SETS["avx2"] = ["-mavx2", "-mfma"]
@@ -38,7 +39,7 @@ extensions = [
         language="c++",
         include_dirs=["pyx/include", np.get_include()],
         depends=sorted(path.as_posix() for path in Path("pyx/include").glob("*.h")),
-        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION"), *[("POPDYN_BOUNDS_CHECK", "1")] * BOUNDS_CHECK],
+        define_macros=MACROS,
         extra_compile_args=COMMON_FLAGS + flags,
     )
     for name, flags in INSTRUCTION_SETS.items()

@@ -39,7 +39,7 @@ cdef class AgeProjection(Rowwise):
     cdef Py_ssize_t lag, survival_step
     cdef double per_sex
     cdef int form
-    cdef bint by_spawners, needs_density
+    cdef bint by_spawners
 
     def __init__(
         self, *, initial, survival, relief, exponent, maturity, spawning_weight, density_weights, multiplier,
@@ -52,8 +52,10 @@ cdef class AgeProjection(Rowwise):
         if min(sexes, ages - 1, years, seasons, lag + 1) < 1 or len(density_weights) != sexes:
             raise ValueError("the projection is empty, or its weights do not match its sexes")
         has_relief = relief.active or relief.value.any()
+        needs_density = density.is_read or has_relief or not by_spawners
         self.rows, self.lag, self.per_sex = years, lag, 1.0 / sexes
-        self.grid = Grid(sexes, seasons, ages, (ages + LANES - 1) // LANES, len(takes) > 0, has_relief)
+        packs = (ages + LANES - 1) // LANES
+        self.grid = Grid(sexes, seasons, ages, packs, len(takes) > 0, has_relief, needs_density, lag > 0)
         self.form, self.by_spawners = form, by_spawners
         self.survival_step = 0 if len(survival.value) == sexes else sexes
         self.survival = self.matrix_port(survival, years * self.survival_step or sexes, ages)
@@ -67,7 +69,6 @@ cdef class AgeProjection(Rowwise):
         self.density_scale, self.density = self.port(density_scale, years), self.port(density, years)
         self.earlier, self.shape = self.port(earlier, 2), self.port(shape, 2)
         self.numbers = self.matrix_port(numbers, (years * seasons + 1) * sexes, ages)
-        self.needs_density = density.is_read or has_relief or not by_spawners
         self.harvest = PulseHarvest(
             selectivities=selectivities, weights=weights, wanted=wanted, rates=rates, caught=caught, exposed=exposed,
             takes=takes, solved=solved, steps=years * seasons, sexes=sexes, ages=ages,
@@ -128,10 +129,11 @@ cdef class AgeProjection(Rowwise):
     cdef inline void run_plain(self, Py_ssize_t packs, bint is_reverse) noexcept nogil:
         """The ages are written so as to show the compiler that only the last pack needs a mask."""
         cdef Py_ssize_t ages = (packs - 1) * LANES + ((self.grid.ages - 1) & (LANES - 1)) + 1
-        if self.grid.has_pulses or packs > 4:
-            self.run_years(Grid(1, 1, ages, packs, True, False), is_reverse)
+        cdef Grid grid = self.grid
+        if packs <= 4 and grid.has_lag and not (grid.has_pulses or grid.needs_density):  # as most fish stocks are
+            self.run_years(Grid(1, 1, ages, packs, False, False, False, True), is_reverse)
         else:
-            self.run_years(Grid(1, 1, ages, packs, False, False), is_reverse)
+            self.run_years(Grid(1, 1, ages, packs, True, False, grid.needs_density, grid.has_lag), is_reverse)
 
     cdef inline void run_years(self, Grid grid, bint is_reverse) noexcept nogil:
         cdef Py_ssize_t y
@@ -150,7 +152,7 @@ cdef class AgeProjection(Rowwise):
         cdef Py_ssize_t season, step, sex
         self.measure(grid, y)
         self.recruit(grid, y)
-        if self.lag > 0:
+        if grid.has_lag:
             self.count_recruits(grid, y)
         if grid.has_relief:
             self.relieve(y)
@@ -229,7 +231,7 @@ cdef class AgeProjection(Rowwise):
         for k in range(grid.packs - 1, -1, -1):
             spawners = spawners + maturity.get(k) * weight.get(k) * self.state[0].load(k)
         self.spawners.value[y] = sum_lanes(spawners)
-        if self.needs_density:
+        if grid.needs_density:
             for sex in range(grid.sexes):
                 weight = by_age(grid, self.density_weights[sex].value[y])
                 for k in range(grid.packs - 1, -1, -1):
@@ -248,7 +250,7 @@ cdef class AgeProjection(Rowwise):
 
     cdef inline void count_recruits(self, Grid grid, Py_ssize_t y) noexcept nogil:
         self.spawners.value[y] += self.recruit_fecundity(y) * self.recruits.value[y]
-        if self.needs_density:
+        if grid.needs_density:
             self.density.value[y] += self.recruit_density(grid, y) * self.recruits.value[y]
 
     cdef inline void reverse_measures(self, Grid grid, Py_ssize_t y) noexcept nogil:
@@ -257,7 +259,7 @@ cdef class AgeProjection(Rowwise):
         add_to_whole(self.carried[0], self.spawners.adjoint[y], maturity, self.spawning_weight.value[y])
         if self.maturity.active or self.spawning_weight.active:
             self.reverse_fecundity(y)
-        if self.needs_density:
+        if grid.needs_density:
             self.reverse_density(y)
 
     cdef inline Vector counted(self, Matrix table, Py_ssize_t row) noexcept nogil:
@@ -289,10 +291,13 @@ cdef class AgeProjection(Rowwise):
     cdef inline Port parent(self, Port series, Py_ssize_t y, Py_ssize_t cell_of_earlier) noexcept nogil:
         return slice_port(series, y - self.lag, 1) if y >= self.lag else slice_port(self.earlier, cell_of_earlier, 1)
 
+    cdef inline bint is_by_spawners(self, Grid grid) noexcept nogil:
+        return not grid.needs_density or self.by_spawners
+
     cdef inline void recruit(self, Grid grid, Py_ssize_t y) noexcept nogil:
         cdef Py_ssize_t sex
         cdef double spawners = self.parent(self.spawners, y, 0).value[0]
-        cdef double x = spawners * self.spawner_scale.value[y] if self.by_spawners else (
+        cdef double x = spawners * self.spawner_scale.value[y] if self.is_by_spawners(grid) else (
             self.parent(self.density, y, 1).value[0]
         )
         respond(&self.responses[y], &self.curve, x)
@@ -309,11 +314,11 @@ cdef class AgeProjection(Rowwise):
         cdef double by_spawners = multiplier * g.value, by_x = parents * multiplier * g.by_x
         for sex in range(grid.sexes):
             seed += self.carried[sex][0] * self.per_sex
-        if self.lag > 0:
+        if grid.has_lag:
             seed += self.spawners.adjoint[y] * self.recruit_fecundity(y)
-            if self.needs_density:
+            if grid.needs_density:
                 seed += self.density.adjoint[y] * self.recruit_density(grid, y)
-        if self.by_spawners:
+        if self.is_by_spawners(grid):
             by_spawners += by_x * self.spawner_scale.value[y]
             self.spawner_scale.adjoint[y] += seed * by_x * parents
         else:

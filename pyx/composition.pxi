@@ -8,7 +8,6 @@ from views cimport (
 import numpy as np
 
 
-
 cdef class SelectedNumbers(Stage):
     """out[i, j] = selectivity[first + j] numbers[years[i], first + j]"""
 

@@ -23,19 +23,28 @@ cdef class Exp(Elementwise):
 
 
 cdef class Log(Elementwise):
-    """out = ln x"""
+    """out = ln(x + floor), with a floor of zeros unless one is given."""
+
+    cdef Vector floor
+
+    def __init__(self, *, x, out, floor=None):
+        super().__init__(x=x, out=out)
+        self.floor = self.scratch(1, in_blocks(self.x.value.size)).flat()
+        if floor is not None:
+            copy(self.floor.slice(0, self.x.value.size), self.vector(floor, self.x.value.size))
 
     cdef void forward(self) noexcept nogil:
         cdef Py_ssize_t k
-        cdef Vector x = self.x.value, out = self.out.value.slice(0, x.size)
+        cdef Vector x = self.x.value, out = self.out.value.slice(0, x.size), floor = self.floor
         for k in range(x.packs()):
-            out.put(k, pack_log(x.get(k)))
+            out.put(k, pack_log(x.get(k) + floor.load(k)))
 
     cdef void reverse(self) noexcept nogil:
         cdef Py_ssize_t k
-        cdef Vector x = self.x.value, seed = self.out.adjoint.slice(0, x.size), adjoint = self.x.adjoint.slice(0, x.size)
+        cdef Vector x = self.x.value, floor = self.floor
+        cdef Vector seed = self.out.adjoint.slice(0, x.size), adjoint = self.x.adjoint.slice(0, x.size)
         for k in range(x.packs()):
-            adjoint.add(k, seed.get(k) * pack_reciprocal(x.get(k)))
+            adjoint.add(k, seed.get(k) * pack_reciprocal(x.get(k) + floor.load(k)))
 
 
 cdef class Logit(Elementwise):

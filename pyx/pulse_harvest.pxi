@@ -14,6 +14,8 @@ cdef struct Grid:
     Py_ssize_t packs
     bint has_pulses
     bint has_relief
+    bint needs_density
+    bint has_lag
 
 # One fleet's take from one sex in one step.
 cdef struct Take:
@@ -253,7 +255,9 @@ cdef class PulseHarvest(Stage):
         if first == last:
             add_product(factor.adjoint, carried, numbers.value)
             for k in range(grid.packs):
-                carried.store(k, carried.load(k) * factor.value.get(k) + numbers.adjoint.get(k) + exposed.adjoint.get(k))
+                carried.store(
+                    k, carried.load(k) * factor.value.get(k) + numbers.adjoint.get(k) + exposed.adjoint.get(k)
+                )
             return
         fill(self.asked_adjoint, 0.0)
         for j in range(first + 1, last):
@@ -289,7 +293,9 @@ cdef class PulseHarvest(Stage):
             carried.store(k, (numbers.adjoint.get(k) + by_exposed * pulse.supplied) + by_kept * pulse.escaping)
             by_rate = by_rate + by_asked * selected
             factor.adjoint.add(k, pull * present * pulse.escaping)
-            selectivity.adjoint.put(k, selectivity.adjoint.get(k) + counted * (present * pulse.supplied) + rate * by_asked)
+            selectivity.adjoint.put(
+                k, selectivity.adjoint.get(k) + counted * (present * pulse.supplied) + rate * by_asked
+            )
         self.rates.adjoint[take.rate] += sum_lanes(by_rate)
         if take.weight.active:
             self.reverse_weight(take, row)

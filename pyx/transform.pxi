@@ -40,7 +40,9 @@ cdef class Transform(Stage):
             kind, exponential = self.kinds.slice(0, size).get(k), moved.get(k)
             rest = pack_reciprocal(1.0 + exponential)
             part = self.width.slice(0, size).get(k) * exponential * rest
-            self.slope.slice(0, size).put(k, where_less(kind, 0.5, 1.0, where_less(kind, 1.5, exponential, part * rest)))
+            self.slope.slice(0, size).put(
+                k, where_less(kind, 0.5, 1.0, where_less(kind, 1.5, exponential, part * rest))
+            )
             part = where_less(kind, 1.5, exponential, self.lower.slice(0, size).get(k) + part)
             moved.put(k, where_less(kind, 0.5, self.point.value.slice(0, size).get(k), part))
         for i in range(0 if self.is_in_order else size):

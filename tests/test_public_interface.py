@@ -9,7 +9,21 @@ from pathlib import Path
 
 import popdyn
 from popdyn.analysis._bootstrap import Bootstrap
+from popdyn.analysis._comparison import Comparison
+from popdyn.analysis._composition_residuals import CompositionResiduals
 from popdyn.analysis._cpue_result import StandardisedCPUE
+from popdyn.analysis._future import StockState
+from popdyn.analysis._hindcast import Hindcast
+from popdyn.analysis._jitter import Jitter
+from popdyn.analysis._leave_one_out import LeaveOneOut
+from popdyn.analysis._posterior import PosteriorSummary
+from popdyn.analysis._profile import Profile
+from popdyn.analysis._projection import CatchOptions, Projection
+from popdyn.analysis._reference_points import PerRecruitCurves, ReferencePoints
+from popdyn.analysis._retrospective import Retrospective
+from popdyn.analysis._reweighting import Reweighting
+from popdyn.analysis._runs_test import RunsTest
+from popdyn.analysis._self_test import SelfTest
 from popdyn.analysis._study import Study
 from popdyn.inference._gradient_check import GradientCheck
 from popdyn.inference._objective import Objective
@@ -17,12 +31,31 @@ from popdyn.models._simulation import Simulation
 
 RELEASED = set((Path(__file__).parent / "public_interface.txt").read_text().splitlines())
 RETURNED_ONLY = {
-    "Objective": Objective,
-    "GradientCheck": GradientCheck,
-    "Simulation": Simulation,
-    "StandardisedCPUE": StandardisedCPUE,
-    "Study": Study,
-    "Bootstrap": Bootstrap,
+    returned.__name__: returned
+    for returned in (
+        Bootstrap,
+        CatchOptions,
+        Comparison,
+        CompositionResiduals,
+        GradientCheck,
+        Hindcast,
+        Jitter,
+        LeaveOneOut,
+        Objective,
+        PerRecruitCurves,
+        PosteriorSummary,
+        Profile,
+        Projection,
+        ReferencePoints,
+        Retrospective,
+        Reweighting,
+        RunsTest,
+        SelfTest,
+        Simulation,
+        StandardisedCPUE,
+        StockState,
+        Study,
+    )
 }
 
 
@@ -44,9 +77,9 @@ def describe(name, thing):
     elif inspect.isclass(thing) and not issubclass(thing, Exception):
         if thing not in (popdyn.Fit, *RETURNED_ONLY.values()):
             yield from arguments(name, thing)
-        for member in dir(thing):
+        for member in [*dir(thing), *(inspect.get_annotations(thing) if thing is StockState else ())]:
             if not member.startswith("_"):
-                yield from describe(f"{name}.{member}", getattr(thing, member))
+                yield from describe(f"{name}.{member}", getattr(thing, member, None))
     elif inspect.isfunction(thing) or hasattr(thing, "__code__"):  # the second is for Cython
         yield from arguments(name, thing)
 

@@ -21,8 +21,20 @@ def merged_steps(graph: Graph, target: Slot) -> list[Step]:
     for step in steps:
         if step.kernel == "Affine":
             step = linear[step.writes["out"]] = _merged(step, linear, readers)
+        elif step.kernel == "Log" and step.inputs[0] in linear:
+            step = _with_floor(step, linear[step.inputs[0]])
         merged.steps.append(step)
     return merged.steps_behind([target])
+
+
+def _with_floor(log: Step, linear: Step) -> Step:
+    """A logarithm can add a constant itself."""
+    if len(linear.inputs) == 1 and linear.inputs[0].size == log.inputs[0].size:
+        ((rows, columns, weights),) = linear.constants["entries"]
+        each = np.arange(log.inputs[0].size)
+        if np.array_equal(rows, each) and np.array_equal(columns, each) and (weights == 1).all():
+            return replace(log, reads={"x": linear.inputs[0]}, constants={"floor": linear.constants["offset"]})
+    return log
 
 
 def _merged(step: Step, linear: dict[Slot, Step], readers: Counter[Slot]) -> Step:

@@ -71,6 +71,13 @@ class Plan:
         ]
         return replace(step, constants={"offset": offset, "entries": entries})
 
+    def _bindings(self, cells: dict[Slot, tuple[Array, Array]], whole: bool) -> dict[Slot, Binding]:
+        found = {}
+        for slot, pair in cells.items():
+            value, adjoint = (self._shaped(slot, part, whole=whole) for part in pair)
+            found[slot] = Binding(value, adjoint, slot.active, slot in self._read)
+        return found
+
     def new_program(self) -> "_kernels.Program":
         memory, shared = Memory(self._coordinates, self._own), aligned_zeros(self._shared.size)
         unread = aligned_zeros(max(map(len, self._constants.values()), default=0))
@@ -78,15 +85,7 @@ class Plan:
         for (slot, is_adjoint), offset in self._shared.offsets.items():
             if is_adjoint:
                 cells[slot] = shared[self._shared.offsets[slot, False] :], shared[offset : offset + self._size(slot)]
-        bindings, whole = (
-            {
-                slot: Binding(
-                    *(self._shaped(slot, part, whole=is_whole) for part in pair), slot.active, slot in self._read
-                )
-                for slot, pair in cells.items()
-            }
-            for is_whole in (False, True)
-        )
+        bindings, whole = (self._bindings(cells, is_whole) for is_whole in (False, True))
         bindings[self._target].value[...] = self._target.start
         stages = {step: step.bind(whole if step.kernel == "Affine" else bindings) for step in self._steps}
         passes: list[tuple[_kernels.Stage, bool]] = [(memory.transform, False)]

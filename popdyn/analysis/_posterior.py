@@ -26,7 +26,7 @@ class PosteriorSummary(Result):
         table = _described(natural, fit.parameters.loc[names, "estimate"]).assign(r_hat=r_hat, effective_size=effective)
         is_single = table.index.isin(list(layout.parameters.uses))
         self._fit, self._single = fit, pd.DataFrame(natural, columns=names).loc[:, is_single]
-        series = [name for name in ("abundance", "recruitment", "ssb") if name in fit.quantities]
+        series: list[str] = [name for name in ("abundance", "recruitment", "ssb") if name in fit.quantities]
         values = values_at(layout, points, [layout.find(name).slot for name in series])
         self._series = {name: _described(own, fit._series(name)) for name, own in zip(series, values, strict=True)}
         tables = {"parameters": table[is_single], "parameters by year or age": table[~is_single]}

@@ -51,7 +51,7 @@ class _Outlook:
         self.method = f"{basis} {regime.description()} {self.future.births.description}{risk}"
 
     def summary(self, found: dict[str, Array]) -> pd.DataFrame:
-        columns = {}
+        columns: dict[str, Array] = {}
         for name in (self.regime.size, "catch", "f", "recruitment"):
             quantiles = np.quantile(found[name], [0.5, 0.025, 0.975], axis=0)
             columns |= dict(zip((name, f"{name}_low", f"{name}_high"), quantiles, strict=True))

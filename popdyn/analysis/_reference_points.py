@@ -137,7 +137,7 @@ def reference_points(
     """
     place = "reference_points"
     regime = _steady_regime(fit, Basis(stock, average_years, f_ages, recruitment_years, units), place)
-    shares = _checks.real_labels([spr] if _checks.is_number(spr) else spr, f"{place}, spr", "share")  # type: ignore[arg-type]
+    shares = _checks.real_labels([spr] if _checks.is_number(spr) else spr, f"{place}, spr", "share")
     if not ((shares > 0) & (shares < 1)).all():
         raise InputError(f"{place}: each spr must be between 0 and 1")
     layout, steady = regime.layout, SteadyState(regime)

@@ -41,9 +41,8 @@ def values_at(
 ) -> list[Array]:
     """For each slot, its values with a first axis for the points. `random` also draws the errors of closed forms."""
     coordinates = layout.parameters.coordinates(layout.closed_form_errors)
-    errors = np.zeros((len(points), coordinates.cells.size - points.shape[1]))
-    if random is not None:
-        errors = random.normal(size=errors.shape)
+    shape = (len(points), coordinates.cells.size - points.shape[1])
+    errors = np.zeros(shape) if random is None else random.normal(size=shape)
     workspace, found = Workspace(layout, coordinates, slots), [np.empty((len(points), *slot.shape)) for slot in slots]
     for row, point in enumerate(np.hstack([points, errors])):
         workspace.program.value(point)

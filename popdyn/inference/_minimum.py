@@ -87,7 +87,8 @@ def _judge(objective: Objective, trial: Trial, curvature: Curvature | None, iter
     if curvature is None:
         return _failure(objective, trial.point, "the gradient is not finite next to the best point found", iterations)
     names, gradient = np.array(objective.names)[~trial.held], trial.gradient[~trial.held]
-    faults, flat = [], ()
+    faults: list[str] = []
+    flat: tuple[str, ...] = ()
     if not trial.max_gradient < gradient_tolerance(objective):
         steepest = names[np.argmax(np.abs(gradient))]
         stop = f"it reached the limit of {iterations} iterations" if ran_out else "no step lowered the objective"

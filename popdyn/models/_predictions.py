@@ -174,9 +174,9 @@ class Predictions:
                 table = self.caught_per_rate(fishing, rows, sexes, discards=source.discards, weighed=weighed)
             else:
                 in_sight = self._ages_in_sight(source, source.survey, years)
-                ((table, own), (selected, _)), *other_sexes = in_sight.values()
+                ((table, seen), (selected, _)), *other_sexes = in_sight.values()
                 if not (other_sexes or source.units == "biomass" or source.ageing_error) and selected.shape[0] == 1:
-                    return source._lay_out_table(layout, samples, table, np.asarray(own), selected, possible)
+                    return source._lay_out_table(layout, samples, table, np.asarray(seen), selected, possible)
                 table, of_sample = self._ages_surveyed(source, source.survey, years, in_sight), np.arange(years.size)
             if source.ageing_error is None:
                 return source._lay_out_table(layout, samples, table, of_sample, None, possible)

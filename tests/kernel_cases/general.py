@@ -59,11 +59,17 @@ def logistic_curve(random):
     return inputs, {"x": x}, lambda midpoint, width: twin.logistic_curve(midpoint[:, None], width, x)
 
 
+def log(random):
+    x = random.uniform(0.01, 100, size(random))
+    floor = {"floor": random.uniform(0, 1, x.size)} if random.random() < 0.5 else {}
+    return {"x": x}, floor, lambda x: np.log(x + floor.get("floor", 0))
+
+
 CASES = {
     "Transform": transform,
     "Affine": affine,
     "Exp": elementwise(np.exp, -5, 5),
-    "Log": elementwise(np.log, 0.01, 100),
+    "Log": log,
     "Logit": elementwise(twin.logit, 0.01, 0.99),
     "Reciprocal": elementwise(twin.reciprocal, -1, 5),
     "AddInQuadrature": add_in_quadrature,
