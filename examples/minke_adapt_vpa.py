@@ -18,6 +18,7 @@ from popdyn import (
     Fit,
     Fleet,
     Parameter,
+    Penalty,
     Stock,
     datasets,
     derived,
@@ -51,6 +52,7 @@ def minke_model(
     slope: float | Parameter = 0.0,
     pack_ice: bool = False,
     block_size: int = 1,
+    penalties: tuple[Penalty, ...] = (),
 ) -> AdaptVPA:
     """The base case, or a variant. `omit` is a query for the surveys to leave out."""
     catch = datasets.minke_catch_at_age(area)
@@ -88,7 +90,7 @@ def minke_model(
     return AdaptVPA(
         stock,
         fleets=[commercial, research],
-        data=indices + ages,
+        data=[*indices, *ages, *penalties],
         oldest_fitted_age=m,
         block_size=block_size,
         block_end=LAST_COMMERCIAL_YEAR,

@@ -1,6 +1,7 @@
 """The Python in the README and the docs runs, and their links lead somewhere."""
 
 import re
+import shutil
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -18,6 +19,7 @@ def code_of(name):
 
 @pytest.mark.parametrize("name", [name for name in PAGES if code_of(name)])
 def test_the_code_runs_and_its_fits_converge(name, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples/full_assessment_data", tmp_path / "examples/full_assessment_data")
     monkeypatch.chdir(tmp_path)
     variables = {}
     exec(compile(code_of(name), name, "exec"), variables)

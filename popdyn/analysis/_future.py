@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from popdyn._engine import Array, Slot
+from popdyn._engine import Array
 from popdyn.analysis._future_recruits import CurveRecruits, PastRecruits
 from popdyn.analysis._regime import HIGHEST_F, Regime
-from popdyn.inference._draws import values_at
+from popdyn.inference._draws import Draws
 
 _CATCH_TOLERANCE = 1e-12
 _MOST_STEPS = 200
@@ -48,20 +48,19 @@ class _Year(NamedTuple):
 class Future:
     """All runs share the same draws, so that options differ only by what they ask for."""
 
-    def __init__(self, regime: Regime, points: Array, years: int, random: np.random.Generator | None) -> None:
-        def values(slots: list[Slot]) -> list[Array]:
-            return values_at(regime.layout, points, slots)
-
+    def __init__(self, regime: Regime, draws: Draws, years: int, random: np.random.Generator | None) -> None:
         self._regime, self._history = regime, regime.history
         self.years = regime.years[-1] + 1 + np.arange(years)
-        slots = [regime.history.next_numbers, regime.natural, regime.weight, regime.fecundity]
-        self._first, self._natural, self._weight, self._fecundity = values(slots)
-        self._pattern, self._landed, past_f = values([regime.pattern, regime.landed, regime.f_by_year])
-        self._last_f, self._last_catch = past_f[:, -1], values([regime.history.last_catch])[0][:, 0]
+        slots = [regime.natural, regime.weight, regime.fecundity, regime.pattern, regime.landed]
+        self._natural, self._weight, self._fecundity, self._pattern, self._landed = draws.values(slots)
+        self._first, past_f, catch = draws.states(
+            [self._history.next_numbers, regime.f_by_year, self._history.last_catch]
+        )
+        self._last_f, self._last_catch = past_f[:, -1], catch[:, 0]
         self.births = (
-            PastRecruits(regime, values, years, random)
+            PastRecruits(regime, draws, years, random)
             if regime.dynamics is None
-            else CurveRecruits(regime, regime.dynamics, values, years, random)
+            else CurveRecruits(regime, regime.dynamics, draws, years, random)
         )
 
     def run(self, controls: list[Control]) -> dict[str, Array]:

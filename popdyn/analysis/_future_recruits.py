@@ -1,17 +1,14 @@
 """The recruits of a projection: from the stock-recruit curve and its deviations, or like those of past years."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from popdyn import _kernels
 from popdyn._engine import Array, Graph, Slot
 from popdyn.analysis._regime import Regime
+from popdyn.inference._draws import Draws
 from popdyn.models._dynamics import Dynamics
 from popdyn.population import _checks
 from popdyn.population._deviations import Deviations
-
-Values = Callable[[list[Slot]], list[Array]]  # of slots, with a first axis for the draws
 
 
 def _resampled(past: Array, years: int, random: np.random.Generator | None) -> Array:
@@ -22,10 +19,10 @@ def _resampled(past: Array, years: int, random: np.random.Generator | None) -> A
 
 
 class PastRecruits:
-    def __init__(self, regime: Regime, values: Values, years: int, random: np.random.Generator | None) -> None:
+    def __init__(self, regime: Regime, draws: Draws, years: int, random: np.random.Generator | None) -> None:
         rows = regime.recruitment_rows
         assert rows is not None
-        past, first_numbers = values([regime.recruits_by_year, regime.history.next_numbers])
+        past, first_numbers = draws.states([regime.recruits_by_year, regime.history.next_numbers])
         self._recruits = np.exp(_resampled(np.log(past[:, rows]), years, random))
         if regime.history.knows_next_recruits:
             self._recruits[:, 0] = first_numbers[:, 0, 0]
@@ -43,29 +40,31 @@ class CurveRecruits:
     """As in the AgeProjection kernel. It keeps each year's spawners and density, for the recruits of later years."""
 
     def __init__(
-        self, regime: Regime, dynamics: Dynamics, values: Values, years: int, random: np.random.Generator | None
+        self, regime: Regime, dynamics: Dynamics, draws: Draws, years: int, random: np.random.Generator | None
     ) -> None:
         layout, equilibrium, stock = regime.layout, dynamics.equilibrium, dynamics.stock
         self._equilibrium, self._lag, self._past = equilibrium, stock.ages[0], regime.years.size
         x = layout.find(dynamics.prefix + ("ssb_depletion" if equilibrium.by_spawners else "depletion")).slot
-        slots = [regime.size_by_year, x, regime.log_capacity, equilibrium.log_spawners, equilibrium.log_density]
-        spawners, past_x, log_capacity, log_spawners, log_density = values(slots)
-        self._spawners, self._x = (np.pad(past, ((0, 0), (0, years))) for past in (spawners, past_x))
+        self._spawners, self._x = (
+            np.pad(past, ((0, 0), (0, years))) for past in draws.states([regime.size_by_year, x])
+        )
+        slots = [regime.log_capacity, equilibrium.log_spawners, equilibrium.log_density]
+        log_capacity, log_spawners, log_density = draws.values(slots)
         slots = [equilibrium.shape, equilibrium.unfished.spawners, regime.density_weight, regime.relief]
-        self._shape, unfished, self._density_weight, self._relief = values(slots)
-        (self._exponent,) = values([dynamics.biology.mortality.exponent])
+        self._shape, unfished, self._density_weight, self._relief = draws.values(slots)
+        (self._exponent,) = draws.values([dynamics.biology.mortality.exponent])
 
         def log_factors(deviations: Deviations | None, past: Slot) -> Array:
             if deviations is None:
                 return np.zeros((len(unfished), years))
             _, own_years, sd = layout.shared[deviations, ""]
             if regime.recruitment_rows is not None:
-                return _resampled(values([past])[0][:, regime.recruitment_rows], years, random)
+                return _resampled(draws.values([past])[0][:, regime.recruitment_rows], years, random)
             if random is None or own_years.size == 0:
                 return np.zeros((len(unfished), years))
             if deviations.weight == 0:  # free deviations have no sd
-                return _resampled(values([past])[0][:, own_years - regime.years[0]], years, random)
-            spread = values([sd])[0][:, -1:] / np.sqrt(deviations.weight)
+                return _resampled(draws.values([past])[0][:, own_years - regime.years[0]], years, random)
+            spread = draws.values([sd])[0][:, -1:] / np.sqrt(deviations.weight)
             return spread * random.normal(size=(len(unfished), years)) - deviations.bias_correction * spread**2 / 2
 
         assert stock.capacity is not None

@@ -11,7 +11,7 @@ from popdyn.analysis._controls import controls_for, named_options
 from popdyn.analysis._future import Future, StockState
 from popdyn.analysis._regime import HIGHEST_F, Basis, Regime
 from popdyn.analysis._result import Result
-from popdyn.inference._draws import normal_points, posterior_points
+from popdyn.inference._draws import Draws, normal_points, posterior_points
 from popdyn.inference._fit import Fit
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
@@ -45,7 +45,8 @@ class _Outlook:
             raise InputError(f"{place}: the fit has no covariance to draw from; draws=0 projects its estimates alone")
         else:
             points, source = normal_points(fit._layout.parameters, fit._minimum, count, random), "the fit's covariance"
-        self.future = Future(regime, points, years, random if count else None)
+        centre = fit._point if count and posterior is None else None
+        self.future = Future(regime, Draws(regime.layout, points, centre), years, random if count else None)
         basis = f"Medians and 95% intervals of {count} draws from {source}." if count else "At the estimates alone."
         risk = "" if self.limit is None else f" Risk is the chance that {regime.size} is below {self.limit:,.6g}."
         self.method = f"{basis} {regime.description()} {self.future.births.description}{risk}"

@@ -56,10 +56,14 @@ class Result(ABC):
 
     def __repr__(self) -> str:
         paragraphs = [self._title, *self._notes, self._method, *(f"Warning: {text}" for text in self._warnings)]
-        tables = (table.to_string(float_format="{:.5g}".format, max_rows=40) for table in self._shown.values())
+        tables = (table.to_string(float_format=_figure, max_rows=40) for table in self._shown.values())
         return "\n\n".join(["\n".join(textwrap.fill(text, _WIDTH) for text in paragraphs), *tables])
 
     def _repr_html_(self) -> str:
         from popdyn.report._notebook import result_html
 
         return result_html(self)
+
+
+def _figure(value: float) -> str:
+    return f"{value:.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.5g}"

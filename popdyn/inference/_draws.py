@@ -1,7 +1,7 @@
 """Many plausible parameter values, from a fit's covariance or from its posterior, and the model's values at them."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from popdyn.inference._minimum import Minimum
 from popdyn.population._checks import InputError
 from popdyn.population._layout import Layout
 from popdyn.population._parameter_set import ParameterSet
+
+_WIDEST_LOG_SD = 3.0  # an age that is all but fished out can have an SE of many times its numbers
 
 
 def normal_points(parameters: ParameterSet, minimum: Minimum, count: int, random: np.random.Generator) -> Array:
@@ -49,3 +51,39 @@ def values_at(
         for values, slot in zip(found, slots, strict=True):
             values[row] = workspace.read(slot)
     return found
+
+
+def lognormal_values_at(layout: Layout, centre: Array, points: Array, slots: Sequence[Slot]) -> list[Array]:
+    """As `values_at`, with each logarithm taken as linear about the `centre`, as the delta method takes it.
+
+    Normal points leave the bent ridge on which a model fits its data. Run through many years, they give stocks that the
+    data rule out. Cells that are not positive stay as they are.
+    """
+    coordinates, found = layout.parameters.coordinates(layout.closed_form_errors), []
+    point = np.pad(centre, (0, coordinates.cells.size - centre.size))
+    for slot, (value,) in zip(slots, values_at(layout, centre[None], slots), strict=True):
+        shifts, cells = np.zeros((len(points), slot.size)), np.flatnonzero(value > 0)
+        if slot.active and cells.size:
+            slopes = Workspace(layout, coordinates, [slot]).program.jacobian(point, cells)[:, : centre.size]
+            shifts[:, cells] = (points - centre) @ slopes.T / value.ravel()[cells]
+        spread = np.sqrt((shifts**2).mean(axis=0))
+        factors = np.exp(shifts * (_WIDEST_LOG_SD / np.maximum(spread, _WIDEST_LOG_SD)))
+        found.append(value * factors.reshape(len(points), *slot.shape))
+    return found
+
+
+class Draws(NamedTuple):
+    """Points at which to read a layout. Normal points have a `centre`."""
+
+    layout: Layout
+    points: Array
+    centre: Array | None
+
+    def values(self, slots: Sequence[Slot]) -> list[Array]:
+        return values_at(self.layout, self.points, slots)
+
+    def states(self, slots: Sequence[Slot]) -> list[Array]:
+        """For what the years have built up, such as numbers."""
+        if self.centre is None:
+            return self.values(slots)
+        return lognormal_values_at(self.layout, self.centre, self.points, slots)

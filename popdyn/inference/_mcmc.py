@@ -141,7 +141,7 @@ def cautions(fit: Fit[Any], trace: Any, place: str) -> list[str]:
     if diverging := int(trace.sample_stats["diverging"].sum()):
         found.append(
             f"{diverging} of {trace.sample_stats['diverging'].size} draws diverged, so the sample may miss part of "
-            "the posterior; raise target_accept, or give the spreads priors."
+            "the posterior; raise target_accept, or give priors to the spreads and to weakly determined parameters."
         )
     if trace.posterior.sizes["chain"] == 1:
         found.append("One chain gives no R-hat, so nothing shows that it has converged.")

@@ -9,7 +9,7 @@ from popdyn._engine import Array, Integers
 from popdyn.inference._descent import steps_from_near
 from popdyn.inference._laplace import minimise_marginal
 from popdyn.inference._minimum import Minimum, approach, minimise
-from popdyn.inference._probes import better_on_a_bound, reachable_bounds
+from popdyn.inference._probes import better_on_a_bound
 from popdyn.inference._restarts import Found, distinct_minima
 from popdyn.inference._search import DEFAULT_METHOD, NEWTON_FIRST
 
@@ -25,14 +25,9 @@ def minima_from(model: "Model", points: Sequence[Array], method: str, max_iterat
     minima = [_minimum_from(model, point, method, max_iterations) for point in points]
     found = distinct_minima(minima, parameters)
     for _ in range(_MOST_PROBINGS if len(points) > 1 and not model.random_effects else 0):
-        best, simpler = found[0].minimum, model._simpler()
-        point, shared = best.trial.point.copy(), _places(model, simpler)
-        bounds = {
-            key: far for key, far in reachable_bounds(parameters, best).items() if key[0] in simpler._objective.names
-        }
-        if (better := better_on_a_bound(simpler._objective, point[shared], bounds, max_iterations)) is None:
+        best = found[0].minimum
+        if (point := better_on_a_bound(model._objective, best, max_iterations)) is None:
             break
-        point[shared] = better
         minima.append(_minimum_from(model, point, method, max_iterations))
         if not minima[-1].trial.value < best.trial.value - best.trial.rounding:
             break

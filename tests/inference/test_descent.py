@@ -1,0 +1,60 @@
+"""The compiled Newton steps and the probes of bounds, on functions whose minima are known."""
+
+import numpy as np
+import pytest
+from scipy.optimize import lsq_linear
+
+from popdyn import Parameter, Penalty, PythonStage
+from popdyn.inference._descent import descend
+from small_vpa import NOISY_SURVEYS, small_model
+
+
+def with_penalty(forward, reverse, parameter):
+    """All else is fixed."""
+    base = small_model(surveys=NOISY_SURVEYS)
+    known = base.fix(base.fit().parameters["estimate"])
+    stage = PythonStage("term", forward=forward, reverse=reverse, inputs=[parameter])
+    return known._changed(data=(*known.data, Penalty(stage)))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_it_solves_least_squares_within_bounds(seed):
+    random, size = np.random.default_rng(seed), 3 + 4 * seed
+    design, observed = random.normal(size=(size + 3, size)), random.normal(0, 4, size + 3)
+    x = Parameter(dict.fromkeys(range(size), 0.0), lower=-1, upper=1, name="x")
+    objective = with_penalty(
+        lambda x: ((design @ x - observed) ** 2).sum() / 2, lambda s, x: [s * design.T @ (design @ x - observed)], x
+    ).objective()
+    point, _, has_arrived = descend(objective, objective.start, np.arange(size), 1000, exactly=True)
+    expected = lsq_linear(design, observed, bounds=(-1, 1), method="bvls").x
+    assert has_arrived
+    assert (abs(expected) == 1).any()
+    np.testing.assert_allclose(point, expected, atol=1e-6)
+
+
+def test_it_moves_only_the_chosen_and_stops_at_its_limit():
+    x = Parameter(dict.fromkeys(range(3), 1.0), name="x")
+    objective = with_penalty(lambda x: ((x - 5) ** 4).sum(), lambda s, x: [4 * s * (x - 5) ** 3], x).objective()
+    point, steps, has_arrived = descend(objective, objective.start, np.array([0, 2]), 2, exactly=True)
+    assert (steps, has_arrived, point[1]) == (2, False, 1)
+    assert (point[[0, 2]] > 1).all()
+
+
+def test_several_starts_find_a_minimum_on_a_bound_that_none_of_them_reaches():
+    def well(x):
+        return -3 * np.exp(10 * (x - 2))
+
+    base = small_model(surveys=NOISY_SURVEYS)
+    stage = PythonStage(
+        "well",
+        forward=lambda x: x**2 / 2 + well(x),
+        reverse=lambda s, x: [s * (x + 10 * well(x))],
+        inputs=[Parameter(0.01, lower=-2, upper=2, name="x")],
+    )
+    model = base._changed(data=(*base.data, Penalty(stage)))
+    assert model.fit().parameters.loc["x", "estimate"] == pytest.approx(0, abs=1e-3)
+    with pytest.warns(UserWarning, match="distinct minima"):
+        fit = model.fit(starts=2)
+    assert fit.converged
+    assert fit.parameters.loc["x", "estimate"] == 2
+    assert fit.minima["starts"].tolist() == [1, 2]
