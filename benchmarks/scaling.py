@@ -2,8 +2,8 @@
 
     python benchmarks/scaling.py [--case NAME] [--rounds N] [--out DIR]
 
-The stocks are invented. Memory is all that the first gradient allocates and keeps: values, adjoints and the kernels' own
-tables. The three sizes take turns, so a drift in the machine's speed touches all alike.
+The stocks are invented. Memory is all that the first gradient allocates and keeps: values, adjoints and the kernels'
+own tables. The three sizes take turns, so a drift in the machine's speed touches all alike.
 """
 
 import argparse

@@ -41,29 +41,32 @@ cdef inline void block_totals(Vector out, Vector blocks) noexcept nogil:
 # A LengthCells' Links, as rows of six with each place multiplied by BLOCK:
 #   pairs   other cell, weights, other cell, weights, class, factor
 #   extras  other cell, weights, own cell, 0, class, factor
+# `spans` has where each step's rows start and end, its pairs first. Steps that are alike share their rows.
 cdef struct Links:
-    Indices pairs
-    Indices extras
-    Indices first_extra
+    Indices rows
+    Indices spans
 
 
 cdef inline void gather(
-    Links links, Py_ssize_t t, Py_ssize_t first, Py_ssize_t count, Vector out, Vector others, Vector weights,
-    Vector sums, Vector factors,
+    Links links, Py_ssize_t t, Py_ssize_t count, Vector out, Vector others, Vector weights, Vector sums,
+    Vector factors, Vector soon,
 ) noexcept nogil:
-    """out[cell] = sum over its moves of weights x others; and sums[class] += out[cell] x its block of factors."""
-    cdef Py_ssize_t j, k, i
-    cdef Indices row = links.pairs
+    """out[cell] = sum over its moves of weights x others; and sums[class] += out[cell] x its block of factors.
+
+    Meanwhile it fetches the state that is needed `soon`, which for a long model lies outside the cache.
+    """
+    cdef Py_ssize_t j, k, i, first = links.spans[2 * t]
+    cdef Indices row = links.rows
     cdef Pack found
     for j in range(count):
-        i = 6 * (first + j)
+        i = first + 6 * j
+        soon.prefetch(j * BLOCK)
         for k in range(BLOCK_PACKS):
             found = block_at(others, row[i]).get(k) * block_at(weights, row[i + 1]).get(k)
             found = found + block_at(others, row[i + 2]).get(k) * block_at(weights, row[i + 3]).get(k)
             out.block(j).put(k, found)
             block_at(sums, row[i + 4]).add(k, found * block_at(factors, row[i + 5]).get(k))
-    row = links.extras
-    for i in range(6 * links.first_extra[t], 6 * links.first_extra[t + 1], 6):
+    for i in range(first + 6 * count, links.spans[2 * t + 1], 6):
         for k in range(BLOCK_PACKS):
             found = block_at(others, row[i]).get(k) * block_at(weights, row[i + 1]).get(k)
             block_at(out, row[i + 2]).add(k, found)
@@ -151,9 +154,17 @@ cdef class LengthProjection(Stage):
         self.indices(np.append(given.pairs[:, 1::2], weight_rows), ANY_SIZE, len(cells.weights))
         pairs = np.column_stack([given.pairs, cells.classes, factors])
         extras = np.column_stack([others, weight_rows, places[own], 0 * own, cells.classes[own], factors[own]])
-        links.pairs = self.indices(BLOCK * pairs, 6 * len(places), 2**31)
-        links.extras = self.indices(BLOCK * extras, ANY_SIZE, 2**31)
-        links.first_extra = self.indices(given.first_extra, len(cells.first_cell), len(own) + 1)
+        self.indices(given.first_extra, len(cells.first_cell), len(own) + 1)
+        known, rows, spans, end = {}, [], [], 0
+        for parts in zip(np.split(pairs, cells.first_cell[1:]), np.split(extras, given.first_extra[1:])):
+            of_step = BLOCK * np.concatenate(parts).ravel()
+            key = len(parts[0]), of_step.tobytes()
+            if key not in known:
+                known[key], end = (end, end + of_step.size), end + of_step.size
+                rows.append(of_step)
+            spans.append(known[key])
+        links.rows = self.indices(np.concatenate(rows), ANY_SIZE, 2**31)
+        links.spans = self.indices(spans, ANY_SIZE, end + 1)
         return links
 
     cdef void forward(self) noexcept nogil:
@@ -213,12 +224,12 @@ cdef class LengthProjection(Stage):
     cdef inline void fish(self, Py_ssize_t t) noexcept nogil:
         """X = sum over moves of probability x kept[source]; T[l] = sum of scale X; and then kept = f[l] X."""
         cdef Py_ssize_t j, k, first = self.first_cell[t], count = self.first_cell[t + 1] - first
-        cdef Vector state = self.state_at(t), kept = self.kept
+        cdef Vector state = self.state_at(t), kept = self.kept, soon = self.state_at(min(t + 2, self.catch.rows - 1))
         cdef Vector present = self.at_length.value[t], escaping = self.escaping[t]
         cdef Indices classes = self.cell_class
         cdef Escape escape
         fill(self.sums, 0.0)
-        gather(self.sources, t, first, count, state, kept, self.weights, self.sums, self.scale)
+        gather(self.sources, t, count, state, kept, self.weights, self.sums, self.scale, soon)
         block_totals(present, self.sums)
         for k in range(present.packs()):
             escape = escape_from(self.catch[t].get(k), present.get(k), self.smooth, self.margin)
@@ -232,12 +243,13 @@ cdef class LengthProjection(Stage):
         """`state_adjoint` comes from the next step, and is left as this one's."""
         cdef Py_ssize_t j, k, group, first = self.first_cell[t], count = self.first_cell[t + 1] - first
         cdef Vector state = self.state_at(t), scale = self.scale, seed = self.kept_adjoint
+        cdef Vector soon = self.state_at(max(t - 2, 0))
         cdef Vector class_adjoint = self.class_adjoint, escaping = self.escaping[t]
         cdef Vector state_adjoint = self.state_adjoint, scale_adjoint = self.scale_adjoint
         cdef Indices classes = self.cell_class, groups = self.cell_group
         cdef Pack left, pull
         fill(self.sums, 0.0)
-        gather(self.targets, t, first, count, seed, state_adjoint, self.weights, self.sums, state)
+        gather(self.targets, t, count, seed, state_adjoint, self.weights, self.sums, state, soon)
         block_totals(self.by_escaping, self.sums)
         add_product(class_adjoint, self.by_escaping, self.escaping_slope[t])
         for j in range(count):

@@ -5,7 +5,7 @@ cimport numpy as cnp
 from cpython.ref cimport PyObject
 from libc.math cimport isfinite
 from libcpp.vector cimport vector
-from views cimport Indices, Matrix, Port, Vector
+from views cimport Indices, Matrix, Pack, Port, Vector, as_table
 
 import numpy as np
 
@@ -144,6 +144,35 @@ cdef class Program(Stage):
         self.raise_error()
         return gradients
 
+    def slopes(self, x, chosen, ahead, behind):
+        """Row i is the gradient's slope as coordinate chosen[i] goes from behind[i], or else from x, to ahead[i]."""
+        cdef Stage arrays = Stage()
+        cdef Py_ssize_t i, j, k, size = self.point.value.size
+        cdef Indices moved = arrays.indices(chosen, ANY_SIZE, size)
+        cdef Vector point = view(x, size), high = view(ahead, moved.size)
+        cdef Vector low = point if behind is None else view(behind, moved.size)
+        cdef bint is_central = behind is not None
+        work, slopes = new_array(2 * size), new_array((moved.size, size))
+        cdef Vector trial = view(work, 2 * size).slice(0, size), base = view(work, 2 * size).slice(size, size)
+        cdef Matrix out = as_table(view(slopes, ANY_SIZE), moved.size, size)
+        cdef Pack width
+        with nogil:
+            copy(trial, point)
+            if not is_central:
+                self.sweep(trial, base)
+            for i in range(moved.size):
+                j = moved[i]
+                if is_central:
+                    trial[j] = low[i]
+                    self.sweep(trial, base)
+                width, trial[j] = high[i] - trial[j], high[i]
+                self.sweep(trial, out[i])
+                trial[j] = point[j]
+                for k in range(base.packs()):
+                    out[i].put(k, (out[i].get(k) - base.get(k)) / width)
+        self.raise_error()
+        return slopes
+
     def jacobian(self, x, cells):
         """One row for each of the target's `cells`: its gradient at `x`."""
         cdef Stage arrays = Stage()
@@ -218,5 +247,12 @@ cdef class Evaluator:
         cdef Program program = self.borrow()
         try:
             return program.gradients(points)
+        finally:
+            self.idle.append(program)
+
+    def _slopes(self, x, chosen, ahead, behind):
+        cdef Program program = self.borrow()
+        try:
+            return program.slopes(as_floats(x), chosen, ahead, behind)
         finally:
             self.idle.append(program)

@@ -55,6 +55,7 @@ cdef extern from "spans.h" namespace "popdyn" nogil:
         Pack get(Py_ssize_t k)
         void put(Py_ssize_t k, Pack pack)
         void add(Py_ssize_t k, Pack pack)
+        void prefetch(Py_ssize_t ahead)
         Pack load(Py_ssize_t k)
         void store(Py_ssize_t k, Pack pack)
 

@@ -80,6 +80,7 @@ def _warm_stages(case: Case, model: Any, peers: Sequence[Peer], rounds: int, sta
                 began = time.perf_counter()
                 replies[worker.tool] = worker.numbers("solve")
                 seconds.append(time.perf_counter() - began)
+                print(f"{case.name}: {worker.tool} has fitted it, in {seconds[-1]:.1f} s", flush=True)
             minima = check_fits(case, objective, replies)
             found.append(_rows([("fit", worker.tool) for worker in workers], np.array([seconds])))
         elif "fit" in stages:
@@ -121,7 +122,7 @@ def _time_stages(turns: Sequence[tuple[str, Worker]], rounds: int) -> pd.DataFra
     def batch_size(stage: str, worker: Worker) -> int:
         # The checks have warmed up the fit. Other batches have two points or more, so that no tool can cache.
         if stage == "fit":
-            return 1
+            return max(1, round(_BATCH_SECONDS / seconds(stage, worker, 1)))
         calls = 2
         while (each := seconds(stage, worker, calls)) * calls < _BATCH_SECONDS / 4:
             calls *= 4

@@ -41,8 +41,8 @@ class Worker:
         with contextlib.suppress(BrokenPipeError):
             print(request, file=self._process.stdin, flush=True)
         for line in self._process.stdout:
-            if line.startswith("reply "):
-                return line.removeprefix("reply ").strip()
+            if line.split()[:1] == ["reply"]:
+                return line.removeprefix("reply").strip()
         status = self._process.wait()
         self._log.seek(0)
         raise BenchmarkError(f"{self.tool} stopped with status {status} on {request!r}:\n{self._log.read()[-3000:]}")

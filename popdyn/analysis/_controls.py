@@ -1,9 +1,11 @@
 """The catches, Fs and harvest rules that a projection is given, checked."""
 
+import inspect
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from popdyn._engine import Integers
@@ -36,20 +38,34 @@ def controls_for(years: Integers, catch: Any, f: Any, place: str) -> list[Contro
 
 
 def _control(what: str, level: Any, place: str) -> Control:
+    if callable(level):
+        try:
+            inspect.signature(level).bind(None)
+        except TypeError:
+            raise InputError(f"{place}: a harvest rule takes one argument, the state of the stock") from None
+        except ValueError:  # a compiled function may not show its arguments
+            pass
     checked = partial(_ruled, level, place) if callable(level) else _checks.number(level, place, at_least=0)
     return Control(what == "catch", checked)
 
 
 def _ruled(rule: Callable[[StockState], float], place: str, state: StockState) -> float:
-    return _checks.number(rule(state), f"{place}, the rule's result for {state.year}", at_least=0)
+    level: Any = rule(state)
+    if isinstance(level, np.ndarray) and level.ndim == 0:  # as np.where gives
+        level = level.item()
+    return _checks.number(level, f"{place}, the rule's result for {state.year}", at_least=0)
 
 
 def named_options(catch: Any, f: Any, recent_f: float, place: str) -> dict[str, tuple[Any, Any]]:
     """The catch and the f of each, one of them None."""
     found: list[tuple[str, tuple[Any, Any]]] = []
-    for what, given in (("catch", catch), ("f", f)):
+    for what, one_or_more in (("catch", catch), ("f", f)):
+        given = [one_or_more] if _checks.is_number(one_or_more) else one_or_more
         if _tables.is_labelled(given):
-            named = [(str(name), level) for name, level in given.items()]
+            named = list(given.items())
+            if not all(isinstance(name, str) for name, _ in named):
+                example = f'{what}={{"name": {{year: {what}}}}}'
+                raise InputError(f"{place}, {what}: a dict is by option; for one by year, write {example}")
         elif isinstance(given, Iterable) and not isinstance(given, str | pd.DataFrame):
             label = "F = {:g}" if what == "f" else "catch = {:,.10g}"
             named = [(label.format(_checks.number(level, f"{place}, {what}")), level) for level in given]

@@ -8,6 +8,7 @@ from popdyn.analysis._regime import Regime
 from popdyn.inference._draws import Draws
 from popdyn.models._dynamics import Dynamics
 from popdyn.population import _checks
+from popdyn.population._checks import InputError
 from popdyn.population._deviations import Deviations
 
 
@@ -54,6 +55,8 @@ class CurveRecruits:
         self._shape, unfished, self._density_weight, self._relief = draws.values(slots)
         (self._exponent,) = draws.values([dynamics.biology.mortality.exponent])
 
+        spreads: list[str] = []
+
         def log_factors(deviations: Deviations | None, past: Slot) -> Array:
             if deviations is None:
                 return np.zeros((len(unfished), years))
@@ -64,7 +67,8 @@ class CurveRecruits:
                 return np.zeros((len(unfished), years))
             if deviations.weight == 0:  # free deviations have no sd
                 return _resampled(draws.values([past])[0][:, own_years - regime.years[0]], years, random)
-            spread = draws.values([sd])[0][:, -1:] / np.sqrt(deviations.weight)
+            spread = np.median(draws.values([sd])[0], axis=1, keepdims=True) / np.sqrt(deviations.weight)
+            spreads.append(f"{np.median(spread):.3g}")
             return spread * random.normal(size=(len(unfished), years)) - deviations.bias_correction * spread**2 / 2
 
         assert stock.capacity is not None
@@ -74,13 +78,17 @@ class CurveRecruits:
         self._spawner_scale, self._density_scale = (np.exp(-log_capacity - of) for of in (log_spawners, log_density))
         self.description = "Recruits follow the stock-recruit curve"
         if stock.recruitment.deviations is None and stock.capacity.deviations is None:
+            if regime.recruitment_rows is not None:
+                raise InputError(f"{stock._place}: recruitment_years needs recruitment with deviations")
             self.description += ", which has no deviations."
         elif regime.recruitment_rows is not None:
             self.description += (
                 f", with deviations like those of {_checks.spans(regime.years[regime.recruitment_rows])}."
             )
+        elif random is None:
+            self.description += ", without deviations."
         else:
-            self.description += ", without deviations." if random is None else ", with new deviations."
+            self.description += f", with new deviations{' of sd ' * bool(spreads)}{' and '.join(spreads)}."
 
     def _density(self, year: int, numbers: Array) -> Array:
         return (numbers * self._density_weight).sum(axis=(1, 2)) * self._density_scale[:, year]

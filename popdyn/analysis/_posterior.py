@@ -30,8 +30,9 @@ class PosteriorSummary(Result):
         values = values_at(layout, points, [layout.find(name).slot for name in series])
         self._series = {name: _described(own, fit._series(name)) for name, own in zip(series, values, strict=True)}
         tables = {"parameters": table[is_single], "parameters by year or age": table[~is_single]}
+        _, chains, draws = by_chain.shape
         method = (
-            f"{by_chain.shape[1]} chains of {by_chain.shape[2]} draws by NUTS. low to high holds 95% of the posterior, "
+            f"{chains} chain{'s' * (chains > 1)} of {draws} draws by NUTS. low to high holds 95% of the posterior, "
             "and fit is the estimate that it started from."
         )
         tables = {name: own for name, own in tables.items() if len(own)} | self._series

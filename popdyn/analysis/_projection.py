@@ -13,6 +13,7 @@ from popdyn.analysis._regime import HIGHEST_F, Basis, Regime
 from popdyn.analysis._result import Result
 from popdyn.inference._draws import Draws, normal_points, posterior_points
 from popdyn.inference._fit import Fit
+from popdyn.inference._mcmc import cautions as sampling_cautions
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
 
@@ -21,7 +22,9 @@ if TYPE_CHECKING:
 
 Level: TypeAlias = float | Callable[[StockState], float]
 Levels: TypeAlias = "Level | Mapping[int, Level] | pd.Series[Any]"
-Options: TypeAlias = "Mapping[str, Levels] | pd.Series[Any] | Iterable[float]"
+Options: TypeAlias = "Mapping[str, Levels] | pd.Series[Any] | Iterable[float] | float"
+
+_MOST_YEARS = 1000
 
 
 class _Outlook:
@@ -34,10 +37,12 @@ class _Outlook:
         self.limit = None if limit is None else _checks.number(limit, f"{place}, limit", at_least=0)
         count = _checks.whole_number(draws, f"{place}, draws", at_least=0)
         random = np.random.default_rng(_checks.whole_number(seed, f"{place}, seed", at_least=0))
+        self.cautions = regime.warnings()
         if posterior is not None:
-            points = posterior_points(fit._layout.parameters, posterior, f"{place}, posterior")
+            points = posterior_points(fit._layout, posterior, f"{place}, posterior")
             if count == 0:
                 raise InputError(f"{place}: draws=0 takes nothing from the posterior")
+            self.cautions += [f"The posterior is in doubt. {text}" for text in sampling_cautions(fit, posterior, place)]
             points, source = points[np.resize(random.permutation(len(points)), count)], "the posterior"
         elif count == 0:
             points, source = fit._point[None], ""
@@ -66,8 +71,8 @@ class _Outlook:
         if not is_short.any():
             return []
         first, share = self.future.years[is_short.any(axis=0)][0], is_short.any(axis=1).mean()
-        where = "" if len(is_short) == 1 else f"in {share:.1%} of the draws, "
-        return [f"{option}The catch cannot be taken {where}first in {first}; F is then held at {HIGHEST_F:g}."]
+        where = "" if len(is_short) == 1 else f" in {share:.1%} of the draws"
+        return [f"{option}The catch cannot be taken{where}, first in {first}; F is then held at {HIGHEST_F:g}."]
 
 
 class _Projected(Result):
@@ -83,7 +88,7 @@ class _Projected(Result):
         regime = outlook.regime
         self._fit, self._paths, self._limit = regime.fit, paths, outlook.limit
         self._past = pd.Series(regime.value_of(regime.size_by_year), regime.years, name=regime.size)
-        super().__init__(title, method, tables, notes=[self._fit.model.note], warnings=[*regime.warnings(), *cautions])
+        super().__init__(title, method, tables, notes=[self._fit.model.note], warnings=[*outlook.cautions, *cautions])
 
     def plot(self) -> "Figure":
         from popdyn.report._advice_plots import plot_projections
@@ -104,6 +109,12 @@ class Projection(_Projected):
 
 class CatchOptions(_Projected):
     pass
+
+
+def _year_count(years: int, least: int, place: str) -> int:
+    if _checks.whole_number(years, f"{place}, years", at_least=least) > _MOST_YEARS:
+        raise InputError(f"{place}: years is how many to project, at most {_MOST_YEARS}, and not a year; got {years}")
+    return years
 
 
 def project(
@@ -130,13 +141,13 @@ def project(
             `biomass`, `abundance`, `numbers`, `last_catch` and `last_f`.
         years: How many to project.
         limit: The spawning biomass below which the stock is at risk.
-        draws: At 0, the one projection at the estimates, without recruitment deviations.
+        draws: At 0, the one projection at the estimates, with no deviations or with the mean of those resampled.
         posterior: The result of `fit.sample()`, whose draws then take the place of the fit's covariance.
         recruitment_years: The first and last of those from which recruits, or a curve's deviations, are resampled.
         stock, average_years, f_ages, units: As for `reference_points`.
     """
     regime = Regime(fit, Basis(stock, average_years, f_ages, recruitment_years, units), "project")
-    count = _checks.whole_number(years, "project, years", at_least=1)
+    count = _year_count(years, 1, "project")
     outlook = _Outlook(regime, count, limit, draws, seed, posterior, "project")
     return Projection(outlook, outlook.future.run(controls_for(outlook.future.years, catch, f, "project")))
 
@@ -167,10 +178,10 @@ def catch_options(
     """
     place, lead = "catch_options", int(interim_catch is not None)
     regime = Regime(fit, Basis(stock, average_years, f_ages, recruitment_years, units), place)
-    count = lead + _checks.whole_number(years, f"{place}, years", at_least=2)
+    count = lead + _year_count(years, 2, place)
     outlook, size = _Outlook(regime, count, limit, draws, seed, posterior, place), regime.size
     all_years = outlook.future.years
-    interim = controls_for(all_years[:1], interim_catch, None, f"{place}, interim_catch") if lead else []
+    interim = controls_for(all_years[:1], interim_catch, None, f"{place}, interim year") if lead else []
     rows, paths, cautions = {}, {}, []
     for name, levels in named_options(catch, f, regime.value_of(regime.recent_f)[0], place).items():
         found = outlook.future.run(interim + controls_for(all_years[lead:], *levels, f"{place}, {name}"))

@@ -43,6 +43,7 @@ class ReferencePoints(Result):
     ) -> None:
         self._fit, self._target, self._size = regime.fit, target, regime.size
         estimates, errors = (table[column].unstack(sort=False) for column in ("estimate", "standard_error"))
+        errors = errors.mask(errors < 1e-12 * estimates.abs(), 0.0)  # rounding error, as in the SPR of F40%
         tables = {"estimates": estimates, "standard errors": errors, "uncertainty": table}
         method = f"{_method(regime)} 'recent' is the F of that pattern's own years."
         super().__init__(
@@ -91,7 +92,7 @@ def _steady_regime(fit: Fit[Any], basis: Basis, place: str) -> Regime:
 def per_recruit(
     fit: Fit[Any],
     *,
-    f: Iterable[float] | None = None,
+    f: float | Iterable[float] | None = None,
     stock: str | None = None,
     average_years: int = 3,
     f_ages: Iterable[int] | None = None,
@@ -107,7 +108,7 @@ def per_recruit(
     if f is None:
         step = 4 * regime.value_of(steady.f_at_slope(0.1))[0] / (_CURVE_POINTS - 1)
         f = (np.arange(_CURVE_POINTS) * float(f"{step:.1g}")).round(12)
-    levels = _checks.real_labels(f, "per_recruit", "f")
+    levels = _checks.real_labels([f] if _checks.is_number(f) else f, "per_recruit", "f")
     by_level = [steady.at(regime.layout.constant(level)) for level in levels]
     table = _estimated(regime, by_level, {"f": levels, "measure": steady.measures})
     return PerRecruitCurves(regime, table[table.index.get_level_values("measure") != "f"])
@@ -155,8 +156,6 @@ def reference_points(
     sizes = table["estimate"].xs(regime.size, level="measure")
     if collapsed := list(sizes.index[sizes == 0]):
         cautions.append(f"The stock cannot sustain {' or '.join(collapsed)}, so its totals there are 0.")
-    if regime.size != "ssb":
-        cautions.append("The stock has no maturity, so its total numbers stand in for spawning biomass, in SPR too.")
     status = None if target in (*missing, *collapsed) else _status(regime, points[target], steady.measures)
     return ReferencePoints(regime, table, status, target, cautions)
 

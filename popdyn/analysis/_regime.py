@@ -130,12 +130,15 @@ class Regime:
         """The years whose recruitment stands for the future's; None where the stock-recruit curve alone does."""
         if span is None and self.dynamics is not None:
             return None
+        is_given = span is not None
         span = span or getattr(getattr(model, "_rules", None), "recruitment_years", None)
         first, last = _checks.label_pair(span, f"{place}, recruitment_years", "year") if span else self.years[[0, -1]]
         rows = np.flatnonzero((first <= self.years) & (self.years <= last) & (self.value_of(self.recruits_by_year) > 0))
+        known = _checks.spans(self.years)
         if rows.size == 0:
-            known = _checks.spans(self.years)
             raise InputError(f"{place}, recruitment_years: no recruits in {first}-{last}; the model has {known}")
+        if is_given and (first < self.years[0] or last > self.years[-1]):
+            raise InputError(f"{place}, recruitment_years: {first}-{last} runs outside the model's years, {known}")
         return rows
 
     def mean_recruits(self) -> Slot:
@@ -157,6 +160,8 @@ class Regime:
         found = [] if self.fit.converged else [f"The fit behind these figures failed. {self.fit.message}"]
         if self.dynamics is not None and self.dynamics.biology.growth_has_feedback:
             found.append("Growth depends on density in the fit, but is held at its recent mean here.")
+        if self.size != "ssb":
+            found.append("The stock has no maturity, so its total numbers stand in for spawning biomass.")
         return found
 
 
@@ -171,6 +176,10 @@ def _f_ages(given: Iterable[int] | None, ages: Integers, place: str) -> Integers
     if given is None:
         return None
     chosen = np.sort(_checks.labels(given, f"{place}, f_ages", "age"))
+    if isinstance(given, tuple) and chosen.size == 2 and chosen[1] > chosen[0] + 1:
+        raise InputError(
+            f"{place}, f_ages: write range({chosen[0]}, {chosen[1] + 1}), or a list for those two ages alone"
+        )
     if chosen.size == 0 or not np.isin(chosen, ages).all():
         raise InputError(f"{place}, f_ages: they must be among the stock's ages, {_checks.spans(ages)}")
     return chosen

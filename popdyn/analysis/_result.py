@@ -56,7 +56,10 @@ class Result(ABC):
 
     def __repr__(self) -> str:
         paragraphs = [self._title, *self._notes, self._method, *(f"Warning: {text}" for text in self._warnings)]
-        tables = (table.to_string(float_format=_figure, max_rows=40) for table in self._shown.values())
+        tables = (
+            f"{name.capitalize()}\n" * (len(self._shown) > 1) + table.to_string(float_format=_figure, max_rows=40)
+            for name, table in self._shown.items()
+        )
         return "\n\n".join(["\n".join(textwrap.fill(text, _WIDTH) for text in paragraphs), *tables])
 
     def _repr_html_(self) -> str:

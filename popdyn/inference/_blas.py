@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
 
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
 _lock = threading.Lock()
 _users = 0
@@ -16,8 +16,8 @@ _restore = ExitStack()
 
 
 @cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
+def _libraries() -> list[LibController]:
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 @contextmanager
@@ -25,8 +25,10 @@ def single_threaded_blas() -> Iterator[None]:
     """The limit belongs to the whole process, so the first fit to start sets it and the last to end lifts it."""
     global _users
     with _lock:
-        if _users == 0:
-            _restore.enter_context(_controller().limit(limits=1, user_api="blas"))
+        for library in _libraries() if _users == 0 else ():
+            if (threads := library.get_num_threads()) != 1:
+                _restore.callback(library.set_num_threads, threads)
+                library.set_num_threads(1)
         _users += 1
     try:
         yield

@@ -54,9 +54,15 @@ def descend(
 def _damped_inverse(matrix: Array, sizes: Array) -> tuple[Array, Array]:
     """The lower triangle of the inverse, once the diagonal is raised enough for it to be safely positive definite."""
     own_variance = np.minimum(1 / (np.abs(np.diag(matrix)) + 1e-300), (_WIDEST_SPREAD * sizes) ** 2)
-    scales = np.outer(own_variance**0.5, own_variance**0.5)
-    scaled, identity, damping = matrix * scales, np.eye(sizes.size), _LEAST_DAMPING
-    while lapack.dpotrf(scaled + damping * identity, overwrite_a=True)[1]:
+    root = np.sqrt(own_variance)
+    scales = root * root[:, None]
+    scaled, damping = matrix * scales, _LEAST_DAMPING
+
+    def factor(damping: float) -> tuple[Array, int]:
+        damped = scaled.copy()
+        damped.flat[:: sizes.size + 1] += damping
+        return lapack.dpotrf(damped.T, overwrite_a=True)
+
+    while factor(damping)[1]:
         damping = max(3 * damping, 1e-2)
-    root = lapack.dpotrf(scaled + 2 * damping * identity, overwrite_a=True)[0]
-    return np.ascontiguousarray(lapack.dpotri(root, overwrite_c=True)[0].T * scales), own_variance
+    return lapack.dpotri(factor(2 * damping)[0], overwrite_c=True)[0].T * scales, own_variance

@@ -1,6 +1,7 @@
 """Many plausible parameter values, from a fit's covariance or from its posterior, and the model's values at them."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,9 +25,21 @@ def normal_points(parameters: ParameterSet, minimum: Minimum, count: int, random
     return np.clip(points, parameters.lower, parameters.upper)
 
 
-def posterior_points(parameters: ParameterSet, posterior: Any, place: str) -> Array:
+def signature(layout: Layout, point: Array) -> dict[str, Any]:
+    """Attributes by which a posterior knows its model: the objective at one point."""
+    return {"fit_point": point.copy(), "fit_objective": float(layout.value_at(point, [layout.objective])[0][0])}
+
+
+def _has_signature(layout: Layout, attributes: Mapping[str, Any]) -> bool:
+    point = np.array(attributes.get("fit_point", ()), dtype=float, ndmin=1)
+    return point.shape == layout.parameters.start.shape and math.isclose(
+        signature(layout, point)["fit_objective"], attributes["fit_objective"], rel_tol=1e-10, abs_tol=1e-8
+    )
+
+
+def posterior_points(layout: Layout, posterior: Any, place: str) -> Array:
     """A row for each draw of each chain of the result of `fit.sample()`."""
-    draws = getattr(posterior, "posterior", None)
+    draws, parameters = getattr(posterior, "posterior", None), layout.parameters
     if draws is None:
         raise InputError(f"{place}: expected the result of fit.sample(), got a {type(posterior).__name__}")
     columns = []
@@ -34,6 +47,8 @@ def posterior_points(parameters: ParameterSet, posterior: Any, place: str) -> Ar
         if use.name not in draws or np.prod(draws[use.name].shape[2:]) != use.slot.size:
             raise InputError(f"{place}: it is not from this model, whose parameter {use.name!r} it lacks")
         columns.append(np.asarray(draws[use.name]).reshape(-1, use.slot.size)[:, use.free])
+    if not _has_signature(layout, draws.attrs):
+        raise InputError(f"{place}: it is not from this model; their data, priors or fixed values differ")
     points = np.array([parameters.to_point(natural) for natural in np.hstack(columns)])
     return np.clip(points, parameters.lower, parameters.upper)
 

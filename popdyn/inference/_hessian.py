@@ -1,7 +1,6 @@
 """The Hessian, by central differences of the exact gradient."""
 
 import os
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -13,7 +12,8 @@ from popdyn.inference._objective import Objective
 _RELATIVE_STEP = 6e-6
 _STEP_IN_STANDARD_ERRORS = 1e-3
 # Python, and so Ctrl-C, gets control back this often. Work shorter than this is not worth a thread.
-_BATCH_SECONDS = 0.02
+_BATCH_SECONDS = 0.05
+_LEAST_BATCH = 8
 
 
 def hessian(
@@ -24,8 +24,8 @@ def hessian(
     previous: Array | None = None,
     rough: bool = False,
 ) -> Array:
-    """Among the `chosen` coordinates (default: all). Steps are shorter where it is steep; a `previous` Hessian
-    saves finding that out.
+    """Among the `chosen` coordinates, in order (default: all). Steps are shorter where it is steep; a `previous`
+    Hessian saves finding that out.
 
     A `rough` one, good enough to step by, takes one-sided differences at half the cost.
     """
@@ -36,15 +36,17 @@ def hessian(
     if (own := objective._own_hessian(point, rough)) is not None:
         return own[np.ix_(chosen, chosen)]
     steps = _RELATIVE_STEP * parameters.typical_sizes(point)[chosen]
+    columns = slice(None) if chosen.size == point.size else chosen
     first = steps if previous is None else _shortened(steps, previous)
-    rows = _differences(objective, point, chosen, first, rough)[:, chosen]
-    if not rough and (steep := np.flatnonzero(_shortened(steps, rows) < first / 10)).size:
-        rows[steep] = _differences(objective, point, chosen[steep], _shortened(steps, rows)[steep], rough)[:, chosen]
-    return (rows + rows.T) / 2
+    rows = _differences(objective, point, chosen, first, rough)
+    if not rough and (steep := np.flatnonzero(_shortened(steps, rows[:, columns]) < first / 10)).size:
+        rows[steep] = _differences(objective, point, chosen[steep], _shortened(steps, rows[:, columns])[steep], rough)
+    return (rows[:, columns] + rows[:, columns].T) / 2
 
 
 def _shortened(steps: Array, matrix: Array) -> Array:
-    return np.clip(_STEP_IN_STANDARD_ERRORS / np.sqrt(np.abs(np.diag(matrix)) + 1e-300), 1e-4 * steps, steps)
+    by_curvature = _STEP_IN_STANDARD_ERRORS / np.sqrt(np.abs(matrix.diagonal()) + 1e-300)
+    return np.minimum(np.maximum(by_curvature, 1e-4 * steps), steps)
 
 
 def _differences(objective: Objective, point: Array, chosen: Integers, steps: Array, rough: bool) -> Array:
@@ -52,32 +54,24 @@ def _differences(objective: Objective, point: Array, chosen: Integers, steps: Ar
     here, lower, upper = point[chosen], objective._parameters.lower[chosen], objective._parameters.upper[chosen]
     if rough:
         steps = np.where(upper - here >= here - lower, steps, -steps) / 10
-        sides, gradient_here = np.clip([here + steps], lower, upper), objective(point)[1]
-    else:
-        sides = np.clip([here + steps, here - steps], lower, upper)
-    widths = sides[0] - (here if rough else sides[1])
-    rows = np.empty((chosen.size, point.size))
+    ahead = np.maximum(np.minimum(here + steps, upper), lower)
+    behind = None if rough else np.maximum(here - steps, lower)
+    per_batch = max(_LEAST_BATCH, int(_BATCH_SECONDS / objective._seconds_per_call(point)))
+    if per_batch >= chosen.size:
+        return objective._slopes(point, chosen, ahead, behind)
 
-    def fill(batch: Integers) -> None:
-        points = np.tile(point, (len(sides), batch.size, 1))
-        points[:, np.arange(batch.size), chosen[batch]] = sides[:, batch]
-        gradients = objective._gradients(points.reshape(-1, point.size)).reshape(points.shape)
-        rows[batch] = (gradients[0] - (gradient_here if rough else gradients[1])) / widths[batch, None]
+    def rows_from(first: int) -> Array:
+        batch = slice(first, first + per_batch)
+        return objective._slopes(point, chosen[batch], ahead[batch], None if behind is None else behind[batch])
 
-    began = time.perf_counter()
-    fill(np.arange(1))
-    per_batch = max(1, int(_BATCH_SECONDS / max(time.perf_counter() - began, 1e-6)))
-    batches = [np.arange(first, min(first + per_batch, chosen.size)) for first in range(1, chosen.size, per_batch)]
-    if min(len(batches), thread_count()) <= 1:
-        for batch in batches:
-            fill(batch)
-    else:
-        pool = ThreadPoolExecutor(thread_count())
-        try:
-            list(pool.map(fill, batches))
-        finally:
-            pool.shutdown(cancel_futures=True)
-    return rows
+    firsts = range(0, chosen.size, per_batch)
+    if thread_count() == 1:
+        return np.concatenate([rows_from(first) for first in firsts])
+    pool = ThreadPoolExecutor(thread_count())
+    try:
+        return np.concatenate(list(pool.map(rows_from, firsts)))
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def thread_count() -> int:

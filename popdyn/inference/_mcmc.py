@@ -11,7 +11,7 @@ import numpy as np
 from popdyn._engine import Array, Workspace
 from popdyn.inference._blas import single_threaded_blas
 from popdyn.inference._density import joint_density
-from popdyn.inference._draws import posterior_points
+from popdyn.inference._draws import posterior_points, signature
 from popdyn.inference._fit import Derived, Fit, FitWarning, resolve
 from popdyn.inference._hessian import thread_count
 from popdyn.inference._minimum import listing
@@ -67,7 +67,7 @@ def sample(
     options |= {"target_accept": target_accept, "progress_bar": _checks.flag(progress, "sample, progress")}
     with single_threaded_blas():
         trace = _extra("nutpie").sample(model, cores=_cores(space, size), save_warmup=False, **options)
-    trace.posterior.attrs["note"] = fit.model.note
+    trace.posterior.attrs.update(signature(fit._layout, fit._point), note=fit.model.note)
     for caution in cautions(fit, trace, "sample"):
         warnings.warn(caution, FitWarning, stacklevel=3)
     return trace
@@ -128,7 +128,7 @@ def _recorder(
 
 def mixing(fit: Fit[Any], trace: Any, place: str) -> tuple[Array, Array, Array]:
     """For each free parameter: its draws by chain on the minimiser's scale, R-hat, and bulk effective sample size."""
-    arviz, points = _extra("arviz"), posterior_points(fit._layout.parameters, trace, place)
+    arviz, points = _extra("arviz"), posterior_points(fit._layout, trace, place)
     by_chain = points.T.reshape(points.shape[1], trace.posterior.sizes["chain"], -1)
     with np.errstate(all="ignore"):  # a chain that never moved has neither
         r_hat = [arviz.rhat(own) if len(own) > 1 else np.nan for own in by_chain]

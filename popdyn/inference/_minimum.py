@@ -1,7 +1,9 @@
 """Minimisation from start to finish, and the verdict on where it ended."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -55,10 +57,10 @@ def minimise(objective: Objective, start: Array, method: str, max_iterations: in
     point = start
     try:
         value, gradient = objective(start)
-        if not np.isfinite([value, *gradient]).all():
+        if not (math.isfinite(value) and np.isfinite(gradient).all()):
             return _failure(objective, start, "the objective or its gradient is not finite at the start", 0)
         is_near = iterations > 0 and method != NEWTON_FIRST
-        if iterations == 0:
+        if iterations == 0 and objective._parameters.phases.max(initial=1) > 1:
             point, iterations = approach(objective, point, method, max_iterations, whole=False)
         for _ in range(_ROUNDS):
             before = objective.value(point)
@@ -86,7 +88,7 @@ def _failure(objective: Objective, point: Array, cause: str, iterations: int) ->
 def _judge(objective: Objective, trial: Trial, curvature: Curvature | None, iterations: int, ran_out: bool) -> Minimum:
     if curvature is None:
         return _failure(objective, trial.point, "the gradient is not finite next to the best point found", iterations)
-    names, gradient = np.array(objective.names)[~trial.held], trial.gradient[~trial.held]
+    names, gradient = list(compress(objective.names, (~trial.held).tolist())), trial.gradient[~trial.held]
     faults: list[str] = []
     flat: tuple[str, ...] = ()
     if not trial.max_gradient < gradient_tolerance(objective):
@@ -95,8 +97,8 @@ def _judge(objective: Objective, trial: Trial, curvature: Curvature | None, iter
         faults.append(f"{stop}, with the gradient for {steepest} at {trial.max_gradient:.2g}, not under 1e-06")
     if not curvature.has_minimum:
         involvement = curvature.involvement()
-        order = np.argsort(-involvement, kind="stable")
-        flat = tuple(names[order[involvement[order] > 0.03 * involvement.max()]].tolist())
+        order = np.argsort(-involvement.round(3), kind="stable")
+        flat = tuple(names[i] for i in order[involvement[order] > 0.03 * involvement.max()])
         shape = "is flat" if curvature.downhill_direction() is None else "is flat or curves down"
         faults.append(f"the objective {shape} in a direction that involves {listing(flat)}")
     elif idle := _idle_at_bounds(objective, trial):

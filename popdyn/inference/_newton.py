@@ -55,7 +55,7 @@ def curvature_at(objective: Objective, trial: Trial, full_hessian: Array) -> Cur
     """Among the coordinates that are not held."""
     free = ~trial.held
     sizes = objective._parameters.typical_sizes(trial.point)[free]
-    return Curvature(full_hessian[np.ix_(free, free)], sizes, objective._ROUGHNESS)
+    return Curvature(full_hessian.compress(free, axis=0).compress(free, axis=1), sizes, objective._ROUGHNESS)
 
 
 def polish(objective: Objective, trial: Trial, max_steps: int) -> tuple[Trial, Curvature | None, int]:

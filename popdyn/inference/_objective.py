@@ -1,5 +1,6 @@
 """Objective: a model's negative log-likelihood and its exact gradient, as a function of a point."""
 
+import timeit
 from functools import cached_property
 from typing import Any
 
@@ -21,6 +22,7 @@ class Objective(_kernels.Evaluator):
     """
 
     _ROUGHNESS = 1.0  # tolerances are this many times the usual, for a gradient with more rounding error
+    _seconds = 0.0
 
     def __init__(self, layout: Layout, target: Slot | None = None) -> None:
         self._layout = layout
@@ -57,6 +59,12 @@ class Objective(_kernels.Evaluator):
     @cached_property
     def _plan(self) -> Plan:
         return Plan(self._layout, self._parameters.coordinates(), self._target)
+
+    def _seconds_per_call(self, point: Array) -> float:
+        """Roughly, for sharing out work. The first call may also build a program."""
+        if not self._seconds:
+            self._seconds = min(timeit.repeat(lambda: self(point), number=1, repeat=2)) + 1e-6
+        return self._seconds
 
     def _check(self, x: ArrayLike) -> None:
         point, parameters = np.asarray(x, dtype=float), self._parameters

@@ -19,6 +19,8 @@ class Found(NamedTuple):
 
 def distinct_minima(minima: Sequence[Minimum], parameters: ParameterSet) -> list[Found]:
     """Converged ones first, each kind from the lowest. A start that failed on its way to a minimum counts with it."""
+    if len(minima) == 1:
+        return [Found(minima[0], 1)]
     found: list[Found] = []
     for minimum in sorted(minima, key=lambda m: (bool(m.faults), np.nan_to_num(m.trial.value, nan=np.inf))):
         sizes = parameters.typical_sizes(minimum.trial.point)

@@ -1,5 +1,7 @@
 """Standard errors by the delta method, each from one reverse pass."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 from scipy.special import expit, logit, ndtri
@@ -26,13 +28,21 @@ def parameter_table(parameters: ParameterSet, minimum: Minimum) -> pd.DataFrame:
     columns = {
         "estimate": estimate,
         "standard_error": error,
-        "lower": parameters.all_lower,
-        "upper": parameters.all_upper,
+        "lower": parameters.all_lower.copy(),
+        "upper": parameters.all_upper.copy(),
         "at_bound": at_bound,
-        "flat": np.array([name in minimum.flat for name in parameters.all_names], dtype=bool),
+        "flat": np.isin(parameters.all_names, minimum.flat) if minimum.flat else np.zeros(size, dtype=bool),
         "fixed": fixed,
     }
-    return pd.DataFrame(columns, index=parameters.index.copy())
+    # Headings given as text would take pandas a tenth as long as a small fit.
+    table = pd.DataFrame(dict(enumerate(columns.values())), index=parameters.index.copy(), copy=False)
+    table.columns = _headings(*columns).copy()
+    return table
+
+
+@cache
+def _headings(*names: str) -> "pd.Index[str]":
+    return pd.Index(names)
 
 
 @single_threaded_blas()

@@ -108,9 +108,10 @@ class Model(Immutable, ABC):
         limit = _checks.whole_number(max_iterations, "fit, max_iterations", at_least=0)
         if starts is None:
             starts = self._DEFAULT_STARTS if start is None else 1
-        random = np.random.default_rng(_checks.whole_number(seed, "fit, seed", at_least=0))
-        attempts = range(1, _checks.whole_number(starts, "fit, starts", at_least=1))
-        points = [point, *(self._other_start(point, attempt, random) for attempt in attempts)]
+        seed, points = _checks.whole_number(seed, "fit, seed", at_least=0), [point]
+        if attempts := range(1, _checks.whole_number(starts, "fit, starts", at_least=1)):
+            random = np.random.default_rng(seed)
+            points += [self._other_start(point, attempt, random) for attempt in attempts]
         fit = Fit(self, minima_from(self, points, method, limit))
         for caution in fit.warnings:
             warnings.warn(caution, FitWarning, stacklevel=2)

@@ -71,6 +71,13 @@ struct Vector : Span<double> {
     }
     POPDYN_INLINE void add(Size k, Pack pack) const { put(k, get(k) + pack); }
 
+    // Starts to fetch the cache line `ahead` elements on, which need not exist.
+    POPDYN_INLINE void prefetch(Size ahead) const {
+#if defined(__GNUC__)
+        __builtin_prefetch(reinterpret_cast<void *>(reinterpret_cast<std::intptr_t>(data) + ahead * 8), 0, 2);
+#endif
+    }
+
     // For a vector of whole packs, which needs no masks.
     POPDYN_INLINE Pack load(Size k) const { return whole(k).get(0); }
     POPDYN_INLINE void store(Size k, Pack pack) const { whole(k).put(0, pack); }

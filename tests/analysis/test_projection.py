@@ -98,7 +98,7 @@ def test_a_catch_that_cannot_be_taken_is_reported():
     assert result.table.loc[2021, "catch"] == pytest.approx(
         result.table.loc[2021, "ssb"] * 5 / (5 + M) * -np.expm1(-5 - M)
     )
-    assert "cannot be taken first in 2021" in result.warnings[0]
+    assert "cannot be taken, first in 2021" in result.warnings[0]
 
 
 def test_the_draws_carry_the_uncertainty_of_parameters_and_of_recruitment(cod):
@@ -159,6 +159,10 @@ def test_catch_options_are_projections_with_common_draws(cod):
         ({"f": lambda state: np.nan}, "the rule's result for 2020: expected a finite number"),
         ({"f": 0, "posterior": 3}, "result of fit.sample"),
         ({"f": 0, "recruitment_years": (1900, 1950)}, "no recruits in 1900-1950"),
+        ({"f": 0, "recruitment_years": (2015, 2025)}, "2015-2025 runs outside the model's years"),
+        ({"f": 0, "years": 2030}, "how many to project"),
+        ({"f": 0, "f_ages": (3, 6)}, r"write range\(3, 7\)"),
+        ({"f": lambda year, ssb: 0}, "takes one argument"),
     ],
 )
 def test_bad_options_are_named(cod, options, message):
@@ -171,3 +175,21 @@ def test_a_failed_fit_is_flagged_and_gives_no_draws():
     with pytest.raises(InputError, match="no covariance"):
         project(failed, f=0)
     assert "The fit behind these figures failed" in project(failed, f=0, draws=0).warnings[0]
+
+
+def test_catch_options_take_one_number_but_not_years_for_names(cod):
+    assert list(catch_options(cod, catch=300, draws=0).table.index) == ["catch = 300"]
+    with pytest.raises(InputError, match="a dict is by option"):
+        catch_options(cod, catch={2020: 300, 2021: 400})
+
+
+def test_a_rule_may_return_what_numpy_where_does(cod):
+    assert project(cod, f=lambda state: np.where(state.ssb > 0, 0.2, 0), draws=0).table["f"].iloc[0] == 0.2
+
+
+def test_one_year_with_a_small_sd_does_not_set_the_future():
+    spread = pd.Series(0.4, YEARS).mask(YEARS[-1] == YEARS, 0.01)
+    model = knife_edge(recruitment=recruitment.BevertonHolt(0.7, deviations=Deviations(spread)))
+    result = project(model.simulate(noise=False).truth, f=0, years=1, draws=2000)
+    assert np.log(result.draws("recruitment")[2020]).std() == pytest.approx(0.4, rel=0.05)
+    assert "sd 0.4" in " ".join(repr(result).split())

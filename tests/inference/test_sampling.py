@@ -93,6 +93,9 @@ def test_the_draws_feed_projections_and_the_report(sampled, tmp_path):
     plt.close("all")
     with pytest.raises(InputError, match="not from this model"):
         project(fitted_cod(), f=0, posterior=trace)
+    for other in (fit.model.fix(M=0.3), fit.model.simulate(seed=2).model):
+        with pytest.raises(InputError, match="not from this model; their data, priors or fixed values differ"):
+            project(other.fit(), f=0, posterior=trace)
 
 
 def test_divergences_and_poor_mixing_are_warned_of(sampled):
@@ -105,6 +108,7 @@ def test_divergences_and_poor_mixing_are_warned_of(sampled):
     assert diverged.startswith("2 of 1200 draws diverged")
     assert disagree.endswith("above 1.01 for M.")
     assert few.endswith("under 400 for M.")
+    assert project(fit, f=0, draws=10, posterior=spoiled).warnings[1] == f"The posterior is in doubt. {disagree}"
     with pytest.warns(FitWarning, match="effective sample size"):
         first, second = (fit.sample(draws=10, tune=20, **QUIET).posterior["M"].values for _ in range(2))
     assert (first == second).all()

@@ -93,8 +93,14 @@ def main(inputs: Path, source: str, is_tuned: bool) -> None:
             scaled, points[0] * scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         ).x
         x, free = np.clip(z / scale, lower, upper), (bounds.lb < z) & (z < bounds.ub)
+        for _ in range(10):  # where L-BFGS-B stops short, as on a large model, Newton steps follow
+            covariance, slope = scipy.linalg.inv(hessian(x)[np.ix_(free, free)]), evaluate(x)[1][free]
+            if slope @ (step := covariance @ slope) / 2 < 2e-7:
+                break
+            x[free] = np.clip(x[free] - step, lower[free], upper[free])
+            free &= (lower < x) & (x < upper)
         errors = np.full(x.size, np.nan)
-        errors[free] = np.sqrt(np.diag(scipy.linalg.inv(hessian(x)[np.ix_(free, free)])))
+        errors[free] = np.sqrt(np.diag(covariance))
         return x, errors
 
     stages = {"gradient": evaluate, "fit": lambda _: solve()}

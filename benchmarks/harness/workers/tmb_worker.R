@@ -78,10 +78,16 @@ solve_model <- function(...) {
   )$par
   # The standard errors of sdreport, which is slower: it tapes the template again and differences the gradient.
   # Nor can it hold a parameter at its bound.
-  free <- problem$lower < x & x < problem$upper
-  errors <- rep(NaN, length(x))
-  errors[free] <- sqrt(diag(chol2inv(chol(hessian(x)[free, free]))))
-  c(x, errors)
+  # Where nlminb stops short, as on a large model, Newton steps follow.
+  for (attempt in 1:10) {
+    free <- problem$lower < x & x < problem$upper
+    covariance <- chol2inv(chol(hessian(x)[free, free]))
+    slope <- gradient(x)[free]
+    step <- covariance %*% slope
+    if (sum(step * slope) / 2 < 2e-7) break
+    x[free] <- pmin(pmax(x[free] - step, problem$lower[free]), problem$upper[free])
+  }
+  c(x, replace(rep(NaN, length(x)), free, sqrt(diag(covariance))))
 }
 
 solve_marginal <- function(...) {
