@@ -3,7 +3,7 @@
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, fabs
-from views cimport Indices, Matrix, Pack, Vector
+from views cimport Indices, Matrix, Pack, Vector, sum_each_pack
 
 import numpy as np
 
@@ -24,9 +24,9 @@ cdef class Descent(Stage):
     cdef Program program
     cdef object point_array
     cdef Indices chosen, is_pinned
-    cdef Matrix inverse  # its lower triangle
+    cdef Matrix inverse  # its lower triangle, with zeros to the end of each row's last block
     cdef Vector point, trial, whole_gradient, lower, upper, longest, own_variance
-    cdef Vector gradient, new_gradient, direction, step, pull, column
+    cdef Vector gradient, new_gradient, direction, step, pull, column, by_columns, padded_x, partial
     cdef double value, gradient_aim, fall_aim
     cdef Py_ssize_t size, most_steps
 
@@ -41,7 +41,11 @@ cdef class Descent(Stage):
         self.whole_gradient = self.scratch(1, self.point.size).flat()
         self.chosen = self.indices(chosen, size, self.point.size)
         self.is_pinned = self.indices(np.zeros(size), size, 1)
-        self.inverse = self.padded_copy(inverse, size, size)
+        cdef Matrix given = self.matrix(inverse, size, size), whole = self.scratch(2, in_blocks(size))
+        self.inverse = self.scratch(size, in_blocks(size))
+        for i in range(self.size):
+            copy(self.inverse[i].slice(0, i + 1), given[i])
+        self.by_columns, self.padded_x, self.partial = whole[0], whole[1], self.lanes_for(size)
         self.lower, self.upper = self.vector(lower, size), self.vector(upper, size)
         self.longest, self.own_variance = self.vector(longest, size), self.vector(own_variance, size)
         cdef Matrix vectors = self.padded(6, size)
@@ -72,24 +76,33 @@ cdef class Descent(Stage):
         return self.program.target.value[0]
 
     cdef void multiply(self, Vector out, double scale, Vector x) noexcept nogil:
-        """out = scale B x"""
-        cdef Py_ssize_t i
-        cdef Vector row
+        """out = scale B x, in one pass: each row of the triangle also serves as a column."""
+        cdef Py_ssize_t i, k
+        cdef Vector row, by_columns = self.by_columns, whole = self.padded_x
+        cdef Pack by_row, of_x
+        copy(whole.slice(0, self.size), x)
+        fill(by_columns, 0.0)
         for i in range(self.size):
-            out[i] = scale * dot(self.inverse[i].slice(0, i + 1), x)
-        for i in range(1, self.size):
-            row = self.inverse[i].slice(0, i)
-            add_scaled(out.slice(0, i), scale * x[i], row)
+            row, by_row, of_x = self.inverse[i], 0.0, x[i]
+            for k in range(row.slice(0, i + 1).packs()):
+                by_row = by_row + row.load(k) * whole.load(k)
+                by_columns.store(k, by_columns.load(k) + row.load(k) * of_x)
+            self.partial.store(i, by_row)
+        sum_each_pack(out, self.partial)
+        for i in range(self.size):
+            out[i] = scale * (out[i] + by_columns[i] - self.inverse[i][i] * x[i])
 
     cdef void add_outer(self, Vector u, Vector w) noexcept nogil:
         """B += u w' + w u'"""
-        cdef Py_ssize_t i, k
+        cdef Py_ssize_t i, k, last
         cdef Vector row
         cdef Pack of_u, of_w
         for i in range(self.size):
             row, of_u, of_w = self.inverse[i].slice(0, i + 1), u[i], w[i]
-            for k in range(row.packs()):
-                row.put(k, row.get(k) + of_u * w.slice(0, i + 1).get(k) + of_w * u.slice(0, i + 1).get(k))
+            last = row.packs() - 1
+            for k in range(last):
+                row.store(k, row.load(k) + of_u * w.load(k) + of_w * u.load(k))
+            row.add(last, of_u * w.slice(0, i + 1).get(last) + of_w * u.slice(0, i + 1).get(last))
 
     cdef inline double room(self, Py_ssize_t i, double heading) noexcept nogil:
         """From the point to the bound that lies that way."""

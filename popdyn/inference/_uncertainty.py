@@ -1,9 +1,8 @@
 """Standard errors by the delta method, each from one reverse pass."""
 
-from functools import cache
-
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.special import expit, logit, ndtri
 
 from popdyn._engine import Array, Workspace
@@ -13,6 +12,8 @@ from popdyn.population._layout import IntervalScale, Layout, Quantity
 from popdyn.population._parameter_set import ParameterSet
 
 _CELLS_PER_BATCH = 128
+_HEADINGS = pd.Index(["estimate", "standard_error", "lower", "upper", "at_bound", "flat", "fixed"])
+_from_blocks = getattr(getattr(pd.api, "internals", None), "create_dataframe_from_blocks", None)
 
 
 def parameter_table(parameters: ParameterSet, minimum: Minimum) -> pd.DataFrame:
@@ -25,24 +26,16 @@ def parameter_table(parameters: ParameterSet, minimum: Minimum) -> pd.DataFrame:
         error[free[~trial.held]] = slope[~trial.held] * np.linalg.norm(minimum.inverse_root, axis=1)
     at_bound, fixed = np.zeros(size, dtype=bool), np.ones(size, dtype=bool)
     at_bound[free], fixed[free] = (trial.point == parameters.lower) | (trial.point == parameters.upper), False
-    columns = {
-        "estimate": estimate,
-        "standard_error": error,
-        "lower": parameters.all_lower.copy(),
-        "upper": parameters.all_upper.copy(),
-        "at_bound": at_bound,
-        "flat": np.isin(parameters.all_names, minimum.flat) if minimum.flat else np.zeros(size, dtype=bool),
-        "fixed": fixed,
-    }
-    # Headings given as text would take pandas a tenth as long as a small fit.
-    table = pd.DataFrame(dict(enumerate(columns.values())), index=parameters.index.copy(), copy=False)
-    table.columns = _headings(*columns).copy()
-    return table
+    flat = np.isin(parameters.all_names, minimum.flat) if minimum.flat else np.zeros(size, dtype=bool)
+    numbers = np.array([estimate, error, parameters.all_lower, parameters.all_upper])
+    return _table(numbers, np.array([at_bound, flat, fixed]), parameters.index.copy())
 
 
-@cache
-def _headings(*names: str) -> "pd.Index[str]":
-    return pd.Index(names)
+def _table(numbers: Array, flags: NDArray[np.bool_], index: "pd.Index[str]") -> pd.DataFrame:
+    """The usual constructor takes a fifth as long as a small fit. pandas 3 has a quicker one."""
+    if _from_blocks is None:
+        return pd.DataFrame(dict(zip(_HEADINGS, [*numbers, *flags], strict=True)), index)
+    return _from_blocks([(numbers, np.arange(4)), (flags, np.arange(4, 7))], index, _HEADINGS.copy())
 
 
 @single_threaded_blas()

@@ -1,6 +1,7 @@
 """Standard errors against the curvature of profiles and the twin, on simulated data."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from popdyn import Parameter, PythonStage
@@ -63,3 +64,11 @@ def test_a_python_stage_gives_any_derived_quantity(fit):
 def test_every_quantity_has_finite_errors(minke_fit):
     for name in minke_fit.quantities:
         assert np.isfinite(minke_fit.estimate(name)).all(axis=None), name
+
+
+def test_the_parameter_table_is_the_same_with_older_pandas_and_is_a_copy(fit, monkeypatch):
+    table = fit.parameters
+    monkeypatch.setattr("popdyn.inference._uncertainty._from_blocks", None)
+    pd.testing.assert_frame_equal(table, fit.parameters)
+    table.loc[:, "lower"] = -1.0
+    assert (fit.parameters["lower"] >= 0).all()
