@@ -14,7 +14,8 @@ _GRADIENT_AIM, _NEAR_ENOUGH = 5e-8, 1e-4
 
 
 def _first_run(size: int) -> int:
-    return 30 + size // 6
+    """A Hessian costs `size` steps, so large models go further on each."""
+    return 30 + size // 6 + max(size - 200, 0) // 2
 
 
 def steps_from_near(size: int) -> int:

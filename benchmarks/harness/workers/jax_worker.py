@@ -12,6 +12,7 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 
+from harness.workers import large_search
 from harness.workers.serving import seconds_per_call, serve
 
 Traced = Callable[[jax.Array], jax.Array]
@@ -63,6 +64,23 @@ def compile_hessian(objective: Traced, points: np.ndarray, is_tuned: bool) -> Co
     return lambda x: np.asarray(by_column(x))
 
 
+def small_search(
+    evaluate: large_search.Evaluate, hessian: Compiled, start: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Scaled to unit curvature at the start, as popdyn does, L-BFGS-B takes far fewer steps."""
+    scale = np.sqrt(np.maximum(np.abs(np.diag(hessian(start))), 1))
+
+    def scaled(z: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = evaluate(z / scale)
+        return value, gradient / scale
+
+    bounds = scipy.optimize.Bounds(lower * scale, upper * scale)
+    options = {"ftol": 1e-14, "gtol": 1e-6, "maxiter": 10**5, "maxfun": 10**5}
+    z = scipy.optimize.minimize(scaled, start * scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
+    x = np.where(z <= bounds.lb, lower, np.where(z >= bounds.ub, upper, z / scale))
+    return x, hessian(x)
+
+
 def main(inputs: Path, source: str, is_tuned: bool) -> None:
     jax.config.update("jax_enable_x64", True)
     jax.config.update("jax_cpu_enable_async_dispatch", False)
@@ -79,28 +97,10 @@ def main(inputs: Path, source: str, is_tuned: bool) -> None:
         return both[0], both[1:]
 
     def solve() -> tuple[np.ndarray, np.ndarray]:
-        hessian = compiled_hessian()
-        # Scaled to unit curvature at the start, as popdyn does, L-BFGS-B takes far fewer steps.
-        scale = np.sqrt(np.maximum(np.abs(np.diag(hessian(points[0]))), 1))
-
-        def scaled(z: np.ndarray) -> tuple[float, np.ndarray]:
-            value, gradient = evaluate(z / scale)
-            return value, gradient / scale
-
-        bounds = scipy.optimize.Bounds(lower * scale, upper * scale)
-        options = {"ftol": 1e-14, "gtol": 1e-6, "maxiter": 10**5, "maxfun": 10**5}
-        z = scipy.optimize.minimize(
-            scaled, points[0] * scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options
-        ).x
-        x, free = np.clip(z / scale, lower, upper), (bounds.lb < z) & (z < bounds.ub)
-        for _ in range(10):  # where L-BFGS-B stops short, as on a large model, Newton steps follow
-            covariance, slope = scipy.linalg.inv(hessian(x)[np.ix_(free, free)]), evaluate(x)[1][free]
-            if slope @ (step := covariance @ slope) / 2 < 2e-7:
-                break
-            x[free] = np.clip(x[free] - step, lower[free], upper[free])
-            free &= (lower < x) & (x < upper)
-        errors = np.full(x.size, np.nan)
-        errors[free] = np.sqrt(np.diag(covariance))
+        search = small_search if points.shape[1] <= _MOST_COLUMNS_AT_ONCE else large_search.search
+        x, hessian = search(evaluate, compiled_hessian(), points[0], lower, upper)
+        free, errors = (lower < x) & (x < upper), np.full(x.size, np.nan)
+        errors[free] = np.sqrt(np.diag(scipy.linalg.inv(hessian[np.ix_(free, free)])))
         return x, errors
 
     stages = {"gradient": evaluate, "fit": lambda _: solve()}

@@ -27,7 +27,17 @@ joint <- taped()
 # The inner solve in C++, with a dense Hessian, is 4 to 15 times faster than TMB's default here.
 marginal <- function() taped(random = "u", intern = TRUE, inner.control = list(sparse = FALSE))
 model <- if (has_random) marginal() else joint
-hessian <- function(x) model$he(x, atomic = TRUE)  # from a tape of the gradient, which the first call records
+is_large <- length(points[[1]]) > 256
+# From a tape of the gradient, which the first call records. For a large model, differences are quicker, as in sdreport.
+hessian <- function(x) {
+  if (!is_large) return(model$he(x, atomic = TRUE))
+  optimHess(x, value, gradient, control = list(ndeps = rep(1e-5, length(x))))
+}
+own_curvatures <- function(x) {
+  if (!is_large) return(diag(hessian(x)))
+  here <- gradient(x)
+  sapply(seq_along(x), function(i) (gradient(replace(x, i, x[i] + 1e-6))[i] - here[i]) / 1e-6)
+}
 
 # TMB writes the tape as C++ and compiles it to tmp.so. That is slow, so keep it beside the template, by data.
 compile_tape <- function(tape) {
@@ -71,23 +81,18 @@ evaluate <- function(x) c(value(x), gradient(x))
 
 solve_model <- function(...) {
   # Scaled to unit curvature at the start, as popdyn does, nlminb takes far fewer steps.
-  scale <- sqrt(pmax(abs(diag(hessian(points[[1]]))), 1))
+  scale <- sqrt(pmax(abs(own_curvatures(points[[1]])), 1))
+  tolerance <- if (is_large) 1e-14 else 1e-10  # at the default, 1e-10, it stops 0.005 above minke_scaa's minimum
   x <- nlminb(
     points[[1]], value, gradient, scale = scale, lower = problem$lower, upper = problem$upper,
-    control = list(iter.max = 1e5, eval.max = 1e5)
+    control = list(iter.max = 1e5, eval.max = 1e5, rel.tol = tolerance, sing.tol = tolerance)
   )$par
   # The standard errors of sdreport, which is slower: it tapes the template again and differences the gradient.
   # Nor can it hold a parameter at its bound.
-  # Where nlminb stops short, as on a large model, Newton steps follow.
-  for (attempt in 1:10) {
-    free <- problem$lower < x & x < problem$upper
-    covariance <- chol2inv(chol(hessian(x)[free, free]))
-    slope <- gradient(x)[free]
-    step <- covariance %*% slope
-    if (sum(step * slope) / 2 < 2e-7) break
-    x[free] <- pmin(pmax(x[free] - step, problem$lower[free]), problem$upper[free])
-  }
-  c(x, replace(rep(NaN, length(x)), free, sqrt(diag(covariance))))
+  free <- problem$lower < x & x < problem$upper
+  errors <- rep(NaN, length(x))
+  errors[free] <- sqrt(diag(chol2inv(chol(hessian(x)[free, free]))))
+  c(x, errors)
 }
 
 solve_marginal <- function(...) {
@@ -123,7 +128,7 @@ while (length(request <- readLines(requests, n = 1)) > 0) {
   reply <- switch(words[1],
     version = version,
     evaluate = evaluate(points[[as.integer(words[2]) + 1]]),
-    prepare = { hessian(points[[1]]); "" },
+    prepare = { if (!is_large) hessian(points[[1]]); "" },
     solve = { if (has_random) model <- marginal(); solve_model() },
     time = seconds_per_call(stages[[words[2]]], as.integer(words[3])),
     stop("unknown request ", request)
