@@ -70,13 +70,13 @@ def kernel_instructions() -> dict[int, str]:
 
 
 def vector_instructions_per_second() -> float:
-    matrix = np.ones((2000, 2000))
+    matrix = np.ones((960, 960))
     with threadpool_limits(1):
         return (
             matrix.size
             * len(matrix)
             / _LANES[INSTRUCTION_SET]
-            / min(timeit.repeat(lambda: matrix @ matrix, number=1, repeat=8))
+            / min(timeit.repeat(lambda: matrix @ matrix, number=1, repeat=60))
         )
 
 

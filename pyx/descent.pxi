@@ -125,7 +125,7 @@ cdef class Descent(Stage):
         cdef Py_ssize_t i = 0
         cdef double slope, steepest = 0.0, fall
         while i < self.size:
-            if self.direction[i] != 0.0 and self.room(i, self.direction[i]) == 0.0:
+            if not self.is_pinned[i] and self.direction[i] != 0.0 and self.room(i, self.direction[i]) == 0.0:
                 self.pin(i)
                 i = -1
             i += 1

@@ -150,6 +150,7 @@ cdef class LengthProjection(Stage):
         cdef Links links
         own, others, weight_rows = given.extras.T
         self.indices(own, ANY_SIZE, len(places))
+        self.indices(given.pairs, 4 * len(places), 2**31)
         self.indices(np.append(given.pairs[:, ::2], others), ANY_SIZE, places.max(initial=-1) + 2)
         self.indices(np.append(given.pairs[:, 1::2], weight_rows), ANY_SIZE, len(cells.weights))
         pairs = np.column_stack([given.pairs, cells.classes, factors])

@@ -60,7 +60,7 @@ def named_options(catch: Any, f: Any, recent_f: float, place: str) -> dict[str, 
     """The catch and the f of each, one of them None."""
     found: list[tuple[str, tuple[Any, Any]]] = []
     for what, one_or_more in (("catch", catch), ("f", f)):
-        given = [one_or_more] if _checks.is_number(one_or_more) else one_or_more
+        given: Any = [one_or_more] if _checks.is_number(one_or_more) else one_or_more
         if _tables.is_labelled(given):
             named = list(given.items())
             if not all(isinstance(name, str) for name, _ in named):

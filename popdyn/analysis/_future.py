@@ -51,8 +51,9 @@ class Future:
     def __init__(self, regime: Regime, draws: Draws, years: int, random: np.random.Generator | None) -> None:
         self._regime, self._history = regime, regime.history
         self.years = regime.years[-1] + 1 + np.arange(years)
-        slots = [regime.natural, regime.weight, regime.fecundity, regime.pattern, regime.landed]
-        self._natural, self._weight, self._fecundity, self._pattern, self._landed = draws.values(slots)
+        self._natural, self._weight, self._fecundity = draws.values([regime.natural, regime.weight, regime.fecundity])
+        pattern, landed = draws.states([regime.pattern, regime.landed])
+        self._pattern, self._landed = (table / regime.f_of(pattern)[:, None, None, None] for table in (pattern, landed))
         self._first, past_f, catch = draws.states(
             [self._history.next_numbers, regime.f_by_year, self._history.last_catch]
         )

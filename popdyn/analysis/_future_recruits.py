@@ -55,20 +55,22 @@ class CurveRecruits:
         self._shape, unfished, self._density_weight, self._relief = draws.values(slots)
         (self._exponent,) = draws.values([dynamics.biology.mortality.exponent])
 
-        spreads: list[str] = []
+        kinds: list[str] = []
 
         def log_factors(deviations: Deviations | None, past: Slot) -> Array:
             if deviations is None:
                 return np.zeros((len(unfished), years))
             _, own_years, sd = layout.shared[deviations, ""]
             if regime.recruitment_rows is not None:
+                kinds.append(f"deviations like those of {_checks.spans(regime.years[regime.recruitment_rows])}")
                 return _resampled(draws.values([past])[0][:, regime.recruitment_rows], years, random)
+            if deviations.weight == 0 and own_years.size:  # free deviations have no sd
+                kinds.append(f"deviations like those of {_checks.spans(own_years)}")
+                return _resampled(draws.values([past])[0][:, own_years - regime.years[0]], years, random)
             if random is None or own_years.size == 0:
                 return np.zeros((len(unfished), years))
-            if deviations.weight == 0:  # free deviations have no sd
-                return _resampled(draws.values([past])[0][:, own_years - regime.years[0]], years, random)
             spread = np.median(draws.values([sd])[0], axis=1, keepdims=True) / np.sqrt(deviations.weight)
-            spreads.append(f"{np.median(spread):.3g}")
+            kinds.append(f"new deviations of sd {np.median(spread):.3g}")
             return spread * random.normal(size=(len(unfished), years)) - deviations.bias_correction * spread**2 / 2
 
         assert stock.capacity is not None
@@ -76,19 +78,9 @@ class CurveRecruits:
         about_trend = layout.sum([dynamics.log_capacity, dynamics._log_trend], [1.0, -1.0])
         log_capacity = log_capacity + log_factors(stock.capacity.deviations, about_trend)
         self._spawner_scale, self._density_scale = (np.exp(-log_capacity - of) for of in (log_spawners, log_density))
-        self.description = "Recruits follow the stock-recruit curve"
-        if stock.recruitment.deviations is None and stock.capacity.deviations is None:
-            if regime.recruitment_rows is not None:
-                raise InputError(f"{stock._place}: recruitment_years needs recruitment with deviations")
-            self.description += ", which has no deviations."
-        elif regime.recruitment_rows is not None:
-            self.description += (
-                f", with deviations like those of {_checks.spans(regime.years[regime.recruitment_rows])}."
-            )
-        elif random is None:
-            self.description += ", without deviations."
-        else:
-            self.description += f", with new deviations{' of sd ' * bool(spreads)}{' and '.join(spreads)}."
+        if regime.recruitment_rows is not None and not kinds:
+            raise InputError(f"{stock._place}: recruitment_years needs recruitment with deviations")
+        self.description = f"Recruits follow the stock-recruit curve, with {' and '.join(kinds) or 'no deviations'}."
 
     def _density(self, year: int, numbers: Array) -> Array:
         return (numbers * self._density_weight).sum(axis=(1, 2)) * self._density_scale[:, year]

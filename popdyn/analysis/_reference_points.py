@@ -133,7 +133,8 @@ def reference_points(
         stock: Its name, if the model has several.
         average_years: Biology is the mean of this many last years, and the pattern of F that of as many with a catch.
         f_ages: F is the mean over these ages. By default it is that of the most heavily fished age.
-        recruitment_years: For a VPA, the first and last of those that give its future recruitment. By default, all.
+        recruitment_years: For a VPA, the first and last of those that give its future recruitment. By default the
+            model's own `recruitment_years`, or else all.
         units: Of the catch. By default biomass, unless the stock's capacity is in numbers.
     """
     place = "reference_points"

@@ -95,6 +95,13 @@ class Regime:
         yearly = self.layout.affine(shape, [Term(fishing, year * shape[1] + sex * self.ages.size + age, cells)])
         return self.layout.apply(_kernels.RowMaxima, {"table": yearly}, len(cells))
 
+    def f_of(self, fishing: Array) -> Array:
+        """The same for numbers, by draw, season, sex and age."""
+        yearly = fishing.sum(axis=1)
+        if self._f_ages is None:
+            return yearly.max(axis=(1, 2))
+        return yearly[:, :, np.isin(self.ages, self._f_ages)].mean(axis=(1, 2))
+
     def _by_sex(self, tables: list[Slot]) -> Slot:
         each, terms = np.arange(self.ages.size), []
         for sex, table in enumerate(tables):

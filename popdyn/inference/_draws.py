@@ -1,6 +1,5 @@
 """Many plausible parameter values, from a fit's covariance or from its posterior, and the model's values at them."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -26,14 +25,16 @@ def normal_points(parameters: ParameterSet, minimum: Minimum, count: int, random
 
 
 def signature(layout: Layout, point: Array) -> dict[str, Any]:
-    """Attributes by which a posterior knows its model: the objective at one point."""
-    return {"fit_point": point.copy(), "fit_objective": float(layout.value_at(point, [layout.objective])[0][0])}
+    """Attributes by which a posterior knows its model: the bounds, and the objective at one point."""
+    value = float(layout.value_at(point, [layout.objective])[0][0])
+    bounds = np.append(layout.parameters.lower, layout.parameters.upper)
+    return {"fit_point": point.copy(), "fit_objective": value, "fit_bounds": bounds}
 
 
 def _has_signature(layout: Layout, attributes: Mapping[str, Any]) -> bool:
     point = np.array(attributes.get("fit_point", ()), dtype=float, ndmin=1)
-    return point.shape == layout.parameters.start.shape and math.isclose(
-        signature(layout, point)["fit_objective"], attributes["fit_objective"], rel_tol=1e-10, abs_tol=1e-8
+    return point.shape == layout.parameters.start.shape and all(
+        np.allclose(own, attributes[name], rtol=1e-10, atol=1e-8) for name, own in signature(layout, point).items()
     )
 
 
@@ -48,18 +49,15 @@ def posterior_points(layout: Layout, posterior: Any, place: str) -> Array:
             raise InputError(f"{place}: it is not from this model, whose parameter {use.name!r} it lacks")
         columns.append(np.asarray(draws[use.name]).reshape(-1, use.slot.size)[:, use.free])
     if not _has_signature(layout, draws.attrs):
-        raise InputError(f"{place}: it is not from this model; their data, priors or fixed values differ")
+        raise InputError(f"{place}: it is not from this model; their data, priors, bounds or fixed values differ")
     points = np.array([parameters.to_point(natural) for natural in np.hstack(columns)])
     return np.clip(points, parameters.lower, parameters.upper)
 
 
-def values_at(
-    layout: Layout, points: Array, slots: Sequence[Slot], random: np.random.Generator | None = None
-) -> list[Array]:
-    """For each slot, its values with a first axis for the points. `random` also draws the errors of closed forms."""
+def values_at(layout: Layout, points: Array, slots: Sequence[Slot]) -> list[Array]:
+    """For each slot, its values with a first axis for the points."""
     coordinates = layout.parameters.coordinates(layout.closed_form_errors)
-    shape = (len(points), coordinates.cells.size - points.shape[1])
-    errors = np.zeros(shape) if random is None else random.normal(size=shape)
+    errors = np.zeros((len(points), coordinates.cells.size - points.shape[1]))
     workspace, found = Workspace(layout, coordinates, slots), [np.empty((len(points), *slot.shape)) for slot in slots]
     for row, point in enumerate(np.hstack([points, errors])):
         workspace.program.value(point)
@@ -98,7 +96,7 @@ class Draws(NamedTuple):
         return values_at(self.layout, self.points, slots)
 
     def states(self, slots: Sequence[Slot]) -> list[Array]:
-        """For what the years have built up, such as numbers."""
+        """For what the years have built up, such as numbers and the pattern of F."""
         if self.centre is None:
             return self.values(slots)
         return lognormal_values_at(self.layout, self.centre, self.points, slots)

@@ -78,7 +78,7 @@ class Marginal(Objective):
         ahead = point.copy()
         ahead[self._random] += best.drift @ (x - best.mode.point[self._outer])
         ahead = np.clip(ahead, self._joint._parameters.lower, self._joint._parameters.upper)
-        return self._finder.find(min(ahead, point, key=self._joint.value), best.mode.factor)
+        return self._finder.find(min(point, ahead, key=self._joint.value), best.mode.factor)
 
     def _solve(self, x: Array) -> _Solved:
         """With H^-1 the sum of v v' over the columns v of its factor, the gradient of ln det H is the sum of the second

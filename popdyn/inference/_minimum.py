@@ -94,7 +94,8 @@ def _judge(objective: Objective, trial: Trial, curvature: Curvature | None, iter
     if not trial.max_gradient < gradient_tolerance(objective):
         steepest = names[np.argmax(np.abs(gradient))]
         stop = f"it reached the limit of {iterations} iterations" if ran_out else "no step lowered the objective"
-        faults.append(f"{stop}, with the gradient for {steepest} at {trial.max_gradient:.2g}, not under 1e-06")
+        size = f"{trial.max_gradient:.2g}, not under {gradient_tolerance(objective):.0e}"
+        faults.append(f"{stop}, with the gradient for {steepest} at {size}")
     if not curvature.has_minimum:
         involvement = curvature.involvement()
         order = np.argsort(-involvement.round(3), kind="stable")

@@ -34,6 +34,10 @@ def distinct_minima(minima: Sequence[Minimum], parameters: ParameterSet) -> list
     return found
 
 
+def is_clearly_lower(value: float, minimum: Minimum) -> bool:
+    return value < minimum.trial.value - 100 * _SAME_VALUE
+
+
 def restart_cautions(found: Sequence[Found]) -> list[str]:
     best, cautions = found[0].minimum, []
     converged = [minimum.trial.value for minimum, _ in found if not minimum.faults]
@@ -43,6 +47,6 @@ def restart_cautions(found: Sequence[Found]) -> list[str]:
             f"from {converged[0]:.3f} to {converged[-1]:.3f}; this is the lowest. fit.minima compares them."
         )
     lowest = min(minimum.trial.value for minimum, _ in found)
-    if lowest < best.trial.value - 100 * _SAME_VALUE:
+    if is_clearly_lower(lowest, best):
         cautions.append(f"A start that did not converge reached a lower objective, {lowest:.3f}; see fit.minima.")
     return cautions

@@ -10,7 +10,7 @@ from popdyn.inference._descent import steps_from_near
 from popdyn.inference._laplace import minimise_marginal
 from popdyn.inference._minimum import Minimum, approach, minimise
 from popdyn.inference._probes import better_on_a_bound
-from popdyn.inference._restarts import Found, distinct_minima
+from popdyn.inference._restarts import Found, distinct_minima, is_clearly_lower
 from popdyn.inference._search import DEFAULT_METHOD, NEWTON_FIRST
 
 if TYPE_CHECKING:
@@ -22,30 +22,33 @@ _MOST_PROBINGS = 3
 def minima_from(model: "Model", points: Sequence[Array], method: str, max_iterations: int) -> list[Found]:
     """A bound that proves better than the best minimum becomes one more start."""
     parameters = model._layout.parameters
-    minima = [_minimum_from(model, point, method, max_iterations) for point in points]
+    minima = [minimum for point in points for minimum in _minima_from(model, point, method, max_iterations)]
     found = distinct_minima(minima, parameters)
     for _ in range(_MOST_PROBINGS if len(points) > 1 and not model.random_effects else 0):
         best = found[0].minimum
         if (point := better_on_a_bound(model._objective, best, max_iterations)) is None:
             break
-        minima.append(_minimum_from(model, point, method, max_iterations))
-        if not minima[-1].trial.value < best.trial.value - best.trial.rounding:
-            break
+        tried = _minima_from(model, point, method, max_iterations)
+        minima += [minimum for minimum in tried if minimum.trial.value < best.trial.value - best.trial.rounding]
         found = distinct_minima(minima, parameters)
+        if found[0].minimum is best:
+            break
     return found
 
 
-def _minimum_from(model: "Model", point: Array, method: str, max_iterations: int) -> Minimum:
+def _minima_from(model: "Model", point: Array, method: str, max_iterations: int) -> list[Minimum]:
     """Newton steps get the first try in place of the default minimiser. That starts afresh if they fail, or if they
-    take so long that the start must have been too far off for its curvature to be a guide.
+    take so long that the start must have been too far off for its curvature to be a guide. The better
+    result is kept, and with it a failed one that is clearly lower.
     """
     if method != DEFAULT_METHOD.lower():
-        return _searched(model, point, method, max_iterations)
+        return [_searched(model, point, method, max_iterations)]
     first = _searched(model, point, NEWTON_FIRST, max_iterations)
     if (not first.faults and first.iterations <= steps_from_near(point.size)) or first.iterations >= max_iterations:
-        return first
+        return [first]
     second = _searched(model, point, method, max_iterations - first.iterations)
-    return distinct_minima([first, second], model._layout.parameters)[0].minimum
+    best = distinct_minima([first, second], model._layout.parameters)[0].minimum
+    return [best, *(other for other in (first, second) if is_clearly_lower(other.trial.value, best))]
 
 
 def _searched(model: "Model", point: Array, method: str, max_iterations: int) -> Minimum:

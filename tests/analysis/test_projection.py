@@ -6,7 +6,18 @@ import pandas as pd
 import pytest
 
 from advised_stocks import AGES, MODELS, YEARS, M, at_start, cohort_vpa, fitted_cod, knife_edge, length_vpa
-from popdyn import Deviations, InputError, mortality, recruitment, selectivity
+from popdyn import (
+    AbundanceIndex,
+    CatchAtAge,
+    Deviations,
+    Fleet,
+    InputError,
+    Parameter,
+    Stock,
+    mortality,
+    recruitment,
+    selectivity,
+)
 from popdyn.analysis import catch_options, project
 from small_fishery import NUMBERS, small_vpa
 from small_vpa import CATCH
@@ -116,9 +127,10 @@ def test_the_draws_carry_the_uncertainty_of_parameters_and_of_recruitment(cod):
 def test_free_deviations_are_resampled():
     fit = at_start(knife_edge(deviations=Deviations(5.0, weight=0, name="d")), d=0.1)
     recruits = project(fit, f=0.1, years=2, draws=50).draws("recruitment")[2020]
-    assert recruits.tolist() == pytest.approx(
-        [project(fit, f=0.1, draws=0).table["recruitment"].iloc[0] * np.exp(0.1)] * 50
-    )
+    on_curve = project(at_start(knife_edge(deviations=Deviations(5.0, name="d")), d=0.1), f=0.1, draws=0)
+    expected = on_curve.table["recruitment"].iloc[0] * np.exp(0.1)
+    assert recruits.tolist() == pytest.approx([expected] * 50)
+    assert project(fit, f=0.1, draws=0).table["recruitment"].iloc[0] == pytest.approx(expected)
 
 
 def test_a_harvest_rule_sets_each_draw_from_its_own_state(cod):
@@ -193,3 +205,24 @@ def test_one_year_with_a_small_sd_does_not_set_the_future():
     result = project(model.simulate(noise=False).truth, f=0, years=1, draws=2000)
     assert np.log(result.draws("recruitment")[2020]).std() == pytest.approx(0.4, rel=0.05)
     assert "sd 0.4" in " ".join(repr(result).split())
+
+
+def test_draws_that_would_have_collapsed_do_not_flatten_the_pattern_of_fishing():
+    """K is so uncertain that some normal draws could not have supplied the catches."""
+    curve = {"selectivity": selectivity.Logistic(2.5, 1.5)}
+    stock = Stock(
+        "cod",
+        ages=range(1, 7),
+        mortality=0.3,
+        maturity=selectivity.Logistic(3, 1),
+        capacity=Parameter(5000),
+        recruitment=recruitment.BevertonHolt(0.8),
+    )
+    fleet = Fleet("trawl", catch=pd.Series(500, range(2000, 2015)), **curve)
+    index = AbundanceIndex("cpue", pd.Series(1.0, range(2000, 2015)), cv=0.3, q="closed_form")
+    model = CatchAtAge(stock, fleets=[fleet], data=[index], exploitation="solved")
+    fit = model.simulate(noise=False).model.fit()
+    assert fit.parameters["standard_error"].iloc[0] > 1000
+    result = project(fit, f=0.2, years=80, units="numbers")
+    ratio = result.draws("catch").iloc[:, -1] / result.draws("ssb").iloc[:, -1]
+    assert ratio.quantile(0.99) < 1.3 * ratio.median()

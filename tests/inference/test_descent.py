@@ -1,11 +1,15 @@
 """The compiled Newton steps and the probes of bounds, on functions whose minima are known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
 
 from popdyn import Parameter, Penalty, PythonStage
 from popdyn.inference._descent import descend
+from popdyn.inference._search import NEWTON_FIRST
+from popdyn.models import _fitting
 from small_vpa import NOISY_SURVEYS, small_model
 
 
@@ -58,3 +62,24 @@ def test_several_starts_find_a_minimum_on_a_bound_that_none_of_them_reaches():
     assert fit.converged
     assert fit.parameters.loc["x", "estimate"] == 2
     assert fit.minima["starts"].tolist() == [1, 2]
+
+
+def test_a_direction_that_is_not_finite_ends_the_steps():
+    x = Parameter(dict.fromkeys(range(3), 0.0), lower=0, upper=1, name="x")
+    objective = with_penalty(lambda x: -x.sum(), lambda s, x: [-s + 0 * x], x).objective()
+    ones = dict.fromkeys(("upper", "longest", "own_variance"), np.ones(3))
+    options = {"lower": np.zeros(3), "gradient_aim": 1e-8, "fall_aim": 0.0, "most_steps": 5, **ones}
+    assert not objective._descend(objective.start, chosen=np.arange(3), inverse=np.full((3, 3), np.nan), **options)[2]
+
+
+def test_a_failed_first_try_that_is_lower_is_not_hidden(monkeypatch):
+    searched = _fitting._searched
+
+    def spoiled(model, point, method, limit):
+        found = searched(model, point, method, limit)
+        lower = replace(found, trial=replace(found.trial, value=found.trial.value - 1), faults=("it failed",))
+        return lower if method == NEWTON_FIRST else found
+
+    monkeypatch.setattr(_fitting, "_searched", spoiled)
+    with pytest.warns(UserWarning, match="did not converge reached a lower objective"):
+        assert small_model(surveys=NOISY_SURVEYS).fit().converged

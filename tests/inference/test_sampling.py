@@ -94,7 +94,7 @@ def test_the_draws_feed_projections_and_the_report(sampled, tmp_path):
     with pytest.raises(InputError, match="not from this model"):
         project(fitted_cod(), f=0, posterior=trace)
     for other in (fit.model.fix(M=0.3), fit.model.simulate(seed=2).model):
-        with pytest.raises(InputError, match="not from this model; their data, priors or fixed values differ"):
+        with pytest.raises(InputError, match="not from this model; their data, priors, bounds or fixed values differ"):
             project(other.fit(), f=0, posterior=trace)
 
 
