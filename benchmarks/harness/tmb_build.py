@@ -11,7 +11,7 @@ from pathlib import Path
 from harness.errors import BenchmarkError
 
 _COMPILE = 'TMB::compile("model.cpp", flags = "-O3", framework = "TMBad", safebounds = FALSE, libtmb = FALSE)'
-_PLAIN_COMPILE = 'TMB::compile("model.cpp")'  # quicker to build, and slower to run
+_PLAIN_COMPILE = 'TMB::compile("model.cpp", framework = "TMBad")'  # with R's own flags
 _LIBRARY = "model.dll" if os.name == "nt" else "model.so"
 
 
