@@ -91,7 +91,8 @@ def by_replicate(study: Any) -> pd.DataFrame:
     for name, rows in estimates.items():
         table = table.join(rows.set_index(keys)["estimate"].rename(name), on=keys)
     by_source = study.likelihood().pivot(index=keys, columns="component", values="objective")
-    table = table.join(by_source, on=keys, rsuffix=" penalty")  # "step" is both a scenario's value and a component
+    clashes = by_source.columns.intersection(table.columns)  # "step" is both a scenario's value and a component
+    table = table.join(by_source.rename(columns={name: f"{name} penalty" for name in clashes}), on=keys)
     return table.rename(columns={"model": "assumed_msyr"}).assign(data=NOTE)
 
 

@@ -17,18 +17,20 @@ if TYPE_CHECKING:
     from popdyn.models._model import Model
 
 _MOST_PROBINGS = 3
+_LONG_FALL = 100.0  # in the objective, for each parameter: a start some fifteen standard errors off in every one
 
 
 def minima_from(model: "Model", points: Sequence[Array], method: str, max_iterations: int) -> list[Found]:
     """A bound that proves better than the best minimum becomes one more start."""
     parameters = model._layout.parameters
-    minima = [minimum for point in points for minimum in _minima_from(model, point, method, max_iterations)]
+    is_alone = len(points) == 1
+    minima = [each for point in points for each in _minima_from(model, point, method, max_iterations, is_alone)]
     found = distinct_minima(minima, parameters)
-    for _ in range(_MOST_PROBINGS if len(points) > 1 and not model.random_effects else 0):
+    for _ in range(0 if is_alone or model.random_effects else _MOST_PROBINGS):
         best = found[0].minimum
         if (point := better_on_a_bound(model._objective, best, max_iterations)) is None:
             break
-        tried = _minima_from(model, point, method, max_iterations)
+        tried = _minima_from(model, point, method, max_iterations, is_alone)
         minima += [minimum for minimum in tried if minimum.trial.value < best.trial.value - best.trial.rounding]
         found = distinct_minima(minima, parameters)
         if found[0].minimum is best:
@@ -36,19 +38,30 @@ def minima_from(model: "Model", points: Sequence[Array], method: str, max_iterat
     return found
 
 
-def _minima_from(model: "Model", point: Array, method: str, max_iterations: int) -> list[Minimum]:
-    """Newton steps get the first try in place of the default minimiser. That starts afresh if they fail, or if they
-    take so long that the start must have been too far off for its curvature to be a guide. The better
-    result is kept, and with it a failed one that is clearly lower.
+def _minima_from(model: "Model", point: Array, method: str, max_iterations: int, is_alone: bool) -> list[Minimum]:
+    """Newton steps get the first try in place of the default minimiser, which starts afresh if that try is in doubt.
+
+    The better result is kept, and with it a failed one that is clearly lower.
     """
     if method != DEFAULT_METHOD.lower():
         return [_searched(model, point, method, max_iterations)]
     first = _searched(model, point, NEWTON_FIRST, max_iterations)
-    if (not first.faults and first.iterations <= steps_from_near(point.size)) or first.iterations >= max_iterations:
+    if first.iterations >= max_iterations or not _is_in_doubt(model, point, first, is_alone):
         return [first]
     second = _searched(model, point, method, max_iterations - first.iterations)
     best = distinct_minima([first, second], model._layout.parameters)[0].minimum
     return [best, *(other for other in (first, second) if is_clearly_lower(other.trial.value, best))]
+
+
+def _is_in_doubt(model: "Model", start: Array, minimum: Minimum, is_alone: bool) -> bool:
+    """Curvature at a far start is no guide. The steps from one are slow to arrive, or they throw weakly determined
+    parameters onto bounds, where a higher minimum may hold them. Other starts would show that; a lone one cannot.
+    """
+    if minimum.faults or minimum.iterations > steps_from_near(start.size):
+        return True
+    if not (is_alone and minimum.trial.held.any()):
+        return False
+    return model._objective.value(start) - minimum.trial.value > _LONG_FALL * start.size
 
 
 def _searched(model: "Model", point: Array, method: str, max_iterations: int) -> Minimum:
