@@ -10,8 +10,8 @@ from pathlib import Path
 
 from harness.errors import BenchmarkError
 
-_COMPILE = 'TMB::compile("model.cpp", flags = "-O3", framework = "TMBad", safebounds = FALSE, libtmb = FALSE)'
-_PLAIN_COMPILE = 'TMB::compile("model.cpp", framework = "TMBad")'  # with R's own flags
+_COMPILE = 'TMB::compile("model.cpp", flags = "{}", framework = "TMBad", safebounds = FALSE, libtmb = FALSE)'
+_FASTEST = "-O3"
 _LIBRARY = "model.dll" if os.name == "nt" else "model.so"
 
 
@@ -24,20 +24,20 @@ def tmb_version() -> str | None:
 
 
 def compiled_library(source: Path) -> Path:
-    key = hashlib.sha256(source.read_bytes() + f"{_COMPILE}{tmb_version()}".encode()).hexdigest()[:16]
+    key = hashlib.sha256(source.read_bytes() + f"{_COMPILE.format(_FASTEST)}{tmb_version()}".encode()).hexdigest()[:16]
     library = _cache() / f"{source.parent.name}-{key}" / _LIBRARY
     if not library.exists():
         print(f"Compiling the TMB template of {source.parent.name}; this takes a few minutes, once.", flush=True)
         library.parent.mkdir(exist_ok=True)
         # Built aside and then moved, so that an interrupted build leaves nothing to load.
         with tempfile.TemporaryDirectory(dir=library.parent) as folder:
-            compile_in(Path(folder), source, _COMPILE).replace(library)
+            compile_in(Path(folder), source, _FASTEST).replace(library)
     return library
 
 
-def compile_in(folder: Path, source: Path, command: str = _PLAIN_COMPILE) -> Path:
+def compile_in(folder: Path, source: Path, flags: str) -> Path:
     shutil.copyfile(source, folder / "model.cpp")
-    built = _run_r(command, str(folder))
+    built = _run_r(_COMPILE.format(flags), str(folder))
     if built.returncode != 0:
         raise BenchmarkError(f"TMB could not compile {source}:\n{built.stderr[-3000:]}")
     return folder / _LIBRARY
