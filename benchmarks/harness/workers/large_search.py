@@ -1,6 +1,7 @@
 """A search for a peer's large model, on which plain L-BFGS-B is still 0.25 above the minimum after 6000 iterations."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import scipy.optimize
@@ -50,5 +51,21 @@ def _run(
 
     low, high = (np.where(bounded, (end - x) / np.diag(root), far) for end, far in ((lower, -np.inf), (upper, np.inf)))
     options = {"ftol": 1e-15, "gtol": 1e-7, "maxiter": _RUN, "maxcor": 30}
-    z = scipy.optimize.minimize(moved, 0 * x, jac=True, bounds=scipy.optimize.Bounds(low, high), options=options).x
+    search = partial(scipy.optimize.minimize, jac=True, bounds=scipy.optimize.Bounds(low, high), options=options)
+    found = search(moved, 0 * x)
+    z = found.x if found.nit >= _RUN else search(_by_trapezium(moved, found.x), found.x).x
     return np.where(z <= low, lower, np.where(z >= high, upper, np.clip(x + root @ z, lower, upper)))
+
+
+def _by_trapezium(evaluate: Evaluate, start: np.ndarray) -> Evaluate:
+    """The change in value since `start`, from the two gradients.
+
+    Rounding in the value stops a run 2e-9 above the minimum, where a weak parameter's standard error is 0.1% off.
+    """
+    first = evaluate(start)[1]
+
+    def changed(z: np.ndarray) -> tuple[float, np.ndarray]:
+        gradient = evaluate(z)[1]
+        return (first + gradient) @ (z - start) / 2, gradient
+
+    return changed
