@@ -131,13 +131,18 @@ class LengthPredictions:
         for (mix, readings), keys in self._keys.items():
             if len(keys) == 1:
                 continue
-            places, cell = np.unique(np.vstack([key.places for key in keys]), axis=0, return_inverse=True)
-            pairs, sample = np.unique(places[:, :2], axis=0, return_inverse=True)
+            places, cell = _distinct_rows(np.vstack([key.places for key in keys]))
+            pairs, sample = _distinct_rows(places[:, :2])
             at_length = mix.probabilities, pairs[:, 1]
-            predicted = layout.triple_dots(
-                (mix.caught, pairs[:, 0]), at_length, (readings, places[:, 2]), sample.ravel()
-            )
-            weights = np.bincount(cell.ravel(), np.concatenate([key.weights for key in keys]))
+            predicted = layout.triple_dots((mix.caught, pairs[:, 0]), at_length, (readings, places[:, 2]), sample)
+            weights = np.bincount(cell, np.concatenate([key.weights for key in keys]))
             offset = sum(key.offset for key in keys)
             score = layout.apply(_kernels.WeightedLogs, {"x": predicted}, 1, weights=weights, offset=offset)
             layout.pool_components([key.name for key in keys], score)
+
+
+def _distinct_rows(places: Integers) -> tuple[Integers, Integers]:
+    """And which of them each row is. NumPy's `unique` along an axis is far slower."""
+    as_one = np.ravel_multi_index(tuple(places.T), tuple(places.max(axis=0, initial=0) + 1))
+    _, first, which = np.unique(as_one, return_index=True, return_inverse=True)
+    return places[first], which
