@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 BOUNDS_CHECK = os.environ.get("POPDYN_BOUNDS_CHECK") == "1"
 PLATFORM = sysconfig.get_platform()
@@ -44,20 +45,30 @@ extensions = [
     )
     for name, flags in INSTRUCTION_SETS.items()
 ]
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": BOUNDS_CHECK,
+    "wraparound": False,
+    "cdivision": True,
+    "auto_pickle": False,
+    "binding": False,
+}
+
+
+class BuildKernels(build_ext):
+    """Runs Cython only for a build, so that an sdist or the metadata take no time."""
+
+    def build_extensions(self) -> None:
+        made = cythonize(self.extensions, include_path=["pyx"], build_dir=BUILD_FOLDER, compiler_directives=DIRECTIVES)
+        sources = {extension.name: extension.sources for extension in made}
+        for extension in self.extensions:
+            extension.sources = sources[extension.name]
+        super().build_extensions()
+
 
 setup(
-    ext_modules=cythonize(
-        extensions,
-        include_path=["pyx"],
-        build_dir=BUILD_FOLDER,
-        compiler_directives={
-            "language_level": 3,
-            "boundscheck": BOUNDS_CHECK,
-            "wraparound": False,
-            "cdivision": True,
-            "auto_pickle": False,
-            "binding": False,
-        },
-    ),
-    options={"build": {"build_base": BUILD_FOLDER}, "build_ext": {"parallel": os.cpu_count()}},
+    ext_modules=extensions,
+    cmdclass={"build_ext": BuildKernels},
+    # All at once: on two cores, the third would otherwise compile alone.
+    options={"build": {"build_base": BUILD_FOLDER}, "build_ext": {"parallel": len(extensions)}},
 )
