@@ -131,8 +131,8 @@ class LengthPredictions:
         for (mix, readings), keys in self._keys.items():
             if len(keys) == 1:
                 continue
-            places, cell = _distinct_rows(np.vstack([key.places for key in keys]))
-            pairs, sample = _distinct_rows(places[:, :2])
+            places, cell = _sorted_distinct_rows(np.vstack([key.places for key in keys]))
+            pairs, sample = _sorted_distinct_rows(places[:, :2])
             at_length = mix.probabilities, pairs[:, 1]
             predicted = layout.triple_dots((mix.caught, pairs[:, 0]), at_length, (readings, places[:, 2]), sample)
             weights = np.bincount(cell, np.concatenate([key.weights for key in keys]))
@@ -141,7 +141,7 @@ class LengthPredictions:
             layout.pool_components([key.name for key in keys], score)
 
 
-def _distinct_rows(places: Integers) -> tuple[Integers, Integers]:
+def _sorted_distinct_rows(places: Integers) -> tuple[Integers, Integers]:
     """And which of them each row is. NumPy's `unique` along an axis is far slower."""
     as_one = np.ravel_multi_index(tuple(places.T), tuple(places.max(axis=0, initial=0) + 1))
     _, first, which = np.unique(as_one, return_index=True, return_inverse=True)
