@@ -25,7 +25,7 @@ from popdyn.observations._length_index import LengthIndex
 from popdyn.observations._penalty import Penalty
 from popdyn.observations._total_catch import TotalCatch, TotalDiscards
 from popdyn.population import capacity, growth, mortality, priors, recruitment, selectivity, shares, transitions
-from popdyn.population._checks import InputError
+from popdyn.population._checks import InputError, InputWarning
 from popdyn.population._deviations import Deviations
 from popdyn.population._fleet import Fleet
 from popdyn.population._parameter import Parameter
@@ -46,6 +46,7 @@ __all__ = [
     "FitWarning",
     "Fleet",
     "InputError",
+    "InputWarning",
     "LengthComposition",
     "LengthIndex",
     "LengthVPA",

@@ -1,6 +1,8 @@
 """Checks of single arguments. Every message begins with `place`: the source, and the year or age within it."""
 
+import inspect
 import math
+import warnings
 from collections.abc import Iterable, Sequence
 from numbers import Real
 from typing import Any
@@ -16,6 +18,20 @@ class InputError(ValueError):
     """Something given to popdyn cannot be used. The message names the place and the cause."""
 
     __module__ = "popdyn"
+
+
+class InputWarning(UserWarning):
+    """Something given to popdyn is used as it stands, but looks like a slip. The message names the place and cause."""
+
+    __module__ = "popdyn"
+
+
+def warn(message: str, category: type[Warning] = InputWarning) -> None:
+    """From the first line outside popdyn, which is the one that the user can change."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "popdyn":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def is_number(value: Any) -> bool:
