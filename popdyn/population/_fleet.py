@@ -76,7 +76,6 @@ class Fleet(Immutable):
             self._catch = _tables.year_table(catch, place, years=years, columns=ages)
         _checks.consecutive(self._catch.years, place, "year")
         self._catch.refuse(self._catch.values < 0, place, "the catch {value:g} is negative")
-        self._catch.refuse(np.isnan(self._catch.values), place, "the catch is missing; write 0 if there was none")
         self._selection = Selection(selectivity, availability, self.name, self._place)
         self.selectivity = dict(selectivity) if isinstance(selectivity, Mapping) else selectivity
         self.season = _checks.whole_number(season, f"{self._place}, season", at_least=1)
@@ -110,8 +109,8 @@ class Fleet(Immutable):
             "release": self._release is not None,
         }
 
-    def _catch_over(self, columns: Integers | Array, heading: str) -> Array:
-        """The catch, which must have exactly these ages or lengths."""
+    def _catch_over(self, columns: Integers | Array, heading: str, *, blanks: bool = False) -> Array:
+        """The catch, which must have exactly these ages or lengths; and no NaN, unless the caller takes `blanks`."""
         if self._catch.heading != heading:
             raise InputError(f"{self._place}: this model needs the catch by {heading}")
         for wrong, cause in (
@@ -121,10 +120,17 @@ class Fleet(Immutable):
             if wrong.size:
                 cause = cause.format(heading, _checks.spans(wrong))
                 raise InputError(f"{self._place}: the catch {cause} the stock's {heading}s, {_checks.spans(columns)}")
+        if not blanks:
+            self._refuse_unknown()
         return self._catch.values
+
+    def _refuse_unknown(self) -> None:
+        cause = "the catch is missing, and this model takes every catch as exact"
+        self._catch.refuse(np.isnan(self._catch.values), f"{self._place}, catch", cause)
 
     def _fished(self) -> tuple[Integers, Array]:
         """The years with a catch, and their totals."""
+        self._refuse_unknown()
         totals = self._catch.values.sum(axis=1)
         return self._catch.years[totals > 0], totals[totals > 0]
 
