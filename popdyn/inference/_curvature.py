@@ -11,6 +11,7 @@ from popdyn._engine import Array
 # scaled to a unit diagonal, the second to one parameter moved by its typical size.
 _FLAT_EIGENVALUE = 1e-8
 _FLAT_CURVATURE = 1e-8
+_CURVES_DOWN = -1e-3  # over a typical size
 _MOST_PINNINGS = 200
 
 
@@ -18,6 +19,7 @@ class Curvature:
     """A Hessian, scaled to a unit diagonal. Where it is not positive definite, steps use |eigenvalue|."""
 
     def __init__(self, hessian: Array, typical_sizes: Array, roughness: float = 1.0) -> None:
+        self._sizes = typical_sizes
         self._flat = _FLAT_EIGENVALUE * roughness
         diagonal = np.abs(np.diag(hessian))
         self._is_inert = diagonal * typical_sizes**2 < _FLAT_CURVATURE
@@ -103,3 +105,19 @@ class Curvature:
         values, vectors = self._eigen
         share = np.sqrt((vectors[:, values <= max(self._flat, values[0])] ** 2).sum(axis=1))
         return np.maximum(share, self._is_inert)
+
+    def split(self) -> tuple[Array, Array] | None:
+        """L, with L L' the covariance when the flat directions are held, and those directions; None at a saddle.
+
+        Each direction is a column that moves some coordinate by its typical size. L has a column of zeros for it.
+        """
+        in_sizes = self._scaled * np.outer(self._scale * self._sizes, self._scale * self._sizes)
+        if (np.linalg.eigvalsh(in_sizes + 100 * self._flat * np.diag(np.diag(in_sizes))) < _CURVES_DOWN).any():
+            return None
+        live = ~self._is_inert
+        values, vectors = np.linalg.eigh(self._scaled[np.ix_(live, live)])
+        columns, is_flat = np.zeros((live.size, values.size)), values <= self._flat
+        columns[live] = vectors / self._scale[live, None]
+        flat = np.hstack([columns[:, is_flat], np.eye(live.size)[:, self._is_inert]])
+        root = np.hstack([columns[:, ~is_flat] / np.sqrt(values[~is_flat]), 0 * flat])
+        return root, flat / np.abs(flat / self._sizes[:, None]).max(axis=0, initial=0.0)

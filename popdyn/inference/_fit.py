@@ -98,9 +98,17 @@ class Fit(Generic[ModelType]):
                 parts.append(f"At the {side} bound: {listing(names)}.")
         if self._minimum.inverse_root is None:
             parts.append("There are no standard errors, because this point is not a distinct minimum.")
-        elif self._minimum.trial.held.any():
+        elif self._minimum.flat_directions is not None:
+            parts.append(self._on_flat_directions)
+        if self._minimum.inverse_root is not None and self._minimum.trial.held.any():
             parts.append("A parameter held by a bound has no standard error, and the others treat it as fixed.")
         return " ".join(parts)
+
+    @cached_property
+    def _on_flat_directions(self) -> str:
+        if moved := _uncertainty.moved_by_flat_directions(self._layout, self._minimum):
+            return f"These depend on it, and have no standard error: {', '.join(moved)}. The other results do not."
+        return "Only those parameters lack standard errors: none of the fit's quantities depends on that direction."
 
     @property
     def warnings(self) -> list[str]:

@@ -113,15 +113,21 @@ class Marginal(Objective):
         try:
             solved = self._solved(trial.point)
         except NoValue:
-            return replace(minimum, trial=Trial(point, trial.value, gradient, held), inverse_root=None)
-        root = None
+            unsolved = Trial(point, trial.value, gradient, held)
+            return replace(minimum, trial=unsolved, inverse_root=None, flat_directions=None)
+        root = directions = None
         if minimum.inverse_root is not None:
             moving = self._outer[~trial.held]
             root = np.zeros((size, moving.size + self._random.size))
             root[moving, : moving.size] = minimum.inverse_root
             root[self._random] = np.hstack([solved.drift[:, ~trial.held] @ minimum.inverse_root, solved.mode.factor])
             root = root[~held]
-        return replace(minimum, trial=Trial(solved.mode.point, trial.value, gradient, held), inverse_root=root)
+        if minimum.flat_directions is not None:
+            directions = np.zeros((size, minimum.flat_directions.shape[1]))
+            directions[self._outer] = minimum.flat_directions
+            directions[self._random] = solved.drift @ minimum.flat_directions
+        whole = Trial(solved.mode.point, trial.value, gradient, held)
+        return replace(minimum, trial=whole, inverse_root=root, flat_directions=directions)
 
 
 @single_threaded_blas()

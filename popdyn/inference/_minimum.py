@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
+from numpy.typing import NDArray
 
 from popdyn._engine import Array
 from popdyn.inference._blas import single_threaded_blas
@@ -18,17 +19,40 @@ from popdyn.population._python_stage import NoValue
 _ROUNDS = 3
 _NEWTON_STEPS = 40
 _DISTANCE_TOLERANCE = 1e-6
+_SETTLED = 1e-4  # what the objective may still fall, in the directions that are not flat
+_TRACE = 3e-3  # in standard errors, for a move of one typical size
 
 
 @dataclass(frozen=True)
 class Minimum:
-    """`inverse_root` is L, with L L' the covariance of the coordinates that are not held; None if there is none."""
+    """`inverse_root` is L, with L L' the covariance of the coordinates that are not held; None if there is none.
+
+    If the objective is flat in some directions, that covariance takes them as fixed. They are the columns of
+    `flat_directions`, which has a row for every coordinate.
+    """
 
     trial: Trial
     inverse_root: Array | None
     flat: tuple[str, ...]
     faults: tuple[str, ...]
     iterations: int
+    flat_directions: Array | None = None
+
+    @property
+    def is_settled(self) -> bool:
+        """Converged, or at the bottom of a valley whose floor is flat."""
+        return not self.faults or self.flat_directions is not None
+
+    def with_fault(self, fault: str) -> "Minimum":
+        """One that is no longer settled."""
+        root = self.inverse_root if self.flat_directions is None else None
+        return replace(self, faults=(*self.faults, fault), inverse_root=root, flat_directions=None)
+
+    def depends_on_flat(self, gradients: Array, errors: Array) -> NDArray[np.bool_]:
+        """For each row of `gradients`: whether a flat direction moves it by more than a trace of its standard error."""
+        if self.flat_directions is None:
+            return np.zeros(len(gradients), dtype=bool)
+        return np.abs(gradients @ self.flat_directions).max(axis=1) > _TRACE * errors
 
 
 @single_threaded_blas()
@@ -96,29 +120,42 @@ def _judge(objective: Objective, trial: Trial, curvature: Curvature | None, iter
         stop = f"it reached the limit of {iterations} iterations" if ran_out else "no step lowered the objective"
         size = f"{trial.max_gradient:.2g}, not under {gradient_tolerance(objective):.0e}"
         faults.append(f"{stop}, with the gradient for {steepest} at {size}")
+    idle = _idle_at_bounds(objective, trial)
     if not curvature.has_minimum:
         involvement = curvature.involvement()
         order = np.argsort(-involvement.round(3), kind="stable")
         flat = tuple(names[i] for i in order[involvement[order] > 0.03 * involvement.max()])
-        shape = "is flat" if curvature.downhill_direction() is None else "is flat or curves down"
+    if flat := (*flat, *(objective.names[i] for i in idle)):
+        root, directions = _with_flat_held(objective, trial, curvature, idle)
+        shape = "is flat" if root is not None or curvature.downhill_direction() is None else "is flat or curves down"
         faults.append(f"the objective {shape} in a direction that involves {listing(flat)}")
-    elif idle := _idle_at_bounds(objective, trial):
-        flat = tuple(idle)
-        faults.append(f"the objective is flat in a direction that involves {listing(flat)}")
-    elif not faults and (distance := curvature.distance_to_minimum(gradient)) > _DISTANCE_TOLERANCE:
+        return Minimum(trial, root, flat, tuple(faults), iterations, directions)
+    if not faults and (distance := curvature.distance_to_minimum(gradient)) > _DISTANCE_TOLERANCE:
         faults.append(f"the gradient is small, but the objective could still fall by about {distance:.2g}")
-    return Minimum(
-        trial, None if flat or not curvature.has_minimum else curvature.inverse_root, flat, tuple(faults), iterations
-    )
+    return Minimum(trial, curvature.inverse_root, (), tuple(faults), iterations)
 
 
-def _idle_at_bounds(objective: Objective, trial: Trial) -> list[str]:
+def _with_flat_held(
+    objective: Objective, trial: Trial, curvature: Curvature, idle: list[int]
+) -> tuple[Array, Array] | tuple[None, None]:
+    """The covariance's root and the flat directions, if the point is a minimum in all the others."""
+    if (split := curvature.split()) is None:
+        return None, None
+    root, among_free = split
+    directions = np.zeros((trial.point.size, among_free.shape[1]))
+    directions[~trial.held] = among_free
+    to_fall = np.sum((trial.gradient[~trial.held] @ root) ** 2) / 2 + np.abs(trial.gradient @ directions).sum()
+    directions = np.hstack([directions, np.diag(objective._parameters.typical_sizes(trial.point))[:, idle]])
+    return (root, directions) if to_fall < _SETTLED and directions.size else (None, None)
+
+
+def _idle_at_bounds(objective: Objective, trial: Trial) -> list[int]:
     """Those that only rounding error holds on their bounds: the objective is the same at their start."""
     start, found = objective._parameters.start, []
     for i in np.flatnonzero(trial.held & (np.abs(trial.gradient) < 1e-9) & (trial.point != start)):
         moved = np.where(np.arange(start.size) == i, start, trial.point)
         if abs(Trial.at(objective, moved).value - trial.value) < trial.rounding / 1000:
-            found.append(objective.names[i])
+            found.append(int(i))
     return found
 
 

@@ -20,7 +20,7 @@ _LEAST_GAIN = 1e-3
 def _reachable_bounds(parameters: ParameterSet, minimum: Minimum) -> list[tuple[int, float]]:
     """For single parameters: each bound within reach, or opposite the one that holds it. The nearest come first."""
     trial, found = minimum.trial, {}
-    if minimum.inverse_root is None or trial.point.size < 2:
+    if minimum.inverse_root is None or minimum.flat or trial.point.size < 2:
         return []
     errors = (parameters.upper - parameters.lower) / _REACH
     errors[~trial.held] = np.linalg.norm(minimum.inverse_root, axis=1)

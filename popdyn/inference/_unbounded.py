@@ -30,7 +30,7 @@ class Unbounded:
 
         # Against a bound the density falls off over 1 / gradient.
         root = np.diag(np.where(trial.held, 1 / (np.abs(trial.gradient) + 1 / sizes), 0.1 * sizes))
-        if minimum.inverse_root is not None:
+        if minimum.inverse_root is not None and minimum.flat_directions is None:
             root[np.ix_(~trial.held, ~trial.held)] = minimum.inverse_root
         errors = np.linalg.norm(root, axis=1)
         share = np.clip(np.maximum(np.abs(trial.point - self._origin), errors / 2) / width, 1e-300, 0.5)

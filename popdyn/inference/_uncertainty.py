@@ -7,13 +7,27 @@ from scipy.special import expit, logit, ndtri
 
 from popdyn._engine import Array, Workspace
 from popdyn.inference._blas import single_threaded_blas
+from popdyn.inference._draws import values_at
 from popdyn.inference._minimum import Minimum
+from popdyn.population import _checks
 from popdyn.population._layout import IntervalScale, Layout, Quantity
 from popdyn.population._parameter_set import ParameterSet
 
 _CELLS_PER_BATCH = 128
+_NO_CHANGE = 1e-4  # of a quantity's largest cell: stands for the error of cells that are all but 0 or 1
+_PROBE = 1e-4  # in typical sizes
 _HEADINGS = pd.Index(["estimate", "standard_error", "lower", "upper", "at_bound", "flat", "fixed"])
 _from_blocks = getattr(getattr(pd.api, "internals", None), "create_dataframe_from_blocks", None)
+
+
+def coordinate_errors(minimum: Minimum) -> Array:
+    """On the minimiser's scales. NaN for those that a bound holds or a flat direction moves."""
+    errors = np.full(minimum.trial.point.size, np.nan)
+    if minimum.inverse_root is not None:
+        errors[~minimum.trial.held] = np.linalg.norm(minimum.inverse_root, axis=1)
+    if minimum.flat_directions is not None:
+        errors[minimum.depends_on_flat(np.eye(errors.size), errors)] = np.nan
+    return errors
 
 
 def parameter_table(parameters: ParameterSet, minimum: Minimum) -> pd.DataFrame:
@@ -23,7 +37,7 @@ def parameter_table(parameters: ParameterSet, minimum: Minimum) -> pd.DataFrame:
     estimate[free], slope = parameters.to_natural(trial.point)
     error[free] = np.nan
     if minimum.inverse_root is not None:
-        error[free[~trial.held]] = slope[~trial.held] * np.linalg.norm(minimum.inverse_root, axis=1)
+        error[free] = slope * coordinate_errors(minimum)
     at_bound, fixed = np.zeros(size, dtype=bool), np.ones(size, dtype=bool)
     at_bound[free], fixed[free] = (trial.point == parameters.lower) | (trial.point == parameters.upper), False
     flat = np.isin(parameters.all_names, minimum.flat) if minimum.flat else np.zeros(size, dtype=bool)
@@ -47,15 +61,37 @@ def estimate_table(layout: Layout, quantity: Quantity, minimum: Minimum, level: 
     workspace.program.value(point)
     estimate = workspace.read(quantity.slot).ravel()
     error = np.full(size, np.nan if quantity.slot.active else 0.0)
+    least_error = _NO_CHANGE * np.abs(estimate).max(initial=0.0)
     if minimum.inverse_root is not None and quantity.slot.active:
         for first in range(0, size, _CELLS_PER_BATCH):
             cells = np.arange(first, min(first + _CELLS_PER_BATCH, size))
             by_parameter, by_closed_form = np.hsplit(workspace.program.jacobian(point, cells), [trial.point.size])
             whitened = np.hstack([by_parameter[:, ~trial.held] @ minimum.inverse_root, by_closed_form])
             error[cells] = np.linalg.norm(whitened, axis=1)
+            error[cells[minimum.depends_on_flat(by_parameter, error[cells] + least_error)]] = np.nan
     low, high = _interval(estimate, ndtri(0.5 + level / 2) * error, quantity.scale)
     columns = {"estimate": estimate, "standard_error": error, "low": low, "high": high}
     return pd.DataFrame(columns, index=quantity.index())
+
+
+def moved_by_flat_directions(layout: Layout, minimum: Minimum) -> list[str]:
+    """The names of those quantities, with their years if not all are affected."""
+    assert minimum.flat_directions is not None
+    point, parameters = minimum.trial.point, layout.parameters
+    named = {name: own for name, own in layout.quantities.items() if own.slot.active and not name.startswith("_")}
+    slots = [quantity.slot for quantity in named.values()]
+    # A standard error takes a reverse pass for each cell. A small step rules most quantities out at once.
+    steps = (sign * _PROBE * direction for direction in minimum.flat_directions.T for sign in (1, -1))
+    points = np.clip([point, *(point + step for step in steps)], parameters.lower, parameters.upper)
+    found = []
+    for (name, quantity), values in zip(named.items(), values_at(layout, points, slots), strict=True):
+        if np.abs(values - values[0]).max() > 1e-3 * _PROBE * _NO_CHANGE * np.abs(values[0]).max():
+            errors = estimate_table(layout, quantity, minimum, 0.95)["standard_error"]
+            if errors.isna().any():
+                years = errors.index[errors.isna()].get_level_values("year") if "year" in quantity.axes else ()
+                is_part = 0 < len(set(years)) < len(quantity.axes.get("year", ()))
+                found.append(f"{name} ({_checks.spans(years)})" if is_part else name)
+    return found
 
 
 def _interval(estimate: Array, reach: Array, scale: IntervalScale) -> tuple[Array, Array]:

@@ -1,6 +1,5 @@
 """Saves a fit with its model and data, and opens it again. Every later release must still read what this writes."""
 
-import dataclasses
 import io
 import os
 import warnings
@@ -119,4 +118,4 @@ def _restored(model: Any, manifest: dict[str, Any]) -> Model:
 
 
 def _with_fault(found: Found, fault: str) -> Found:
-    return Found(dataclasses.replace(found.minimum, faults=(*found.minimum.faults, fault)), found.starts)
+    return Found(found.minimum.with_fault(fault), found.starts)

@@ -35,6 +35,9 @@ def stored_minima(found: Sequence[Found], objective: Objective, encoder: Encoder
             **{"joint_value": float(joint.value), "joint_gradient": joint.gradient},
             **{"flat": minimum.flat, "faults": minimum.faults, "iterations": minimum.iterations, "starts": starts},
         }
+        if minimum.flat_directions is not None:  # under its own key, so that no reader takes it for a full covariance
+            record |= {"inverse_root": None, "partial_root": minimum.inverse_root}
+            record["flat_directions"] = minimum.flat_directions
         minima.append({key: encoder.encoded(value) for key, value in record.items()})
     return {"parameters": objective.names, "transforms": _transforms(objective), "minima": minima}
 
@@ -64,11 +67,14 @@ class MinimaReader:
         record = {key: self._decoder.decoded(value) for key, value in stored.items()}
         point, stretch = self._point(record)
         held = _array(record, "held", self._order.shape, bool)
-        root = None
-        if record.get("inverse_root", 0) is not None:
+        root = directions = None
+        if "flat_directions" in record:
+            shape = self._order.size, max(np.size(record["flat_directions"]) // max(self._order.size, 1), 1)
+            directions = _array(record, "flat_directions", shape)[self._order] / stretch[:, None]
+        if record.get(key := "inverse_root" if directions is None else "partial_root", 0) is not None:
             free = int((~held).sum())
             rows = (np.cumsum(~held) - 1)[self._order][~held[self._order]]
-            root = _array(record, "inverse_root", (free, free))
+            root = _array(record, key, (free, free))
             root[:] = root[rows] / stretch[~held[self._order], None]  # in place: sums round by the order in memory
         joint = Trial.at(self._objective, point)
         gradient = self._by_parameter(record, "gradient") * stretch
@@ -76,7 +82,9 @@ class MinimaReader:
         iterations, starts = entry(record, "iterations", int), entry(record, "starts", int)
         if not 0 <= iterations < 2**63 or not 0 < starts < 2**63:
             raise damaged(f"a minimum has {iterations} iterations from {starts} starts")
-        minimum = Minimum(trial, root, texts(record, "flat"), texts(record, "faults"), iterations)
+        if root is None and directions is not None:
+            raise damaged("a minimum has flat directions, but no covariance for the others")
+        minimum = Minimum(trial, root, texts(record, "flat"), texts(record, "faults"), iterations, directions)
         joint_gradient = self._by_parameter(record, "joint_gradient") * stretch
         return Found(minimum, starts), self._disagreement(joint, entry(record, "joint_value", float), joint_gradient)
 

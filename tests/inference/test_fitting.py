@@ -84,8 +84,7 @@ def test_a_parameter_that_no_data_reach_is_named():
     ).fit()
     assert not fit.converged
     assert "flat in a direction that involves last." in fit.message
-    assert "no standard errors" in fit.message
-    assert fit.estimate("recruitment")["standard_error"].isna().all()
+    assert "have no standard error: trawl.selectivity." in fit.message
     assert "Not converged" in str(fit)
 
 
