@@ -117,7 +117,7 @@ cdef class Multinomial(Stage):
         cdef Matrix cells = as_table(self.cells, rows, self.ages)
         gather_products(cells, self.partial, selectivity, self.numbers.value, self.years, self.first)
         sum_each_pack(self.cells.slice(rows * self.ages, rows), self.partial)
-        self.out.value[0] = self.offset + weighted_logs(self.weights, self.cells, NEGLIGIBLE)
+        self.out.value[0] = self.offset + weighted_logs(self.weights, self.cells)
 
     cdef void reverse(self) noexcept nogil:
         cdef Py_ssize_t k, rows = self.years.size
@@ -125,7 +125,7 @@ cdef class Multinomial(Stage):
         cdef Vector selectivity = self.selectivity.value.slice(self.first, self.ages)
         cdef Pack seed = self.out.adjoint[0]
         for k in range(weights.packs()):
-            slopes.store(k, seed * weights.load(k) * pack_reciprocal(cells.load(k) + NEGLIGIBLE))
+            slopes.store(k, seed * weights.load(k) * pack_reciprocal(floored(weights.load(k), cells.load(k))))
         scatter_products(
             as_table(slopes, rows, self.ages), slopes.slice(rows * self.ages, rows), self.by_age, selectivity,
             self.numbers, self.years, self.first,

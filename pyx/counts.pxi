@@ -16,14 +16,14 @@ cdef class WeightedLogs(Stage):
         self.x, self.out, self.offset = self.port(x, self.weights.size), self.port(out, 1), offset
 
     cdef void forward(self) noexcept nogil:
-        self.out.value[0] = self.offset + weighted_logs(self.weights, self.x.value, NEGLIGIBLE)
+        self.out.value[0] = self.offset + weighted_logs(self.weights, self.x.value)
 
     cdef void reverse(self) noexcept nogil:
         cdef Py_ssize_t k
         cdef Vector x = self.x.value, weights = self.weights.slice(0, x.size), adjoint = self.x.adjoint.slice(0, x.size)
-        cdef Pack seed = self.out.adjoint[0], floor = NEGLIGIBLE
+        cdef Pack seed = self.out.adjoint[0]
         for k in range(x.packs()):
-            adjoint.add(k, seed * weights.get(k) * pack_reciprocal(x.get(k) + floor))
+            adjoint.add(k, seed * weights.get(k) * pack_reciprocal(floored(weights.get(k), x.get(k))))
 
 
 cdef class DirichletMultinomial(Stage):
@@ -44,14 +44,17 @@ cdef class DirichletMultinomial(Stage):
         if len(first_cell) < 2 or np.diff(first_cell).min() < 1:
             raise ValueError("each sample needs a cell for its total")
 
+    cdef inline double floored(self, Py_ssize_t j, Py_ssize_t last) noexcept nogil:
+        return self.x.value[j] + (NEGLIGIBLE_TOTAL if j == last else NEGLIGIBLE)
+
     cdef void forward(self) noexcept nogil:
         cdef Py_ssize_t i, j, last
         cdef double scale, alpha, score = 0.0
         for i in range(self.first_cell.size - 1):
             last = self.first_cell[i + 1] - 1
-            scale = self.theta.value[0] * self.counts[last] / (self.x.value[last] + NEGLIGIBLE)
+            scale = self.theta.value[0] * self.counts[last] / self.floored(last, last)
             for j in range(self.first_cell[i], last + 1):
-                alpha = scale * (self.x.value[j] + NEGLIGIBLE)
+                alpha = scale * self.floored(j, last)
                 score += (-1.0 if j == last else 1.0) * (lgamma(alpha) - lgamma(alpha + self.counts[j]))
         self.out.value[0] = score
 
@@ -60,10 +63,10 @@ cdef class DirichletMultinomial(Stage):
         cdef double scale, alpha, by_log_alpha, x, x_total
         for i in range(self.first_cell.size - 1):
             last = self.first_cell[i + 1] - 1
-            x_total = self.x.value[last] + NEGLIGIBLE
+            x_total = self.floored(last, last)
             scale = self.theta.value[0] * self.counts[last] / x_total
             for j in range(self.first_cell[i], last + 1):
-                x = self.x.value[j] + NEGLIGIBLE
+                x = self.floored(j, last)
                 alpha = scale * x
                 by_log_alpha = self.out.adjoint[0] * alpha * (digamma(alpha) - digamma(alpha + self.counts[j]))
                 self.theta.adjoint[0] += (-1.0 if j == last else 1.0) * by_log_alpha / self.theta.value[0]

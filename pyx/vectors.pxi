@@ -3,11 +3,13 @@
 # The busiest do the whole packs first, where the compiler can see that no lane needs masking, and then the tail.
 # exp and log are long chains of dependent steps, so they take several packs side by side.
 
-from views cimport Pack, Vector, pack_exp, pack_log_for_sum, sum_lanes
+from views cimport Pack, Vector, pack_exp, pack_log_for_sum, sum_lanes, where_less
 
-# Added to totals and proportions, so that an empty cell gives a finite value and gradient.
+# NEGLIGIBLE is added to a cell, so that an empty one gives a finite value and gradient. A sample's total gets more than
+# all its cells together. Its proportions then never sum above 1, and a prediction of no animals gives each just 1e-6.
 cdef extern from *:
     const double NEGLIGIBLE "1e-100"
+    const double NEGLIGIBLE_TOTAL "1e-94"
 
 
 cdef inline void fill(Vector out, double value) noexcept nogil:
@@ -99,16 +101,25 @@ cdef void exp_scaled(Vector out, double scale, Vector x) noexcept nogil:
         out.put(k, pack_exp(scale * x.get(k)))
 
 
-cdef double weighted_logs(Vector weights, Vector x, double floor) noexcept nogil:
-    """The sum of weights ln(x + floor)."""
+cdef inline Pack floored(Pack weight, Pack x) noexcept nogil:
+    """In a multinomial, totals have positive weights and cells have negative ones."""
+    return x + where_less(0.0, weight, NEGLIGIBLE_TOTAL, NEGLIGIBLE)
+
+
+cdef inline Pack weighted_log(Pack weight, Pack x) noexcept nogil:
+    return weight * pack_log_for_sum(floored(weight, x))
+
+
+cdef double weighted_logs(Vector weights, Vector x) noexcept nogil:
+    """The sum of weights ln x, with x `floored`."""
     cdef Py_ssize_t k, in_threes = weights.whole_packs() // 3 * 3
     cdef Pack first = 0.0, second = 0.0, third = 0.0
     for k in range(0, in_threes, 3):
-        first = first + weights.load(k) * pack_log_for_sum(x.load(k) + floor)
-        second = second + weights.load(k + 1) * pack_log_for_sum(x.load(k + 1) + floor)
-        third = third + weights.load(k + 2) * pack_log_for_sum(x.load(k + 2) + floor)
+        first = first + weighted_log(weights.load(k), x.load(k))
+        second = second + weighted_log(weights.load(k + 1), x.load(k + 1))
+        third = third + weighted_log(weights.load(k + 2), x.load(k + 2))
     for k in range(in_threes, weights.packs()):
-        first = first + weights.get(k) * pack_log_for_sum(x.slice(0, weights.size).get(k) + floor)
+        first = first + weighted_log(weights.get(k), x.slice(0, weights.size).get(k))
     return sum_lanes(first + second + third)
 
 
