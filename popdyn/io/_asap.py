@@ -88,6 +88,7 @@ class _Reader:
         file = self._file
         deviations = Deviations(
             self._by_year(sigma(file.recruitment_cv)),
+            phase=max(file.recruitment_deviation_phase, 1),
             sum_to_zero=True,
             weight=file.recruitment_lambda,
             constant="normal" if self._constant == "full" else "sd",
@@ -113,7 +114,9 @@ class _Reader:
             spawning_time=file.spawning_fraction,
             first_numbers=first
             if file.first_numbers_phase <= 0
-            else Parameter(first, lower=first * math.exp(-15), upper=first * math.exp(15)),
+            else Parameter(
+                first, lower=first * math.exp(-15), upper=first * math.exp(15), phase=file.first_numbers_phase
+            ),
             capacity=capacity.Constant(level, units="recruits" if file.unfished_option == 1 else "ssb"),
             recruitment=recruitment.BevertonHolt(
                 steepness, deviations=deviations if file.recruitment_deviation_phase > 0 else None
@@ -227,7 +230,9 @@ class _Reader:
             q="closed_form"
             if is_free or not (file.index_lambda[i] or file.first_q_lambda[i])
             else parameter(file.first_q_start[i], file.first_q_phase, file.first_q_lambda[i], file.first_q_cv[i]),
-            q_walk=Deviations(walk_sd, weight=file.q_deviation_lambda[i]) if steps else None,
+            q_walk=Deviations(walk_sd, phase=file.q_deviation_phase, weight=file.q_deviation_lambda[i])
+            if steps
+            else None,
             weight=file.index_lambda[i],
             constant=self._constant,
         )

@@ -22,13 +22,12 @@ def sigma(cv: ArrayLike) -> Array:
 
 
 def parameter(start: float, phase: float, weight: float, cv: float, **options: Any) -> Scalar:
-    """ASAP's phases only order its search, so all that counts here is whether one is positive."""
+    """Fixed unless its phase is positive."""
     if phase <= 0:
         return float(start)
     prior = priors.LogPenalty(start, float(sigma(cv)), weight=weight) if weight else None
-    return Parameter(
-        np.clip(start, options.get("lower", -math.inf), options.get("upper", math.inf)), prior=prior, **options
-    )
+    start = np.clip(start, options.get("lower", -math.inf), options.get("upper", math.inf))
+    return Parameter(start, prior=prior, phase=math.ceil(phase), **options)
 
 
 def selectivity_form(option: int, rows: Array, place: str) -> selectivity._SelectivityForm:
