@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from popdyn._engine import Array, Integers
+from popdyn.inference import _progress
 from popdyn.inference._hessian import hessian
 from popdyn.inference._objective import Objective
 
@@ -47,6 +48,8 @@ def descend(
             **aims,
         )
         steps, run = steps + used, 2 * run
+        if _progress.is_shown():
+            _progress.advance(objective.value(point))
         if has_arrived or used < 3 or steps >= max_steps:
             return point, steps, has_arrived
     return point, steps, False

@@ -10,6 +10,7 @@ import pandas as pd
 
 from popdyn._engine import Array, Slot
 from popdyn.inference import _uncertainty
+from popdyn.inference._determined import doubts
 from popdyn.inference._minimum import listing
 from popdyn.inference._restarts import Found, restart_cautions
 from popdyn.inference._statistics import goodness_of_fit
@@ -113,12 +114,16 @@ class Fit(Generic[ModelType]):
     @property
     def warnings(self) -> list[str]:
         """What needs a second look even if the fit converged, such as other minima or catch that is not supplied."""
+        return list(self._warnings)
 
+    @cached_property
+    def _warnings(self) -> list[str]:
         def value_of(slot: Slot) -> Array:
             return self._layout.value_at(self._point, [slot], again=True)[0]
 
         of_model = (caution(value_of) for caution in self._layout.cautions)
-        return [*restart_cautions(self._found), *filter(None, of_model)]
+        not_determined = doubts(self._layout, [found.minimum for found in self._found], self.model.random_effects)
+        return [*not_determined, *restart_cautions(self._found), *filter(None, of_model)]
 
     @property
     def minima(self) -> pd.DataFrame:

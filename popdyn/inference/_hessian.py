@@ -1,11 +1,13 @@
 """The Hessian, by central differences of the exact gradient."""
 
 import os
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from popdyn._engine import Array, Integers
+from popdyn.inference import _progress
 from popdyn.inference._objective import Objective
 
 # The cube root of the machine epsilon balances truncation against rounding.
@@ -66,12 +68,20 @@ def _differences(objective: Objective, point: Array, chosen: Integers, steps: Ar
 
     firsts = range(0, chosen.size, per_batch)
     if thread_count() == 1:
-        return np.concatenate([rows_from(first) for first in firsts])
+        return _joined(map(rows_from, firsts))
     pool = ThreadPoolExecutor(thread_count())
     try:
-        return np.concatenate(list(pool.map(rows_from, firsts)))
+        return _joined(pool.map(rows_from, firsts))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _joined(batches: Iterable[Array]) -> Array:
+    done = []
+    for batch in batches:
+        done.append(batch)
+        _progress.advance()
+    return np.concatenate(done)
 
 
 def thread_count() -> int:

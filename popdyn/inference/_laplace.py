@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from popdyn._engine import Array
+from popdyn.inference import _progress
 from popdyn.inference._blas import single_threaded_blas
 from popdyn.inference._density import joint_density
 from popdyn.inference._hessian import hessian
@@ -84,6 +85,7 @@ class Marginal(Objective):
         """With H^-1 the sum of v v' over the columns v of its factor, the gradient of ln det H is the sum of the second
         differences of f's gradient along each v. The first differences there give the drift of the mode.
         """
+        _progress.advance()
         mode, step = self._mode_at(x), THIRD_DERIVATIVE_STEP
         ahead, behind = self._finder.gradients_either_side(mode.point, step * mode.factor.T)
         whole = mode.gradient + half_second_differences(ahead, behind, mode.gradient)

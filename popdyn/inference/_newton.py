@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from popdyn._engine import Array
+from popdyn.inference import _progress
 from popdyn.inference._curvature import Curvature
 from popdyn.inference._hessian import hessian
 from popdyn.inference._objective import Objective
@@ -66,6 +67,7 @@ def polish(objective: Objective, trial: Trial, max_steps: int) -> tuple[Trial, C
     is_exact, patience = trial.max_gradient < gradient_tolerance(objective) / 10, 1 + trial.point.size // 20
     matrix, steps, poor_steps = hessian(objective, trial.point, rough=not is_exact), 0, 0
     while steps < max_steps and np.isfinite(matrix).all():
+        _progress.advance(trial.value)
         curvature = curvature_at(objective, trial, matrix)
         better = _newton_move(objective, trial, curvature)
         if better is None and is_exact:

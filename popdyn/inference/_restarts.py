@@ -8,7 +8,7 @@ import numpy as np
 from popdyn.inference._minimum import Minimum
 from popdyn.population._parameter_set import ParameterSet
 
-_SAME_VALUE = 1e-5
+_SAME_VALUE, _CLEARLY = 1e-5, 1e-3
 _SAME_POINT = 1e-2  # in typical sizes
 
 
@@ -18,11 +18,11 @@ class Found(NamedTuple):
 
 
 def distinct_minima(minima: Sequence[Minimum], parameters: ParameterSet) -> list[Found]:
-    """Converged ones first, each kind from the lowest. A start that failed on its way to a minimum counts with it."""
+    """Settled ones first, each kind from the lowest. A start that failed on its way to a minimum counts with it."""
     if len(minima) == 1:
         return [Found(minima[0], 1)]
     found: list[Found] = []
-    for minimum in sorted(minima, key=lambda m: (bool(m.faults), np.nan_to_num(m.trial.value, nan=np.inf))):
+    for minimum in sorted(minima, key=_rank):
         sizes = parameters.typical_sizes(minimum.trial.point)
         for position, (other, starts) in enumerate(found):
             is_level = abs(minimum.trial.value - other.trial.value) < _SAME_VALUE
@@ -34,13 +34,21 @@ def distinct_minima(minima: Sequence[Minimum], parameters: ParameterSet) -> list
     return found
 
 
+def _rank(minimum: Minimum) -> tuple[bool, float]:
+    """One with a flat direction goes before a converged one only if it is clearly lower."""
+    value = minimum.trial.value + _CLEARLY * bool(minimum.faults)
+    return not minimum.is_settled, float(np.nan_to_num(value, nan=np.inf))
+
+
 def is_clearly_lower(value: float, minimum: Minimum) -> bool:
-    return value < minimum.trial.value - 100 * _SAME_VALUE
+    return value < minimum.trial.value - _CLEARLY
 
 
 def restart_cautions(found: Sequence[Found]) -> list[str]:
     best, cautions = found[0].minimum, []
-    converged = [minimum.trial.value for minimum, _ in found if not minimum.faults]
+    converged = [
+        minimum.trial.value for minimum, _ in found if not minimum.faults or (minimum is best and best.is_settled)
+    ]
     if len(converged) > 1:
         cautions.append(
             f"{sum(starts for _, starts in found)} starts found {len(converged)} distinct minima, with objectives "

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from popdyn._engine import Array, Integers
+from popdyn.inference import _progress
 from popdyn.inference._descent import descend
 from popdyn.inference._hessian import hessian
 from popdyn.inference._objective import Objective
@@ -52,6 +53,7 @@ class _ScaledProblem:
             value, gradient = np.inf, point
         if value < self._best_value:
             self.best_point, self._best_value = point, value
+            _progress.advance(value)
         elif not value < np.inf:
             # A user's stage has no value here. A bowl about the best point sends the line search back.
             away = (point - self.best_point)[self._chosen] / self._unit

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self, TypeVar
 import numpy as np
 
 from popdyn._engine import Array, Integers
+from popdyn.inference import _progress
 from popdyn.inference._fit import Derived, Fit, FitWarning, resolve
 from popdyn.inference._gradient_check import GradientCheck, check_gradient
 from popdyn.inference._laplace import Marginal
@@ -90,6 +91,7 @@ class Model(Immutable, ABC):
         starts: int | None = None,
         seed: int = 0,
         max_iterations: int = 20_000,
+        progress: bool = True,
     ) -> Fit[Self]:
         """Minimise the objective. A fit that fails is returned, with `converged` false.
 
@@ -102,17 +104,17 @@ class Model(Immutable, ABC):
                 without `start`.
             seed: The seed of the dithering.
             max_iterations: The limit, for each start, on SciPy's iterations and the Newton steps together.
+            progress: In a terminal or a notebook, show how a fit that takes more than two seconds is getting on.
         """
         method = checked_method(method)
         point = self._point_at(start, "fit, start")
         limit = _checks.whole_number(max_iterations, "fit, max_iterations", at_least=0)
         if starts is None:
             starts = self._DEFAULT_STARTS if start is None else 1
-        seed, points = _checks.whole_number(seed, "fit, seed", at_least=0), [point]
-        if attempts := range(1, _checks.whole_number(starts, "fit, starts", at_least=1)):
-            random = np.random.default_rng(seed)
-            points += [self._other_start(point, attempt, random) for attempt in attempts]
-        fit = Fit(self, minima_from(self, points, method, limit))
+        starts = _checks.whole_number(starts, "fit, starts", at_least=1)
+        seed = _checks.whole_number(seed, "fit, seed", at_least=0)
+        with _progress.shown(f"Fitting {self.stocks[0].name}", _checks.flag(progress, "fit, progress")):
+            fit = Fit(self, minima_from(self, point, starts, seed, method, limit))
         for caution in fit.warnings:
             warnings.warn(caution, FitWarning, stacklevel=2)
         return fit

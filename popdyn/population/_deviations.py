@@ -84,7 +84,9 @@ class Deviations(Immutable):
         if free.size == 0:
             return layout.constant(np.zeros(years.size))
         parameter = Parameter(dict.fromkeys(free.tolist(), 0.0), phase=self.phase)
-        values = layout.parameter(parameter, name, Domain(-limit, limit, typical=float(sd.start.min())))
+        values = layout.parameter(
+            parameter, name, Domain(-limit, limit, typical=float(sd.start.min()), is_doubtful_at=(True, True))
+        )
         if self.sum_to_zero:
             each = np.arange(free.size)
             values = layout.affine(years.size, [Term(values, each, each), Term(values, free.size, each, -1.0)])

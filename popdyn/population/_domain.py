@@ -1,7 +1,8 @@
 """The values that a parameter may take in the role where it is used."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class Domain:
     typical: float = math.nan  # a substantial change, where the value itself is no guide to one
     density_scale: str | None = None  # where the model gives the parameter a density: the scale that it is on
     is_spread: bool = False
+    kind: Literal["capacity", "size", "catchability", "other"] = "other"  # a size is the animals of one cohort
+    is_doubtful_at: tuple[bool, bool] = (False, False)  # an estimate on `lower`, or on `upper`, calls for a warning
 
     def admits(self, fixed_value: float) -> bool:
         return self.lower <= fixed_value <= self.upper or (self.may_be_fixed_at_zero and fixed_value == 0)
@@ -31,6 +34,9 @@ class Domain:
 
 REAL = Domain()
 POSITIVE = Domain(1e-30, 1e30, limits=(0, math.inf), transform="log")
+CAPACITY = replace(POSITIVE, kind="capacity")
+SIZE = replace(POSITIVE, kind="size")
+CATCHABILITY = replace(POSITIVE, kind="catchability", is_doubtful_at=(True, True))
 NOT_NEGATIVE = Domain(0, 1e30, limits=(0, math.inf))
 PROPORTION = Domain(1e-6, 1 - 1e-6, limits=(0, 1), transform="logit")
-SPREAD = Domain(1e-4, 100, limits=(0, math.inf), transform="log", is_spread=True)
+SPREAD = Domain(1e-4, 100, limits=(0, math.inf), transform="log", is_spread=True, is_doubtful_at=(True, True))

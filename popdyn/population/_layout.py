@@ -34,6 +34,19 @@ class Quantity:
         return pd.Index(labels, name=name)
 
 
+@dataclass(frozen=True)
+class Shape:
+    """A smooth curve, on which a search can strand: its parameters, each with a value that gives a gentle curve.
+
+    Exchanging the two in `mirrored` gives nearly the same curve, and so another minimum.
+    """
+
+    gentle: Mapping[Slot, float]
+    widths: Sequence[Slot]
+    span: float  # of the ages or lengths
+    mirrored: tuple[Slot, Slot] | None = None
+
+
 class Comparison(Protocol):
     """Sets what a data source observed beside what the model predicts."""
 
@@ -62,6 +75,7 @@ class Layout(Graph):
         # What the objective lacks, or has too much of, for a parameter to be integrated over; by its name.
         self.normalisers: list[tuple[str | None, Slot]] = []  # None for a closed form, which always is
         self.implied: dict[str, Slot] = {}  # good starts for parameters that mostly follow from the others
+        self.shapes: dict[tuple[Slot, ...], Shape] = {}  # by their parameters
         # Each looks at a fit's values, and returns what the user should be warned of, if anything.
         self.cautions: list[Callable[[Callable[[Slot], Array]], str | None]] = []
         # Zeros with unit variance that stand for the error of parameters found in closed form.
@@ -77,7 +91,7 @@ class Layout(Graph):
         """A copy to which derived quantities can be added."""
         layout = copy.copy(self)
         layout.steps, layout.quantities = list(self.steps), dict(self.quantities)
-        layout.shared = dict(self.shared)
+        layout.shared, layout.shapes = dict(self.shared), dict(self.shapes)
         return layout
 
     def parameter(self, parameter: Parameter, role: str, domain: Domain) -> Slot:
@@ -148,6 +162,10 @@ class Layout(Graph):
             return value
         use = self._uses[value]
         return float(np.where(use.free, use.upper, use.slot.start).max())
+
+    def add_shape(self, shape: Shape) -> None:
+        if estimated := tuple(slot for slot in shape.gentle if slot.active):
+            self.shapes[estimated] = shape
 
     def add_quantity(self, name: str, slot: Slot, axes: Axes, scale: IntervalScale = "log") -> Slot:
         if name in self.quantities:

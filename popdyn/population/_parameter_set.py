@@ -23,12 +23,12 @@ _IDENTITY, _LOG, _LOGIT = range(len(TRANSFORMS))
 _LOG_RANGE = (1e-100, 1e100)
 _LOGIT_LIMIT = 16.0
 _BY_FREE_CELL = (
-    *("cells", "phases", "is_spread", "lower", "upper", "start"),
+    *("cells", "phases", "is_spread", "is_size", "is_capacity", "is_catchability", "lower", "upper", "start"),
     *("_kinds", "_typical", "_lower", "_upper", "_grows", "_least_size"),
 )
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, eq=False)
 class ParameterUse:
     """A Parameter within one model, its bounds narrowed by every role that it has there."""
 
@@ -43,6 +43,8 @@ class ParameterUse:
     typical: float
     density_scale: str  # exp(-objective) is a density of the parameter on this scale
     is_spread: bool
+    kind: str
+    is_doubtful_at: tuple[bool, bool]  # on its lower and its upper bound, which the user did not choose
 
     @classmethod
     def first(cls, parameter: Parameter, name: str, domain: Domain, fixed: Mapping[str, float]) -> "ParameterUse":
@@ -55,9 +57,14 @@ class ParameterUse:
         flat_on = "log" if transform == "log" and not is_boxed else "identity"
         scale = parameter.prior._density_scale if parameter.prior else domain.density_scale or flat_on
         bounds = parameter._lower, parameter._upper
-        return cls(
-            name, cell_names, slot, free, *bounds, transform, parameter.phase, domain.typical, scale, domain.is_spread
-        )
+        below, above = domain.is_doubtful_at
+        is_doubtful_at = below and bool(np.isinf(bounds[0]).all()), above and bool(np.isinf(bounds[1]).all())
+        of_domain = domain.typical, scale, domain.is_spread, domain.kind, is_doubtful_at
+        if name.split("[")[0] in ("first_numbers", "survivors", "recruits"):
+            of_domain = (*of_domain[:3], "size", is_doubtful_at)  # TEMP
+        if name.endswith(".q"):
+            of_domain = (*of_domain[:3], "catchability", is_doubtful_at)  # TEMP
+        return cls(name, cell_names, slot, free, *bounds, transform, parameter.phase, *of_domain)
 
     def within(self, domain: Domain, parameter: Parameter, role: str) -> "ParameterUse":
         places = [f"Parameter {cell!r}" + ("" if self.name == role else f" (as {role})") for cell in self.cell_names]
@@ -94,6 +101,10 @@ class ParameterSet:
         self._kinds = np.repeat([TRANSFORMS.index(use.transform) for use in uses], sizes).astype(int)[self.cells]
         self._typical = np.repeat([use.typical for use in uses], sizes)[self.cells]
         self.is_spread = np.repeat([use.is_spread for use in uses], sizes).astype(bool)[self.cells]
+        self.is_size, self.is_capacity, self.is_catchability = (
+            np.repeat([use.kind in kinds for use in uses], sizes).astype(bool)[self.cells]
+            for kinds in (["capacity", "size"], ["capacity"], ["catchability"])
+        )
         self._lower, self._upper = self.all_lower[self.cells], self.all_upper[self.cells]
         self._check_transforms()
         self.lower, self.upper = self.to_point(self._lower), self.to_point(self._upper)
@@ -110,10 +121,42 @@ class ParameterSet:
         """Marks the free cells of these parameters."""
         return np.isin(self.names, [cell for use in self.uses.values() if use.name in names for cell in use.cell_names])
 
+    @cached_property
+    def places(self) -> dict[Slot, Integers]:
+        """Of each parameter's free cells, among the free ones; by its slot."""
+        firsts = np.searchsorted(self.cells, np.cumsum([0, *(use.slot.size for use in self.uses.values())]))
+        return {use.slot: np.arange(*firsts[i : i + 2]) for i, use in enumerate(self.uses.values())}
+
+    def use_at(self, place: int) -> ParameterUse:
+        return self._use_by_cell[self.cells[place]]
+
+    @cached_property
+    def _use_by_cell(self) -> list[ParameterUse]:
+        return [use for use in self.uses.values() for _ in use.cell_names]
+
+    def moved(self, point: Array, places: Integers, values: Array) -> Array:
+        """With those coordinates at these values on their own scales, or as near as their bounds allow."""
+        natural, point = self.to_natural(point)[0], point.copy()
+        natural[places] = np.clip(values, self._lower[places], self._upper[places])
+        point[places] = self.to_point(natural)[places]
+        return point
+
+    def multiplied(self, point: Array, factors: Array) -> Array:
+        """Each on its own scale, as far as its bounds allow."""
+        others = np.flatnonzero((factors != 1) & (self._kinds != _LOG))
+        on_logs = np.minimum(np.maximum(point + np.log(factors) * (self._kinds == _LOG), self.lower), self.upper)
+        return self.moved(on_logs, others, (self.to_natural(point)[0] * factors)[others]) if others.size else on_logs
+
+    @property
+    def powers_of_scale(self) -> Array:
+        """Sizes grow with the stock's scale, and catchabilities shrink."""
+        return self.is_size - 1.0 * self.is_catchability
+
     def subset(self, chosen: Integers) -> "ParameterSet":
         """As if only these of the free ones were free."""
         fewer = copy.copy(self)
         fewer.names = [self.names[i] for i in chosen]
+        fewer.__dict__.pop("places", None)
         for name in _BY_FREE_CELL:
             setattr(fewer, name, getattr(self, name)[chosen])
         return fewer

@@ -10,7 +10,7 @@ from popdyn._engine import Integers, Slot, Term
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
 from popdyn.population._deviations import Deviations, optional_deviations
-from popdyn.population._domain import POSITIVE, Domain
+from popdyn.population._domain import CAPACITY, Domain
 from popdyn.population._immutable import Immutable
 from popdyn.population._layout import Layout
 from popdyn.population._parameter import Scalar, scalar, scalars_by_label
@@ -38,7 +38,7 @@ class Constant(Immutable):
 
     def _lay_out(self, layout: Layout, years: Integers, role: str) -> tuple[Slot, Slot]:
         """ln K by year, without the deviations and with them."""
-        each, level = np.arange(years.size), layout.log(layout.scalar(self.level, role, POSITIVE))
+        each, level = np.arange(years.size), layout.log(layout.scalar(self.level, role, CAPACITY))
         terms = [Term(level, each, 0), Term(layout.log(self._multiples(layout, years, role)), each, each)]
         trend = layout.affine(years.size, terms)
         if self.deviations is None:

@@ -15,7 +15,7 @@ from popdyn.population._checks import InputError
 from popdyn.population._deviations import Deviations, optional_deviations
 from popdyn.population._domain import Domain
 from popdyn.population._immutable import Immutable
-from popdyn.population._layout import Layout
+from popdyn.population._layout import Layout, Shape
 from popdyn.population._parameter import Scalar, scalar, scalars_by_label
 
 __all__ = ["Blocks", "ByAge", "Dome", "DoubleLogistic", "Logistic", "Step"]
@@ -142,6 +142,10 @@ def _span(x: Array) -> float:
     return float(x[-1] - x[0] + 1)
 
 
+def _along(x: Array, share: float) -> float:
+    return float(x[0] + share * (x[-1] - x[0]))
+
+
 def _logistic(layout: Layout, x: Array, midpoints: Slot, width: Slot) -> Slot:
     return layout.apply(_kernels.LogisticCurve, {"midpoint": midpoints, "width": width}, (midpoints.size, x.size), x=x)
 
@@ -167,9 +171,10 @@ class Logistic(_Curve):
         self.width = scalar(width, f"{self._place}, width")
 
     def _curve(self, layout: Layout, x: Array, role: str, by_year: Callable[[Slot], Slot]) -> Slot:
-        return _logistic(
-            layout, x, by_year(self._position(layout, x, role, "midpoint")), self._width(layout, x, role, "width")
-        )
+        midpoint = self._position(layout, x, role, "midpoint")
+        midpoints, width = by_year(midpoint), self._width(layout, x, role, "width")
+        layout.add_shape(Shape({midpoint: _along(x, 0.3), width: 0.3 * _span(x)}, [width], _span(x)))
+        return _logistic(layout, x, midpoints, width)
 
 
 class Dome(_Curve):
@@ -190,8 +195,11 @@ class Dome(_Curve):
         self.right = scalar(right, f"{self._place}, right")
 
     def _curve(self, layout: Layout, x: Array, role: str, by_year: Callable[[Slot], Slot]) -> Slot:
-        reads = {"peak": by_year(self._position(layout, x, role, "peak"))}
+        peak = self._position(layout, x, role, "peak")
+        reads = {"peak": by_year(peak)}
         reads |= {side: self._width(layout, x, role, side, power=2) for side in ("left", "right")}
+        widths = {reads["left"]: (0.3 * _span(x)) ** 2, reads["right"]: (0.6 * _span(x)) ** 2}
+        layout.add_shape(Shape({peak: _along(x, 0.4)} | widths, list(widths), _span(x)))
         return layout.apply(_kernels.DomeCurve, reads, (reads["peak"].size, x.size), x=x)
 
 
@@ -230,11 +238,19 @@ class DoubleLogistic(_Curve):
     def _curve(self, layout: Layout, x: Array, role: str, by_year: Callable[[Slot], Slot]) -> Slot:
         midpoint, width = self._position(layout, x, role, "midpoint"), self._width(layout, x, role, "width")
         fall_width = self._width(layout, x, role, "fall_width")
+        gentle, widths = (
+            {midpoint: _along(x, 0.25), width: 0.25 * _span(x), fall_width: 0.3 * _span(x)},
+            [width, fall_width],
+        )
         if self.plateau is None:
             fall_midpoint = self._position(layout, x, role, "fall_midpoint")
+            layout.add_shape(
+                Shape(gentle | {fall_midpoint: _along(x, 0.8)}, widths, _span(x), (midpoint, fall_midpoint))
+            )
         else:
             plateau = layout.scalar(self.plateau, f"{role}.plateau", Domain(0, 100 * _span(x), (0, math.inf)))
             fall_midpoint = layout.total([midpoint, width, plateau, fall_width])
+            layout.add_shape(Shape(gentle | {plateau: 0.1 * _span(x)}, widths, _span(x)))
         falling = _logistic(layout, x, by_year(fall_midpoint), layout.sum([fall_width], [-1.0]))
         return layout.product(_logistic(layout, x, by_year(midpoint), width), falling)
 

@@ -1,0 +1,102 @@
+"""The stock's scale, which a search needs before all else.
+
+A stock that starts far too small is fished out, and one far too large shows no fishing. Either way the slopes say
+nothing of the other parameters, and steps along them throw curves of selectivity to where they cannot return from.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from popdyn._engine import Array, Integers
+from popdyn.inference._descent import descend, steps_from_near
+from popdyn.inference._objective import Objective
+from popdyn.population._layout import Layout
+
+_STEP, _MOST_STEPS = 3.0, 20
+_CLEAR_OF_COLLAPSE = 7  # steps; among stocks that are fished out, the objective rises and falls at random
+_WORTH_A_STEP = 10.0  # the least fall in the objective
+_LIGHT_FISHING, _HEAVY_FISHING = 0.01, 0.7  # the share that is caught, which a tenth of the years exceed
+
+
+def implied_places(layout: Layout) -> Integers:
+    """Of the parameters that mostly follow from the others. They are the rates of fishing."""
+    parameters = layout.parameters
+    return np.concatenate([parameters.cells[:0], *(parameters.places[parameters.uses[x].slot] for x in layout.implied)])
+
+
+def level_places(layout: Layout) -> Integers:
+    """Of the sizes, the catchabilities and the rates of fishing."""
+    parameters = layout.parameters
+    return np.union1d(np.flatnonzero(parameters.is_size | parameters.is_catchability), implied_places(layout))
+
+
+def with_implied(layout: Layout, point: Array) -> Array:
+    """With the rates of fishing that give the catches."""
+    if not layout.implied:
+        return point
+    uses = [layout.parameters.uses[name] for name in layout.implied]
+    found = layout.value_at(point, list(layout.implied.values()), again=True)
+    values = np.concatenate([own[use.free] for own, use in zip(found, uses, strict=True)])
+    return layout.parameters.moved(point, implied_places(layout), values)
+
+
+def rescaled(layout: Layout, point: Array, factor: float) -> Array:
+    """A stock this many times the size, with the same catches and indices."""
+    parameters = layout.parameters
+    return with_implied(layout, parameters.multiplied(point, factor**parameters.powers_of_scale))
+
+
+def best_factor(objective: Objective, point: Array) -> float:
+    """For all the sizes together: the power of three nearest to 1 that suits the data about as well as any."""
+    layout = objective._layout
+    if not layout.parameters.is_size.any():
+        return 1.0
+
+    @cache
+    def value(power: int) -> float:
+        return _at_best_catchability(objective, rescaled(layout, point, _STEP**power) if power else point)
+
+    if (rates := implied_places(layout)).size:
+        powers = _until_plausible(layout, point, rates)
+    elif all(value(power) > value(0) + _WORTH_A_STEP for power in (-1, 1, _CLEAR_OF_COLLAPSE)):
+        powers = [0]
+    else:
+        powers = sorted(range(-_MOST_STEPS, _MOST_STEPS + 1), key=abs)
+    if len(powers) == 1:
+        return 1.0
+    lowest = min(map(value, powers))
+    return _STEP ** next(power for power in powers if value(power) <= lowest + _WORTH_A_STEP)
+
+
+def _until_plausible(layout: Layout, point: Array, rates: Integers) -> list[int]:
+    """The powers from 0 to the first that makes the fishing plausible.
+
+    Implied rates miss a tight catch by more the higher they are, so the objective alone would always ask for a larger
+    stock.
+    """
+    powers, trial = [0], point
+    while len(powers) <= _MOST_STEPS:
+        heaviest = np.sort(layout.parameters.to_natural(trial)[0][rates])[int(0.9 * rates.size)]
+        step = int(heaviest > _HEAVY_FISHING) - int(heaviest < _LIGHT_FISHING)
+        if step == 0 or step * powers[-1] < 0:
+            break
+        powers.append(powers[-1] + step)
+        trial = rescaled(layout, point, _STEP ** powers[-1])
+    return powers
+
+
+def _at_best_catchability(objective: Objective, point: Array) -> float:
+    if (chosen := np.flatnonzero(objective._parameters.is_catchability)).size:
+        point = descend(objective, point, chosen, steps_from_near(0), exactly=False)[0]
+    value = objective.value(point)
+    return value if math.isfinite(value) else math.inf
+
+
+def levelled(objective: Objective, point: Array) -> Array:
+    """With the sizes, catchabilities and rates of fishing fitted, and all else held."""
+    chosen = level_places(objective._layout)
+    if not 0 < chosen.size < point.size:
+        return point
+    return descend(objective, point, chosen, steps_from_near(chosen.size), exactly=False)[0]
