@@ -48,7 +48,9 @@ def number(value: Any, place: str, *, above: float | None = None, at_least: floa
     return float(value)
 
 
-def whole_number(value: Any, place: str, *, at_least: int | None = None) -> int:
+def whole_number(value: Any, place: str, *, at_least: int | None = None, at_most: int | None = None) -> int:
+    if at_most is not None and is_number(value) and value > at_most:
+        raise InputError(f"{place}: the limit is {at_most}, got {describe(value)}")
     if not is_number(value) or not math.isfinite(value) or value != int(value):
         raise InputError(f"{place}: expected a whole number, got {describe(value)}")
     return int(number(value, place, at_least=at_least))
