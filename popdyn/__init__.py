@@ -30,6 +30,7 @@ from popdyn.population._deviations import Deviations
 from popdyn.population._fleet import Fleet
 from popdyn.population._parameter import Parameter
 from popdyn.population._python_stage import PythonStage
+from popdyn.population._slips import as_intended
 from popdyn.population._stock import Stock
 
 __version__ = "0.1.0"
@@ -57,6 +58,7 @@ __all__ = [
     "TotalCatch",
     "TotalDiscards",
     "analysis",
+    "as_intended",
     "capacity",
     "datasets",
     "derived",

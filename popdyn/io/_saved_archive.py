@@ -13,6 +13,7 @@ from typing import Any, BinaryIO, TypeVar
 
 import numpy as np
 
+from popdyn.population import _limits
 from popdyn.population._checks import InputError, describe
 
 Kind = TypeVar("Kind")
@@ -24,11 +25,11 @@ LIMITS = {
     "unpacked bytes": 1_000_000_000,
     "bytes of manifest": 32_000_000,
     "members": 50_000,
-    "years": 1000,
-    "ages": 500,
-    "length classes or columns": 2000,
-    "stocks, fleets and data sources": 2000,
-    "cells": 200_000_000,
+    "years": _limits.MOST_YEARS,
+    "ages": _limits.MOST_AGES,
+    "length classes or columns": _limits.MOST_LENGTHS,
+    "stocks, fleets and data sources": _limits.MOST_PARTS,
+    "cells": _limits.MOST_CELLS,
 }
 
 _TYPES = {"f": np.dtype("<f8"), "i": np.dtype("<i8"), "b": np.dtype(bool)}

@@ -9,12 +9,14 @@ import numpy as np
 from popdyn.io._saved_archive import within_limit
 from popdyn.io._saved_classes import Arguments
 from popdyn.models._model import Model, list_of
+from popdyn.models._size import cell_count
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._source import DataSource
 from popdyn.population import _checks
 from popdyn.population._checks import InputError, describe
 from popdyn.population._fleet import Fleet
 from popdyn.population._python_stage import PythonStage
+from popdyn.population._slips import treated
 from popdyn.population._stock import Stock
 from popdyn.population.transitions import MonteCarlo
 
@@ -58,12 +60,18 @@ class Maker:
             self._functions[name] = iter(given * (count // len(given)))
 
     def __call__(self, kind: type, given: Arguments) -> Any:
+        with treated("quiet"):  # its slips were announced when it was first made, and are in the fit's warnings
+            return self._made(kind, given)
+
+    def _made(self, kind: type, given: Arguments) -> Any:
         if kind is PythonStage:
             forward, reverse = next(self._functions[given["name"]])
             return PythonStage(**given, forward=forward, reverse=reverse)
         if kind is Stock:
             within_limit(np.size(given["ages"]), "ages")
             within_limit(np.size(given["lengths"]), "length classes or columns")
+        if kind is MonteCarlo:
+            within_limit(given.get("individuals", 0), "cells")
         return _model(kind, given) if issubclass(kind, Model) else kind(**given)
 
 
@@ -88,16 +96,9 @@ def _check_size(given: Arguments, fleets: tuple[Fleet, ...], data: tuple[DataSou
     """A few numbers in a small file could ask for any amount of memory."""
     stocks = list_of(given["stocks"] if "stocks" in given else [given["stock"]], Stock, "stocks")
     within_limit(len(stocks) + len(fleets) + len(data), "stocks, fleets and data sources")
-    stated = [] if given.get("years") is None else [_checks.labels(given["years"], "years", "year")]
+    stated = [] if given.get("years") is None else [_checks.axis_labels(given["years"], "years", "year")]
     covered = np.concatenate([*stated, *(fleet._catch.years for fleet in fleets)])
     years = int(np.ptp(covered)) + 1
     within_limit(years, "years")
     seasons = _checks.whole_number(given.get("seasons", 1), "seasons", at_least=1)
-    for stock in stocks:
-        ages, lengths = len(stock.ages), 1 if stock._lengths is None else stock._lengths.size
-        per_step = (years + ages) * max(ages, lengths) * (len(stocks) + len(fleets))
-        if "transitions" in given:
-            form = given["transitions"]
-            individuals = form._simulation[0] if isinstance(form, MonteCarlo) and form._simulation else 0
-            per_step = max(per_step, (years + ages) * lengths**2, individuals)
-        within_limit(ages * seasons * per_step, "cells")
+    within_limit(cell_count(stocks, len(fleets), data, years, seasons, given.get("transitions")), "cells")

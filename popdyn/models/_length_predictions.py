@@ -14,7 +14,9 @@ from popdyn import _kernels
 from popdyn._engine import Array, Integers, Rows, Slot, rows_of
 from popdyn.models._dynamics import Dynamics
 from popdyn.models._fishing import Fishing, Projection, share_of
+from popdyn.models._model_slips import NO_SPREAD, lacks_spread
 from popdyn.observations._ageing_error import Readings
+from popdyn.observations._composition import REMEDY
 from popdyn.observations._length_composition import AgeLengthKey, LengthComposition
 from popdyn.observations._samples import Cells, Samples
 from popdyn.population import _checks
@@ -71,6 +73,8 @@ class LengthPredictions:
         self._keys: dict[tuple[_Mix, Slot], list[_KeyCells]] = {}
         self._years: dict[Hashable, Integers] = {}
         for source in (source for source in sources if source._fleet in dynamics.fishing):
+            if lacks_spread(dynamics.stock):
+                layout.shared[source, REMEDY] = NO_SPREAD
             fishing = dynamics.fishing[source._fleet]
             years = np.intersect1d(source._counts.years - dynamics.years[0], fishing.years)
             for likeness in (self._likeness(fishing, sex) for sex in fishing.sexes):

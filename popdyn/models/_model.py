@@ -2,6 +2,7 @@
 
 import warnings
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from itertools import compress
 from typing import Any, ClassVar, Self, TypeVar
@@ -18,8 +19,10 @@ from popdyn.inference._objective import Objective
 from popdyn.inference._restarts import Found
 from popdyn.inference._search import DEFAULT_METHOD, checked_method
 from popdyn.models._fitting import minima_from
+from popdyn.models._model_slips import add_cautions, slips_between_parts
 from popdyn.models._renamed import with_fixes_of
 from popdyn.models._simulation import Simulation, drawn_deviations, parts_with_data, relinked, simulated_parts
+from popdyn.models._size import check_size
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._penalty import PenaltyTerm
 from popdyn.observations._source import DataSource
@@ -28,6 +31,8 @@ from popdyn.population._checks import InputError
 from popdyn.population._fleet import Fleet
 from popdyn.population._immutable import Immutable
 from popdyn.population._layout import Layout
+from popdyn.population._limits import MOST_RANDOM_EFFECTS, MOST_STARTS
+from popdyn.population._slips import slips_in
 from popdyn.population._stock import Stock
 
 Part = TypeVar("Part")
@@ -51,8 +56,12 @@ class Model(Immutable, ABC):
         self.data = list_of(data, DataSource, f"{self._place}, data")
         self.note = note
         self._fixed: Mapping[str, float] = {}
-        self._check_parts()
-        self._build()
+        try:
+            self._check_parts()
+            self._build()
+        except InputError as error:
+            self._explain(error)
+            raise
 
     @property
     def stock(self) -> Stock:
@@ -111,7 +120,7 @@ class Model(Immutable, ABC):
         limit = _checks.whole_number(max_iterations, "fit, max_iterations", at_least=0)
         if starts is None:
             starts = self._DEFAULT_STARTS if start is None else 1
-        starts = _checks.whole_number(starts, "fit, starts", at_least=1)
+        starts = _checks.whole_number(starts, "fit, starts", at_least=1, at_most=MOST_STARTS)
         seed = _checks.whole_number(seed, "fit, seed", at_least=0)
         with _progress.shown(f"Fitting {self.stocks[0].name}", _checks.flag(progress, "fit, progress")):
             fit = Fit(self, minima_from(self, point, starts, seed, method, limit))
@@ -172,6 +181,10 @@ class Model(Immutable, ABC):
         free = [name for name, use in self._layout.parameters.uses.items() if use.free.any()]
         chosen = tuple(dict.fromkeys(_checks.choice(name, "with_random_effects", free) for name in names))
         if chosen:
+            count = sum(int(self._layout.parameters.uses[name].free.sum()) for name in chosen)
+            _checks.whole_number(
+                count, "with_random_effects, the number of random effects", at_most=MOST_RANDOM_EFFECTS
+            )
             self._check_smooth(chosen)
         model = self._replace(_random=chosen)
         model.__dict__.pop("_with_solved_rates", None)
@@ -295,14 +308,25 @@ class Model(Immutable, ABC):
             if isinstance(source, PenaltyTerm):
                 source._lay_out(layout)
         layout.finish()
-        self._layout, self._objective = layout, Objective(layout)
+        self._store("_layout", layout)
+        self._store("_objective", Objective(layout))
 
     def _changed(self, **attributes: Any) -> Self:
         model = self._replace(**attributes)
         for built in ("_layout", "_objective", "_with_solved_rates"):
             model.__dict__.pop(built, None)
         model._build()
+        model._finish()
         return model
+
+    def _finish(self) -> None:
+        add_cautions(self, self._layout)
+
+    def _explain(self, error: InputError) -> None:
+        """A slip in one part often shows first as a misfit with another, whose message alone would mislead."""
+        slips = list(dict.fromkeys(self._slips_of_parts()))
+        if slips and type(error) is InputError and "transposed" not in str(error):
+            raise InputError(f"{error}. The cause may be this: {' '.join(slips[:2])}") from None
 
     def _check_parts(self) -> None:
         if not self.stocks:
@@ -311,18 +335,26 @@ class Model(Immutable, ABC):
             for feature, is_used in part._features().items():
                 if is_used and feature not in self._SUPPORTS:
                     raise InputError(f"{part._place}: {self._place} does not support {feature}")
-        for what, parts in (("stocks", self.stocks), ("fleets", self.fleets), ("data sources", self.data)):
-            names = [part.name for part in parts]
-            if repeated := [name for name in names if names.count(name) > 1]:
-                raise InputError(f"{self._place}: two {what} are called {repeated[0]!r}; give each its own name")
+        self._check_names("stocks", self.stocks)
+        self._check_names("fleets", self.fleets)
         for source in self._with_surveys:
             fleet = getattr(source, "fleet", getattr(source, "_borrowed_from", None))
             if fleet is not None and fleet not in self.fleets:
-                raise InputError(f"{source._place}: its Fleet {fleet.name!r} is not among the model's fleets")
+                is_remade = any(other.name == fleet.name for other in self.fleets)
+                hint = "; they have another of that name, so make this data source again from the new Fleet" * is_remade
+                raise InputError(f"{source._place}: its Fleet {fleet.name!r} is not among the model's fleets{hint}")
+        self._check_names("data sources", self.data)
         owners: list[Fleet | DataSource] = [*self.fleets, *self.data]
         for owned in owners:
             self._stock_of(owned)
+        if self.fleets or hasattr(self, "_years"):
+            seasons, transitions = getattr(self, "seasons", 1), getattr(self, "transitions", None)
+            check_size(self._place, self.stocks, len(self.fleets), self.data, self.years, seasons, transitions)
         self._check_years()
+
+    def _check_names(self, what: str, parts: Iterable[Stock | Fleet | DataSource]) -> None:
+        if repeated := [name for name, count in Counter(part.name for part in parts).items() if count > 1]:
+            raise InputError(f"{self._place}: two {what} are called {repeated[0]!r}; give each its own name")
 
     def _check_years(self) -> None:
         if not self.fleets:
@@ -330,8 +362,13 @@ class Model(Immutable, ABC):
         covered: Integers = np.concatenate([fleet._catch.years for fleet in self.fleets])
         if (missing := np.setdiff1d(self.years, covered)).size:
             raise InputError(
-                f"{self._place}: no fleet has a catch for year {_checks.spans(missing)}; write 0 if there was none"
+                f"{self._place}: no fleet has a catch for year {_checks.spans(missing)}, and a VPA needs the catch of "
+                "every year. If the fishery was closed, extend a fleet over the closure. If the catch is unknown, "
+                "start after it, or use CatchAtAge, which can estimate it"
             )
+
+
+slips_in.register(Model, slips_between_parts)
 
 
 def list_of(parts: Any, kind: type[Part], place: str) -> tuple[Part, ...]:

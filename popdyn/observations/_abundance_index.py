@@ -97,7 +97,9 @@ class AbundanceIndex(DataSource):
             _checks.choice(time, place, ["mean"]) if isinstance(time, str) else _checks.number(time, place, at_least=0)
         )
         if not isinstance(self.time, str) and self.time > 1:
-            raise InputError(f"{place}: it is a share of the year, so {time} is not possible")
+            raise InputError(
+                f"{place}: it is a share of the year, so {time} is not possible; the start of month m is (m - 1) / 12"
+            )
         place = f"{self._place}, residual_factors"
         if residual_factors is not None and not _tables.is_labelled(residual_factors):
             raise InputError(f"{place}: expected a Series by year, got {_checks.describe(residual_factors)}")

@@ -88,6 +88,8 @@ class AgeComposition(Composition):
         elif (table := self.fleet._catch).heading != "age":
             raise InputError(f"{self._place}: the fleet's catch is not by age, so give the numbers aged")
         self._counts = numbers_sampled(table, sample_size, self._place)
+        if sample_size is None:
+            self._note_odd_sizes(is_catch=aged is None)
         self._fitted_bins = (
             None if fitted_ages is None else _checks.consecutive(fitted_ages, f"{self._place}, fitted_ages", "age")
         )

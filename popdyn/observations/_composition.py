@@ -12,6 +12,7 @@ from scipy.special import gammaln, xlogy
 from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
 from popdyn.observations._abundance_index import AbundanceIndex
+from popdyn.observations._sample_sizes import note_odd_sizes
 from popdyn.observations._samples import Cells, CompositionComparison, Samples
 from popdyn.observations._source import DataSource
 from popdyn.population import _checks, _tables
@@ -22,9 +23,12 @@ from popdyn.population._fleet import Fleet
 from popdyn.population._layout import Layout
 from popdyn.population._parameter import Labelled, Scalar, scalar
 from popdyn.population._tables import Table
+from popdyn.population._transposed import refuse_transposed
 
 Constant = Literal["saturated", "full", "none"]
 ByYear: TypeAlias = "float | Labelled | None"
+
+REMEDY = "remedy"  # with a source, the key in `layout.shared` of why the model may predict none of what it observed
 
 
 class Composition(DataSource):
@@ -63,6 +67,11 @@ class Composition(DataSource):
         self.dispersion = None if dispersion is None else scalar(dispersion, f"{self._place}, dispersion")
         self.constant = _checks.choice(constant, f"{self._place}, constant", ["saturated", "full", "none"])
 
+    def _note_odd_sizes(self, *, is_catch: bool = False) -> None:
+        """For counts that came without a `sample_size`."""
+        has_dispersion = self.dispersion is not None
+        note_odd_sizes(self._counts, self._place, weight=self.weight, has_dispersion=has_dispersion, is_catch=is_catch)
+
     def _features(self) -> dict[str, bool]:
         return {what: given is not None for what, given in self._groups.items()} | {"sex": self.sex is not None}
 
@@ -84,6 +93,7 @@ class Composition(DataSource):
         """`bins` are the stock's ages or length classes."""
         counts, what, place = self._counts, self._counts.heading, self._place
         if self.fleet and (outside := np.setdiff1d(counts.years, self.fleet._catch.years)).size:
+            counts.refuse_if_swapped(self.fleet._catch.years, bins, place)
             fished = _checks.spans(self.fleet._catch.years)
             raise InputError(
                 f"{place}, year {_checks.spans(outside)}: outside the years of fleet {self.fleet.name!r}, {fished}"
@@ -91,6 +101,9 @@ class Composition(DataSource):
         minus, plus = (self._group_labels(what, bins) for what in self._groups)
         is_pooled = (counts.columns < bins[0]) & (minus is not None) | (counts.columns > bins[-1]) & (plus is not None)
         if (outside := np.setdiff1d(counts.columns[~is_pooled], bins)).size:
+            counts.refuse_if_swapped(
+                self.survey._surveys.years if self.survey else self._fleet._catch.years, bins, place
+            )
             raise InputError(
                 f"{place}, {what} {_checks.spans(outside)}: outside the stock's {what}s, {_checks.spans(bins)}"
             )
@@ -165,7 +178,7 @@ class Composition(DataSource):
             return self._lay_out_cells(layout, samples, summed, possible)
         counts, place = samples.counts, {"years": rows, "first": samples.offset}
         expected = layout.apply(_kernels.SelectedNumbers, reads, counts.values.shape, **place)
-        self._check_possible(samples, expected, possible)
+        self._check_possible(layout, samples, expected, possible)
         weighted, offset = self.weight * counts.values, self.weight * self._offset(counts.values)
         score = layout.apply(_kernels.Multinomial, reads, 1, counts=weighted, offset=offset, **place)
         return layout.add_component(self.name, score, CompositionComparison(samples, expected, self.weight, None))
@@ -176,7 +189,7 @@ class Composition(DataSource):
         """The objective needs only the cells with a count. All of them are predicted only when a table is asked for."""
         every, counted = samples.cells(samples.is_group), samples.cells(samples.counts.values > 0)
         expected = layout.take(predict(every), np.flatnonzero(~every.is_total))
-        self._check_possible(samples, expected, possible)
+        self._check_possible(layout, samples, expected, possible)
         weights, offset = self._multinomial_terms(samples, counted)
         if self.dispersion is None:
             theta = None
@@ -193,14 +206,13 @@ class Composition(DataSource):
         weights = self.weight * np.where(cells.is_total, cells.counts, -cells.counts)
         return weights, self.weight * self._offset(samples.counts.values)
 
-    def _check_possible(self, samples: Samples, expected: Slot, possible: ArrayLike | None) -> None:
+    def _check_possible(self, layout: Layout, samples: Samples, expected: Slot, possible: ArrayLike | None) -> None:
         if possible is None:
             possible = samples.is_group.copy()
             possible[samples.is_group] = expected.start.ravel() > 0
         impossible = np.logical_not(possible) & (samples.counts.values > 0)
-        samples.counts.refuse(
-            impossible, self._place, "observed, but the model can predict none; leave it out or pool it"
-        )
+        remedy = layout.shared.get((self, REMEDY), "leave it out or pool it")
+        samples.counts.refuse(impossible, self._place, f"observed, but the model can predict none; {remedy}")
 
     def _offset(self, counts: Array) -> float:
         sizes = counts.sum(axis=1, keepdims=True)
@@ -239,11 +251,15 @@ def numbers_sampled(table: Table, sample_size: Any, place: str) -> Table:
     """The rows that have a sample, scaled to `sample_size` if it is given."""
     table.refuse(table.values < 0, place, "{value:g} is negative")
     is_sampled = np.nansum(table.values, axis=1) > 0
-    table.refuse(
-        np.isnan(table.values) & is_sampled[:, None], place, "missing in a year with a sample; write 0 if none"
+    cause = (
+        "missing in a year with a sample, which needs every count. If a blank means that the sample held no such "
+        "animal, use fillna(0). If the count is unknown, leave out the year, or that column"
     )
+    table.refuse(np.isnan(table.values) & is_sampled[:, None], place, cause)
     table = table.rows(is_sampled)
     if sample_size is not None:
+        if _tables.is_labelled(sample_size):
+            refuse_transposed(table.years, table.columns, place)
         sizes = _tables.values_for(table.years, sample_size, f"{place}, sample_size", "year")
         if (sizes < 0).any():
             raise InputError(

@@ -53,6 +53,8 @@ class LengthComposition(Composition):
         )
         table = _tables.year_table(measured, self._place, years=years, columns=lengths, heading="length")
         self._counts = numbers_sampled(table, sample_size, self._place)
+        if sample_size is None:
+            self._note_odd_sizes()
 
     @property
     def measured(self) -> pd.DataFrame:
@@ -98,6 +100,7 @@ class AgeLengthKey(Composition):
             constant=constant,
         )
         self._counts = numbers_sampled(_key_table(aged, self._place), None, self._place)
+        self._note_odd_sizes()
         self.ageing_error = optional_ageing_error(ageing_error, self._place)
 
     @property
@@ -113,6 +116,11 @@ def _key_table(aged: pd.DataFrame, place: str) -> Table:
     if isinstance(aged, pd.DataFrame) and {"year", "length"} <= set(aged.columns):
         aged = aged.set_index(["year", "length"])
     if not isinstance(aged, pd.DataFrame) or set(aged.index.names) != {"year", "length"}:
+        if isinstance(aged, pd.DataFrame) and ("length" in aged.columns.names or "age" in aged.index.names):
+            raise InputError(
+                f"{place}: the table seems to be transposed; its rows must be indexed by 'year' and 'length', "
+                "with ages as its columns"
+            )
         raise InputError(f"{place}: expected a DataFrame indexed by 'year' and 'length', with ages as its columns")
     years = _checks.labels(aged.index.get_level_values("year"), place, "year", unique=False)
     positions, distinct = pd.factorize(aged.index.get_level_values("length"), use_na_sentinel=False)

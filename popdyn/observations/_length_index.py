@@ -16,6 +16,7 @@ from popdyn.population._checks import InputError
 from popdyn.population._fleet import Fleet
 from popdyn.population._layout import Layout
 from popdyn.population._tables import Table
+from popdyn.population._transposed import transposed
 
 _POWER_OF_MEAN = {"mean": 1.0, "sqrt_mean": 0.5, "equal": 0.0}
 
@@ -52,6 +53,8 @@ class LengthIndex(DataSource):
                 f"{self._place}: expected a DataFrame of years by groups, and a dict of the groups' lengths"
             )
         frame = _tables.with_year_index(observations, self._place)
+        if set(groups) != set(frame.columns) and set(groups) <= set(frame.index):
+            raise InputError(transposed(self._place))
         names = _checks.same_names(frame.columns, groups, f"{self._place}, groups")
         self._limits = {group: _limits(groups[group], f"{self._place}, group {group}") for group in names}
         self._limits_in_order = sorted(self._limits.items(), key=lambda item: (item[1], str(item[0])))

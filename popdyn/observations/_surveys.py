@@ -9,6 +9,7 @@ from popdyn._engine import Array, Integers
 from popdyn.population import _checks, _tables
 from popdyn.population._checks import InputError
 from popdyn.population._immutable import Immutable
+from popdyn.population._transposed import refuse_transposed, transposed
 
 WHOLE_STOCK = ""
 
@@ -53,7 +54,10 @@ def read_surveys(observations: Any, place: str, *, cv: Any, area: Any, years: An
     def column(cells: Any, name: str) -> Array:
         cells = _tables.as_cells(cells)
         if cells.shape != row_years.shape:
-            raise InputError(f"{place}: there are {row_years.size} years, but {name} has shape {cells.shape}")
+            raise InputError(
+                f"{place}: there are {row_years.size} years, but {name} has shape {cells.shape}"
+                + _tables.range_hint(years)
+            )
         return _tables.numeric(cells, lambda row: f"{_row_place(place, int(row_years[row]), areas[row])}, {name}")
 
     cvs = columns.get("cv", cv)
@@ -81,8 +85,20 @@ def _columns(observations: Any, place: str, years: Any) -> dict[str, Any]:
     for name in ("year", "estimate", "cv", "area"):
         count = list(frame.columns).count(name)
         if count > 1 or (count == 0 and name in ("year", "estimate")):
-            raise InputError(f"{place}: it needs one column {name!r}; it has {', '.join(map(repr, frame.columns))}")
+            refuse_transposed(frame.index, frame.columns, place)
+            if "estimate" in frame.index:
+                raise InputError(transposed(place))
+            raise InputError(
+                f"{place}: it needs one column {name!r}; it has {', '.join(map(repr, frame.columns))}"
+                + _by_age_hint(frame)
+            )
     return {name: frame[name].to_numpy() for name in ("year", "estimate", "cv", "area") if name in frame.columns}
+
+
+def _by_age_hint(frame: pd.DataFrame) -> str:
+    if not all(str(name).isdigit() for name in frame.columns):
+        return ""
+    return ". A survey by age is one index for each column, with ages=[age]; or its totals, with an AgeComposition"
 
 
 def _checked(surveys: Surveys, place: str) -> Surveys:

@@ -24,6 +24,11 @@ class KnownAtAge(Immutable):
     def __init__(self, given: Any, place: str, largest: float = np.inf) -> None:
         self._place = place
         self.is_by_year = isinstance(given, pd.DataFrame)
+        if isinstance(given, list | tuple | np.ndarray):
+            raise InputError(
+                f"{place}: expected a finite number or labelled values, got {_checks.describe(given)}; "
+                "give pd.Series(values, index=ages), or a DataFrame of years by ages"
+            )
         self._number = None if self.is_by_year or _tables.is_labelled(given) else _checks.number(given, place)
         if self.is_by_year:
             self._table = _tables.year_table(given, place)
@@ -32,9 +37,13 @@ class KnownAtAge(Immutable):
             self._table = _tables.Table(np.zeros(1, dtype=int), ages, values[None])
         else:
             self._table = _tables.Table(np.zeros(1, dtype=int), np.zeros(1, dtype=int), np.array([[self._number]]))
-        self._refuse(
-            self._table, (self._table.values < 0) | (self._table.values > largest), f"must be from 0 to {largest:g}"
-        )
+        values, cause = self._table.values, f"must be from 0 to {largest:g}"
+        if (values > largest).any() and not (values > 100 * largest).any():
+            is_time = place.endswith(("spawning_time", "f_before_spawning"))
+            cause += (
+                "; it is a share, not a month or a percentage" if is_time else "; if it is in per cent, divide by 100"
+            )
+        self._refuse(self._table, (values < 0) | (values > largest), cause)
 
     def _refuse(self, table: _tables.Table, wrong: Any, cause: str) -> None:
         if self.is_by_year:
@@ -56,6 +65,8 @@ class KnownAtAge(Immutable):
         if self._number is not None:
             return np.full((1, ages.size), self._number)
         rows = years if self.is_by_year else self._table.years
+        if not self.is_by_year and self._table.columns[0] > ages[-1] + 1000:
+            raise InputError(f"{self._place}: a Series is by age, but this is by year; give a table of years by ages")
         values = self._table.covering(rows, ages, self._place)
         self._refuse(_tables.Table(rows, ages, values), np.isnan(values), "stands where the model needs a value")
         return values

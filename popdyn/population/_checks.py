@@ -3,13 +3,18 @@
 import inspect
 import math
 import warnings
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence, Sized
+from itertools import islice
 from numbers import Real
+from types import FrameType
 from typing import Any
 
 import numpy as np
 
 from popdyn._engine import Array, Integers
+from popdyn.population._limits import MOST_LABELS, MOST_ROWS
+from popdyn.population._slips import NOTES, TREATMENT
 
 _LARGEST_LABEL = 100_000
 
@@ -29,9 +34,21 @@ class InputWarning(UserWarning):
 def warn(message: str, category: type[Warning] = InputWarning) -> None:
     """From the first line outside popdyn, which is the one that the user can change."""
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "popdyn":
+    while frame is not None and is_in_popdyn(frame):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def is_in_popdyn(frame: FrameType) -> bool:
+    return frame.f_globals.get("__name__", "").partition(".")[0] == "popdyn"
+
+
+def note(slip: str) -> None:
+    """For a slip in how an argument is written. The part that is being made keeps it; with none, it is a warning."""
+    if (notes := NOTES.get()) is not None:
+        notes.append(slip)
+    elif TREATMENT.get() == "announced":
+        warn(slip)
 
 
 def is_number(value: Any) -> bool:
@@ -67,10 +84,43 @@ def label(value: Any, place: str, what: str) -> int:
     return int(parsed)
 
 
-def labels(values: Any, place: str, what: str, *, unique: bool = True) -> Integers:
-    if isinstance(values, str) or not isinstance(values, Iterable):
+def _listed(values: Any, place: str, what: str, most: int) -> list[Any]:
+    """Without going through more of them than the limit."""
+    if isinstance(values, str) or not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0:
         raise InputError(f"{place}: expected a list of {what}s, got {describe(values)}")
-    found = np.array([label(value, place, what) for value in values], dtype=np.int64)
+    if isinstance(values, range):  # len() overflows for the longest
+        count = (values[-1] - values[0]) // values.step + 1 if values else 0
+    else:
+        count = len(values) if isinstance(values, Sized) else 0
+    if count > most or len(given := list(islice(values, most + 1))) > most:
+        raise InputError(f"{place}: too many {what}s; the limit is {most}, got {count or 'more'}")
+    return given
+
+
+def pair_as_range(values: Any) -> str | None:
+    """How to write the whole range, if `values` could be meant as its first and last."""
+    if not isinstance(values, tuple | list) or len(values) != 2 or not all(map(is_number, values)):
+        return None
+    first, last = sorted(values)
+    return f"range({first:g}, {last + 1:g})" if last - first > 1 else None
+
+
+def labels(values: Any, place: str, what: str, *, unique: bool = True) -> Integers:
+    """A choice of ages or years. A tuple of two is noted as a slip, since other arguments take one as a range."""
+    found = axis_labels(values, place, what, unique=unique)
+    if unique and isinstance(values, tuple) and (whole := pair_as_range(values)):
+        first, last = sorted(found)
+        note(
+            f"{place}: {describe(values)} means {what}s {first} and {last} alone. For all from {first} to {last}, "
+            f"write {whole}; for just those two, write the list [{first}, {last}]."
+        )
+    return found
+
+
+def axis_labels(values: Any, place: str, what: str, *, unique: bool = True) -> Integers:
+    """One for each row or column of a table, so that two of them are not a range."""
+    given = _listed(values, place, what, MOST_LABELS.get(what, MOST_ROWS) if unique else MOST_ROWS)
+    found = np.array([label(value, place, what) for value in given], dtype=np.int64)
     if found.size == 0:
         raise InputError(f"{place}: there are no {what}s")
     distinct, counts = np.unique(found, return_counts=True)
@@ -81,9 +131,7 @@ def labels(values: Any, place: str, what: str, *, unique: bool = True) -> Intege
 
 def real_labels(values: Any, place: str, what: str) -> Array:
     """Labels that need not be whole, such as the lower edges of length classes. The largest may end in '+'."""
-    if isinstance(values, str) or not isinstance(values, Iterable):
-        raise InputError(f"{place}: expected a list of {what}s, got {describe(values)}")
-    given, found = list(values), []
+    given, found = _listed(values, place, what, MOST_LABELS["length"] if what in MOST_LABELS else MOST_ROWS), []
     for value in given:
         try:
             found.append(float(value.removesuffix("+") if isinstance(value, str) else number(value, place)))
@@ -93,8 +141,9 @@ def real_labels(values: Any, place: str, what: str) -> Array:
             raise InputError(f"{place}: {describe(value)} is not a valid {what}")
     if not found:
         raise InputError(f"{place}: there are no {what}s")
+    counts = Counter(found)
     for value, parsed in zip(given, found, strict=True):
-        if found.count(parsed) > 1:
+        if counts[parsed] > 1:
             raise InputError(f"{place}: {what} {parsed:g} appears more than once")
         if str(value).endswith("+") and parsed != max(found):
             raise InputError(f"{place}: {describe(value)} is not the last {what}")
@@ -113,15 +162,16 @@ def same_names(names: Iterable[Any], others: Iterable[Any], place: str) -> list[
 
 def consecutive(values: Any, place: str, what: str) -> Integers:
     """Labels in any order, with none left out between the first and the last. Returns them sorted."""
-    found = np.sort(labels(values, place, what))
+    found = np.sort(axis_labels(values, place, what))
     missing = np.setdiff1d(np.arange(found[0], found[-1] + 1), found)
     if missing.size:
-        raise InputError(f"{place}: no {what} {spans(missing)} between {found[0]} and {found[-1]}")
+        hint = f"; a pair is not a range, so write {whole}" if (whole := pair_as_range(values)) else ""
+        raise InputError(f"{place}: no {what} {spans(missing)} between {found[0]} and {found[-1]}{hint}")
     return found
 
 
 def label_pair(values: Any, place: str, what: str) -> tuple[int, int]:
-    found = labels(values, place, what)
+    found = axis_labels(values, place, what)
     if found.size != 2 or found[0] > found[1]:
         raise InputError(f"{place}: expected a first {what} and a later last {what}, got {describe(values)}")
     return int(found[0]), int(found[1])

@@ -88,6 +88,11 @@ class Stock(Immutable):
         self.growth = self._growth.get(None, dict(self._growth))
         self.capacity = None if capacity is None else checked_capacity(capacity, f"{place}, capacity")
         self._lengths = None if lengths is None else np.sort(_checks.real_labels(lengths, place, "length"))
+        if self._lengths is not None and (whole := _checks.pair_as_range(lengths)) and isinstance(lengths, tuple):
+            _checks.note(
+                f"{place}, lengths: {_checks.describe(lengths)} means two length classes alone. For all between them, "
+                f"write {whole[:-1]}, width); for just those two, write a list."
+            )
         self._maturity = (
             maturity if isinstance(maturity, Logistic | None) else KnownAtAge(maturity, f"{place}, maturity", 1)
         )

@@ -10,6 +10,7 @@ from popdyn._engine import Array, Integers
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
 from popdyn.population._immutable import Immutable
+from popdyn.population._transposed import refuse_transposed, transposed
 
 TOTAL = "total"  # the heading of a table whose one column is the year's total
 
@@ -57,11 +58,20 @@ class Table(Immutable):
             cause = cause.format(value=self.values[row, column])
             raise InputError(f"{place}, year {self.years[row]}{length}{label}: {cause}{others}")
 
+    def refuse_if_swapped(self, years: Any, columns: Any, place: str) -> None:
+        """For a table that does not fit these labels, but would the other way round."""
+        refuse_transposed(self.years, self.columns, place)
+        if self.years.size > 1 and np.isin(self.years, columns).all() and np.isin(self.columns, years).all():
+            raise InputError(transposed(place))
+
     def covering(self, years: Integers, columns: Integers, place: str) -> Array:
         """The cells for these years and ages, all of which must be there."""
         for what, wanted, held in (("year", years, self.years), (self.heading, columns, self.columns)):
             if (missing := np.setdiff1d(wanted, held)).size:
-                raise InputError(f"{place}: no values for {what} {_checks.spans(missing)}")
+                self.refuse_if_swapped(years, columns, place)
+                raise InputError(
+                    f"{place}: no values for {what} {_checks.spans(missing)}; it has {_checks.spans(held)}"
+                )
         return self.values[np.ix_(np.searchsorted(self.years, years), np.searchsorted(self.columns, columns))]
 
 
@@ -78,13 +88,21 @@ def year_table(data: Any, place: str, *, years: Any = None, columns: Any = None,
         )
     else:
         cells = as_cells(data)
-    year_labels = _checks.labels(years, place, "year")
-    column_labels = (_checks.real_labels if heading == "length" else _checks.labels)(columns, place, heading)
-    if cells.shape != (year_labels.size, column_labels.size):
+    try:
+        year_labels = _checks.axis_labels(years, place, "year")
+        column_labels = (_checks.real_labels if heading == "length" else _checks.axis_labels)(columns, place, heading)
+    except InputError:
+        if isinstance(data, pd.DataFrame):
+            _refuse_misplaced_years(data, place)
+        raise
+    if cells.shape != (shape := (year_labels.size, column_labels.size)):
+        hint = "; the array seems to be transposed, so give array.T" if cells.shape == shape[::-1] else ""
         raise InputError(
-            f"{place}: the values have shape {cells.shape}, "
-            f"but there are {year_labels.size} years and {column_labels.size} {heading}s"
+            f"{place}: the values have shape {cells.shape}, but there are {shape[0]} years and {shape[1]} {heading}s"
+            f"{hint or range_hint(years) or range_hint(columns)}"
         )
+    if (np.diff(year_labels) != 1).any() and heading == "length":  # lengths as years fail as a gap in the years
+        refuse_transposed(year_labels, column_labels, place)
     values = numeric(
         cells, lambda row, column: f"{place}, year {year_labels[row]}, {heading} {column_labels[column]:g}"
     )
@@ -92,12 +110,29 @@ def year_table(data: Any, place: str, *, years: Any = None, columns: Any = None,
     return Table(year_labels[year_order], column_labels[column_order], values[year_order][:, column_order], heading)
 
 
+def _refuse_misplaced_years(frame: pd.DataFrame, place: str) -> None:
+    refuse_transposed(frame.index, frame.columns, place)
+    for name in frame.columns:
+        if name != "year" and str(name).strip().lower() in ("year", "years", "yr", "unnamed: 0"):
+            raise InputError(
+                f"{place}: the column {name!r} seems to hold the years; make it the index with set_index({name!r})"
+            ) from None
+    if {"age", "length"} & {str(name).lower() for name in frame.columns}:
+        raise InputError(
+            f"{place}: the table seems to have a row for each cell; pivot it, so that it has a row for each year"
+        ) from None
+
+
+def range_hint(labels: Any) -> str:
+    return f"; a pair is not a range, so write {whole}" if (whole := _checks.pair_as_range(labels)) else ""
+
+
 def yearly_totals(data: Any, place: str, years: Any = None) -> Table:
     """From a Series or dict by year, or an array with its years."""
     if years is not None:
-        cells, labels = as_cells(data), _checks.labels(years, place, "year")
+        cells, labels = as_cells(data), _checks.axis_labels(years, place, "year")
         if is_labelled(data) or cells.shape != labels.shape:
-            raise InputError(f"{place}: years= must label an array with one value for each")
+            raise InputError(f"{place}: years= must label an array with one value for each{range_hint(years)}")
         data = dict(zip(labels, cells, strict=True))
     keys, values = labelled_series(data, place, "year")
     return Table(keys, np.zeros(1, dtype=int), values[:, None], TOTAL)

@@ -16,6 +16,7 @@ from popdyn.population._domain import POSITIVE, Domain
 from popdyn.population._immutable import Immutable
 from popdyn.population._layout import Layout
 from popdyn.population._parameter import Parameter, Scalar, scalar
+from popdyn.population._transposed import refuse_transposed
 
 __all__ = ["MassAtLength", "MeanLengths", "VonBertalanffy"]
 
@@ -109,8 +110,12 @@ class MeanLengths(_GrowthForm):
         if not isinstance(lengths, pd.Series | pd.DataFrame):
             raise InputError(f"{place}: expected a Series by age or a DataFrame, got {_checks.describe(lengths)}")
         frame = lengths if isinstance(lengths, pd.DataFrame) else pd.DataFrame([lengths], index=[0])
-        ages = _checks.real_labels(frame.columns, place, "age")
-        self._cohorts = _checks.consecutive(frame.index, place, "cohort")
+        try:
+            ages = _checks.real_labels(frame.columns, place, "age")
+            self._cohorts = _checks.consecutive(frame.index, place, "cohort")
+        except InputError:
+            refuse_transposed(frame.index, frame.columns, place, "cohorts")
+            raise
         cohorts = _checks.labels(frame.index, place, "cohort")
 
         def cell(row: int, column: int) -> str:
@@ -124,6 +129,7 @@ class MeanLengths(_GrowthForm):
             (np.diff(values, prepend=0) < 0, "the mean length is less than at the age before"),
         ):
             if wrong.any():
+                refuse_transposed(frame.index, frame.columns, place, "cohorts")
                 row, column = np.argwhere(wrong)[0]
                 raise InputError(f"{cell(row, by_age[column])}: {cause}")
         self._ages = ages[by_age]

@@ -22,9 +22,20 @@ from popdyn.population._python_stage import PythonStage
 __all__ = ["DensityDependent", "PiecewiseLinear", "Siler"]
 
 
+_HIGHEST_RATE = 10.0
+_HIGHEST_SUM = 500  # the product of exp(M) over all ages has to stay far from overflow
+
+
+class _RateDomain(Domain):
+    def __str__(self) -> str:
+        if self.upper == _HIGHEST_RATE:
+            return super().__str__()
+        ages = round(_HIGHEST_SUM / self.upper)
+        return f"{super().__str__()}, since the stock has {ages} ages and M x ages may be at most {_HIGHEST_SUM}"
+
+
 def _rate_domain(ages: Integers) -> Domain:
-    # The product of exp(M) over all ages has to stay far from overflow.
-    return Domain(0.0, min(10.0, 500 / ages.size), limits=(0, math.inf))
+    return _RateDomain(0.0, min(_HIGHEST_RATE, _HIGHEST_SUM / ages.size), limits=(0, math.inf))
 
 
 class _MortalityForm(Immutable, ABC):
@@ -89,6 +100,11 @@ class _Plain(_MortalityForm):
             self._given = given
         elif isinstance(given, pd.DataFrame):
             self._given = KnownAtAge(given, place, largest=10)
+        elif isinstance(given, list | tuple | np.ndarray):
+            raise InputError(
+                f"{place}: expected a number or a Parameter, got {_checks.describe(given)}; for values by age, give "
+                "pd.Series(values, index=ages)"
+            )
         else:
             self._given = scalars_by_label(given, place, "age") if _tables.is_labelled(given) else scalar(given, place)
 
@@ -106,7 +122,7 @@ class _Plain(_MortalityForm):
         if not isinstance(given, dict):
             return layout.repeat(layout.scalar(given, self._place, domain), ages.size)
         if (missing := np.setdiff1d(ages, list(given))).size:
-            raise InputError(f"{self._place}: no value for age {_checks.spans(missing)}")
+            raise InputError(f"{self._place}: no value for age {_checks.spans(missing)}; it has {_checks.spans(given)}")
         return layout.scalars({age: given[age] for age in ages.tolist()}, role, domain)
 
 

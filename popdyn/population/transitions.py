@@ -13,6 +13,7 @@ from popdyn._engine import Array, Integers
 from popdyn.population import _checks, _growth_walk, _tables
 from popdyn.population._checks import InputError
 from popdyn.population._immutable import Immutable
+from popdyn.population._limits import MOST_AGES, MOST_INDIVIDUALS, MOST_SEASONS
 from popdyn.population._stock import Stock
 from popdyn.population.growth import _GrowthForm
 
@@ -90,7 +91,9 @@ class MonteCarlo(_FromGrowth):
     def __init__(self, sigma: float, *, individuals: int = 5000, seed: int = 0) -> None:
         super().__init__(sigma)
         self._simulation = (
-            _checks.whole_number(individuals, "MonteCarlo transitions, individuals", at_least=1),
+            _checks.whole_number(
+                individuals, "MonteCarlo transitions, individuals", at_least=1, at_most=MOST_INDIVIDUALS
+            ),
             _checks.whole_number(seed, "MonteCarlo transitions, seed", at_least=0),
         )
 
@@ -116,9 +119,11 @@ class Given(_Transitions):
                 f"{place}: expected [age, season, from, to], or [cohort, age, season, from, to] with cohorts=; "
                 f"got shape {given.shape}"
             )
-        labels = None if cohorts is None else _checks.labels(cohorts, place, "cohort")
+        labels = None if cohorts is None else _checks.axis_labels(cohorts, place, "cohort")
         if labels is not None and labels.size != len(given):
-            raise InputError(f"{place}: there are {labels.size} cohorts, but matrices for {len(given)}")
+            raise InputError(
+                f"{place}: there are {labels.size} cohorts, but matrices for {len(given)}{_tables.range_hint(cohorts)}"
+            )
         self._cohorts = None if labels is None else _checks.consecutive(labels, place, "cohort")
         self._matrices = given[None] if labels is None else given[np.argsort(labels)]
         shares = np.eye(1, given.shape[-1])[0] if recruit_lengths is None else _tables.as_cells(recruit_lengths)
@@ -143,6 +148,11 @@ class Given(_Transitions):
             of_cohort = "" if self._cohorts is None else f"cohort {self._cohorts[row]}, "
             is_valid = (matrices[step, source] >= 0).all()
             cause = f"sums to {sums[step, source]:.7g}, not 1" if is_valid else "has a negative or missing value"
+            column_sums = matrices.sum(axis=1)
+            if is_valid and ((np.abs(column_sums - 1) <= _ROW_SUM_TOLERANCE) | (column_sums == 0)).all():
+                cause += "; the columns do, so the matrices seem to be transposed: swap the last two axes"
+            elif abs(sums[step, source] - 100) < 1:
+                cause += "; if it is in per cent, divide by 100"
             raise InputError(
                 f"Given transitions, {of_cohort}age {stock.ages[step // seasons]}, season {step % seasons + 1}, "
                 f"from length {edges[source]:g}: the row {cause}"
@@ -165,10 +175,11 @@ def calibrate_sigma(
     place = "calibrate_sigma"
     if not isinstance(growth, _GrowthForm) or not isinstance(sd_at_age, pd.Series | dict):
         raise InputError(f"{place}: expected one of popdyn.growth, and a Series of standard deviations by age")
-    seasons = _checks.whole_number(seasons, f"{place}, seasons", at_least=1)
+    seasons = _checks.whole_number(seasons, f"{place}, seasons", at_least=1, at_most=MOST_SEASONS)
     ages, observed = _tables.labelled_series(sd_at_age, f"{place}, sd_at_age", "age")
     if (wrong := (observed < 0) | (ages < first_age)).any():
         raise InputError(f"{place}, age {ages[wrong][0]}: the sd is negative, or the age is before {first_age}")
+    _checks.whole_number(ages[-1] - first_age + 1, f"{place}, the number of ages", at_most=MOST_AGES)
     means = growth._mean_lengths(cohort, first_age + np.arange((ages[-1] - first_age) * seasons + 1) / seasons)
     known = ~np.isnan(observed)
     per_sigma = _growth_walk.spread_per_sigma(means)[(ages[known] - first_age) * seasons]

@@ -1,0 +1,200 @@
+"""The slips that show when a model's parts are set against each other, or against its fit."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from popdyn._engine import Array, Slot
+from popdyn.models import vpa
+from popdyn.observations._abundance_index import AbundanceIndex, _IndexComparison
+from popdyn.observations._length_composition import AgeLengthKey, LengthComposition
+from popdyn.observations._source_slips import GIVE_Q, is_scaled_to_one
+from popdyn.observations._surveys import WHOLE_STOCK
+from popdyn.observations._total_catch import TotalDiscards
+from popdyn.population._at_age import KnownAtAge, Measure
+from popdyn.population._fleet import Fleet
+from popdyn.population._layout import Layout
+from popdyn.population._parameter import Parameter
+from popdyn.population._part_slips import ABSURD_SHARE
+from popdyn.population._slips import slips_in
+from popdyn.population._stock import Stock
+from popdyn.population._unit_slips import factor, if_per_cent, known_values, middle
+from popdyn.population.growth import MassAtLength, VonBertalanffy
+
+if TYPE_CHECKING:
+    from popdyn.models._model import Model
+
+NO_SPREAD = "length at age has no spread, so all animals of an age are in one length class. Give the growth an sd or cv"
+_SAME_UNITS = "Check that both are in the same units, and that units= says whether each is numbers or biomass"
+_WEIGHT_RATIO = 100.0
+_CONVERSION_ERROR = 3.0  # of turning numbers into biomass, or back, with the weight of a middle age
+
+
+@slips_in.register
+def _of_terminal_rule(rule: vpa._ByAge) -> Iterator[str]:
+    return if_per_cent(rule._shares, f"{rule._place}, partial_recruitment", ABSURD_SHARE)
+
+
+def slips_between_parts(model: "Model") -> Iterator[str]:
+    for stock in model.stocks:
+        parts = [part for part in (*model.fleets, *model.data) if model._stock_of(part) is stock]
+        fleets = [part for part in parts if isinstance(part, Fleet)]
+        for part in parts:
+            if isinstance(part, Fleet | AbundanceIndex | TotalDiscards) and not part._is_intended:
+                yield from _of_weights(part, stock)
+                if isinstance(part, AbundanceIndex) and _is_absolute(part):
+                    yield from _of_absolute_index(part, stock, fleets, model.years)
+            elif isinstance(part, LengthComposition | AgeLengthKey) and lacks_spread(stock) and not part._is_intended:
+                yield f"{part._place}: {NO_SPREAD}."
+        if stock.capacity and not (stock._is_intended or stock.capacity._is_intended):
+            yield from _of_capacity(stock, fleets, model.years)
+
+
+def lacks_spread(stock: Stock) -> bool:
+    forms = [form for form in stock._growth.values() if isinstance(form, VonBertalanffy)]
+    return any(known_values(form.sd) == known_values(form.cv) == [0] for form in forms)
+
+
+def _is_absolute(index: AbundanceIndex) -> bool:
+    """And still to be checked. Estimates that are all alike stand in for those that a simulation will make."""
+    estimates = index._surveys.estimates
+    is_design = estimates.size > 1 and estimates.min() == estimates.max()
+    is_weighted = index._error.weight > 0 and not index._is_intended
+    return bool(known_values(index.q)) and is_weighted and not is_design and not is_scaled_to_one(index)
+
+
+def _weights_by_age(weight: Any, stock: Stock) -> Array | None:
+    """The means over years, at the stock's ages, with 0 where there is none. None if all animals count as 1."""
+    if isinstance(weight, MassAtLength):
+        form = next(iter(stock._growth.values()))
+        if not isinstance(form, VonBertalanffy):
+            return None
+        given = (weight.a, weight.b, form.l_inf, form.k, form.t0)
+        a, b, l_inf, k, t0 = (value._start[0] if isinstance(value, Parameter) else value for value in given)
+        return a * (-l_inf * np.expm1(-k * np.maximum(stock._ages - t0, 0))) ** b
+    if not isinstance(weight, KnownAtAge) or weight._number == 1:
+        return None
+    if weight._number is not None:
+        return np.full(stock._ages.size, weight._number)
+    table = weight._table
+    is_known = table.values > 0
+    means = np.where(is_known, table.values, 0).sum(axis=0) / np.maximum(is_known.sum(axis=0), 1)
+    return np.interp(stock._ages, table.columns, means, left=0, right=0)
+
+
+def _stock_weights(stock: Stock) -> Array | None:
+    return _weights_by_age(next(iter(stock._weight.values())), stock)
+
+
+def _typical_weight(measure: Measure | None, stock: Stock) -> float:
+    own = None if measure is None else measure.weights
+    weights = _stock_weights(stock) if own is None else _weights_by_age(own, stock)
+    return middle(weights[weights > 0]) if weights is not None and weights.any() else 1.0
+
+
+def _of_weights(part: Fleet | AbundanceIndex | TotalDiscards, stock: Stock) -> Iterator[str]:
+    own, in_biomass = part._measure.weights, part._measure.units == "biomass"
+    if isinstance(part, TotalDiscards) and own is part.fleet._measure.weights:
+        return
+    if own is None:
+        if in_biomass and all(getattr(weight, "_number", None) == 1 for weight in stock._weight.values()):
+            yield (
+                f"{part._place}: it is in biomass, but there are no weights, so it is taken as numbers. "
+                "Give the Stock its weight=, or give weight_at_age=."
+            )
+        return
+    if not (in_biomass or isinstance(part, Fleet)):  # a fleet's weights also give the yield in advice
+        return
+    mine, of_stock = _weights_by_age(own, stock), _stock_weights(stock)
+    if mine is None or of_stock is None or not (both := (mine > 0) & (of_stock > 0)).any():
+        return
+    if not 1 / _WEIGHT_RATIO < (ratio := middle(mine[both] / of_stock[both])) < _WEIGHT_RATIO:
+        yield (
+            f"{part._place}, weight_at_age: the weights are {factor(ratio)} the stock's. "
+            "Give both in the same units, such as kg."
+        )
+
+
+def _yearly_catches(
+    stock: Stock, fleets: list[Fleet], years: range, units: str, weight: Callable[[], float]
+) -> tuple[Array, float]:
+    """The totals above zero, in these units; and the factor by which changing units may have put them out."""
+    totals, error = np.zeros(len(years)), 1.0
+    for fleet in fleets:
+        catch = np.fmax(fleet._catch.values, 0).sum(axis=1)
+        if fleet.units != units:
+            catch = catch * weight() if units == "biomass" else catch / _typical_weight(fleet._measure, stock)
+            error = _CONVERSION_ERROR
+        totals[fleet._catch.years - years[0]] += catch
+    return totals[totals > 0], error
+
+
+def _of_absolute_index(index: AbundanceIndex, stock: Stock, fleets: list[Fleet], years: range) -> Iterator[str]:
+    implied = index._implied_abundance()
+    catches, error = _yearly_catches(stock, fleets, years, index.units, lambda: _typical_weight(index._measure, stock))
+    if implied is None or catches.size == 0:
+        return
+    # Estimates of a depleted stock can be below the catches that depleted it, so its lowest usual catch is the test.
+    low_catch = np.sort(catches)[catches.size // 4]
+    is_part = index._ages is not None or index._has_selectivity or (index._surveys.areas != WHOLE_STOCK).any()
+    start = f"{index._place}: with q={known_values(index.q)[0]:g} it is taken as an absolute index, but it is"
+    if (ratio := implied.max() / low_catch) < 1 / (error * (30 if is_part else 2)):
+        yield f"{start} at most {factor(ratio)} the usual yearly catch. {GIVE_Q}. If not: {_SAME_UNITS.lower()}."
+    elif (ratio := middle(implied) / catches.max()) > 1000 * error:
+        yield f"{start} {factor(ratio)} the largest yearly catch. {GIVE_Q}. If not: {_SAME_UNITS.lower()}."
+
+
+def _of_capacity(stock: Stock, fleets: list[Fleet], years: range) -> Iterator[str]:
+    assert stock.capacity is not None
+    level, kind = max(known_values(stock.capacity.level), default=0.0), stock.capacity.units
+    if level <= 0:
+        return
+    units = "biomass" if kind in ("biomass", "ssb") else "numbers"
+    catches, error = _yearly_catches(stock, fleets, years, units, lambda: _typical_weight(None, stock))
+    if catches.size == 0:
+        return
+    start = f"{stock._place}: its capacity is fixed at {level:g} ({kind}), which is"
+    # A long-lived stock holds many years of recruits, and a catch can include animals that have never spawned.
+    if (ratio := level / middle(catches)) < 1 / (error * (10 if kind in ("recruits", "ssb") else 2)):
+        yield f"{start} {factor(ratio)} the usual yearly catch. {_SAME_UNITS}."
+    elif (ratio := level / catches.max()) > 2000 * error:
+        yield f"{start} {factor(ratio)} the largest yearly catch. {_SAME_UNITS}."
+
+
+def add_cautions(model: "Model", layout: Layout) -> None:
+    """So that `fit.warnings` has the slips of the model and of all its parts."""
+    slips = model._slips()
+    layout.cautions += [_Stated(slip) for slip in slips]
+    for index in model.data:
+        if isinstance(index, AbundanceIndex) and not model._is_intended and _is_absolute(index):
+            comparison = layout.comparisons[index.name]
+            assert isinstance(comparison, _IndexComparison)
+            if not any(slip.startswith(index._place) for slip in slips):
+                layout.cautions.append(_Unmatched(index._place, comparison))
+
+
+@dataclass(frozen=True)
+class _Stated:
+    slip: str
+
+    def __call__(self, value_of: Callable[[Slot], Array]) -> str:
+        return self.slip
+
+
+@dataclass(frozen=True)
+class _Unmatched:
+    """An absolute index that the fit stays well to one side of. An estimated q would centre its residuals."""
+
+    place: str
+    comparison: _IndexComparison
+
+    def __call__(self, value_of: Callable[[Slot], Array]) -> str | None:
+        logs = np.log(self.comparison.surveys.estimates) - value_of(self.comparison.log_predicted)
+        if logs.size < 4 or abs(logs.mean()) < max(np.log(2), 5 * logs.std(ddof=1) / np.sqrt(logs.size)):
+            return None
+        return (
+            f"{self.place}: its q is fixed, and its estimates are on average {factor(np.exp(logs.mean()))} what the "
+            f"fit predicts. {GIVE_Q}. If not, check its units against those of the catch."
+        )

@@ -1,0 +1,104 @@
+"""The slips that show in one data source."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from popdyn.observations import penalties
+from popdyn.observations._abundance_index import AbundanceIndex
+from popdyn.observations._ageing_error import AgeingError
+from popdyn.observations._composition import Composition
+from popdyn.observations._length_index import LengthIndex
+from popdyn.observations._surveys import WHOLE_STOCK
+from popdyn.observations._total_catch import TotalDiscards, Totals
+from popdyn.population._slips import slips_in
+from popdyn.population._transposed import is_transposed, transposed
+from popdyn.population._unit_slips import (
+    factor,
+    if_cvs_in_per_cent,
+    if_deviations_in_per_cent,
+    if_per_cent,
+    if_series_jumps,
+    if_weights_jump,
+    known_values,
+    middle,
+)
+
+GIVE_Q = 'If it is a relative index, give q="closed_form" or a Parameter'
+
+
+def is_scaled_to_one(index: AbundanceIndex) -> bool:
+    """An absolute index whose arithmetic or geometric mean is 1. One that never varies is a simulation's design."""
+    estimates = index._surveys.estimates
+    if index.q != 1 or estimates.size < 4 or not estimates.min() < 1 < estimates.max():
+        return False
+    return bool(abs(estimates.mean() - 1) < 0.005 or abs(np.log(estimates).mean()) < 0.005)
+
+
+@slips_in.register
+def _of_index(index: AbundanceIndex) -> Iterator[str]:
+    surveys, place = index._surveys, index._place
+    if index._estimated_cv is None:
+        yield from if_cvs_in_per_cent(surveys.years, surveys.cvs, f"{place}, cv")
+    yield from if_per_cent(index._estimated_cv, f"{place}, cv", 2)
+    yield from if_per_cent(index.additional_cv, f"{place}, additional_cv", 2)
+    yield from if_deviations_in_per_cent(index.q_walk, f"{place}, q_walk")
+    if known_values(index.q):  # an estimated q takes up any bias
+        yield from if_per_cent(index.bias, f"{place}, bias", 10)
+    if is_scaled_to_one(index):
+        yield f"{place}: it is scaled to a mean of 1, but with q=1 it is taken as the stock's absolute size. {GIVE_Q}."
+    for area in dict.fromkeys(surveys.areas.tolist()):
+        own = surveys.areas == area
+        where = place if area == WHOLE_STOCK else f"{place}, area {area}"
+        yield from if_series_jumps(surveys.years[own], surveys.estimates[own], where)
+    yield from if_weights_jump(index._measure.weights, f"{place}, weight_at_age")
+
+
+@slips_in.register
+def _of_length_index(index: LengthIndex) -> Iterator[str]:
+    table = index._table
+    for group, values in zip(table.columns, table.values.T, strict=True):
+        yield from if_series_jumps(table.years, values, f"{index._place}, group {group}")
+
+
+@slips_in.register
+def _of_totals(totals: Totals) -> Iterator[str]:
+    given, place = totals._cv.given, totals._place
+    years = np.array(list(given)) if isinstance(given, dict) else None
+    cvs = np.nan_to_num(list(given.values()) if isinstance(given, dict) else known_values(given))
+    if totals._error.weight:
+        # Catches are usually given a CV of a few per cent, and discards a far larger one.
+        usually_below = 2.0 if isinstance(totals, TotalDiscards) else 1.0
+        yield from if_cvs_in_per_cent(years, cvs, f"{place}, cv", usually_below)
+    if isinstance(totals, TotalDiscards):
+        yield from _of_discards(totals)
+
+
+def _of_discards(discards: TotalDiscards) -> Iterator[str]:
+    observed, fleet, place = discards._observed, discards.fleet, discards._place
+    yield from if_series_jumps(observed.years, observed.values[:, 0], place)
+    if discards._measure.weights is not fleet._measure.weights:
+        yield from if_weights_jump(discards._measure.weights, f"{place}, weight_at_age")
+    landed, dead = fleet._catch.values.sum(axis=1), observed.values
+    if discards._measure.units == fleet.units and (landed > 0).any() and (dead > 0).any():
+        ratio = middle(dead[dead > 0]) / middle(landed[landed > 0])
+        if ratio >= 50:
+            yield f"{place}: they are {factor(ratio)} the fleet's catch. Check that both are in the same units."
+
+
+@slips_in.register
+def _of_composition(source: Composition) -> Iterator[str]:
+    counts = source._counts
+    if is_transposed(counts.years, counts.columns) and (source.fleet is None or not source.fleet._slips_of_its_own()):
+        yield f"{transposed(source._place)}."
+
+
+@slips_in.register
+def _of_ageing_error(error: AgeingError) -> Iterator[str]:
+    yield from if_per_cent(error._parts["cv"], "AgeingError, cv", 1)
+    yield from if_per_cent(error._parts["bias"], "AgeingError, bias", 10)
+
+
+@slips_in.register
+def _of_penalty(penalty: penalties._Weighted) -> Iterator[str]:
+    return if_per_cent(getattr(penalty, "sd", None) if penalty.weight else None, f"{penalty._place}, sd")
