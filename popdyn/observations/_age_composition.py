@@ -87,6 +87,10 @@ class AgeComposition(Composition):
             raise InputError(f"{self._place}: give the numbers aged")
         elif (table := self.fleet._catch).heading != "age":
             raise InputError(f"{self._place}: the fleet's catch is not by age, so give the numbers aged")
+        else:
+            is_partly_known = np.isnan(table.values) & (table.values > 0).any(axis=1, keepdims=True)
+            cause = "the catch is missing, so that year cannot serve as an age sample; give the numbers aged"
+            table.refuse(is_partly_known, f"{self.fleet._place}, catch", cause)
         self._counts = numbers_sampled(table, sample_size, self._place)
         if sample_size is None:
             self._note_odd_sizes(is_catch=aged is None)

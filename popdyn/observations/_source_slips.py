@@ -17,6 +17,7 @@ from popdyn.population._unit_slips import (
     factor,
     if_cvs_in_per_cent,
     if_deviations_in_per_cent,
+    if_penalty_sd_in_per_cent,
     if_per_cent,
     if_series_jumps,
     if_weights_jump,
@@ -101,4 +102,4 @@ def _of_ageing_error(error: AgeingError) -> Iterator[str]:
 
 @slips_in.register
 def _of_penalty(penalty: penalties._Weighted) -> Iterator[str]:
-    return if_per_cent(getattr(penalty, "sd", None) if penalty.weight else None, f"{penalty._place}, sd")
+    return if_penalty_sd_in_per_cent(getattr(penalty, "sd", None) if penalty.weight else None, f"{penalty._place}, sd")

@@ -15,6 +15,7 @@ from popdyn.population._transposed import is_transposed, transposed
 from popdyn.population._unit_slips import (
     if_catch_jumps,
     if_deviations_in_per_cent,
+    if_penalty_sd_in_per_cent,
     if_per_cent,
     if_weights_jump,
     in_per_cent,
@@ -89,7 +90,7 @@ def _of_stock_recruit(form: recruitment._StockRecruit) -> Iterator[str]:
 @slips_in.register
 def _of_random_walk(form: recruitment.RandomWalk) -> Iterator[str]:
     """One period may have a large sigma on purpose, to let recruitment jump."""
-    return if_per_cent(min(known_values(form._sigma), default=0.0), "RandomWalk recruitment, sigma")
+    return if_penalty_sd_in_per_cent(min(known_values(form._sigma), default=0.0), "RandomWalk recruitment, sigma")
 
 
 @slips_in.register

@@ -15,7 +15,7 @@ from popdyn.population._spread import Spread
 from popdyn.population._tables import Table
 
 # As the sd of a logarithm, 5 allows a factor of 20,000 either way.
-ABSURD_LOG_SD = 5.0
+_ABSURD_LOG_SD, _SWITCHED_OFF = 5.0, 100.0
 # A factor of 1,000 may come with a real change of 4 the other way.
 _JUMP = 250.0
 _ORDINARY_CHANGE = 5.0
@@ -47,15 +47,21 @@ def in_per_cent(place: str, value: float) -> str:
     return f"{place}: {value:g} looks like a value in per cent. Give it as a fraction, such as {value / 100:g}."
 
 
-def if_per_cent(given: Any, place: str, suspect_from: float = ABSURD_LOG_SD) -> Iterator[str]:
+def if_per_cent(given: Any, place: str, suspect_from: float = _ABSURD_LOG_SD) -> Iterator[str]:
     if (largest := max(known_values(given), default=0.0)) >= suspect_from:
         yield in_per_cent(place, largest)
+
+
+def if_penalty_sd_in_per_cent(given: Any, place: str) -> Iterator[str]:
+    """For the sd of a logarithm. A penalty is often switched off with a huge one."""
+    suspects = [value for value in known_values(given) if value < _SWITCHED_OFF]
+    return if_per_cent(max(suspects, default=0.0), place)
 
 
 def if_deviations_in_per_cent(deviations: Deviations | None, place: str) -> Iterator[str]:
     """For Deviations of a logarithm."""
     if deviations is not None and deviations.weight and not deviations._is_intended:
-        yield from if_per_cent(deviations.sd, f"{place}, sd")
+        yield from if_penalty_sd_in_per_cent(deviations.sd, f"{place}, sd")
 
 
 def if_cvs_in_per_cent(years: Integers | None, cvs: Array, place: str, usually_below: float = 2.0) -> Iterator[str]:
@@ -64,8 +70,8 @@ def if_cvs_in_per_cent(years: Integers | None, cvs: Array, place: str, usually_b
         return
     if (typical := middle(cvs)) >= usually_below:
         yield in_per_cent(place, typical)
-    elif years is not None and cvs.max() >= ABSURD_LOG_SD:
-        yield in_per_cent(f"{place}, year {_checks.spans(years[cvs >= ABSURD_LOG_SD])}", cvs.max())
+    elif years is not None and (odd := (cvs >= _ABSURD_LOG_SD) & (cvs < _SWITCHED_OFF)).any():
+        yield in_per_cent(f"{place}, year {_checks.spans(years[odd])}", cvs[odd].max())
 
 
 def if_series_jumps(years: Integers, values: Array, place: str) -> Iterator[str]:
@@ -74,9 +80,12 @@ def if_series_jumps(years: Integers, values: Array, place: str) -> Iterator[str]
     A fishery may begin with a year or two of next to nothing, and a closure is no step.
     """
     known = values > 0
-    years, values = years[known], values[known]
-    if values.size < 4 or values.max() < _JUMP * values.min():
+    if np.count_nonzero(known) < 4 or values[known].max() < _JUMP * (least := values[known].min()):
         return
+    others = values[values > least]
+    if np.count_nonzero(values == least) > 1 and np.unique(others).size > max(others.size / 2, 2):
+        known &= values > least  # a token value that stands in for years without a catch
+    years, values = years[known], values[known]
     steps = np.diff(np.log(values))
     is_jump = np.abs(steps) >= math.log(_JUMP)
     is_jump[:2] &= (steps[:2] < 0) | (values[0] > values[1] * _JUMP)
@@ -150,8 +159,8 @@ def if_weights_jump(weights: Any, place: str) -> Iterator[str]:
     by_year, by_age = values[1:] / values[:-1], values[:, 1:] / values[:, :-1]
     is_jump = (by_year >= _JUMP) | (by_year <= 1 / _JUMP)
     whole_years = is_jump.any(axis=1) & (2 * is_jump.sum(axis=1) > (by_year > 0).sum(axis=1))
-    wrong_ages = by_age <= 1 / 100
-    wrong_ages[:, 2:] |= by_age[:, 2:] >= _JUMP
+    wrong_ages = (by_age <= 1 / _JUMP) | (by_age >= _JUMP)
+    wrong_ages[:, :2] = by_age[:, :2] <= 1 / 30  # the young grow fast, which hides much of a fall
     if whole_years.any():
         row = int(whole_years.argmax())
         yield (
