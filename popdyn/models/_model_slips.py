@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from popdyn._engine import Array, Slot
+from popdyn._engine import Array, Integers, Slot
 from popdyn.models import vpa
 from popdyn.observations._abundance_index import AbundanceIndex, _IndexComparison
 from popdyn.observations._length_composition import AgeLengthKey, LengthComposition
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 NO_SPREAD = "length at age has no spread, so all animals of an age are in one length class. Give the growth an sd or cv"
 _SAME_UNITS = "Check that both are in the same units, and that units= says whether each is numbers or biomass"
 _WEIGHT_RATIO = 100.0
+_FAR_ABOVE = 1000.0  # a stock of this many times its largest catch is as good as unfished
 _CONVERSION_ERROR = 3.0  # of turning numbers into biomass, or back, with the weight of a middle age
 
 
@@ -48,8 +49,8 @@ def slips_between_parts(model: "Model") -> Iterator[str]:
                     yield from _of_absolute_index(part, stock, fleets, model.years)
             elif isinstance(part, LengthComposition | AgeLengthKey) and lacks_spread(stock) and not part._is_intended:
                 yield f"{part._place}: {NO_SPREAD}."
-        if stock.capacity and not (stock._is_intended or stock.capacity._is_intended):
-            yield from _of_capacity(stock, fleets, model.years)
+        if not stock._is_intended:
+            yield from _of_known_size(stock, fleets, model.years)
 
 
 def lacks_spread(stock: Stock) -> bool:
@@ -118,14 +119,17 @@ def _of_weights(part: Fleet | AbundanceIndex | TotalDiscards, stock: Stock) -> I
 
 
 def _yearly_catches(
-    stock: Stock, fleets: list[Fleet], years: range, units: str, weight: Callable[[], float]
+    stock: Stock, fleets: list[Fleet], years: range, units: str, measure: Measure | None, ages: Integers | None = None
 ) -> tuple[Array, float]:
     """The totals above zero, in these units; and the factor by which changing units may have put them out."""
     totals, error = np.zeros(len(years)), 1.0
     for fleet in fleets:
-        catch = np.fmax(fleet._catch.values, 0).sum(axis=1)
+        columns = slice(None) if ages is None else np.isin(fleet._catch.columns, ages)
+        catch = np.fmax(fleet._catch.values[:, columns], 0).sum(axis=1)
         if fleet.units != units:
-            catch = catch * weight() if units == "biomass" else catch / _typical_weight(fleet._measure, stock)
+            catch *= (
+                _typical_weight(measure, stock) if units == "biomass" else 1 / _typical_weight(fleet._measure, stock)
+            )
             error = _CONVERSION_ERROR
         totals[fleet._catch.years - years[0]] += catch
     return totals[totals > 0], error
@@ -133,34 +137,42 @@ def _yearly_catches(
 
 def _of_absolute_index(index: AbundanceIndex, stock: Stock, fleets: list[Fleet], years: range) -> Iterator[str]:
     implied = index._implied_abundance()
-    catches, error = _yearly_catches(stock, fleets, years, index.units, lambda: _typical_weight(index._measure, stock))
+    catches, error = _yearly_catches(stock, fleets, years, index.units, index._measure)
     if implied is None or catches.size == 0:
         return
-    # Estimates of a depleted stock can be below the catches that depleted it, so its lowest usual catch is the test.
-    low_catch = np.sort(catches)[catches.size // 4]
-    is_part = index._ages is not None or index._has_selectivity or (index._surveys.areas != WHOLE_STOCK).any()
+    is_part, of_its_ages = index._has_selectivity or (index._surveys.areas != WHOLE_STOCK).any(), catches
+    if index._ages is not None and error == 1 and all(fleet._catch.heading == "age" for fleet in fleets):
+        of_its_ages = _yearly_catches(stock, fleets, years, index.units, index._measure, index._ages)[0]
+    else:
+        is_part |= index._ages is not None
+    # Estimates of a depleted stock can be below the catches that depleted it, so the lower quartile is the test.
+    low_catch = np.sort(of_its_ages)[of_its_ages.size // 4] if of_its_ages.size else 0.0
     start = f"{index._place}: with q={known_values(index.q)[0]:g} it is taken as an absolute index, but it is"
-    if (ratio := implied.max() / low_catch) < 1 / (error * (30 if is_part else 2)):
-        yield f"{start} at most {factor(ratio)} the usual yearly catch. {GIVE_Q}. If not: {_SAME_UNITS.lower()}."
-    elif (ratio := middle(implied) / catches.max()) > 1000 * error:
-        yield f"{start} {factor(ratio)} the largest yearly catch. {GIVE_Q}. If not: {_SAME_UNITS.lower()}."
+    remedy = f"{GIVE_Q}. If not, {_SAME_UNITS.lower()}."
+    if implied.max() * error * (30 if is_part else 2) < low_catch:
+        yield f"{start} at most {factor(implied.max() / low_catch)} the usual yearly catch. {remedy}"
+    elif (ratio := middle(implied) / catches.max()) > _FAR_ABOVE:
+        yield f"{start} {factor(ratio)} the largest yearly catch. {remedy}"
 
 
-def _of_capacity(stock: Stock, fleets: list[Fleet], years: range) -> Iterator[str]:
-    assert stock.capacity is not None
-    level, kind = max(known_values(stock.capacity.level), default=0.0), stock.capacity.units
-    if level <= 0:
-        return
-    units = "biomass" if kind in ("biomass", "ssb") else "numbers"
-    catches, error = _yearly_catches(stock, fleets, years, units, lambda: _typical_weight(None, stock))
-    if catches.size == 0:
-        return
-    start = f"{stock._place}: its capacity is fixed at {level:g} ({kind}), which is"
-    # A long-lived stock holds many years of recruits, and a catch can include animals that have never spawned.
-    if (ratio := level / middle(catches)) < 1 / (error * (10 if kind in ("recruits", "ssb") else 2)):
-        yield f"{start} {factor(ratio)} the usual yearly catch. {_SAME_UNITS}."
-    elif (ratio := level / catches.max()) > 2000 * error:
-        yield f"{start} {factor(ratio)} the largest yearly catch. {_SAME_UNITS}."
+def _of_known_size(stock: Stock, fleets: list[Fleet], years: range) -> Iterator[str]:
+    """A long-lived stock holds many years of recruits, and a catch can include animals that have never spawned."""
+    known = []  # what is fixed, its total, its units, and how many times that a usual catch could be
+    if stock.capacity and not stock.capacity._is_intended:
+        level, kind = sum(known_values(stock.capacity.level)), stock.capacity.units
+        units = "biomass" if kind in ("biomass", "ssb") else "numbers"
+        known.append(
+            (f"capacity is fixed at {level:g} ({kind})", level, units, 10 if kind in ("recruits", "ssb") else 2)
+        )
+    if stock._first_numbers:
+        total = sum(known_values(stock._first_numbers._given))
+        known.append((f"first_numbers are fixed at {total:g} in all", total, "numbers", 30))
+    for what, size, units, most in (own for own in known if own[1] > 0):
+        catches, error = _yearly_catches(stock, fleets, years, units, None)
+        if catches.size and (ratio := size / middle(catches)) < 1 / (error * most):
+            yield f"{stock._place}: its {what}, which is {factor(ratio)} the usual yearly catch. {_SAME_UNITS}."
+        elif catches.size and (ratio := size / catches.max()) > _FAR_ABOVE:
+            yield f"{stock._place}: its {what}, which is {factor(ratio)} the largest yearly catch. {_SAME_UNITS}."
 
 
 def add_cautions(model: "Model", layout: Layout) -> None:
@@ -171,8 +183,15 @@ def add_cautions(model: "Model", layout: Layout) -> None:
         if isinstance(index, AbundanceIndex) and not model._is_intended and _is_absolute(index):
             comparison = layout.comparisons[index.name]
             assert isinstance(comparison, _IndexComparison)
-            if not any(slip.startswith(index._place) for slip in slips):
+            if not any(slip.startswith(index._place) for slip in slips) and _is_near_the_catch(index, model):
                 layout.cautions.append(_Unmatched(index._place, comparison))
+
+
+def _is_near_the_catch(index: AbundanceIndex, model: "Model") -> bool:
+    """A stock cannot be made small enough to match such an index, if it is too low. Others are not worth the time."""
+    largest = sum(np.fmax(fleet._catch.values, 0).sum(axis=1).max() for fleet in model.fleets)
+    is_comparable = all(fleet.units == index.units for fleet in model.fleets)
+    return not is_comparable or bool(index._surveys.estimates.min() < 5 * largest * known_values(index.q)[0])
 
 
 @dataclass(frozen=True)
