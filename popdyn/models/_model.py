@@ -46,6 +46,8 @@ class Model(Immutable, ABC):
     _SUPPORTS: ClassVar[frozenset[str]]  # those that it takes of its parts' _features
     _DEFAULT_STARTS: ClassVar[int] = 1
     _random: tuple[str, ...] = ()  # the names of the parameters that are integrated over
+    _layout: Layout
+    _objective: Objective
 
     def __init__(self, stocks: Iterable[Stock], fleets: Iterable[Fleet], data: Iterable[DataSource], note: str) -> None:
         self._place = type(self).__name__
