@@ -10,6 +10,7 @@ from popdyn._engine import Array, Integers, Slot
 from popdyn.models import vpa
 from popdyn.observations._abundance_index import AbundanceIndex, _IndexComparison
 from popdyn.observations._length_composition import AgeLengthKey, LengthComposition
+from popdyn.observations._source import DataSource
 from popdyn.observations._source_slips import GIVE_Q, is_scaled_to_one
 from popdyn.observations._surveys import WHOLE_STOCK
 from popdyn.observations._total_catch import TotalDiscards
@@ -40,7 +41,8 @@ def _of_terminal_rule(rule: vpa._ByAge) -> Iterator[str]:
 
 def slips_between_parts(model: "Model") -> Iterator[str]:
     for stock in model.stocks:
-        parts = [part for part in (*model.fleets, *model.data) if model._stock_of(part) is stock]
+        every: list[Fleet | DataSource] = [*model.fleets, *model.data]
+        parts = [part for part in every if model._stock_of(part) is stock]
         fleets = [part for part in parts if isinstance(part, Fleet)]
         for part in parts:
             if isinstance(part, Fleet | AbundanceIndex | TotalDiscards) and not part._is_intended:

@@ -87,7 +87,7 @@ def if_series_jumps(years: Integers, values: Array, place: str) -> Iterator[str]
         known &= values > least  # a token value that stands in for years without a catch
     years, values = years[known], values[known]
     steps = np.diff(np.log(values))
-    is_jump = np.abs(steps) >= math.log(_JUMP)
+    is_jump = (np.abs(steps) >= math.log(_JUMP)) & (np.abs(steps) <= math.log(4e6))  # no unit is further off
     is_jump[:2] &= (steps[:2] < 0) | (values[0] > values[1] * _JUMP)
     is_wild = ~is_jump & (np.abs(steps) > math.log(_ORDINARY_CHANGE))
     if not is_jump.any() or is_wild.mean() > 0.15:

@@ -144,6 +144,7 @@ SOUND = {
     "a closure": lambda: trawl(times(TOTALS, 0, slice(2004, 2006))),
     "a slow start": lambda: trawl(times(TOTALS, 0.001, 2000)),
     "token catches before the start": lambda: trawl(TOTALS.mask(TOTALS.index < 2004, 0.5)),
+    "next to nothing": lambda: trawl(times(TOTALS, 1e-9, slice(2006, None))),
     "larvae": lambda: stock(weight=times(WEIGHT, 1e-4, 1)),
     "young that are seldom caught": lambda: trawl(times(CATCH, 1e-4, columns=1)),
     "years counted from 1": lambda: Fleet("trawl", catch=CATCH.set_axis(range(1, 13))),
