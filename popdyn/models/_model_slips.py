@@ -193,7 +193,7 @@ def _is_near_the_catch(index: AbundanceIndex, model: "Model") -> bool:
     """A stock cannot be made small enough to match such an index, if it is too low. Others are not worth the time."""
     largest = sum(np.fmax(fleet._catch.values, 0).sum(axis=1).max() for fleet in model.fleets)
     is_comparable = all(fleet.units == index.units for fleet in model.fleets)
-    return not is_comparable or bool(index._surveys.estimates.min() < 5 * largest * known_values(index.q)[0])
+    return not is_comparable or bool(middle(index._surveys.estimates) < 5 * largest * known_values(index.q)[0])
 
 
 @dataclass(frozen=True)
