@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-_DELAY = 2.0  # seconds before it appears
+_DELAY, _INTERVAL = 2.0, 0.2  # in seconds: before it appears, and between its updates
 
 
 class _Line:
@@ -23,7 +23,7 @@ class _Line:
         if self.bar is None:
             from tqdm.auto import tqdm
 
-            self.bar = tqdm(bar_format="{desc}", leave=False, miniters=0, mininterval=0.2)
+            self.bar = tqdm(bar_format="{desc}", leave=False, miniters=0, mininterval=_INTERVAL)
         objective = f", objective {self.value:.3f}" if math.isfinite(self.value) else ""
         self.bar.set_description_str(f"{self._title}: {self.stage}{objective}, {seconds:.0f} s", refresh=False)
         self.bar.update()

@@ -17,7 +17,7 @@ from popdyn.population import _checks, _tables
 from popdyn.population._at_age import AtAge, Measure
 from popdyn.population._checks import InputError
 from popdyn.population._deviations import Deviations, optional_deviations
-from popdyn.population._domain import NOT_NEGATIVE, POSITIVE, SPREAD, Domain
+from popdyn.population._domain import CATCHABILITY, NOT_NEGATIVE, SPREAD, Domain
 from popdyn.population._fleet import Fleet, Selectivity
 from popdyn.population._layout import Layout
 from popdyn.population._parameter import Labelled, Parameter, Scalar, scalar
@@ -202,7 +202,7 @@ class AbundanceIndex(DataSource):
                 precision = layout.total([layout.exp(layout.scaled(layout.log(sd), -2.0))])
                 layout.normalisers.append((None, layout.scaled(layout.log(precision), 0.5)))
         else:
-            q = layout.scalar(self.q, f"{self.name}.q", POSITIVE)
+            q = layout.scalar(self.q, f"{self.name}.q", CATCHABILITY)
             log_q = layout.log(q)
         log_predicted = layout.affine(
             each.size, [Term(log_abundance, each, each), Term(log_q, each, 0)], offset=np.log(self.bias)

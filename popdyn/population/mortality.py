@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,7 +36,9 @@ class _RateDomain(Domain):
 
 
 def _rate_domain(ages: Integers) -> Domain:
-    return _RateDomain(0.0, min(_HIGHEST_RATE, _HIGHEST_SUM / ages.size), limits=(0, math.inf))
+    return _RateDomain(
+        0.0, min(_HIGHEST_RATE, _HIGHEST_SUM / ages.size), limits=(0, math.inf), is_doubtful_at=(True, True)
+    )
 
 
 class _MortalityForm(Immutable, ABC):
@@ -78,7 +81,7 @@ class Siler(_MortalityForm):
         return {"Siler mortality": True}
 
     def _lay_out(self, layout: Layout, ages: Integers, years: Integers, role: str) -> Slot:
-        rate = _rate_domain(ages)
+        rate = replace(_rate_domain(ages), is_doubtful_at=(False, True))  # any one of the terms may vanish
         domains = {"juvenile": rate, "decline": Domain(0, 50, (0, math.inf)), "adult": rate, "senescent": rate}
         domains["onset"] = Domain(0, ages[-1] + 100, typical=1.0)
         slots = [layout.scalar(getattr(self, name), f"{role}.{name}", domain) for name, domain in domains.items()]
