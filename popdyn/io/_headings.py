@@ -1,5 +1,6 @@
 """What the headings of a table mean: years, seasons, ages, lengths, and the words for them."""
 
+import itertools
 import re
 import unicodedata
 from typing import NamedTuple
@@ -20,11 +21,25 @@ _QUALIFIED = (
     r"(?:(?:fishing|calendar|fork|total)[ _.]?)?(?:{})(?:[ _.]?(?:class|group|bin|cm|mm))?(?: ?[(\[].*[)\]])?:?"
 )
 _PATTERNS = {meaning: re.compile(_QUALIFIED.format(words)) for meaning, words in _WORDS.items()}
+# These count only in a row that has none of the words above for the same thing.
+_OTHER_WORDS = {
+    "year": r"(?:survey|catch|landings?|measurement|sampl(?:e|ing)|data|obs|model|assessment|fish)[ _.]?(?:years?|yr)"
+    r"|(?:year|yr)s?(?:[.*]+|[ _.]?id)|yyyy|yy",
+    "age": r"w\.?r\.?|(?:winter[ _.-]?)?ring(?:er)?s?|age[ _.]?(?:rings|wr|years|yrs?|gp|grp)",
+    "length": "lngt(?:[ _.]?class?)?|length[ _.]?(?:classes|groups|bins)",
+}
+_OTHER_PATTERNS = {meaning: re.compile(_QUALIFIED.format(words)) for meaning, words in _OTHER_WORDS.items()}
+_RINGS = r"w\.?r\.?|(?:winter[ _-]?)?ring(?:er)?s?"
+_GROUP = r"(?:gp|grp?|group)\.?"
+_PLUS_GROUP = re.compile(rf"(?:age[ _.]?)?(?:\+|plus)(?:[ _.-]?{_GROUP})?|x\.gp|pg|older")
 _EDGE = r"[0-9]{1,5}(?:[.,][0-9]{1,2}|\.[0-9]{3,17})?"
 _CLASS = re.compile(
-    rf"(?:(?:(?P<age>{_WORDS['age']}|a)|(?P<length>{_WORDS['length']}|l))[ _.:-]?)?(?P<from>>= ?|\u2265 ?)?"
-    rf"(?P<lower>{_EDGE})(?: ?(?:-|to) ?(?P<upper>{_EDGE}))?(?P<plus> ?\+|[ _]?plus)?"
-    r"(?: ?(?:(?P<years>years?|yrs?|y)|(?P<unit>cm|mm)))?(?P<late_plus> ?\+)?"
+    rf"(?:(?:(?P<age>{_WORDS['age']}|a|{_RINGS})|(?P<length>{_WORDS['length']}|l))[ _.:-]?)?"
+    r"(?P<from>>= ?|\u2265 ?|\+)?"
+    rf"(?P<lower>{_EDGE})(?: ?(?:-|to) ?(?P<upper>{_EDGE}))?(?P<plus>(?: ?\+|[ _.-]?plus|p)(?:[ _-]?{_GROUP})?)?"
+    rf"(?:[ _.-]?(?:(?P<years>years?|yrs?|y|{_RINGS}|{_GROUP})|(?P<unit>cm|mm)))?"
+    r"(?P<late_plus> ?\+| (?:and|or|&) (?:over|older|above|up|more))?"
+    r"(?(age)(?: ?[(\[][^0-9+]*(?:1?000s?)?[)\]])?)"
 )
 _YEAR = re.compile(r"(?:x|y|year[ _.]?)?(0|[1-9][0-9]{0,3})(?:[.,]0+)?")
 _SEASON = re.compile(r"([0-9]{4}) ?[/-] ?([0-9]{2}|[0-9]{4})")
@@ -53,6 +68,16 @@ def meaning(text: str) -> str | None:
     return next((name for name, pattern in _PATTERNS.items() if pattern.fullmatch(text)), None)
 
 
+def meanings(headings: list[str]) -> list[str | None]:
+    """The meaning of each in a row, where it may also be one such as 'survey_year' or DATRAS's 'LngtClass'."""
+    found = [meaning(text) for text in headings]
+    wanted = [name for name in _OTHER_PATTERNS if name not in found and not (name == "year" and "season" in found)]
+    return [
+        known or next((name for name in wanted if _OTHER_PATTERNS[name].fullmatch(folded(text))), None)
+        for known, text in zip(found, headings, strict=True)
+    ]
+
+
 def year(text: str, season_year: str = "earlier") -> int | None:
     text = _without_exponent(text)
     if match := _YEAR.fullmatch(text.lower()):
@@ -79,6 +104,27 @@ def size_class(text: str) -> SizeClass | None:
 
 def is_label(text: str) -> bool:
     return year(text) is not None or size_class(text) is not None
+
+
+def is_plus_group(text: str) -> bool:
+    """One without a number, such as '+gp'."""
+    return _PLUS_GROUP.fullmatch(folded(text)) is not None
+
+
+def plus_group(others: list[SizeClass], by: str | None, place: str) -> SizeClass:
+    """The class that follows the others: a year after the oldest age, or else one of their equal steps on."""
+    by = by or next((size.by for size in others if size.by), None)
+    lowers = sorted({size.lower for size in others})
+    steps = {round(upper - lower, 9) for lower, upper in itertools.pairwise(lowers)}
+    if others and (by == "age" or (by is None and (not steps or any(size.upper > size.lower for size in others)))):
+        start = max(size.upper for size in others) + 1
+    elif len(steps) == 1:
+        start = lowers[-1] + steps.pop()
+    else:
+        raise InputError(
+            f"{place}: the other classes do not show where the plus group begins; give it a number, as in 10+"
+        )
+    return SizeClass(start, start, True, None)
 
 
 def column_labels(places: dict[SizeClass, str], by: str | None) -> list[int] | list[float] | list[str]:

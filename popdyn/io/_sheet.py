@@ -17,6 +17,10 @@ class StoredNumber(str):
     """A workbook's number, whose decimal mark is a point whatever the text around it uses."""
 
 
+class StoredShare(StoredNumber):
+    """A workbook's number that is shown in per cent: 0.2 for 20%."""
+
+
 class Row(NamedTuple):
     number: int
     cells: list[str]

@@ -1,20 +1,26 @@
-"""read_table: a year x age or year x length table, as people save them."""
+"""read_table: a table by year and age or length, or a series, as people save them."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from popdyn.io import _headings, _text
+from popdyn._engine import Array
+from popdyn.io import _headings, _table_cvs, _text
+from popdyn.io import _table_descriptors as descriptors
 from popdyn.io._cell_values import Cell, cell_values
-from popdyn.io._headings import SizeClass
 from popdyn.io._sheet import Sheet, delimited_sheet
+from popdyn.io._table_block import Block, find_block
+from popdyn.io._table_labels import classes_of, years_of
 from popdyn.io._table_layout import Entry, entries
+from popdyn.io._table_series import Series, find_series
 from popdyn.io._text import PathLike
 from popdyn.io._workbook import workbook_sheet
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
+
+_Numbers = Callable[[list[Cell]], Array]
 
 
 def read_table(
@@ -22,13 +28,14 @@ def read_table(
     *,
     by: Literal["age", "length"] | None = None,
     value: str | None = None,
+    where: Mapping[str, str | float] | None = None,
     sheet: str | None = None,
     decimal: Literal[".", ","] | None = None,
     missing: str | float | Iterable[str | float] = (),
     season_year: Literal["earlier", "later"] = "earlier",
     encoding: str | None = None,
-) -> pd.DataFrame:
-    """Read a table by year and age, or by year and length, from a CSV, TSV or xlsx file.
+) -> "pd.DataFrame | pd.Series[float]":
+    """Read a table by year and age or length, or a series by one of these, from a CSV, TSV or xlsx file.
 
     The table may be wide, with years down or across, or long. Where a file could be read in two ways, InputError
     names the place and the option that settles it.
@@ -36,7 +43,8 @@ def read_table(
     Args:
         path: The file.
         by: What the classes are, if the headings do not say. Length classes such as `10-19` go by their lower edge.
-        value: The heading of the values, in a long table with several columns of numbers.
+        value: The heading of the values, in a long table with several columns of numbers, or among several series.
+        where: The rows to read, by what they have under some headings: `{"Quarter": 1, "Area": "IV"}`.
         sheet: The sheet's name, in a workbook with several tables.
         decimal: The decimal mark, if the numbers leave it in doubt. The other mark may then separate thousands.
         missing: What stands for a missing value besides a blank or NA, such as "-" or -999.
@@ -46,6 +54,7 @@ def read_table(
     Returns:
         Floats, with NaN for missing, sorted by year (rows) and by age or lower edge (columns). A last class `10+`
         becomes 10. If any ages are grouped, as in `1-3`, all the labels stay text, and no model takes them as ages.
+        A series is a Series. With CVs or standard errors by year, it is a DataFrame with columns `estimate` and `cv`.
     """
     for option, given, choices in (("by", by, ("age", "length")), ("decimal", decimal, (".", ","))):
         if given is not None:
@@ -54,20 +63,39 @@ def read_table(
         if name is not None:
             _checks.name(name, f"read_table, {option}")
     _checks.choice(season_year, "read_table, season_year", ("earlier", "later"))
-    codes = missing if isinstance(missing, Iterable) and not isinstance(missing, str) else [missing]
-    grid = _read_sheet(path, sheet, encoding)
-    found, kind = entries(grid, by, value)
-    cells, places = _labelled(grid, found, season_year)
-    years = sorted({year for year, _ in cells})
-    _text.within_limit(len(years), "years", grid.name)
-    classes = sorted(places, key=lambda size: size[:3])
-    labels = _headings.column_labels({size: places[size] for size in classes}, kind)
-    rows, columns = ({label: position for position, label in enumerate(axis)} for axis in (years, classes))
-    values = np.full((len(years), len(classes)), np.nan)
-    numbers = cell_values(grid, list(cells.values()), decimal, [str(code) for code in codes])
-    for (year, size), number in zip(cells, numbers, strict=True):
-        values[rows[year], columns[size]] = number
-    return pd.DataFrame(values, index=pd.Index(years, name="year"), columns=labels)
+    codes = [*map(str, missing if isinstance(missing, Iterable) and not isinstance(missing, str) else [missing])]
+    block = descriptors.chosen_rows(find_block(_read_sheet(path, sheet, encoding)), _conditions(where))
+    if descriptors.is_datras(block):
+        block, codes = descriptors.with_known_lengths(block), [*codes, "-9"]
+    if block.meanings[block.key : block.key + 1] == ["cohort"]:
+        raise InputError(
+            f"{block.sheet.place(block.header, block.key)}: expected a table by year, but this one is by cohort"
+        )
+
+    def numbers(cells: list[Cell]) -> Array:
+        found = cell_values(block.sheet, cells, decimal, codes)
+        descriptors.warn_of_codes(block.sheet.name, found)
+        return np.array(found)
+
+    if series := find_series(block, value):
+        if by not in (None, series.axis):
+            raise InputError(f"{block.sheet.place(block.header)}: by={by!r}, but there is no column of {by}s")
+        return _series(block, series, numbers, season_year)
+    return _table(block, *entries(block, by, value), numbers, season_year)
+
+
+def _conditions(where: object) -> Mapping[str, str | float]:
+    if where is None:
+        return {}
+    if isinstance(where, Mapping) and all(
+        isinstance(heading, str) and (isinstance(cell, str) or _checks.is_number(cell))
+        for heading, cell in where.items()
+    ):
+        return where
+    raise InputError(
+        f"read_table, where: expected a word or number for each heading, such as {{'Quarter': 1}}, "
+        f"got {_checks.describe(where)}"
+    )
 
 
 def _read_sheet(path: PathLike, sheet: str | None, encoding: str | None) -> Sheet:
@@ -82,33 +110,59 @@ def _read_sheet(path: PathLike, sheet: str | None, encoding: str | None) -> Shee
     return delimited_sheet(_text.decode_lines(content, place, encoding), place)
 
 
-def _labelled(
-    sheet: Sheet, found: list[Entry], season_year: str
-) -> tuple[dict[tuple[int, SizeClass], Cell], dict[SizeClass, str]]:
-    """The cell for each year and class, and the place where each class first appears."""
-    years = {text: _headings.year(text, season_year) for text in {entry.year.text for entry in found}}
-    sizes = {text: _headings.size_class(text) for text in {entry.size.text for entry in found}}
-    has_calendar_years = any(map(_headings.is_calendar_year, years))
-    cells: dict[tuple[int, SizeClass], Cell] = {}
-    places: dict[SizeClass, str] = {}
-    for entry in found:
-        year, size = years[entry.year.text], sizes[entry.size.text]
-        if year is None or (has_calendar_years and not _headings.is_calendar_year(entry.year.text)):
-            raise _bad_label(sheet, entry.year, "a year such as 1994 or a season such as 1994/95")
-        if size is None:
-            raise _bad_label(sheet, entry.size, "an age or a length such as 3, age 3, 10+ or 1-3")
-        if (year, size) in cells:
-            raise InputError(
-                f"{sheet.place(*entry.value)}: a second value for year {year}, class {size}; "
-                f"the first is at {sheet.place(*cells[year, size]).removeprefix(f'{sheet.name}, ')}"
+def _table(block: Block, found: list[Entry], kind: str | None, numbers: _Numbers, season_year: str) -> pd.DataFrame:
+    cells = [entry.value for entry in found]
+    years = years_of(block.sheet, [entry.year for entry in found], season_year)
+    sizes, labels = classes_of(block.sheet, [entry.size for entry in found], kind)
+    used = {cell.column for entry in found for cell in entry}
+    _check_once(block, [*zip(years, sizes, strict=True)], cells, used, "year {0[0]}, class {0[1]}")
+    index = pd.Index(sorted(set(years)), name="year")
+    rows, columns = index.get_indexer(pd.Index(years)), {size: position for position, size in enumerate(labels)}
+    values = np.full((len(index), len(labels)), np.nan)
+    values[rows, [columns[size] for size in sizes]] = numbers(cells)
+    if any(map(_headings.is_plus_group, {entry.size.text for entry in found})):
+        is_early = np.isnan(values[:, -2]) & ~np.isnan(values[:, -1])
+        if is_early.any():
+            _checks.warn(
+                f"{block.sheet.name}: the plus group is read as {[*labels][-1]}, but the class before it is missing in "
+                f"{_checks.spans(index[is_early])}; check whether it begins earlier there"
             )
-        cells[year, size] = entry.value
-        if size not in places:
-            places[size] = sheet.place(*entry.size)
-    return cells, places
+    return pd.DataFrame(values, index=index, columns=[*labels.values()])
 
 
-def _bad_label(sheet: Sheet, cell: Cell, expected: str) -> InputError:
-    hint = "; spreadsheets turn 1-3 into a date unless the cell is text" if cell.text.startswith("a date") else ""
-    found = _text.quoted(cell.text) if cell.text else "a blank cell"
-    return InputError(f"{sheet.place(*cell)}: expected {expected}, got {found}{hint}")
+def _series(block: Block, series: Series, numbers: _Numbers, season_year: str) -> "pd.DataFrame | pd.Series[float]":
+    keys: Sequence[int | float | str]
+    if series.axis == "year":
+        keys = years_of(block.sheet, series.labels, season_year)
+        order = sorted(set(keys))
+    else:
+        sizes, labels = classes_of(block.sheet, series.labels, series.axis)
+        keys, order = [labels[size] for size in sizes], [*labels.values()]
+    values, errors = series.values, series.errors
+    used = {cell.column for cell in series.labels + values.cells}
+    _check_once(block, keys, values.cells, used, series.axis + " {0}")
+    index, spread = pd.Index(keys, name=series.axis), errors or (values if values.kind == "cv" else None)
+    # One reading, so that either column can show the decimal mark of both.
+    cells = (values.cells if spread is not values else []) + (
+        _table_cvs.without_per_cent_signs(spread) if spread else []
+    )
+    read = numbers(cells).reshape(-1, len(keys))
+    if spread is None:
+        return pd.Series(read[0], index, name=values.name).reindex(order)
+    cvs = _table_cvs.cvs(block.sheet, spread, read[-1], read[0])
+    if errors is None:
+        return pd.Series(cvs, index, name=values.name).reindex(order)
+    return pd.DataFrame({"estimate": read[0], "cv": cvs}, index).reindex(order)
+
+
+def _check_once(block: Block, keys: Sequence[Hashable], cells: list[Cell], used: set[int], wording: str) -> None:
+    """That no labels have two values, and that the rows are of one survey, area and so on."""
+    sheet, first = block.sheet, dict[Hashable, Cell]()
+    for key, cell in zip(keys, cells, strict=True):
+        if (other := first.setdefault(key, cell)) is not cell:
+            raise InputError(
+                f"{sheet.place(*cell)}: a second value for {wording.format(key)}; "
+                f"the first is at {sheet.place(*other).removeprefix(f'{sheet.name}, ')}"
+                + descriptors.repeat_remedy(block, other.row, cell.row, used)
+            )
+    descriptors.warn_of_mixed_rows(block, used)

@@ -7,7 +7,7 @@ import zipfile
 from typing import Any
 
 from popdyn.io import _text
-from popdyn.io._sheet import Row, Sheet, StoredNumber
+from popdyn.io._sheet import Row, Sheet, StoredNumber, StoredShare
 from popdyn.population._checks import InputError, describe
 
 
@@ -93,5 +93,5 @@ def _cell_text(cell: Any, source: Any) -> str:
     if isinstance(cell.value, datetime.date | datetime.time | datetime.timedelta):
         return f"a date, {str(cell.value).removesuffix(' 00:00:00')}"
     if type(cell.value) in (int, float):
-        return StoredNumber(cell.value)
+        return (StoredShare if cell.number_format.endswith("%") else StoredNumber)(cell.value)
     return " ".join(_text.plain(str(cell.value)).split())

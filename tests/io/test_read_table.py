@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from popdyn import AgeComposition, Fleet, InputError
+from popdyn import AgeComposition, Fleet, InputError, InputWarning
 from popdyn.io import read_table
 
 EXPECTED = pd.DataFrame([[1200.5, 0, 3], [4, np.nan, 6.25]], pd.Index([1994, 1995], name="year"), [1, 2, 3])
@@ -36,11 +36,26 @@ FORMS = {
     "seasons": CLEAN.replace("1994", "1994/95").replace("1995,", "1995-1996,"),
     "years across": "age,1994,1995\n1,1200.5,4\n2,0,\n3+,3,6.25\n",
     "years across, so headed": "Year,1994,1995\nage 1,1200.5,4\nage 2,0,\nage 3,3,6.25\n",
+    "winter rings": "Year,1 wr,2-ringers,3+ wr\n" + BODY,
+    "groups": "survey_year,1-group,2 gp,3 and over\n" + BODY,
+    "plus first": "year,1,2,+3\n" + BODY,
+    "units in headings": "Year,Age 1 (t),Age 2 ('000),Age 3+ (1000s)\n" + BODY,
+    "a row of units": "year,1,2,3\n,000,'000,1000 t\n" + BODY,
+    "units with a year's": "year,1,2,3\nyear,t,t,t\n" + BODY,
+    "units of thousands": "year,1,2,3\n,000,000,000\n" + BODY,
+    "units with years across": "age,1994,1995\nyears,t,t\n1,1200.5,4\n2,0,\n3+,3,6.25\n",
+    "sample sizes": "year,1,2,3,Sample size\n1994,1200.5,0,3,50\n1995,4,,6.25,60\n",
+    "a flag headed like a plus group": "year,1,2,3,plusgroup\n" + BODY.replace("\n", ",yes\n"),
+    "long with units": LONG.replace("catch\n", "catch\nyear,years,thousands\n"),
+    "long by rings": LONG.replace("age", "wr"),
+    "long from FLR": "age,year,unit,season,area,iter,data\n"
+    + "".join(f"{a},{y},unique,all,unique,1,{n}\n" for y, a, n in (row.split(",") for row in LONG.split()[1:])),
     "long": LONG + "1995,2,NA\n",
     "long with a gap": LONG,
 }
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("form", FORMS)
 def test_forms(write, form):
     assert_frame_equal(read_table(write(FORMS[form])), EXPECTED)
@@ -85,7 +100,7 @@ def test_an_ambiguity_names_the_option_that_settles_it(write, text, message, opt
         (CLEAN + "Area V,,,\n1996,1,2,3\n", "line 4, column 1: expected a year"),
         ("year,1,2+,3\n" + BODY, r"2\+ overlaps the class 3"),
         ("year,1-3,2,4\n" + BODY, "1-3 overlaps the class 2"),
-        ("year,1,2,+gp\n" + BODY, "column 4: expected an age or a length"),
+        ("year,1,2,big\n" + BODY, "column 4: expected an age or a length"),
         ("year,1,2,03-Jan\n" + BODY, "got '03-Jan'"),
         ("year,age 1,age 2,30 cm\n" + BODY, "by age, but this heading is by length"),
         ("year,age 1,age 2,age 2.5\n" + BODY, "expected a whole age"),
@@ -109,7 +124,8 @@ def test_options_that_cannot_apply(write, options):
 
 
 def test_season_years_and_missing_codes(write):
-    table = read_table(write("season,1,2\n1999/00,-999.0,-1\n"), season_year="later", missing=[-999])
+    with pytest.warns(InputWarning, match=r"-1 is read as a number.*missing=\[-1\]"):
+        table = read_table(write("season,1,2\n1999/00,-999.0,-1\n"), season_year="later", missing=[-999])
     assert list(table.index) == [2000]
     np.testing.assert_equal(table.to_numpy(), [[np.nan, -1]])
 
@@ -135,3 +151,45 @@ def test_groups_are_never_single_ages(write):
     with pytest.raises(InputError, match="'1-3' is not a valid age"):
         Fleet("trawl", catch=table)
     assert list(read_table(path, by="length").columns) == [1, 4, 5]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "plus", ["+gp", "+GP", "plusgroup", "Plus group", "plus_gp", "PlusGr", "+", "X.gp", "3+gp", "3p"]
+)
+@pytest.mark.parametrize(
+    "text",
+    [
+        "year,1,2,{}\n2001,10,20,30\n",
+        ",1,2,{}\n2001,10,20,30\n",
+        "age,2001\n1,10\n2,20\n{},30\n",
+        "year,age,n\n2001,{},30\n2001,1,10\n2001,2,20\n",
+    ],
+)
+def test_a_plus_group_follows_the_oldest_age(write, text, plus):
+    assert read_table(write(text.format(plus))).loc[2001].to_dict() == {1: 10, 2: 20, 3: 30}
+
+
+def test_where_a_plus_group_without_a_number_begins(write):
+    assert list(read_table(write("year,10-19 cm,20-29 cm,+gp\n2001,1,2,3\n"))) == [10, 20, 30]
+    assert list(read_table(write("year,1-3,4-6,+gp\n2001,1,2,3\n"))) == ["1-3", "4-6", "7+"]
+    with pytest.raises(InputError, match="do not show where the plus group begins"):
+        read_table(write("year,10,20,25,+gp\n2001,1,2,3,4\n"))
+    with pytest.warns(InputWarning, match=r"read as 3\+, but the class before it is missing in 2001"):
+        read_table(write("year,age,n\n2001,1,5\n2001,+gp,6\n2002,1,5\n2002,2,4\n2002,+gp,3\n"))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("when,catch\n2001,120\n", "line 1: no column is headed year, age or length; the headings are 'when', 'catch'"),
+        ("year,age\n2001,1\n", "line 1: expected a column of values besides 'year', 'age'"),
+        ("year,catch\nc. 2001,5\n", "line 2, column 1: expected a number under 'year', got 'c. 2001'"),
+        ("catch\n120\n130\n", "there is one column"),
+        ("2001,120\n2002,130\n", "line 1: expected a row of headings above the data"),
+        ("cohort,recruits\n2001,120\n", "by cohort"),
+    ],
+)
+def test_a_table_that_is_not_found_is_told_why(write, text, message):
+    with pytest.raises(InputError, match=message):
+        read_table(write(text))

@@ -18,6 +18,8 @@ TABLES = [
     "Catch\nyear,1,2,3+\n1994,1.5,2,3\n1995,4,,6\nSource: logbooks\n",
     "age;1994/95;1995/96\n1-3;1,5;2\n4-6;1.200,5;4\n",
     "year\tlength\tn\n1994\t10\t5\n1994\t20\t6\n1995\t10\t7\n",
+    "Survey,Year,index,CV,low,SE\n,,t,%,,\nA,1994,1.5,20,4,1\nA,1995,2,30%,5,2\n",
+    "Survey,Year,Quarter,Age_0,Age_1,+gp\nA,1994,1,-9,2,3\nA,1995,1,4,5,6\n",
 ]
 
 
@@ -55,7 +57,8 @@ def check(read, paths):
     assert 0 < len(messages) < count
 
 
-@pytest.mark.parametrize("text", TABLES, ids=["wide", "across", "long"])
+@pytest.mark.filterwarnings("ignore::popdyn.InputWarning")
+@pytest.mark.parametrize("text", TABLES, ids=["wide", "across", "long", "series", "datras"])
 def test_tables(write, text):
     rng = random.Random(1)
     check(read_table, (write(damaged(text, rng)) for _ in range(ROUNDS)))
