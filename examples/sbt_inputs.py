@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from popdyn import InputError, growth
+from popdyn.io import read_table
 
 AGES = range(41)
 YEARS = range(1952, 2005)
 COHORTS = range(1912, 2005)
 LAST_AGE_OF_GROWTH = 21
+LENGTH_GROUPS = ("60-80", "90-100", "110-130", "140-150", "160", "170", "180", "190+")
 
 
 @dataclass(frozen=True)
@@ -30,15 +32,18 @@ class Inputs:
 
 
 def read_inputs(folder: Path) -> Inputs:
-    lengths = read_values(folder / "mean_length.csv", ["year", "season", "age"], "mean_length_cm")
-    weight = read_values(folder / "weight.csv", ["year", "age"], "whole_weight_kg").unstack()
+    by_year_and_age = ["year", "age"]
+    lengths = [
+        read_values(folder / "mean_length.csv", by_year_and_age, "mean_length_cm", season=season) for season in (1, 2)
+    ]
+    weight = read_values(folder / "weight.csv", by_year_and_age, "whole_weight_kg")
     return Inputs(
         growth=growth.MeanLengths(lengths_by_cohort(lengths)),
         growth_sigma=0.115,
         mortality=read_values(folder / "mortality.csv", ["age"], "m_per_year").reindex(AGES, method="ffill"),
         weight=extended(weight, YEARS, AGES) / 1000,
-        cpue=read_values(folder / "cpue.csv", ["year", "length_group"], "cpue").unstack(),
-        spawning_ages=read_values(folder / "spawning_age_composition.csv", ["year", "age"], "proportion").unstack(),
+        cpue=read_cpue(folder / "cpue.csv"),
+        spawning_ages=read_values(folder / "spawning_age_composition.csv", by_year_and_age, "proportion"),
         sd_length=read_values(folder / "sd_length.csv", ["age"], "sd_length_cm"),
         note=(
             "Real: catches at length (Kurota and Takahashi 2004). Stand-ins for the paper's unprinted inputs, from "
@@ -47,22 +52,21 @@ def read_inputs(folder: Path) -> Inputs:
     )
 
 
-def read_values(path: Path, keys: list[str], value: str) -> pd.Series:
-    """One column of a comma-separated UTF-8 file, indexed by others."""
-    try:
-        kinds = {key: str if key == "length_group" else int for key in keys} | {value: float}
-        table = pd.read_csv(path, dtype=kinds, skipinitialspace=True)
-        if not isinstance(table.index, pd.RangeIndex):
-            raise ValueError("its rows have more values than it has columns")
-        if table.empty:
-            raise ValueError("it has no rows")
-        values = table.set_index(keys)[value].sort_index()
-    except (OSError, ValueError, KeyError) as error:
-        wanted = f"a comma-separated UTF-8 file with the columns {', '.join([*keys, value])}"
-        raise InputError(f"{path}: expected {wanted} ({error})") from None
-    if values.index.has_duplicates:
-        raise InputError(f"{path}: {keys} = {values.index[values.index.duplicated()].tolist()[0]} appears twice")
+def read_values(path: Path, keys: list[str], value: str, **where: str | float) -> pd.Series | pd.DataFrame:
+    """The column `value`, as a Series by one key or a table by two."""
+    values = read_table(path, value=value, where=where)
+    if values.index.name != keys[0] or values.ndim != len(keys):
+        raise InputError(f"{path}: expected the columns {', '.join([*keys, *where, value])}")
     return values
+
+
+def read_cpue(path: Path) -> pd.DataFrame:
+    """By the groups' own labels, where read_table would give only their lower edges."""
+    keys = ["year", "length_group"]
+    groups = {group: read_values(path, keys, "cpue", length_group=group).iloc[:, 0] for group in sorted(LENGTH_GROUPS)}
+    if read_values(path, keys, "cpue").shape[1] > len(groups):
+        raise InputError(f"{path}: expected only the length groups {', '.join(LENGTH_GROUPS)}")
+    return pd.DataFrame(groups)
 
 
 def extended(table: pd.DataFrame, years: range, ages: range) -> pd.DataFrame:
@@ -71,10 +75,10 @@ def extended(table: pd.DataFrame, years: range, ages: range) -> pd.DataFrame:
     return pd.DataFrame(table.reindex(index=rows, columns=columns).to_numpy(), years, ages)
 
 
-def lengths_by_cohort(by_year: pd.Series) -> pd.DataFrame:
-    """Follows each cohort through the table, at every half year until growth stops."""
+def lengths_by_cohort(seasons: list[pd.DataFrame]) -> pd.DataFrame:
+    """Follows each cohort through the two seasons' tables, at every half year until growth stops."""
     years = range(COHORTS[0], COHORTS[-1] + LAST_AGE_OF_GROWTH + 1)
-    by_season = [extended(by_year.xs(season, level="season").unstack(), years, AGES) for season in (1, 2)]
+    by_season = [extended(table, years, AGES) for table in seasons]
     lengths = pd.DataFrame(
         {
             half_years / 2: by_season[half_years % 2].loc[np.add(COHORTS, half_years // 2), half_years // 2].to_numpy()

@@ -44,7 +44,7 @@ def test_the_sensitivity_tests_build():
     assert len({model.objective().value(model.objective().start) for model in models.values()}) > 10
 
 
-@pytest.mark.parametrize("text", ["age;m\n0;0,4\n", "age,m\n0,0.4\n0,0.5\n", "age,m\n0,high\n", "age,m\n0,0,4\n"])
+@pytest.mark.parametrize("text", ["year,m\n2001,0.4\n", "age,m\n0,0.4\n0,0.5\n", "age,m\n0,high\n", "age,m\n0,0,4\n"])
 def test_a_bad_input_file_is_named(tmp_path, text):
     (tmp_path / "mortality.csv").write_text(text)
     with pytest.raises(InputError, match=r"mortality\.csv"):
