@@ -64,7 +64,7 @@ def folded(text: str) -> str:
 
 def meaning(text: str) -> str | None:
     """The key in `_WORDS` of a heading such as 'Year' or 'Length (cm)'."""
-    text = folded(text).lstrip("# ")
+    text = folded(text).lstrip("# ").strip("'")
     return next((name for name, pattern in _PATTERNS.items() if pattern.fullmatch(text)), None)
 
 
@@ -94,7 +94,8 @@ def is_calendar_year(text: str) -> bool:
 def size_class(text: str) -> SizeClass | None:
     if mangled := re.fullmatch(r"[xX]([0-9]{1,5})(\.?)", text):  # R's read.csv makes X3 of 3, and X10. of 10+
         return SizeClass(float(mangled[1]), float(mangled[1]), bool(mangled[2]), None)
-    if not (match := _CLASS.fullmatch(folded(_without_exponent(text)))):
+    text = re.sub(rf" ?\(({_RINGS}|\+(?:{_GROUP})?)\)", r" \1", folded(_without_exponent(text)))  # as in 3 (+gp)
+    if not (match := _CLASS.fullmatch(text)):
         return None
     lower, upper = (float(edge.replace(",", ".")) for edge in (match["lower"], match["upper"] or match["lower"]))
     by = "age" if match["age"] or match["years"] else "length" if match["length"] or match["unit"] else None

@@ -92,6 +92,8 @@ class LowestoftFile:
         opening = uncommented(self._body)[:6]
         first, second, *later = self._counts(opening, 6)
         is_named = first == 0 or (first == 1 and not is_numbers(opening[0].text))
+        if len(codes) == 1 and 100 <= codes[0] < 1000 and opening and is_named:
+            return "tuning"
         if self._begins_fleet(self._body) or (codes and codes[0] >= 100 and 2 in (first, second) and max(later) > 1):
             return "tuning" if first != 2 or self._body[0].text[0] == "#" else "unknown"
         if not opening or not (codes or self._begins_table(self._body)):

@@ -15,12 +15,19 @@ _NEEDED = ("catch_numbers", "catch_weights", "stock_weights", "natural_mortality
 
 
 def index_sources(index: LowestoftFile, encoding: str | None) -> list[Source]:
-    files, absent = _listed_files(index, encoding)
+    files, absent, faults = _listed_files(index, encoding)
     sets = list(roles.sam_sets(files))
     names = sets[0] if len(sets) == 1 and _go_by_name(sets[0], files) else PLAIN
     sources = [source for file in files if (source := PLAIN.source(file) or names.source(file) or by_type(file))]
-    _check_absent(index.path, absent, {roles.whole(role) for role, _ in sources})
+    others = [file for file in files if all(file is not source.file for source in sources)]
+    faults |= {file.path: fault for file in others if (fault := _unusable(file))}
     sources = _without_clashes(sources, index.path)
+    held = {roles.whole(role) for role, _ in sources}
+    for path, fault in faults.items():
+        if roles.customary_role(path.name) not in {None, *held, *roles.SAM_EXTRAS.values()}:
+            raise InputError(fault)
+        _checks.warn(f"{fault}; the file is passed over")
+    _check_absent(index.path, absent, held)
     if beside := PLAIN if PLAIN in sets else sets[0] if len(sets) == 1 else None:
         sources += _extras(beside, sources, index.path.parent, encoding)
     return sources
@@ -35,10 +42,12 @@ def _entries(index: LowestoftFile) -> list[Line]:
     return [Line(number, name) for number, text in index.entries() for name in _lowestoft_paths.names_on(text, folder)]
 
 
-def _listed_files(index: LowestoftFile, encoding: str | None) -> tuple[list[LowestoftFile], list[Line]]:
-    """The files that are there, and the entries of those that are not."""
+def _listed_files(
+    index: LowestoftFile, encoding: str | None
+) -> tuple[list[LowestoftFile], list[Line], dict[Path, str]]:
+    """The files that are there, the entries of those that are not, and the faults of those that are not text."""
     files: dict[Path, LowestoftFile] = {}
-    absent, moved = [], []
+    absent, moved, faults = [], [], {}
     for entry in _entries(index):
         if (path := _lowestoft_paths.locate(entry.text, index.path.parent)) is None:
             absent.append(entry)
@@ -46,15 +55,13 @@ def _listed_files(index: LowestoftFile, encoding: str | None) -> tuple[list[Lowe
         try:
             files.setdefault(path.resolve(), LowestoftFile(path, encoding))
         except InputError as error:
-            if roles.customary_role(path.name) in _NEEDED:
-                raise
-            _checks.warn(f"{error}, so it is passed over")
+            faults[path] = str(error)
         if not _lowestoft_paths.is_as_written(entry.text, path):
             moved.append((entry, path))
     if moved:
         (entry, path), others = moved[0], f", and likewise for {len(moved) - 1} more" * (len(moved) > 1)
         _checks.warn(f"{index.path}, line {entry.number}: there is no {entry.text}, so {path} is read{others}")
-    return list(files.values()), absent
+    return list(files.values()), absent, faults
 
 
 def _check_absent(index: Path, absent: list[Line], held: set[str]) -> None:
@@ -88,23 +95,21 @@ def _go_by_name(names: SamNames, files: list[LowestoftFile]) -> bool:
     return by_name
 
 
+def _unusable(file: LowestoftFile) -> str | None:
+    """Why a file that has no role is not a table of data. None for results, which are expected."""
+    if file.type_number in roles.RESULT_TYPES and not roles.customary_role(file.path.name):
+        return None
+    return (
+        f"{file.path}, line 2: expected the sex code 1 and the type number of a table of data (1-8 or 21-26), "
+        "or 100 plus a number of fleets"
+    )
+
+
 def by_type(file: LowestoftFile) -> Source | None:
     role = roles.typed_role(file)
-    if role == "indices" or (role and file.sex_code == 1):
-        return Source(role, file)
-    if (role and file.sex_code == 2) or (file.kind == "table" and roles.customary_role(file.path.name) in _NEEDED):
-        if file.type_number in roles.RESULT_TYPES:
-            _checks.warn(f"{file.path}, line 2: type {file.type_number:g} is that of a result, so it is passed over")
-            return None
-        raise InputError(
-            f"{file.path}, line 2: expected the sex code 1 (sexes combined) and a type number from 1-8 or 21-26"
-        )
-    if file.type_number not in roles.RESULT_TYPES or file.kind != "table":
-        _checks.warn(
-            f"{file.path}: it is passed over, since line 2 does not have the sex code 1 and the type number of a table "
-            "of data (1-8 or 21-26), nor 100 plus a number of fleets"
-        )
-    return None
+    if role and file.sex_code == 2 and file.kind == "table":
+        raise InputError(f"{file.path}, line 2: expected the sex code 1 (sexes combined)")
+    return Source(role, file) if role == "indices" or (role and file.sex_code == 1) else None
 
 
 def _without_clashes(sources: list[Source], index: Path) -> list[Source]:

@@ -127,7 +127,7 @@ def _table(block: Block, found: list[Entry], kind: str | None, numbers: _Numbers
                 f"{block.sheet.name}: the plus group is read as {[*labels][-1]}, but the class before it is missing in "
                 f"{_checks.spans(index[is_early])}; check whether it begins earlier there"
             )
-    return pd.DataFrame(values, index=index, columns=[*labels.values()])
+    return pd.DataFrame(values, index=index, columns=pd.Index(list(labels.values())))
 
 
 def _series(block: Block, series: Series, numbers: _Numbers, season_year: str) -> "pd.DataFrame | pd.Series[float]":

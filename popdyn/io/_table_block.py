@@ -42,6 +42,7 @@ class Block(NamedTuple):
 
 
 def find_block(sheet: Sheet) -> Block:
+    sheet = _without_hash(sheet)
     found, is_sure = _class_header(sheet)
     if not is_sure and (series := _series_header(sheet)) and not (found and _heads_units(sheet, found, series[0])):
         position, key = series
@@ -53,6 +54,20 @@ def find_block(sheet: Sheet) -> Block:
 
 def is_long(row: Row) -> bool:
     return _has_both_axes(row) and sum(map(bool, row.cells)) > 2
+
+
+def _without_hash(sheet: Sheet) -> Sheet:
+    """NumPy's savetxt puts # and a space before the headings."""
+    first = next((position for position, row in enumerate(sheet.rows) if row.cells[0] != "#"), 0)
+    if sheet.delimiter != " " or not first:
+        return sheet
+    header, below = Row(sheet.rows[first - 1].number, sheet.rows[first - 1].cells[1:]), sheet.rows[first]
+    is_header = len(header.cells) == len(below.cells) and {*_headings.meanings(header.cells)} & {*_AXES}
+    return (
+        sheet._replace(rows=[header, *sheet.rows[first:]])
+        if is_header and _headings.is_calendar_year(below.cells[0])
+        else sheet
+    )
 
 
 def _has_both_axes(row: Row) -> bool:
@@ -133,8 +148,10 @@ def _series_key(header: Row, first: Row) -> int | None:
 
 
 def _is_words(row: Row) -> bool:
-    """Without numbers or labels, but for a unit such as 000."""
-    texts = (text for text in row.cells if not re.fullmatch("0{3,}", text))
+    """Without numbers or labels, but for a unit such as 000, or 1000 in a row that has no label of its own."""
+    is_unlabelled = row.cells[0].lower().strip("()[]:") in ("", "-", "unit", "units")
+    units = "0{3,}|x?1(?:000)+|1e[36]" if is_unlabelled else "0{3,}"
+    texts = (text for text in row.cells if not re.fullmatch(units, text))
     return not any(is_number(text) or _headings.is_label(text) for text in texts)
 
 

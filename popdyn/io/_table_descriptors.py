@@ -17,6 +17,7 @@ _IDENTITIES = re.compile(
     "|stock|sex|fleet|gear|country"
 )
 _DETAILS = re.compile("dateofcalculation|caldateid|month|ship|vessel|iter|units?|lngtcode|plusgrage|haulno")
+_DATRAS_CODES = ("quarter", "area", "aphiaid", "validaphiaid", "dateofcalculation")
 _MISSING_CODES = {-1, -9, -99, -999, -9999}
 
 
@@ -37,7 +38,7 @@ def is_datras(block: Block) -> bool:
     names = [_name(text) for text in block.header.cells]
     if any(_headings.meaning(text) in ("age", "length") for text in block.header.cells):
         return False  # a long table that someone has made from one
-    coded = [name for column, name in enumerate(names) if name in ("quarter", "aphiaid") and block.has_numbers(column)]
+    coded = [name for column, name in enumerate(names) if name in _DATRAS_CODES and block.has_numbers(column)]
     has_ages = any(re.fullmatch("age_[0-9]+", text.lower()) for text in block.header.cells)
     return bool({"lngtclass", "lngtclas"} & {*names} or (coded and (has_ages or "survey" in names)))
 

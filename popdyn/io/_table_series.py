@@ -107,8 +107,12 @@ def _across(block: Block) -> tuple[list[Cell], list[Column]] | None:
     if not labels or not _headings.is_calendar_year(header.at(labels[0])) or any(map(_headings.is_label, names)):
         return None
     # A faulty year must be refused, not left out.
-    later = [column for column in range(labels[0], block.width) if _headings.meaning(header.at(column)) != "aside"]
-    labels = [column for column in later if column in labels or block.has_numbers(column)]
+    later = [column for column in range(block.key + 1, block.width) if _headings.meaning(header.at(column)) != "aside"]
+    labels = [
+        column
+        for column in later
+        if column in labels or (block.has_numbers(column) and not is_descriptor(block, column))
+    ]
     rows = [Column(Cell(row, block.key), "", [Cell(row, column) for column in labels]) for row in block.rows]
     return [Cell(header, column) for column in labels], rows
 
@@ -160,7 +164,7 @@ def _errors(values: Column, columns: list[Column], place: str) -> Column | None:
             raise InputError(f"{place}: {names} may each belong to {values.name!r}; name each after its own series")
         if found:
             return found[0]
-        if len(companions) == 1 and unnamed and len(quantities) > 1:
+        if unnamed and _owner(unnamed[0], columns, quantities) is None:
             _checks.warn(
                 f"{place}: {unnamed[0].name!r} is not read, since it does not follow {values.name!r}; "
                 f"if it belongs to it, head it '{values.name} {unnamed[0].name}'"
@@ -183,7 +187,7 @@ def _subjects(companion: Column, quantities: list[Column]) -> list[Column]:
 
 def _is_named(column: Column, value: str) -> bool:
     """With or without its units: 'catch' for 'Catch (t)'."""
-    name = column.name.casefold()
+    name = column.name.casefold().strip("'")
     return value.strip().casefold() in (name, _without_units(name))
 
 

@@ -1,6 +1,7 @@
 """What FLR and SAM write and accept. The files are made up, after the habits of real ones."""
 
 import shutil
+import warnings
 
 import numpy as np
 import pytest
@@ -113,6 +114,14 @@ def test_absent_data_are_refused(save, names, message):
     save("canum.txt", table(2))
     with pytest.raises(InputError, match=message):
         read_lowestoft(save("index.txt", index(*names)))
+
+
+@pytest.mark.parametrize("text", ["", "M\n", table(55), table(12)])
+def test_damaged_data_are_not_taken_for_other_files(save, text):
+    save("canum.txt", table(2))
+    save("natmor.txt", text)
+    with pytest.raises(InputError, match=r"natmor.txt(: the file is empty|, line 2: expected)"):
+        read_lowestoft(save("index.txt", index("canum.txt", "natmor.txt")))
 
 
 def test_two_listed_tuning_files_are_both_read(save):
@@ -237,12 +246,12 @@ def test_totals_that_an_old_flr_wrote_as_a_table(save, tmp_path):
         assert read_lowestoft(tmp_path).landings is None
 
 
-@pytest.mark.filterwarnings("ignore:.*(negative numbers|the count is)")
 @pytest.mark.parametrize("stock", ["greenlandcod", "neahaddock", "nsherring", "nsplaice", "saithe"])
 def test_real_stocks_read_the_same_under_a_prefix(reference, tmp_path, stock):
     folder = reference / "peers" / f"D_sam_{stock}"
     for path in folder.glob("*.dat"):
         shutil.copy(path, tmp_path / f"Stock_{path.name}")
+    warnings.filterwarnings("ignore", ".*(negative numbers|the count is)")
     plain, prefixed = read_lowestoft(folder), read_lowestoft(tmp_path)
     assert repr(prefixed) == repr(plain)
     for role in SAM.values():

@@ -38,6 +38,7 @@ FORMS = {
     "years across, so headed": "Year,1994,1995\nage 1,1200.5,4\nage 2,0,\nage 3,3,6.25\n",
     "winter rings": "Year,1 wr,2-ringers,3+ wr\n" + BODY,
     "groups": "survey_year,1-group,2 gp,3 and over\n" + BODY,
+    "brackets": "year,1 (wr),2 (wr),3 (+gp)\n" + BODY,
     "plus first": "year,1,2,+3\n" + BODY,
     "units in headings": "Year,Age 1 (t),Age 2 ('000),Age 3+ (1000s)\n" + BODY,
     "a row of units": "year,1,2,3\n,000,'000,1000 t\n" + BODY,
