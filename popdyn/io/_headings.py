@@ -62,6 +62,25 @@ def folded(text: str) -> str:
     return "".join(letter for letter in unicodedata.normalize("NFD", text) if not unicodedata.combining(letter)).lower()
 
 
+def squeezed(heading: str) -> str:
+    """The same for 'Index Area', 'index_area' and 'IndexArea'."""
+    return re.sub("[ _.'-]", "", folded(heading))
+
+
+def named(wanted: str, headings: list[str]) -> list[int]:
+    """The positions of a heading; or else of those that differ only in spacing, or in having units: 'Catch (t)'."""
+    for form in (str.casefold, squeezed):
+        if found := [position for position, text in enumerate(headings) if text and form(text) == form(wanted.strip())]:
+            return found
+    return [
+        position for position, text in enumerate(headings) if text and squeezed(without_units(text)) == squeezed(wanted)
+    ]
+
+
+def without_units(heading: str) -> str:
+    return re.sub(r" ?[(\[].*[)\]]$", "", heading)
+
+
 def meaning(text: str) -> str | None:
     """The key in `_WORDS` of a heading such as 'Year' or 'Length (cm)'."""
     text = folded(text).lstrip("# ").strip("'")

@@ -10,6 +10,7 @@ from popdyn.population import _checks
 from popdyn.population._checks import InputError
 
 _LARGEST_CV = 2.0  # beyond this, a typical CV or standard error of logarithms is not credible
+_LARGEST_USUAL_CV = 0.75  # beyond this, 'std' may well be another series, a standardised one
 _SMALLEST_CV = 0.01
 
 
@@ -52,7 +53,7 @@ def _relative(errors: Array, estimates: Array, place: str) -> Array:
     remedy = "if it is on the log scale, head the standard errors log_se"
     if _typical(errors) < _LARGEST_CV and _typical(found) < _SMALLEST_CV:
         raise InputError(f"{place} is too small for the units of the estimates; {remedy}, or else give CVs")
-    if _typical(errors) < _LARGEST_CV or _typical(found) > _LARGEST_CV:
+    if _typical(errors) < _LARGEST_CV or _typical(found) > _LARGEST_USUAL_CV:
         _checks.warn(
             f"{place} is taken to be in the estimates' units, for CVs of about {_typical(found):.2g}; {remedy}"
         )

@@ -22,7 +22,7 @@ _MISSING_CODES = {-1, -9, -99, -999, -9999}
 
 
 def is_descriptor(block: Block, column: int) -> bool:
-    name = _name(block.header.at(column))
+    name = _headings.squeezed(block.header.at(column))
     # In DATRAS's indices, PlusGr is the age of the plus group. Elsewhere it is the group itself.
     return bool(_IDENTITIES.fullmatch(name) or _DETAILS.fullmatch(name)) or (name == "plusgr" and is_datras(block))
 
@@ -35,7 +35,7 @@ def is_row_numbers(block: Block, column: int) -> bool:
 
 def is_datras(block: Block) -> bool:
     """Whether the headings are those of a product of ICES's trawl survey database, in which -9 means missing."""
-    names = [_name(text) for text in block.header.cells]
+    names = [_headings.squeezed(text) for text in block.header.cells]
     if any(_headings.meaning(text) in ("age", "length") for text in block.header.cells):
         return False  # a long table that someone has made from one
     coded = [name for column, name in enumerate(names) if name in _DATRAS_CODES and block.has_numbers(column)]
@@ -44,12 +44,12 @@ def is_datras(block: Block) -> bool:
 
 
 def chosen_rows(block: Block, where: Mapping[str, Any]) -> Block:
-    place, names = block.sheet.place(block.header), [text.casefold() for text in block.header.cells]
+    place = block.sheet.place(block.header)
     for heading, wanted in where.items():
-        if names.count(heading.strip().casefold()) != 1:
+        if len(columns := _headings.named(heading, block.header.cells)) != 1:
             headings = _listed([text for text in block.header.cells if text], most=20)
             raise InputError(f"{place}: where= needs one column headed {heading!r}; the headings are {headings}")
-        column, cell = names.index(heading.strip().casefold()), _comparable(str(wanted))
+        column, cell = columns[0], _comparable(str(wanted))
         rows = [row for row in block.rows if _comparable(row.at(column)) == cell]
         if not rows:
             raise InputError(
@@ -62,7 +62,7 @@ def chosen_rows(block: Block, where: Mapping[str, Any]) -> Block:
 
 def with_known_lengths(block: Block) -> Block:
     """DATRAS gives fish that were not measured the length -9, and lengths in mm or cm as LngtCode says."""
-    names, place = [_name(text) for text in block.header.cells], block.sheet.place(block.header)
+    names, place = [_headings.squeezed(text) for text in block.header.cells], block.sheet.place(block.header)
     if "length" not in block.meanings:
         return block
     column = block.meanings.index("length")
@@ -89,7 +89,7 @@ def repeat_remedy(block: Block, first: Row, second: Row, used: set[int]) -> str:
 
 def warn_of_mixed_rows(block: Block, used: set[int]) -> None:
     for column, heading in enumerate(block.header.cells):
-        if column not in used and _IDENTITIES.fullmatch(_name(heading)):
+        if column not in used and _IDENTITIES.fullmatch(_headings.squeezed(heading)):
             texts = [text for text in block.texts(column) if text.lower() not in MISSING]
             is_quantity = all(map(is_number, texts)) and not all(map(str.isdigit, texts))
             if 1 < len({*map(_comparable, texts)}) < len(texts) and not is_quantity:
@@ -103,10 +103,6 @@ def warn_of_codes(place: str, values: list[float]) -> None:
     if (negative := {value for value in values if value < 0}) and negative <= _MISSING_CODES:
         codes = [int(code) for code in sorted(negative)]
         _checks.warn(f"{place}: {codes[0]} is read as a number; if it means no value, give missing={codes}")
-
-
-def _name(heading: str) -> str:
-    return re.sub("[ _.-]", "", _headings.folded(heading))
 
 
 def _comparable(text: str) -> str | float:

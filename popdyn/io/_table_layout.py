@@ -64,7 +64,7 @@ def _long_entries(block: Block, by: str | None, value: str | None) -> tuple[list
             raise InputError(f"{place}: there is more than one column of {meanings[column]}s")
     others = [column for column, text in enumerate(header.cells) if text and column not in (year, size)]
     if value is not None:
-        columns = [column for column in others if header.cells[column].casefold() == value.strip().casefold()]
+        columns = [others[found] for found in _headings.named(value, [header.cells[column] for column in others])]
     else:
         # Here a column named "total" may well be the values.
         numeric = [column for column in others if block.has_numbers(column)]

@@ -52,7 +52,7 @@ class Column(NamedTuple):
 
     def subject(self, *, with_brackets: bool = True) -> str:
         """What a companion's heading says that it is of: 'trawl' in 'CV of trawl (%)'."""
-        words = _words(self.heading.text if with_brackets else _without_units(self.heading.text))
+        words = _words(self.heading.text if with_brackets else _headings.without_units(self.heading.text))
         own_words = rf"{_alone(_COMPANIONS[self.kind or 'cv'])}|{_PER_CENT}|\b(?:of|in)\b"
         return " ".join(re.sub(own_words, " ", words).split())
 
@@ -89,7 +89,7 @@ def _down(block: Block, value: str | None) -> tuple[list[Cell], list[Column]]:
         for column in range(block.width)
         if column != block.key and not is_row_numbers(block, column)
     }
-    asked = [found for found in named.values() if value is not None and _is_named(found, value)]
+    asked = [] if value is None else _named(value, list(named.values()))
     others = {column: found for column, found in named.items() if found in asked or not is_code(block, column)}
     for column, found in others.items():
         if not found.name and _has_numbers(found):
@@ -121,7 +121,7 @@ def _values(columns: list[Column], value: str | None, place: str) -> Column:
     if not columns:
         raise InputError(f"{place}: expected a column of values under these headings")
     quantities = _quantities(columns)
-    chosen = quantities if value is None else [column for column in columns if _is_named(column, value)]
+    chosen = quantities if value is None else _named(value, columns)
     if len(chosen) == 1:
         return chosen[0]
     names = ", ".join(_text.quoted(column.name) for column in quantities)
@@ -140,9 +140,9 @@ def _quantities(columns: list[Column]) -> list[Column]:
             follows_errors = any(other.kind for other in columns[:position])
             is_size = re.fullmatch(_SAMPLE_SIZE, column.words) and (follows_errors or column.words != "n")
             return bool(is_size) or re.fullmatch(r"(?:2 5|97 5|5|95) %|notes?", column.words) is not None
-        # 'SD 25' may be a subdivision, and 'upper river' a fishery.
+        # 'SD 25' may be a subdivision, 'upper river' a fishery, and a first column 'SE' an area.
         is_level = column.kind == "bound" and re.fullmatch("9[05]", column.subject())
-        is_bare = not column.subject(with_brackets=False)
+        is_bare = not column.subject(with_brackets=False) and (position > 0 or column.kind == "bound")
         return column.kind == "cv" or is_bare or bool(is_level) or bool(_subjects(column, plain))
 
     return [column for position, column in enumerate(columns) if not is_companion(position, column)] or columns
@@ -185,14 +185,8 @@ def _subjects(companion: Column, quantities: list[Column]) -> list[Column]:
     return exact or [column for column in quantities if set(subject.split()) <= set(column.words.split())]
 
 
-def _is_named(column: Column, value: str) -> bool:
-    """With or without its units: 'catch' for 'Catch (t)'."""
-    name = column.name.casefold().strip("'")
-    return value.strip().casefold() in (name, _without_units(name))
-
-
-def _without_units(heading: str) -> str:
-    return re.sub(r" ?[(\[].*[)\]]$", "", heading)
+def _named(value: str, columns: list[Column]) -> list[Column]:
+    return [columns[position] for position in _headings.named(value, [column.name for column in columns])]
 
 
 def _has_numbers(column: Column) -> bool:

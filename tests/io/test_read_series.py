@@ -77,6 +77,11 @@ def test_a_column_of_cvs_can_be_read_alone(write):
     assert read_table(write("year,catch,CV (%)\n2001,120,5\n"), value="cv").to_dict() == {2001: 0.05}
 
 
+def test_a_heading_is_found_whatever_its_spacing(write):
+    path = write("Year,Index Area,Catch Weight (t),Effort\n2001,IV,120,5\n2001,V,7,5\n")
+    assert read_table(path, value="catch_weight", where={"IndexArea": "iv"}).to_dict() == {2001: 120}
+
+
 def test_a_series_by_age(write):
     found = read_table(write("age;weight;M\n2;1,5;0,3\n1;1;0,4\n+gp;2;0,2\n"), value="m")
     pd.testing.assert_series_equal(found, pd.Series([0.4, 0.3, 0.2], pd.Index([1, 2, 3], name="age"), name="M"))
@@ -89,6 +94,7 @@ def test_a_series_by_age(write):
         ("year,index,cv %\n2001,120,0.2\n", {}, "is read as per cent", [120, 0.002]),
         ("year,index,se\n2001,2,0.5\n", {}, "in the estimates' units, for CVs of about 0.25.*log_se", [2, 0.25]),
         ("year,cv,a,b\n2001,0.2,1,2\n", {"value": "a"}, "'cv' is not read.*head it 'a cv'", 1),
+        ("year,cpue,cpue_std\n2001,50,55\n", {}, "in the estimates' units, for CVs of about 1.1", [50, 1.1]),
         ("year,index\n2001,-999\n", {}, r"missing=\[-999\]", -999),
         ("area,year,n\nIV,2001,5\nV,2002,6\nIV,2003,7\n", {}, "area is 'IV', 'V' are read as one series", 5),
     ],
@@ -103,6 +109,7 @@ def test_a_doubtful_reading_is_pointed_out(write, text, options, message, first)
     [
         ("year,biomass,se\n2001,52000,0.2\n", {}, "too small for the units of the estimates.*log_se"),
         ("year,a,b,cv,cv\n2001,1,2,0.1,0.2\n", {"value": "b"}, "may each belong to 'b'"),
+        ("year,SE,NW\n2001,10,20\n", {}, "several series"),
         ("year,SD 24,SD 25\n2001,1,2\n", {}, "several series"),
         ("year,estuary,upper river\n2001,1,2\n", {}, "several series"),
         ("year,catch,survey\n2001,1,2\n2002,3,4\n", {}, "several series"),
