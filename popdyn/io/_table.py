@@ -132,6 +132,7 @@ def _table(block: Block, found: list[Entry], kind: str | None, numbers: _Numbers
 
 def _series(block: Block, series: Series, numbers: _Numbers, season_year: str) -> "pd.DataFrame | pd.Series[float]":
     keys: Sequence[int | float | str]
+    order: Sequence[int | float | str]
     if series.axis == "year":
         keys = years_of(block.sheet, series.labels, season_year)
         order = sorted(set(keys))
