@@ -21,6 +21,7 @@ from popdyn.population._checks import InputError
 from popdyn.population._layout import Layout, Quantity
 
 _HIGHEST_R_HAT, _LEAST_EFFECTIVE_SIZE = 1.01, 400
+_MOST_DRAWS, _MOST_CHAINS, _MOST_VALUES = 10_000_000, 1000, 2_000_000_000
 _WORTH_THREADS = 2e-4  # seconds for a gradient; below it, chains would mostly wait for the GIL
 
 
@@ -42,8 +43,10 @@ def sample(
     progress: bool,
 ) -> Any:
     options: dict[str, Any] = {
-        name: _checks.whole_number(value, f"sample, {name}", at_least=least)
-        for name, value, least in (("draws", draws, 4), ("tune", tune, 10), ("chains", chains, 1), ("seed", seed, 0))
+        "draws": _checks.whole_number(draws, "sample, draws", at_least=4, at_most=_MOST_DRAWS),
+        "tune": _checks.whole_number(tune, "sample, tune", at_least=10, at_most=_MOST_DRAWS),
+        "chains": _checks.whole_number(chains, "sample, chains", at_least=1, at_most=_MOST_CHAINS),
+        "seed": _checks.whole_number(seed, "sample, seed", at_least=0),
     }
     if not 0 < _checks.number(target_accept, "sample, target_accept") < 1:
         raise InputError(f"sample: target_accept must be between 0 and 1, got {target_accept:g}")
@@ -51,6 +54,8 @@ def sample(
     if size == 0 or not np.isfinite(fit.objective):
         raise InputError("sample: " + ("the fit has no finite objective" if size else "every parameter is fixed"))
     layout, recorded = _recorded(fit, quantities)
+    if (values := options["draws"] * options["chains"] * sum(x.slot.size for x in recorded.values())) > _MOST_VALUES:
+        raise InputError(f"sample: draws x chains x recorded values is {values:,}, and the limit is {_MOST_VALUES:,}")
     space = Unbounded(joint_density(layout, layout.parameters.uses), fit._minimum)
     coords, dims = _dimensions(recorded)
     model = _extra("nutpie.compiled_pyfunc").from_pyfunc(

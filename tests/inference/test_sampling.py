@@ -123,3 +123,11 @@ def test_what_cannot_be_sampled_is_named(sampled, monkeypatch):
     monkeypatch.setitem(sys.modules, "nutpie.compiled_pyfunc", None)
     with pytest.raises(ImportError, match="pip install nutpie"):
         fit.sample()
+
+
+@pytest.mark.parametrize(
+    "sizes", [{"draws": 10**9}, {"tune": 10**9}, {"chains": 10**6}, {"draws": 10**7, "chains": 100}]
+)
+def test_an_absurd_size_is_refused_at_once(minke_fit, sizes):
+    with pytest.raises(InputError, match="the limit is"):
+        minke_fit.sample(**sizes)
