@@ -12,16 +12,17 @@ from popdyn.io._text import PathLike, as_path
 from popdyn.models import vpa
 from popdyn.models._adapt_vpa import AdaptVPA
 from popdyn.observations._abundance_index import AbundanceIndex
+from popdyn.population import _checks
 from popdyn.population._checks import InputError
 from popdyn.population._fleet import Fleet
 from popdyn.population._parameter import Parameter
 from popdyn.population._stock import Stock
 
 # The program has no public source, so OPTIONS is known only from runs whose printed methods go with their switches.
-_ALWAYS = {0: 1, 2: 0, 7: 1}
-_METHOD_SWITCHES = (1, 5, 8)
-_HEINCKE_BACKWARD, _AVERAGE_FORWARD = (0, 1, 0), (1, 0, 1)
-_TIMES: dict[str, float | Literal["mean"]] = {"1-JAN": 0.0, "MEAN": "mean"}
+# Switches are counted from 1. No such run shows what the three in _ALWAYS do at another value.
+_ALWAYS = {1: 1, 3: 0, 8: 1}
+_FORWARD_PLUS_GROUP, _PARTIAL_RECRUITMENT_AT_OLDEST, _AVERAGE_F = 2, 6, 9
+_TIMES: dict[str, float | Literal["mean"]] = {"1-JAN": 0.0, "JAN-1": 0.0, "MEAN": "mean"}
 _UNITS: dict[str, Literal["numbers", "biomass"]] = {"NUMBER": "numbers", "NUMBERS": "numbers", "WEIGHT": "biomass"}
 
 
@@ -39,11 +40,7 @@ def read_adapt(path: PathLike, *, encoding: str | None = None) -> AdaptVPA:
 
 
 def _model(file: AdaptFile, name: str) -> AdaptVPA:
-    is_heincke = _checked_method(file) == _HEINCKE_BACKWARD
-    ages = range(file.first_age, file.first_age + file.n_ages)
-    oldest, (first, last) = ages[-2], file.oldest_f_ages
-    if not ages[0] <= first < oldest:
-        raise InputError(f"AGES-F: it starts at age {first}, but must start from {ages[0]} to {oldest - 1}")
+    switches, ages = _checked_switches(file), range(file.first_age, file.first_age + file.n_ages)
     for section, what, labels in (
         ("AGE ESTIMATE", "age", file.estimated_ages),
         ("CHECKED INDEX", "index", file.used_indices),
@@ -64,38 +61,62 @@ def _model(file: AdaptFile, name: str) -> AdaptVPA:
         age: Parameter(start if lower is None else np.clip(start, lower, upper), lower=lower, upper=upper)
         for age, start in zip(file.estimated_ages.tolist(), file.survivors_start, strict=True)
     }
-    # With Heincke's rule, the oldest true age takes its partial recruitment in the last year.
-    shares = dict(zip(range(ages[0], oldest + is_heincke), file.partial_recruitment, strict=False))
-    rule_ages = range(first, min(last + 1, oldest))
+    # The oldest true age takes its partial recruitment in the last year, or else the rule of the other years.
+    with_shares = ages[:-1] if switches[_PARTIAL_RECRUITMENT_AT_OLDEST] else ages[:-2]
+    shares = dict(zip(with_shares, file.partial_recruitment, strict=False))
     ratio: Any = 1.0 if file.plus_group_ratio is None else pd.Series(file.plus_group_ratio, _years(file, file.catch))
     return AdaptVPA(
         stock,
         fleets=[Fleet("catch", catch=_table(file, file.catch))],
-        data=_indices(file),
+        data=_indices(file, name),
         catch_equation="baranov",
         terminal=vpa.Survivors(survivors, partial_recruitment=shares),
-        oldest_age=vpa.Heincke(rule_ages) if is_heincke else vpa.MeanF(rule_ages),
-        plus_group="backward" if is_heincke else "forward",
+        oldest_age=_oldest_age(file, name, is_average=bool(switches[_AVERAGE_F])),
+        plus_group="forward" if switches[_FORWARD_PLUS_GROUP] else "backward",
         plus_group_ratio=ratio,
-        recruitment_years=file.recruitment_years,
+        recruitment_years=_recruitment_years(file, name),
         note=f"Data and assumptions as in the VPA/ADAPT file {name}.",
     )
 
 
-def _checked_method(file: AdaptFile) -> tuple[int, ...]:
+def _checked_switches(file: AdaptFile) -> dict[int, int]:
     if file.unknown:
         raise InputError(f"the section {next(iter(file.unknown))} is not supported, and may change the fit")
-    for position, value in _ALWAYS.items():
-        if file.options[position] != value:
-            raise InputError(f"OPTIONS: switch {position + 1} is {file.options[position]}; only {value} is supported")
-    method = tuple(file.options[list(_METHOD_SWITCHES)].tolist())
-    if method not in (_HEINCKE_BACKWARD, _AVERAGE_FORWARD):
-        raise InputError(
-            f"OPTIONS: switches 2, 6 and 9 (oldest age, its last year, plus group) are {method}. Only "
-            f"{_HEINCKE_BACKWARD} (Heincke, backward) and {_AVERAGE_FORWARD} (average, forward) are supported; "
-            "AdaptVPA itself takes any mix"
-        )
-    return method
+    switches = dict(enumerate(file.options.tolist(), start=1))
+    for number, value in _ALWAYS.items():
+        if switches[number] != value:
+            raise InputError(f"OPTIONS: switch {number} is {switches[number]}; only {value} is supported")
+    for number in (_FORWARD_PLUS_GROUP, _PARTIAL_RECRUITMENT_AT_OLDEST, _AVERAGE_F):
+        if switches[number] not in (0, 1):
+            raise InputError(f"OPTIONS: switch {number} is {switches[number]}; only 0 and 1 are supported")
+    return switches
+
+
+def _oldest_age(file: AdaptFile, place: str, *, is_average: bool) -> vpa.MeanF | vpa.Heincke:
+    """In Heincke's rule the last age of AGES-F appears only among the survivors, so its F plays no part."""
+    oldest, (first, last) = file.first_age + file.n_ages - 2, file.oldest_f_ages
+    if not file.first_age <= first < oldest:
+        raise InputError(f"AGES-F: it starts at age {first}, but must start from {file.first_age} to {oldest - 1}")
+    named = range(first, last + is_average)
+    used = range(first, np.clip(named.stop, first + 1, oldest))
+    if used != named:
+        cause = "reaches the age whose F it is to give" if named else "is one age, and Heincke's rule needs two"
+        _checks.warn(f"{place}: AGES-F {cause}, so F at age {oldest} follows from that at age {_checks.spans(used)}")
+    return vpa.MeanF(used) if is_average else vpa.Heincke(used)
+
+
+def _recruitment_years(file: AdaptFile, place: str) -> tuple[int, int] | None:
+    """ADAPT moves the range back for a peel, which can leave it with none of the peel's years."""
+    if file.recruitment_years is None:
+        return None
+    (first, last), years = file.recruitment_years, _years(file, file.catch)
+    if max(first, years[0]) <= min(last, years[-1]):
+        return first, last
+    _checks.warn(
+        f"{place}: YEAR_RANGE {first}-{last} has none of the years of the catch, so mean recruitment is that of "
+        f"{_checks.spans(years)}"
+    )
+    return None
 
 
 def _years(file: AdaptFile, values: Array) -> range:
@@ -106,7 +127,7 @@ def _table(file: AdaptFile, values: Array) -> pd.DataFrame:
     return pd.DataFrame(values, _years(file, values), range(file.first_age, file.first_age + file.n_ages))
 
 
-def _indices(file: AdaptFile) -> list[AbundanceIndex]:
+def _indices(file: AdaptFile, place: str) -> list[AbundanceIndex]:
     cv, factors, found = Parameter(0.5, name="index_cv"), file.index_factors, []
     for number in file.used_indices.tolist():
         (first, last), timing, units = (
@@ -119,6 +140,9 @@ def _indices(file: AdaptFile) -> list[AbundanceIndex]:
             if value not in known:
                 raise InputError(f"SURVEY INDEX {name}: the {what} {value} is not supported, only {', '.join(known)}")
         values = pd.Series(file.index_values[:, number - 1], _years(file, file.index_values))
+        if not (values > 0).any():
+            _checks.warn(f"{place}: SURVEY INDEX {name} has no value above zero, so it is left out")
+            continue
         weights = _table(file, file.catch_weights if timing == "MEAN" else file.january_weights)
         found.append(
             AbundanceIndex(
@@ -133,4 +157,6 @@ def _indices(file: AdaptFile) -> list[AbundanceIndex]:
                 residual_factors=None if factors is None else pd.Series(factors[:, number - 1], values.index),
             )
         )
+    if file.used_indices.size and not found:
+        raise InputError("CHECKED INDEX: none of its indices has a value above zero")
     return found

@@ -50,4 +50,5 @@ class AdaptFile:
     minimiser_settings: Array | None  # RPARM: iterations; gradient, step, relative and absolute tolerances
     extra_settings: Array | None  # XPARM: two numbers, usually 80 and 1
     recruitment_years: tuple[int, int] | None  # YEAR_RANGE: of the mean that gives recruits after the last year
+    earliest_peel: int | None  # RETRO: the last year of the shortest retrospective run
     unknown: dict[str, tuple[str, ...]]  # the lines of every other section, by keyword

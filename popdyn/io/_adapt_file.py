@@ -1,6 +1,7 @@
 """The parser of VPA/ADAPT 3 input files: sections in any order, each under a keyword."""
 
 import re
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,9 +10,12 @@ from popdyn.io import _text
 from popdyn.io._adapt_fields import AdaptFile
 from popdyn.io._number_stream import NumberStream
 from popdyn.io._text import Line, PathLike
+from popdyn.population import _checks
 from popdyn.population._checks import InputError
 
 __all__ = ["AdaptFile", "parse_adapt"]
+
+Values = TypeVar("Values", Array, Integers)
 
 _INDEX_HEADINGS = ("tags", "ages", "timings", "units")
 
@@ -67,9 +71,16 @@ def parse_adapt(path: PathLike, *, encoding: str | None = None) -> AdaptFile:
         options=sections.integers("OPTIONS", 10, -999, 999),
         minimiser_settings=sections.optional("RPARM", 5),
         extra_settings=sections.optional("XPARM", 2),
-        recruitment_years=sections.span("YEAR_RANGE") if "YEAR_RANGE" in sections.unread else None,
+        recruitment_years=sections.span("YEAR_RANGE", may_fall=True) if "YEAR_RANGE" in sections.unread else None,
+        earliest_peel=int(sections.integers("RETRO", 1, 0, 9999)[0]) if "RETRO" in sections.unread else None,
         unknown={keyword: tuple(line.text for line in lines) for keyword, lines in sections.unread.items()},
     )
+
+
+def _count(text: str) -> int:
+    """Of the values on a line, where `1.0*35` and `35*1.0` each stand for 35."""
+    repeats = (re.fullmatch(r"[^*]+\*([0-9]{1,9})|([0-9]{1,9})\*[^*]+", word) for word in text.split())
+    return sum(int(match[1] or match[2]) if match else 1 for match in repeats)
 
 
 class _Sections:
@@ -107,30 +118,46 @@ class _Sections:
         return self.unread.pop(keyword)
 
     def words(self, keyword: str) -> int:
-        return sum(len(line.text.split()) for line in self.unread.get(keyword, []))
+        return sum(_count(line.text) for line in self.unread.get(keyword, []))
 
     def stream(self, keyword: str) -> NumberStream:
         return NumberStream(self._place, self.take(keyword), self._ends[keyword], repeats=True)
 
     def numbers(self, keyword: str, *shape: int) -> Array:
-        stream = self.stream(keyword)
-        values = stream.numbers(keyword, *shape)
+        rows, stream = self._rows(keyword, *shape), self.stream(keyword)
+        values = stream.numbers(keyword, rows, *shape[1:])
         stream.finish(f"a keyword after the {values.size} values of {keyword}")
-        return values
+        return self._first(keyword, values, shape[0])
 
     def optional(self, keyword: str, *shape: int) -> Array | None:
         return self.numbers(keyword, *shape) if keyword in self.unread else None
 
     def integers(self, keyword: str, count: int, lowest: int, highest: int) -> Integers:
-        stream = self.stream(keyword)
-        values = stream.integers(keyword, count, lowest=lowest, highest=highest)
-        stream.finish(f"a keyword after the {count} values of {keyword}")
-        return values
+        rows, stream = self._rows(keyword, count), self.stream(keyword)
+        values = stream.integers(keyword, rows, lowest=lowest, highest=highest)
+        stream.finish(f"a keyword after the {rows} values of {keyword}")
+        return self._first(keyword, values, count)
 
-    def span(self, keyword: str) -> tuple[int, int]:
+    def _rows(self, keyword: str, wanted: int, width: int = 1) -> int:
+        """More than are wanted if whole rows follow. Any other surplus would shift the values, so is not counted."""
+        rows, left = divmod(self.words(keyword), width)
+        lengths = [_count(line.text) for line in self.unread.get(keyword, [])]
+        is_misshapen = len(lengths) > 1 and any(length > width and length % width for length in lengths)
+        return wanted if left or is_misshapen else max(rows, wanted)
+
+    def _first(self, keyword: str, values: Values, wanted: int) -> Values:
+        if len(values) > wanted:
+            what = "rows" if values.ndim > 1 else "values"
+            _checks.warn(
+                f"{self._place}: {keyword} has {len(values)} {what}, but the run needs {wanted}; the first {wanted} "
+                "are used. ADAPT's files for peels are like this; in any other, check PARAM"
+            )
+        return values[:wanted]
+
+    def span(self, keyword: str, *, may_fall: bool = False) -> tuple[int, int]:
         lines = self.take(keyword)
         line, text = (lines[0].number, " ".join(line.text for line in lines)) if lines else self._ends[keyword]
-        return self._span(text, line, keyword)
+        return self._span(text, line, keyword, may_fall=may_fall)
 
     def index_headings(self, count: int) -> tuple[tuple[str, ...], Integers, tuple[str, ...], tuple[str, ...]]:
         lines, rows = self.take("SURVEY INDEX"), []
@@ -149,8 +176,8 @@ class _Sections:
         ages.flags.writeable = False
         return tuple(rows[0]), ages, tuple(map(str.upper, rows[2])), tuple(map(str.upper, rows[3]))
 
-    def _span(self, text: str | None, line: int, what: str) -> tuple[int, int]:
+    def _span(self, text: str | None, line: int, what: str, *, may_fall: bool = False) -> tuple[int, int]:
         match = re.fullmatch(r"([0-9]{1,4})(?:\s*[-:]\s*([0-9]{1,4}))?", text or "")
-        if not match or int(match[1]) > int(match[2] or match[1]):
+        if not match or (int(match[1]) > int(match[2] or match[1]) and not may_fall):
             raise _text.unexpected(self._place, line, f"a whole number or a rising range such as 4-5 for {what}", text)
         return int(match[1]), int(match[2] or match[1])

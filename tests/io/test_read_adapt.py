@@ -1,10 +1,12 @@
 """read_adapt on made-up files. Their catches are exact, and so are their indices unless a test adds noise."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from popdyn import InputError
+from popdyn import InputError, InputWarning
 from popdyn.io import read_adapt
 
 HEINCKE_BACKWARD, AVERAGE_FORWARD = "1 0 0 1 0 1 1 1 0 3", "1 1 0 0 0 0 1 1 1 0"
@@ -41,7 +43,7 @@ def adapt_text(changes=(), *, noise=1, used=(1, 2, 3, 4, 5), estimated=(3, 5)):
         "PARTIAL RECRUIT": [0.2, 0.6, 1, 1, 1],
         "AGE ESTIMATE": estimated,
         "STOCK ESTIMATE": [500] * len(estimated),
-        "AGES-F": "4-6",
+        "AGES-F": "4-5",
         "MFSPAWN": [0.5, 0.25],
         "CATCH AT AGE": F * MEAN,
         "WEIGHT AT AGE": CAUGHT[:-1],
@@ -76,6 +78,7 @@ def fishing(fit):
     return fit.estimate("fishing_mortality").estimate.unstack()
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("method", [HEINCKE_BACKWARD, AVERAGE_FORWARD])
 def test_exact_data_give_back_the_stock(write, method):
     fit = read_adapt(write(adapt_text({"OPTIONS": method}))).fix(index_cv=0.2).fit()
@@ -106,11 +109,69 @@ def test_the_average_rule_holds_in_the_last_year_too(fitted):
     assert_allclose(f[6], f[[3, 4, 5]].mean(axis=1))
 
 
-def test_heinckes_rule(fitted):
-    fit = fitted({"AGES-F": "3-6"})
-    n = fit.numbers.to_numpy()
-    expected = np.log(n[:-2, 1:4].sum(axis=1) / n[1:-1, 2:5].sum(axis=1)) - M[:-1, 0]
-    assert_allclose(fishing(fit).loc[:2007, 6], expected)
+@pytest.mark.parametrize("last", [5, 6])
+def test_in_heinckes_rule_the_last_age_is_only_among_the_survivors(fitted, last):
+    fit = fitted({"AGES-F": f"3-{last}"})
+    n = fit.numbers
+    alive, survivors = n.loc[:2007, 3 : last - 1].sum(axis=1), n.loc[2002:2008, 4:last].sum(axis=1)
+    assert_allclose(fishing(fit).loc[:2007, 6], np.log(alive.to_numpy() / survivors) - M[:-1, 0])
+
+
+@pytest.mark.parametrize(("is_forward", "takes_share", "is_average"), list(product([0, 1], repeat=3)))
+def test_every_mix_of_the_methods(fitted, is_forward, takes_share, is_average):
+    options = [1, is_forward, 0, 0, 0, takes_share, 1, 1, is_average, 0]
+    fit = fitted({"OPTIONS": options, "AGES-F": "3-4", "PARTIAL RECRUIT": [0.2, 0.5, 1, 0.9, 0.7]})
+    f, n = fishing(fit), fit.numbers.to_numpy()
+    rule = f[[3, 4]].mean(axis=1) if is_average else f[3]
+    assert_allclose(f.loc[:2007, 6], rule.loc[:2007])
+    assert f.loc[2008, 6] == pytest.approx(0.7 * f.loc[2008, 4] if takes_share else rule[2008])
+    arriving = (n[:-1] * np.exp(-f.to_numpy() - M))[:, -2:].sum(axis=1)
+    assert np.allclose(n[1:, -1], arriving) == is_forward
+    assert np.allclose(f[7], f[6]) != is_forward
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_retrospective_changes_nothing(fitted):
+    assert fitted({"RETRO": "2004"}).objective == fitted().objective
+
+
+SURPLUS = {
+    "SURVEY FACTORS": np.ones((12, 5)),
+    "F-PLUS": "1.0*11",
+    "M MATRIX": np.vstack([M, M]),
+    "MATURITY": np.vstack([MATURITY, MATURITY[:1]]),
+    "CATCH AT AGE": np.vstack([F * MEAN, MEAN]),
+    "SSB": SPAWNING,
+    "CHECKED INDEX": [1, 2, 3, 4, 5, 1],
+}
+
+
+@pytest.mark.parametrize("section", SURPLUS)
+def test_surplus_rows_are_left_out_with_a_warning(fitted, section):
+    with pytest.warns(InputWarning, match=rf"{section} has \d+ (rows|values), but the run needs"):
+        fit = fitted({section: SURPLUS[section]})
+    assert_allclose(fit.ssb, fitted().ssb)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message", "same_as"),
+    [
+        ({"YEAR_RANGE": "2001-2000"}, "YEAR_RANGE 2001-2000 has none of the years", {}),
+        ({"YEAR_RANGE": "2010-2015"}, "YEAR_RANGE 2010-2015 has none of the years", {}),
+        ({"AGES-F": "4"}, "AGES-F is one age", {}),
+        ({"AGES-F": "4-7"}, "AGES-F reaches the age whose F it is to give", {"AGES-F": "4-6"}),
+    ],
+)
+def test_an_odd_range_gets_a_warning(fitted, changes, message, same_as):
+    with pytest.warns(InputWarning, match=message):
+        fit = fitted(changes)
+    assert_allclose(fit.numbers, fitted(same_as).numbers)
+
+
+def test_an_index_that_starts_after_a_peel_is_left_out(write):
+    with pytest.warns(InputWarning, match="SURVEY INDEX 2 B age 4-7 has no value above zero"):
+        model = read_adapt(write(adapt_text(noise=np.array([1, 0, 1, 1, 1]))))
+    assert [index.name[0] for index in model.data] == list("1345")
 
 
 def test_the_plus_groups_ratio_by_year(fitted):
@@ -149,9 +210,9 @@ def switched(position, value):
         (adapt_text(switched(1, 0)), "OPTIONS: switch 1 is 0"),
         (adapt_text(switched(3, 1)), "OPTIONS: switch 3 is 1"),
         (adapt_text(switched(8, 0)), "OPTIONS: switch 8 is 0"),
-        (adapt_text(switched(2, 1)), r"OPTIONS: switches 2, 6 and 9 .* are \(1, 1, 0\)"),
-        (adapt_text(switched(6, 0)), r"OPTIONS: switches 2, 6 and 9 .* are \(0, 0, 0\)"),
-        (adapt_text(switched(9, 1)), r"OPTIONS: switches 2, 6 and 9 .* are \(0, 1, 1\)"),
+        (adapt_text(switched(2, 2)), "OPTIONS: switch 2 is 2"),
+        (adapt_text({"M MATRIX": np.ones((8, 9))}), "expected a keyword after the 48 values of M MATRIX"),
+        (adapt_text(noise=0), "CHECKED INDEX: none of its indices has a value"),
         (adapt_text().replace("MEAN", "1-JUL", 1), "SURVEY INDEX 3 C age 2: the timing 1-JUL is not supported"),
         (adapt_text().replace("NUMBER", "EGGS", 1), "SURVEY INDEX 1 A age 3: the unit EGGS is not supported"),
         (adapt_text({"AGES-F": "6"}), "AGES-F: it starts at age 6"),
@@ -162,5 +223,5 @@ def switched(position, value):
     ids=lambda value: "" if "\n" in value else value,
 )
 def test_refusals(write, text, message):
-    with pytest.raises(InputError, match=f"data.txt: .*{message}"):
+    with pytest.raises(InputError, match=f"data.txt[:,] .*{message}"):
         read_adapt(write(text))
