@@ -10,7 +10,9 @@ from random_choices import Choices
 
 
 class RandomStepwise(Choices):
-    def __init__(self, seed):
+    """With `gaps`, it has zeros anywhere ("zeros"), a plus age that changes ("blanks"), or "both"."""
+
+    def __init__(self, seed, gaps=None):
         super().__init__(seed)
         self.years = 1990 + np.arange(self.random.integers(4, 7))
         self.ages = self.pick(0, 1, 3) + np.arange(self.random.integers(5, 8))
@@ -21,11 +23,17 @@ class RandomStepwise(Choices):
         by_year = dict(zip(self.years.tolist(), self.random.uniform(0.7, 1.3, self.years.size), strict=True))
         self.ratio = self.pick(by_year, self.value(1.2), self.value(0.8)) if self.plus_group else 1.0
         self.recruitment_years = self.pick(None, (1991, 1993))
-        self.catch = self.random_catch()
+        self.catch, self.tops = self.random_catch(), np.full(self.years.size, self.ages.size - 1)
+        if gaps in ("zeros", "both"):
+            self.add_zeros()
+        if gaps in ("blanks", "both") and self.plus_group:
+            self.pool_oldest_ages()
+        self.aged = self.catch / 100
+        blanks = np.where(np.arange(self.ages.size) > self.tops[:, None], np.nan, 0)
         self.midpoint = self.pick(None, self.value(self.ages[1] + 0.3))
         curve = self.midpoint and selectivity.Logistic(self.given(self.midpoint), 2.0)
-        fleet = Fleet("trawl", catch=self.given(self.catch), selectivity=curve)
-        samples = [AgeComposition(fleet, self.given(self.catch / 100), constant="none")] if curve else []
+        fleet = Fleet("trawl", catch=self.given(self.catch + blanks), selectivity=curve)
+        samples = [AgeComposition(fleet, self.given(self.aged), constant="none")] if curve else []
         oldest_age = self.oldest_age()
         terminal = self.last_year()
         self.indices = [self.index(f"index {i}") for i in range(3)]
@@ -49,6 +57,17 @@ class RandomStepwise(Choices):
         catch[-1, 0] *= self.pick(1, 1, 0)
         catch[1, -1] *= self.pick(1, 1, 0)
         return catch
+
+    def add_zeros(self):
+        """A closure of one or two years, and single cells among the oldest ages."""
+        first = self.random.integers(self.years.size)
+        self.catch[first : first + self.pick(0, 1, 1, 2)] = 0
+        self.catch[:, -3:] *= self.random.random((self.years.size, 3)) < 0.8
+
+    def pool_oldest_ages(self):
+        self.tops -= self.random.choice([0, 0, 1, 2], self.years.size)
+        for caught, top in zip(self.catch, self.tops, strict=True):
+            caught[top], caught[top + 1 :] = caught[top:].sum(), 0
 
     def stock(self):
         self.mortality = self.pick(self.value(0.2, estimated=1, upper=1), self.at_age(0.1, 0.4))

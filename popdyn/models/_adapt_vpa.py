@@ -9,7 +9,8 @@ from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
 from popdyn.models._blocks import Blocks
 from popdyn.models._cohorts import Cohorts
-from popdyn.models._model import Model
+from popdyn.models._model import Model, list_of
+from popdyn.models._plus_ages import pooled_catches, pooled_samples, with_filled_biology
 from popdyn.models._rules import Rules
 from popdyn.models._stepwise_outputs import lay_out_stepwise
 from popdyn.models._surveyed import Surveyed
@@ -28,7 +29,7 @@ from popdyn.population._tables import Table
 from popdyn.population.selectivity import _Bins
 
 _GUESSED_FISHING_PROPORTION = 0.1
-_STEPWISE_FEATURES = ("mortality by year", "spawning_time", "ages", "biomass", "an index's time")
+_STEPWISE_FEATURES = ("mortality by year", "spawning_time", "ages", "biomass", "an index's time", "plus_group")
 
 
 class AdaptVPA(Model):
@@ -36,7 +37,8 @@ class AdaptVPA(Model):
 
     Args:
         stock: The population.
-        fleets: Their catches at age must cover consecutive years between them.
+        fleets: Their catches at age must cover consecutive years between them. With a `plus_group`, NaN at the oldest
+            ages of a year says that its last value is a younger plus group.
         data: Abundance indices, age compositions and penalties.
         catch_equation: A "pulse" at the start of the year, "pope" for one at mid-year, or the continuous "baranov".
         terminal: One of `popdyn.vpa`, for the last year. By default each cohort's survivors are a parameter.
@@ -87,6 +89,9 @@ class AdaptVPA(Model):
         self.tied_cohorts = optional(tied_cohorts, "tied_cohorts")
         self.block_size = _checks.whole_number(block_size, "AdaptVPA, block_size", at_least=1)
         self.block_end = optional(block_end, "block_end")
+        if plus_group is not None:
+            parts = list_of(fleets, Fleet, "AdaptVPA, fleets"), list_of(data, DataSource, "AdaptVPA, data")
+            stock, fleets, data = with_filled_biology(stock, *parts)
         super().__init__([stock], fleets, data, note)
 
     @property
@@ -114,15 +119,13 @@ class AdaptVPA(Model):
             raise InputError(f"AdaptVPA: oldest_fitted_age {oldest} is outside the stock's ages, {_checks.spans(ages)}")
         blocks = Blocks(self.years, ages, self.block_size, self.block_end)
         blocks.check_whole_groups(ages[ages <= oldest], "AdaptVPA, oldest_fitted_age")
-        for fleet in self.fleets:
-            fleet._catch_over(ages, "age")
-        catch = np.sum([blocks.summed(fleet._catch) for fleet in self.fleets], axis=0)
+        has_plus_group = self._rules.plus_group is not None
+        catches = pooled_catches(self.fleets, np.array(self.years), ages, has_plus_group=has_plus_group)
         samples = {source: self._samples(source, blocks) for source in self.data if isinstance(source, AgeComposition)}
         is_stepwise = self._is_stepwise()
         years = np.append(blocks.years, blocks.years[-1] + 1) if is_stepwise else blocks.years
         layout.add_quantity("years", layout.constant(years), {"year": years}, "identity")
         layout.add_quantity("ages", layout.constant(ages), {"age": ages}, "identity")
-        layout.add_quantity("catch", layout.constant(catch), {"year": blocks.years, "age": blocks.ages})
         mortality = self.stock._lay_out_mortality(layout, blocks.years)
         bins = _Bins(ages, oldest, None, blocks.years, blocks.years)
         selectivity = {fleet: fleet._selection.curves(layout, bins, (None,))[0].values for fleet in self.fleets}
@@ -130,15 +133,15 @@ class AdaptVPA(Model):
             layout.add_quantity(f"{fleet.name}.selectivity", curve, {"age": ages})
         indices = [source for source in self.data if isinstance(source, AbundanceIndex)]
         if is_stepwise:
-            exposed = lay_out_stepwise(
-                layout, self._rules, self.stock, blocks.years, catch, mortality, indices, self._fixed
-            )
+            exposed = lay_out_stepwise(layout, self._rules, self.stock, catches, mortality, indices, self._fixed)
         else:
-            exposed = self._lay_out_cohorts(layout, blocks, catch, mortality, indices, samples.values())
-        for source, counts in samples.items():
+            catch = blocks.summed(Table(catches.years, ages, catches.values))
+            layout.add_quantity("catch", layout.constant(catch), {"year": blocks.years, "age": blocks.ages})
+            counts = [own.counts for own in samples.values()]
+            exposed = self._lay_out_cohorts(layout, blocks, catch, mortality, indices, counts)
+        for source, own in samples.items():
             selected = blocks.at_middle_ages(layout, selectivity[source._fleet])
-            rows, first = blocks.row(counts.years), int(blocks.column(counts.columns)[0])
-            source._lay_out_table(layout, Samples.unpooled(counts, first), exposed, rows, selected)
+            source._lay_out_table(layout, own, exposed, blocks.row(own.counts.years), selected)
 
     def _is_stepwise(self) -> bool:
         parts = (self.stock, *self.data)
@@ -189,13 +192,16 @@ class AdaptVPA(Model):
         surveyed.lay_out(layout, abundance)
         return numbers
 
-    def _samples(self, source: AgeComposition, blocks: Blocks) -> Table:
-        counts = source._samples(self.stock._ages, self.oldest_fitted_age).counts
+    def _samples(self, source: AgeComposition, blocks: Blocks) -> Samples:
+        samples = source._samples(self.stock._ages, self.oldest_fitted_age)
+        if self.block_size == 1:
+            return pooled_samples(samples, source._fleet, self.stock._ages, source._place)
+        counts = samples.counts
         blocks.check_whole_groups(counts.columns, source._place)
         columns = np.unique(blocks.column(counts.columns))
         summed = blocks.summed(counts)[:, columns]
         sampled = summed.sum(axis=1) > 0
-        return Table(blocks.years[sampled], blocks.ages[columns], summed[sampled])
+        return Samples.unpooled(Table(blocks.years[sampled], blocks.ages[columns], summed[sampled]), int(columns[0]))
 
     def _tied_count(self, cohorts: Cohorts, blocks: Blocks, samples: Iterable[Table]) -> int:
         if self.tied_cohorts is None:

@@ -8,8 +8,11 @@ import numpy as np
 from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
 from popdyn.models._blocks import Blocks
+from popdyn.models._rebuilt import rebuilt
 from popdyn.models._rules import Rules
-from popdyn.models._stepwise import Stepwise, if_exhausted
+from popdyn.models._stepwise_cautions import always, if_exhausted
+from popdyn.models._stepwise_cells import Catches, inverse
+from popdyn.models._stepwise_terminal import terminal_row
 from popdyn.models._surveyed import Surveyed
 from popdyn.models._untuned import solved_terminal_f
 from popdyn.models.vpa import RecentF, Survivors, TerminalF
@@ -25,26 +28,22 @@ def lay_out_stepwise(
     layout: Layout,
     rules: Rules,
     stock: Stock,
-    years: Integers,
-    catch: Array,
+    catches: Catches,
     mortality: Slot,
     indices: Sequence[AbundanceIndex],
     fixed: Mapping[str, float],
 ) -> Slot:
     """Returns the numbers that are exposed to fishing, by year and age."""
-    ages, cells = stock._ages, np.arange(catch.size).reshape(catch.shape)
+    years, ages, catch = catches.years, catches.ages, catches.values
+    cells = np.arange(catch.size).reshape(catch.shape)
     if rules.catch_equation == "pulse" and stock._spawning.is_delayed and stock._spawning.is_alike_for_f:
         raise InputError(f"{stock._place}: a pulse catch comes before a later spawning_time; give f_before_spawning=1")
+    is_tuned = bool(indices)
     if isinstance(rules.terminal, RecentF):
-
-        def fishing_with(trial: Layout, terminal: TerminalF) -> Slot:
-            own = stock._lay_out_mortality(trial, years)
-            return Stepwise(trial, rules._replace(terminal=terminal), years, ages, catch, own).rebuild().fishing
-
-        own_ages = ages[: ages.size - (rules.plus_group is not None) - (rules.oldest_age is not None)]
-        rules = rules._replace(terminal=solved_terminal_f(rules.terminal, own_ages, Layout(fixed), fishing_with))
-    stepwise = Stepwise(layout, rules, years, ages, catch, mortality)
-    numbers, fishing = stepwise.rebuild()
+        rules, is_tuned = _with_solved_terminal_f(rules, stock, catches, Layout(fixed)), False
+    numbers, fishing, caught, messages = rebuilt(layout, rules, catches, mortality, is_tuned=is_tuned)
+    by_cell: Axes = {"year": years, "age": ages}
+    layout.add_quantity("catch", caught, by_cell)
     recruitment = layout.add_quantity("recruitment", layout.take(numbers, cells[:, 0]), {"year": years})
     if not (isinstance(rules.terminal, Survivors) and ages[0] in rules.terminal._values):
         mean = _mean_recruitment(layout, recruitment, years, rules.recruitment_years, catch[:, 0])
@@ -53,14 +52,15 @@ def lay_out_stepwise(
     at_start, natural = layout.take(numbers, cells), layout.take(mortality, cells % mortality.size)
     total = layout.sum([natural, fishing])
 
-    by_cell: Axes = {"year": years, "age": ages}
     layout.add_quantity("fishing_mortality", fishing, by_cell)
-    inverse = layout.apply(_kernels.Reciprocal, {"x": at_start}, catch.shape)
-    layout.add_quantity("fishing_proportion", layout.product(inverse, layout.constant(catch)), by_cell, "logit")
+    layout.add_quantity("fishing_proportion", layout.product(inverse(layout, at_start), caught), by_cell, "logit")
     spawning = layout.product(at_start, stock._spawning.survival(layout, years, ages, natural, total))
     all_years = np.append(years, years[-1] + 1)
     stock._lay_out_totals(layout, numbers, all_years, ages, years[-1], spawning)
-    layout.cautions += [partial(if_exhausted, years, ages, fishing), partial(_if_emptied, tuple(stepwise.emptied))]
+    layout.cautions += [
+        *(partial(always, message) for message in messages),
+        partial(if_exhausted, years, ages, fishing),
+    ]
 
     @cache
     def present(time: float | str) -> Slot:
@@ -79,6 +79,20 @@ def lay_out_stepwise(
     if rules.catch_equation == "pope":
         return layout.product(at_start, layout.exp(layout.scaled(natural, -0.5)))
     return present("mean" if rules.catch_equation == "baranov" else 0)
+
+
+def _with_solved_terminal_f(rules: Rules, stock: Stock, catches: Catches, layout: Layout) -> Rules:
+    """`layout` is empty."""
+    assert isinstance(rules.terminal, RecentF)
+    ages, row = catches.ages, terminal_row(rules, catches)
+
+    def fishing_with(terminal: TerminalF) -> Slot:
+        mortality = stock._lay_out_mortality(layout, catches.years)
+        fishing = rebuilt(layout, rules._replace(terminal=terminal), catches, mortality, is_tuned=False).fishing
+        return layout.take(fishing, np.arange((row + 1) * ages.size).reshape(-1, ages.size))
+
+    count = min(ages.size - (rules.oldest_age is not None), catches.tops[row] + 1) - (rules.plus_group is not None)
+    return rules._replace(terminal=solved_terminal_f(rules.terminal, ages[:count], layout, fishing_with))
 
 
 def _mean_recruitment(
@@ -115,10 +129,3 @@ def _seen_by(
     seen = layout.affine(rows.size, [term])
     surveys.refuse(seen.start <= 0, index._place, "the VPA has no animals there, for want of a catch; leave it out")
     return layout.scaled(seen, 1.0, 1e-100)
-
-
-def _if_emptied(cells: Sequence[tuple[int, int]], value_of: Callable[[Slot], Array]) -> str | None:
-    if not cells:
-        return None
-    (year, age), others = cells[0], f"; likewise in {len(cells) - 1} more cells" if len(cells) > 1 else ""
-    return f"Age {age} has no catch in {year}, so the rule for its F leaves no animals there{others}."

@@ -18,15 +18,16 @@ _TOLERANCE = 1e-7  # on ln F
 
 
 def solved_terminal_f(
-    rule: RecentF, ages: Integers, layout: Layout, fishing_with: Callable[[Layout, TerminalF], Slot]
+    rule: RecentF, ages: Integers, layout: Layout, fishing_with: Callable[[TerminalF], Slot]
 ) -> TerminalF:
     """`ages` are the first of the stock's, `layout` is empty, and `fishing_with` gives F by year and age."""
-    fishing = fishing_with(layout, TerminalF({age: Parameter(_START_F) for age in ages.tolist()}))
+    unknown = {age: Parameter(_START_F) for age in ages.tolist()}
+    fishing = fishing_with(TerminalF(unknown))
     cells, each = np.arange(fishing.size).reshape(fishing.shape)[:, : ages.size], np.arange(ages.size)
     if rule.years >= len(cells):
         raise InputError(f"{rule._place}: there are only {len(cells) - 1} years before the last")
     recent = layout.affine(ages.size, [Term(fishing, each, cells[-1 - rule.years : -1], 1 / rule.years)], 1e-30)
-    last = layout.take(fishing, cells[-1])
+    last = layout.concatenate([layout.use_of(parameter).slot for parameter in unknown.values()])
     gaps = layout.sum([layout.log(last), layout.log(recent)], [1, -1])
     layout.add_component("gaps", layout.normal_score(gaps, layout.constant(0), layout.constant(0.01), normalised=False))
     layout.finish()

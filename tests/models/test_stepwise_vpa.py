@@ -135,12 +135,17 @@ def test_a_plot_without_its_data_is_refused(fit, kind):
         fit.plot(kind)
 
 
-def test_a_cohort_that_a_zero_catch_empties_is_reported():
-    with pytest.warns(FitWarning) as caught:
-        small_vpa(without_catch(2005, 4), data=surveys()[:2]).fit()
-    said = " ".join(str(warning.message) for warning in caught)
-    assert "Age 4 has no catch in 2005" in said
-    assert "every animal of age 3 in 2004" in said
+def test_a_cohort_that_nothing_sizes_is_reported():
+    catch = without_catch(2000, 5)
+    with pytest.warns(FitWarning, match="Nothing gives the numbers at age 5 in 2000"):
+        small_vpa(catch, plus_group=None, terminal=None).fit()
+
+
+def test_a_catch_that_takes_every_animal_is_reported():
+    catch = CATCH.copy()
+    catch.loc[2005, 5] *= 100
+    with pytest.warns(FitWarning, match="every animal of age 5 in 2005"):
+        small_vpa(catch, plus_group="forward").fit()
 
 
 BAD_OPTIONS = {
@@ -166,9 +171,6 @@ BAD_OPTIONS = {
         "terminal": vpa.Survivors({3: 100, 4: 100}, partial_recruitment={1: 0.5, 2: 1}),
     },
     "MeanF, age 4: it must be one of 1-3": {"oldest_age": vpa.MeanF([3, 4])},
-    "MeanF, year 2005: its ages have no catch": {"catch": without_catch(2005, 2, 3)},
-    "year 2005, age 4: it has no catch, so it gives the plus group no F": {"catch": without_catch(2005, 2, 3, 4)},
-    "year 2005, ages 4-5: without a catch": {"catch": without_catch(2005, 4, 5), **RULES["ratio"]},
     "year 2000-2011: the recruits have no catch": {"catch": CATCH * 0, **RULES["ratio"], "plus_group": "forward"}
     | {"oldest_age": vpa.MeanF([3])},
     "RecentF: there are only 11 years": {"terminal": vpa.RecentF(12)},
@@ -178,7 +180,7 @@ BAD_OPTIONS = {
     "'survey', age 9: outside the stock's ages": {"data": [index(ages=[9])]},
     "'survey'.*2012.*numbers only at its start": {"data": [index(time=0.5)]},
     "residual_factors: no value for year 2012": {"data": [index(residual_factors=pd.Series(1.0, YEARS))]},
-    "'age 4'.*2005.*no animals there": {"catch": without_catch(2005, 4)},
+    "'age 4'.*2000.*no animals there": {"catch": without_catch(YEARS, 4, 5)},
     "'survey ages': AdaptVPA does not support a survey's ages": {"data": [AgeComposition(index(), CATCH)]},
     "AdaptVPA does not support popdyn.penalties": {"data": [penalties.LogRecruitment()]},
 }

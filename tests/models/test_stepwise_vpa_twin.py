@@ -12,3 +12,11 @@ def test_it_matches_the_twin_and_is_finite_within_the_bounds(seed):
     case = RandomStepwise(seed)
     assert_matches_twin(case, Twin, directions=2)
     assert_finite_within_bounds(case.model, seed)
+
+
+@pytest.mark.parametrize("gaps", ["zeros", "blanks", "both"])
+@pytest.mark.parametrize("seed", range(100, 115))
+def test_so_it_does_with_zeros_and_a_changing_plus_age(seed, gaps):
+    case = RandomStepwise(seed, gaps)
+    assert_matches_twin(case, Twin, directions=1)
+    assert_finite_within_bounds(case.model, seed)

@@ -6,21 +6,23 @@ from twins import fishing, general, likelihoods
 
 
 class Twin:
+    """`top[y]` is the year's last column, and `known` marks the cells that have their numbers."""
+
     def __init__(self, case, p):
-        self.case, self.p, self.catch = case, p, case.catch
+        self.case, self.p, self.catch, self.top = case, p, case.catch, case.tops
         years, ages = case.catch.shape
         self.time = {"baranov": -1, "pope": 0.5, "pulse": 0}[case.equation]
         self.last, self.oldest, self.plus = years - 1, ages - 1 - bool(case.plus_group), ages - 1
+        self.old = self.top - bool(case.plus_group)
         self.is_split = case.plus_group in ("ratio", "catch_ratio")
-        self.m = self.value(case.mortality) * np.ones((years, ages))
-        self.n, self.f = np.zeros((years + 1, ages), complex), np.zeros((years, ages), complex)
-        self.last_year()
-        for y in reversed(range(self.last)):
-            for a in range(self.oldest):
-                self.from_survivors(y, a, self.n[y + 1, a + 1])
-            self.split(y, self.n[y + 1, self.plus]) if self.is_split else self.oldest_age(y)
-        if case.plus_group in ("backward", "forward"):
-            self.plus_group()
+        by_age = self.value(case.mortality) * np.ones((years, ages), complex)
+        of_groups = by_age.copy()
+        for _ in range(3 if (self.top < self.plus).any() else 1):
+            self.m = of_groups.copy()
+            self.rebuild()
+            self.m = by_age
+            for y in np.flatnonzero(self.top < self.plus):
+                of_groups[y, self.top[y]] = -np.log(self.spread(y) @ np.exp(-by_age[y, self.top[y] :]))
         self.year_after()
         spawning = self.n[:-1] * np.exp(-case.m_before_spawning * self.m - case.f_before_spawning * self.f)
         self.quantities = {
@@ -42,67 +44,162 @@ class Twin:
     def survivors(self, y, ages):
         return self.n[y, ages] * np.exp(-self.f[y, ages] - self.m[y, ages])
 
+    def rebuild(self):
+        years, ages = self.catch.shape
+        self.n, self.f = np.zeros((years + 1, ages), complex), np.zeros((years, ages), complex)
+        self.known, self.has_f = np.zeros((2, years, ages), bool)
+        start = np.flatnonzero(self.catch.any(axis=1))[-1] if self.case.terminal == "fishing" else self.last
+        self.last_year(start)
+        self.close(start)
+        for y in reversed(range(start)):
+            self.cohorts_back(y)
+            self.oldest_ages(y)
+            self.close(y)
+        for y in range(years):
+            self.forward(y)
+        for y in reversed(range(self.last)):
+            self.back_from_plus_group(y)
+            self.cohorts_back(y)
+        for y in range(years if self.case.plus_group else 0):
+            if not self.known[y, self.top[y]]:
+                self.accumulate(y) if y and len(self.heirs(y - 1)) == 1 else self.from_survivors(y, self.top[y], 0)
+
+    def tail(self, y):
+        return list(range(min(self.old[y + 1], self.top[y]), self.top[y] + 1))
+
+    def heirs(self, y):
+        return list(range(self.tail(y)[0] + 1, self.top[y + 1] + 1))
+
     def from_fishing(self, y, a, f):
-        self.f[y, a] = f
+        self.f[y, a], self.has_f[y, a] = f, True
         if self.catch[y, a]:
             self.n[y, a] = fishing.numbers_of_catch(f, self.m[y, a], self.catch[y, a], self.time)
+            self.known[y, a] = True
 
     def from_survivors(self, y, a, survivors):
-        self.n[y, a] = survivors * np.exp(self.m[y, a])
+        self.n[y, a], self.known[y, a] = survivors * np.exp(self.m[y, a]), True
         self.from_fishing(y, a, self.solve(y, a, survivors))
+
+    def from_numbers(self, y, a, numbers):
+        self.n[y, a], self.f[y, a], self.known[y, a] = numbers, self.solve(y, a, numbers, at_end=False), True
 
     def own_survivors(self, y, a):
         self.from_survivors(y, a, self.p[f"survivors[{self.case.years[y] - a}]"])
 
-    def oldest_age(self, y):
-        rule, ages = self.case.oldest_rule, self.case.rule_columns
+    def cohorts_back(self, y):
+        for a in range(self.tail(y)[0]):
+            if self.known[y + 1, a + 1] and not self.known[y, a]:
+                self.from_survivors(y, a, self.n[y + 1, a + 1])
+
+    def oldest_ages(self, y):
+        tail, heirs = self.tail(y), self.heirs(y)
+        if not self.is_split and self.top[y] == self.top[y + 1] == self.plus:
+            if self.case.oldest_rule is None:
+                self.own_survivors(y, self.oldest)
+        elif self.is_split or (len(tail) > 1 and self.by_rule(y, tail[0]) is None):
+            self.plus_group_of_catch(y + 1)
+            if self.known[y + 1, heirs].all() and len(tail) == 1:
+                self.from_survivors(y, tail[0], self.n[y + 1, heirs].sum())
+            elif self.known[y + 1, heirs].all() and self.catch[y, tail].all():
+                self.split(y, tail, self.n[y + 1, heirs].sum())
+
+    def by_rule(self, y, a):
+        rule, named = self.case.oldest_rule, self.case.rule_columns
+        ages = [b for b in named if b <= self.old[y] and self.known[y, b]]
+        if rule is None or a < min(named) or not self.catch[y, ages].any():
+            return None
         if rule == "mean":
-            self.from_fishing(y, self.oldest, self.value(self.case.oldest_ratio) * self.f[y, ages].mean())
-        elif rule == "heincke":
-            spared = self.n[y, ages] @ np.exp(-self.m[y, ages])
-            self.from_fishing(y, self.oldest, np.log(spared / self.survivors(y, ages).sum()))
-        else:
-            self.own_survivors(y, self.oldest)
+            return (self.value(self.case.oldest_ratio) if a == self.oldest else 1) * self.f[y, ages].mean()
+        return np.log(self.n[y, ages] @ np.exp(-self.m[y, ages]) / self.survivors(y, ages).sum())
 
-    def split(self, y, survivors):
-        pair, ratios = [self.oldest, self.plus], np.array([1, self.ratio(y)])
-        if self.case.plus_group == "ratio":
-            for a, f in zip(pair, ratios * self.solve(y, pair, survivors, ratios), strict=True):
-                self.from_fishing(y, a, f)
-        else:
-            parts = self.catch[y, pair] / ratios
-            for a, share in zip(pair, parts / parts.sum(), strict=True):
+    def by_later_year(self, y, a):
+        fished = self.known & (self.catch > 0) & (np.arange(self.plus + 1) <= self.old[:, None])
+        for later in range(y + 1, self.last + 1):
+            if fished[later, a] and (both := fished[y] & fished[later]).any():
+                return self.f[later, a] * self.f[y, both].sum() / self.f[later, both].sum()
+        return None
+
+    def close(self, y):
+        for a in range(self.old[y] + 1):
+            if not self.known[y, a] and (self.catch[y, a] or (a == self.old[y] and not self.has_f[y, a])):
+                found = [f for f in (self.by_rule(y, a), self.by_later_year(y, a)) if f is not None]
+                if found:
+                    self.from_fishing(y, a, found[0])
+                elif self.catch[y, a]:
+                    self.from_survivors(y, a, self.p[f"survivors_of_{self.case.years[y]}[{self.case.ages[a]}]"])
+
+    def split(self, y, ages, survivors):
+        ratios = np.array([*[1] * (len(ages) - 1), self.ratio(y)])
+        if self.case.plus_group == "catch_ratio":
+            parts = self.catch[y, ages] / ratios
+            for a, share in zip(ages, parts / parts.sum(), strict=True):
                 self.from_survivors(y, a, share * survivors)
+        else:
+            for a, f in zip(ages, ratios * self.solve(y, ages, survivors, ratios), strict=True):
+                self.from_fishing(y, a, f)
 
-    def last_year(self):
+    def last_year(self, y):
         """`case.named` and `case.shares` are by column in the last year of catch."""
-        case, y = self.case, self.last
-        is_pooled = self.is_split and case.terminal == "survivors" and self.oldest in case.named
+        case, old = self.case, self.old[y]
         if case.terminal is None:
-            for a in range(self.oldest):
+            for a in range(old + (case.oldest_rule is None or old < self.oldest)):
                 self.own_survivors(y, a)
-        for a, given in case.named.items():
+        named = {a: given for a, given in case.named.items() if a <= old}
+        for a, given in named.items():
             if case.terminal == "fishing":
-                self.from_fishing(y, a, self.value(given))
-            elif is_pooled and a == self.oldest:
-                self.split(y, self.value(given))
-            else:
+                if given in self.p or not isinstance(given, str):
+                    self.from_fishing(y, a, self.value(given))
+            elif not (self.is_split and a == self.oldest):
                 self.from_survivors(y, a, self.value(given))
-        full = [a for a in case.named if case.shares.get(a) == 1]
-        for a in case.shares.keys() - case.named.keys():
-            self.from_fishing(y, a, self.value(case.shares[a]) * self.f[y, full].mean())
-        if self.oldest not in case.named | case.shares:
-            self.oldest_age(y)
-        if self.is_split and not is_pooled:
-            self.from_fishing(y, self.plus, self.ratio(y) * self.f[y, self.oldest])
+            elif self.catch[y, a:].all():
+                self.split(y, [a, a + 1], self.value(given))
+        full = [a for a in named if case.shares.get(a) == 1 and self.has_f[y, a]]
+        if case.terminal == "fishing" or self.catch[y, full].any():
+            for a in case.shares.keys() - named.keys():
+                if a <= old:
+                    self.from_fishing(y, a, self.value(case.shares[a]) * self.f[y, full].mean())
 
-    def plus_group(self):
-        for y in range(self.last + 1):
-            if y == 0 or self.case.plus_group == "backward":
-                self.from_fishing(y, self.plus, self.ratio(y) * self.f[y, self.oldest])
-            else:
-                self.n[y, self.plus] = self.survivors(y - 1, [self.oldest, self.plus]).sum()
-                self.f[y, self.plus] = self.solve(y, self.plus, self.n[y, self.plus], at_end=False)
+    def plus_group_of_catch(self, y):
+        old = self.old[y]
+        if not self.known[y, old + 1] and self.has_f[y, old] and (self.catch[y, old] or not self.known[y, old]):
+            self.from_fishing(y, old + 1, self.ratio(y) * self.f[y, old])
+
+    def accumulate(self, y):
+        self.from_numbers(y, self.top[y], self.survivors(y - 1, self.tail(y - 1)).sum())
+
+    def forward(self, y):
+        if self.case.plus_group:
+            is_fed = y > 0 and len(self.heirs(y - 1)) == 1 and self.known[y - 1, self.tail(y - 1)].all()
+            if not (is_fed and self.case.plus_group == "forward"):
+                self.plus_group_of_catch(y)
+            if is_fed and (self.case.plus_group == "forward" or not self.known[y, self.top[y]]):
+                self.accumulate(y)
+        for a in range(self.tail(y - 1)[0] if y else 0):
+            if self.known[y - 1, a] and not self.known[y, a + 1]:
+                self.from_numbers(y, a + 1, self.survivors(y - 1, a))
+
+    def stable_shares(self, y, count):
+        survival = np.exp(-self.f[y, self.top[y]] - self.m[y, self.top[y]])
+        return np.array([survival**k * (1 - survival if k < count - 1 else 1) for k in range(count)])
+
+    def back_from_plus_group(self, y):
+        unknown = [a for a in self.tail(y) if not self.known[y, a]]
+        if self.case.plus_group and unknown and self.known[y + 1, self.heirs(y)].all():
+            total = self.n[y + 1, self.heirs(y)].sum()
+            left = max(total - self.survivors(y, self.tail(y)).sum(), 1e-6 * total, key=np.real)
+            for a, share in zip(unknown, self.stable_shares(y + 1, len(unknown)), strict=True):
+                self.from_survivors(y, a, share * left)
+
+    def spread(self, y):
+        top = self.top[y]
+        if y == 0:
+            shares = self.stable_shares(0, self.plus + 1 - top)
+        else:
+            left = self.survivors(y - 1, slice(top - 1, None))
+            arriving = np.append(left[:-2], left[-2:].sum()) + 1e-30
+            shares = arriving / arriving.sum()
+        self.n[y, top:], self.f[y, top:] = shares * self.n[y, top], self.f[y, top]
+        return shares
 
     def year_after(self):
         case, left = self.case, self.survivors(self.last, slice(None))
@@ -135,6 +232,7 @@ class Twin:
             return 0
         by_equation = {"pulse": self.n[:-1], "pope": self.n[:-1] * np.exp(-self.m / 2), "baranov": self.present("mean")}
         selected = general.logistic_curve(self.value(self.case.midpoint), 2, self.case.ages)
-        return likelihoods.multinomial(
-            likelihoods.proportions(by_equation[self.case.equation] * selected), self.catch / 100, 0
-        )
+        expected = by_equation[self.case.equation] * selected
+        for y, top in enumerate(self.top):
+            expected[y, top], expected[y, top + 1 :] = expected[y, top:].sum(), 0
+        return likelihoods.multinomial(likelihoods.proportions(expected), self.case.aged, 0)
