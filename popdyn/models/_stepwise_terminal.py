@@ -43,7 +43,7 @@ class Terminal:
         needed = np.arange(self._oldest + (cells.rules.oldest_age is None))
         if terminal is None:
             own = needed if self._oldest == cells.oldest() else np.arange(self._oldest + 1)
-            survivors = [cells.own_survivors(row, column) for column in own]
+            survivors = [cells.own_survivors(row, column) for column in own.tolist()]
             return cells.from_survivors(row, own, self._layout.concatenate(survivors))
         assert isinstance(terminal, _ByAge)
         check_ages(terminal._shares, f"{terminal._place}, partial_recruitment", self._true_ages)
