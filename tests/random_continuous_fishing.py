@@ -27,8 +27,10 @@ UNITS = ("numbers", "biomass")
 
 
 class RandomFishing(Choices):
-    def __init__(self, seed, fishing="continuous"):
+    def __init__(self, seed, fishing="continuous", has_gaps=False):
+        """`has_gaps` adds unknown catches, years fished without landings, and constant rates."""
         super().__init__(seed)
+        self.has_gaps = has_gaps
         self.fishing, self.is_continuous, self.data = fishing, fishing == "continuous", []
         self.exploitation = "estimated" if self.is_continuous else self.pick("estimated", "solved")
         self.years = 1990 + np.arange(self.random.integers(6, 9))
@@ -126,6 +128,14 @@ class RandomFishing(Choices):
         fleet.catch[[1, 3]] += 10
         fleet.release = self.pick(None, self.at_age(0.1, 0.6)) if self.is_continuous else None
         fleet.release_mortality = self.pick(1.0, 0.4)
+        fleet.constant_rate, fleet.is_fished, gaps = None, fleet.catch > 0, {}
+        if self.has_gaps:
+            fleet.catch[[self.pick(0, 2, -1), 4]] = np.nan
+            fleet.catch[5], fleet.is_fished = 0, fleet.catch != 0
+            fleet.is_fished[5] = False
+            if self.exploitation == "estimated" and self.flip():
+                fleet.constant_rate, fleet.is_fished[5] = self.pick(None, self.value(0.05, upper=0.5)), True
+                gaps = {"constant_rate": self.given(fleet.constant_rate), "fished_years": self.years[5:6]}
         fleet.built = Fleet(
             name,
             catch=pd.Series(fleet.catch, self.years),
@@ -133,18 +143,24 @@ class RandomFishing(Choices):
             sex=None if fleet.sex is None else SEXES[fleet.sex],
             units=fleet.units,
             release_mortality=fleet.release_mortality,
+            **gaps,
             **self.given({"weight_at_age": fleet.weight, "release": fleet.release}),
         )
         fleet.totals, options = self.totals()
+        if gaps:
+            fleet.totals.floor = options["floor"] = 0.5
         self.data.append(TotalCatch(fleet.built, **options))
-        sampled = fleet.built, fleet.catch > 0, self.sexes == 2 and fleet.sex is None
+        sampled = fleet.built, fleet.is_fished, self.sexes == 2 and fleet.sex is None
         fleet.sample, fleet.discards, fleet.has_penalties = self.sample(*sampled), None, self.flip()
         if fleet.release is not None:
             source, options = self.totals()
             source.units, source.weight = self.pick(None, *UNITS), self.pick(None, self.at_age(1, 3))
             unfished = 0.0 if source.floor else np.nan
-            source.observed = np.where(fleet.catch > 0, self.random.uniform(5, 50, self.years.size), unfished)
+            source.observed = np.where(fleet.is_fished, self.random.uniform(5, 50, self.years.size), unfished)
             source.observed[2] = np.nan
+            if self.has_gaps and not gaps:  # only these discards show that it fished
+                source.observed[5], fleet.is_fished = 20.0, fleet.is_fished | (self.years == self.years[5])
+                fleet.release = np.where((self.years == self.years[5])[:, None], 1.0, fleet.release)
             options |= {"units": source.units, "weight_at_age": self.given(source.weight)}
             self.data.append(TotalDiscards(fleet.built, pd.Series(source.observed, self.years), **options))
             fleet.discards, source.sample = source, self.sample(*sampled, discards=True)

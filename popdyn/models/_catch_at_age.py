@@ -9,10 +9,13 @@ import numpy as np
 from popdyn._engine import Array, Integers, Slot
 from popdyn.models._blocks import Blocks
 from popdyn.models._dynamics import Dynamics
+from popdyn.models._fishing import Fishing
 from popdyn.models._model import Model, list_of
 from popdyn.models._predictions import Predictions, readings_for
+from popdyn.models._rates import unknown_catch_name
 from popdyn.models._reported import report_fleet, report_stock, report_sums
 from popdyn.models._surveyed import Surveyed
+from popdyn.models._unknown_catch import add_caution, warn_of_partial_rows
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._age_composition import AgeComposition
 from popdyn.observations._composition import Composition
@@ -26,6 +29,7 @@ from popdyn.population._layout import Layout
 from popdyn.population._stock import Stock
 
 _ONLY_CONTINUOUS = ("spawning_time", "an index's time", "release", "a FirstNumbers penalty about the equilibrium")
+_ONLY_ESTIMATED = ("constant_rate", "fished_years")
 
 
 class CatchAtAge(Model):
@@ -35,7 +39,8 @@ class CatchAtAge(Model):
     Args:
         stocks: A Stock, or a list of Stocks with the same ages. Each needs `capacity`, `maturity`, and a stock-recruit
             curve as its `recruitment`.
-        fleets: Outside its own years a fleet takes nothing.
+        fleets: Outside its own years a fleet takes nothing. Where its catch is NaN, its rate is estimated from the
+            other data.
         data: Any data sources but a LengthIndex.
         years: Consecutive years. By default, from the first year of catch to the last.
         fishing: "pulse" takes each catch at once. "continuous" fishes all year, by Baranov's equation; a fleet's rate
@@ -54,7 +59,7 @@ class CatchAtAge(Model):
             *("selectivity by length", "selectivity by year", "availability", "season", "sex", "max_rate"),
             *("ages", "an index's selectivity", "biomass", "minus_group", "plus_group", "ageing_error"),
             *("TotalCatch", "TotalDiscards", "LengthComposition", "AgeLengthKey", "a survey's ages", "ages in biomass"),
-            *("first_numbers", "a catch in biomass", "popdyn.penalties", *_ONLY_CONTINUOUS),
+            *("first_numbers", "a catch in biomass", "popdyn.penalties", *_ONLY_CONTINUOUS, *_ONLY_ESTIMATED),
         }
     )
 
@@ -85,6 +90,11 @@ class CatchAtAge(Model):
             raise InputError(f"{repeated[0]._place}: it has more than one TotalCatch")
         defaults = [TotalCatch(fleet) for fleet in fleets if fleet not in described]
         super().__init__([stocks] if isinstance(stocks, Stock) else stocks, fleets, [*data, *defaults], note)
+        for fleet in fleets:
+            warn_of_partial_rows(fleet)
+        for source in data:
+            if isinstance(source, TotalDiscards):
+                source._warn_of_closures(self.stocks[0]._ages)
 
     @property
     def years(self) -> range:
@@ -107,6 +117,9 @@ class CatchAtAge(Model):
     def _check_fishing(self) -> None:
         if self.fishing == "continuous" and (self.seasons > 1 or self.exploitation == "solved"):
             raise InputError("CatchAtAge: continuous fishing does not support seasons, or solved exploitation")
+        for fleet in self.fleets if self.exploitation == "solved" else ():
+            for feature in (feature for feature in _ONLY_ESTIMATED if fleet._features()[feature]):
+                raise InputError(f"{fleet._place}: {feature} is not supported with exploitation='solved'")
         refused = _ONLY_CONTINUOUS if self.fishing == "pulse" else ("density-dependent mortality",)
         for part in (*self.stocks, *self.fleets, *self._with_surveys):
             for feature in (feature for feature in refused if part._features().get(feature)):
@@ -140,6 +153,7 @@ class CatchAtAge(Model):
                 seasons=self.seasons,
                 is_continuous=self.fishing == "continuous",
                 reference_year=self.reference_year or years[0],
+                discard_years=_discard_years(data),
             )
             projection = dynamics.project(
                 layout, self._length_years(data) - years[0], solved=self.exploitation == "solved"
@@ -151,14 +165,16 @@ class CatchAtAge(Model):
                 if isinstance(source, TotalCatch) and source.fleet in dynamics.fishing:
                     fishing = dynamics.fishing[source.fleet]
                     catch = predictions.caught(fishing)
-                    source._lay_out(layout, catch, is_exact=self.exploitation == "solved")
+                    source._check_possible(years[fishing.years], fishing.landed)
+                    source._lay_out(layout, years[fishing.years], catch, is_exact=self.exploitation == "solved")
                     report_fleet(layout, dynamics, predictions, fishing, projection.selected[source.fleet], catch)
                     if self.exploitation == "solved":  # an estimated catch may fall short, and its residuals show that
-                        layout.cautions.append(partial(_if_short, source, catch))
+                        layout.cautions.append(partial(_if_short, fishing, years, catch))
+                    add_caution(layout, dynamics, fishing, data)
                 elif isinstance(source, TotalDiscards) and source.fleet in dynamics.fishing:
                     fishing = dynamics.fishing[source.fleet]
-                    source._check_possible(fishing.discarded)
-                    source._lay_out(layout, predictions.discarded(fishing, source._measure))
+                    source._check_possible(years[fishing.years], fishing.discarded)
+                    source._lay_out(layout, years[fishing.years], predictions.discarded(fishing, source._measure))
                 elif isinstance(source, Composition):
                     predictions.lay_out_composition(source, samples[source], readings)
             predictions.lengths.pool_keys()
@@ -190,20 +206,33 @@ class CatchAtAge(Model):
 
     @cached_property
     def _with_solved_rates(self) -> Self:
-        return self._changed(exploitation="solved")
+        """Unknown catches stay at their starts, so that it has no parameter that this model lacks."""
+        solved = self._changed(exploitation="solved")
+        uses = solved._layout.parameters.uses
+        unknown = [uses[name] for name in map(unknown_catch_name, self.fleets) if name in uses]
+        starts = {cell: start for use in unknown for cell, start in zip(use.cell_names, use.slot.start, strict=True)}
+        return solved.fix(starts) if starts else solved
 
     def _simpler(self) -> Self:
         """Tight catches tie each rate to every other parameter, which is slow to search. So solve for rates first."""
         rates = [self._layout.parameters.uses[name] for name in self._layout.implied]
         is_possible = self.fishing == "pulse" and not self._has_penalty and all(use.free.all() for use in rates)
-        return self._with_solved_rates if rates and is_possible else self
+        is_tied = any(fleet._features()[feature] for fleet in self.fleets for feature in _ONLY_ESTIMATED)
+        return self._with_solved_rates if rates and is_possible and not is_tied else self
 
 
-def _if_short(source: TotalCatch, predicted: Slot, value_of: Callable[[Slot], Array]) -> str | None:
-    years, observed = source.fleet._fished()
-    short = 1 - value_of(predicted) / observed
+def _discard_years(data: list[DataSource]) -> dict[Fleet, Integers]:
+    found: dict[Fleet, Integers] = {}
+    for source in data:
+        if isinstance(source, TotalDiscards):
+            closed = source._closed_years()
+            found[source.fleet] = np.union1d(found.get(source.fleet, closed), closed)
+    return found
+
+
+def _if_short(fishing: Fishing, years: Integers, predicted: Slot, value_of: Callable[[Slot], Array]) -> str | None:
+    short = np.nan_to_num(1 - value_of(predicted) / fishing.catches)
     if short.max() < 1e-3:
         return None
-    return (
-        f"The model cannot supply {short.max():.1%} of the catch of {source.fleet.name!r} in {years[short.argmax()]}."
-    )
+    year = years[fishing.years[short.argmax()]]
+    return f"The model cannot supply {short.max():.1%} of the catch of {fishing.fleet.name!r} in {year}."

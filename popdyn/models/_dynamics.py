@@ -1,7 +1,6 @@
 """One stock of a CatchAtAge model, projected through its fleets' catches."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -10,17 +9,13 @@ from popdyn._engine import Integers, Rows, Slot, Term, close_loop, rows_of
 from popdyn.models._biology import Biology, Body
 from popdyn.models._equilibrium import Equilibrium
 from popdyn.models._fishing import Fishing, Harvests, Projection, share_of
+from popdyn.models._rates import catches_to_solve, estimated_rates, stand_in_catches
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
-from popdyn.population._domain import Domain
 from popdyn.population._fleet import Fleet
 from popdyn.population._layout import Layout
-from popdyn.population._parameter import Parameter
 from popdyn.population._stock import Stock
 from popdyn.population.recruitment import _StockRecruit
-
-_LOWEST_RATE = 1e-12
-_HIGHEST_RATE, _HIGHEST_F = 1.0, 20.0
 
 
 class Dynamics:
@@ -35,7 +30,9 @@ class Dynamics:
         seasons: int,
         is_continuous: bool,
         reference_year: int,
+        discard_years: Mapping[Fleet, Integers],
     ) -> None:
+        """`discard_years` are those in which only its discards show that a fleet fished."""
         if not isinstance(stock.recruitment, _StockRecruit) or stock.capacity is None:
             raise InputError(
                 f"{stock._place}: a CatchAtAge model needs its capacity, and a stock-recruit curve as its recruitment"
@@ -59,24 +56,9 @@ class Dynamics:
             else deviations._log_factors(layout, years, role)
         )
         self.fishing: dict[Fleet, Fishing] = {}
-        count = 0
         for fleet in fleets:
-            fished = fleet._fished()[0]
-            if fished.size:
-                sexes = self.sexes_of(fleet.sex, fleet._place)
-                curves = fleet._selection.curves(
-                    layout, self.biology.bins(fished, fished), tuple(stock._sexes[sex] for sex in sexes)
-                )
-                availability = fleet._selection.availability(layout, stock._ages)
-                released = (
-                    np.zeros((1, len(stock.ages)))
-                    if fleet._release is None
-                    else fleet._release.over(fished, stock._ages)
-                )
-                fates = 1 - released, released * fleet.release_mortality
-                place = slice(count, count + fished.size)
-                self.fishing[fleet] = Fishing(fleet, fished - years[0], sexes, curves, availability, place, *fates)
-                count += fished.size
+            if (fished := np.union1d(fleet._fished()[0], discard_years.get(fleet, years[:0]))).size:
+                self.fishing[fleet] = self._lay_out_fishing(layout, fleet, fished)
         for fishing in self.fishing.values():
             self._check_landable(fishing)
         self._first_numbers = self._lay_out_first_numbers(layout)
@@ -84,11 +66,27 @@ class Dynamics:
             np.concatenate([years[:0], *(self.steps(f.years, f.fleet.season) for f in self.fishing.values())])
         )
 
+    def _lay_out_fishing(self, layout: Layout, fleet: Fleet, fished: Integers) -> Fishing:
+        stock, sexes = self.stock, self.sexes_of(fleet.sex, fleet._place)
+        bins = self.biology.bins(fished, fished)
+        curves = fleet._selection.curves(layout, bins, tuple(stock._sexes[sex] for sex in sexes))
+        availability = fleet._selection.availability(layout, stock._ages)
+        released = np.zeros((1, len(stock.ages)))
+        if fleet._release is not None:
+            released = fleet._release.over(fished, stock._ages)
+        if (lands_nothing := ~np.isin(fished, fleet._fished()[0])).any():
+            released = np.where(lands_nothing[:, None], 1.0, released)
+        fates = 1 - released, released * fleet.release_mortality
+        catches = fleet._totals()[fished - fleet._catch.years[0]]
+        count = sum(other.years.size for other in self.fishing.values())
+        place = slice(count, count + fished.size)
+        return Fishing(fleet, fished - self.years[0], catches, sexes, curves, availability, place, *fates)
+
     def _check_landable(self, fishing: Fishing) -> None:
         fleet, years = fishing.fleet, self.years[fishing.years]
         weights = fleet._measure.weights if fleet.units == "biomass" else None
         counted = fishing.landed * (1.0 if weights is None else weights.over(years, self.stock._ages))
-        if (empty := years[np.broadcast_to(~counted.any(axis=1), years.shape)]).size:
+        if (empty := years[~counted.any(axis=1) & (fishing.catches > 0)]).size:
             raise InputError(
                 f"{fleet._place}, year {_checks.spans(empty)}: it has a catch, but every age is released or weighs 0"
             )
@@ -114,24 +112,18 @@ class Dynamics:
         """The data need lengths in `length_years`. Estimated rates start at those that give the catch."""
         by_length = [fishing.years for fishing in self.fishing.values() if fishing.fleet._selection.is_by_length]
         length_years = np.unique(np.concatenate([length_years, *by_length]))
-        catches = np.concatenate([np.zeros(0), *(fleet._fished()[1] for fleet in self.fishing)])
-        exact = self._project(layout, layout.constant(catches), length_years, solved=True)
+        catches = [
+            catches_to_solve(layout, fishing, self.years) if solved else layout.constant(stand_in_catches(fishing))
+            for fishing in self.fishing.values()
+        ]
+        wanted = layout.concatenate(catches) if catches else layout.constant([])
+        exact = self._project(layout, wanted, length_years, solved=True)
         if solved or not (self.fishing or self.is_continuous):
             return exact
         rates = []
-        for fleet, fishing in self.fishing.items():
-            name, highest = (
-                f"{fleet.name}.rate",
-                fleet.max_rate or (_HIGHEST_F if self.is_continuous else _HIGHEST_RATE),
-            )
-            start = np.clip(exact.outputs["rates"].start[fishing.rates], _LOWEST_RATE, min(highest, _HIGHEST_RATE))
-            parameter = Parameter(dict(zip(self.years[fishing.years].tolist(), start, strict=True)))
-            rates.append(
-                layout.parameter(
-                    parameter, name, Domain(_LOWEST_RATE, highest, (0, math.inf), "log", may_be_fixed_at_zero=True)
-                )
-            )
-            layout.implied[name] = layout.take(exact.outputs["rates"], np.arange(catches.size)[fishing.rates])
+        for fishing in self.fishing.values():
+            start = layout.take(exact.outputs["rates"], np.arange(wanted.size)[fishing.rates])
+            rates.append(estimated_rates(layout, fishing, self.years, start, self.is_continuous))
         if self.is_continuous:
             return self._project_continuously(layout, rates, exact)
         return self._project(layout, layout.concatenate(rates), length_years, solved=False)

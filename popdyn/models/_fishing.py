@@ -14,10 +14,11 @@ from popdyn.population._selection import Curve
 
 @dataclass(frozen=True)
 class Fishing:
-    """A fleet in its years with a catch, which are counted from the model's first. Lists are by the sexes it takes."""
+    """A fleet in its years with a rate, which are counted from the model's first. Lists are by the sexes it takes."""
 
     fleet: Fleet
     years: Integers
+    catches: Array  # NaN where unknown, and 0 where it landed nothing
     sexes: list[int]
     curves: list[Curve]
     availability: Slot

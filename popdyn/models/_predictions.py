@@ -18,6 +18,7 @@ from popdyn.observations._source import DataSource
 from popdyn.population import _checks
 from popdyn.population._at_age import Measure
 from popdyn.population._checks import InputError
+from popdyn.population._fleet import Fleet
 from popdyn.population._layout import Layout
 
 
@@ -56,6 +57,11 @@ class Predictions:
 
     def discarded(self, fishing: Fishing, measure: Measure) -> Slot:
         return self._total(fishing, fishing.discarded, measure)
+
+    def _fished(self, fleet: Fleet) -> Integers:
+        """The years in which it has a rate. A fleet that lends its selectivity may not be this stock's."""
+        fishing = self._dynamics.fishing.get(fleet)
+        return fleet._fished()[0] if fishing is None else self._dynamics.years[fishing.years]
 
     def _share_of_output(self, fishing: Fishing, output: str) -> Slot:
         slot = self._projection.outputs[output]
@@ -98,7 +104,9 @@ class Predictions:
         layout, dynamics, stock, outputs = self._layout, self._dynamics, self._dynamics.stock, self._projection.outputs
         distinct, own_row = np.unique(years, return_inverse=True)
         fleet, selection, first = index._borrowed_from, index._selection, dynamics.years[0]
-        bins = dynamics.biology.bins(distinct, np.unique(index._surveys.years) if fleet is None else fleet._fished()[0])
+        bins = dynamics.biology.bins(
+            distinct, np.unique(index._surveys.years) if fleet is None else self._fished(fleet)
+        )
         is_counted = np.isin(np.arange(len(stock.ages)), index._columns(stock._ages))
         availability = layout.product(selection.availability(layout, stock._ages), layout.constant(is_counted))
         if index.time not in self._present:
@@ -144,7 +152,7 @@ class Predictions:
     def _sampled(self, source: Composition, years: Integers) -> tuple[Fishing, list[int], Integers, Integers]:
         """The fleet; the sexes; the distinct years, by their place among those with a catch; each sample's of those."""
         dynamics, fleet = self._dynamics, source._fleet
-        if (unfished := np.setdiff1d(years, fleet._fished()[0])).size:
+        if (unfished := np.setdiff1d(years, self._fished(fleet))).size:
             raise InputError(
                 f"{source._place}, year {_checks.spans(unfished)}: fleet {fleet.name!r} caught nothing to sample"
             )

@@ -50,18 +50,20 @@ class Totals(DataSource):
     def _until(self, last_year: int, fleets: Mapping[str, Fleet]) -> Self | None:
         return self._replace(fleet=fleets[self.fleet.name]) if self.fleet.name in fleets else None
 
-    def _simulated_totals(self, table: pd.DataFrame, random: np.random.Generator | None) -> Array:
-        """For the years of its residual table that have a catch."""
-        table = table[table["year"].isin(self.fleet._fished()[0])]
+    def _simulated_totals(self, table: pd.DataFrame, years: Integers, random: np.random.Generator | None) -> Array:
+        """For these years of its residual table."""
+        table = table[table["year"].isin(years)]
         return self._error.simulated(table["predicted"].to_numpy(), table["sd"].to_numpy(), random)
 
-    def _compare(self, layout: Layout, years: Integers, observed: Array, predicted: Slot, is_exact: bool) -> None:
-        """`predicted` is for the fleet's years with a catch, and zero in the others."""
-        _, rows, fished = np.intersect1d(years, self.fleet._fished()[0], return_indices=True)
+    def _compare(
+        self, layout: Layout, years: Integers, observed: Array, fished: Integers, predicted: Slot, is_exact: bool
+    ) -> None:
+        """`predicted` is for the years `fished`, and zero in the others."""
+        _, rows, places = np.intersect1d(years, fished, return_indices=True)
         sd = self._cv.lay_out(layout, years, f"{self.name}.cv")
         sd = sd if sd.size == years.size else layout.repeat(sd, years.size)
         offset = self.floor + 1e-30 * observed
-        log_predicted = layout.log(layout.affine(years.size, [Term(predicted, rows, fished)], offset))
+        log_predicted = layout.log(layout.affine(years.size, [Term(predicted, rows, places)], offset))
         mean = log_predicted if is_exact else self._error.mean(layout, log_predicted, sd)
         comparison = None if is_exact else _CatchComparison(years, observed, self.floor, mean, sd)
         layout.add_component(self.name, self._error.score(layout, np.log(observed + self.floor), mean, sd), comparison)
@@ -71,7 +73,7 @@ class TotalCatch(Totals):
     """A fleet's yearly catches, as lognormal observations. A fleet without one gets the default.
 
     Args:
-        fleet: The fleet. Its years without catch have no fishing.
+        fleet: The fleet. Its years without catch have no fishing, and those with NaN have no observation.
         cv: The standard deviation of the log catch: a number, a Parameter, or a Series by year.
         weight, constant, bias_correction: As for `AbundanceIndex`.
         floor: Added to the catch and to its prediction. With one, the years without catch also add their constant.
@@ -92,13 +94,25 @@ class TotalCatch(Totals):
         super().__init__(fleet, name, "catch", cv, weight, constant, bias_correction, floor)
 
     def _with_simulated(self, table: pd.DataFrame, random: np.random.Generator | None) -> Self:
-        return self._replace(fleet=self.fleet._with_totals(self._simulated_totals(table, random)))
+        caught = self.fleet._catch.years[self.fleet._totals() > 0]
+        return self._replace(fleet=self.fleet._with_totals(self._simulated_totals(table, caught, random)))
 
-    def _lay_out(self, layout: Layout, predicted: Slot, *, is_exact: bool) -> None:
-        """`predicted` is for the years with a catch. Where that `is_exact`, the term only penalises a shortfall."""
-        catch = self.fleet._catch
-        years, observed = (catch.years, catch.values.sum(axis=1)) if self.floor else self.fleet._fished()
-        self._compare(layout, years, observed, predicted, is_exact)
+    def _check_possible(self, fished: Integers, landed: Array) -> None:
+        """`landed` is the share of each age, in the years `fished` or in one row for all."""
+        is_zero = np.isin(fished, self.fleet._catch.years[self.fleet._totals() == 0])
+        if not self.floor and (years := fished[is_zero & landed.any(axis=1)]).size:
+            raise InputError(
+                f"{self._place}, year {_checks.spans(years)}: the fleet fishes and keeps some, but its catch is 0, "
+                "which has no logarithm. Give a TotalCatch with a floor, or write NaN if the catch is unknown"
+            )
+
+    def _lay_out(self, layout: Layout, fished: Integers, predicted: Slot, *, is_exact: bool) -> None:
+        """`predicted` is for the years `fished`. Where that `is_exact`, the term only penalises a shortfall."""
+        totals = self.fleet._totals()
+        is_observed = totals >= 0 if self.floor else totals > 0
+        if is_observed.any():
+            years = self.fleet._catch.years[is_observed]
+            self._compare(layout, years, totals[is_observed], fished, predicted, is_exact)
 
 
 class TotalDiscards(Totals):
@@ -106,7 +120,8 @@ class TotalDiscards(Totals):
 
     Args:
         fleet: A fleet with `release`.
-        observed: A Series by year. A year that is absent or missing has no observation.
+        observed: A Series by year. A year that is absent or missing has no observation. In a year with discards and a
+            catch of 0, the fleet puts back all that it catches, and its rate is estimated from the discards.
         units, weight_at_age: As for a Fleet; by default, the fleet's own.
         floor: Added to the discards and to their prediction; needed if any are zero.
         cv, weight, constant, bias_correction: As for `TotalCatch`.
@@ -141,8 +156,6 @@ class TotalDiscards(Totals):
         table.refuse(table.values < 0, self._place, "{value:g} is negative")
         table.refuse(table.values + floor == 0, self._place, "0 has no logarithm; write NaN, or give a floor")
         table.refuse(~np.isin(table.years, fleet._catch.years)[:, None], self._place, "outside the fleet's years")
-        unfished = ~np.isin(table.years, fleet._fished()[0])[:, None]
-        table.refuse(unfished & (table.values > 0), self._place, "there are discards, but the fleet has no catch")
         if fleet.release_mortality == 0:
             table.refuse(table.values > 0, self._place, "there are discards, but the fleet's release_mortality is 0")
 
@@ -155,19 +168,36 @@ class TotalDiscards(Totals):
         return linked._replace(_observed=observed) if linked and observed.years.size else None
 
     def _with_simulated(self, table: pd.DataFrame, random: np.random.Generator | None) -> Self:
-        totals = np.zeros(self._observed.values.shape)
-        totals[np.isin(self._observed.years, self.fleet._fished()[0]), 0] = self._simulated_totals(table, random)
+        totals, fished = (
+            np.zeros(self._observed.values.shape),
+            np.union1d(self.fleet._fished()[0], self._closed_years()),
+        )
+        totals[np.isin(self._observed.years, fished), 0] = self._simulated_totals(table, fished, random)
         return self._replace(_observed=self._observed._replace(values=totals))
 
-    def _check_possible(self, discarded: Array) -> None:
-        """`discarded` is the share of each age, in the years with a catch or in one row for all."""
-        fished, table = self.fleet._fished()[0], self._observed
+    def _closed_years(self) -> Integers:
+        """Those in which only the discards show that the fleet fished."""
+        return np.setdiff1d(self._observed.years[self._observed.values[:, 0] > 0], self.fleet._fished()[0])
+
+    def _warn_of_closures(self, ages: Integers) -> None:
+        assert self.fleet._release is not None
+        closed = self._closed_years()
+        if closed.size and (keeps_some := (self.fleet._release.over(closed, ages) < 1).any(axis=1)).any():
+            years = _checks.spans(closed[np.broadcast_to(keeps_some, closed.shape)])
+            _checks.warn(
+                f"{self._place}, year {years}: there are discards but no catch, so the fleet is taken to put back "
+                "every animal then, whatever its release. If that catch is unknown, write NaN"
+            )
+
+    def _check_possible(self, fished: Integers, discarded: Array) -> None:
+        """`discarded` is the share of each age, in the years `fished` or in one row for all."""
+        table = self._observed
         kept = np.isin(table.years, fished[np.broadcast_to(~discarded.any(axis=1), fished.shape)])
         if not self.floor:
             table.refuse(kept[:, None], self._place, "there are discards, but the fleet releases nothing")
 
-    def _lay_out(self, layout: Layout, predicted: Slot) -> None:
-        self._compare(layout, self._observed.years, self._observed.values[:, 0], predicted, is_exact=False)
+    def _lay_out(self, layout: Layout, fished: Integers, predicted: Slot) -> None:
+        self._compare(layout, self._observed.years, self._observed.values[:, 0], fished, predicted, is_exact=False)
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from popdyn.population._fleet import Fleet
 from popdyn.population._layout import Layout
 from popdyn.population._parameter import Labelled
 
-__all__ = ["FirstNumbers", "FirstRate", "LogRecruitment", "RateCeiling", "RateSteps"]
+__all__ = ["Constant", "FirstNumbers", "FirstRate", "LogRecruitment", "RateCeiling", "RateSteps"]
 
 
 class _Weighted(PenaltyTerm):
@@ -35,6 +35,17 @@ class _Weighted(PenaltyTerm):
         return layout.scaled(squares, self.weight, self.weight * math.log(sd))
 
 
+class Constant(PenaltyTerm):
+    """A number added to the objective, so that it agrees with another program's. It moves no estimate."""
+
+    def __init__(self, value: float, *, name: str = "constant") -> None:
+        super().__init__(name)
+        self.value = _checks.number(value, f"{self._place}, value")
+
+    def _lay_out(self, layout: Layout) -> None:
+        layout.add_component(self.name, layout.constant(self.value))
+
+
 class _OnRates(_Weighted):
     def __init__(self, fleet: Fleet, suffix: str, weight: float) -> None:
         if not isinstance(fleet, Fleet):
@@ -49,15 +60,15 @@ class _OnRates(_Weighted):
         return self._replace(fleet=fleet) if fleet and fleet._fished()[0].size else None
 
     def _rates(self, layout: Layout) -> Slot:
-        """In the years with a catch."""
-        if self.fleet._fished()[0].size == 0:
+        """In the years in which the fleet fishes."""
+        if f"_{self.fleet.name}.rates" not in layout.quantities:
             raise InputError(f"{self._place}: the fleet has no catch")
         return layout.find(f"_{self.fleet.name}.rates").slot
 
     def _log_rates(self, layout: Layout) -> Slot:
         rates = self._rates(layout)
         if not rates.start.all():
-            year = self.fleet._fished()[0][rates.start == 0][0]
+            year = layout.find(f"_{self.fleet.name}.rates").index()[rates.start == 0][0]
             raise InputError(f"{self._place}, year {year}: the rate is fixed at 0, which has no logarithm")
         return layout.log(rates)
 
@@ -93,7 +104,7 @@ class RateCeiling(_OnRates):
 
     def __init__(self, fleet: Fleet, *, limit: float, weight: float = 1000.0) -> None:
         super().__init__(fleet, "rate ceiling", weight)
-        self.limit = _checks.number(limit, f"{self._place}, limit", above=0)
+        self.limit = _checks.number(limit, f"{self._place}, limit", at_least=0)
 
     def _lay_out(self, layout: Layout) -> None:
         rates = layout.product(self._rates(layout), layout.find(f"_{self.fleet.name}.largest_selectivity").slot)

@@ -12,7 +12,7 @@ from popdyn.population import _checks, _tables
 from popdyn.population._at_age import SEXES, AtAge, KnownAtAge, Measure
 from popdyn.population._checks import InputError
 from popdyn.population._immutable import Immutable
-from popdyn.population._parameter import Scalar
+from popdyn.population._parameter import Scalar, scalar
 from popdyn.population._python_stage import PythonStage
 from popdyn.population._selection import Selection
 from popdyn.population._tables import TOTAL, Table
@@ -27,7 +27,7 @@ class Fleet(Immutable):
     Args:
         name: Its name in results.
         catch: Numbers caught, by year (rows) and age (columns). A year without catch is a row of zeros. A CatchAtAge
-            model uses only each year's total, so it also takes a Series by year.
+            model uses only each year's total, so it also takes a Series by year. It estimates a total that is NaN.
         catch_at_length: In place of `catch`: numbers by year and length class, which goes by its lower edge.
         selectivity: One of `popdyn.selectivity`, a PythonStage that returns a value for each of the stock's ages, or
             a dict of those by sex. By default all animals are equally selected.
@@ -36,6 +36,8 @@ class Fleet(Immutable):
         sex: The one sex in this catch. By default both are taken, at the same rate.
         stock: The name of the stock that it fishes, if the model has several.
         max_rate: The upper bound on its estimated rates.
+        constant_rate: For a CatchAtAge model: one rate, a number or a Parameter, in place of one for each year.
+        fished_years: For a CatchAtAge model: years in which it has a rate even if its catch is 0.
         units: Of `catch`: "numbers", or for a CatchAtAge model "biomass".
         weight_at_age: Of the animals that it lands: by age, or by year and age. By default, the stock's.
         release: The share of what it catches that is put back, by age or by year and age. `catch` is the rest.
@@ -55,6 +57,8 @@ class Fleet(Immutable):
         sex: Literal["female", "male"] | None = None,
         stock: str | None = None,
         max_rate: float | None = None,
+        constant_rate: Scalar | None = None,
+        fished_years: Iterable[int] | None = None,
         units: Literal["numbers", "biomass"] = "numbers",
         weight_at_age: "AtAge | None" = None,
         release: "AtAge | None" = None,
@@ -82,6 +86,8 @@ class Fleet(Immutable):
         self.sex = None if sex is None else _checks.choice(sex, f"{self._place}, sex", SEXES)
         self.stock = None if stock is None else _checks.name(stock, f"{self._place}, stock")
         self.max_rate = None if max_rate is None else _checks.number(max_rate, f"{self._place}, max_rate", above=0)
+        self.constant_rate = None if constant_rate is None else scalar(constant_rate, f"{self._place}, constant_rate")
+        self._fished_years = None if fished_years is None else self._own_years(fished_years, "fished_years")
         self._measure = Measure(units, weight_at_age, self._place)
         self.units = self._measure.units
         self._release = None if release is None else KnownAtAge(release, f"{self._place}, release", 1)
@@ -90,6 +96,14 @@ class Fleet(Immutable):
             raise InputError(f"{self._place}: release_mortality is a share, so {release_mortality:g} is not possible")
         if release is not None and self._selection.is_by_length:
             raise InputError(f"{self._place}: release is not supported with selectivity by length")
+
+    def _own_years(self, years: Iterable[int], argument: str) -> Integers:
+        place = f"{self._place}, {argument}"
+        found = np.sort(_checks.labels(years, place, "year"))
+        if (outside := np.setdiff1d(found, self._catch.years)).size:
+            known = _checks.spans(self._catch.years)
+            raise InputError(f"{place}, year {_checks.spans(outside)}: outside the years of its catch, {known}")
+        return found
 
     @property
     def catch(self) -> "pd.DataFrame | pd.Series[float]":
@@ -105,6 +119,8 @@ class Fleet(Immutable):
             "season": self.season != 1,
             "sex": self.sex is not None,
             "max_rate": self.max_rate is not None,
+            "constant_rate": self.constant_rate is not None,
+            "fished_years": self._fished_years is not None,
             "a catch in biomass": self.units == "biomass",
             "release": self._release is not None,
         }
@@ -125,20 +141,28 @@ class Fleet(Immutable):
         return self._catch.values
 
     def _refuse_unknown(self) -> None:
-        cause = "the catch is missing, and this model takes every catch as exact"
+        cause = "the catch is missing, and this model takes every catch as exact; a CatchAtAge model can estimate it"
         self._catch.refuse(np.isnan(self._catch.values), f"{self._place}, catch", cause)
 
     def _fished(self) -> tuple[Integers, Array]:
-        """The years with a catch, and their totals."""
-        self._refuse_unknown()
-        totals = self._catch.values.sum(axis=1)
-        return self._catch.years[totals > 0], totals[totals > 0]
+        """The years with a catch, known or not, and any other `fished_years`; and their totals."""
+        totals = self._totals()
+        is_fished = (totals != 0) | np.isin(self._catch.years, [] if self._fished_years is None else self._fished_years)
+        return self._catch.years[is_fished], totals[is_fished]
+
+    def _totals(self) -> Array:
+        """For each of its years; NaN if any part is unknown."""
+        return np.asarray(self._catch.values.sum(axis=1))
 
     def _with_totals(self, fished: Array) -> "Fleet":
-        """With other totals in the years that have a catch."""
-        totals = self._catch.values.sum(axis=1)
+        """With other totals in the years that have a known catch."""
+        totals = self._totals()
         totals[totals > 0] = fished
         return self._replace(_catch=Table(self._catch.years, np.zeros(1, dtype=int), totals[:, None], TOTAL))
 
     def _until(self, last_year: int) -> "Fleet | None":
-        return self._replace(_catch=self._catch.until(last_year)) if self._catch.years[0] <= last_year else None
+        if self._catch.years[0] > last_year:
+            return None
+        fished = self._catch.years[:0] if self._fished_years is None else self._fished_years
+        kept = fished[fished <= last_year]
+        return self._replace(_catch=self._catch.until(last_year), _fished_years=kept if kept.size else None)

@@ -231,7 +231,6 @@ BAD_MODELS = {
 BAD_PARTS = {
     "'trawl discards': only a Fleet with release": lambda: TotalDiscards(trawl(release=None), CATCH, cv=0.1),
     "'trawl discards', year 2004: 0 has no logarithm": lambda: TotalDiscards(trawl(), CATCH, cv=0.1),
-    "year 2004: there are discards, but the fleet has no catch": lambda: TotalDiscards(trawl(), CATCH + 1, cv=0.1),
     "'trawl discards'.* release_mortality is 0": lambda: TotalDiscards(trawl(release_mortality=0), AGED[1], cv=0.1),
     "'trawl discards': every year is missing": lambda: TotalDiscards(trawl(), CATCH * np.nan, cv=0.1),
     "'trawl catch': an estimated CV needs ln sd": lambda: TotalCatch(trawl(), cv=Parameter(0.1), constant="none"),

@@ -23,6 +23,8 @@ class Twin:
         self.selected = {fleet.name: self.selectivity(fleet) for fleet in case.fleets}
         self.rates = {
             fleet.name: np.array([p.get(f"{fleet.name}.rate[{year}]", 0) for year in self.years])
+            if fleet.constant_rate is None
+            else self.value(fleet.constant_rate) * fleet.is_fished
             for fleet in case.fleets
         }
         self.quantities, self.objective = {}, 0
@@ -122,7 +124,9 @@ class Twin:
             for fleet in self.case.fleets:
                 counted = self.weight_of(fleet)[y] if fleet.units == "biomass" else 1
                 rates = self.rates[fleet.name] = self.rates[fleet.name] + 0j
-                rates[y] = fleet.catch[y] / np.sum(numbers * self.selected[fleet.name][y] * counted)
+                rates[y] = self.p.get(f"{fleet.name}.unknown_catch[{self.years[y]}]", fleet.catch[y]) / np.sum(
+                    numbers * self.selected[fleet.name][y] * counted
+                )
         left, exposed = biology.pulse(numbers, sum(self.met(fleet)[y] for fleet in self.case.fleets))
         return left * np.exp(-self.m[y]), exposed
 
@@ -140,11 +144,11 @@ class Twin:
 
     def add_fleet(self, fleet):
         release, weight = self.full(0 if fleet.release is None else fleet.release), self.weight_of(fleet)
-        caught, is_fished = self.met(fleet) * self.exposed, fleet.catch > 0
+        caught, is_fished = self.met(fleet) * self.exposed, fleet.is_fished
         landed, discarded = caught * (1 - release), caught * release * fleet.release_mortality
         total = (landed * (weight if fleet.units == "biomass" else 1)).sum(axis=(1, 2))
         self.quantities |= {f"{fleet.name}.catch": total, f"{fleet.name}.catch_at_age": landed.sum(axis=1)}
-        self.add_totals(fleet.totals, fleet.catch, total, is_fished | (fleet.totals.floor > 0))
+        self.add_totals(fleet.totals, fleet.catch, total, fleet.catch >= 0 if fleet.totals.floor else fleet.catch > 0)
         self.add_ages(fleet.sample, landed, weight)
         if source := fleet.discards:
             self.quantities[f"{fleet.name}.discards_at_age"] = discarded.sum(axis=1)
