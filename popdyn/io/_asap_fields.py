@@ -106,5 +106,5 @@ class AsapFile:
     agepro_recruitment_option: int  # recruits in the year after the last: 1 from the curve, 2 a geometric mean
     agepro_recruitment_years: Integers  # the first and last year of that mean
     export_to_r: int  # 1: write an .rdat file
-    fleet_names: tuple[str, ...]  # empty unless the closing comments name every fleet and index
+    fleet_names: tuple[str, ...]  # empty unless the closing lines name every fleet and index
     index_names: tuple[str, ...]  # likewise

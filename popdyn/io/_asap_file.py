@@ -2,14 +2,17 @@
 
 import itertools
 
+from popdyn._engine import Array
 from popdyn.io import _text
 from popdyn.io._asap_fields import AsapFile
 from popdyn.io._number_stream import NumberStream
 from popdyn.io._text import Line, PathLike
+from popdyn.population import _checks
 
 __all__ = ["AsapFile", "parse_asap"]
 
-_TEST_VALUE = -23456
+_TEST_VALUE = -23456  # ASAP reads nothing after it
+_AFTER_PROJECTIONS = 9  # values, before the test value
 
 
 def parse_asap(path: PathLike, *, encoding: str | None = None) -> AsapFile:
@@ -109,7 +112,7 @@ def parse_asap(path: PathLike, *, encoding: str | None = None) -> AsapFile:
         do_projections=stream.integer("the projections flag"),
         directed_fleets=stream.integers("the directed-fleet flags", fleets),
         final_projection_year=(final_year := stream.integer("the final projection year", highest=latest_year)),
-        projections=stream.numbers("the projection rows", max(final_year - last_year, 0), 5),
+        projections=(projections := _projection_rows(stream, max(final_year - last_year, 0)))[0],
         do_mcmc=stream.integer("the MCMC flag"),
         mcmc_year_option=stream.integer("the MCMC year option"),
         mcmc_draws=stream.integer("the MCMC iterations"),
@@ -123,11 +126,37 @@ def parse_asap(path: PathLike, *, encoding: str | None = None) -> AsapFile:
     )
     if stream.number(f"the test value {_TEST_VALUE}") != _TEST_VALUE:
         raise stream.refusal(f"the test value {_TEST_VALUE} (is there a value too many above it?)")
-    stream.finish("only comments after the test value")
+    if surplus := projections[1]:
+        if not _has_settings_in_place(file):
+            raise stream.refusal(f"the test value {_TEST_VALUE} {surplus} values sooner (are there too many above it?)")
+        _checks.warn(
+            f"{path}: {surplus} values too many come before the test value. They seem to be among the settings for "
+            "projections and MCMC, which do not change the fit, so they are skipped"
+        )
     return file
 
 
+def _projection_rows(stream: NumberStream, count: int) -> tuple[Array, int]:
+    """And the number of surplus values skipped after them. ASAP only prints the test value, so it runs with those."""
+    rows = stream.numbers("the projection rows", count, 5)
+    surplus = max((stream.count_before(_TEST_VALUE) or 0) - _AFTER_PROJECTIONS, 0)
+    stream.numbers("the projection rows", surplus)
+    return rows, surplus
+
+
+def _has_settings_in_place(file: AsapFile) -> bool:
+    """Whether the last settings that bear on the fit look right, as they would not after a surplus value."""
+    switches = file.first_numbers_option - 1, file.unfished_option, file.ignore_guesses, file.do_projections
+    return set(switches) <= {0, 1} and 0.2 <= file.steepness_start <= 1 < file.unfished_start and file.maximum_f > 0
+
+
 def _names(texts: list[str], count: int) -> tuple[str, ...]:
-    """With a name too few or too many, there is no telling which belongs to which."""
-    names = tuple(text[2:].strip() for text in texts if text.startswith("#$"))
-    return names if len(names) == count else ()
+    """They follow #$, or stand on plain lines after the test value. With one too few or too many, there is no telling
+    which belongs to which.
+    """
+    ends = [place for place, text in enumerate(texts) if str(_TEST_VALUE) in text.partition("#")[0].split()]
+    closing = texts[ends[0] + 1 :] if ends else []
+    marked = [text for text in texts if text.startswith("#$")]
+    marked_or_plain = [text for text in closing if text.startswith("#$") or not text.startswith(("#", "\x1a"))]
+    found = next((lines for lines in (marked, marked_or_plain) if len(lines) == count), [])
+    return tuple(line.removeprefix("#$").strip() for line in found)

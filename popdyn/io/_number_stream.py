@@ -1,5 +1,6 @@
 """Numbers taken in turn from lines of text, where line breaks mean nothing."""
 
+import itertools
 import math
 import re
 from collections.abc import Iterator, Sequence
@@ -58,6 +59,11 @@ class NumberStream:
         values = np.array(found, dtype=np.int64).reshape(shape)
         values.flags.writeable = False
         return values
+
+    def count_before(self, value: float) -> int | None:
+        """How many words come before the next that has this value, if any has. None of them is taken."""
+        self._words, ahead = itertools.tee(self._words)
+        return next((count for count, (_, word) in enumerate(ahead) if _text.parse_number(word) == value), None)
 
     def finish(self, expected: str) -> None:
         for line, word in self._words:

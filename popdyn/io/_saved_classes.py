@@ -19,11 +19,22 @@ from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._age_composition import AgeComposition
 from popdyn.observations._ageing_error import AgeingError
 from popdyn.observations._composition import Composition
+from popdyn.observations._extrapolated_time import at_time
 from popdyn.observations._length_composition import AgeLengthKey, LengthComposition
 from popdyn.observations._length_index import LengthIndex
 from popdyn.observations._penalty import Penalty
 from popdyn.observations._total_catch import TotalCatch, TotalDiscards, Totals
-from popdyn.population import capacity, growth, mortality, priors, recruitment, selectivity, shares, transitions
+from popdyn.population import (
+    _checks,
+    capacity,
+    growth,
+    mortality,
+    priors,
+    recruitment,
+    selectivity,
+    shares,
+    transitions,
+)
 from popdyn.population._at_age import KnownAtAge
 from popdyn.population._deviations import Deviations
 from popdyn.population._first_numbers import FirstNumbers
@@ -75,6 +86,13 @@ def arguments(thing: Any) -> Arguments:
         if kind in _EXCEPTIONS:
             state |= _EXCEPTIONS[kind](thing)
     return {name: _as_given(state[name]) for name in stored_names(type(thing))}
+
+
+def made_again(make: Callable[[type, Arguments], Any], kind: type, given: Arguments) -> Any:
+    """`make` calls the constructor, which refuses the time of an index that a file has put outside the year."""
+    if kind is AbundanceIndex and _checks.is_number(time := given.get("time", 0)) and not 0 <= time <= 1:
+        return at_time(make(kind, given | {"time": "mean"}), time)
+    return make(kind, given)
 
 
 def _as_given(value: Any) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from popdyn.io._saved_archive import ArchiveReader, ArchiveWriter, damaged, entry, of_type, within_limit
-from popdyn.io._saved_classes import CLASSES, NAMES, Arguments, arguments, stored_names
+from popdyn.io._saved_classes import CLASSES, NAMES, Arguments, arguments, made_again, stored_names
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.population import _checks
 from popdyn.population._checks import InputError, describe
@@ -79,7 +79,8 @@ class Decoder:
                 raise self._unknown(f"the class {describe(name)}")
             if unknown := given.keys() - stored_names(CLASSES[name]):
                 raise self._unknown(f"the argument {describe(min(unknown))} of {name}")
-            self._objects.append(make(CLASSES[name], {key: self.decoded(value) for key, value in given.items()}))
+            decoded = {key: self.decoded(value) for key, value in given.items()}
+            self._objects.append(made_again(make, CLASSES[name], decoded))
 
     def _unknown(self, what: str) -> InputError:
         version = describe(self._archive.manifest.get("popdyn"))

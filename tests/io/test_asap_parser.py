@@ -90,11 +90,26 @@ def test_names_that_cannot_be_matched_are_left_out(write, asap_text):
 
 
 @pytest.mark.parametrize(
+    ("ending", "names"),
+    [
+        ("# Fleet Names\ntrawl\n# Survey Names\nspring 2 \n\x1a", ("trawl", "spring 2")),
+        ("#$trawl\nspring", ("trawl", "spring")),
+        ("#$trawl\n#$spring\nRun 12, by the working group", ("trawl", "spring")),
+        ("1 2 3\nanything\nat all -23456", ()),
+    ],
+)
+def test_what_follows_the_test_value_is_read_only_for_names(write, asap_text, ending, names):
+    numbers = asap_text[: asap_text.index("-23456")].replace("#$", "# ")
+    file = parse_asap(write(f"{numbers}-23456\n{ending}"))
+    assert file.fleet_names + file.index_names == names
+    assert file.mcmc_seed == 1234
+
+
+@pytest.mark.parametrize(
     ("old", "new", "message"),
     [
         ("-23456", "", "expected a number for the test value -23456, but the file ends"),
-        ("-23456", "0 -23456", "line 30: expected the test value -23456 .* got '0'"),
-        ("-23456", "-23456 1", "expected only comments"),
+        ("-23456", "-2345", "line 30: expected the test value -23456 .* got '-2345'"),
         ("20 30", "20,5 30", "line 13: expected value 2 of 8 for the catch, got '20,5'"),
         ("2 2001 3", "2.5 2001 3", "line 3: expected a whole number from 1 for the number of years"),
         ("2 2001 3", "2 2001 3000000", "line 3: 3,000,000 ages is more than the limit"),

@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from asap_writer import asap_text
+from popdyn import InputError, InputWarning
 from popdyn.io import read_asap
 from popdyn.io._asap_file import parse_asap
 
@@ -21,7 +22,9 @@ def load(folder, name):
 
 @functools.cache
 def fit_of(folder):
-    return read_asap(folder / load(folder, "expected.json")["file"]).fit()
+    (path,) = (path for path in folder.iterdir() if path.suffix.lower() == ".dat")
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        return read_asap(path).fit()
 
 
 def as_asap_sums_them(fit):
@@ -49,6 +52,32 @@ def test_real_stocks_match_asap(reference, case):
     assert_allclose(fit.recruitment, np.array(stored["N.age"])[:, 0], rtol=0.01)
     assert dict.fromkeys(stored["like"], 0) | as_asap_sums_them(fit) == pytest.approx(stored["like"], abs=0.1)
     assert fit.converged or case == "A_asap_pollock"
+
+
+@pytest.mark.parametrize(
+    "case", ["ccgom_yellowtail", "celtic_herring", "gom_cod_flat", "north_sea_cod", "winter_flounder"]
+)
+def test_further_stocks_match_asap_from_default_calls(reference, case):
+    folder = reference / "peers" / f"F_asap_{case}"
+    fit, stored = fit_of(folder), load(folder, "expected.json")
+    print(case, fit.objective, np.abs(fit.ssb / stored["ssb"] - 1).max())
+    assert_allclose(fit.ssb, stored["ssb"], rtol=0.001)
+    assert fit.objective == pytest.approx(stored["objective"], abs=0.01)
+    terms = as_asap_sums_them(fit)
+    assert {name: terms[name] for name in stored["components"]} == pytest.approx(stored["components"], abs=0.01)
+    assert fit.converged or (case == "gom_cod_flat" and "flat" in fit.message)
+
+
+def test_whams_first_example_converges_with_its_plain_names(reference):
+    fit = fit_of(reference / "peers" / "F_asap_wham_example_1")
+    assert fit.converged
+    assert fit.objective == pytest.approx(12035.268, abs=0.01)  # the lowest known; no run of ASAP is stored
+    assert {"fleet1 catch", "NEFSC_Spring", "NEFSC_Fall"} <= set(fit.components.index)
+
+
+def test_whams_seventh_example_is_refused_for_its_missing_weight(reference):
+    with pytest.raises(InputError, match="weight matrix 1, year 2014, age 1: -99 is no weight"):
+        fit_of(reference / "peers" / "F_asap_wham_example_7")
 
 
 @pytest.mark.parametrize("part", ["midpoint", "width"])

@@ -3,125 +3,14 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.special import expit, gammaln
+from scipy.special import gammaln
 
-from asap_writer import FIELDS, asap_text
+from asap_writer import asap_text
+from made_up_asap import BASE, RECRUITS, RELEASES, YEARS, curve, made_up
 from popdyn import InputError
 from popdyn.io import read_asap
 
-YEARS, AGES = np.arange(2001, 2011), np.arange(1, 6)
-RATES = np.array([0.2, 0.25, 0.35, 0.5, 0.6, 0.55, 0.4, 0.3, 0.25, 0.2])
-RECRUITS = np.array([1000, 1500, 700, 900, 1800, 600, 800, 1300, 1000, 750])
-BY_YEAR = np.ones((YEARS.size, 1))
-TREND = np.linspace(1, 1.2, YEARS.size)[:, None]
 LOG_ROOT_2_PI = np.log(2 * np.pi) / 2
-
-
-def curve(*, phase=1, penalty=0, at=None):
-    """Starts for all three options. The third age is fixed at 1; `penalty` is the lambda of row `at`."""
-    starts = [0.2, 0.6, 1, 0.9, 0.8, 2.2, 0.6, 1.8, 0.5, 4.2, 0.7]
-    return np.array([[x, -1 if x == 1 else phase, penalty * (row == at), 0.3] for row, x in enumerate(starts)])
-
-
-BASE = dict.fromkeys(FIELDS, 0) | {
-    **{name: 1 for name in FIELDS if name.endswith(("_phase", "_pointer"))},
-    **{name: 0.4 for name in FIELDS if name.endswith("_cv")},
-    "n_years": YEARS.size,
-    "first_year": YEARS[0],
-    "n_ages": AGES.size,
-    "n_fleets": 1,
-    "n_blocks": 1,
-    "n_indices": 1,
-    "natural_mortality": TREND * [0.4, 0.3, 0.2, 0.2, 0.2],
-    "spawning_fraction": 0.3,
-    "maturity": BY_YEAR * [0.1, 0.4, 0.8, 1, 1],
-    "weights": np.array([TREND * AGES**power for power in (1.0, 1.2, 1.4, 0.7)]),
-    "fleet_weight_pointers": [1, 4],
-    "ssb_weight_pointer": 2,
-    "selectivity_blocks": [1] * YEARS.size,
-    "block_options": [2],
-    "block_selectivity": [curve()],
-    "fleet_first_age": 1,
-    "fleet_last_age": 5,
-    "reported_f_ages": [3, 5],
-    "release_proportion": BY_YEAR * np.zeros(AGES.size),
-    "index_units": 2,
-    "index_composition_units": 2,
-    "index_weight_pointers": 3,
-    "index_month": 4,
-    "index_fleet_link": -1,
-    "index_options": 1,
-    "index_first_age": 1,
-    "index_last_age": 5,
-    "use_index_composition": 1,
-    "use_index": 1,
-    "index_selectivity": curve(),
-    "q_deviation_phase": -1,
-    "steepness_phase": -1,
-    "recruitment_cv": np.linspace(0.4, 0.6, YEARS.size),
-    "index_lambda": 1,
-    "catch_lambda": 1,
-    "catch_cv": 0.05 * BY_YEAR,
-    "discard_cv": 0.1 * BY_YEAR,
-    "catch_sample_size": 100 * BY_YEAR,
-    "discard_sample_size": 40 * BY_YEAR,
-    "first_numbers_option": 1,
-    "first_numbers_start": [1000, 700, 400, 300, 350],
-    "first_f_start": 0.3,
-    "first_q_start": 0.01,
-    "unfished_option": 1,
-    "unfished_start": 1200,
-    "steepness_start": 0.8,
-    "maximum_f": 5,
-    "final_projection_year": YEARS[-1],
-    "projections": [],
-    "agepro_recruitment_years": [2001, 2010],
-    "fleet_names": ["trawl"],
-    "index_names": ["survey"],
-}
-RELEASES = {"release_proportion": BY_YEAR * [0.8, 0.4, 0.1, 0, 0], "release_mortality": 0.6, "discard_lambda": 1}
-
-
-def selected(option, rows):
-    x = rows[:, 0]
-    if option == 1:
-        return x[:5]
-    shape = expit((AGES - x[5]) / x[6]) if option == 2 else expit((AGES - x[7]) / x[8]) * expit((x[9] - AGES) / x[10])
-    return shape / shape.max()
-
-
-def made_up(q=0.01, **changes):
-    """A file's fields, with the data that its starting selectivities give, and the true SSB."""
-    f = BASE | changes
-    blocks = np.array([selected(*block) for block in zip(f["block_options"], f["block_selectivity"], strict=True)])
-    fleet = blocks[np.array(f["selectivity_blocks"]) - 1]
-    landing = RATES[:, None] * fleet * (1 - f["release_proportion"])
-    discarding = RATES[:, None] * fleet * f["release_proportion"] * f["release_mortality"]
-    z = f["natural_mortality"] + landing + discarding
-    numbers = BY_YEAR * f["first_numbers_start"]
-    for year in range(1, YEARS.size):
-        alive = numbers[year - 1] * np.exp(-z[year - 1])
-        numbers[year] = [RECRUITS[year], *alive[:-2], alive[-2:].sum()]
-    mean = numbers * -np.expm1(-z) / z
-
-    def weight(pointer):
-        return f["weights"][pointer - 1]
-
-    def total(at_age, kind):
-        return at_age[:, f[f"{kind}_first_age"] - 1 : f[f"{kind}_last_age"]].sum(axis=1)
-
-    catch, discards = (
-        np.column_stack([rate * mean, total(rate * mean * weight(pointer), "fleet")])
-        for rate, pointer in zip((landing, discarding), f["fleet_weight_pointers"], strict=True)
-    )
-    seen = mean if f["index_month"] == -1 else numbers * np.exp(-z * (f["index_month"] - 1) / 12)
-    seen = seen * (fleet if f["index_fleet_link"] == 1 else selected(f["index_options"], f["index_selectivity"]))
-    in_units = {1: seen * weight(f["index_weight_pointers"]), 2: seen}
-    values, aged = q * total(in_units[f["index_units"]], "index"), in_units[f["index_composition_units"]]
-    index = np.column_stack([YEARS, values, 0.2 * BY_YEAR, aged, 50 * BY_YEAR])
-    output = f["maturity"] * (1 if f["fecundity_option"] == 1 else weight(f["ssb_weight_pointer"]))
-    ssb = (numbers * np.exp(-f["spawning_fraction"] * z) * output).sum(axis=1)
-    return f | {"catch": catch, "discards": discards, "index_data": index}, ssb
 
 
 @pytest.fixture
@@ -245,7 +134,7 @@ def test_q_steps_follow_a_change_in_catchability(fitted):
     held = fitted(fields | {"q_deviation_lambda": 3})
     rows = held.residuals("survey")
     steps = np.diff(np.log(rows.predicted / rows.abundance))
-    assert held.components.filter(like="walk").item() == pytest.approx(3 * np.sum((steps / sigma(0.4)) ** 2) / 2)
+    assert held.components[["survey.q_walk", "ASAP constants"]].sum() == pytest.approx(3 * one_log_sd_score(steps, 0.4))
 
 
 def log_residuals(fit, name):
@@ -346,25 +235,22 @@ def test_likelihood_constants_pull_expected_recruitment_down(fitted):
     assert logs[1] < logs[0] - 0.01
 
 
-NO_FIRST_CATCH = made_up()[0]["catch"] * (YEARS > 2001)[:, None]
+MISSING_WEIGHT = np.where(np.arange(200).reshape(4, 10, 5) == 7, -99, BASE["weights"])
 
 
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"first_f_phase": -1}, "negative phase for F in the first year"),
-        ({"f_deviation_phase": -1}, "negative phase for the steps in F"),
-        ({"ignore_guesses": 1}, "flag to ignore the initial guesses"),
-        ({"block_options": [4]}, "selectivity block 1: option 4 is not supported"),
-        ({"index_options": 0}, "selectivity of index 'survey': option 0 is not supported"),
-        ({"index_units": 3}, "index 'survey': the units are 3"),
-        ({"index_composition_units": 0}, "index 'survey': the units of its ages are 0"),
+        ({"ignore_guesses": 1, "first_numbers_phase": -1}, "numbers in the first year: .* leaves ASAP with no fish"),
+        ({"ignore_guesses": 1, "unfished_phase": -1}, "unexploited stock size: it is fixed, but the flag"),
+        ({"block_options": [4]}, "selectivity block 1: option 4 does not exist"),
+        ({"index_options": 0}, "selectivity of index 'survey': option 0 does not exist"),
         ({"first_numbers_start": [9, 9, 0, 9, 9]}, "numbers in the first year, age 3"),
-        ({"catch": NO_FIRST_CATCH, "first_f_lambda": 1}, "trawl.*penalty on its F .* years without catch"),
-        ({"catch": NO_FIRST_CATCH, "f_deviation_lambda": 1}, "trawl.*penalty on its F .* years without catch"),
+        ({"first_q_lambda": 1, "first_q_start": 0}, "index 'survey', catchability: its penalty needs the logarithm"),
+        ({"first_f_lambda": 1, "first_f_start": 0}, "fleet 'trawl': the penalty on its first F needs"),
+        ({"weights": MISSING_WEIGHT}, "weight matrix 1, year 2002, age 3: -99 is no weight, but fleet 'trawl' needs"),
         ({"index_fleet_link": 2}, "index 'survey': .* fleet 2"),
-        ({"index_month": 14}, "index 'survey': the month is 14"),
-        ({"index_month": 0}, "index 'survey': the month is 0"),
+        ({"index_month": -999}, "index 'survey', month -999: .* too far outside the year"),
         ({"index_first_age": 4, "index_last_age": 2}, "index 'survey': the ages are 4 to 2"),
         ({"index_last_age": 6}, "index 'survey': the ages are 1 to 6"),
         ({"fleet_first_age": 4, "fleet_last_age": 2}, "fleet 'trawl': the ages are 4 to 2"),
