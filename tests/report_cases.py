@@ -52,7 +52,8 @@ class Example(Result):
     def __init__(self, tables=None):
         wide = pd.DataFrame(1e6 + np.arange(60).reshape(2, 30), list(FLEETS), [f"column{n}" for n in range(30)])
         standard = {"wide": wide, "small <u>": pd.DataFrame({"rho": [-0.125]}), "huge": pd.DataFrame(np.eye(200))}
-        super().__init__("Check <em>", "By <hand>.", tables or standard, notes=[NOTE], warnings=["Peel <3> failed."])
+        super().__init__("Check <em>", "By <hand>.", tables or standard, made_from={}, warnings=["Peel <3> failed."])
+        self._notes = [NOTE]
 
     def plot(self):
         import matplotlib.pyplot as plt

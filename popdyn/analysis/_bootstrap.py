@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from popdyn.analysis._caveats import caveats, marked
+from popdyn.analysis._refits import announced
 from popdyn.inference._fit import Fit, FitWarning
 from popdyn.models._model import Model, list_of
 from popdyn.models._simulation import stream
@@ -18,12 +20,22 @@ from popdyn.population._checks import InputError
 class Bootstrap:
     """`fits` has each replicate's objective, whether it converged, and its message."""
 
-    def __init__(self, fit: Fit[Any], fits: pd.DataFrame, values: dict[str, pd.DataFrame]) -> None:
+    def __init__(self, fit: Fit[Any], fits: pd.DataFrame, values: dict[str, pd.DataFrame], warned: int) -> None:
         self._fit, self.fits, self._values = fit, fits, values
+        self._warnings = caveats(fit)
+        if failed := (~fits["converged"]).sum():
+            self._warnings.append(f"{failed} of {len(fits)} replicates did not converge; summaries leave them out.")
+        if warned:
+            self._warnings.append(f"{warned} of {len(fits)} replicates converged with a warning; see their messages.")
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of the fit, and then of the replicates."""
+        return list(self._warnings)
 
     def values(self, quantity: str) -> pd.DataFrame:
         """A row for each cell of the quantity, and a column for each replicate, converged or not."""
-        return self._values[_checks.choice(quantity, "Bootstrap, quantity", list(self._values))].copy()
+        return marked(self._values[_checks.choice(quantity, "Bootstrap, quantity", list(self._values))], self._warnings)
 
     def summary(self, quantity: str, *, level: float = 0.95) -> pd.DataFrame:
         """Over the converged `replicates`: the fit's `estimate`; their `mean`, `bias` and `standard_error`; and the
@@ -36,10 +48,13 @@ class Bootstrap:
             raise InputError(f"Bootstrap: only {values.shape[1]} replicates converged; see its fits")
         mean, (low, high) = values.mean(axis=1), np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=1)
         columns = {"estimate": estimate, "mean": mean, "bias": mean - estimate, "standard_error": values.std(axis=1)}
-        return pd.DataFrame(columns).assign(low=low, high=high, replicates=values.shape[1])
+        return marked(pd.DataFrame(columns).assign(low=low, high=high, replicates=values.shape[1]), self._warnings)
 
     def __repr__(self) -> str:
-        return f"<Bootstrap of {', '.join(self._values)}: {self.fits['converged'].sum()} of {len(self.fits)} converged>"
+        about = (
+            f"<Bootstrap of {', '.join(self._values)}: {self.fits['converged'].sum()} of {len(self.fits)} converged>"
+        )
+        return "\n".join([about, *(f"Warning: {text}" for text in self._warnings)])
 
 
 def bootstrap(
@@ -62,6 +77,7 @@ def bootstrap(
     count = _checks.whole_number(replicates, "bootstrap, replicates", at_least=2)
     seed = _checks.whole_number(seed, "bootstrap, seed", at_least=0)
     start = {str(name): value for name, value in fit.parameters.query("not fixed")["estimate"].items()}
+    warned = 0
     rows, values = [], {name: np.empty((len(index[name]), count)) for name in names}
     for replicate in range(count):
         data = [
@@ -73,15 +89,15 @@ def bootstrap(
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FitWarning)
             refit = model._changed(data=tuple(data)).fit(start=start)
-        rows.append((refit.objective, refit.converged, " ".join([refit.message, *refit.warnings])))
+        cautions = refit.warnings
+        warned += refit.converged and bool(cautions)
+        rows.append((refit.objective, refit.converged, " ".join([refit.message, *cautions])))
         for name in names:
             values[name][:, replicate] = refit._series(name)
     labels = pd.RangeIndex(count, name="replicate")
     fits = pd.DataFrame(rows, labels, ["objective", "converged", "message"])
-    if not fits["converged"].all():
-        failed = count - fits["converged"].sum()
-        warnings.warn(f"{failed} of {count} replicates did not converge; summaries leave them out.", FitWarning, 2)
-    return Bootstrap(fit, fits, {name: pd.DataFrame(values[name], index[name], labels) for name in names})
+    kept = {name: pd.DataFrame(values[name], index[name], labels) for name in names}
+    return announced(Bootstrap(fit, fits, kept, warned))
 
 
 def _resampled(index: AbundanceIndex, table: pd.DataFrame, random: np.random.Generator) -> AbundanceIndex:

@@ -40,11 +40,8 @@ class Comparison(Result):
             tables["estimates"] = estimates
         first = next(iter(series.values()))
         self._plotted: _tracked.Tracked = {name: q for name, q in quantities.items() if first[name].index.name}
-        found = [f"{name}: {fit.message}" for name, fit in fits.items() if not fit.converged]
-        found += [f"{name}: {caution}" for name, fit in fits.items() for caution in fit.warnings]
         method = f"Series are for {year}, the last year that all the fits have. A fixed parameter has a CV of 0."
-        notes = [fit.model.note for fit in fits.values()]
-        super().__init__("Comparison of fits", method, tables, notes=notes, warnings=found + _incomparable(fits))
+        super().__init__("Comparison of fits", method, tables, made_from=fits, warnings=_incomparable(fits))
 
     def plot(self) -> "Figure":
         from popdyn.report._refit_plots import plot_comparison

@@ -8,7 +8,7 @@ import pandas as pd
 
 from popdyn._engine import Array
 from popdyn.analysis._quantile_residuals import one_step_ahead
-from popdyn.analysis._residual_tables import convergence_warnings, residual_tables
+from popdyn.analysis._residual_tables import residual_tables
 from popdyn.analysis._result import Result
 from popdyn.inference._fit import Fit
 from popdyn.models._simulation import stream
@@ -37,8 +37,7 @@ class CompositionResiduals(Result):
         labels = [column for column in ("source", "year", "length", "age") if column in cells]
         cells = cells[labels].join(cells.drop(columns=labels))
         tables = {"summary": pd.DataFrame.from_dict(rows, orient="index").rename_axis("source"), "residuals": cells}
-        notes, warnings = [fit.model.note], convergence_warnings(fit)
-        super().__init__("Composition residuals", _METHOD, tables, notes=notes, warnings=warnings)
+        super().__init__("Composition residuals", _METHOD, tables, made_from=fit)
 
     def plot(self) -> "Figure":
         """For each source, bubbles of both kinds of residual, and a normal QQ plot of the quantile residuals."""

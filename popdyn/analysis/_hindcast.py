@@ -62,7 +62,7 @@ class Hindcast(Result):
         if any(SHRINKAGE in refit.fit.components for refit in refits.values() if refit.fit):
             method += " Cohorts that only the withheld data show are drawn to recent F or to mean recruitment."
         tables = {"mase": skill, "predictions": rows.set_index(["source", "series", "year"]), "fits": status}
-        super().__init__("Hindcast skill", method, tables, notes=[fit.model.note], warnings=found)
+        super().__init__("Hindcast skill", method, tables, made_from=fit, warnings=found)
 
     @property
     def mase(self) -> "pd.Series[float]":

@@ -47,7 +47,7 @@ class Jitter(Result):
             f"{spread['used'].min():.3g} to {spread['used'].max():.3g} by parameter."
         )
         found = cautions(fit, status, "they count towards no minimum") + self._other_minima(status)
-        super().__init__("Jitter", method, tables, notes=[fit.model.note], warnings=found)
+        super().__init__("Jitter", method, tables, made_from=fit, warnings=found)
 
     @property
     def best(self) -> Fit[Any]:

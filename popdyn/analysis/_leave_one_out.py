@@ -45,7 +45,7 @@ class LeaveOneOut(Result):
             tables["estimates"] = series
         method = f"Each row is a refit without that source, and gives (refit - full) / full in {year}."
         found = cautions(fit, status, "they have no changes")
-        super().__init__("Leaving out one data source", method, tables, notes=[fit.model.note], warnings=found)
+        super().__init__("Leaving out one data source", method, tables, made_from=fit, warnings=found)
 
     @property
     def fits(self) -> dict[str, Fit[Any]]:

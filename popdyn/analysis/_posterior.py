@@ -36,7 +36,7 @@ class PosteriorSummary(Result):
             "and fit is the estimate that it started from."
         )
         tables = {name: own for name, own in tables.items() if len(own)} | self._series
-        super().__init__("Posterior", method, tables, notes=[fit.model.note], warnings=cautions(fit, posterior, place))
+        super().__init__("Posterior", method, tables, made_from=fit, warnings=cautions(fit, posterior, place))
 
     def plot(self) -> "Figure":
         from popdyn.report._posterior_plots import plot_posterior

@@ -54,7 +54,7 @@ class Profile(Result):
             f"that is {self._rise:.3g} above the fit's. Priors and penalties count as part of the objective."
         )
         tables = {"profile": status, "interval": interval, "components": components}
-        super().__init__(f"Profile over {target.name}", method, tables, notes=[fit.model.note], warnings=found, shown=2)
+        super().__init__(f"Profile over {target.name}", method, tables, made_from=fit, warnings=found, shown=2)
 
     @property
     def interval(self) -> tuple[float, float]:

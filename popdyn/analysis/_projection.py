@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from popdyn._engine import Array
+from popdyn.analysis._caveats import marked
 from popdyn.analysis._controls import controls_for, named_options
 from popdyn.analysis._future import Future, StockState
 from popdyn.analysis._regime import HIGHEST_F, Basis, Regime
@@ -88,7 +89,7 @@ class _Projected(Result):
         regime = outlook.regime
         self._fit, self._paths, self._limit = regime.fit, paths, outlook.limit
         self._past = pd.Series(regime.value_of(regime.size_by_year), regime.years, name=regime.size)
-        super().__init__(title, method, tables, notes=[self._fit.model.note], warnings=[*outlook.cautions, *cautions])
+        super().__init__(title, method, tables, made_from=self._fit, warnings=[*outlook.cautions, *cautions])
 
     def plot(self) -> "Figure":
         from popdyn.report._advice_plots import plot_projections
@@ -104,7 +105,7 @@ class Projection(_Projected):
     def draws(self, measure: str) -> pd.DataFrame:
         """By draw and year: "ssb" ("abundance" without maturity), "catch", "f", "recruitment" or "unmet_catch"."""
         values = self._found[_checks.choice(measure, "draws, measure", list(self._found))]
-        return pd.DataFrame(values, pd.RangeIndex(len(values), name="draw"), self.table.index)
+        return marked(pd.DataFrame(values, pd.RangeIndex(len(values), name="draw"), self.table.index), self._warnings)
 
 
 class CatchOptions(_Projected):

@@ -28,7 +28,7 @@ class PerRecruitCurves(Result):
         self._fit = regime.fit
         tables = {"estimates": table["estimate"].unstack(sort=False), "uncertainty": table}
         super().__init__(
-            "Equilibrium at each F", _method(regime), tables, notes=[self._fit.model.note], warnings=regime.warnings()
+            "Equilibrium at each F", _method(regime), tables, made_from=self._fit, warnings=regime.warnings()
         )
 
     def plot(self) -> "Figure":
@@ -50,7 +50,7 @@ class ReferencePoints(Result):
             "Reference points",
             method,
             tables | ({} if status is None else {"status": status}),
-            notes=[self._fit.model.note],
+            made_from=self._fit,
             warnings=[*regime.warnings(), *cautions],
             shown=2,
         )

@@ -4,12 +4,11 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures.process import BrokenProcessPool
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from popdyn.analysis._result import Result
 from popdyn.inference._blas import single_threaded_blas
 from popdyn.inference._fit import Fit, FitWarning
 from popdyn.inference._minimum import listing
@@ -18,10 +17,15 @@ from popdyn.population import _checks
 from popdyn.population._checks import InputError
 
 Key = TypeVar("Key")
-Found = TypeVar("Found", bound=Result)
+Found = TypeVar("Found", bound="Warned")
 
 _SECONDS_TO_START_WORKERS = 3.0
 _LOST = "The worker was lost each time that it ran this fit, perhaps for lack of memory."
+
+
+class Warned(Protocol):
+    @property
+    def warnings(self) -> list[str]: ...
 
 
 class Refit(NamedTuple):
@@ -141,17 +145,19 @@ def status_table(refits: Mapping[Any, Refit], name: str) -> pd.DataFrame:
 
 
 def cautions(fit: Fit[Any], status: pd.DataFrame, consequence: str) -> list[str]:
-    """Of the fit that is examined, and of the refits in a `status_table`."""
+    """Of the refits in a `status_table`. Warnings that they only share with the fit are not spelt out again."""
 
     def named(rows: pd.DataFrame) -> str:
         labels = [f"{label:.6g}" if isinstance(label, float) else str(label) for label in rows.index]
         return f"{len(rows)} of {len(status)} refits ({status.index.name}: {listing(labels)})"
 
-    found = [] if fit.converged else [f"The fit that is examined is unreliable. {fit.message}"]
+    found = []
     if len(failed := status[~status["converged"]]):
         found.append(f"{named(failed)} failed; {consequence}. The first: {failed['reason'].iloc[0]}")
     if len(warned := status[status["converged"] & (status["warnings"] != "")]):
-        found.append(f"{named(warned)} converged with a warning. The first: {warned['warnings'].iloc[0]}")
+        new = warned["warnings"][warned["warnings"] != " ".join(fit.warnings)]
+        which = f"a warning. The first: {new.iloc[0]}" if len(new) else "the same warnings as the fit."
+        found.append(f"{named(warned)} converged with {which}")
     return found
 
 

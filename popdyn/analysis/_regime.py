@@ -164,7 +164,7 @@ class Regime:
         )
 
     def warnings(self) -> list[str]:
-        found = [] if self.fit.converged else [f"The fit behind these figures failed. {self.fit.message}"]
+        found = []
         if self.dynamics is not None and self.dynamics.biology.growth_has_feedback:
             found.append("Growth depends on density in the fit, but is held at its recent mean here.")
         if self.size != "ssb":

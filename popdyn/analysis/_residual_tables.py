@@ -23,7 +23,3 @@ def residual_tables(fit: Fit[Any], sources: Iterable[str] | None, place: str, *k
     if not wanted:
         raise InputError(f"{place}: name at least one, or leave it out for all")
     return {name: fit.residuals(name) for name in (_checks.choice(name, place, available) for name in wanted)}
-
-
-def convergence_warnings(fit: Fit[Any]) -> list[str]:
-    return [] if fit.converged else [f"These residuals are from a fit that failed. {fit.message}"]

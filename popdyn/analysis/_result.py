@@ -3,9 +3,12 @@
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+
+from popdyn.analysis._caveats import marked, named_caveats
+from popdyn.inference._fit import Fit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,28 +25,33 @@ class Result(ABC):
         method: str,
         tables: Mapping[str, pd.DataFrame],
         *,
-        notes: Iterable[str],
+        made_from: Fit[Any] | Mapping[str, Fit[Any]],
         warnings: Iterable[str] = (),
         shown: int = 1,
     ) -> None:
-        """`method` defines the figures, briefly. `notes` are the models'. Summaries have the first `shown` tables."""
+        """`method` defines the figures, briefly. Summaries have the first `shown` tables.
+
+        It repeats the notes and warnings of the fit, or fits by name, that it is `made_from`, before its own.
+        """
+        fits = made_from if isinstance(made_from, Mapping) else {"": made_from}
         self._title, self._method, self._tables = title, method, dict(tables)
-        self._notes = [note for note in dict.fromkeys(notes) if note]
-        self._warnings = list(warnings)
+        self._notes = list(dict.fromkeys(fit.model.note for fit in fits.values() if fit.model.note))
+        self._caveats = named_caveats(fits)
+        self._warnings = list(dict.fromkeys([*self._caveats, *warnings]))
         self._shown = dict(list(tables.items())[:shown])
 
     @property
     def table(self) -> pd.DataFrame:
         """The first of the `tables`."""
-        return next(iter(self._tables.values())).copy()
+        return marked(next(iter(self._tables.values())), self._warnings)
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {name: table.copy() for name, table in self._tables.items()}
+        return {name: marked(table, self._warnings) for name, table in self._tables.items()}
 
     @property
     def warnings(self) -> list[str]:
-        """What needs a second look, such as a refit that failed."""
+        """What needs a second look: the fit's own warnings, and then such things as a refit that failed."""
         return list(self._warnings)
 
     @abstractmethod

@@ -44,7 +44,7 @@ class Retrospective(Result):
         status.insert(0, "last_year", [self._last_years[peel] for peel in refits])
         tables = {"rho": rho, "differences": differences, "fits": status}
         tables["estimates"] = _tracked.stacked(self._series, "peel")
-        super().__init__("Retrospective analysis", _METHOD, tables, notes=[fit.model.note], warnings=found, shown=2)
+        super().__init__("Retrospective analysis", _METHOD, tables, made_from=fit, warnings=found, shown=2)
 
     @property
     def rho(self) -> "pd.Series[float]":

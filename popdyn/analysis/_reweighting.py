@@ -56,14 +56,18 @@ _METHODS = {
 class Reweighting(Result, Generic[ModelType]):
     """The tables are "summary", by source, and "weights", by iteration. Iteration 0 is the fit that was given."""
 
-    def __init__(self, fit: Fit[ModelType], method: str, history: pd.DataFrame, warnings: list[str]) -> None:
+    def __init__(
+        self, given: Fit[ModelType], fit: Fit[ModelType], method: str, history: pd.DataFrame, warnings: list[str]
+    ) -> None:
         self._fit = fit
         sizes = [_mean_sample_size(fit.residuals(name)) for name in history.columns]
         summary = pd.DataFrame({"first_weight": history.iloc[0], "weight": history.iloc[-1], "mean_sample_size": sizes})
         summary["mean_effective_size"] = summary["weight"] * summary["mean_sample_size"]
         title, definition, _ = _METHODS[method]
         tables = {"summary": summary, "weights": history}
-        super().__init__(title, definition, tables, notes=[fit.model.note], warnings=warnings)
+        # The refits start from the given estimates, so they would not find the other minima that it may warn of.
+        fits = {"": fit, "Before reweighting": given} if given.converged else fit
+        super().__init__(title, definition, tables, made_from=fits, warnings=warnings)
 
     @property
     def fit(self) -> Fit[ModelType]:
@@ -122,7 +126,7 @@ def reweight(
             unsettled="the weights were still changing",
         )
     table = pd.DataFrame(history)[list(years)].rename_axis(index="iteration", columns="source")
-    return Reweighting(final, method, table, _warnings(final, method, years))
+    return Reweighting(fit, final, method, table, _warnings(final, method, years))
 
 
 def _years_sampled(fit: Fit[Any], sources: Iterable[str] | None) -> dict[str, int]:
@@ -143,8 +147,8 @@ def _mean_sample_size(residuals: pd.DataFrame) -> float:
 
 def _warnings(fit: Fit[Any], method: str, years: dict[str, int]) -> list[str]:
     if not fit.converged:
-        return [f"The weights are not final. {fit.message}", *fit.warnings]
-    weights, found = _weights(fit.model), fit.warnings
+        return ["The weights are not final."]
+    weights, found = _weights(fit.model), []
     for name, count in years.items():
         if weights[name] > 1:
             found.append(f"The weight of {name!r} is above 1: it counts for more than its sample size.")

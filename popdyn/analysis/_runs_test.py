@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri
 
-from popdyn.analysis._residual_tables import convergence_warnings, residual_tables
+from popdyn.analysis._residual_tables import residual_tables
 from popdyn.analysis._result import Result
 from popdyn.inference._fit import Fit
 
@@ -40,10 +40,8 @@ class RunsTest(Result):
             for key, verdict in zip(summary.index, summary["verdict"], strict=True)
             if verdict in _UNTESTED
         ]
-        tables, warnings = {"summary": summary, "residuals": residuals}, convergence_warnings(fit) + untested
-        super().__init__(
-            "Runs test and SDSR of the indices", _METHOD, tables, notes=[fit.model.note], warnings=warnings
-        )
+        tables = {"summary": summary, "residuals": residuals}
+        super().__init__("Runs test and SDSR of the indices", _METHOD, tables, made_from=fit, warnings=untested)
 
     def plot(self) -> "Figure":
         """Each series' standardised residuals by year."""

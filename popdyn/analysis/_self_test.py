@@ -41,7 +41,7 @@ class SelfTest(Result):
             "its size, the CV of the estimates, and the share of 95% intervals that cover the truth."
         )
         found = cautions(fit, status, "the summaries leave them out")
-        super().__init__("Self-test on simulated data", method, tables, notes=[fit.model.note], warnings=found)
+        super().__init__("Self-test on simulated data", method, tables, made_from=fit, warnings=found)
 
     @property
     def study(self) -> Study:

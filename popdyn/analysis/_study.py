@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from popdyn.analysis import _study_summaries as summaries
+from popdyn.analysis._caveats import marked
 from popdyn.analysis._study_folder import TABLES, Folder
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
@@ -58,6 +59,11 @@ class Study:
     def quantities(self) -> list[str]:
         return list(self._design["quantities"])
 
+    @property
+    def warnings(self) -> list[str]:
+        """How many of the converged fits have a warning, and the first. The summaries include those fits."""
+        return summaries.warnings(self._read("fits"))
+
     def fits(self) -> pd.DataFrame:
         """One row for each fit, with its `objective`, whether it `converged`, and if not, the `reason`."""
         return self._labelled(self._read("fits"))
@@ -81,7 +87,8 @@ class Study:
 
     def summary(self, quantity: str | None = None) -> pd.DataFrame:
         """Bias, SD, CV, relative error and coverage over the converged fits, with the convergence rate."""
-        return self._labelled(summaries.summary(self._estimates(quantity), self._read("fits")))
+        fits = self._read("fits")
+        return marked(self._labelled(summaries.summary(self._estimates(quantity), fits)), summaries.warnings(fits))
 
     def change(self, series: str, year: int, base_year: int) -> pd.DataFrame:
         """For each fit, the estimated and the true proportional change since `base_year`, and their `ratio`."""
@@ -98,7 +105,8 @@ class Study:
         if null is None and quantity not in self._manifest["no_change"]:
             raise InputError(f"power: {quantity!r} is not a derived.Ratio or Trend, so give its null value")
         value = self._manifest["no_change"][quantity] if null is None else _checks.number(null, "power, null")
-        return self._labelled(summaries.power(estimates, self._read("fits"), value))
+        fits = self._read("fits")
+        return marked(self._labelled(summaries.power(estimates, fits, value)), summaries.warnings(fits))
 
     def plot(
         self, kind: str, names: str | Iterable[str] | None = None, *, where: Mapping[str, Any] | None = None
@@ -117,10 +125,12 @@ class Study:
         return plot_study(self, kind, names, where)
 
     def __repr__(self) -> str:
-        converged, missing = self._read("fits")["converged"], self.missing
+        fits, missing = self._read("fits"), self.missing
+        converged, warned = fits["converged"], len(summaries.warned(fits))
         return (
             f"<Study in {self.folder}: {len(self.scenarios)} x {self.replicates} scenarios and replicates"
-            f"{f', {missing} still to run' if missing else ''}; {converged.sum()} of {converged.size} fits converged>"
+            f"{f', {missing} still to run' if missing else ''}; {converged.sum()} of {converged.size} fits converged"
+            f"{f', {warned} of them with warnings' if warned else ''}>"
         )
 
     def _pieces(self) -> Iterable[tuple[int, int]]:

@@ -59,3 +59,15 @@ def change(estimates: pd.DataFrame, series: str, year: int, base_year: int) -> p
     # A series at equilibrium changes by rounding error alone.
     ratio = estimated / true.where(true.abs() > 1e-9)
     return both[keys].assign(true_change=true, estimated_change=estimated, ratio=ratio)
+
+
+def warned(fits: pd.DataFrame) -> "pd.Series[str]":
+    """The warnings of the converged fits that have any."""
+    return fits.loc[fits["converged"] & (fits["warnings"] != ""), "warnings"]
+
+
+def warnings(fits: pd.DataFrame) -> list[str]:
+    if (texts := warned(fits)).empty:
+        return []
+    count = f"{len(texts)} of the {fits['converged'].sum()} converged fits"
+    return [f"{count} have a warning, and are in the summaries; see study.fits(). The first: {texts.iloc[0]}"]

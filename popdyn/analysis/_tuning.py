@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from popdyn.inference._fit import Fit
-from popdyn.inference._restarts import Found
 from popdyn.models._model import Model
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._age_composition import AgeComposition
@@ -169,4 +168,6 @@ def _with_sources(model: ModelType, changes: dict[str, dict[str, float]]) -> Mod
 
 
 def _failed(fit: Fit[ModelType], cause: str) -> Fit[ModelType]:
-    return Fit(fit.model, [Found(dataclasses.replace(fit._minimum, faults=(*fit._minimum.faults, cause)), 1)])
+    best, *others = fit._found
+    minimum = dataclasses.replace(best.minimum, faults=(*best.minimum.faults, cause))
+    return Fit(fit.model, [best._replace(minimum=minimum), *others])

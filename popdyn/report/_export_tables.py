@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from popdyn.analysis._caveats import marks_of
 from popdyn.analysis._result import Result
 from popdyn.inference._fit import Fit
 from popdyn.population import _checks
@@ -28,7 +29,7 @@ def named_tables(given: Any, name: str = "", *, is_alone: bool = True) -> Iterat
         table = given.to_frame("value" if own is None else own) if isinstance(given, pd.Series) else given
         # A user's index from 0 may be ages.
         table = table.rename_axis("index") if only_counts(table.index) else table
-        yield Named(name or ("table" if own is None else str(own)), table, [])
+        yield Named(name or ("table" if own is None else str(own)), table, _remarks([], marks_of(given)))
     elif isinstance(given, Fit):
         failure = [] if given.converged else [given.message]
         remarks = _remarks([given.model.note], [*failure, *given.warnings])

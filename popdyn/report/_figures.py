@@ -32,6 +32,7 @@ _STYLE: dict[Any, Any] = {
     "legend.frameon": False,
     "legend.fontsize": 9,
 }
+_MOST_WARNINGS = 3  # beneath a figure, unless its first fit alone has more
 _IS_DETACHED = ContextVar("is_detached", default=False)
 
 
@@ -55,7 +56,7 @@ def panels(
     right: float = 0.0,
     below: float = 0.0,
 ) -> Iterator[tuple["Figure", list["Axes"]]]:
-    """Panels above the models' notes, with a warning if a fit did not converge.
+    """Panels above the models' notes. A heading says if any fit failed or has warnings, which go beneath.
 
     Sizes are in inches; `right` and `below` make room for legends. Fixed margins draw in half the time of fitted ones.
     """
@@ -64,12 +65,14 @@ def panels(
     fits = list(fits)
     columns = min(columns, count)
     rows = -(-count // columns)
-    failed = sum(not fit.converged for fit in fits)
-    left, across, down, top = 1.05, 1.15, 0.95 + below, 0.75 if failed else 0.4
+    heading, warnings = _alerts(fits)
+    left, across, down, top = 1.05, 1.15, 0.95 + below, 0.75 if heading else 0.4
     width = left + columns * (size[0] + across) - across + 0.3 + right
     notes = dict.fromkeys(fit.model.note for fit in fits if fit.model.note)
     lines = [line for note in notes for line in textwrap.wrap(note, int(16 * width))]
-    bottom = 0.6 + below + 0.14 * len(lines)
+    # A page gives the warnings once, in words. Any other figure may travel alone.
+    alerts = [] if _IS_DETACHED.get() else [line for text in warnings for line in textwrap.wrap(text, int(16 * width))]
+    bottom = 0.6 + below + 0.14 * (len(lines) + len(alerts))
     height = top + rows * (size[1] + down) - down + bottom
     with matplotlib.rc_context(_STYLE):
         figure = _new_figure(width, height)
@@ -77,14 +80,33 @@ def panels(
             left / width, bottom / height, 1 - (0.3 + right) / width, 1 - top / height, across / size[0], down / size[1]
         )
         figure.text(0.1 / width, 0.07 / height, "\n".join(lines), va="bottom", fontsize=8, color="0.35")
-        if failed:
-            warning = "The fit did not converge" if len(fits) == 1 else f"{failed} of the fits did not converge"
-            figure.suptitle(warning, x=left / width, y=1 - 0.1 / height, ha="left", color="firebrick", weight="bold")
+        if alerts:
+            place = 0.1 / width, (0.07 + 0.14 * len(lines)) / height
+            figure.text(*place, "\n".join(alerts), va="bottom", fontsize=8, color="firebrick")
+        if heading:
+            figure.suptitle(heading, x=left / width, y=1 - 0.1 / height, ha="left", color="firebrick", weight="bold")
         all_axes = [figure.add_subplot(rows, columns, position + 1) for position in range(count)]
         yield figure, list(all_axes)
         for position, axes in enumerate(all_axes):
             fit_title(axes, size[0] + (0.25 + right if position % columns == columns - 1 else across - 0.15))
         keep_as_text(figure)
+
+
+def _alerts(fits: Sequence[Fit[Any]]) -> tuple[str, list[str]]:
+    """A heading, and the first few distinct warnings."""
+    by_fit = [fit.warnings for fit in fits]
+    failed, warned = sum(not fit.converged for fit in fits), sum(map(bool, by_fit))
+    if len(fits) == 1:
+        states = ["did not converge"] * failed + ["has warnings"] * warned
+        heading = f"The fit {' and '.join(states)}" if states else ""
+    else:
+        states = [f"{failed} of the fits did not converge"] if failed else []
+        states += [f"{warned} of the fits {'has' if warned == 1 else 'have'} warnings"] if warned else []
+        heading = "; ".join(states)
+    texts = list(dict.fromkeys(text for own in by_fit for text in own))
+    count = max([_MOST_WARNINGS, *map(len, by_fit[:1])])
+    more = [f"Other fits have {len(texts) - count} more."] if len(texts) > count else []
+    return heading, [*(f"Warning: {text}" for text in texts[:count]), *more]
 
 
 def _new_figure(width: float, height: float) -> "Figure":

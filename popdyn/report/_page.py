@@ -8,6 +8,7 @@ from typing import Any
 
 from popdyn import __version__
 from popdyn.analysis._atomic import replacing
+from popdyn.analysis._caveats import caveats
 from popdyn.analysis._result import Result
 from popdyn.inference._fit import Fit
 from popdyn.population import _checks
@@ -94,10 +95,13 @@ def _checked_results(results: Any) -> list[Result]:
 
 
 def _page(fit: Fit[Any], results: list[Result], title: str | None) -> str:
-    """Convergence comes even before the contents. If it failed, every heading says so."""
+    """Convergence comes even before the contents. If the fit failed or has warnings, every heading says so."""
     sections = [(heading, write(fit)) for heading, write in _OF_THE_FIT.items()]
-    sections += [(result._title, _sections.of_result(result)) for result in results]
-    mark = "" if fit.converged else " <mark>Fit not converged</mark>"
+    said = caveats(fit)
+    mark = " <mark>Fit not converged</mark>" if not fit.converged else " <mark>Fit has warnings</mark>" if said else ""
+    for result in results:
+        sections.append((result._title, _sections.of_result(result, said)))
+        said += result._caveats
     links, bodies = [], []
     for number, (heading, parts) in enumerate(sections, start=1):
         links.append(f'<li><a href="#section-{number}">{escaped(heading)}</a></li>')

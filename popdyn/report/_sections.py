@@ -1,5 +1,6 @@
 """What each section of a report says."""
 
+from collections.abc import Collection
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -97,8 +98,12 @@ def residuals(fit: Fit[Any]) -> list[str]:
     ]
 
 
-def of_result(result: "Result") -> list[str]:
-    parts = [warnings_html(result._warnings), notes_html(result._notes), element("p", result._method)]
+def of_result(result: "Result", said: Collection[str]) -> list[str]:
+    """The warnings of a fit that the page has already `said` are only referred to."""
+    repeated = [caveat for caveat in result._caveats if caveat in said]
+    warnings = ["The warnings of the fit, given above, apply here too."] if repeated else []
+    warnings += [warning for warning in result._warnings if warning not in repeated]
+    parts = [warnings_html(warnings), notes_html(result._notes), element("p", result._method)]
     parts += [table_html(table, name, most_rows=_MOST_ROWS_IN_FULL) for name, table in result._shown.items()]
     parts.append(figures_html(result._figures, ""))
     for name, table in result._tables.items():

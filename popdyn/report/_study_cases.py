@@ -69,7 +69,7 @@ class Cases:
             raise InputError(f"plot: that would be {count} panels; choose fewer with names or where")
         notes = " ".join(self.study._manifest["notes"])
         note = f"{caption} Simulated data." + (f" The operating model's note: {notes}" if notes else "")
-        with framed(count, self.fits["converged"], note, below=below) as found:
+        with framed(count, self.fits, note, below=below) as found:
             yield found
 
     def boxes(self, axes: "Axes", title: str, rows: pd.DataFrame, column: str) -> None:
@@ -89,11 +89,12 @@ class Cases:
 
 
 @contextmanager
-def framed(
-    count: int, converged: Iterable[bool], note: str, *, below: float = 0.0
-) -> Iterator[tuple["Figure", list["Axes"]]]:
-    """The common frame, which asks a fit only whether it converged and for its model's note."""
-    fits: list[Any] = [SimpleNamespace(converged=flag, model=SimpleNamespace(note=note)) for flag in converged]
+def framed(count: int, rows: pd.DataFrame, note: str, *, below: float = 0.0) -> Iterator[tuple["Figure", list["Axes"]]]:
+    """The common frame, which asks a fit only for its verdict, its warnings and its model's note."""
+    fits: list[Any] = [
+        SimpleNamespace(converged=flag, warnings=[text] if text else [], model=SimpleNamespace(note=note))
+        for flag, text in zip(rows["converged"], rows["warnings"], strict=True)
+    ]
     shape: dict[str, Any] = {"columns": 3, "size": (3.3, 2.1)} if count > 4 or count == 3 else {}
     with panels(count, fits, below=below, **shape) as (figure, all_axes):
         figure.subplots_adjust(top=figure.subplotpars.top - 0.2 / figure.get_figheight())  # titles of two lines
