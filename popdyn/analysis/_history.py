@@ -16,6 +16,7 @@ from popdyn.models._rules import CATCH_TIMES
 from popdyn.models.vpa import Survivors
 from popdyn.population._at_age import KnownAtAge
 from popdyn.population._checks import InputError
+from popdyn.population._fleet import Fleet
 from popdyn.population._layout import Layout
 from popdyn.population._stock import Stock
 
@@ -27,7 +28,7 @@ class History:
     """Tables by year and age may have one row for all the years, and lists are by sex."""
 
     fishing: Slot  # F by year, season, sex and age
-    landed: Slot  # the part of that F which is landed, times what one animal adds to the catch
+    landed: dict[Fleet, Slot]  # the part of that F which each fleet lands
     natural: list[Slot]
     weight: list[Slot]
     maturity: Slot | None
@@ -63,7 +64,8 @@ def _of_catch_at_age(layout: Layout, dynamics: Dynamics, projection: Projection,
     stock, outputs = dynamics.stock, projection.outputs
     shape = (dynamics.years.size, dynamics.seasons, stock.sexes, len(stock.ages))
     cells = np.arange(np.prod(shape)).reshape(shape)
-    dying, landed, last_catch = [], [], []
+    dying, last_catch = [], []
+    landed: dict[Fleet, list[Term]] = {fleet: [] for fleet in dynamics.fishing}
     for fleet, fishing in dynamics.fishing.items():
         each, rates = np.arange(fishing.years.size), layout.find(f"_{fleet.name}.rates").slot
         for sex, selected in zip(fishing.sexes, projection.selected[fleet], strict=True):
@@ -72,24 +74,25 @@ def _of_catch_at_age(layout: Layout, dynamics: Dynamics, projection: Projection,
             asked = layout.product(by_year, layout.take(rates, np.indices(own.shape)[0]))
             local = np.arange(own.size).reshape(own.shape)
             dying.append(Term(asked, own, local, fishing.landed + fishing.discarded))
+            landed[fleet].append(Term(asked, own, local, fishing.landed))
             if in_biomass:
                 of_stock = projection.bodies[sex].weight, fishing.years
                 weight = fleet._measure.weighed(layout, dynamics.years[fishing.years], stock._ages, of_stock)
                 asked = layout.row_products(asked, each, *weight)
-            landed.append(Term(asked, own, local, fishing.landed))
             if fishing.years[-1] == shape[0] - 1:
                 exposed = layout.row_products(
                     outputs["exposed"], dynamics.exposed_rows(fishing, sex)[-1], asked, each[-1]
                 )
                 last_catch.append(Term(exposed, 0, local[0], fishing.landed[-1]))
-    total, counted = layout.affine(shape, dying), layout.affine(shape, landed)
+    total, counted = layout.affine(shape, dying), {fleet: layout.affine(shape, own) for fleet, own in landed.items()}
     if not dynamics.is_continuous:
         # Only what the catch rule supplies is taken.
         fished = cells.reshape(-1, stock.sexes * shape[-1])[dynamics.fished_steps].ravel()
         exposed = layout.affine(shape, [Term(outputs["exposed"], fished, np.arange(fished.size))])
         supplied = layout.product(exposed, _inverse(layout, layout.take(outputs["numbers"], cells)))
         asked, total = total, _pulse_mortality(layout, layout.product(total, supplied))
-        counted = layout.product(layout.product(counted, _inverse(layout, asked)), total)
+        inverse = _inverse(layout, asked)
+        counted = {fleet: layout.product(layout.product(own, inverse), total) for fleet, own in counted.items()}
     return History(
         fishing=total,
         landed=counted,
@@ -113,7 +116,7 @@ def _of_vpa(
     model: Model,
     layout: Layout,
     fishing: Slot,
-    catch_weights: Array | float,
+    shares: dict[Fleet, Array],
     next_numbers: Slot,
     last_catch: Slot,
     catch_time: float | None,
@@ -124,7 +127,7 @@ def _of_vpa(
     stock, years = model.stock, np.array(model.years)
     return History(
         fishing=fishing,
-        landed=layout.product(fishing, layout.constant(np.broadcast_to(catch_weights, fishing.shape))),
+        landed={fleet: layout.product(fishing, layout.constant(share)) for fleet, share in shares.items()},
         natural=[layout.find("mortality").slot],
         weight=[layout.constant(_known(stock._weight[None], years, stock._ages))],
         maturity=None if stock._maturity is None else layout.constant(_known(stock._maturity, years, stock._ages)),
@@ -136,15 +139,25 @@ def _of_vpa(
     )
 
 
-def _catch_weights(model: Model, shares: list[Array]) -> Array:
-    """By year, season, sex and age: each fleet's own weights, or the stock's, by its share of the catch."""
-    stock, years = model.stock, np.array(model.years)
-    weights = np.zeros(np.broadcast_shapes(shares[0].shape, (1, 1, 1, len(stock.ages))))
-    for fleet, share in zip(model.fleets, shares, strict=True):
-        own, rows = fleet._measure.weights or stock._weight[None], fleet._catch.years - years[0]
-        weights[rows] += share[rows] * _known(own, fleet._catch.years, stock._ages)[:, None, None]
-    total = np.sum(shares, axis=0)
-    return np.divide(weights, total, out=np.zeros(weights.shape), where=total > 0)
+def _shares(model: Model, catches: list[Array], shape: tuple[int, ...]) -> dict[Fleet, Array]:
+    """Each fleet's share of the catch, by year, season, sex and age."""
+    total = np.sum(catches, axis=0)
+    return {
+        fleet: np.divide(catch, total, out=np.zeros(shape), where=total > 0)
+        for fleet, catch in zip(model.fleets, catches, strict=True)
+    }
+
+
+def _last_weights(model: Model, shares: dict[Fleet, Array], in_biomass: bool) -> Array | float:
+    """What one animal adds to the last year's catch: each fleet's own weight, or the stock's, by its share."""
+    if not in_biomass:
+        return 1.0
+    stock, last_year = model.stock, np.array(model.years[-1:])
+    return sum(
+        share[-1] * _known(fleet._measure.weights or stock._weight[None], last_year, stock._ages)
+        for fleet, share in shares.items()
+        if share[-1].any()
+    )
 
 
 def _of_adapt_vpa(model: AdaptVPA, layout: Layout, in_biomass: bool) -> History:
@@ -159,15 +172,17 @@ def _of_adapt_vpa(model: AdaptVPA, layout: Layout, in_biomass: bool) -> History:
         next_numbers = layout.affine(ages, [Term(survivors, np.arange(1, ages), np.arange(ages - 1))])
     catches = [np.zeros(shape) for _ in model.fleets]
     for fleet, catch in zip(model.fleets, catches, strict=True):
-        catch[fleet._catch.years - model.years[0], 0, 0] = fleet._catch.values + 1e-300  # a rule may give F without it
-    weights = _catch_weights(model, catches) if in_biomass else 1.0
+        catch[fleet._catch.years - model.years[0], 0, 0] = fleet._catch.values
+        catch[catch.any(axis=(1, 2, 3))] += 1e-300  # a rule may give F to an age without a catch
+    shares = _shares(model, catches, shape)
+    weights = _last_weights(model, shares, in_biomass)
     return _of_vpa(
         model,
         layout,
         layout.reshape(fishing, shape),
-        weights,
+        shares,
         next_numbers,
-        layout.constant((weights * layout.find("catch").slot.start.reshape(shape))[-1].sum()),
+        layout.constant((weights * layout.find("catch").slot.start.reshape(shape)[-1]).sum()),
         None if rules.catch_equation == "baranov" else CATCH_TIMES[rules.catch_equation],
         has_plus_group=rules.plus_group is not None,
         knows_next_recruits=isinstance(rules.terminal, Survivors) and model.stock.ages[0] in rules.terminal._values,
@@ -190,9 +205,9 @@ def _of_length_vpa(model: LengthVPA, layout: Layout, in_biomass: bool) -> Histor
         Term(layout.find("mortality").slot, cells, age, -1.0 * is_fished / seasons),
     ]
     next_numbers = layout.take(numbers, numbers.size - ages + np.arange(ages))
-    weights = _catch_weights(model, catches) if in_biomass else 1.0
+    shares = _shares(model, catches, shape)
     fishing = layout.affine(shape, terms)
     taken = layout.scaled(layout.exp(layout.scaled(layout.take(fishing, cells[-1]), -1.0)), -1.0, 1.0)
     caught = layout.product(taken, layout.take(numbers, cells[-1]))
-    last_catch = layout.affine(1, [Term(caught, 0, cells[0], np.broadcast_to(weights, shape)[-1])])
-    return _of_vpa(model, layout, fishing, weights, next_numbers, last_catch, 0.0)
+    last_catch = layout.affine(1, [Term(caught, 0, cells[0], _last_weights(model, shares, in_biomass))])
+    return _of_vpa(model, layout, fishing, shares, next_numbers, last_catch, 0.0)

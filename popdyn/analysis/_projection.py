@@ -197,7 +197,8 @@ def catch_options(
     advice, last = all_years[lead], all_years[-1]
     method = (
         f"Catch and F are for {advice}; {size}, its proportional change and its risk, for {advice + 1}. risk_ever and "
-        f"unmet_risk, the chance of a catch that cannot be taken, cover the years to {last}. {outlook.method}"
+        f"unmet_risk, the chance of a catch that cannot be taken, cover the years to {last}. {outlook.method} "
+        "Recent F is that of the pattern's own years."
     )
     tables = {
         "options": pd.DataFrame.from_dict(rows, orient="index").rename_axis("option"),

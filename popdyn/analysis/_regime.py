@@ -7,11 +7,13 @@ import numpy as np
 
 from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
+from popdyn.analysis._catch_weights import recent_weights
 from popdyn.analysis._history import history_of
 from popdyn.inference._fit import Fit
 from popdyn.models._model import Model
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
+from popdyn.population._fleet import Fleet
 from popdyn.population._stock import Stock
 
 HIGHEST_F = 5.0
@@ -51,18 +53,23 @@ class Regime:
         if count > self.years.size:
             raise InputError(f"{place}: average_years is {count}, but the model has only {self.years.size} years")
         self._recent = np.arange(self.years.size)[-count:]
-        own = [fleet._fished()[0] for fleet in model.fleets if model._stock_of(fleet) is self.stock]
-        self._fished = np.unique(np.concatenate([self.years[:0], *own]))[-count:] - self.years[0]
+        own = {fleet: fleet._fished()[0] for fleet in model.fleets if model._stock_of(fleet) is self.stock}
+        fished = np.unique(np.concatenate([self.years[:0], *own.values()]))[-count:]
+        self._fished = fished - self.years[0]
+        self._fleet_years = {fleet: np.intersect1d(years, fished) for fleet, years in own.items()}
         if self._fished.size == 0:
             raise InputError(
                 f"{place}: {self.stock._place} has no catch in any year, so there is no pattern of fishing"
             )
-        fishing, landed = (self._mean(table, self._fished) for table in (history.fishing, history.landed))
+        fishing = self._mean(history.fishing, self._fished)
         self.f_by_year, self.recent_f = self._summary(history.fishing), self._summary(fishing)
         self._check_fished(place)
         inverse = layout.apply(_kernels.Reciprocal, {"x": self.recent_f}, 1)
-        self.pattern, self.landed = layout.product(fishing, inverse), layout.product(landed, inverse)
         self.natural, self.weight = self._by_sex(history.natural), self._by_sex(history.weight)
+        self._weight_years: dict[Fleet, Integers] = {}  # of the fleets whose weights are not those of the recent years
+        landed = layout.sum([self._landed_by(fleet) for fleet, years in self._fleet_years.items() if years.size])
+        self.pattern = layout.product(fishing, inverse)
+        self.landed = layout.product(layout.reshape(landed, fishing.shape), inverse)
         self._lay_out_spawning()
 
         prefix = self.dynamics.prefix if self.dynamics else ""
@@ -83,6 +90,20 @@ class Regime:
         """Of a table by year, season, sex and age."""
         cells = np.arange(table.size).reshape(table.shape)
         return self.layout.affine(table.shape[1:], [Term(table, cells[0], cells[rows], 1 / rows.size)])
+
+    def _landed_by(self, fleet: Fleet) -> Slot:
+        """Its F is that of the years with a catch, but its weights, like all biology, are those of the last years."""
+        layout, landed = self.layout, self._mean(self.history.landed[fleet], self._fished)
+        if self.units == "numbers":
+            return landed
+        if fleet._measure.weights is None:
+            cells = np.arange(self.weight.size).reshape(self.weight.shape)
+            return layout.product(landed, layout.take(self.weight, np.broadcast_to(cells, landed.shape)))
+        recent = self.years[self._recent]
+        weights, years = recent_weights(fleet._measure.weights, self.ages, recent, self._fleet_years[fleet])
+        if years.size and not np.array_equal(years, recent):
+            self._weight_years[fleet] = years
+        return layout.product(landed, layout.constant(np.broadcast_to(weights, landed.shape)))
 
     def _summary(self, fishing: Slot) -> Slot:
         """F by year: the highest of any sex and age, or the mean over `f_ages`, of the sum over the seasons."""
@@ -158,13 +179,26 @@ class Regime:
     def description(self) -> str:
         ages = self._f_ages
         f = "that of the most heavily fished age" if ages is None else f"the mean over ages {_checks.spans(ages)}"
-        return (
-            f"Biology is the mean of {_checks.spans(self.years[self._recent])}, and the pattern of F that of "
-            f"{_checks.spans(self.years[self._fished])}. F is {f}. Catch is in {self.units}."
-        )
+        recent, fished = (_checks.spans(self.years[rows]) for rows in (self._recent, self._fished))
+        parts = [f"Biology is the mean of {recent}, and the pattern of F that of {fished}."]
+        if recent != fished:
+            parts.append("Those are the last years with a catch, and the pattern has their selectivity and release.")
+        for fleet, years in self._fleet_years.items():
+            if years.size < self._fished.size:
+                closed = _checks.spans(np.setdiff1d(self.years[self._fished], years))
+                parts.append(f"{fleet._place} took nothing in {closed}, and counts so in the pattern.")
+        for fleet, years in self._weight_years.items():
+            parts.append(f"The weights of {fleet._place} are from {_checks.spans(years)}.")
+        return " ".join([*parts, f"F is {f}. Catch is in {self.units}."])
 
     def warnings(self) -> list[str]:
-        found = []
+        recent = self.years[self._recent]
+        found = [
+            f"{fleet._place} has no weight_at_age in {_checks.spans(recent)} for some or all ages, so its catch is "
+            f"weighed as in {_checks.spans(older)}."
+            for fleet, years in self._weight_years.items()
+            if (older := np.setdiff1d(years, recent)).size
+        ]
         if self.dynamics is not None and self.dynamics.biology.growth_has_feedback:
             found.append("Growth depends on density in the fit, but is held at its recent mean here.")
         if self.size != "ssb":

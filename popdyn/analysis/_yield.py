@@ -8,6 +8,7 @@ import numpy as np
 
 from popdyn import _kernels
 from popdyn._engine import Slot, Workspace, solve
+from popdyn.analysis._catch_weights import recent_weights
 from popdyn.models._biology import Body, row
 from popdyn.models._catch_at_age import CatchAtAge
 from popdyn.models._dynamics import Dynamics
@@ -58,7 +59,7 @@ class _Harvested(Immutable):
         weight, landed, dying = None, np.ones(ages.size), np.ones(ages.size)
         if fishing is not None:
             own, latest_year = fishing.fleet._measure.weights, dynamics.years[fishing.years[-1:]]
-            weight = None if own is None else own.over(latest_year, ages)
+            weight = None if own is None else recent_weights(own, ages, dynamics.years[-1:], latest_year)[0][None]
             landed, dying = fishing.landed[-1], fishing.landed[-1] + fishing.discarded[-1]
         harvest = Harvest(selected, by_length, time, in_biomass, dynamics.is_continuous, weight, landed, dying)
         return dynamics, harvest, _HIGHEST_F if dynamics.is_continuous else _HIGHEST_RATE
@@ -77,8 +78,8 @@ class MSY(_Harvested):
     exploited stock then over that without harvest; and the `ssb`, `abundance_1plus` and `depletion` then.
 
     Args:
-        harvest: "1+" or "mature" takes those animals alike. A fleet's name takes its season, and its latest
-            selectivity, release and weights.
+        harvest: "1+" or "mature" takes those animals alike. A fleet's name takes its season, the selectivity and
+            release of its last year with a catch, and the latest weights that it has.
         stock: Its name, if the model has several.
         units: Of the yield and the exploited stock. By default numbers if the capacity is, and otherwise biomass.
     """
