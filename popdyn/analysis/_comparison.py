@@ -7,18 +7,15 @@ import numpy as np
 import pandas as pd
 
 from popdyn.analysis import _tracked
+from popdyn.analysis._objective_scale import Settings, differences, terms_of
 from popdyn.analysis._refits import announced
 from popdyn.analysis._result import Result
 from popdyn.inference._fit import Fit
 from popdyn.inference._minimum import listing
-from popdyn.observations._length_index import LengthIndex
 from popdyn.population._checks import InputError
-from popdyn.population._parameter import Parameter
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_OBSERVED = ("year", "age", "length", "area", "group", "observed", "sample_size")
 
 
 class Comparison(Result):
@@ -98,31 +95,17 @@ def _in_year(tables: dict[str, pd.DataFrame], year: int, label: int) -> dict[str
 
 
 def _incomparable(fits: dict[str, Fit[Any]]) -> list[str]:
-    (first, base), *others = ((name, _data_of(fit)) for name, fit in fits.items())
+    """Each fit is set against the first, and against the others that can be compared with that."""
+    alike: dict[str, dict[str, Settings]] = {}
     found = []
-    for name, own in others:
-        if differing := [part for part in base | own if base.get(part) != own.get(part)]:
-            found.append(
-                f"The objectives of {name} and {first} cannot be compared: they differ in the data, weights or "
-                f"presence of {listing(differing)}."
-            )
-    return found
-
-
-def _data_of(fit: Fit[Any]) -> dict[str, Any]:
-    """For each term of the objective, and each catch: what must be equal for two objectives to be on one scale."""
-    found: dict[str, Any] = dict.fromkeys(fit.components.index, ())
-    for fleet in fit.model.fleets:
-        found[f"the catch of {fleet.name}"] = fleet._catch.years.tolist(), fleet._catch.values.tolist()
-    for source in fit.model.data:
-        error = getattr(source, "_error", source)
-        parts = [getattr(error, "weight", None), getattr(error, "constant", None)]
-        if source.name in fit._layout.comparisons:
-            table = fit.residuals(source.name)
-            parts.append(table[[column for column in _OBSERVED if column in table]].to_numpy().tolist())
-            # Without ln sd in the objective, a CV is only a weight.
-            if isinstance(source, LengthIndex) or ("sd" in table and parts[1] == "none"):
-                parts.append(table["sd"].tolist())
-            parts.append(isinstance(getattr(source, "dispersion", None), float | Parameter))
-        found[source.name] = parts
+    for name, fit in fits.items():
+        own = terms_of(fit)
+        for other, terms in alike.items():
+            if differing := differences(terms, own):
+                found.append(
+                    f"The objectives of {name} and {other} cannot be compared: they differ in {listing(differing)}."
+                )
+                break
+        else:
+            alike[name] = own
     return found
