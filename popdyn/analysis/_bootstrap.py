@@ -11,7 +11,7 @@ from popdyn.analysis._caveats import caveats, marked
 from popdyn.analysis._refits import announced
 from popdyn.inference._fit import Fit, FitWarning
 from popdyn.models._model import Model, list_of
-from popdyn.models._simulation import stream
+from popdyn.models._processes import stream
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.population import _checks
 from popdyn.population._checks import InputError

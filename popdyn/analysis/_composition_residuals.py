@@ -11,7 +11,7 @@ from popdyn.analysis._quantile_residuals import one_step_ahead
 from popdyn.analysis._residual_tables import residual_tables
 from popdyn.analysis._result import Result
 from popdyn.inference._fit import Fit
-from popdyn.models._simulation import stream
+from popdyn.models._processes import stream
 from popdyn.observations._samples import CompositionComparison
 from popdyn.population import _checks
 from popdyn.population._checks import InputError

@@ -12,8 +12,11 @@ from popdyn.analysis._study_design import quantities_by_name
 from popdyn.analysis._study_replicate import _FEWEST_DEFAULT_STARTS
 from popdyn.analysis._study_run import run_study
 from popdyn.inference._fit import Fit
+from popdyn.models._model import Model
+from popdyn.models._processes import processes
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
+from popdyn.population.recruitment import WALK
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -75,25 +78,21 @@ def self_test(
         replicates, seed: As for `run_study`.
         quantities: Names, or a dict from a name to anything that `Fit.estimate` takes. By default those of
             `retrospective`, and every single parameter that is estimated.
-        deviations: Draw the Deviations anew for each replicate, in place of their estimates. Estimated fishing rates
-            stay, so the catches change.
+        deviations: Draw the random processes anew for each replicate, as `simulate` does, in place of their estimates.
+            Estimated fishing rates stay, so the catches change.
         workers, progress: As for `retrospective`.
     """
     runner = Runner("self_test", fit, workers, progress)
     replicates = _checks.whole_number(replicates, "self_test, replicates", at_least=2)
     seed = _checks.whole_number(seed, "self_test, seed", at_least=0)
-    model, layout, truth = fit.model, fit._layout, estimates_of(fit)
-    if _checks.flag(deviations, "self_test, deviations"):
-        drawn = {cell for name in layout.deviations for cell in layout.parameters.uses[name].cell_names}
-        if not drawn.intersection(truth):
-            raise InputError("self_test: the model estimates no Deviations to draw")
-        truth = {name: value for name, value in truth.items() if name not in drawn}
+    model, deviations = fit.model, _checks.flag(deviations, "self_test, deviations")
+    operating = _with_processes_free(fit) if deviations else model.fix(estimates_of(fit))
     tracked = _tracked.chosen(quantities, [fit], "self_test, quantities")
     if quantities is None:
         tracked |= quantities_by_name(None, [model])
     starts = max(_FEWEST_DEFAULT_STARTS, runner.starts)
     study = run_study(
-        model.fix(truth),
+        operating,
         model,
         replicates=replicates,
         seed=seed,
@@ -104,3 +103,17 @@ def self_test(
         progress=progress,
     )
     return announced(SelfTest(fit, study))
+
+
+def _with_processes_free(fit: Fit[Any]) -> Model:
+    """All else is fixed at its estimate. A random walk starts at its estimates, which give its draws their level."""
+    model: Model = fit.model
+    estimates = estimates_of(fit)
+    drawn = {cell for process in processes(fit._layout) for cell in process.use.cell_names}
+    if not drawn.intersection(estimates):
+        raise InputError("self_test: the model estimates no Deviations to draw, nor a RandomWalk or yearly area shares")
+    if WALK in fit._layout.shared:
+        assert model.stock.recruitment is not None
+        walk = model.stock.recruitment._replace(_start=fit._series("recruits").to_dict())
+        model = model._changed(stocks=(model.stock._replace(recruitment=walk),))
+    return model.fix({name: value for name, value in estimates.items() if name not in drawn})

@@ -13,6 +13,7 @@ from popdyn.analysis._study_design import Plan, Quantities
 from popdyn.analysis._study_folder import Columns, packed
 from popdyn.inference._blas import single_threaded_blas
 from popdyn.inference._fit import Fit, FitWarning
+from popdyn.models._processes import drawn_values
 from popdyn.population._checks import InputError
 
 _FEWEST_DEFAULT_STARTS = 3
@@ -29,7 +30,11 @@ def run_replicate(plan: Plan, seed: int) -> bytes:
     # The warnings go in the table. Unlike catch_warnings, a filter for this module alone is safe among threads.
     warnings.filterwarnings("ignore", category=FitWarning, module=re.escape(__name__))
     try:
-        simulation = plan.operating._changed().simulate(seed=seed, noise=plan.noise, deviations=plan.deviations)
+        operating = plan.operating._changed()
+        # As simulate(deviations=True) draws them, without the warnings that run_study has given once for all.
+        drawn = drawn_values(operating._layout, operating._point_at(None, ""), seed) if plan.deviations else None
+        simulation = operating.simulate(seed=seed, noise=plan.noise, at=drawn)
+        of_truth = [f"In the operating model: {text}" for text in simulation.truth.warnings]
         true_values, _ = _estimated(simulation.truth, plan.quantities)
         true_data = dict(_compared(simulation.truth))
     except Exception as error:
@@ -39,7 +44,7 @@ def run_replicate(plan: Plan, seed: int) -> bytes:
         try:
             starts = plan.starts or max(_FEWEST_DEFAULT_STARTS, model._DEFAULT_STARTS)
             fit = model.with_data(simulation).fit(starts=starts, seed=seed)
-            found = _tabulated(fit, plan.quantities, true_values, true_data)
+            found = _tabulated(fit, plan.quantities, true_values, true_data, of_truth)
         except Exception as error:
             found = {"fits": [_failure(f"the fit raised {type(error).__name__}: {error}")]}
         for table, parts in found.items():
@@ -57,7 +62,11 @@ def _failure(reason: str) -> Columns:
 
 
 def _tabulated(
-    fit: Fit[Any], quantities: Quantities, true_values: dict[str, pd.DataFrame], true_data: dict[str, pd.DataFrame]
+    fit: Fit[Any],
+    quantities: Quantities,
+    true_values: dict[str, pd.DataFrame],
+    true_data: dict[str, pd.DataFrame],
+    of_truth: list[str],
 ) -> dict[str, list[Columns]]:
     estimates, omissions = _estimated(fit, quantities)
     parameters, components = fit.parameters, fit.components
@@ -68,7 +77,7 @@ def _tabulated(
         "max_gradient": fit.max_gradient,
         "at_bounds": ", ".join(parameters.index[parameters["at_bound"]]),
         "minima": sum(not found.minimum.faults for found in fit._found),
-        "warnings": " ".join([*fit.warnings, *omissions]),
+        "warnings": " ".join([*fit.warnings, *of_truth, *omissions]),
     }
     return {
         "fits": [row],

@@ -15,6 +15,7 @@ from popdyn.analysis._study_workers import Task, on_cluster, on_cores
 from popdyn.analysis.derived import Ratio, Trend
 from popdyn.inference._fit import Derived
 from popdyn.models._model import Model
+from popdyn.models._processes import not_drawn
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
 
@@ -82,6 +83,9 @@ def run_study(
 def _plans(
     built: Sequence[tuple[Model, dict[str, Model]]], quantities: Any, noise: Any, deviations: bool, starts: int | None
 ) -> list[design.Plan]:
+    if deviations:
+        for omission in dict.fromkeys(filter(None, (not_drawn(truth._layout) for truth, _ in built))):
+            _checks.warn(f"run_study, deviations: {omission}")
     fitted = dict.fromkeys(model for _, models in built for model in models.values())
     recorded = design.quantities_by_name(quantities, list(fitted))
     noisy = design.noisy_sources(noise, [truth for truth, _ in built])

@@ -2,16 +2,15 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from itertools import compress
 from typing import TYPE_CHECKING, Any, Generic
-
-import numpy as np
 
 from popdyn._engine import Array
 from popdyn.inference._fit import Fit, ModelType
+from popdyn.inference._minimum import listing
+from popdyn.models._processes import drawn_values, not_drawn, stream
 from popdyn.observations._source import DataSource
 from popdyn.observations._total_catch import TotalCatch
-from popdyn.population import _tables
+from popdyn.population import _checks, _tables
 from popdyn.population._checks import InputError
 from popdyn.population._fleet import Fleet
 from popdyn.population._layout import Layout
@@ -28,21 +27,14 @@ class Simulation(Generic[ModelType]):
     truth: Fit[ModelType]
 
 
-def stream(seed: int, name: str) -> np.random.Generator:
-    """Each source has its own, so that its noise does not depend on which others there are."""
-    return np.random.default_rng([seed, *name.encode()])
-
-
-def drawn_deviations(layout: Layout, point: Array, seed: int) -> dict[str, float]:
-    """By the names of their parameters."""
-    found: dict[str, float] = {}
-    spreads = layout.value_at(point, [sd for sd, _ in layout.deviations.values()])
-    for (name, (_, sum_to_zero)), sd in zip(layout.deviations.items(), spreads, strict=True):
-        use = layout.parameters.uses[name]
-        drawn = stream(seed, name).normal(0, sd, use.slot.size + sum_to_zero)
-        if sum_to_zero:
-            drawn = (drawn - drawn.mean())[:-1]
-        found |= dict(compress(zip(use.cell_names, np.clip(drawn, use.lower, use.upper), strict=True), use.free))
+def drawn_deviations(layout: Layout, point: Array, seed: int, named: Collection[str] = ()) -> dict[str, float]:
+    """As `drawn_values`, with a warning of what is not drawn as asked."""
+    if omission := not_drawn(layout, named):
+        _checks.warn(f"simulate, deviations: {omission}")
+    found, parameters = drawn_values(layout, point, seed, named), layout.parameters
+    bounds = zip(parameters.all_names, parameters.all_lower, parameters.all_upper, strict=True)
+    if moved := [name for name, lower, upper in bounds if found.get(name) in (lower, upper)]:
+        _checks.warn(f"simulate, deviations: the draws of {listing(moved)} passed a bound, and were moved onto it")
     return found
 
 

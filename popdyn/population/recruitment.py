@@ -24,6 +24,8 @@ from popdyn.population._parameter import Parameter, Scalar, scalar, scalars_by_l
 
 __all__ = ["BevertonHolt", "Exponential", "PellaTomlinson", "RandomWalk", "ReversedLogistic", "Ricker"]
 
+WALK = ("random walk", "recruits")  # where a layout shares the recruitments of a RandomWalk, and its sigmas
+
 
 class _RecruitmentForm(Immutable):
     pass
@@ -187,6 +189,7 @@ class RandomWalk(_RecruitmentForm):
             sigma = layout.take(layout.scalars(used, "recruitment_sigma", SPREAD), _periods(list(used), years[:-1]))
         else:
             used, sigma = {0: self._sigma}, layout.scalar(self._sigma, "recruitment_sigma", SPREAD)
+        layout.shared[WALK] = recruits, sigma
         normalised = any(isinstance(value, Parameter) for value in used.values())
         layout.add_component(
             "recruitment", layout.normal_score(changes, layout.constant(0), sigma, normalised=normalised)
