@@ -1,15 +1,16 @@
 """The residual bootstrap: refits to indices whose residuals have been resampled."""
 
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from popdyn.analysis import _limits
 from popdyn.analysis._caveats import caveats, marked
+from popdyn.analysis._progress import counted_fits
 from popdyn.analysis._refits import announced
-from popdyn.inference._fit import Fit, FitWarning
+from popdyn.inference._fit import Fit
 from popdyn.models._model import Model, list_of
 from popdyn.models._processes import stream
 from popdyn.observations._abundance_index import AbundanceIndex
@@ -58,12 +59,18 @@ class Bootstrap:
 
 
 def bootstrap(
-    fit: Fit[Any], *, replicates: int = 200, seed: int = 0, quantities: Iterable[str] | None = None
+    fit: Fit[Any],
+    *,
+    replicates: int = 200,
+    seed: int = 0,
+    quantities: Iterable[str] | None = None,
+    progress: bool = True,
 ) -> Bootstrap:
     """Refit to each AbundanceIndex's predictions, plus its own standardised residuals drawn with replacement.
 
     The other data stay as they are, so this shows only the uncertainty that comes from the indices. `quantities` names
-    those to keep; by default numbers, recruitment and, if the model has it, ssb.
+    those to keep; by default numbers, recruitment and, if the model has it, ssb. `progress` shows a bar, in a
+    terminal or a notebook.
     """
     if not isinstance(fit, Fit) or not fit.converged:
         raise InputError("bootstrap: it needs a converged fit")
@@ -74,26 +81,26 @@ def bootstrap(
     default = [name for name in ("numbers", "recruitment", "ssb") if name in fit.quantities]
     names = default if quantities is None else list_of(quantities, str, "bootstrap, quantities")
     index = {name: fit._series(name).index for name in names}
-    count = _checks.whole_number(replicates, "bootstrap, replicates", at_least=2)
+    count = _checks.whole_number(replicates, "bootstrap, replicates", at_least=2, at_most=_limits.REFITS)
+    _limits.check_memory(count, 3 * sum(map(len, index.values())), "replicates", "bootstrap")
     seed = _checks.whole_number(seed, "bootstrap, seed", at_least=0)
     start = {str(name): value for name, value in fit.parameters.query("not fixed")["estimate"].items()}
     warned = 0
     rows, values = [], {name: np.empty((len(index[name]), count)) for name in names}
-    for replicate in range(count):
-        data = [
-            _resampled(source, tables[source], stream(seed, f"{replicate} {source.name}"))
-            if isinstance(source, AbundanceIndex)
-            else source
-            for source in model.data
-        ]
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FitWarning)
-            refit = model._changed(data=tuple(data)).fit(start=start)
-        cautions = refit.warnings
-        warned += refit.converged and bool(cautions)
-        rows.append((refit.objective, refit.converged, " ".join([refit.message, *cautions])))
-        for name in names:
-            values[name][:, replicate] = refit._series(name)
+    with counted_fits("bootstrap", progress, count) as fitted:
+        for replicate in range(count):
+            data = [
+                _resampled(source, tables[source], stream(seed, f"{replicate} {source.name}"))
+                if isinstance(source, AbundanceIndex)
+                else source
+                for source in model.data
+            ]
+            refit = fitted(model._changed(data=tuple(data)), start=start)
+            cautions = refit.warnings
+            warned += refit.converged and bool(cautions)
+            rows.append((refit.objective, refit.converged, " ".join([refit.message, *cautions])))
+            for name in names:
+                values[name][:, replicate] = refit._series(name)
     labels = pd.RangeIndex(count, name="replicate")
     fits = pd.DataFrame(rows, labels, ["objective", "converged", "message"])
     kept = {name: pd.DataFrame(values[name], index[name], labels) for name in names}

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from popdyn._engine import Integers
+from popdyn.analysis import _limits
 from popdyn.analysis._future import Control, StockState
 from popdyn.population import _checks, _tables
 from popdyn.population._checks import InputError
@@ -61,6 +62,7 @@ def named_options(catch: Any, f: Any, recent_f: float, place: str) -> dict[str, 
     found: list[tuple[str, tuple[Any, Any]]] = []
     for what, one_or_more in (("catch", catch), ("f", f)):
         given: Any = [one_or_more] if _checks.is_number(one_or_more) else one_or_more
+        given = _limits.few_enough(given, _limits.POINTS, f"{place}, {what}")
         if _tables.is_labelled(given):
             named = list(given.items())
             if not all(isinstance(name, str) for name, _ in named):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from popdyn.analysis import _tracked
+from popdyn.analysis import _limits, _tracked
 from popdyn.analysis._refits import Refit, Runner, announced, cautions, estimates_of, status_table
 from popdyn.analysis._result import Result
 from popdyn.analysis._study_design import bare
@@ -105,7 +105,9 @@ def jitter(
         workers, progress: As for `retrospective`.
     """
     runner = Runner("jitter", fit, workers, progress)
-    count = _checks.whole_number(starts, "jitter, starts", at_least=1)
+    count = _checks.whole_number(starts, "jitter, starts", at_least=1, at_most=_limits.STARTS)
+    # Each refit keeps its covariance and the values of its model.
+    _limits.check_memory(count, fit._point.size**2 + sum(slot.size for slot in fit._values), "starts", "jitter")
     random = np.random.default_rng(_checks.whole_number(seed, "jitter, seed", at_least=0))
     values, used = _scattered(fit, count, _checks.number(spread, "jitter, spread", above=0), random)
     model = bare(fit.model)

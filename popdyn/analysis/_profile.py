@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from popdyn.analysis import _limits
 from popdyn.analysis._profile_interval import End, find_end, nearest
 from popdyn.analysis._profile_target import Point, Target, point_of, target_of
 from popdyn.analysis._refits import Refit, Runner, announced, cautions, status_table
@@ -105,26 +106,29 @@ def profile(
         workers, progress: As for `retrospective`.
     """
     runner = Runner("profile", fit, workers, progress)
-    count = _checks.whole_number(points, "profile, points", at_least=3)
+    count = _checks.whole_number(points, "profile, points", at_least=3, at_most=_limits.POINTS)
     if not 0 < _checks.number(level, "profile, level") < 1:
         raise InputError(f"profile: level must be between 0 and 1, got {level:g}")
     target, critical = target_of(fit, quantity, at), float(ndtri(0.5 + level / 2))
     given = None if values is None else _checked_values(values, target)
     centre = point_of(fit, target.estimate)
     searches = {side: partial(find_end, target, centre, side, critical) for side in (-1, 1)}
-    ends = [
-        found.values or End(math.nan, f"was not found. {found.error}".rstrip("."), [])
-        for found in runner.run(searches, _FITS_FOR_AN_END, "end").values()
-    ]
-    known = [centre, *ends[0].visited, *ends[1].visited]
-    jobs = {
-        value: partial(target.held_at, value, nearest(target, known, value).estimates)
-        for value in given or _grid(target, ends, count, critical)
-    }
-    return announced(Profile(fit, target, level, ends, runner.run(jobs, 2)))
+    with runner.bar(len(searches) + (len(given) if given else count), "point") as bar:
+        ends = [
+            found.values or End(math.nan, f"was not found. {found.error}".rstrip("."), [])
+            for found in runner.run(searches, _FITS_FOR_AN_END, bar).values()
+        ]
+        known = [centre, *ends[0].visited, *ends[1].visited]
+        jobs = {
+            value: partial(target.held_at, value, nearest(target, known, value).estimates)
+            for value in given or _grid(target, ends, count, critical)
+        }
+        refits = runner.run(jobs, 2, bar)
+    return announced(Profile(fit, target, level, ends, refits))
 
 
 def _checked_values(values: Iterable[float], target: Target) -> list[float]:
+    values = _limits.few_enough(values, _limits.POINTS, "profile, values")
     found = sorted({_checks.number(value, "profile, values") for value in list_of(values, object, "profile, values")})
     if not found:
         raise InputError("profile, values: there are none")

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from popdyn._engine import Array
+from popdyn.analysis import _limits
 from popdyn.analysis._caveats import marked
 from popdyn.analysis._controls import controls_for, named_options
 from popdyn.analysis._future import Future, StockState
@@ -25,8 +26,6 @@ Level: TypeAlias = float | Callable[[StockState], float]
 Levels: TypeAlias = "Level | Mapping[int, Level] | pd.Series[Any]"
 Options: TypeAlias = "Mapping[str, Levels] | pd.Series[Any] | Iterable[float] | float"
 
-_MOST_YEARS = 1000
-
 
 class _Outlook:
     """The draws behind one call, and the words that describe them."""
@@ -36,7 +35,10 @@ class _Outlook:
     ) -> None:
         fit, self.regime = regime.fit, regime
         self.limit = None if limit is None else _checks.number(limit, f"{place}, limit", at_least=0)
-        count = _checks.whole_number(draws, f"{place}, draws", at_least=0)
+        count = _checks.whole_number(draws, f"{place}, draws", at_least=0, at_most=_limits.DRAWS)
+        # The parameters, the working tables by age, and the series by year, each with its temporary copies.
+        each = 3 * fit._point.size + 20 * regime.pattern.size + 6 * regime.years.size + 16 * years
+        _limits.check_memory(count, each, f"draws of {years} years", place)
         random = np.random.default_rng(_checks.whole_number(seed, f"{place}, seed", at_least=0))
         self.cautions = regime.warnings()
         if posterior is not None:
@@ -113,9 +115,9 @@ class CatchOptions(_Projected):
 
 
 def _year_count(years: int, least: int, place: str) -> int:
-    if _checks.whole_number(years, f"{place}, years", at_least=least) > _MOST_YEARS:
-        raise InputError(f"{place}: years is how many to project, at most {_MOST_YEARS}, and not a year; got {years}")
-    return years
+    if (count := _checks.whole_number(years, f"{place}, years", at_least=least)) > _limits.YEARS:
+        raise InputError(f"{place}: years is how many to project, at most {_limits.YEARS}, and not a year; got {years}")
+    return count
 
 
 def project(

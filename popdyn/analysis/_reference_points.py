@@ -8,6 +8,7 @@ import pandas as pd
 
 from popdyn import _kernels
 from popdyn._engine import Slot
+from popdyn.analysis import _limits
 from popdyn.analysis._regime import HIGHEST_F, Basis, Regime
 from popdyn.analysis._result import Result
 from popdyn.analysis._steady_state import LOWEST_F, SteadyState
@@ -108,6 +109,7 @@ def per_recruit(
     if f is None:
         step = 4 * regime.value_of(steady.f_at_slope(0.1))[0] / (_CURVE_POINTS - 1)
         f = (np.arange(_CURVE_POINTS) * float(f"{step:.1g}")).round(12)
+    f = _limits.few_enough(f, _limits.POINTS, "per_recruit, f")
     levels = _checks.real_labels([f] if _checks.is_number(f) else f, "per_recruit", "f")
     by_level = [steady.at(regime.layout.constant(level)) for level in levels]
     table = _estimated(regime, by_level, {"f": levels, "measure": steady.measures})
@@ -139,6 +141,7 @@ def reference_points(
     """
     place = "reference_points"
     regime = _steady_regime(fit, Basis(stock, average_years, f_ages, recruitment_years, units), place)
+    spr = _limits.few_enough(spr, _limits.POINTS, f"{place}, spr")
     shares = _checks.real_labels([spr] if _checks.is_number(spr) else spr, f"{place}, spr", "share")
     if not ((shares > 0) & (shares < 1)).all():
         raise InputError(f"{place}: each spr must be between 0 and 1")

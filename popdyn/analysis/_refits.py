@@ -4,11 +4,14 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from popdyn.analysis import _limits
+from popdyn.analysis._progress import progress_bar
 from popdyn.inference._blas import single_threaded_blas
 from popdyn.inference._fit import Fit, FitWarning
 from popdyn.inference._minimum import listing
@@ -55,7 +58,7 @@ class Runner:
         if not isinstance(fit, Fit):
             raise InputError(f"{place}: expected the result of model.fit(), got {_checks.describe(fit)}")
         self._place, self._fit = place, fit
-        self._workers = None if workers is None else _checks.whole_number(workers, f"{place}, workers", at_least=1)
+        self._workers = checked_workers(workers, place)
         self._progress = _checks.flag(progress, f"{place}, progress")
         # A refit that does not start from the estimates is searched as widely as the fit was.
         self.starts: int = max(fit.model._DEFAULT_STARTS, sum(found.starts for found in fit._found))
@@ -70,13 +73,25 @@ class Runner:
             return workers if saved > _SECONDS_TO_START_WORKERS else 1
         return workers
 
-    def run(self, jobs: Mapping[Key, Job], starts: int = 1, unit: str = "fit") -> dict[Key, Refit]:
-        from tqdm.auto import tqdm
+    def bar(self, total: int, unit: str = "fit") -> AbstractContextManager[Any]:
+        return progress_bar(self._place, self._progress, total, unit)
 
+    def run(self, jobs: Mapping[Key, Job], starts: int = 1, bar: Any = None) -> dict[Key, Refit]:
+        """Work in several rounds brings its own `bar`."""
         listed, workers = list(jobs.values()), self.workers(len(jobs), starts)
         outcomes = enumerate(map(attempt, listed)) if workers == 1 else _on_workers(listed, workers)
-        found = dict(tqdm(outcomes, self._place, len(jobs), unit=unit, disable=not self._progress))
+        found = {}
+        with self.bar(len(jobs)) if bar is None else nullcontext(bar) as moving:
+            for number, refit in outcomes:
+                found[number] = refit
+                moving.update()
         return {key: found[number] for number, key in enumerate(jobs)}
+
+
+def checked_workers(workers: int | None, place: str) -> int | None:
+    if workers is None:
+        return None
+    return _checks.whole_number(workers, f"{place}, workers", at_least=1, at_most=_limits.WORKERS)
 
 
 @single_threaded_blas()  # the number of threads can change the last digits

@@ -84,7 +84,7 @@ def retrospective(
         quantities: Names, or a dict from a name to anything that `Fit.estimate` takes; all series by year. By default
             those that the model has of ssb, recruitment, abundance, and mean_f or else harvest_rate.
         workers: The number of processes. By default one for each core, unless starting them would take longer.
-        progress: Show a progress bar.
+        progress: Show a progress bar, in a terminal or a notebook.
     """
     runner = Runner("retrospective", fit, workers, progress)
     step = _tracked.peel_step(fit.model, peels, "retrospective")

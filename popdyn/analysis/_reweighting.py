@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from popdyn.analysis._progress import counted_fits
+from popdyn.analysis._refits import announced
 from popdyn.analysis._residual_tables import residual_tables
 from popdyn.analysis._result import Result
 from popdyn.analysis._tuning import ModelType, _settle_weights, _variance_ratio, _weights
@@ -95,10 +97,8 @@ def reweight(
         method: "francis" uses the errors in each year's mean age or length, and so allows for correlation between bins.
             "mcallister_ianelli" uses the errors in each bin.
         sources: The names of the compositions and keys. By default, all that have no `dispersion`.
-        progress: Show a progress bar.
+        progress: Show a progress bar, in a terminal or a notebook.
     """
-    from tqdm.auto import tqdm
-
     overdispersion = _METHODS[_checks.choice(method, "reweight, method", list(_METHODS))].overdispersion
     years = _years_sampled(fit, sources)
     if method == "francis" and (single := [name for name, count in years.items() if count < 2]):
@@ -113,11 +113,9 @@ def reweight(
         history.append(_weights(model))
         parameters = last.parameters
         estimates = parameters.loc[~parameters["fixed"], "estimate"]
-        found = model.fit(start={str(name): value for name, value in estimates.items()})
-        bar.update()
-        return found
+        return fitted(model, start={str(name): value for name, value in estimates.items()})
 
-    with tqdm(unit="fit", disable=not _checks.flag(progress, "reweight, progress")) as bar:
+    with counted_fits("reweight", progress) as fitted:
         final = _settle_weights(
             fit,
             weights_from,
@@ -126,7 +124,7 @@ def reweight(
             unsettled="the weights were still changing",
         )
     table = pd.DataFrame(history)[list(years)].rename_axis(index="iteration", columns="source")
-    return Reweighting(fit, final, method, table, _warnings(final, method, years))
+    return Reweighting(fit, announced(final), method, table, _warnings(final, method, years))
 
 
 def _years_sampled(fit: Fit[Any], sources: Iterable[str] | None) -> dict[str, int]:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from popdyn.analysis import _tracked
+from popdyn.analysis import _limits, _tracked
 from popdyn.analysis._refits import Runner, announced, cautions, estimates_of
 from popdyn.analysis._result import Result
 from popdyn.analysis._study import Study
@@ -83,7 +83,7 @@ def self_test(
         workers, progress: As for `retrospective`.
     """
     runner = Runner("self_test", fit, workers, progress)
-    replicates = _checks.whole_number(replicates, "self_test, replicates", at_least=2)
+    replicates = _checks.whole_number(replicates, "self_test, replicates", at_least=2, at_most=_limits.REFITS)
     seed = _checks.whole_number(seed, "self_test, seed", at_least=0)
     model, deviations = fit.model, _checks.flag(deviations, "self_test, deviations")
     operating = _with_processes_free(fit) if deviations else model.fix(estimates_of(fit))

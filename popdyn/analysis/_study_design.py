@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from popdyn.analysis import _limits
 from popdyn.analysis._study_folder import RESERVED_NAMES
 from popdyn.inference._fit import Derived, resolve
 from popdyn.models._model import Model, list_of
@@ -48,10 +49,10 @@ def scenario_list(given: Any) -> list[Scenario]:
     if given is None:
         return [{}]
     if isinstance(given, Mapping):
-        levels = [list_of(values, object, f"{place}, {name}") for name, values in given.items()]
-        given = [dict(zip(given, values, strict=True)) for values in itertools.product(*levels)]
+        levels = {name: _listed(values, f"{place}, {name}") for name, values in given.items()}
+        given = (dict(zip(levels, values, strict=True)) for values in itertools.product(*levels.values()))
     scenarios = []
-    for scenario in list_of(given, object, place):
+    for scenario in _listed(given, place):
         if not isinstance(scenario, Mapping):
             raise InputError(f"{place}: expected a dict of lists or a list of dicts, got {_checks.describe(scenario)}")
         for name in scenario:
@@ -64,6 +65,10 @@ def scenario_list(given: Any) -> list[Scenario]:
     if not scenarios:
         raise InputError(f"{place}: there are none")
     return scenarios
+
+
+def _listed(values: Any, place: str) -> tuple[Any, ...]:
+    return list_of(_limits.few_enough(values, _limits.SCENARIOS, place), object, place)
 
 
 def _plain(value: Any, place: str) -> Any:

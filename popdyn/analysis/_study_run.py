@@ -6,7 +6,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from typing import Any
 
+from popdyn.analysis import _limits
 from popdyn.analysis import _study_design as design
+from popdyn.analysis._progress import progress_bar
+from popdyn.analysis._refits import checked_workers
 from popdyn.analysis._study import Study
 from popdyn.analysis._study_fingerprint import fingerprint
 from popdyn.analysis._study_folder import Folder
@@ -54,12 +57,13 @@ def run_study(
         starts: The number of starts of each fit, all but the first dithered. By default 3, but 12 for a LengthVPA.
         workers: The number of processes; by default, one for each core. With 1, the fits run in this process.
         client: A dask.distributed Client, to use its workers instead.
-        progress: Show a progress bar.
+        progress: Show a progress bar, in a terminal or a notebook.
     """
-    replicates = _checks.whole_number(replicates, "run_study, replicates", at_least=1)
+    replicates = _checks.whole_number(replicates, "run_study, replicates", at_least=1, at_most=_limits.REPLICATES)
     seed = _checks.whole_number(seed, "run_study, seed", at_least=0)
-    starts = None if starts is None else _checks.whole_number(starts, "run_study, starts", at_least=1)
-    workers = None if workers is None else _checks.whole_number(workers, "run_study, workers", at_least=1)
+    if starts is not None:
+        starts = _checks.whole_number(starts, "run_study, starts", at_least=1, at_most=_limits.STARTS)
+    workers = checked_workers(workers, "run_study")
     deviations, progress = _checks.flag(deviations, "run_study, deviations"), _checks.flag(progress, "progress")
     if client is not None and not all(hasattr(client, name) for name in ("submit", "nthreads")):
         raise InputError(f"run_study, client: expected a dask.distributed Client, got {_checks.describe(client)}")
@@ -67,6 +71,11 @@ def run_study(
         raise InputError("run_study: give workers or a client, not both; a client has its own workers")
 
     listed = design.scenario_list(scenarios)
+    if len(listed) * replicates > _limits.REPLICATES:
+        raise InputError(
+            f"run_study: the limit is {_limits.REPLICATES} replicates in all, got {replicates} of each of "
+            f"{len(listed)} scenarios"
+        )
     plans = _plans(design.built_for_each(operating, estimation, listed), quantities, noise, deviations, starts)
     temporary = tempfile.TemporaryDirectory(prefix="popdyn-study-") if folder is None else None
     store = Folder(temporary.name if temporary else folder, "run_study, folder")
@@ -133,8 +142,6 @@ def _run_missing(
     client: Any,
     progress: bool,
 ) -> None:
-    from tqdm.auto import tqdm
-
     def missing() -> Iterator[Task]:
         """Replicate by replicate, so that a study which is cut short has about as many of each scenario."""
         for replicate in range(replicates):
@@ -146,7 +153,7 @@ def _run_missing(
         return
     outcomes = on_cores(missing(), count, workers) if client is None else on_cluster(missing(), client)
     total = replicates * len(plans)
-    with closing(outcomes), tqdm(total=total, initial=total - count, unit="replicate", disable=not progress) as bar:
+    with closing(outcomes), progress_bar("study", progress, total, "replicate", total - count) as bar:
         for task, content in outcomes:
             saved = failed_replicate(task.plan, task.seed, _LOST) if content is None else content
             store.save(task.scenario, task.replicate, saved, lost=content is None)

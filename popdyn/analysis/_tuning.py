@@ -1,6 +1,7 @@
 """Variances and weights, set by refitting until the residuals are as large as the model says they should be.
 
 Each function returns the last fit; its `model` holds the tuned values. If tuning fails, that fit is not converged.
+Only its warnings are raised. `progress` shows a count of the fits, in a terminal or a notebook.
 """
 
 import dataclasses
@@ -10,6 +11,8 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from popdyn.analysis._progress import Fitter, counted_fits
+from popdyn.analysis._refits import announced
 from popdyn.inference._fit import Fit
 from popdyn.models._model import Model
 from popdyn.observations._abundance_index import AbundanceIndex
@@ -27,25 +30,33 @@ _WEIGHT_TOLERANCE = 1e-5
 _MOST_REWEIGHTINGS = 50
 _LARGEST_WEIGHT = 1e6
 _SDSR_TOLERANCE = 1e-4
+_CV_LADDER = (0.0, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2)
+_SPREAD_LADDER = (0.01, 0.1, 0.2, 0.3, 0.45, 0.7, 1.0, 2.0)
 _FIRST_RUNG = 0.1
 
 
-def tune_overdispersion(model: ModelType, *, sources: Iterable[str] | None = None) -> Fit[ModelType]:
+def tune_overdispersion(
+    model: ModelType, *, sources: Iterable[str] | None = None, progress: bool = True
+) -> Fit[ModelType]:
     """Set the weight of each age composition (or of the named `sources`) to its overdispersion factor, at most 1.
 
     The factor is 1 / mean over years of [n sum((observed - predicted)^2) / sum(predicted (1 - predicted))].
     """
     names = [source.name for source in _chosen(model, AgeComposition, sources, "tune_overdispersion")]
-    return _settle_weights(
-        model.fit(),
-        lambda fit: {name: 1 / max(_variance_ratio(fit.residuals(name)), 1.0) for name in names},
-        lambda changed, _: changed.fit(),
-        stopped="tuning the overdispersion stopped at this fit",
-        unsettled="the overdispersion factors were still changing",
-    )
+    with counted_fits("tune_overdispersion", progress) as fitted:
+        last = _settle_weights(
+            fitted(model),
+            lambda fit: {name: 1 / max(_variance_ratio(fit.residuals(name)), 1.0) for name in names},
+            lambda changed, _: fitted(changed),
+            stopped="tuning the overdispersion stopped at this fit",
+            unsettled="the overdispersion factors were still changing",
+        )
+    return announced(last)
 
 
-def tune_additional_cv(model: ModelType, *, sources: Iterable[str] | None = None) -> Fit[ModelType]:
+def tune_additional_cv(
+    model: ModelType, *, sources: Iterable[str] | None = None, progress: bool = True
+) -> Fit[ModelType]:
     """Give all abundance indices (or the named `sources`) the one additional CV that makes their SDSR 1.
 
     It is 0 if their SDSR is at most 1 without it.
@@ -58,10 +69,11 @@ def tune_additional_cv(model: ModelType, *, sources: Iterable[str] | None = None
     def with_cv(cv: float) -> ModelType:
         return _with_sources(model, {name: {"additional_cv": cv} for name in names})
 
-    return _tune_to_unit_sdsr(with_cv, names, (0.0, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2), "additional CV")
+    with counted_fits("tune_additional_cv", progress) as fitted:
+        return announced(_tune_to_unit_sdsr(with_cv, fitted, names, _CV_LADDER, "additional CV"))
 
 
-def tune_shares(model: ModelType) -> Fit[ModelType]:
+def tune_shares(model: ModelType, *, progress: bool = True) -> Fit[ModelType]:
     """Set the spread of the yearly area shares (the beta CV, or the logit-normal sd) to make the indices' SDSR 1.
 
     It is 0.01 if their SDSR is at most 1 even then.
@@ -74,7 +86,8 @@ def tune_shares(model: ModelType) -> Fit[ModelType]:
     def with_spread(spread: float) -> ModelType:
         return model._changed(stocks=(model.stock._replace(areas=shares._with_spread(spread)),))
 
-    return _tune_to_unit_sdsr(with_spread, names, (0.01, 0.1, 0.2, 0.3, 0.45, 0.7, 1.0, 2.0), "spread of the shares")
+    with counted_fits("tune_shares", progress) as fitted:
+        return announced(_tune_to_unit_sdsr(with_spread, fitted, names, _SPREAD_LADDER, "spread of the shares"))
 
 
 class _FitFailed(Exception):
@@ -83,7 +96,7 @@ class _FitFailed(Exception):
 
 
 def _tune_to_unit_sdsr(
-    model_with: Callable[[float], ModelType], names: list[str], ladder: tuple[float, ...], what: str
+    model_with: Callable[[float], ModelType], fitted: Fitter, names: list[str], ladder: tuple[float, ...], what: str
 ) -> Fit[ModelType]:
     """Moves along the ladder until SDSR crosses 1, then finds the root between the last two rungs."""
     from scipy.optimize import brentq  # slow to import
@@ -92,7 +105,7 @@ def _tune_to_unit_sdsr(
 
     def excess(value: float) -> float:
         if value not in fits:
-            fits[value] = model_with(value).fit()
+            fits[value] = fitted(model_with(value))
         if not fits[value].converged:
             raise _FitFailed(_failed(fits[value], f"tuning stopped at this fit, with the {what} at {value:.4g}"))
         residuals = np.concatenate([fits[value].residuals(name)["residual"] for name in names])

@@ -8,6 +8,7 @@ import numpy as np
 
 from popdyn import _kernels
 from popdyn._engine import Slot, Workspace, solve
+from popdyn.analysis import _limits
 from popdyn.analysis._catch_weights import recent_weights
 from popdyn.models._biology import Body, row
 from popdyn.models._catch_at_age import CatchAtAge
@@ -121,7 +122,9 @@ class YieldCurve(_Harvested):
         units: Literal["numbers", "biomass"] | None = None,
     ) -> None:
         super().__init__(harvest, stock, units)
-        self._rates = _checks.real_labels(rates, "YieldCurve", "rate")
+        self._rates = _checks.real_labels(
+            _limits.few_enough(rates, _limits.POINTS, "YieldCurve, rates"), "YieldCurve", "rate"
+        )
 
     def _derive(self, layout: Layout) -> Quantity:
         dynamics, harvest, highest = self._prepare(layout)
