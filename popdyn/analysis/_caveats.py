@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from popdyn.analysis import _flat
 from popdyn.inference._fit import Fit
 
 _KEY = "warnings"
@@ -12,8 +13,14 @@ _KEY = "warnings"
 
 def caveats(fit: Fit[Any]) -> list[str]:
     """Why it did not converge, if it did not, and then its warnings."""
-    failure = f"The fit behind these figures failed, so they are unreliable. {fit.message}"
-    return [*([] if fit.converged else [failure]), *fit.warnings]
+    if fit.converged:
+        return fit.warnings
+    state = (
+        "has flat directions; what does not depend on them holds"
+        if _flat.is_flat(fit)
+        else "failed, so they are unreliable"
+    )
+    return [f"The fit behind these figures {state}. {fit.message}", *fit.warnings]
 
 
 def named_caveats(fits: Mapping[str, Fit[Any]]) -> list[str]:

@@ -34,8 +34,8 @@ class Hindcast(Result):
         keys = targets[["source", "series", "year"]].itertuples(index=False, name=None)
         own = [refits[peel] for peel in targets["peel"]]
         rows = targets.assign(
-            predicted=[refit.values[key] if refit.converged else np.nan for refit, key in zip(own, keys, strict=True)],
-            converged=[refit.converged for refit in own],
+            predicted=[refit.values[key] if refit.is_used else np.nan for refit, key in zip(own, keys, strict=True)],
+            converged=[refit.is_used for refit in own],
         )
         rows["error"] = np.log(rows["observed"] / rows["predicted"])
         rows["naive_error"] = np.log(rows["observed"] / rows["naive"])
@@ -110,7 +110,15 @@ def hindcast(
         )
     job = partial(hindcast_refit, bare(fit.model), runner.starts, horizon, step)
     jobs = {peel: partial(job, peel) for peel in sorted(set(targets["peel"]))}
-    return announced(Hindcast(fit, names, horizon * step, targets, runner.run(jobs, runner.starts)))
+    refits = {peel: _held_to_flat_of(fit, refit) for peel, refit in runner.run(jobs, runner.starts).items()}
+    return announced(Hindcast(fit, names, horizon * step, targets, refits))
+
+
+def _held_to_flat_of(fit: Fit[Any], refit: Refit) -> Refit:
+    """A direction that is flat only without the withheld data may move their predictions."""
+    if refit.is_used and refit.fit is not None and not set(refit.fit._minimum.flat) <= set(fit._minimum.flat):
+        return refit._replace(error=refit.fit.message)
+    return refit
 
 
 def _targets(fit: Fit[Any], indices: list[Index], peels: range, horizon: int) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Jitter: refits from scattered starts, in search of other minima."""
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,9 @@ from popdyn.analysis._refits import Refit, Runner, announced, cautions, estimate
 from popdyn.analysis._result import Result
 from popdyn.analysis._study_design import bare
 from popdyn.inference._fit import Fit
+from popdyn.inference._minimum import Minimum
 from popdyn.inference._restarts import distinct_minima
+from popdyn.inference._uncertainty import coordinate_errors
 from popdyn.models._model import Model
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
@@ -72,16 +75,32 @@ class Jitter(Result):
 
 def _sorted_into_minima(fit: Fit[Any], refits: dict[int, Refit]) -> tuple[list[Fit[Any]], dict[int, int]]:
     """A fit for each minimum, and the minimum of each start that converged. The fit itself is start 0."""
-    fits = {start: each.fit for start, each in ({0: Refit(fit)} | refits).items() if each.fit and each.converged}
-    parameters = fit._layout.parameters
-    distinct = [found.minimum for found in distinct_minima([each._minimum for each in fits.values()], parameters)]
+    every = {0: Refit(fit, may_be_flat=True)} | refits
+    fits = {start: each.fit for start, each in every.items() if each.fit and each.is_used}
+    parameters, minima = fit._layout.parameters, _across_the_flat([each._minimum for each in fits.values()])
+    distinct = [found.minimum for found in distinct_minima(minima, parameters)]
     numbers = {
-        start: next(
-            n for n, known in enumerate(distinct) if len(distinct_minima([known, own._minimum], parameters)) == 1
-        )
-        for start, own in fits.items()
+        start: next(n for n, known in enumerate(distinct) if len(distinct_minima([known, own], parameters)) == 1)
+        for start, own in zip(fits, minima, strict=True)
     }
     return [fits[min(start for start in fits if numbers[start] == n)] for n in range(len(distinct))], numbers
+
+
+def _across_the_flat(minima: list[Minimum]) -> list[Minimum]:
+    """Points on the floor of one flat valley are one minimum, so the coordinates that move along it are set aside."""
+    flat = [each for each in minima if each.flat_directions is not None]
+    if not flat:
+        return minima
+    moves = np.any([np.isnan(coordinate_errors(each)) for each in flat], axis=0)
+    return [
+        replace(
+            each,
+            trial=replace(each.trial, point=np.where(moves, 0.0, each.trial.point)),
+            faults=(),
+            flat_directions=None,
+        )
+        for each in minima
+    ]
 
 
 def jitter(

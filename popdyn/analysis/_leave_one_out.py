@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from popdyn.analysis import _tracked
-from popdyn.analysis._refits import Refit, Runner, announced, cautions, estimates_of, start_for, status_table
+from popdyn.analysis import _flat, _tracked
+from popdyn.analysis._refits import Refit, Runner, announced, cautions, estimates_of, start_for, status_table, used
 from popdyn.analysis._result import Result
 from popdyn.analysis._study_design import bare
 from popdyn.inference._fit import Fit
@@ -34,9 +34,10 @@ class LeaveOneOut(Result):
         self._series = {_NOTHING: _tracked.estimated(fit, quantities)}
         self._series |= {name: refit.values for name, refit in refits.items() if refit.values is not None}
         year, status = _tracked.year_label(fit.model), status_table(refits, "left out")
-        usable = [_NOTHING, *status.index[status["converged"]]]
+        usable = {_NOTHING: fit} | {name: refits[name].fit for name in status.index[used(status)]}
         values = {
-            name: {key: _tracked.value_in(self._series[key][name], year) for key in usable} for name in quantities
+            name: {key: _tracked.determined_in(own, self._series[key][name], year) for key, own in usable.items()}
+            for name in quantities
         }
         last = pd.DataFrame(values, pd.Index([_NOTHING, *refits], name="left out"))
         changes = (last.iloc[1:] / last.iloc[0].replace(0, np.nan) - 1).assign(converged=status["converged"])
@@ -45,6 +46,11 @@ class LeaveOneOut(Result):
             tables["estimates"] = series
         method = f"Each row is a refit without that source, and gives (refit - full) / full in {year}."
         found = cautions(fit, status, "they have no changes")
+        if _flat.is_flat(fit):
+            is_lacking: Any = last.loc[list(usable)].isna().unstack()
+            found += _flat.undetermined(
+                _flat.cells_named(is_lacking), "are left out, for the refits in brackets or all"
+            )
         super().__init__("Leaving out one data source", method, tables, made_from=fit, warnings=found)
 
     @property
@@ -77,7 +83,7 @@ def leave_one_out(
     """
     runner = Runner("leave_one_out", fit, workers, progress)
     tracked = _tracked.by_year(quantities, [fit], "leave_one_out", or_single=True)
-    job = partial(_without, bare(fit.model), tracked, estimates_of(fit), runner.starts)
+    job = partial(_without, bare(fit.model), tracked, estimates_of(fit), runner.starts, _flat.is_flat(fit))
     jobs = {name: partial(job, group) for name, group in _groups(fit.model, sources).items()}
     return announced(LeaveOneOut(fit, tracked, runner.run(jobs, runner.starts + 1)))
 
@@ -102,10 +108,15 @@ def _groups(model: Model, given: Any) -> dict[str, tuple[str, ...]]:
 
 
 def _without(
-    model: Model, quantities: _tracked.Tracked, estimates: dict[str, float], starts: int, names: tuple[str, ...]
+    model: Model,
+    quantities: _tracked.Tracked,
+    estimates: dict[str, float],
+    starts: int,
+    may_be_flat: bool,
+    names: tuple[str, ...],
 ) -> Refit:
     kept = tuple(source for source in model.data if source.name not in names)
     reduced = with_fixes_of(model._changed(), model._changed(data=kept))
     fits = [reduced.fit(starts=starts), reduced.fit(start=start_for(reduced, estimates))]
-    fit = min(fits, key=lambda each: (not each.converged, each.objective))
+    fit = min(fits, key=lambda each: (not Refit(each, may_be_flat=may_be_flat).is_used, each.objective))
     return Refit(fit, _tracked.estimated(fit, quantities))

@@ -36,7 +36,7 @@ class Profile(Result):
         self._fit, self._target, self._level, self._ends = fit, target, level, ends
         self._rise = float(ndtri(0.5 + level / 2) ** 2 / 2)
         status = status_table(refits, target.name)
-        points = {value: refit.values for value, refit in refits.items() if refit.converged}
+        points = {value: refit.values for value, refit in refits.items() if refit.is_used}
         status["objective"] = pd.Series({value: point.objective for value, point in points.items()}, dtype=float)
         status.insert(1, "change", status["objective"] - fit.objective)
         components = pd.DataFrame.from_dict({value: point.components for value, point in points.items()}, "index")

@@ -38,7 +38,7 @@ def find_end(target: Target, centre: Point, side: int, critical: float) -> Refit
         if reach not in known:
             value = target.value(side * reach)
             refit = attempt(lambda: target.held_at(value, nearest(target, visited, value).estimates))
-            if not refit.converged:
+            if not refit.is_used:
                 raise _Failed(value, refit)
             visited.append(refit.values)
             known[reach] = math.sqrt(2 * max(refit.values.objective - centre.objective, 0)) - critical
@@ -80,4 +80,4 @@ def find_end(target: Target, centre: Point, side: int, critical: float) -> Refit
 
 def _is_at_its_limit(refit: Refit) -> bool:
     """A constrained fit that converged short of its value, with a parameter on a bound."""
-    return refit.fit is not None and refit.fit.converged and bool(refit.fit.parameters["at_bound"].any())
+    return refit.fit is not None and refit._replace(error="").is_used and bool(refit.fit.parameters["at_bound"].any())

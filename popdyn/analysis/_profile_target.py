@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from popdyn._engine import Slot
-from popdyn.analysis import _tracked
+from popdyn.analysis import _flat, _tracked
 from popdyn.analysis._refits import Refit, estimates_of, start_for
 from popdyn.analysis._study_design import bare
 from popdyn.inference._fit import Derived, Fit, resolve
@@ -49,6 +49,7 @@ class Target(ABC):
     error: float
     is_log: bool
     bounds: tuple[float, float]
+    may_be_flat: bool
 
     @property
     def unit(self) -> float:
@@ -74,17 +75,19 @@ class Target(ABC):
     def held_at(self, value: float, start: dict[str, float]) -> Refit:
         """With a Point as its values."""
 
+    def _refit(self, fit: Fit[Any], point: Point | None = None, error: str = "") -> Refit:
+        return Refit(fit, point, error, self.may_be_flat)
 
-def _fitted(model: Model, start: dict[str, float]) -> Fit[Any]:
-    """From the model's own start, if the given one fails."""
-    fit = model.fit(start=start_for(model, start))
-    return fit if fit.converged or not (again := model.fit(starts=1)).converged else again
+    def _fitted(self, model: Model, start: dict[str, float]) -> Fit[Any]:
+        """From the model's own start, if the given one fails."""
+        fit = model.fit(start=start_for(model, start))
+        return fit if self._refit(fit).is_used or not self._refit(again := model.fit(starts=1)).is_used else again
 
 
 class _ParameterTarget(Target):
     def held_at(self, value: float, start: dict[str, float]) -> Refit:
-        fit = _fitted(self.model._changed(_fixed={**self.model._fixed, self.name: value}), start)
-        return Refit(fit, point_of(fit, value))
+        fit = self._fitted(self.model._changed(_fixed={**self.model._fixed, self.name: value}), start)
+        return self._refit(fit, point_of(fit, value))
 
 
 @dataclass(frozen=True)
@@ -98,17 +101,17 @@ class _DerivedTarget(Target):
         slope = wanted / self.unit**2
         for _ in range(_ROUNDS):
             constraint = _Constraint(self, wanted + slope * sd**2, sd)
-            fit = _fitted(self.model._changed(data=(*self.model.data, constraint)), start)
+            fit = self._fitted(self.model._changed(data=(*self.model.data, constraint)), start)
             reached = float(fit._series(_CONSTRAINT).iloc[0])
             point, last_gap, gap = point_of(fit, reached), gap, wanted - self.distance(reached)
-            if not fit.converged or abs(gap) < _TOLERANCE * self.unit:
-                return Refit(fit, point)
+            if not self._refit(fit).is_used or abs(gap) < _TOLERANCE * self.unit:
+                return self._refit(fit, point)
             start, slope = point.estimates, slope + gap / sd**2
             if abs(gap) > 0.999 * abs(last_gap):
                 break
             if abs(gap) > 0.1 * abs(last_gap):
                 sd /= 5
-        return Refit(fit, point, f"The model cannot reach this value; the nearest is {reached:.6g}.")
+        return self._refit(fit, point, f"The model cannot reach this value; the nearest is {reached:.6g}.")
 
 
 class _Constraint(PenaltyTerm):
@@ -147,7 +150,17 @@ def target_of(fit: Fit[Any], quantity: str | Derived, at: Any) -> Target:
     _check_derived(fit, layout, found.slot, name, row["standard_error"])
     is_log = found.scale != "identity" and row["estimate"] > 0
     bounds = (0.0 if is_log else -math.inf, math.inf)
-    return _DerivedTarget(bare(fit.model), name, row["estimate"], row["standard_error"], is_log, bounds, quantity, cell)
+    return _DerivedTarget(
+        bare(fit.model),
+        name,
+        row["estimate"],
+        row["standard_error"],
+        is_log,
+        bounds,
+        _flat.is_flat(fit),
+        quantity,
+        cell,
+    )
 
 
 def _parameter(fit: Fit[Any], name: str) -> Target:
@@ -156,7 +169,9 @@ def _parameter(fit: Fit[Any], name: str) -> Target:
     if row["fixed"] or use.name in fit.model.random_effects:
         raise InputError(f"profile: {name!r} is {'fixed' if row['fixed'] else 'integrated over'} in this fit")
     is_log, bounds = use.transform == "log" and not row["at_bound"], (row["lower"], row["upper"])
-    return _ParameterTarget(bare(fit.model), name, row["estimate"], row["standard_error"], is_log, bounds)
+    return _ParameterTarget(
+        bare(fit.model), name, row["estimate"], row["standard_error"], is_log, bounds, _flat.is_flat(fit)
+    )
 
 
 def _check_derived(fit: Fit[Any], layout: Layout, slot: Slot, name: str, error: float) -> None:

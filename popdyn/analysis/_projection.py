@@ -1,16 +1,17 @@
 """Projections under given catches, given F or a harvest rule; and the table of catch options."""
 
 from collections.abc import Callable, Iterable, Mapping
+from itertools import product
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from popdyn._engine import Array
-from popdyn.analysis import _limits
+from popdyn.analysis import _flat, _limits
 from popdyn.analysis._caveats import marked
 from popdyn.analysis._controls import controls_for, named_options
-from popdyn.analysis._future import Future, StockState
+from popdyn.analysis._future import Control, Future, StockState
 from popdyn.analysis._regime import HIGHEST_F, Basis, Regime
 from popdyn.analysis._result import Result
 from popdyn.inference._draws import Draws, normal_points, posterior_points
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 Level: TypeAlias = float | Callable[[StockState], float]
 Levels: TypeAlias = "Level | Mapping[int, Level] | pd.Series[Any]"
 Options: TypeAlias = "Mapping[str, Levels] | pd.Series[Any] | Iterable[float] | float"
+
+_PROBE_DRAWS = 20
 
 
 class _Outlook:
@@ -55,18 +58,36 @@ class _Outlook:
             points, source = normal_points(fit._layout.parameters, fit._minimum, count, random), "the fit's covariance"
         centre = fit._point if count and posterior is None else None
         self.future = Future(regime, Draws(regime.layout, points, centre), years, random if count else None)
+        self._probes: list[Future] = []
+        if posterior is None and _flat.is_flat(fit):
+            # The draws hold the flat directions. Runs a short way along each, with the same recruits, show what moves.
+            for point in (fit._point, *_flat.probe_points(fit)):
+                alike = Draws(regime.layout, np.tile(point, (_PROBE_DRAWS if count else 1, 1)), None)
+                self._probes.append(Future(regime, alike, years, np.random.default_rng(0) if count else None))
         basis = f"Medians and 95% intervals of {count} draws from {source}." if count else "At the estimates alone."
         risk = "" if self.limit is None else f" Risk is the chance that {regime.size} is below {self.limit:,.6g}."
         self.method = f"{basis} {regime.description()} {self.future.births.description}{risk}"
 
-    def summary(self, found: dict[str, Array]) -> pd.DataFrame:
+    def on_flat(self, controls: list[Control]) -> pd.DataFrame:
+        """By year and measure: whether it depends on a flat direction of the fit."""
+        moved = pd.DataFrame(False, self.future.years, [self.regime.size, "catch", "f", "recruitment"])
+        if self._probes:
+            centre, *others = (probe.run(controls) for probe in self._probes)
+            for other, name in product(others, moved):
+                moved[name] |= _flat.has_moved(centre[str(name)], other[str(name)])
+        return moved
+
+    def summary(self, found: dict[str, Array], on_flat: pd.DataFrame) -> pd.DataFrame:
+        """What is `on_flat` has no interval or risk, since the draws would make those too tight."""
         columns: dict[str, Array] = {}
-        for name in (self.regime.size, "catch", "f", "recruitment"):
+        for name in map(str, on_flat):
             quantiles = np.quantile(found[name], [0.5, 0.025, 0.975], axis=0)
+            quantiles[1:, on_flat[name]] = np.nan
             columns |= dict(zip((name, f"{name}_low", f"{name}_high"), quantiles, strict=True))
         if self.limit is not None:
             columns["risk"] = (found[self.regime.size] < self.limit).mean(axis=0)
-        columns["unmet_risk"] = (found["unmet_catch"] > 0).mean(axis=0)
+            columns["risk"][on_flat[self.regime.size]] = np.nan
+        columns["unmet_risk"] = np.where(on_flat["f"], np.nan, (found["unmet_catch"] > 0).mean(axis=0))
         return pd.DataFrame(columns, pd.Index(self.future.years, name="year"))
 
     def shortfall(self, found: dict[str, Array], option: str = "") -> list[str]:
@@ -100,9 +121,10 @@ class _Projected(Result):
 
 
 class Projection(_Projected):
-    def __init__(self, outlook: _Outlook, found: dict[str, Array]) -> None:
-        self._found, table = found, outlook.summary(found)
-        super().__init__("Projection", outlook, {"years": table}, {"": table}, outlook.method, outlook.shortfall(found))
+    def __init__(self, outlook: _Outlook, controls: list[Control]) -> None:
+        self._found, on_flat = outlook.future.run(controls), outlook.on_flat(controls)
+        table, cautions = outlook.summary(self._found, on_flat), outlook.shortfall(self._found) + _named(on_flat)
+        super().__init__("Projection", outlook, {"years": table}, {"": table}, outlook.method, cautions)
 
     def draws(self, measure: str) -> pd.DataFrame:
         """By draw and year: "ssb" ("abundance" without maturity), "catch", "f", "recruitment" or "unmet_catch"."""
@@ -112,6 +134,11 @@ class Projection(_Projected):
 
 class CatchOptions(_Projected):
     pass
+
+
+def _named(on_flat: pd.DataFrame) -> list[str]:
+    is_marked: Any = on_flat.unstack()
+    return _flat.undetermined(_flat.cells_named(is_marked), "have no interval or risk")
 
 
 def _year_count(years: int, least: int, place: str) -> int:
@@ -152,7 +179,7 @@ def project(
     regime = Regime(fit, Basis(stock, average_years, f_ages, recruitment_years, units), "project")
     count = _year_count(years, 1, "project")
     outlook = _Outlook(regime, count, limit, draws, seed, posterior, "project")
-    return Projection(outlook, outlook.future.run(controls_for(outlook.future.years, catch, f, "project")))
+    return Projection(outlook, controls_for(outlook.future.years, catch, f, "project"))
 
 
 def catch_options(
@@ -185,17 +212,21 @@ def catch_options(
     outlook, size = _Outlook(regime, count, limit, draws, seed, posterior, place), regime.size
     all_years = outlook.future.years
     interim = controls_for(all_years[:1], interim_catch, None, f"{place}, interim year") if lead else []
-    rows, paths, cautions = {}, {}, []
+    rows, paths, cautions, moved = {}, {}, [], []
     for name, levels in named_options(catch, f, regime.value_of(regime.recent_f)[0], place).items():
-        found = outlook.future.run(interim + controls_for(all_years[lead:], *levels, f"{place}, {name}"))
-        path = paths[name] = outlook.summary(found)
+        controls = interim + controls_for(all_years[lead:], *levels, f"{place}, {name}")
+        found, on_flat = outlook.future.run(controls), outlook.on_flat(controls)
+        path = paths[name] = outlook.summary(found, on_flat)
         now, later = path.iloc[lead], path.iloc[lead + 1]
         row = rows[name] = {**now[["catch", "f"]], **later[[size, f"{size}_low", f"{size}_high"]]}
         row["change"] = np.median(found[size][:, lead + 1] / np.maximum(found[size][:, lead], 1e-300)) - 1
         if outlook.limit is not None:
-            row |= {"risk": later["risk"], "risk_ever": (found[size][:, lead + 1 :] < outlook.limit).any(axis=1).mean()}
-        row["unmet_risk"] = (found["unmet_catch"] > 0).any(axis=1).mean()
+            ever = (found[size][:, lead + 1 :] < outlook.limit).any(axis=1).mean()
+            row |= {"risk": later["risk"], "risk_ever": np.nan if on_flat[size].iloc[lead + 1 :].any() else ever}
+        row["unmet_risk"] = np.nan if on_flat["f"].any() else (found["unmet_catch"] > 0).any(axis=1).mean()
         cautions += outlook.shortfall(found, f"{name}: ")
+        moved.append(on_flat)
+    cautions += _named(pd.concat(moved).groupby(level=0).any())
     advice, last = all_years[lead], all_years[-1]
     method = (
         f"Catch and F are for {advice}; {size}, its proportional change and its risk, for {advice + 1}. risk_ever and "

@@ -8,7 +8,7 @@ import pandas as pd
 
 from popdyn import _kernels
 from popdyn._engine import Slot
-from popdyn.analysis import _limits
+from popdyn.analysis import _flat, _limits
 from popdyn.analysis._regime import HIGHEST_F, Basis, Regime
 from popdyn.analysis._result import Result
 from popdyn.analysis._steady_state import LOWEST_F, SteadyState
@@ -28,9 +28,8 @@ class PerRecruitCurves(Result):
     def __init__(self, regime: Regime, table: pd.DataFrame) -> None:
         self._fit = regime.fit
         tables = {"estimates": table["estimate"].unstack(sort=False), "uncertainty": table}
-        super().__init__(
-            "Equilibrium at each F", _method(regime), tables, made_from=self._fit, warnings=regime.warnings()
-        )
+        warnings = [*regime.warnings(), *_flat.undetermined(_on_flat(regime, table.swaplevel()))]
+        super().__init__("Equilibrium at each F", _method(regime), tables, made_from=self._fit, warnings=warnings)
 
     def plot(self) -> "Figure":
         from popdyn.report._advice_plots import plot_curves
@@ -79,6 +78,10 @@ def _method(regime: Regime) -> str:
 def _estimated(regime: Regime, slots: list[Slot], axes: Axes) -> pd.DataFrame:
     quantity = Quantity(regime.layout.concatenate(slots), axes)
     return estimate_table(regime.layout, quantity, regime.fit._minimum, 0.95)
+
+
+def _on_flat(regime: Regime, table: pd.DataFrame) -> list[str]:
+    return _flat.cells_named(table["standard_error"].isna()) if _flat.is_flat(regime.fit) else []
 
 
 def _steady_regime(fit: Fit[Any], basis: Basis, place: str) -> Regime:
@@ -160,7 +163,11 @@ def reference_points(
     sizes = table["estimate"].xs(regime.size, level="measure")
     if collapsed := list(sizes.index[sizes == 0]):
         cautions.append(f"The stock cannot sustain {' or '.join(collapsed)}, so its totals there are 0.")
-    status = None if target in (*missing, *collapsed) else _status(regime, points[target], steady.measures)
+    status, on_flat = None, _on_flat(regime, table)
+    if target not in (*missing, *collapsed):
+        ratios = _status(regime, points[target], steady.measures)
+        status, on_flat = _with_intervals(ratios), on_flat + _on_flat(regime, ratios)
+    cautions += _flat.undetermined(on_flat)
     return ReferencePoints(regime, table, status, target, cautions)
 
 
@@ -169,12 +176,12 @@ def _status(regime: Regime, point: Slot, measures: list[str]) -> pd.DataFrame:
     for series, measure in ((regime.size_by_year, regime.size), (regime.f_by_year, "f")):
         inverse = layout.apply(_kernels.Reciprocal, {"x": layout.take(point, measures.index(measure))}, 1)
         ratios.append(layout.product(series, inverse))
-    table = _estimated(regime, ratios, {"ratio": [f"{regime.size}_ratio", "f_ratio"], "year": regime.years})
-    return _with_intervals({str(name): rows.droplevel("ratio") for name, rows in table.groupby("ratio", sort=False)})
+    return _estimated(regime, ratios, {"ratio": [f"{regime.size}_ratio", "f_ratio"], "year": regime.years})
 
 
-def _with_intervals(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+def _with_intervals(ratios: pd.DataFrame) -> pd.DataFrame:
     """Side by side: each estimate under its name, and its interval under that name with _low and _high."""
+    tables = {str(name): rows.droplevel("ratio") for name, rows in ratios.groupby("ratio", sort=False)}
     suffixes = {"estimate": "", "low": "_low", "high": "_high"}
     return pd.DataFrame(
         {name + suffix: table[column] for name, table in tables.items() for column, suffix in suffixes.items()}

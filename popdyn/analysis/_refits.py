@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 import pandas as pd
 
-from popdyn.analysis import _limits
+from popdyn.analysis import _flat, _limits
 from popdyn.analysis._progress import progress_bar
 from popdyn.inference._blas import single_threaded_blas
 from popdyn.inference._fit import Fit, FitWarning
@@ -32,15 +32,25 @@ class Warned(Protocol):
 
 
 class Refit(NamedTuple):
-    """What a job gives back: its fit and whatever it read from that, or else why it could not."""
+    """What a job gives back: its fit and whatever it read from that, or else why it could not.
+
+    Where the fit that is examined has flat directions, its refits `may_be_flat` too, and still count.
+    """
 
     fit: Fit[Any] | None
     values: Any = None
     error: str = ""
+    may_be_flat: bool = False
 
     @property
     def converged(self) -> bool:
         return self.fit is not None and self.fit.converged and not self.error
+
+    @property
+    def is_used(self) -> bool:
+        return self.converged or (
+            self.may_be_flat and self.fit is not None and _flat.is_flat(self.fit) and not self.error
+        )
 
     @property
     def reason(self) -> str:
@@ -83,7 +93,7 @@ class Runner:
         found = {}
         with self.bar(len(jobs)) if bar is None else nullcontext(bar) as moving:
             for number, refit in outcomes:
-                found[number] = refit
+                found[number] = refit._replace(may_be_flat=_flat.is_flat(self._fit))
                 moving.update()
         return {key: found[number] for number, key in enumerate(jobs)}
 
@@ -156,7 +166,15 @@ def status_table(refits: Mapping[Any, Refit], name: str) -> pd.DataFrame:
         for refit in refits.values()
         for fit in [refit.fit]
     ]
-    return pd.DataFrame(rows, pd.Index(list(refits), name=name), ["objective", "converged", "reason", "warnings"])
+    table = pd.DataFrame(rows, pd.Index(list(refits), name=name), ["objective", "converged", "reason", "warnings"])
+    if any(refit.may_be_flat for refit in refits.values()):
+        table.insert(2, "used", [refit.is_used for refit in refits.values()])
+    return table
+
+
+def used(status: pd.DataFrame) -> "pd.Series[bool]":
+    """Marks the refits of a `status_table` that count."""
+    return status["used" if "used" in status else "converged"]
 
 
 def cautions(fit: Fit[Any], status: pd.DataFrame, consequence: str) -> list[str]:
@@ -167,10 +185,15 @@ def cautions(fit: Fit[Any], status: pd.DataFrame, consequence: str) -> list[str]
         return f"{len(rows)} of {len(status)} refits ({status.index.name}: {listing(labels)})"
 
     found = []
-    if len(failed := status[~status["converged"]]):
+    if len(failed := status[~used(status)]):
         found.append(f"{named(failed)} failed; {consequence}. The first: {failed['reason'].iloc[0]}")
-    if len(warned := status[status["converged"] & (status["warnings"] != "")]):
-        new = warned["warnings"][warned["warnings"] != " ".join(fit.warnings)]
+    if len(flat := status[used(status) & ~status["converged"]]):
+        found.append(f"{named(flat)} have flat directions too, and count for all that does not depend on those.")
+    if len(warned := status[used(status) & (status["warnings"] != "")]):
+        texts = warned["warnings"]
+        for known in fit.warnings:
+            texts = texts.str.replace(known, "", regex=False).str.strip()
+        new = texts[texts != ""]
         which = f"a warning. The first: {new.iloc[0]}" if len(new) else "the same warnings as the fit."
         found.append(f"{named(warned)} converged with {which}")
     return found

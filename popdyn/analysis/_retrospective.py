@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from popdyn.analysis import _tracked
-from popdyn.analysis._refits import Refit, Runner, announced, cautions, status_table
+from popdyn.analysis import _flat, _tracked
+from popdyn.analysis._refits import Refit, Runner, announced, cautions, status_table, used
 from popdyn.analysis._result import Result
 from popdyn.analysis._study_design import bare
 from popdyn.inference._fit import Fit
@@ -37,9 +37,10 @@ class Retrospective(Result):
         counts = differences.count()
         rho = pd.DataFrame({"rho": differences.mean(), "peels": counts}).rename_axis("quantity")
         found = cautions(fit, status, "rho leaves them out")
+        lacking = "zero, absent or moved by a flat direction" if _flat.is_flat(fit) else "zero or absent"
         found += [
-            f"Rho of {name} rests on {count} peels: in the last year of the others it is zero or absent."
-            for name, count in counts[counts < status["converged"].sum()].items()
+            f"Rho of {name} rests on {count} peels: in the last year of the others it is {lacking}."
+            for name, count in counts[counts < used(status).sum()].items()
         ]
         status.insert(0, "last_year", [self._last_years[peel] for peel in refits])
         tables = {"rho": rho, "differences": differences, "fits": status}
@@ -62,9 +63,10 @@ class Retrospective(Result):
         return plot_retrospective(self)
 
     def _difference(self, name: str, peel: int) -> float:
-        if not self._refits[peel].converged:
+        if not self._refits[peel].is_used:
             return np.nan
-        own, full = (_tracked.value_in(self._series[key][name], self._last_years[peel]) for key in (peel, 0))
+        fits, year = {peel: self._refits[peel].fit, 0: self._fit}, self._last_years[peel]
+        own, full = (_tracked.determined_in(fit, self._series[key][name], year) for key, fit in fits.items())
         return (own - full) / full if full else np.nan
 
 

@@ -68,7 +68,7 @@ class Reweighting(Result, Generic[ModelType]):
         title, definition, _ = _METHODS[method]
         tables = {"summary": summary, "weights": history}
         # The refits start from the given estimates, so they would not find the other minima that it may warn of.
-        fits = {"": fit, "Before reweighting": given} if given.converged else fit
+        fits = {"": fit, "Before reweighting": given} if given._minimum.is_settled else fit
         super().__init__(title, definition, tables, made_from=fits, warnings=warnings)
 
     @property
@@ -93,7 +93,7 @@ def reweight(
     """Set each composition's `weight` from its residuals and refit, until the weights settle. They can exceed 1.
 
     Args:
-        fit: A converged fit. Each refit starts from the estimates before it.
+        fit: One that converged, or whose only fault is flat directions. Each refit starts from the estimates before it.
         method: "francis" uses the errors in each year's mean age or length, and so allows for correlation between bins.
             "mcallister_ianelli" uses the errors in each bin.
         sources: The names of the compositions and keys. By default, all that have no `dispersion`.
@@ -144,7 +144,7 @@ def _mean_sample_size(residuals: pd.DataFrame) -> float:
 
 
 def _warnings(fit: Fit[Any], method: str, years: dict[str, int]) -> list[str]:
-    if not fit.converged:
+    if not fit._minimum.is_settled:
         return ["The weights are not final."]
     weights, found = _weights(fit.model), []
     for name, count in years.items():

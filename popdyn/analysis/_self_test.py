@@ -4,13 +4,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from popdyn.analysis import _limits, _tracked
-from popdyn.analysis._refits import Runner, announced, cautions, estimates_of
+from popdyn.analysis import _flat, _limits, _tracked
+from popdyn.analysis._refits import Runner, announced, cautions, estimates_of, used
 from popdyn.analysis._result import Result
 from popdyn.analysis._study import Study
 from popdyn.analysis._study_design import quantities_by_name
-from popdyn.analysis._study_replicate import _FEWEST_DEFAULT_STARTS
+from popdyn.analysis._study_replicate import _FEWEST_DEFAULT_STARTS, ONLY_FLAT
 from popdyn.analysis._study_run import run_study
+from popdyn.analysis._study_summaries import summary
 from popdyn.inference._fit import Fit
 from popdyn.models._model import Model
 from popdyn.models._processes import processes
@@ -29,8 +30,15 @@ class SelfTest(Result):
 
     def __init__(self, fit: Fit[Any], study: Study) -> None:
         self._fit, self._study = fit, study
-        status = study.fits().set_index("replicate")[["objective", "converged", "reason", "warnings"]]
-        cells = study.summary().dropna(subset="quantity")
+        fits, estimates, on_flat = study.fits(), study.estimates(), []
+        status = fits.set_index("replicate")[["objective", "converged", "reason", "warnings"]]
+        if _flat.is_flat(fit):
+            status.insert(2, "used", status["converged"] | status["reason"].str.startswith(ONLY_FLAT))
+            estimates["converged"] = estimates["replicate"].map(status["used"])
+            is_arbitrary = estimates["converged"] & estimates["standard_error"].isna()
+            estimates, on_flat = estimates[~is_arbitrary], list(estimates.loc[is_arbitrary, "quantity"].unique())
+        self._estimates = estimates
+        cells = summary(estimates, fits).dropna(subset="quantity")
         keys = ["quantity", "year", "label"] if (cells["label"] != "").any() else ["quantity", "year"]
         is_last = cells["year"].isna() | cells["year"].isin([_tracked.year_label(fit.model)])
         tables = {
@@ -38,12 +46,14 @@ class SelfTest(Result):
             "all years": cells.set_index(keys)[_MEASURES],
             "fits": status,
         }
+        verdict = "converged or are only flat" if "used" in status else "converged"
         method = (
             f"Data were simulated {len(status)} times from the fit's estimates, and refitted. Over the "
-            f"{status['converged'].sum()} refits that converged: the mean of (estimate - truth) / truth, the median of "
+            f"{used(status).sum()} refits that {verdict}: the mean of (estimate - truth) / truth, the median of "
             "its size, the CV of the estimates, and the share of 95% intervals that cover the truth."
         )
         found = cautions(fit, status, "the summaries leave them out")
+        found += _flat.undetermined(on_flat, "are left out in the years and refits where they do")
         super().__init__("Self-test on simulated data", method, tables, made_from=fit, warnings=found)
 
     @property

@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from popdyn.analysis import _flat
 from popdyn.analysis._study_design import Plan, Quantities
 from popdyn.analysis._study_folder import Columns, packed
 from popdyn.inference._blas import single_threaded_blas
 from popdyn.inference._fit import Fit, FitWarning
 from popdyn.models._processes import drawn_values
 from popdyn.population._checks import InputError
+
+ONLY_FLAT = "Its only fault is flat directions. "  # starts the reason of such a fit
 
 _FEWEST_DEFAULT_STARTS = 3
 _OBSERVATION_KEYS = ["year", "label", "bin"]
@@ -34,7 +37,7 @@ def run_replicate(plan: Plan, seed: int) -> bytes:
         # As simulate(deviations=True) draws them, without the warnings that run_study has given once for all.
         drawn = drawn_values(operating._layout, operating._point_at(None, ""), seed) if plan.deviations else None
         simulation = operating.simulate(seed=seed, noise=plan.noise, at=drawn)
-        of_truth = [f"In the operating model: {text}" for text in simulation.truth.warnings]
+        of_truth = simulation.truth.warnings
         true_values, _ = _estimated(simulation.truth, plan.quantities)
         true_data = dict(_compared(simulation.truth))
     except Exception as error:
@@ -70,14 +73,16 @@ def _tabulated(
 ) -> dict[str, list[Columns]]:
     estimates, omissions = _estimated(fit, quantities)
     parameters, components = fit.parameters, fit.components
+    cautions = fit.warnings
+    cautions += [f"In the operating model: {text}" for text in of_truth if text not in cautions]
     row = {
         "objective": fit.objective,
         "converged": fit.converged,
-        "reason": "" if fit.converged else fit.message,
+        "reason": "" if fit.converged else ONLY_FLAT * _flat.is_flat(fit) + fit.message,
         "max_gradient": fit.max_gradient,
         "at_bounds": ", ".join(parameters.index[parameters["at_bound"]]),
         "minima": sum(not found.minimum.faults for found in fit._found),
-        "warnings": " ".join([*fit.warnings, *of_truth, *omissions]),
+        "warnings": " ".join([*cautions, *omissions]),
     }
     return {
         "fits": [row],

@@ -8,6 +8,7 @@ import pandas as pd
 
 from popdyn import _kernels
 from popdyn._engine import Term
+from popdyn.analysis import _flat
 from popdyn.inference._fit import Derived, Fit, resolve
 from popdyn.models._model import Model, list_of
 from popdyn.population import _checks
@@ -107,6 +108,12 @@ def year_label(model: Model, year: int | None = None) -> int:
 def value_in(table: pd.DataFrame, year: int, column: str = "estimate") -> float:
     """From `Fit.estimate`, for a series or a single value. NaN if the series lacks the year."""
     return float(table[column].iloc[0] if table.index.name is None else table[column].get(year, np.nan))
+
+
+def determined_in(fit: Fit[Any] | None, table: pd.DataFrame, year: int) -> float:
+    """As `value_in`, for a table of this fit; but NaN if the value depends on a flat direction."""
+    is_arbitrary = fit and _flat.is_flat(fit) and len(table) and np.isnan(value_in(table, year, "standard_error"))
+    return np.nan if is_arbitrary else value_in(table, year)
 
 
 def peel_step(model: Model, peels: int, place: str, further: int = 0) -> int:

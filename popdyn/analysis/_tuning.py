@@ -4,7 +4,6 @@ Each function returns the last fit; its `model` holds the tuned values. If tunin
 Only its warnings are raised. `progress` shows a count of the fits, in a terminal or a notebook.
 """
 
-import dataclasses
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
@@ -106,7 +105,7 @@ def _tune_to_unit_sdsr(
     def excess(value: float) -> float:
         if value not in fits:
             fits[value] = fitted(model_with(value))
-        if not fits[value].converged:
+        if not fits[value]._minimum.is_settled:
             raise _FitFailed(_failed(fits[value], f"tuning stopped at this fit, with the {what} at {value:.4g}"))
         residuals = np.concatenate([fits[value].residuals(name)["residual"] for name in names])
         return float(np.sqrt(np.mean(residuals**2)) - 1)
@@ -144,7 +143,7 @@ def _settle_weights(
 ) -> Fit[ModelType]:
     """Refits until the compositions have the weights that their fit calls for. `refit` also gets the fit before."""
     for count in range(1, _MOST_REWEIGHTINGS + 1):
-        if not fit.converged:
+        if not fit._minimum.is_settled:
             return _failed(fit, stopped)
         weights, current = weights_from(fit), _weights(fit.model)
         if all(abs(weight / current[name] - 1) < _WEIGHT_TOLERANCE for name, weight in weights.items()):
@@ -182,5 +181,4 @@ def _with_sources(model: ModelType, changes: dict[str, dict[str, float]]) -> Mod
 
 def _failed(fit: Fit[ModelType], cause: str) -> Fit[ModelType]:
     best, *others = fit._found
-    minimum = dataclasses.replace(best.minimum, faults=(*best.minimum.faults, cause))
-    return Fit(fit.model, [best._replace(minimum=minimum), *others])
+    return Fit(fit.model, [best._replace(minimum=best.minimum.with_fault(cause)), *others])

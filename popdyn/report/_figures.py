@@ -93,7 +93,7 @@ def panels(
 
 
 def _alerts(fits: Sequence[Fit[Any]]) -> tuple[str, list[str]]:
-    """A heading, and the first few distinct warnings."""
+    """A heading; and why a lone fit did not converge, with the first few distinct warnings."""
     by_fit = [fit.warnings for fit in fits]
     failed, warned = sum(not fit.converged for fit in fits), sum(map(bool, by_fit))
     if len(fits) == 1:
@@ -106,7 +106,8 @@ def _alerts(fits: Sequence[Fit[Any]]) -> tuple[str, list[str]]:
     texts = list(dict.fromkeys(text for own in by_fit for text in own))
     count = max([_MOST_WARNINGS, *map(len, by_fit[:1])])
     more = [f"Other fits have {len(texts) - count} more."] if len(texts) > count else []
-    return heading, [*(f"Warning: {text}" for text in texts[:count]), *more]
+    reason = [fits[0].message] if len(fits) == 1 and failed else []
+    return heading, [*reason, *(f"Warning: {text}" for text in texts[:count]), *more]
 
 
 def _new_figure(width: float, height: float) -> "Figure":

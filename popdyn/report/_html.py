@@ -4,6 +4,7 @@ import html
 from collections.abc import Iterable
 from typing import Any
 
+from popdyn.analysis._flat import is_flat
 from popdyn.inference._fit import Fit
 from popdyn.report._grid import writable
 
@@ -43,7 +44,11 @@ def warnings_html(warnings: Iterable[str]) -> str:
 def status_html(fit: Fit[Any]) -> str:
     """Whether the fit converged, its warnings, the model's note, and the objective."""
     count = len(fit._layout.parameters.names)
-    if not fit.converged:
+    if is_flat(fit):
+        verdict = box(
+            "failed", "NOT CONVERGED: flat directions. Use only results that have a standard error.", fit.message
+        )
+    elif not fit.converged:
         verdict = box("failed", "NOT CONVERGED. Do not use these results for advice.", fit.message)
     elif count == 0:
         verdict = box("warning", "Every parameter is fixed.", "These results follow from the values that were given.")

@@ -4,6 +4,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from popdyn.analysis._profile_interval import End
+from popdyn.analysis._refits import used
 from popdyn.report._figures import colour, line_style, panels
 from popdyn.report._refit_plots import FAILED, Entries, legend_beside, legend_width
 
@@ -22,7 +23,7 @@ def plot_profile(result: "Profile") -> "Figure":
     shown, rest = components[ranges.index[:_MOST_SOURCES]], components[ranges.index[_MOST_SOURCES:]]
     sources = [(str(name), shown[name]) for name in shown]
     sources += [(f"{rest.shape[1]} others", rest.sum(axis=1, skipna=False))] * bool(rest.shape[1])
-    failed = table.index[~table["converged"]]
+    failed = table.index[~used(table)]
     labels = [name for name, _ in sources] + ["Failed"] * bool(len(failed))
     with panels(2, [result._fit], size=(3.8, 2.8), right=legend_width(labels)) as (figure, (total, by_source)):
         low, high = result.interval

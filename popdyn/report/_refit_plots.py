@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from popdyn.analysis._refits import Refit
+from popdyn.analysis._refits import Refit, used
 from popdyn.population._checks import InputError
 from popdyn.report._figures import TITLES, band, colour, finish, legend, line_style, panels
 from popdyn.report._scenarios import plot_scenarios
@@ -41,7 +41,7 @@ def legend_beside(all_axes: "list[Axes]", entries: Entries, rows: int = _LEGEND_
 
 
 def _labels(refits: Mapping[Any, Refit], names: list[str]) -> list[str]:
-    return [name + ("" if refit.converged else " (failed)") for name, refit in zip(names, refits.values(), strict=True)]
+    return [name + ("" if refit.is_used else " (failed)") for name, refit in zip(names, refits.values(), strict=True)]
 
 
 def _overlay(
@@ -74,7 +74,7 @@ def plot_retrospective(result: "Retrospective") -> "Figure":
         for name, left, right in zip(rho.index, all_axes[::2], all_axes[1::2], strict=True):
             full = result._series[0][name]
             others = [
-                (None if refit.values is None else refit.values[name].loc[: ends[peel]], refit.converged)
+                (None if refit.values is None else refit.values[name].loc[: ends[peel]], refit.is_used)
                 for peel, refit in refits.items()
             ]
             lines = _overlay(left, title_of(name), full, others, marked=True)
@@ -101,7 +101,7 @@ def plot_leave_one_out(result: "LeaveOneOut") -> "Figure":
     fits = [result._fit, *result.fits.values()]
     with panels(len(full), fits, right=legend_width(labels, rows)) as (figure, all_axes):
         for axes, (name, table) in zip(all_axes, full.items(), strict=True):
-            others = [(refit.values and refit.values[name], refit.converged) for refit in refits.values()]
+            others = [(refit.values and refit.values[name], refit.is_used) for refit in refits.values()]
             lines = (_overlay if table.index.name else _side_by_side)(axes, title_of(name), table, others)
         legend_beside(all_axes, list(zip(lines, labels, strict=True)), rows)
     return figure
@@ -125,7 +125,7 @@ def plot_jitter(result: "Jitter") -> "Figure":
     from matplotlib.ticker import MaxNLocator
 
     status, minima = result._tables["fits"], result.table
-    change, failed = status["objective"] - result._fit.objective, ~status["converged"]
+    change, failed = status["objective"] - result._fit.objective, ~used(status)
     labels = [
         f"Minimum {number}{' (the fit)' if is_fit else ''}: {starts} of {len(status)} starts"
         for number, starts, is_fit in zip(minima.index, minima["starts"], minima["is_the_fit"], strict=True)

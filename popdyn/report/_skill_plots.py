@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from popdyn.analysis._hindcast_refit import observations
+from popdyn.analysis._refits import used
 from popdyn.report._figures import colour, finish, panels
 from popdyn.report._refit_plots import FAILED, legend_beside, legend_width, title_of
 
@@ -49,7 +50,7 @@ def plot_hindcast(result: "Hindcast") -> "Figure":
 
 def plot_self_test(result: "SelfTest") -> "Figure":
     """The relative errors of the converged refits: by year for a series, and as boxes for the rest."""
-    rows, converged = result.study.estimates(), result._tables["fits"]["converged"]
+    rows, converged = result._estimates, used(result._tables["fits"])
     rows = rows[rows["converged"]].assign(error=rows["estimate"] / rows["truth"].where(rows["truth"] != 0) - 1)
     rows = rows.dropna(subset="error")
     is_series = rows["year"].notna()
@@ -64,7 +65,8 @@ def plot_self_test(result: "SelfTest") -> "Figure":
         if handles:
             entries = list(zip(handles[0], ["Median", "Middle 50%", "Middle 90%"], strict=True))
             legend_beside([all_axes[min(3, count) - 1]], entries)
-        heading = f"Simulated data: {converged.sum()} of {converged.size} refits converged, and are shown"
+        verdict = "converged or are only flat" if "used" in result._tables["fits"] else "converged"
+        heading = f"Simulated data: {converged.sum()} of {converged.size} refits {verdict}, and are shown"
         above_notes = figure.subplotpars.bottom - 0.72 / figure.get_figheight()
         figure.text(0.1 / figure.get_figwidth(), above_notes, heading, color="black" if converged.all() else FAILED)
     return figure

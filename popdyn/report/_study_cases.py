@@ -92,8 +92,10 @@ class Cases:
 def framed(count: int, rows: pd.DataFrame, note: str, *, below: float = 0.0) -> Iterator[tuple["Figure", list["Axes"]]]:
     """The common frame, which asks a fit only for its verdict, its warnings and its model's note."""
     fits: list[Any] = [
-        SimpleNamespace(converged=flag, warnings=[text] if text else [], model=SimpleNamespace(note=note))
-        for flag, text in zip(rows["converged"], rows["warnings"], strict=True)
+        SimpleNamespace(
+            converged=flag, message=reason, warnings=[text] if text else [], model=SimpleNamespace(note=note)
+        )
+        for flag, reason, text in zip(rows["converged"], rows["reason"], rows["warnings"], strict=True)
     ]
     shape: dict[str, Any] = {"columns": 3, "size": (3.3, 2.1)} if count > 4 or count == 3 else {}
     with panels(count, fits, below=below, **shape) as (figure, all_axes):
