@@ -15,19 +15,16 @@ def caveats(fit: Fit[Any]) -> list[str]:
     """Why it did not converge, if it did not, and then its warnings."""
     if fit.converged:
         return fit.warnings
-    state = (
-        "has flat directions; what does not depend on them holds"
-        if _flat.is_flat(fit)
-        else "failed, so they are unreliable"
-    )
-    return [f"The fit behind these figures {state}. {fit.message}", *fit.warnings]
+    state = "has flat directions, and any that depend on those" if _flat.is_flat(fit) else "failed, so they"
+    return [f"The fit behind these figures {state} are unreliable. {fit.message}", *fit.warnings]
 
 
 def named_caveats(fits: Mapping[str, Fit[Any]]) -> list[str]:
     """Each once, after the names of the fits that have it. Those of a fit whose name is empty stand alone."""
     owners: dict[str, list[str]] = {}
     for name, fit in fits.items():
-        for caveat in caveats(fit):
+        failure = [] if fit.converged else [fit.message]
+        for caveat in [*failure, *fit.warnings] if name else caveats(fit):
             owners.setdefault(caveat, []).append(name)
     return [caveat if "" in names else f"{', '.join(names)}: {caveat}" for caveat, names in owners.items()]
 

@@ -96,14 +96,29 @@ class Regime:
         layout, landed = self.layout, self._mean(self.history.landed[fleet], self._fished)
         if self.units == "numbers":
             return landed
+        recent = self.years[self._recent]
+        if np.array_equal(self._fleet_years[fleet], recent):
+            return self._landed_year_by_year(fleet)
         if fleet._measure.weights is None:
             cells = np.arange(self.weight.size).reshape(self.weight.shape)
             return layout.product(landed, layout.take(self.weight, np.broadcast_to(cells, landed.shape)))
-        recent = self.years[self._recent]
         weights, years = recent_weights(fleet._measure.weights, self.ages, recent, self._fleet_years[fleet])
         if years.size and not np.array_equal(years, recent):
             self._weight_years[fleet] = years
         return layout.product(landed, layout.constant(np.broadcast_to(weights, landed.shape)))
+
+    def _landed_year_by_year(self, fleet: Fleet) -> Slot:
+        """For a fleet that fished in all the last years: the mean of each one's F times that year's weights."""
+        layout, table, rows = self.layout, self.history.landed[fleet], self._recent
+        cells = np.arange(table.size).reshape(table.shape)[rows]
+        weights = []
+        for of_stock in self.history.weight:
+            own, own_rows = fleet._measure.weighed(layout, self.years[rows], self.ages, (of_stock, rows))
+            first = np.broadcast_to(own_rows, rows.shape)[:, None] * self.ages.size * (own.size > self.ages.size)
+            weights.append(layout.take(own, first + np.arange(self.ages.size)))
+        year, _, sex, age = np.indices(cells.shape)
+        by_cell = layout.take(layout.concatenate(weights), (sex * rows.size + year) * self.ages.size + age)
+        return self._mean(layout.product(layout.take(table, cells), by_cell), np.arange(rows.size))
 
     def _summary(self, fishing: Slot) -> Slot:
         """F by year: the highest of any sex and age, or the mean over `f_ages`, of the sum over the seasons."""

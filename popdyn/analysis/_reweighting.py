@@ -68,7 +68,7 @@ class Reweighting(Result, Generic[ModelType]):
         title, definition, _ = _METHODS[method]
         tables = {"summary": summary, "weights": history}
         # The refits start from the given estimates, so they would not find the other minima that it may warn of.
-        fits = {"": fit, "Before reweighting": given} if given._minimum.is_settled else fit
+        fits = {"": fit, "Before reweighting": given} if given._minimum.is_settled and given.warnings else fit
         super().__init__(title, definition, tables, made_from=fits, warnings=warnings)
 
     @property

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from popdyn.analysis._flat import is_flat
 from popdyn.inference._fit import Fit
 from popdyn.report._figures import TITLES, band, colour, finish, legend, line_style, panels
 
@@ -15,13 +16,18 @@ _CURVES = {"yield_per_recruit": "Yield per recruit", "spr": "Spawning potential 
 _SHOWN_PAST = 25  # years
 
 
+def _remark(fit: Fit[Any], values: "pd.Series[float]", usual: str = ", with 95% intervals") -> str:
+    """The end of a title. What depends on a flat direction has NaN among these values."""
+    return ": not determined" if is_flat(fit) and values.isna().any() else usual
+
+
 def plot_curves(fit: Fit[Any], table: pd.DataFrame) -> "Figure":
     measures = [name for name in table.index.unique("measure") if name in _CURVES and name != "recruitment"]
     with panels(len(measures), [fit]) as (figure, all_axes):
         for axes, measure in zip(all_axes, measures, strict=True):
             curve = pd.DataFrame(table.xs(measure, level="measure")).sort_index()
             band(axes, curve, colour(0))
-            finish(axes, f"{_CURVES[measure]}, with 95% intervals", "F", tallest=curve["estimate"].max())
+            finish(axes, _CURVES[measure] + _remark(fit, curve["low"]), "F", tallest=curve["estimate"].max())
             axes.locator_params(axis="x", integer=False)
     return figure
 
@@ -46,7 +52,7 @@ def plot_kobe(fit: Fit[Any], status: pd.DataFrame, target: str, size: str) -> "F
         for year in status.index[[0, -1]]:
             axes.annotate(str(year), (x[year], y[year]), xytext=(6, 6), textcoords="offset points", weight="bold")
         axes.set(xlim=(0, right), ylim=(0, top), xlabel=f"{TITLES[size]} over that at {target}", ylabel=f"F / {target}")
-        axes.set_title("Stock status, with 95% intervals in the last year")
+        axes.set_title("Stock status" + _remark(fit, last, ", with 95% intervals in the last year"))
     return figure
 
 
@@ -70,8 +76,10 @@ def plot_projections(
                 axes.plot(past.iloc[-_SHOWN_PAST:], color="0.3")
                 if limit is not None:
                     axes.axhline(limit, color="firebrick", linestyle=":", linewidth=1)
-            finish(axes, title + (", with 95% intervals" if has_band else ""), "Year")
+            ends = pd.concat([path[name if name == "risk" else f"{name}_low"] for path in paths.values()])
+            finish(axes, title + _remark(fit, ends, ", with 95% intervals" if has_band else ""), "Year")
             if name == "risk":
+                axes.set_xlim(all_axes[1].get_xlim())
                 axes.set_ylim(-0.02, 1.02)
         if len(paths) > 1:
             legend(all_axes[1], entries, loc="upper left", bbox_to_anchor=(1, 1))

@@ -91,11 +91,17 @@ def test_weights_that_end_with_the_fishery_are_used_and_named(kind, blank):
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_fleet_that_closed_keeps_its_share_of_the_patterns_years_at_recent_weights(kind):
     lately, early = np.where(YEARS < 2010, 1.0, 0.0), (CLOSED, weights(100.0).loc[:2006])
-    fit = truth(kind, weights(LIGHTER), trawl=(np.ones(12), None), net=(lately, None), line=early)
+    fit = truth(kind, weights(LIGHTER), trawl=(np.ones(12), 0.7), net=(lately, None), line=early)
     assert mean_weight(fit) == pytest.approx(0.7)
     method = per_recruit(fit, f=0.2)._method
     assert "Fleet 'net' took nothing in 2010-2011" in method
     assert "Fleet 'line' took nothing in 2009-2011" in method
+
+
+def test_without_a_closure_each_years_weights_count_by_its_f():
+    fit = truth("continuous", weights(LIGHTER), trawl=(np.linspace(3, 0.2, 12), None))
+    rates = fit.estimate("trawl.rate")["estimate"].iloc[-3:]
+    assert mean_weight(fit) == pytest.approx(np.average(LIGHTER[-3:], weights=rates))
 
 
 def test_each_fleet_weighs_its_own_share():
@@ -103,10 +109,10 @@ def test_each_fleet_weighs_its_own_share():
     assert mean_weight(fit) == pytest.approx(0.25 * 0.7 + 0.75 * 2)
 
 
-def test_an_age_that_was_not_caught_in_one_year_keeps_the_weight_of_the_others():
+def test_an_age_without_a_weight_in_one_year_keeps_the_weight_of_the_others():
     own = weights(2.0)
     own.loc[2010, 3] = 0
-    assert mean_weight(truth("adapt", trawl=(np.ones(12), own))) == pytest.approx(2)
+    assert mean_weight(truth("adapt", trawl=(CLOSED, own))) == pytest.approx(2)
 
 
 def test_derived_msy_has_the_fleets_latest_weights():

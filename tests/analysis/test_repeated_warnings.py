@@ -89,7 +89,9 @@ def test_a_result_gives_the_warning_once_wherever_it_is_shown(kind, tmp_path):
 def test_a_result_says_why_its_fit_failed(kind):
     fit = fitted(max_iterations=1)
     first = RESULTS[kind](fit).warnings[0]
-    assert "The fit behind these figures failed" in first
+    assert first.startswith(
+        "one, other: Not converged" if kind == "Comparison" else "The fit behind these figures failed"
+    )
     assert fit._minimum.faults[0] in first
 
 

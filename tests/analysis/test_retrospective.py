@@ -96,7 +96,7 @@ def test_a_year_without_fishing_is_left_out_of_that_rho_with_a_warning():
 def test_workers_give_the_same_result_and_survive_a_crash(capsys):
     fit = fitted("cohorts")
     here, there = (retrospective(fit, peels=2, workers=workers) for workers in (1, 2))
-    assert "retrospective: 100%" in capsys.readouterr().err
+    assert capsys.readouterr().err == ""  # it is no terminal
     for name, table in here.tables.items():
         pd.testing.assert_frame_equal(table, there.tables[name], check_exact=True)
     jobs = {"fine": lambda: Refit(None, os.getpid()), "crash": lambda: os._exit(1)}

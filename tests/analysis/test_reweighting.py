@@ -83,13 +83,12 @@ def test_it_ends_at_a_fixed_point_near_the_true_factor(overdispersed, method, fa
 
 
 @pytest.mark.parametrize("stock", [adapt_vpa, length_vpa])
-def test_the_vpas(stock, capsys):
+def test_the_vpas(stock):
     operating, model = stock()
     result = reweight(model.with_data(operating.simulate(seed=1)).fit(starts=1), method="mcallister_ianelli")
     assert result.fit.converged
     assert 0.75 < result.fit.model.data[1].weight < 1.4
     assert len(result.tables["weights"]) > 2
-    assert "fit" in capsys.readouterr().err
 
 
 def test_only_the_named_sources_change():
