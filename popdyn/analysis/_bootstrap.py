@@ -34,7 +34,7 @@ class Bootstrap:
             warned += is_used and bool(cautions)
             rows.append((refit.objective, refit.converged, is_used, " ".join([refit.message, *cautions])))
             for name in names:
-                columns[name].append(refit._series(name).to_numpy())
+                columns[name].append(np.asarray(refit._series(name), dtype=float))
                 if is_used:
                     self._on_flat[name] |= _on_flat(refit, name)
         labels = pd.RangeIndex(len(rows), name="replicate")

@@ -38,7 +38,8 @@ def terms_of(fit: Fit[Any]) -> dict[str, Settings]:
         found[source.name] = _of_penalty(source) if isinstance(source, PenaltyTerm) else _of_data(fit, source)
     for parameter, use in layout._uses.items():
         if (prior := parameter.prior) is not None:
-            found[f"prior on {use.name}"] = {"form": type(prior), "number of values": use.slot.size, **vars(prior)}
+            found[f"prior on {use.name}"] = {"form": type(prior), "number of values": use.slot.size}
+            found[f"prior on {use.name}"].update(vars(prior).items())
     for name, settings in (*_of_deviations(model), *_of_shares(model), *_of_length_vpa(model)):
         if name in found:
             found[name] = settings
@@ -92,7 +93,7 @@ def _of_penalty(penalty: PenaltyTerm) -> Settings:
 
 def _of_deviations(model: Model) -> Iterator[tuple[str, Settings]]:
     layout = model._layout
-    laid_out = [
+    laid_out: list[tuple[Any, ...]] = [
         (key[0], *shared[1:])
         for key, shared in layout.shared.items()
         if isinstance(key[0], Deviations) and shared[1].size > key[0].sum_to_zero

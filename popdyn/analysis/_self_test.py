@@ -33,10 +33,12 @@ class SelfTest(Result):
         fits, estimates, on_flat = study.fits(), study.estimates(), []
         status = fits.set_index("replicate")[["objective", "converged", "reason", "warnings"]]
         if _flat.is_flat(fit):
-            status.insert(2, "used", status["converged"] | status["reason"].str.startswith(ONLY_FLAT))
-            estimates["converged"] = estimates["replicate"].map(status["used"])
+            is_settled = status["converged"] | status["reason"].str.startswith(ONLY_FLAT)
+            estimates["converged"] = estimates["replicate"].map(is_settled)
             is_arbitrary = estimates["converged"] & estimates["standard_error"].isna()
             estimates, on_flat = estimates[~is_arbitrary], list(estimates.loc[is_arbitrary, "quantity"].unique())
+            varying = estimates[estimates["standard_error"] > 0]
+            status.insert(2, "used", status["converged"] | (is_settled & status.index.isin(varying["replicate"])))
         self._estimates = estimates
         cells = summary(estimates, fits).dropna(subset="quantity")
         keys = ["quantity", "year", "label"] if (cells["label"] != "").any() else ["quantity", "year"]
