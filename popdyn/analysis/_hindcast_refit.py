@@ -42,7 +42,7 @@ def hindcast_refit(model: Model, starts: int, horizon: int, step: int, peel: int
         for source in peeled.data
     )
     blind = with_fixes_of(peeled, peeled._changed(data=tuple(filter(None, shortened))))
-    fit = with_unseen_cohorts_closed(blind, peeled, horizon).fit(starts=starts)
+    fit = with_unseen_cohorts_closed(blind, peeled, horizon).fit(starts=starts, progress=False)
     return Refit(fit, _predictions(fit, {source.name: source for source in peeled.data if isinstance(source, Index)}))
 
 

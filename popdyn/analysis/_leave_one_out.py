@@ -117,6 +117,9 @@ def _without(
 ) -> Refit:
     kept = tuple(source for source in model.data if source.name not in names)
     reduced = with_fixes_of(model._changed(), model._changed(data=kept))
-    fits = [reduced.fit(starts=starts), reduced.fit(start=start_for(reduced, estimates))]
+    fits = [
+        reduced.fit(starts=starts, progress=False),
+        reduced.fit(start=start_for(reduced, estimates), progress=False),
+    ]
     fit = min(fits, key=lambda each: (not Refit(each, may_be_flat=may_be_flat).is_used, each.objective))
     return Refit(fit, _tracked.estimated(fit, quantities))

@@ -80,8 +80,11 @@ class Target(ABC):
 
     def _fitted(self, model: Model, start: dict[str, float]) -> Fit[Any]:
         """From the model's own start, if the given one fails."""
-        fit = model.fit(start=start_for(model, start))
-        return fit if self._refit(fit).is_used or not self._refit(again := model.fit(starts=1)).is_used else again
+        fit = model.fit(start=start_for(model, start), progress=False)
+        if self._refit(fit).is_used:
+            return fit
+        again = model.fit(starts=1, progress=False)
+        return again if self._refit(again).is_used else fit
 
 
 class _ParameterTarget(Target):

@@ -1,12 +1,12 @@
 """One progress bar for a job of many fits."""
 
-import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 from popdyn.inference._fit import Fit, FitWarning
+from popdyn.inference._progress import _is_watched
 from popdyn.models._model import Model
 from popdyn.population import _checks
 
@@ -23,18 +23,13 @@ def progress_bar(place: str, progress: bool, total: int | None, unit: str = "fit
         yield bar
 
 
-def _is_watched() -> bool:
-    is_notebook = type(sys.stderr).__module__.startswith("ipykernel")
-    return is_notebook or (hasattr(sys.stderr, "isatty") and sys.stderr.isatty())
-
-
 @contextmanager
 def counted_fits(place: str, progress: bool, total: int | None = None) -> Iterator[Fitter]:
     """Gives a function of a model and the options of its `fit`. Each fit moves the bar, and keeps its warnings."""
 
     def fitted(model: Model, **options: Any) -> Fit[Any]:
         with warnings.catch_warnings(action="ignore", category=FitWarning):
-            fit = model.fit(**options)
+            fit = model.fit(progress=False, **options)
         bar.update()
         return fit
 

@@ -46,7 +46,7 @@ def run_replicate(plan: Plan, seed: int) -> bytes:
     for name, model in plan.estimation.items():
         try:
             starts = plan.starts or max(_FEWEST_DEFAULT_STARTS, model._DEFAULT_STARTS)
-            fit = model.with_data(simulation).fit(starts=starts, seed=seed)
+            fit = model.with_data(simulation).fit(starts=starts, seed=seed, progress=False)
             found = _tabulated(fit, plan.quantities, true_values, true_data, of_truth)
         except Exception as error:
             found = {"fits": [_failure(f"the fit raised {type(error).__name__}: {error}")]}

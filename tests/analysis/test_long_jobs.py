@@ -74,6 +74,7 @@ class Terminal(io.StringIO):
 @pytest.mark.parametrize("name", JOBS)
 def test_a_job_shows_one_bar_in_a_terminal_and_none_in_a_log(name, monkeypatch):
     fit = fitted("cohorts")
+    monkeypatch.setattr("popdyn.inference._progress._DELAY", 0.0)  # so that a refit's own line would show
 
     def written(stream, **options):
         monkeypatch.setattr(sys, "stderr", stream)
@@ -82,5 +83,6 @@ def test_a_job_shows_one_bar_in_a_terminal_and_none_in_a_log(name, monkeypatch):
 
     shown = written(Terminal())
     assert shown.count("\n") == 1
+    assert "Fitting" not in shown
     assert re.match(rf"{name}: (100%|[1-9]\d*fit)", shown.split("\r")[-1])
     assert written(io.StringIO()) == written(Terminal(), progress=False) == ""
