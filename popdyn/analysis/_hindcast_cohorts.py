@@ -64,7 +64,7 @@ def _estimated_columns(model: AdaptVPA) -> list[int]:
     return [
         age - ages[0] - isinstance(terminal, Survivors)
         for age, value in terminal._values.items()
-        if isinstance(value, Parameter) and layout.use_of(value).free.any()
+        if isinstance(value, Parameter) and value in layout._uses and layout.use_of(value).free.any()
     ]
 
 

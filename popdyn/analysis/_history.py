@@ -12,6 +12,7 @@ from popdyn.models._dynamics import Dynamics
 from popdyn.models._fishing import Projection
 from popdyn.models._length_vpa import LengthVPA
 from popdyn.models._model import Model
+from popdyn.models._plus_ages import at_every_age
 from popdyn.models._rules import CATCH_TIMES
 from popdyn.models.vpa import Survivors
 from popdyn.population._at_age import KnownAtAge
@@ -172,7 +173,7 @@ def _of_adapt_vpa(model: AdaptVPA, layout: Layout, in_biomass: bool) -> History:
         next_numbers = layout.affine(ages, [Term(survivors, np.arange(1, ages), np.arange(ages - 1))])
     catches = [np.zeros(shape) for _ in model.fleets]
     for fleet, catch in zip(model.fleets, catches, strict=True):
-        catch[fleet._catch.years - model.years[0], 0, 0] = fleet._catch.values
+        catch[fleet._catch.years - model.years[0], 0, 0] = at_every_age(fleet, model.fleets, np.array(model.years))
         catch[catch.any(axis=(1, 2, 3))] += 1e-300  # a rule may give F to an age without a catch
     shares = _shares(model, catches, shape)
     weights = _last_weights(model, shares, in_biomass)
@@ -182,7 +183,7 @@ def _of_adapt_vpa(model: AdaptVPA, layout: Layout, in_biomass: bool) -> History:
         layout.reshape(fishing, shape),
         shares,
         next_numbers,
-        layout.constant((weights * layout.find("catch").slot.start.reshape(shape)[-1]).sum()),
+        layout.affine(1, [Term(layout.find("catch").slot, 0, (shape[0] - 1) * ages + np.arange(ages), weights)]),
         None if rules.catch_equation == "baranov" else CATCH_TIMES[rules.catch_equation],
         has_plus_group=rules.plus_group is not None,
         knows_next_recruits=isinstance(rules.terminal, Survivors) and model.stock.ages[0] in rules.terminal._values,

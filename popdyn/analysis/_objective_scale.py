@@ -77,7 +77,7 @@ def _of_data(fit: Fit[Any], source: DataSource) -> Settings:
         if isinstance(source, LengthIndex) or ("sd" in table and is_a_weight):
             found["weights" if isinstance(source, LengthIndex) else "CVs"] = table["sd"].to_numpy()
     if isinstance(source, TotalCatch) and is_a_weight and source.name not in fit._layout.comparisons:
-        found["CVs"] = source._cv.by_year(source.fleet._fished()[0])
+        found["CVs"] = source._cv.by_year(source.fleet._catch.years[source.fleet._totals() > 0])
     return found
 
 

@@ -10,6 +10,7 @@ from popdyn._engine import Array, Integers, Slot, Term
 from popdyn.analysis._catch_weights import recent_weights
 from popdyn.analysis._history import history_of
 from popdyn.inference._fit import Fit
+from popdyn.models._adapt_vpa import AdaptVPA
 from popdyn.models._model import Model
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
@@ -53,7 +54,7 @@ class Regime:
         if count > self.years.size:
             raise InputError(f"{place}: average_years is {count}, but the model has only {self.years.size} years")
         self._recent = np.arange(self.years.size)[-count:]
-        own = {fleet: fleet._fished()[0] for fleet in model.fleets if model._stock_of(fleet) is self.stock}
+        own = {fleet: _fished_years(model, fleet) for fleet in model.fleets if model._stock_of(fleet) is self.stock}
         fished = np.unique(np.concatenate([self.years[:0], *own.values()]))[-count:]
         self._fished = fished - self.years[0]
         self._fleet_years = {fleet: np.intersect1d(years, fished) for fleet, years in own.items()}
@@ -221,6 +222,13 @@ class Regime:
         return found
 
 
+def _fished_years(model: Model, fleet: Fleet) -> Integers:
+    """In a VPA, a blank is part of a younger plus group, and not an unknown catch."""
+    if isinstance(model, AdaptVPA):
+        return np.asarray(fleet._catch.years[np.nansum(fleet._catch.values, axis=1) > 0])
+    return fleet._fished()[0]
+
+
 def _chosen_stock(model: Model, name: str | None, place: str) -> Stock:
     stocks = {stock.name: stock for stock in model.stocks}
     if name is None and len(stocks) == 1:
@@ -231,7 +239,7 @@ def _chosen_stock(model: Model, name: str | None, place: str) -> Stock:
 def _f_ages(given: Iterable[int] | None, ages: Integers, place: str) -> Integers | None:
     if given is None:
         return None
-    chosen = np.sort(_checks.labels(given, f"{place}, f_ages", "age"))
+    chosen = np.sort(_checks.axis_labels(given, f"{place}, f_ages", "age"))
     if isinstance(given, tuple) and chosen.size == 2 and chosen[1] > chosen[0] + 1:
         raise InputError(
             f"{place}, f_ages: write range({chosen[0]}, {chosen[1] + 1}), or a list for those two ages alone"

@@ -10,6 +10,7 @@ import pandas as pd
 
 from popdyn.io._saved_archive import ArchiveReader, ArchiveWriter, damaged, entry, of_type, within_limit
 from popdyn.io._saved_classes import CLASSES, NAMES, Arguments, arguments, made_again, stored_names
+from popdyn.io._saved_origins import stored_origin, with_origin
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.population import _checks
 from popdyn.population._checks import InputError, describe
@@ -61,7 +62,7 @@ class Encoder:
         if thing not in self._positions:
             given = {name: self.encoded(value) for name, value in arguments(thing).items()}
             self._positions[thing] = len(self.calls)
-            self.calls.append({"class": NAMES[kind], "arguments": given})
+            self.calls.append({"class": NAMES[kind], "arguments": given} | stored_origin(thing))
             if kind is PythonStage:
                 self.stages.append(thing)
         return self._positions[thing]
@@ -80,7 +81,7 @@ class Decoder:
             if unknown := given.keys() - stored_names(CLASSES[name]):
                 raise self._unknown(f"the argument {describe(min(unknown))} of {name}")
             decoded = {key: self.decoded(value) for key, value in given.items()}
-            self._objects.append(made_again(make, CLASSES[name], decoded))
+            self._objects.append(with_origin(made_again(make, CLASSES[name], decoded), call))
 
     def _unknown(self, what: str) -> InputError:
         version = describe(self._archive.manifest.get("popdyn"))

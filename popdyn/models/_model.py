@@ -144,7 +144,7 @@ class Model(Immutable, ABC):
             seed: The seed of all that is random; needed unless nothing is.
             noise: False for the exact predictions, or the names of the only sources to get noise.
             at: The true parameters by name, such as `fit.parameters["estimate"]`. By default, the starting values.
-            deviations: Draw all Deviations that `at` does not name from their distributions.
+            deviations: Draw all Deviations, any RandomWalk and yearly area shares, but for values fixed or in `at`.
         """
         names = [source.name for source in self.data]
         if isinstance(noise, bool):
@@ -155,8 +155,8 @@ class Model(Immutable, ABC):
             seed = _checks.whole_number(seed, "simulate, seed (needed for noise)", at_least=0)
         parameters = self._layout.parameters
         given = parameters.by_cell({} if at is None else at, "simulate, at")
-        if deviations and self._layout.deviations:
-            given = drawn_deviations(self._layout, self._point_at(given, "simulate, at"), seed or 0) | given
+        if deviations:
+            given |= drawn_deviations(self._layout, self._point_at(given, "simulate, at"), seed or 0, given)
         truth = self._evaluated(self._point_at(given, "simulate, at"))
         note = "Simulated data." + (f" The operating model's note: {self.note}" if self.note else "")
         return Simulation(self._changed(**simulated_parts(self, truth, seed or 0, noisy), note=note), truth)

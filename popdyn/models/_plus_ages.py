@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from popdyn._engine import Integers
+from popdyn._engine import Array, Integers
 from popdyn.models._simulation import relinked
 from popdyn.models._stepwise_cells import Catches
 from popdyn.observations._samples import Samples
@@ -42,6 +42,14 @@ def pooled_catches(fleets: Sequence[Fleet], years: Integers, ages: Integers, *, 
         rows = (fleet._catch.years - years[0])[:, None]
         np.add.at(values, (rows, np.minimum(np.arange(ages.size), tops[rows])), np.nan_to_num(fleet._catch.values))
     return Catches(years, ages, values, tops)
+
+
+def at_every_age(fleet: Fleet, fleets: Sequence[Fleet], years: Integers) -> Array:
+    """One fleet's catch, with its whole plus group at each of the ages within it. That gives its share of them."""
+    ages = fleet._catch.columns
+    tops = pooled_catches(fleets, years, ages, has_plus_group=True).tops[fleet._catch.years - years[0]]
+    is_pooled, values = np.arange(ages.size) >= tops[:, None], np.nan_to_num(fleet._catch.values)
+    return np.where(is_pooled, (values * is_pooled).sum(axis=1, keepdims=True), values)
 
 
 def pooled_samples(samples: Samples, fleet: Fleet, ages: Integers, place: str) -> Samples:

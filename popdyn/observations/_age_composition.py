@@ -87,10 +87,11 @@ class AgeComposition(Composition):
             raise InputError(f"{self._place}: give the numbers aged")
         elif (table := self.fleet._catch).heading != "age":
             raise InputError(f"{self._place}: the fleet's catch is not by age, so give the numbers aged")
-        else:
+        table = self._without_pooled_blanks(table)
+        if aged is None:
             is_partly_known = np.isnan(table.values) & (table.values > 0).any(axis=1, keepdims=True)
             cause = "the catch is missing, so that year cannot serve as an age sample; give the numbers aged"
-            table.refuse(is_partly_known, f"{self.fleet._place}, catch", cause)
+            table.refuse(is_partly_known, f"{self._fleet._place}, catch", cause)
         self._counts = numbers_sampled(table, sample_size, self._place)
         if sample_size is None:
             self._note_odd_sizes(is_catch=aged is None)
@@ -98,6 +99,30 @@ class AgeComposition(Composition):
             None if fitted_ages is None else _checks.consecutive(fitted_ages, f"{self._place}, fitted_ages", "age")
         )
         self.ageing_error = optional_ageing_error(ageing_error, self._place)
+
+    def _without_pooled_blanks(self, table: Table) -> Table:
+        """Blanks above a year's `plus_group` are no counts. Without that, the fleet's own blanks show the plus age."""
+        is_blank, plus_group = np.isnan(table.values), self._groups["plus_group"]
+        is_sampled = np.nansum(table.values, axis=1) > 0
+        is_pooled = np.logical_and.accumulate(is_blank[:, ::-1], axis=1)[:, ::-1] & is_sampled[:, None]
+        if not is_pooled.any():
+            return table
+        years, last_ages = table.years[is_sampled], table.columns[-1 - is_pooled.sum(axis=1)][is_sampled]
+        if plus_group is not None:
+            plus_ages = _tables.values_for(years, plus_group, f"{self._place}, plus_group", "year")
+            is_pooled[is_sampled] &= (plus_ages <= last_ages)[:, None]
+            return table._replace(values=np.where(is_pooled, 0.0, table.values))
+        if self.fleet is None or self.fleet._catch.heading != "age":
+            return table
+        of_fleet = self.fleet._catch.frame().isna().reindex(index=table.years, columns=table.columns, fill_value=False)
+        if (is_pooled & ~of_fleet.to_numpy()).any():
+            return table
+        self._groups["plus_group"] = dict(zip(years.tolist(), last_ages.tolist(), strict=True))
+        _checks.warn(
+            f"{self._place}: the blanks at the oldest ages in {_checks.spans(table.years[is_pooled.any(axis=1)])} are "
+            "read as a younger plus group, like those in the fleet's catch. To confirm that, give plus_group= by year"
+        )
+        return table._replace(values=np.where(is_pooled, 0.0, table.values))
 
     @property
     def aged(self) -> pd.DataFrame:

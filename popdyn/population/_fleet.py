@@ -72,6 +72,8 @@ class Fleet(Immutable):
         place = f"{self._place}, catch"
         if (catch is None) == (catch_at_length is None) or (lengths if catch_at_length is None else ages) is not None:
             raise InputError(f"{self._place}: give either catch (with ages) or catch_at_length (with lengths)")
+        if isinstance(catch, pd.DataFrame) and list(catch.columns) == ["estimate", "cv"]:
+            catch = catch["estimate"]  # a series from read_table; its CVs are for TotalCatch
         if catch is None:
             self._catch = _tables.year_table(catch_at_length, place, years=years, columns=lengths, heading="length")
         elif _tables.is_labelled(catch) or (years is not None and ages is None and _tables.as_cells(catch).ndim == 1):

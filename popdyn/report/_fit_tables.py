@@ -30,7 +30,7 @@ def headline(model: "Model") -> str:
 
 
 def total_catch(fleet: Fleet) -> "pd.Series[float]":
-    return fleet._catch.frame().sum(axis=1)
+    return fleet._catch.frame().sum(axis=1, skipna=False)
 
 
 def catches(model: "Model") -> pd.DataFrame:
@@ -41,10 +41,13 @@ def catches(model: "Model") -> pd.DataFrame:
 def fleets(model: "Model") -> pd.DataFrame:
     rows = {}
     for fleet in model.fleets:
-        years, totals = fleet._fished()
+        years, totals = fleet._fished()[0], total_catch(fleet)
         stock = {"stock": fleet.stock} if len(model.stocks) > 1 else {}
-        spans = _checks.spans(years) if years.size else "none"
-        rows[fleet.name] = stock | {"years with a catch": spans, "total catch": totals.sum(), "units": fleet.units}
+        caught, unknown = years[totals > 0], years[pd.isna(totals)]
+        spans = _checks.spans(caught) if caught.size else "none"
+        spans += f" (unknown in {_checks.spans(unknown)})" if unknown.size else ""
+        total = totals[totals > 0].sum()
+        rows[fleet.name] = stock | {"years with a catch": spans, "total catch": total, "units": fleet.units}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("fleet")
 
 

@@ -73,6 +73,11 @@ def test_series_side_by_side_each_have_their_own_cvs(write, text):
     assert read_table(write(text), value="autumn").loc[2001].tolist() == [2, 0.2]
 
 
+def test_a_catch_with_cvs_goes_straight_into_a_fleet(write):
+    catch = read_table(write("year,landings,cv\n2001,120,0.05\n2002,130.5,0.1\n"))
+    assert Fleet("trawl", catch=catch).catch.to_dict() == VALUES
+
+
 def test_a_column_of_cvs_can_be_read_alone(write):
     assert read_table(write("year,catch,CV (%)\n2001,120,5\n"), value="cv").to_dict() == {2001: 0.05}
 

@@ -204,3 +204,11 @@ def test_refusals(mode, options, message):
 def test_a_constant_rate_with_pulses():
     fit = model({"trawl": TRUE_CATCH}, "pulse", constant_rate=Parameter(0.1)).simulate(noise=False).model
     assert_allclose(series(fit.fit(start={"trawl.constant_rate": 0.3}), "trawl.rate"), 0.1, rtol=1e-4)
+
+
+def test_reports_and_comparisons_show_the_catch_as_unknown():
+    fit = with_unknown("continuous", {"trawl": [2005]})[0].fit()
+    assert "2000-2004, 2006-2015 (unknown in 2005)" in fit.model._repr_html_()
+    (bars,) = fit.plot("catches").axes[0].patches
+    assert np.isnan(bars.get_data().values).tolist() == (YEARS == 2005).tolist()
+    assert analysis.compare({"one": fit, "other": fit.model.peel(0).fit()}).warnings == []
