@@ -7,6 +7,7 @@ import numpy as np
 
 from popdyn._engine import Array, Slot
 from popdyn.inference._minimum import Minimum, listing
+from popdyn.inference._scale import shows_no_fishing
 from popdyn.inference._uncertainty import coordinate_errors, estimate_table
 from popdyn.population._layout import Layout, Quantity
 from popdyn.population._parameter_set import ParameterSet, ParameterUse
@@ -67,6 +68,8 @@ def _of_errors(layout: Layout, minimum: Minimum) -> str | None:
     parameters = layout.parameters
     if not parameters.is_size.any():
         return None
+    if shows_no_fishing(layout, minimum.trial.point):
+        return "The stock's size is not determined: the fit has made it so large that the catches have no effect on it."
     (natural, slopes), sizes = parameters.to_natural(minimum.trial.point), np.flatnonzero(parameters.is_size)
     cvs = (coordinate_errors(minimum) * slopes)[sizes] / natural[sizes]
     is_loose, is_capacity = cvs > _WIDEST_CV / 2, parameters.is_capacity[sizes]

@@ -196,7 +196,10 @@ class Fit(Generic[ModelType]):
         """
         if not 0 < _checks.number(level, "estimate, level") < 1:
             raise InputError(f"estimate: level must be between 0 and 1, got {level:g}")
-        return _uncertainty.estimate_table(*resolve(self._layout, quantity), self._minimum, level)
+        table = _uncertainty.estimate_table(*resolve(self._layout, quantity), self._minimum, level)
+        if caveats := [*([] if self.converged else [self.message]), *self._warnings]:
+            table.attrs["warnings"] = caveats  # where an export looks for them
+        return table
 
     def residuals(self, source: str) -> pd.DataFrame:
         """One row for each observation of a data source, with its prediction and standardised residual."""

@@ -5,19 +5,24 @@ nothing of the other parameters, and steps along them throw curves of selectivit
 """
 
 import math
+from collections.abc import Callable, Iterator
 from functools import cache
 
 import numpy as np
 
 from popdyn._engine import Array, Integers
 from popdyn.inference._descent import descend, steps_from_near
+from popdyn.inference._minimum import Minimum
 from popdyn.inference._objective import Objective
+from popdyn.inference._uncertainty import coordinate_errors
 from popdyn.population._layout import Layout
 
 _STEP, _MOST_STEPS = 3.0, 20
 _CLEAR_OF_COLLAPSE = 7  # steps; among stocks that are fished out, the objective rises and falls at random
 _WORTH_A_STEP = 10.0  # the least fall in the objective
-_LIGHT_FISHING, _HEAVY_FISHING = 0.01, 0.7  # the share that is caught, which a tenth of the years exceed
+_CLEARLY_FISHED = 100.0  # a rise in the objective
+_NO_FISHING, _LIGHT_FISHING, _HEAVY_FISHING = 1e-7, 0.01, 0.7
+_LOOSE = 1.2  # a CV
 
 
 def implied_places(layout: Layout) -> Integers:
@@ -54,10 +59,7 @@ def best_factor(objective: Objective, point: Array) -> float:
     if not layout.parameters.is_size.any():
         return 1.0
 
-    @cache
-    def value(power: int) -> float:
-        return _at_best_catchability(objective, rescaled(layout, point, _STEP**power) if power else point)
-
+    value = _by_power(objective, point)
     if (rates := implied_places(layout)).size:
         powers = _until_plausible(layout, point, rates)
     elif all(value(power) > value(0) + _WORTH_A_STEP for power in (-1, 1, _CLEAR_OF_COLLAPSE)):
@@ -70,6 +72,47 @@ def best_factor(objective: Objective, point: Array) -> float:
     return _STEP ** next(power for power in powers if value(power) <= lowest + _WORTH_A_STEP)
 
 
+def has_run_away(layout: Layout, minimum: Minimum) -> bool:
+    """Whether the stock ended so large that its catches hardly matter, or at a size that the objective does not see."""
+    parameters, point = layout.parameters, minimum.trial.point
+    if (point == parameters.upper)[parameters.is_size].any() or shows_no_fishing(layout, point):
+        return True
+    errors = coordinate_errors(minimum)[parameters.is_size & ~minimum.trial.held]
+    natural, slopes = (own[parameters.is_size & ~minimum.trial.held] for own in parameters.to_natural(point))
+    return bool(2 * np.sum(errors * slopes < _LOOSE * natural) < errors.size)
+
+
+def shows_no_fishing(layout: Layout, point: Array) -> bool:
+    rates = implied_places(layout)
+    return bool(rates.size and layout.parameters.to_natural(point)[0][rates].max() < _NO_FISHING)
+
+
+def heavily_fished(objective: Objective, point: Array) -> Iterator[Array]:
+    """Starts at which the stock is just large enough for its catches, and then a little larger."""
+    layout = objective._layout
+    if (rates := implied_places(layout)).size:
+        for _ in range(3):
+            point = rescaled(layout, point, _heavy_rate(layout, point, rates) / _HEAVY_FISHING)
+    else:
+        value = _by_power(objective, point)
+        power = next((-n for n in range(_MOST_STEPS) if value(-n) > value(0) + _CLEARLY_FISHED), 0)
+        point = rescaled(layout, point, _STEP**power)
+    yield from (rescaled(layout, point, factor) for factor in (1.0, _STEP))
+
+
+def _by_power(objective: Objective, point: Array) -> Callable[[int], float]:
+    @cache
+    def value(power: int) -> float:
+        return _at_best_catchability(objective, rescaled(objective._layout, point, _STEP**power) if power else point)
+
+    return value
+
+
+def _heavy_rate(layout: Layout, point: Array, rates: Integers) -> float:
+    """The share that is caught, which a tenth of the years exceed."""
+    return float(np.sort(layout.parameters.to_natural(point)[0][rates])[int(0.9 * rates.size)])
+
+
 def _until_plausible(layout: Layout, point: Array, rates: Integers) -> list[int]:
     """The powers from 0 to the first that makes the fishing plausible.
 
@@ -78,7 +121,7 @@ def _until_plausible(layout: Layout, point: Array, rates: Integers) -> list[int]
     """
     powers, trial = [0], point
     while len(powers) <= _MOST_STEPS:
-        heaviest = np.sort(layout.parameters.to_natural(trial)[0][rates])[int(0.9 * rates.size)]
+        heaviest = _heavy_rate(layout, trial, rates)
         step = int(heaviest > _HEAVY_FISHING) - int(heaviest < _LIGHT_FISHING)
         if step == 0 or step * powers[-1] < 0:
             break

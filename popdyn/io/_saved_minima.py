@@ -46,13 +46,14 @@ class MinimaReader:
     def __init__(self, results: Any, objective: Objective, decoder: Decoder, *, check_gradient: bool) -> None:
         self._objective, self._decoder, self._check_gradient = objective, decoder, check_gradient
         names, transforms = texts(results, "parameters"), texts(results, "transforms")
-        if different := sorted(set(names) ^ set(objective.names)):
+        different = self._different = sorted(set(names) ^ set(objective.names))
+        if not objective._parameters.optional_names.issuperset(different):
             raise InputError(f"its results and its model do not have the same parameters: {listing(different)}")
-        if not len(names) == len(transforms) == len(objective.names):
+        if not len(names) == len(transforms) == len(set(names)):
             raise damaged("its parameters and their transforms are not one each")
         position = {name: i for i, name in enumerate(names)}
-        self._order = np.array([position[name] for name in objective.names], dtype=int)
-        self._same_transform = np.array(transforms, dtype=str)[self._order] == np.array(_transforms(objective), str)
+        self._saved_names, self._saved_transforms = names, np.array(transforms, dtype=str)
+        self._order = np.array([position[name] for name in objective.names if name in position], dtype=int)
         self._records = entry(results, "minima", list)
         if not self._records:
             raise damaged("it has no results")
@@ -65,6 +66,8 @@ class MinimaReader:
         if not isinstance(stored, dict):
             raise damaged("a minimum is not a record")
         record = {key: self._decoder.decoded(value) for key, value in stored.items()}
+        if self._different:
+            return self._with_other_parameters(record)
         point, stretch = self._point(record)
         held = _array(record, "held", self._order.shape, bool)
         root = directions = None
@@ -88,6 +91,17 @@ class MinimaReader:
         joint_gradient = self._by_parameter(record, "joint_gradient") * stretch
         return Found(minimum, starts), self._disagreement(joint, entry(record, "joint_value", float), joint_gradient)
 
+    def _with_other_parameters(self, record: dict[str, Any]) -> tuple[Found, str]:
+        """The estimates of those that the model still has. Any new ones are at their starts."""
+        parameters, estimate = self._objective._parameters, _array(record, "estimate", (len(self._saved_names),))
+        if not np.isfinite(estimate).all():
+            raise damaged("an estimate is not finite")
+        kept = np.flatnonzero(np.isin(parameters.names, self._saved_names))
+        trial = Trial.at(self._objective, parameters.moved(parameters.start, kept, estimate[self._order]))
+        minimum = Minimum(trial, None, (), texts(record, "faults"), 0)
+        cause = f"a correction for zero catches has added or removed {listing(self._different)}, which was not so"
+        return Found(minimum, max(entry(record, "starts", int), 1)), cause
+
     def _by_parameter(self, record: dict[str, Any], key: str) -> Array:
         return _array(record, key, self._order.shape)[self._order]
 
@@ -98,7 +112,8 @@ class MinimaReader:
         if not np.isfinite([point, estimate, slope]).all() or (slope <= 0).any():
             raise damaged("an estimate is not finite, or its slope is not positive")
         point = np.clip(point, parameters.lower, parameters.upper)
-        is_same = self._same_transform & np.isclose(parameters.to_natural(point)[0], estimate, rtol=1e-11, atol=1e-15)
+        is_same = self._saved_transforms[self._order] == np.array(_transforms(self._objective), str)
+        is_same &= np.isclose(parameters.to_natural(point)[0], estimate, rtol=1e-11, atol=1e-15)
         mapped = parameters.to_point(np.clip(estimate, parameters._lower, parameters._upper))
         point = np.where(is_same, point, mapped)
         return point, np.where(is_same, 1.0, parameters.to_natural(point)[1] / slope)

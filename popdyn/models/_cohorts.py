@@ -33,7 +33,7 @@ class Cohorts:
         structure = np.exp(-self._before @ (mortality.start - np.log1p(-fishing)))
         start = abundance * structure[self._last_columns[:free]] / structure.sum()
         smallest = 1e-3 * catch[catch > 0].min(initial=abundance)
-        domain = Domain(smallest, 1e6 * max(abundance, catch.sum()), limits=(0, np.inf), transform="log")
+        domain = Domain(smallest, 1e6 * max(abundance, catch.sum()), limits=(0, np.inf), transform="log", kind="size")
         starts = dict(zip(self.recruitment_years.tolist(), np.maximum(start, 10 * smallest), strict=False))
         survivors = layout.parameter(Parameter(starts), "survivors", domain)
         if tied == 0:

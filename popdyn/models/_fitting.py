@@ -15,7 +15,7 @@ from popdyn.inference._laplace import minimise_marginal
 from popdyn.inference._minimum import Minimum, approach, minimise
 from popdyn.inference._probes import better_on_a_bound
 from popdyn.inference._restarts import Found, distinct_minima, is_clearly_lower
-from popdyn.inference._scale import best_factor, levelled, rescaled, with_implied
+from popdyn.inference._scale import best_factor, has_run_away, heavily_fished, levelled, rescaled, with_implied
 from popdyn.inference._search import DEFAULT_METHOD, NEWTON_FIRST
 from popdyn.inference._shapes import OtherShape, lower_points, other_shapes, shape_places
 from popdyn.population._python_stage import NoValue
@@ -40,6 +40,7 @@ def minima_from(model: "Model", start: Array, starts: int, seed: int, method: st
         _progress.begin("searching" if is_alone else f"start {attempt + 1} of {starts}")
         point = model._other_start(start, attempt, random) if attempt else start
         minima += _minima_from(model, point, method, max_iterations, is_alone)
+    minima += _from_smaller_stocks(model, start, _best(model, minima), max_iterations)
     minima = _with_other_shapes(model, start, minima, max_iterations)
     found = distinct_minima(_worth_showing(model, minima) if is_alone else minima, parameters)
     for _ in range(0 if is_alone or model.random_effects else _MOST_PROBINGS):
@@ -107,6 +108,18 @@ def _is_in_doubt(model: "Model", start: Array, minimum: Minimum, is_alone: bool)
     if not (is_alone and minimum.trial.held.any()):
         return False
     return model._objective.value(start) - minimum.trial.value > _LONG_FALL * start.size
+
+
+def _from_smaller_stocks(model: "Model", start: Array, best: Minimum, max_iterations: int) -> list[Minimum]:
+    """An ever larger stock with no fishing is a slope that a search can slide down. Returns any lower ending."""
+    if best.iterations >= max_iterations or not np.isfinite(best.trial.value) or not has_run_away(model._layout, best):
+        return []
+    _progress.begin("trying a smaller stock")
+    with suppress(NoValue):
+        for point in heavily_fished(model._objective, start):
+            if is_clearly_lower((found := _searched(model, point, NEWTON_FIRST, max_iterations)).trial.value, best):
+                return [found]
+    return []
 
 
 def _with_other_shapes(model: "Model", start: Array, minima: list[Minimum], max_iterations: int) -> list[Minimum]:

@@ -49,7 +49,8 @@ def estimated_rates(layout: Layout, fishing: Fishing, years: Integers, solved: S
     """They start at the `solved` rates, which give the catches. `years` are the model's."""
     fleet, labels = fishing.fleet, years[fishing.years].tolist()
     name, highest = f"{fleet.name}.rate", fleet.max_rate or (_HIGHEST_F if is_continuous else _HIGHEST_RATE)
-    domain = Domain(_LOWEST_RATE, highest, (0, math.inf), "log", may_be_fixed_at_zero=True)
+    doubtful = False, fleet.max_rate is None
+    domain = Domain(_LOWEST_RATE, highest, (0, math.inf), "log", may_be_fixed_at_zero=True, is_doubtful_at=doubtful)
     if fleet.constant_rate is not None:
         return layout.repeat(layout.scalar(fleet.constant_rate, f"{fleet.name}.constant_rate", domain), len(labels))
     if not (fishing.catches > 0).any():

@@ -99,6 +99,7 @@ class Stepwise:
                 return repair
         if self._is_tuned:
             role = f"survivors_of_{cells.years[row]}[{cells.ages[column]}]"
+            self._layout.optional_names.add(role)
             cells.from_survivors(row, columns, cells.own_survivors(row, column, role))
             return Repair.ESTIMATED
         cells.from_survivors(row, columns, self._layout.constant(0))

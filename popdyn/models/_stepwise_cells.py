@@ -77,7 +77,7 @@ class Cells:
 
     def survivor_domain(self) -> Domain:
         caught = self.catch[self.catch > 0]
-        return Domain(1e-6 * caught.min(initial=1.0), 1e6 * caught.sum() + 1e6, (0, math.inf), "log")
+        return Domain(1e-6 * caught.min(initial=1.0), 1e6 * caught.sum() + 1e6, (0, math.inf), "log", kind="size")
 
     def own_survivors(self, row: int, column: int, role: str | None = None) -> Slot:
         """A parameter, by default named for the year in which the cohort recruited."""

@@ -1,7 +1,7 @@
 """The year from which a VPA is rebuilt backwards, as its `terminal` rule gives it."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
@@ -12,9 +12,9 @@ from popdyn.models.vpa import RecentF, Survivors, TerminalF, _ByAge
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
 from popdyn.population._domain import Domain
-from popdyn.population._parameter import Parameter
+from popdyn.population._parameter import Parameter, Scalar
 
-_FISHING = Domain(1e-6, 5.0, (0, math.inf), "log")
+_FISHING = Domain(1e-6, 5.0, (0, math.inf), "log", is_doubtful_at=(True, True))
 _SHARE = Domain(1e-6, 100, (0, math.inf), "log")
 
 
@@ -40,6 +40,8 @@ class Terminal:
 
     def lay_out(self) -> None:
         cells, row, terminal = self._cells, self._row, self._cells.rules.terminal
+        closed_years = cells.years[row:-1]  # their oldest cohorts are sized from this year
+        self._layout.optional_names |= {f"survivors[{year - cells.oldest()}]" for year in closed_years}
         needed = np.arange(self._oldest + (cells.rules.oldest_age is None))
         if terminal is None:
             own = needed if self._oldest == cells.oldest() else np.arange(self._oldest + 1)
@@ -61,6 +63,10 @@ class Terminal:
         columns = np.array(list(ages), dtype=int) - self._first_age
         return columns[columns <= self._oldest]
 
+    def _leave_out(self, given: Mapping[int, Scalar], used: Collection[int], role: str) -> None:
+        unused = {age: value for age, value in given.items() if age not in used and isinstance(value, Parameter)}
+        self._layout.optional_names |= {value.name or f"{role}[{age}]" for age, value in unused.items()}
+
     def _by_fishing(self, terminal: _ByAge) -> Integers:
         """Returns the columns that it names. An F that no catch depends on could not be estimated, so is left out."""
         check_ages(terminal._values, terminal._place, self._true_ages)
@@ -74,6 +80,7 @@ class Terminal:
             for age in (named + self._first_age).tolist()
             if matters[age - self._first_age] or not (self._is_tuned and isinstance(terminal._values[age], Parameter))
         }
+        self._leave_out(terminal._values, values, "F")
         if values:
             self._cells.from_fishing(self._row, self._columns(values), self._layout.scalars(values, "F", _FISHING))
         return named
@@ -87,6 +94,7 @@ class Terminal:
         is_pooled = (named == cells.oldest()) & (plus_group in SPLITS)
         can_split = is_pooled.any() and self._caught[pair].all()
         used = named[~is_pooled | can_split]
+        self._leave_out(terminal._values, (used + 1 + self._first_age).tolist(), "survivors")
         if used.size:
             values = {age: terminal._values[age] for age in (used + 1 + self._first_age).tolist()}
             slot = self._layout.scalars(values, "survivors", cells.survivor_domain())
@@ -115,6 +123,7 @@ class Terminal:
             if self._caught[rest].any():
                 ages = _checks.spans(cells.ages[full])
                 raise InputError(f"{place}, age {ages}: no catch in {cells.years[self._row]}, so there is no full F")
+            self._leave_out(terminal._shares, (), "partial_recruitment")
             return rest
         mean = layout.scaled(layout.total([cells.fishing.get(self._row, known)]), 1 / known.size)
         given = {age: terminal._shares[age] for age in (rest + self._first_age).tolist()}

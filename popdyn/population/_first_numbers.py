@@ -5,7 +5,7 @@ from typing import Any
 from popdyn._engine import Array, Integers, Slot
 from popdyn.population import _checks, _tables
 from popdyn.population._checks import InputError
-from popdyn.population._domain import POSITIVE, Domain
+from popdyn.population._domain import SIZE, Domain
 from popdyn.population._immutable import Immutable
 from popdyn.population._layout import Layout
 from popdyn.population._parameter import Parameter
@@ -24,9 +24,9 @@ class FirstNumbers(Immutable):
 
     def lay_out(self, layout: Layout, ages: Integers, guess: Array, role: str) -> Slot:
         if isinstance(self._given, Parameter):
-            return layout.by_label(self._given, ages, role, POSITIVE, "age")
+            return layout.by_label(self._given, ages, role, SIZE, "age")
         if isinstance(self._given, str):
-            domain = Domain(guess.min() / _RANGE, guess.max() * _RANGE, POSITIVE.limits, "log")
+            domain = Domain(guess.min() / _RANGE, guess.max() * _RANGE, SIZE.limits, "log", kind="size")
             return layout.parameter(Parameter(dict(zip(ages.tolist(), guess, strict=True))), role, domain)
         numbers = _tables.values_for(ages, self._given, self._place, "age")
         if (numbers < 0).any():

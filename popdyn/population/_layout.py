@@ -75,6 +75,8 @@ class Layout(Graph):
         # What the objective lacks, or has too much of, for a parameter to be integrated over; by its name.
         self.normalisers: list[tuple[str | None, Slot]] = []  # None for a closed form, which always is
         self.implied: dict[str, Slot] = {}  # good starts for parameters that mostly follow from the others
+        # Names that zero catches add or take away. A start, a fix or a saved fit may have or lack them.
+        self.optional_names: set[str] = set()
         self.shapes: dict[tuple[Slot, ...], Shape] = {}  # by their parameters
         # Each looks at a fit's values, and returns what the user should be warned of, if anything.
         self.cautions: list[Callable[[Callable[[Slot], Array]], str | None]] = []
@@ -82,7 +84,7 @@ class Layout(Graph):
         self.closed_form_errors: list[Slot] = []
 
     def finish(self) -> None:
-        self.parameters = ParameterSet(list(self._uses.values()))
+        self.parameters = ParameterSet(list(self._uses.values()), self.optional_names)
         own = [score for name, score in self.components.items() if name not in self._pooled]
         self.objective = self.total([*own, *dict.fromkeys(self._pooled.values())])
         self._finished = True

@@ -60,10 +60,6 @@ class ParameterUse:
         below, above = domain.is_doubtful_at
         is_doubtful_at = below and bool(np.isinf(bounds[0]).all()), above and bool(np.isinf(bounds[1]).all())
         of_domain = domain.typical, scale, domain.is_spread, domain.kind, is_doubtful_at
-        if name.split("[")[0] in ("first_numbers", "survivors", "recruits"):
-            of_domain = (*of_domain[:3], "size", is_doubtful_at)  # TEMP
-        if name.endswith(".q"):
-            of_domain = (*of_domain[:3], "catchability", is_doubtful_at)  # TEMP
         return cls(name, cell_names, slot, free, *bounds, transform, parameter.phase, *of_domain)
 
     def within(self, domain: Domain, parameter: Parameter, role: str) -> "ParameterUse":
@@ -88,7 +84,8 @@ class ParameterUse:
 class ParameterSet:
     """Arrays named `all_*` have a cell for every parameter; the others, for the free ones alone."""
 
-    def __init__(self, uses: Sequence[ParameterUse]) -> None:
+    def __init__(self, uses: Sequence[ParameterUse], optional_names: Collection[str] = ()) -> None:
+        self.optional_names = frozenset(optional_names)
         self.uses = {use.name: use for use in uses}
         sizes = [use.slot.size for use in uses]
         self.all_names = [name for use in uses for name in use.cell_names]
@@ -216,6 +213,8 @@ class ParameterSet:
             else:
                 cells = dict.fromkeys(self.uses[name].cell_names if name in self.uses else [name], value)
             for cell, number in cells.items():
+                if cell not in known and cell in self.optional_names:
+                    continue
                 if cell not in known:
                     close = difflib.get_close_matches(str(cell), self.all_names, n=1)
                     hint = f"did you mean {close[0]!r}? " if close else ""

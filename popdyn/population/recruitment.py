@@ -17,7 +17,7 @@ from popdyn._engine import Array, Integers, Slot, Term
 from popdyn.population import _checks, _tables
 from popdyn.population._checks import InputError
 from popdyn.population._deviations import Deviations, optional_deviations
-from popdyn.population._domain import POSITIVE, SPREAD, Domain
+from popdyn.population._domain import SIZE, SPREAD, Domain
 from popdyn.population._immutable import Immutable
 from popdyn.population._layout import Layout
 from popdyn.population._parameter import Parameter, Scalar, scalar, scalars_by_label
@@ -44,7 +44,8 @@ class _StockRecruit(_RecruitmentForm, ABC):
         """The kernel's two shape parameters."""
 
 
-_RESILIENCE = Domain(0, 10, (0, math.inf))
+_EITHER = True, True
+_RESILIENCE = Domain(0, 10, (0, math.inf), is_doubtful_at=_EITHER)
 
 
 class Exponential(_StockRecruit):
@@ -72,7 +73,9 @@ class Ricker(_StockRecruit):
         self.steepness = scalar(steepness, f"{self._place}, steepness")
 
     def _shape(self, layout: Layout, role: str) -> list[Slot]:
-        steepness = layout.scalar(self.steepness, f"{role}steepness", Domain(0.2, 100, (0.2, math.inf)))
+        steepness = layout.scalar(
+            self.steepness, f"{role}steepness", Domain(0.2, 100, (0.2, math.inf), is_doubtful_at=_EITHER)
+        )
         return [layout.sum([layout.log(steepness)], [1 / 0.8], math.log(5) / 0.8), layout.constant(0)]
 
 
@@ -92,7 +95,9 @@ class ReversedLogistic(_StockRecruit):
         self.msyl = scalar(msyl, f"{self._place}, msyl")
 
     def _shape(self, layout: Layout, role: str) -> list[Slot]:
-        resilience = layout.scalar(self.resilience, f"{role}resilience", Domain(1.001, 1000, (1, math.inf), "log"))
+        resilience = layout.scalar(
+            self.resilience, f"{role}resilience", Domain(1.001, 1000, (1, math.inf), "log", is_doubtful_at=_EITHER)
+        )
         msyl = layout.scalar(self.msyl, f"{role}msyl", Domain(0.501, 0.95, (0.5, 1)))
         return [resilience, layout.apply(_kernels.ReversedLogisticSlope, {"resilience": resilience, "msyl": msyl}, 1)]
 
@@ -112,7 +117,7 @@ class BevertonHolt(_StockRecruit):
 
     def _shape(self, layout: Layout, role: str) -> list[Slot]:
         return [
-            layout.scalar(self.steepness, f"{role}steepness", Domain(0.2001, 1, (0.2, 1))),
+            layout.scalar(self.steepness, f"{role}steepness", Domain(0.2001, 1, (0.2, 1), is_doubtful_at=_EITHER)),
             layout.scalar(self.depensation, f"{role}depensation", Domain(1, 5, (1, math.inf))),
         ]
 
@@ -136,7 +141,7 @@ class PellaTomlinson(_StockRecruit):
 
     def _shape(self, layout: Layout, role: str) -> list[Slot]:
         return [
-            layout.scalar(self.resilience, f"{role}resilience", Domain(0, 100, (0, math.inf))),
+            layout.scalar(self.resilience, f"{role}resilience", Domain(0, 100, (0, math.inf), is_doubtful_at=_EITHER)),
             layout.scalar(self.exponent, f"{role}exponent", Domain(0.05, 10, (0, math.inf), "log")),
         ]
 
@@ -179,7 +184,7 @@ class RandomWalk(_RecruitmentForm):
             dict(zip(years.tolist(), x, strict=True)) for x in (start, lower, upper)
         )
         parameter = Parameter(start_by_year, lower=lower_by_year, upper=upper_by_year, name="recruits")
-        recruits = layout.parameter(parameter, "recruits", replace(POSITIVE, density_scale="log"))
+        recruits = layout.parameter(parameter, "recruits", replace(SIZE, density_scale="log"))
 
         steps = np.arange(years.size - 1)
         changes = layout.affine(steps.size, [Term(layout.log(recruits), steps, [steps, steps + 1], [[1.0], [-1.0]])])

@@ -38,3 +38,23 @@ def test_format_1(name):
     columns = ["estimate", "standard_error"]
     assert fit.parameters.loc[parameter, columns].tolist() == pytest.approx(estimate)
     assert fit.estimate("ssb").loc[year, columns].tolist() == pytest.approx(ssb)
+
+
+def opened(name, digest):
+    path = FOLDER / f"format1_{name}.popdyn"
+    assert hashlib.sha256(path.read_bytes()).hexdigest().startswith(digest)
+    return popdyn.load(path)
+
+
+@pytest.mark.filterwarnings("error")
+def test_format_1_with_a_flat_direction():
+    table = opened("flat", "a892f6c888153d5b").parameters
+    assert table.loc["M", ["estimate", "standard_error"]].tolist() == pytest.approx([0.19732052, 0.01332907])
+    assert table.index[table["standard_error"].isna()].tolist() == ["young", "old"]
+
+
+def test_format_1_of_a_vpa_whose_zero_catch_now_gives_other_parameters():
+    with pytest.warns(popdyn.FitWarning, match=r"has added or removed survivors\[7\], survivors_of_2013\[6\]"):
+        fit = opened("zero_catch", "9ab3202bc0d436ac")
+    assert not fit.converged
+    assert fit.parameters.loc["survivors[6]", "estimate"] == pytest.approx(300)

@@ -94,6 +94,7 @@ def test_a_terminal_f_without_a_catch_is_not_estimated():
     fit = fishery.model("backward", terminal=vpa.TerminalF({age: Parameter(0.3) for age in range(1, 7)})).fit()
     assert fit.converged
     assert "F[3]" not in fit.parameters.index
+    assert fit.model.fix({"F[3]": 0.3}).fit(start={"F[3]": 0.3}).objective == pytest.approx(fit.objective)
     assert_allclose(fit.ssb, fishery.ssb, rtol=1e-5)
 
 
