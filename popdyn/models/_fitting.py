@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _MOST_PROBINGS, _MOST_RESHAPINGS = 3, 8
 _LONG_FALL = 100.0  # in the objective, for each parameter: a start some fifteen standard errors off in every one
+_SECOND_LOOK = 5  # times the steps that a near start needs: a search that takes more is lost
 _SPAN_OF_STARTS = 10.0  # several starts cover this factor in the stock's size by themselves
 
 
@@ -117,7 +118,10 @@ def _from_smaller_stocks(model: "Model", start: Array, best: Minimum, max_iterat
     _progress.begin("trying a smaller stock")
     with suppress(NoValue):
         for point in heavily_fished(model._objective, start):
-            if is_clearly_lower((found := _searched(model, point, NEWTON_FIRST, max_iterations)).trial.value, best):
+            found = _searched(
+                model, point, NEWTON_FIRST, min(max_iterations, _SECOND_LOOK * steps_from_near(point.size))
+            )
+            if is_clearly_lower(found.trial.value, best):
                 return [found]
     return []
 

@@ -114,7 +114,7 @@ class Model(Immutable, ABC):
                 determined parameters are tried too. The lowest minimum is kept. By default 1, but 12 for a LengthVPA
                 without `start`.
             seed: The seed of the dithering.
-            max_iterations: The limit, for each start, on SciPy's iterations and the Newton steps together.
+            max_iterations: The limit, for each search, on SciPy's iterations and the Newton steps together.
             progress: In a terminal or a notebook, show how a fit that takes more than two seconds is getting on.
         """
         method = checked_method(method)

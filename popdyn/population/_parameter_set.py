@@ -56,11 +56,13 @@ class ParameterUse:
         is_boxed = np.isfinite([parameter._lower, parameter._upper]).all() and parameter.transform is None
         flat_on = "log" if transform == "log" and not is_boxed else "identity"
         scale = parameter.prior._density_scale if parameter.prior else domain.density_scale or flat_on
-        bounds = parameter._lower, parameter._upper
-        below, above = domain.is_doubtful_at
-        is_doubtful_at = below and bool(np.isinf(bounds[0]).all()), above and bool(np.isinf(bounds[1]).all())
-        of_domain = domain.typical, scale, domain.is_spread, domain.kind, is_doubtful_at
-        return cls(name, cell_names, slot, free, *bounds, transform, parameter.phase, *of_domain)
+        lower, upper, (below, above) = parameter._lower, parameter._upper, domain.is_doubtful_at
+        return cls(
+            *(name, cell_names, slot, free, lower, upper, transform, parameter.phase, domain.typical, scale),
+            is_spread=domain.is_spread,
+            kind=domain.kind,
+            is_doubtful_at=(below and bool(np.isinf(lower).all()), above and bool(np.isinf(upper).all())),
+        )
 
     def within(self, domain: Domain, parameter: Parameter, role: str) -> "ParameterUse":
         places = [f"Parameter {cell!r}" + ("" if self.name == role else f" (as {role})") for cell in self.cell_names]

@@ -22,7 +22,7 @@ def plot_catches(fit: Fit[Any]) -> "Figure":
     shown: list[tuple[str, pd.Series[float], pd.Series[float] | None]] = []
     for fleet in fit.model.fleets:
         predicted = fit._series(f"{fleet.name}.catch") if has(fit, f"{fleet.name}.catch") else None
-        shown.append((f"Catch in {fleet.units}: {fleet.name}", total_catch(fleet), predicted))
+        shown.append((f"Catch in {fleet.units}: {fleet.name}", total_catch(fit.model, fleet), predicted))
     for source in fit.model.data:
         if isinstance(source, TotalDiscards) and source.name in fit._layout.comparisons:
             table = fit.residuals(source.name).set_index("year")

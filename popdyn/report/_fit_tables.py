@@ -29,19 +29,20 @@ def headline(model: "Model") -> str:
     return repr(model)[1:-1]
 
 
-def total_catch(fleet: Fleet) -> "pd.Series[float]":
-    return fleet._catch.frame().sum(axis=1, skipna=False)
+def total_catch(model: "Model", fleet: Fleet) -> "pd.Series[float]":
+    """NaN where it is unknown. In a VPA it never is: a blank age is part of a younger plus group."""
+    return fleet._catch.frame().sum(axis=1, skipna="TotalCatch" not in model._SUPPORTS)
 
 
 def catches(model: "Model") -> pd.DataFrame:
-    totals = {f"{fleet.name} ({fleet.units})": total_catch(fleet) for fleet in model.fleets}
+    totals = {f"{fleet.name} ({fleet.units})": total_catch(model, fleet) for fleet in model.fleets}
     return pd.DataFrame(totals).sort_index().rename_axis("year")
 
 
 def fleets(model: "Model") -> pd.DataFrame:
     rows = {}
     for fleet in model.fleets:
-        years, totals = fleet._fished()[0], total_catch(fleet)
+        years, totals = fleet._catch.years, total_catch(model, fleet)
         stock = {"stock": fleet.stock} if len(model.stocks) > 1 else {}
         caught, unknown = years[totals > 0], years[pd.isna(totals)]
         spans = _checks.spans(caught) if caught.size else "none"

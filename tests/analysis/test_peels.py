@@ -51,7 +51,8 @@ def test_the_peeled_years_of_an_asap_file_change_nothing(reference):
     file = _asap.parse_asap(reference / "peers/A_asap_snema_yellowtail/SNEMAYT_ASAP.dat")
     names = {"natural_mortality": 0, "maturity": 0, "weights": 1, "catch": 1, "catch_cv": 0, "catch_sample_size": 0}
     names |= {"index_data": 1, "recruitment_cv": 0}
-    one, other = (_asap._Reader(own, "flounder").model() for own in (file, scrambled(file, names, file.n_years - 3)))
+    files = file, scrambled(file, names, file.n_years - 3)
+    one, other = (_asap._model(_asap.Reading(own), "flounder") for own in files)
     assert one.objective()(one.objective().start)[0] != other.objective()(one.objective().start)[0]
     assert_same_objective(one.peel(3), other.peel(3))
     assert one.peel(3).reference_year == one.years[-1] - 3
