@@ -2,23 +2,28 @@
 
     python examples/minke_adapt_vpa.py [--all] [--out DIR]
 
-Fits the base case for both areas together and prints it beside the paper's figures. --all adds the sensitivity tests.
+Fits the base case for both areas together and prints it beside the paper's figures. --all adds the sensitivity tests,
+and the further work that the paper proposes.
 """
 
 import argparse
 from pathlib import Path
 
-import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 
+from minke_vpa_figures import plot_base_case, plot_sensitivities, rising_years
+from minke_vpa_figures import save as save
 from popdyn import (
     AbundanceIndex,
     AdaptVPA,
     AgeComposition,
+    AgeingError,
     Fit,
     Fleet,
     Parameter,
     Penalty,
+    PythonStage,
     Stock,
     datasets,
     derived,
@@ -27,7 +32,6 @@ from popdyn import (
     shares,
 )
 from popdyn.analysis import tune_additional_cv, tune_overdispersion, tune_shares
-from popdyn.report import plot_scenarios
 
 NOTE = (
     "Real: catches in three-year age groups and survey estimates (Mori and Butterworth). Assumed: single ages spread "
@@ -37,13 +41,20 @@ AREAS = ("IV", "V")
 LAST_COMMERCIAL_YEAR = 1986
 BASE_SHARES = shares.Beta(AREAS, cv=0.2)
 BASE_M = Parameter(0.07, lower=0.001, upper=0.3, name="M")
+UNDER_AGEING = {  # the mean age read over the true age
+    "unbiased": 1.0,
+    "early_0.9": {1970: 0.9, LAST_COMMERCIAL_YEAR: 1.0},
+    "early_0.8": {1970: 0.8, LAST_COMMERCIAL_YEAR: 1.0},
+    "always_0.8": 0.8,
+}
+READING_CV = 0.1
 
 
 def minke_model(
     area: str = "IV+V",
     *,
     m: int = 30,
-    natural_mortality: Parameter | mortality.PiecewiseLinear = BASE_M,
+    natural_mortality: Parameter | mortality.PiecewiseLinear | mortality.Siler = BASE_M,
     area_shares: shares.Beta | shares.LogitNormal | shares.Constant = BASE_SHARES,
     q: float | str = 1.0,
     bias: float = 1.0,
@@ -53,8 +64,22 @@ def minke_model(
     pack_ice: bool = False,
     block_size: int = 1,
     penalties: tuple[Penalty, ...] = (),
+    commercial_aged: int | None = 300,
+    curves: tuple[selectivity.Logistic, selectivity.Logistic] | None = None,
+    age_1: Parameter | None = None,
+    ageing_error: AgeingError | None = None,
+    oldest_cohort_age: int | None = None,
 ) -> AdaptVPA:
-    """The base case, or a variant. `omit` is a query for the surveys to leave out."""
+    """The base case, or a variant.
+
+    Args:
+        m: The oldest age in the compositions.
+        omit: A query for the surveys to leave out.
+        commercial_aged: The number aged in each year's commercial catch; None for all of it.
+        curves: The commercial and research selectivities, in place of the paper's steps.
+        age_1: A factor on the research selectivity at age 1.
+        oldest_cohort_age: The age in the first year of the oldest cohort that is fitted, if that is above m.
+    """
     catch = datasets.minke_catch_at_age(area)
     surveys = datasets.minke_abundance(area)
     if omit:
@@ -66,17 +91,18 @@ def minke_model(
         mortality=natural_mortality,
         areas=area_shares if area == "IV+V" else None,
     )
-    commercial = Fleet(
-        "commercial",
-        catch=catch.loc[:LAST_COMMERCIAL_YEAR],
-        selectivity=selectivity.Step(Parameter(0.8), full_age=22, slope=slope),
-    )
     # If older whales keep to the pack ice, both fleets miss them alike.
     research_slope = slope if pack_ice else 0.0
+    commercial_curve, research_curve = curves or (
+        selectivity.Step(Parameter(0.8), full_age=22, slope=slope),
+        selectivity.Step(Parameter(0.8), full_age=7, slope=research_slope, slope_ages=(10, m)),
+    )
+    commercial = Fleet("commercial", catch=catch.loc[:LAST_COMMERCIAL_YEAR], selectivity=commercial_curve)
     research = Fleet(
         "research",
         catch=catch.loc[LAST_COMMERCIAL_YEAR + 1 :],
-        selectivity=selectivity.Step(Parameter(0.8), full_age=7, slope=research_slope, slope_ages=(10, m)),
+        selectivity=research_curve,
+        availability=None if age_1 is None else {1: age_1},
     )
     indices = [
         AbundanceIndex(name, rows, q=q if name == "JARPA" else 1.0, bias=bias, additional_cv=additional_cv)
@@ -84,14 +110,20 @@ def minke_model(
     ]
     # The weights are the paper's overdispersion factors.
     ages = [
-        AgeComposition(commercial, sample_size=300, fitted_ages=range(16, m + 1), weight=0.89),
-        AgeComposition(research, weight=0.53),
+        AgeComposition(
+            commercial,
+            sample_size=commercial_aged,
+            fitted_ages=range(16, m + 1),
+            weight=0.89,
+            ageing_error=ageing_error,
+        ),
+        AgeComposition(research, fitted_ages=range(1, m + 1), weight=0.53, ageing_error=ageing_error),
     ]
     return AdaptVPA(
         stock,
         fleets=[commercial, research],
         data=[*indices, *ages, *penalties],
-        oldest_fitted_age=m,
+        oldest_fitted_age=oldest_cohort_age or m,
         block_size=block_size,
         block_end=LAST_COMMERCIAL_YEAR,
         note=NOTE,
@@ -123,9 +155,55 @@ def combined_scenarios() -> dict[str, Fit]:
         "m45_q_estimated": minke_model(m=45, q="closed_form"),
         "m45_slope_estimated": minke_model(m=45, slope=slope),
         "m45_M_linear": minke_model(m=45, natural_mortality=linear),
+        "all_aged": minke_model(commercial_aged=None),
+        "all_aged_M_linear": minke_model(commercial_aged=None, natural_mortality=linear),
     }
     fits = {name: model.fit() for name, model in models.items()}
     return fits | {"cv_p_tuned": tune_shares(base), "overdispersion_tuned": tune_overdispersion(base)}
+
+
+def smooth_recruitment(sd: float = 0.05) -> Penalty:
+    """Second differences of log recruitment are normal about 0, so a steady rise or fall costs nothing."""
+
+    def bends(recruits: np.ndarray) -> np.ndarray:
+        return np.diff(np.log(recruits), 2) / sd
+
+    stage = PythonStage(
+        "smooth recruitment",
+        forward=lambda recruits: bends(recruits) ** 2 / 2,
+        reverse=lambda seed, recruits: [np.convolve(seed * bends(recruits) / sd, [1, -2, 1]) / recruits],
+        inputs=["recruitment"],
+    )
+    return Penalty(stage)
+
+
+def further_scenarios() -> dict[str, Fit]:
+    """The paper's further work, for both areas together. It gives no values, so all that are fixed are assumed."""
+
+    def logistic(midpoint: float, *, trend: bool = False) -> selectivity.Logistic:
+        return selectivity.Logistic(Parameter(midpoint), Parameter(5.0), trend=Parameter(0.0) if trend else None)
+
+    def smooth(error: AgeingError | None) -> AdaptVPA:
+        """Whales over 30 can be read as younger, so every cohort is fitted. Misreading blurs single cohorts."""
+        return minke_model(ageing_error=error, oldest_cohort_age=45, penalties=(smooth_recruitment(),))
+
+    siler = mortality.Siler(
+        juvenile=Parameter(0.05), decline=0.5, adult=Parameter(0.07), senescent=0.1, onset=Parameter(45.0)
+    )
+    models = {
+        "age_1": minke_model(age_1=Parameter(1.0, upper=5)),
+        "logistic": minke_model(curves=(logistic(10), logistic(2))),
+        "logistic_trend": minke_model(curves=(logistic(10, trend=True), logistic(2))),
+        "logistic_trend_both": minke_model(curves=(logistic(10, trend=True), logistic(2, trend=True))),
+        "m45_M_siler": minke_model(m=45, natural_mortality=siler),  # ages up to 30 would not show its senescence
+        "smooth": smooth(None),
+        # Like the table of catches, the readings stop at 45.
+        **{
+            f"smooth_ageing_{name}": smooth(AgeingError(bias=bias, cv=READING_CV, tails="dropped"))
+            for name, bias in UNDER_AGEING.items()
+        },
+    }
+    return {name: model.fit() for name, model in models.items()}
 
 
 def single_area_scenarios(area: str) -> dict[str, Fit]:
@@ -149,11 +227,6 @@ def single_area_scenarios(area: str) -> dict[str, Fit]:
         models["retro_1998"] = minke_model(area, omit="year == 1998").peel(5)
         models["cv_add_0.02"] = minke_model(area, additional_cv=0.02)
     return {name: model.fit() for name, model in models.items()} | {"cv_add_tuned": tune_additional_cv(base)}
-
-
-def rising_years(area: str) -> tuple[int, int]:
-    """The years of the paper's regression of recruitment. Area V's catches, and so its cohorts, start later."""
-    return (1948 if area == "V" else 1945, 1968)
 
 
 def table_3b(area: str, fit: Fit) -> dict[str, float | bool]:
@@ -184,43 +257,8 @@ def table_3b(area: str, fit: Fit) -> dict[str, float | bool]:
         "objective_ages": fit.components.filter(like="ages").sum(),
         "objective_indices": fit.components.filter(regex="IDCR|JARPA").sum(),
         "chi2_per_df": fit.statistics["chi2_per_df"],
+        "sdsr_shares": fit.statistics.get("sdsr_shares", np.nan),
     }
-
-
-def save(figure: plt.Figure, path: Path) -> None:
-    figure.savefig(path, dpi=110)
-    plt.close(figure)
-
-
-def trajectories(area: str = "IV+V") -> dict[str, str | derived.AdjustedAbundance]:
-    adjusted = derived.AdjustedAbundance(first_year=1930, trend_years=rising_years(area))
-    return {"Recruitment": "recruitment", "Adjusted total abundance": adjusted}
-
-
-def plot_base_case(fit: Fit, out: Path) -> None:
-    for kind in ("trajectories", "surveys", "selectivity", "residuals"):
-        save(fit.plot(kind), out / f"{kind}.png")
-    known_m = fit.model.fix(M=fit.parameters.loc["M", "estimate"]).fit()
-    both = {"M estimated": fit, "M fixed at its estimate": known_m}
-    save(plot_scenarios(both, quantities=trajectories(), bands=True), out / "adjusted_trajectories.png")
-
-
-def plot_sensitivities(fits: dict[str, dict[str, Fit]], out: Path) -> None:
-    combined = fits["IV+V"]
-    groups = {
-        "share_cv": "cv_p_0",
-        "oldest_age": r"m\d+$",
-        "fixed_mortality": "M_fixed",
-        "retrospective": "retro",
-        "omitted_surveys": "omit",
-        "selectivity_slope": "slope|pack_ice",
-    }
-    for title, pattern in groups.items():
-        chosen = pd.Series(combined).filter(regex=f"^(base|{pattern})").to_dict()
-        save(plot_scenarios(chosen, quantities=trajectories()), out / f"scenarios_{title}.png")
-    save(combined["M_linear"].plot("mortality"), out / "mortality_linear.png")
-    areas = {"IV+V": combined["base"], "IV (additional CV 0.2)": fits["IV"]["cv_add_0.2"], "V": fits["V"]["base"]}
-    save(plot_scenarios(areas, bands=True), out / "scenarios_areas.png")
 
 
 def main() -> None:
@@ -231,7 +269,8 @@ def main() -> None:
     arguments.out.mkdir(parents=True, exist_ok=True)
 
     if arguments.all:
-        fits = {"IV+V": combined_scenarios(), "IV": single_area_scenarios("IV"), "V": single_area_scenarios("V")}
+        fits = {"IV+V": combined_scenarios() | further_scenarios()}
+        fits |= {area: single_area_scenarios(area) for area in AREAS}
         plot_sensitivities(fits, arguments.out)
     else:
         fits = {"IV+V": {"base": minke_model().fit()}}

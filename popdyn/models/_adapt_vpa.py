@@ -9,11 +9,13 @@ from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
 from popdyn.models._blocks import Blocks
 from popdyn.models._cohorts import Cohorts
+from popdyn.models._misread_ages import at_true_ages, caution_if_unfitted, lay_out_misread
 from popdyn.models._model import Model, list_of
 from popdyn.models._plus_ages import pooled_catches, pooled_samples, with_filled_biology
 from popdyn.models._rules import Rules
 from popdyn.models._stepwise_outputs import lay_out_stepwise
 from popdyn.models._surveyed import Surveyed
+from popdyn.models._vpa_mortality import lay_out_mortality
 from popdyn.models.vpa import Survivors, _OldestAge, _Terminal
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._age_composition import AgeComposition
@@ -39,7 +41,8 @@ class AdaptVPA(Model):
         stock: The population.
         fleets: Their catches at age must cover consecutive years between them. With a `plus_group`, NaN at the oldest
             ages of a year says that its last value is a younger plus group.
-        data: Abundance indices, age compositions and penalties.
+        data: Abundance indices, age compositions and penalties. A composition's `ageing_error` is taken to be in its
+            fleet's catch too, which is corrected for it before the fit.
         catch_equation: A "pulse" at the start of the year, "pope" for one at mid-year, or the continuous "baranov".
         terminal: One of `popdyn.vpa`, for the last year. By default each cohort's survivors are a parameter.
         oldest_age: One of `popdyn.vpa`, for the oldest true age. By default its survivors are parameters too.
@@ -61,7 +64,7 @@ class AdaptVPA(Model):
     The four options before `note` belong to the method for whales, and do not combine with the six after `data`.
     """
 
-    _SUPPORTS = frozenset({"areas", *_STEPWISE_FEATURES})
+    _SUPPORTS = frozenset({"areas", "ageing_error", "availability", "Siler mortality", *_STEPWISE_FEATURES})
 
     def __init__(
         self,
@@ -98,6 +101,10 @@ class AdaptVPA(Model):
     def oldest_fitted_age(self) -> int:
         return self.stock.ages[-1] if self._oldest_fitted_age is None else self._oldest_fitted_age
 
+    @property
+    def _misread(self) -> list[AgeComposition]:
+        return [source for source in self.data if isinstance(source, AgeComposition) and source.ageing_error]
+
     def _ending(self, last_year: int) -> dict[str, Any]:
         """Recruitment years that the peel reaches move back with it. A cohort's fixed survivors are its numbers at its
         end, so they no longer hold if the peel ends it sooner.
@@ -120,17 +127,17 @@ class AdaptVPA(Model):
         blocks = Blocks(self.years, ages, self.block_size, self.block_end)
         blocks.check_whole_groups(ages[ages <= oldest], "AdaptVPA, oldest_fitted_age")
         has_plus_group = self._rules.plus_group is not None
-        catches = pooled_catches(self.fleets, np.array(self.years), ages, has_plus_group=has_plus_group)
+        if (misread := self._misread) and self.block_size > 1:
+            raise InputError(f"{misread[0]._place}: AdaptVPA does not support ageing_error together with block_size")
+        fleets = at_true_ages(self.fleets, self.data, ages, layout)
+        catches = pooled_catches(fleets, np.array(self.years), ages, has_plus_group=has_plus_group)
         samples = {source: self._samples(source, blocks) for source in self.data if isinstance(source, AgeComposition)}
         is_stepwise = self._is_stepwise()
         years = np.append(blocks.years, blocks.years[-1] + 1) if is_stepwise else blocks.years
         layout.add_quantity("years", layout.constant(years), {"year": years}, "identity")
         layout.add_quantity("ages", layout.constant(ages), {"age": ages}, "identity")
-        mortality = self.stock._lay_out_mortality(layout, blocks.years)
-        bins = _Bins(ages, oldest, None, blocks.years, blocks.years)
-        selectivity = {fleet: fleet._selection.curves(layout, bins, (None,))[0].values for fleet in self.fleets}
-        for fleet, curve in selectivity.items():
-            layout.add_quantity(f"{fleet.name}.selectivity", curve, {"age": ages})
+        mortality = lay_out_mortality(layout, self.stock, blocks.years)
+        selectivity = {fleet: self._lay_out_selectivity(layout, blocks, fleet) for fleet in self.fleets}
         indices = [source for source in self.data if isinstance(source, AbundanceIndex)]
         if is_stepwise:
             exposed = lay_out_stepwise(layout, self._rules, self.stock, catches, mortality, indices, self._fixed)
@@ -139,9 +146,26 @@ class AdaptVPA(Model):
             layout.add_quantity("catch", layout.constant(catch), {"year": blocks.years, "age": blocks.ages})
             counts = [own.counts for own in samples.values()]
             exposed = self._lay_out_cohorts(layout, blocks, catch, mortality, indices, counts)
+            for source in misread:
+                rows = blocks.row(samples[source].counts.years)
+                is_unfitted = ages - rows[:, None] > oldest
+                caution_if_unfitted(layout, source, samples[source], ages, catch[rows] * is_unfitted, catch[rows])
         for source, own in samples.items():
-            selected = blocks.at_middle_ages(layout, selectivity[source._fleet])
-            source._lay_out_table(layout, own, exposed, blocks.row(own.counts.years), selected)
+            rows, selected = blocks.row(own.counts.years), blocks.at_middle_ages(layout, selectivity[source._fleet])
+            if source in misread:
+                lay_out_misread(layout, source, own, ages, (exposed, rows), selected)
+            else:
+                source._lay_out_table(layout, own, exposed, rows, selected)
+
+    def _lay_out_selectivity(self, layout: Layout, blocks: Blocks, fleet: Fleet) -> Slot:
+        """Returns it times the availability, which is not part of the curve that is reported."""
+        ages, selection = self.stock._ages, fleet._selection
+        bins = _Bins(ages, self.oldest_fitted_age, None, blocks.years, blocks.years)
+        curve = selection.curves(layout, bins, (None,))[0].values
+        layout.add_quantity(f"{fleet.name}.selectivity", curve, {"age": ages})
+        availability = selection.availability(layout, ages)
+        blocks.check_middle_ages(selection._availability, f"{fleet._place}, availability")
+        return layout.product(curve, availability)
 
     def _is_stepwise(self) -> bool:
         parts = (self.stock, *self.data)
@@ -177,7 +201,9 @@ class AdaptVPA(Model):
         fitted_catch = np.where(cohorts.of_cell >= 0, catch, 0.0)
         guess = surveyed.guess_abundance() or max(catch.sum(axis=1).mean() / _GUESSED_FISHING_PROPORTION, 1e-6)
         tied = self._tied_count(cohorts, blocks, samples)
-        survivors = cohorts.lay_out_survivors(layout, mortality, fitted_catch, guess, tied)
+        survivors = cohorts.lay_out_survivors(
+            layout, mortality, fitted_catch, guess, tied, is_misread=bool(self._misread)
+        )
         reads = {"survivors": survivors, "mortality": mortality}
         writes = {"numbers": catch.shape, "abundance": catch.shape[:1]}
         numbers, abundance = layout.add_stage(_kernels.BackCalculation, reads, writes, catch=fitted_catch).values()

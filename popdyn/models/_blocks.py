@@ -1,5 +1,7 @@
 """The VPA's grid: years and ages, grouped into blocks of equal size (usually 1)."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from popdyn._engine import Array, Graph, Integers, Slot, Term
@@ -32,6 +34,13 @@ class Blocks:
             raise InputError(
                 f"{place}: ages {_checks.spans(ages)} cut across the groups of {self.size} "
                 f"that start at age {self._single_ages[0]}"
+            )
+
+    def check_middle_ages(self, ages: Iterable[int], place: str) -> None:
+        if others := [age for age in ages if age not in self.ages]:
+            raise InputError(
+                f"{place}, age {_checks.spans(others)}: with block_size, each group is selected as its middle age is, "
+                f"so name one of those: {self.ages[0]}, {self.ages[1]} and so on"
             )
 
     def summed(self, table: Table) -> Array:

@@ -1,9 +1,12 @@
 """The VPA's fitted cohorts: their survivors, which are its parameters, and their recruitment."""
 
+from functools import partial
+
 import numpy as np
 
 from popdyn._engine import Array, Integers, Slot, Term
 from popdyn.models._blocks import Blocks
+from popdyn.models._misread_ages import if_emptied
 from popdyn.population._domain import Domain
 from popdyn.population._layout import Layout
 from popdyn.population._parameter import Parameter
@@ -25,7 +28,9 @@ class Cohorts:
         # Row a sums mortality over the ages before a.
         self._before = np.tri(columns, k=-1)
 
-    def lay_out_survivors(self, layout: Layout, mortality: Slot, catch: Array, abundance: float, tied: int) -> Slot:
+    def lay_out_survivors(
+        self, layout: Layout, mortality: Slot, catch: Array, abundance: float, tied: int, *, is_misread: bool
+    ) -> Slot:
         """The last `tied` cohorts follow their neighbours. `abundance` is a guess at the total, for the start."""
         free = self.count - tied
         # Start from the stable age structure under the mean fishing proportion.
@@ -36,6 +41,8 @@ class Cohorts:
         domain = Domain(smallest, 1e6 * max(abundance, catch.sum()), limits=(0, np.inf), transform="log", kind="size")
         starts = dict(zip(self.recruitment_years.tolist(), np.maximum(start, 10 * smallest), strict=False))
         survivors = layout.parameter(Parameter(starts), "survivors", domain)
+        if is_misread:
+            layout.cautions.append(partial(if_emptied, self.recruitment_years[:free], survivors, smallest))
         if tied == 0:
             return survivors
         # ln(survivors) + M summed up to their age is the same for a tied cohort as for its neighbours on average.

@@ -4,9 +4,13 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic
 
+import numpy as np
+import pandas as pd
+
 from popdyn._engine import Array
 from popdyn.inference._fit import Fit, ModelType
 from popdyn.inference._minimum import listing
+from popdyn.models._misread_ages import misread_samples, reading_chances
 from popdyn.models._processes import drawn_values, not_drawn, stream
 from popdyn.observations._source import DataSource
 from popdyn.observations._total_catch import TotalCatch
@@ -60,6 +64,16 @@ def relinked(
     return {"fleets": tuple(fleets.values()), "data": kept}
 
 
+def _as_read(catch: pd.DataFrame, fleet: Fleet, simulation: "Simulation[Any]") -> pd.DataFrame:
+    """The true catch as the simulation's readers would age it, for a VPA that corrects its catch."""
+    samples = misread_samples(fleet, simulation.model.data)
+    if samples is None or samples.ageing_error is None:
+        return catch
+    ages, years = catch.columns.to_numpy(), catch.index.to_numpy()
+    chances = reading_chances(samples.ageing_error, ages, years, simulation.truth.model._fixed)
+    return pd.DataFrame(np.einsum("yra,ya->yr", chances, catch.to_numpy()), years, ages)
+
+
 def parts_with_data(model: "Model", simulation: "Simulation[Any]") -> dict[str, Any]:
     """The model's fleets and sources, with the observations of those of the same name in the simulation."""
 
@@ -79,6 +93,8 @@ def parts_with_data(model: "Model", simulation: "Simulation[Any]") -> dict[str, 
         ):
             # A VPA takes the catch at age as exact, and leaves out the ages that it does not have.
             table = simulation.truth._series(at_age).unstack()
+            if misread_samples(fleet, model.data):
+                table = _as_read(table, fleet, simulation)
             catch = _tables.year_table(table.loc[:, table.columns.isin(fleet._catch.columns)], fleet._place)
         fleets[fleet.name] = fleet._replace(_catch=catch)
     data = [

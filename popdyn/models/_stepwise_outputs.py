@@ -15,6 +15,7 @@ from popdyn.models._stepwise_cells import Catches, inverse
 from popdyn.models._stepwise_terminal import terminal_row
 from popdyn.models._surveyed import Surveyed
 from popdyn.models._untuned import solved_terminal_f
+from popdyn.models._vpa_mortality import lay_out_mortality
 from popdyn.models.vpa import RecentF, Survivors, TerminalF
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.population import _checks
@@ -87,7 +88,7 @@ def _with_solved_terminal_f(rules: Rules, stock: Stock, catches: Catches, layout
     ages, row = catches.ages, terminal_row(rules, catches)
 
     def fishing_with(terminal: TerminalF) -> Slot:
-        mortality = stock._lay_out_mortality(layout, catches.years)
+        mortality = lay_out_mortality(layout, stock, catches.years)
         fishing = rebuilt(layout, rules._replace(terminal=terminal), catches, mortality, is_tuned=False).fishing
         return layout.take(fishing, np.arange((row + 1) * ages.size).reshape(-1, ages.size))
 

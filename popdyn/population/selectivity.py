@@ -21,6 +21,7 @@ from popdyn.population._parameter import Scalar, scalar, scalars_by_label
 __all__ = ["Blocks", "ByAge", "Dome", "DoubleLogistic", "Logistic", "Step"]
 
 _SMALLEST = 1e-6
+_LARGEST_LOG_TREND = 50  # over all the ages or lengths
 _LEVEL = Domain(_SMALLEST, 1e6, limits=(0, math.inf), transform="log", may_be_fixed_at_zero=True)
 _LEVEL_UP_TO_ONE = replace(_LEVEL, default_upper=1.0)
 
@@ -122,7 +123,10 @@ class _Curve(_SelectivityForm):
             return self.walk._walk(layout, position, bins.years, bins.fished_years[1:], f"{role}.walk", _span(x))
 
         curve = self._curve(layout, x, role, by_year)
-        return layout.apply(_kernels.ScaledToMaximum, {"table": curve}, curve.shape) if self.scaled else curve
+        return layout.apply(_kernels.ScaledToMaximum, {"table": curve}, curve.shape) if self._is_scaled() else curve
+
+    def _is_scaled(self) -> bool:
+        return self.scaled
 
     @abstractmethod
     def _curve(self, layout: Layout, x: Array, role: str, by_year: Callable[[Slot], Slot]) -> Slot: ...
@@ -155,6 +159,9 @@ class Logistic(_Curve):
 
     x is the age, or the midpoint of the length class. `walk` moves the midpoint from year to year. `scaled`
     divides the curve by its largest value.
+
+    `trend` multiplies the curve by exp(trend x), so that past its rise it changes by about that share for each unit
+    of x: -0.02 is a fall of 2% for each year of age. Such a curve is always scaled.
     """
 
     def __init__(
@@ -162,6 +169,7 @@ class Logistic(_Curve):
         midpoint: Scalar,
         width: Scalar,
         *,
+        trend: Scalar | None = None,
         by: Literal["age", "length"] = "age",
         walk: Deviations | None = None,
         scaled: bool = False,
@@ -169,12 +177,23 @@ class Logistic(_Curve):
         super().__init__(by, walk, scaled)
         self.midpoint = scalar(midpoint, f"{self._place}, midpoint")
         self.width = scalar(width, f"{self._place}, width")
+        self.trend = None if trend is None else scalar(trend, f"{self._place}, trend")
 
     def _curve(self, layout: Layout, x: Array, role: str, by_year: Callable[[Slot], Slot]) -> Slot:
         midpoint = self._position(layout, x, role, "midpoint")
         midpoints, width = by_year(midpoint), self._width(layout, x, role, "width")
-        layout.add_shape(Shape({midpoint: _along(x, 0.3), width: 0.3 * _span(x)}, [width], _span(x)))
-        return _logistic(layout, x, midpoints, width)
+        gentle, curve = {midpoint: _along(x, 0.3), width: 0.3 * _span(x)}, _logistic(layout, x, midpoints, width)
+        if self.trend is not None:
+            steepest = _LARGEST_LOG_TREND / _span(x)
+            domain = Domain(-steepest, steepest, typical=1 / _span(x), is_doubtful_at=(True, True))
+            trend = layout.scalar(self.trend, f"{role}.trend", domain)
+            factors = layout.exp(layout.affine((1, x.size), [Term.of_matrix((x - x.mean())[:, None], trend)]))
+            gentle[trend], curve = 0.0, layout.row_products(curve, np.arange(midpoints.size), factors, 0)
+        layout.add_shape(Shape(gentle, [width], _span(x)))
+        return curve
+
+    def _is_scaled(self) -> bool:
+        return self.scaled or self.trend is not None  # a pulse cannot take more than all of an age
 
 
 class Dome(_Curve):
