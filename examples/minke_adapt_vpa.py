@@ -126,7 +126,7 @@ def minke_model(
         oldest_fitted_age=oldest_cohort_age or m,
         block_size=block_size,
         block_end=LAST_COMMERCIAL_YEAR,
-        note=NOTE,
+        note=NOTE + (" The ageing error is assumed too." if ageing_error else ""),
     )
 
 
@@ -280,7 +280,7 @@ def main() -> None:
     rows = {(area, name): table_3b(area, fit) for area in fits for name, fit in fits[area].items()}
     results = pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=["area", "scenario"]))
     paper = datasets.minke_published_results().set_index(["area", "scenario"]).add_prefix("paper_")
-    results = results.join(paper).assign(data=NOTE)
+    results = results.join(paper).assign(data=[fits[area][name].model.note for area, name in rows])
     results.to_csv(arguments.out / "results.csv")
 
     shown = [column for name in ("M", "M_cv", "q", "sdsr") for column in (name, f"paper_{name}")]

@@ -92,7 +92,7 @@ def summary(fit: Fit) -> dict[str, float | bool]:
     return {
         "M": fit.parameters.loc["M", "estimate"],
         "recruitment_trend_to_1968": fit.estimate(derived.Trend("recruitment", first, last))["estimate"].item(),
-        "recruitment_1968_over_true": fit.recruitment[last] / RECRUITS,
+        "recruitment_1955_over_1942": fit.recruitment[1955] / fit.recruitment[1942],
         "largest_recruitment_error": (fit.recruitment.loc[first:] / RECRUITS - 1).abs().max(),
         "converged": fit.converged,
     }
@@ -107,10 +107,9 @@ def main() -> None:
     fits = study()
     results = pd.DataFrame(map(summary, fits.values()), pd.MultiIndex.from_tuples(fits, names=["readings", "error"]))
     results.assign(data=NOTE).to_csv(out / "results.csv")
-    for treatment in ("ignored", "modelled"):
-        chosen = {name: fit for (name, own), fit in fits.items() if own in ("none", treatment)}
-        save(plot_scenarios(chosen), out / f"error_{treatment}.png")
-    print(NOTE, results.to_string(float_format="{:.4f}".format), f"Results and plots are in {out}", sep="\n\n")
+    ignored = {name: fit for (name, treatment), fit in fits.items() if treatment != "modelled"}
+    save(plot_scenarios(ignored), out / "error_ignored.png")
+    print(NOTE, results.to_string(float_format="{:.4f}".format), f"Results and a plot are in {out}", sep="\n\n")
 
 
 if __name__ == "__main__":

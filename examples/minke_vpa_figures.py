@@ -3,9 +3,10 @@
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 
-from popdyn import Fit, derived
+from popdyn import Fit, datasets, derived
 from popdyn.report import plot_scenarios
 
 
@@ -24,9 +25,31 @@ def trajectories(area: str = "IV+V") -> dict[str, str | derived.AdjustedAbundanc
     return {"Recruitment": "recruitment", "Adjusted total abundance": adjusted}
 
 
+def plot_areas(fit: Fit, path: Path) -> None:
+    """Each area's surveys, with its estimated and adjusted abundance. Years before the catches have the mean share."""
+    shares = fit.estimate("area_shares")["estimate"].unstack()
+    adjusted = fit.estimate(trajectories()["Adjusted total abundance"])["estimate"]
+    mean = fit.parameters.loc["mean_share", "estimate"]
+    figure, both = plt.subplots(1, 2, figsize=(11, 4.2), layout="constrained")
+    for axes, area, usual in zip(both, shares, (mean, 1 - mean), strict=True):
+        axes.plot(
+            adjusted * shares[area].reindex(adjusted.index, fill_value=usual), "--", color="grey", label="adjusted"
+        )
+        axes.plot(fit.abundance * shares[area], color="black", label="estimated")
+        for name, rows in datasets.minke_abundance(area).groupby("survey"):
+            seen, factor = rows["estimate"], np.exp(1.96 * rows["cv"])
+            axes.errorbar(rows["year"], seen, [seen - seen / factor, seen * factor - seen], fmt="o", label=name)
+        axes.set(title=f"Abundance in Area {area}; surveys with 95% intervals", xlabel="Year", ylim=(0, None))
+        axes.yaxis.set_major_formatter("{x:,.0f}")
+    both[0].legend(frameon=False)
+    figure.supxlabel(fit.model.note, fontsize=8, color="dimgrey", wrap=True)
+    save(figure, path)
+
+
 def plot_base_case(fit: Fit, out: Path) -> None:
     for kind in ("trajectories", "surveys", "selectivity", "residuals"):
         save(fit.plot(kind), out / f"{kind}.png")
+    plot_areas(fit, out / "surveys_adjusted.png")
     known_m = fit.model.fix(M=fit.parameters.loc["M", "estimate"]).fit()
     both = {"M estimated": fit, "M fixed at its estimate": known_m}
     save(plot_scenarios(both, quantities=trajectories(), bands=True), out / "adjusted_trajectories.png")

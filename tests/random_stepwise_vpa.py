@@ -5,14 +5,19 @@ from types import SimpleNamespace as Part
 import numpy as np
 import pandas as pd
 
-from popdyn import AbundanceIndex, AdaptVPA, AgeComposition, Fleet, Stock, selectivity, vpa
+from popdyn import AbundanceIndex, AdaptVPA, AgeComposition, AgeingError, Fleet, Stock, mortality, selectivity, vpa
 from random_choices import Choices
+from random_vpa import random_error
+from twins.misread_ages import true_catch
 
 
 class RandomStepwise(Choices):
-    """With `gaps`, it has zeros anywhere ("zeros"), a plus age that changes ("blanks"), or "both"."""
+    """With `gaps`, it has zeros anywhere ("zeros"), a plus age that changes ("blanks"), or "both".
 
-    def __init__(self, seed, gaps=None):
+    With `further_work`, it has Siler mortality, a trend in selectivity, availability and ageing error.
+    """
+
+    def __init__(self, seed, gaps=None, further_work=False):
         super().__init__(seed)
         self.years = 1990 + np.arange(self.random.integers(4, 7))
         self.ages = self.pick(0, 1, 3) + np.arange(self.random.integers(5, 8))
@@ -31,9 +36,16 @@ class RandomStepwise(Choices):
         self.aged = self.catch / 100
         blanks = np.where(np.arange(self.ages.size) > self.tops[:, None], np.nan, 0)
         self.midpoint = self.pick(None, self.value(self.ages[1] + 0.3))
-        curve = self.midpoint and selectivity.Logistic(self.given(self.midpoint), 2.0)
-        fleet = Fleet("trawl", catch=self.given(self.catch + blanks), selectivity=curve)
-        samples = [AgeComposition(fleet, self.given(self.aged), constant="none")] if curve else []
+        self.trend = self.available = self.error = self.siler = None
+        if further_work:
+            self.add_further_work()
+        curve = self.midpoint and selectivity.Logistic(self.given(self.midpoint), 2.0, trend=self.given(self.trend))
+        available = self.available and {self.ages[0]: self.given(self.available)}
+        fleet = Fleet("trawl", catch=self.given(self.catch + blanks), selectivity=curve, availability=available)
+        error = self.error and AgeingError(**vars(self.error))
+        samples = [AgeComposition(fleet, self.given(self.aged), ageing_error=error, constant="none")] if curve else []
+        if error:
+            self.catch = true_catch(self.error, self.ages, self.years, self.catch)
         oldest_age = self.oldest_age()
         terminal = self.last_year()
         self.indices = [self.index(f"index {i}") for i in range(3)]
@@ -58,6 +70,12 @@ class RandomStepwise(Choices):
         catch[1, -1] *= self.pick(1, 1, 0)
         return catch
 
+    def add_further_work(self):
+        self.midpoint, self.trend, self.available = self.value(self.ages[1] + 0.3), self.value(-0.1), self.value(0.6)
+        self.error = random_error(self.random, self.years)
+        starts = {"juvenile": 0.3, "decline": 0.5, "adult": 0.15, "senescent": 0.1, "onset": self.ages[-1] + 0.0}
+        self.siler = {name: self.value(start) for name, start in starts.items()}
+
     def add_zeros(self):
         """A closure of one or two years, and single cells among the oldest ages."""
         first = self.random.integers(self.years.size)
@@ -76,6 +94,8 @@ class RandomStepwise(Choices):
         own = 1.0 if own is None and self.equation == "pulse" else own
         self.f_before_spawning = self.m_before_spawning if own is None else own
         biology = {"mortality": self.mortality, "weight": self.weight, "maturity": self.maturity}
+        if self.siler:
+            biology["mortality"] = mortality.Siler(**self.given(self.siler))
         timing = {"spawning_time": self.m_before_spawning, "f_before_spawning": own}
         return Stock("simulated", ages=self.ages, **self.given(biology | timing))
 

@@ -9,6 +9,7 @@ from popdyn import (
     AbundanceIndex,
     AdaptVPA,
     AgeComposition,
+    AgeingError,
     Fleet,
     Parameter,
     Stock,
@@ -18,6 +19,7 @@ from popdyn import (
     shares,
 )
 from twins.general import transform
+from twins.misread_ages import true_catch
 
 AREAS = ("north", "south")
 
@@ -47,6 +49,7 @@ def random_case(seed):
         fleet.full_age = int(random.integers(ages[0] + 1, case.oldest + 1))
         fleet.youngest = int(ages[block * random.integers(fitted_groups - 1)])
         fleet.sample_size = pick(random, None, 80)
+        fleet.error = fleet.less_available = None
         case.fleets.append(fleet)
     for name in ("aerial", "vessel"):
         surveyed = np.sort(random.choice(years, random.integers(2, 5), replace=False))
@@ -60,15 +63,37 @@ def random_case(seed):
     return case
 
 
+def random_error(random, years):
+    bias = {int(years[0]): random.uniform(0.85, 1.1), int(years[0]) + 3: 1.0}
+    return SimpleNamespace(
+        bias=bias, sd=random.uniform(0.4, 0.8), cv=pick(random, 0.05, 0.1), tails=pick(random, "pooled", "dropped")
+    )
+
+
+def with_further_work(seed):
+    """A random case that may have Siler mortality, a trend in selectivity, availability and ageing error."""
+    case, random = random_case(seed), np.random.default_rng([seed, 1])
+    if pick(random, True, False):
+        case.mortality, case.prior_on_m = "siler", False
+    for fleet in case.fleets:
+        fleet.form = pick(random, fleet.form, "trend")
+        fleet.less_available = pick(random, None, fleet.youngest + (case.block - 1) // 2)
+        fleet.error = pick(random, None, *[random_error(random, fleet.years)] * 2) if case.block == 1 else None
+        fleet.true_catch = fleet.error and true_catch(fleet.error, case.ages, fleet.years, fleet.catch)
+    return case
+
+
 def build(case, last_year=None):
     """The model, from data up to `last_year` alone."""
     last_year = last_year or 9999
     fleets, data = [], []
     for fleet in (fleet for fleet in case.fleets if fleet.years[0] <= last_year):
         catch = pd.DataFrame(fleet.catch, fleet.years, case.ages).loc[:last_year]
-        fleets.append(Fleet(fleet.name, catch=catch, selectivity=_selectivity(case, fleet)))
+        available = None if fleet.less_available is None else {fleet.less_available: Parameter(0.6)}
+        fleets.append(Fleet(fleet.name, catch=catch, selectivity=_selectivity(case, fleet), availability=available))
         if catch.to_numpy().any():
             options = {"sample_size": fleet.sample_size, "weight": fleet.weight}
+            options["ageing_error"] = fleet.error and AgeingError(**vars(fleet.error))
             data.append(AgeComposition(fleets[-1], fitted_ages=range(fleet.youngest, case.oldest + 1), **options))
     for index in (index for index in case.indices if index.years[0] <= last_year):
         rows = pd.DataFrame({"year": index.years, "area": index.areas, "estimate": index.estimates, "cv": index.cvs})
@@ -87,6 +112,9 @@ def _mortality(case):
     if case.mortality == "constant":
         prior = priors.Lognormal(0.1, 0.3) if case.prior_on_m else None
         return Parameter(0.1, lower=0.01, upper=0.5, transform="logit", prior=prior)
+    if case.mortality == "siler":
+        rates = {"juvenile": Parameter(0.2), "decline": Parameter(0.5), "adult": Parameter(0.1)}
+        return mortality.Siler(**rates, senescent=0.1, onset=Parameter(case.ages[-1] + 1.0))
     if case.mortality == "linear":
         return mortality.PiecewiseLinear({case.ages[0]: Parameter(0.15), case.oldest: Parameter(0.08)})
     return Parameter(pd.Series(0.1, case.ages), transform="log")
@@ -97,6 +125,8 @@ def _selectivity(case, fleet):
         return selectivity.Step(Parameter(0.6), full_age=fleet.full_age, slope=Parameter(0.01))
     if fleet.form == "logistic":
         return selectivity.Logistic(Parameter(fleet.full_age), Parameter(case.ages.size / 2))
+    if fleet.form == "trend":
+        return selectivity.Logistic(Parameter(fleet.full_age), Parameter(case.ages.size / 2), trend=Parameter(-0.05))
     if fleet.form == "free":
         return selectivity.ByAge({age: Parameter(0.7) for age in range(case.ages[0], case.oldest)} | {case.oldest: 1})
     return None

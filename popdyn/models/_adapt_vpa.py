@@ -9,10 +9,11 @@ from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
 from popdyn.models._blocks import Blocks
 from popdyn.models._cohorts import Cohorts
-from popdyn.models._misread_ages import at_true_ages, caution_if_unfitted, lay_out_misread
+from popdyn.models._misread_ages import at_true_ages, caution_if_hollowed, caution_if_unfitted, lay_out_misread
 from popdyn.models._model import Model, list_of
 from popdyn.models._plus_ages import pooled_catches, pooled_samples, with_filled_biology
 from popdyn.models._rules import Rules
+from popdyn.models._stepwise_cells import Catches
 from popdyn.models._stepwise_outputs import lay_out_stepwise
 from popdyn.models._surveyed import Surveyed
 from popdyn.models._vpa_mortality import lay_out_mortality
@@ -126,11 +127,7 @@ class AdaptVPA(Model):
             raise InputError(f"AdaptVPA: oldest_fitted_age {oldest} is outside the stock's ages, {_checks.spans(ages)}")
         blocks = Blocks(self.years, ages, self.block_size, self.block_end)
         blocks.check_whole_groups(ages[ages <= oldest], "AdaptVPA, oldest_fitted_age")
-        has_plus_group = self._rules.plus_group is not None
-        if (misread := self._misread) and self.block_size > 1:
-            raise InputError(f"{misread[0]._place}: AdaptVPA does not support ageing_error together with block_size")
-        fleets = at_true_ages(self.fleets, self.data, ages, layout)
-        catches = pooled_catches(fleets, np.array(self.years), ages, has_plus_group=has_plus_group)
+        catches, misread = self._catches(layout), self._misread
         samples = {source: self._samples(source, blocks) for source in self.data if isinstance(source, AgeComposition)}
         is_stepwise = self._is_stepwise()
         years = np.append(blocks.years, blocks.years[-1] + 1) if is_stepwise else blocks.years
@@ -156,6 +153,20 @@ class AdaptVPA(Model):
                 lay_out_misread(layout, source, own, ages, (exposed, rows), selected)
             else:
                 source._lay_out_table(layout, own, exposed, rows, selected)
+
+    def _catches(self, layout: Layout) -> Catches:
+        """All the fleets' together, at true ages."""
+        ages, years, has_plus_group = self.stock._ages, np.array(self.years), self._rules.plus_group is not None
+        read = pooled_catches(self.fleets, years, ages, has_plus_group=has_plus_group)
+        if not (misread := self._misread):
+            return read
+        if self.block_size > 1:
+            raise InputError(f"{misread[0]._place}: AdaptVPA does not support ageing_error together with block_size")
+        fleets = at_true_ages(self.fleets, self.data, ages, layout)
+        true = pooled_catches(fleets, years, ages, has_plus_group=has_plus_group)
+        if has_plus_group or self._rules.oldest_age is not None:
+            caution_if_hollowed(layout, read, true)
+        return true
 
     def _lay_out_selectivity(self, layout: Layout, blocks: Blocks, fleet: Fleet) -> Slot:
         """Returns it times the availability, which is not part of the curve that is reported."""

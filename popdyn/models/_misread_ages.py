@@ -8,10 +8,10 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
-from scipy.special import kl_div
 
 from popdyn._engine import Array, Integers, Rows, Slot
 from popdyn.models._stepwise_cautions import always
+from popdyn.models._stepwise_cells import Catches
 from popdyn.observations._age_composition import AgeComposition
 from popdyn.observations._ageing_error import AgeingError, Readings
 from popdyn.observations._samples import Cells, Samples
@@ -23,6 +23,7 @@ from popdyn.population._layout import Layout
 
 _LEAST_GAIN, _MOST_STEPS, _EXACT = 0.01, 5000, 1e-15
 _NO_CHANCE = 1e-12
+_LEAST_KEPT = 0.1
 _NO_CATCH = 1e-3  # as a share of the year's smallest reading
 _MOST_UNEXPLAINED, _MOST_UNFITTED = 0.2, 0.01  # shares of a catch, and of a sample
 
@@ -53,7 +54,7 @@ def at_true_ages(fleets: Sequence[Fleet], data: Sequence[DataSource], ages: Inte
 def _corrected(fleet: Fleet, samples: AgeComposition, ages: Integers, layout: Layout) -> Fleet:
     assert samples.ageing_error is not None
     read, years, place = fleet._catch_over(ages, "age", blanks=True), fleet._catch.years, f"{fleet._place}, catch"
-    cause = "AdaptVPA does not support ageing_error together with a blank in the catch or a plus age that changes"
+    cause = "AdaptVPA does not support ageing_error together with a plus age that changes"
     fleet._catch.refuse(np.isnan(read), place, cause)
     if samples.ageing_error._lay_out(Layout({}), ages, years[:1]).active:
         raise InputError(
@@ -85,15 +86,16 @@ def _true_catch(read: Array, chances: Array) -> Array:
     """
     if not read.any():
         return read
-    is_read = read > 0
-    observed, shares, last = read / read.sum(), np.full(read.size, 1 / read.size), np.inf
+    is_read = read > 1e-100 * read.sum()
+    observed, of_read, of_unread = read[is_read] / read.sum(), chances[is_read], chances[~is_read].sum(axis=0)
+    shares, last = np.full(read.size, 1 / read.size), np.inf
     for _ in range(_MOST_STEPS):
-        expected = chances @ shares
-        deviance = kl_div(observed, expected).sum()
+        ratios = of_read @ shares / observed
+        deviance = observed @ (ratios - 1 - np.log(ratios)) + of_unread @ shares  # keeps its digits near 0
         if not _EXACT < deviance < (1 - _LEAST_GAIN) * last:
             break
-        shares, last = shares * ((observed[is_read] / expected[is_read]) @ chances[is_read]), deviance
-    shares[shares < _NO_CATCH * observed[is_read].min()] = 0
+        shares, last = shares * (1 / ratios @ of_read), deviance
+    shares[shares < _NO_CATCH * observed.min()] = 0
     return np.asarray(shares / shares.sum() * read.sum())
 
 
@@ -109,6 +111,18 @@ def lay_out_misread(
         return layout.triple_dots(exposed, (selectivity, 0 * years), read, cells.sample)
 
     source._lay_out_cells(layout, samples, predict)
+
+
+def caution_if_hollowed(layout: Layout, read: Catches, true: Catches) -> None:
+    """For a VPA whose rules for F size whole cohorts from the catch at the last two ages."""
+    rows, columns = np.nonzero(true.values[:, -2:] < _LEAST_KEPT * read.values[:, -2:])
+    if rows.size:
+        message = (
+            f"AdaptVPA, year {_checks.spans(np.unique(read.years[rows]))}: the correction for ageing_error leaves "
+            f"under a tenth of the catch read at age {_checks.spans(np.unique(read.ages[-2:][columns]))}. A rule for F "
+            "sizes a cohort from that catch, so it may be far too small. Pool the oldest ages in a younger plus group."
+        )
+        layout.cautions.append(partial(always, message))
 
 
 def if_emptied(years: Integers, survivors: Slot, lowest: float, value_of: Callable[[Slot], Array]) -> str | None:

@@ -5,15 +5,15 @@ import pytest
 
 from popdyn import InputError, _kernels
 from popdyn._engine._graph import Step
-from random_vpa import build, by_name, nearby_point, random_case
+from random_vpa import build, by_name, nearby_point, random_case, with_further_work
 from twins import adapt_vpa as twin
 from twins import assert_close, complex_step
 
 SEEDS = range(60)
 
 
-def compare(seed):
-    case = random_case(seed)
+def compare(seed, make=random_case):
+    case = make(seed)
     objective = build(case).objective()
     x = nearby_point(objective, seed)
     value, gradient = objective(x)
@@ -25,6 +25,11 @@ def compare(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_value_and_gradient(seed):
     compare(seed)
+
+
+@pytest.mark.parametrize("seed", SEEDS[:24])
+def test_value_and_gradient_with_the_papers_further_work(seed):
+    compare(seed, with_further_work)
 
 
 class WithWrongAdjoint:
@@ -74,8 +79,9 @@ def test_numbers_and_recruitment(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS[:30])
-def test_finite_everywhere_within_the_bounds(seed):
-    objective = build(random_case(seed)).objective()
+@pytest.mark.parametrize("make", [random_case, with_further_work])
+def test_finite_everywhere_within_the_bounds(seed, make):
+    objective = build(make(seed)).objective()
     lower, upper = np.transpose(objective.bounds)
     random = np.random.default_rng(seed)
     for _ in range(30):

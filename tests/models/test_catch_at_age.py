@@ -373,7 +373,6 @@ REFUSALS = {
     "AdaptVPA does not support selectivity by year": lambda: small_model(
         curve=selectivity.Logistic(2, 2, walk=Deviations(1.0))
     ),
-    "AdaptVPA does not support Siler mortality": lambda: small_model(mortality=SILER),
     "MSY needs a stock-recruit curve": lambda: small_model().fit().estimate(derived.MSY()),
     "the simulation has no Fleet 'trawl'": lambda: small_model().with_data(with_fleet().simulate(noise=False)),
     "seed (needed for noise)": lambda: with_fleet().simulate(),

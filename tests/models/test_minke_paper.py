@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import minke_adapt_vpa
+import minke_under_ageing as under_ageing
+from popdyn import AgeingError
 
 # M from an independent implementation, under the same assumptions about single ages and numbers aged.
 INDEPENDENT_M = {
@@ -75,3 +77,32 @@ def test_the_grouped_fits_match_the_papers_trends(results):
 def test_the_plots_are_saved(out):
     saved = {path.stem for path in out.glob("*.png") if path.stat().st_size > 10_000}
     assert saved >= {"trajectories", "surveys", "selectivity", "residuals", "scenarios_retrospective"}
+    assert saved >= {"surveys_adjusted", "omitted_jarpa_intervals", "scenarios_ageing", "selectivity_logistic"}
+
+
+def test_the_rise_of_m_with_age_is_significant_only_if_all_whales_count_as_aged(results):
+    objective = results.loc["IV+V", "objective"]
+    assert objective["base"] - objective["M_linear"] == pytest.approx(1.26, abs=0.01)
+    assert objective["all_aged"] - objective["all_aged_M_linear"] == pytest.approx(2.88, abs=0.01)
+    assert results.loc[("IV+V", "base"), "sdsr_shares"] == pytest.approx(0.84, abs=0.01)
+
+
+def test_a_freer_form_fits_no_worse_than_the_one_that_it_contains(results):
+    objective = results.loc["IV+V", "objective"]
+    pairs = {
+        "age_1": "base",
+        "m45_M_siler": "m45",
+        "logistic_trend": "logistic",
+        "logistic_trend_both": "logistic_trend",
+    }
+    assert all(objective[freer] < objective[plain] for freer, plain in pairs.items())
+
+
+def test_simulated_under_ageing_raises_m_unless_it_is_modelled():
+    abundance, catch = under_ageing.true_stock()
+    read = under_ageing.as_read(catch, 0.8)
+    ignored = under_ageing.summary(under_ageing.fitted(abundance, read, None))
+    modelled = under_ageing.summary(under_ageing.fitted(abundance, read, AgeingError(bias=0.8, cv=0.1)))
+    assert ignored["M"] == pytest.approx(0.07 / 0.8, rel=0.01)
+    assert modelled["M"] == pytest.approx(0.07, rel=1e-3)
+    assert modelled["largest_recruitment_error"] < 1e-3

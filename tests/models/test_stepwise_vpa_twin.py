@@ -20,3 +20,10 @@ def test_so_it_does_with_zeros_and_a_changing_plus_age(seed, gaps):
     case = RandomStepwise(seed, gaps)
     assert_matches_twin(case, Twin, directions=1)
     assert_finite_within_bounds(case.model, seed)
+
+
+@pytest.mark.parametrize("seed", range(200, 215))
+def test_so_it_does_with_ageing_error_siler_mortality_availability_and_a_trend(seed):
+    case = RandomStepwise(seed, further_work=True)
+    assert_matches_twin(case, Twin, directions=1)
+    assert_finite_within_bounds(case.model, seed)

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from twins import cohorts, general, likelihoods
+from twins import biology, cohorts, general, likelihoods, misread_ages
 
 
 def mortality_at_age(case, p):
     ages = case.ages
     if case.mortality == "constant":
         return np.full(ages.size, p["M"])
+    if case.mortality == "siler":
+        return biology.siler([p["M.juvenile"], p["M.decline"], p["M.adult"], 0.1, p["M.onset"]], ages)
     if case.mortality == "linear":
         fraction = np.minimum((ages - ages[0]) / (case.oldest - ages[0]), 1)
         return p[f"M[{ages[0]}]"] * (1 - fraction) + p[f"M[{case.oldest}]"] * fraction
@@ -22,6 +24,9 @@ def selectivity_at_age(case, fleet, p):
         return np.where(ages < fleet.full_age, p[f"{role}.young"], line)
     if fleet.form == "logistic":
         return general.logistic_curve(p[f"{role}.midpoint"], p[f"{role}.width"], ages)
+    if fleet.form == "trend":  # its scale does not matter to a composition
+        rising = general.logistic_curve(p[f"{role}.midpoint"], p[f"{role}.width"], ages)
+        return rising * np.exp(p[f"{role}.trend"] * ages)
     if fleet.form == "free":
         return np.array([p[f"{role}[{age}]"] if age < case.oldest else 1 for age in ages])
     return np.ones(ages.size)
@@ -49,7 +54,7 @@ def population(case, p):
     steps = np.array([rates[age : age + size].sum() for age in range(middle, case.ages.size, size)])
     catch = np.zeros((len(years), steps.size))
     for fleet in case.fleets:
-        for year, row in grouped(case, fleet.years, fleet.catch).items():
+        for year, row in grouped(case, fleet.years, fleet.true_catch if fleet.error else fleet.catch).items():
             catch[years.index(year)] += row
     oldest = (case.oldest - case.ages[0]) // size
     catch[np.subtract.outer(np.arange(len(years)), np.arange(steps.size)) < -oldest] = 0
@@ -92,10 +97,12 @@ def composition_score(case, fleet, p, years, numbers):
     totals = fleet.catch.sum(axis=1, keepdims=True)
     aged = fleet.catch * (1 if fleet.sample_size is None else fleet.sample_size / np.where(totals > 0, totals, 1))
     fitted = slice((fleet.youngest - case.ages[0]) // case.block, (case.oldest - case.ages[0]) // case.block + 1)
-    selectivity = selectivity_at_age(case, fleet, p)[(case.block - 1) // 2 :: case.block]
+    available = np.array([p.get(f"{fleet.name}.availability[{age}]", 1) for age in case.ages])
+    selectivity = (selectivity_at_age(case, fleet, p) * available)[(case.block - 1) // 2 :: case.block]
     score = 0
     for year, row in grouped(case, fleet.years, aged).items():
-        counts, expected = row[fitted], (selectivity * numbers[years.index(year)])[fitted]
+        read = misread_ages.chances(fleet.error, case.ages, year) if fleet.error else np.eye(row.size)
+        counts, expected = row[fitted], (read @ (selectivity * numbers[years.index(year)]))[fitted]
         ratio = (expected / expected.sum())[counts > 0] / (counts[counts > 0] / counts.sum())
         score = score - fleet.weight * np.sum(counts[counts > 0] * np.log(ratio))
     return score

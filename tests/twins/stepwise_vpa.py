@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from twins import fishing, general, likelihoods
+from twins import biology, fishing, general, likelihoods, misread_ages
 
 
 class Twin:
@@ -15,7 +15,10 @@ class Twin:
         self.last, self.oldest, self.plus = years - 1, ages - 1 - bool(case.plus_group), ages - 1
         self.old = self.top - bool(case.plus_group)
         self.is_split = case.plus_group in ("ratio", "catch_ratio")
-        by_age = self.value(case.mortality) * np.ones((years, ages), complex)
+        siler = case.siler and [self.value(given) for given in case.siler.values()]
+        by_age = (biology.siler(siler, case.ages) if siler else self.value(case.mortality)) * np.ones(
+            (years, ages), complex
+        )
         of_groups = by_age.copy()
         for _ in range(3 if (self.top < self.plus).any() else 1):
             self.m = of_groups.copy()
@@ -233,6 +236,10 @@ class Twin:
         by_equation = {"pulse": self.n[:-1], "pope": self.n[:-1] * np.exp(-self.m / 2), "baranov": self.present("mean")}
         selected = general.logistic_curve(self.value(self.case.midpoint), 2, self.case.ages)
         expected = by_equation[self.case.equation] * selected
+        expected = expected * np.exp(self.value(self.case.trend or 0) * self.case.ages)
+        expected[:, 0] *= self.value(self.case.available or 1)
         for y, top in enumerate(self.top):
+            if self.case.error:
+                expected[y] = misread_ages.chances(self.case.error, self.case.ages, self.case.years[y]) @ expected[y]
             expected[y, top], expected[y, top + 1 :] = expected[y, top:].sum(), 0
         return likelihoods.multinomial(likelihoods.proportions(expected), self.case.aged, 0)
