@@ -35,7 +35,7 @@ def plot_areas(fit: Fit, path: Path) -> None:
         axes.plot(
             adjusted * shares[area].reindex(adjusted.index, fill_value=usual), "--", color="grey", label="adjusted"
         )
-        axes.plot(fit.abundance * shares[area], color="black", label="estimated")
+        axes.plot(fit.estimate("abundance")["estimate"] * shares[area], color="black", label="estimated")
         for name, rows in datasets.minke_abundance(area).groupby("survey"):
             seen, factor = rows["estimate"], np.exp(1.96 * rows["cv"])
             axes.errorbar(rows["year"], seen, [seen - seen / factor, seen * factor - seen], fmt="o", label=name)

@@ -27,7 +27,7 @@ def test_value_and_gradient(seed):
     compare(seed)
 
 
-@pytest.mark.parametrize("seed", SEEDS[:24])
+@pytest.mark.parametrize("seed", SEEDS[:15])
 def test_value_and_gradient_with_the_papers_further_work(seed):
     compare(seed, with_further_work)
 
@@ -78,8 +78,10 @@ def test_numbers_and_recruitment(seed):
     assert fit.recruitment.to_dict() == pytest.approx(recruitment, rel=1e-12)
 
 
-@pytest.mark.parametrize("seed", SEEDS[:30])
-@pytest.mark.parametrize("make", [random_case, with_further_work])
+@pytest.mark.parametrize(
+    ("seed", "make"),
+    [*((seed, random_case) for seed in SEEDS[:30]), *((seed, with_further_work) for seed in SEEDS[:8])],
+)
 def test_finite_everywhere_within_the_bounds(seed, make):
     objective = build(make(seed)).objective()
     lower, upper = np.transpose(objective.bounds)

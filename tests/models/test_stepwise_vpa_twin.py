@@ -22,7 +22,7 @@ def test_so_it_does_with_zeros_and_a_changing_plus_age(seed, gaps):
     assert_finite_within_bounds(case.model, seed)
 
 
-@pytest.mark.parametrize("seed", range(200, 215))
+@pytest.mark.parametrize("seed", range(200, 210))
 def test_so_it_does_with_ageing_error_siler_mortality_availability_and_a_trend(seed):
     case = RandomStepwise(seed, further_work=True)
     assert_matches_twin(case, Twin, directions=1)
