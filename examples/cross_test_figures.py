@@ -36,7 +36,7 @@ def save(figure: plt.Figure, legend: str, path: Path) -> None:
 def draw_errors(errors: pd.DataFrame, fits: pd.DataFrame, path: Path) -> None:
     truths, measures = fits["data_from"].unique(), [*LEVELS, *TRENDS]
     options = {"sharex": "col", "sharey": "row", "figsize": (15, 7), "layout": "constrained"}
-    figure, grid = plt.subplots(len(truths), len(measures), **options)
+    figure, grid = plt.subplots(len(truths), len(measures), squeeze=False, **options)
     for truth, row in zip(truths, grid, strict=True):
         counts = counted(fits, truth)
         for measure, axes in zip(measures, row, strict=True):
