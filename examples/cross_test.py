@@ -23,6 +23,7 @@ from popdyn.analysis import run_study
 
 REPLICATES = 25
 TRUTHS = {"Punt-Polacheck": punt_polacheck_truth, "de la Mare": de_la_mare_truth}
+ROUNDING = 1e-12  # a trend that a model holds at 0 has an interval of no width
 CASE = ["data_from", "model"]
 LEGEND = """\
 Each cell is the bias (its standard error) [the error without noise or deviations], over the fits that converged.
@@ -55,7 +56,7 @@ def errors_of(estimates: pd.DataFrame) -> pd.DataFrame:
     """One row for each fit and measure. `error` is in per cent of the truth, or for a trend in per cent a year."""
     rows = estimates[estimates["quantity"].isin([*LEVELS, *TRENDS])].drop(columns=["year", "label"])
     scale = rows["truth"].where(rows["quantity"].isin(list(LEVELS)), 1.0)
-    covered = (rows["low"] <= rows["truth"]) & (rows["truth"] <= rows["high"])
+    covered = rows["truth"].between(rows["low"] - ROUNDING, rows["high"] + ROUNDING)
     return rows.assign(error=100 * (rows["estimate"] - rows["truth"]) / scale, covered=covered)
 
 

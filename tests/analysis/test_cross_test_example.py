@@ -146,3 +146,9 @@ def test_the_command_writes_its_tables_and_figures(tmp_path, monkeypatch, capsys
     bias = pd.read_csv(tmp_path / "bias.csv").set_index("model")
     assert (bias["fits_used"] == 1).all()
     assert bias.loc["de la Mare", "noise_free_error"].abs().max() < 1e-3
+
+
+def test_a_trend_that_is_zero_but_for_rounding_is_covered():
+    rows = {"quantity": next(iter(TRENDS)), "year": np.nan, "label": "", "truth": [-5e-17, 1e-4]}
+    errors = cross_test.errors_of(pd.DataFrame(rows).assign(estimate=2e-17, low=2e-17, high=2e-17))
+    assert errors["covered"].tolist() == [True, False]
