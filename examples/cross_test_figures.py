@@ -78,5 +78,5 @@ def draw_curves(estimates: pd.DataFrame, fits: pd.DataFrame, out: Path) -> None:
         for (model, count), axes in zip(counts.items(), grid[0], strict=True):
             axes.set_title(f"{model}\n{count} converged", size=10)
         figure.suptitle(f"Data from {truth}", weight="bold")
-        legend = "Thin lines: replicates. Thick line: their mean. Dashed line: the mean truth. Some lines leave the frame."
+        legend = "Thin lines: replicates. Thick: their mean. Dashed: the mean truth. Some lines leave the frame."
         save(figure, legend, out / f"curves_{truth.replace(' ', '-')}.png")
