@@ -11,6 +11,7 @@ from popdyn.models._catch_at_age import CatchAtAge
 from popdyn.models._dynamics import Dynamics
 from popdyn.models._fishing import Projection
 from popdyn.models._length_vpa import LengthVPA
+from popdyn.models._misread_ages import at_true_ages
 from popdyn.models._model import Model
 from popdyn.models._plus_ages import at_every_age
 from popdyn.models._rules import CATCH_TIMES
@@ -172,8 +173,9 @@ def _of_adapt_vpa(model: AdaptVPA, layout: Layout, in_biomass: bool) -> History:
         survivors = layout.product(layout.take(numbers, last), layout.exp(total))
         next_numbers = layout.affine(ages, [Term(survivors, np.arange(1, ages), np.arange(ages - 1))])
     catches = [np.zeros(shape) for _ in model.fleets]
-    for fleet, catch in zip(model.fleets, catches, strict=True):
-        catch[fleet._catch.years - model.years[0], 0, 0] = at_every_age(fleet, model.fleets, np.array(model.years))
+    fleets = at_true_ages(model.fleets, model.data, model.stock._ages, Layout({}))  # the fit has the cautions already
+    for fleet, catch in zip(fleets, catches, strict=True):
+        catch[fleet._catch.years - model.years[0], 0, 0] = at_every_age(fleet, fleets, np.array(model.years))
         catch[catch.any(axis=(1, 2, 3))] += 1e-300  # a rule may give F to an age without a catch
     shares = _shares(model, catches, shape)
     weights = _last_weights(model, shares, in_biomass)

@@ -59,7 +59,7 @@ def forms():
     new(recruitment.RandomWalk, {2001: p, 2003: 0.2}, lower=1, upper={2001: 8, 2002: 9}, start=3)
     step = new(selectivity.Step, p, full_age=2, slope=0.1, slope_ages=(3, 5))
     new(selectivity.Blocks, {2001: step, 2002: new(selectivity.ByAge, {1: p, 2: 1}), 2003: step})
-    new(selectivity.Logistic, p, 2, by="length", walk=d, scaled=True)
+    new(selectivity.Logistic, p, 2, trend=-0.01, by="length", walk=d, scaled=True)
     new(selectivity.Dome, p, 1, 2, by="length", walk=d)
     new(selectivity.DoubleLogistic, p, 1, fall_width=2, plateau=3, by="length", walk=d, scaled=True)
     new(selectivity.DoubleLogistic, p, 1, fall_width=2, fall_midpoint=3)
