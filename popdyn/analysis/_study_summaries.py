@@ -8,13 +8,21 @@ from popdyn.population._checks import InputError
 
 _CASE = ["scenario", "model"]
 _CELL = ["quantity", "year", "label"]
+_ROUNDING = 1e-13  # a series at equilibrium has a trend, and a ratio less 1, below this
+
+
+def _excludes(rows: pd.DataFrame, value: "pd.Series[float] | float") -> "tuple[pd.Series[bool], pd.Series[bool]]":
+    """Whether each interval lies above the value, and whether below it, by more than rounding error."""
+    margin = _ROUNDING * (1 + abs(value))
+    return rows["low"] > value + margin, rows["high"] < value - margin
 
 
 def summary(estimates: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
     rows = estimates[estimates["converged"]]
     truth, error = rows["truth"], rows["estimate"] - rows["truth"]
-    relative = error / truth.where(truth != 0)
-    covered = ((rows["low"] <= truth) & (truth <= rows["high"])).astype(float).where(truth.notna())
+    relative = error / truth.where(truth.abs() > _ROUNDING)
+    above, below = _excludes(rows, truth)
+    covered = (rows["low"].notna() & ~above & ~below).astype(float).where(truth.notna())
     rows = rows.assign(error=error, squared=error**2, relative=relative, absolute=relative.abs(), covered=covered)
     found = rows.groupby(_CASE + _CELL, sort=False, dropna=False).agg(
         truth=("truth", "mean"),
@@ -32,7 +40,7 @@ def summary(estimates: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
 
 def power(estimates: pd.DataFrame, fits: pd.DataFrame, null: float) -> pd.DataFrame:
     rows = estimates[estimates["converged"]]
-    above, below = rows["low"] > null, rows["high"] < null
+    above, below = _excludes(rows, null)
     wrong = (above & (rows["truth"] < null)) | (below & (rows["truth"] > null))
     groups = rows.assign(power=above | below, wrong_sign=wrong).groupby(_CASE + _CELL, sort=False, dropna=False)
     found = groups[["truth", "estimate", "power", "wrong_sign"]].mean().rename(columns={"estimate": "mean"})

@@ -20,7 +20,7 @@ from popdyn.population._layout import Layout
 _STEP, _MOST_STEPS = 3.0, 20
 _CLEAR_OF_COLLAPSE = 7  # steps; among stocks that are fished out, the objective rises and falls at random
 _WORTH_A_STEP = 10.0  # the least fall in the objective
-_CLEARLY_FISHED = 100.0  # a rise in the objective
+_CLEARLY_WORSE = 100.0  # a rise in the objective
 _NO_FISHING, _LIGHT_FISHING, _HEAVY_FISHING = 1e-7, 0.01, 0.7
 _LOOSE = 1.2  # a CV
 
@@ -72,14 +72,30 @@ def best_factor(objective: Objective, point: Array) -> float:
     return _STEP ** next(power for power in powers if value(power) <= lowest + _WORTH_A_STEP)
 
 
-def has_run_away(layout: Layout, minimum: Minimum) -> bool:
-    """Whether the stock ended so large that its catches hardly matter, or at a size that the objective does not see."""
-    parameters, point = layout.parameters, minimum.trial.point
-    if (point == parameters.upper)[parameters.is_size].any() or shows_no_fishing(layout, point):
-        return True
-    errors = coordinate_errors(minimum)[parameters.is_size & ~minimum.trial.held]
-    natural, slopes = (own[parameters.is_size & ~minimum.trial.held] for own in parameters.to_natural(point))
-    return bool(2 * np.sum(errors * slopes < _LOOSE * natural) < errors.size)
+def smaller_stocks(objective: Objective, start: Array, minimum: Minimum) -> Iterator[Array]:
+    """Other starts, if the stock or its capacity ended so large that the objective no longer sees it."""
+    parameters, point = objective._parameters, minimum.trial.point
+    natural, slopes = parameters.to_natural(point)
+    is_loose = ~(coordinate_errors(minimum) * slopes < _LOOSE * natural) & (point != parameters.lower)
+    is_cohort_on_bound = (point == parameters.upper) & parameters.is_size & ~parameters.is_capacity
+    is_mostly_loose = 2 * (is_loose & parameters.is_size).sum() > parameters.is_size.sum()
+    if is_mostly_loose or is_cohort_on_bound.any() or shows_no_fishing(objective._layout, point):
+        yield from _heavily_fished(objective, start)
+    elif (is_loose & parameters.is_capacity).any():
+        yield from _near_capacity(objective, point)
+
+
+def _near_capacity(objective: Objective, point: Array) -> Iterator[Array]:
+    """Far below its capacity a stock feels no density dependence. These starts lower the capacity until it does."""
+    parameters, highest = objective._parameters, objective.value(point) + _CLEARLY_WORSE
+    for _ in range(4 * _MOST_STEPS):  # from a bound of 1e30
+        point = parameters.multiplied(point, _STEP ** -parameters.is_capacity.astype(float))
+        if objective.value(point) > highest:
+            for power in (2.0, 4.0):
+                yield with_implied(
+                    objective._layout, parameters.multiplied(point, _STEP ** (-power * parameters.is_capacity))
+                )
+            return
 
 
 def shows_no_fishing(layout: Layout, point: Array) -> bool:
@@ -87,7 +103,7 @@ def shows_no_fishing(layout: Layout, point: Array) -> bool:
     return bool(rates.size and layout.parameters.to_natural(point)[0][rates].max() < _NO_FISHING)
 
 
-def heavily_fished(objective: Objective, point: Array) -> Iterator[Array]:
+def _heavily_fished(objective: Objective, point: Array) -> Iterator[Array]:
     """Starts at which the stock is just large enough for its catches, and then a little larger."""
     layout = objective._layout
     if (rates := implied_places(layout)).size:
@@ -95,7 +111,7 @@ def heavily_fished(objective: Objective, point: Array) -> Iterator[Array]:
             point = rescaled(layout, point, _heavy_rate(layout, point, rates) / _HEAVY_FISHING)
     else:
         value = _by_power(objective, point)
-        power = next((-n for n in range(_MOST_STEPS) if value(-n) > value(0) + _CLEARLY_FISHED), 0)
+        power = next((-n for n in range(_MOST_STEPS) if value(-n) > value(0) + _CLEARLY_WORSE), 0)
         point = rescaled(layout, point, _STEP**power)
     yield from (rescaled(layout, point, factor) for factor in (1.0, _STEP))
 

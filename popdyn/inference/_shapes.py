@@ -31,7 +31,10 @@ def shape_places(layout: Layout) -> Integers:
 
 
 def other_shapes(layout: Layout, start: Array, minimum: Minimum) -> Iterator[OtherShape]:
-    """Points that differ from the minimum in one curve. One that ended near its `start` is not mirrored."""
+    """Points that differ from the minimum in one curve.
+
+    A curve that ended near its `start`, and rises before it falls, is as its user meant it and is not mirrored.
+    """
     parameters, point = layout.parameters, minimum.trial.point
     if not layout.shapes:
         return
@@ -44,10 +47,11 @@ def other_shapes(layout: Layout, start: Array, minimum: Minimum) -> Iterator[Oth
             gentle = np.array([shape.gentle[slot] for slot in slots])
             others += [gentle, np.where(is_width, gentle / 2, here)]
         has_moved = np.abs(here - first[places]) > np.where(is_width, _FAR_WIDTH * here, _FAR_POSITION * shape.span)
-        if shape.mirrored and set(shape.mirrored) <= set(slots) and has_moved.any():
+        if shape.mirrored and set(shape.mirrored) <= set(slots):
             pair, exchanged = [slots.index(slot) for slot in shape.mirrored], here.copy()
             exchanged[pair] = here[pair[::-1]]
-            others.append(exchanged)
+            if has_moved.any() or here[pair[0]] > here[pair[1]]:
+                others.append(exchanged)
         for values in others:
             yield OtherShape(places, parameters.moved(point, places, values))
 

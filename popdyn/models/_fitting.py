@@ -15,7 +15,7 @@ from popdyn.inference._laplace import minimise_marginal
 from popdyn.inference._minimum import Minimum, approach, minimise
 from popdyn.inference._probes import better_on_a_bound
 from popdyn.inference._restarts import Found, distinct_minima, is_clearly_lower
-from popdyn.inference._scale import best_factor, has_run_away, heavily_fished, levelled, rescaled, with_implied
+from popdyn.inference._scale import best_factor, levelled, rescaled, smaller_stocks, with_implied
 from popdyn.inference._search import DEFAULT_METHOD, NEWTON_FIRST
 from popdyn.inference._shapes import OtherShape, lower_points, other_shapes, shape_places
 from popdyn.population._python_stage import NoValue
@@ -113,11 +113,11 @@ def _is_in_doubt(model: "Model", start: Array, minimum: Minimum, is_alone: bool)
 
 def _from_smaller_stocks(model: "Model", start: Array, best: Minimum, max_iterations: int) -> list[Minimum]:
     """An ever larger stock with no fishing is a slope that a search can slide down. Returns any lower ending."""
-    if best.iterations >= max_iterations or not np.isfinite(best.trial.value) or not has_run_away(model._layout, best):
+    if best.iterations >= max_iterations or not np.isfinite(best.trial.value):
         return []
-    _progress.begin("trying a smaller stock")
     with suppress(NoValue):
-        for point in heavily_fished(model._objective, start):
+        for point in smaller_stocks(model._objective, start, best):
+            _progress.begin("trying a smaller stock")
             found = _searched(
                 model, point, NEWTON_FIRST, min(max_iterations, _SECOND_LOOK * steps_from_near(point.size))
             )

@@ -101,7 +101,7 @@ def test_a_length_vpa_that_starts_fished_out_recovers():
 @pytest.mark.parametrize(
     ("kind", "seed"),
     [
-        *(("CatchAtAge, continuous", seed) for seed in (1039, 1048, 1191, 2032)),
+        *(("CatchAtAge, continuous", seed) for seed in (34, 148, 1039, 1048, 1191, 2032)),
         ("CatchAtAge, pulse", 1018),
         ("CatchAtAge, pulse", 1046),
     ],
