@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from popdyn import _kernels
-from popdyn._engine import Integers, Slot
+from popdyn._engine import Integers, Slot, Term
 from popdyn.population import _checks, _tables
 from popdyn.population._at_age import KnownAtAge, by_sex, for_each_sex
 from popdyn.population._checks import InputError
@@ -25,6 +25,8 @@ __all__ = ["DensityDependent", "PiecewiseLinear", "Siler"]
 
 _HIGHEST_RATE = 10.0
 _HIGHEST_SUM = 500  # the product of exp(M) over all ages has to stay far from overflow
+_HIGHEST_SENESCENCE = 20.0  # as in the SilerCurve kernel
+_SENESCENCE_RATE = Domain(0, 10, (0, math.inf), is_doubtful_at=(True, True))
 
 
 class _RateDomain(Domain):
@@ -65,32 +67,66 @@ class PiecewiseLinear(_MortalityForm):
 
 
 class Siler(_MortalityForm):
-    """M = juvenile exp(-decline age) + adult + senescent exp(age - onset), with the last term at most 20.
+    """M = juvenile exp(-decline age) + adult + a term for old age, which is at most 20.
 
-    Only senescent x exp(-onset) matters, so fix one of the two.
+    Give either `senescent` or `senescence_rate`, which chooses that term.
+
+    Args:
+        senescent: The term is senescent exp(age - onset). Only senescent x exp(-onset) matters, so fix one of the two.
+        senescence_rate: The term is exp(senescence_rate (age - onset)), so it is 1 at the onset. Both can be estimated.
     """
 
-    def __init__(self, *, juvenile: Scalar, decline: Scalar, adult: Scalar, senescent: Scalar, onset: Scalar) -> None:
-        self.juvenile = scalar(juvenile, "Siler mortality, juvenile")
-        self.decline = scalar(decline, "Siler mortality, decline")
-        self.adult = scalar(adult, "Siler mortality, adult")
-        self.senescent = scalar(senescent, "Siler mortality, senescent")
-        self.onset = scalar(onset, "Siler mortality, onset")
+    def __init__(
+        self,
+        *,
+        juvenile: Scalar,
+        decline: Scalar,
+        adult: Scalar,
+        senescent: Scalar | None = None,
+        onset: Scalar,
+        senescence_rate: Scalar | None = None,
+    ) -> None:
+        place = "Siler mortality"
+        if (senescent is None) == (senescence_rate is None):
+            raise InputError(
+                f"{place}: give senescent, for senescent x exp(age - onset), or senescence_rate, for "
+                f"exp(senescence_rate x (age - onset)); got {'neither' if senescent is None else 'both'}"
+            )
+        self.juvenile = scalar(juvenile, f"{place}, juvenile")
+        self.decline = scalar(decline, f"{place}, decline")
+        self.adult = scalar(adult, f"{place}, adult")
+        self.senescent = None if senescent is None else scalar(senescent, f"{place}, senescent")
+        self.onset = scalar(onset, f"{place}, onset")
+        self.senescence_rate = None if senescence_rate is None else scalar(senescence_rate, f"{place}, senescence_rate")
 
     def _features(self) -> dict[str, bool]:
         return {"Siler mortality": True}
 
     def _lay_out(self, layout: Layout, ages: Integers, years: Integers, role: str) -> Slot:
         rate = replace(_rate_domain(ages), is_doubtful_at=(False, True))  # any one of the terms may vanish
-        domains = {"juvenile": rate, "decline": Domain(0, 50, (0, math.inf)), "adult": rate, "senescent": rate}
+        domains = {"juvenile": rate, "decline": Domain(0, 50, (0, math.inf)), "adult": rate}
+        domains |= {"senescent": rate} if self.senescence_rate is None else {"senescence_rate": _SENESCENCE_RATE}
         domains["onset"] = Domain(0, ages[-1] + 100, typical=1.0)
         slots = [layout.scalar(getattr(self, name), f"{role}.{name}", domain) for name, domain in domains.items()]
-        return layout.apply(
-            _kernels.SilerCurve, {"coefficients": layout.concatenate(slots)}, ages.size, ages=ages * 1.0
-        )
+
+        def curve(coefficients: list[Slot]) -> Slot:
+            reads = {"coefficients": layout.concatenate(coefficients)}
+            return layout.apply(_kernels.SilerCurve, reads, ages.size, ages=ages * 1.0)
+
+        if self.senescence_rate is None:
+            return curve(slots)
+        return layout.sum([curve([*slots[:3], layout.constant([0, 0])]), _senescence(layout, ages, *slots[3:])])
 
     def _responsive(self, layout: Layout, rates: Slot, role: str) -> Slot:
         return layout.repeat(layout.scalar(self.adult, f"{role}.adult", Domain()), rates.size)
+
+
+def _senescence(layout: Layout, ages: Integers, rate: Slot, onset: Slot) -> Slot:
+    """min(exp(z), 20) with z = rate (age - onset), as exp(-max(-z, -ln 20)) so that it cannot overflow."""
+    each = np.arange(ages.size)
+    minus_z = layout.product(layout.affine(ages.size, [Term(onset, each, 0)], -ages), rate)
+    pairs = layout.affine((ages.size, 2), [Term(minus_z, 2 * each, each)], [0, -math.log(_HIGHEST_SENESCENCE)])
+    return layout.exp(layout.scaled(layout.apply(_kernels.RowMaxima, {"table": pairs}, ages.size), -1.0))
 
 
 class _Plain(_MortalityForm):

@@ -51,6 +51,7 @@ def forms():
     new(growth.MeanLengths, AT_LENGTH.cumsum(axis=1)), new(growth.MassAtLength, p, 3)
     new(mortality.PiecewiseLinear, {1: p, 4: 0.2})
     siler = new(mortality.Siler, juvenile=1, decline=2, adult=p, senescent=3, onset=4)
+    new(mortality.Siler, juvenile=1, decline=2, adult=0.1, senescence_rate=p, onset=4)
     new(mortality.DensityDependent, {"female": siler, "male": BY_AGE}, strength=p, exponent=2)
     new(recruitment.Exponential, p, density="spawners", deviations=d), new(recruitment.Ricker, p, deviations=d)
     new(recruitment.ReversedLogistic, p, msyl=0.7, deviations=d)

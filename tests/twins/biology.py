@@ -12,6 +12,11 @@ def siler(b, ages):
     return b[0] * np.exp(-b[1] * ages) + b[2] + np.where(late.real < 20, late, 20)
 
 
+def siler_with_rate(b, ages):
+    late = np.exp(b[3] * (ages - b[4]))
+    return b[0] * np.exp(-b[1] * ages) + b[2] + np.where(late.real < 20, late, 20)
+
+
 def per_recruit(survival):
     numbers = np.cumprod(np.append(1, survival[:-1]))
     return np.append(numbers[:-1], numbers[-1] / (1 - survival[-1]))
