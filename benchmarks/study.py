@@ -1,4 +1,4 @@
-"""Times the default sei whale study on one worker and on two, and checks that its fits are the lowest minima.
+"""Times the sei whale study's light scenario on one worker and on two, and checks that its fits are the lowest minima.
 
     python benchmarks/study.py [--only timing|restarts] [--replicates N] [--sample N] [--out DIR]
 
@@ -22,15 +22,17 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "examples"))
 import sei_msyr_study as sei
 from popdyn import FitWarning
 from popdyn.analysis import run_study
+from sei_scenario import LIGHT
 
 FURTHER_STARTS, NOTABLE_GAIN = 50, 0.01
+SETTING = sei.Setting(LIGHT)
 
 
 def timed(replicates: int, workers: int, folder: Path) -> tuple[float, pd.DataFrame]:
     sei.resilience.cache_clear()
     began = time.perf_counter()
     options = {"replicates": replicates, "quantities": sei.QUANTITIES, "workers": workers, "folder": folder}
-    study = run_study(sei.operating, sei.estimation, **options)
+    study = run_study(sei.operating(setting=SETTING), sei.estimation(setting=SETTING), **options)
     return time.perf_counter() - began, study.fits()
 
 
@@ -45,7 +47,7 @@ def timings(replicates: int) -> dict[str, float]:
 def restarts(sample: int, out: Path) -> dict[str, float]:
     from joblib import Parallel, delayed
 
-    truth, models = sei.operating(), sei.estimation()
+    truth, models = sei.operating(setting=SETTING), sei.estimation(setting=SETTING)
     fits = run_study(truth, models, replicates=sample, quantities=[]).fits()
 
     def lowest(name: str, seed: int) -> float:
