@@ -70,6 +70,15 @@ def resilience(msyr: float, density_dependence: float, harvest: str = "1+", sene
     return resilience_for_msyr(model, msyr, harvest=harvest)
 
 
+def is_reachable(msyr: float, density_dependence: float, setting: Setting) -> bool:
+    """Density-dependent mortality alone can give more than a low MSYR, even at the least resilience of Table 1."""
+    try:
+        resilience(msyr, density_dependence, setting.scenario.harvest, setting.senescence)
+    except InputError:
+        return False
+    return True
+
+
 def at_msyr(msyr: float, setting: Setting, density_dependence: float = 0.0, **options: Any) -> CatchAtAge:
     model = sei_model(density_dependent_mortality=density_dependence, **setting._asdict(), **options)
     return model.fix(resilience=resilience(msyr, density_dependence, setting.scenario.harvest, setting.senescence))
@@ -78,15 +87,14 @@ def at_msyr(msyr: float, setting: Setting, density_dependence: float = 0.0, **op
 def operating(
     density_dependence: float = 0.0, step: float = 1.0, sample_size_factor: float = 1.0, setting: Setting = DEFAULT
 ) -> CatchAtAge:
-    model = at_msyr(
-        TRUE_MSYR, setting, density_dependence, recruitment_step=step, sample_size_factor=sample_size_factor
-    )
-    if setting.scenario is LIGHT:
+    options = {"recruitment_step": step, "sample_size_factor": sample_size_factor}
+    model = at_msyr(TRUE_MSYR, setting, density_dependence, **options)
+    if setting.scenario is LIGHT or not (density_dependence or setting.recruitment_sd):
         return model
-    # With other biology or a few poor year classes, the same catches could wipe out a depleted stock. So the options
-    # keep the scenario's commercial harvest rates, and the catches follow from those.
-    plain = at_msyr(TRUE_MSYR, Setting(setting.scenario)).simulate(noise=False).truth
-    return model.fix({"commercial.rate": plain.estimate("commercial.rate")["estimate"]})
+    # With density-dependent mortality or a few poor year classes, the same catches could wipe out a depleted stock.
+    # So these options keep the harvest rates that it has without them, and the catches follow from those.
+    plain = at_msyr(TRUE_MSYR, setting._replace(recruitment_sd=0.0), **options).simulate(noise=False).truth
+    return model.fix({name: plain.estimate(name)["estimate"] for name in ("commercial.rate", "research.rate")})
 
 
 def estimation(
@@ -97,6 +105,7 @@ def estimation(
     shifts_in_fit: str = "estimated",
     setting: Setting = DEFAULT,
 ) -> dict[str, CatchAtAge]:
+    strength = 0.0 if density_in_fit == "ignored" else density_dependence
     if (shifts := setting.regime_shifts) is not None:
         shifts = None if shifts_in_fit == "ignored" else shifts._replace(is_known=shifts_in_fit == "known")
     # The catches must neither wipe the stock out before the search begins, nor leave a depleted one near K.
@@ -105,12 +114,13 @@ def estimation(
         f"{msyr:g}": at_msyr(
             msyr,
             setting._replace(regime_shifts=shifts),
-            0.0 if density_in_fit == "ignored" else density_dependence,
+            strength,
             recruitment_step=1.0 if step_in_fit == "ignored" else step,
             is_step_known=step_in_fit == "known",
             start_k=np.clip(TRUE_K * (TRUE_MSYR / msyr) ** 0.5, smallest_k, K_BOUNDS[1]),
         )
         for msyr in ASSUMED_MSYRS
+        if is_reachable(msyr, strength, setting)
     }
 
 
@@ -224,6 +234,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     change.assign(data=NOTE).to_csv(arguments.out / "recruitment_change.csv", index=False)
     print(f"{NOTE}\nThe scenario is {arguments.scenario!r}, and MSYR is of {setting.scenario.harvest} whales.")
     print(f"{fits['converged'].sum()} of {len(fits)} fits converged.", *study.warnings)
+    if left_out := [f"{msyr:g}" for msyr in ASSUMED_MSYRS if f"{msyr:g}" not in set(fits["assumed_msyr"])]:
+        print(f"No resilience within its bounds gives an MSYR of {' or '.join(left_out)}, so that was not fitted.")
     for scenario, values in study.scenarios.iterrows():
         print(f"\n{', '.join(f'{name} {value}' for name, value in values.items())}\n{table_2(study, fits, scenario)}")
         draw(study, scenario, arguments.out)
