@@ -47,12 +47,17 @@ def _by_year(cases: Cases, kind: str, what: str) -> "Figure":
         for axes, (title, rows) in zip(all_axes, shown, strict=True):
             rows = rows.astype({"year": int}).sort_values("year")
             axes.plot(rows["year"], rows["observed"], ".", color="0.55", ms=3)
+            years = rows["year"].unique()
+            if years.size == 1:  # a line needs two points
+                rows = pd.concat([rows.assign(year=years[0] + side) for side in (-0.5, 0.5)])
             for (_, converged), fit in rows.groupby(["replicate", "converged"]):
                 axes.plot(fit["year"], fit["fitted"], color=colour(0 if converged else 1), lw=0.8, alpha=0.5)
             axes.plot(rows.groupby("year")["truth"].mean(), "--", color="black", lw=1.5)
             axes.set_ymargin(0.15)
             finish(axes, title, "Year")
             axes.locator_params(axis="x", nbins=5)
+            if years.size == 1:
+                axes.set(xticks=years, xlim=(years[0] - 1, years[0] + 1))
     return figure
 
 

@@ -1,5 +1,6 @@
 """The sei whale scenarios are what the manual says they are. All data are simulated."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +10,7 @@ import sei_curves
 import sei_msyr_study as sei
 import sei_power
 from popdyn import derived
+from popdyn.analysis import open_study
 from sei_regimes import RegimeShifts
 from sei_scenario import WITHIN_CAP
 
@@ -77,6 +79,11 @@ def test_the_rate_of_senescence_is_estimated_and_drawn(tmp_path, monkeypatch):
     assert (fit.converged, fit.above_lowest) == (True, 0)
     assert fit.msyr == pytest.approx(0.04, rel=0.15)  # of mature whales; that of ages 1+ is 0.024
     assert [path.name for path in tmp_path.glob("*.png")] == ["senescence_rate.png"]
+
+    figure = open_study(tmp_path / "study").plot("surveys", "existing surveys")
+    plt.close(figure)
+    _, fitted, true = figure.axes[0].lines
+    assert list(fitted.get_xdata()) == list(true.get_xdata()) == [2007.5, 2008.5], "a single survey shows as a line"
 
 
 @pytest.mark.parametrize(
