@@ -22,6 +22,7 @@ include "mortality.pxi"
 include "recruitment.pxi"
 include "growth.pxi"
 include "class_probabilities.pxi"
+include "growth_transitions.pxi"
 
 include "back_calculation.pxi"
 include "catch_equation.pxi"

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
+from popdyn.growth import MeanLengths, VonBertalanffy
 from popdyn.recruitment import RandomWalk
 
 from kernel_cases.lengths import random_matrices
@@ -12,7 +13,7 @@ from popdyn import AbundanceIndex, AgeComposition, Fleet, LengthIndex, LengthVPA
 from random_vpa import pick
 
 
-def random_case(seed):
+def random_case(seed, plus_group=False, growth=None):
     random = np.random.default_rng(seed)
     seasons, classes = int(random.integers(1, 4)), int(random.integers(3, 10))
     years, ages = 1990 + np.arange(random.integers(5, 13)), random.integers(2) + np.arange(random.integers(3, 11))
@@ -38,7 +39,24 @@ def random_case(seed):
     case.weights, case.shortfall = pick(random, "mean", "sqrt_mean", "equal"), pick(random, "smooth", "zero")
     case.m_form, case.sigma_estimated = pick(random, "fixed", "one", "by_age"), pick(random, True, False)
     case.tied = pick(random, 0, 1)
+    case.plus_group, case.growth = plus_group, growth
+    # Growth that leaves some fish of every age in every class. In a table, later cohorts grow faster.
+    case.step_ages, case.growth_sigma = ages[0] + np.arange(ages.size * seasons) / seasons, random.uniform(0.4, 0.6)
+    case.curve = {"l_inf": case.edges[-1], "k": random.uniform(0.1, 0.2), "t0": ages[0] - random.uniform(4, 5)}
+    means = case.curve["l_inf"] * (1 - np.exp(-case.curve["k"] * (case.step_ages - case.curve["t0"])))
+    case.mean_lengths = np.array([means, means[0] + 1.3 * (means - means[0])])
+    case.path_of_cohort = 1 * (case.cohorts > years[1])
     return case
+
+
+def growth_parts(case):
+    """The stock's growth and the transitions. `case.growth` says what is estimated: of a table, only the sigma."""
+    if case.growth is None:
+        return None, transitions.Given(case.matrices, cohorts=case.cohorts, recruit_lengths=case.recruit_lengths)
+    exact = transitions.Exact(case.growth_sigma if case.growth == "curve" else Parameter(case.growth_sigma))
+    if case.growth == "table":
+        return MeanLengths(pd.DataFrame(case.mean_lengths[case.path_of_cohort], case.cohorts, case.step_ages)), exact
+    return VonBertalanffy(**{name: Parameter(value) for name, value in case.curve.items()}), exact
 
 
 def build(case, last_year=9999):
@@ -59,13 +77,15 @@ def build(case, last_year=9999):
     ]
     mortality = {"fixed": 0.25, "one": Parameter(0.25), "by_age": Parameter(pd.Series(0.25, case.ages))}[case.m_form]
     walk = RandomWalk({0: 0.3, 1990: Parameter(0.7) if case.sigma_estimated else 0.7})
+    growth, moves = growth_parts(case)
     return LengthVPA(
-        Stock("simulated", ages=case.ages, lengths=case.edges, mortality=mortality, recruitment=walk),
+        Stock("simulated", ages=case.ages, lengths=case.edges, mortality=mortality, recruitment=walk, growth=growth),
         fleets=fleets,
         data=data,
-        transitions=transitions.Given(case.matrices, cohorts=case.cohorts, recruit_lengths=case.recruit_lengths),
+        transitions=moves,
         seasons=case.seasons,
         shortfall=case.shortfall,
         shortfall_penalty=30,
         tied_cohorts=case.tied,
+        plus_group=case.plus_group,
     )

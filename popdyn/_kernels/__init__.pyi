@@ -148,6 +148,23 @@ class LengthProjection(Stage):
         reading_is_catch: ArrayLike,
         smooth: bool,
         margin: float,
+        probabilities: _Port | None = None,
+        first_older: _Port | None = None,
+        older_survival: _Port | None = None,
+    ) -> None: ...
+
+class GrowthTransitions(Stage):
+    def __init__(
+        self,
+        *,
+        moments: _Port,
+        out: _Port,
+        edges: _Array,
+        row_step: ArrayLike,
+        row_source: ArrayLike,
+        first_target: ArrayLike,
+        last_target: ArrayLike,
+        least: float,
     ) -> None: ...
 
 class LogisticCurve(Stage):

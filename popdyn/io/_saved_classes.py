@@ -173,7 +173,7 @@ def _mean_lengths(form: growth.MeanLengths) -> Arguments:
 
 _EXCEPTIONS: dict[type, Callable[[Any], Arguments]] = {
     AdaptVPA: lambda model: vars(model._rules) | {"stock": model.stock},
-    LengthVPA: lambda model: {"stock": model.stock},
+    LengthVPA: lambda model: {"stock": model.stock, "plus_group": model.plus_group},
     Stock: lambda stock: {
         "spawning_time": stock._spawning._natural,
         "f_before_spawning": None if stock._spawning.is_alike_for_f else stock._spawning._fishing,

@@ -1,13 +1,14 @@
 """The sparse layout of the LengthProjection kernel: which cells exist in each step, and the moves between them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from popdyn import _kernels
 from popdyn._engine import Array, Integers
+from popdyn.models._length_growth import FIRST_CODE
 from popdyn.population.transitions import _Moves
 
 
@@ -45,6 +46,13 @@ class LengthCells:
     sources: Links
     targets: Links
     weights: Array  # zeros, and then each distinct row of probabilities, one for each cohort of a block
+    estimated: tuple[Integers, Integers] | None = None  # places among the weights, and the probability that each takes
+
+    def decoded(self) -> "LengthCells":
+        """For moves that hold the codes of estimated growth."""
+        places = np.flatnonzero(self.weights >= FIRST_CODE)
+        estimated = places, self.weights.ravel()[places].astype(int) - FIRST_CODE
+        return replace(self, weights=self.weights * (self.weights < FIRST_CODE), estimated=estimated)
 
     @classmethod
     def of(cls, cohorts: Sequence[_Moves], ages: int, seasons: int, steps: int) -> "LengthCells":

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from popdyn._engine import Array, Integers, Slot
+from popdyn._engine import Array, Integers, Slot, Term
 from popdyn.population import _checks, _tables
 from popdyn.population._checks import InputError
 from popdyn.population._deviations import Deviations, optional_deviations
@@ -21,12 +21,37 @@ from popdyn.population._transposed import refuse_transposed
 __all__ = ["MassAtLength", "MeanLengths", "VonBertalanffy"]
 
 _SIZE = Domain(1e-6, 1e6, (0, math.inf), "log", may_be_fixed_at_zero=True)
+_RATE = Domain(1e-4, 10, (0, math.inf), "log")
+_LONGEST = 3.0  # times the last length class's lower edge: the default bound on l_inf in length transitions
+
+
+class _MeanPaths(NamedTuple):
+    """Mean length by path and age, for cohorts that each follow one path.
+
+    Within the parameters' bounds it lies from `least` to `most`, and rises by at most `most_gain` from the age before.
+    """
+
+    means: Slot
+    of_cohort: Integers
+    least: Array
+    most: Array
+    most_gain: Array
 
 
 class _GrowthForm(Immutable, ABC):
     @abstractmethod
     def _mean_lengths(self, cohort: int | None, ages: Array) -> Array:
         """Known mean lengths at these ages, for the cohort that recruits in that year (None: the last)."""
+
+    @property
+    def _has_parameters(self) -> bool:
+        return any(isinstance(value, Parameter) for value in vars(self).values())
+
+    def _lay_out_means(self, layout: Layout, cohorts: Integers, ages: Array, edges: Array) -> _MeanPaths:
+        """For length transitions between classes with these lower edges."""
+        by_cohort = [self._mean_lengths(cohort, ages) for cohort in cohorts]
+        means, of_cohort = np.unique(by_cohort, axis=0, return_inverse=True)
+        return _MeanPaths(layout.constant(means), of_cohort.ravel(), means, means, np.diff(means, prepend=0))
 
 
 class _Curve(NamedTuple):
@@ -72,29 +97,67 @@ class VonBertalanffy(_GrowthForm):
         def part(name: str, domain: Domain) -> Slot:
             return layout.scalar(getattr(self, name), f"{role}.{name}", domain)
 
-        l_inf, rates = (
-            part("l_inf", replace(_SIZE, may_be_fixed_at_zero=False)),
-            part("k", Domain(1e-4, 10, (0, math.inf), "log")),
-        )
+        l_inf, rates = part("l_inf", replace(_SIZE, may_be_fixed_at_zero=False)), part("k", _RATE)
         if self.walk is not None:
             rates = layout.exp(self.walk._walk(layout, layout.log(rates), years, years[1:], f"{role}.walk", limit=1.0))
         return _Curve(
             l_inf=l_inf,
             rates=rates,
-            t0=part("t0", Domain(ages[0] - 100, ages[0], (-math.inf, ages[0]), typical=1.0)),
+            t0=part("t0", _before(ages[0])),
             strength=part("density_dependence", Domain(0, 5, (0, math.inf), typical=0.3)),
             sd=part("sd", _SIZE),
             cv=part("cv", replace(_SIZE, upper=1.0)),
         )
 
-    def _mean_lengths(self, cohort: int | None, ages: Array) -> Array:
+    def _check_for_transitions(self) -> None:
         if self.walk is not None or (self.sd, self.cv, self.density_dependence) != (0, 0, 0):
             raise InputError("VonBertalanffy growth: length transitions take no sd, cv, walk or density_dependence")
+
+    def _mean_lengths(self, cohort: int | None, ages: Array) -> Array:
+        self._check_for_transitions()
         if isinstance(self.l_inf, Parameter) or isinstance(self.k, Parameter) or isinstance(self.t0, Parameter):
-            raise InputError("VonBertalanffy growth: length transitions need known growth, so give plain numbers")
+            raise InputError(
+                "VonBertalanffy growth: MonteCarlo transitions and calibrate_sigma need known growth, so give plain "
+                "numbers; a LengthVPA can estimate growth with transitions.Exact"
+            )
         if min(self.l_inf, self.k) <= 0 or self.t0 > ages[0]:
             raise InputError(f"VonBertalanffy growth: l_inf and k must be positive, and t0 at most {ages[0]:g}")
         return -self.l_inf * np.expm1(-self.k * (ages - self.t0))
+
+    def _lay_out_means(self, layout: Layout, cohorts: Integers, ages: Array, edges: Array) -> _MeanPaths:
+        if not self._has_parameters:
+            return super()._lay_out_means(layout, cohorts, ages, edges)
+        self._check_for_transitions()
+        size = replace(_SIZE, may_be_fixed_at_zero=False, default_upper=_LONGEST * edges[-1])
+        domains = {"l_inf": size, "k": _RATE, "t0": _before(ages[0])}
+        l_inf, k, t0 = (
+            layout.scalar(getattr(self, name), f"growth.{name}", replace(domain, is_doubtful_at=(name != "t0", True)))
+            for name, domain in domains.items()
+        )
+        minus_times = layout.affine((1, ages.size), [Term(t0, np.arange(ages.size), 0)], -ages)
+        means = layout.product(layout.scaled(layout.exp(layout.product(minus_times, k)), -1.0, 1.0), l_inf)
+
+        (least_l, most_l), (least_k, most_k), (least_t0, most_t0) = (
+            _range_of(layout, getattr(self, name)) for name in domains
+        )
+        least, most = -least_l * np.expm1(-least_k * (ages - most_t0)), -most_l * np.expm1(-most_k * (ages - least_t0))
+        # The gain in the time d after time t is l_inf exp(-k t) (1 - exp(-k d)), which peaks at k = ln(1 + d / t) / d.
+        times, steps = np.maximum(ages[:-1] - most_t0, 1e-300), np.diff(ages)
+        peak = np.clip(np.log1p(steps / times) / steps, least_k, most_k)
+        most_gain = np.append(most[0], -most_l * np.exp(-peak * times) * np.expm1(-peak * steps))
+        return _MeanPaths(means, np.zeros_like(cohorts), least[None], most[None], most_gain[None])
+
+
+def _before(first_age: float) -> Domain:
+    return Domain(first_age - 100, first_age, (-math.inf, first_age), typical=1.0)
+
+
+def _range_of(layout: Layout, value: Scalar) -> tuple[float, float]:
+    """Of a number, or of a Parameter already laid out."""
+    largest = layout.largest(value)
+    if isinstance(value, Parameter) and (use := layout.use_of(value)).free.any():
+        return float(use.lower.min()), largest
+    return largest, largest
 
 
 class MeanLengths(_GrowthForm):

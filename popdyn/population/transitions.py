@@ -14,6 +14,7 @@ from popdyn.population import _checks, _growth_walk, _tables
 from popdyn.population._checks import InputError
 from popdyn.population._immutable import Immutable
 from popdyn.population._limits import MOST_AGES, MOST_INDIVIDUALS, MOST_SEASONS
+from popdyn.population._parameter import Parameter, Scalar, scalar
 from popdyn.population._stock import Stock
 from popdyn.population.growth import _GrowthForm
 
@@ -54,15 +55,27 @@ class _Transitions(Immutable, ABC):
 class _FromGrowth(_Transitions):
     _simulation: tuple[int, int] | None
 
-    def __init__(self, sigma: float) -> None:
-        self.sigma = _checks.number(sigma, f"{type(self).__name__} transitions, sigma", at_least=0)
+    def __init__(self, sigma: Scalar) -> None:
+        place = f"{type(self).__name__} transitions, sigma"
+        self.sigma = scalar(sigma, place) if isinstance(sigma, Parameter) else _checks.number(sigma, place, at_least=0)
 
-    def _moves(self, stock: Stock, edges: Array, cohort: int, seasons: int) -> _Moves:
+    def _growth_of(self, stock: Stock) -> _GrowthForm:
         if not isinstance(stock.growth, _GrowthForm):
             raise InputError(f"{stock._place}: {type(self).__name__} transitions need its growth; give growth=")
-        ages = stock.ages[0] + np.arange(len(stock.ages) * seasons) / seasons
-        means = stock.growth._mean_lengths(cohort, ages)
+        return stock.growth
+
+    def _is_estimated(self, stock: Stock) -> bool:
+        """Whether Parameters, fixed or not, decide the moves."""
+        return isinstance(self.sigma, Parameter) or self._growth_of(stock)._has_parameters
+
+    def _moves(self, stock: Stock, edges: Array, cohort: int, seasons: int) -> _Moves:
+        means = self._growth_of(stock)._mean_lengths(cohort, _step_ages(stock, seasons))
         return _walk(tuple(means), tuple(edges), self.sigma, self._simulation)
+
+
+def _step_ages(stock: Stock, seasons: int) -> Array:
+    """At the start of each season of a cohort's life."""
+    return stock.ages[0] + np.arange(len(stock.ages) * seasons) / seasons
 
 
 @lru_cache(maxsize=256)  # most cohorts grow alike, and a model is laid out again for every peel
@@ -80,7 +93,10 @@ def _walk(
 
 
 class Exact(_FromGrowth):
-    """Each season a fish grows by the stock's mean increment times (1 + e), with e normal with sd `sigma`."""
+    """Each season a fish grows by the stock's mean increment times (1 + e), with e normal with sd `sigma`.
+
+    To estimate growth, give a Parameter for `sigma`, or for any of a `growth.VonBertalanffy`'s l_inf, k and t0.
+    """
 
     _simulation = None
 
@@ -89,6 +105,8 @@ class MonteCarlo(_FromGrowth):
     """The growth of `Exact`, with the transitions counted from simulated fish."""
 
     def __init__(self, sigma: float, *, individuals: int = 5000, seed: int = 0) -> None:
+        if isinstance(sigma, Parameter):
+            raise InputError("MonteCarlo transitions, sigma: counts have no gradient; to estimate it, use Exact")
         super().__init__(sigma)
         self._simulation = (
             _checks.whole_number(

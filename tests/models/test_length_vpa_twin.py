@@ -1,5 +1,7 @@
 """The whole length VPA against its twin, on simulated cases of random shape and options."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -9,6 +11,7 @@ from twins import assert_close, complex_step
 from twins import lengths as twin
 
 SEEDS = range(24)
+OPTIONS = [(True, None)] * 4 + list(product([False, True], ["table", "curve", "curve and sigma"]))
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -39,3 +42,13 @@ def test_a_peel_equals_a_fresh_model_on_the_truncated_data(seed):
     peeled, fresh = build(case).peel(2).objective(), build(case, case.years[-3]).objective()
     assert (peeled.names, peeled.bounds) == (fresh.names, fresh.bounds)
     np.testing.assert_equal(peeled(fresh.start), fresh(fresh.start))
+
+
+@pytest.mark.parametrize(("seed", "options"), list(enumerate(OPTIONS)))
+def test_value_and_gradient_with_a_plus_group_or_estimated_growth(seed, options):
+    case = random_case(seed, *options)
+    objective = build(case).objective()
+    x = nearby_point(objective, seed, spread=0.1)
+    value, gradient = objective(x)
+    assert value == pytest.approx(twin.objective(case, by_name(objective, x)), rel=1e-9)
+    assert_close(gradient, complex_step(lambda z: twin.objective(case, by_name(objective, z)), x), 1e-7)
