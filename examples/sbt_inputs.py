@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from popdyn import InputError, growth
+from popdyn import InputError, Parameter, growth
 from popdyn.io import read_table
 
 AGES = range(41)
@@ -22,7 +22,7 @@ LENGTH_GROUPS = ("60-80", "90-100", "110-130", "140-150", "160", "170", "180", "
 @dataclass(frozen=True)
 class Inputs:
     growth: growth.MeanLengths | growth.VonBertalanffy
-    growth_sigma: float
+    growth_sigma: float | Parameter
     mortality: pd.Series  # per year, by age
     weight: pd.Series | pd.DataFrame  # tonnes, by age or by year and age
     cpue: pd.DataFrame  # by year and length group

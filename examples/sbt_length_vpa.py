@@ -3,7 +3,7 @@
     python examples/sbt_length_vpa.py [--inputs DIR] [--all] [--out DIR]
 
 The catches are the paper's. --inputs names a folder of real tuning data; without it they are simulated.
---all adds the paper's sensitivity tests.
+--all adds the paper's sensitivity tests, and fits with a plus group and with estimated growth.
 """
 
 import argparse
@@ -12,7 +12,6 @@ import warnings
 from dataclasses import replace
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
@@ -24,13 +23,16 @@ from popdyn import (
     InputError,
     LengthIndex,
     LengthVPA,
+    Parameter,
     Stock,
     datasets,
     derived,
+    growth,
     recruitment,
     transitions,
 )
 from popdyn.report import plot_scenarios
+from sbt_figures import plot_fit_panels, plot_maturity, save
 from sbt_inputs import AGES, LAST_AGE_OF_GROWTH, Inputs, assumed_inputs, read_inputs
 
 GROUPS = {
@@ -48,6 +50,8 @@ WEIGHTS = dict(zip(GROUPS, [0.156, 1.323, 3.099, 2.453, 0.634, 0.253, 0.059, 0.0
 SQRT_WEIGHTS = dict(zip(GROUPS, [0.481, 1.401, 2.145, 1.909, 0.970, 0.613, 0.296, 0.185], strict=True))
 WEIGHTS_TO_2001 = dict(zip(GROUPS, [0.165, 1.379, 3.051, 2.452, 0.625, 0.250, 0.057, 0.020], strict=True))
 SMALL_FISH_RELEASED = {group: [1995, 1996] for group in ("60-80", "90-100", "110-130")}
+OTHER_AGES_AT_MATURITY = (8, 12, 15, 20)
+GROWTH_PARAMETERS = ["transitions.sigma", "growth.l_inf", "growth.k", "growth.t0"]
 # The truth behind the simulated data: recruitment is log-linear between these years.
 TRUE_RECRUITS = {1912: 6e6, 1950: 6e6, 1960: 8e6, 1970: 8e6, 1985: 4e6, 1997: 2.5e6, 2001: 1e6}
 
@@ -60,6 +64,7 @@ def sbt_model(
     second_sigma: float = 0.5,
     shortfall: str = "zero",
     monte_carlo: bool = False,
+    plus_group: bool = False,
     drop: dict[str, list[int]] = SMALL_FISH_RELEASED,
 ) -> LengthVPA:
     stock = Stock(
@@ -91,6 +96,7 @@ def sbt_model(
         transitions=(transitions.MonteCarlo if monte_carlo else transitions.Exact)(inputs.growth_sigma),
         shortfall=shortfall,
         tied_cohorts=2,
+        plus_group=plus_group,
         note=inputs.note,
     )
 
@@ -114,14 +120,30 @@ def sensitivity_models(inputs: Inputs) -> dict[str, LengthVPA]:
         # The paper's data "up to 2001" end with the catches of 2000.
         "data_to_2001": sbt_model(inputs, weights=WEIGHTS_TO_2001).peel(3),
         "data_to_2001_wa_16": sbt_model(inputs, weights=WEIGHTS_TO_2001, age_weight=16).peel(3),
-        # These three are not in the paper.
+        # The rest are not in the paper.
         "weights_from_data": sbt_model(inputs, weights="mean"),
         "monte_carlo": sbt_model(inputs, monte_carlo=True),
         "smooth_rule": sbt_model(inputs, shortfall="smooth"),
+        "plus_group": sbt_model(inputs, plus_group=True),
+        "growth_wider": sbt_model(replace(inputs, growth_sigma=0.17)),  # as the real spread of length at age implies
     }
 
 
-def table_3(fit: Fit, age_at_maturity: int = 10) -> dict[str, float | bool]:
+def growth_models(inputs: Inputs) -> dict[str, LengthVPA]:
+    """With sigma estimated; and with a curve too, which is the same for all cohorts. The weights stay as they are."""
+    sigma = replace(inputs, growth_sigma=Parameter(inputs.growth_sigma, lower=0.03, upper=0.5))
+    l_inf, k = Parameter(185, lower=150, upper=250), Parameter(0.15, lower=0.05, upper=0.4)
+    curve = replace(sigma, growth=growth.VonBertalanffy(l_inf, k, t0=Parameter(-2, lower=-10, upper=0)))
+    return {
+        "growth_sigma": sbt_model(sigma),
+        "growth_sigma_smooth": sbt_model(sigma, shortfall="smooth"),
+        "growth_curve": sbt_model(curve),
+        "growth_curve_smooth": sbt_model(curve, shortfall="smooth"),
+        "growth_curve_smooth_plus": sbt_model(curve, shortfall="smooth", plus_group=True),
+    }
+
+
+def table_3(fit: Fit, age_at_maturity: int = 10) -> dict[str, float | bool | str]:
     """The paper's statistics, for the last spawning biomass and the last estimated recruitment."""
     spawning = fit.estimate(derived.SpawningBiomass(age_at_maturity=age_at_maturity))
     ssb, recruits = spawning["estimate"].rename("ssb"), fit.recruitment.iloc[:-2].loc[1952:].rename("recruits")
@@ -144,12 +166,20 @@ def table_3(fit: Fit, age_at_maturity: int = 10) -> dict[str, float | bool]:
             "min": series.min(),
         }
         row |= {f"{series.name}_{year}_over_{base}": series[year] / value for base, value in bases.items()}
-    return row
+    return row | {"warnings": " ".join(fit.warnings)}
 
 
-def save(figure: plt.Figure, path: Path) -> None:
-    figure.savefig(path, dpi=110)
-    plt.close(figure)
+def growth_estimates(fit: Fit) -> dict[str, float]:
+    found = fit.parameters.reindex(GROWTH_PARAMETERS).dropna(subset="estimate")
+    return {**found["estimate"], **found["standard_error"].add_suffix("_standard_error")}
+
+
+def draw_scenarios(fits: dict[str, Fit], out: Path) -> None:
+    for prefix in ("wa", "weights", "sigma2", "data", "growth"):
+        chosen = {name: fit for name, fit in fits.items() if name.startswith(("base", prefix))}
+        save(plot_scenarios(chosen, quantities=["recruitment", "ssb"]), out / f"scenarios_{prefix}.png")
+        save(plot_fit_panels(chosen), out / f"fits_{prefix}.png")
+    save(plot_maturity(fits["base"], sorted([10, *OTHER_AGES_AT_MATURITY])), out / "maturity.png")
 
 
 def main() -> None:
@@ -166,9 +196,12 @@ def main() -> None:
     except InputError as error:
         raise SystemExit(error) from None
     fits = {name: model.fit() for name, model in models.items()}
-    base, rows = fits["base"], {name: table_3(fit) for name, fit in fits.items()}
+    base = fits["base"]
+    if arguments.all:  # these are slower, so each has one start, at the base case's recruitments
+        fits |= {name: model.fit(start=base.parameters["estimate"]) for name, model in growth_models(inputs).items()}
+    rows = {name: table_3(fit) | growth_estimates(fit) for name, fit in fits.items()}
     if arguments.all:  # maturity does not enter the fit
-        rows |= {f"mature_{age}": table_3(base, age) for age in (8, 12, 15, 20)}
+        rows |= {f"mature_{age}": table_3(base, age) for age in OTHER_AGES_AT_MATURITY}
 
     out = arguments.out
     out.mkdir(parents=True, exist_ok=True)
@@ -177,12 +210,12 @@ def main() -> None:
     results.to_csv(out / "results.csv")
     for kind in ("trajectories", "stock_recruit", "surveys", "compositions", "unmet_catch"):
         save(base.plot(kind), out / f"{kind}.png")
-    for prefix in ("wa", "weights", "sigma2", "data") if arguments.all else ():
-        chosen = {name: fit for name, fit in fits.items() if name.startswith(("base", prefix))}
-        save(plot_scenarios(chosen, quantities=["recruitment", "ssb"]), out / f"scenarios_{prefix}.png")
+    pd.concat({name: fit.minima for name, fit in fits.items()}, names=["scenario"]).to_csv(out / "minima.csv")
+    if arguments.all:
+        draw_scenarios(fits, out)
 
     print(base, base.minima.to_string(), sep="\n\n", end="\n\n")
-    shown = ["objective", "ssb_2004_t", "ssb_2004_over_1952", "ssb_2004_over_1980"]
+    shown = ["objective", "ssb_2004_t", "ssb_2004_over_1952", "ssb_2004_over_1980"] + ["ssb_2001_t"] * arguments.all
     if truth:
         save(
             plot_scenarios({"fit": base, "truth": truth}, quantities=["recruitment", "ssb"], bands=True),
@@ -195,6 +228,9 @@ def main() -> None:
         print(f"The folder's spread of length at age gives a growth sigma of {sigma:.3f}; the paper's 0.115 is used.")
         shown = [column for name in shown for column in (name, f"paper_{name}")]
     print(results[[*shown, "unmet_catch", "converged"]].to_string(float_format=readable, na_rep="-"))
+    if arguments.all:
+        print(f"\n{results[GROWTH_PARAMETERS].dropna(how='all').to_string(float_format=readable, na_rep='-')}")
+        print("\nThe paper's two runs on its old data cannot be repeated, since it does not print those catches.")
     print(f"\nResults and plots are in {out}")
 
 

@@ -20,5 +20,10 @@ def sbt_catch_at_length(season: int) -> pd.DataFrame:
 
 
 def sbt_published_results() -> pd.DataFrame:
-    """The paper's own results by scenario, from its Table 3 and Figure 2."""
+    """The paper's own results and settings by scenario: the whole of its Table 3, as printed.
+
+    The runs on data to 2001 have columns of their own, and the two on `old_data` used catches that it does not print.
+    Table 3 heads `recruits_2001_over_1998` "2001/1999", where Figure 2 has 1998 for the same value. The minimum in
+    the `_over_min` columns seems to leave out the last years, since some of those ratios are below 1.
+    """
     return read_shipped("sbt_published_results")

@@ -5,6 +5,7 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
@@ -16,6 +17,7 @@ from popdyn.models._shortfall import Shortfall
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._age_composition import AgeComposition
 from popdyn.observations._length_index import LengthIndex
+from popdyn.observations._samples import Samples
 from popdyn.observations._source import DataSource
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
@@ -50,7 +52,9 @@ class LengthVPA(Model):
         note: Shown with every summary and plot. Say here which data are real, assumed or simulated.
     """
 
-    _SUPPORTS = frozenset({"catch_at_length", "season", "ages", "recruitment", "LengthIndex", "Siler mortality"})
+    _SUPPORTS = frozenset(
+        {"catch_at_length", "season", "ages", "recruitment", "LengthIndex", "Siler mortality", "plus_group"}
+    )
     _DEFAULT_STARTS = 12
     _plus_group: Literal[True] | None = None  # None where it is unused, so that a study's fingerprint leaves it out
 
@@ -192,9 +196,7 @@ class LengthVPA(Model):
             elif isinstance(source, AgeComposition):
                 samples = source._samples(ages)
                 possible = np.array([self._can_be_caught(growth.moves, *reading) for reading in wanted[source]])
-                source._lay_out_table(
-                    layout, samples, readings, mine, None, possible[:, samples.counts.columns - ages[0]]
-                )
+                source._lay_out_table(layout, samples, readings, mine, None, _in_groups(samples, possible))
             elif isinstance(source, AbundanceIndex):
                 seen = Term(readings, np.arange(mine.size)[:, None], mine[:, None] * ages.size + source._columns(ages))
                 source._lay_out(layout, layout.affine(mine.size, [seen], floor), source._surveys.years)
@@ -261,6 +263,14 @@ class LengthVPA(Model):
         is_recruitment = np.isin(parameters.names, parameters.uses["recruits"].cell_names)
         level = np.log(_START_LEVELS[attempt % len(_START_LEVELS)])
         return super()._other_start(point + level * is_recruitment, attempt, random)
+
+
+def _in_groups(samples: Samples, possible: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """From sample and age to the cells of the counts. A plus group is possible if any of its ages is."""
+    found = possible[:, samples.offset + np.arange(samples.counts.columns.size)]
+    for row, last in enumerate(samples.last):
+        found[row, last] = possible[row, samples.offset + last : samples.highest + 1].any()
+    return found
 
 
 def _recruits_needed(catch: Array, unfished: Array, survival: Array) -> float:

@@ -189,7 +189,9 @@ REFUSALS = {
     "has no selectivity": lambda: small(fleet={"selectivity": selectivity.Logistic(1, 1)}),
     "needs its length classes": lambda: small(stock={"lengths": None}),
     "Exact transitions need its growth": lambda: small(stock={"growth": None}),
-    "need known growth": lambda: small(stock={"growth": growth.VonBertalanffy(30, Parameter(0.4))}),
+    "need known growth": lambda: small(
+        stock={"growth": growth.VonBertalanffy(30, Parameter(0.4))}, transitions=transitions.MonteCarlo(0.2)
+    ),
     "needs recruitment=": lambda: small(stock={"recruitment": None}),
     "lower, year 1969: must be above 0": lambda: RandomWalk(1.0, lower={1969: 0}),
     "'net': AdaptVPA does not support catch_at_length": lambda: small(model=AdaptVPA, stock={"recruitment": None}),

@@ -3,9 +3,11 @@
 import subprocess
 import sys
 
+import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
 
+import sbt_figures
 import sbt_length_vpa
 from popdyn import FitWarning, InputError
 from sbt_inputs import read_inputs, read_values
@@ -41,7 +43,21 @@ def test_without_inputs_the_example_simulates_and_says_so(tmp_path):
 def test_the_sensitivity_tests_build():
     models = sbt_length_vpa.sensitivity_models(sbt_length_vpa.simulated_inputs()[0])
     assert models["data_to_2001"].objective().names[-1] == "recruits[1998]"
+    assert models["plus_group"].plus_group
     assert len({model.objective().value(model.objective().start) for model in models.values()}) > 10
+
+
+def test_the_figures_of_several_fits():
+    inputs, truth = sbt_length_vpa.simulated_inputs()
+    panels = sbt_figures.plot_fit_panels({"one": truth, "two": truth})
+    titles = [axes.get_title() for axes in panels.axes]
+    assert (len(titles), titles[4], titles[-1]) == (20, "CPUE, 60-80 cm", "Indonesian ages, 2003")
+    at_10, at_20 = sbt_figures.plot_maturity(truth, [10, 20]).axes[0].lines
+    assert at_10.get_ydata()[-1] == pytest.approx(truth.ssb[2004] / 1000)
+    assert (at_20.get_ydata() < at_10.get_ydata()).all()
+    profile = pd.DataFrame({"CPUE": [31.0, 25.0], "total": [286.0, 288.0]}, [7e4, 1e6])
+    assert sbt_figures.plot_profiles({"base": profile}, inputs.note).axes[0].lines[0].get_ydata().tolist() == [6, 0]
+    plt.close("all")
 
 
 @pytest.mark.parametrize("text", ["year,m\n2001,0.4\n", "age,m\n0,0.4\n0,0.5\n", "age,m\n0,high\n", "age,m\n0,0,4\n"])
