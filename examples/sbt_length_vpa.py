@@ -137,7 +137,6 @@ def growth_models(inputs: Inputs) -> dict[str, LengthVPA]:
     return {
         "growth_sigma": sbt_model(sigma),
         "growth_sigma_smooth": sbt_model(sigma, shortfall="smooth"),
-        "growth_curve": sbt_model(curve),
         "growth_curve_smooth": sbt_model(curve, shortfall="smooth"),
         "growth_curve_smooth_plus": sbt_model(curve, shortfall="smooth", plus_group=True),
     }

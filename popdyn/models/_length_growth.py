@@ -65,7 +65,7 @@ class CohortGrowth(NamedTuple):
 class _Rows(NamedTuple):
     """In `step`, fish of class `source` may reach the classes from `first` to `last`.
 
-    Steps are counted over all paths of mean length twice: first from the step before, and then all the way from length 0.
+    Steps are counted twice over all paths of mean length: from the step before, and then all the way from length 0.
     """
 
     step: Integers
