@@ -13,28 +13,28 @@ from pathlib import Path
 
 import pandas as pd
 
-from popdyn import FitWarning, InputError, analysis
+from popdyn import Fit, FitWarning, InputError, analysis
 from sbt_figures import plot_profiles, save
-from sbt_inputs import Inputs, read_inputs
+from sbt_inputs import read_inputs
 from sbt_length_vpa import readable, sbt_model, simulated_inputs
 
 SMALL, LARGE = 73_000, 1_000_000  # tonnes in 2004, near two minima of the base case with the real data
 BIOMASSES = (40_000, 55_000, SMALL, 100_000, 150_000, 250_000, 500_000, LARGE, 2_000_000)
 
 
-def mortalities(assumed: pd.Series) -> dict[str, pd.Series]:
+def other_mortalities(assumed: pd.Series) -> dict[str, pd.Series]:
     is_old, years_past_25 = assumed.index >= 11, (assumed.index.to_series() - 25).clip(0, 5)
     return {
-        "base": assumed,
         "M 0.02 lower from age 11": assumed - 0.02 * is_old,
         "M 0.02 higher from age 11": assumed + 0.02 * is_old,
         "M rising by 0.4 from age 25 to 30": assumed + 0.08 * years_past_25,
     }
 
 
-def profile_by_source(inputs: Inputs) -> pd.DataFrame:
+def profile_by_source(fit: Fit, biomasses: tuple[int, ...]) -> pd.DataFrame:
     """The objective and its parts at each biomass. A refit that fails leaves its row blank."""
-    profile = analysis.profile(sbt_model(inputs).fit(), "ssb", at=2004, values=BIOMASSES, workers=1)
+    # The interval is not used, and a wide one takes long to find on so flat a profile.
+    profile = analysis.profile(fit, "ssb", at=2004, values=biomasses, level=0.01, workers=1)
     return profile.tables["components"].assign(total=profile.table["objective"]).rename_axis(index="ssb_2004_t")
 
 
@@ -47,8 +47,11 @@ def main() -> None:
 
     try:
         inputs = read_inputs(arguments.inputs) if arguments.inputs else simulated_inputs()[0]
-        cases = {name: replace(inputs, mortality=rates) for name, rates in mortalities(inputs.mortality).items()}
-        profiles = {name: profile_by_source(case) for name, case in cases.items()}
+        base = sbt_model(inputs).fit()
+        profiles = {"base": profile_by_source(base, BIOMASSES)}
+        for name, rates in other_mortalities(inputs.mortality).items():
+            fit = sbt_model(replace(inputs, mortality=rates)).fit(start=base.parameters["estimate"])
+            profiles[name] = profile_by_source(fit, (SMALL, 250_000, LARGE))
     except InputError as error:
         raise SystemExit(error) from None
 

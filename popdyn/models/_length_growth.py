@@ -37,7 +37,7 @@ class CohortGrowth(NamedTuple):
         paths = transitions._growth_of(stock)._lay_out_means(layout, cohorts, _step_ages(stock, seasons), edges)
         sigma = layout.scalar(transitions.sigma, "transitions.sigma", _SIGMA)
         rows = _Rows.within_reach(paths, layout.largest(transitions.sigma), edges)
-        moves = rows.coded_moves(*paths.means.shape, edges.size)
+        moves = rows.coded_moves(paths.means.shape[0], paths.means.shape[1], edges.size)
         is_open = rows.last > rows.first
         probabilities = layout.apply(
             _kernels.GrowthTransitions,
