@@ -45,6 +45,7 @@ cdef class AgeProjection(Rowwise):
         self, *, initial, survival, relief, exponent, maturity, spawning_weight, density_weights, multiplier,
         spawner_scale, density_scale, earlier, shape, selectivities, weights, wanted,
         numbers, spawners, density, recruits, rates, caught, exposed, takes, solved, seasons, lag, form, by_spawners,
+        shares=None, share_rows=None, places=None,
     ):
         self.initial = self.matrix_port(initial, ANY_SIZE, ANY_SIZE)
         sexes, ages = initial.value.shape
@@ -72,6 +73,7 @@ cdef class AgeProjection(Rowwise):
         self.harvest = PulseHarvest(
             selectivities=selectivities, weights=weights, wanted=wanted, rates=rates, caught=caught, exposed=exposed,
             takes=takes, solved=solved, steps=years * seasons, sexes=sexes, ages=ages,
+            shares=shares, share_rows=share_rows, places=places,
         )
         self.responses.resize(years)
         self.relieved = self.padded(years * sexes * has_relief, ages)

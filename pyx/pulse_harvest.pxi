@@ -64,6 +64,10 @@ cdef class PulseHarvest(Stage):
     `caught` sums that, times weight, over ages and sexes.
     `wanted` holds the rates or, if `solved`, the catches, which give rate = catch / sum(selectivity weight N).
     Each row of `takes` is (step, rate, sex, table, selectivity row, weight row), in order of step.
+
+    With `shares`, all this happens in each area apart, to N x that area's share. `exposed` then has a block of rows for
+    each place: first the whole stock, which is the sum of the rest, and then each area. `share_rows`, by place and row
+    of a block, points into `shares`. `places` has each take's; a take of the whole stock is made in every area.
     """
 
     PADDED_ROWS = True
@@ -73,12 +77,16 @@ cdef class PulseHarvest(Stage):
     cdef Indices by_sex, first_of_row  # the takes in order of step and sex, and where each row of `exposed` starts
     cdef Indices was_simple
     cdef Port wanted, rates, caught
-    cdef MatrixPort exposed
-    cdef Vector zeros, asked, asked_adjoint, available, per_rate
-    cdef Py_ssize_t sexes, ages
+    cdef MatrixPort exposed, shares
+    cdef Indices places, share_rows
+    cdef Vector zeros, asked, asked_adjoint, over_areas, available, per_rate
+    cdef Py_ssize_t sexes, ages, areas, block
     cdef bint solved
 
-    def __init__(self, *, selectivities, weights, wanted, rates, caught, exposed, takes, solved, steps, sexes, ages):
+    def __init__(
+        self, *, selectivities, weights, wanted, rates, caught, exposed, takes, solved, steps, sexes, ages,
+        shares=None, share_rows=None, places=None,
+    ):
         cdef Take take
         cdef vector[MatrixPort] selectivity_ports, weight_ports
         takes = np.reshape(takes, (-1, 6))
@@ -86,7 +94,15 @@ cdef class PulseHarvest(Stage):
         self.wanted = self.port(wanted, ANY_SIZE)
         self.rates = self.port(rates, self.wanted.value.size)
         self.caught = self.port(caught, self.wanted.value.size)
-        self.exposed = self.matrix_port(exposed, fished.size * sexes, ages)
+        self.block, self.areas = fished.size * sexes, 0
+        if shares is not None:
+            self.areas = len(share_rows) - 1
+            if self.areas < 1:
+                raise ValueError("there are shares, but no areas")
+            self.shares = self.matrix_port(shares, ANY_SIZE, ages)
+            self.share_rows = self.indices(share_rows, (self.areas + 1) * self.block, self.shares.value.rows)
+            self.places = self.indices(places, len(takes), self.areas + 1)
+        self.exposed = self.matrix_port(exposed, (self.areas + 1) * self.block, ages)
         for selectivity, weight in zip(selectivities, weights, strict=True):
             selectivity_ports.push_back(self.matrix_port(selectivity, ANY_SIZE, ages))
             weight_ports.push_back(self.matrix_port(weight, ANY_SIZE, ages))
@@ -110,8 +126,8 @@ cdef class PulseHarvest(Stage):
         starts = np.searchsorted(np.sort(rows), np.arange(fished.size * sexes + 1))
         self.first_of_row = self.indices(starts, ANY_SIZE, len(takes) + 1)
         self.was_simple = self.indices(np.zeros(fished.size * sexes), ANY_SIZE, 1)
-        cdef Matrix whole = self.padded(3, in_blocks(ages))
-        self.zeros, self.asked, self.asked_adjoint = whole[0], whole[1], whole[2]
+        cdef Matrix whole = self.padded(4, in_blocks(ages))
+        self.zeros, self.asked, self.asked_adjoint, self.over_areas = whole[0], whole[1], whole[2], whole[3]
         self.available = self.scratch(1, self.rates.value.size).flat()
         self.per_rate = self.scratch(1, self.rates.value.size).flat()
         self.solved, self.sexes, self.ages = solved, sexes, ages
@@ -147,10 +163,14 @@ cdef class PulseHarvest(Stage):
 
     cdef void solve_rates(self, Py_ssize_t step, Matrix state) noexcept nogil:
         cdef Py_ssize_t i, r, first = self.first_take[step], last = self.first_take[step + 1]
+        cdef Vector numbers
         for i in range(first, last):
             self.available[self.takes[i].rate] = 0.0
         for i in range(first, last):
-            self.available[self.takes[i].rate] += self.selected_from(i, state[self.takes[i].sex])
+            numbers = state[self.takes[i].sex]
+            if self.areas:
+                numbers = self.within_reach(i, step, numbers)
+            self.available[self.takes[i].rate] += self.selected_from(i, numbers)
         for i in range(first, last):
             r = self.takes[i].rate
             self.rates.value[r] = self.wanted.value[r] * self.inverse_supply(r)
@@ -164,7 +184,10 @@ cdef class PulseHarvest(Stage):
                 self.rates.adjoint[r] += self.caught.adjoint[r] * self.per_rate[r]
                 self.wanted.adjoint[r] += self.rates.adjoint[r] * self.inverse_supply(r)
             by_available = -self.rates.adjoint[r] * self.rates.value[r] * self.inverse_supply(r)
-            self.reverse_selected_from(i, numbers[step * self.sexes + sex], carried[sex], by_available)
+            if self.areas:
+                self.reverse_within_reach(i, step, numbers[step * self.sexes + sex], carried[sex], by_available)
+            else:
+                self.reverse_selected_from(i, numbers[step * self.sexes + sex], carried[sex], by_available)
 
     cdef Vector asked_by_others(self, Py_ssize_t row) noexcept nogil:
         """A row's first take is done in one pass with the pulse. Usually there are no others."""
@@ -196,13 +219,16 @@ cdef class PulseHarvest(Stage):
         The simple case, of one fleet that stays under the cap, is tried first.
         """
         cdef Py_ssize_t row = self.exposed_row[step] + sex
-        cdef bint is_lone = self.first_of_row[row + 1] == self.first_of_row[row] + 1
+        cdef bint is_lone = self.first_of_row[row + 1] == self.first_of_row[row] + 1 and not self.areas
         self.was_simple[row] = is_lone and self.take_first(grid, row, self.zeros, state, numbers, factor, True)
         if not self.was_simple[row]:
             self.take_any(grid, row, state, numbers, factor)
 
     cdef void take_any(self, Grid grid, Py_ssize_t row, Vector state, Vector numbers, Vector factor) noexcept nogil:
         cdef Py_ssize_t j, k
+        if self.areas:
+            self.take_by_area(row, state, numbers, factor)
+            return
         if self.first_of_row[row + 1] == self.first_of_row[row]:
             copy(numbers, state)
             copy(self.exposed.value[row], state)
@@ -252,6 +278,9 @@ cdef class PulseHarvest(Stage):
         cdef Py_ssize_t j, k, first = self.first_of_row[row], last = self.first_of_row[row + 1]
         cdef Port exposed = row_port(self.exposed, row)
         cdef Take *take
+        if self.areas:
+            self.reverse_by_area(row, numbers, factor, carried)
+            return
         if first == last:
             add_product(factor.adjoint, carried, numbers.value)
             for k in range(grid.packs):
@@ -302,3 +331,94 @@ cdef class PulseHarvest(Stage):
 
     cdef void reverse_weight(self, Take *take, Py_ssize_t row) noexcept nogil:
         add_scaled_product(take.weight.adjoint, self.by_per_rate(take), self.exposed.value[row], take.selectivity.value)
+
+    cdef inline Port share_in(self, Py_ssize_t place, Py_ssize_t row) noexcept nogil:
+        return row_port(self.shares, self.share_rows[place * self.block + row])
+
+    cdef inline bint is_made_in(self, Py_ssize_t i, Py_ssize_t area) noexcept nogil:
+        return self.places[i] == 0 or self.places[i] == area
+
+    cdef Vector within_reach(self, Py_ssize_t i, Py_ssize_t step, Vector numbers) noexcept nogil:
+        """Those of the numbers that are in the take's place."""
+        cdef Vector share = self.share_in(self.places[i], self.exposed_row[step] + self.takes[i].sex).value
+        fill(self.over_areas, 0.0)
+        add_to_whole(self.over_areas, 1.0, share, numbers)
+        return self.over_areas.slice(0, self.ages)
+
+    cdef void reverse_within_reach(
+        self, Py_ssize_t i, Py_ssize_t step, Vector numbers, Vector carried, double seed
+    ) noexcept nogil:
+        cdef Port share = self.share_in(self.places[i], self.exposed_row[step] + self.takes[i].sex)
+        cdef Vector by_present = self.asked_adjoint
+        fill(by_present, 0.0)
+        self.reverse_selected_from(i, self.within_reach(i, step, numbers), by_present, seed)
+        add_to_whole(carried, 1.0, share.value, by_present)
+        add_product(share.adjoint, by_present.slice(0, self.ages), numbers)
+
+    cdef void ask_in(self, Py_ssize_t area, Py_ssize_t row) noexcept nogil:
+        cdef Py_ssize_t i, j
+        fill(self.asked, 0.0)
+        for j in range(self.first_of_row[row], self.first_of_row[row + 1]):
+            i = self.by_sex[j]
+            if self.is_made_in(i, area):
+                add_scaled_to_whole(self.asked, self.rates.value[self.takes[i].rate], self.takes[i].selectivity.value)
+
+    cdef void take_by_area(self, Py_ssize_t row, Vector state, Vector numbers, Vector factor) noexcept nogil:
+        """Those that escape in each area are one stock again."""
+        cdef Py_ssize_t i, j, k, area
+        cdef Vector share, exposed, whole = self.exposed.value[row], escaped = self.over_areas
+        cdef Pulse pulse
+        cdef Pack present
+        copy(numbers, state)
+        fill(whole, 0.0)
+        fill(escaped, 0.0)
+        for area in range(1, self.areas + 1):
+            self.ask_in(area, row)
+            share, exposed = self.share_in(area, row).value, self.exposed.value[area * self.block + row]
+            for k in range(whole.packs()):
+                present, pulse = state.load(k) * share.get(k), pulse_of(self.asked.load(k), False)
+                exposed.put(k, present * pulse.supplied)
+                whole.add(k, present * pulse.supplied)
+                escaped.store(k, escaped.load(k) + present * pulse.escaping)
+        for k in range(whole.packs()):
+            state.store(k, escaped.load(k) * factor.get(k))
+        for j in range(self.first_of_row[row], self.first_of_row[row + 1]):
+            i = self.by_sex[j]
+            exposed = self.exposed.value[self.places[i] * self.block + row]
+            self.tally(self.takes[i].rate, self.selected_from(i, exposed))
+
+    cdef void reverse_by_area(self, Py_ssize_t row, Port numbers, Port factor, Vector carried) noexcept nogil:
+        """In each area, `asked_adjoint` first holds what the takes add to the adjoint of the exposed."""
+        cdef Py_ssize_t j, k, area, first = self.first_of_row[row], last = self.first_of_row[row + 1]
+        cdef Port share, exposed, whole = row_port(self.exposed, row)
+        cdef Vector by_numbers = self.over_areas
+        cdef Take *take
+        cdef Pulse pulse
+        cdef Pack present, by_escaped, by_exposed, by_present
+        fill(by_numbers, 0.0)
+        for area in range(1, self.areas + 1):
+            self.ask_in(area, row)
+            share, exposed = self.share_in(area, row), row_port(self.exposed, area * self.block + row)
+            fill(self.asked_adjoint, 0.0)
+            for j in range(first, last):
+                k = self.by_sex[j]
+                if self.is_made_in(k, area):
+                    self.reverse_selected_from(k, exposed.value, self.asked_adjoint, self.by_per_rate(&self.takes[k]))
+            for k in range(whole.value.packs()):
+                present, pulse = numbers.value.get(k) * share.value.get(k), pulse_of(self.asked.load(k), False)
+                by_escaped = carried.load(k) * factor.value.get(k)
+                by_exposed = self.asked_adjoint.load(k) + exposed.adjoint.get(k) + whole.adjoint.get(k)
+                by_present = by_exposed * pulse.supplied + by_escaped * pulse.escaping
+                by_numbers.store(k, by_numbers.load(k) + by_present * share.value.get(k))
+                share.adjoint.add(k, by_present * numbers.value.get(k))
+                factor.adjoint.add(k, carried.load(k) * present * pulse.escaping)
+                self.asked_adjoint.store(
+                    k, present * (by_exposed * pulse.supplied_slope + by_escaped * pulse.escaping_slope)
+                )
+            for j in range(first, last):
+                if self.is_made_in(self.by_sex[j], area):
+                    take = &self.takes[self.by_sex[j]]
+                    self.rates.adjoint[take.rate] += dot(take.selectivity.value, self.asked_adjoint)
+                    add_scaled(take.selectivity.adjoint, self.rates.value[take.rate], self.asked_adjoint)
+        for k in range(whole.value.packs()):
+            carried.store(k, by_numbers.load(k) + numbers.adjoint.get(k))

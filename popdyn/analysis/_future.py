@@ -52,8 +52,13 @@ class Future:
         self._regime, self._history = regime, regime.history
         self.years = regime.years[-1] + 1 + np.arange(years)
         self._natural, self._weight, self._fecundity = draws.values([regime.natural, regime.weight, regime.fecundity])
-        pattern, landed = draws.states([regime.pattern, regime.landed])
-        self._pattern, self._landed = (table / regime.f_of(pattern)[:, None, None, None] for table in (pattern, landed))
+        # These three have a first axis for the areas, of which most stocks have one.
+        tables = draws.states([table for own in regime.patterns for table in (own.fishing, own.landed)])
+        shares = [own.share for own in regime.patterns if own.share is not None]
+        self._shares = np.array(draws.values(shares)) if shares else np.ones((1, 1, 1, 1))
+        pattern, landed = np.array(tables[::2]), np.array(tables[1::2])
+        f = regime.f_of((self._shares[:, :, None] * pattern).sum(axis=0))
+        self._pattern, self._landed = (table / f[:, None, None, None] for table in (pattern, landed))
         self._first, past_f, catch = draws.states(
             [self._history.next_numbers, regime.f_by_year, self._history.last_catch]
         )
@@ -100,22 +105,25 @@ class Future:
         """`older` lacks the first age. If that is 0, it is born of this year's spawners, and so may depend on F."""
         regime, numbers = self._regime, older.copy()
         fishing = f[:, None, None, None] * self._pattern
-        seasons, sexes = fishing.shape[1:3]
+        seasons, sexes = fishing.shape[2:4]
         is_newborn = regime.ages[0] == 0
         if not is_newborn:
             numbers[:, :, 0] = self.births.recruits(year, numbers, np.zeros(f.size))[:, None] / sexes
         natural = self._natural - self.births.relief(year, numbers)
-        before = regime.m_before_spawning * natural + regime.f_before_spawning * fishing.sum(axis=1)
-        spawning = self._fecundity * np.exp(-before)
+        before = regime.m_before_spawning * natural + regime.f_before_spawning * fishing.sum(axis=2)
+        spawning = self._fecundity * self._over_areas(np.exp(-before))
         numbers[:, :, 0] = self.births.recruits(year, numbers, (numbers * spawning).sum(axis=(1, 2)))[:, None] / sexes
         alive, catch, time = numbers, np.zeros(f.size), self._history.catch_time
         for season in range(seasons):
-            x = fishing[:, season] + (natural if time is None else 0)
+            x = fishing[:, :, season] + (natural if time is None else 0)
             mean = np.divide(-np.expm1(-x), x, out=np.ones(x.shape), where=x != 0)
             present = alive * mean * (np.exp(-time * natural / seasons) if time else 1)
-            catch += f * (present * self._landed[:, season]).sum(axis=(1, 2))
-            alive = alive * np.exp(-fishing[:, season] - natural / seasons)
+            catch += f * self._over_areas(present * self._landed[:, :, season]).sum(axis=(1, 2))
+            alive = alive * self._over_areas(np.exp(-fishing[:, :, season] - natural / seasons))
         return _Year(numbers, (numbers * spawning).sum(axis=(1, 2)), catch, alive)
+
+    def _over_areas(self, table: Array) -> Array:
+        return table[0] if len(table) == 1 else (self._shares * table).sum(axis=0)
 
     def _f_for(self, year: int, older: Array, wanted: Array) -> Array:
         """The F that takes the catch, or else the highest: by false position, with the Illinois rule."""

@@ -7,6 +7,7 @@ import numpy as np
 from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term, rows_of
 from popdyn.models._adapt_vpa import AdaptVPA
+from popdyn.models._areas import WHOLE
 from popdyn.models._catch_at_age import CatchAtAge
 from popdyn.models._dynamics import Dynamics
 from popdyn.models._fishing import Projection
@@ -26,11 +27,19 @@ _ALMOST_ALL = 1 - 1e-12
 
 
 @dataclass(frozen=True)
-class History:
-    """Tables by year and age may have one row for all the years, and lists are by sex."""
+class Ground:
+    """The fishing of a whole stock; or that in one area, which has the usual `share` of each sex and age."""
 
     fishing: Slot  # F by year, season, sex and age
     landed: dict[Fleet, Slot]  # the part of that F which each fleet lands
+    share: Slot | None = None
+
+
+@dataclass(frozen=True)
+class History:
+    """Tables by year and age may have one row for all the years, and lists are by sex."""
+
+    grounds: list[Ground]
     natural: list[Slot]
     weight: list[Slot]
     maturity: Slot | None
@@ -63,10 +72,11 @@ def _inverse(layout: Layout, slot: Slot) -> Slot:
 
 
 def _of_catch_at_age(layout: Layout, dynamics: Dynamics, projection: Projection, in_biomass: bool) -> History:
-    stock, outputs = dynamics.stock, projection.outputs
+    stock, outputs, areas = dynamics.stock, projection.outputs, dynamics.areas
     shape = (dynamics.years.size, dynamics.seasons, stock.sexes, len(stock.ages))
     cells = np.arange(np.prod(shape)).reshape(shape)
-    dying, last_catch = [], []
+    last_catch = []
+    dying: dict[Fleet, list[Term]] = {fleet: [] for fleet in dynamics.fishing}
     landed: dict[Fleet, list[Term]] = {fleet: [] for fleet in dynamics.fishing}
     for fleet, fishing in dynamics.fishing.items():
         each, rates = np.arange(fishing.years.size), layout.find(f"_{fleet.name}.rates").slot
@@ -75,7 +85,7 @@ def _of_catch_at_age(layout: Layout, dynamics: Dynamics, projection: Projection,
             by_year = layout.take(selected, rows_of(selected, each)[:, None] * shape[-1] + np.arange(shape[-1]))
             asked = layout.product(by_year, layout.take(rates, np.indices(own.shape)[0]))
             local = np.arange(own.size).reshape(own.shape)
-            dying.append(Term(asked, own, local, fishing.landed + fishing.discarded))
+            dying[fleet].append(Term(asked, own, local, fishing.landed + fishing.discarded))
             landed[fleet].append(Term(asked, own, local, fishing.landed))
             if in_biomass:
                 of_stock = projection.bodies[sex].weight, fishing.years
@@ -86,18 +96,20 @@ def _of_catch_at_age(layout: Layout, dynamics: Dynamics, projection: Projection,
                     outputs["exposed"], dynamics.exposed_rows(fishing, sex)[-1], asked, each[-1]
                 )
                 last_catch.append(Term(exposed, 0, local[0], fishing.landed[-1]))
-    total, counted = layout.affine(shape, dying), {fleet: layout.affine(shape, own) for fleet, own in landed.items()}
-    if not dynamics.is_continuous:
-        # Only what the catch rule supplies is taken.
-        fished = cells.reshape(-1, stock.sexes * shape[-1])[dynamics.fished_steps].ravel()
-        exposed = layout.affine(shape, [Term(outputs["exposed"], fished, np.arange(fished.size))])
-        supplied = layout.product(exposed, _inverse(layout, layout.take(outputs["numbers"], cells)))
-        asked, total = total, _pulse_mortality(layout, layout.product(total, supplied))
-        inverse = _inverse(layout, asked)
-        counted = {fleet: layout.product(layout.product(own, inverse), total) for fleet, own in counted.items()}
+
+    def ground(place: int) -> Ground:
+        fleets = [fleet for fleet in dynamics.fishing if dynamics.place_of(fleet) in (WHOLE, place)]
+        total = layout.affine(shape, [term for fleet in fleets for term in dying[fleet]])
+        counted = {fleet: layout.affine(shape, landed[fleet]) for fleet in fleets}
+        if not dynamics.is_continuous:
+            supplied = _supplied(layout, dynamics, projection, place, cells)
+            asked, total = total, _pulse_mortality(layout, layout.product(total, supplied))
+            inverse = _inverse(layout, asked)
+            counted = {fleet: layout.product(layout.product(own, inverse), total) for fleet, own in counted.items()}
+        return Ground(total, counted, areas and areas.usual(layout, place))
+
     return History(
-        fishing=total,
-        landed=counted,
+        grounds=[ground(place) for place in (areas.places if areas else [WHOLE])],
         natural=dynamics.biology.mortality.at_capacity,
         weight=[body.weight for body in projection.bodies],
         maturity=dynamics.biology.maturity,
@@ -107,6 +119,18 @@ def _of_catch_at_age(layout: Layout, dynamics: Dynamics, projection: Projection,
         has_plus_group=True,
         dynamics=dynamics,
     )
+
+
+def _supplied(layout: Layout, dynamics: Dynamics, projection: Projection, place: int, cells: Integers) -> Slot:
+    """The part of what the pulses ask for in this place that the catch rule lets them take."""
+    outputs, areas = projection.outputs, dynamics.areas
+    fished = cells.reshape(-1, cells[0, 0].size)[dynamics.fished_steps].ravel()
+    exposed = layout.affine(cells.shape, [Term(outputs["exposed"], fished, place * fished.size + np.arange(fished.size))])
+    present = layout.take(outputs["numbers"], cells)
+    if areas is not None:
+        year, _, sex = np.indices(cells.shape[:-1])
+        present = layout.product(present, areas.at(layout, areas.rows(place, year, sex)))
+    return layout.product(exposed, _inverse(layout, present))
 
 
 def _known(given: object, years: Integers, ages: Integers) -> Array:
@@ -127,9 +151,9 @@ def _of_vpa(
     knows_next_recruits: bool = False,
 ) -> History:
     stock, years = model.stock, np.array(model.years)
+    landed = {fleet: layout.product(fishing, layout.constant(share)) for fleet, share in shares.items()}
     return History(
-        fishing=fishing,
-        landed={fleet: layout.product(fishing, layout.constant(share)) for fleet, share in shares.items()},
+        grounds=[Ground(fishing, landed)],
         natural=[layout.find("mortality").slot],
         weight=[layout.constant(_known(stock._weight[None], years, stock._ages))],
         maturity=None if stock._maturity is None else layout.constant(_known(stock._maturity, years, stock._ages)),

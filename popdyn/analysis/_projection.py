@@ -40,7 +40,8 @@ class _Outlook:
         self.limit = None if limit is None else _checks.number(limit, f"{place}, limit", at_least=0)
         count = _checks.whole_number(draws, f"{place}, draws", at_least=0, at_most=_limits.DRAWS)
         # The parameters, the working tables by age, and the series by year, each with its temporary copies.
-        each = 3 * fit._point.size + 20 * regime.pattern.size + 6 * regime.years.size + 16 * years
+        by_age = regime.pattern.size * len(regime.patterns)
+        each = 3 * fit._point.size + 20 * by_age + 6 * regime.years.size + 16 * years
         _limits.check_memory(count, each, f"draws of {years} years", place)
         random = np.random.default_rng(_checks.whole_number(seed, f"{place}, seed", at_least=0))
         self.cautions = regime.warnings()

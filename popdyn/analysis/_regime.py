@@ -8,7 +8,7 @@ import numpy as np
 from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
 from popdyn.analysis._catch_weights import recent_weights
-from popdyn.analysis._history import history_of
+from popdyn.analysis._history import Ground, history_of
 from popdyn.inference._fit import Fit
 from popdyn.models._adapt_vpa import AdaptVPA
 from popdyn.models._model import Model
@@ -30,10 +30,20 @@ class Basis(NamedTuple):
     units: str | None
 
 
-class Regime:
-    """Stages added to a copy of the fit's layout. Tables are by sex and age; `pattern` and `landed`, by season too.
+class Pattern(NamedTuple):
+    """By season, sex and age: F at age is F x `fishing`, and each unit of F adds `landed` x the mean numbers present to
+    the catch. It applies to the whole stock, or to the `share` of each sex and age that is in one area.
+    """
 
-    F at age is F x `pattern`, and each unit of F adds `landed` x the mean numbers present to the catch.
+    fishing: Slot
+    landed: Slot
+    share: Slot | None
+
+
+class Regime:
+    """Stages added to a copy of the fit's layout. Tables are by sex and age.
+
+    There is one of the `patterns`, or one for each area. `pattern` is their F at age, weighted by their shares.
     """
 
     def __init__(self, fit: Fit[Any], basis: Basis, place: str) -> None:
@@ -62,15 +72,15 @@ class Regime:
             raise InputError(
                 f"{place}: {self.stock._place} has no catch in any year, so there is no pattern of fishing"
             )
-        fishing = self._mean(history.fishing, self._fished)
-        self.f_by_year, self.recent_f = self._summary(history.fishing), self._summary(fishing)
+        by_year = layout.sum([self.weighted(ground.fishing, ground.share) for ground in history.grounds])
+        fishing = self._mean(by_year, self._fished)
+        self.f_by_year, self.recent_f = self._summary(by_year), self._summary(fishing)
         self._check_fished(place)
         inverse = layout.apply(_kernels.Reciprocal, {"x": self.recent_f}, 1)
         self.natural, self.weight = self._by_sex(history.natural), self._by_sex(history.weight)
         self._weight_years: dict[Fleet, Integers] = {}  # of the fleets whose weights are not those of the recent years
-        landed = layout.sum([self._landed_by(fleet) for fleet, years in self._fleet_years.items() if years.size])
         self.pattern = layout.product(fishing, inverse)
-        self.landed = layout.product(layout.reshape(landed, fishing.shape), inverse)
+        self.patterns = [self._pattern_of(ground, inverse) for ground in history.grounds]
         self._lay_out_spawning()
 
         prefix = self.dynamics.prefix if self.dynamics else ""
@@ -82,6 +92,20 @@ class Regime:
     def value_of(self, slot: Slot) -> Array:
         return self.layout.value_at(self.fit._point, [slot])[0]
 
+    def weighted(self, table: Slot, share: Slot | None) -> Slot:
+        """A table that ends in sex and age, times any area's share."""
+        if share is None:
+            return table
+        return self.layout.product(table, self.layout.take(share, np.resize(np.arange(share.size), table.shape)))
+
+    def _pattern_of(self, ground: Ground, per_f: Slot) -> Pattern:
+        layout, shape = self.layout, self.pattern.shape
+        fleets = [fleet for fleet, years in self._fleet_years.items() if years.size and fleet in ground.landed]
+        by_fleet = [self._landed_by(fleet, ground.landed[fleet]) for fleet in fleets]
+        landed = layout.reshape(layout.sum(by_fleet), shape) if fleets else layout.constant(np.zeros(shape))
+        fishing = self.pattern if ground.share is None else layout.product(self._mean(ground.fishing, self._fished), per_f)
+        return Pattern(fishing, layout.product(landed, per_f), ground.share)
+
     def _check_fished(self, place: str) -> None:
         if not self.value_of(self.recent_f)[0] > 1e-14:
             years, ages = _checks.spans(self.years[self._fished]), "" if self._f_ages is None else " at f_ages"
@@ -92,14 +116,14 @@ class Regime:
         cells = np.arange(table.size).reshape(table.shape)
         return self.layout.affine(table.shape[1:], [Term(table, cells[0], cells[rows], 1 / rows.size)])
 
-    def _landed_by(self, fleet: Fleet) -> Slot:
+    def _landed_by(self, fleet: Fleet, by_year: Slot) -> Slot:
         """Its F is that of the years with a catch, but its weights, like all biology, are those of the last years."""
-        layout, landed = self.layout, self._mean(self.history.landed[fleet], self._fished)
+        layout, landed = self.layout, self._mean(by_year, self._fished)
         if self.units == "numbers":
             return landed
         recent = self.years[self._recent]
         if np.array_equal(self._fleet_years[fleet], recent):
-            return self._landed_year_by_year(fleet)
+            return self._landed_year_by_year(fleet, by_year)
         if fleet._measure.weights is None:
             cells = np.arange(self.weight.size).reshape(self.weight.shape)
             return layout.product(landed, layout.take(self.weight, np.broadcast_to(cells, landed.shape)))
@@ -108,9 +132,9 @@ class Regime:
             self._weight_years[fleet] = years
         return layout.product(landed, layout.constant(np.broadcast_to(weights, landed.shape)))
 
-    def _landed_year_by_year(self, fleet: Fleet) -> Slot:
+    def _landed_year_by_year(self, fleet: Fleet, table: Slot) -> Slot:
         """For a fleet that fished in all the last years: the mean of each one's F times that year's weights."""
-        layout, table, rows = self.layout, self.history.landed[fleet], self._recent
+        layout, rows = self.layout, self._recent
         cells = np.arange(table.size).reshape(table.shape)[rows]
         weights = []
         for of_stock in self.history.weight:
@@ -205,6 +229,8 @@ class Regime:
                 parts.append(f"{fleet._place} took nothing in {closed}, and counts so in the pattern.")
         for fleet, years in self._weight_years.items():
             parts.append(f"The weights of {fleet._place} are from {_checks.spans(years)}.")
+        if len(self.patterns) > 1:
+            parts.append("F at age is the mean over the areas, weighted by their shares without deviations.")
         return " ".join([*parts, f"F is {f}. Catch is in {self.units}."])
 
     def warnings(self) -> list[str]:

@@ -9,6 +9,7 @@ import numpy as np
 from popdyn import _kernels
 from popdyn._engine import Slot, Term, solve
 from popdyn.analysis._regime import HIGHEST_F, Regime
+from popdyn.models._areas import overall_fishing
 from popdyn.models._equilibrium import balanced
 
 LOWEST_F, _F_STEPS = 1e-5, 40
@@ -30,10 +31,13 @@ class SteadyState:
 
     def per_recruit(self, f: Slot, natural: Slot | None = None) -> PerRecruit:
         """In season k of K the catch is F landed N exp(-earlier F - (k + time) M / K) (1 - exp(-x)) / x, where x is the
-        season's F at age, and its M too if fishing is continuous.
+        season's F at age, and its M too if fishing is continuous. With areas, that is summed over their shares of N.
         """
         regime, layout, history = self._regime, self._layout, self._regime.history
-        natural, fishing = natural or regime.natural, layout.product(regime.pattern, f)
+        natural, by_area = natural or regime.natural, [layout.product(own.fishing, f) for own in regime.patterns]
+        areas, fishing = list(zip(regime.patterns, by_area, strict=True)), by_area[0]
+        if len(areas) > 1:
+            fishing = overall_fishing(layout, [regime.weighted(own, area.share) for area, own in areas], by_area)
         cells = np.arange(fishing.size).reshape(fishing.shape)
         seasons, sexes, ages = cells.shape
         yearly = np.broadcast_to(cells[0], cells.shape)
@@ -53,15 +57,19 @@ class SteadyState:
         alive = exp_of(
             cells.shape, Term(fishing, cells[later], cells[earlier], -1.0), Term(natural, cells, yearly, -elapsed)
         )
-        during = layout.sum([fishing, natural]) if history.catch_time is None else fishing
-        present = layout.product(alive, layout.apply(_kernels.MeanSurvival, {"x": during}, cells.shape))
-        catch = layout.product(layout.product(present, regime.landed), layout.take(numbers, yearly))
-        spawning = exp_of(
-            natural.shape,
-            Term(fishing, yearly, cells, -regime.f_before_spawning),
-            Term(natural, cells[0], cells[0], -regime.m_before_spawning),
-        )
-        size = layout.product(layout.product(spawning, regime.fecundity), numbers)
+        landed, spawning = [], []
+        for area, own in areas:
+            during = layout.sum([own, natural]) if history.catch_time is None else own
+            present = layout.product(alive, layout.apply(_kernels.MeanSurvival, {"x": during}, cells.shape))
+            landed.append(regime.weighted(layout.product(present, area.landed), area.share))
+            until_spawning = exp_of(
+                natural.shape,
+                Term(own, yearly, cells, -regime.f_before_spawning),
+                Term(natural, cells[0], cells[0], -regime.m_before_spawning),
+            )
+            spawning.append(regime.weighted(until_spawning, area.share))
+        catch = layout.product(layout.sum(landed), layout.take(numbers, yearly))
+        size = layout.product(layout.product(layout.sum(spawning), regime.fecundity), numbers)
         return PerRecruit(layout.total([catch]), layout.total([size]), numbers)
 
     def _totals(self, f: Slot, at_capacity: PerRecruit) -> Slot:

@@ -62,7 +62,11 @@ class _Harvested(Immutable):
             own, latest_year = fishing.fleet._measure.weights, dynamics.years[fishing.years[-1:]]
             weight = None if own is None else recent_weights(own, ages, dynamics.years[-1:], latest_year)[0][None]
             landed, dying = fishing.landed[-1], fishing.landed[-1] + fishing.discarded[-1]
-        harvest = Harvest(selected, by_length, time, in_biomass, dynamics.is_continuous, weight, landed, dying)
+        shares = None
+        if fishing is not None and dynamics.areas is not None and fishing.fleet.area is not None:
+            usual = dynamics.areas.usual(layout, dynamics.place_of(fishing.fleet))
+            shares = [row(layout, usual, sex) for sex in range(dynamics.stock.sexes)]
+        harvest = Harvest(selected, by_length, time, in_biomass, dynamics.is_continuous, weight, landed, dying, shares)
         return dynamics, harvest, _HIGHEST_F if dynamics.is_continuous else _HIGHEST_RATE
 
     @staticmethod
@@ -80,7 +84,8 @@ class MSY(_Harvested):
 
     Args:
         harvest: "1+" or "mature" takes those animals alike. A fleet's name takes its season, the selectivity and
-            release of its last year with a catch, and the latest weights that it has.
+            release of its last year with a catch, and the latest weights that it has. If it has an area, the rate and
+            the exploited stock are those of the animals there.
         stock: Its name, if the model has several.
         units: Of the yield and the exploited stock. By default numbers if the capacity is, and otherwise biomass.
     """

@@ -13,7 +13,7 @@ from popdyn.models._fishing import Fishing
 from popdyn.models._model import Model, list_of
 from popdyn.models._predictions import Predictions, readings_for
 from popdyn.models._rates import unknown_catch_name
-from popdyn.models._reported import report_fleet, report_stock, report_sums
+from popdyn.models._reported import report_areas, report_fleet, report_stock, report_sums
 from popdyn.models._surveyed import Surveyed
 from popdyn.models._unknown_catch import add_caution, warn_of_partial_rows
 from popdyn.observations._abundance_index import AbundanceIndex
@@ -55,6 +55,7 @@ class CatchAtAge(Model):
     _SUPPORTS = frozenset(
         {
             *("two sexes", "areas", "recruitment", "capacity", "a maturity ogive", "MassAtLength"),
+            *("shares.ByAge", "a fleet's area"),
             *("Siler mortality", "mortality by year", "density-dependent mortality"),
             *("selectivity by length", "selectivity by year", "availability", "season", "sex", "max_rate"),
             *("ages", "an index's selectivity", "biomass", "minus_group", "plus_group", "ageing_error"),
@@ -154,6 +155,7 @@ class CatchAtAge(Model):
                 is_continuous=self.fishing == "continuous",
                 reference_year=self.reference_year or years[0],
                 discard_years=_discard_years(data),
+                areas=surveyed.lay_out_areas(layout, fleets),
             )
             projection = dynamics.project(
                 layout, self._length_years(data) - years[0], solved=self.exploitation == "solved"
@@ -178,7 +180,12 @@ class CatchAtAge(Model):
                 elif isinstance(source, Composition):
                     predictions.lay_out_composition(source, samples[source], readings)
             predictions.lengths.pool_keys()
-            surveyed.lay_out(layout, layout.find(f"{prefix}abundance").slot, predictions.seen_by)
+            if dynamics.areas is None:
+                surveyed.lay_out(layout, layout.find(f"{prefix}abundance").slot, predictions.seen_by)
+            else:
+                report_areas(layout, dynamics, dynamics.areas, projection)
+                for index in indices:
+                    index._lay_out(layout, predictions.seen_by(index), index._surveys.years)
         if len(self.stocks) > 1:
             report_sums(layout, prefixes)
 

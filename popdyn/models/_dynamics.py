@@ -6,6 +6,7 @@ import numpy as np
 
 from popdyn import _kernels
 from popdyn._engine import Integers, Rows, Slot, Term, close_loop, rows_of
+from popdyn.models._areas import WHOLE, Areas, overall_fishing
 from popdyn.models._biology import Biology, Body
 from popdyn.models._equilibrium import Equilibrium
 from popdyn.models._fishing import Fishing, Harvests, Projection, share_of
@@ -31,6 +32,7 @@ class Dynamics:
         is_continuous: bool,
         reference_year: int,
         discard_years: Mapping[Fleet, Integers],
+        areas: Areas | None,
     ) -> None:
         """`discard_years` are those in which only its discards show that a fleet fished."""
         if not isinstance(stock.recruitment, _StockRecruit) or stock.capacity is None:
@@ -38,7 +40,7 @@ class Dynamics:
                 f"{stock._place}: a CatchAtAge model needs its capacity, and a stock-recruit curve as its recruitment"
             )
         self.stock, self.years, self.seasons, self.prefix = stock, years, seasons, prefix
-        self.is_continuous = is_continuous
+        self.is_continuous, self.areas = is_continuous, areas
         self._log_trend, self.log_capacity = stock.capacity._lay_out(layout, years, f"{prefix}K")
         self.biology = Biology(layout, stock, years, prefix)
         if is_continuous and self.biology.growth_has_feedback:
@@ -91,6 +93,18 @@ class Dynamics:
                 f"{fleet._place}, year {_checks.spans(empty)}: it has a catch, but every age is released or weighs 0"
             )
 
+    def _check_within_reach(self, fishing: Fishing, selected: list[Slot]) -> None:
+        fleet, areas = fishing.fleet, self.areas
+        if areas is None or fleet.area is None:
+            return
+        shares = (areas.shares.start[areas.rows(self.place_of(fleet), fishing.years, sex)] for sex in fishing.sexes)
+        within_reach = sum((share * own.start).sum(axis=1) for share, own in zip(shares, selected, strict=True))
+        if (empty := self.years[fishing.years[(within_reach == 0) & (fishing.catches > 0)]]).size:
+            raise InputError(
+                f"{fleet._place}, year {_checks.spans(empty)}: it has a catch, but the area shares put none of the "
+                f"animals that it selects in area {fleet.area}"
+            )
+
     def sexes_of(self, sex: str | None, place: str) -> list[int]:
         if sex is not None and self.stock.sexes == 1:
             raise InputError(f"{place}: it is for one sex, but {self.stock._place} has sexes=1")
@@ -99,9 +113,18 @@ class Dynamics:
     def steps(self, years: Integers, season: int) -> Integers:
         return years * self.seasons + season - 1
 
+    def place_of(self, fleet: Fleet) -> int:
+        return WHOLE if self.areas is None else self.areas.place(fleet.area)
+
+    @property
+    def exposed_block(self) -> int:
+        """The rows of the exposed numbers that each place has."""
+        return (self.years if self.is_continuous else self.fished_steps).size * self.stock.sexes
+
     def exposed_rows(self, fishing: Fishing, sex: int) -> Integers:
         steps = self.steps(fishing.years, fishing.fleet.season)
-        return (steps if self.is_continuous else np.searchsorted(self.fished_steps, steps)) * self.stock.sexes + sex
+        rows = (steps if self.is_continuous else np.searchsorted(self.fished_steps, steps)) * self.stock.sexes + sex
+        return self.place_of(fishing.fleet) * self.exposed_block + rows
 
     def landed_weights(self, layout: Layout, fishing: Fishing, body: Body) -> Rows:
         """What one landed animal adds to the fleet's catch, in its years with one."""
@@ -132,23 +155,26 @@ class Dynamics:
         """With catches as pulses."""
         density = Slot(np.ones(self.years.size), active=self.biology.growth_has_feedback)
         bodies = self.biology.bodies(layout, density, length_years)
-        selected, takes = {}, [np.zeros((0, 6), dtype=int)]
+        selected, takes = {}, [np.zeros((0, 7), dtype=int)]
         tables: dict[str, list[Slot]] = {"selectivities": [], "weights": []}
         for fleet, fishing in self.fishing.items():
             selected[fleet] = [
                 bodies[sex].selected(layout, curve, fishing.availability, fishing.years)
                 for sex, curve in zip(fishing.sexes, fishing.curves, strict=True)
             ]
+            self._check_within_reach(fishing, selected[fleet])
             for sex, table in zip(fishing.sexes, selected[fleet], strict=True):
                 each, steps = np.arange(fishing.years.size), self.steps(fishing.years, fleet.season)
                 weights = self.landed_weights(layout, fishing, bodies[sex])
                 rows = rows_of(table, each), rows_of(*weights)
-                columns = steps, fishing.rates.start + each, sex, len(tables["weights"]), *rows
+                columns = steps, fishing.rates.start + each, sex, len(tables["weights"]), *rows, self.place_of(fleet)
                 takes.append(np.column_stack(np.broadcast_arrays(*columns)))
                 tables["selectivities"].append(table)
                 tables["weights"].append(weights[0])
         all_takes = np.concatenate(takes)
-        harvest = Harvests(tables, wanted, all_takes[np.lexsort(all_takes[:, 1::-1].T)], self.fished_steps.size, solved)
+        all_takes = all_takes[np.lexsort(all_takes[:, 1::-1].T)]
+        places = None if self.areas is None else all_takes[:, -1]
+        harvest = Harvests(tables, wanted, all_takes[:, :-1], self.fished_steps.size, solved, places)
         natural = self._by_sex(layout, self.biology.mortality.at_capacity, -1 / self.seasons)
         outputs = self._run(layout, bodies, density, layout.exp(natural), bodies[0].weight, harvest)
         if density.active:
@@ -157,36 +183,57 @@ class Dynamics:
 
     def _project_continuously(self, layout: Layout, rates: list[Slot], pulsed: Projection) -> Projection:
         """F does not depend on the numbers, so it joins the mortality and the projection has no catches of its own."""
-        stock, bodies, rows = self.stock, pulsed.bodies, np.arange(self.years.size * self.stock.sexes)
-        natural = total = self._by_sex(layout, self.biology.mortality.at_capacity, 1.0)
-        if not self.fishing or natural.shape[0] > 1:
-            total = layout.take(natural, np.resize(np.arange(natural.size), (rows.size, len(stock.ages))))
+        stock, areas, bodies = self.stock, self.areas, pulsed.bodies
+        natural = self._by_sex(layout, self.biology.mortality.at_capacity, 1.0)
+        shape = (self.years.size * stock.sexes, len(stock.ages))
+        if not self.fishing or natural.shape[0] > 1 or areas is not None:
+            natural = layout.take(natural, np.resize(np.arange(natural.size), shape))
+        places = [WHOLE] if areas is None else areas.places
+        totals = [self._mortality_in(layout, place, natural, rates, pulsed) for place in places]
+        weight, each = bodies[0].weight, np.arange(self.years.size)
+        if stock._spawning.is_delayed:
+            alive = [self._alive_at_spawning(layout, total) for total in totals]
+            spawning = alive[0] if areas is None else layout.sum(areas.weighted(layout, alive, sexes=1))
+            weight = layout.row_products(spawning, each, weight, each)
+        none = Harvests(
+            {"selectivities": [], "weights": []}, layout.constant([]), np.zeros((0, 6), dtype=int), 0, False
+        )
+        fates = [layout.add_stage(_kernels.Survival, {"total": own}, {"alive": shape, "mean": shape}) for own in totals]
+        survivals, means = ([fate[name] for fate in fates] for name in ("alive", "mean"))
+        survival = survivals[0] if areas is None else layout.sum(areas.weighted(layout, survivals))
+        outputs = self._run(layout, bodies, Slot(np.ones(each.size), active=False), survival, weight, none)
+        outputs |= {f"rates {fleet.name}": own for fleet, own in zip(self.fishing, rates, strict=True)}
+        if areas is None:
+            rows = np.arange(shape[0])
+            outputs["exposed"] = layout.row_products(outputs["numbers"], rows, means[0], rows)
+            return Projection(outputs | {"total_mortality": totals[0]}, bodies, pulsed.selected)
+        fishing = [layout.sum([total, natural], [1.0, -1.0]) for total in totals]
+        overall = overall_fishing(layout, areas.weighted(layout, fishing), fishing)
+        outputs["total_mortality"] = layout.sum([natural, overall])
+        outputs["exposed"] = areas.numbers_by_place(layout, outputs["numbers"], means)
+        return Projection(outputs, bodies, pulsed.selected, tuple(totals))
+
+    def _mortality_in(self, layout: Layout, place: int, natural: Slot, rates: list[Slot], pulsed: Projection) -> Slot:
+        """Z by year and sex, from the fleets that fish there."""
+        total, sexes = natural, self.stock.sexes
         for fishing, own in zip(self.fishing.values(), rates, strict=True):
+            if self.place_of(fishing.fleet) not in (WHOLE, place):
+                continue
             for sex, table in zip(fishing.sexes, pulsed.selected[fishing.fleet], strict=True):
                 dying = share_of(layout, table, fishing.landed + fishing.discarded)
                 total = layout.apply(
                     _kernels.AddFishing,
                     {"mortality": total, "selectivity": dying, "rates": own},
-                    (rows.size, len(stock.ages)),
+                    (self.years.size * sexes, len(self.stock.ages)),
                     rows=rows_of(dying, np.arange(own.size)),
-                    out_rows=self.exposed_rows(fishing, sex),
+                    out_rows=fishing.years * sexes + sex,
                 )
-        weight, each = bodies[0].weight, np.arange(self.years.size)
-        if stock._spawning.is_delayed:
-            of_spawners = layout.take(total, np.arange(total.size).reshape(each.size, stock.sexes, -1)[:, 0])
-            alive = stock._spawning.survival(
-                layout, self.years, stock._ages, self.biology.mortality.at_capacity[0], of_spawners
-            )
-            weight = layout.row_products(alive, each, weight, each)
-        none = Harvests(
-            {"selectivities": [], "weights": []}, layout.constant([]), np.zeros((0, 6), dtype=int), 0, False
-        )
-        shapes = {"alive": total.shape, "mean": total.shape}
-        survival, mean = layout.add_stage(_kernels.Survival, {"total": total}, shapes).values()
-        outputs = self._run(layout, bodies, Slot(np.ones(each.size), active=False), survival, weight, none)
-        outputs |= {"exposed": layout.row_products(outputs["numbers"], rows, mean, rows), "total_mortality": total}
-        outputs |= {f"rates {fleet.name}": own for fleet, own in zip(self.fishing, rates, strict=True)}
-        return Projection(outputs, bodies, pulsed.selected)
+        return total
+
+    def _alive_at_spawning(self, layout: Layout, total: Slot) -> Slot:
+        stock, natural = self.stock, self.biology.mortality.at_capacity[0]
+        of_spawners = layout.take(total, np.arange(total.size).reshape(self.years.size, stock.sexes, -1)[:, 0])
+        return stock._spawning.survival(layout, self.years, stock._ages, natural, of_spawners)
 
     def _run(
         self,
@@ -209,11 +256,13 @@ class Dynamics:
         }
         writes: dict[str, Slot | int | tuple[int, int]] = {"numbers": ((count * self.seasons + 1) * sexes, ages)}
         writes |= {"spawners": count, "recruits": count, "density": density if density.active else count}
-        writes |= {
-            "rates": harvest.wanted.size,
-            "caught": harvest.wanted.size,
-            "exposed": (harvest.steps * sexes, ages),
-        }
+        writes |= {"rates": harvest.wanted.size, "caught": harvest.wanted.size}
+        writes["exposed"], by_place = (harvest.steps * sexes, ages), {}
+        if self.areas is not None and harvest.places is not None:
+            places, years = np.array([WHOLE, *self.areas.places]), self.fished_steps // self.seasons
+            share_rows = self.areas.rows(places[:, None, None], years[:, None], np.arange(sexes))
+            reads["shares"], writes["exposed"] = self.areas.shares, (share_rows.size, ages)
+            by_place = {"share_rows": share_rows, "places": harvest.places}
         # Where nothing in the projection answers to density, it is scaled afterwards, and so only for results.
         scale, relief = reads["density_scale"], self.biology.mortality.relief
         assert isinstance(scale, Slot)
@@ -231,6 +280,7 @@ class Dynamics:
             lag=self.stock.ages[0],
             form=self.equilibrium.form,
             by_spawners=self.equilibrium.by_spawners,
+            **by_place,
         )
         return outputs | {"density": layout.product(outputs["density"], scale)} if is_idle else outputs
 

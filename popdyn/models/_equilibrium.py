@@ -35,6 +35,7 @@ class Harvest:
     weight: Array | None  # at age, if not the stock's
     landed: Array  # the share of those caught, by age
     dying: Array  # the same, with the discards
+    shares: list[Slot] | None = None  # of each sex, by age, in the one area that is fished
 
 
 class Equilibrium:
@@ -61,26 +62,41 @@ class Equilibrium:
         ]
 
     def per_recruit(
-        self, layout: Layout, year: int, bodies: list[Body] | None = None, survival: list[Slot] | None = None
+        self,
+        layout: Layout,
+        year: int,
+        bodies: list[Body] | None = None,
+        survival: list[Slot] | None = None,
+        shares: list[Slot] | None = None,
+        unfished: list[Slot] | None = None,
     ) -> PerRecruit:
-        """By default, without fishing and at capacity."""
+        """By default, without fishing and at capacity. If only `shares` have that survival, the rest have `unfished`."""
         biology = self.biology
         bodies = bodies or biology.steady_bodies(layout, year, layout.constant(1))
         survival = survival or [
             layout.exp(layout.sum([row(layout, m, year)], [-1.0])) for m in biology.mortality.at_capacity
         ]
-        per_sex = layout.constant(1 / len(bodies))
+
+        def overall(of_survival: Callable[[Slot], Slot], sex: int) -> Slot:
+            if shares is None or unfished is None:
+                return of_survival(survival[sex])
+            rest = layout.product(of_survival(unfished[sex]), layout.scaled(shares[sex], -1.0, 1.0))
+            return layout.sum([layout.product(of_survival(survival[sex]), shares[sex]), rest])
+
+        def until_spawning(whole_year: Slot) -> Slot:
+            natural, total = row(layout, biology.mortality.at_capacity[0], year), layout.log(whole_year)
+            return biology.stock._spawning.survival(
+                layout, biology.years[[year]], biology.stock._ages, natural, layout.scaled(total, -1.0)
+            )
+
+        per_sex, yearly = layout.constant(1 / len(bodies)), [overall(lambda own: own, sex) for sex in range(len(bodies))]
         numbers = [
-            layout.product(layout.apply(_kernels.PerRecruit, {"survival": own}, own.shape), per_sex) for own in survival
+            layout.product(layout.apply(_kernels.PerRecruit, {"survival": own}, own.shape), per_sex) for own in yearly
         ]
         counted = [layout.product(own, layout.constant(self._is_counted)) for own in numbers]
         spawning = counted[0]
         if biology.stock._spawning.is_delayed:
-            natural, total = row(layout, biology.mortality.at_capacity[0], year), layout.log(survival[0])
-            alive = biology.stock._spawning.survival(
-                layout, biology.years[[year]], biology.stock._ages, natural, layout.scaled(total, -1.0)
-            )
-            spawning = layout.product(spawning, alive)
+            spawning = layout.product(spawning, overall(until_spawning, 0))
         spawners = layout.triple_dots((spawning, 0), (biology.maturity, year), (bodies[0].weight, 0))
         density = layout.total(
             [layout.product(*pair) for pair in zip(counted, self.density_weights(layout, bodies), strict=True)]
@@ -119,7 +135,11 @@ class Equilibrium:
         ]
         selected = harvest.selected(layout, bodies)
         fates = [_fate(layout, harvest, rate, own, chosen) for own, chosen in zip(rates, selected, strict=True)]
-        stock = self.per_recruit(layout, year, bodies, [survival for survival, _ in fates])
+        unfished = None
+        if harvest.shares is not None:
+            unfished = [layout.exp(layout.scaled(own, -1.0)) for own in rates]
+            fates = [(own, layout.product(exposed, p)) for (own, exposed), p in zip(fates, harvest.shares, strict=True)]
+        stock = self.per_recruit(layout, year, bodies, [survival for survival, _ in fates], harvest.shares, unfished)
         residual, recruits = self.replacement(layout, stock.spawners, stock.density, log_density, log_capacity)
 
         exploited = []

@@ -34,6 +34,7 @@ class Projection:
     outputs: dict[str, Slot]
     bodies: list[Body]
     selected: dict[Fleet, list[Slot]]  # before any release
+    area_mortality: tuple[Slot, ...] = ()  # under continuous fishing, Z in each of any Areas, by year and sex
 
 
 class Harvests(NamedTuple):
@@ -44,6 +45,7 @@ class Harvests(NamedTuple):
     takes: Integers
     steps: int  # with a catch
     solved: bool
+    places: Integers | None = None  # of each take, if there are Areas
 
 
 def share_of(layout: Layout, selected: Slot, shares: Array) -> Slot:

@@ -83,7 +83,7 @@ class LengthPredictions:
     def _likeness(self, fishing: Fishing, sex: int) -> Hashable:
         fleet = fishing.fleet
         at_age = fleet._selection.likeness_at_age(self._dynamics.stock._sexes[sex])
-        return sex, fleet.season, at_age if fleet._release is None else fleet
+        return sex, fleet.season, fleet.area, at_age if fleet._release is None else fleet
 
     def _mix(self, fishing: Fishing, sex: int) -> _Mix:
         likeness = self._likeness(fishing, sex)

@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from popdyn._engine import Array, Integers, Rows, Slot
+from popdyn._engine import Array, Integers, Rows, Slot, rows_of
+from popdyn.models._areas import Areas
 from popdyn.models._dynamics import Dynamics
 from popdyn.models._fishing import Fishing, Projection, share_of
 from popdyn.models._length_predictions import LengthPredictions
@@ -15,6 +16,7 @@ from popdyn.observations._composition import Composition
 from popdyn.observations._length_composition import AgeLengthKey, LengthComposition
 from popdyn.observations._samples import Cells, Samples
 from popdyn.observations._source import DataSource
+from popdyn.observations._surveys import WHOLE_STOCK
 from popdyn.population import _checks
 from popdyn.population._at_age import Measure
 from popdyn.population._checks import InputError
@@ -99,9 +101,48 @@ class Predictions:
         weight = measure.weighed(self._layout, dynamics.years[years], dynamics.stock._ages, of_stock)
         return self._layout.row_products(table, np.arange(years.size), *weight)
 
-    def _in_sight(self, index: AbundanceIndex, years: Integers) -> list[tuple[Rows, Rows]]:
-        """For each sex, in each of these years: the numbers when the index sees them, and its selectivity at age."""
-        layout, dynamics, stock, outputs = self._layout, self._dynamics, self._dynamics.stock, self._projection.outputs
+    def _present_at(self, time: float | str) -> Slot:
+        """By step and sex. With Areas, the table of any time after the start has a block of rows for each place."""
+        layout, outputs, areas = self._layout, self._projection.outputs, self._dynamics.areas
+        if time not in self._present:
+            totals = self._projection.area_mortality or [outputs["total_mortality"]]
+            rows, alive = np.arange(totals[0].shape[0]), [layout.exp(layout.scaled(z, -float(time))) for z in totals]
+            self._present[time] = (
+                layout.row_products(outputs["numbers"], rows, alive[0], rows)
+                if areas is None
+                else areas.numbers_by_place(layout, outputs["numbers"], alive)
+            )
+        return self._present[time]
+
+    def _numbers_seen(self, index: AbundanceIndex, years: Integers, places: Integers, sex: int) -> Rows:
+        """`years` are counted from the first."""
+        dynamics, present = self._dynamics, self._present_at(index.time)
+        rows = dynamics.steps(years, index.season) * dynamics.stock.sexes + sex
+        if dynamics.areas is None or index.time != 0:
+            return present, places * dynamics.exposed_block + rows
+        shares = dynamics.areas.shares, dynamics.areas.rows(places, years, sex)
+        return self._layout.row_products(present, rows, *shares), np.arange(rows.size)
+
+    def _places_surveyed(self, index: AbundanceIndex) -> Integers:
+        """For each observation. Without Areas it is the whole stock, of which any share is taken afterwards."""
+        areas, surveys = self._dynamics.areas, index._surveys
+        if areas is None:
+            return np.zeros_like(surveys.years)
+        unknown = ~np.isin(surveys.areas, [WHOLE_STOCK, *areas.names])
+        surveys.refuse(unknown, index._place, f"the stock's areas are {' and '.join(areas.names)}")
+        return np.array([areas.place(area) for area in surveys.areas])
+
+    def _check_in_sight(self, index: AbundanceIndex, areas: Areas, in_sight: list[tuple[Rows, Rows]]) -> None:
+        places, years, seen = self._places_surveyed(index), index._surveys.years - self._dynamics.years[0], 0.0
+        for sex, (_, (selected, rows)) in enumerate(in_sight):
+            shares = areas.shares.start[areas.rows(places, years, sex)]
+            seen = seen + (shares * selected.start[rows_of(selected, rows)]).sum(axis=1)
+        cause = "the area shares put none of the animals that it counts there"
+        index._surveys.refuse(np.equal(seen, 0), index._place, cause)
+
+    def _in_sight(self, index: AbundanceIndex, years: Integers, places: Integers) -> list[tuple[Rows, Rows]]:
+        """For each sex, in these years and places: the numbers when the index sees them, and its selectivity at age."""
+        layout, dynamics, stock = self._layout, self._dynamics, self._dynamics.stock
         distinct, own_row = np.unique(years, return_inverse=True)
         fleet, selection, first = index._borrowed_from, index._selection, dynamics.years[0]
         bins = dynamics.biology.bins(
@@ -109,23 +150,21 @@ class Predictions:
         )
         is_counted = np.isin(np.arange(len(stock.ages)), index._columns(stock._ages))
         availability = layout.product(selection.availability(layout, stock._ages), layout.constant(is_counted))
-        if index.time not in self._present:
-            total = outputs["total_mortality"]
-            rows, alive = np.arange(total.shape[0]), layout.exp(layout.scaled(total, -float(index.time)))
-            self._present[index.time] = layout.row_products(outputs["numbers"], rows, alive, rows)
-        steps = dynamics.steps(years - first, index.season)
         return [
             (
-                (self._present[index.time], steps * stock.sexes + sex),
+                self._numbers_seen(index, years - first, places, sex),
                 (self._projection.bodies[sex].selected(layout, curve, availability, distinct - first), own_row),
             )
             for sex, curve in enumerate(selection.curves(layout, bins, stock._sexes))
         ]
 
     def seen_by(self, index: AbundanceIndex) -> Slot:
-        """For each observation: the whole stock's abundance, as the index selects it."""
+        """For each observation: the abundance that the index selects, in its area if there are Areas."""
         layout, dynamics, years, seen = self._layout, self._dynamics, index._surveys.years, []
-        for body, (numbers, selected) in zip(self._projection.bodies, self._in_sight(index, years), strict=True):
+        in_sight = self._in_sight(index, years, self._places_surveyed(index))
+        if dynamics.areas is not None:
+            self._check_in_sight(index, dynamics.areas, in_sight)
+        for body, (numbers, selected) in zip(self._projection.bodies, in_sight, strict=True):
             weight = index._measure.over(layout, years, dynamics.stock._ages, (body.weight, years - dynamics.years[0]))
             seen.append(layout.triple_dots(numbers, selected, weight))
         return layout.sum(seen, None, 1e-100)
@@ -137,7 +176,12 @@ class Predictions:
         if (outside := np.setdiff1d(years, self._dynamics.years)).size:
             known = _checks.spans(self._dynamics.years)
             raise InputError(f"{source._place}, year {_checks.spans(outside)}: outside the model's years, {known}")
-        in_sight = self._in_sight(index, years)
+        if (places := np.unique(self._places_surveyed(index))).size > 1:
+            raise InputError(
+                f"{source._place}: {index._place} covers several areas, whose ages may differ; make an index for each "
+                "area, and give each its own AgeComposition"
+            )
+        in_sight = self._in_sight(index, years, np.repeat(places, years.size))
         return {sex: in_sight[sex] for sex in self._dynamics.sexes_of(source.sex, source._place)}
 
     def _ages_surveyed(
@@ -168,7 +212,8 @@ class Predictions:
     ) -> None:
         layout, years = self._layout, samples.counts.years
         # A start at which the stock collapses predicts nothing, and that is no fault of the data.
-        possible = None if self._projection.outputs["exposed"].start.min(initial=1.0) > 1e-200 else True
+        exposed = self._projection.outputs["exposed"].start[: self._dynamics.exposed_block]
+        possible = None if exposed.min(initial=1.0) > 1e-200 else True
         # Each part is (true ages in the catch, a factor by age for each sample, a factor for each sample).
         parts: list[tuple[Rows, Rows, Slot | None]]
         if isinstance(source, AgeComposition):

@@ -6,6 +6,7 @@ import numpy as np
 
 from popdyn import _kernels
 from popdyn._engine import Integers, Slot, Term, rows_of
+from popdyn.models._areas import Areas
 from popdyn.models._dynamics import Dynamics
 from popdyn.models._fishing import Fishing, Projection
 from popdyn.models._predictions import Predictions
@@ -55,6 +56,23 @@ def report_stock(layout: Layout, dynamics: Dynamics, projection: Projection) -> 
         _by_sex_and_year(layout, f"{prefix}length", lengths, stock._sexes, years, by_age)
 
 
+def report_areas(layout: Layout, dynamics: Dynamics, areas: Areas, projection: Projection) -> None:
+    stock, years, prefix = dynamics.stock, dynamics.years, dynamics.prefix
+    by_area: Axes = {"year": years, "area": areas.names}
+    within: Axes = {**({"sex": stock._sexes} if stock.sexes == 2 else {}), "age": stock._ages}
+    year, area, sex = np.indices((years.size, len(areas.names), stock.sexes)).reshape(3, -1)
+    rows = dynamics.steps(year, 1) * stock.sexes + sex
+    numbers = layout.row_products(projection.outputs["numbers"], rows, areas.shares, areas.rows(area + 1, year, sex))
+    layout.add_quantity(f"{prefix}numbers_by_area", numbers, {**by_area, **within})
+    cells = np.arange(numbers.size)
+    totals = layout.affine((years.size, len(areas.names)), [Term(numbers, cells // (stock.sexes * len(stock.ages)), cells)])
+    layout.add_quantity(f"{prefix}area_abundance", totals, by_area)
+    shares = layout.apply(_kernels.Proportions, {"table": totals}, totals.shape)
+    layout.add_quantity(f"{prefix}area_shares", shares, by_area, "logit")
+    usual = layout.concatenate([areas.usual(layout, place) for place in areas.places])
+    layout.add_quantity(f"{prefix}area_shares_at_age", usual, {"area": areas.names, **within}, "logit")
+
+
 def report_fleet(
     layout: Layout, dynamics: Dynamics, predictions: Predictions, fishing: Fishing, selected: list[Slot], catch: Slot
 ) -> None:
@@ -97,6 +115,9 @@ def report_sums(layout: Layout, prefixes: Sequence[str]) -> None:
     for name in _SUMMED:
         parts = [layout.find(prefix + name) for prefix in prefixes]
         layout.add_quantity(name, layout.sum([part.slot for part in parts]), parts[0].axes)
+    by_area = [layout.find(name) for prefix in prefixes if (name := f"{prefix}area_abundance") in layout.quantities]
+    if len(by_area) == len(prefixes) and len({tuple(part.axes["area"]) for part in by_area}) == 1:
+        layout.add_quantity("area_abundance", layout.sum([part.slot for part in by_area]), by_area[0].axes)
 
 
 def _by_sex_and_year(

@@ -4,19 +4,24 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from popdyn._engine import Array, Slot, Term
+from popdyn._engine import Array, Integers, Slot, Term
+from popdyn.models._areas import Areas
 from popdyn.models._blocks import Blocks
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._surveys import WHOLE_STOCK
+from popdyn.population._checks import InputError
+from popdyn.population._fleet import Fleet
 from popdyn.population._layout import Axes, Layout
 from popdyn.population._stock import Stock
+from popdyn.population.selectivity import _Bins
+from popdyn.population.shares import ByAge, _AlikeAtAllAges
 
 
 class Surveyed:
     def __init__(
         self, stock: Stock, indices: Sequence[AbundanceIndex], years: range, blocks: Blocks, prefix: str = ""
     ) -> None:
-        self._shares, self._indices, self._blocks, self._prefix = stock.areas, indices, blocks, prefix
+        self._stock, self._indices, self._blocks, self._prefix = stock, indices, blocks, prefix
         self._areas = () if stock.areas is None else stock.areas.areas
         # A stock without areas may have surveys that name its one area.
         named = [area for index in indices for area in index._surveys.areas if area != WHOLE_STOCK]
@@ -65,15 +70,35 @@ class Surveyed:
                 seen = layout.product(seen, layout.affine(rows.size, [Term(shares, part, cells)], areas == WHOLE_STOCK))
             index._lay_out(layout, seen, self._blocks.years[rows])
 
-    def _lay_out_shares(self, layout: Layout, abundance: Slot) -> Slot | None:
-        if self._shares is None:
-            return None
-        years, levels = self._blocks.years, self._area_levels() + 1e-300
+    def _surveyed_years(self) -> Integers:
+        years = self._blocks.years
         by_index = [index._surveys.years[index._surveys.areas != WHOLE_STOCK] for index in self._indices]
-        surveyed = years[np.unique(self._blocks.row(np.concatenate([years[:0], *by_index])))]
-        shares = self._shares._lay_out(
-            layout, years, surveyed, np.clip(levels / levels.sum(), 0.01, 0.99), self._prefix
+        return years[np.unique(self._blocks.row(np.concatenate([years[:0], *by_index])))]
+
+    def _guess_shares(self) -> Array:
+        levels = self._area_levels() + 1e-300
+        return np.clip(levels / levels.sum(), 0.01, 0.99)
+
+    def lay_out_areas(self, layout: Layout, fleets: Sequence[Fleet]) -> Areas | None:
+        """None if the areas only scale what the indices see, which `lay_out` then does."""
+        stock, years = self._stock, self._blocks.years
+        for fleet in (fleet for fleet in fleets if fleet.area not in (None, *self._areas)):
+            known = f"the stock's areas are {' and '.join(self._areas)}" if self._areas else "give the Stock areas="
+            raise InputError(f"{fleet._place}, area {fleet.area}: {known}")
+        if stock.areas is None or not (isinstance(stock.areas, ByAge) or any(fleet.area for fleet in fleets)):
+            return None
+        bins = _Bins(stock._ages, stock.ages[-1], None, np.append(years, years[-1] + 1), years)
+        shares = stock.areas._lay_out_by_age(
+            layout, bins, stock._sexes, self._surveyed_years(), self._guess_shares(), self._prefix
         )
+        return Areas(layout, self._areas, shares, stock.sexes, len(stock.ages))
+
+    def _lay_out_shares(self, layout: Layout, abundance: Slot) -> Slot | None:
+        form, years = self._stock.areas, self._blocks.years
+        if form is None:
+            return None
+        assert isinstance(form, _AlikeAtAllAges)
+        shares = form._lay_out(layout, years, self._surveyed_years(), self._guess_shares(), self._prefix)
         axes: Axes = {"year": years, "area": self._areas}
         layout.add_quantity(f"{self._prefix}area_shares", shares, axes, "logit")
         by_area = layout.product(shares, layout.take(abundance, np.indices(shares.shape)[0]))

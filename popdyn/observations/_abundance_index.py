@@ -37,6 +37,7 @@ class AbundanceIndex(DataSource):
             or a Series of estimates by year; or an array with `years`. A missing estimate is no observation.
         cv: The CVs, if `observations` has none: one number, a Series by year, an array, or a Parameter.
         area: The area of every observation, if `observations` names none. Without one, they see the whole stock.
+            An area is never taken from a Fleet that lends its selectivity.
         ages: The ages that it counts. By default, all.
         season: It sees the stock at the start of this season, before the catch.
         time: Or it sees the stock this far through the year (0 to 1), or its "mean" over the year.

@@ -35,6 +35,8 @@ class Fleet(Immutable):
         season: The catch is taken at the start of this season, counted from 1.
         sex: The one sex in this catch. By default both are taken, at the same rate.
         stock: The name of the stock that it fishes, if the model has several.
+        area: For a CatchAtAge model: the one of its stock's areas in which it fishes. Its rate then applies to the
+            animals that are there. By default it fishes in all, at the same rate.
         max_rate: The upper bound on its estimated rates.
         constant_rate: For a CatchAtAge model: one rate, a number or a Parameter, in place of one for each year.
         fished_years: For a CatchAtAge model: years in which it has a rate even if its catch is 0.
@@ -56,6 +58,7 @@ class Fleet(Immutable):
         season: int = 1,
         sex: Literal["female", "male"] | None = None,
         stock: str | None = None,
+        area: str | None = None,
         max_rate: float | None = None,
         constant_rate: Scalar | None = None,
         fished_years: Iterable[int] | None = None,
@@ -87,6 +90,7 @@ class Fleet(Immutable):
         self.season = _checks.whole_number(season, f"{self._place}, season", at_least=1)
         self.sex = None if sex is None else _checks.choice(sex, f"{self._place}, sex", SEXES)
         self.stock = None if stock is None else _checks.name(stock, f"{self._place}, stock")
+        self.area = None if area is None else _checks.name(area, f"{self._place}, area")
         self.max_rate = None if max_rate is None else _checks.number(max_rate, f"{self._place}, max_rate", above=0)
         self.constant_rate = None if constant_rate is None else scalar(constant_rate, f"{self._place}, constant_rate")
         self._fished_years = None if fished_years is None else self._own_years(fished_years, "fished_years")
@@ -120,6 +124,7 @@ class Fleet(Immutable):
             "catch_at_length": self._catch.heading == "length",
             "season": self.season != 1,
             "sex": self.sex is not None,
+            "a fleet's area": self.area is not None,
             "max_rate": self.max_rate is not None,
             "constant_rate": self.constant_rate is not None,
             "fished_years": self._fished_years is not None,

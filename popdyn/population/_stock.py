@@ -23,7 +23,7 @@ from popdyn.population.growth import MassAtLength, _GrowthForm
 from popdyn.population.mortality import _Mortality, _MortalityForm
 from popdyn.population.recruitment import _RecruitmentForm
 from popdyn.population.selectivity import Logistic
-from popdyn.population.shares import _Shares
+from popdyn.population.shares import ByAge, _Shares
 
 Mortality: TypeAlias = "Scalar | Mapping[Any, Any] | pd.Series[Any] | pd.DataFrame | _MortalityForm | PythonStage"
 
@@ -37,7 +37,7 @@ class Stock(Immutable):
         mortality: Natural mortality per year: a number or Parameter for all ages, a Series or dict of them by age,
             a table by year and age, one of `popdyn.mortality`, or a PythonStage that returns a value for each age.
         sexes: 1 or 2.
-        areas: One of `popdyn.shares`, if surveys see the stock in several areas.
+        areas: One of `popdyn.shares`, if surveys or fleets find the stock in several areas.
         lengths: The lower edges of its length classes. The first and last classes take all shorter and longer animals.
         growth: One of `popdyn.growth`.
         recruitment: One of `popdyn.recruitment`.
@@ -114,6 +114,7 @@ class Stock(Immutable):
     def _features(self) -> dict[str, bool]:
         return self._mortality._features() | {
             "two sexes": self.sexes == 2 or None not in self._weight or None not in self._growth,
+            "shares.ByAge": isinstance(self.areas, ByAge),
             "areas": self.areas is not None,
             "recruitment": self.recruitment is not None,
             "capacity": self.capacity is not None,

@@ -1,9 +1,10 @@
-"""How a stock divides between areas each year, for `Stock(areas=...)`."""
+"""How a stock divides between areas, by year or by age and sex, for `Stock(areas=...)`."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar, Self
 
 import numpy as np
@@ -14,14 +15,17 @@ from scipy.special import logit
 from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
 from popdyn.population import _checks
+from popdyn.population._area_sizes import Size, checked_size, lay_out_size
+from popdyn.population._at_age import by_sex, for_each_sex
 from popdyn.population._checks import InputError
 from popdyn.population._deviations import Deviations, optional_deviations
 from popdyn.population._domain import POSITIVE, PROPORTION, SPREAD, Domain
 from popdyn.population._immutable import Immutable
 from popdyn.population._layout import Layout
 from popdyn.population._parameter import Parameter, Scalar, scalar
+from popdyn.population.selectivity import _Bins
 
-__all__ = ["Beta", "Constant", "LogitNormal", "Lognormal"]
+__all__ = ["Beta", "ByAge", "Constant", "LogitNormal", "Lognormal"]
 
 _COMPONENT = "area shares"
 
@@ -35,11 +39,109 @@ class _Shares(Immutable, ABC):
             raise InputError(f"area shares: the areas must differ, got {self.areas}")
 
     @abstractmethod
+    def _lay_out_by_age(
+        self, layout: Layout, bins: _Bins, sexes: tuple[str | None, ...], surveyed: Integers, guess: Array, prefix: str
+    ) -> Slot:
+        """By year, sex, age and area. Any of the first three axes may have one cell that serves all."""
+
+
+class _AlikeAtAllAges(_Shares):
+    @abstractmethod
     def _lay_out(self, layout: Layout, years: Integers, surveyed: Integers, guess: Array, prefix: str) -> Slot:
         """By year and area. `surveyed` are the years with a survey; `guess` has each area's share, for the start."""
 
+    def _lay_out_by_age(
+        self, layout: Layout, bins: _Bins, sexes: tuple[str | None, ...], surveyed: Integers, guess: Array, prefix: str
+    ) -> Slot:
+        return layout.reshape(self._lay_out(layout, bins.years, surveyed, guess, prefix), (bins.years.size, 1, 1, -1))
 
-class Lognormal(_Shares):
+
+def _checked_deviations(given: object, place: str) -> Deviations | None:
+    deviations = optional_deviations(given, f"{place}, deviations")
+    if deviations is not None and deviations.bias_correction:
+        raise InputError(f"{place}: they are normalised, and have no bias correction")
+    return deviations
+
+
+def _deviations_of(
+    layout: Layout, deviations: Deviations, area: str, years: Integers, surveyed: Integers, prefix: str
+) -> tuple[Slot, Integers]:
+    """An area's deviations, and their places among the `years`."""
+    role = f"{prefix}share_deviations"
+    values, own_years, _ = deviations._lay_out(layout, surveyed, role, limit=15.0, part=f".{area}")
+    return values, np.searchsorted(years, own_years)
+
+
+class ByAge(_Shares):
+    """For a CatchAtAge model: any number of areas, whose shares depend on age and sex.
+
+    At each age and sex, an area's share is its size times exp(deviation), over the sum of that for all areas. Only the
+    ratios of the sizes matter, so fix one area's. With `{"coast": 1.0, "offshore": (4.0, Logistic(6, 3))}` the young
+    are at the coast, and four fifths of the old are offshore.
+
+    Args:
+        areas: Their names.
+        sizes: By area. Each is a number or Parameter; a dict, Series or Parameter with a value for every age; one of
+            `popdyn.selectivity`, by age; a pair (level, one of those), for their product; or a dict of any of these by
+            "female" and "male".
+        deviations: For each area, in each year with a survey, alike for all ages and both sexes. By default, none.
+    """
+
+    def __init__(
+        self,
+        areas: Sequence[str],
+        *,
+        sizes: "Mapping[str, Size | Mapping[str, Size]]",
+        deviations: Deviations | None = None,
+    ) -> None:
+        super().__init__(areas)
+        place = "ByAge area shares"
+        if not isinstance(sizes, Mapping) or set(sizes) != set(self.areas):
+            raise InputError(f"{place}: sizes must be a dict by {', '.join(self.areas)}; each may then be by sex or age")
+        self._sizes = {area: by_sex(sizes[area], f"{place}, {area}", checked_size) for area in self.areas}
+        self.deviations = _checked_deviations(deviations, place)
+
+    def _lay_out_by_age(
+        self, layout: Layout, bins: _Bins, sexes: tuple[str | None, ...], surveyed: Integers, guess: Array, prefix: str
+    ) -> Slot:
+        tables = [
+            for_each_sex(self._sizes[area], sexes, f"{prefix}area_size.{area}", partial(lay_out_size, layout, bins))
+            for area in self.areas
+        ]
+        is_by_year = self.deviations is not None or any(table.shape[0] > 1 for own in tables for table in own)
+        shape = (bins.years.size if is_by_year else 1, len(sexes), bins.ages.size, len(self.areas))
+        cells = np.arange(math.prod(shape)).reshape(shape)
+        terms = [
+            Term(table, cells[:, sex, :, column], np.arange(table.size).reshape(table.shape))
+            for column, own in enumerate(tables)
+            for sex, table in enumerate(own)
+        ]
+        sizes = layout.affine((cells.size // len(self.areas), len(self.areas)), terms)
+        for sex, is_nowhere in zip(sexes, (sizes.start.reshape(shape).sum(axis=-1) == 0).any(axis=0), strict=True):
+            if is_nowhere.any():
+                place = f"{prefix}area_size, {f'{sex}, ' if sex else ''}age {_checks.spans(bins.ages[is_nowhere])}"
+                raise InputError(f"{place}: every area has a size of 0, but those animals must be somewhere")
+        if self.deviations is not None:
+            sizes = layout.product(sizes, self._factors(layout, self.deviations, bins.years, surveyed, prefix, shape))
+        return layout.reshape(layout.apply(_kernels.Proportions, {"table": sizes}, sizes.shape), shape)
+
+    def _factors(
+        self,
+        layout: Layout,
+        deviations: Deviations,
+        years: Integers,
+        surveyed: Integers,
+        prefix: str,
+        shape: tuple[int, ...],
+    ) -> Slot:
+        cells, terms = np.arange(years.size * len(self.areas)).reshape(years.size, -1), []
+        for column, area in enumerate(self.areas):
+            values, rows = _deviations_of(layout, deviations, area, years, surveyed, prefix)
+            terms.append(Term(values, cells[rows, column], np.arange(rows.size)))
+        return layout.take(layout.exp(layout.affine(cells.shape, terms)), np.broadcast_to(cells[:, None, None], shape))
+
+
+class Lognormal(_AlikeAtAllAges):
     """Any number of areas. Each one's share is proportional to its mean size times exp(deviation).
 
     Args:
@@ -55,9 +157,7 @@ class Lognormal(_Shares):
         if sizes is not None and (not isinstance(sizes, Mapping) or set(sizes) != set(self.areas)):
             raise InputError(f"Lognormal area shares: sizes must be a dict by {', '.join(self.areas)}")
         self._sizes = sizes and {area: scalar(sizes[area], f"Lognormal area shares, {area}") for area in self.areas}
-        self.deviations = optional_deviations(deviations, "Lognormal area shares, deviations")
-        if self.deviations is not None and self.deviations.bias_correction:
-            raise InputError("Lognormal area shares: they are normalised, and have no bias correction")
+        self.deviations = _checked_deviations(deviations, "Lognormal area shares")
 
     def _lay_out(self, layout: Layout, years: Integers, surveyed: Integers, guess: Array, prefix: str) -> Slot:
         cells, terms = np.arange(years.size * len(self.areas)).reshape(years.size, -1), []
@@ -67,13 +167,12 @@ class Lognormal(_Shares):
             slot = layout.scalar(size, f"{prefix}area_size.{area}", Domain(1e-6, 1e6, (0, math.inf), "log"))
             terms.append(Term(layout.log(slot), cells[:, column], 0))
             if self.deviations is not None:
-                role = f"{prefix}share_deviations"
-                values, own_years, _ = self.deviations._lay_out(layout, surveyed, role, limit=15.0, part=f".{area}")
-                terms.append(Term(values, cells[np.searchsorted(years, own_years), column], np.arange(own_years.size)))
+                values, rows = _deviations_of(layout, self.deviations, area, years, surveyed, prefix)
+                terms.append(Term(values, cells[rows, column], np.arange(rows.size)))
         return layout.apply(_kernels.Proportions, {"table": layout.exp(layout.affine(cells.shape, terms))}, cells.shape)
 
 
-class _TwoAreas(_Shares):
+class _TwoAreas(_AlikeAtAllAges):
     """The share is that of the first area."""
 
     def __init__(self, areas: Sequence[str], mean: Scalar | None) -> None:

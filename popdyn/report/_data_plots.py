@@ -30,7 +30,7 @@ def plot_surveys(fit: Fit[Any]) -> "Figure":
     """Surveys of the same abundance share a panel with its trajectory. Any other series has its own."""
     by_area: dict[str, dict[str, pd.DataFrame]] = {}
     apart: dict[str, pd.DataFrame] = {}
-    areas = fit.model.stocks[0].areas.areas if "area_abundance" in fit.quantities else ()
+    areas = fit.model.stocks[0].areas.areas if "area_shares" in fit.quantities else ()
     for name, table in _residual_tables(fit, "index", "length index").items():
         if "group" in table:
             apart |= {f"{name}: {group}": rows for group, rows in table.groupby("group", sort=False)}

@@ -32,6 +32,7 @@ def kinds_that_apply(fit: Fit[Any]) -> list[str]:
         "compositions": "composition" in compared,
         "residuals": "composition" in compared,
         "selectivity": any(has(fit, f"{fleet.name}.selectivity") for fleet in fit.model.fleets),
+        "areas": any(has(fit, f"{prefix}area_shares_at_age") for prefix in prefixes(fit)),
         "stock_recruit": has(fit, "ssb") and len(_cohorts(fit, "")),
         "unmet_catch": has(fit, "unmet_catch_by_cell"),
     }
@@ -54,6 +55,16 @@ def _selectivity(fit: Fit[Any]) -> "Figure":
         curves[f"Selectivity: {fleet.name}"] = fit.estimate(f"{fleet.name}.selectivity"), sampled
     if not curves:
         raise InputError("plot: the model has no selectivity")
+    return _curves(fit, curves)
+
+
+def _areas(fit: Fit[Any]) -> "Figure":
+    curves: dict[str, tuple[pd.DataFrame, list[pd.DataFrame]]] = {}
+    for name in (name for prefix in prefixes(fit) if has(fit, name := f"{prefix}area_shares_at_age")):
+        for area, table in fit.estimate(name).groupby("area", sort=False):
+            curves[f"Share in area {area}{_of(name)}"] = table.droplevel("area"), []
+    if not curves:
+        raise InputError("plot: the model has neither shares.ByAge nor a fleet with an area")
     return _curves(fit, curves)
 
 
@@ -135,6 +146,7 @@ _PLOTS: dict[str, Callable[[Fit[Any]], "Figure"]] = {
     "residuals": plot_residuals,
     "selectivity": _selectivity,
     "mortality": _mortality,
+    "areas": _areas,
     "stock_recruit": _stock_recruit,
     "unmet_catch": _unmet_catch,
 }

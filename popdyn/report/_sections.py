@@ -27,6 +27,7 @@ _CAPTIONS = {
     "catches": "Total catch by fleet and year.",
     "selectivity": "Selectivity, with any 95% interval. If it changes, thin lines are the earlier years.",
     "mortality": "Natural mortality, with any 95% interval. If it changes, thin lines are the earlier years.",
+    "areas": "The share of each age that is in each area, without deviations, and with any 95% interval.",
     "stock_recruit": "Each cohort's recruits against the spawning biomass in the year of its birth.",
     "surveys": "Indices of abundance: observed (points) and predicted (lines).",
     "compositions": "Proportions at age or length: observed (points) and predicted (lines).",
@@ -70,6 +71,7 @@ def estimates(fit: Fit[Any]) -> list[str]:
         *_headed("Parameters", parameters),
         *_headed("Trajectories", _trajectories(fit)),
         *_headed("Selectivity", _plots(fit, "selectivity")),
+        *_headed("Areas", _plots(fit, "areas")),
         *_headed("Mortality", [*_plots(fit, "mortality"), fishing]),
         *_headed("Stock and recruitment", _plots(fit, "stock_recruit")),
     ]
