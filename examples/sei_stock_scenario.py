@@ -70,7 +70,9 @@ def stocks(hypothesis: str) -> list[Stock]:
     return [stock(home, TRUE_K * part, homes[home], natural, true_resilience()) for home, part in parts]
 
 
-def commercial_curve(label: str = "") -> selectivity.DoubleLogistic:
+def commercial_curve(is_known: bool, label: str = "") -> selectivity.DoubleLogistic:
+    if is_known:
+        return selectivity.DoubleLogistic(7, 4, plateau=18, fall_width=10)
     return selectivity.DoubleLogistic(
         bounded(f"{label}commercial_50", 7, 1, 20),
         bounded(f"{label}commercial_rise", 4, 1, 12),
@@ -83,16 +85,16 @@ def research_curve(label: str = "") -> selectivity.Logistic:
     return selectivity.Logistic(bounded(f"{label}research_50", 2, -5, 15), bounded(f"{label}research_rise", 2, 0.5, 20))
 
 
-def selectivities(hypothesis: str) -> dict[tuple[str, str], object]:
+def selectivities(hypothesis: str, old_ages: bool) -> dict[tuple[str, str], object]:
     """By fleet and area. With their own curves, two stocks can put the areas' different ages down to selectivity."""
     if hypothesis != TWO_FREE:
-        curves = {"commercial": commercial_curve(), "research": research_curve()}
+        curves = {"commercial": commercial_curve(not old_ages), "research": research_curve()}
         return {(fleet, area): curve for fleet, curve in curves.items() for area in AREAS}
     # A curve that falls from the first ages on, to a level, is how an area of young whales looks.
     young = {age: bounded(f"west research[{age}]", 1.0, 0.02, 50) for age in (1, 2, 3, 5, 8)}
     return {
-        ("commercial", "west"): commercial_curve("west "),
-        ("commercial", "east"): commercial_curve("east "),
+        ("commercial", "west"): commercial_curve(not old_ages, "west "),
+        ("commercial", "east"): commercial_curve(not old_ages, "east "),
         ("research", "west"): selectivity.ByAge(young | {12: 1.0}),
         ("research", "east"): research_curve("east "),
     }
@@ -105,9 +107,9 @@ def sei_areas(hypothesis: str, west_of_catch: float = 0.6, samples: float = 1.0,
         hypothesis: ONE, TWO or TWO_FREE.
         west_of_catch: The share of the commercial catch that was taken in the west.
         samples: The share of the usual age samples that is read. The catches stay the same.
-        old_ages: Whether any of the commercial catch was aged.
+        old_ages: Whether any of the commercial catch was aged. If not, its selectivity is fixed at the truth.
     """
-    curves, fleets, data = selectivities(hypothesis), [], []
+    curves, fleets, data = selectivities(hypothesis, old_ages), [], []
     for area, part in zip(AREAS, (west_of_catch, 1 - west_of_catch), strict=True):
         where = {"area": area, "stock": None if hypothesis == ONE else area}
         research = yearly(RESEARCH_CATCH) / 2
@@ -121,5 +123,7 @@ def sei_areas(hypothesis: str, west_of_catch: float = 0.6, samples: float = 1.0,
             if aged is not None:
                 design, sizes = pd.DataFrame(1.0, aged.index, AGES[1:]), (aged * samples / 2).round().clip(lower=1)
                 data += [AgeComposition(fleet, design, sample_size=sizes, sex=sex) for sex in SEXES]
-        data.append(AbundanceIndex(f"{area} surveys", pd.Series(2e4, SURVEY_YEARS), cv=SURVEY_CV, ages=AGES[1:], **where))
+        data.append(
+            AbundanceIndex(f"{area} surveys", pd.Series(2e4, SURVEY_YEARS), cv=SURVEY_CV, ages=AGES[1:], **where)
+        )
     return CatchAtAge(stocks(hypothesis), fleets=fleets, data=data, years=YEARS, exploitation="solved", note=NOTE)

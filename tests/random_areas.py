@@ -20,7 +20,11 @@ class AreaCase:
         self.fishing, exploitation = KINDS[seed % 3]
         self.sexes, is_pulse = 1 + seed // 3 % 2, self.fishing == "pulse"
         self.seasons, self.spawning_time = (int(random.integers(1, 3)), 0.0) if is_pulse else (1, 0.4)
-        self.ages, self.years, self.edges = np.arange(1, 6 + 5 * (seed % 2)), np.arange(2000, 2005), np.arange(0, 40, 10)
+        self.ages, self.years, self.edges = (
+            np.arange(1, 6 + 5 * (seed % 2)),
+            np.arange(2000, 2005),
+            np.arange(0, 40, 10),
+        )
         self.maturity, self.weight = np.minimum(self.ages / 4, 1), self.ages**0.7
         self.parameters = {}
         stock = popdyn.Stock(
@@ -38,7 +42,12 @@ class AreaCase:
             capacity=self._parameter("K", 1e4),
         )
         self.fleets, self.indices, fleets, data = [], [], [], []
-        for name, area, catch in [("a", "x", 200 + 1500 * strained), ("b", "x", 150), ("c", "y", 200), ("d", None, 300)]:
+        for name, area, catch in [
+            ("a", "x", 200 + 1500 * strained),
+            ("b", "x", 150),
+            ("c", "y", 200),
+            ("d", None, 300),
+        ]:
             fleet, samples = self._fleet(name, area, catch)
             fleets.append(fleet)
             data += samples

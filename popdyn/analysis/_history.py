@@ -106,7 +106,7 @@ def _of_catch_at_age(layout: Layout, dynamics: Dynamics, projection: Projection,
             asked, total = total, _pulse_mortality(layout, layout.product(total, supplied))
             inverse = _inverse(layout, asked)
             counted = {fleet: layout.product(layout.product(own, inverse), total) for fleet, own in counted.items()}
-        return Ground(total, counted, areas and areas.usual(layout, place))
+        return Ground(total, counted, areas.usual(layout, place) if areas else None)
 
     return History(
         grounds=[ground(place) for place in (areas.places if areas else [WHOLE])],
@@ -125,7 +125,9 @@ def _supplied(layout: Layout, dynamics: Dynamics, projection: Projection, place:
     """The part of what the pulses ask for in this place that the catch rule lets them take."""
     outputs, areas = projection.outputs, dynamics.areas
     fished = cells.reshape(-1, cells[0, 0].size)[dynamics.fished_steps].ravel()
-    exposed = layout.affine(cells.shape, [Term(outputs["exposed"], fished, place * fished.size + np.arange(fished.size))])
+    exposed = layout.affine(
+        cells.shape, [Term(outputs["exposed"], fished, place * fished.size + np.arange(fished.size))]
+    )
     present = layout.take(outputs["numbers"], cells)
     if areas is not None:
         year, _, sex = np.indices(cells.shape[:-1])

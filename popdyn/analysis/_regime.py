@@ -103,7 +103,9 @@ class Regime:
         fleets = [fleet for fleet, years in self._fleet_years.items() if years.size and fleet in ground.landed]
         by_fleet = [self._landed_by(fleet, ground.landed[fleet]) for fleet in fleets]
         landed = layout.reshape(layout.sum(by_fleet), shape) if fleets else layout.constant(np.zeros(shape))
-        fishing = self.pattern if ground.share is None else layout.product(self._mean(ground.fishing, self._fished), per_f)
+        fishing = (
+            self.pattern if ground.share is None else layout.product(self._mean(ground.fishing, self._fished), per_f)
+        )
         return Pattern(fishing, layout.product(landed, per_f), ground.share)
 
     def _check_fished(self, place: str) -> None:

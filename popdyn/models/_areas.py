@@ -47,10 +47,10 @@ class Areas:
         ages = self.shares.shape[1]
         return layout.take(self.shares, rows[..., None] * ages + np.arange(ages))
 
-    def weighted(self, layout: Layout, by_area: Sequence[Slot], *, sexes: int | None = None) -> list[Slot]:
-        """Each area's table times its share. The rows are by year and sex; or by year alone, of the first of `sexes=1`."""
+    def weighted(self, layout: Layout, by_area: Sequence[Slot], *, first_sex: bool = False) -> list[Slot]:
+        """Each area's table times its share. The rows are by year and sex, or by year alone for the `first_sex`."""
         rows = np.arange(by_area[0].shape[0])
-        years, sex = np.divmod(rows, sexes or self._sexes)
+        years, sex = np.divmod(rows, 1 if first_sex else self._sexes)
         return [
             layout.row_products(table, rows, self.shares, self.rows(place, years, sex))
             for place, table in zip(self.places, by_area, strict=True)
@@ -66,7 +66,7 @@ class Areas:
 def overall_fishing(layout: Layout, shared: Sequence[Slot], fishing: Sequence[Slot]) -> Slot:
     """The F that would leave as many of the whole stock as these do: -ln(sum over areas of share x exp(-F)).
 
-    `shared` is share x F. The sum is taken as 1 - sum(share F (1 - exp(-F)) / F), which is exact where nothing is fished.
+    `shared` is share x F. The sum is taken as 1 - sum(share F (1 - exp(-F)) / F), which is exactly 1 without fishing.
     """
     taken = [
         layout.product(weighted, layout.apply(_kernels.MeanSurvival, {"x": own}, own.shape))

@@ -6,10 +6,11 @@ import numpy as np
 
 from popdyn import _kernels
 from popdyn._engine import Integers, Rows, Slot, Term, close_loop, rows_of
-from popdyn.models._areas import WHOLE, Areas, overall_fishing
+from popdyn.models._areas import WHOLE, Areas
 from popdyn.models._biology import Biology, Body
+from popdyn.models._continuous import ContinuousMortality, Effort
 from popdyn.models._equilibrium import Equilibrium
-from popdyn.models._fishing import Fishing, Harvests, Projection, share_of
+from popdyn.models._fishing import Fishing, Harvests, Projection
 from popdyn.models._rates import catches_to_solve, estimated_rates, stand_in_catches
 from popdyn.population import _checks
 from popdyn.population._checks import InputError
@@ -183,57 +184,23 @@ class Dynamics:
 
     def _project_continuously(self, layout: Layout, rates: list[Slot], pulsed: Projection) -> Projection:
         """F does not depend on the numbers, so it joins the mortality and the projection has no catches of its own."""
-        stock, areas, bodies = self.stock, self.areas, pulsed.bodies
+        efforts = [
+            Effort(fishing, own, pulsed.selected[fleet])
+            for (fleet, fishing), own in zip(self.fishing.items(), rates, strict=True)
+        ]
         natural = self._by_sex(layout, self.biology.mortality.at_capacity, 1.0)
-        shape = (self.years.size * stock.sexes, len(stock.ages))
-        if not self.fishing or natural.shape[0] > 1 or areas is not None:
-            natural = layout.take(natural, np.resize(np.arange(natural.size), shape))
-        places = [WHOLE] if areas is None else areas.places
-        totals = [self._mortality_in(layout, place, natural, rates, pulsed) for place in places]
-        weight, each = bodies[0].weight, np.arange(self.years.size)
-        if stock._spawning.is_delayed:
-            alive = [self._alive_at_spawning(layout, total) for total in totals]
-            spawning = alive[0] if areas is None else layout.sum(areas.weighted(layout, alive, sexes=1))
-            weight = layout.row_products(spawning, each, weight, each)
+        mortality = ContinuousMortality(layout, self.biology, self.areas, natural, efforts)
+        bodies, each = pulsed.bodies, np.arange(self.years.size)
+        weight = bodies[0].weight
+        if self.stock._spawning.is_delayed:
+            weight = layout.row_products(mortality.alive_at_spawning(), each, weight, each)
         none = Harvests(
             {"selectivities": [], "weights": []}, layout.constant([]), np.zeros((0, 6), dtype=int), 0, False
         )
-        fates = [layout.add_stage(_kernels.Survival, {"total": own}, {"alive": shape, "mean": shape}) for own in totals]
-        survivals, means = ([fate[name] for fate in fates] for name in ("alive", "mean"))
-        survival = survivals[0] if areas is None else layout.sum(areas.weighted(layout, survivals))
-        outputs = self._run(layout, bodies, Slot(np.ones(each.size), active=False), survival, weight, none)
+        outputs = self._run(layout, bodies, Slot(np.ones(each.size), active=False), mortality.survival, weight, none)
+        outputs |= mortality.outputs(outputs["numbers"])
         outputs |= {f"rates {fleet.name}": own for fleet, own in zip(self.fishing, rates, strict=True)}
-        if areas is None:
-            rows = np.arange(shape[0])
-            outputs["exposed"] = layout.row_products(outputs["numbers"], rows, means[0], rows)
-            return Projection(outputs | {"total_mortality": totals[0]}, bodies, pulsed.selected)
-        fishing = [layout.sum([total, natural], [1.0, -1.0]) for total in totals]
-        overall = overall_fishing(layout, areas.weighted(layout, fishing), fishing)
-        outputs["total_mortality"] = layout.sum([natural, overall])
-        outputs["exposed"] = areas.numbers_by_place(layout, outputs["numbers"], means)
-        return Projection(outputs, bodies, pulsed.selected, tuple(totals))
-
-    def _mortality_in(self, layout: Layout, place: int, natural: Slot, rates: list[Slot], pulsed: Projection) -> Slot:
-        """Z by year and sex, from the fleets that fish there."""
-        total, sexes = natural, self.stock.sexes
-        for fishing, own in zip(self.fishing.values(), rates, strict=True):
-            if self.place_of(fishing.fleet) not in (WHOLE, place):
-                continue
-            for sex, table in zip(fishing.sexes, pulsed.selected[fishing.fleet], strict=True):
-                dying = share_of(layout, table, fishing.landed + fishing.discarded)
-                total = layout.apply(
-                    _kernels.AddFishing,
-                    {"mortality": total, "selectivity": dying, "rates": own},
-                    (self.years.size * sexes, len(self.stock.ages)),
-                    rows=rows_of(dying, np.arange(own.size)),
-                    out_rows=fishing.years * sexes + sex,
-                )
-        return total
-
-    def _alive_at_spawning(self, layout: Layout, total: Slot) -> Slot:
-        stock, natural = self.stock, self.biology.mortality.at_capacity[0]
-        of_spawners = layout.take(total, np.arange(total.size).reshape(self.years.size, stock.sexes, -1)[:, 0])
-        return stock._spawning.survival(layout, self.years, stock._ages, natural, of_spawners)
+        return Projection(outputs, bodies, pulsed.selected, mortality.totals)
 
     def _run(
         self,

@@ -70,7 +70,7 @@ class Equilibrium:
         shares: list[Slot] | None = None,
         unfished: list[Slot] | None = None,
     ) -> PerRecruit:
-        """By default, without fishing and at capacity. If only `shares` have that survival, the rest have `unfished`."""
+        """By default, without fishing and at capacity. With `shares`, the other animals survive as `unfished`."""
         biology = self.biology
         bodies = bodies or biology.steady_bodies(layout, year, layout.constant(1))
         survival = survival or [
@@ -89,7 +89,10 @@ class Equilibrium:
                 layout, biology.years[[year]], biology.stock._ages, natural, layout.scaled(total, -1.0)
             )
 
-        per_sex, yearly = layout.constant(1 / len(bodies)), [overall(lambda own: own, sex) for sex in range(len(bodies))]
+        per_sex, yearly = (
+            layout.constant(1 / len(bodies)),
+            [overall(lambda own: own, sex) for sex in range(len(bodies))],
+        )
         numbers = [
             layout.product(layout.apply(_kernels.PerRecruit, {"survival": own}, own.shape), per_sex) for own in yearly
         ]

@@ -34,7 +34,7 @@ class Projection:
     outputs: dict[str, Slot]
     bodies: list[Body]
     selected: dict[Fleet, list[Slot]]  # before any release
-    area_mortality: tuple[Slot, ...] = ()  # under continuous fishing, Z in each of any Areas, by year and sex
+    mortality: tuple[Slot, ...] = ()  # under continuous fishing, Z by year and sex: the stock's, or each area's
 
 
 class Harvests(NamedTuple):

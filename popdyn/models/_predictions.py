@@ -105,7 +105,7 @@ class Predictions:
         """By step and sex. With Areas, the table of any time after the start has a block of rows for each place."""
         layout, outputs, areas = self._layout, self._projection.outputs, self._dynamics.areas
         if time not in self._present:
-            totals = self._projection.area_mortality or [outputs["total_mortality"]]
+            totals = self._projection.mortality
             rows, alive = np.arange(totals[0].shape[0]), [layout.exp(layout.scaled(z, -float(time))) for z in totals]
             self._present[time] = (
                 layout.row_products(outputs["numbers"], rows, alive[0], rows)

@@ -65,7 +65,9 @@ def report_areas(layout: Layout, dynamics: Dynamics, areas: Areas, projection: P
     numbers = layout.row_products(projection.outputs["numbers"], rows, areas.shares, areas.rows(area + 1, year, sex))
     layout.add_quantity(f"{prefix}numbers_by_area", numbers, {**by_area, **within})
     cells = np.arange(numbers.size)
-    totals = layout.affine((years.size, len(areas.names)), [Term(numbers, cells // (stock.sexes * len(stock.ages)), cells)])
+    totals = layout.affine(
+        (years.size, len(areas.names)), [Term(numbers, cells // (stock.sexes * len(stock.ages)), cells)]
+    )
     layout.add_quantity(f"{prefix}area_abundance", totals, by_area)
     shares = layout.apply(_kernels.Proportions, {"table": totals}, totals.shape)
     layout.add_quantity(f"{prefix}area_shares", shares, by_area, "logit")

@@ -97,7 +97,9 @@ class ByAge(_Shares):
         super().__init__(areas)
         place = "ByAge area shares"
         if not isinstance(sizes, Mapping) or set(sizes) != set(self.areas):
-            raise InputError(f"{place}: sizes must be a dict by {', '.join(self.areas)}; each may then be by sex or age")
+            raise InputError(
+                f"{place}: sizes must be a dict by {', '.join(self.areas)}; each may then be by sex or age"
+            )
         self._sizes = {area: by_sex(sizes[area], f"{place}, {area}", checked_size) for area in self.areas}
         self.deviations = _checked_deviations(deviations, place)
 

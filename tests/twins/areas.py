@@ -56,7 +56,11 @@ class Twin:
             total = self.natural + asked
             left, exposed = numbers * np.exp(-total), numbers * mean_survival(total)
             present = {"mean": exposed} | {time: numbers * np.exp(-time * total) for time in (0.0, 0.4)}
-        return left.sum(axis=0), {name: (take * exposed[:, :, None]).sum(axis=0) for name, take in takes.items()}, present
+        return (
+            left.sum(axis=0),
+            {name: (take * exposed[:, :, None]).sum(axis=0) for name, take in takes.items()},
+            present,
+        )
 
     def year(self, numbers, shares, takes_from):
         """`numbers` are by sex and age. Returns next year's, the spawners, the catches, and those present by season."""
