@@ -34,7 +34,7 @@ class RandomCase:
         self.years = 1990 + np.arange(self.random.integers(6, 9))
         self.ages = self.pick(0, 0, 1, 2) + np.arange(self.random.integers(4, 11))
         self.edges, self.seasons = np.arange(4.0, 20, self.pick(3, 5)), self.pick(1, 1, 2, 3)
-        self.exploitation, self.tails = self.pick("estimated", "solved"), self.pick("pooled", "dropped")
+        self.exploitation, self.tails = self.pick("estimated", "solved"), self.pick("pooled", "dropped", "upper_pooled")
         self.ageing = self.values(0.8, 0.4, 0.1)
         early, sd, cv = self.given(self.ageing)
         self.error = AgeingError(bias={1991: early, 1994: 1.0}, sd=sd, cv=cv, tails=self.tails)

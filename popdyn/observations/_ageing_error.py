@@ -27,7 +27,8 @@ class AgeingError(Immutable):
 
     Args:
         tails: Readings outside the stock's ages are "pooled" with its first and last, or "dropped", the rest being
-            scaled up to make the whole.
+            scaled up to make the whole. "upper_pooled" is as in Punt and Polacheck's minke model: only readings below
+            age 0 are dropped, and all others outside the stock's ages are pooled with its first and last.
         name: The start of its parameters' names.
     """
 
@@ -37,7 +38,7 @@ class AgeingError(Immutable):
         bias: Scalar | Mapping[int, Scalar] = 1.0,
         sd: Scalar | Mapping[int, Scalar] = 0.0,
         cv: Scalar | Mapping[int, Scalar] = 0.0,
-        tails: Literal["pooled", "dropped"] = "pooled",
+        tails: Literal["pooled", "dropped", "upper_pooled"] = "pooled",
         name: str = "ageing",
     ) -> None:
         self.name = _checks.name(name, "AgeingError")
@@ -47,7 +48,7 @@ class AgeingError(Immutable):
             else scalar(given, f"AgeingError, {part}")
             for part, given in (("bias", bias), ("sd", sd), ("cv", cv))
         }
-        self.tails = _checks.choice(tails, "AgeingError, tails", ["pooled", "dropped"])
+        self.tails = _checks.choice(tails, "AgeingError, tails", ["pooled", "dropped", "upper_pooled"])
 
     def _alike_year(self, years: Integers) -> Integers:
         """For each year, one that has the same matrix and stands for all that do."""
@@ -70,14 +71,20 @@ class AgeingError(Immutable):
             ),
             "cv": layout.constant(0),
         }
-        edges = ages[1:] - 0.5 if self.tails == "pooled" else np.append(ages - 0.5, ages[-1] + 0.5)
+        # A class beyond an outer edge holds the readings that are dropped.
+        below, above = {
+            "pooled": ([], []),
+            "dropped": ([ages[0] - 0.5], [ages[-1] + 0.5]),
+            "upper_pooled": ([-0.5], []),
+        }[self.tails]
+        edges = np.concatenate([below, ages[1:] - 0.5, above])
         shape = (years.size, edges.size + 1, ages.size)
         chances = layout.apply(
             _kernels.ClassProbabilities, reads, (shape[0] * shape[1], shape[2]), mean_rows=rows, edges=edges
         )
         if self.tails == "pooled":
             return chances
-        by_true_age = np.arange(chances.size).reshape(shape)[:, 1:-1].swapaxes(1, 2).reshape(-1, ages.size)
+        by_true_age = np.arange(chances.size).reshape(shape)[:, 1 : ages.size + 1].swapaxes(1, 2).reshape(-1, ages.size)
         scaled = layout.apply(_kernels.Proportions, {"table": layout.take(chances, by_true_age)}, by_true_age.shape)
         return layout.take(
             scaled, np.arange(scaled.size).reshape(-1, ages.size, ages.size).swapaxes(1, 2).reshape(-1, ages.size)

@@ -153,11 +153,12 @@ class Twin:
             return by_true_age
         early, sd, cv = self.values(self.case.ageing)
         bias = early + (1 - early) * np.clip((row - 1) / 3, 0, 1)
-        edges = np.append(self.ages - 0.5, self.ages[-1] + 0.5)
-        chances = biology.class_probabilities(
-            bias * self.ages, sd + cv * self.ages, edges if self.case.tails == "dropped" else edges[1:-1]
-        )
-        return (chances[1:-1] / chances[1:-1].sum(axis=0) if self.case.tails == "dropped" else chances) @ by_true_age
+        # Every reading has its own class, but that -1 stands for all below 0, and the last for all above the oldest age.
+        read = np.arange(-1, self.ages[-1] + 2)
+        chances = biology.class_probabilities(bias * self.ages, sd + cv * self.ages, read[1:] - 0.5)
+        is_kept = {"pooled": True, "dropped": np.isin(read, self.ages), "upper_pooled": read >= 0}[self.case.tails]
+        pooled = ((self.ages[:, None] == np.clip(read, self.ages[0], self.ages[-1])) & is_kept) @ chances
+        return pooled / pooled.sum(axis=0) @ by_true_age
 
     def sample_score(self, source, counts, expected, row):
         first, last = source.groups[row]
