@@ -7,9 +7,12 @@ from harness.case import Case
 from minke_scenario import operating_model, two_stock_model
 from popdyn import CatchAtAge
 
+# The model that the peers' programs implement.
+FORM = {"tails": "dropped", "domed": False, "sexes_share_growth_walk": False, "survey_bias_by_area": False}
+
 
 def simulated_model() -> CatchAtAge:
-    return two_stock_model().with_data(operating_model().simulate(seed=1, deviations=True))
+    return two_stock_model(**FORM).with_data(operating_model(**FORM).simulate(seed=1, deviations=True))
 
 
 CASE = Case(
