@@ -153,7 +153,7 @@ class Twin:
             return by_true_age
         early, sd, cv = self.values(self.case.ageing)
         bias = early + (1 - early) * np.clip((row - 1) / 3, 0, 1)
-        # Every reading has its own class, but that -1 stands for all below 0, and the last for all above the oldest age.
+        # A class for each reading: -1 stands for all below 0, and the last for all above the oldest age.
         read = np.arange(-1, self.ages[-1] + 2)
         chances = biology.class_probabilities(bias * self.ages, sd + cv * self.ages, read[1:] - 0.5)
         is_kept = {"pooled": True, "dropped": np.isin(read, self.ages), "upper_pooled": read >= 0}[self.case.tails]
