@@ -284,6 +284,9 @@ class AgeProjection(Rowwise):
         lag: int,
         form: int,
         by_spawners: bool,
+        shares: _Port | None = None,
+        share_rows: ArrayLike | None = None,
+        places: ArrayLike | None = None,
     ) -> None: ...
 
 class WeightedLogs(Stage):

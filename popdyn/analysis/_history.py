@@ -219,18 +219,28 @@ def _of_adapt_vpa(model: AdaptVPA, layout: Layout, in_biomass: bool) -> History:
 
 
 def _of_length_vpa(model: LengthVPA, layout: Layout, in_biomass: bool) -> History:
-    """F at age is what each cohort loses beyond M. In its very last season, that of the cohort a year younger."""
+    """F at age is what each cohort loses beyond M. In its very last season, that of the cohort a year younger.
+
+    A plus group has no last season: its survivors are next year's fish beyond the last age.
+    """
     numbers, ages, seasons = layout.find("_numbers_by_step").slot, len(model.stock.ages), model.seasons
     shape = (len(model.years), seasons, 1, ages)
     catches = [model._catch_by_step(fleet)[:-1].sum(axis=1).reshape(*shape[:3], 1) for fleet in model.fleets]
     year, season, _, age = np.indices(shape)
     ends_year = season == seasons - 1
-    age = np.minimum(age, ages - 1 - ends_year)
+    age = age if model.plus_group else np.minimum(age, ages - 1 - ends_year)
     before, cells = (year * seasons + season) * ages + age, np.arange(age.size).reshape(shape)
     logs, is_fished = layout.log(layout.scaled(numbers, 1.0, 1e-100)), np.sum(catches, axis=0) > 0
+    survivors = [Term(logs, cells, before + ages + ends_year, -1.0 * is_fished)]
+    if model.plus_group:
+        apart = layout.log(layout.scaled(layout.shared["numbers with the older apart"], 1.0, 1e-100))
+        survivors = [
+            Term(logs, cells, before + ages, -1.0 * (is_fished & ~ends_year)),
+            Term(apart, cells, (year * seasons + season + 1) * (ages + 1) + age + 1, -1.0 * (is_fished & ends_year)),
+        ]
     terms = [
         Term(logs, cells, before, 1.0 * is_fished),
-        Term(logs, cells, before + ages + ends_year, -1.0 * is_fished),
+        *survivors,
         Term(layout.find("mortality").slot, cells, age, -1.0 * is_fished / seasons),
     ]
     next_numbers = layout.take(numbers, numbers.size - ages + np.arange(ages))
@@ -239,4 +249,4 @@ def _of_length_vpa(model: LengthVPA, layout: Layout, in_biomass: bool) -> Histor
     taken = layout.scaled(layout.exp(layout.scaled(layout.take(fishing, cells[-1]), -1.0)), -1.0, 1.0)
     caught = layout.product(taken, layout.take(numbers, cells[-1]))
     last_catch = layout.affine(1, [Term(caught, 0, cells[0], _last_weights(model, shares, in_biomass))])
-    return _of_vpa(model, layout, fishing, shares, next_numbers, last_catch, 0.0)
+    return _of_vpa(model, layout, fishing, shares, next_numbers, last_catch, 0.0, has_plus_group=model.plus_group)

@@ -67,6 +67,8 @@ def forms():
     new(shares.Lognormal, ["b", "a"], sizes={"a": 1, "b": p}, deviations=d), new(shares.Constant, ["a", "b"], mean=p)
     new(shares.Beta, ["a", "b"], cv=p, mean=0.3), new(shares.Beta, ["a", "b"], alpha=2)
     new(shares.LogitNormal, ["a", "b"], sd=p, mean=0.3)
+    sizes = {"a": {"female": (p, step), "male": BY_AGE}, "b": step, "c": 1, "d": popdyn.Parameter(BY_AGE)}
+    new(shares.ByAge, list(sizes), sizes=sizes, deviations=d)
     new(transitions.Exact, 0.2), new(transitions.MonteCarlo, 0.2, individuals=9, seed=3)
     new(transitions.Given, np.full((6, 1, 2, 2), np.nan))
     new(transitions.Given, AT_AGE.to_numpy().reshape(2, 3, 1, 2, 2), recruit_lengths=[0.3, 0.7], cohorts=[2, 1])
@@ -87,7 +89,7 @@ def parts(p, d, step):
     options = {"selectivity": {"female": step, "male": None}, "availability": {1: p}, "season": 2, "sex": "male"}
     options |= {"stock": "a", "max_rate": 0.5, "units": "biomass", "weight_at_age": BY_AGE, "release": AT_AGE}
     fleet = new(popdyn.Fleet, "f", catch=AT_AGE.to_numpy(), years=YEARS, ages=AGES, release_mortality=0.4, **options)
-    new(popdyn.Fleet, "h", catch=BY_YEAR.where(BY_YEAR.index != 2002), constant_rate=p, fished_years=[2003])
+    new(popdyn.Fleet, "h", catch=BY_YEAR.where(BY_YEAR.index != 2002), constant_rate=p, fished_years=[2003], area="a")
     new(penalties.Constant, -2.5, name="k")
     new(popdyn.Fleet, "g", catch_at_length=AT_LENGTH.to_numpy(), years=YEARS, lengths=LENGTHS)
     error = {"weight": 2, "constant": "full", "bias_correction": True}
@@ -133,6 +135,7 @@ def models():
     stock = popdyn.Stock("a", ages=AGES, mortality=0.2, lengths=LENGTHS, **options)
     common |= {"fleets": [popdyn.Fleet("f", catch_at_length=AT_LENGTH)], "transitions": transitions.Exact(0.2)}
     new(popdyn.LengthVPA, stock, seasons=2, shortfall="zero", shortfall_penalty=3, tied_cohorts=1, **common)
+    new(popdyn.LengthVPA, stock, plus_group=True, **common | {"transitions": transitions.Exact(popdyn.Parameter(0.2))})
 
 
 @cache
