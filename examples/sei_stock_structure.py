@@ -100,7 +100,7 @@ def draw(study: Any, path: Path) -> None:
             axes.set_title(f"Data from {generated_by}: {area}", loc="left")
         row[0].set_ylabel("Thousands of whales")
     grid[0, 0].set_ylim(bottom=0)
-    grid[0, 0].legend(frameon=False, fontsize=9, loc="lower left")
+    grid[-1, -1].legend(frameon=False, fontsize=9, loc="lower left")
     figure.supxlabel(f"Medians, and 10% to 90% of the fits.\n{NOTE}", fontsize=8)
     figure.savefig(path, dpi=100)
     plt.close(figure)
