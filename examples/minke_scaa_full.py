@@ -12,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 from minke_adapt_vpa import save
-from minke_scenario import STOCKS, operating_model
+from minke_scenario import FULL_SIZE, STOCKS, operating_model
 from popdyn import derived
 from popdyn.report import plot_scenarios
 
@@ -24,7 +24,7 @@ def main() -> None:
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)
 
-    simulation = operating_model().simulate(seed=arguments.seed, deviations=True)
+    simulation = operating_model(**FULL_SIZE).simulate(seed=arguments.seed, deviations=True)
     fit, truth = simulation.model.fit(), simulation.truth
 
     summary = {

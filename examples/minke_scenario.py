@@ -41,6 +41,8 @@ COMMERCIAL_FLEETS = {"Japan": 0.55, "USSR": 0.45}
 SHARE_AGED = {"Japan": 0.3, "USSR": 0.3, "JARPA": 1.0}
 LAST_COMMERCIAL_YEAR = 1986
 RESILIENCE = 1.0
+# The form with the most parameters: every commercial fleet has a walk in length, and each sex its own in growth.
+FULL_SIZE = {"tails": "dropped", "domed": False, "sexes_share_growth_walk": False, "survey_bias_by_area": False}
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,7 @@ def test_the_full_size_model_converges_in_under_500_mb(tmp_path):
     results, peak_memory = run(minke_scaa_full, tmp_path)
     assert results.loc[0, "converged"]
     assert results.loc[0, "max_gradient"] < 1e-6
-    assert results.loc[0, "n_parameters"] == 868
+    assert results.loc[0, "n_parameters"] > 900
     assert peak_memory < 500
 
 

@@ -4,15 +4,12 @@ from pathlib import Path
 
 from cases.minke_scaa.peer_data import peer_data
 from harness.case import Case
-from minke_scenario import operating_model, two_stock_model
+from minke_scenario import FULL_SIZE, operating_model, two_stock_model
 from popdyn import CatchAtAge
-
-# The model that the peers' programs implement.
-FORM = {"tails": "dropped", "domed": False, "sexes_share_growth_walk": False, "survey_bias_by_area": False}
 
 
 def simulated_model() -> CatchAtAge:
-    return two_stock_model(**FORM).with_data(operating_model(**FORM).simulate(seed=1, deviations=True))
+    return two_stock_model(**FULL_SIZE).with_data(operating_model(**FULL_SIZE).simulate(seed=1, deviations=True))
 
 
 CASE = Case(
