@@ -13,7 +13,7 @@ _ROUNDING = 1e-13  # a series at equilibrium has a trend, and a ratio less 1, be
 
 def _excludes(rows: pd.DataFrame, value: "pd.Series[float] | float") -> "tuple[pd.Series[bool], pd.Series[bool]]":
     """Whether each interval lies above the value, and whether below it, by more than rounding error."""
-    margin = _ROUNDING * (1 + abs(value))
+    margin = _ROUNDING * (1 + np.abs(np.asarray(value, dtype=float)))
     return rows["low"] > value + margin, rows["high"] < value - margin
 
 
