@@ -105,8 +105,19 @@ def test_only_a_bound_that_the_user_did_not_choose_is_in_doubt():
 
 
 def test_a_size_with_a_vast_interval_is_not_determined():
+    """Without a catch, one vague survey is all that shows the size, so the interval is as wide as its own."""
+    fleet = Fleet("none", catch=CATCH * 0)
+    data = [AbundanceIndex("survey", SURVEYS.assign(cv=1.9).iloc[-1:]), AgeComposition(fleet, CATCH, sample_size=200)]
+    model = popdyn.AdaptVPA(Stock("cod", ages=CATCH.columns, mortality=0.25), fleets=[fleet], data=data)
+    fit = warned(model, "The stock's size is not determined: the 95% interval for abundance in 2014")
+    last = fit.estimate("abundance").iloc[-1]
+    assert last["standard_error"] / last["estimate"] == pytest.approx(1.9)
+
+
+def test_a_rival_minimum_outside_the_interval_gives_the_range():
     model = small_model(surveys=SURVEYS.assign(cv=1.9).iloc[:1], catch=CATCH / 100, mortality=0.25)
-    warned(model, "The stock's size is not determined: the 95% interval for abundance in 2014")
+    fit = warned(model, "Minima within 2 of the lowest objective put abundance in 2014 anywhere from")
+    assert len(fit.minima) == 2
 
 
 def test_real_tuna_with_rival_minima_give_the_range(reference):
