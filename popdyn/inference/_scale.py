@@ -62,7 +62,7 @@ def best_factor(objective: Objective, point: Array) -> float:
     value = _by_power(objective, point)
     if (rates := implied_places(layout)).size:
         powers = _until_plausible(layout, point, rates)
-    elif all(value(power) > value(0) + _WORTH_A_STEP for power in (-1, 1, _CLEAR_OF_COLLAPSE)):
+    elif _is_near(value):
         powers = [0]
     else:
         powers = sorted(range(-_MOST_STEPS, _MOST_STEPS + 1), key=abs)
@@ -114,6 +114,14 @@ def _heavily_fished(objective: Objective, point: Array) -> Iterator[Array]:
         power = next((-n for n in range(_MOST_STEPS) if value(-n) > value(0) + _CLEARLY_WORSE), 0)
         point = rescaled(layout, point, _STEP**power)
     yield from (rescaled(layout, point, factor) for factor in (1.0, _STEP))
+
+
+def _is_near(value: Callable[[int], float]) -> bool:
+    """Whether no larger stock is clearly better, and smaller ones get clearly worse before any is clearly better."""
+    if min(value(1), value(_CLEAR_OF_COLLAPSE)) < value(0) - _WORTH_A_STEP:
+        return False
+    changes = (value(-steps) - value(0) for steps in range(1, _MOST_STEPS + 1))
+    return next((change > 0 for change in changes if abs(change) > _WORTH_A_STEP), True)
 
 
 def _by_power(objective: Objective, point: Array) -> Callable[[int], float]:
