@@ -125,9 +125,24 @@ def _is_near(value: Callable[[int], float]) -> bool:
 
 
 def _by_power(objective: Objective, point: Array) -> Callable[[int], float]:
+    """The objective at each scale, with the best catchabilities. It is a parabola in the logarithm of each."""
+    parameters = objective._parameters
+    chosen = np.flatnonzero(parameters.is_catchability)
+    doubled = parameters.multiplied(point, 1.0 + parameters.is_catchability)
+    moved, curvature = (doubled - point)[chosen], np.full(chosen.size, np.inf)
+    if chosen.size:
+        change = (objective(doubled)[1] - objective(point)[1])[chosen]
+        np.divide(change, moved, out=curvature, where=(moved > 0) & (change > 0))
+
     @cache
     def value(power: int) -> float:
-        return _at_best_catchability(objective, rescaled(objective._layout, point, _STEP**power) if power else point)
+        trial = rescaled(objective._layout, point, _STEP**power) if power else point
+        if chosen.size:
+            trial = trial.copy()
+            trial[chosen] -= np.nan_to_num(objective(trial)[1][chosen]) / curvature
+            trial = np.clip(trial, parameters.lower, parameters.upper)
+        found = objective.value(trial)
+        return found if math.isfinite(found) else math.inf
 
     return value
 
@@ -152,13 +167,6 @@ def _until_plausible(layout: Layout, point: Array, rates: Integers) -> list[int]
         powers.append(powers[-1] + step)
         trial = rescaled(layout, point, _STEP ** powers[-1])
     return powers
-
-
-def _at_best_catchability(objective: Objective, point: Array) -> float:
-    if (chosen := np.flatnonzero(objective._parameters.is_catchability)).size:
-        point = descend(objective, point, chosen, steps_from_near(0), exactly=False)[0]
-    value = objective.value(point)
-    return value if math.isfinite(value) else math.inf
 
 
 def levelled(objective: Objective, point: Array) -> Array:
