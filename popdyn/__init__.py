@@ -9,13 +9,15 @@ from popdyn import _kernels  # noqa: F401  (first, so that an unbuilt checkout s
 
 # isort: split
 from popdyn import analysis, datasets, io, report
+from popdyn._layout._checks import InputError, InputWarning
+from popdyn._layout._parameter import Parameter
+from popdyn._layout._slips import as_intended
 from popdyn.analysis import derived
-from popdyn.inference._fit import Fit, FitWarning
-from popdyn.io._saved_fit import load
 from popdyn.models import vpa
-from popdyn.models._adapt_vpa import AdaptVPA
-from popdyn.models._catch_at_age import CatchAtAge
-from popdyn.models._length_vpa import LengthVPA
+from popdyn.models._fit import Fit, FitWarning
+from popdyn.models.adapt_vpa._adapt_vpa import AdaptVPA
+from popdyn.models.catch_at_age._catch_at_age import CatchAtAge
+from popdyn.models.length_vpa._length_vpa import LengthVPA
 from popdyn.observations import penalties
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._age_composition import AgeComposition
@@ -25,13 +27,11 @@ from popdyn.observations._length_index import LengthIndex
 from popdyn.observations._penalty import Penalty
 from popdyn.observations._total_catch import TotalCatch, TotalDiscards
 from popdyn.population import capacity, growth, mortality, priors, recruitment, selectivity, shares, transitions
-from popdyn.population._checks import InputError, InputWarning
 from popdyn.population._deviations import Deviations
 from popdyn.population._fleet import Fleet
-from popdyn.population._parameter import Parameter
 from popdyn.population._python_stage import PythonStage
-from popdyn.population._slips import as_intended
 from popdyn.population._stock import Stock
+from popdyn.storage._saved_fit import load
 
 __version__ = "0.1.0"
 

@@ -8,23 +8,23 @@ import inspect
 from pathlib import Path
 
 import popdyn
-from popdyn.analysis._bootstrap import Bootstrap
-from popdyn.analysis._comparison import Comparison
-from popdyn.analysis._composition_residuals import CompositionResiduals
-from popdyn.analysis._cpue_result import StandardisedCPUE
-from popdyn.analysis._future import StockState
-from popdyn.analysis._hindcast import Hindcast
-from popdyn.analysis._jitter import Jitter
-from popdyn.analysis._leave_one_out import LeaveOneOut
-from popdyn.analysis._posterior import PosteriorSummary
-from popdyn.analysis._profile import Profile
-from popdyn.analysis._projection import CatchOptions, Projection
-from popdyn.analysis._reference_points import PerRecruitCurves, ReferencePoints
-from popdyn.analysis._retrospective import Retrospective
-from popdyn.analysis._reweighting import Reweighting
-from popdyn.analysis._runs_test import RunsTest
-from popdyn.analysis._self_test import SelfTest
-from popdyn.analysis._study import Study
+from popdyn.analysis.advice._future import StockState
+from popdyn.analysis.advice._projection import CatchOptions, Projection
+from popdyn.analysis.advice._reference_points import PerRecruitCurves, ReferencePoints
+from popdyn.analysis.cpue._result import StandardisedCPUE
+from popdyn.analysis.diagnostics._bootstrap import Bootstrap
+from popdyn.analysis.diagnostics._comparison import Comparison
+from popdyn.analysis.diagnostics._composition_residuals import CompositionResiduals
+from popdyn.analysis.diagnostics._hindcast import Hindcast
+from popdyn.analysis.diagnostics._jitter import Jitter
+from popdyn.analysis.diagnostics._leave_one_out import LeaveOneOut
+from popdyn.analysis.diagnostics._posterior import PosteriorSummary
+from popdyn.analysis.diagnostics._profile import Profile
+from popdyn.analysis.diagnostics._retrospective import Retrospective
+from popdyn.analysis.diagnostics._reweighting import Reweighting
+from popdyn.analysis.diagnostics._runs_test import RunsTest
+from popdyn.analysis.diagnostics._self_test import SelfTest
+from popdyn.analysis.studies._study import Study
 from popdyn.inference._gradient_check import GradientCheck
 from popdyn.inference._objective import Objective
 from popdyn.models._simulation import Simulation

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from popdyn.analysis import _flat
-from popdyn.inference._fit import Fit
+from popdyn.models._fit import Fit
 
 _KEY = "warnings"
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from popdyn._engine import Array
-from popdyn.inference._fit import Fit
-from popdyn.inference._minimum import listing
-from popdyn.population import _checks
+from popdyn._layout import _checks
+from popdyn.inference.search._minimum import listing
+from popdyn.models._fit import Fit
 
 _PROBE = 1e-5  # in typical sizes: short enough to stay on the floor of a valley that bends
 _TRACE = 3e-4  # of a series' largest value, for a move of one typical size

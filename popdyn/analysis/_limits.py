@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any
 
-from popdyn.population._checks import InputError
+from popdyn._layout._checks import InputError
 
 DRAWS = 1_000_000
 REPLICATES = 1_000_000  # of a study, over all its scenarios

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeAlias
 
-from popdyn.inference._fit import Fit, FitWarning
+from popdyn._layout import _checks
 from popdyn.inference._progress import _is_watched
+from popdyn.models._fit import Fit, FitWarning
 from popdyn.models._model import Model
-from popdyn.population import _checks
 
 Fitter: TypeAlias = Callable[..., Fit[Any]]
 

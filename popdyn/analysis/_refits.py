@@ -10,14 +10,14 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 import pandas as pd
 
+from popdyn._layout import _checks
+from popdyn._layout._checks import InputError
 from popdyn.analysis import _flat, _limits
 from popdyn.analysis._progress import progress_bar
 from popdyn.inference._blas import single_threaded_blas
-from popdyn.inference._fit import Fit, FitWarning
-from popdyn.inference._minimum import listing
+from popdyn.inference.search._minimum import listing
+from popdyn.models._fit import Fit, FitWarning
 from popdyn.models._model import Model
-from popdyn.population import _checks
-from popdyn.population._checks import InputError
 
 Key = TypeVar("Key")
 Found = TypeVar("Found", bound="Warned")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from popdyn.analysis._caveats import marked, named_caveats
-from popdyn.inference._fit import Fit
+from popdyn.models._fit import Fit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

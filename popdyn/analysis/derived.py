@@ -4,12 +4,12 @@ import numpy as np
 
 from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
-from popdyn.analysis._yield import MSY, YieldCurve
-from popdyn.inference._fit import Derived
-from popdyn.population import _checks
-from popdyn.population._checks import InputError
-from popdyn.population._immutable import Immutable
-from popdyn.population._layout import Layout, Quantity
+from popdyn._layout import _checks
+from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import Immutable
+from popdyn._layout._layout import Layout, Quantity
+from popdyn.analysis.advice._yield import MSY, YieldCurve
+from popdyn.models._fit import Derived
 
 __all__ = ["MSY", "AdjustedAbundance", "Ratio", "SpawningBiomass", "Trend", "YieldCurve"]
 

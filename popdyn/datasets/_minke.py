@@ -7,8 +7,8 @@ Areas IV and V given updated information from IDCR/SOWER and JARPA surveys". A y
 import numpy as np
 import pandas as pd
 
+from popdyn._layout import _checks
 from popdyn.datasets._files import read_shipped
-from popdyn.population import _checks
 
 _AREAS = ("IV", "V", "IV+V")
 _GROUP_WIDTH = 3

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from popdyn._layout import _checks
+from popdyn._layout._checks import InputError
 from popdyn.datasets._files import read_shipped
-from popdyn.population import _checks
-from popdyn.population._checks import InputError
 
 
 def sbt_catch_at_length(season: int) -> pd.DataFrame:

@@ -5,9 +5,9 @@ from collections.abc import Collection
 import numpy as np
 
 from popdyn._engine import Slot, Term
+from popdyn._layout._layout import Layout
+from popdyn._layout._parameter_set import ParameterUse
 from popdyn.inference._objective import Objective
-from popdyn.population._layout import Layout
-from popdyn.population._parameter_set import ParameterUse
 
 _TINY = 1e-300
 

@@ -6,11 +6,11 @@ from itertools import groupby
 import numpy as np
 
 from popdyn._engine import Array, Slot
-from popdyn.inference._minimum import Minimum, listing
-from popdyn.inference._scale import shows_no_fishing
+from popdyn._layout._layout import Layout, Quantity
+from popdyn._layout._parameter_set import ParameterSet, ParameterUse
 from popdyn.inference._uncertainty import coordinate_errors, estimate_table
-from popdyn.population._layout import Layout, Quantity
-from popdyn.population._parameter_set import ParameterSet, ParameterUse
+from popdyn.inference.search._minimum import Minimum, listing
+from popdyn.inference.search._scale import shows_no_fishing
 
 _AS_GOOD = 2.0  # minima this close in the objective are both plausible
 _WIDEST_CV = 1.2  # of a size: its 95% interval then spans a factor of 100

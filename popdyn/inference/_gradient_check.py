@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from popdyn._engine import Array, Term
-from popdyn.inference._minimum import listing
+from popdyn._layout._layout import Layout, Quantity
 from popdyn.inference._objective import Objective
-from popdyn.population._layout import Layout, Quantity
+from popdyn.inference.search._minimum import listing
 
 _TOLERANCE = 1e-5
 _RELATIVE_STEPS = (1e-3, 1e-4, 1e-5, 1e-6)

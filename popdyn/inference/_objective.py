@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from popdyn import _kernels
 from popdyn._engine import Array, Plan, Slot
-from popdyn.population._checks import InputError
-from popdyn.population._layout import Layout
+from popdyn._layout._checks import InputError
+from popdyn._layout._layout import Layout
 
 
 class Objective(_kernels.Evaluator):

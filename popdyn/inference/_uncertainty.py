@@ -6,12 +6,12 @@ from numpy.typing import NDArray
 from scipy.special import expit, logit, ndtri
 
 from popdyn._engine import Array, Workspace
+from popdyn._layout import _checks
+from popdyn._layout._layout import IntervalScale, Layout, Quantity
+from popdyn._layout._parameter_set import ParameterSet
 from popdyn.inference._blas import single_threaded_blas
-from popdyn.inference._draws import values_at
-from popdyn.inference._minimum import Minimum
-from popdyn.population import _checks
-from popdyn.population._layout import IntervalScale, Layout, Quantity
-from popdyn.population._parameter_set import ParameterSet
+from popdyn.inference.sampling._draws import values_at
+from popdyn.inference.search._minimum import Minimum
 
 _CELLS_PER_BATCH = 128
 _NO_CHANGE = 1e-4  # of a quantity's largest cell: stands for the error of cells that are all but 0 or 1

@@ -1,8 +1,8 @@
 """Readers of the files that users already have."""
 
-from popdyn.io._adapt import read_adapt
-from popdyn.io._asap import read_asap
-from popdyn.io._lowestoft import read_lowestoft
-from popdyn.io._table import read_table
+from popdyn.io.adapt._reader import read_adapt
+from popdyn.io.asap._reader import read_asap
+from popdyn.io.lowestoft._reader import read_lowestoft
+from popdyn.io.tables._reader import read_table
 
 __all__ = ["read_adapt", "read_asap", "read_lowestoft", "read_table"]

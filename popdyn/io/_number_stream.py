@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from popdyn._engine import Array, Integers
+from popdyn._layout._checks import InputError
 from popdyn.io import _text
 from popdyn.io._text import Line
-from popdyn.population._checks import InputError
 
 _LARGEST_INTEGER = 2**31 - 1
 

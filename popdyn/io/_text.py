@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from popdyn.population._checks import InputError, describe
+from popdyn._layout._checks import InputError, describe
 
 PathLike = str | os.PathLike[str]
 

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from popdyn._engine import Array, Graph, Integers, Slot, Term
-from popdyn.population import _checks
-from popdyn.population._checks import InputError
-from popdyn.population._tables import Table
+from popdyn._layout import _checks
+from popdyn._layout._checks import InputError
+from popdyn._layout._tables import Table
 
 
 class Blocks:

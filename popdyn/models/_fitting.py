@@ -9,15 +9,15 @@ import numpy as np
 from popdyn._engine import Array, Integers
 from popdyn.inference import _progress
 from popdyn.inference._blas import single_threaded_blas
-from popdyn.inference._descent import descend, steps_from_near
 from popdyn.inference._determined import disagrees_on_size
-from popdyn.inference._laplace import minimise_marginal
-from popdyn.inference._minimum import Minimum, approach, minimise
-from popdyn.inference._probes import better_on_a_bound
-from popdyn.inference._restarts import Found, distinct_minima, is_clearly_lower
-from popdyn.inference._scale import best_factor, levelled, rescaled, smaller_stocks, with_implied
-from popdyn.inference._search import DEFAULT_METHOD, NEWTON_FIRST
-from popdyn.inference._shapes import OtherShape, lower_points, other_shapes, shape_places
+from popdyn.inference.laplace._marginal import minimise_marginal
+from popdyn.inference.search._descent import descend, steps_from_near
+from popdyn.inference.search._minimum import Minimum, approach, minimise
+from popdyn.inference.search._probes import better_on_a_bound
+from popdyn.inference.search._restarts import Found, distinct_minima, is_clearly_lower
+from popdyn.inference.search._scale import best_factor, levelled, rescaled, smaller_stocks, with_implied
+from popdyn.inference.search._search import DEFAULT_METHOD, NEWTON_FIRST
+from popdyn.inference.search._shapes import OtherShape, lower_points, other_shapes, shape_places
 from popdyn.population._python_stage import NoValue
 
 if TYPE_CHECKING:

@@ -10,14 +10,20 @@ from typing import Any, ClassVar, Self, TypeVar
 import numpy as np
 
 from popdyn._engine import Array, Integers
+from popdyn._layout import _checks
+from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import Immutable
+from popdyn._layout._layout import Layout
+from popdyn._layout._limits import MOST_RANDOM_EFFECTS, MOST_STARTS
+from popdyn._layout._slips import slips_in
 from popdyn.inference import _progress
-from popdyn.inference._fit import Derived, Fit, FitWarning, resolve
 from popdyn.inference._gradient_check import GradientCheck, check_gradient
-from popdyn.inference._laplace import Marginal
-from popdyn.inference._minimum import minimise
 from popdyn.inference._objective import Objective
-from popdyn.inference._restarts import Found
-from popdyn.inference._search import DEFAULT_METHOD, checked_method
+from popdyn.inference.laplace._marginal import Marginal
+from popdyn.inference.search._minimum import minimise
+from popdyn.inference.search._restarts import Found
+from popdyn.inference.search._search import DEFAULT_METHOD, checked_method
+from popdyn.models._fit import Derived, Fit, FitWarning, resolve
 from popdyn.models._fitting import minima_from
 from popdyn.models._model_slips import add_cautions, slips_between_parts
 from popdyn.models._renamed import with_fixes_of
@@ -26,13 +32,7 @@ from popdyn.models._size import check_size
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._penalty import PenaltyTerm
 from popdyn.observations._source import DataSource
-from popdyn.population import _checks
-from popdyn.population._checks import InputError
 from popdyn.population._fleet import Fleet
-from popdyn.population._immutable import Immutable
-from popdyn.population._layout import Layout
-from popdyn.population._limits import MOST_RANDOM_EFFECTS, MOST_STARTS
-from popdyn.population._slips import slips_in
 from popdyn.population._stock import Stock
 
 Part = TypeVar("Part")

@@ -7,6 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from popdyn._engine import Array, Integers, Slot
+from popdyn._layout._layout import Layout
+from popdyn._layout._parameter import Parameter
+from popdyn._layout._slips import slips_in
 from popdyn.models import vpa
 from popdyn.observations._abundance_index import AbundanceIndex, _IndexComparison
 from popdyn.observations._length_composition import AgeLengthKey, LengthComposition
@@ -16,10 +19,7 @@ from popdyn.observations._surveys import WHOLE_STOCK
 from popdyn.observations._total_catch import TotalDiscards
 from popdyn.population._at_age import KnownAtAge, Measure
 from popdyn.population._fleet import Fleet
-from popdyn.population._layout import Layout
-from popdyn.population._parameter import Parameter
 from popdyn.population._part_slips import ABSURD_SHARE
-from popdyn.population._slips import slips_in
 from popdyn.population._stock import Stock
 from popdyn.population._unit_slips import factor, if_per_cent, known_values, middle
 from popdyn.population.growth import MassAtLength, VonBertalanffy

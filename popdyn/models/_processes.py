@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from scipy.special import expit, logit
 
 from popdyn._engine import Array, Slot
-from popdyn.inference._minimum import listing
-from popdyn.population._layout import Layout
-from popdyn.population._parameter_set import ParameterUse
+from popdyn._layout._layout import Layout
+from popdyn._layout._parameter_set import ParameterUse
+from popdyn.inference.search._minimum import listing
 from popdyn.population.recruitment import WALK
 from popdyn.population.shares import _ShareComparison
 

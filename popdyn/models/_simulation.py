@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from popdyn._engine import Array
-from popdyn.inference._fit import Fit, ModelType
-from popdyn.inference._minimum import listing
-from popdyn.models._misread_ages import misread_samples, reading_chances
+from popdyn._layout import _checks, _tables
+from popdyn._layout._checks import InputError
+from popdyn._layout._layout import Layout
+from popdyn.inference.search._minimum import listing
+from popdyn.models._fit import Fit, ModelType
 from popdyn.models._processes import drawn_values, not_drawn, stream
+from popdyn.models.adapt_vpa._misread_ages import misread_samples, reading_chances
 from popdyn.observations._source import DataSource
 from popdyn.observations._total_catch import TotalCatch
-from popdyn.population import _checks, _tables
-from popdyn.population._checks import InputError
 from popdyn.population._fleet import Fleet
-from popdyn.population._layout import Layout
 
 if TYPE_CHECKING:
     from popdyn.models._model import Model

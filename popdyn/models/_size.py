@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
+from popdyn._layout import _checks, _limits
+from popdyn._layout._checks import InputError
 from popdyn.observations._source import DataSource
-from popdyn.population import _checks, _limits
-from popdyn.population._checks import InputError
 from popdyn.population._stock import Stock
 from popdyn.population.transitions import MonteCarlo
 

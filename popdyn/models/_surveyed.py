@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from popdyn._engine import Array, Integers, Slot, Term
-from popdyn.models._areas import Areas
+from popdyn._layout._checks import InputError
+from popdyn._layout._layout import Axes, Layout
 from popdyn.models._blocks import Blocks
+from popdyn.models.catch_at_age._areas import Areas
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._surveys import WHOLE_STOCK
-from popdyn.population._checks import InputError
 from popdyn.population._fleet import Fleet
-from popdyn.population._layout import Axes, Layout
 from popdyn.population._stock import Stock
 from popdyn.population.selectivity import _Bins
 from popdyn.population.shares import ByAge, _AlikeAtAllAges

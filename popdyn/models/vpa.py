@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 
-from popdyn.population import _checks
-from popdyn.population._checks import InputError
-from popdyn.population._immutable import Immutable
-from popdyn.population._parameter import Scalar, scalar, scalars_by_label
+from popdyn._layout import _checks
+from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import Immutable
+from popdyn._layout._parameter import Scalar, scalar, scalars_by_label
 
 __all__ = ["Heincke", "MeanF", "RecentF", "Survivors", "TerminalF"]
 

@@ -10,17 +10,17 @@ from numpy.typing import ArrayLike
 
 from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
+from popdyn._layout import _checks, _tables
+from popdyn._layout._checks import InputError
+from popdyn._layout._domain import CATCHABILITY, NOT_NEGATIVE, SPREAD, Domain
+from popdyn._layout._layout import Layout
+from popdyn._layout._parameter import Labelled, Parameter, Scalar, scalar
 from popdyn.observations._lognormal import Constant, LognormalError
 from popdyn.observations._source import DataSource
 from popdyn.observations._surveys import Surveys, read_surveys
-from popdyn.population import _checks, _tables
 from popdyn.population._at_age import AtAge, Measure
-from popdyn.population._checks import InputError
 from popdyn.population._deviations import Deviations, optional_deviations
-from popdyn.population._domain import CATCHABILITY, NOT_NEGATIVE, SPREAD, Domain
 from popdyn.population._fleet import Fleet, Selectivity
-from popdyn.population._layout import Layout
-from popdyn.population._parameter import Labelled, Parameter, Scalar, scalar
 from popdyn.population._selection import Selection
 from popdyn.population._spread import Spread
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from popdyn import _kernels
 from popdyn._engine import Integers, Slot, Term
-from popdyn.population import _checks, _tables
-from popdyn.population._checks import InputError
-from popdyn.population._domain import Domain
-from popdyn.population._immutable import Immutable
-from popdyn.population._layout import Layout
-from popdyn.population._parameter import Scalar, scalar, scalars_by_label
+from popdyn._layout import _checks, _tables
+from popdyn._layout._checks import InputError
+from popdyn._layout._domain import Domain
+from popdyn._layout._immutable import Immutable
+from popdyn._layout._layout import Layout
+from popdyn._layout._parameter import Scalar, scalar, scalars_by_label
 
 _SPREAD = Domain(1e-3, 100, (0, math.inf), "log", may_be_fixed_at_zero=True)
 _DOMAINS = {"bias": Domain(0.1, 3, (0, math.inf)), "sd": _SPREAD, "cv": _SPREAD}

@@ -11,19 +11,19 @@ from scipy.special import gammaln, xlogy
 
 from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
+from popdyn._layout import _checks, _tables
+from popdyn._layout._checks import InputError
+from popdyn._layout._domain import Domain
+from popdyn._layout._layout import Layout
+from popdyn._layout._parameter import Labelled, Scalar, scalar
+from popdyn._layout._tables import Table
+from popdyn._layout._transposed import refuse_transposed
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._sample_sizes import note_odd_sizes
 from popdyn.observations._samples import Cells, CompositionComparison, Samples
 from popdyn.observations._source import DataSource
-from popdyn.population import _checks, _tables
 from popdyn.population._at_age import SEXES
-from popdyn.population._checks import InputError
-from popdyn.population._domain import Domain
 from popdyn.population._fleet import Fleet
-from popdyn.population._layout import Layout
-from popdyn.population._parameter import Labelled, Scalar, scalar
-from popdyn.population._tables import Table
-from popdyn.population._transposed import refuse_transposed
 
 Constant = Literal["saturated", "full", "none"]
 ByYear: TypeAlias = "float | Labelled | None"

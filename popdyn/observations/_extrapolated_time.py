@@ -1,8 +1,8 @@
 """An index timed outside the year, which only a file from a program that allows it can give."""
 
+from popdyn._layout import _checks
+from popdyn._layout._checks import InputError
 from popdyn.observations._abundance_index import AbundanceIndex
-from popdyn.population import _checks
-from popdyn.population._checks import InputError
 
 _EARLIEST, _LATEST = -2.0, 10.0  # in years; far beyond these, exp(-time Z) overflows or vanishes
 

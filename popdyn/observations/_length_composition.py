@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from popdyn._layout import _checks, _tables
+from popdyn._layout._checks import InputError
+from popdyn._layout._parameter import Scalar
+from popdyn._layout._tables import Table
 from popdyn.observations._ageing_error import AgeingError, optional_ageing_error
 from popdyn.observations._composition import ByYear, Composition, Constant, numbers_sampled
-from popdyn.population import _checks, _tables
-from popdyn.population._checks import InputError
 from popdyn.population._fleet import Fleet
-from popdyn.population._parameter import Scalar
-from popdyn.population._tables import Table
 
 
 class LengthComposition(Composition):

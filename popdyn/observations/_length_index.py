@@ -10,13 +10,13 @@ import pandas as pd
 
 from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
+from popdyn._layout import _checks, _tables
+from popdyn._layout._checks import InputError
+from popdyn._layout._layout import Layout
+from popdyn._layout._tables import Table
+from popdyn._layout._transposed import transposed
 from popdyn.observations._source import DataSource
-from popdyn.population import _checks, _tables
-from popdyn.population._checks import InputError
 from popdyn.population._fleet import Fleet
-from popdyn.population._layout import Layout
-from popdyn.population._tables import Table
-from popdyn.population._transposed import transposed
 
 _POWER_OF_MEAN = {"mean": 1.0, "sqrt_mean": 0.5, "equal": 0.0}
 

@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 
 from popdyn._engine import Array, Slot
-from popdyn.population import _checks
-from popdyn.population._immutable import Immutable
-from popdyn.population._layout import Layout
+from popdyn._layout import _checks
+from popdyn._layout._immutable import Immutable
+from popdyn._layout._layout import Layout
 
 Constant = Literal["none", "sd", "normal", "full"]
 

@@ -2,10 +2,10 @@
 
 from abc import ABC, abstractmethod
 
+from popdyn._layout import _checks
+from popdyn._layout._checks import InputError
+from popdyn._layout._layout import Layout
 from popdyn.observations._source import DataSource
-from popdyn.population import _checks
-from popdyn.population._checks import InputError
-from popdyn.population._layout import Layout
 from popdyn.population._python_stage import PythonStage
 
 

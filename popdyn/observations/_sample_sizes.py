@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from popdyn.population import _checks
-from popdyn.population._tables import Table
+from popdyn._layout import _checks
+from popdyn._layout._tables import Table
 from popdyn.population._unit_slips import middle
 
 # Each is far above the effective size of any real sample.

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from popdyn._engine import Array, Integers, Slot
-from popdyn.population._tables import Table
+from popdyn._layout._tables import Table
 
 
 class Cells(NamedTuple):

@@ -6,9 +6,9 @@ from typing import ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from popdyn.population import _checks
+from popdyn._layout import _checks
+from popdyn._layout._immutable import Immutable
 from popdyn.population._fleet import Fleet
-from popdyn.population._immutable import Immutable
 
 
 class DataSource(Immutable):

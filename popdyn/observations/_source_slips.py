@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from popdyn._layout._slips import slips_in
+from popdyn._layout._transposed import is_transposed, transposed
 from popdyn.observations import penalties
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._ageing_error import AgeingError
@@ -11,8 +13,6 @@ from popdyn.observations._composition import Composition
 from popdyn.observations._length_index import LengthIndex
 from popdyn.observations._surveys import WHOLE_STOCK
 from popdyn.observations._total_catch import TotalDiscards, Totals
-from popdyn.population._slips import slips_in
-from popdyn.population._transposed import is_transposed, transposed
 from popdyn.population._unit_slips import (
     factor,
     if_cvs_in_per_cent,

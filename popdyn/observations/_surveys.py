@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from popdyn._engine import Array, Integers
-from popdyn.population import _checks, _tables
-from popdyn.population._checks import InputError
-from popdyn.population._immutable import Immutable
-from popdyn.population._transposed import refuse_transposed, transposed
+from popdyn._layout import _checks, _tables
+from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import Immutable
+from popdyn._layout._transposed import refuse_transposed, transposed
 
 WHOLE_STOCK = ""
 

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from popdyn._engine import Array, Integers, Slot, Term
+from popdyn._layout import _checks, _tables
+from popdyn._layout._checks import InputError
+from popdyn._layout._layout import Layout
+from popdyn._layout._parameter import Labelled, Parameter, Scalar
 from popdyn.observations._lognormal import Constant, LognormalError
 from popdyn.observations._source import DataSource
-from popdyn.population import _checks, _tables
 from popdyn.population._at_age import AtAge, Measure
-from popdyn.population._checks import InputError
 from popdyn.population._fleet import Fleet
-from popdyn.population._layout import Layout
-from popdyn.population._parameter import Labelled, Parameter, Scalar
 from popdyn.population._spread import Spread
 
 

@@ -11,12 +11,12 @@ import numpy as np
 
 from popdyn import _kernels
 from popdyn._engine import Slot, Term
+from popdyn._layout import _checks, _tables
+from popdyn._layout._checks import InputError
+from popdyn._layout._layout import Layout
+from popdyn._layout._parameter import Labelled
 from popdyn.observations._penalty import PenaltyTerm
-from popdyn.population import _checks, _tables
-from popdyn.population._checks import InputError
 from popdyn.population._fleet import Fleet
-from popdyn.population._layout import Layout
-from popdyn.population._parameter import Labelled
 
 __all__ = ["Constant", "FirstNumbers", "FirstRate", "LogRecruitment", "RateCeiling", "RateSteps"]
 

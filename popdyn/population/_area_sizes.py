@@ -7,11 +7,11 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from popdyn._engine import Slot
-from popdyn.population import _checks, _tables
-from popdyn.population._checks import InputError
-from popdyn.population._domain import Domain
-from popdyn.population._layout import Layout
-from popdyn.population._parameter import Parameter, Scalar, scalar, scalars_by_label
+from popdyn._layout import _checks, _tables
+from popdyn._layout._checks import InputError
+from popdyn._layout._domain import Domain
+from popdyn._layout._layout import Layout
+from popdyn._layout._parameter import Parameter, Scalar, scalar, scalars_by_label
 from popdyn.population.selectivity import _Bins, _Curve, _SelectivityForm
 
 Size: TypeAlias = "Scalar | Mapping[int, Scalar] | pd.Series[Any] | _SelectivityForm | tuple[Scalar, _SelectivityForm]"

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from popdyn._engine import Array, Graph, Integers, Rows
-from popdyn.population import _checks, _tables
-from popdyn.population._checks import InputError
-from popdyn.population._immutable import Immutable
-from popdyn.population._parameter import Labelled
+from popdyn._layout import _checks, _tables
+from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import Immutable
+from popdyn._layout._parameter import Labelled
 
 AtAge: TypeAlias = "float | Labelled | pd.DataFrame"
 Checked = TypeVar("Checked")

@@ -8,12 +8,12 @@ import numpy as np
 
 from popdyn import _kernels
 from popdyn._engine import Integers, Slot, Term
-from popdyn.population import _checks
-from popdyn.population._checks import InputError
-from popdyn.population._domain import SPREAD, Domain
-from popdyn.population._immutable import Immutable
-from popdyn.population._layout import Layout
-from popdyn.population._parameter import Labelled, Parameter, Scalar
+from popdyn._layout import _checks
+from popdyn._layout._checks import InputError
+from popdyn._layout._domain import SPREAD, Domain
+from popdyn._layout._immutable import Immutable
+from popdyn._layout._layout import Layout
+from popdyn._layout._parameter import Labelled, Parameter, Scalar
 from popdyn.population._spread import Spread
 
 

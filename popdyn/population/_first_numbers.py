@@ -3,12 +3,12 @@
 from typing import Any
 
 from popdyn._engine import Array, Integers, Slot
-from popdyn.population import _checks, _tables
-from popdyn.population._checks import InputError
-from popdyn.population._domain import SIZE, Domain
-from popdyn.population._immutable import Immutable
-from popdyn.population._layout import Layout
-from popdyn.population._parameter import Parameter
+from popdyn._layout import _checks, _tables
+from popdyn._layout._checks import InputError
+from popdyn._layout._domain import SIZE, Domain
+from popdyn._layout._immutable import Immutable
+from popdyn._layout._layout import Layout
+from popdyn._layout._parameter import Parameter
 
 _RANGE = 1e9  # either way from the start
 

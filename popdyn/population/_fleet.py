@@ -8,14 +8,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from popdyn._engine import Array, Integers
-from popdyn.population import _checks, _tables
+from popdyn._layout import _checks, _tables
+from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import Immutable
+from popdyn._layout._parameter import Scalar, scalar
+from popdyn._layout._tables import TOTAL, Table
 from popdyn.population._at_age import SEXES, AtAge, KnownAtAge, Measure
-from popdyn.population._checks import InputError
-from popdyn.population._immutable import Immutable
-from popdyn.population._parameter import Scalar, scalar
 from popdyn.population._python_stage import PythonStage
 from popdyn.population._selection import Selection
-from popdyn.population._tables import TOTAL, Table
 from popdyn.population.selectivity import _SelectivityForm
 
 Selectivity: TypeAlias = _SelectivityForm | PythonStage | Mapping[str, _SelectivityForm | PythonStage | None]

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from popdyn._layout._parameter import Parameter
+from popdyn._layout._slips import slips_in
+from popdyn._layout._transposed import is_transposed, transposed
 from popdyn.population import capacity, growth, mortality, recruitment, selectivity, shares, transitions
 from popdyn.population._at_age import KnownAtAge
 from popdyn.population._fleet import Fleet
-from popdyn.population._parameter import Parameter
-from popdyn.population._slips import slips_in
 from popdyn.population._stock import Stock
-from popdyn.population._transposed import is_transposed, transposed
 from popdyn.population._unit_slips import (
     if_catch_jumps,
     if_deviations_in_per_cent,

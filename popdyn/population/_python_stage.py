@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from popdyn import _kernels
 from popdyn._engine import Array, Binding, Slot
-from popdyn.population import _checks
-from popdyn.population._checks import InputError
-from popdyn.population._domain import REAL
-from popdyn.population._immutable import Immutable
-from popdyn.population._layout import Layout, Quantity
-from popdyn.population._parameter import Parameter
+from popdyn._layout import _checks
+from popdyn._layout._checks import InputError
+from popdyn._layout._domain import REAL
+from popdyn._layout._immutable import Immutable
+from popdyn._layout._layout import Layout, Quantity
+from popdyn._layout._parameter import Parameter
 
 
 class PythonStage(Immutable):

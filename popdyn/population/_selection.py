@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from popdyn._engine import Integers, Slot, Term
-from popdyn.population import _checks
+from popdyn._layout import _checks
+from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import Immutable
+from popdyn._layout._layout import Layout
+from popdyn._layout._parameter import scalars_by_label
 from popdyn.population._at_age import by_sex, for_each_sex
-from popdyn.population._checks import InputError
-from popdyn.population._immutable import Immutable
-from popdyn.population._layout import Layout
-from popdyn.population._parameter import scalars_by_label
 from popdyn.population._python_stage import PythonStage
 from popdyn.population.selectivity import _LEVEL_UP_TO_ONE, _Bins, _SelectivityForm
 

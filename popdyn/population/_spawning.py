@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from popdyn._engine import Graph, Integers, Slot, Term
-from popdyn.population import _checks
+from popdyn._layout import _checks
+from popdyn._layout._immutable import Immutable
 from popdyn.population._at_age import KnownAtAge
-from popdyn.population._immutable import Immutable
 
 
 class SpawningTime(Immutable):

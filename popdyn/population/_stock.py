@@ -8,13 +8,13 @@ import pandas as pd
 
 from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot
-from popdyn.population import _checks
+from popdyn._layout import _checks
+from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import Immutable
+from popdyn._layout._layout import Layout
+from popdyn._layout._parameter import Labelled, Parameter, Scalar
 from popdyn.population._at_age import SEXES, AtAge, KnownAtAge, by_sex
-from popdyn.population._checks import InputError
 from popdyn.population._first_numbers import FirstNumbers
-from popdyn.population._immutable import Immutable
-from popdyn.population._layout import Layout
-from popdyn.population._parameter import Labelled, Parameter, Scalar
 from popdyn.population._python_stage import PythonStage
 from popdyn.population._spawning import SpawningTime
 from popdyn.population.capacity import Constant

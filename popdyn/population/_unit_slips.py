@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from popdyn._engine import Array, Integers
-from popdyn.population import _checks
+from popdyn._layout import _checks
+from popdyn._layout._parameter import Parameter
+from popdyn._layout._tables import Table
 from popdyn.population._at_age import KnownAtAge
 from popdyn.population._deviations import Deviations
-from popdyn.population._parameter import Parameter
 from popdyn.population._spread import Spread
-from popdyn.population._tables import Table
 
 # As the sd of a logarithm, 5 allows a factor of 20,000 either way.
 _ABSURD_LOG_SD, _SWITCHED_OFF = 5.0, 100.0

@@ -7,13 +7,13 @@ from typing import Literal
 import numpy as np
 
 from popdyn._engine import Integers, Slot, Term
-from popdyn.population import _checks
-from popdyn.population._checks import InputError
+from popdyn._layout import _checks
+from popdyn._layout._checks import InputError
+from popdyn._layout._domain import CAPACITY, Domain
+from popdyn._layout._immutable import Immutable
+from popdyn._layout._layout import Layout
+from popdyn._layout._parameter import Scalar, scalar, scalars_by_label
 from popdyn.population._deviations import Deviations, optional_deviations
-from popdyn.population._domain import CAPACITY, Domain
-from popdyn.population._immutable import Immutable
-from popdyn.population._layout import Layout
-from popdyn.population._parameter import Scalar, scalar, scalars_by_label
 from popdyn.population.selectivity import DoubleLogistic as _Dome
 
 __all__ = ["Constant", "DoubleLogistic", "PiecewiseLinear"]

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from popdyn._engine import Array, Integers, Slot, Term
-from popdyn.population import _checks, _tables
-from popdyn.population._checks import InputError
+from popdyn._layout import _checks, _tables
+from popdyn._layout._checks import InputError
+from popdyn._layout._domain import POSITIVE, Domain
+from popdyn._layout._immutable import Immutable
+from popdyn._layout._layout import Layout
+from popdyn._layout._parameter import Parameter, Scalar, scalar
+from popdyn._layout._transposed import refuse_transposed
 from popdyn.population._deviations import Deviations, optional_deviations
-from popdyn.population._domain import POSITIVE, Domain
-from popdyn.population._immutable import Immutable
-from popdyn.population._layout import Layout
-from popdyn.population._parameter import Parameter, Scalar, scalar
-from popdyn.population._transposed import refuse_transposed
 
 __all__ = ["MassAtLength", "MeanLengths", "VonBertalanffy"]
 

@@ -11,13 +11,13 @@ import pandas as pd
 
 from popdyn import _kernels
 from popdyn._engine import Integers, Slot, Term
-from popdyn.population import _checks, _tables
+from popdyn._layout import _checks, _tables
+from popdyn._layout._checks import InputError
+from popdyn._layout._domain import Domain
+from popdyn._layout._immutable import Immutable
+from popdyn._layout._layout import Layout
+from popdyn._layout._parameter import Parameter, Scalar, scalar, scalars_by_label
 from popdyn.population._at_age import KnownAtAge, by_sex, for_each_sex
-from popdyn.population._checks import InputError
-from popdyn.population._domain import Domain
-from popdyn.population._immutable import Immutable
-from popdyn.population._layout import Layout
-from popdyn.population._parameter import Parameter, Scalar, scalar, scalars_by_label
 from popdyn.population._python_stage import PythonStage
 
 __all__ = ["DensityDependent", "PiecewiseLinear", "Siler"]

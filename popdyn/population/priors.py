@@ -1,26 +1,17 @@
 """Priors for `Parameter(prior=...)`. Each adds minus the log of its density, on the parameter's own scale."""
 
 import math
-from abc import ABC, abstractmethod
 
 from popdyn import _kernels
 from popdyn._engine import Graph, Slot
-from popdyn.population import _checks
-from popdyn.population._domain import POSITIVE, PROPORTION, REAL
-from popdyn.population._immutable import Immutable
+from popdyn._layout import _checks
+from popdyn._layout._domain import POSITIVE, PROPORTION
+from popdyn._layout._prior import Prior
 
 __all__ = ["Beta", "LogPenalty", "Lognormal", "Normal"]
 
 
-class _Prior(Immutable, ABC):
-    _support = REAL
-    _density_scale = "identity"
-
-    @abstractmethod
-    def _score(self, graph: Graph, x: Slot) -> Slot: ...
-
-
-class Normal(_Prior):
+class Normal(Prior):
     """A normal prior."""
 
     def __init__(self, mean: float, sd: float) -> None:
@@ -31,7 +22,7 @@ class Normal(_Prior):
         return graph.normal_score(x, graph.constant(self.mean), graph.constant(self.sd), normalised=True)
 
 
-class Lognormal(_Prior):
+class Lognormal(Prior):
     """A lognormal prior; `sd` is that of the logarithm."""
 
     _support = POSITIVE
@@ -45,7 +36,7 @@ class Lognormal(_Prior):
         return graph.total([graph.normal_score(log_x, log_median, graph.constant(self.sd), normalised=True), log_x])
 
 
-class LogPenalty(_Prior):
+class LogPenalty(Prior):
     """weight x (ln sd + (ln x - ln centre)^2 / (2 sd^2)), as in ASAP. It lacks the ln x of a `Lognormal` density."""
 
     _support = POSITIVE
@@ -62,7 +53,7 @@ class LogPenalty(_Prior):
         return graph.sum([squares], [self.weight], self.weight * x.size * math.log(self.sd))
 
 
-class Beta(_Prior):
+class Beta(Prior):
     """A beta prior on a proportion."""
 
     _support = PROPORTION

@@ -14,13 +14,13 @@ import numpy as np
 
 from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
-from popdyn.population import _checks, _tables
-from popdyn.population._checks import InputError
+from popdyn._layout import _checks, _tables
+from popdyn._layout._checks import InputError
+from popdyn._layout._domain import SIZE, SPREAD, Domain
+from popdyn._layout._immutable import Immutable
+from popdyn._layout._layout import Layout
+from popdyn._layout._parameter import Parameter, Scalar, scalar, scalars_by_label
 from popdyn.population._deviations import Deviations, optional_deviations
-from popdyn.population._domain import SIZE, SPREAD, Domain
-from popdyn.population._immutable import Immutable
-from popdyn.population._layout import Layout
-from popdyn.population._parameter import Parameter, Scalar, scalar, scalars_by_label
 
 __all__ = ["BevertonHolt", "Exponential", "PellaTomlinson", "RandomWalk", "ReversedLogistic", "Ricker"]
 

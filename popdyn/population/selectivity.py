@@ -10,13 +10,13 @@ import numpy as np
 
 from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
-from popdyn.population import _checks
-from popdyn.population._checks import InputError
+from popdyn._layout import _checks
+from popdyn._layout._checks import InputError
+from popdyn._layout._domain import Domain
+from popdyn._layout._immutable import Immutable
+from popdyn._layout._layout import Layout, Shape
+from popdyn._layout._parameter import Scalar, scalar, scalars_by_label
 from popdyn.population._deviations import Deviations, optional_deviations
-from popdyn.population._domain import Domain
-from popdyn.population._immutable import Immutable
-from popdyn.population._layout import Layout, Shape
-from popdyn.population._parameter import Scalar, scalar, scalars_by_label
 
 __all__ = ["Blocks", "ByAge", "Dome", "DoubleLogistic", "Logistic", "Step"]
 

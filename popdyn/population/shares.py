@@ -14,15 +14,15 @@ from scipy.special import logit
 
 from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
-from popdyn.population import _checks
+from popdyn._layout import _checks
+from popdyn._layout._checks import InputError
+from popdyn._layout._domain import POSITIVE, PROPORTION, SPREAD, Domain
+from popdyn._layout._immutable import Immutable
+from popdyn._layout._layout import Layout
+from popdyn._layout._parameter import Parameter, Scalar, scalar
 from popdyn.population._area_sizes import Size, checked_size, lay_out_size
 from popdyn.population._at_age import by_sex, for_each_sex
-from popdyn.population._checks import InputError
 from popdyn.population._deviations import Deviations, optional_deviations
-from popdyn.population._domain import POSITIVE, PROPORTION, SPREAD, Domain
-from popdyn.population._immutable import Immutable
-from popdyn.population._layout import Layout
-from popdyn.population._parameter import Parameter, Scalar, scalar
 from popdyn.population.selectivity import _Bins
 
 __all__ = ["Beta", "ByAge", "Constant", "LogitNormal", "Lognormal"]

@@ -10,11 +10,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from popdyn._engine import Array, Integers
-from popdyn.population import _checks, _growth_walk, _tables
-from popdyn.population._checks import InputError
-from popdyn.population._immutable import Immutable
-from popdyn.population._limits import MOST_AGES, MOST_INDIVIDUALS, MOST_SEASONS
-from popdyn.population._parameter import Parameter, Scalar, scalar
+from popdyn._layout import _checks, _tables
+from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import Immutable
+from popdyn._layout._limits import MOST_AGES, MOST_INDIVIDUALS, MOST_SEASONS
+from popdyn._layout._parameter import Parameter, Scalar, scalar
+from popdyn.population import _growth_walk
 from popdyn.population._stock import Stock
 from popdyn.population.growth import _GrowthForm
 

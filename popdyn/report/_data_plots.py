@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from popdyn._display._figures import band, colour, finish, legend, panels
 from popdyn._engine import Array
-from popdyn.inference._fit import Fit
-from popdyn.population._checks import InputError
-from popdyn.report._figures import band, colour, finish, legend, panels
+from popdyn._layout._checks import InputError
+from popdyn.models._fit import Fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from popdyn._display._grid import only_counts
+from popdyn._layout import _checks
+from popdyn._layout._checks import InputError
 from popdyn.analysis._caveats import marks_of
 from popdyn.analysis._result import Result
-from popdyn.inference._fit import Fit
-from popdyn.population import _checks
-from popdyn.population._checks import InputError
+from popdyn.models._fit import Fit
 from popdyn.report import _fit_tables
-from popdyn.report._grid import only_counts
 
 
 class Named(NamedTuple):

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from popdyn.inference._fit import Fit
+from popdyn._display._figures import band, colour, compact, finish, legend, panels
+from popdyn.models._fit import Fit
 from popdyn.observations._total_catch import TotalDiscards
-from popdyn.report._figures import band, colour, compact, finish, legend, panels
 from popdyn.report._fit_tables import catches, has, prefixes, total_catch
 
 if TYPE_CHECKING:

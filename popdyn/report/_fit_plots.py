@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from popdyn.inference._fit import Fit
+from popdyn._display._figures import band, colour, compact, finish, legend, panels
+from popdyn._layout import _checks
+from popdyn._layout._checks import InputError
+from popdyn.models._fit import Fit
 from popdyn.observations._composition import Composition
-from popdyn.population import _checks
-from popdyn.population._checks import InputError
 from popdyn.report._data_plots import plot_compositions, plot_residuals, plot_surveys
-from popdyn.report._figures import band, colour, compact, finish, legend, panels
 from popdyn.report._fishery_plots import plot_catches
 from popdyn.report._fit_tables import has, prefixes
 from popdyn.report._scenarios import plot_scenarios

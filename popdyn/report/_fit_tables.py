@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from popdyn.inference._fit import Fit
+from popdyn._layout import _checks
+from popdyn.models._fit import Fit
 from popdyn.observations._penalty import PenaltyTerm
-from popdyn.population import _checks
 from popdyn.population._fleet import Fleet
 
 if TYPE_CHECKING:

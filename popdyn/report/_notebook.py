@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from popdyn.inference._fit import Fit
+from popdyn._display._html import STYLES, element, notes_html, status_html, warnings_html
+from popdyn._display._html_table import table_html
+from popdyn.models._fit import Fit
 from popdyn.report import _fit_tables
-from popdyn.report._html import STYLES, element, notes_html, status_html, warnings_html
-from popdyn.report._html_table import table_html
 
 if TYPE_CHECKING:
     from popdyn.analysis._result import Result

@@ -7,15 +7,15 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from popdyn import __version__
-from popdyn.analysis._atomic import replacing
+from popdyn._display._html import STYLES, element, escaped
+from popdyn._layout import _checks
+from popdyn._layout._checks import InputError
 from popdyn.analysis._caveats import caveats
 from popdyn.analysis._result import Result
-from popdyn.inference._fit import Fit
-from popdyn.population import _checks
-from popdyn.population._checks import InputError
+from popdyn.models._fit import Fit
 from popdyn.report import _sections
 from popdyn.report._fit_tables import headline
-from popdyn.report._html import STYLES, element, escaped
+from popdyn.storage._atomic import replacing
 
 _STYLE = """
 body{max-width:60rem;margin:0 auto;padding:1rem;font:16px/1.45 system-ui,sans-serif;color:#1a1a1a;background:#fff;

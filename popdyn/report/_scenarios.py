@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from popdyn.inference._fit import Derived, Fit
-from popdyn.population._checks import InputError
-from popdyn.report._figures import TITLES, band, colour, finish, legend, line_style, panels
+from popdyn._display._figures import TITLES, band, colour, finish, legend, line_style, panels
+from popdyn._layout._checks import InputError
+from popdyn.models._fit import Derived, Fit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from popdyn.inference._fit import Fit
-from popdyn.report._figures import colour, panels
+from popdyn._display._figures import colour, panels
+from popdyn.models._fit import Fit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

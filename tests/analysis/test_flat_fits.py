@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-
 from advised_stocks import knife_edge
 from diagnosed import QUIET, texts
+
 from popdyn import Deviations, Parameter, analysis, recruitment, selectivity
 from popdyn.io import read_asap
 

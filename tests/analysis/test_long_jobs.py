@@ -6,8 +6,8 @@ import re
 import sys
 
 import pytest
-
 from diagnosed import fitted, index, steady
+
 from popdyn import InputError, analysis, derived, shares
 
 pytestmark = pytest.mark.filterwarnings("ignore::popdyn.FitWarning")

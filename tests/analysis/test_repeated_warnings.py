@@ -6,14 +6,14 @@ import matplotlib.pyplot as plt
 import openpyxl
 import pandas as pd
 import pytest
-from matplotlib.text import Text
-
 from advised_stocks import knife_edge
 from diagnosed import QUIET, texts
+from matplotlib.text import Text
+from report_cases import Page
+
 from popdyn import CatchAtAge, FitWarning, analysis
 from popdyn.analysis._result import Result
 from popdyn.report import export
-from report_cases import Page
 
 pytestmark = pytest.mark.filterwarnings("ignore::popdyn.FitWarning")
 WARNING = "This-fit-is-odd."  # one word, so that no wrapping divides it

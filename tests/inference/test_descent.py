@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
+from small_vpa import NOISY_SURVEYS, small_model
 
 from popdyn import Parameter, Penalty, PythonStage
-from popdyn.inference._descent import descend
-from popdyn.inference._search import NEWTON_FIRST
+from popdyn.inference.search._descent import descend
+from popdyn.inference.search._search import NEWTON_FIRST
 from popdyn.models import _fitting
-from small_vpa import NOISY_SURVEYS, small_model
 
 
 def with_penalty(forward, reverse, parameter):

@@ -8,12 +8,12 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import scipy.optimize
+from small_vpa import AGES, CATCH, NOISY_SURVEYS, small_model
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from minke_adapt_vpa import minke_model
 from popdyn import AdaptVPA, AgeComposition, Fleet, InputError, Parameter, Penalty, PythonStage, Stock, selectivity
 from popdyn.inference import _hessian
-from small_vpa import AGES, CATCH, NOISY_SURVEYS, small_model
 
 
 @pytest.fixture(scope="module")

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from small_vpa import AGES, CATCH, NOISY_SURVEYS, small_model
 
 import popdyn
 from popdyn import AdaptVPA, AgeComposition, Fleet, Parameter, Penalty, PythonStage, Stock, selectivity
 from popdyn.io import read_asap
-from small_vpa import AGES, CATCH, NOISY_SURVEYS, small_model
 
 
 @pytest.fixture(scope="module")

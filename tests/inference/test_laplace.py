@@ -5,9 +5,10 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, stats
-
 from advised_stocks import knife_edge, length_vpa
+from scipy import integrate, stats
+from small_vpa import small_model
+
 from minke_adapt_vpa import AREAS, minke_model
 from popdyn import (
     AbundanceIndex,
@@ -22,7 +23,6 @@ from popdyn import (
     selectivity,
     shares,
 )
-from small_vpa import small_model
 
 YEARS = np.arange(2000, 2015)
 LOG_INDEX = np.cumsum(np.random.default_rng(0).normal(0, 0.3, YEARS.size)) + np.random.default_rng(1).normal(0, 0.1, 15)

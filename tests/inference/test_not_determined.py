@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from small_vpa import CATCH, NOISY_SURVEYS, SURVEYS, small_model
 
 import popdyn
 from popdyn import (
@@ -22,7 +23,6 @@ from popdyn import (
 )
 from sbt_inputs import read_inputs
 from sbt_length_vpa import sbt_model
-from small_vpa import CATCH, NOISY_SURVEYS, SURVEYS, small_model
 
 YEARS, AGES = range(1990, 2020), range(1, 7)
 WEIGHT, MATURE = pd.Series([0.3, 0.9, 2.0, 3.5, 5.0, 7.0], AGES), pd.Series([0.0, 0.1, 0.5, 0.9, 1.0, 1.0], AGES)

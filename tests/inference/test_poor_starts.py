@@ -19,7 +19,7 @@ from popdyn import (
     selectivity,
 )
 from popdyn.inference import _progress
-from popdyn.inference._scale import best_factor
+from popdyn.inference.search._scale import best_factor
 from sbt_length_vpa import sbt_model, simulated_inputs
 from varied_stocks import models
 

@@ -5,14 +5,14 @@ import sys
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from scipy import stats
-
 from advised_stocks import cohort_vpa, fitted_cod, knife_edge, length_vpa
+from scipy import stats
+from small_vpa import AGES
+
 from popdyn import AbundanceIndex, FitWarning, InputError, Parameter, Stock, derived, priors
 from popdyn.analysis import posterior_summary, project
 from popdyn.inference._density import joint_density
-from popdyn.inference._unbounded import Unbounded
-from small_vpa import AGES
+from popdyn.inference.sampling._unbounded import Unbounded
 
 pytestmark = pytest.mark.filterwarnings("ignore::popdyn.FitWarning")
 QUIET = {"progress": False, "chains": 2}

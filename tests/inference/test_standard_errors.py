@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-
-from popdyn import Parameter, PythonStage
 from random_vpa import by_name
 from small_vpa import NOISY_SURVEYS, small_model
 from twins import complex_step
 from twins.cohorts import back_calculation
+
+from popdyn import Parameter, PythonStage
 
 
 @pytest.fixture(scope="module")

@@ -8,8 +8,8 @@ import pytest
 
 from popdyn import InputError
 from popdyn.io import read_lowestoft, read_table
-from popdyn.io._adapt_file import parse_adapt
-from popdyn.io._asap_file import parse_asap
+from popdyn.io.adapt._file import parse_adapt
+from popdyn.io.asap._file import parse_asap
 
 ROUNDS = 300
 WORDS = ["", "0", "-1", "1.5", "NA", "x", "#", '"', ",", ";", "*", "\n", "\0", "²", "..", "year", "age", "total", "1-3"]

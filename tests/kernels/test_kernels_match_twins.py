@@ -5,12 +5,12 @@ from importlib import import_module
 
 import numpy as np
 import pytest
-
 from kernel_cases import CASES
 from kernel_cases.fishing import CATCH_TIMES, fishing_of_catch
+from twins import assert_close, complex_step
+
 from popdyn import _kernels
 from popdyn._engine import Binding
-from twins import assert_close, complex_step
 
 BUILDS = [import_module(f"popdyn._kernels.{name}") for name in _kernels.available_instruction_sets()]
 SEEDS = range(8)

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-
-from popdyn._engine import Workspace, _plan
 from random_catch_at_age import RandomCase
 from random_continuous_fishing import RandomFishing
 from random_stepwise_vpa import RandomStepwise
 from random_vpa import build, nearby_point, random_case
 from twins import assert_close
+
+from popdyn._engine import Workspace, _plan
 
 MODELS = {
     "pulses": lambda seed: RandomCase(seed).model,

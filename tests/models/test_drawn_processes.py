@@ -5,11 +5,11 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from advised_stocks import cohort_vpa, knife_edge
+from diagnosed import QUIET, fitted, steady
 from scipy import stats
 from scipy.special import logit
 
-from advised_stocks import cohort_vpa, knife_edge
-from diagnosed import QUIET, fitted, steady
 from popdyn import (
     AbundanceIndex,
     Deviations,

@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 import pytest
-from scipy.special import gammaln, xlogy
-
 import random_vpa
-from popdyn import AgeComposition, AgeLengthKey, LengthComposition, LengthIndex, _kernels
-from popdyn._engine import Graph
 from random_catch_at_age import RandomCase
 from random_continuous_fishing import RandomFishing
 from random_length_vpa import build as length_vpa
 from random_length_vpa import random_case as length_case
 from random_stepwise_vpa import RandomStepwise
+from scipy.special import gammaln, xlogy
+
+from popdyn import AgeComposition, AgeLengthKey, LengthComposition, LengthIndex, _kernels
+from popdyn._engine import Graph
 from sbt_length_vpa import sbt_model, simulated_inputs
 
 MODELS = {

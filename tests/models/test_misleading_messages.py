@@ -5,6 +5,8 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
+from slip_cases import ABUNDANCE, PROPORTIONS, TOTALS, WEIGHT, WEIGHTS, index, model, stock, trawl
+from small_fishery import AGES, CATCH, YEARS, small_vpa
 
 from popdyn import (
     AbundanceIndex,
@@ -23,10 +25,8 @@ from popdyn import (
     shares,
     transitions,
 )
+from popdyn._layout import _limits
 from popdyn.io import _text
-from popdyn.population import _limits
-from slip_cases import ABUNDANCE, PROPORTIONS, TOTALS, WEIGHT, WEIGHTS, index, model, stock, trawl
-from small_fishery import AGES, CATCH, YEARS, small_vpa
 
 pytestmark = pytest.mark.filterwarnings("ignore::popdyn.InputWarning")
 

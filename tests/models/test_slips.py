@@ -6,6 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from saved_samples import length_vpa
+from slip_cases import ABUNDANCE, PROPORTIONS, TOTALS, WEIGHT, WEIGHTS, index, model, recorded, stock, times, trawl
+from small_fishery import AGES, CATCH, NUMBERS, YEARS, small_vpa
 
 import popdyn
 import scaled_stocks
@@ -30,9 +33,6 @@ from popdyn import (
     transitions,
     vpa,
 )
-from saved_samples import length_vpa
-from slip_cases import ABUNDANCE, PROPORTIONS, TOTALS, WEIGHT, WEIGHTS, index, model, recorded, stock, times, trawl
-from small_fishery import AGES, CATCH, NUMBERS, YEARS, small_vpa
 
 pytestmark = pytest.mark.filterwarnings("ignore::popdyn.FitWarning")
 

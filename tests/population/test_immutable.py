@@ -5,11 +5,11 @@ import pickle
 
 import pandas as pd
 import pytest
-
-from popdyn import Deviations, Fleet, Stock, derived, growth, selectivity
-from popdyn.population._immutable import Immutable, _parts_among
 from saved_samples import SAMPLES
 from slip_cases import model, stock, trawl
+
+from popdyn import Deviations, Fleet, Stock, derived, growth, selectivity
+from popdyn._layout._immutable import Immutable, _parts_among
 
 pytestmark = pytest.mark.filterwarnings("ignore::popdyn.FitWarning")
 

@@ -3,6 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from random_choices import assert_finite_within_bounds
+from random_vpa import by_name, nearby_point
+from twins import assert_close, complex_step
+from twins.general import logistic_curve
 
 import popdyn
 from popdyn import (
@@ -20,13 +24,9 @@ from popdyn import (
     selectivity,
 )
 from popdyn._engine import Term
+from popdyn._layout._layout import Layout
 from popdyn.inference._objective import Objective
-from popdyn.population._layout import Layout
 from popdyn.population.selectivity import _Bins
-from random_choices import assert_finite_within_bounds
-from random_vpa import by_name, nearby_point
-from twins import assert_close, complex_step
-from twins.general import logistic_curve
 
 YEARS, AGES, LENGTHS = np.arange(2000, 2015), np.arange(13), np.arange(10.0, 100, 10)
 

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from small_vpa import AGES, SURVEYS, small_model
 
 from popdyn import AbundanceIndex, InputError, Parameter, Penalty, PythonStage, priors, selectivity
-from small_vpa import AGES, SURVEYS, small_model
 
 
 def test_one_parameter_used_twice_is_shared():

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from small_vpa import NOISY_SURVEYS, small_model
 
 from popdyn import InputError, Parameter, Penalty, PythonStage, selectivity
-from small_vpa import NOISY_SURVEYS, small_model
 
 
 def logistic(ages, midpoint, width):

@@ -5,9 +5,13 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
+import random_length_vpa
+from random_catch_at_age import RandomCase
+from random_vpa import by_name, nearby_point
+from twins import assert_close, biology, complex_step
+from twins.catch_at_age import Twin
 
 import popdyn
-import random_length_vpa
 from popdyn import (
     AbundanceIndex,
     AgeComposition,
@@ -20,10 +24,6 @@ from popdyn import (
     recruitment,
     selectivity,
 )
-from random_catch_at_age import RandomCase
-from random_vpa import by_name, nearby_point
-from twins import assert_close, biology, complex_step
-from twins.catch_at_age import Twin
 
 TRUTH = {"juvenile": 0.2, "decline": 1.0, "adult": 0.08, "senescence_rate": 0.3, "onset": 24.0}
 

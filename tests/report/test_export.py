@@ -5,11 +5,11 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from report_cases import NOTE, STOCKS, Example, two_stocks
+from small_vpa import small_model
 
 from popdyn import InputError
 from popdyn.report import export
-from report_cases import NOTE, STOCKS, Example, two_stocks
-from small_vpa import small_model
 
 FORMULAS = ["=1+1", "+1", "-1+2", "@SUM(A1)", "\t=1", "\r=1", " =1"]
 NUMBERS = [-0.1 - 0.2, 1 / 3, -5e-324, 1.7976931348623157e308, 0.0, 2.0, -7.0]

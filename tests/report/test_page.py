@@ -6,12 +6,12 @@ import subprocess
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
-
-from popdyn import InputError
-from popdyn.report import _sections
 from report_cases import FLEETS, NOTE, PARAMETER, STOCKS, SURVEY, Example, Page, two_stocks
 from small_fishery import small_vpa
 from small_vpa import small_model
+
+from popdyn import InputError
+from popdyn.report import _sections
 
 TITLE = "Report </title><script>1</script> & 鯨"
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
@@ -46,7 +46,7 @@ def written(tmp_path, monkeypatch):
         fit.report(tmp_path / "report.html", **options)
         return Page((tmp_path / "report.html").read_text(encoding="utf-8"))
 
-    monkeypatch.setattr("popdyn.report._images._figure_html", titles)
+    monkeypatch.setattr("popdyn._display._images._figure_html", titles)
     return write
 
 

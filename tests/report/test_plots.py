@@ -3,10 +3,10 @@ import io
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from small_vpa import SURVEYS, small_model
 
 from popdyn import AbundanceIndex, InputError
 from popdyn.report import plot_scenarios
-from small_vpa import SURVEYS, small_model
 
 
 @pytest.fixture(autouse=True)

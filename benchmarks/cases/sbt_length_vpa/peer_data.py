@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from popdyn import AgeComposition, LengthIndex, LengthVPA
-from popdyn.models._shortfall import _MARGINS
+from popdyn.models.length_vpa._shortfall import _MARGINS
 from popdyn.population.recruitment import _in_force
 
 

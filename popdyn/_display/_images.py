@@ -1,0 +1,98 @@
+"""Figures as images inside a page."""
+
+import base64
+import io
+import struct
+import sys
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from popdyn._display._figures import detached
+from popdyn._display._html import element, escaped
+from popdyn._display._labels import keep_as_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DOTS_PER_INCH = 120  # about 200 on paper, where figures are reduced
+_PIXELS_PER_INCH = 84  # on a screen
+_TALLEST = 12.0  # inches of figure in one image; any that tall fits a page
+
+
+def figures_html(draw: Callable[[], Iterable["Figure"]], caption: str) -> str:
+    with _off_screen():
+        return "\n".join(_figure_html(figure, caption) for figure in draw())
+
+
+@contextmanager
+def _off_screen() -> Iterator[None]:
+    """In matplotlib's own style, whatever the user's. Any figure that is made through pyplot is closed."""
+    import matplotlib.style
+
+    def open_figures() -> set[int]:
+        plt = sys.modules.get("matplotlib.pyplot")
+        return set(plt.get_fignums()) if plt else set()
+
+    before = open_figures()
+    with matplotlib.style.context("default"), matplotlib.rc_context({"interactive": False}), detached():
+        try:
+            yield
+        finally:
+            for number in open_figures() - before:
+                sys.modules["matplotlib.pyplot"].close(number)
+
+
+def _figure_html(figure: "Figure", caption: str) -> str:
+    keep_as_text(figure)
+    raw = io.BytesIO()
+    figure.savefig(raw, format="rgba", dpi=_DOTS_PER_INCH)
+    height = int(figure.get_figheight() * _DOTS_PER_INCH + 1e-8)  # as matplotlib rounds
+    pixels = np.frombuffer(raw.getbuffer(), np.uint8).reshape(height, -1, 4)
+    titles = [axes.get_title("left") or axes.get_title() for axes in figure.axes]
+    described = escaped("; ".join(filter(None, titles)) or caption)
+    parts = []
+    for top, bottom in pairwise(_cuts(figure, pixels)):
+        size = [round(dots * _PIXELS_PER_INCH / _DOTS_PER_INCH) for dots in (pixels.shape[1], bottom - top)]
+        source = f"data:image/png;base64,{base64.b64encode(_png(pixels[top:bottom])).decode()}"
+        image = f'<img alt="{"Continued" if top else described}" width="{size[0]}" height="{size[1]}" src="{source}">'
+        above = element("figcaption", caption) if caption and not top else ""
+        parts.append(f'<figure>{above}<div class="scroll">{image}</div></figure>')
+    return "\n".join(parts)
+
+
+def _png(pixels: NDArray[np.uint8]) -> bytes:
+    """Without the filters that matplotlib's writer tries on each row, which make a plot slower and no smaller."""
+    height, width, _ = pixels.shape
+    rows = np.zeros((height, 1 + 4 * width), np.uint8)  # each starts with its filter, 0
+    rows[:, 1:] = pixels.reshape(height, -1)
+    header = struct.pack(">IIBBBBB", width, height, 8, 6, 0, 0, 0)  # RGBA of 8 bits
+    chunks = [b"IHDR" + header, b"IDAT" + zlib.compress(rows.data, 4), b"IEND"]
+    return b"\x89PNG\r\n\x1a\n" + b"".join(
+        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)) for chunk in chunks
+    )
+
+
+def _cuts(figure: "Figure", pixels: NDArray[np.uint8]) -> list[int]:
+    """The rows of pixels at which to divide a figure that is too tall for a page: between its rows of panels."""
+    height, tallest = len(pixels), _TALLEST * _DOTS_PER_INCH
+    if height <= tallest:
+        return [0, height]
+    gaps = []
+    for top in sorted({round((1 - axes.get_position().y1) * height) for axes in figure.axes})[1:]:
+        # The widest blank strip just above the panels is the one over their titles.
+        start = max(top - int(0.6 * _DOTS_PER_INCH), 0)
+        blank = np.flatnonzero((pixels[start:top] == pixels[0, 0]).all(axis=(1, 2)))
+        if blank.size:
+            strip = max(np.split(blank, np.flatnonzero(np.diff(blank) > 1) + 1), key=len)
+            gaps.append(start + int(strip[strip.size // 2]))
+    cuts = [0]
+    for gap, following in pairwise([*gaps, height]):
+        if following - cuts[-1] > tallest:
+            cuts.append(gap)
+    return [*cuts, height]

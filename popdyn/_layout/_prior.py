@@ -1,0 +1,15 @@
+"""What a Parameter needs of its prior. The priors themselves are in `popdyn.priors`."""
+
+from abc import ABC, abstractmethod
+
+from popdyn._engine import Graph, Slot
+from popdyn._layout._domain import REAL
+from popdyn._layout._immutable import Immutable
+
+
+class Prior(Immutable, ABC):
+    _support = REAL
+    _density_scale = "identity"
+
+    @abstractmethod
+    def _score(self, graph: Graph, x: Slot) -> Slot: ...

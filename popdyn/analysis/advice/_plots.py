@@ -1,0 +1,86 @@
+"""Equilibrium curves, the Kobe plot, and projections."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from popdyn._display._figures import TITLES, band, colour, finish, legend, line_style, panels
+from popdyn.analysis._flat import is_flat
+from popdyn.models._fit import Fit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_CURVES = {"yield_per_recruit": "Yield per recruit", "spr": "Spawning potential ratio", "yield": "Yield", **TITLES}
+_SHOWN_PAST = 25  # years
+
+
+def _remark(fit: Fit[Any], values: "pd.Series[float]", usual: str = ", with 95% intervals") -> str:
+    """The end of a title. What depends on a flat direction has NaN among these values."""
+    return ": not determined" if is_flat(fit) and values.isna().any() else usual
+
+
+def plot_curves(fit: Fit[Any], table: pd.DataFrame) -> "Figure":
+    measures = [name for name in table.index.unique("measure") if name in _CURVES and name != "recruitment"]
+    with panels(len(measures), [fit]) as (figure, all_axes):
+        for axes, measure in zip(all_axes, measures, strict=True):
+            curve = pd.DataFrame(table.xs(measure, level="measure")).sort_index()
+            band(axes, curve, colour(0))
+            finish(axes, _CURVES[measure] + _remark(fit, curve["low"]), "F", tallest=curve["estimate"].max())
+            axes.locator_params(axis="x", integer=False)
+    return figure
+
+
+def plot_kobe(fit: Fit[Any], status: pd.DataFrame, target: str, size: str) -> "Figure":
+    x, y, last = status[f"{size}_ratio"], status["f_ratio"], status.iloc[-1]
+    right, top = (max(2.0, 1.1 * ratio.max()) for ratio in (x, y))
+    with panels(1, [fit], size=(5.6, 4.4)) as (figure, (axes,)):
+        for across, up, shade in (
+            ((0, 1), (1, top), "#F4B6A0"),
+            ((1, right), (1, top), "#FAE3A8"),
+            ((0, 1), (0, 1), "#FAE3A8"),
+            ((1, right), (0, 1), "#B5E0CF"),
+        ):
+            axes.fill_between(across, *up, color=shade, linewidth=0)
+        axes.plot(x, y, "o-", color="0.3", markersize=3, markerfacecolor="white", linewidth=0.9, clip_on=False)
+        reach = [
+            np.abs(last[[f"{name}_low", f"{name}_high"]].to_numpy() - last[name])[:, None]
+            for name in (f"{size}_ratio", "f_ratio")
+        ]
+        axes.errorbar(x.iloc[-1], y.iloc[-1], reach[1], reach[0], fmt="o", color=colour(0), markersize=7)
+        for year in status.index[[0, -1]]:
+            axes.annotate(str(year), (x[year], y[year]), xytext=(6, 6), textcoords="offset points", weight="bold")
+        axes.set(xlim=(0, right), ylim=(0, top), xlabel=f"{TITLES[size]} over that at {target}", ylabel=f"F / {target}")
+        axes.set_title("Stock status" + _remark(fit, last, ", with 95% intervals in the last year"))
+    return figure
+
+
+def plot_projections(
+    fit: Fit[Any], past: "pd.Series[float]", paths: dict[str, pd.DataFrame], limit: float | None
+) -> "Figure":
+    """Each of the `paths` is a projection's table. Only a lone one has bands."""
+    size = str(past.name)
+    titles = {size: TITLES[size], "catch": "Catch", "f": "F"}
+    titles |= {"recruitment": "Recruitment"} if limit is None else {"risk": "Risk of being below the limit"}
+    room = 0.4 + 0.075 * max(map(len, paths)) if len(paths) > 1 else 0.0
+    with panels(len(titles), [fit], right=room) as (figure, all_axes):
+        for axes, (name, title) in zip(all_axes, titles.items(), strict=True):
+            entries, has_band = [], len(paths) == 1 and name != "risk"
+            for position, (option, path) in enumerate(paths.items()):
+                low, high = (path[name + end * has_band] for end in ("_low", "_high"))
+                shown = pd.DataFrame({"estimate": path[name], "low": low, "high": high})
+                style = {"linestyle": line_style(position), "marker": "o", "markersize": 2.5}
+                entries.append((band(axes, shown, colour(position), **style), option))
+            if name == size:
+                axes.plot(past.iloc[-_SHOWN_PAST:], color="0.3")
+                if limit is not None:
+                    axes.axhline(limit, color="firebrick", linestyle=":", linewidth=1)
+            ends = pd.concat([path[name if name == "risk" else f"{name}_low"] for path in paths.values()])
+            finish(axes, title + _remark(fit, ends, ", with 95% intervals" if has_band else ""), "Year")
+            if name == "risk":
+                axes.set_xlim(all_axes[1].get_xlim())
+                axes.set_ylim(-0.02, 1.02)
+        if len(paths) > 1:
+            legend(all_axes[1], entries, loc="upper left", bbox_to_anchor=(1, 1))
+    return figure

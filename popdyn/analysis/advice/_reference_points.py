@@ -1,0 +1,188 @@
+"""Per-recruit curves, reference points, and the stock's status against them."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from popdyn import _kernels
+from popdyn._engine import Slot
+from popdyn._layout import _checks
+from popdyn._layout._checks import InputError
+from popdyn._layout._layout import Axes, Quantity
+from popdyn.analysis import _flat, _limits
+from popdyn.analysis._result import Result
+from popdyn.analysis.advice._regime import HIGHEST_F, Basis, Regime
+from popdyn.analysis.advice._steady_state import LOWEST_F, SteadyState
+from popdyn.inference._uncertainty import estimate_table
+from popdyn.models._fit import Fit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_CURVE_POINTS = 41
+
+
+class PerRecruitCurves(Result):
+    def __init__(self, regime: Regime, table: pd.DataFrame) -> None:
+        self._fit = regime.fit
+        tables = {"estimates": table["estimate"].unstack(sort=False), "uncertainty": table}
+        warnings = [*regime.warnings(), *_flat.undetermined(_on_flat(regime, table.swaplevel()))]
+        super().__init__("Equilibrium at each F", _method(regime), tables, made_from=self._fit, warnings=warnings)
+
+    def plot(self) -> "Figure":
+        from popdyn.analysis.advice._plots import plot_curves
+
+        return plot_curves(self._fit, self._tables["uncertainty"])
+
+
+class ReferencePoints(Result):
+    def __init__(
+        self, regime: Regime, table: pd.DataFrame, status: pd.DataFrame | None, target: str, cautions: list[str]
+    ) -> None:
+        self._fit, self._target, self._size = regime.fit, target, regime.size
+        estimates, errors = (table[column].unstack(sort=False) for column in ("estimate", "standard_error"))
+        errors = errors.mask(errors < 1e-12 * estimates.abs(), 0.0)  # rounding error, as in the SPR of F40%
+        tables = {"estimates": estimates, "standard errors": errors, "uncertainty": table}
+        method = f"{_method(regime)} 'recent' is the F of that pattern's own years."
+        super().__init__(
+            "Reference points",
+            method,
+            tables | ({} if status is None else {"status": status}),
+            made_from=self._fit,
+            warnings=[*regime.warnings(), *cautions],
+            shown=2,
+        )
+
+    def plot(self) -> "Figure":
+        """The Kobe plot."""
+        from popdyn.analysis.advice._plots import plot_kobe
+
+        if "status" not in self._tables:
+            raise InputError(f"plot: there is no status against {self._target}; see the warnings")
+        return plot_kobe(self._fit, self._tables["status"], self._target, self._size)
+
+    def _figures(self) -> "list[Figure]":
+        return [self.plot()] if "status" in self._tables else []
+
+
+def _method(regime: Regime) -> str:
+    if regime.dynamics is not None:
+        return f"{regime.description()} Recruitment follows the stock-recruit curve, at the last year's capacity."
+    assert regime.recruitment_rows is not None
+    years = _checks.spans(regime.years[regime.recruitment_rows])
+    return f"{regime.description()} Recruitment is the geometric mean of {years}."
+
+
+def _estimated(regime: Regime, slots: list[Slot], axes: Axes) -> pd.DataFrame:
+    quantity = Quantity(regime.layout.concatenate(slots), axes)
+    return estimate_table(regime.layout, quantity, regime.fit._minimum, 0.95)
+
+
+def _on_flat(regime: Regime, table: pd.DataFrame) -> list[str]:
+    return _flat.cells_named(table["standard_error"].isna()) if _flat.is_flat(regime.fit) else []
+
+
+def _steady_regime(fit: Fit[Any], basis: Basis, place: str) -> Regime:
+    regime = Regime(fit, basis, place)
+    if regime.dynamics is not None and basis.recruitment_years is not None:
+        raise InputError(f"{place}: recruitment follows the stock-recruit curve, so recruitment_years does not apply")
+    if not regime.value_of(regime.fecundity).any():
+        raise InputError(f"{place}: no animal spawns in the last years; check the maturity and weight")
+    return regime
+
+
+def per_recruit(
+    fit: Fit[Any],
+    *,
+    f: float | Iterable[float] | None = None,
+    stock: str | None = None,
+    average_years: int = 3,
+    f_ages: Iterable[int] | None = None,
+    recruitment_years: tuple[int, int] | None = None,
+    units: Literal["numbers", "biomass"] | None = None,
+) -> PerRecruitCurves:
+    """Yield and spawning biomass per recruit, and in total, at each `f`; by default, from 0 to well past F0.1.
+
+    The other arguments are those of `reference_points`.
+    """
+    regime = _steady_regime(fit, Basis(stock, average_years, f_ages, recruitment_years, units), "per_recruit")
+    steady = SteadyState(regime)
+    if f is None:
+        step = 4 * regime.value_of(steady.f_at_slope(0.1))[0] / (_CURVE_POINTS - 1)
+        f = (np.arange(_CURVE_POINTS) * float(f"{step:.1g}")).round(12)
+    f = _limits.few_enough(f, _limits.POINTS, "per_recruit, f")
+    levels = _checks.real_labels([f] if _checks.is_number(f) else f, "per_recruit", "f")
+    by_level = [steady.at(regime.layout.constant(level)) for level in levels]
+    table = _estimated(regime, by_level, {"f": levels, "measure": steady.measures})
+    return PerRecruitCurves(regime, table[table.index.get_level_values("measure") != "f"])
+
+
+def reference_points(
+    fit: Fit[Any],
+    *,
+    spr: float | Iterable[float] = 0.4,
+    target: str | None = None,
+    stock: str | None = None,
+    average_years: int = 3,
+    f_ages: Iterable[int] | None = None,
+    recruitment_years: tuple[int, int] | None = None,
+    units: Literal["numbers", "biomass"] | None = None,
+) -> ReferencePoints:
+    """F0.1, Fmax, F at each `spr`, and with a stock-recruit curve MSY; with standard errors, and a Kobe plot.
+
+    Args:
+        spr: Shares of the unfished spawning biomass per recruit. At 0.4 the point is called "F40%".
+        target: The point against which status is judged. By default "Fmsy" if there is one, and else the first `spr`.
+        stock: Its name, if the model has several.
+        average_years: Biology is the mean of this many last years, and the pattern of F that of as many with a catch.
+        f_ages: F is the mean over these ages. By default it is that of the most heavily fished age.
+        recruitment_years: For a VPA, the first and last of those that give its future recruitment. By default the
+            model's own `recruitment_years`, or else all.
+        units: Of the catch. By default biomass, unless the stock's capacity is in numbers.
+    """
+    place = "reference_points"
+    regime = _steady_regime(fit, Basis(stock, average_years, f_ages, recruitment_years, units), place)
+    spr = _limits.few_enough(spr, _limits.POINTS, f"{place}, spr")
+    shares = _checks.real_labels([spr] if _checks.is_number(spr) else spr, f"{place}, spr", "share")
+    if not ((shares > 0) & (shares < 1)).all():
+        raise InputError(f"{place}: each spr must be between 0 and 1")
+    layout, steady = regime.layout, SteadyState(regime)
+    solved = {f"F{100 * share:g}%": steady.f_at_spr(share) for share in shares}
+    solved |= {"F0.1": steady.f_at_slope(0.1), "Fmax": steady.f_at_slope(0.0)}
+    if regime.dynamics is not None:
+        solved = {"Fmsy": steady.f_at_msy()} | solved
+    target = _checks.choice(target or next(iter(solved)), f"{place}, target", list(solved))
+    found = dict(zip(solved, regime.value_of(layout.concatenate(list(solved.values()))), strict=True))
+    missing = [name for name, f in found.items() if not 1.001 * LOWEST_F < f < 0.999 * HIGHEST_F]
+    cautions = [f"There is no {name} from F = {LOWEST_F:g} to {HIGHEST_F:g}, so it is left out." for name in missing]
+    levels = {"unfished": layout.constant(0), "recent": regime.recent_f} | solved
+    points = {name: steady.at(f) for name, f in levels.items() if name not in missing}
+    table = _estimated(regime, list(points.values()), {"point": list(points), "measure": steady.measures})
+    sizes = table["estimate"].xs(regime.size, level="measure")
+    if collapsed := list(sizes.index[sizes == 0]):
+        cautions.append(f"The stock cannot sustain {' or '.join(collapsed)}, so its totals there are 0.")
+    status, on_flat = None, _on_flat(regime, table)
+    if target not in (*missing, *collapsed):
+        ratios = _status(regime, points[target], steady.measures)
+        status, on_flat = _with_intervals(ratios), on_flat + _on_flat(regime, ratios)
+    cautions += _flat.undetermined(on_flat)
+    return ReferencePoints(regime, table, status, target, cautions)
+
+
+def _status(regime: Regime, point: Slot, measures: list[str]) -> pd.DataFrame:
+    layout, ratios = regime.layout, []
+    for series, measure in ((regime.size_by_year, regime.size), (regime.f_by_year, "f")):
+        inverse = layout.apply(_kernels.Reciprocal, {"x": layout.take(point, measures.index(measure))}, 1)
+        ratios.append(layout.product(series, inverse))
+    return _estimated(regime, ratios, {"ratio": [f"{regime.size}_ratio", "f_ratio"], "year": regime.years})
+
+
+def _with_intervals(ratios: pd.DataFrame) -> pd.DataFrame:
+    """Side by side: each estimate under its name, and its interval under that name with _low and _high."""
+    tables = {str(name): rows.droplevel("ratio") for name, rows in ratios.groupby("ratio", sort=False)}
+    suffixes = {"estimate": "", "low": "_low", "high": "_high"}
+    return pd.DataFrame(
+        {name + suffix: table[column] for name, table in tables.items() for column, suffix in suffixes.items()}
+    )

@@ -1,0 +1,111 @@
+"""Several fits side by side, as in a table of sensitivity tests."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from popdyn._layout._checks import InputError
+from popdyn.analysis._refits import announced
+from popdyn.analysis._result import Result
+from popdyn.analysis.diagnostics import _tracked
+from popdyn.analysis.diagnostics._objective_scale import Settings, differences, terms_of
+from popdyn.inference.search._minimum import listing
+from popdyn.models._fit import Fit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Comparison(Result):
+    """Its tables are "comparison", with a column for each fit, and "estimates"."""
+
+    def __init__(self, fits: dict[str, Fit[Any]], quantities: _tracked.Tracked) -> None:
+        self._fits = fits
+        series = {name: _tracked.estimated(fit, quantities) for name, fit in fits.items()}
+        year = min(fit.model.years[-1] for fit in fits.values())
+        sections: list[dict[str, Any]] = [
+            {name: _overall(fit) for name, fit in fits.items()},
+            {name: fit.components.add_prefix("objective: ").to_dict() for name, fit in fits.items()},
+            {name: _single_parameters(fit, fits) for name, fit in fits.items()},
+            {name: _in_year(series[name], year, _tracked.year_label(fit.model, year)) for name, fit in fits.items()},
+        ]
+        table = pd.concat([pd.DataFrame(section, dtype=object) for section in sections])
+        tables = {"comparison": table[~table.index.duplicated()].rename_axis(columns="fit")}
+        if not (estimates := _tracked.stacked(series, "fit")).empty:
+            tables["estimates"] = estimates
+        first = next(iter(series.values()))
+        self._plotted: _tracked.Tracked = {name: q for name, q in quantities.items() if first[name].index.name}
+        method = f"Series are for {year}, the last year that all the fits have. A fixed parameter has a CV of 0."
+        super().__init__("Comparison of fits", method, tables, made_from=fits, warnings=_incomparable(fits))
+
+    def plot(self) -> "Figure":
+        from popdyn.analysis.diagnostics._refit_plots import plot_comparison
+
+        return plot_comparison(self)
+
+    def _figures(self) -> "list[Figure]":
+        return [self.plot()] if self._plotted else []
+
+
+def compare(fits: Mapping[str, Fit[Any]], *, quantities: _tracked.Wanted = None) -> Comparison:
+    """Tabulate and overlay fits: their convergence, objectives, single parameters and last year.
+
+    Args:
+        fits: By the name to show. It warns of those whose objectives cannot be compared with the first's.
+        quantities: As for `retrospective`, or single values. By default, those that all the fits have.
+    """
+    if not isinstance(fits, Mapping) or not fits or not all(isinstance(fit, Fit) for fit in fits.values()):
+        raise InputError("compare: expected a dict of one or more fits by name")
+    named = {str(name): fit for name, fit in fits.items()}
+    if len(named) < len(fits):
+        raise InputError("compare: two fits have names that read the same")
+    if max(fit.model.years[0] for fit in named.values()) > min(fit.model.years[-1] for fit in named.values()):
+        raise InputError("compare: the fits have no year in common")
+    return announced(Comparison(named, _tracked.by_year(quantities, named.values(), "compare", or_single=True)))
+
+
+def _overall(fit: Fit[Any]) -> dict[str, Any]:
+    """A q in closed form is estimated too."""
+    count = int((~fit.parameters["fixed"]).sum()) + sum(slot.size for slot in fit._layout.closed_form_errors)
+    return {"converged": fit.converged, "estimated parameters": count, "objective": fit.objective}
+
+
+def _with_cv(name: str, estimate: float, error: float) -> dict[str, float]:
+    return {name: estimate, f"{name} CV": error / abs(estimate) if estimate else np.nan}
+
+
+def _single_parameters(fit: Fit[Any], fits: dict[str, Fit[Any]]) -> dict[str, float]:
+    """Those that any of the fits estimates. Cells of a series, by year or age, are left out."""
+    estimated = {name for other in fits.values() for name in other._layout.parameters.names}
+    found: dict[str, float] = {}
+    for name, row in fit.parameters.iterrows():
+        if name in estimated and not str(name).endswith("]"):
+            found |= _with_cv(str(name), row["estimate"], row["standard_error"])
+    return found
+
+
+def _in_year(tables: dict[str, pd.DataFrame], year: int, label: int) -> dict[str, float]:
+    found: dict[str, float] = {}
+    for name, table in tables.items():
+        estimate, error = (_tracked.value_in(table, label, column) for column in ("estimate", "standard_error"))
+        found |= _with_cv(f"{name} {year}" if table.index.name else name, estimate, error)
+    return found
+
+
+def _incomparable(fits: dict[str, Fit[Any]]) -> list[str]:
+    """Each fit is set against the first, and against the others that can be compared with that."""
+    alike: dict[str, dict[str, Settings]] = {}
+    found = []
+    for name, fit in fits.items():
+        own = terms_of(fit)
+        for other, terms in alike.items():
+            if differing := differences(terms, own):
+                found.append(
+                    f"The objectives of {name} and {other} cannot be compared: they differ in {listing(differing)}."
+                )
+                break
+        else:
+            alike[name] = own
+    return found

@@ -1,0 +1,101 @@
+"""Pearson and one-step-ahead residuals of age and length compositions and age-length keys."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from popdyn._engine import Array
+from popdyn._layout import _checks
+from popdyn._layout._checks import InputError
+from popdyn.analysis._result import Result
+from popdyn.analysis.diagnostics._quantile_residuals import one_step_ahead
+from popdyn.analysis.diagnostics._residual_tables import residual_tables
+from popdyn.models._fit import Fit
+from popdyn.models._processes import stream
+from popdyn.observations._samples import CompositionComparison
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LARGEST_DIRICHLET_SAMPLE = 1e6  # its tails are sums with a term for each animal
+_METHOD = (
+    "One-step-ahead randomised quantile residuals, at the weighted sample sizes, are independent and standard normal "
+    "if the model is right. p_value is from the Kolmogorov-Smirnov test against the standard normal; it takes the "
+    "parameters as known, and has little power where most bins expect no animals."
+)
+
+
+class CompositionResiduals(Result):
+    """The tables are "summary", by source, and "residuals", with a row for each bin of each sample."""
+
+    def __init__(self, fit: Fit[Any], by_source: dict[str, pd.DataFrame]) -> None:
+        self._fit, self._by_source = fit, by_source
+        rows = {name: _summary(table["quantile_residual"].dropna()) for name, table in by_source.items()}
+        cells = pd.concat(by_source, names=["source", None]).reset_index("source").reset_index(drop=True)
+        labels = [column for column in ("source", "year", "length", "age") if column in cells]
+        cells = cells[labels].join(cells.drop(columns=labels))
+        tables = {"summary": pd.DataFrame.from_dict(rows, orient="index").rename_axis("source"), "residuals": cells}
+        super().__init__("Composition residuals", _METHOD, tables, made_from=fit)
+
+    def plot(self) -> "Figure":
+        """For each source, bubbles of both kinds of residual, and a normal QQ plot of the quantile residuals."""
+        from popdyn.analysis.diagnostics._residual_plots import plot_composition_residuals
+
+        return plot_composition_residuals(self._fit, self._by_source)
+
+    def _figures(self) -> "list[Figure]":
+        """One for each source, so that none is taller than a page."""
+        from popdyn.analysis.diagnostics._residual_plots import plot_composition_residuals
+
+        return [plot_composition_residuals(self._fit, {name: table}) for name, table in self._by_source.items()]
+
+
+def composition_residuals(
+    fit: Fit[Any], *, sources: Iterable[str] | None = None, seed: int = 0
+) -> CompositionResiduals:
+    """Pearson and one-step-ahead randomised quantile residuals of each composition and key.
+
+    From the youngest or shortest bin, each count is binomial given those before it, or beta-binomial if the source has
+    a `dispersion`. The last bin of a sample is then known, and has no quantile residual. Counts are multiplied by the
+    source's weight, and need not be whole. A minus or plus group is one bin.
+
+    Args:
+        fit: Any fit. A simulation's `truth` holds the data from before the simulation; for the simulated data at the
+            true parameters, use `simulation.truth.model.with_data(simulation).fit()`.
+        sources: The names of the compositions and keys. By default, all.
+        seed: The seed of the randomisation. A source's residuals do not depend on which others are chosen.
+    """
+    tables = residual_tables(fit, sources, "composition_residuals", "composition")
+    seed = _checks.whole_number(seed, "composition_residuals, seed", at_least=0)
+    for name, table in tables.items():
+        table["quantile_residual"] = _quantile_residuals(fit, name, table, seed)
+    renamed = {name: table.rename(columns={"residual": "pearson_residual"}) for name, table in tables.items()}
+    return CompositionResiduals(fit, renamed)
+
+
+def _quantile_residuals(fit: Fit[Any], name: str, table: pd.DataFrame, seed: int) -> Array:
+    comparison = fit._layout.comparisons[name]
+    assert isinstance(comparison, CompositionComparison)
+    # Samples with fewer groups are padded at the start, so that all end in the last column.
+    is_bin = np.sort(comparison.samples.is_group, axis=1)
+    size = comparison.weight * table["sample_size"]
+    counts, expected = np.zeros((2, *is_bin.shape))
+    counts[is_bin], expected[is_bin] = size * table["observed"], size * table["predicted"]
+    if comparison.dispersion is not None:
+        if size.max() > _LARGEST_DIRICHLET_SAMPLE:
+            raise InputError(
+                f"composition_residuals, {name!r}: a Dirichlet-multinomial sample of {size.max():,.0f} is over the "
+                f"limit of {_LARGEST_DIRICHLET_SAMPLE:,.0f}; give the number sampled as its sample_size"
+            )
+        expected *= fit._value_of(comparison.dispersion)[0]
+    random = stream(seed, f"residuals of {name}")  # not the stream that simulates this source from the same seed
+    return one_step_ahead(counts, expected, random, dirichlet=comparison.dispersion is not None)[is_bin]
+
+
+def _summary(residuals: "pd.Series[float]") -> dict[str, float]:
+    from scipy.stats import kstest  # slow to import
+
+    p_value = float(kstest(residuals, "norm").pvalue)
+    return {"n": len(residuals), "mean": residuals.mean(), "sd": residuals.std(), "p_value": p_value}

@@ -1,0 +1,112 @@
+"""Whether each index's residuals are in random order, and as large as its CVs say."""
+
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtri
+
+from popdyn.analysis._result import Result
+from popdyn.analysis.diagnostics._residual_tables import residual_tables
+from popdyn.models._fit import Fit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LEVEL = 0.05
+_FEWEST_SIGNS = 9  # no order of fewer has a p value under the level
+_ZERO = 1e-6  # the sign of a smaller residual is rounding error
+_METHOD = (
+    "A run is a stretch of years whose residuals have one sign. p_value is exact and two-sided, given the numbers of "
+    "each sign; the verdict is at 5%. SDSR is the root mean square of the standardised residuals. If the CVs are "
+    "right, it lies between sdsr_low and sdsr_high 95% of the time (chi-square, with n degrees of freedom)."
+)
+_UNTESTED = {"too short": "it is too short", "one-sided": "all or nearly all of its residuals have one sign"}
+
+
+class RunsTest(Result):
+    """The tables are "summary", by source and series (an area or a length group), and "residuals"."""
+
+    def __init__(self, fit: Fit[Any], residuals: pd.DataFrame) -> None:
+        self._fit = fit
+        series = residuals.groupby(["source", "series"], sort=False)
+        summary = pd.DataFrame(
+            [{"source": source, "series": part} | _sdsr_and_runs(rows) for (source, part), rows in series]
+        ).set_index(["source", "series"])
+        untested = [
+            f"The runs of {series_name(*key)} cannot be tested: {_UNTESTED[verdict]}."
+            for key, verdict in zip(summary.index, summary["verdict"], strict=True)
+            if verdict in _UNTESTED
+        ]
+        tables = {"summary": summary, "residuals": residuals}
+        super().__init__("Runs test and SDSR of the indices", _METHOD, tables, made_from=fit, warnings=untested)
+
+    def plot(self) -> "Figure":
+        """Each series' standardised residuals by year."""
+        from popdyn.analysis.diagnostics._residual_plots import plot_runs
+
+        return plot_runs(self._fit, self.table, self._tables["residuals"])
+
+
+def runs_test(fit: Fit[Any], *, sources: Iterable[str] | None = None) -> RunsTest:
+    """The exact runs test and the SDSR of each AbundanceIndex by area, and each LengthIndex by group.
+
+    The `verdict` is "random", "too few runs" or "too many runs". Where no order of the signs could fail the test, it is
+    "too short" or "one-sided".
+
+    Args:
+        fit: Any fit, even one with every parameter fixed.
+        sources: The names of the indices. By default, all.
+    """
+    parts = []
+    for name, table in residual_tables(fit, sources, "runs_test", "index", "length index").items():
+        series = next((table[column] for column in ("group", "area") if column in table), "")
+        part = table.assign(source=name, series=series).astype({"series": str})
+        parts.append(part[["source", "series", "year", "observed", "predicted", "residual"]])
+    return RunsTest(fit, pd.concat(parts, ignore_index=True))
+
+
+def series_name(source: str, series: str) -> str:
+    return f"{source}, {series}" if series else source
+
+
+def _sdsr_and_runs(rows: pd.DataFrame) -> dict[str, Any]:
+    n = len(rows)
+    low, high = np.sqrt(chdtri(n, [1 - _LEVEL / 2, _LEVEL / 2]) / n)
+    residuals = rows["residual"].to_numpy()  # in order of year
+    runs = _runs(residuals[np.abs(residuals) > _ZERO] > 0)
+    return {"n": n, **runs, "sdsr": np.sqrt(np.mean(residuals**2)), "sdsr_low": low, "sdsr_high": high}
+
+
+def _runs(is_positive: np.ndarray[Any, np.dtype[np.bool_]]) -> dict[str, Any]:
+    size, positive = is_positive.size, int(is_positive.sum())
+    negative = size - positive
+    runs = int(np.count_nonzero(np.diff(is_positive))) + (size > 0)
+    expected = 1 + 2 * positive * negative / size if size else 0.0
+    p_values = _p_values(positive, negative)
+    if min(p_values.values(), default=1.0) >= _LEVEL:
+        verdict = "too short" if size < _FEWEST_SIGNS else "one-sided"
+    elif p_values[runs] < _LEVEL:
+        verdict = "too few runs" if runs < expected else "too many runs"
+    else:
+        verdict = "random"
+    counts = {"positive": positive, "negative": negative, "runs": runs, "expected_runs": expected}
+    return counts | {"p_value": p_values.get(runs, math.nan), "verdict": verdict}
+
+
+def _p_values(positive: int, negative: int) -> dict[int, float]:
+    """Twice the smaller tail, for each possible number of runs; none unless there are both signs."""
+    if not positive or not negative:
+        return {}
+
+    def orders(positive_runs: int, negative_runs: int) -> int:
+        return math.comb(positive - 1, positive_runs - 1) * math.comb(negative - 1, negative_runs - 1)
+
+    found, fewer, total = {}, 0, math.comb(positive + negative, positive)
+    for runs in range(2, 2 * min(positive, negative) + 1 + (positive != negative)):
+        ways = orders(runs // 2, (runs + 1) // 2) + orders((runs + 1) // 2, runs // 2)
+        found[runs] = min(1.0, 2 * min(fewer + ways, total - fewer) / total)
+        fewer += ways
+    return found

@@ -1,0 +1,120 @@
+"""Recognises the same models in another process or on another machine.
+
+A computed input, such as a resilience found by root finding, can differ between machines in its last digits, and
+rounding only moves the trouble to the values that lie between two roundings. So the real numbers are not hashed with
+the rest: they are kept, and compared with a tolerance.
+"""
+
+import hashlib
+import inspect
+from collections.abc import Iterable, Mapping
+from functools import partial
+from numbers import Real
+from pathlib import PurePath
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from popdyn._engine import Array
+from popdyn._layout._parameter import Parameter
+from popdyn.population._deviations import Deviations
+
+_TOLERANCE = 1e-9
+
+
+class Fingerprint(NamedTuple):
+    structure: str
+    numbers: Array
+
+    def matches(self, other: "Fingerprint") -> bool:
+        return (
+            self.structure == other.structure
+            and self.numbers.shape == other.numbers.shape
+            and np.allclose(self.numbers, other.numbers, rtol=_TOLERANCE, atol=1e-300, equal_nan=True)
+        )
+
+
+def fingerprint(things: Iterable[Any]) -> Fingerprint:
+    """Of bare models, or of any other descriptions."""
+    walk = _Walk()
+    for thing in things:
+        walk.seen.clear()
+        walk.visit(thing)
+    return Fingerprint(walk.digest.hexdigest(), np.concatenate([np.zeros(0), *walk.numbers]))
+
+
+class _Walk:
+    def __init__(self) -> None:
+        self.digest = hashlib.sha256()
+        self.numbers: list[Array] = []
+        self.seen: dict[int, tuple[int, Any]] = {}  # holds each object, so that its id is not reused
+
+    def write(self, *words: Any) -> None:
+        self.digest.update(repr(words).encode())
+
+    def visit(self, thing: Any) -> None:
+        thing = thing.item() if isinstance(thing, np.generic) else thing
+        if thing is None or isinstance(thing, bool | int | str | bytes | range):
+            self.write(thing)
+        elif isinstance(thing, Real):
+            self.visit(np.array(float(thing)))
+        elif isinstance(thing, np.ndarray) and thing.dtype.kind in "biuf":
+            self.write("numbers", thing.shape)
+            self.numbers.append(thing.astype(float).ravel())
+        elif isinstance(thing, np.ndarray | pd.Index):
+            self.visit(thing.tolist())
+        elif isinstance(thing, pd.Series | pd.DataFrame):
+            self.visit([*thing.axes, thing.to_numpy()])
+        elif isinstance(thing, Mapping):
+            self.visit(sorted(thing.items(), key=lambda item: str(item[0])))
+        elif isinstance(thing, set | frozenset):
+            self.visit(sorted(thing, key=str))
+        elif isinstance(thing, list | tuple):
+            self.write("list", len(thing))
+            for item in thing:
+                self.visit(item)
+        elif isinstance(thing, type | ModuleType | np.ufunc | PurePath):
+            self.write(getattr(thing, "__name__", str(thing)))
+        elif isinstance(thing, partial):
+            self.visit([thing.func, thing.args, thing.keywords])
+        elif isinstance(thing, MethodType):
+            self.visit([thing.__func__, thing.__self__])
+        else:
+            self.visit_object(thing)
+
+    def visit_object(self, thing: Any) -> None:
+        if id(thing) in self.seen:
+            self.write("again", self.seen[id(thing)][0])
+            return
+        self.seen[id(thing)] = len(self.seen), thing
+        self.write(type(thing).__name__)
+        if isinstance(thing, FunctionType):
+            self.visit_function(thing)
+        else:
+            # Without the unused options, so that a release which adds one does not disown a study.
+            self.visit({name: value for name, value in getattr(thing, "__dict__", {}).items() if value is not None})
+        # One Parameter used twice differs from two that are alike. For anything else only a cycle matters.
+        if not isinstance(thing, Parameter | Deviations):
+            del self.seen[id(thing)]
+
+    def visit_function(self, function: FunctionType) -> None:
+        """That of a PythonStage: its text, and the values and the user's own functions that it refers to."""
+        try:
+            self.write(inspect.getsource(function).strip())
+        except OSError:
+            self.visit(_compiled(function.__code__))
+        variables = inspect.getclosurevars(function)
+        referred = {
+            name: value
+            for name, value in {**variables.globals, **variables.nonlocals}.items()
+            if not isinstance(value, FunctionType) or value.__module__ == function.__module__
+        }
+        self.visit([function.__defaults__, function.__kwdefaults__, referred])
+
+
+def _compiled(code: CodeType) -> list[Any]:
+    """Stands in for the text of a function that was typed at a prompt. It changes with the version of Python."""
+    constants = [_compiled(value) if isinstance(value, CodeType) else value for value in code.co_consts]
+    return [code.co_code, code.co_names, constants]

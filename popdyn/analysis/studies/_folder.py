@@ -1,0 +1,152 @@
+"""A study's folder. docs/studies.md describes the format, and every later release must still read it."""
+
+import io
+import json
+import os
+import zipfile
+import zlib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from popdyn._layout import _checks
+from popdyn._layout._checks import InputError
+from popdyn.analysis.studies._fingerprint import Fingerprint
+from popdyn.storage._atomic import replacing
+
+Columns = dict[str, Any]
+
+FORMAT, VERSION = "popdyn study", 1
+TABLES: dict[str, dict[str, type]] = {
+    "fits": {
+        **{"model": str, "objective": float, "converged": bool, "reason": str, "max_gradient": float},
+        **{"at_bounds": str, "minima": int, "warnings": str, "seed": np.int64},
+    },
+    "likelihood": {"model": str, "component": str, "objective": float},
+    "estimates": {
+        **{"model": str, "quantity": str, "year": float, "label": str, "truth": float},
+        **{"estimate": float, "standard_error": float, "low": float, "high": float},
+    },
+    "observations": {
+        **{"model": str, "source": str, "kind": str, "year": float, "label": str, "bin": float},
+        **{"sample_size": float, "observed": float, "fitted": float, "truth": float},
+    },
+}
+RESERVED_NAMES = frozenset(
+    {"scenario", "replicate", "fits", "convergence_rate", "mean", "bias", "sd", "cv", "rmse", "coverage"}
+    | {"relative_error", "absolute_relative_error", "true_change", "estimated_change", "ratio", "power", "wrong_sign"}
+).union(*TABLES.values())
+
+_MANIFEST, _INPUTS = "study.json", "inputs.npz"
+_UNREADABLE = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error)
+
+
+def packed(parts: Mapping[str, list[Columns]]) -> bytes:
+    """One replicate's file. In each part of a table, a single value stands for a whole column."""
+    arrays: dict[str, Any] = {}
+    for table, types in TABLES.items():
+        blocks = [
+            np.broadcast_arrays(*(np.array(part[name], dtype=kind, ndmin=1) for name, kind in types.items()))
+            for part in parts.get(table, [])
+        ]
+        for position, (name, kind) in enumerate(types.items()):
+            arrays[f"{table}.{name}"] = np.concatenate([np.zeros(0, kind), *(block[position] for block in blocks)])
+    return _zipped(arrays)
+
+
+def _zipped(arrays: Mapping[str, Any]) -> bytes:
+    content = io.BytesIO()
+    np.savez_compressed(content, **arrays)
+    return content.getvalue()
+
+
+class Folder:
+    def __init__(self, path: Any, place: str) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"{place}: expected the path of a folder, got {_checks.describe(path)}")
+        self.path = Path(path).resolve()
+
+    def manifest(self) -> dict[str, Any]:
+        path = self.path / _MANIFEST
+        if not path.is_file():
+            raise InputError(f"{self.path} holds no study: there is no {_MANIFEST}")
+        try:
+            found = json.loads(path.read_text(encoding="utf-8"))
+        except (OSError, ValueError) as error:
+            raise InputError(f"{path} cannot be read: {error}") from None
+        if not isinstance(found, dict) or found.get("format") != FORMAT or not isinstance(found.get("version"), int):
+            raise InputError(f"{path} does not describe a popdyn study")
+        if found["version"] > VERSION:
+            raise InputError(f"{path} has format version {found['version']}; this popdyn reads up to {VERSION}")
+        if absent := [key for key in ("replicates", "design", "structure", "notes", "no_change") if key not in found]:
+            raise InputError(f"{path} is damaged: it has no {absent[0]!r}")
+        return found
+
+    def claim(self, manifest: dict[str, Any], fingerprints: Mapping[str, Fingerprint]) -> None:
+        """Start this study here, or make sure that the one already here is the same."""
+        manifest = {"format": FORMAT, "version": VERSION, **manifest}
+        manifest["structure"] = {part: found.structure for part, found in fingerprints.items()}
+        if (self.path / _MANIFEST).exists():
+            saved = self.manifest()
+            if differences := self._differences(saved, manifest["design"], fingerprints):
+                raise InputError(
+                    f"{self.path} holds a different study: it differs in its {' and '.join(differences)}. "
+                    "Choose another folder, or delete this one."
+                )
+            if manifest["replicates"] <= saved["replicates"]:
+                return
+            manifest = saved | {"replicates": manifest["replicates"]}
+        else:
+            if self.path.is_file() or any(path.name != _INPUTS for path in self.path.glob("[!.]*")):
+                raise InputError(f"{self.path} is neither an empty folder nor a study; choose another folder")
+            _write(self.path / _INPUTS, _zipped({part: found.numbers for part, found in fingerprints.items()}))
+        _write(self.path / _MANIFEST, json.dumps(manifest, indent=1).encode() + b"\n")
+
+    def _differences(
+        self, saved: dict[str, Any], design: dict[str, Any], fingerprints: Mapping[str, Fingerprint]
+    ) -> list[str]:
+        if settings := [name for name, value in design.items() if saved["design"].get(name) != value]:
+            return settings
+        numbers = _read(self.path / _INPUTS, fingerprints, "the study can be opened, but not continued")
+        return [
+            part
+            for part, found in fingerprints.items()
+            if not found.matches(Fingerprint(saved["structure"][part], numbers[part]))
+        ]
+
+    def _piece(self, scenario: int, replicate: int, *, lost: bool = False) -> Path:
+        return self.path / f"scenario-{scenario}" / f"replicate-{replicate}{'.lost' if lost else ''}.npz"
+
+    def has(self, scenario: int, replicate: int) -> bool:
+        return self._piece(scenario, replicate).exists()
+
+    def save(self, scenario: int, replicate: int, content: bytes, *, lost: bool) -> None:
+        """The rows of a replicate whose worker was `lost` are read like any others, but it is still to be run."""
+        _write(self._piece(scenario, replicate, lost=lost), content)
+        if not lost:
+            self._piece(scenario, replicate, lost=True).unlink(missing_ok=True)
+
+    def read(self, scenario: int, replicate: int, table: str, names: Iterable[str] | None = None) -> Columns | None:
+        """None if the replicate has not been run."""
+        path = self._piece(scenario, replicate, lost=not self.has(scenario, replicate))
+        if not path.exists():
+            return None
+        members = [f"{table}.{name}" for name in names or TABLES[table]]
+        found = _read(path, members, "delete it and run the study again")
+        return {member.partition(".")[2]: values for member, values in found.items()}
+
+
+def _read(path: Path, members: Iterable[str], advice: str) -> Columns:
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+            return {member: arrays[member] for member in members}
+    except _UNREADABLE as error:
+        raise InputError(f"{path} is damaged ({error}); {advice}") from None
+
+
+def _write(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as file:
+        file.write(content)

@@ -1,0 +1,160 @@
+"""run_study: simulate from an operating model, fit estimation models, and save each replicate as it finishes."""
+
+import os
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
+from typing import Any
+
+from popdyn._layout import _checks
+from popdyn._layout._checks import InputError
+from popdyn.analysis import _limits
+from popdyn.analysis._progress import progress_bar
+from popdyn.analysis._refits import checked_workers
+from popdyn.analysis.derived import Ratio, Trend
+from popdyn.analysis.studies import _design as design
+from popdyn.analysis.studies._fingerprint import fingerprint
+from popdyn.analysis.studies._folder import Folder
+from popdyn.analysis.studies._replicate import failed_replicate, replicate_seed
+from popdyn.analysis.studies._study import Study
+from popdyn.analysis.studies._workers import Task, on_cluster, on_cores
+from popdyn.models._fit import Derived
+from popdyn.models._model import Model
+from popdyn.models._processes import not_drawn
+
+_NO_CHANGE = {Ratio: 1.0, Trend: 0.0}
+_LOST = "the worker was lost each time that it ran this replicate, perhaps for lack of memory"
+
+
+def run_study(
+    operating: Model | Callable[..., Model],
+    estimation: Model | Mapping[str, Model] | Callable[..., Model | Mapping[str, Model]],
+    *,
+    scenarios: Mapping[str, Iterable[Any]] | Iterable[Mapping[str, Any]] | None = None,
+    replicates: int,
+    folder: str | os.PathLike[str] | None = None,
+    seed: int = 0,
+    quantities: Iterable[str] | Mapping[str, str | Derived] | None = None,
+    noise: bool | Iterable[str] = True,
+    deviations: bool = False,
+    starts: int | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool = True,
+) -> Study:
+    """For each scenario and replicate, simulate data and fit every estimation model to them.
+
+    Args:
+        operating: The truth, at its starting values; or a function of a scenario's keywords that returns it.
+        estimation: A model, a dict of models by name, or such a function that returns either.
+        scenarios: A dict of lists, for their full grid, or a list of dicts. The values are plain JSON values.
+        replicates: The number for each scenario. A replicate's random numbers depend only on `seed` and its number.
+        folder: Where the results go. If it holds this study already, only what is missing is run. By default, a
+            temporary folder that lasts as long as the Study.
+        quantities: What to record: names, or a dict from a name to anything that `Fit.estimate` takes. By default
+            abundance, recruitment, ssb and every single parameter that is estimated.
+        noise, deviations: As for `simulate`.
+        starts: The number of starts of each fit, all but the first dithered. By default 3, but 12 for a LengthVPA.
+        workers: The number of processes; by default, one for each core. With 1, the fits run in this process.
+        client: A dask.distributed Client, to use its workers instead.
+        progress: Show a progress bar, in a terminal or a notebook.
+    """
+    replicates = _checks.whole_number(replicates, "run_study, replicates", at_least=1, at_most=_limits.REPLICATES)
+    seed = _checks.whole_number(seed, "run_study, seed", at_least=0)
+    if starts is not None:
+        starts = _checks.whole_number(starts, "run_study, starts", at_least=1, at_most=_limits.STARTS)
+    workers = checked_workers(workers, "run_study")
+    deviations, progress = _checks.flag(deviations, "run_study, deviations"), _checks.flag(progress, "progress")
+    if client is not None and not all(hasattr(client, name) for name in ("submit", "nthreads")):
+        raise InputError(f"run_study, client: expected a dask.distributed Client, got {_checks.describe(client)}")
+    if client is not None and workers is not None:
+        raise InputError("run_study: give workers or a client, not both; a client has its own workers")
+
+    listed = design.scenario_list(scenarios)
+    if len(listed) * replicates > _limits.REPLICATES:
+        raise InputError(
+            f"run_study: the limit is {_limits.REPLICATES} replicates in all, got {replicates} of each of "
+            f"{len(listed)} scenarios"
+        )
+    plans = _plans(design.built_for_each(operating, estimation, listed), quantities, noise, deviations, starts)
+    temporary = tempfile.TemporaryDirectory(prefix="popdyn-study-") if folder is None else None
+    store = Folder(temporary.name if temporary else folder, "run_study, folder")
+    fingerprints = {
+        "operating models": fingerprint(plan.operating for plan in plans),
+        "estimation models": fingerprint(model for plan in plans for model in plan.estimation.values()),
+        "quantities": fingerprint(plans[0].quantities.values()),
+    }
+    store.claim(_manifest(listed, plans, replicates, seed), fingerprints)
+    _run_missing(store, plans, replicates, seed, workers, client, progress)
+    return Study(store, replicates, temporary)
+
+
+def _plans(
+    built: Sequence[tuple[Model, dict[str, Model]]], quantities: Any, noise: Any, deviations: bool, starts: int | None
+) -> list[design.Plan]:
+    if deviations:
+        for omission in dict.fromkeys(filter(None, (not_drawn(truth._layout) for truth, _ in built))):
+            _checks.warn(f"run_study, deviations: {omission}")
+    fitted = dict.fromkeys(model for _, models in built for model in models.values())
+    recorded = design.quantities_by_name(quantities, list(fitted))
+    noisy = design.noisy_sources(noise, [truth for truth, _ in built])
+    return [
+        design.Plan(
+            design.bare(truth),
+            {name: design.bare(model) for name, model in models.items()},
+            recorded,
+            noisy,
+            deviations,
+            starts,
+        )
+        for truth, models in built
+    ]
+
+
+def _manifest(scenarios: list[design.Scenario], plans: list[design.Plan], replicates: int, seed: int) -> dict[str, Any]:
+    first = plans[0]
+    return {
+        "replicates": replicates,
+        "design": {
+            "scenarios": scenarios,
+            "models": [list(plan.estimation) for plan in plans],
+            "quantities": list(first.quantities),
+            "seed": seed,
+            "noise": first.noise,
+            "deviations": first.deviations,
+            "starts": first.starts,
+        },
+        "notes": list(dict.fromkeys(plan.operating.note for plan in plans if plan.operating.note)),
+        "no_change": {
+            name: _NO_CHANGE[type(quantity)]
+            for name, quantity in first.quantities.items()
+            if isinstance(quantity, Ratio | Trend) and type(quantity) in _NO_CHANGE
+        },
+    }
+
+
+def _run_missing(
+    store: Folder,
+    plans: list[design.Plan],
+    replicates: int,
+    seed: int,
+    workers: int | None,
+    client: Any,
+    progress: bool,
+) -> None:
+    def missing() -> Iterator[Task]:
+        """Replicate by replicate, so that a study which is cut short has about as many of each scenario."""
+        for replicate in range(replicates):
+            for scenario, plan in enumerate(plans):
+                if not store.has(scenario, replicate):
+                    yield Task(scenario, replicate, plan, replicate_seed(seed, replicate))
+
+    if not (count := sum(1 for _ in missing())):
+        return
+    outcomes = on_cores(missing(), count, workers) if client is None else on_cluster(missing(), client)
+    total = replicates * len(plans)
+    with closing(outcomes), progress_bar("study", progress, total, "replicate", total - count) as bar:
+        for task, content in outcomes:
+            saved = failed_replicate(task.plan, task.seed, _LOST) if content is None else content
+            store.save(task.scenario, task.replicate, saved, lost=content is None)
+            bar.update()

@@ -1,0 +1,1 @@
+"""The Laplace approximation, which integrates over random effects."""

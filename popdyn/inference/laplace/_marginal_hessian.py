@@ -1,0 +1,59 @@
+"""The Hessian of the Laplace approximation, without a new mode or a new factor for each of its columns.
+
+With V the factor at the mode, let t(x) be half the sum of the second differences of f's gradient along V's columns, and
+w = H^-1 t. Let D[j] move parameter j and the mode with it, and A[j] be the slope of V' H V along it. Cell (j, k) is
+
+    D[k] . (derivative along D[j] of f' + t - f'' w) - sum(A[j] A[k]) / 2,        with V and w held.
+"""
+
+import numpy as np
+
+from popdyn._engine import Array, Integers
+from popdyn.inference._hessian import hessian
+from popdyn.inference._objective import Objective
+from popdyn.inference.laplace._mode import THIRD_DERIVATIVE_STEP, Mode, half_second_differences
+
+_RELATIVE_STEP = 5e-4
+_CLEARLY_CURVED = 1e-3  # an eigenvalue, at a unit diagonal, that the error of one-sided differences cannot fake
+
+
+def marginal_hessian(joint: Objective, mode: Mode, drift: Array, random: Integers, outer: Integers) -> Array:
+    parameters, factor, step = joint._parameters, mode.factor, THIRD_DERIVATIVE_STEP
+    directions = np.zeros((outer.size, mode.point.size))
+    directions[np.arange(outer.size), outer], directions[:, random] = 1.0, drift.T
+    moves = np.zeros((random.size + 1, mode.point.size))
+    moves[:-1, random] = step * factor.T
+
+    def either_side(point: Array) -> tuple[Array, Array, Array]:
+        gradients = joint._gradients(np.concatenate([point + moves, point - moves, point[None]]))
+        return gradients[: len(moves)], gradients[len(moves) : -1], gradients[-1]
+
+    def terms(point: Array) -> tuple[Array, Array]:
+        """t - f'' w, and V' H V."""
+        ahead, behind, here = either_side(point)
+        slopes = (ahead - behind) / (2 * step)
+        return half_second_differences(ahead[:-1], behind[:-1], here) - slopes[-1] * reach, slopes[:-1, random] @ factor
+
+    ahead, behind, here = either_side(mode.point)
+    whitened = half_second_differences(ahead[:-1], behind[:-1], here)[random] @ factor
+    reach = float(np.linalg.norm(whitened))  # w is that many standard errors long
+    moves[-1, random] = step * factor @ whitened / max(reach, 1e-300)
+    centre = terms(mode.point)
+
+    def of_determinant(steps: Array) -> Array:
+        found = [terms(mode.point + own * direction) for own, direction in zip(steps, directions, strict=True)]
+        rows, changes = (
+            (np.array(side).reshape(steps.size, -1) - first.ravel()) / steps[:, None]
+            for side, first in zip(zip(*found, strict=True), centre, strict=True)
+        )
+        return rows @ directions.T - changes @ changes.T / 2
+
+    of_mode = directions @ hessian(joint, mode.point) @ directions.T
+    below, above = (mode.point - parameters.lower)[outer], (parameters.upper - mode.point)[outer]
+    steps = np.minimum(_RELATIVE_STEP * parameters.typical_sizes(mode.point)[outer], (below + above) / 2)
+    steps = np.where(above > below, steps, -steps)
+    rest = of_determinant(steps)
+    scale = np.abs(np.diag(of_mode + rest)) ** 0.5 + 1e-100
+    if not np.abs(np.linalg.eigvalsh(np.nan_to_num((of_mode + rest) / np.outer(scale, scale)))).min() > _CLEARLY_CURVED:
+        rest = (rest + of_determinant(np.where(np.minimum(below, above) > np.abs(steps), -steps, steps))) / 2
+    return of_mode + (rest + rest.T) / 2

@@ -1,0 +1,95 @@
+"""The mode of the random effects for given values of the other parameters, by a warm-started Newton solve."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from popdyn._engine import Array, Integers
+from popdyn.inference._objective import Objective
+from popdyn.inference.search._curvature import Curvature
+from popdyn.population._python_stage import NoValue
+
+# Distances are in standard errors of the random effects, given the other parameters.
+_AIM, _NEAR_ENOUGH = 1e-10, 1e-8
+_HESSIAN_STEP, THIRD_DERIVATIVE_STEP = 1e-3, 0.01
+_MOST_HESSIANS = 30
+
+
+class ModeFailure(NoValue):
+    ADVICE = "the Laplace approximation does not hold there"
+
+
+class Mode(NamedTuple):
+    """`point` has all the coordinates. With H the random effects' Hessian, `factor` is V, with V V' = H^-1."""
+
+    point: Array
+    value: float
+    gradient: Array
+    factor: Array
+    log_determinant: float
+
+
+def half_second_differences(ahead: Array, behind: Array, here: Array) -> Array:
+    """From f's gradients a step either way along each column of the factor: the gradient of ln det H / 2."""
+    return ((ahead - here) + (behind - here)).sum(axis=0) / (2 * THIRD_DERIVATIVE_STEP**2)
+
+
+class ModeFinder:
+    def __init__(self, joint: Objective, random: Integers) -> None:
+        self._joint, self._random = joint, random
+        self._lower, self._upper = joint._parameters.lower[random], joint._parameters.upper[random]
+        self._longest = 5 * joint._parameters.typical_sizes(joint.start)[random]
+
+    def gradients_either_side(self, point: Array, steps: Array) -> tuple[Array, Array]:
+        """Each row of `steps` moves the random effects."""
+        points = np.tile(point, (2, len(steps), 1))
+        points[0][:, self._random] += steps
+        points[1][:, self._random] -= steps
+        ahead, behind = self._joint._gradients(points.reshape(-1, point.size)).reshape(points.shape)
+        return ahead, behind
+
+    def find(self, point: Array, factor: Array | None) -> Mode:
+        """From a nearby mode's `factor`, BFGS steps usually do it all, and the only Hessian is that at the end."""
+        random, point = self._random, point.copy()
+        point[random] = np.clip(point[random], self._lower, self._upper)
+        point, factor = (
+            (point, np.diag(self._longest / 500)) if factor is None else (self._descend(point, factor), factor)
+        )
+        for _ in range(_MOST_HESSIANS):
+            # Along the columns of the last factor the Hessian is near the identity, so it loses no digits.
+            ahead, behind = self.gradients_either_side(point, _HESSIAN_STEP * factor.T)
+            whitened = (ahead - behind)[:, random] @ factor / (2 * _HESSIAN_STEP)
+            if not np.isfinite(whitened).all():
+                raise ModeFailure("the objective is not finite about the mode of the random effects")
+            whitened = (whitened + whitened.T) / 2
+            root, failed = lapack.dpotrf(whitened)
+            if failed:
+                factor = factor @ Curvature(whitened, np.ones(random.size)).inverse_root
+                factor = factor / max(1.0, np.abs(factor).max())
+            else:
+                factor = factor @ lapack.dtrtri(root)[0]
+                was_whitened, (value, gradient) = np.abs(np.log(np.diag(root))).max() < 1, self._joint(point)
+                if was_whitened and np.abs(gradient[random] @ factor).max() < _NEAR_ENOUGH:
+                    return Mode(point, value, gradient, factor, -2 * np.linalg.slogdet(factor)[1])
+            point = self._descend(point, factor)
+        at_bound = (point[random] == self._lower) | (point[random] == self._upper)
+        if at_bound.any():
+            raise ModeFailure(f"the random effect {self._joint.names[random[at_bound][0]]} is on a bound")
+        raise ModeFailure("the random effects have no distinct mode")
+
+    def _descend(self, point: Array, factor: Array) -> Array:
+        covariance = factor @ factor.T
+        point, _, _ = self._joint._descend(
+            point,
+            chosen=self._random,
+            inverse=covariance,
+            own_variance=np.diag(covariance).copy(),
+            lower=self._lower,
+            upper=self._upper,
+            longest=self._longest,
+            gradient_aim=0.0,
+            fall_aim=_AIM**2,
+            most_steps=10 + self._random.size,
+        )
+        return point

@@ -1,0 +1,1 @@
+"""From a start to a minimum, and the verdict on it."""

@@ -1,0 +1,165 @@
+"""Minimisation from start to finish, and the verdict on where it ended."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from popdyn._engine import Array
+from popdyn.inference._blas import single_threaded_blas
+from popdyn.inference._objective import Objective
+from popdyn.inference.search._curvature import Curvature
+from popdyn.inference.search._newton import Trial, gradient_tolerance, polish
+from popdyn.inference.search._search import NEWTON_FIRST, search
+from popdyn.population._python_stage import NoValue
+
+_ROUNDS = 3
+_NEWTON_STEPS = 40
+_DISTANCE_TOLERANCE = 1e-6
+_SETTLED = 1e-4  # what the objective may still fall, in the directions that are not flat
+_TRACE = 3e-3  # in standard errors, for a move of one typical size
+
+
+@dataclass(frozen=True)
+class Minimum:
+    """`inverse_root` is L, with L L' the covariance of the coordinates that are not held; None if there is none.
+
+    If the objective is flat in some directions, that covariance takes them as fixed. They are the columns of
+    `flat_directions`, which has a row for every coordinate.
+    """
+
+    trial: Trial
+    inverse_root: Array | None
+    flat: tuple[str, ...]
+    faults: tuple[str, ...]
+    iterations: int
+    flat_directions: Array | None = None
+
+    @property
+    def is_settled(self) -> bool:
+        """Converged, or at the bottom of a valley whose floor is flat."""
+        return not self.faults or self.flat_directions is not None
+
+    def with_fault(self, fault: str) -> "Minimum":
+        """One that is no longer settled."""
+        root = self.inverse_root if self.flat_directions is None else None
+        return replace(self, faults=(*self.faults, fault), inverse_root=root, flat_directions=None)
+
+    def depends_on_flat(self, gradients: Array, errors: Array) -> NDArray[np.bool_]:
+        """For each row of `gradients`: whether a flat direction moves it by more than a trace of its standard error."""
+        if self.flat_directions is None:
+            return np.zeros(len(gradients), dtype=bool)
+        return np.abs(gradients @ self.flat_directions).max(axis=1) > _TRACE * errors
+
+
+@single_threaded_blas()
+def approach(
+    objective: Objective, point: Array, method: str, max_iterations: int, *, whole: bool = True, spreads: bool = True
+) -> tuple[Array, int]:
+    """Searches each phase in turn, and the last, which has all the parameters, only if `whole`.
+
+    Without `spreads`, standard deviations stay as they are.
+    """
+    phases, iterations = objective._parameters.phases, 0
+    moves = spreads | ~objective._parameters.is_spread
+    for phase in np.unique(phases)[: None if whole else -1]:
+        if iterations < max_iterations and (chosen := np.flatnonzero(moves & (phases <= phase))).size:
+            point, used = search(objective, point, chosen, method, max_iterations - iterations)
+            iterations += used
+    return point, iterations
+
+
+@single_threaded_blas()
+def minimise(objective: Objective, start: Array, method: str, max_iterations: int, iterations: int = 0) -> Minimum:
+    """A search through each phase, unless `iterations` were already spent on getting near; then Newton steps.
+
+    If those stall, the search starts again from where they ended.
+    """
+    point = start
+    try:
+        value, gradient = objective(start)
+        if not (math.isfinite(value) and np.isfinite(gradient).all()):
+            return _failure(objective, start, "the objective or its gradient is not finite at the start", 0)
+        is_near = iterations > 0 and method != NEWTON_FIRST
+        if iterations == 0 and objective._parameters.phases.max(initial=1) > 1:
+            point, iterations = approach(objective, point, method, max_iterations, whole=False)
+        for _ in range(_ROUNDS):
+            before = objective.value(point)
+            if iterations < max_iterations and point.size and not is_near:
+                every = np.arange(point.size)
+                point, used = search(objective, point, every, method, max_iterations - iterations, exactly=True)
+                iterations += used
+            steps = min(_NEWTON_STEPS + point.size, max_iterations - iterations)
+            trial, curvature, used = polish(objective, Trial.at(objective, point), steps)
+            point, iterations = trial.point, iterations + used
+            if trial.max_gradient < gradient_tolerance(objective) or (
+                trial.value > before - trial.rounding and not is_near
+            ):
+                break
+            is_near = False
+    except NoValue as failure:
+        return _failure(objective, point, f"{failure}, next to the best point found; {failure.ADVICE}", iterations)
+    return _judge(objective, trial, curvature, iterations, iterations >= max_iterations)
+
+
+def _failure(objective: Objective, point: Array, cause: str, iterations: int) -> Minimum:
+    return Minimum(Trial.at(objective, point), None, (), (cause,), iterations)
+
+
+def _judge(objective: Objective, trial: Trial, curvature: Curvature | None, iterations: int, ran_out: bool) -> Minimum:
+    if curvature is None:
+        return _failure(objective, trial.point, "the gradient is not finite next to the best point found", iterations)
+    names, gradient = list(compress(objective.names, (~trial.held).tolist())), trial.gradient[~trial.held]
+    faults: list[str] = []
+    flat: tuple[str, ...] = ()
+    if not trial.max_gradient < gradient_tolerance(objective):
+        steepest = names[np.argmax(np.abs(gradient))]
+        stop = f"it reached the limit of {iterations} iterations" if ran_out else "no step lowered the objective"
+        size = f"{trial.max_gradient:.2g}, not under {gradient_tolerance(objective):.0e}"
+        faults.append(f"{stop}, with the gradient for {steepest} at {size}")
+    idle = _idle_at_bounds(objective, trial)
+    if not curvature.has_minimum:
+        involvement = curvature.involvement()
+        order = np.argsort(-involvement.round(3), kind="stable")
+        flat = tuple(names[i] for i in order[involvement[order] > 0.03 * involvement.max()])
+    if flat := (*flat, *(objective.names[i] for i in idle)):
+        root, directions = _with_flat_held(objective, trial, curvature, idle)
+        shape = "is flat" if root is not None or curvature.downhill_direction() is None else "is flat or curves down"
+        faults.append(f"the objective {shape} in a direction that involves {listing(flat)}")
+        return Minimum(trial, root, flat, tuple(faults), iterations, directions)
+    if not faults and (distance := curvature.distance_to_minimum(gradient)) > _DISTANCE_TOLERANCE:
+        faults.append(f"the gradient is small, but the objective could still fall by about {distance:.2g}")
+    return Minimum(trial, curvature.inverse_root, (), tuple(faults), iterations)
+
+
+def _with_flat_held(
+    objective: Objective, trial: Trial, curvature: Curvature, idle: list[int]
+) -> tuple[Array, Array] | tuple[None, None]:
+    """The covariance's root and the flat directions, if the point is a minimum in all the others."""
+    if (split := curvature.split()) is None:
+        return None, None
+    root, among_free = split
+    directions = np.zeros((trial.point.size, among_free.shape[1]))
+    directions[~trial.held] = among_free
+    to_fall = np.sum((trial.gradient[~trial.held] @ root) ** 2) / 2 + np.abs(trial.gradient @ directions).sum()
+    directions = np.hstack([directions, np.diag(objective._parameters.typical_sizes(trial.point))[:, idle]])
+    return (root, directions) if to_fall < _SETTLED and directions.size else (None, None)
+
+
+def _idle_at_bounds(objective: Objective, trial: Trial) -> list[int]:
+    """Those that only rounding error holds on their bounds: the objective is the same at their start."""
+    start, found = objective._parameters.start, []
+    for i in np.flatnonzero(trial.held & (np.abs(trial.gradient) < 1e-9) & (trial.point != start)):
+        moved = np.where(np.arange(start.size) == i, start, trial.point)
+        if abs(Trial.at(objective, moved).value - trial.value) < trial.rounding / 1000:
+            found.append(int(i))
+    return found
+
+
+def listing(names: Sequence[str], most: int = 10) -> str:
+    """Whole parameters come before the cells of long series, which would crowd them out."""
+    ordered = sorted(names, key=lambda name: name.endswith("]"))
+    return ", ".join(ordered[:most]) + (f" and {len(ordered) - most} more" if len(ordered) > most else "")

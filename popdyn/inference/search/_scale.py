@@ -1,0 +1,177 @@
+"""The stock's scale, which a search needs before all else.
+
+A stock that starts far too small is fished out, and one far too large shows no fishing. Either way the slopes say
+nothing of the other parameters, and steps along them throw curves of selectivity to where they cannot return from.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cache
+
+import numpy as np
+
+from popdyn._engine import Array, Integers
+from popdyn._layout._layout import Layout
+from popdyn.inference._objective import Objective
+from popdyn.inference._uncertainty import coordinate_errors
+from popdyn.inference.search._descent import descend, steps_from_near
+from popdyn.inference.search._minimum import Minimum
+
+_STEP, _MOST_STEPS = 3.0, 20
+_CLEAR_OF_COLLAPSE = 7  # steps; among stocks that are fished out, the objective rises and falls at random
+_WORTH_A_STEP = 10.0  # the least fall in the objective
+_CLEARLY_WORSE = 100.0  # a rise in the objective
+_NO_FISHING, _LIGHT_FISHING, _HEAVY_FISHING = 1e-7, 0.01, 0.7
+_LOOSE = 1.2  # a CV
+
+
+def implied_places(layout: Layout) -> Integers:
+    """Of the parameters that mostly follow from the others. They are the rates of fishing."""
+    parameters = layout.parameters
+    return np.concatenate([parameters.cells[:0], *(parameters.places[parameters.uses[x].slot] for x in layout.implied)])
+
+
+def level_places(layout: Layout) -> Integers:
+    """Of the sizes, the catchabilities and the rates of fishing."""
+    parameters = layout.parameters
+    return np.union1d(np.flatnonzero(parameters.is_size | parameters.is_catchability), implied_places(layout))
+
+
+def with_implied(layout: Layout, point: Array) -> Array:
+    """With the rates of fishing that give the catches."""
+    if not layout.implied:
+        return point
+    uses = [layout.parameters.uses[name] for name in layout.implied]
+    found = layout.value_at(point, list(layout.implied.values()), again=True)
+    values = np.concatenate([own[use.free] for own, use in zip(found, uses, strict=True)])
+    return layout.parameters.moved(point, implied_places(layout), values)
+
+
+def rescaled(layout: Layout, point: Array, factor: float) -> Array:
+    """A stock this many times the size, with the same catches and indices."""
+    parameters = layout.parameters
+    return with_implied(layout, parameters.multiplied(point, factor**parameters.powers_of_scale))
+
+
+def best_factor(objective: Objective, point: Array) -> float:
+    """For all the sizes together: the power of three nearest to 1 that suits the data about as well as any."""
+    layout = objective._layout
+    if not layout.parameters.is_size.any():
+        return 1.0
+
+    value = _by_power(objective, point)
+    if (rates := implied_places(layout)).size:
+        powers = _until_plausible(layout, point, rates)
+    elif _is_near(value):
+        powers = [0]
+    else:
+        powers = sorted(range(-_MOST_STEPS, _MOST_STEPS + 1), key=abs)
+    if len(powers) == 1:
+        return 1.0
+    lowest = min(map(value, powers))
+    return _STEP ** next(power for power in powers if value(power) <= lowest + _WORTH_A_STEP)
+
+
+def smaller_stocks(objective: Objective, start: Array, minimum: Minimum) -> Iterator[Array]:
+    """Other starts, if the stock or its capacity ended so large that the objective no longer sees it."""
+    parameters, point = objective._parameters, minimum.trial.point
+    natural, slopes = parameters.to_natural(point)
+    is_loose = ~(coordinate_errors(minimum) * slopes < _LOOSE * natural) & (point != parameters.lower)
+    is_cohort_on_bound = (point == parameters.upper) & parameters.is_size & ~parameters.is_capacity
+    is_mostly_loose = 2 * (is_loose & parameters.is_size).sum() > parameters.is_size.sum()
+    if is_mostly_loose or is_cohort_on_bound.any() or shows_no_fishing(objective._layout, point):
+        yield from _heavily_fished(objective, start)
+    elif (is_loose & parameters.is_capacity).any():
+        yield from _near_capacity(objective, point)
+
+
+def _near_capacity(objective: Objective, point: Array) -> Iterator[Array]:
+    """Far below its capacity a stock feels no density dependence. These starts lower the capacity until it does."""
+    parameters, highest = objective._parameters, objective.value(point) + _CLEARLY_WORSE
+    for _ in range(4 * _MOST_STEPS):  # from a bound of 1e30
+        point = parameters.multiplied(point, _STEP ** -parameters.is_capacity.astype(float))
+        if objective.value(point) > highest:
+            for power in (2.0, 4.0):
+                yield with_implied(
+                    objective._layout, parameters.multiplied(point, _STEP ** (-power * parameters.is_capacity))
+                )
+            return
+
+
+def shows_no_fishing(layout: Layout, point: Array) -> bool:
+    rates = implied_places(layout)
+    return bool(rates.size and layout.parameters.to_natural(point)[0][rates].max() < _NO_FISHING)
+
+
+def _heavily_fished(objective: Objective, point: Array) -> Iterator[Array]:
+    """Starts at which the stock is just large enough for its catches, and then a little larger."""
+    layout = objective._layout
+    if (rates := implied_places(layout)).size:
+        for _ in range(3):
+            point = rescaled(layout, point, _heavy_rate(layout, point, rates) / _HEAVY_FISHING)
+    else:
+        value = _by_power(objective, point)
+        power = next((-n for n in range(_MOST_STEPS) if value(-n) > value(0) + _CLEARLY_WORSE), 0)
+        point = rescaled(layout, point, _STEP**power)
+    yield from (rescaled(layout, point, factor) for factor in (1.0, _STEP))
+
+
+def _is_near(value: Callable[[int], float]) -> bool:
+    """Whether no larger stock is clearly better, and smaller ones get clearly worse before any is clearly better."""
+    if min(value(1), value(_CLEAR_OF_COLLAPSE)) < value(0) - _WORTH_A_STEP:
+        return False
+    changes = (value(-steps) - value(0) for steps in range(1, _MOST_STEPS + 1))
+    return next((change > 0 for change in changes if abs(change) > _WORTH_A_STEP), True)
+
+
+def _by_power(objective: Objective, point: Array) -> Callable[[int], float]:
+    """The objective at each scale, with the best catchabilities. It is a parabola in the logarithm of each."""
+    parameters = objective._parameters
+    chosen = np.flatnonzero(parameters.is_catchability)
+    doubled = parameters.multiplied(point, 1.0 + parameters.is_catchability)
+    moved, curvature = (doubled - point)[chosen], np.full(chosen.size, np.inf)
+    if chosen.size:
+        change = (objective(doubled)[1] - objective(point)[1])[chosen]
+        np.divide(change, moved, out=curvature, where=(moved > 0) & (change > 0))
+
+    @cache
+    def value(power: int) -> float:
+        trial = rescaled(objective._layout, point, _STEP**power) if power else point
+        if chosen.size:
+            trial = trial.copy()
+            trial[chosen] -= np.nan_to_num(objective(trial)[1][chosen]) / curvature
+            trial = np.clip(trial, parameters.lower, parameters.upper)
+        found = objective.value(trial)
+        return found if math.isfinite(found) else math.inf
+
+    return value
+
+
+def _heavy_rate(layout: Layout, point: Array, rates: Integers) -> float:
+    """The share that is caught, which a tenth of the years exceed."""
+    return float(np.sort(layout.parameters.to_natural(point)[0][rates])[int(0.9 * rates.size)])
+
+
+def _until_plausible(layout: Layout, point: Array, rates: Integers) -> list[int]:
+    """The powers from 0 to the first that makes the fishing plausible.
+
+    Implied rates miss a tight catch by more the higher they are, so the objective alone would always ask for a larger
+    stock.
+    """
+    powers, trial = [0], point
+    while len(powers) <= _MOST_STEPS:
+        heaviest = _heavy_rate(layout, trial, rates)
+        step = int(heaviest > _HEAVY_FISHING) - int(heaviest < _LIGHT_FISHING)
+        if step == 0 or step * powers[-1] < 0:
+            break
+        powers.append(powers[-1] + step)
+        trial = rescaled(layout, point, _STEP ** powers[-1])
+    return powers
+
+
+def levelled(objective: Objective, point: Array) -> Array:
+    """With the sizes, catchabilities and rates of fishing fitted, and all else held."""
+    chosen = level_places(objective._layout)
+    if not 0 < chosen.size < point.size:
+        return point
+    return descend(objective, point, chosen, steps_from_near(chosen.size), exactly=False)[0]

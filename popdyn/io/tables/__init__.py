@@ -1,0 +1,1 @@
+"""Tables and series in text files and workbooks."""

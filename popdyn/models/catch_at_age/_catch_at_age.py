@@ -1,0 +1,245 @@
+"""CatchAtAge: statistical catch-at-age, a forward projection that is fitted to catches, surveys and compositions."""
+
+from collections.abc import Callable, Iterable
+from functools import cached_property, partial
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from popdyn._engine import Array, Integers, Slot
+from popdyn._layout import _checks
+from popdyn._layout._checks import InputError
+from popdyn._layout._layout import Layout
+from popdyn.models._blocks import Blocks
+from popdyn.models._model import Model, list_of
+from popdyn.models._surveyed import Surveyed
+from popdyn.models.catch_at_age._dynamics import Dynamics
+from popdyn.models.catch_at_age._fishing import Fishing
+from popdyn.models.catch_at_age._predictions import Predictions, readings_for
+from popdyn.models.catch_at_age._rates import unknown_catch_name
+from popdyn.models.catch_at_age._reported import report_areas, report_fleet, report_stock, report_sums
+from popdyn.models.catch_at_age._unknown_catch import add_caution, warn_of_partial_rows
+from popdyn.observations._abundance_index import AbundanceIndex
+from popdyn.observations._age_composition import AgeComposition
+from popdyn.observations._composition import Composition
+from popdyn.observations._length_composition import LengthComposition
+from popdyn.observations._source import DataSource
+from popdyn.observations._total_catch import TotalCatch, TotalDiscards
+from popdyn.population._fleet import Fleet
+from popdyn.population._stock import Stock
+
+_ONLY_CONTINUOUS = ("spawning_time", "an index's time", "release", "a FirstNumbers penalty about the equilibrium")
+_ONLY_ESTIMATED = ("constant_rate", "fished_years")
+
+
+class CatchAtAge(Model):
+    """Statistical catch-at-age. Each stock starts from its `first_numbers`, or else unexploited. Its last age is a
+    plus group.
+
+    Args:
+        stocks: A Stock, or a list of Stocks with the same ages. Each needs `capacity`, `maturity`, and a stock-recruit
+            curve as its `recruitment`.
+        fleets: Outside its own years a fleet takes nothing. Where its catch is NaN, its rate is estimated from the
+            other data.
+        data: Any data sources but a LengthIndex.
+        years: Consecutive years. By default, from the first year of catch to the last.
+        fishing: "pulse" takes each catch at once. "continuous" fishes all year, by Baranov's equation; a fleet's rate
+            is then its F at a selectivity of 1.
+        reference_year: The year whose biology defines the unexploited stock. By default, the first.
+        seasons: Equal parts of the year. Each starts with its catches, followed by natural mortality.
+        exploitation: "estimated" gives each catch a parameter, the share that is taken of the selected animals, and
+            fits the catch with lognormal error. "solved" finds that share from the catch.
+        note: Shown with every summary and plot. Say here which data are real, assumed or simulated.
+    """
+
+    _SUPPORTS = frozenset(
+        {
+            *("two sexes", "areas", "recruitment", "capacity", "a maturity ogive", "MassAtLength"),
+            *("shares.ByAge", "a fleet's area"),
+            *("Siler mortality", "mortality by year", "density-dependent mortality"),
+            *("selectivity by length", "selectivity by year", "availability", "season", "sex", "max_rate"),
+            *("ages", "an index's selectivity", "biomass", "minus_group", "plus_group", "ageing_error"),
+            *("TotalCatch", "TotalDiscards", "LengthComposition", "AgeLengthKey", "a survey's ages", "ages in biomass"),
+            *("first_numbers", "a catch in biomass", "popdyn.penalties", *_ONLY_CONTINUOUS, *_ONLY_ESTIMATED),
+        }
+    )
+
+    def __init__(
+        self,
+        stocks: Stock | Iterable[Stock],
+        *,
+        fleets: Iterable[Fleet] = (),
+        data: Iterable[DataSource] = (),
+        years: Iterable[int] | None = None,
+        fishing: Literal["pulse", "continuous"] = "pulse",
+        reference_year: int | None = None,
+        seasons: int = 1,
+        exploitation: Literal["estimated", "solved"] = "estimated",
+        note: str = "",
+    ) -> None:
+        fleets, data = list_of(fleets, Fleet, "CatchAtAge, fleets"), list_of(data, DataSource, "CatchAtAge, data")
+        if years is None and not fleets:
+            raise InputError("CatchAtAge: give years=, or at least one fleet")
+        self._years = None if years is None else _checks.consecutive(years, "CatchAtAge, years", "year")
+        self.seasons = _checks.whole_number(seasons, "CatchAtAge, seasons", at_least=1)
+        self.exploitation = _checks.choice(exploitation, "CatchAtAge, exploitation", ["estimated", "solved"])
+        self.fishing = _checks.choice(fishing, "CatchAtAge, fishing", ["pulse", "continuous"])
+        place = "CatchAtAge, reference_year"
+        self.reference_year = None if reference_year is None else _checks.whole_number(reference_year, place)
+        described = [source.fleet for source in data if isinstance(source, TotalCatch)]
+        if repeated := [fleet for fleet in described if described.count(fleet) > 1]:
+            raise InputError(f"{repeated[0]._place}: it has more than one TotalCatch")
+        defaults = [TotalCatch(fleet) for fleet in fleets if fleet not in described]
+        super().__init__([stocks] if isinstance(stocks, Stock) else stocks, fleets, [*data, *defaults], note)
+        for fleet in fleets:
+            warn_of_partial_rows(fleet)
+        for source in data:
+            if isinstance(source, TotalDiscards):
+                source._warn_of_closures(self.stocks[0]._ages)
+
+    @property
+    def years(self) -> range:
+        return super().years if self._years is None else range(self._years[0], self._years[-1] + 1)
+
+    def _ending(self, last_year: int) -> dict[str, Any]:
+        reference_year = self.reference_year and min(self.reference_year, last_year)
+        stocks = tuple(stock._until(last_year) for stock in self.stocks)
+        return {"_years": np.arange(self.years[0], last_year + 1), "reference_year": reference_year, "stocks": stocks}
+
+    def _check_years(self) -> None:
+        for fleet in self.fleets:
+            if (outside := np.setdiff1d(fleet._catch.years, self.years)).size:
+                place = f"{fleet._place}, year {_checks.spans(outside)}"
+                raise InputError(f"{place}: outside the model's years, {_checks.spans(self.years)}")
+        if self.reference_year not in (None, *self.years):
+            known = _checks.spans(self.years)
+            raise InputError(f"CatchAtAge: reference_year {self.reference_year} is outside the model's years, {known}")
+
+    def _check_fishing(self) -> None:
+        if self.fishing == "continuous" and (self.seasons > 1 or self.exploitation == "solved"):
+            raise InputError("CatchAtAge: continuous fishing does not support seasons, or solved exploitation")
+        for fleet in self.fleets if self.exploitation == "solved" else ():
+            for feature in (feature for feature in _ONLY_ESTIMATED if fleet._features()[feature]):
+                raise InputError(f"{fleet._place}: {feature} is not supported with exploitation='solved'")
+        refused = _ONLY_CONTINUOUS if self.fishing == "pulse" else ("density-dependent mortality",)
+        for part in (*self.stocks, *self.fleets, *self._with_surveys):
+            for feature in (feature for feature in refused if part._features().get(feature)):
+                raise InputError(f"{part._place}: {feature} is not supported with fishing={self.fishing!r}")
+
+    def _lay_out(self, layout: Layout) -> None:
+        self._check_seasons(self.seasons)
+        self._check_fishing()
+        ages, years = self.stocks[0]._ages, np.array(self.years)
+        for stock in self.stocks:
+            if not np.array_equal(stock._ages, ages):
+                raise InputError(f"{stock._place}: its ages differ from the first stock's, {_checks.spans(ages)}")
+        layout.add_quantity("years", layout.constant(years), {"year": years}, "identity")
+        layout.add_quantity("ages", layout.constant(ages), {"age": ages}, "identity")
+        samples = {
+            source: source._samples(self._bins_of(source)) for source in self.data if isinstance(source, Composition)
+        }
+        readings = readings_for(layout, samples, ages)
+        prefixes = [f"{stock.name}." if len(self.stocks) > 1 else "" for stock in self.stocks]
+        for stock, prefix in zip(self.stocks, prefixes, strict=True):
+            fleets = [fleet for fleet in self.fleets if self._stock_of(fleet) is stock]
+            data = [source for source in self.data if self._stock_of(source) is stock]
+            indices = [source for source in data if isinstance(source, AbundanceIndex)]
+            surveyed = Surveyed(stock, indices, self.years, Blocks(self.years, ages, 1, None), prefix)
+            dynamics = layout.shared["dynamics", stock.name] = Dynamics(
+                layout,
+                stock,
+                fleets,
+                years,
+                prefix,
+                seasons=self.seasons,
+                is_continuous=self.fishing == "continuous",
+                reference_year=self.reference_year or years[0],
+                discard_years=_discard_years(data),
+                areas=surveyed.lay_out_areas(layout, fleets),
+            )
+            projection = dynamics.project(
+                layout, self._length_years(data) - years[0], solved=self.exploitation == "solved"
+            )
+            layout.shared["projection", stock.name] = projection
+            report_stock(layout, dynamics, projection)
+            predictions = Predictions(layout, dynamics, projection, data)
+            for source in data:
+                if isinstance(source, TotalCatch) and source.fleet in dynamics.fishing:
+                    fishing = dynamics.fishing[source.fleet]
+                    catch = predictions.caught(fishing)
+                    source._check_possible(years[fishing.years], fishing.landed)
+                    source._lay_out(layout, years[fishing.years], catch, is_exact=self.exploitation == "solved")
+                    report_fleet(layout, dynamics, predictions, fishing, projection.selected[source.fleet], catch)
+                    if self.exploitation == "solved":  # an estimated catch may fall short, and its residuals show that
+                        layout.cautions.append(partial(_if_short, fishing, years, catch))
+                    add_caution(layout, dynamics, fishing, data)
+                elif isinstance(source, TotalDiscards) and source.fleet in dynamics.fishing:
+                    fishing = dynamics.fishing[source.fleet]
+                    source._check_possible(years[fishing.years], fishing.discarded)
+                    source._lay_out(layout, years[fishing.years], predictions.discarded(fishing, source._measure))
+                elif isinstance(source, Composition):
+                    predictions.lay_out_composition(source, samples[source], readings)
+            predictions.lengths.pool_keys()
+            if dynamics.areas is None:
+                surveyed.lay_out(layout, layout.find(f"{prefix}abundance").slot, predictions.seen_by)
+            else:
+                report_areas(layout, dynamics, dynamics.areas, projection)
+                for index in indices:
+                    index._lay_out(layout, predictions.seen_by(index), index._surveys.years)
+        if len(self.stocks) > 1:
+            report_sums(layout, prefixes)
+
+    def _bins_of(self, source: Composition) -> Integers | Array:
+        stock = self._stock_of(source)
+        assert stock is not None
+        if not isinstance(source, AgeComposition) and (stock._lengths is None or not all(stock._growth.values())):
+            raise InputError(f"{source._place}: it needs the lengths and growth of {stock._place}")
+        return stock._lengths if isinstance(source, LengthComposition) and stock._lengths is not None else stock._ages
+
+    @staticmethod
+    def _length_years(data: list[DataSource]) -> Integers:
+        found = [
+            source._counts.years
+            for source in data
+            if isinstance(source, Composition)
+            and (not isinstance(source, AgeComposition) or (source.survey and source.survey._selection.is_by_length))
+        ]
+        found += [
+            source._surveys.years
+            for source in data
+            if isinstance(source, AbundanceIndex) and source._selection.is_by_length
+        ]
+        return np.concatenate([np.zeros(0, dtype=int), *found])
+
+    @cached_property
+    def _with_solved_rates(self) -> Self:
+        """Unknown catches stay at their starts, so that it has no parameter that this model lacks."""
+        solved = self._changed(exploitation="solved")
+        uses = solved._layout.parameters.uses
+        unknown = [uses[name] for name in map(unknown_catch_name, self.fleets) if name in uses]
+        starts = {cell: start for use in unknown for cell, start in zip(use.cell_names, use.slot.start, strict=True)}
+        return solved.fix(starts) if starts else solved
+
+    def _simpler(self) -> Self:
+        """Tight catches tie each rate to every other parameter, which is slow to search. So solve for rates first."""
+        rates = [self._layout.parameters.uses[name] for name in self._layout.implied]
+        is_possible = self.fishing == "pulse" and not self._has_penalty and all(use.free.all() for use in rates)
+        is_tied = any(fleet._features()[feature] for fleet in self.fleets for feature in _ONLY_ESTIMATED)
+        return self._with_solved_rates if rates and is_possible and not is_tied else self
+
+
+def _discard_years(data: list[DataSource]) -> dict[Fleet, Integers]:
+    found: dict[Fleet, Integers] = {}
+    for source in data:
+        if isinstance(source, TotalDiscards):
+            closed = source._closed_years()
+            found[source.fleet] = np.union1d(found.get(source.fleet, closed), closed)
+    return found
+
+
+def _if_short(fishing: Fishing, years: Integers, predicted: Slot, value_of: Callable[[Slot], Array]) -> str | None:
+    short = np.nan_to_num(1 - value_of(predicted) / fishing.catches)
+    if short.max() < 1e-3:
+        return None
+    year = years[fishing.years[short.argmax()]]
+    return f"The model cannot supply {short.max():.1%} of the catch of {fishing.fleet.name!r} in {year}."

@@ -1,0 +1,306 @@
+"""One stock of a CatchAtAge model, projected through its fleets' catches."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from popdyn import _kernels
+from popdyn._engine import Integers, Rows, Slot, Term, close_loop, rows_of
+from popdyn._layout import _checks
+from popdyn._layout._checks import InputError
+from popdyn._layout._layout import Layout
+from popdyn.models.catch_at_age._areas import WHOLE, Areas
+from popdyn.models.catch_at_age._biology import Biology, Body
+from popdyn.models.catch_at_age._continuous import ContinuousMortality, Effort
+from popdyn.models.catch_at_age._equilibrium import Equilibrium
+from popdyn.models.catch_at_age._fishing import Fishing, Harvests, Projection
+from popdyn.models.catch_at_age._rates import catches_to_solve, estimated_rates, stand_in_catches
+from popdyn.population._fleet import Fleet
+from popdyn.population._stock import Stock
+from popdyn.population.recruitment import _StockRecruit
+
+
+class Dynamics:
+    def __init__(
+        self,
+        layout: Layout,
+        stock: Stock,
+        fleets: Sequence[Fleet],
+        years: Integers,
+        prefix: str,
+        *,
+        seasons: int,
+        is_continuous: bool,
+        reference_year: int,
+        discard_years: Mapping[Fleet, Integers],
+        areas: Areas | None,
+    ) -> None:
+        """`discard_years` are those in which only its discards show that a fleet fished."""
+        if not isinstance(stock.recruitment, _StockRecruit) or stock.capacity is None:
+            raise InputError(
+                f"{stock._place}: a CatchAtAge model needs its capacity, and a stock-recruit curve as its recruitment"
+            )
+        self.stock, self.years, self.seasons, self.prefix = stock, years, seasons, prefix
+        self.is_continuous, self.areas = is_continuous, areas
+        self._log_trend, self.log_capacity = stock.capacity._lay_out(layout, years, f"{prefix}K")
+        self.biology = Biology(layout, stock, years, prefix)
+        if is_continuous and self.biology.growth_has_feedback:
+            raise InputError(f"{stock._place}: density-dependent growth is not supported with fishing='continuous'")
+        self.equilibrium = Equilibrium(
+            layout, self.biology, stock.recruitment, stock.capacity.units, reference_year - years[0]
+        )
+        if not self.equilibrium.unfished.spawners.start[0] > 0:
+            raise InputError(f"{stock._place}: no animal aged 1 or over spawns; check its maturity and weight")
+        deviations = stock.recruitment.deviations
+        role = f"{prefix}recruitment_deviations"
+        self.log_factors = (
+            layout.constant(np.zeros(years.size))
+            if deviations is None
+            else deviations._log_factors(layout, years, role)
+        )
+        self.fishing: dict[Fleet, Fishing] = {}
+        for fleet in fleets:
+            if (fished := np.union1d(fleet._fished()[0], discard_years.get(fleet, years[:0]))).size:
+                self.fishing[fleet] = self._lay_out_fishing(layout, fleet, fished)
+        for fishing in self.fishing.values():
+            self._check_landable(fishing)
+        self._first_numbers = self._lay_out_first_numbers(layout)
+        self.fished_steps = np.unique(
+            np.concatenate([years[:0], *(self.steps(f.years, f.fleet.season) for f in self.fishing.values())])
+        )
+
+    def _lay_out_fishing(self, layout: Layout, fleet: Fleet, fished: Integers) -> Fishing:
+        stock, sexes = self.stock, self.sexes_of(fleet.sex, fleet._place)
+        bins = self.biology.bins(fished, fished)
+        curves = fleet._selection.curves(layout, bins, tuple(stock._sexes[sex] for sex in sexes))
+        availability = fleet._selection.availability(layout, stock._ages)
+        released = np.zeros((1, len(stock.ages)))
+        if fleet._release is not None:
+            released = fleet._release.over(fished, stock._ages)
+        if (lands_nothing := ~np.isin(fished, fleet._fished()[0])).any():
+            released = np.where(lands_nothing[:, None], 1.0, released)
+        fates = 1 - released, released * fleet.release_mortality
+        catches = fleet._totals()[fished - fleet._catch.years[0]]
+        count = sum(other.years.size for other in self.fishing.values())
+        place = slice(count, count + fished.size)
+        return Fishing(fleet, fished - self.years[0], catches, sexes, curves, availability, place, *fates)
+
+    def _check_landable(self, fishing: Fishing) -> None:
+        fleet, years = fishing.fleet, self.years[fishing.years]
+        weights = fleet._measure.weights if fleet.units == "biomass" else None
+        counted = fishing.landed * (1.0 if weights is None else weights.over(years, self.stock._ages))
+        if (empty := years[~counted.any(axis=1) & (fishing.catches > 0)]).size:
+            raise InputError(
+                f"{fleet._place}, year {_checks.spans(empty)}: it has a catch, but every age is released or weighs 0"
+            )
+
+    def _check_within_reach(self, fishing: Fishing, selected: list[Slot]) -> None:
+        fleet, areas = fishing.fleet, self.areas
+        if areas is None or fleet.area is None:
+            return
+        shares = (areas.shares.start[areas.rows(self.place_of(fleet), fishing.years, sex)] for sex in fishing.sexes)
+        within_reach = sum((share * own.start).sum(axis=1) for share, own in zip(shares, selected, strict=True))
+        if (empty := self.years[fishing.years[(within_reach == 0) & (fishing.catches > 0)]]).size:
+            raise InputError(
+                f"{fleet._place}, year {_checks.spans(empty)}: it has a catch, but the area shares put none of the "
+                f"animals that it selects in area {fleet.area}"
+            )
+
+    def sexes_of(self, sex: str | None, place: str) -> list[int]:
+        if sex is not None and self.stock.sexes == 1:
+            raise InputError(f"{place}: it is for one sex, but {self.stock._place} has sexes=1")
+        return [position for position, name in enumerate(self.stock._sexes) if sex in (None, name)]
+
+    def steps(self, years: Integers, season: int) -> Integers:
+        return years * self.seasons + season - 1
+
+    def place_of(self, fleet: Fleet) -> int:
+        return WHOLE if self.areas is None else self.areas.place(fleet.area)
+
+    @property
+    def exposed_block(self) -> int:
+        """The rows of the exposed numbers that each place has."""
+        return (self.years if self.is_continuous else self.fished_steps).size * self.stock.sexes
+
+    def exposed_rows(self, fishing: Fishing, sex: int) -> Integers:
+        steps = self.steps(fishing.years, fishing.fleet.season)
+        rows = (steps if self.is_continuous else np.searchsorted(self.fished_steps, steps)) * self.stock.sexes + sex
+        return self.place_of(fishing.fleet) * self.exposed_block + rows
+
+    def landed_weights(self, layout: Layout, fishing: Fishing, body: Body) -> Rows:
+        """What one landed animal adds to the fleet's catch, in its years with one."""
+        years, of_stock = self.years[fishing.years], (body.weight, fishing.years)
+        return fishing.fleet._measure.over(layout, years, self.stock._ages, of_stock)
+
+    def project(self, layout: Layout, length_years: Integers, *, solved: bool) -> Projection:
+        """The data need lengths in `length_years`. Estimated rates start at those that give the catch."""
+        by_length = [fishing.years for fishing in self.fishing.values() if fishing.fleet._selection.is_by_length]
+        length_years = np.unique(np.concatenate([length_years, *by_length]))
+        catches = [
+            catches_to_solve(layout, fishing, self.years) if solved else layout.constant(stand_in_catches(fishing))
+            for fishing in self.fishing.values()
+        ]
+        wanted = layout.concatenate(catches) if catches else layout.constant([])
+        exact = self._project(layout, wanted, length_years, solved=True)
+        if solved or not (self.fishing or self.is_continuous):
+            return exact
+        rates = []
+        for fishing in self.fishing.values():
+            start = layout.take(exact.outputs["rates"], np.arange(wanted.size)[fishing.rates])
+            rates.append(estimated_rates(layout, fishing, self.years, start, self.is_continuous))
+        if self.is_continuous:
+            return self._project_continuously(layout, rates, exact)
+        return self._project(layout, layout.concatenate(rates), length_years, solved=False)
+
+    def _project(self, layout: Layout, wanted: Slot, length_years: Integers, *, solved: bool) -> Projection:
+        """With catches as pulses."""
+        density = Slot(np.ones(self.years.size), active=self.biology.growth_has_feedback)
+        bodies = self.biology.bodies(layout, density, length_years)
+        selected, takes = {}, [np.zeros((0, 7), dtype=int)]
+        tables: dict[str, list[Slot]] = {"selectivities": [], "weights": []}
+        for fleet, fishing in self.fishing.items():
+            selected[fleet] = [
+                bodies[sex].selected(layout, curve, fishing.availability, fishing.years)
+                for sex, curve in zip(fishing.sexes, fishing.curves, strict=True)
+            ]
+            self._check_within_reach(fishing, selected[fleet])
+            for sex, table in zip(fishing.sexes, selected[fleet], strict=True):
+                each, steps = np.arange(fishing.years.size), self.steps(fishing.years, fleet.season)
+                weights = self.landed_weights(layout, fishing, bodies[sex])
+                rows = rows_of(table, each), rows_of(*weights)
+                columns = steps, fishing.rates.start + each, sex, len(tables["weights"]), *rows, self.place_of(fleet)
+                takes.append(np.column_stack(np.broadcast_arrays(*columns)))
+                tables["selectivities"].append(table)
+                tables["weights"].append(weights[0])
+        all_takes = np.concatenate(takes)
+        all_takes = all_takes[np.lexsort(all_takes[:, 1::-1].T)]
+        places = None if self.areas is None else all_takes[:, -1]
+        harvest = Harvests(tables, wanted, all_takes[:, :-1], self.fished_steps.size, solved, places)
+        natural = self._by_sex(layout, self.biology.mortality.at_capacity, -1 / self.seasons)
+        outputs = self._run(layout, bodies, density, layout.exp(natural), bodies[0].weight, harvest)
+        if density.active:
+            close_loop(layout, density)
+        return Projection(outputs, bodies, selected)
+
+    def _project_continuously(self, layout: Layout, rates: list[Slot], pulsed: Projection) -> Projection:
+        """F does not depend on the numbers, so it joins the mortality and the projection has no catches of its own."""
+        efforts = [
+            Effort(fishing, own, pulsed.selected[fleet])
+            for (fleet, fishing), own in zip(self.fishing.items(), rates, strict=True)
+        ]
+        natural = self._by_sex(layout, self.biology.mortality.at_capacity, 1.0)
+        mortality = ContinuousMortality(layout, self.biology, self.areas, natural, efforts)
+        bodies, each = pulsed.bodies, np.arange(self.years.size)
+        weight = bodies[0].weight
+        if self.stock._spawning.is_delayed:
+            weight = layout.row_products(mortality.alive_at_spawning(), each, weight, each)
+        none = Harvests(
+            {"selectivities": [], "weights": []}, layout.constant([]), np.zeros((0, 6), dtype=int), 0, False
+        )
+        outputs = self._run(layout, bodies, Slot(np.ones(each.size), active=False), mortality.survival, weight, none)
+        outputs |= mortality.outputs(outputs["numbers"])
+        outputs |= {f"rates {fleet.name}": own for fleet, own in zip(self.fishing, rates, strict=True)}
+        return Projection(outputs, bodies, pulsed.selected, mortality.totals)
+
+    def _run(
+        self,
+        layout: Layout,
+        bodies: list[Body],
+        density: Slot,
+        survival: Slot,
+        spawning_weight: Slot,
+        harvest: Harvests,
+    ) -> dict[str, Slot]:
+        count, sexes, ages = self.years.size, self.stock.sexes, len(self.stock.ages)
+        density_weights = self.equilibrium.density_weights(layout, bodies)
+        reads: dict[str, Slot | list[Slot]] = {
+            **self._reads(layout, spawning_weight, density_weights),
+            **harvest.tables,
+            "survival": survival,
+            "spawning_weight": spawning_weight,
+            "density_weights": density_weights,
+            "wanted": harvest.wanted,
+        }
+        writes: dict[str, Slot | int | tuple[int, int]] = {"numbers": ((count * self.seasons + 1) * sexes, ages)}
+        writes |= {"spawners": count, "recruits": count, "density": density if density.active else count}
+        writes |= {"rates": harvest.wanted.size, "caught": harvest.wanted.size}
+        writes["exposed"], by_place = (harvest.steps * sexes, ages), {}
+        if self.areas is not None and harvest.places is not None:
+            places, years = np.array([WHOLE, *self.areas.places]), self.fished_steps // self.seasons
+            share_rows = self.areas.rows(places[:, None, None], years[:, None], np.arange(sexes))
+            reads["shares"], writes["exposed"] = self.areas.shares, (share_rows.size, ages)
+            by_place = {"share_rows": share_rows, "places": harvest.places}
+        # Where nothing in the projection answers to density, it is scaled afterwards, and so only for results.
+        scale, relief = reads["density_scale"], self.biology.mortality.relief
+        assert isinstance(scale, Slot)
+        has_feedback = density.active or any(own.active or own.start.any() for own in relief)
+        if is_idle := self.equilibrium.by_spawners and not has_feedback:
+            reads["density_scale"] = layout.constant(np.ones(count))
+        outputs = layout.add_stage(
+            _kernels.AgeProjection,
+            reads,
+            writes,
+            row_years=np.arange(count),
+            takes=harvest.takes,
+            solved=harvest.solved,
+            seasons=self.seasons,
+            lag=self.stock.ages[0],
+            form=self.equilibrium.form,
+            by_spawners=self.equilibrium.by_spawners,
+            **by_place,
+        )
+        return outputs | {"density": layout.product(outputs["density"], scale)} if is_idle else outputs
+
+    def _lay_out_first_numbers(self, layout: Layout) -> Slot:
+        """By sex and age. Unless given, the unexploited equilibrium at the first capacity without its deviation."""
+        stock, equilibrium = self.stock, self.equilibrium
+        recruits = layout.exp(layout.sum([layout.take(self._log_trend, 0), equilibrium.log_recruits]))
+        unexploited = layout.product(layout.concatenate(equilibrium.unfished.numbers), recruits)
+        cells = np.arange(unexploited.size).reshape(stock.sexes, -1)
+        if stock._first_numbers is None:
+            return layout.reshape(unexploited, cells.shape)
+        guess = unexploited.start[cells[:, 1:]].sum(axis=0)
+        given = stock._first_numbers.lay_out(layout, stock._ages[1:], guess, f"{self.prefix}first_numbers")
+        return layout.affine(cells.shape, [Term(given, cells[:, 1:], np.arange(given.size), 1 / stock.sexes)])
+
+    def _reads(self, layout: Layout, spawning_weight: Slot, density_weights: list[Slot]) -> dict[str, Slot]:
+        equilibrium, mortality, initial = self.equilibrium, self.biology.mortality, self._first_numbers
+        first, each = layout.take(self._log_trend, 0), np.arange(self.years.size)
+        parent_years = each - self.stock.ages[0]
+        of_parents = layout.take(layout.concatenate([first, self.log_capacity]), np.maximum(parent_years + 1, 0))
+        if self.stock._first_numbers is None:
+            earlier = [layout.exp(layout.sum([first, equilibrium.log_spawners])), layout.constant(1)]
+        else:
+            # The parents of the first recruits are taken to be like the first year's stock, less its first age.
+            spawners = layout.triple_dots((initial, 0), (self.biology.maturity, 0), (spawning_weight, 0))
+            earlier = [spawners, layout.constant(1)]
+            if not equilibrium.by_spawners:
+                present = [layout.row_products(initial, sex, weights, 0) for sex, weights in enumerate(density_weights)]
+                scale = layout.exp(layout.sum([first, equilibrium.log_density], [-1, -1]))
+                earlier[1] = layout.product(layout.total(present), scale)
+        return {
+            "initial": initial,
+            "relief": self._by_sex(layout, mortality.relief, 1 / self.seasons),
+            "exponent": mortality.exponent,
+            "maturity": self.biology.maturity,
+            "multiplier": layout.exp(
+                layout.sum([self.log_factors, layout.log(equilibrium.unfished.spawners)], [1, -1])
+            ),
+            "spawner_scale": layout.exp(layout.sum([of_parents, equilibrium.log_spawners], [-1, -1])),
+            "density_scale": layout.exp(layout.sum([self.log_capacity, equilibrium.log_density], [-1, -1])),
+            "earlier": layout.concatenate(earlier),
+            "shape": equilibrium.shape,
+        }
+
+    def _by_sex(self, layout: Layout, tables: list[Slot], factor: float) -> Slot:
+        """Their rows in turn, scaled."""
+        ages = len(self.stock.ages)
+        cells = np.arange(max(table.size for table in tables) * len(tables)).reshape(-1, len(tables), ages)
+        terms = [
+            Term(table, cells[:, sex], np.arange(table.size).reshape(-1, ages), factor)
+            for sex, table in enumerate(tables)
+        ]
+        return layout.affine((cells.size // ages, ages), terms)
+
+    def unfished_spawners(self, layout: Layout) -> Slot:
+        return layout.exp(layout.sum([self.log_capacity, self.equilibrium.log_spawners]))

@@ -1,0 +1,181 @@
+"""A stock in equilibrium: per recruit, unexploited, and under a constant harvest."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from popdyn import _kernels
+from popdyn._engine import Array, Slot, solve
+from popdyn._layout._layout import Layout
+from popdyn.models.catch_at_age._biology import Biology, Body, row
+from popdyn.population.recruitment import _StockRecruit
+
+# The equilibrium density is looked for downwards from the first, so that a depensatory curve gives its stable one.
+_HIGHEST_DENSITY, _LOWEST_DENSITY, _DENSITY_STEPS = 8.0, 1e-6, 80
+
+
+class PerRecruit(NamedTuple):
+    numbers: list[Slot]  # for each sex, by age
+    spawners: Slot
+    density: Slot  # ages 1 and over, in the units of the capacity
+
+
+@dataclass(frozen=True)
+class Harvest:
+    """What a constant rate acts on. `selected` gives each sex's selectivity at age, from its steady Body."""
+
+    selected: Callable[[Layout, list[Body]], list[Slot]]
+    by_length: bool
+    time: float  # of the year
+    in_biomass: bool
+    is_continuous: bool  # the rate is then F
+    weight: Array | None  # at age, if not the stock's
+    landed: Array  # the share of those caught, by age
+    dying: Array  # the same, with the discards
+    shares: list[Slot] | None = None  # of each sex, by age, in the one area that is fished
+
+
+class Equilibrium:
+    """`unfished` has the biology of the reference year; it fixes the recruits per spawner at capacity."""
+
+    MEASURES = ("residual", "yield", "exploited", "abundance_1plus", "ssb", "recruitment", "depletion")
+
+    def __init__(self, layout: Layout, biology: Biology, curve: _StockRecruit, units: str, year: int) -> None:
+        self.biology, self._units = biology, units
+        self.shape = layout.concatenate(curve._shape(layout, biology.prefix))
+        self.form, self.by_spawners = curve._FORM, curve.density == "spawners"
+        self._is_counted = biology.stock._ages[None] >= 1
+        self.unfished = self.per_recruit(layout, year)
+        # ln of (spawners, density) at capacity, less ln K.
+        in_units = {"ssb": self.unfished.spawners, "recruits": layout.constant(1)}.get(units, self.unfished.density)
+        self.log_recruits = layout.sum([layout.log(in_units)], [-1.0])
+        self.log_spawners = layout.sum([layout.log(self.unfished.spawners), self.log_recruits])
+        self.log_density = layout.sum([layout.log(self.unfished.density), self.log_recruits])
+
+    def density_weights(self, layout: Layout, bodies: list[Body]) -> list[Slot]:
+        return [
+            layout.constant(np.ones(self._is_counted.shape)) if self._units == "numbers" else body.weight
+            for body in bodies
+        ]
+
+    def per_recruit(
+        self,
+        layout: Layout,
+        year: int,
+        bodies: list[Body] | None = None,
+        survival: list[Slot] | None = None,
+        shares: list[Slot] | None = None,
+        unfished: list[Slot] | None = None,
+    ) -> PerRecruit:
+        """By default, without fishing and at capacity. With `shares`, the other animals survive as `unfished`."""
+        biology = self.biology
+        bodies = bodies or biology.steady_bodies(layout, year, layout.constant(1))
+        survival = survival or [
+            layout.exp(layout.sum([row(layout, m, year)], [-1.0])) for m in biology.mortality.at_capacity
+        ]
+
+        def overall(of_survival: Callable[[Slot], Slot], sex: int) -> Slot:
+            if shares is None or unfished is None:
+                return of_survival(survival[sex])
+            rest = layout.product(of_survival(unfished[sex]), layout.scaled(shares[sex], -1.0, 1.0))
+            return layout.sum([layout.product(of_survival(survival[sex]), shares[sex]), rest])
+
+        def until_spawning(whole_year: Slot) -> Slot:
+            natural, total = row(layout, biology.mortality.at_capacity[0], year), layout.log(whole_year)
+            return biology.stock._spawning.survival(
+                layout, biology.years[[year]], biology.stock._ages, natural, layout.scaled(total, -1.0)
+            )
+
+        per_sex, yearly = (
+            layout.constant(1 / len(bodies)),
+            [overall(lambda own: own, sex) for sex in range(len(bodies))],
+        )
+        numbers = [
+            layout.product(layout.apply(_kernels.PerRecruit, {"survival": own}, own.shape), per_sex) for own in yearly
+        ]
+        counted = [layout.product(own, layout.constant(self._is_counted)) for own in numbers]
+        spawning = counted[0]
+        if biology.stock._spawning.is_delayed:
+            spawning = layout.product(spawning, overall(until_spawning, 0))
+        spawners = layout.triple_dots((spawning, 0), (biology.maturity, year), (bodies[0].weight, 0))
+        density = layout.total(
+            [layout.product(*pair) for pair in zip(counted, self.density_weights(layout, bodies), strict=True)]
+        )
+        return PerRecruit(numbers, spawners, density)
+
+    def harvested(self, layout: Layout, harvest: Harvest, rate: Slot, year: int, log_capacity: Slot) -> Slot:
+        """The MEASURES at the density where recruitment just replaces the stock."""
+
+        def at(log_density: Slot) -> Slot:
+            return self._at_density(layout, harvest, rate, year, log_capacity, log_density)
+
+        return balanced(layout, at)
+
+    def replacement(
+        self, layout: Layout, spawners: Slot, density: Slot, log_density: Slot, log_capacity: Slot
+    ) -> tuple[Slot, Slot]:
+        """From the spawners and density per recruit: ln of the recruits that each recruit leaves, and the recruits."""
+        log_recruits = layout.sum([log_density, log_capacity, self.log_density, layout.log(density)], [1, 1, 1, -1])
+        log_spawners = layout.log(layout.sum([spawners], None, 1e-100))
+        log_x = layout.sum([log_recruits, log_spawners, log_capacity, self.log_spawners], [1, 1, -1, -1])
+        reads = {"x": layout.exp(log_x if self.by_spawners else log_density), "shape": self.shape}
+        response = layout.apply(_kernels.RecruitResponse, reads, 1, form=self.form)
+        residual = layout.sum([log_spawners, layout.log(self.unfished.spawners), layout.log(response)], [1, -1, 1])
+        return residual, layout.exp(log_recruits)
+
+    def _at_density(
+        self, layout: Layout, harvest: Harvest, rate: Slot, year: int, log_capacity: Slot, log_density: Slot
+    ) -> Slot:
+        mortality, density = self.biology.mortality, layout.exp(log_density)
+        bodies = self.biology.steady_bodies(layout, year, density, with_lengths=harvest.by_length)
+        room = layout.sum([layout.exp(layout.product(log_density, mortality.exponent))], [-1.0], 1.0)
+        rates = [
+            layout.sum([row(layout, own, year), layout.product(row(layout, relief, 0), room)], [1.0, -1.0])
+            for own, relief in zip(mortality.at_capacity, mortality.relief, strict=True)
+        ]
+        selected = harvest.selected(layout, bodies)
+        fates = [_fate(layout, harvest, rate, own, chosen) for own, chosen in zip(rates, selected, strict=True)]
+        unfished = None
+        if harvest.shares is not None:
+            unfished = [layout.exp(layout.scaled(own, -1.0)) for own in rates]
+            fates = [(own, layout.product(exposed, p)) for (own, exposed), p in zip(fates, harvest.shares, strict=True)]
+        stock = self.per_recruit(layout, year, bodies, [survival for survival, _ in fates], harvest.shares, unfished)
+        residual, recruits = self.replacement(layout, stock.spawners, stock.density, log_density, log_capacity)
+
+        exploited = []
+        for numbers, (_, exposed), body in zip(stock.numbers, fates, bodies, strict=True):
+            weight = body.weight if harvest.weight is None else layout.constant(harvest.weight)
+            present = layout.product(numbers, exposed)
+            exploited.append(layout.product(present, weight) if harvest.in_biomass else present)
+        counted = layout.total(
+            [layout.product(numbers, layout.constant(self._is_counted)) for numbers in stock.numbers]
+        )
+        per_recruit = [
+            layout.product(layout.total(exploited), rate),
+            layout.total(exploited),
+            counted,
+            stock.spawners,
+            layout.constant(1),
+        ]
+        return layout.concatenate([residual, layout.product(layout.concatenate(per_recruit), recruits), density])
+
+
+def balanced(layout: Layout, at_log_density: Callable[[Slot], Slot]) -> Slot:
+    """The function's result where its first cell is zero; all zeros for a stock that collapses."""
+    return solve(layout, at_log_density, math.log(_HIGHEST_DENSITY), math.log(_LOWEST_DENSITY), steps=_DENSITY_STEPS)
+
+
+def _fate(layout: Layout, harvest: Harvest, rate: Slot, natural: Slot, selected: Slot) -> tuple[Slot, Slot]:
+    """For an animal at the start of the year: its chance of surviving, and of being landed per unit of rate."""
+    fishing = layout.product(layout.product(selected, layout.constant(harvest.dying)), rate)
+    if harvest.is_continuous:
+        total = layout.sum([natural, fishing])
+        survival = layout.exp(layout.scaled(total, -1.0))
+        present = layout.apply(_kernels.MeanSurvival, {"x": total}, total.shape)
+    else:
+        survival = layout.product(layout.exp(layout.scaled(natural, -1.0)), layout.scaled(fishing, -1.0, 1.0))
+        present = layout.exp(layout.scaled(natural, -harvest.time))
+    return survival, layout.product(layout.product(present, selected), layout.constant(harvest.landed))

@@ -1,0 +1,133 @@
+"""The quantities that a CatchAtAge model reports."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from popdyn import _kernels
+from popdyn._engine import Integers, Slot, Term, rows_of
+from popdyn._layout._layout import Axes, Layout
+from popdyn.models.catch_at_age._areas import Areas
+from popdyn.models.catch_at_age._dynamics import Dynamics
+from popdyn.models.catch_at_age._fishing import Fishing, Projection
+from popdyn.models.catch_at_age._predictions import Predictions
+
+_SUMMED = ("numbers", "abundance", "abundance_1plus", "recruitment", "ssb")
+
+
+def report_stock(layout: Layout, dynamics: Dynamics, projection: Projection) -> None:
+    stock, years, prefix = dynamics.stock, dynamics.years, dynamics.prefix
+    by_year: Axes = {"year": years}
+    outputs, ages = projection.outputs, stock._ages
+    cells = np.arange(outputs["numbers"].size - stock.sexes * ages.size).reshape(
+        years.size, -1, stock.sexes, ages.size
+    )[:, 0]
+    numbers = layout.sum([layout.take(outputs["numbers"], cells[:, sex]) for sex in range(stock.sexes)])
+    layout.add_quantity(f"{prefix}numbers", numbers, {"year": years, "age": ages})
+    if stock.sexes == 2:
+        axes: Axes = {"year": years, "sex": stock._sexes, "age": ages}
+        layout.add_quantity(f"{prefix}numbers_by_sex", layout.take(outputs["numbers"], cells), axes)
+    for name, counted in (("abundance", ages >= 0), ("abundance_1plus", ages >= 1)):
+        total = layout.apply(_kernels.RowSums, {"table": numbers}, years.size, weights=counted[None] * 1.0)
+        layout.add_quantity(prefix + name, total, by_year)
+    for name, output in (("recruitment", "recruits"), ("ssb", "spawners"), ("depletion", "density")):
+        layout.add_quantity(prefix + name, outputs[output], by_year)
+    expected = layout.product(outputs["recruits"], layout.exp(layout.scaled(dynamics.log_factors, -1.0)))
+    layout.add_quantity(f"{prefix}expected_recruitment", expected, by_year)
+    layout.add_quantity(f"{prefix}capacity", layout.exp(dynamics.log_capacity), by_year)
+    inverse = layout.apply(_kernels.Reciprocal, {"x": dynamics.unfished_spawners(layout)}, years.size)
+    layout.add_quantity(f"{prefix}ssb_depletion", layout.product(outputs["spawners"], inverse), by_year)
+    by_age: Axes = {"age": ages}
+    _by_sex_and_year(layout, f"{prefix}mortality", dynamics.biology.mortality.at_capacity, stock._sexes, years, by_age)
+    if dynamics.is_continuous:
+        totals = [layout.take(outputs["total_mortality"], cells[:, sex]) for sex in range(stock.sexes)]
+        natural = [
+            layout.take(own, np.resize(np.arange(own.size), numbers.shape))
+            for own in dynamics.biology.mortality.at_capacity
+        ]
+        fishing = [layout.sum(pair, [1, -1]) for pair in zip(totals, natural, strict=True)]
+        _by_sex_and_year(layout, f"{prefix}total_mortality", totals, stock._sexes, years, by_age)
+        _by_sex_and_year(layout, f"{prefix}fishing_mortality", fishing, stock._sexes, years, by_age)
+    _by_sex_and_year(
+        layout, f"{prefix}weight", [body.weight for body in projection.bodies], stock._sexes, years, by_age
+    )
+    _by_sex_and_year(layout, f"{prefix}maturity", [dynamics.biology.maturity], stock._sexes, years, by_age)
+    if lengths := [body.length for body in projection.bodies if body.length]:
+        _by_sex_and_year(layout, f"{prefix}length", lengths, stock._sexes, years, by_age)
+
+
+def report_areas(layout: Layout, dynamics: Dynamics, areas: Areas, projection: Projection) -> None:
+    stock, years, prefix = dynamics.stock, dynamics.years, dynamics.prefix
+    by_area: Axes = {"year": years, "area": areas.names}
+    within: Axes = {**({"sex": stock._sexes} if stock.sexes == 2 else {}), "age": stock._ages}
+    year, area, sex = np.indices((years.size, len(areas.names), stock.sexes)).reshape(3, -1)
+    rows = dynamics.steps(year, 1) * stock.sexes + sex
+    numbers = layout.row_products(projection.outputs["numbers"], rows, areas.shares, areas.rows(area + 1, year, sex))
+    layout.add_quantity(f"{prefix}numbers_by_area", numbers, {**by_area, **within})
+    cells = np.arange(numbers.size)
+    totals = layout.affine(
+        (years.size, len(areas.names)), [Term(numbers, cells // (stock.sexes * len(stock.ages)), cells)]
+    )
+    layout.add_quantity(f"{prefix}area_abundance", totals, by_area)
+    shares = layout.apply(_kernels.Proportions, {"table": totals}, totals.shape)
+    layout.add_quantity(f"{prefix}area_shares", shares, by_area, "logit")
+    usual = layout.concatenate([areas.usual(layout, place) for place in areas.places])
+    layout.add_quantity(f"{prefix}area_shares_at_age", usual, {"area": areas.names, **within}, "logit")
+
+
+def report_fleet(
+    layout: Layout, dynamics: Dynamics, predictions: Predictions, fishing: Fishing, selected: list[Slot], catch: Slot
+) -> None:
+    fleet, stock, each = fishing.fleet, dynamics.stock, np.arange(fishing.years.size)
+    years, fished = fleet._catch.years, dynamics.years[fishing.years]
+
+    def add(name: str, slot: Slot, **more: Integers) -> None:
+        """With zeros in the years without a catch."""
+        cells = np.arange(years.size * slot.size // each.size).reshape(years.size, -1)
+        term = Term(slot, cells[fished - years[0]].ravel(), np.arange(slot.size))
+        layout.add_quantity(f"{fleet.name}.{name}", layout.affine(cells.size, [term]), {"year": years, **more})
+
+    rates = layout.add_quantity(f"_{fleet.name}.rates", predictions.rates(fishing), {"year": fished})
+    add("rate", rates)
+    add("catch", catch)
+    for name in ("catch", "discards")[: 1 + (fleet._release is not None)]:
+        per_rate = predictions.caught_per_rate(fishing, each, fishing.sexes, discards=name == "discards")
+        at_age = layout.product(per_rate, layout.take(rates, np.indices(per_rate.shape)[0]))
+        add(f"{name}_at_age", at_age, age=stock._ages)
+    largest = [layout.apply(_kernels.RowMaxima, {"table": own}, own.shape[0]) for own in selected]
+    by_sex = [layout.take(own, rows_of(own, each)) for own in largest]
+    if len(by_sex) > 1:
+        both = layout.take(layout.concatenate(by_sex), np.column_stack([each, each + each.size]))
+        by_sex = [layout.apply(_kernels.RowMaxima, {"table": both}, each.size)]
+    layout.add_quantity(f"_{fleet.name}.largest_selectivity", by_sex[0], {"year": fished})
+    sexes = [stock._sexes[sex] for sex in fishing.sexes]
+    if len({curve.is_by_length for curve in fishing.curves}) == 1:
+        bins: Axes = (
+            {"length": stock._lengths}
+            if stock._lengths is not None and fishing.curves[0].is_by_length
+            else {"age": stock._ages}
+        )
+        _by_sex_and_year(
+            layout, f"{fleet.name}.selectivity", [curve.values for curve in fishing.curves], sexes, fished, bins
+        )
+
+
+def report_sums(layout: Layout, prefixes: Sequence[str]) -> None:
+    """Over several stocks."""
+    for name in _SUMMED:
+        parts = [layout.find(prefix + name) for prefix in prefixes]
+        layout.add_quantity(name, layout.sum([part.slot for part in parts]), parts[0].axes)
+    by_area = [layout.find(name) for prefix in prefixes if (name := f"{prefix}area_abundance") in layout.quantities]
+    if len(by_area) == len(prefixes) and len({tuple(part.axes["area"]) for part in by_area}) == 1:
+        layout.add_quantity("area_abundance", layout.sum([part.slot for part in by_area]), by_area[0].axes)
+
+
+def _by_sex_and_year(
+    layout: Layout, name: str, tables: Sequence[Slot], sexes: Sequence[str | None], years: Integers, bins: Axes
+) -> None:
+    """With an axis for sex, or for year, only if the tables differ by it."""
+    tables, size = list(dict.fromkeys(tables)), len(next(iter(bins.values())))
+    rows = max(table.size for table in tables) // size
+    axes = ({"sex": sexes} if len(tables) > 1 else {}) | ({"year": years} if rows > 1 else {}) | dict(bins)
+    full = [layout.take(table, np.resize(np.arange(table.size), rows * size)) for table in tables]
+    layout.add_quantity(name, layout.concatenate(full), axes)

@@ -1,0 +1,86 @@
+"""What a CatchAtAge model tells its user about catches that are unknown."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from popdyn._engine import Array, Integers, Slot
+from popdyn._layout import _checks
+from popdyn._layout._layout import Layout
+from popdyn.models.catch_at_age._dynamics import Dynamics
+from popdyn.models.catch_at_age._fishing import Fishing
+from popdyn.models.catch_at_age._rates import LOWEST_UNKNOWN_RATE, unknown_catch_name
+from popdyn.observations._abundance_index import AbundanceIndex
+from popdyn.observations._composition import Composition
+from popdyn.observations._source import DataSource
+from popdyn.observations._total_catch import TotalDiscards
+from popdyn.observations.penalties import RateSteps
+from popdyn.population._fleet import Fleet
+
+Marks = NDArray[np.bool_]
+
+_EMPTYING_RATE, _EMPTYING_F = 0.99, 5.0  # either takes 99% of the selected animals
+
+
+def warn_of_partial_rows(fleet: Fleet) -> None:
+    """A blank that was meant for none would otherwise discard the year's catch unnoticed."""
+    is_blank = np.isnan(fleet._catch.values)
+    if (years := fleet._catch.years[is_blank.any(axis=1) & ~is_blank.all(axis=1)]).size:
+        _checks.warn(
+            f"{fleet._place}, year {_checks.spans(years)}: the catch is missing at some {fleet._catch.heading}s, so "
+            "the year's total is unknown and is estimated. If the total is known, give the catch as a Series by year"
+        )
+
+
+def add_caution(layout: Layout, dynamics: Dynamics, fishing: Fishing, data: Sequence[DataSource]) -> None:
+    """Has the fit say which of the fleet's unknown catches the `data` leave undetermined."""
+    fleet, years = fishing.fleet, dynamics.years[fishing.years]
+    names = f"{fleet.name}.rate", unknown_catch_name(fleet)
+    is_fixed = np.array([any(f"{name}[{year}]" in layout._fixed for name in names) for year in years])
+    is_estimated = np.isnan(fishing.catches) & ~is_fixed
+    if is_estimated.any() and fleet.constant_rate is None:
+        is_seen = np.zeros(years.size, dtype=bool)
+        for source in data:
+            is_seen |= _bears_on(source, fleet, years)
+        rates, emptying = f"_{fleet.name}.rates", _EMPTYING_F if dynamics.is_continuous else _EMPTYING_RATE
+        layout.cautions.append(_Undetermined(fleet, years, is_estimated, is_seen, layout.find(rates).slot, emptying))
+
+
+def _bears_on(source: DataSource, fleet: Fleet, years: Integers) -> Marks:
+    """Whether the source can show the fleet's rate in each of these years."""
+    if isinstance(source, AbundanceIndex):
+        is_after_the_catch = source.time != 0 or source.season > fleet.season
+        return np.asarray(years < source._surveys.years.max() + is_after_the_catch)
+    if isinstance(source, Composition):
+        return np.asarray(years < source._counts.years.max())
+    if isinstance(source, TotalDiscards) and source.fleet is fleet:
+        return np.isin(years, source._observed.years)
+    return np.full(years.size, isinstance(source, RateSteps) and source.fleet is fleet)
+
+
+@dataclass(frozen=True)
+class _Undetermined:
+    fleet: Fleet
+    years: Integers
+    is_estimated: Marks
+    is_seen: Marks
+    rates: Slot
+    emptying: float
+
+    def __call__(self, value_of: Callable[[Slot], Array]) -> str | None:
+        rates = value_of(self.rates)
+        is_nil = rates < max(1e-3 * float(np.median(rates)), 1.01 * LOWEST_UNKNOWN_RATE)
+        causes = {
+            "no survey or sample comes after it": ~self.is_seen,
+            "the other data fit best with no fishing then": self.is_seen & is_nil,
+            "the other data fit best if it takes nearly all that it selects": self.is_seen & (rates > self.emptying),
+        }
+        found = [
+            f"The unknown catch of {self.fleet.name!r} in {_checks.spans(years)} is not determined: {cause}."
+            for cause, is_so in causes.items()
+            if (years := self.years[is_so & self.is_estimated]).size
+        ]
+        advice = "With estimated exploitation, give a rough catch a large CV in TotalCatch, or add penalties.RateSteps."
+        return " ".join([*found, advice]) if found else None

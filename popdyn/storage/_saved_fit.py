@@ -1,0 +1,121 @@
+"""Saves a fit with its model and data, and opens it again. Every later release must still read what this writes."""
+
+import io
+import os
+import warnings
+from collections.abc import Mapping
+from typing import Any, BinaryIO, NamedTuple
+
+import popdyn
+from popdyn._layout._checks import InputError
+from popdyn.inference.search._restarts import Found
+from popdyn.io._text import as_path
+from popdyn.models._fit import Fit, FitWarning
+from popdyn.models._model import Model
+from popdyn.storage._archive import ArchiveReader, ArchiveWriter, damaged, entry, texts
+from popdyn.storage._atomic import replacing
+from popdyn.storage._minima import MinimaReader, stored_minima
+from popdyn.storage._model import Functions, Maker, Stages, functions_by_name
+from popdyn.storage._values import Decoder, Encoder
+
+# What constructors raise for arguments of a type that no user would give.
+_MALFORMED = (TypeError, ValueError, LookupError, AttributeError, ArithmeticError, AssertionError, RecursionError)
+
+
+class _Opened(NamedTuple):
+    fit: Fit[Any]
+    disagreement: str | None
+    release: str
+    stages: list[str]
+
+
+def save_fit(fit: Fit[Any], path: str | os.PathLike[str]) -> None:
+    """What is to be written is opened first, so that a fit is never entrusted to a file that would not give it back."""
+    as_path(path)
+    model, archive = fit.model, ArchiveWriter()
+    encoder, known = Encoder(archive, model.data), set(model._layout.parameters.all_names)
+    try:
+        manifest = {
+            "popdyn": popdyn.__version__,
+            "model": encoder.encoded(model),
+            "fixed": {name: value for name, value in model._fixed.items() if name in known},  # a peel removes some
+            "random": list(model._random),
+            "objects": encoder.calls,
+            "results": stored_minima(fit._found, model._objective, encoder),
+        }
+    except InputError as error:
+        raise InputError(f"{path} was not written: {error}") from None
+    content = archive.packed(manifest)
+    try:
+        if disagreement := _open(io.BytesIO(content), functions_by_name(encoder.stages)).disagreement:
+            raise InputError(disagreement)
+    except InputError as error:
+        raise InputError(f"{path} was not written, because it would not open again: {error}") from error
+    with replacing(path) as file:
+        file.write(content)
+
+
+def load(path: str | os.PathLike[str], *, stages: Stages | None = None) -> Fit[Any]:
+    """Open what `fit.save` wrote, in this release or an earlier one. No code in the file is run.
+
+    The objective is computed again. If it has changed, there is a FitWarning and the fit counts as not converged;
+    or, if the cause must be in `stages`, an InputError.
+
+    Args:
+        path: The file.
+        stages: The model's PythonStages: a list, or a dict by name of PythonStages or (forward, reverse) pairs. Only
+            their functions are used; their inputs come from the file.
+    """
+    source, functions = as_path(path), functions_by_name(stages)
+    if not source.is_file():
+        raise InputError(f"{path} cannot be loaded: {'it is not a' if source.exists() else 'there is no such'} file")
+    try:
+        with source.open("rb") as file:
+            fit, disagreement, release, used = _open(file, functions)
+    except (InputError, OSError) as error:
+        raise InputError(f"{path} cannot be loaded: {error}") from error.__cause__
+    if disagreement:
+        suspects = f" Check the functions supplied for {' and '.join(map(repr, used))}." if used else ""
+        if used and release == popdyn.__version__:
+            raise InputError(f"{path} cannot be loaded: {disagreement}.{suspects}")
+        warnings.warn(
+            f"{path}: {disagreement} when popdyn {release} saved it; this is popdyn {popdyn.__version__}.{suspects} "
+            "The tables are computed anew at those estimates. Fit the model again before relying on them.",
+            FitWarning,
+            stacklevel=2,
+        )
+    return fit
+
+
+def _open(file: BinaryIO, functions: Mapping[str, list[Functions]]) -> _Opened:
+    archive = ArchiveReader(file)
+    manifest = archive.manifest
+    release, calls = entry(manifest, "popdyn", str), entry(manifest, "objects", list)
+    of_stages = [entry(call, "arguments", dict) for call in calls if entry(call, "class", str) == "PythonStage"]
+    names = [entry(given, "name", str) for given in of_stages]
+    try:
+        decoder = Decoder(archive, calls, Maker(names, functions))
+        model = _restored(decoder.decoded(entry(manifest, "model", dict)), manifest)
+        minima = MinimaReader(entry(manifest, "results", dict), model._objective, decoder, check_gradient=bool(names))
+        checked = minima.read()
+    except InputError:
+        raise
+    except _MALFORMED as error:
+        cause = f"its model cannot be made again ({type(error).__name__}: {error})"
+        raise (InputError(f"{cause}; check the stages supplied") if names else damaged(cause)) from error
+    disagreement = next((cause for _, cause in checked if cause), None)
+    found = [_with_fault(own, f"{cause} in popdyn {release}") if cause else own for own, cause in checked]
+    return _Opened(Fit(model, found), disagreement, release, list(dict.fromkeys(names)))
+
+
+def _restored(model: Any, manifest: dict[str, Any]) -> Model:
+    if not isinstance(model, Model):
+        raise damaged("'model' does not refer to a model")
+    if fixed := entry(manifest, "fixed", dict):
+        model = model.fix(fixed)
+    random = texts(manifest, "random")
+    return model._changed(_random=random) if random else model
+
+
+def _with_fault(found: Found, fault: str) -> Found:
+    return Found(found.minimum.with_fault(fault), found.starts)

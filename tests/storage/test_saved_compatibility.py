@@ -1,0 +1,60 @@
+"""Files that earlier releases saved. Never write them again: a failure here means that users' files no longer open.
+
+A new format gets new files beside them.
+"""
+
+import hashlib
+from pathlib import Path
+
+import pytest
+from saved_samples import SAMPLES, ridge
+
+import popdyn
+
+FOLDER = Path(__file__).parent / "saved_fits"
+# The file's digest; the objective; a parameter and the last spawning biomass, each with its standard error.
+EXPECTED = {
+    "adapt_vpa": ("43a40691c6b98e02", 12.232980058, ("M", 0.26477781, 0.07577245), (2011, 961.12554, 238.95763)),
+    "length_vpa": (
+        "9bcfa6b28ca281c1",
+        16.087094322,
+        ("recruits[1996]", 2328.3812, 406.28045),
+        (2011, 1893.5916, 197.19589),
+    ),
+    "catch_at_age": ("5093cabc1fa3d2f9", 47.091475850, ("K", 10290.778, 806.79351), (2009, 2676.3209, 346.40301)),
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", SAMPLES)
+def test_format_1(name):
+    digest, objective, (parameter, *estimate), (year, *ssb) = EXPECTED[name]
+    path = FOLDER / f"format1_{name}.popdyn"
+    assert hashlib.sha256(path.read_bytes()).hexdigest().startswith(digest)
+    fit = popdyn.load(path, stages=[ridge()])
+    assert (fit.converged, fit.minima["starts"].tolist()) == (True, [2])
+    assert fit.model.note.startswith("Simulated data.")
+    assert [fit.objective, fit.components.sum(), fit.model.fit(starts=1).objective] == pytest.approx([objective] * 3)
+    columns = ["estimate", "standard_error"]
+    assert fit.parameters.loc[parameter, columns].tolist() == pytest.approx(estimate)
+    assert fit.estimate("ssb").loc[year, columns].tolist() == pytest.approx(ssb)
+
+
+def opened(name, digest):
+    path = FOLDER / f"format1_{name}.popdyn"
+    assert hashlib.sha256(path.read_bytes()).hexdigest().startswith(digest)
+    return popdyn.load(path)
+
+
+@pytest.mark.filterwarnings("error")
+def test_format_1_with_a_flat_direction():
+    table = opened("flat", "a892f6c888153d5b").parameters
+    assert table.loc["M", ["estimate", "standard_error"]].tolist() == pytest.approx([0.19732052, 0.01332907])
+    assert table.index[table["standard_error"].isna()].tolist() == ["young", "old"]
+
+
+def test_format_1_of_a_vpa_whose_zero_catch_now_gives_other_parameters():
+    with pytest.warns(popdyn.FitWarning, match=r"has added or removed survivors\[7\], survivors_of_2013\[6\]"):
+        fit = opened("zero_catch", "9ab3202bc0d436ac")
+    assert not fit.converged
+    assert fit.parameters.loc["survivors[6]", "estimate"] == pytest.approx(300)
