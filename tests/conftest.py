@@ -21,3 +21,13 @@ def minke_fit():
     from minke_adapt_vpa import minke_model
 
     return minke_model().fit()
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="data.txt"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write

@@ -103,16 +103,6 @@ LOWESTOFT = {
 
 
 @pytest.fixture
-def write(tmp_path):
-    def write(content, name="data.txt"):
-        path = tmp_path / name
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return write
-
-
-@pytest.fixture
 def asap_text():
     return ASAP
 

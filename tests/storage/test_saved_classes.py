@@ -154,7 +154,8 @@ def public_descriptions():
 
 
 def is_description(kind):
-    return issubclass(kind, Immutable) and kind.__module__.split(".")[1] in ("population", "observations", "models")
+    describing = ("_layout", "population", "observations", "models")
+    return issubclass(kind, Immutable) and kind.__module__.split(".")[1] in describing
 
 
 def round_trip(value):

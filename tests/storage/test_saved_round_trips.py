@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+import random_length_vpa
 import random_vpa
 from random_catch_at_age import RandomCase
 from random_continuous_fishing import RandomFishing
@@ -20,7 +21,6 @@ import sbt_inputs
 import sbt_length_vpa
 import sei_scenario
 from minke_adapt_vpa import minke_model
-from models import test_length_vpa_twin as random_length_vpa
 from popdyn import (
     AbundanceIndex,
     AgeComposition,
