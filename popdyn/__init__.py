@@ -12,6 +12,7 @@ from popdyn import analysis, datasets, io, report
 from popdyn._layout._checks import InputError, InputWarning
 from popdyn._layout._parameter import Parameter
 from popdyn._layout._slips import as_intended
+from popdyn._version import VERSION
 from popdyn.analysis import derived
 from popdyn.models import vpa
 from popdyn.models._fit import Fit, FitWarning
@@ -33,7 +34,7 @@ from popdyn.population._python_stage import PythonStage
 from popdyn.population._stock import Stock
 from popdyn.storage._saved_fit import load
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 __all__ = [
     "AbundanceIndex",

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from popdyn._display._labels import fit_title, keep_as_text
-from popdyn.models._fit import Fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,6 +17,7 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+Z_95 = 1.959964
 TITLES = {"abundance": "Total abundance", "recruitment": "Recruitment", "ssb": "Spawning biomass"}
 
 _STYLE: dict[Any, Any] = {
@@ -32,13 +32,12 @@ _STYLE: dict[Any, Any] = {
     "legend.frameon": False,
     "legend.fontsize": 9,
 }
-_MOST_WARNINGS = 3  # beneath a figure, unless its first fit alone has more
 _IS_DETACHED = ContextVar("is_detached", default=False)
 
 
 @contextmanager
 def detached() -> Iterator[None]:
-    """Within this, `panels` makes figures that pyplot does not know of: they need no backend and open no window."""
+    """Within this, `frame` makes figures that pyplot does not know of: they need no backend and open no window."""
     token = _IS_DETACHED.set(True)
     try:
         yield
@@ -47,28 +46,27 @@ def detached() -> Iterator[None]:
 
 
 @contextmanager
-def panels(
+def frame(
     count: int,
-    fits: Iterable[Fit[Any]],
     *,
+    notes: Iterable[str] = (),
+    heading: str = "",
+    warnings: Iterable[str] = (),
     columns: int = 2,
     size: tuple[float, float] = (4.3, 2.8),
     right: float = 0.0,
     below: float = 0.0,
 ) -> Iterator[tuple["Figure", list["Axes"]]]:
-    """Panels above the models' notes. A heading says if any fit failed or has warnings, which go beneath.
+    """Panels above the `notes` and `warnings`, and under a `heading` that draws the eye to them.
 
     Sizes are in inches; `right` and `below` make room for legends. Fixed margins draw in half the time of fitted ones.
     """
     import matplotlib
 
-    fits = list(fits)
     columns = min(columns, count)
     rows = -(-count // columns)
-    heading, warnings = _alerts(fits)
     left, across, down, top = 1.05, 1.15, 0.95 + below, 0.75 if heading else 0.4
     width = left + columns * (size[0] + across) - across + 0.3 + right
-    notes = dict.fromkeys(fit.model.note for fit in fits if fit.model.note)
     lines = [line for note in notes for line in textwrap.wrap(note, int(16 * width))]
     # A page gives the warnings once, in words. Any other figure may travel alone.
     alerts = [] if _IS_DETACHED.get() else [line for text in warnings for line in textwrap.wrap(text, int(16 * width))]
@@ -92,24 +90,6 @@ def panels(
         keep_as_text(figure)
 
 
-def _alerts(fits: Sequence[Fit[Any]]) -> tuple[str, list[str]]:
-    """A heading; and why a lone fit did not converge, with the first few distinct warnings."""
-    by_fit = [fit.warnings for fit in fits]
-    failed, warned = sum(not fit.converged for fit in fits), sum(map(bool, by_fit))
-    if len(fits) == 1:
-        states = ["did not converge"] * failed + ["has warnings"] * warned
-        heading = f"The fit {' and '.join(states)}" if states else ""
-    else:
-        states = [f"{failed} of the fits did not converge"] if failed else []
-        states += [f"{warned} of the fits {'has' if warned == 1 else 'have'} warnings"] if warned else []
-        heading = "; ".join(states)
-    texts = list(dict.fromkeys(text for own in by_fit for text in own))
-    count = max([_MOST_WARNINGS, *map(len, by_fit[:1])])
-    more = [f"Other fits have {len(texts) - count} more."] if len(texts) > count else []
-    reason = [fits[0].message] if len(fits) == 1 and failed else []
-    return heading, [*reason, *(f"Warning: {text}" for text in texts[:count]), *more]
-
-
 def _new_figure(width: float, height: float) -> "Figure":
     if _IS_DETACHED.get():
         from matplotlib.figure import Figure
@@ -121,12 +101,12 @@ def _new_figure(width: float, height: float) -> "Figure":
 
 
 def compact(count: int) -> dict[str, Any]:
-    """The options of `panels` that make them smaller if there are many."""
+    """The options of `frame` that make them smaller if there are many."""
     return {"columns": 3, "size": (3.0, 1.9)} if count > 4 else {}
 
 
 def band(axes: "Axes", table: pd.DataFrame, colour: str, **line: Any) -> Any:
-    """An estimate and its interval, from `Fit.estimate`. Returns the line."""
+    """An estimate and its interval, from `low` to `high`. Returns the line."""
     axes.fill_between(table.index, table["low"], table["high"], color=colour, alpha=0.18, linewidth=0)
     return axes.plot(table.index, table["estimate"], color=colour, **line)[0]
 

@@ -2,11 +2,8 @@
 
 import html
 from collections.abc import Iterable
-from typing import Any
 
 from popdyn._display._grid import writable
-from popdyn.analysis._flat import is_flat
-from popdyn.models._fit import Fit
 
 # By class. No colour is opaque but the borders', so that they suit a dark theme too.
 _BOX = "margin:.6em 0;padding:.5em .8em;overflow-wrap:anywhere;"
@@ -39,21 +36,3 @@ def notes_html(notes: Iterable[str]) -> str:
 
 def warnings_html(warnings: Iterable[str]) -> str:
     return "".join(box("warning", "Warning.", warning) for warning in warnings)
-
-
-def status_html(fit: Fit[Any]) -> str:
-    """Whether the fit converged, its warnings, the model's note, and the objective."""
-    count = len(fit._layout.parameters.names)
-    if is_flat(fit):
-        verdict = box(
-            "failed", "NOT CONVERGED: flat directions. Use only results that have a standard error.", fit.message
-        )
-    elif not fit.converged:
-        verdict = box("failed", "NOT CONVERGED. Do not use these results for advice.", fit.message)
-    elif count == 0:
-        verdict = box("warning", "Every parameter is fixed.", "These results follow from the values that were given.")
-    else:
-        verdict = box("passed", "Converged.", fit.message.removeprefix("Converged.").strip())
-    size = f"{count} estimated parameter{'' if count == 1 else 's'}"
-    figures = f"Objective {fit.objective:.4f}, {size}, largest gradient {fit.max_gradient:.1e}."
-    return verdict + warnings_html(fit.warnings) + notes_html([fit.model.note]) + element("p", figures)

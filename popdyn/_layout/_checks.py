@@ -25,6 +25,12 @@ class InputError(ValueError):
     __module__ = "popdyn"
 
 
+class NoValue(InputError):
+    """The objective has none at this point, so a search should turn back. `ADVICE` is for a fit that ends there."""
+
+    ADVICE = ""
+
+
 class InputWarning(UserWarning):
     """Something given to popdyn is used as it stands, but looks like a slip. The message names the place and cause."""
 

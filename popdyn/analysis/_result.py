@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from popdyn._display._html import element, notes_html, warnings_html
+from popdyn._display._notebook import output, tables_html
 from popdyn.analysis._caveats import marked, named_caveats
 from popdyn.models._fit import Fit
 
@@ -71,9 +73,11 @@ class Result(ABC):
         return "\n\n".join(["\n".join(textwrap.fill(text, _WIDTH) for text in paragraphs), *tables])
 
     def _repr_html_(self) -> str:
-        from popdyn.report._notebook import result_html
-
-        return result_html(self)
+        body = warnings_html(self._warnings) + notes_html(self._notes) + element("p", self._method)
+        body += tables_html(self._shown, most_rows=40)
+        if others := [repr(name) for name in self._tables if name not in self._shown]:
+            body += element("p", f"Also in .tables: {', '.join(others)}.", "aside")
+        return output(self._title, body)
 
 
 def _figure(value: float) -> str:

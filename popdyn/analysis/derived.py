@@ -6,10 +6,10 @@ from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn._layout._derived import Derived
 from popdyn._layout._immutable import Immutable
 from popdyn._layout._layout import Layout, Quantity
 from popdyn.analysis.advice._yield import MSY, YieldCurve
-from popdyn.models._fit import Derived
 
 __all__ = ["MSY", "AdjustedAbundance", "Ratio", "SpawningBiomass", "Trend", "YieldCurve"]
 

@@ -2,14 +2,11 @@
 
 import codecs
 import math
-import os
 import re
-from pathlib import Path
 from typing import NamedTuple
 
 from popdyn._layout._checks import InputError, describe
-
-PathLike = str | os.PathLike[str]
+from popdyn.storage._paths import PathLike, as_path
 
 LIMITS = {
     "bytes": 16_000_000,
@@ -48,12 +45,6 @@ class Line(NamedTuple):
 def within_limit(count: int, limit: str, place: str, what: str = "") -> None:
     if count > LIMITS[limit]:
         raise InputError(f"{place}: {count:,} {what or limit} is more than the limit of {LIMITS[limit]:,}")
-
-
-def as_path(path: PathLike) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"expected the path of a file, got {describe(path)}")
-    return Path(path)
 
 
 def read_bytes(path: PathLike) -> bytes:

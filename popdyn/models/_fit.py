@@ -1,9 +1,10 @@
 """Fit: the estimates, their standard errors, and how the minimisation ended."""
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar, runtime_checkable
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,11 @@ import pandas as pd
 from popdyn._engine import Array, Slot
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
-from popdyn._layout._layout import Layout, Quantity
+from popdyn._layout._derived import Derived, resolve
+from popdyn._layout._layout import Layout
 from popdyn.inference import _uncertainty
 from popdyn.inference._determined import doubts
+from popdyn.inference.sampling import _mcmc
 from popdyn.inference.search._minimum import listing
 from popdyn.inference.search._restarts import Found, restart_cautions
 from popdyn.models._statistics import goodness_of_fit
@@ -46,26 +49,7 @@ class Fitted(Protocol):
     def random_effects(self) -> tuple[str, ...]: ...
 
 
-@runtime_checkable
-class Derived(Protocol):
-    """Adds the stages of a further quantity to a layout."""
-
-    def _derive(self, layout: Layout) -> Quantity: ...
-
-
 ModelType = TypeVar("ModelType", bound=Fitted, covariant=True)
-
-
-def resolve(layout: Layout, quantity: str | Derived) -> tuple[Layout, Quantity]:
-    """The quantity, and a layout that computes it."""
-    if isinstance(quantity, str):
-        return layout, layout.find(quantity)
-    if not isinstance(quantity, Derived):
-        raise InputError(
-            f"expected the name of a quantity, one of popdyn.derived or a PythonStage; got {_checks.describe(quantity)}"
-        )
-    extended = layout.extended()
-    return extended, quantity._derive(extended)
 
 
 class Fit(Generic[ModelType]):
@@ -234,9 +218,13 @@ class Fit(Generic[ModelType]):
             quantities: What to record beside the parameters: names, or a dict from a name to anything that `estimate`
                 takes. By default abundance, recruitment and ssb.
         """
-        from popdyn.inference.sampling._mcmc import sample
-
-        return sample(self, draws, tune, chains, seed, target_accept, quantities, progress)
+        trace = _mcmc.sample(
+            self._layout, self._minimum, draws, tune, chains, seed, target_accept, quantities, progress
+        )
+        trace.posterior.attrs["note"] = self.model.note
+        for caution in _mcmc.cautions(self._layout, trace, "sample"):
+            warnings.warn(caution, FitWarning, stacklevel=2)
+        return trace
 
     def report(
         self, path: str | os.PathLike[str], *, results: "Result | Iterable[Result]" = (), title: str | None = None

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from popdyn._engine import Array, Integers
+from popdyn._layout._checks import NoValue
 from popdyn.inference import _progress
 from popdyn.inference._blas import single_threaded_blas
 from popdyn.inference._determined import disagrees_on_size
@@ -18,7 +19,6 @@ from popdyn.inference.search._restarts import Found, distinct_minima, is_clearly
 from popdyn.inference.search._scale import best_factor, levelled, rescaled, smaller_stocks, with_implied
 from popdyn.inference.search._search import DEFAULT_METHOD, NEWTON_FIRST
 from popdyn.inference.search._shapes import OtherShape, lower_points, other_shapes, shape_places
-from popdyn.population._python_stage import NoValue
 
 if TYPE_CHECKING:
     from popdyn.models._model import Model

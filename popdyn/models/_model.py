@@ -12,6 +12,7 @@ import numpy as np
 from popdyn._engine import Array, Integers
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn._layout._derived import Derived, resolve
 from popdyn._layout._immutable import Immutable
 from popdyn._layout._layout import Layout
 from popdyn._layout._limits import MOST_RANDOM_EFFECTS, MOST_STARTS
@@ -23,7 +24,7 @@ from popdyn.inference.laplace._marginal import Marginal
 from popdyn.inference.search._minimum import minimise
 from popdyn.inference.search._restarts import Found
 from popdyn.inference.search._search import DEFAULT_METHOD, checked_method
-from popdyn.models._fit import Derived, Fit, FitWarning, resolve
+from popdyn.models._fit import Fit, FitWarning
 from popdyn.models._fitting import minima_from
 from popdyn.models._model_slips import add_cautions, slips_between_parts
 from popdyn.models._renamed import with_fixes_of
@@ -90,7 +91,7 @@ class Model(Immutable, ABC):
         return f"<{type(self).__name__} of {names}: years {years}, ages {ages}>"
 
     def _repr_html_(self) -> str:
-        from popdyn.report._notebook import model_html  # against the layering, as in Fit
+        from popdyn.report._notebook import model_html
 
         return model_html(self)
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from popdyn import _kernels
 from popdyn._engine import Array, Binding, Slot
 from popdyn._layout import _checks
-from popdyn._layout._checks import InputError
+from popdyn._layout._checks import InputError, NoValue
 from popdyn._layout._domain import REAL
 from popdyn._layout._immutable import Immutable
 from popdyn._layout._layout import Layout, Quantity
@@ -132,12 +132,6 @@ class _Calls:
                         f"{gradient.shape}, but that input has {binding.value.size} values"
                     )
                 binding.adjoint[...] += gradient
-
-
-class NoValue(InputError):
-    """The objective has none at this point, so a search should turn back. `ADVICE` is for a fit that ends there."""
-
-    ADVICE = ""
 
 
 class StageFailure(NoValue):

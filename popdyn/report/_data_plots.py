@@ -5,18 +5,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from popdyn._display._figures import band, colour, finish, legend, panels
-from popdyn._engine import Array
+from popdyn._display._bubbles import bubble_panel
+from popdyn._display._figures import Z_95, band, colour, finish, legend
 from popdyn._layout._checks import InputError
+from popdyn.analysis._panels import panels
+from popdyn.analysis.diagnostics._residual_plots import over_lengths
 from popdyn.models._fit import Fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_Z_95 = 1.959964
 _MOST_YEARS_APART = 12
-_LARGEST_BUBBLE = 10
 
 
 def _residual_tables(fit: Fit[Any], *kinds: str) -> dict[str, pd.DataFrame]:
@@ -66,7 +66,7 @@ def plot_surveys(fit: Fit[Any]) -> "Figure":
 def _survey_points(axes: "Axes", source: str, rows: pd.DataFrame, position: int) -> tuple[Any, str]:
     """Observations on the scale of abundance, which is to say divided by q and the bias."""
     factor = rows["predicted"] / rows["abundance"]
-    scaled, spread = rows["observed"] / factor, np.exp(_Z_95 * rows["sd"])
+    scaled, spread = rows["observed"] / factor, np.exp(Z_95 * rows["sd"])
     errors = [scaled - scaled / spread, scaled * spread - scaled]
     marker = "os^Dv"[position % 5]
     points = axes.errorbar(rows["model_year"], scaled, errors, fmt=marker, ms=4.5, lw=1, color=colour(position))
@@ -100,40 +100,8 @@ def plot_compositions(fit: Fit[Any]) -> "Figure":
 
 
 def plot_residuals(fit: Fit[Any]) -> "Figure":
-    tables = {name: _over_lengths(table) for name, table in _residual_tables(fit, "composition").items()}
+    tables = {name: over_lengths(table) for name, table in _residual_tables(fit, "composition").items()}
     with panels(len(tables), [fit], size=(4.8, 4.2), below=0.5) as (figure, all_axes):
         for axes, (name, table) in zip(all_axes, tables.items(), strict=True):
             bubble_panel(axes, table, f"Pearson residuals: {name}")
     return figure
-
-
-def bubble_panel(axes: "Axes", table: pd.DataFrame, title: str, *, height: float = 4.2) -> None:
-    """`table` has the year, then the age or length, and a `residual`. `height` is the panel's, in inches."""
-    heading = str(table.columns[1])
-    # Bubble area is proportional to the residual; one of 2 about fills a cell.
-    unit = (64 * height / max(table["year"].nunique(), table[heading].nunique(), 15)) ** 2 / 2
-    residuals = table["residual"].to_numpy()
-    _bubbles(axes, table["year"], table[heading], residuals.clip(-_LARGEST_BUBBLE, _LARGEST_BUBBLE), unit)
-    axes.set(title=title, xlabel="Year", ylabel=heading.title())
-    axes.locator_params(integer=True, steps=[1, 2, 5, 10])
-    keys = [(_bubbles(axes, [], [], np.array([key]), unit), f"{key:+d}") for key in (-2, -1, 1, 2)]
-    caption = "observed - predicted" + (f", cut at {_LARGEST_BUBBLE}" if abs(residuals).max() > _LARGEST_BUBBLE else "")
-    legend(axes, keys, ncols=4, loc="upper center", bbox_to_anchor=(0.5, -0.5 / height), title=caption)
-
-
-def _over_lengths(table: pd.DataFrame) -> pd.DataFrame:
-    """An age-length key's residuals by year and age: observed less expected counts, over the root of the expected."""
-    if not {"age", "length"} <= set(table):
-        return table
-    counts = (
-        table[["observed", "predicted"]]
-        .mul(table["effective_size"], axis=0)
-        .groupby([table["year"], table["age"]])
-        .sum()
-    )
-    return counts.assign(residual=(counts["observed"] - counts["predicted"]) / counts["predicted"] ** 0.5).reset_index()
-
-
-def _bubbles(axes: "Axes", years: Any, bins: Any, residuals: Array, unit: float) -> Any:
-    fills = np.where(residuals > 0, colour(0), "white").tolist()
-    return axes.scatter(years, bins, s=unit * np.abs(residuals), fc=fills, ec="0.2", lw=0.5, alpha=0.8)

@@ -10,12 +10,12 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from popdyn._display._grid import writable
-from popdyn._display._spreadsheets import write_csv, write_workbook
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn.analysis._result import Result
 from popdyn.models._fit import Fit
 from popdyn.report._export_tables import Named, named_tables, notes_table
+from popdyn.report._spreadsheets import write_csv, write_workbook
 
 Tables: TypeAlias = "Fit[Any] | Result | pd.DataFrame | pd.Series[Any] | Sequence[Tables] | Mapping[Any, Tables]"
 

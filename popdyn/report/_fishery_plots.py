@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from popdyn._display._figures import band, colour, compact, finish, legend, panels
+from popdyn._display._figures import band, colour, compact, finish, legend
+from popdyn.analysis._panels import panels
 from popdyn.models._fit import Fit
 from popdyn.observations._total_catch import TotalDiscards
 from popdyn.report._fit_tables import catches, has, prefixes, total_catch

@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from popdyn._display._figures import band, colour, compact, finish, legend, panels
+from popdyn._display._figures import band, colour, compact, finish, legend
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn.analysis._panels import panels
+from popdyn.analysis._scenarios import plot_scenarios
 from popdyn.models._fit import Fit
 from popdyn.observations._composition import Composition
 from popdyn.report._data_plots import plot_compositions, plot_residuals, plot_surveys
 from popdyn.report._fishery_plots import plot_catches
 from popdyn.report._fit_tables import has, prefixes
-from popdyn.report._scenarios import plot_scenarios
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,20 +1,15 @@
-"""How models, fits and results show in a notebook."""
+"""How models and fits show in a notebook."""
 
-import re
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
-from popdyn._display._html import STYLES, element, notes_html, status_html, warnings_html
-from popdyn._display._html_table import table_html
+from popdyn._display._html import box, element, notes_html, warnings_html
+from popdyn._display._notebook import output, tables_html
+from popdyn.analysis._flat import is_flat
 from popdyn.models._fit import Fit
 from popdyn.report import _fit_tables
 
 if TYPE_CHECKING:
-    from popdyn.analysis._result import Result
     from popdyn.models._model import Model
-
-_MOST_ROWS = 20
 
 
 def model_html(model: "Model") -> str:
@@ -22,7 +17,7 @@ def model_html(model: "Model") -> str:
     free = len(parameters.names)
     counts = element("p", f"Parameters: {free} to estimate, {len(parameters.all_names) - free} fixed.")
     tables = {"Fleets": _fit_tables.fleets(model), "Data sources": _fit_tables.sources(model)}
-    return _output(_fit_tables.headline(model), notes_html([model.note]) + counts + _tables(tables))
+    return output(_fit_tables.headline(model), notes_html([model.note]) + counts + tables_html(tables))
 
 
 def fit_html(fit: Fit[Any]) -> str:
@@ -33,26 +28,23 @@ def fit_html(fit: Fit[Any]) -> str:
         "Objective by component": fit.components.to_frame(),
         "Goodness of fit": fit.statistics.rename("value").to_frame(),
     }
-    body = status_html(fit) + _tables({name: table for name, table in tables.items() if len(table)})
-    return _output(_fit_tables.headline(fit.model), body)
+    body = status_html(fit) + tables_html({name: table for name, table in tables.items() if len(table)})
+    return output(_fit_tables.headline(fit.model), body)
 
 
-def result_html(result: "Result") -> str:
-    body = warnings_html(result._warnings) + notes_html(result._notes) + element("p", result._method)
-    body += _tables(result._shown, 2 * _MOST_ROWS)
-    if others := [repr(name) for name in result._tables if name not in result._shown]:
-        body += element("p", f"Also in .tables: {', '.join(others)}.", "aside")
-    return _output(result._title, body)
-
-
-def _tables(tables: dict[str, pd.DataFrame], most_rows: int = _MOST_ROWS) -> str:
-    return "".join(table_html(table, name, most_rows=most_rows, most_columns=20) for name, table in tables.items())
-
-
-def _output(title: str, body: str) -> str:
-    """Styles go inline, since a style sheet would reach the whole notebook."""
-    html = f"<p>{element('strong', title)}</p>{body}"
-    html = re.sub(r' class="(\w+)"', lambda found: f' style="{STYLES[found[1]]}"' if found[1] in STYLES else "", html)
-    # MathJax skips these classes; where they are stripped, it still finds no formula across elements.
-    html = re.sub(r"[$\\]", r"<span>\g<0></span>", html)
-    return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
+def status_html(fit: Fit[Any]) -> str:
+    """Whether the fit converged, its warnings, the model's note, and the objective."""
+    count = len(fit._layout.parameters.names)
+    if is_flat(fit):
+        verdict = box(
+            "failed", "NOT CONVERGED: flat directions. Use only results that have a standard error.", fit.message
+        )
+    elif not fit.converged:
+        verdict = box("failed", "NOT CONVERGED. Do not use these results for advice.", fit.message)
+    elif count == 0:
+        verdict = box("warning", "Every parameter is fixed.", "These results follow from the values that were given.")
+    else:
+        verdict = box("passed", "Converged.", fit.message.removeprefix("Converged.").strip())
+    size = f"{count} estimated parameter{'' if count == 1 else 's'}"
+    figures = f"Objective {fit.objective:.4f}, {size}, largest gradient {fit.max_gradient:.1e}."
+    return verdict + warnings_html(fit.warnings) + notes_html([fit.model.note]) + element("p", figures)

@@ -6,10 +6,10 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from popdyn import __version__
 from popdyn._display._html import STYLES, element, escaped
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn._version import VERSION
 from popdyn.analysis._caveats import caveats
 from popdyn.analysis._result import Result
 from popdyn.models._fit import Fit
@@ -108,7 +108,7 @@ def _page(fit: Fit[Any], results: list[Result], title: str | None) -> str:
         opening = f'<section id="section-{number}"><h2>{number}. {escaped(heading)}{mark}</h2>'
         bodies.append("\n".join([opening, *filter(None, parts), "</section>"]))
     about = headline(fit.model)
-    byline = (f"{about}. " if title else "") + f"Written by popdyn {__version__}."
+    byline = (f"{about}. " if title else "") + f"Written by popdyn {VERSION}."
     lines = [
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',

@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from popdyn._display._figures import TITLES
-from popdyn._display._html import element, notes_html, status_html, warnings_html
+from popdyn._display._html import element, notes_html, warnings_html
 from popdyn._display._html_table import table_html
 from popdyn._display._images import figures_html
+from popdyn.analysis._scenarios import plot_scenarios
 from popdyn.models._fit import Fit
 from popdyn.report import _fit_tables
 from popdyn.report._fishery_plots import fishing_figures
 from popdyn.report._fit_plots import kinds_that_apply
-from popdyn.report._scenarios import plot_scenarios
+from popdyn.report._notebook import status_html
 from popdyn.report._yearly_residuals import yearly_residual_figures
 
 if TYPE_CHECKING:

@@ -8,19 +8,17 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn.storage._paths import PathLike, as_path
 
 
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+def replacing(path: PathLike) -> Iterator[BinaryIO]:
     """A binary file that takes the place of `path` if the block ends without an error.
 
     A file that is replaced keeps its permissions, and a symbolic link is written through.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"expected the path of a file, got {_checks.describe(path)}")
-    target = Path(os.path.realpath(path))
+    target = Path(os.path.realpath(as_path(path)))
     if not target.parent.is_dir():
         raise InputError(f"{path} cannot be written: there is no folder {target.parent}")
     if target.exists() and not target.is_file():

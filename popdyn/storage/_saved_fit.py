@@ -6,16 +6,16 @@ import warnings
 from collections.abc import Mapping
 from typing import Any, BinaryIO, NamedTuple
 
-import popdyn
 from popdyn._layout._checks import InputError
+from popdyn._version import VERSION
 from popdyn.inference.search._restarts import Found
-from popdyn.io._text import as_path
 from popdyn.models._fit import Fit, FitWarning
 from popdyn.models._model import Model
 from popdyn.storage._archive import ArchiveReader, ArchiveWriter, damaged, entry, texts
 from popdyn.storage._atomic import replacing
 from popdyn.storage._minima import MinimaReader, stored_minima
 from popdyn.storage._model import Functions, Maker, Stages, functions_by_name
+from popdyn.storage._paths import as_path
 from popdyn.storage._values import Decoder, Encoder
 
 # What constructors raise for arguments of a type that no user would give.
@@ -36,7 +36,7 @@ def save_fit(fit: Fit[Any], path: str | os.PathLike[str]) -> None:
     encoder, known = Encoder(archive, model.data), set(model._layout.parameters.all_names)
     try:
         manifest = {
-            "popdyn": popdyn.__version__,
+            "popdyn": VERSION,
             "model": encoder.encoded(model),
             "fixed": {name: value for name, value in model._fixed.items() if name in known},  # a peel removes some
             "random": list(model._random),
@@ -76,10 +76,10 @@ def load(path: str | os.PathLike[str], *, stages: Stages | None = None) -> Fit[A
         raise InputError(f"{path} cannot be loaded: {error}") from error.__cause__
     if disagreement:
         suspects = f" Check the functions supplied for {' and '.join(map(repr, used))}." if used else ""
-        if used and release == popdyn.__version__:
+        if used and release == VERSION:
             raise InputError(f"{path} cannot be loaded: {disagreement}.{suspects}")
         warnings.warn(
-            f"{path}: {disagreement} when popdyn {release} saved it; this is popdyn {popdyn.__version__}.{suspects} "
+            f"{path}: {disagreement} when popdyn {release} saved it; this is popdyn {VERSION}.{suspects} "
             "The tables are computed anew at those estimates. Fit the model again before relying on them.",
             FitWarning,
             stacklevel=2,

@@ -11,9 +11,9 @@ from matplotlib.font_manager import fontManager
 from report_cases import FLEETS, STOCKS, SURVEY, Page, two_stocks
 from small_vpa import CATCH, small_model
 
-from popdyn._display._figures import panels
 from popdyn._display._images import figures_html
 from popdyn._display._labels import _FALLBACK_FONTS
+from popdyn.analysis._panels import panels
 
 
 @pytest.fixture(scope="module")

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from popdyn._display._figures import TITLES, band, colour, finish, legend, line_style, panels
+from popdyn._display._figures import TITLES, band, colour, finish, legend, line_style
 from popdyn.analysis._flat import is_flat
+from popdyn.analysis._panels import panels
 from popdyn.models._fit import Fit
 
 if TYPE_CHECKING:

@@ -49,7 +49,9 @@ class _Outlook:
             points = posterior_points(fit._layout, posterior, f"{place}, posterior")
             if count == 0:
                 raise InputError(f"{place}: draws=0 takes nothing from the posterior")
-            self.cautions += [f"The posterior is in doubt. {text}" for text in sampling_cautions(fit, posterior, place)]
+            self.cautions += [
+                f"The posterior is in doubt. {text}" for text in sampling_cautions(fit._layout, posterior, place)
+            ]
             points, source = points[np.resize(random.permutation(len(points)), count)], "the posterior"
         elif count == 0:
             points, source = fit._point[None], ""

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 class PosteriorSummary(Result):
     def __init__(self, fit: Fit[Any], posterior: Any) -> None:
         place, layout = "posterior_summary", fit._layout
-        by_chain, r_hat, effective = mixing(fit, posterior, place)
+        by_chain, r_hat, effective = mixing(layout, posterior, place)
         points, names = by_chain.reshape(len(by_chain), -1).T, layout.parameters.names
         natural = np.array([layout.parameters.to_natural(point)[0] for point in points])
         table = _described(natural, fit.parameters.loc[names, "estimate"]).assign(r_hat=r_hat, effective_size=effective)
@@ -36,7 +36,7 @@ class PosteriorSummary(Result):
             "and fit is the estimate that it started from."
         )
         tables = {name: own for name, own in tables.items() if len(own)} | self._series
-        super().__init__("Posterior", method, tables, made_from=fit, warnings=cautions(fit, posterior, place))
+        super().__init__("Posterior", method, tables, made_from=fit, warnings=cautions(layout, posterior, place))
 
     def plot(self) -> "Figure":
         from popdyn.analysis.diagnostics._posterior_plots import plot_posterior

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from popdyn._display._figures import TITLES, band, colour, finish, legend, panels
+from popdyn._display._figures import TITLES, band, colour, finish, legend
+from popdyn.analysis._panels import panels
 from popdyn.models._fit import Fit
 
 if TYPE_CHECKING:

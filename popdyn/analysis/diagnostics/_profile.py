@@ -11,12 +11,13 @@ from scipy.special import ndtri
 
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn._layout._derived import Derived
 from popdyn.analysis import _limits
 from popdyn.analysis._refits import Refit, Runner, announced, cautions, status_table
 from popdyn.analysis._result import Result
 from popdyn.analysis.diagnostics._profile_interval import End, find_end, nearest
 from popdyn.analysis.diagnostics._profile_target import Point, Target, point_of, target_of
-from popdyn.models._fit import Derived, Fit
+from popdyn.models._fit import Fit
 from popdyn.models._model import list_of
 
 if TYPE_CHECKING:

@@ -3,7 +3,8 @@
 import math
 from typing import TYPE_CHECKING, Any
 
-from popdyn._display._figures import colour, line_style, panels
+from popdyn._display._figures import colour, line_style
+from popdyn.analysis._panels import panels
 from popdyn.analysis._refits import used
 from popdyn.analysis.diagnostics._profile_interval import End
 from popdyn.analysis.diagnostics._refit_plots import FAILED, Entries, legend_beside, legend_width

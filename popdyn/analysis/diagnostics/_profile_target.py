@@ -11,12 +11,13 @@ import pandas as pd
 from popdyn._engine import Slot
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn._layout._derived import Derived, resolve
 from popdyn._layout._layout import Layout, Quantity
 from popdyn.analysis import _flat
 from popdyn.analysis._refits import Refit, estimates_of, start_for
 from popdyn.analysis.diagnostics import _tracked
 from popdyn.analysis.studies._design import bare
-from popdyn.models._fit import Derived, Fit, resolve
+from popdyn.models._fit import Fit
 from popdyn.models._model import Model
 from popdyn.observations._penalty import PenaltyTerm
 

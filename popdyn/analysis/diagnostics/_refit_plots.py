@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from popdyn._display._figures import TITLES, band, colour, finish, legend, line_style, panels
+from popdyn._display._figures import TITLES, band, colour, finish, legend, line_style
 from popdyn._layout._checks import InputError
+from popdyn.analysis._panels import panels
 from popdyn.analysis._refits import Refit, used
-from popdyn.report._scenarios import plot_scenarios
+from popdyn.analysis._scenarios import plot_scenarios
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

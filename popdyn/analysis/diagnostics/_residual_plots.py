@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv, ndtri
 
-from popdyn._display._figures import colour, finish, legend, line_style, panels
+from popdyn._display._bubbles import bubble_panel
+from popdyn._display._figures import Z_95, colour, finish, legend, line_style
+from popdyn.analysis._panels import panels
 from popdyn.analysis.diagnostics._runs_test import series_name
 from popdyn.models._fit import Fit
-from popdyn.report._data_plots import _Z_95, _over_lengths, bubble_panel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +25,7 @@ def plot_composition_residuals(fit: Fit[Any], tables: Mapping[str, pd.DataFrame]
     with panels(3 * len(tables), [fit], columns=3, size=(3.4, _HEIGHT), below=0.55) as (figure, all_axes):
         for row, (name, table) in enumerate(tables.items()):
             left, middle, right = all_axes[3 * row : 3 * row + 3]
-            pearson = _over_lengths(table.rename(columns={"pearson_residual": "residual"}))
+            pearson = over_lengths(table.rename(columns={"pearson_residual": "residual"}))
             cells = table.dropna().groupby(["year", table.columns[1]])["quantile_residual"]
             quantile = (cells.sum() / np.sqrt(cells.size())).rename("residual").reset_index()
             bubble_panel(left, pearson, f"Pearson: {_short(name)}", height=_HEIGHT)
@@ -52,14 +53,14 @@ def plot_runs(fit: Fit[Any], summary: pd.DataFrame, residuals: pd.DataFrame) -> 
     with panels(len(summary), [fit], columns=2 if len(summary) in (2, 4) else 3, size=(3.4, 2.0)) as (figure, all_axes):
         for axes, (key, rows), test in zip(all_axes, series, summary.to_dict("records"), strict=True):
             shade = colour(0 if test["verdict"] in ("random", "too short") else 1)
-            axes.axhspan(-_Z_95, _Z_95, color="0.93", linewidth=0)
+            axes.axhspan(-Z_95, Z_95, color="0.93", linewidth=0)
             axes.axhline(0, color="0.2", linewidth=0.8)
             axes.vlines(rows["year"], 0, rows["residual"], color=shade, linewidth=1)
             axes.plot(rows["year"], rows["residual"], "o", markersize=4, color=shade)
             p_value = "" if np.isnan(test["p_value"]) else f" (p = {test['p_value']:.2g})"
             caption = f"{test['verdict'].capitalize()}{p_value}; SDSR {test['sdsr']:.2f}"
             axes.text(0.02, 0.99, caption, transform=axes.transAxes, va="top", fontsize=9)
-            reach = 1.3 * max(rows["residual"].abs().max(), _Z_95)
+            reach = 1.3 * max(rows["residual"].abs().max(), Z_95)
             axes.set(title=_short(series_name(*map(str, key)), 40), xlabel="Year", ylabel="Standardised residual")
             axes.set(xlim=(rows["year"].min() - 1, rows["year"].max() + 1), ylim=(-reach, reach))
             axes.locator_params(axis="x", integer=True, nbins=6, steps=[1, 2, 5, 10])
@@ -88,3 +89,16 @@ def plot_weights(fit: Fit[Any], weights: pd.DataFrame, title: str) -> "Figure":
 def _short(name: str, width: int = 30) -> str:
     """Cut in the middle, since the names of a fleet's sources differ at the end."""
     return name if len(name) <= width else f"{name[: width // 2 - 1]}\N{HORIZONTAL ELLIPSIS}{name[-(width // 2) :]}"
+
+
+def over_lengths(table: pd.DataFrame) -> pd.DataFrame:
+    """An age-length key's residuals by year and age: observed less expected counts, over the root of the expected."""
+    if not {"age", "length"} <= set(table):
+        return table
+    counts = (
+        table[["observed", "predicted"]]
+        .mul(table["effective_size"], axis=0)
+        .groupby([table["year"], table["age"]])
+        .sum()
+    )
+    return counts.assign(residual=(counts["observed"] - counts["predicted"]) / counts["predicted"] ** 0.5).reset_index()

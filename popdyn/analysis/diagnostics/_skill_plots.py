@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from popdyn._display._figures import colour, finish, panels
+from popdyn._display._figures import colour, finish
+from popdyn.analysis._panels import panels
 from popdyn.analysis._refits import used
 from popdyn.analysis.diagnostics._hindcast_refit import observations
 from popdyn.analysis.diagnostics._refit_plots import FAILED, legend_beside, legend_width, title_of

@@ -10,10 +10,11 @@ from popdyn import _kernels
 from popdyn._engine import Term
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn._layout._derived import Derived, resolve
 from popdyn._layout._immutable import Immutable
 from popdyn._layout._layout import Layout, Quantity
 from popdyn.analysis import _flat
-from popdyn.models._fit import Derived, Fit, resolve
+from popdyn.models._fit import Fit
 from popdyn.models._model import Model, list_of
 
 Wanted: TypeAlias = Iterable[str] | Mapping[str, str | Derived] | None

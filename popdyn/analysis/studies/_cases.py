@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from popdyn._display._figures import colour, panels
+from popdyn._display._figures import colour
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn.analysis._panels import panels
 from popdyn.analysis.studies._study import Study
 
 if TYPE_CHECKING:

@@ -12,9 +12,9 @@ import numpy as np
 
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn._layout._derived import Derived, resolve
 from popdyn.analysis import _limits
 from popdyn.analysis.studies._folder import RESERVED_NAMES
-from popdyn.models._fit import Derived, resolve
 from popdyn.models._model import Model, list_of
 
 Scenario = dict[str, Any]

@@ -8,6 +8,7 @@ from typing import Any
 
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn._layout._derived import Derived
 from popdyn.analysis import _limits
 from popdyn.analysis._progress import progress_bar
 from popdyn.analysis._refits import checked_workers
@@ -18,7 +19,6 @@ from popdyn.analysis.studies._folder import Folder
 from popdyn.analysis.studies._replicate import failed_replicate, replicate_seed
 from popdyn.analysis.studies._study import Study
 from popdyn.analysis.studies._workers import Task, on_cluster, on_cores
-from popdyn.models._fit import Derived
 from popdyn.models._model import Model
 from popdyn.models._processes import not_drawn
 

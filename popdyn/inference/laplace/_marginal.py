@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from popdyn._engine import Array
+from popdyn._layout._checks import NoValue
 from popdyn._layout._layout import Layout
 from popdyn.inference import _progress
 from popdyn.inference._blas import single_threaded_blas
@@ -24,7 +25,6 @@ from popdyn.inference.laplace._mode import THIRD_DERIVATIVE_STEP, Mode, ModeFind
 from popdyn.inference.search._minimum import Minimum, approach, minimise
 from popdyn.inference.search._newton import Trial
 from popdyn.inference.search._search import NEWTON_FIRST
-from popdyn.population._python_stage import NoValue
 
 
 class _Solved(NamedTuple):

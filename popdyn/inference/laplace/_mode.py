@@ -6,9 +6,9 @@ import numpy as np
 from scipy.linalg import lapack
 
 from popdyn._engine import Array, Integers
+from popdyn._layout._checks import NoValue
 from popdyn.inference._objective import Objective
 from popdyn.inference.search._curvature import Curvature
-from popdyn.population._python_stage import NoValue
 
 # Distances are in standard errors of the random effects, given the other parameters.
 _AIM, _NEAR_ENOUGH = 1e-10, 1e-8

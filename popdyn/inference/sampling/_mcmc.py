@@ -1,7 +1,6 @@
 """The posterior, through nutpie's NUTS sampler."""
 
 import time
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from importlib import import_module
 from typing import Any
@@ -11,14 +10,14 @@ import numpy as np
 from popdyn._engine import Array, Workspace
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn._layout._derived import Derived, resolve
 from popdyn._layout._layout import Layout, Quantity
 from popdyn.inference._blas import single_threaded_blas
 from popdyn.inference._density import joint_density
 from popdyn.inference._hessian import thread_count
 from popdyn.inference.sampling._draws import posterior_points, signature
 from popdyn.inference.sampling._unbounded import Unbounded
-from popdyn.inference.search._minimum import listing
-from popdyn.models._fit import Derived, Fit, FitWarning, resolve
+from popdyn.inference.search._minimum import Minimum, listing
 
 _HIGHEST_R_HAT, _LEAST_EFFECTIVE_SIZE = 1.01, 400
 _MOST_DRAWS, _MOST_CHAINS, _MOST_VALUES = 10_000_000, 1000, 2_000_000_000
@@ -33,7 +32,8 @@ def _extra(name: str) -> Any:
 
 
 def sample(
-    fit: Fit[Any],
+    fitted: Layout,
+    minimum: Minimum,
     draws: int,
     tune: int,
     chains: int,
@@ -50,13 +50,13 @@ def sample(
     }
     if not 0 < _checks.number(target_accept, "sample, target_accept") < 1:
         raise InputError(f"sample: target_accept must be between 0 and 1, got {target_accept:g}")
-    size = fit._point.size
-    if size == 0 or not np.isfinite(fit.objective):
+    size = minimum.trial.point.size
+    if size == 0 or not np.isfinite(minimum.trial.value):
         raise InputError("sample: " + ("the fit has no finite objective" if size else "every parameter is fixed"))
-    layout, recorded = _recorded(fit, quantities)
+    layout, recorded = _recorded(fitted, quantities)
     if (values := options["draws"] * options["chains"] * sum(x.slot.size for x in recorded.values())) > _MOST_VALUES:
         raise InputError(f"sample: draws x chains x recorded values is {values:,}, and the limit is {_MOST_VALUES:,}")
-    space = Unbounded(joint_density(layout, layout.parameters.uses), fit._minimum)
+    space = Unbounded(joint_density(layout, layout.parameters.uses), minimum)
     coords, dims = _dimensions(recorded)
     model = _extra("nutpie.compiled_pyfunc").from_pyfunc(
         size,
@@ -72,9 +72,7 @@ def sample(
     options |= {"target_accept": target_accept, "progress_bar": _checks.flag(progress, "sample, progress")}
     with single_threaded_blas():
         trace = _extra("nutpie").sample(model, cores=_cores(space, size), save_warmup=False, **options)
-    trace.posterior.attrs.update(signature(fit._layout, fit._point), note=fit.model.note)
-    for caution in cautions(fit, trace, "sample"):
-        warnings.warn(caution, FitWarning, stacklevel=3)
+    trace.posterior.attrs.update(signature(fitted, minimum.trial.point))
     return trace
 
 
@@ -87,10 +85,9 @@ def _cores(space: Unbounded, size: int) -> int:
     return thread_count() if min(seconds) > _WORTH_THREADS else 1
 
 
-def _recorded(fit: Fit[Any], quantities: Any) -> tuple[Layout, dict[str, Quantity]]:
-    layout = fit._layout
+def _recorded(layout: Layout, quantities: Any) -> tuple[Layout, dict[str, Quantity]]:
     if quantities is None:
-        quantities = [name for name in ("abundance", "recruitment", "ssb") if name in fit.quantities]
+        quantities = [name for name in ("abundance", "recruitment", "ssb") if name in layout.quantities]
     if isinstance(quantities, str) or not isinstance(quantities, Iterable):
         raise InputError(f"sample, quantities: expected a list or a dict, got {_checks.describe(quantities)}")
     found = {name: layout.parameter_quantity(name) for name, use in layout.parameters.uses.items() if use.free.any()}
@@ -131,18 +128,18 @@ def _recorder(
     return record
 
 
-def mixing(fit: Fit[Any], trace: Any, place: str) -> tuple[Array, Array, Array]:
+def mixing(layout: Layout, trace: Any, place: str) -> tuple[Array, Array, Array]:
     """For each free parameter: its draws by chain on the minimiser's scale, R-hat, and bulk effective sample size."""
-    arviz, points = _extra("arviz"), posterior_points(fit._layout, trace, place)
+    arviz, points = _extra("arviz"), posterior_points(layout, trace, place)
     by_chain = points.T.reshape(points.shape[1], trace.posterior.sizes["chain"], -1)
     with np.errstate(all="ignore"):  # a chain that never moved has neither
         r_hat = [arviz.rhat(own) if len(own) > 1 else np.nan for own in by_chain]
         return by_chain, np.array(r_hat, dtype=float), np.array([arviz.ess(own) for own in by_chain], dtype=float)
 
 
-def cautions(fit: Fit[Any], trace: Any, place: str) -> list[str]:
-    _, r_hat, effective = mixing(fit, trace, place)
-    names, found = np.array(fit._layout.parameters.names), []
+def cautions(layout: Layout, trace: Any, place: str) -> list[str]:
+    _, r_hat, effective = mixing(layout, trace, place)
+    names, found = np.array(layout.parameters.names), []
     if diverging := int(trace.sample_stats["diverging"].sum()):
         found.append(
             f"{diverging} of {trace.sample_stats['diverging'].size} draws diverged, so the sample may miss part of "

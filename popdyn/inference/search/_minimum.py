@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from popdyn._engine import Array
+from popdyn._layout._checks import NoValue
 from popdyn.inference._blas import single_threaded_blas
 from popdyn.inference._objective import Objective
 from popdyn.inference.search._curvature import Curvature
 from popdyn.inference.search._newton import Trial, gradient_tolerance, polish
 from popdyn.inference.search._search import NEWTON_FIRST, search
-from popdyn.population._python_stage import NoValue
 
 _ROUNDS = 3
 _NEWTON_STEPS = 40

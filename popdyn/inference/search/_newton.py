@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from popdyn._engine import Array
+from popdyn._layout._checks import NoValue
 from popdyn.inference import _progress
 from popdyn.inference._hessian import hessian
 from popdyn.inference._objective import Objective
 from popdyn.inference.search._curvature import Curvature
-from popdyn.population._python_stage import NoValue
 
 _GRADIENT_TOLERANCE = 1e-6
 _NEGLIGIBLE_STEP = 1e-5  # in typical sizes

@@ -5,12 +5,12 @@ from contextlib import suppress
 import numpy as np
 
 from popdyn._engine import Array
+from popdyn._layout._checks import NoValue
 from popdyn._layout._parameter_set import ParameterSet
 from popdyn.inference._blas import single_threaded_blas
 from popdyn.inference._objective import Objective
 from popdyn.inference.search._descent import descend, steps_from_near
 from popdyn.inference.search._minimum import Minimum
-from popdyn.population._python_stage import NoValue
 
 _REACH = 4.0  # in standard errors
 _MOST_PROBES = 16

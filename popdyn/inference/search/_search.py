@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from popdyn._engine import Array, Integers
-from popdyn._layout._checks import InputError
+from popdyn._layout._checks import InputError, NoValue
 from popdyn.inference import _progress
 from popdyn.inference._hessian import hessian
 from popdyn.inference._objective import Objective
 from popdyn.inference.search._descent import descend
-from popdyn.population._python_stage import NoValue
 
 DEFAULT_METHOD = "L-BFGS-B"
 NEWTON_FIRST = "newton steps, then l-bfgs-b"

@@ -10,8 +10,9 @@ from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn.io import _text
 from popdyn.io._number_stream import NumberStream
-from popdyn.io._text import Line, PathLike
+from popdyn.io._text import Line
 from popdyn.io.adapt._fields import AdaptFile
+from popdyn.storage._paths import PathLike
 
 __all__ = ["AdaptFile", "parse_adapt"]
 

@@ -9,7 +9,6 @@ from popdyn._engine import Array
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._parameter import Parameter
-from popdyn.io._text import PathLike, as_path
 from popdyn.io.adapt._fields import AdaptFile
 from popdyn.io.adapt._file import parse_adapt
 from popdyn.models import vpa
@@ -17,6 +16,7 @@ from popdyn.models.adapt_vpa._adapt_vpa import AdaptVPA
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.population._fleet import Fleet
 from popdyn.population._stock import Stock
+from popdyn.storage._paths import PathLike, as_path
 
 # The program has no public source, so OPTIONS is known only from runs whose printed methods go with their switches.
 # Switches are counted from 1. No such run shows what the three in _ALWAYS do at another value.

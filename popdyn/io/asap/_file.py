@@ -6,8 +6,9 @@ from popdyn._engine import Array
 from popdyn._layout import _checks
 from popdyn.io import _text
 from popdyn.io._number_stream import NumberStream
-from popdyn.io._text import Line, PathLike
+from popdyn.io._text import Line
 from popdyn.io.asap._fields import AsapFile
+from popdyn.storage._paths import PathLike
 
 __all__ = ["AsapFile", "parse_asap"]
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from popdyn._layout import _checks
-from popdyn.io._text import PathLike, as_path
 from popdyn.io.asap._fields import AsapFile
 from popdyn.io.asap._file import parse_asap
 from popdyn.io.asap._fleets import FleetReader
@@ -13,6 +12,7 @@ from popdyn.io.asap._reading import Reading, refusals_about
 from popdyn.io.asap._stock import stock_of, stock_penalties
 from popdyn.models.catch_at_age._catch_at_age import CatchAtAge
 from popdyn.observations import penalties
+from popdyn.storage._paths import PathLike, as_path
 
 
 def read_asap(path: PathLike, *, encoding: str | None = None) -> CatchAtAge:

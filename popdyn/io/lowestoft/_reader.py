@@ -8,14 +8,13 @@ import pandas as pd
 
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
-from popdyn.io import _text
-from popdyn.io._text import PathLike
 from popdyn.io.lowestoft._data import LowestoftData
 from popdyn.io.lowestoft._files import LowestoftFile
 from popdyn.io.lowestoft._fleets import Fleets, read_fleets
 from popdyn.io.lowestoft._folder import Folder
 from popdyn.io.lowestoft._index import index_sources, lists_a_file
 from popdyn.io.lowestoft._roles import Source
+from popdyn.storage._paths import PathLike, as_path
 
 _TOTALS = ("landings", "discards", "total_catch")
 
@@ -34,7 +33,7 @@ def read_lowestoft(path: PathLike, *, tuning: PathLike | None = None, encoding: 
         Immutable data with `.catch_numbers` (year x age), `.indices` (name to year x age, catch over effort),
         `.index_timing` and the other tables.
     """
-    path = _text.as_path(path)
+    path = as_path(path)
     title, sources = _sources(path, encoding, with_tuning=tuning is None)
     files: dict[str, LowestoftFile] = {}
     for role, file in sources:
@@ -48,7 +47,7 @@ def read_lowestoft(path: PathLike, *, tuning: PathLike | None = None, encoding: 
     filled = {role: table for role, table in tables.items() if table is not None and table.notna().to_numpy().any()}
     filled = _with_catch(filled, path)
     tuning_files = [file for role, file in sources if role == "indices"]
-    fleets = _fleets(tuning_files if tuning is None else [LowestoftFile(_text.as_path(tuning), encoding)])
+    fleets = _fleets(tuning_files if tuning is None else [LowestoftFile(as_path(tuning), encoding)])
     return LowestoftData(
         title=title or (files.get("catch_numbers") or files["numbers"]).title,
         indices={name: index for name, (index, _) in fleets.items()},

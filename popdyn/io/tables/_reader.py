@@ -10,7 +10,6 @@ from popdyn._engine import Array
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn.io import _text
-from popdyn.io._text import PathLike
 from popdyn.io.tables import _cvs, _headings
 from popdyn.io.tables import _descriptors as descriptors
 from popdyn.io.tables._block import Block, find_block
@@ -20,6 +19,7 @@ from popdyn.io.tables._layout import Entry, entries
 from popdyn.io.tables._series import Series, find_series
 from popdyn.io.tables._sheet import Sheet, delimited_sheet
 from popdyn.io.tables._workbook import workbook_sheet
+from popdyn.storage._paths import PathLike
 
 _Numbers = Callable[[list[Cell]], Array]
 

@@ -3,9 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from popdyn._display._figures import TITLES, band, colour, finish, legend, line_style, panels
+from popdyn._display._figures import TITLES, band, colour, finish, legend, line_style
 from popdyn._layout._checks import InputError
-from popdyn.models._fit import Derived, Fit
+from popdyn._layout._derived import Derived
+from popdyn.analysis._panels import panels
+from popdyn.models._fit import Fit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
