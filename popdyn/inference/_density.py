@@ -7,12 +7,12 @@ import numpy as np
 from popdyn._engine import Slot, Term
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter_set import ParameterUse
-from popdyn.inference._objective import Objective
+from popdyn.inference._surface import Surface
 
 _TINY = 1e-300
 
 
-def joint_density(layout: Layout, names: Collection[str]) -> Objective:
+def joint_density(layout: Layout, names: Collection[str]) -> Surface:
     """exp(-objective) is a density of each named parameter p on some scale s. That of its coordinate x is this times
     (ds / dp) (dp / dx).
     """
@@ -22,7 +22,7 @@ def joint_density(layout: Layout, names: Collection[str]) -> Objective:
     return layout.shared[key]
 
 
-def _with_jacobians(layout: Layout, names: Collection[str]) -> Objective:
+def _with_jacobians(layout: Layout, names: Collection[str]) -> Surface:
     layout, terms = layout.extended(), [layout.objective]
     terms += [slot for name, slot in layout.normalisers if name is None or name in names]
     for use in (use for use in layout.parameters.uses.values() if use.name in names and use.free.any()):
@@ -30,7 +30,7 @@ def _with_jacobians(layout: Layout, names: Collection[str]) -> Objective:
             of_scale = _log_slopes(layout, use, use.density_scale, 0.0, 1.0)
             of_coordinate = _log_slopes(layout, use, use.transform, use.lower[use.free], use.upper[use.free])
             terms.append(layout.sum([of_scale, of_coordinate], [1.0, -1.0]))
-    return Objective(layout, layout.total(terms))
+    return Surface(layout, layout.total(terms))
 
 
 def _log_slopes(

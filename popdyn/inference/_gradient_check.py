@@ -7,7 +7,7 @@ import pandas as pd
 
 from popdyn._engine import Array, Term
 from popdyn._layout._layout import Layout, Quantity
-from popdyn.inference._objective import Objective
+from popdyn.inference._surface import Surface
 from popdyn.inference.search._minimum import listing
 
 _TOLERANCE = 1e-5
@@ -53,15 +53,15 @@ def check_gradient(layout: Layout, start: Array, quantity: Quantity | None) -> G
     layout, tables = layout.extended(), []
     for _, slot in targets:
         weights = random.normal(size=slot.size) if slot.size > 1 else 1.0
-        objective = Objective(layout, layout.affine(1, [Term(slot, 0, np.arange(slot.size), weights)]))
+        objective = Surface(layout, layout.affine(1, [Term(slot, 0, np.arange(slot.size), weights)]))
         first, second = (_compare(objective, np.clip(x, parameters.lower, parameters.upper)) for x in (start, nearby))
         rows = np.where((first[:, 2:] >= second[:, 2:]) | np.isnan(first[:, 2:]), first, second)
         tables.append(pd.DataFrame(rows, objective.names, ["adjoint", "finite_difference", "relative_error"]))
     return GradientCheck(pd.concat(tables, keys=[name for name, _ in targets], names=["checked", "parameter"]))
 
 
-def _compare(objective: Objective, point: Array) -> Array:
-    parameters = objective._parameters
+def _compare(objective: Surface, point: Array) -> Array:
+    parameters = objective.parameters
     sizes = np.minimum(parameters.typical_sizes(point), parameters.upper - parameters.lower)
     value, gradient = objective(point)
     rows = np.empty((point.size, 3))
@@ -79,9 +79,9 @@ def _compare(objective: Objective, point: Array) -> Array:
     return rows
 
 
-def _differences(objective: Objective, point: Array, value: float, i: int, step: float) -> tuple[float, float]:
+def _differences(objective: Surface, point: Array, value: float, i: int, step: float) -> tuple[float, float]:
     """The first derivative to fourth order, and roughly the second: central, or one-sided next to a bound."""
-    lower, upper = objective._parameters.lower[i], objective._parameters.upper[i]
+    lower, upper = objective.parameters.lower[i], objective.parameters.upper[i]
     if lower <= point[i] - 2 * step and point[i] + 2 * step <= upper:
         offsets, first, second = (-2, -1, 1, 2), (1, -8, 8, -1), (0, 1, 1, 0)
     else:

@@ -8,7 +8,7 @@ import numpy as np
 
 from popdyn._engine import Array, Integers
 from popdyn.inference import _progress
-from popdyn.inference._objective import Objective
+from popdyn.inference._surface import Surface
 
 # The cube root of the machine epsilon balances truncation against rounding.
 _RELATIVE_STEP = 6e-6
@@ -19,7 +19,7 @@ _LEAST_BATCH = 8
 
 
 def hessian(
-    objective: Objective,
+    objective: Surface,
     point: Array,
     chosen: Integers | None = None,
     *,
@@ -31,11 +31,11 @@ def hessian(
 
     A `rough` one, good enough to step by, takes one-sided differences at half the cost.
     """
-    parameters = objective._parameters
+    parameters = objective.parameters
     chosen = np.arange(point.size) if chosen is None else chosen
     if chosen.size == 0:
         return np.zeros((0, 0))
-    if (own := objective._own_hessian(point, rough)) is not None:
+    if (own := objective.own_hessian(point, rough)) is not None:
         return own[np.ix_(chosen, chosen)]
     steps = _RELATIVE_STEP * parameters.typical_sizes(point)[chosen]
     columns = slice(None) if chosen.size == point.size else chosen
@@ -51,20 +51,20 @@ def _shortened(steps: Array, matrix: Array) -> Array:
     return np.minimum(np.maximum(by_curvature, 1e-4 * steps), steps)
 
 
-def _differences(objective: Objective, point: Array, chosen: Integers, steps: Array, rough: bool) -> Array:
+def _differences(objective: Surface, point: Array, chosen: Integers, steps: Array, rough: bool) -> Array:
     """A row for each of the chosen coordinates."""
-    here, lower, upper = point[chosen], objective._parameters.lower[chosen], objective._parameters.upper[chosen]
+    here, lower, upper = point[chosen], objective.parameters.lower[chosen], objective.parameters.upper[chosen]
     if rough:
         steps = np.where(upper - here >= here - lower, steps, -steps) / 10
     ahead = np.maximum(np.minimum(here + steps, upper), lower)
     behind = None if rough else np.maximum(here - steps, lower)
-    per_batch = max(_LEAST_BATCH, int(_BATCH_SECONDS / objective._seconds_per_call(point)))
+    per_batch = max(_LEAST_BATCH, int(_BATCH_SECONDS / objective.seconds_per_call(point)))
     if per_batch >= chosen.size:
-        return objective._slopes(point, chosen, ahead, behind)
+        return objective.slopes(point, chosen, ahead, behind)
 
     def rows_from(first: int) -> Array:
         batch = slice(first, first + per_batch)
-        return objective._slopes(point, chosen[batch], ahead[batch], None if behind is None else behind[batch])
+        return objective.slopes(point, chosen[batch], ahead[batch], None if behind is None else behind[batch])
 
     firsts = range(0, chosen.size, per_batch)
     if thread_count() == 1:

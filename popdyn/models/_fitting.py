@@ -1,27 +1,28 @@
 """From a model's starting point to its minima."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from popdyn._engine import Array, Integers
 from popdyn._layout._checks import NoValue
+from popdyn._layout._layout import Layout
 from popdyn.inference import _progress
 from popdyn.inference._blas import single_threaded_blas
 from popdyn.inference._determined import disagrees_on_size
+from popdyn.inference._surface import Surface
 from popdyn.inference.laplace._marginal import minimise_marginal
 from popdyn.inference.search._descent import descend, steps_from_near
 from popdyn.inference.search._minimum import Minimum, approach, minimise
 from popdyn.inference.search._probes import better_on_a_bound
-from popdyn.inference.search._restarts import Found, distinct_minima, is_clearly_lower
+from popdyn.inference.search._restarts import Found, best_of, distinct_minima, is_clearly_lower
 from popdyn.inference.search._scale import best_factor, levelled, rescaled, smaller_stocks, with_implied
 from popdyn.inference.search._search import DEFAULT_METHOD, NEWTON_FIRST
 from popdyn.inference.search._shapes import OtherShape, lower_points, other_shapes, shape_places
-
-if TYPE_CHECKING:
-    from popdyn.models._model import Model
 
 _MOST_PROBINGS, _MOST_RESHAPINGS = 3, 8
 _LONG_FALL = 100.0  # in the objective, for each parameter: a start some fifteen standard errors off in every one
@@ -29,78 +30,116 @@ _SECOND_LOOK = 5  # times the steps that a near start needs: a search that takes
 _SPAN_OF_STARTS = 10.0  # several starts cover this factor in the stock's size by themselves
 
 
+@dataclass(frozen=True)
+class Problem:
+    """What a search needs of a model."""
+
+    objective: Surface  # joint, if there are random effects
+    simpler: Surface  # one that is quicker to search and lacks only parameters that are implied, or else the same
+    random_effects: tuple[str, ...]
+    other_start: Callable[[Array, int, np.random.Generator], Array]  # from the first, and the number of this one
+
+    @property
+    def layout(self) -> Layout:
+        return self.objective.layout
+
+    @property
+    def has_simpler(self) -> bool:
+        return self.simpler is not self.objective
+
+    @cached_property
+    def shared(self) -> Integers:
+        """The places of the simpler objective's parameters among all."""
+        names = self.layout.parameters.names
+        if not self.has_simpler:
+            return np.arange(len(names))
+        places = {name: place for place, name in enumerate(names)}
+        return np.array([places[name] for name in self.simpler.names], dtype=int)
+
+    def with_shared(self, point: Array, shared: Array) -> Array:
+        """With these for the simpler objective's parameters, and the others to match."""
+        point = point.copy()
+        point[self.shared] = shared
+        return with_implied(self.layout, point) if self.has_simpler else point
+
+
 @single_threaded_blas()
-def minima_from(model: "Model", start: Array, starts: int, seed: int, method: str, max_iterations: int) -> list[Found]:
-    """The given start, and dithered ones. A bound that proves better than the best minimum becomes one more."""
-    parameters, is_alone, minima = model._layout.parameters, starts == 1, list[Minimum]()
-    random = np.random.default_rng(seed)
-    if max_iterations:
+def minima_from(problem: Problem, start: Array, starts: int, seed: int, method: str, limit: int) -> list[Found]:
+    """The given start, and dithered ones. A bound that proves better than the best minimum becomes one more.
+
+    A second look is no start, so a minimum that only it found has none. `limit` is on each search's iterations.
+    """
+    if limit:
         _progress.begin("finding the stock's scale")
-        start = _at_scale(model, start, 1.0 if is_alone else _SPAN_OF_STARTS)
+        start = _at_scale(problem, start, 1.0 if starts == 1 else _SPAN_OF_STARTS)
+    if starts == 1:
+        _progress.begin("searching")
+        tries = _tries_from(problem, start, method, limit, is_alone=True)
+        tries += _second_looks(problem, start, best_of(tries), limit)
+        return distinct_minima(_of_one_start(_worth_showing(problem, tries)), problem.layout.parameters)
+
+    ends, random = list[Found](), np.random.default_rng(seed)
     for attempt in range(starts):
-        _progress.begin("searching" if is_alone else f"start {attempt + 1} of {starts}")
-        point = model._other_start(start, attempt, random) if attempt else start
-        minima += _minima_from(model, point, method, max_iterations, is_alone)
-    minima += _from_smaller_stocks(model, start, _best(model, minima), max_iterations)
-    minima = _with_other_shapes(model, start, minima, max_iterations)
-    found = distinct_minima(_worth_showing(model, minima) if is_alone else minima, parameters)
-    for _ in range(0 if is_alone or model.random_effects else _MOST_PROBINGS):
+        _progress.begin(f"start {attempt + 1} of {starts}")
+        point = problem.other_start(start, attempt, random) if attempt else start
+        ends += _of_one_start(_tries_from(problem, point, method, limit, is_alone=False))
+    ends += [Found(lower, 0) for lower in _second_looks(problem, start, best_of([end for end, _ in ends]), limit)]
+    found = distinct_minima(ends, problem.layout.parameters)
+    for _ in range(0 if problem.random_effects else _MOST_PROBINGS):
         _progress.begin("trying the bounds")
         best = found[0].minimum
-        if (probed := better_on_a_bound(model._objective, best, max_iterations)) is None:
+        if (probed := better_on_a_bound(problem.objective, best, limit)) is None:
             break
-        tried = _minima_from(model, probed, method, max_iterations, is_alone)
-        minima += [minimum for minimum in tried if minimum.trial.value < best.trial.value - best.trial.rounding]
-        found = distinct_minima(minima, parameters)
+        tries = _tries_from(problem, probed, method, limit, is_alone=False)
+        ends += _of_one_start([end for end in tries if end.trial.value < best.trial.value - best.trial.rounding])
+        found = distinct_minima(ends, problem.layout.parameters)
         if found[0].minimum is best:
             break
     return found
 
 
-def _best(model: "Model", minima: list[Minimum]) -> Minimum:
-    return distinct_minima(minima, model._layout.parameters)[0].minimum
+def _of_one_start(tries: list[Minimum]) -> list[Found]:
+    """It counts for the first, which is the best."""
+    return [Found(minimum, int(position == 0)) for position, minimum in enumerate(tries)]
 
 
-def _worth_showing(model: "Model", tries: list[Minimum]) -> list[Minimum]:
+def _worth_showing(problem: Problem, tries: list[Minimum]) -> list[Minimum]:
     """Of the tries from one start: the best, a failed one that is clearly lower, and a rival for the stock's size."""
-    best = _best(model, tries)
+    best = best_of(tries)
     others = (other for other in tries if other is not best)
     return [
         best,
-        *(x for x in others if is_clearly_lower(x.trial.value, best) or disagrees_on_size(model._layout, best, x)),
+        *(x for x in others if is_clearly_lower(x.trial.value, best) or disagrees_on_size(problem.layout, best, x)),
     ]
 
 
-def _at_scale(model: "Model", start: Array, near_enough: float) -> Array:
+def _at_scale(problem: Problem, start: Array, near_enough: float) -> Array:
     """A start that is off by more than this factor is moved, and its level is fitted before any shape is freed."""
-    simpler = model._simpler()
-    objective, shared = simpler._objective, _places(model, simpler)
+    objective, point = problem.simpler, start[problem.shared]
     with suppress(NoValue):  # the search meets it again, and says so
-        factor = best_factor(objective, start[shared])
+        factor = best_factor(objective, point)
         if not 1 / near_enough <= factor <= near_enough:
-            moved = start.copy()
-            moved[shared] = levelled(objective, rescaled(simpler._layout, start[shared], factor))
-            return moved if simpler is model else with_implied(model._layout, moved)
+            return problem.with_shared(start, levelled(objective, rescaled(objective.layout, point, factor)))
     return start
 
 
-def _minima_from(model: "Model", point: Array, method: str, max_iterations: int, is_alone: bool) -> list[Minimum]:
+def _tries_from(problem: Problem, point: Array, method: str, limit: int, *, is_alone: bool) -> list[Minimum]:
     """Newton steps get the first try in place of the default minimiser, which starts afresh if that try is in doubt."""
     if method != DEFAULT_METHOD.lower():
-        return [_searched(model, point, method, max_iterations)]
-    first = _searched(model, point, NEWTON_FIRST, max_iterations)
-    if first.iterations >= max_iterations or not _is_in_doubt(model, point, first, is_alone):
+        return [_searched(problem, point, method, limit)]
+    first = _searched(problem, point, NEWTON_FIRST, limit)
+    if first.iterations >= limit or not _is_in_doubt(problem, point, first, is_alone):
         return [first]
-    return _worth_showing(model, [first, _searched(model, point, method, max_iterations - first.iterations)])
+    return _worth_showing(problem, [first, _searched(problem, point, method, limit - first.iterations)])
 
 
-def _is_in_doubt(model: "Model", start: Array, minimum: Minimum, is_alone: bool) -> bool:
+def _is_in_doubt(problem: Problem, start: Array, minimum: Minimum, is_alone: bool) -> bool:
     """Curvature at a far start is no guide. The steps from one are slow to arrive, or they throw weakly determined
     parameters onto bounds, where a higher minimum may hold them. Other starts would show that; a lone one cannot.
 
     A curve that ends flat gets its own second look.
     """
-    layout = model._layout
+    layout = problem.layout
     if minimum.faults:
         of_curves = {layout.parameters.names[place] for place in shape_places(layout)}
         return not (minimum.is_settled and len(minimum.faults) == 1 and of_curves.issuperset(minimum.flat))
@@ -108,70 +147,60 @@ def _is_in_doubt(model: "Model", start: Array, minimum: Minimum, is_alone: bool)
         return True
     if not (is_alone and minimum.trial.held.any()):
         return False
-    return model._objective.value(start) - minimum.trial.value > _LONG_FALL * start.size
+    return problem.objective.value(start) - minimum.trial.value > _LONG_FALL * start.size
 
 
-def _from_smaller_stocks(model: "Model", start: Array, best: Minimum, max_iterations: int) -> list[Minimum]:
+def _second_looks(problem: Problem, start: Array, best: Minimum, limit: int) -> list[Minimum]:
+    """Lower endings: from a smaller stock, and then for as long as another form of one of the curves leads lower."""
+    found = _from_smaller_stocks(problem, start, best, limit) if _can_go_on(best, limit) else []
+    best = best_of([best, *found])
+    for _ in range(_MOST_RESHAPINGS):
+        points = _reshaped(problem, start, best) if _can_go_on(best, limit) else ()
+        tries = (_searched(problem, point, NEWTON_FIRST, limit, 1) for point in points)
+        better = next((other for other in tries if is_clearly_lower(other.trial.value, best)), None)
+        if better is None:
+            break
+        found, best = [*found, better], better
+    return found
+
+
+def _can_go_on(minimum: Minimum, limit: int) -> bool:
+    return minimum.iterations < limit and math.isfinite(minimum.trial.value)
+
+
+def _from_smaller_stocks(problem: Problem, start: Array, best: Minimum, limit: int) -> list[Minimum]:
     """An ever larger stock with no fishing is a slope that a search can slide down. Returns any lower ending."""
-    if best.iterations >= max_iterations or not np.isfinite(best.trial.value):
-        return []
     with suppress(NoValue):
-        for point in smaller_stocks(model._objective, start, best):
+        for point in smaller_stocks(problem.objective, start, best):
             _progress.begin("trying a smaller stock")
-            found = _searched(
-                model, point, NEWTON_FIRST, min(max_iterations, _SECOND_LOOK * steps_from_near(point.size))
-            )
+            found = _searched(problem, point, NEWTON_FIRST, min(limit, _SECOND_LOOK * steps_from_near(point.size)))
             if is_clearly_lower(found.trial.value, best):
                 return [found]
     return []
 
 
-def _with_other_shapes(model: "Model", start: Array, minima: list[Minimum], max_iterations: int) -> list[Minimum]:
-    """Searches again from the best minimum, for as long as another form of one of its curves leads lower."""
-    best = _best(model, minima)
-    for _ in range(_MOST_RESHAPINGS):
-        if best.iterations >= max_iterations or not np.isfinite(best.trial.value):
-            break
-        tries = (_searched(model, point, NEWTON_FIRST, max_iterations, 1) for point in _reshaped(model, start, best))
-        better = next((found for found in tries if is_clearly_lower(found.trial.value, best)), None)
-        if better is None:
-            break
-        minima, best = [*minima, better], better
-    return minima
-
-
-def _reshaped(model: "Model", start: Array, minimum: Minimum) -> Iterator[Array]:
-    """Starts that promise to end lower. They are found on the quickest objective: the simpler model's, and joint."""
-    if not (others := list(other_shapes(model._layout, start, minimum))):
+def _reshaped(problem: Problem, start: Array, minimum: Minimum) -> Iterator[Array]:
+    """Starts that promise to end lower. They are found on the quickest objective: the simpler one, and joint."""
+    if not (others := list(other_shapes(problem.layout, start, minimum))):
         return
     _progress.begin("trying other curves")
-    simpler = model._simpler()
-    objective, shared = simpler._objective, _places(model, simpler)
+    objective, shared = problem.simpler, problem.shared
     others = [OtherShape(np.flatnonzero(np.isin(shared, places)), point[shared]) for places, point in others]
-    moving, here = np.flatnonzero(~objective._parameters.is_spread), minimum.trial.point[shared]
+    moving, here = np.flatnonzero(~objective.parameters.is_spread), minimum.trial.point[shared]
     with suppress(NoValue):
-        if simpler is not model or model.random_effects:
+        if problem.has_simpler or problem.random_effects:
             here = descend(objective, here, moving, steps_from_near(moving.size), exactly=False)[0]
         for lower in lower_points(objective, others, moving, objective.value(here)):
-            point = minimum.trial.point.copy()
-            point[shared] = lower
-            yield point if simpler is model else with_implied(model._layout, point)
+            yield problem.with_shared(minimum.trial.point, lower)
 
 
-def _searched(model: "Model", point: Array, method: str, max_iterations: int, spent: int = 0) -> Minimum:
+def _searched(problem: Problem, point: Array, method: str, limit: int, spent: int = 0) -> Minimum:
     """Iterations that are already `spent` have brought the point near a minimum, so it needs no phases."""
-    if max_iterations and not spent and (simpler := model._simpler()) is not model:
-        point, shared, spreads = point.copy(), _places(model, simpler), not model.random_effects
-        point[shared], spent = approach(simpler._objective, point[shared], method, max_iterations, spreads=spreads)
-        point, spent = with_implied(model._layout, point), max(spent, 1)
-    if model.random_effects:
-        return minimise_marginal(model._layout, model.random_effects, point, method, max_iterations, spent)
-    return minimise(model._objective, point, method, max_iterations, spent)
-
-
-def _places(model: "Model", simpler: "Model") -> Integers:
-    """Of the simpler model's parameters, among the model's."""
-    if simpler is model:
-        return np.arange(len(model._layout.parameters.names))
-    places = {name: place for place, name in enumerate(model._objective.names)}
-    return np.array([places[name] for name in simpler._objective.names], dtype=int)
+    if limit and not spent and problem.has_simpler:
+        near, spent = approach(
+            problem.simpler, point[problem.shared], method, limit, spreads=not problem.random_effects
+        )
+        point, spent = problem.with_shared(point, near), max(spent, 1)
+    if problem.random_effects:
+        return minimise_marginal(problem.layout, problem.random_effects, point, method, limit, spent)
+    return minimise(problem.objective, point, method, limit, spent)

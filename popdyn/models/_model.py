@@ -4,7 +4,6 @@ import warnings
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
-from itertools import compress
 from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
@@ -20,12 +19,14 @@ from popdyn._layout._slips import slips_in
 from popdyn.inference import _progress
 from popdyn.inference._gradient_check import GradientCheck, check_gradient
 from popdyn.inference._objective import Objective
+from popdyn.inference._surface import Surface
 from popdyn.inference.laplace._marginal import Marginal
 from popdyn.inference.search._minimum import minimise
 from popdyn.inference.search._restarts import Found
+from popdyn.inference.search._scale import with_implied
 from popdyn.inference.search._search import DEFAULT_METHOD, checked_method
 from popdyn.models._fit import Fit, FitWarning
-from popdyn.models._fitting import minima_from
+from popdyn.models._fitting import Problem, minima_from
 from popdyn.models._model_slips import add_cautions, slips_between_parts
 from popdyn.models._renamed import with_fixes_of
 from popdyn.models._simulation import Simulation, drawn_deviations, parts_with_data, relinked, simulated_parts
@@ -48,7 +49,7 @@ class Model(Immutable, ABC):
     _DEFAULT_STARTS: ClassVar[int] = 1
     _random: tuple[str, ...] = ()  # the names of the parameters that are integrated over
     _layout: Layout
-    _objective: Objective
+    _objective: Surface
 
     def __init__(self, stocks: Iterable[Stock], fleets: Iterable[Fleet], data: Iterable[DataSource], note: str) -> None:
         self._place = type(self).__name__
@@ -126,7 +127,8 @@ class Model(Immutable, ABC):
         starts = _checks.whole_number(starts, "fit, starts", at_least=1, at_most=MOST_STARTS)
         seed = _checks.whole_number(seed, "fit, seed", at_least=0)
         with _progress.shown(f"Fitting {self.stocks[0].name}", _checks.flag(progress, "fit, progress")):
-            fit = Fit(self, minima_from(self, point, starts, seed, method, limit))
+            problem = Problem(self._objective, self._simpler()._objective, self.random_effects, self._other_start)
+            fit = Fit(self, minima_from(problem, point, starts, seed, method, limit))
         for caution in fit.warnings:
             warnings.warn(caution, FitWarning, stacklevel=2)
         return fit
@@ -173,7 +175,7 @@ class Model(Immutable, ABC):
 
         With random effects it is the marginal objective, a function of the other parameters.
         """
-        return Marginal(self._layout, self.random_effects) if self.random_effects else self._objective
+        return Objective(Marginal(self._layout, self.random_effects) if self.random_effects else self._objective)
 
     def with_random_effects(self, *names: str) -> Self:
         """A copy whose fits integrate over these parameters, by the Laplace approximation; with none, over none.
@@ -251,25 +253,13 @@ class Model(Immutable, ABC):
         parameters = self._layout.parameters
         if values is None:
             return parameters.start.copy()
-        return self._with_implied(parameters.point_at(values, place), parameters.by_cell(values, place))
-
-    def _with_implied(self, point: Array, kept: Collection[str]) -> Array:
-        """Parameters that mostly follow from the others are set to match them, unless they are to be `kept`."""
-        parameters, implied = self._layout.parameters, self._layout.implied
-        if not implied:
-            return point
-        values = dict(zip(parameters.names, parameters.to_natural(point)[0], strict=True))
-        for name, found in zip(implied, self._layout.value_at(point, list(implied.values()), again=True), strict=True):
-            use = parameters.uses[name]
-            cells = zip(use.cell_names, np.clip(found, use.lower, use.upper), strict=True)
-            values |= {cell: value for cell, value in compress(cells, use.free) if cell not in kept}
-        return parameters.to_point(np.array(list(values.values())))
+        return with_implied(self._layout, parameters.point_at(values, place), parameters.by_cell(values, place))
 
     def _evaluated(self, point: Array) -> Fit[Self]:
         """With every parameter fixed at this point."""
         parameters = self._layout.parameters
         known = self.fix(dict(zip(parameters.names, parameters.to_natural(point)[0], strict=True)))
-        return Fit(known, [Found(minimise(known.objective(), np.zeros(0), DEFAULT_METHOD, 0), 1)])
+        return Fit(known, [Found(minimise(known._objective, np.zeros(0), DEFAULT_METHOD, 0), 1)])
 
     def _simpler(self) -> Self:
         """A model that is quicker to search, if there is one. It lacks only parameters that are implied."""
@@ -312,7 +302,7 @@ class Model(Immutable, ABC):
                 source._lay_out(layout)
         layout.finish()
         self._store("_layout", layout)
-        self._store("_objective", Objective(layout))
+        self._store("_objective", Surface(layout))
 
     def _changed(self, **attributes: Any) -> Self:
         model = self._replace(**attributes)

@@ -44,7 +44,7 @@ def convergence(fit: Fit[Any]) -> list[str]:
     table = _fit_tables.parameters(fit)
     if len(flagged := table[~table["remark"].isin(["", "fixed"])]):
         parts.append(table_html(flagged, "Parameters at a bound or in a flat direction", most_rows=20))
-    if (minima := fit.minima)["starts"].sum() > 1:
+    if (minima := fit.minima)["starts"].sum() > 1 or len(minima) > 1:
         parts.append(table_html(minima, "Where the starts ended; this fit is the first"))
     return parts
 

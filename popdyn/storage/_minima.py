@@ -8,7 +8,7 @@ import numpy as np
 from popdyn._engine import Array
 from popdyn._layout._checks import InputError
 from popdyn._layout._parameter import TRANSFORMS
-from popdyn.inference._objective import Objective
+from popdyn.inference._surface import Surface
 from popdyn.inference.search._minimum import Minimum, listing
 from popdyn.inference.search._newton import Trial
 from popdyn.inference.search._restarts import Found
@@ -20,15 +20,15 @@ _VALUE_TOLERANCE = 1e-6, 1e-10  # absolute, relative
 _GRADIENT_TOLERANCE = 1e-3, 1e-6  # per typical size
 
 
-def _transforms(objective: Objective) -> list[str]:
-    return [TRANSFORMS[kind] for kind in objective._parameters._kinds]
+def _transforms(objective: Surface) -> list[str]:
+    return [TRANSFORMS[kind] for kind in objective.parameters._kinds]
 
 
-def stored_minima(found: Sequence[Found], objective: Objective, encoder: Encoder) -> dict[str, Any]:
+def stored_minima(found: Sequence[Found], objective: Surface, encoder: Encoder) -> dict[str, Any]:
     minima = []
     for minimum, starts in found:
         trial, joint = minimum.trial, Trial.at(objective, minimum.trial.point)
-        estimate, slope = objective._parameters.to_natural(trial.point)
+        estimate, slope = objective.parameters.to_natural(trial.point)
         record = {
             **{"point": trial.point, "estimate": estimate, "slope": slope, "held": trial.held},
             **{"value": float(trial.value), "gradient": trial.gradient, "inverse_root": minimum.inverse_root},
@@ -43,11 +43,11 @@ def stored_minima(found: Sequence[Found], objective: Objective, encoder: Encoder
 
 
 class MinimaReader:
-    def __init__(self, results: Any, objective: Objective, decoder: Decoder, *, check_gradient: bool) -> None:
+    def __init__(self, results: Any, objective: Surface, decoder: Decoder, *, check_gradient: bool) -> None:
         self._objective, self._decoder, self._check_gradient = objective, decoder, check_gradient
         names, transforms = texts(results, "parameters"), texts(results, "transforms")
         different = self._different = sorted(set(names) ^ set(objective.names))
-        if not objective._parameters.optional_names.issuperset(different):
+        if not objective.parameters.optional_names.issuperset(different):
             raise InputError(f"its results and its model do not have the same parameters: {listing(different)}")
         if not len(names) == len(transforms) == len(set(names)):
             raise damaged("its parameters and their transforms are not one each")
@@ -93,21 +93,21 @@ class MinimaReader:
 
     def _with_other_parameters(self, record: dict[str, Any]) -> tuple[Found, str]:
         """The estimates of those that the model still has. Any new ones are at their starts."""
-        parameters, estimate = self._objective._parameters, _array(record, "estimate", (len(self._saved_names),))
+        parameters, estimate = self._objective.parameters, _array(record, "estimate", (len(self._saved_names),))
         if not np.isfinite(estimate).all():
             raise damaged("an estimate is not finite")
         kept = np.flatnonzero(np.isin(parameters.names, self._saved_names))
         trial = Trial.at(self._objective, parameters.moved(parameters.start, kept, estimate[self._order]))
         minimum = Minimum(trial, None, (), texts(record, "faults"), 0)
         cause = f"a correction for zero catches has added or removed {listing(self._different)}, which was not so"
-        return Found(minimum, max(entry(record, "starts", int), 1)), cause
+        return Found(minimum, entry(record, "starts", int)), cause
 
     def _by_parameter(self, record: dict[str, Any], key: str) -> Array:
         return _array(record, key, self._order.shape)[self._order]
 
     def _point(self, record: dict[str, Any]) -> tuple[Array, Array]:
         """On the present scales; and the slope of each saved coordinate against the present one."""
-        parameters = self._objective._parameters
+        parameters = self._objective.parameters
         point, estimate, slope = (self._by_parameter(record, key) for key in ("point", "estimate", "slope"))
         if not np.isfinite([point, estimate, slope]).all() or (slope <= 0).any():
             raise damaged("an estimate is not finite, or its slope is not positive")
@@ -121,7 +121,7 @@ class MinimaReader:
     def _disagreement(self, now: Trial, value: float, gradient: Array) -> str | None:
         if not _agree(now.value, value, _VALUE_TOLERANCE):
             return f"the objective at the saved estimates is {now.value:.12g}, but it was {value:.12g}"
-        sizes = self._objective._parameters.typical_sizes(now.point)
+        sizes = self._objective.parameters.typical_sizes(now.point)
         wrong = ~_agree(now.gradient * sizes, gradient * sizes, _GRADIENT_TOLERANCE)
         if self._check_gradient and wrong.any():
             i = int(np.argmax(wrong))

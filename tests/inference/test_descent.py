@@ -29,7 +29,7 @@ def test_it_solves_least_squares_within_bounds(seed):
     objective = with_penalty(
         lambda x: ((design @ x - observed) ** 2).sum() / 2, lambda s, x: [s * design.T @ (design @ x - observed)], x
     ).objective()
-    point, _, has_arrived = descend(objective, objective.start, np.arange(size), 1000, exactly=True)
+    point, _, has_arrived = descend(objective._surface, objective.start, np.arange(size), 1000, exactly=True)
     expected = lsq_linear(design, observed, bounds=(-1, 1), method="bvls").x
     assert has_arrived
     assert (abs(expected) == 1).any()
@@ -39,7 +39,7 @@ def test_it_solves_least_squares_within_bounds(seed):
 def test_it_moves_only_the_chosen_and_stops_at_its_limit():
     x = Parameter(dict.fromkeys(range(3), 1.0), name="x")
     objective = with_penalty(lambda x: ((x - 5) ** 4).sum(), lambda s, x: [4 * s * (x - 5) ** 3], x).objective()
-    point, steps, has_arrived = descend(objective, objective.start, np.array([0, 2]), 2, exactly=True)
+    point, steps, has_arrived = descend(objective._surface, objective.start, np.array([0, 2]), 2, exactly=True)
     assert (steps, has_arrived, point[1]) == (2, False, 1)
     assert (point[[0, 2]] > 1).all()
 
@@ -69,7 +69,9 @@ def test_a_direction_that_is_not_finite_ends_the_steps():
     objective = with_penalty(lambda x: -x.sum(), lambda s, x: [-s + 0 * x], x).objective()
     ones = dict.fromkeys(("upper", "longest", "own_variance"), np.ones(3))
     options = {"lower": np.zeros(3), "gradient_aim": 1e-8, "fall_aim": 0.0, "most_steps": 5, **ones}
-    assert not objective._descend(objective.start, chosen=np.arange(3), inverse=np.full((3, 3), np.nan), **options)[2]
+    assert not objective._surface.descend(
+        objective.start, chosen=np.arange(3), inverse=np.full((3, 3), np.nan), **options
+    )[2]
 
 
 def test_a_failed_first_try_that_is_lower_is_not_hidden(monkeypatch):

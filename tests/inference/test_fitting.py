@@ -161,7 +161,7 @@ def test_threads_can_share_an_objective(minke_fit):
 
 
 def test_the_hessian_is_the_same_on_threads(minke_fit, monkeypatch):
-    objective = minke_fit.model.objective()
+    objective = minke_fit.model._objective
     expected = _hessian.hessian(objective, minke_fit._point)
     monkeypatch.setattr(_hessian, "_BATCH_SECONDS", 0)
     monkeypatch.setattr(_hessian, "thread_count", lambda: 3)

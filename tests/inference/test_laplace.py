@@ -152,10 +152,12 @@ def test_every_model_converges_with_a_gradient_that_matches_its_values(make):
     assert fit.converged, fit.message
     assert 0.1 < fit.parameters.loc["sd", "estimate"] < 0.6
     assert (fit.estimate("abundance")["standard_error"] > 0).all()
-    x = fit._point[objective._outer]
-    direction *= ~fit._minimum.trial.held[objective._outer]
+    x = fit._point[objective._surface._outer]
+    direction *= ~fit._minimum.trial.held[objective._surface._outer]
     change = (objective(x + direction)[1] - objective(x - direction)[1]) / 2
-    assert objective._own_hessian(x, False) @ direction == pytest.approx(change, abs=1e-3 * np.abs(change).max())
+    assert objective._surface.own_hessian(x, False) @ direction == pytest.approx(
+        change, abs=1e-3 * np.abs(change).max()
+    )
 
 
 def test_copies_keep_their_random_effects():

@@ -67,7 +67,7 @@ def test_a_far_scale_reaches_the_minimum_of_a_near_one(way, r0):
 @pytest.mark.parametrize("way", WAYS)
 def test_the_scale_of_a_near_start_is_left_alone(way):
     model = flatfish(**way).simulate(seed=3, deviations=True).model._simpler()
-    start = model._objective.start
+    start = model.objective().start
     assert best_factor(model._objective, start) == 1
     assert 100 < best_factor(model._objective, model._point_at({"R0": 10.0}, "")) < 1e4
 

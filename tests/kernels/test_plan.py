@@ -23,10 +23,10 @@ MODELS = {
 def test_sharing_memory_changes_nothing(kind, seed, monkeypatch):
     monkeypatch.setattr(_plan, "SMALLEST_SHARED", 1)
     objective = MODELS[kind](seed).objective()
-    layout = objective._layout
+    layout = objective._surface.layout
     plain = Workspace(layout, layout.parameters.coordinates(), [layout.objective]).program
     for visit in range(3):  # what one call leaves behind must not reach the next
         x = nearby_point(objective, seed + visit, spread=0.1)
         assert objective.value(x) == pytest.approx(plain.value(x), rel=1e-12)
         assert_close(objective(x)[1], plain.jacobian(x, np.zeros(1, dtype=int))[0], 1e-10)
-    assert objective._plan._shared.size > 0
+    assert objective._surface._plan._shared.size > 0

@@ -26,6 +26,7 @@ from popdyn import (
 from popdyn._engine import Term
 from popdyn._layout._layout import Layout
 from popdyn.inference._objective import Objective
+from popdyn.inference._surface import Surface
 from popdyn.population.selectivity import _Bins
 
 YEARS, AGES, LENGTHS = np.arange(2000, 2015), np.arange(13), np.arange(10.0, 100, 10)
@@ -57,7 +58,7 @@ def test_the_curve_and_its_gradient_match_the_formula(trend):
     values = curve(trend=trend)._lay_out(layout, _Bins(AGES, AGES[-1], None, YEARS, YEARS), "trawl")
     layout.add_component("weighted", layout.affine(1, [Term.of_matrix(weights, values)]))
     layout.finish()
-    objective = Objective(layout)
+    objective = Objective(Surface(layout))
 
     def twin(x):
         p = by_name(objective, x)

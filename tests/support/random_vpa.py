@@ -144,12 +144,12 @@ def _shares(case):
 
 def by_name(objective, x):
     """The parameters at x, which may be complex, through the twin of the transform."""
-    coordinates = objective._parameters.coordinates()
+    coordinates = objective._surface.parameters.coordinates()
     natural = transform(x, coordinates.kinds, coordinates.lower, coordinates.width)
     return dict(zip(objective.names, natural, strict=True))
 
 
 def nearby_point(objective, seed, spread=0.2):
     lower, upper = np.transpose(objective.bounds)
-    sizes = objective._parameters.typical_sizes(objective.start)
+    sizes = objective._surface.parameters.typical_sizes(objective.start)
     return np.clip(objective.start + np.random.default_rng(seed).normal(0, spread, sizes.size) * sizes, lower, upper)

@@ -19,7 +19,7 @@ from popdyn.inference import _progress
 from popdyn.inference._blas import single_threaded_blas
 from popdyn.inference._density import joint_density
 from popdyn.inference._hessian import hessian
-from popdyn.inference._objective import Objective
+from popdyn.inference._surface import Surface
 from popdyn.inference.laplace._marginal_hessian import marginal_hessian
 from popdyn.inference.laplace._mode import THIRD_DERIVATIVE_STEP, Mode, ModeFinder, half_second_differences
 from popdyn.inference.search._minimum import Minimum, approach, minimise
@@ -34,24 +34,24 @@ class _Solved(NamedTuple):
     drift: Array  # du* / dx
 
 
-class Marginal(Objective):
+class Marginal(Surface):
     """Each solve starts from the mode at the best point so far, moved along its drift."""
 
-    _ROUGHNESS = 100.0
+    roughness = 100.0
 
     def __init__(self, layout: Layout, names: Collection[str], start: Array | None = None) -> None:
         super().__init__(layout)
         self._random_names, self._joint = names, joint_density(layout, names)
         is_random = layout.parameters.among(names)
         self._random, self._outer = np.flatnonzero(is_random), np.flatnonzero(~is_random)
-        self._parameters = layout.parameters.subset(self._outer)
+        self.parameters = layout.parameters.subset(self._outer)
         self._finder = ModeFinder(self._joint, self._random)
         self._first = layout.parameters.start if start is None else start
         self._best: _Solved | None = None
         self._last: _Solved | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Marginal, (self._layout, self._random_names)
+        return Marginal, (self.layout, self._random_names)
 
     def __call__(self, x: ArrayLike) -> tuple[float, Array]:
         solved = self._solved(x)
@@ -61,7 +61,7 @@ class Marginal(Objective):
         return self._solved(x).value
 
     def _solved(self, x: ArrayLike) -> _Solved:
-        self._check(x)
+        self.check(x)
         for known in (self._last, self._best):
             if known is not None and np.array_equal(known.mode.point[self._outer], x):
                 return known
@@ -78,7 +78,7 @@ class Marginal(Objective):
         point[self._random] = best.mode.point[self._random]
         ahead = point.copy()
         ahead[self._random] += best.drift @ (x - best.mode.point[self._outer])
-        ahead = np.clip(ahead, self._joint._parameters.lower, self._joint._parameters.upper)
+        ahead = np.clip(ahead, self._joint.parameters.lower, self._joint.parameters.upper)
         return self._finder.find(min(point, ahead, key=self._joint.value), best.mode.factor)
 
     def _solve(self, x: Array) -> _Solved:
@@ -93,7 +93,7 @@ class Marginal(Objective):
         value = mode.value + (mode.log_determinant - self._random.size * math.log(2 * math.pi)) / 2
         return _Solved(mode, value, whole[self._outer] + whole[self._random] @ drift, drift)
 
-    def _own_hessian(self, point: Array, rough: bool) -> Array:
+    def own_hessian(self, point: Array, rough: bool) -> Array:
         """A rough one is that of f(u*) alone, except for the spreads, which owe as much to the determinant."""
         solved, outer = self._solved(point), self._outer
         if not rough:
@@ -101,9 +101,9 @@ class Marginal(Objective):
         joint = hessian(self._joint, solved.mode.point, rough=True)
         with_random = joint[np.ix_(outer, self._random)] @ solved.mode.factor
         matrix = joint[np.ix_(outer, outer)] - with_random @ with_random.T
-        for i in np.flatnonzero(self._parameters.is_spread):
-            moved, step = point.copy(), 1e-3 * self._parameters.typical_sizes(point)[i]
-            moved[i] += step if point[i] + step < self._parameters.upper[i] else -step
+        for i in np.flatnonzero(self.parameters.is_spread):
+            moved, step = point.copy(), 1e-3 * self.parameters.typical_sizes(point)[i]
+            moved[i] += step if point[i] + step < self.parameters.upper[i] else -step
             matrix[i] = matrix[:, i] = (self._solve(moved).gradient - solved.gradient) / (moved[i] - point[i])
         return matrix
 

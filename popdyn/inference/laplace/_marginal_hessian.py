@@ -10,22 +10,22 @@ import numpy as np
 
 from popdyn._engine import Array, Integers
 from popdyn.inference._hessian import hessian
-from popdyn.inference._objective import Objective
+from popdyn.inference._surface import Surface
 from popdyn.inference.laplace._mode import THIRD_DERIVATIVE_STEP, Mode, half_second_differences
 
 _RELATIVE_STEP = 5e-4
 _CLEARLY_CURVED = 1e-3  # an eigenvalue, at a unit diagonal, that the error of one-sided differences cannot fake
 
 
-def marginal_hessian(joint: Objective, mode: Mode, drift: Array, random: Integers, outer: Integers) -> Array:
-    parameters, factor, step = joint._parameters, mode.factor, THIRD_DERIVATIVE_STEP
+def marginal_hessian(joint: Surface, mode: Mode, drift: Array, random: Integers, outer: Integers) -> Array:
+    parameters, factor, step = joint.parameters, mode.factor, THIRD_DERIVATIVE_STEP
     directions = np.zeros((outer.size, mode.point.size))
     directions[np.arange(outer.size), outer], directions[:, random] = 1.0, drift.T
     moves = np.zeros((random.size + 1, mode.point.size))
     moves[:-1, random] = step * factor.T
 
     def either_side(point: Array) -> tuple[Array, Array, Array]:
-        gradients = joint._gradients(np.concatenate([point + moves, point - moves, point[None]]))
+        gradients = joint.gradients(np.concatenate([point + moves, point - moves, point[None]]))
         return gradients[: len(moves)], gradients[len(moves) : -1], gradients[-1]
 
     def terms(point: Array) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ from scipy.linalg import lapack
 
 from popdyn._engine import Array, Integers
 from popdyn._layout._checks import NoValue
-from popdyn.inference._objective import Objective
+from popdyn.inference._surface import Surface
 from popdyn.inference.search._curvature import Curvature
 
 # Distances are in standard errors of the random effects, given the other parameters.
@@ -36,17 +36,17 @@ def half_second_differences(ahead: Array, behind: Array, here: Array) -> Array:
 
 
 class ModeFinder:
-    def __init__(self, joint: Objective, random: Integers) -> None:
+    def __init__(self, joint: Surface, random: Integers) -> None:
         self._joint, self._random = joint, random
-        self._lower, self._upper = joint._parameters.lower[random], joint._parameters.upper[random]
-        self._longest = 5 * joint._parameters.typical_sizes(joint.start)[random]
+        self._lower, self._upper = joint.parameters.lower[random], joint.parameters.upper[random]
+        self._longest = 5 * joint.parameters.typical_sizes(joint.parameters.start)[random]
 
     def gradients_either_side(self, point: Array, steps: Array) -> tuple[Array, Array]:
         """Each row of `steps` moves the random effects."""
         points = np.tile(point, (2, len(steps), 1))
         points[0][:, self._random] += steps
         points[1][:, self._random] -= steps
-        ahead, behind = self._joint._gradients(points.reshape(-1, point.size)).reshape(points.shape)
+        ahead, behind = self._joint.gradients(points.reshape(-1, point.size)).reshape(points.shape)
         return ahead, behind
 
     def find(self, point: Array, factor: Array | None) -> Mode:
@@ -80,7 +80,7 @@ class ModeFinder:
 
     def _descend(self, point: Array, factor: Array) -> Array:
         covariance = factor @ factor.T
-        point, _, _ = self._joint._descend(
+        point, _, _ = self._joint.descend(
             point,
             chosen=self._random,
             inverse=covariance,

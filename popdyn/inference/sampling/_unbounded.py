@@ -5,7 +5,7 @@ from scipy.special import expit, log_expit
 
 from popdyn._engine import Array
 from popdyn._layout._checks import InputError
-from popdyn.inference._objective import Objective
+from popdyn.inference._surface import Surface
 from popdyn.inference.search._minimum import Minimum
 
 _WIDEST = 2.0  # a standard error on the logistic scale, past which the box and not the curvature sets the spread
@@ -18,8 +18,8 @@ class Unbounded:
     With one bound, x - bound is exp(y) to rounding.
     """
 
-    def __init__(self, density: Objective, minimum: Minimum) -> None:
-        parameters, trial = density._parameters, minimum.trial
+    def __init__(self, density: Surface, minimum: Minimum) -> None:
+        parameters, trial = density.parameters, minimum.trial
         lower, upper, sizes = parameters.lower, parameters.upper, parameters.typical_sizes(trial.point)
         self._density, self._is_bounded = density, np.isfinite(lower) | np.isfinite(upper)
         # Measured from the nearer bound, which keeps the digits there.

@@ -6,7 +6,7 @@ from scipy.linalg import lapack
 from popdyn._engine import Array, Integers
 from popdyn.inference import _progress
 from popdyn.inference._hessian import hessian
-from popdyn.inference._objective import Objective
+from popdyn.inference._surface import Surface
 
 _LONGEST_STEP, _WIDEST_SPREAD = 1.0, 0.1  # in typical sizes; the second stands for a flatter curvature
 _LEAST_DAMPING = 1e-4
@@ -25,12 +25,12 @@ def steps_from_near(size: int) -> int:
 
 
 def descend(
-    objective: Objective, point: Array, chosen: Integers, max_steps: int, *, exactly: bool
+    objective: Surface, point: Array, chosen: Integers, max_steps: int, *, exactly: bool
 ) -> tuple[Array, int, bool]:
     """Moves the chosen coordinates. Returns the point, the number of steps, and whether it is `exactly` at a minimum
     or else near one. Curvature at a poor start says little of that at the minimum, so the first runs are short.
     """
-    parameters, steps, run = objective._parameters, 0, _first_run(chosen.size)
+    parameters, steps, run = objective.parameters, 0, _first_run(chosen.size)
     limits = {"chosen": chosen, "lower": parameters.lower[chosen], "upper": parameters.upper[chosen]}
     aims = {"gradient_aim": _GRADIENT_AIM, "fall_aim": 0.0 if exactly else _NEAR_ENOUGH}
     for _ in range(_MOST_HESSIANS):
@@ -38,7 +38,7 @@ def descend(
         if not np.isfinite(matrix).all():
             break
         inverse, own_variance = _damped_inverse(matrix, sizes)
-        point, used, has_arrived = objective._descend(
+        point, used, has_arrived = objective.descend(
             point,
             inverse=inverse,
             own_variance=own_variance,

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from popdyn._engine import Array
 from popdyn._layout._checks import NoValue
 from popdyn.inference._blas import single_threaded_blas
-from popdyn.inference._objective import Objective
+from popdyn.inference._surface import Surface
 from popdyn.inference.search._curvature import Curvature
 from popdyn.inference.search._newton import Trial, gradient_tolerance, polish
 from popdyn.inference.search._search import NEWTON_FIRST, search
@@ -57,14 +57,14 @@ class Minimum:
 
 @single_threaded_blas()
 def approach(
-    objective: Objective, point: Array, method: str, max_iterations: int, *, whole: bool = True, spreads: bool = True
+    objective: Surface, point: Array, method: str, max_iterations: int, *, whole: bool = True, spreads: bool = True
 ) -> tuple[Array, int]:
     """Searches each phase in turn, and the last, which has all the parameters, only if `whole`.
 
     Without `spreads`, standard deviations stay as they are.
     """
-    phases, iterations = objective._parameters.phases, 0
-    moves = spreads | ~objective._parameters.is_spread
+    phases, iterations = objective.parameters.phases, 0
+    moves = spreads | ~objective.parameters.is_spread
     for phase in np.unique(phases)[: None if whole else -1]:
         if iterations < max_iterations and (chosen := np.flatnonzero(moves & (phases <= phase))).size:
             point, used = search(objective, point, chosen, method, max_iterations - iterations)
@@ -73,7 +73,7 @@ def approach(
 
 
 @single_threaded_blas()
-def minimise(objective: Objective, start: Array, method: str, max_iterations: int, iterations: int = 0) -> Minimum:
+def minimise(objective: Surface, start: Array, method: str, max_iterations: int, iterations: int = 0) -> Minimum:
     """A search through each phase, unless `iterations` were already spent on getting near; then Newton steps.
 
     If those stall, the search starts again from where they ended.
@@ -84,7 +84,7 @@ def minimise(objective: Objective, start: Array, method: str, max_iterations: in
         if not (math.isfinite(value) and np.isfinite(gradient).all()):
             return _failure(objective, start, "the objective or its gradient is not finite at the start", 0)
         is_near = iterations > 0 and method != NEWTON_FIRST
-        if iterations == 0 and objective._parameters.phases.max(initial=1) > 1:
+        if iterations == 0 and objective.parameters.phases.max(initial=1) > 1:
             point, iterations = approach(objective, point, method, max_iterations, whole=False)
         for _ in range(_ROUNDS):
             before = objective.value(point)
@@ -105,11 +105,11 @@ def minimise(objective: Objective, start: Array, method: str, max_iterations: in
     return _judge(objective, trial, curvature, iterations, iterations >= max_iterations)
 
 
-def _failure(objective: Objective, point: Array, cause: str, iterations: int) -> Minimum:
+def _failure(objective: Surface, point: Array, cause: str, iterations: int) -> Minimum:
     return Minimum(Trial.at(objective, point), None, (), (cause,), iterations)
 
 
-def _judge(objective: Objective, trial: Trial, curvature: Curvature | None, iterations: int, ran_out: bool) -> Minimum:
+def _judge(objective: Surface, trial: Trial, curvature: Curvature | None, iterations: int, ran_out: bool) -> Minimum:
     if curvature is None:
         return _failure(objective, trial.point, "the gradient is not finite next to the best point found", iterations)
     names, gradient = list(compress(objective.names, (~trial.held).tolist())), trial.gradient[~trial.held]
@@ -136,7 +136,7 @@ def _judge(objective: Objective, trial: Trial, curvature: Curvature | None, iter
 
 
 def _with_flat_held(
-    objective: Objective, trial: Trial, curvature: Curvature, idle: list[int]
+    objective: Surface, trial: Trial, curvature: Curvature, idle: list[int]
 ) -> tuple[Array, Array] | tuple[None, None]:
     """The covariance's root and the flat directions, if the point is a minimum in all the others."""
     if (split := curvature.split()) is None:
@@ -145,13 +145,13 @@ def _with_flat_held(
     directions = np.zeros((trial.point.size, among_free.shape[1]))
     directions[~trial.held] = among_free
     to_fall = np.sum((trial.gradient[~trial.held] @ root) ** 2) / 2 + np.abs(trial.gradient @ directions).sum()
-    directions = np.hstack([directions, np.diag(objective._parameters.typical_sizes(trial.point))[:, idle]])
+    directions = np.hstack([directions, np.diag(objective.parameters.typical_sizes(trial.point))[:, idle]])
     return (root, directions) if to_fall < _SETTLED and directions.size else (None, None)
 
 
-def _idle_at_bounds(objective: Objective, trial: Trial) -> list[int]:
+def _idle_at_bounds(objective: Surface, trial: Trial) -> list[int]:
     """Those that only rounding error holds on their bounds: the objective is the same at their start."""
-    start, found = objective._parameters.start, []
+    start, found = objective.parameters.start, []
     for i in np.flatnonzero(trial.held & (np.abs(trial.gradient) < 1e-9) & (trial.point != start)):
         moved = np.where(np.arange(start.size) == i, start, trial.point)
         if abs(Trial.at(objective, moved).value - trial.value) < trial.rounding / 1000:

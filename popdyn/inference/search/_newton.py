@@ -10,7 +10,7 @@ from popdyn._engine import Array
 from popdyn._layout._checks import NoValue
 from popdyn.inference import _progress
 from popdyn.inference._hessian import hessian
-from popdyn.inference._objective import Objective
+from popdyn.inference._surface import Surface
 from popdyn.inference.search._curvature import Curvature
 
 _GRADIENT_TOLERANCE = 1e-6
@@ -28,9 +28,9 @@ class Trial:
     held: NDArray[np.bool_]
 
     @classmethod
-    def at(cls, objective: Objective, point: Array) -> "Trial":
-        lower, upper = objective._parameters.lower, objective._parameters.upper
-        margin = 1e-12 * objective._parameters.typical_sizes(point)
+    def at(cls, objective: Surface, point: Array) -> "Trial":
+        lower, upper = objective.parameters.lower, objective.parameters.upper
+        margin = 1e-12 * objective.parameters.typical_sizes(point)
         point = np.where(point <= lower + margin, lower, np.where(point >= upper - margin, upper, point))
         try:
             value, gradient = objective(point)
@@ -48,18 +48,18 @@ class Trial:
         return max(1e-9, 1e-12 * abs(self.value))
 
 
-def gradient_tolerance(objective: Objective) -> float:
-    return _GRADIENT_TOLERANCE * objective._ROUGHNESS
+def gradient_tolerance(objective: Surface) -> float:
+    return _GRADIENT_TOLERANCE * objective.roughness
 
 
-def curvature_at(objective: Objective, trial: Trial, full_hessian: Array) -> Curvature:
+def curvature_at(objective: Surface, trial: Trial, full_hessian: Array) -> Curvature:
     """Among the coordinates that are not held."""
     free = ~trial.held
-    sizes = objective._parameters.typical_sizes(trial.point)[free]
-    return Curvature(full_hessian.compress(free, axis=0).compress(free, axis=1), sizes, objective._ROUGHNESS)
+    sizes = objective.parameters.typical_sizes(trial.point)[free]
+    return Curvature(full_hessian.compress(free, axis=0).compress(free, axis=1), sizes, objective.roughness)
 
 
-def polish(objective: Objective, trial: Trial, max_steps: int) -> tuple[Trial, Curvature | None, int]:
+def polish(objective: Surface, trial: Trial, max_steps: int) -> tuple[Trial, Curvature | None, int]:
     """Returns the last point, the curvature there if it is finite, and the number of steps.
 
     Between Hessians, BFGS updates keep the last one current, until the poor steps have cost a fair part of a new one.
@@ -100,9 +100,9 @@ def _updated(matrix: Array, curvature: Curvature, trial: Trial, better: Trial) -
     return matrix + np.outer(change, change / (step @ change)) - np.outer(foreseen, foreseen / (step @ foreseen))
 
 
-def _newton_move(objective: Objective, trial: Trial, curvature: Curvature) -> Trial | None:
+def _newton_move(objective: Surface, trial: Trial, curvature: Curvature) -> Trial | None:
     """A better point, or None if this one is good enough or none was found."""
-    parameters, free = objective._parameters, ~trial.held
+    parameters, free = objective.parameters, ~trial.held
     step = np.zeros(free.size)
     step[free] = curvature.step(
         trial.gradient[free], (parameters.lower - trial.point)[free], (parameters.upper - trial.point)[free]
@@ -110,14 +110,14 @@ def _newton_move(objective: Objective, trial: Trial, curvature: Curvature) -> Tr
     relative = np.abs(step) / parameters.typical_sizes(trial.point)
     if (
         trial.max_gradient < gradient_tolerance(objective) / 10
-        and relative.max(initial=0.0) < _NEGLIGIBLE_STEP * objective._ROUGHNESS
+        and relative.max(initial=0.0) < _NEGLIGIBLE_STEP * objective.roughness
     ):
         return None
     better = _line_search(objective, trial, step * min(1.0, _LONGEST_STEP / max(relative.max(), 1e-300)))
     return _jump_to_bounds(objective, better or trial, np.where(relative > 0.5, step, 0.0)) or better
 
 
-def _line_search(objective: Objective, trial: Trial, step: Array) -> Trial | None:
+def _line_search(objective: Surface, trial: Trial, step: Array) -> Trial | None:
     for halvings in range(25):
         candidate = Trial.at(objective, trial.point + step / 2**halvings)
         if candidate.value < trial.value - trial.rounding:
@@ -128,9 +128,9 @@ def _line_search(objective: Objective, trial: Trial, step: Array) -> Trial | Non
     return None
 
 
-def _jump_to_bounds(objective: Objective, trial: Trial, heading: Array) -> Trial | None:
+def _jump_to_bounds(objective: Surface, trial: Trial, heading: Array) -> Trial | None:
     """On a log or logit scale, Newton's method nears a bound by only one unit a step: try the bound itself."""
-    parameters, best = objective._parameters, trial
+    parameters, best = objective.parameters, trial
     for i in np.flatnonzero(heading):
         point = best.point.copy()
         point[i] = parameters.upper[i] if heading[i] > 0 else parameters.lower[i]
@@ -141,7 +141,7 @@ def _jump_to_bounds(objective: Objective, trial: Trial, heading: Array) -> Trial
     return None if best is trial else best
 
 
-def _cross_valley(objective: Objective, trial: Trial, matrix: Array) -> Trial | None:
+def _cross_valley(objective: Surface, trial: Trial, matrix: Array) -> Trial | None:
     """A full step along a flat, bent valley fails. Damping leaves that direction alone, and settles the others."""
     for damping in (1e-6, 1e-3) if trial.max_gradient >= gradient_tolerance(objective) / 10 else ():
         damped = curvature_at(objective, trial, matrix + damping * np.diag(np.abs(np.diag(matrix))))
@@ -150,13 +150,13 @@ def _cross_valley(objective: Objective, trial: Trial, matrix: Array) -> Trial | 
     return None
 
 
-def _leave_saddle(objective: Objective, trial: Trial, curvature: Curvature) -> Trial | None:
+def _leave_saddle(objective: Surface, trial: Trial, curvature: Curvature) -> Trial | None:
     downhill = curvature.downhill_direction()
     if downhill is None:
         return None
     step = np.zeros(trial.point.size)
     step[~trial.held] = downhill
-    step /= np.max(np.abs(step) / objective._parameters.typical_sizes(trial.point))
+    step /= np.max(np.abs(step) / objective.parameters.typical_sizes(trial.point))
     found = [candidate for sign in (1, -1) if (candidate := _line_search(objective, trial, sign * step))]
     best = min(found, key=lambda candidate: candidate.value, default=trial)
     return best if best.value < trial.value - trial.rounding else None

@@ -8,7 +8,7 @@ from popdyn._engine import Array
 from popdyn._layout._checks import NoValue
 from popdyn._layout._parameter_set import ParameterSet
 from popdyn.inference._blas import single_threaded_blas
-from popdyn.inference._objective import Objective
+from popdyn.inference._surface import Surface
 from popdyn.inference.search._descent import descend, steps_from_near
 from popdyn.inference.search._minimum import Minimum
 
@@ -32,11 +32,11 @@ def _reachable_bounds(parameters: ParameterSet, minimum: Minimum) -> list[tuple[
 
 
 @single_threaded_blas()
-def better_on_a_bound(objective: Objective, minimum: Minimum, max_iterations: int) -> Array | None:
+def better_on_a_bound(objective: Surface, minimum: Minimum, max_iterations: int) -> Array | None:
     """Holds each in turn on its bound, and minimises over the rest. Returns the best point, if it beats the minimum."""
     point, lowest, best = minimum.trial.point, minimum.trial.value - _LEAST_GAIN, None
     every = np.arange(point.size)
-    for i, bound in _reachable_bounds(objective._parameters, minimum):
+    for i, bound in _reachable_bounds(objective.parameters, minimum):
         with suppress(NoValue):
             start, steps = np.where(every == i, bound, point), min(max_iterations, steps_from_near(point.size))
             found = descend(objective, start, every[every != i], steps, exactly=False)[0]

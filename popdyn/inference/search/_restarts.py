@@ -17,20 +17,24 @@ class Found(NamedTuple):
     starts: int
 
 
-def distinct_minima(minima: Sequence[Minimum], parameters: ParameterSet) -> list[Found]:
+def best_of(minima: Sequence[Minimum]) -> Minimum:
+    return minima[0] if len(minima) == 1 else min(minima, key=_rank)
+
+
+def distinct_minima(ends: Sequence[Found], parameters: ParameterSet) -> list[Found]:
     """Settled ones first, each kind from the lowest. A start that failed on its way to a minimum counts with it."""
-    if len(minima) == 1:
-        return [Found(minima[0], 1)]
+    if len(ends) == 1:
+        return list(ends)
     found: list[Found] = []
-    for minimum in sorted(minima, key=_rank):
+    for minimum, own in sorted(ends, key=lambda end: _rank(end.minimum)):
         sizes = parameters.typical_sizes(minimum.trial.point)
         for position, (other, starts) in enumerate(found):
             is_level = abs(minimum.trial.value - other.trial.value) < _SAME_VALUE
             if is_level and (np.abs(minimum.trial.point - other.trial.point) < _SAME_POINT * sizes).all():
-                found[position] = Found(other, starts + 1)
+                found[position] = Found(other, starts + own)
                 break
         else:
-            found.append(Found(minimum, 1))
+            found.append(Found(minimum, own))
     return found
 
 
@@ -50,8 +54,10 @@ def restart_cautions(found: Sequence[Found]) -> list[str]:
         minimum.trial.value for minimum, _ in found if not minimum.faults or (minimum is best and best.is_settled)
     ]
     if len(converged) > 1:
+        count = sum(starts for _, starts in found)
+        finder = f"{count} starts" if count > 1 else "The search"
         cautions.append(
-            f"{sum(starts for _, starts in found)} starts found {len(converged)} distinct minima, with objectives "
+            f"{finder} found {len(converged)} distinct minima, with objectives "
             f"from {converged[0]:.3f} to {converged[-1]:.3f}; this is the lowest. fit.minima compares them."
         )
     lowest = min(minimum.trial.value for minimum, _ in found)

@@ -5,14 +5,14 @@ nothing of the other parameters, and steps along them throw curves of selectivit
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import cache
 
 import numpy as np
 
 from popdyn._engine import Array, Integers
 from popdyn._layout._layout import Layout
-from popdyn.inference._objective import Objective
+from popdyn.inference._surface import Surface
 from popdyn.inference._uncertainty import coordinate_errors
 from popdyn.inference.search._descent import descend, steps_from_near
 from popdyn.inference.search._minimum import Minimum
@@ -37,14 +37,18 @@ def level_places(layout: Layout) -> Integers:
     return np.union1d(np.flatnonzero(parameters.is_size | parameters.is_catchability), implied_places(layout))
 
 
-def with_implied(layout: Layout, point: Array) -> Array:
-    """With the rates of fishing that give the catches."""
+def with_implied(layout: Layout, point: Array, kept: Collection[str] = ()) -> Array:
+    """With the rates of fishing that give the catches, but for those cells that are to be `kept`."""
     if not layout.implied:
         return point
     uses = [layout.parameters.uses[name] for name in layout.implied]
     found = layout.value_at(point, list(layout.implied.values()), again=True)
     values = np.concatenate([own[use.free] for own, use in zip(found, uses, strict=True)])
-    return layout.parameters.moved(point, implied_places(layout), values)
+    places = implied_places(layout)
+    if kept:
+        is_set = np.array([layout.parameters.names[place] not in kept for place in places], dtype=bool)
+        places, values = places[is_set], values[is_set]
+    return layout.parameters.moved(point, places, values)
 
 
 def rescaled(layout: Layout, point: Array, factor: float) -> Array:
@@ -53,9 +57,9 @@ def rescaled(layout: Layout, point: Array, factor: float) -> Array:
     return with_implied(layout, parameters.multiplied(point, factor**parameters.powers_of_scale))
 
 
-def best_factor(objective: Objective, point: Array) -> float:
+def best_factor(objective: Surface, point: Array) -> float:
     """For all the sizes together: the power of three nearest to 1 that suits the data about as well as any."""
-    layout = objective._layout
+    layout = objective.layout
     if not layout.parameters.is_size.any():
         return 1.0
 
@@ -72,28 +76,28 @@ def best_factor(objective: Objective, point: Array) -> float:
     return _STEP ** next(power for power in powers if value(power) <= lowest + _WORTH_A_STEP)
 
 
-def smaller_stocks(objective: Objective, start: Array, minimum: Minimum) -> Iterator[Array]:
+def smaller_stocks(objective: Surface, start: Array, minimum: Minimum) -> Iterator[Array]:
     """Other starts, if the stock or its capacity ended so large that the objective no longer sees it."""
-    parameters, point = objective._parameters, minimum.trial.point
+    parameters, point = objective.parameters, minimum.trial.point
     natural, slopes = parameters.to_natural(point)
     is_loose = ~(coordinate_errors(minimum) * slopes < _LOOSE * natural) & (point != parameters.lower)
     is_cohort_on_bound = (point == parameters.upper) & parameters.is_size & ~parameters.is_capacity
     is_mostly_loose = 2 * (is_loose & parameters.is_size).sum() > parameters.is_size.sum()
-    if is_mostly_loose or is_cohort_on_bound.any() or shows_no_fishing(objective._layout, point):
+    if is_mostly_loose or is_cohort_on_bound.any() or shows_no_fishing(objective.layout, point):
         yield from _heavily_fished(objective, start)
     elif (is_loose & parameters.is_capacity).any():
         yield from _near_capacity(objective, point)
 
 
-def _near_capacity(objective: Objective, point: Array) -> Iterator[Array]:
+def _near_capacity(objective: Surface, point: Array) -> Iterator[Array]:
     """Far below its capacity a stock feels no density dependence. These starts lower the capacity until it does."""
-    parameters, highest = objective._parameters, objective.value(point) + _CLEARLY_WORSE
+    parameters, highest = objective.parameters, objective.value(point) + _CLEARLY_WORSE
     for _ in range(4 * _MOST_STEPS):  # from a bound of 1e30
         point = parameters.multiplied(point, _STEP ** -parameters.is_capacity.astype(float))
         if objective.value(point) > highest:
             for power in (2.0, 4.0):
                 yield with_implied(
-                    objective._layout, parameters.multiplied(point, _STEP ** (-power * parameters.is_capacity))
+                    objective.layout, parameters.multiplied(point, _STEP ** (-power * parameters.is_capacity))
                 )
             return
 
@@ -103,9 +107,9 @@ def shows_no_fishing(layout: Layout, point: Array) -> bool:
     return bool(rates.size and layout.parameters.to_natural(point)[0][rates].max() < _NO_FISHING)
 
 
-def _heavily_fished(objective: Objective, point: Array) -> Iterator[Array]:
+def _heavily_fished(objective: Surface, point: Array) -> Iterator[Array]:
     """Starts at which the stock is just large enough for its catches, and then a little larger."""
-    layout = objective._layout
+    layout = objective.layout
     if (rates := implied_places(layout)).size:
         for _ in range(3):
             point = rescaled(layout, point, _heavy_rate(layout, point, rates) / _HEAVY_FISHING)
@@ -124,9 +128,9 @@ def _is_near(value: Callable[[int], float]) -> bool:
     return next((change > 0 for change in changes if abs(change) > _WORTH_A_STEP), True)
 
 
-def _by_power(objective: Objective, point: Array) -> Callable[[int], float]:
+def _by_power(objective: Surface, point: Array) -> Callable[[int], float]:
     """The objective at each scale, with the best catchabilities. It is a parabola in the logarithm of each."""
-    parameters = objective._parameters
+    parameters = objective.parameters
     chosen = np.flatnonzero(parameters.is_catchability)
     doubled = parameters.multiplied(point, 1.0 + parameters.is_catchability)
     moved, curvature = (doubled - point)[chosen], np.full(chosen.size, np.inf)
@@ -136,7 +140,7 @@ def _by_power(objective: Objective, point: Array) -> Callable[[int], float]:
 
     @cache
     def value(power: int) -> float:
-        trial = rescaled(objective._layout, point, _STEP**power) if power else point
+        trial = rescaled(objective.layout, point, _STEP**power) if power else point
         if chosen.size:
             trial = trial.copy()
             trial[chosen] -= np.nan_to_num(objective(trial)[1][chosen]) / curvature
@@ -169,9 +173,9 @@ def _until_plausible(layout: Layout, point: Array, rates: Integers) -> list[int]
     return powers
 
 
-def levelled(objective: Objective, point: Array) -> Array:
+def levelled(objective: Surface, point: Array) -> Array:
     """With the sizes, catchabilities and rates of fishing fitted, and all else held."""
-    chosen = level_places(objective._layout)
+    chosen = level_places(objective.layout)
     if not 0 < chosen.size < point.size:
         return point
     return descend(objective, point, chosen, steps_from_near(chosen.size), exactly=False)[0]

@@ -9,7 +9,7 @@ from popdyn._engine import Array, Integers
 from popdyn._layout._checks import InputError, NoValue
 from popdyn.inference import _progress
 from popdyn.inference._hessian import hessian
-from popdyn.inference._objective import Objective
+from popdyn.inference._surface import Surface
 from popdyn.inference.search._descent import descend
 
 DEFAULT_METHOD = "L-BFGS-B"
@@ -29,9 +29,9 @@ def checked_method(method: Any) -> str:
 class _ScaledProblem:
     """The chosen coordinates, centred and scaled to unit curvature. Remembers the best point that it was asked for."""
 
-    def __init__(self, objective: Objective, point: Array, chosen: Integers) -> None:
+    def __init__(self, objective: Surface, point: Array, chosen: Integers) -> None:
         self._objective, self._origin, self._chosen = objective, point, chosen
-        parameters = objective._parameters
+        parameters = objective.parameters
         curvature = np.abs(np.diag(hessian(objective, point, chosen, rough=True)))
         self._unit = np.minimum(1 / np.sqrt(curvature + 1e-300), parameters.typical_sizes(point)[chosen])
         self._lowest, self._highest = parameters.lower[chosen], parameters.upper[chosen]
@@ -72,7 +72,7 @@ class _ScaledProblem:
 
 
 def search(
-    objective: Objective, point: Array, chosen: Integers, method: str, max_iterations: int, *, exactly: bool = False
+    objective: Surface, point: Array, chosen: Integers, method: str, max_iterations: int, *, exactly: bool = False
 ) -> tuple[Array, int]:
     """Moves the chosen coordinates. Returns the best point found and the number of iterations.
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from popdyn._engine import Array, Integers
 from popdyn._layout._layout import Layout
-from popdyn.inference._objective import Objective
+from popdyn.inference._surface import Surface
 from popdyn.inference._uncertainty import coordinate_errors
 from popdyn.inference.search._descent import descend, steps_from_near
 from popdyn.inference.search._minimum import Minimum
@@ -56,11 +56,9 @@ def other_shapes(layout: Layout, start: Array, minimum: Minimum) -> Iterator[Oth
             yield OtherShape(places, parameters.moved(point, places, values))
 
 
-def lower_points(
-    objective: Objective, others: Sequence[OtherShape], moving: Integers, lowest: float
-) -> Iterator[Array]:
+def lower_points(objective: Surface, others: Sequence[OtherShape], moving: Integers, lowest: float) -> Iterator[Array]:
     """Those that descend below `lowest`. The curve and the stock's level move first, which usually settles it."""
-    levels = level_places(objective._layout)
+    levels = level_places(objective.layout)
     for places, point in others:
         for chosen in (np.union1d(places, levels), moving):
             point = descend(objective, point, chosen, steps_from_near(chosen.size), exactly=False)[0]

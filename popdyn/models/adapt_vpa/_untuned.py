@@ -8,7 +8,7 @@ from popdyn._engine import Integers, Slot, Term
 from popdyn._layout._checks import InputError
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Parameter
-from popdyn.inference._objective import Objective
+from popdyn.inference._surface import Surface
 from popdyn.inference.search._minimum import minimise
 from popdyn.inference.search._search import DEFAULT_METHOD
 from popdyn.models.vpa import RecentF, TerminalF
@@ -33,7 +33,7 @@ def solved_terminal_f(
     layout.finish()
     if len(layout.parameters.names) > ages.size:
         raise InputError(f"{rule._place}: an untuned run estimates nothing else; give oldest_age, and fix the rest")
-    point = minimise(Objective(layout), layout.parameters.start, DEFAULT_METHOD, 2000).trial.point
+    point = minimise(Surface(layout), layout.parameters.start, DEFAULT_METHOD, 2000).trial.point
     found, left = layout.value_at(point, [last, gaps])
     if np.abs(left).max() > _TOLERANCE:
         worst = np.abs(left).argmax()
