@@ -19,15 +19,17 @@ from popdyn.models._fit import Fit, FitWarning
 from popdyn.models.adapt_vpa._adapt_vpa import AdaptVPA
 from popdyn.models.catch_at_age._catch_at_age import CatchAtAge
 from popdyn.models.length_vpa._length_vpa import LengthVPA
-from popdyn.observations import penalties
+from popdyn.observations import errors, penalties
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._age_composition import AgeComposition
 from popdyn.observations._ageing_error import AgeingError
+from popdyn.observations._aggregate_index import AggregateIndex
+from popdyn.observations._catch_numbers import CatchNumbers
 from popdyn.observations._length_composition import AgeLengthKey, LengthComposition
 from popdyn.observations._length_index import LengthIndex
 from popdyn.observations._penalty import Penalty
 from popdyn.observations._total_catch import TotalCatch, TotalDiscards
-from popdyn.population import capacity, growth, mortality, priors, recruitment, selectivity, shares, transitions
+from popdyn.population import capacity, growth, mortality, priors, recruitment, selectivity, shares, states, transitions
 from popdyn.population._deviations import Deviations
 from popdyn.population._fleet import Fleet
 from popdyn.population._python_stage import PythonStage
@@ -42,7 +44,9 @@ __all__ = [
     "AgeComposition",
     "AgeLengthKey",
     "AgeingError",
+    "AggregateIndex",
     "CatchAtAge",
+    "CatchNumbers",
     "Deviations",
     "Fit",
     "FitWarning",
@@ -63,6 +67,7 @@ __all__ = [
     "capacity",
     "datasets",
     "derived",
+    "errors",
     "growth",
     "io",
     "load",
@@ -73,11 +78,12 @@ __all__ = [
     "report",
     "selectivity",
     "shares",
+    "states",
     "transitions",
     "vpa",
 ]
 
 # So that `from popdyn.selectivity import Step` works as well as `from popdyn import selectivity`.
 _FORMS = (capacity, derived, growth, mortality, penalties, priors, recruitment, selectivity, shares, transitions, vpa)
-for _module in _FORMS:
+for _module in (*_FORMS, errors, states):
     sys.modules[f"{__name__}.{_module.__name__.rpartition('.')[2]}"] = _module
