@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from popdyn._display._figures import frame
 from popdyn.models._fit import Fit
@@ -14,15 +14,21 @@ if TYPE_CHECKING:
 _MOST_WARNINGS = 3  # beneath a figure, unless its first fit alone has more
 
 
+class Verdict(NamedTuple):
+    converged: bool
+    message: str
+    warnings: list[str]
+
+
 def panels(count: int, fits: Iterable[Fit[Any]], **shape: Any) -> AbstractContextManager[tuple["Figure", list["Axes"]]]:
     """A `frame` whose heading says if any fit failed or has warnings."""
     fits = list(fits)
-    heading, warnings = _alerts(fits)
+    heading, warnings = alerts(fits)
     notes = dict.fromkeys(fit.model.note for fit in fits if fit.model.note)
     return frame(count, notes=notes, heading=heading, warnings=warnings, **shape)
 
 
-def _alerts(fits: Sequence[Fit[Any]]) -> tuple[str, list[str]]:
+def alerts(fits: Sequence[Fit[Any] | Verdict]) -> tuple[str, list[str]]:
     """A heading; and why a lone fit did not converge, with the first few distinct warnings."""
     by_fit = [fit.warnings for fit in fits]
     failed, warned = sum(not fit.converged for fit in fits), sum(map(bool, by_fit))

@@ -7,7 +7,6 @@ import numpy as np
 
 from popdyn._engine import Array
 from popdyn._layout._checks import InputError
-from popdyn._layout._parameter import TRANSFORMS
 from popdyn.inference._surface import Surface
 from popdyn.inference.search._minimum import Minimum, listing
 from popdyn.inference.search._newton import Trial
@@ -21,7 +20,7 @@ _GRADIENT_TOLERANCE = 1e-3, 1e-6  # per typical size
 
 
 def _transforms(objective: Surface) -> list[str]:
-    return [TRANSFORMS[kind] for kind in objective.parameters._kinds]
+    return [use.transform for use in objective.parameters.uses.values() for _ in range(use.free.sum())]
 
 
 def stored_minima(found: Sequence[Found], objective: Surface, encoder: Encoder) -> dict[str, Any]:
@@ -83,7 +82,7 @@ class MinimaReader:
         gradient = self._by_parameter(record, "gradient") * stretch
         trial = Trial(joint.point, entry(record, "value", float), gradient, held[self._order])
         iterations, starts = entry(record, "iterations", int), entry(record, "starts", int)
-        if not 0 <= iterations < 2**63 or not 0 < starts < 2**63:
+        if not 0 <= iterations < 2**63 or not 0 <= starts < 2**63:
             raise damaged(f"a minimum has {iterations} iterations from {starts} starts")
         if root is None and directions is not None:
             raise damaged("a minimum has flat directions, but no covariance for the others")
@@ -114,7 +113,8 @@ class MinimaReader:
         point = np.clip(point, parameters.lower, parameters.upper)
         is_same = self._saved_transforms[self._order] == np.array(_transforms(self._objective), str)
         is_same &= np.isclose(parameters.to_natural(point)[0], estimate, rtol=1e-11, atol=1e-15)
-        mapped = parameters.to_point(np.clip(estimate, parameters._lower, parameters._upper))
+        bounds = parameters.all_lower[parameters.cells], parameters.all_upper[parameters.cells]
+        mapped = parameters.to_point(np.clip(estimate, *bounds))
         point = np.where(is_same, point, mapped)
         return point, np.where(is_same, 1.0, parameters.to_natural(point)[1] / slope)
 

@@ -102,7 +102,7 @@ DAMAGE = [
     (lambda f: f.put("held", f.array("held") * 1.0), "'held' is float64"),
     (lambda f: f.put("inverse_root", np.eye(2)), r"'inverse_root' is float64 of shape \(2, 2\)"),
     (lambda f: f.minimum.update(gradient=f.minimum["point"]), "is used twice"),
-    (lambda f: f.minimum.update(starts=0), "from 0 starts"),
+    (lambda f: f.minimum.update(starts=-1), "from -1 starts"),
     (lambda f: f.results["parameters"].remove("M"), "do not have the same parameters: M"),
     (lambda f: f.results["minima"].clear(), "it has no results"),
 ]

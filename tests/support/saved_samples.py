@@ -1,4 +1,4 @@
-"""One small model of each kind, on simulated data. Their fits are in tests/io/saved_fits, as format 1 wrote them."""
+"""A small model of each kind, on simulated data. Their fits are in tests/storage/saved_fits, as format 1 wrote them."""
 
 import math
 

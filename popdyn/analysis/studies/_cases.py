@@ -1,31 +1,40 @@
 """What the plots of a study share: the chosen cases (a scenario with one estimation model), and the frame."""
 
 import textwrap
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from popdyn._display._figures import colour
+from popdyn._display._figures import colour, frame
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
-from popdyn.analysis._panels import panels
-from popdyn.analysis.studies._study import Study
+from popdyn.analysis._panels import Verdict, alerts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from popdyn.analysis.studies._study import Study
+
 _MOST_PANELS = 48
 
 
 class Cases:
-    def __init__(self, study: Study, names: str | Iterable[str] | None, where: Mapping[str, Any] | None) -> None:
+    """`read(table, **wanted)` gives rows of the study's stored tables. The `notes` are its operating models'."""
+
+    def __init__(
+        self,
+        study: "Study",
+        read: Callable[..., pd.DataFrame],
+        notes: list[str],
+        names: str | Iterable[str] | None,
+        where: Mapping[str, Any] | None,
+    ) -> None:
         if not isinstance(where, Mapping | None):
             raise InputError(f"plot, where: expected a dict, got {_checks.describe(where)}")
-        self.study, fits = study, study.fits()
+        self.study, self._read, self._notes, fits = study, read, " ".join(notes), study.fits()
         factors = [*study.scenarios.columns, "model"]
         for name, value in (where or {}).items():
             column = fits[_checks.choice(name, "plot, where", ["scenario", *factors, "replicate"])]
@@ -41,7 +50,7 @@ class Cases:
         self.names = None if names is None else [_checks.name(name, "plot, names") for name in listed]
 
     def rows(self, table: str, **wanted: list[str]) -> pd.DataFrame:
-        found = self.study._read(table, model=list(self.fits["model"].unique()), **wanted)
+        found = self._read(table, model=list(self.fits["model"].unique()), **wanted)
         return found.merge(self.fits[["scenario", "replicate", "model", "case"]])
 
     def named(self, rows: pd.DataFrame, column: str, what: str) -> list[tuple[str, pd.DataFrame]]:
@@ -68,10 +77,13 @@ class Cases:
     def frame(self, count: int, caption: str, *, below: float = 0.0) -> Iterator[tuple["Figure", list["Axes"]]]:
         if count > _MOST_PANELS:
             raise InputError(f"plot: that would be {count} panels; choose fewer with names or where")
-        notes = " ".join(self.study._manifest["notes"])
-        note = f"{caption} Simulated data." + (f" The operating model's note: {notes}" if notes else "")
-        with framed(count, self.fits, note, below=below) as found:
-            yield found
+        note = f"{caption} Simulated data." + (f" The operating model's note: {self._notes}" if self._notes else "")
+        columns = self.fits[["converged", "reason", "warnings"]].to_numpy()
+        heading, warnings = alerts([Verdict(flag, reason, [text] if text else []) for flag, reason, text in columns])
+        shape: dict[str, Any] = {"columns": 3, "size": (3.3, 2.1)} if count > 4 or count == 3 else {}
+        with frame(count, notes=[note], heading=heading, warnings=warnings, below=below, **shape) as (figure, all_axes):
+            figure.subplots_adjust(top=figure.subplotpars.top - 0.2 / figure.get_figheight())  # titles of two lines
+            yield figure, all_axes
 
     def boxes(self, axes: "Axes", title: str, rows: pd.DataFrame, column: str) -> None:
         """One for each case, of the converged fits."""
@@ -87,21 +99,6 @@ class Cases:
         """The inches that slanted names need, if there is no room to write them level."""
         longest = max(map(len, self.ticks))
         return 0.05 * longest if (longest + 1) * len(self.ticks) > 36 else 0.0
-
-
-@contextmanager
-def framed(count: int, rows: pd.DataFrame, note: str, *, below: float = 0.0) -> Iterator[tuple["Figure", list["Axes"]]]:
-    """The common frame, which asks a fit only for its verdict, its warnings and its model's note."""
-    fits: list[Any] = [
-        SimpleNamespace(
-            converged=flag, message=reason, warnings=[text] if text else [], model=SimpleNamespace(note=note)
-        )
-        for flag, reason, text in zip(rows["converged"], rows["reason"], rows["warnings"], strict=True)
-    ]
-    shape: dict[str, Any] = {"columns": 3, "size": (3.3, 2.1)} if count > 4 or count == 3 else {}
-    with panels(count, fits, below=below, **shape) as (figure, all_axes):
-        figure.subplots_adjust(top=figure.subplotpars.top - 0.2 / figure.get_figheight())  # titles of two lines
-        yield figure, all_axes
 
 
 def draw_boxes(axes: "Axes", samples: Sequence[Any], positions: Any = None, width: float = 0.6) -> None:

@@ -1,7 +1,6 @@
 """A study's estimates against the truth."""
 
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -9,7 +8,6 @@ from popdyn._display._figures import colour, finish
 from popdyn._layout import _checks
 from popdyn.analysis.studies._cases import Cases, draw_boxes
 from popdyn.analysis.studies._data_plots import plot_catches, plot_compositions, plot_likelihood, plot_surveys
-from popdyn.analysis.studies._study import Study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,7 +15,7 @@ if TYPE_CHECKING:
 _MOST_BOXES = 30
 
 
-def plot_study(study: Study, kind: str, names: str | Iterable[str] | None, where: Mapping[str, Any] | None) -> "Figure":
+def plot_study(cases: Cases, kind: str) -> "Figure":
     plots = {
         "trajectories": _trajectories,
         "errors": _errors,
@@ -28,7 +26,7 @@ def plot_study(study: Study, kind: str, names: str | Iterable[str] | None, where
         "surveys": plot_surveys,
         "compositions": plot_compositions,
     }
-    return plots[_checks.choice(kind, "plot", list(plots))](Cases(study, names, where))
+    return plots[_checks.choice(kind, "plot", list(plots))](cases)
 
 
 def _quantities(cases: Cases, *, by_year: bool) -> list[tuple[str, pd.DataFrame]]:

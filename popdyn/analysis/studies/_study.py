@@ -14,7 +14,9 @@ from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn.analysis._caveats import marked
 from popdyn.analysis.studies import _summaries as summaries
+from popdyn.analysis.studies._cases import Cases
 from popdyn.analysis.studies._folder import TABLES, Folder
+from popdyn.analysis.studies._plots import plot_study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -119,10 +121,7 @@ class Study:
             names: The quantities or data sources to show. By default, all that suit the kind.
             where: Keeps some scenarios or models, such as `{"model": "base", "cv": [0.1, 0.2]}`.
         """
-        # Against the layering, as in Fit.plot: it keeps matplotlib out until the first plot.
-        from popdyn.analysis.studies._plots import plot_study
-
-        return plot_study(self, kind, names, where)
+        return plot_study(Cases(self, self._read, self._manifest["notes"], names, where), kind)
 
     def __repr__(self) -> str:
         fits, missing = self._read("fits"), self.missing
