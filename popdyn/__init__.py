@@ -28,6 +28,7 @@ from popdyn.observations._catch_numbers import CatchNumbers
 from popdyn.observations._length_composition import AgeLengthKey, LengthComposition
 from popdyn.observations._length_index import LengthIndex
 from popdyn.observations._penalty import Penalty
+from popdyn.observations._survey_at_age import SurveyAtAge
 from popdyn.observations._total_catch import TotalCatch, TotalDiscards
 from popdyn.population import capacity, growth, mortality, priors, recruitment, selectivity, shares, states, transitions
 from popdyn.population._deviations import Deviations
@@ -60,6 +61,7 @@ __all__ = [
     "Penalty",
     "PythonStage",
     "Stock",
+    "SurveyAtAge",
     "TotalCatch",
     "TotalDiscards",
     "analysis",

@@ -7,6 +7,11 @@ from typing import Any
 import pandas as pd
 
 from popdyn._layout import _checks
+from popdyn._layout._checks import InputError
+from popdyn.observations._aggregate_index import AggregateIndex
+from popdyn.observations._survey_at_age import SurveyAtAge
+from popdyn.population._fleet import Fleet
+from popdyn.population._stock import Stock
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -43,10 +48,65 @@ class LowestoftData:
     indices: dict[str, pd.DataFrame] = field(default_factory=dict)
     index_timing: dict[str, tuple[float, float]] = field(default_factory=dict)
 
+    def stock(self, name: str | None = None, **changes: Any) -> Stock:
+        """The stock that the tables describe, with the ages of the catch and of any survey that its biology covers.
+
+        Args:
+            name: By default, the title.
+            changes: Arguments of `Stock`, beside or in place of the files': `f_ages=range(2, 5)`, `mortality=0.2`.
+        """
+        mortality = self.natural_mortality
+        if mortality is None and "mortality" not in changes:
+            raise InputError("stock: the files have no natural mortality (nm.dat, or type 5); give mortality=")
+        caught = self.catch_numbers.columns
+        known = caught if mortality is None else mortality.columns
+        ages = [*caught, *(age for index in self.indices.values() for age in index.columns if age in known)]
+        tables = {
+            "mortality": mortality,
+            "maturity": self.maturity,
+            "weight": self.stock_weights,
+            "spawning_time": self.m_before_spawning,
+            "f_before_spawning": self.f_before_spawning,
+        }
+        arguments: dict[str, Any] = {"ages": range(min(ages), max(ages) + 1)}
+        arguments |= {argument: table for argument, table in tables.items() if table is not None}
+        if "spawning_time" in arguments:
+            arguments.setdefault("f_before_spawning", 0.0)
+        return Stock((self.title or "stock") if name is None else name, **arguments | changes)
+
+    def fleet(self, name: str = "fishery", **changes: Any) -> Fleet:
+        """The fleet that takes the whole catch. `changes` are further arguments of `Fleet`, such as `selectivity`."""
+        arguments: dict[str, Any] = {"catch": self.catch_numbers, "weight_at_age": self.catch_weights}
+        return Fleet(name, **arguments | changes)
+
+    def surveys(self, *, last_year: int | None = None, **options: Any) -> list[SurveyAtAge | AggregateIndex]:
+        """A SurveyAtAge for each index, at the middle of its period. Zeros are missing, as in SAM and XSA.
+
+        An index of biomass becomes an AggregateIndex of the SSB, which only a StateSpace model takes.
+
+        Args:
+            last_year: Later observations are left out. A CatchAtAge takes none after the last catch, and an AdaptVPA
+                only those of the next 1 January.
+            options: Arguments for every SurveyAtAge, such as `q="closed_form"`. A Parameter in them is shared by all.
+        """
+        last_year = None if last_year is None else _checks.whole_number(last_year, "surveys, last_year")
+        found: list[SurveyAtAge | AggregateIndex] = []
+        for name, index in self.indices.items():
+            table, time = index.where(index > 0).loc[:last_year], sum(self.index_timing[name]) / 2
+            if table.isna().to_numpy().all():
+                _checks.warn(f"surveys: {name} is left out, since it has no observation above zero in these years")
+            elif table.columns[0] < 0:
+                found.append(AggregateIndex(name, table.iloc[:, 0]))
+            elif "time" not in options and not 0 <= time <= 1:
+                raise InputError(f"surveys: the file does not place {name} within the year; correct it, or give time=")
+            else:
+                found.append(SurveyAtAge(name, table, **{"time": time} | options))
+        return found
+
     def __getattribute__(self, name: str) -> Any:
         """Tables are handed out as copies, since pandas cannot make them read-only."""
         value = super().__getattribute__(name)
-        return value if name.startswith("_") else copy.deepcopy(value)
+        return value if name.startswith("_") or callable(value) else copy.deepcopy(value)
 
     def __repr__(self) -> str:
         catch = self.catch_numbers

@@ -1,6 +1,7 @@
 """The three kinds of Lowestoft file: an index of other files, a table, and tuning fleets."""
 
 import re
+from itertools import cycle
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ class Table(NamedTuple):
     by_age: bool  # whether the file gives them so
     has_surplus_columns: bool
     notes: list[str]  # on what was odd
+    lines: dict[int, int]  # by year
 
 
 class LowestoftFile:
@@ -60,9 +62,11 @@ class LowestoftFile:
         if code == _BY_AGE:
             records.join_lines(len(ages))
         by_age = code in (_BY_YEAR_AND_AGE, _BY_AGE)
-        values = records.rows(years if code in (_BY_YEAR_AND_AGE, _BY_YEAR) else years[:1], len(ages) if by_age else 1)
+        rows = years if code in (_BY_YEAR_AND_AGE, _BY_YEAR) else years[:1]
+        values = records.rows(rows, len(ages), ages=ages) if by_age else records.rows(rows, 1)
         table = frame(np.broadcast_to(values, (len(years), len(ages))), years, ages)
-        return Table(table, by_age, records.has_surplus_columns, records.notes)
+        lines = dict(zip(years, cycle(records.row_lines)))
+        return Table(table, by_age, records.has_surplus_columns, records.notes, lines)
 
     def _parts(self, lines: list[Line]) -> tuple[str, Line | None, list[Line]]:
         """The title, the line of codes, and the rest. SAM skips two lines, so they may be blank or hold any words."""

@@ -49,7 +49,7 @@ def _fleet(records: Records, name: str) -> tuple[pd.DataFrame, tuple[float, floa
     timing = _timing(records, name)
     ages = records.span("ages", f" of {name}")
     first_row = records.lines[0] if records.lines else None
-    rows = records.rows(years, 1 + len(ages), f" of {name} (effort, then each age)")
+    rows = records.rows(years, 1 + len(ages), f" of {name} (effort, then each age)", ages if ages[0] >= 0 else ())
     effort, catch = rows[:, :1], rows[:, 1:]
     if first_row and years[0] > 1000 and effort.ravel().tolist() == list(years):
         records.note(first_row, f"the efforts of {name} are its years; each catch is divided by them all the same")

@@ -13,7 +13,7 @@ from popdyn.io.lowestoft._files import LowestoftFile
 from popdyn.io.lowestoft._fleets import Fleets, read_fleets
 from popdyn.io.lowestoft._folder import Folder
 from popdyn.io.lowestoft._index import index_sources, lists_a_file
-from popdyn.io.lowestoft._roles import Source
+from popdyn.io.lowestoft._roles import Source, whole
 from popdyn.storage._paths import PathLike, as_path
 
 _TOTALS = ("landings", "discards", "total_catch")
@@ -33,7 +33,13 @@ def read_lowestoft(path: PathLike, *, tuning: PathLike | None = None, encoding: 
         Immutable data with `.catch_numbers` (year x age), `.indices` (name to year x age, catch over effort),
         `.index_timing` and the other tables.
     """
-    path = as_path(path)
+    return read_with_files(as_path(path), tuning, encoding)[0]
+
+
+def read_with_files(
+    path: Path, tuning: PathLike | None, encoding: str | None
+) -> tuple[LowestoftData, dict[str, LowestoftFile]]:
+    """The data, and the file behind each of their attributes."""
     title, sources = _sources(path, encoding, with_tuning=tuning is None)
     files: dict[str, LowestoftFile] = {}
     for role, file in sources:
@@ -48,12 +54,13 @@ def read_lowestoft(path: PathLike, *, tuning: PathLike | None = None, encoding: 
     filled = _with_catch(filled, path)
     tuning_files = [file for role, file in sources if role == "indices"]
     fleets = _fleets(tuning_files if tuning is None else [LowestoftFile(as_path(tuning), encoding)])
-    return LowestoftData(
+    data = LowestoftData(
         title=title or (files.get("catch_numbers") or files["numbers"]).title,
         indices={name: index for name, (index, _) in fleets.items()},
         index_timing={name: timing for name, (_, timing) in fleets.items()},
         **filled,
     )
+    return data, {whole(role): file for role, file in reversed(sources)} | files
 
 
 def _sources(path: Path, encoding: str | None, *, with_tuning: bool) -> tuple[str, list[Source]]:
@@ -84,7 +91,7 @@ def _fleets(files: list[LowestoftFile]) -> Fleets:
 
 
 def _table(file: LowestoftFile, role: str) -> Any:
-    table, by_age, has_surplus_columns, notes = file.table()
+    table, by_age, has_surplus_columns, notes, _ = file.table()
     is_repeated = not by_age and table.shape[1] > 1
     if role.endswith("numbers") and is_repeated and (table > 0).to_numpy().any():
         if has_surplus_columns:
@@ -116,9 +123,9 @@ def _totals(table: pd.DataFrame, path: Path, role: str) -> "pd.Series[float] | N
 
 def _with_catch(tables: dict[str, Any], path: Path) -> dict[str, Any]:
     """Settle whether types 2 and 3 are the catch or only the landings."""
-    whole = "catch" if tables.keys().isdisjoint({"catch_numbers", "discard_numbers"}) else "landed"
+    part = "catch" if tables.keys().isdisjoint({"catch_numbers", "discard_numbers"}) else "landed"
     if "numbers" in tables:
-        tables[f"{whole}_numbers"] = tables.pop("numbers")
+        tables[f"{part}_numbers"] = tables.pop("numbers")
     if "weights" in tables:
         is_landed = "catch_weights" in tables or "discard_numbers" in tables
         tables.setdefault("landed_weights" if is_landed else "catch_weights", tables.pop("weights"))

@@ -3,6 +3,7 @@
 import math
 import re
 from collections import deque
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -24,9 +25,10 @@ class Records:
         self.lines = deque(lines)
         self.notes: list[str] = []
         self.has_surplus_columns = False
+        self.row_lines: list[int] = []  # of the rows that were read last
 
-    def record(self, expected: str, count: int) -> tuple[Line, list[float]]:
-        """The numbers that begin the next line, of which there must be at least `count`."""
+    def record(self, expected: str, count: int, ages: Sequence[int] = ()) -> tuple[Line, list[float]]:
+        """The numbers that begin the next line: at least `count`, of which the last are for these `ages`."""
         while self.lines and self.lines[0].text[0] == "#":
             self.lines.popleft()
         if not self.lines:
@@ -36,7 +38,9 @@ class Records:
         _text.within_limit(len(words), "columns", f"{self.path}, line {line.number}")
         values = numbers_of(line.text, self.separator)
         if len(values) < min(count, len(words)):
-            raise _text.unexpected(self.path, line.number, expected, words[len(values)])
+            error = _text.unexpected(self.path, line.number, expected, words[len(values)])
+            lacking = count - len(values)
+            raise InputError(f"{error} at age {ages[-lacking]}") if lacking <= len(ages) else error
         if len(values) < count:
             raise InputError(f"{self.path}, line {line.number}: expected {expected}, got {len(values)} of {count}")
         if any(word.upper().endswith("INF") for word in words[:count]):
@@ -51,9 +55,10 @@ class Records:
         _text.within_limit(int(last - first) + 1, what, f"{self.path}, line {line.number}")
         return range(int(first), int(last) + 1)
 
-    def rows(self, years: range, width: int, owner: str = "") -> Array:
+    def rows(self, years: range, width: int, owner: str = "", ages: Sequence[int] = ()) -> Array:
         numbers = f"{width} numbers" if width > 1 else "a number"
-        records = [self.record(f"{numbers} for {year}{owner}", width) for year in years]
+        records = [self.record(f"{numbers} for {year}{owner}", width, ages) for year in years]
+        self.row_lines = [line.number for line, _ in records]
         if all(len(row) > width and row[0] == year for (_, row), year in zip(records, years, strict=True)):
             line = records[0][0]
             raise _text.unexpected(self.path, line.number, f"{numbers} without the year before them", line.text)
