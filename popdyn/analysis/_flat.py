@@ -9,21 +9,21 @@ import pandas as pd
 from popdyn._engine import Array
 from popdyn._layout import _checks
 from popdyn.inference.search._minimum import listing
-from popdyn.models._fit import Fit
+from popdyn.models._fit import Fit, solution_of
 
 _PROBE = 1e-5  # in typical sizes: short enough to stay on the floor of a valley that bends
 _TRACE = 3e-4  # of a series' largest value, for a move of one typical size
 
 
 def is_flat(fit: Fit[Any]) -> bool:
-    return fit._minimum.flat_directions is not None
+    return solution_of(fit).minimum.flat_directions is not None
 
 
 def probe_points(fit: Fit[Any]) -> Iterator[Array]:
     """A short step along each flat direction: to the side on which the bounds leave more room."""
-    parameters, directions = fit._layout.parameters, fit._minimum.flat_directions
+    parameters, directions = solution_of(fit).layout.parameters, solution_of(fit).minimum.flat_directions
     for direction in () if directions is None else directions.T:
-        wanted = fit._point + _PROBE * np.outer([1, -1], direction)
+        wanted = solution_of(fit).point + _PROBE * np.outer([1, -1], direction)
         points = np.clip(wanted, parameters.lower, parameters.upper)
         yield points[np.abs(points - wanted).sum(axis=1).argmin()]
 

@@ -16,7 +16,8 @@ from popdyn.analysis import _flat, _limits
 from popdyn.analysis._progress import progress_bar
 from popdyn.inference._blas import single_threaded_blas
 from popdyn.inference.search._minimum import listing
-from popdyn.models._fit import Fit, FitWarning
+from popdyn.models._answers import answers_of
+from popdyn.models._fit import Fit, FitWarning, solution_of
 from popdyn.models._model import Model
 
 Key = TypeVar("Key")
@@ -71,7 +72,7 @@ class Runner:
         self._workers = checked_workers(workers, place)
         self._progress = _checks.flag(progress, f"{place}, progress")
         # A refit that does not start from the estimates is searched as widely as the fit was.
-        self.starts: int = max(fit.model._DEFAULT_STARTS, sum(found.starts for found in fit._found))
+        self.starts: int = max(fit.model._DEFAULT_STARTS, sum(found.starts for found in solution_of(fit).found))
 
     def workers(self, jobs: int, starts: int) -> int:
         """For jobs of this many minimisations each."""
@@ -141,12 +142,16 @@ def _on_workers(jobs: list[Job], workers: int) -> Iterator[tuple[int, Refit]]:
 def _seconds_to_minimise(fit: Fit[Any]) -> float:
     """Roughly: a search as long as the fit's, a few Hessians, laying the model out, and the Python around them."""
     objective = fit.model._objective
-    objective(fit._point)
+    objective(solution_of(fit).point)
     began = time.perf_counter()
-    objective(fit._point)
-    each, iterations = time.perf_counter() - began, fit._minimum.iterations
-    each *= 1 + 4 * fit._layout.parameters.among(fit.model.random_effects).sum() / 3  # a third or so are marginal
-    return 0.01 + 2e-4 * len(fit._layout.steps) + each * (1.5 * iterations + 6 * fit._point.size)
+    objective(solution_of(fit).point)
+    each, iterations = time.perf_counter() - began, solution_of(fit).minimum.iterations
+    each *= (
+        1 + 4 * solution_of(fit).layout.parameters.among(fit.model.random_effects).sum() / 3
+    )  # a third or so are marginal
+    return (
+        0.01 + 2e-4 * len(solution_of(fit).layout.steps) + each * (1.5 * iterations + 6 * solution_of(fit).point.size)
+    )
 
 
 def estimates_of(fit: Fit[Any]) -> dict[str, float]:
@@ -155,7 +160,7 @@ def estimates_of(fit: Fit[Any]) -> dict[str, float]:
 
 def start_for(model: Model, values: Mapping[str, float]) -> dict[str, float]:
     """Those of the values that this model estimates, within its bounds."""
-    parameters = model._layout.parameters
+    parameters = answers_of(model).layout.parameters
     cells = zip(parameters.names, parameters._lower, parameters._upper, strict=True)
     return {name: float(np.clip(values[name], lower, upper)) for name, lower, upper in cells if name in values}
 

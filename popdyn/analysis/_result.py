@@ -2,8 +2,8 @@
 
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
@@ -16,6 +16,19 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _WIDTH = 100
+
+
+class Contents(NamedTuple):
+    """What a report or an export takes from a result."""
+
+    title: str
+    method: str
+    notes: list[str]
+    caveats: list[str]  # those of the warnings that come from its fits
+    warnings: list[str]
+    tables: dict[str, pd.DataFrame]
+    shown: dict[str, pd.DataFrame]  # those of the tables that a summary has
+    figures: "Callable[[], list[Figure]]"
 
 
 class Result(ABC):
@@ -36,10 +49,9 @@ class Result(ABC):
         It repeats the notes and warnings of the fit, or fits by name, that it is `made_from`, before its own.
         """
         fits = made_from if isinstance(made_from, Mapping) else {"": made_from}
-        self._title, self._method, self._tables = title, method, dict(tables)
-        self._notes = list(dict.fromkeys(fit.model.note for fit in fits.values() if fit.model.note))
-        self._caveats = named_caveats(fits)
-        self._warnings = list(dict.fromkeys([*self._caveats, *warnings]))
+        notes, caveats = dict.fromkeys(fit.model.note for fit in fits.values() if fit.model.note), named_caveats(fits)
+        self._tables, self._warnings = dict(tables), list(dict.fromkeys([*caveats, *warnings]))
+        self._title, self._method, self._notes, self._caveats = title, method, list(notes), caveats
         self._shown = dict(list(tables.items())[:shown])
 
     @property
@@ -64,6 +76,10 @@ class Result(ABC):
         """Those for a report."""
         return [self.plot()]
 
+    def _contents(self) -> Contents:
+        texts = self._title, self._method, self._notes, self._caveats, self._warnings
+        return Contents(*texts, self._tables, self._shown, self._figures)
+
     def __repr__(self) -> str:
         paragraphs = [self._title, *self._notes, self._method, *(f"Warning: {text}" for text in self._warnings)]
         tables = (
@@ -78,6 +94,10 @@ class Result(ABC):
         if others := [repr(name) for name in self._tables if name not in self._shown]:
             body += element("p", f"Also in .tables: {', '.join(others)}.", "aside")
         return output(self._title, body)
+
+
+def contents_of(result: Result) -> Contents:
+    return result._contents()
 
 
 def _figure(value: float) -> str:

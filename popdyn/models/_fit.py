@@ -4,21 +4,21 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-import numpy as np
 import pandas as pd
 
 from popdyn._engine import Array, Slot
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._derived import Derived, resolve
-from popdyn._layout._layout import Layout
 from popdyn.inference import _uncertainty
 from popdyn.inference._determined import doubts
 from popdyn.inference.sampling import _mcmc
 from popdyn.inference.search._minimum import listing
 from popdyn.inference.search._restarts import Found, restart_cautions
+from popdyn.models._answers import answers_of
+from popdyn.models._solution import Solution
 from popdyn.models._statistics import goodness_of_fit
 from popdyn.models._summary import summary
 
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from popdyn.analysis._result import Result
+    from popdyn.models._model import Model
 
 
 INTEGRAL = "integral over random effects"
@@ -37,19 +38,7 @@ class FitWarning(UserWarning):
     __module__ = "popdyn"
 
 
-class Fitted(Protocol):
-    """What a Fit knows of its model."""
-
-    _layout: Layout
-
-    @property
-    def note(self) -> str: ...
-
-    @property
-    def random_effects(self) -> tuple[str, ...]: ...
-
-
-ModelType = TypeVar("ModelType", bound=Fitted, covariant=True)
+ModelType = TypeVar("ModelType", bound="Model", covariant=True)
 
 
 class Fit(Generic[ModelType]):
@@ -57,10 +46,9 @@ class Fit(Generic[ModelType]):
 
     def __init__(self, model: ModelType, found: Sequence[Found]) -> None:
         self._model = model
-        self._layout = model._layout
-        self._found = found
-        self._minimum = found[0].minimum
-        self._point = self._minimum.trial.point
+        self._solution = Solution(answers_of(model).layout, found)
+        self._layout, self._found = self._solution.layout, found
+        self._minimum, self._point = self._solution.minimum, self._solution.point
 
     @property
     def model(self) -> ModelType:
@@ -119,7 +107,7 @@ class Fit(Generic[ModelType]):
             "starts": [found.starts for found in self._found],
         }
         for name in (name for name in ("abundance", "ssb") if name in self.quantities):
-            columns[f"last_{name}"] = [fit._series(name).iloc[-1] for fit in fits]
+            columns[f"last_{name}"] = [solution_of(fit).series(name).iloc[-1] for fit in fits]
         return pd.DataFrame(columns).rename_axis("minimum")
 
     @property
@@ -188,7 +176,7 @@ class Fit(Generic[ModelType]):
     def residuals(self, source: str) -> pd.DataFrame:
         """One row for each observation of a data source, with its prediction and standardised residual."""
         _checks.choice(source, "residuals", list(self._layout.comparisons))
-        return self._layout.comparisons[source].table(self._value_of)
+        return answers_of(self.model).residuals(self._solution, source)
 
     def plot(self, kind: str = "trajectories") -> "Figure":
         """A matplotlib figure of "trajectories", "catches", "surveys", "compositions", "residuals", "selectivity",
@@ -249,18 +237,11 @@ class Fit(Generic[ModelType]):
         return fit_html(self)
 
     def _series(self, name: str) -> "pd.Series[float]":
-        quantity = self._layout.find(name)
-        return pd.Series(self._value_of(quantity.slot).ravel(), index=quantity.index(), name=name)
+        return self._solution.series(name)
 
     def _value_of(self, slot: Slot) -> Array:
-        return np.array(self._values.get(slot, slot.start))
+        return self._solution.value_of(slot)
 
-    @cached_property
-    def _values(self) -> Mapping[Slot, Array]:
-        layout = self._layout
-        roots = layout.parameters.coordinates().roots
-        slots = [layout.objective, *roots, *(slot for step in layout.steps for slot in step.writes.values())]
-        return dict(zip(slots, layout.value_at(self._point, slots), strict=True))
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in self.__dict__.items() if name != "_values"}
+def solution_of(fit: Fit[Any]) -> Solution:
+    return fit._solution

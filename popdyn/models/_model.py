@@ -25,6 +25,7 @@ from popdyn.inference.search._minimum import minimise
 from popdyn.inference.search._restarts import Found
 from popdyn.inference.search._scale import with_implied
 from popdyn.inference.search._search import DEFAULT_METHOD, checked_method
+from popdyn.models._answers import Answers
 from popdyn.models._fit import Fit, FitWarning
 from popdyn.models._fitting import Problem, minima_from
 from popdyn.models._model_slips import add_cautions, slips_between_parts
@@ -232,6 +233,9 @@ class Model(Immutable, ABC):
 
     @abstractmethod
     def _lay_out(self, layout: Layout) -> None: ...
+
+    @abstractmethod
+    def _answers(self) -> Answers[Any]: ...
 
     def _check_smooth(self, names: Collection[str]) -> None:
         """The Laplace approximation needs a curvature in these parameters that changes smoothly."""

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from popdyn._engine import Array
-from popdyn.analysis.advice._future_recruits import CurveRecruits, PastRecruits
+from popdyn.analysis.advice._future_recruits import PastRecruits
+from popdyn.analysis.advice._future_years import Drawn, FutureYears
 from popdyn.analysis.advice._regime import HIGHEST_F, Regime
 from popdyn.inference.sampling._draws import Draws
 
@@ -50,37 +52,41 @@ class Future:
 
     def __init__(self, regime: Regime, draws: Draws, years: int, random: np.random.Generator | None) -> None:
         self._regime, self._history = regime, regime.history
-        self.years = regime.years[-1] + 1 + np.arange(years)
-        self._natural, self._weight, self._fecundity = draws.values([regime.natural, regime.weight, regime.fecundity])
-        # These three have a first axis for the areas, of which most stocks have one.
-        tables = draws.states([table for own in regime.patterns for table in (own.fishing, own.landed)])
-        shares = [own.share for own in regime.patterns if own.share is not None]
-        self._shares = np.array(draws.values(shares)) if shares else np.ones((1, 1, 1, 1))
-        pattern, landed = np.array(tables[::2]), np.array(tables[1::2])
-        f = regime.f_of((self._shares[:, :, None] * pattern).sum(axis=0))
-        self._pattern, self._landed = (table / f[:, None, None, None] for table in (pattern, landed))
-        self._first, past_f, catch = draws.states(
-            [self._history.next_numbers, regime.f_by_year, self._history.last_catch]
-        )
-        self._last_f, self._last_catch = past_f[:, -1], catch[:, 0]
-        self.births = (
+        self.years = regime.past_years[-1] + 1 + np.arange(years)
+        self._first, past_f, catch = draws.states([regime.start.numbers, regime.f_by_year, regime.start.last_catch])
+        self._last_f, self._last_catch = past_f[:, regime.past_years.size - 1], catch[:, 0]
+        self._births = (
             PastRecruits(regime, draws, years, random)
-            if regime.dynamics is None
-            else CurveRecruits(regime, regime.dynamics, draws, years, random)
+            if regime.curve is None
+            else regime.curve.births(regime.recent, draws, years, random)
         )
+        self._drawn = FutureYears(regime, draws, random)
+        self.description = self._births.description + self._drawn.description
+        if regime.first is not regime.usual:
+            self.description += f" {self.years[0]} has the model's own numbers, recruits and biology."
+        if regime.like_sam:
+            self.description += (
+                " As in SAM, that year's survivors have met the mean M, and one factor on every draw's F gives the "
+                "median that is asked for."
+            )
 
     def run(self, controls: list[Control]) -> dict[str, Array]:
         """By draw and year. `unmet_catch` is what was asked for and could not be taken."""
-        older, rows, f, catch = self._first.copy(), [], self._last_f, self._last_catch
-        for year, (is_catch, level) in enumerate(controls):
+        older, rows, f, catch = self._first, [], self._last_f, self._last_catch
+        for year, ((is_catch, level), drawn) in enumerate(zip(controls, self._drawn, strict=False)):
+            older = older * drawn.survival_error
             older[:, :, 0] = 0
+            fished = partial(self._fished, year, drawn, older)
             if callable(level):
-                states = self._states(year, older, catch, f)
+                states = self._states(year, drawn, fished(np.zeros(len(older))), catch, f)
                 wanted = np.array([level(state) for state in states])
             else:
                 wanted = np.full(len(older), level)
-            f = self._f_for(year, older, wanted) if is_catch else wanted
-            numbers, size, catch, survivors = self._fished(year, older, f)
+            if self._regime.like_sam and not callable(level):
+                f = _with_median(fished, drawn.f_level, level, is_catch)
+            else:
+                f = _f_for(partial(_catch, fished), wanted) if is_catch else wanted
+            numbers, size, catch, survivors = fished(f)
             is_short = is_catch & (f == HIGHEST_F) & (catch < wanted * (1 - 1e-9))
             rows.append(
                 {
@@ -91,54 +97,73 @@ class Future:
                     "unmet_catch": np.where(is_short, wanted - catch, 0.0),
                 }
             )
+            if self._regime.like_sam:
+                survivors = survivors * np.exp(drawn.natural - self._drawn.usual_natural)
             older = np.roll(survivors, 1, axis=2)
             older[:, :, -1] += survivors[:, :, -1] * self._history.has_plus_group
         return {name: np.column_stack([row[name] for row in rows]) for name in rows[0]}
 
-    def _states(self, year: int, older: Array, last_catch: Array, last_f: Array) -> list[StockState]:
-        numbers, size, _, _ = self._fished(year, older, np.zeros(len(older)))
-        totals = (size, (numbers * self._weight).sum(axis=(1, 2)), numbers.sum(axis=(1, 2)))
+    def _states(self, year: int, drawn: Drawn, unfished: _Year, last_catch: Array, last_f: Array) -> list[StockState]:
+        numbers = unfished.numbers
+        totals = (unfished.size, (numbers * drawn.weight).sum(axis=(1, 2)), numbers.sum(axis=(1, 2)))
         columns = (*(total.tolist() for total in totals), numbers.sum(axis=1), last_catch.tolist(), last_f.tolist())
         return [StockState(int(self.years[year]), *row) for row in zip(*columns, strict=True)]
 
-    def _fished(self, year: int, older: Array, f: Array) -> _Year:
+    def _recruits(self, year: int, numbers: Array, spawners: Array) -> Array:
+        """By draw and sex."""
+        born = self._births.recruits(year, numbers, spawners)[:, None] / numbers.shape[1]
+        return self._first[:, :, 0] if year == 0 and self._regime.start.knows_recruits else born
+
+    def _fished(self, year: int, drawn: Drawn, older: Array, f: Array) -> _Year:
         """`older` lacks the first age. If that is 0, it is born of this year's spawners, and so may depend on F."""
-        regime, numbers = self._regime, older.copy()
-        fishing = f[:, None, None, None] * self._pattern
-        seasons, sexes = fishing.shape[2:4]
-        is_newborn = regime.ages[0] == 0
-        if not is_newborn:
-            numbers[:, :, 0] = self.births.recruits(year, numbers, np.zeros(f.size))[:, None] / sexes
-        natural = self._natural - self.births.relief(year, numbers)
-        before = regime.m_before_spawning * natural + regime.f_before_spawning * fishing.sum(axis=2)
-        spawning = self._fecundity * self._over_areas(np.exp(-before))
-        numbers[:, :, 0] = self.births.recruits(year, numbers, (numbers * spawning).sum(axis=(1, 2)))[:, None] / sexes
+
+        def over_areas(table: Array) -> Array:
+            return table[0] if len(table) == 1 else (drawn.shares * table).sum(axis=0)
+
+        numbers, fishing = older.copy(), f[:, None, None, None] * drawn.pattern
+        if self._regime.ages[0] > 0:
+            numbers[:, :, 0] = self._recruits(year, numbers, np.zeros(f.size))
+        natural, seasons = drawn.natural - self._births.relief(year, numbers), fishing.shape[2]
+        before = drawn.m_before_spawning * natural + drawn.f_before_spawning * fishing.sum(axis=2)
+        spawning = drawn.fecundity * over_areas(np.exp(-before))
+        numbers[:, :, 0] = self._recruits(year, numbers, (numbers * spawning).sum(axis=(1, 2)))
         alive, catch, time = numbers, np.zeros(f.size), self._history.catch_time
         for season in range(seasons):
             x = fishing[:, :, season] + (natural if time is None else 0)
             mean = np.divide(-np.expm1(-x), x, out=np.ones(x.shape), where=x != 0)
             present = alive * mean * (np.exp(-time * natural / seasons) if time else 1)
-            catch += f * self._over_areas(present * self._landed[:, :, season]).sum(axis=(1, 2))
-            alive = alive * self._over_areas(np.exp(-fishing[:, :, season] - natural / seasons))
+            catch += f * over_areas(present * drawn.landed[:, :, season]).sum(axis=(1, 2))
+            alive = alive * over_areas(np.exp(-fishing[:, :, season] - natural / seasons))
         return _Year(numbers, (numbers * spawning).sum(axis=(1, 2)), catch, alive)
 
-    def _over_areas(self, table: Array) -> Array:
-        return table[0] if len(table) == 1 else (self._shares * table).sum(axis=0)
 
-    def _f_for(self, year: int, older: Array, wanted: Array) -> Array:
-        """The F that takes the catch, or else the highest: by false position, with the Illinois rule."""
-        low, high = np.zeros(wanted.size), np.full(wanted.size, HIGHEST_F)
-        below, above = -wanted, self._fished(year, older, high).catch - wanted
-        is_open = (wanted > 0) & (above > 0)
-        f, was_over = np.where(wanted > 0, high, low), np.zeros(wanted.size)
-        for _ in range(_MOST_STEPS):
-            if not is_open.any():
-                break
-            f[is_open] = (low * above - high * below)[is_open] / (above - below)[is_open]
-            gap = self._fished(year, older, f).catch - wanted
-            side = np.sign(gap)
-            damping = np.where(side == was_over, 0.5, 1.0)
-            low, below = np.where(side < 0, f, low), np.where(side < 0, gap, below * damping)
-            high, above = np.where(side > 0, f, high), np.where(side > 0, gap, above * damping)
-            is_open, was_over = is_open & (np.abs(gap) > _CATCH_TOLERANCE * wanted), side
-        return f
+def _catch(fished: Callable[[Array], _Year], f: Array) -> Array:
+    return fished(f).catch
+
+
+def _with_median(fished: Callable[[Array], _Year], own_f: Array, level: float, is_catch: bool) -> Array:
+    """Each draw's own F, times the one factor that gives this median F or catch."""
+    relative = own_f / np.median(own_f)
+    if not is_catch:
+        return relative * level
+    (f,) = _f_for(lambda f: np.median(fished(relative * f).catch, keepdims=True), np.array([level]))
+    return np.full(relative.size, f) if f == HIGHEST_F else relative * f
+
+
+def _f_for(catch_at: Callable[[Array], Array], wanted: Array) -> Array:
+    """The F that takes the catch, or else the highest: by false position, with the Illinois rule."""
+    low, high = np.zeros(wanted.size), np.full(wanted.size, HIGHEST_F)
+    below, above = -wanted, catch_at(high) - wanted
+    is_open = (wanted > 0) & (above > 0)
+    f, was_over = np.where(wanted > 0, high, low), np.zeros(wanted.size)
+    for _ in range(_MOST_STEPS):
+        if not is_open.any():
+            break
+        f[is_open] = (low * above - high * below)[is_open] / (above - below)[is_open]
+        gap = catch_at(f) - wanted
+        side = np.sign(gap)
+        damping = np.where(side == was_over, 0.5, 1.0)
+        low, below = np.where(side < 0, f, low), np.where(side < 0, gap, below * damping)
+        high, above = np.where(side > 0, f, high), np.where(side > 0, gap, above * damping)
+        is_open, was_over = is_open & (np.abs(gap) > _CATCH_TOLERANCE * wanted), side
+    return f

@@ -15,8 +15,8 @@ from popdyn.analysis._caveats import marked
 from popdyn.analysis._result import Result
 from popdyn.analysis.advice._controls import controls_for, named_options
 from popdyn.analysis.advice._future import Control, Future, StockState
-from popdyn.analysis.advice._regime import HIGHEST_F, Basis, Regime
-from popdyn.inference.sampling._draws import Draws, normal_points, posterior_points
+from popdyn.analysis.advice._regime import AVERAGE_YEARS, HIGHEST_F, Basis, Regime
+from popdyn.inference.sampling._draws import Draws, normal_points, posterior_points, unit_errors
 from popdyn.inference.sampling._mcmc import cautions as sampling_cautions
 from popdyn.models._fit import Fit
 
@@ -36,40 +36,45 @@ class _Outlook:
     def __init__(
         self, regime: Regime, years: int, limit: float | None, draws: int, seed: int, posterior: Any, place: str
     ) -> None:
-        fit, self.regime = regime.fit, regime
+        fit, solution, self.regime = regime.fit, regime.solution, regime
         self.limit = None if limit is None else _checks.number(limit, f"{place}, limit", at_least=0)
         count = _checks.whole_number(draws, f"{place}, draws", at_least=0, at_most=_limits.DRAWS)
         # The parameters, the working tables by age, and the series by year, each with its temporary copies.
-        by_age = regime.pattern.size * len(regime.patterns)
-        each = 3 * fit._point.size + 20 * by_age + 6 * regime.years.size + 16 * years
+        by_age = sum(pattern.fishing.size for pattern in regime.usual.patterns)
+        errors = sum(slot.size for slot in regime.layout.closed_form_errors)
+        each = 3 * solution.point.size + errors + 20 * by_age + 6 * regime.years.size + 16 * years
         _limits.check_memory(count, each, f"draws of {years} years", place)
         random = np.random.default_rng(_checks.whole_number(seed, f"{place}, seed", at_least=0))
         self.cautions = regime.warnings()
         if posterior is not None:
-            points = posterior_points(fit._layout, posterior, f"{place}, posterior")
+            points = posterior_points(solution.layout, posterior, f"{place}, posterior")
             if count == 0:
                 raise InputError(f"{place}: draws=0 takes nothing from the posterior")
             self.cautions += [
-                f"The posterior is in doubt. {text}" for text in sampling_cautions(fit._layout, posterior, place)
+                f"The posterior is in doubt. {text}" for text in sampling_cautions(solution.layout, posterior, place)
             ]
             points, source = points[np.resize(random.permutation(len(points)), count)], "the posterior"
         elif count == 0:
-            points, source = fit._point[None], ""
-        elif fit._minimum.inverse_root is None:
+            points, source = solution.point[None], ""
+        elif solution.minimum.inverse_root is None:
             raise InputError(f"{place}: the fit has no covariance to draw from; draws=0 projects its estimates alone")
         else:
-            points, source = normal_points(fit._layout.parameters, fit._minimum, count, random), "the fit's covariance"
-        centre = fit._point if count and posterior is None else None
-        self.future = Future(regime, Draws(regime.layout, points, centre), years, random if count else None)
+            points, source = (
+                normal_points(solution.layout.parameters, solution.minimum, count, random),
+                "the fit's covariance",
+            )
+        centre = solution.point if count and posterior is None else None
+        drawn = Draws(regime.layout, points, centre, unit_errors(regime.layout, count, random) if count else None)
+        self.future = Future(regime, drawn, years, random if count else None)
         self._probes: list[Future] = []
         if posterior is None and _flat.is_flat(fit):
             # The draws hold the flat directions. Runs a short way along each, with the same recruits, show what moves.
-            for point in (fit._point, *_flat.probe_points(fit)):
+            for point in (solution.point, *_flat.probe_points(fit)):
                 alike = Draws(regime.layout, np.tile(point, (_PROBE_DRAWS if count else 1, 1)), None)
                 self._probes.append(Future(regime, alike, years, np.random.default_rng(0) if count else None))
         basis = f"Medians and 95% intervals of {count} draws from {source}." if count else "At the estimates alone."
         risk = "" if self.limit is None else f" Risk is the chance that {regime.size} is below {self.limit:,.6g}."
-        self.method = f"{basis} {regime.description()} {self.future.births.description}{risk}"
+        self.method = f"{basis} {regime.description()} {self.future.description}{risk}"
 
     def on_flat(self, controls: list[Control]) -> pd.DataFrame:
         """By year and measure: whether it depends on a flat direction of the fit."""
@@ -114,7 +119,7 @@ class _Projected(Result):
     ) -> None:
         regime = outlook.regime
         self._fit, self._paths, self._limit = regime.fit, paths, outlook.limit
-        self._past = pd.Series(regime.value_of(regime.size_by_year), regime.years, name=regime.size)
+        self._past = pd.Series(regime.value_of(regime.history.size), regime.years, name=regime.size)
         super().__init__(title, method, tables, made_from=self._fit, warnings=[*outlook.cautions, *cautions])
 
     def plot(self) -> "Figure":
@@ -161,12 +166,16 @@ def project(
     seed: int = 0,
     posterior: Any = None,
     stock: str | None = None,
-    average_years: int = 3,
+    average_years: int = AVERAGE_YEARS,
     f_ages: Iterable[int] | None = None,
     recruitment_years: tuple[int, int] | None = None,
     units: Literal["numbers", "biomass"] | None = None,
+    like_sam: bool = False,
 ) -> Projection:
     """Carry the stock on from the model's last year, with uncertainty in the parameters and in recruitment.
+
+    A StateSpace model adds the uncertainty of its states, and process noise. If only surveys reach its last year, the
+    projection starts in that year.
 
     Args:
         catch, f: A number; a harvest rule, which is a function from the year's state to a number; or a dict of those
@@ -178,8 +187,10 @@ def project(
         posterior: The result of `fit.sample()`, whose draws then take the place of the fit's covariance.
         recruitment_years: The first and last of those from which recruits, or a curve's deviations, are resampled.
         stock, average_years, f_ages, units: As for `reference_points`.
+        like_sam: For a StateSpace model, forecast as SAM does: start in the model's last year, with that year's pattern
+            of F; by default average 5 years and resample the last 10 recruitments; and meet a catch or F in the median.
     """
-    regime = Regime(fit, Basis(stock, average_years, f_ages, recruitment_years, units), "project")
+    regime = Regime(fit, Basis(stock, average_years, f_ages, recruitment_years, units, like_sam), "project")
     count = _year_count(years, 1, "project")
     outlook = _Outlook(regime, count, limit, draws, seed, posterior, "project")
     return Projection(outlook, controls_for(outlook.future.years, catch, f, "project"))
@@ -197,10 +208,11 @@ def catch_options(
     seed: int = 0,
     posterior: Any = None,
     stock: str | None = None,
-    average_years: int = 3,
+    average_years: int = AVERAGE_YEARS,
     f_ages: Iterable[int] | None = None,
     recruitment_years: tuple[int, int] | None = None,
     units: Literal["numbers", "biomass"] | None = None,
+    like_sam: bool = False,
 ) -> CatchOptions:
     """A row for each option: its catch and F in the year of advice, the stock a year later, and the risks.
 
@@ -210,7 +222,7 @@ def catch_options(
         years: How long each option is kept up. The other arguments are those of `project`.
     """
     place, lead = "catch_options", int(interim_catch is not None)
-    regime = Regime(fit, Basis(stock, average_years, f_ages, recruitment_years, units), place)
+    regime = Regime(fit, Basis(stock, average_years, f_ages, recruitment_years, units, like_sam), place)
     count = lead + _year_count(years, 2, place)
     outlook, size = _Outlook(regime, count, limit, draws, seed, posterior, place), regime.size
     all_years = outlook.future.years

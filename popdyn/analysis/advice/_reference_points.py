@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from popdyn import _kernels
 from popdyn._engine import Slot
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
@@ -17,6 +16,7 @@ from popdyn.analysis.advice._regime import HIGHEST_F, Basis, Regime
 from popdyn.analysis.advice._steady_state import LOWEST_F, SteadyState
 from popdyn.inference._uncertainty import estimate_table
 from popdyn.models._fit import Fit
+from popdyn.models._history import inverse
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -68,16 +68,16 @@ class ReferencePoints(Result):
 
 
 def _method(regime: Regime) -> str:
-    if regime.dynamics is not None:
-        return f"{regime.description()} Recruitment follows the stock-recruit curve, at the last year's capacity."
-    assert regime.recruitment_rows is not None
-    years = _checks.spans(regime.years[regime.recruitment_rows])
+    if regime.curve is not None:
+        return f"{regime.description()} {regime.curve.description}"
+    assert regime.recent.recruitment_rows is not None
+    years = _checks.spans(regime.years[regime.recent.recruitment_rows])
     return f"{regime.description()} Recruitment is the geometric mean of {years}."
 
 
 def _estimated(regime: Regime, slots: list[Slot], axes: Axes) -> pd.DataFrame:
     quantity = Quantity(regime.layout.concatenate(slots), axes)
-    return estimate_table(regime.layout, quantity, regime.fit._minimum, 0.95)
+    return estimate_table(regime.layout, quantity, regime.solution.minimum, 0.95)
 
 
 def _on_flat(regime: Regime, table: pd.DataFrame) -> list[str]:
@@ -86,9 +86,9 @@ def _on_flat(regime: Regime, table: pd.DataFrame) -> list[str]:
 
 def _steady_regime(fit: Fit[Any], basis: Basis, place: str) -> Regime:
     regime = Regime(fit, basis, place)
-    if regime.dynamics is not None and basis.recruitment_years is not None:
+    if regime.curve is not None and basis.recruitment_years is not None:
         raise InputError(f"{place}: recruitment follows the stock-recruit curve, so recruitment_years does not apply")
-    if not regime.value_of(regime.fecundity).any():
+    if not regime.value_of(regime.usual.fecundity).any():
         raise InputError(f"{place}: no animal spawns in the last years; check the maturity and weight")
     return regime
 
@@ -151,7 +151,7 @@ def reference_points(
     layout, steady = regime.layout, SteadyState(regime)
     solved = {f"F{100 * share:g}%": steady.f_at_spr(share) for share in shares}
     solved |= {"F0.1": steady.f_at_slope(0.1), "Fmax": steady.f_at_slope(0.0)}
-    if regime.dynamics is not None:
+    if regime.curve is not None:
         solved = {"Fmsy": steady.f_at_msy()} | solved
     target = _checks.choice(target or next(iter(solved)), f"{place}, target", list(solved))
     found = dict(zip(solved, regime.value_of(layout.concatenate(list(solved.values()))), strict=True))
@@ -173,9 +173,8 @@ def reference_points(
 
 def _status(regime: Regime, point: Slot, measures: list[str]) -> pd.DataFrame:
     layout, ratios = regime.layout, []
-    for series, measure in ((regime.size_by_year, regime.size), (regime.f_by_year, "f")):
-        inverse = layout.apply(_kernels.Reciprocal, {"x": layout.take(point, measures.index(measure))}, 1)
-        ratios.append(layout.product(series, inverse))
+    for series, measure in ((regime.history.size, regime.size), (regime.f_by_year, "f")):
+        ratios.append(layout.product(series, inverse(layout, layout.take(point, measures.index(measure)))))
     return _estimated(regime, ratios, {"ratio": [f"{regime.size}_ratio", "f_ratio"], "year": regime.years})
 
 

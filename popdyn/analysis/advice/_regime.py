@@ -9,15 +9,23 @@ from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
-from popdyn.analysis.advice._catch_weights import recent_weights
-from popdyn.analysis.advice._history import Ground, history_of
-from popdyn.models._fit import Fit
+from popdyn.analysis.advice._conditions import Conditions, FishedYears, weighted
+from popdyn.models._answers import answers_of
+from popdyn.models._curve import Recent
+from popdyn.models._fit import Fit, solution_of
+from popdyn.models._history import inverse
 from popdyn.models._model import Model
-from popdyn.models.adapt_vpa._adapt_vpa import AdaptVPA
-from popdyn.population._fleet import Fleet
 from popdyn.population._stock import Stock
 
 HIGHEST_F = 5.0
+_SAM_AVERAGE_YEARS, _SAM_RECRUITMENT_YEARS = 5, 10
+
+
+class _Default(int):
+    """A number that the user did not give."""
+
+
+AVERAGE_YEARS = _Default(3)
 
 
 class Basis(NamedTuple):
@@ -28,124 +36,77 @@ class Basis(NamedTuple):
     f_ages: Iterable[int] | None
     recruitment_years: tuple[int, int] | None
     units: str | None
-
-
-class Pattern(NamedTuple):
-    """By season, sex and age: F at age is F x `fishing`, and each unit of F adds `landed` x the mean numbers present to
-    the catch. It applies to the whole stock, or to the `share` of each sex and age that is in one area.
-    """
-
-    fishing: Slot
-    landed: Slot
-    share: Slot | None
+    like_sam: bool = False
 
 
 class Regime:
-    """Stages added to a copy of the fit's layout. Tables are by sex and age.
+    """Stages added to a copy of the fit's layout.
 
-    There is one of the `patterns`, or one for each area. `pattern` is their F at age, weighted by their shares.
+    The `usual` conditions hold in all of a projection's years, but for a `first` that is the model's own last year.
     """
 
     def __init__(self, fit: Fit[Any], basis: Basis, place: str) -> None:
         if not isinstance(fit, Fit):
             raise InputError(f"{place}: expected a Fit, got {_checks.describe(fit)}")
         model: Model = fit.model
-        self.fit, self.stock = fit, _chosen_stock(model, basis.stock, place)
-        layout = self.layout = fit._layout.extended()
-        self.years, self.ages = np.array(model.years), self.stock._ages
+        self.fit, self.solution, self.stock = fit, solution_of(fit), chosen_stock(model, basis.stock, place)
+        layout = self.layout = self.solution.layout.extended()
+        self.years, self.ages = np.array(model.years), np.array(self.stock.ages)
         counts_animals = self.stock.capacity is not None and self.stock.capacity.units == "numbers"
         default = "numbers" if counts_animals else "biomass"
         self.units = _checks.choice(basis.units or default, f"{place}, units", ["numbers", "biomass"])
-        history = self.history = history_of(model, self.stock, layout, self.units == "biomass", place)
-        self.dynamics = history.dynamics
-        self._f_ages = _f_ages(basis.f_ages, self.ages, place)
+        history = self.history = answers_of(model).history(layout, self.stock, self.units == "biomass", place)
+        self.size = "abundance" if history.maturity is None else "ssb"
+        self._f_ages = history.f_ages if basis.f_ages is None else _f_ages(basis.f_ages, self.ages, place)
+        self.like_sam = _checks.flag(basis.like_sam, f"{place}, like_sam")
+        if self.like_sam and history.in_last_year is None:
+            raise InputError(f"{place}: like_sam starts from the last year's states, which only a StateSpace model has")
+        self.curve = None if self.like_sam else history.curve
+        within = history.in_last_year if self.like_sam or history.is_last_year_open else None
+        self.start, self.past_years = within or history.after_last_year, self.years[: self.years.size - bool(within)]
+        self.recent = Recent(
+            layout,
+            self.years,
+            self.ages,
+            self._recent_rows(basis.average_years, place),
+            history.weight,
+            layout.take(history.size, np.arange(self.past_years.size)),
+            self._recruitment_rows(basis.recruitment_years, place),
+        )
+        self._fished = self._last_fished(place)
+        by_year = layout.sum([weighted(layout, ground.fishing, ground.share) for ground in history.grounds])
+        self.f_by_year, self.recent_f = self._summary(by_year), self._summary(self._fished.mean(layout, by_year))
+        self._check_fished(place)
+        shared = self.stock, history, self.recent, self._fished, inverse(layout, self.recent_f), self.units
+        self.usual = Conditions(*shared, self.recent.rows)
+        self.first = Conditions(*shared, self.recent.rows[-1:]) if within else self.usual
 
-        count = _checks.whole_number(basis.average_years, f"{place}, average_years", at_least=1)
+    def value_of(self, slot: Slot) -> Array:
+        return self.layout.value_at(self.solution.point, [slot])[0]
+
+    def _recent_rows(self, given: int, place: str) -> Integers:
+        if self.like_sam and given is AVERAGE_YEARS:
+            given = min(_SAM_AVERAGE_YEARS, self.years.size)
+        count = _checks.whole_number(given, f"{place}, average_years", at_least=1)
         if count > self.years.size:
             raise InputError(f"{place}: average_years is {count}, but the model has only {self.years.size} years")
-        self._recent = np.arange(self.years.size)[-count:]
-        own = {fleet: _fished_years(model, fleet) for fleet in model.fleets if model._stock_of(fleet) is self.stock}
+        return np.arange(self.years.size)[-count:]
+
+    def _last_fished(self, place: str) -> FishedYears:
+        own, count = self.history.fished_years, 1 if self.like_sam else self.recent.rows.size
         fished = np.unique(np.concatenate([self.years[:0], *own.values()]))[-count:]
-        self._fished = fished - self.years[0]
-        self._fleet_years = {fleet: np.intersect1d(years, fished) for fleet, years in own.items()}
-        if self._fished.size == 0:
+        if fished.size == 0:
             raise InputError(
                 f"{place}: {self.stock._place} has no catch in any year, so there is no pattern of fishing"
             )
-        by_year = layout.sum([self.weighted(ground.fishing, ground.share) for ground in history.grounds])
-        fishing = self._mean(by_year, self._fished)
-        self.f_by_year, self.recent_f = self._summary(by_year), self._summary(fishing)
-        self._check_fished(place)
-        inverse = layout.apply(_kernels.Reciprocal, {"x": self.recent_f}, 1)
-        self.natural, self.weight = self._by_sex(history.natural), self._by_sex(history.weight)
-        self._weight_years: dict[Fleet, Integers] = {}  # of the fleets whose weights are not those of the recent years
-        self.pattern = layout.product(fishing, inverse)
-        self.patterns = [self._pattern_of(ground, inverse) for ground in history.grounds]
-        self._lay_out_spawning()
-
-        prefix = self.dynamics.prefix if self.dynamics else ""
-        self.size = "abundance" if history.maturity is None else "ssb"
-        self.size_by_year = self._in_years(prefix + self.size)
-        self.recruits_by_year = self._in_years(prefix + "recruitment")
-        self.recruitment_rows = self._recruitment_rows(model, basis.recruitment_years, place)
-
-    def value_of(self, slot: Slot) -> Array:
-        return self.layout.value_at(self.fit._point, [slot])[0]
-
-    def weighted(self, table: Slot, share: Slot | None) -> Slot:
-        """A table that ends in sex and age, times any area's share."""
-        if share is None:
-            return table
-        return self.layout.product(table, self.layout.take(share, np.resize(np.arange(share.size), table.shape)))
-
-    def _pattern_of(self, ground: Ground, per_f: Slot) -> Pattern:
-        layout, shape = self.layout, self.pattern.shape
-        fleets = [fleet for fleet, years in self._fleet_years.items() if years.size and fleet in ground.landed]
-        by_fleet = [self._landed_by(fleet, ground.landed[fleet]) for fleet in fleets]
-        landed = layout.reshape(layout.sum(by_fleet), shape) if fleets else layout.constant(np.zeros(shape))
-        fishing = (
-            self.pattern if ground.share is None else layout.product(self._mean(ground.fishing, self._fished), per_f)
-        )
-        return Pattern(fishing, layout.product(landed, per_f), ground.share)
+        has_later_f = self.like_sam and self.history.is_last_year_open and fished[-1] == self.years[-2]
+        by_fleet = {fleet: np.intersect1d(years, fished) for fleet, years in own.items()}
+        return FishedYears(fished, by_fleet, fished - self.years[0] + has_later_f)
 
     def _check_fished(self, place: str) -> None:
         if not self.value_of(self.recent_f)[0] > 1e-14:
-            years, ages = _checks.spans(self.years[self._fished]), "" if self._f_ages is None else " at f_ages"
+            years, ages = _checks.spans(self.years[self._fished.rows]), "" if self._f_ages is None else " at f_ages"
             raise InputError(f"{place}: there is no fishing mortality{ages} in {years}")
-
-    def _mean(self, table: Slot, rows: Integers) -> Slot:
-        """Of a table by year, season, sex and age."""
-        cells = np.arange(table.size).reshape(table.shape)
-        return self.layout.affine(table.shape[1:], [Term(table, cells[0], cells[rows], 1 / rows.size)])
-
-    def _landed_by(self, fleet: Fleet, by_year: Slot) -> Slot:
-        """Its F is that of the years with a catch, but its weights, like all biology, are those of the last years."""
-        layout, landed = self.layout, self._mean(by_year, self._fished)
-        if self.units == "numbers":
-            return landed
-        recent = self.years[self._recent]
-        if np.array_equal(self._fleet_years[fleet], recent):
-            return self._landed_year_by_year(fleet, by_year)
-        if fleet._measure.weights is None:
-            cells = np.arange(self.weight.size).reshape(self.weight.shape)
-            return layout.product(landed, layout.take(self.weight, np.broadcast_to(cells, landed.shape)))
-        weights, years = recent_weights(fleet._measure.weights, self.ages, recent, self._fleet_years[fleet])
-        if years.size and not np.array_equal(years, recent):
-            self._weight_years[fleet] = years
-        return layout.product(landed, layout.constant(np.broadcast_to(weights, landed.shape)))
-
-    def _landed_year_by_year(self, fleet: Fleet, table: Slot) -> Slot:
-        """For a fleet that fished in all the last years: the mean of each one's F times that year's weights."""
-        layout, rows = self.layout, self._recent
-        cells = np.arange(table.size).reshape(table.shape)[rows]
-        weights = []
-        for of_stock in self.history.weight:
-            own, own_rows = fleet._measure.weighed(layout, self.years[rows], self.ages, (of_stock, rows))
-            first = np.broadcast_to(own_rows, rows.shape)[:, None] * self.ages.size * (own.size > self.ages.size)
-            weights.append(layout.take(own, first + np.arange(self.ages.size)))
-        year, _, sex, age = np.indices(cells.shape)
-        by_cell = layout.take(layout.concatenate(weights), (sex * rows.size + year) * self.ages.size + age)
-        return self._mean(layout.product(layout.take(table, cells), by_cell), np.arange(rows.size))
 
     def _summary(self, fishing: Slot) -> Slot:
         """F by year: the highest of any sex and age, or the mean over `f_ages`, of the sum over the seasons."""
@@ -165,45 +126,15 @@ class Regime:
             return yearly.max(axis=(1, 2))
         return yearly[:, :, np.isin(self.ages, self._f_ages)].mean(axis=(1, 2))
 
-    def _by_sex(self, tables: list[Slot]) -> Slot:
-        each, terms = np.arange(self.ages.size), []
-        for sex, table in enumerate(tables):
-            rows = self._recent[:, None] * (table.size > each.size)
-            terms.append(Term(table, sex * each.size + each, rows * each.size + each, 1 / rows.size))
-        return self.layout.affine((len(tables), each.size), terms)
-
-    def _lay_out_spawning(self) -> None:
-        """`fecundity` is what each animal adds to the stock's `size`, after these shares of the year's M and F."""
-        layout, history, shape = self.layout, self.history, self.natural.shape
-        recent, timing = self.years[self._recent], self.stock._spawning
-        self.m_before_spawning = timing._natural.over(recent, self.ages).mean(axis=0) * (history.maturity is not None)
-        self.f_before_spawning = timing._fishing.over(recent, self.ages).mean(axis=0) * (history.maturity is not None)
-        self.fecundity = layout.constant(np.ones(shape))
-        if history.maturity is not None:
-            spawns = np.zeros(shape)
-            spawns[0] = self.ages >= (self.dynamics is not None)
-            maturity = self._by_sex([history.maturity] * self.stock.sexes)
-            self.fecundity = layout.product(layout.product(maturity, self.weight), layout.constant(spawns))
-        if self.dynamics is not None:
-            assert self.stock.capacity is not None
-            counted = layout.constant(np.broadcast_to(self.ages >= 1, shape))
-            by_number = self.stock.capacity.units == "numbers"
-            self.density_weight = counted if by_number else layout.product(self.weight, counted)
-            self.relief = self._by_sex(self.dynamics.biology.mortality.relief)
-            self.log_capacity = layout.take(self.dynamics._log_trend, self.years.size - 1)
-
-    def _in_years(self, name: str) -> Slot:
-        quantity = self.layout.find(name)
-        return self.layout.take(quantity.slot, self.years - quantity.axes["year"][0])
-
-    def _recruitment_rows(self, model: Model, span: tuple[int, int] | None, place: str) -> Integers | None:
+    def _recruitment_rows(self, span: tuple[int, int] | None, place: str) -> Integers | None:
         """The years whose recruitment stands for the future's; None where the stock-recruit curve alone does."""
-        if span is None and self.dynamics is not None:
+        if span is None and self.curve is not None:
             return None
-        is_given = span is not None
-        span = span or getattr(getattr(model, "_rules", None), "recruitment_years", None)
+        is_given, last_year = span is not None, int(self.years[-1])
+        usual = (last_year - _SAM_RECRUITMENT_YEARS + 1, last_year) if self.like_sam else self.history.recruitment_years
+        span = span or usual
         first, last = _checks.label_pair(span, f"{place}, recruitment_years", "year") if span else self.years[[0, -1]]
-        rows = np.flatnonzero((first <= self.years) & (self.years <= last) & (self.value_of(self.recruits_by_year) > 0))
+        rows = np.flatnonzero((first <= self.years) & (self.years <= last) & (self.value_of(self.history.recruits) > 0))
         known = _checks.spans(self.years)
         if rows.size == 0:
             raise InputError(f"{place}, recruitment_years: no recruits in {first}-{last}; the model has {known}")
@@ -213,60 +144,50 @@ class Regime:
 
     def mean_recruits(self) -> Slot:
         """The geometric mean."""
-        layout, rows = self.layout, self.recruitment_rows
+        layout, rows = self.layout, self.recent.recruitment_rows
         assert rows is not None
-        logs = layout.log(layout.take(self.recruits_by_year, rows))
+        logs = layout.log(layout.take(self.history.recruits, rows))
         return layout.exp(layout.scaled(layout.total([logs]), 1 / rows.size))
 
     def description(self) -> str:
-        ages = self._f_ages
+        ages, years = self._f_ages, self._fished.years
         f = "that of the most heavily fished age" if ages is None else f"the mean over ages {_checks.spans(ages)}"
-        recent, fished = (_checks.spans(self.years[rows]) for rows in (self._recent, self._fished))
+        recent, fished = (_checks.spans(self.years[rows]) for rows in (self.recent.rows, self._fished.rows))
         parts = [f"Biology is the mean of {recent}, and the pattern of F that of {fished}."]
-        if recent != fished:
+        if recent != fished and not self.like_sam:
             parts.append("Those are the last years with a catch, and the pattern has their selectivity and release.")
-        for fleet, years in self._fleet_years.items():
-            if years.size < self._fished.size:
-                closed = _checks.spans(np.setdiff1d(self.years[self._fished], years))
+        for fleet, own in self._fished.by_fleet.items():
+            if own.size < years.size:
+                closed = _checks.spans(np.setdiff1d(years, own))
                 parts.append(f"{fleet._place} took nothing in {closed}, and counts so in the pattern.")
-        for fleet, years in self._weight_years.items():
-            parts.append(f"The weights of {fleet._place} are from {_checks.spans(years)}.")
-        if len(self.patterns) > 1:
+        for fleet, own in self.usual.weight_years.items():
+            parts.append(f"The weights of {fleet._place} are from {_checks.spans(own)}.")
+        if len(self.usual.patterns) > 1:
             parts.append("F at age is the mean over the areas, weighted by their shares without deviations.")
         return " ".join([*parts, f"F is {f}. Catch is in {self.units}."])
 
     def warnings(self) -> list[str]:
-        recent = self.years[self._recent]
+        recent = self.years[self.recent.rows]
         found = [
             f"{fleet._place} has no weight_at_age in {_checks.spans(recent)} for some or all ages, so its catch is "
             f"weighed as in {_checks.spans(older)}."
-            for fleet, years in self._weight_years.items()
+            for fleet, years in self.usual.weight_years.items()
             if (older := np.setdiff1d(years, recent)).size
         ]
-        if self.dynamics is not None and self.dynamics.biology.growth_has_feedback:
-            found.append("Growth depends on density in the fit, but is held at its recent mean here.")
+        found += self.curve.cautions if self.curve else ()
         if self.size != "ssb":
             found.append("The stock has no maturity, so its total numbers stand in for spawning biomass.")
         return found
 
 
-def _fished_years(model: Model, fleet: Fleet) -> Integers:
-    """In a VPA, a blank is part of a younger plus group, and not an unknown catch."""
-    if isinstance(model, AdaptVPA):
-        return np.asarray(fleet._catch.years[np.nansum(fleet._catch.values, axis=1) > 0])
-    return fleet._fished()[0]
-
-
-def _chosen_stock(model: Model, name: str | None, place: str) -> Stock:
+def chosen_stock(model: Model, name: str | None, place: str) -> Stock:
     stocks = {stock.name: stock for stock in model.stocks}
     if name is None and len(stocks) == 1:
         return model.stock
     return stocks[_checks.choice(name, f"{place}, stock", list(stocks))]
 
 
-def _f_ages(given: Iterable[int] | None, ages: Integers, place: str) -> Integers | None:
-    if given is None:
-        return None
+def _f_ages(given: Iterable[int], ages: Integers, place: str) -> Integers:
     chosen = np.sort(_checks.axis_labels(given, f"{place}, f_ages", "age"))
     if isinstance(given, tuple) and chosen.size == 2 and chosen[1] > chosen[0] + 1:
         raise InputError(

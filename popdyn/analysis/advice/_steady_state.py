@@ -2,30 +2,24 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from popdyn import _kernels
 from popdyn._engine import Slot, Term, solve
+from popdyn.analysis.advice._conditions import weighted
 from popdyn.analysis.advice._regime import HIGHEST_F, Regime
-from popdyn.models.catch_at_age._areas import overall_fishing
-from popdyn.models.catch_at_age._equilibrium import balanced
+from popdyn.models._curve import PerRecruit
+from popdyn.models._history import inverse, overall_fishing
 
 LOWEST_F, _F_STEPS = 1e-5, 40
-
-
-class PerRecruit(NamedTuple):
-    catch_per_f: Slot
-    size: Slot
-    numbers: Slot  # by sex and age
 
 
 class SteadyState:
     def __init__(self, regime: Regime) -> None:
         self._regime, self._layout = regime, regime.layout
         self.unfished = self.per_recruit(self._layout.constant(0))
-        self._over_unfished = self._layout.apply(_kernels.Reciprocal, {"x": self.unfished.size}, 1)
+        self._over_unfished = inverse(self._layout, self.unfished.size)
         size = regime.size
         self.measures = ["f", "yield_per_recruit", f"{size}_per_recruit", "spr", "yield", size, "recruitment"]
 
@@ -33,11 +27,11 @@ class SteadyState:
         """In season k of K the catch is F landed N exp(-earlier F - (k + time) M / K) (1 - exp(-x)) / x, where x is the
         season's F at age, and its M too if fishing is continuous. With areas, that is summed over their shares of N.
         """
-        regime, layout, history = self._regime, self._layout, self._regime.history
-        natural, by_area = natural or regime.natural, [layout.product(own.fishing, f) for own in regime.patterns]
-        areas, fishing = list(zip(regime.patterns, by_area, strict=True)), by_area[0]
+        usual, layout, history = self._regime.usual, self._layout, self._regime.history
+        natural, by_area = natural or usual.natural, [layout.product(own.fishing, f) for own in usual.patterns]
+        areas, fishing = list(zip(usual.patterns, by_area, strict=True)), by_area[0]
         if len(areas) > 1:
-            fishing = overall_fishing(layout, [regime.weighted(own, area.share) for area, own in areas], by_area)
+            fishing = overall_fishing(layout, [weighted(layout, own, area.share) for area, own in areas], by_area)
         cells = np.arange(fishing.size).reshape(fishing.shape)
         seasons, sexes, ages = cells.shape
         yearly = np.broadcast_to(cells[0], cells.shape)
@@ -61,41 +55,31 @@ class SteadyState:
         for area, own in areas:
             during = layout.sum([own, natural]) if history.catch_time is None else own
             present = layout.product(alive, layout.apply(_kernels.MeanSurvival, {"x": during}, cells.shape))
-            landed.append(regime.weighted(layout.product(present, area.landed), area.share))
+            landed.append(weighted(layout, layout.product(present, area.landed), area.share))
             until_spawning = exp_of(
                 natural.shape,
-                Term(own, yearly, cells, -regime.f_before_spawning),
-                Term(natural, cells[0], cells[0], -regime.m_before_spawning),
+                Term(own, yearly, cells, -usual.f_before_spawning),
+                Term(natural, cells[0], cells[0], -usual.m_before_spawning),
             )
-            spawning.append(regime.weighted(until_spawning, area.share))
+            spawning.append(weighted(layout, until_spawning, area.share))
         catch = layout.product(layout.sum(landed), layout.take(numbers, yearly))
-        size = layout.product(layout.product(layout.sum(spawning), regime.fecundity), numbers)
+        size = layout.product(layout.product(layout.sum(spawning), usual.fecundity), numbers)
         return PerRecruit(layout.total([catch]), layout.total([size]), numbers)
 
     def _totals(self, f: Slot, at_capacity: PerRecruit) -> Slot:
         """Yield, size and recruits: where the stock-recruit curve just replaces the stock, or at mean recruitment."""
-        regime, layout, dynamics = self._regime, self._layout, self._regime.dynamics
+        regime, layout = self._regime, self._layout
 
-        def scaled_up(stock: PerRecruit, recruits: Slot) -> Slot:
-            per_recruit = [layout.product(stock.catch_per_f, f), stock.size, layout.constant(1)]
-            return layout.product(layout.concatenate(per_recruit), recruits)
+        def with_relief(relief: Slot | None) -> PerRecruit:
+            if relief is None:
+                return at_capacity
+            return self.per_recruit(f, layout.sum([regime.usual.natural, relief], [1.0, -1.0]))
 
-        if dynamics is None:
-            return scaled_up(at_capacity, regime.mean_recruits())
-
-        def at(log_density: Slot) -> Slot:
-            stock = at_capacity
-            if regime.relief.active or regime.relief.start.any():
-                crowding = layout.exp(layout.product(log_density, dynamics.biology.mortality.exponent))
-                relief = layout.product(regime.relief, layout.scaled(crowding, -1.0, 1.0))
-                stock = self.per_recruit(f, layout.sum([regime.natural, relief], [1.0, -1.0]))
-            density = layout.total([layout.product(regime.density_weight, stock.numbers)])
-            residual, recruits = dynamics.equilibrium.replacement(
-                layout, stock.size, density, log_density, regime.log_capacity
-            )
-            return layout.concatenate([residual, scaled_up(stock, recruits)])
-
-        return layout.take(balanced(layout, at), [1, 2, 3])
+        if regime.curve is None:
+            totals = at_capacity.times(layout, regime.mean_recruits())
+        else:
+            totals = regime.curve.balanced(regime.recent, with_relief)
+        return layout.product(totals, layout.concatenate([f, layout.constant([1, 1])]))
 
     def at(self, f: Slot) -> Slot:
         """The `measures`."""

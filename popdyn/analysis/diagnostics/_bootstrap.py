@@ -14,7 +14,7 @@ from popdyn.analysis import _flat, _limits
 from popdyn.analysis._caveats import caveats, marked
 from popdyn.analysis._progress import counted_fits
 from popdyn.analysis._refits import Refit, announced, estimates_of, used
-from popdyn.models._fit import Fit
+from popdyn.models._fit import Fit, solution_of
 from popdyn.models._model import Model, list_of
 from popdyn.models._processes import stream
 from popdyn.observations._abundance_index import AbundanceIndex
@@ -34,14 +34,15 @@ class Bootstrap:
             warned += is_used and bool(cautions)
             rows.append((refit.objective, refit.converged, is_used, " ".join([refit.message, *cautions])))
             for name in names:
-                columns[name].append(np.asarray(refit._series(name), dtype=float))
+                columns[name].append(np.asarray(solution_of(refit).series(name), dtype=float))
                 if is_used:
                     self._on_flat[name] |= _on_flat(refit, name)
         labels = pd.RangeIndex(len(rows), name="replicate")
         fits = pd.DataFrame(rows, labels, ["objective", "converged", "used", "message"])
         self.fits = fits if _flat.is_flat(fit) else fits.drop(columns="used")
         self._values = {
-            name: pd.DataFrame(np.transpose(own), fit._series(name).index, labels) for name, own in columns.items()
+            name: pd.DataFrame(np.transpose(own), solution_of(fit).series(name).index, labels)
+            for name, own in columns.items()
         }
         self._warnings = caveats(fit)
         if failed := (~fits["used"]).sum():
@@ -71,7 +72,7 @@ class Bootstrap:
         """
         if not 0 < _checks.number(level, "Bootstrap, level") < 1:
             raise InputError(f"Bootstrap: level must be between 0 and 1, got {level:g}")
-        values, estimate = self.values(quantity).loc[:, used(self.fits)], self._fit._series(quantity)
+        values, estimate = self.values(quantity).loc[:, used(self.fits)], solution_of(self._fit).series(quantity)
         if values.shape[1] < 2:
             raise InputError(f"Bootstrap: only {values.shape[1]} replicates converged; see its fits")
         mean, (low, high) = values.mean(axis=1), np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=1)
@@ -101,7 +102,7 @@ def bootstrap(
     those to keep; by default numbers, recruitment and, if the model has it, ssb. `progress` shows a bar, in a
     terminal or a notebook.
     """
-    if not isinstance(fit, Fit) or not fit._minimum.is_settled:
+    if not isinstance(fit, Fit) or not solution_of(fit).minimum.is_settled:
         raise InputError("bootstrap: it needs a converged fit, or one whose only fault is flat directions")
     model: Model = fit.model
     tables = {source: fit.residuals(source.name) for source in model.data if isinstance(source, AbundanceIndex)}
@@ -109,7 +110,7 @@ def bootstrap(
         raise InputError("bootstrap: the model has no AbundanceIndex to resample")
     default = [name for name in ("numbers", "recruitment", "ssb") if name in fit.quantities]
     names = default if quantities is None else list_of(quantities, str, "bootstrap, quantities")
-    index = {name: fit._series(name).index for name in names}
+    index = {name: solution_of(fit).series(name).index for name in names}
     count = _checks.whole_number(replicates, "bootstrap, replicates", at_least=2, at_most=_limits.REFITS)
     _limits.check_memory(count, 3 * sum(map(len, index.values())), "replicates", "bootstrap")
     seed = _checks.whole_number(seed, "bootstrap, seed", at_least=0)
@@ -133,7 +134,7 @@ def _on_flat(fit: Fit[Any], name: str) -> NDArray[np.bool_]:
     """Marks the cells that depend on a flat direction."""
     if _flat.is_flat(fit):
         return np.isnan(fit.estimate(name)["standard_error"].to_numpy())
-    return np.zeros(fit._layout.find(name).slot.size, dtype=bool)
+    return np.zeros(solution_of(fit).layout.find(name).slot.size, dtype=bool)
 
 
 def _resampled(index: AbundanceIndex, table: pd.DataFrame, random: np.random.Generator) -> AbundanceIndex:

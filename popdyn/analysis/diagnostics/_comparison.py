@@ -12,7 +12,7 @@ from popdyn.analysis._result import Result
 from popdyn.analysis.diagnostics import _tracked
 from popdyn.analysis.diagnostics._objective_scale import Settings, differences, terms_of
 from popdyn.inference.search._minimum import listing
-from popdyn.models._fit import Fit
+from popdyn.models._fit import Fit, solution_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -68,7 +68,9 @@ def compare(fits: Mapping[str, Fit[Any]], *, quantities: _tracked.Wanted = None)
 
 def _overall(fit: Fit[Any]) -> dict[str, Any]:
     """A q in closed form is estimated too."""
-    count = int((~fit.parameters["fixed"]).sum()) + sum(slot.size for slot in fit._layout.closed_form_errors)
+    count = int((~fit.parameters["fixed"]).sum()) + sum(
+        slot.size for slot in solution_of(fit).layout.closed_form_errors
+    )
     return {"converged": fit.converged, "estimated parameters": count, "objective": fit.objective}
 
 
@@ -78,7 +80,7 @@ def _with_cv(name: str, estimate: float, error: float) -> dict[str, float]:
 
 def _single_parameters(fit: Fit[Any], fits: dict[str, Fit[Any]]) -> dict[str, float]:
     """Those that any of the fits estimates. Cells of a series, by year or age, are left out."""
-    estimated = {name for other in fits.values() for name in other._layout.parameters.names}
+    estimated = {name for other in fits.values() for name in solution_of(other).layout.parameters.names}
     found: dict[str, float] = {}
     for name, row in fit.parameters.iterrows():
         if name in estimated and not str(name).endswith("]"):

@@ -12,7 +12,7 @@ from popdyn._layout._checks import InputError
 from popdyn.analysis._result import Result
 from popdyn.analysis.diagnostics._quantile_residuals import one_step_ahead
 from popdyn.analysis.diagnostics._residual_tables import residual_tables
-from popdyn.models._fit import Fit
+from popdyn.models._fit import Fit, solution_of
 from popdyn.models._processes import stream
 from popdyn.observations._samples import CompositionComparison
 
@@ -76,7 +76,7 @@ def composition_residuals(
 
 
 def _quantile_residuals(fit: Fit[Any], name: str, table: pd.DataFrame, seed: int) -> Array:
-    comparison = fit._layout.comparisons[name]
+    comparison = solution_of(fit).layout.comparisons[name]
     assert isinstance(comparison, CompositionComparison)
     # Samples with fewer groups are padded at the start, so that all end in the last column.
     is_bin = np.sort(comparison.samples.is_group, axis=1)
@@ -89,7 +89,7 @@ def _quantile_residuals(fit: Fit[Any], name: str, table: pd.DataFrame, seed: int
                 f"composition_residuals, {name!r}: a Dirichlet-multinomial sample of {size.max():,.0f} is over the "
                 f"limit of {_LARGEST_DIRICHLET_SAMPLE:,.0f}; give the number sampled as its sample_size"
             )
-        expected *= fit._value_of(comparison.dispersion)[0]
+        expected *= solution_of(fit).value_of(comparison.dispersion)[0]
     random = stream(seed, f"residuals of {name}")  # not the stream that simulates this source from the same seed
     return one_step_ahead(counts, expected, random, dirichlet=comparison.dispersion is not None)[is_bin]
 

@@ -12,11 +12,11 @@ from popdyn._layout._checks import InputError
 from popdyn.analysis._refits import Refit, Runner, announced, cautions, status_table
 from popdyn.analysis._result import Result
 from popdyn.analysis.diagnostics import _tracked
-from popdyn.analysis.diagnostics._hindcast_cohorts import SHRINKAGE
 from popdyn.analysis.diagnostics._hindcast_refit import Index, hindcast_refit, lead, observations
 from popdyn.analysis.studies._design import bare
-from popdyn.models._fit import Fit
+from popdyn.models._fit import Fit, solution_of
 from popdyn.models._model import list_of
+from popdyn.models._shrinkage import SHRINKAGE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -116,7 +116,11 @@ def hindcast(
 
 def _held_to_flat_of(fit: Fit[Any], refit: Refit) -> Refit:
     """A direction that is flat only without the withheld data may move their predictions."""
-    if refit.is_used and refit.fit is not None and not set(refit.fit._minimum.flat) <= set(fit._minimum.flat):
+    if (
+        refit.is_used
+        and refit.fit is not None
+        and not set(solution_of(refit.fit).minimum.flat) <= set(solution_of(fit).minimum.flat)
+    ):
         return refit._replace(error=refit.fit.message)
     return refit
 

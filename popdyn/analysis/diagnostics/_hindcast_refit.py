@@ -7,8 +7,8 @@ import pandas as pd
 
 from popdyn._layout._checks import InputError
 from popdyn.analysis._refits import Refit
-from popdyn.analysis.diagnostics._hindcast_cohorts import with_unseen_cohorts_closed
-from popdyn.models._fit import Fit
+from popdyn.models._answers import answers_of
+from popdyn.models._fit import Fit, solution_of
 from popdyn.models._model import Model
 from popdyn.models._renamed import with_fixes_of
 from popdyn.observations._abundance_index import AbundanceIndex
@@ -42,7 +42,7 @@ def hindcast_refit(model: Model, starts: int, horizon: int, step: int, peel: int
         for source in peeled.data
     )
     blind = with_fixes_of(peeled, peeled._changed(data=tuple(filter(None, shortened))))
-    fit = with_unseen_cohorts_closed(blind, peeled, horizon).fit(starts=starts, progress=False)
+    fit = answers_of(blind).for_hindcast(peeled, horizon).fit(starts=starts, progress=False)
     return Refit(fit, _predictions(fit, {source.name: source for source in peeled.data if isinstance(source, Index)}))
 
 
@@ -78,9 +78,9 @@ def _with_stand_ins(whole: Any, retained: Index) -> Index:
 
 def _at_estimates(fit: Fit[Any], data: tuple[DataSource, ...]) -> Fit[Any]:
     """Deviations in the withheld years are zero, and area shares are at their mean."""
-    estimates, before = fit.parameters["estimate"], fit._layout.parameters.uses
+    estimates, before = fit.parameters["estimate"], solution_of(fit).layout.parameters.uses
     probe: Model = fit.model._changed(data=data, _fixed=estimates.to_dict())
-    layout, balancing = probe._layout, {}
+    layout, balancing = answers_of(probe).layout, {}
     for name, use in layout.parameters.uses.items():
         if name not in before and name not in layout.deviations and use.free.any():
             raise InputError(f"only the withheld years could estimate {name}")

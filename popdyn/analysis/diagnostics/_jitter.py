@@ -17,7 +17,7 @@ from popdyn.analysis.studies._design import bare
 from popdyn.inference._uncertainty import coordinate_errors
 from popdyn.inference.search._minimum import Minimum
 from popdyn.inference.search._restarts import distinct_minima
-from popdyn.models._fit import Fit
+from popdyn.models._fit import Fit, solution_of
 from popdyn.models._model import Model
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ def _sorted_into_minima(fit: Fit[Any], refits: dict[int, Refit]) -> tuple[list[F
     """A fit for each minimum, and the minimum of each start that converged. The fit itself is start 0."""
     every = {0: Refit(fit, may_be_flat=True)} | refits
     fits = {start: each.fit for start, each in every.items() if each.fit and each.is_used}
-    parameters, minima = fit._layout.parameters, _across_the_flat([each._minimum for each in fits.values()])
+    parameters, minima = solution_of(fit).layout.parameters, _across_the_flat([each._minimum for each in fits.values()])
     distinct = [found.minimum for found in distinct_minima(minima, parameters)]
     numbers = {
         start: next(n for n, known in enumerate(distinct) if len(distinct_minima([known, own], parameters)) == 1)
@@ -127,7 +127,10 @@ def jitter(
     runner = Runner("jitter", fit, workers, progress)
     count = _checks.whole_number(starts, "jitter, starts", at_least=1, at_most=_limits.STARTS)
     # Each refit keeps its covariance and the values of its model.
-    _limits.check_memory(count, fit._point.size**2 + sum(slot.size for slot in fit._values), "starts", "jitter")
+    written = (slot for step in solution_of(fit).layout.steps for slot in step.writes.values())
+    _limits.check_memory(
+        count, solution_of(fit).point.size ** 2 + sum(slot.size for slot in written), "starts", "jitter"
+    )
     random = np.random.default_rng(_checks.whole_number(seed, "jitter, seed", at_least=0))
     values, used = _scattered(fit, count, _checks.number(spread, "jitter, spread", above=0), random)
     model = bare(fit.model)
@@ -139,7 +142,7 @@ def _scattered(
     fit: Fit[Any], count: int, spread: float, random: np.random.Generator
 ) -> tuple[list[dict[str, float]], pd.DataFrame]:
     """The starts, and how far each parameter was moved."""
-    layout, parameters = fit._layout, fit._layout.parameters
+    layout, parameters = solution_of(fit).layout, solution_of(fit).layout.parameters
     owners = np.array([use.name for use in parameters.uses.values() for _ in use.cell_names])[parameters.cells]
     moved = ~np.isin(owners, list(layout.implied))
     if not moved.any():

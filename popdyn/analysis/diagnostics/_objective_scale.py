@@ -4,25 +4,18 @@ Each term of the objective has its settings by name, and only those that both fi
 is a Parameter is left out: whether it is estimated or fixed, the term is then a whole density.
 """
 
-from collections.abc import Iterator
-from typing import Any, TypeAlias
-
-import numpy as np
+from typing import Any
 
 from popdyn._layout._parameter import Parameter
 from popdyn.analysis.studies._fingerprint import fingerprint
-from popdyn.models._fit import INTEGRAL, Fit
+from popdyn.models._answers import answers_of
+from popdyn.models._fit import INTEGRAL, Fit, solution_of
 from popdyn.models._model import Model
-from popdyn.models.length_vpa._length_vpa import LengthVPA
+from popdyn.models._process_terms import Settings
 from popdyn.observations._length_index import LengthIndex
 from popdyn.observations._penalty import Penalty, PenaltyTerm
 from popdyn.observations._source import DataSource
 from popdyn.observations._total_catch import TotalCatch
-from popdyn.population._deviations import Deviations
-from popdyn.population.recruitment import RandomWalk, _periods
-from popdyn.population.shares import Beta, _VaryingShares
-
-Settings: TypeAlias = dict[str | tuple[str, int], Any]  # a setting that may vary has a key for each year
 
 _OBSERVED = ("year", "age", "length", "area", "group", "observed", "sample_size")
 
@@ -30,7 +23,7 @@ _OBSERVED = ("year", "age", "length", "area", "group", "observed", "sample_size"
 def terms_of(fit: Fit[Any]) -> dict[str, Settings]:
     """For each term of the objective, and each catch."""
     model: Model = fit.model
-    layout = model._layout
+    layout = answers_of(model).layout
     found: dict[str, Settings] = {str(name): {} for name in fit.components.index}
     for fleet in model.fleets:
         found[f"the catch of {fleet.name}"] = {"data": [fleet._catch.years, fleet._catch.values], "units": fleet.units}
@@ -40,7 +33,7 @@ def terms_of(fit: Fit[Any]) -> dict[str, Settings]:
         if (prior := parameter.prior) is not None:
             found[f"prior on {use.name}"] = {"form": type(prior), "number of values": use.slot.size}
             found[f"prior on {use.name}"].update(vars(prior).items())
-    for name, settings in (*_of_deviations(model), *_of_shares(model), *_of_length_vpa(model)):
+    for name, settings in answers_of(model).own_terms():
         if name in found:
             found[name] = settings
     if model.random_effects:
@@ -71,12 +64,12 @@ def _of_data(fit: Fit[Any], source: DataSource) -> Settings:
     found: Settings = {name: getattr(error, name, None) for name in ("weight", "constant")}
     found |= {"floor": getattr(source, "floor", None), "likelihood": getattr(source, "dispersion", None) is None}
     is_a_weight = found["constant"] == "none"  # without ln sd in the objective, that is all that a CV is
-    if source.name in fit._layout.comparisons:
+    if source.name in solution_of(fit).layout.comparisons:
         table = fit.residuals(source.name)
         found["data"] = [table[column].to_numpy() for column in _OBSERVED if column in table]
         if isinstance(source, LengthIndex) or ("sd" in table and is_a_weight):
             found["weights" if isinstance(source, LengthIndex) else "CVs"] = table["sd"].to_numpy()
-    if isinstance(source, TotalCatch) and is_a_weight and source.name not in fit._layout.comparisons:
+    if isinstance(source, TotalCatch) and is_a_weight and source.name not in solution_of(fit).layout.comparisons:
         found["CVs"] = source._cv.by_year(source.fleet._catch.years[source.fleet._totals() > 0])
     return found
 
@@ -89,52 +82,3 @@ def _of_penalty(penalty: PenaltyTerm) -> Settings:
         }
     settings = {name.lstrip("_"): value for name, value in vars(penalty).items() if name not in ("fleet", "_place")}
     return {"form": type(penalty), **{key: each for key, each in settings.items() if not isinstance(each, Parameter)}}
-
-
-def _of_deviations(model: Model) -> Iterator[tuple[str, Settings]]:
-    layout = model._layout
-    laid_out: list[tuple[Any, ...]] = [
-        (key[0], *shared[1:])
-        for key, shared in layout.shared.items()
-        if isinstance(key[0], Deviations) and shared[1].size > key[0].sum_to_zero
-    ]
-    for name, (deviations, years, sd) in zip(layout.deviations, laid_out, strict=True):
-        found: Settings = {"weight": deviations.weight, "constant": deviations.constant}
-        # A whole density that is integrated over leaves a likelihood of the data alone.
-        if deviations.constant != "normal" or name not in model.random_effects:
-            if not isinstance(deviations.sd, Parameter):
-                found |= _by_year("sd", years, sd.start)
-            if deviations.constant != "none":
-                found["years"] = years
-        yield name, found
-
-
-def _of_shares(model: Model) -> Iterator[tuple[str, Settings]]:
-    for stock in model.stocks:
-        shares, prefix = stock.areas, f"{stock.name}." if len(model.stocks) > 1 else ""
-        if isinstance(shares, _VaryingShares) and f"{prefix}share" not in model.random_effects:
-            found: Settings = {"form": type(shares)}
-            if not isinstance(shares._spread, Parameter):
-                found["spread"] = shares._spread, isinstance(shares, Beta) and shares.cv is None
-            yield f"{prefix}area shares", found
-
-
-def _of_length_vpa(model: Model) -> Iterator[tuple[str, Settings]]:
-    if not isinstance(model, LengthVPA) or not isinstance(walk := model.stock.recruitment, RandomWalk):
-        return
-    yield "unmet catch", {"shortfall_penalty": model.shortfall_penalty}
-    steps = np.asarray(model._layout.find("recruits").axes["label"])[:-1]
-    by_period = walk._sigma if isinstance(walk._sigma, dict) else {0: walk._sigma}
-    sigmas = [list(by_period.values())[period] for period in _periods(list(by_period), steps)]
-    is_density = any(isinstance(sigma, Parameter) for sigma in sigmas)
-    found: Settings = {"constant": is_density}
-    if not is_density or "recruits" not in model.random_effects:
-        found |= {"years": steps} if is_density else {}
-        found |= {
-            key: each for key, each in _by_year("sigma", steps, sigmas).items() if not isinstance(each, Parameter)
-        }
-    yield "recruitment", found
-
-
-def _by_year(name: str, years: Any, values: Any) -> Settings:
-    return {(name, int(year)): value for year, value in zip(years, np.broadcast_to(values, len(years)), strict=True)}

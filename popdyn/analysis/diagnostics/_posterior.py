@@ -11,7 +11,7 @@ from popdyn._layout._checks import InputError
 from popdyn.analysis._result import Result
 from popdyn.inference.sampling._draws import values_at
 from popdyn.inference.sampling._mcmc import cautions, mixing
-from popdyn.models._fit import Fit
+from popdyn.models._fit import Fit, solution_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 class PosteriorSummary(Result):
     def __init__(self, fit: Fit[Any], posterior: Any) -> None:
-        place, layout = "posterior_summary", fit._layout
+        place, layout = "posterior_summary", solution_of(fit).layout
         by_chain, r_hat, effective = mixing(layout, posterior, place)
         points, names = by_chain.reshape(len(by_chain), -1).T, layout.parameters.names
         natural = np.array([layout.parameters.to_natural(point)[0] for point in points])
@@ -28,7 +28,9 @@ class PosteriorSummary(Result):
         self._fit, self._single = fit, pd.DataFrame(natural, columns=names).loc[:, is_single]
         series: list[str] = [name for name in ("abundance", "recruitment", "ssb") if name in fit.quantities]
         values = values_at(layout, points, [layout.find(name).slot for name in series])
-        self._series = {name: _described(own, fit._series(name)) for name, own in zip(series, values, strict=True)}
+        self._series = {
+            name: _described(own, solution_of(fit).series(name)) for name, own in zip(series, values, strict=True)
+        }
         tables = {"parameters": table[is_single], "parameters by year or age": table[~is_single]}
         _, chains, draws = by_chain.shape
         method = (

@@ -17,7 +17,7 @@ from popdyn.analysis import _flat
 from popdyn.analysis._refits import Refit, estimates_of, start_for
 from popdyn.analysis.diagnostics import _tracked
 from popdyn.analysis.studies._design import bare
-from popdyn.models._fit import Fit
+from popdyn.models._fit import Fit, solution_of
 from popdyn.models._model import Model
 from popdyn.observations._penalty import PenaltyTerm
 
@@ -107,7 +107,7 @@ class _DerivedTarget(Target):
         for _ in range(_ROUNDS):
             constraint = _Constraint(self, wanted + slope * sd**2, sd)
             fit = self._fitted(self.model._changed(data=(*self.model.data, constraint)), start)
-            reached = float(fit._series(_CONSTRAINT).iloc[0])
+            reached = float(solution_of(fit).series(_CONSTRAINT).iloc[0])
             point, last_gap, gap = point_of(fit, reached), gap, wanted - self.distance(reached)
             if not self._refit(fit).is_used or abs(gap) < _TOLERANCE * self.unit:
                 return self._refit(fit, point)
@@ -138,14 +138,14 @@ class _Constraint(PenaltyTerm):
 
 
 def target_of(fit: Fit[Any], quantity: str | Derived, at: Any) -> Target:
-    parameters = fit._layout.parameters
+    parameters = solution_of(fit).layout.parameters
     if isinstance(quantity, str) and quantity in parameters.all_names:
         if at is not None:
             raise InputError(f"profile: {quantity!r} is a single value, so there is no place for at=")
         return _parameter(fit, quantity)
     if isinstance(quantity, str):
         quantity = _tracked.chosen([quantity], [fit], "profile")[quantity]
-    layout, found = resolve(fit._layout, quantity)
+    layout, found = resolve(solution_of(fit).layout, quantity)
     cell = _cell(found, at, _tracked.year_label(fit.model))
     if isinstance(quantity, str) and quantity in parameters.uses and list(found.axes) == ["label"]:
         return _parameter(fit, parameters.uses[quantity].cell_names[cell])
@@ -170,7 +170,7 @@ def target_of(fit: Fit[Any], quantity: str | Derived, at: Any) -> Target:
 
 def _parameter(fit: Fit[Any], name: str) -> Target:
     row = fit.parameters.loc[[name]].iloc[0]
-    use = next(use for use in fit._layout.parameters.uses.values() if name in use.cell_names)
+    use = next(use for use in solution_of(fit).layout.parameters.uses.values() if name in use.cell_names)
     if row["fixed"] or use.name in fit.model.random_effects:
         raise InputError(f"profile: {name!r} is {'fixed' if row['fixed'] else 'integrated over'} in this fit")
     is_log, bounds = use.transform == "log" and not row["at_bound"], (row["lower"], row["upper"])

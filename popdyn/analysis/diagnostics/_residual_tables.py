@@ -7,7 +7,7 @@ import pandas as pd
 
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
-from popdyn.models._fit import Fit
+from popdyn.models._fit import Fit, solution_of
 from popdyn.models._model import list_of
 
 
@@ -15,7 +15,7 @@ def residual_tables(fit: Fit[Any], sources: Iterable[str] | None, place: str, *k
     """By name, for the named `sources` or for all of these kinds."""
     if not isinstance(fit, Fit):
         raise InputError(f"{place}: expected the result of model.fit(), got {_checks.describe(fit)}")
-    available = [name for name, comparison in fit._layout.comparisons.items() if comparison.kind in kinds]
+    available = [name for name, comparison in solution_of(fit).layout.comparisons.items() if comparison.kind in kinds]
     if not available:
         raise InputError(f"{place}: the model has no {kinds[0]} data")
     place = f"{place}, sources"

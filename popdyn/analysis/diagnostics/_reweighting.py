@@ -14,7 +14,7 @@ from popdyn.analysis._refits import announced
 from popdyn.analysis._result import Result
 from popdyn.analysis.diagnostics._residual_tables import residual_tables
 from popdyn.analysis.diagnostics._tuning import ModelType, _settle_weights, _variance_ratio, _weights
-from popdyn.models._fit import Fit
+from popdyn.models._fit import Fit, solution_of
 from popdyn.observations._composition import Composition
 
 if TYPE_CHECKING:
@@ -144,7 +144,7 @@ def _mean_sample_size(residuals: pd.DataFrame) -> float:
 
 
 def _warnings(fit: Fit[Any], method: str, years: dict[str, int]) -> list[str]:
-    if not fit._minimum.is_settled:
+    if not solution_of(fit).minimum.is_settled:
         return ["The weights are not final."]
     weights, found = _weights(fit.model), []
     for name, count in years.items():

@@ -15,10 +15,9 @@ from popdyn.analysis.studies._replicate import _FEWEST_DEFAULT_STARTS, ONLY_FLAT
 from popdyn.analysis.studies._run import run_study
 from popdyn.analysis.studies._study import Study
 from popdyn.analysis.studies._summaries import summary
-from popdyn.models._fit import Fit
+from popdyn.models._answers import answers_of
+from popdyn.models._fit import Fit, solution_of
 from popdyn.models._model import Model
-from popdyn.models._processes import processes
-from popdyn.population.recruitment import WALK
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -119,14 +118,7 @@ def self_test(
 
 
 def _with_processes_free(fit: Fit[Any]) -> Model:
-    """All else is fixed at its estimate. A random walk starts at its estimates, which give its draws their level."""
-    model: Model = fit.model
-    estimates = estimates_of(fit)
-    drawn = {cell for process in processes(fit._layout) for cell in process.use.cell_names}
-    if not drawn.intersection(estimates):
+    model: Model | None = answers_of(fit.model).with_processes_free(solution_of(fit), estimates_of(fit))
+    if model is None:
         raise InputError("self_test: the model estimates no Deviations to draw, nor a RandomWalk or yearly area shares")
-    if WALK in fit._layout.shared:
-        assert model.stock.recruitment is not None
-        walk = model.stock.recruitment._replace(_start=fit._series("recruits").to_dict())
-        model = model._changed(stocks=(model.stock._replace(recruitment=walk),))
-    return model.fix({name: value for name, value in estimates.items() if name not in drawn})
+    return model

@@ -14,7 +14,8 @@ from popdyn._layout._derived import Derived, resolve
 from popdyn._layout._immutable import Immutable
 from popdyn._layout._layout import Layout, Quantity
 from popdyn.analysis import _flat
-from popdyn.models._fit import Fit
+from popdyn.models._answers import answers_of
+from popdyn.models._fit import Fit, solution_of
 from popdyn.models._model import Model, list_of
 
 Wanted: TypeAlias = Iterable[str] | Mapping[str, str | Derived] | None
@@ -55,7 +56,7 @@ def _year_rows(quantity: Quantity, years: Any) -> Any:
 
 
 def _usual(model: Model) -> Tracked:
-    known = model._layout.quantities
+    known = answers_of(model).layout.quantities
     prefixes = ["", *(f"{stock.name}." for stock in model.stocks if len(model.stocks) > 1)]
     found: Tracked = {}
     for prefix in prefixes:
@@ -88,7 +89,7 @@ def by_year(given: Wanted, fits: Iterable[Fit[Any]], place: str, *, or_single: b
     for name, quantity in found.items():
         for fit in fits:
             try:
-                axes = list(resolve(fit._layout, quantity)[1].axes)
+                axes = list(resolve(solution_of(fit).layout, quantity)[1].axes)
             except InputError as error:
                 raise InputError(f"{place}: {error}") from None
             if axes != ["year"] and (axes or not or_single):
@@ -102,7 +103,7 @@ def estimated(fit: Fit[Any], quantities: Tracked) -> dict[str, pd.DataFrame]:
 
 def year_label(model: Model, year: int | None = None) -> int:
     """The year, by default the last of the model, as results label it: a block of years goes by its last."""
-    labels = np.asarray(model._layout.find("years").axes["year"])
+    labels = np.asarray(answers_of(model).layout.find("years").axes["year"])
     return int(labels[np.searchsorted(labels, model.years[-1] if year is None else year)])
 
 
@@ -119,7 +120,7 @@ def determined_in(fit: Fit[Any] | None, table: pd.DataFrame, year: int) -> float
 
 def peel_step(model: Model, peels: int, place: str, further: int = 0) -> int:
     """The years in one peel: a whole block, where a model groups them. Checks that the model has enough."""
-    step: int = getattr(model, "block_size", 1)
+    step = answers_of(model).years_in_a_step
     years = (_checks.whole_number(peels, f"{place}, peels", at_least=1) + further) * step
     if years >= len(model.years):
         raise InputError(f"{place}: cannot remove {years} years from a model of {len(model.years)}")

@@ -14,7 +14,7 @@ from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn.analysis._progress import Fitter, counted_fits
 from popdyn.analysis._refits import announced
-from popdyn.models._fit import Fit
+from popdyn.models._fit import Fit, solution_of
 from popdyn.models._model import Model
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._age_composition import AgeComposition
@@ -143,7 +143,7 @@ def _settle_weights(
 ) -> Fit[ModelType]:
     """Refits until the compositions have the weights that their fit calls for. `refit` also gets the fit before."""
     for count in range(1, _MOST_REWEIGHTINGS + 1):
-        if not fit._minimum.is_settled:
+        if not solution_of(fit).minimum.is_settled:
             return _failed(fit, stopped)
         weights, current = weights_from(fit), _weights(fit.model)
         if all(abs(weight / current[name] - 1) < _WEIGHT_TOLERANCE for name, weight in weights.items()):
@@ -180,5 +180,5 @@ def _with_sources(model: ModelType, changes: dict[str, dict[str, float]]) -> Mod
 
 
 def _failed(fit: Fit[ModelType], cause: str) -> Fit[ModelType]:
-    best, *others = fit._found
+    best, *others = solution_of(fit).found
     return Fit(fit.model, [best._replace(minimum=best.minimum.with_fault(cause)), *others])

@@ -54,49 +54,55 @@ def posterior_points(layout: Layout, posterior: Any, place: str) -> Array:
     return np.clip(points, parameters.lower, parameters.upper)
 
 
-def values_at(layout: Layout, points: Array, slots: Sequence[Slot]) -> list[Array]:
-    """For each slot, its values with a first axis for the points."""
+def unit_errors(layout: Layout, count: int, random: np.random.Generator) -> Array:
+    """Of states, and of whatever else is found in closed form. They take nothing from the stream of `random`."""
+    return random.spawn(1)[0].normal(size=(count, sum(slot.size for slot in layout.closed_form_errors)))
+
+
+def values_at(layout: Layout, points: Array, slots: Sequence[Slot], errors: Array | None = None) -> list[Array]:
+    """For each slot, its values with a first axis for the points. Without unit `errors`, those are zero."""
     coordinates = layout.parameters.coordinates(layout.closed_form_errors)
-    errors = np.zeros((len(points), coordinates.cells.size - points.shape[1]))
+    if errors is None:
+        errors = np.zeros((len(points), coordinates.cells.size - points.shape[1]))
     workspace, found = Workspace(layout, coordinates, slots), [np.empty((len(points), *slot.shape)) for slot in slots]
-    for row, point in enumerate(np.hstack([points, errors])):
-        workspace.program.value(point)
+    for row, point in enumerate(zip(points, errors, strict=True)):
+        workspace.program.value(np.concatenate(point))
         for values, slot in zip(found, slots, strict=True):
             values[row] = workspace.read(slot)
     return found
 
 
-def lognormal_values_at(layout: Layout, centre: Array, points: Array, slots: Sequence[Slot]) -> list[Array]:
-    """As `values_at`, with each logarithm taken as linear about the `centre`, as the delta method takes it.
-
-    Normal points leave the bent ridge on which a model fits its data. Run through many years, they give stocks that the
-    data rule out. Cells that are not positive stay as they are.
-    """
-    coordinates, found = layout.parameters.coordinates(layout.closed_form_errors), []
-    point = np.pad(centre, (0, coordinates.cells.size - centre.size))
-    for slot, (value,) in zip(slots, values_at(layout, centre[None], slots), strict=True):
-        shifts, cells = np.zeros((len(points), slot.size)), np.flatnonzero(value > 0)
-        if slot.active and cells.size:
-            slopes = Workspace(layout, coordinates, [slot]).program.jacobian(point, cells)[:, : centre.size]
-            shifts[:, cells] = (points - centre) @ slopes.T / value.ravel()[cells]
-        spread = np.sqrt((shifts**2).mean(axis=0))
-        factors = np.exp(shifts * (_WIDEST_LOG_SD / np.maximum(spread, _WIDEST_LOG_SD)))
-        found.append(value * factors.reshape(len(points), *slot.shape))
-    return found
-
-
 class Draws(NamedTuple):
-    """Points at which to read a layout. Normal points have a `centre`."""
+    """Points at which to read a layout, each with any unit `errors`. Normal points have a `centre`."""
 
     layout: Layout
     points: Array
     centre: Array | None
+    errors: Array | None = None
 
     def values(self, slots: Sequence[Slot]) -> list[Array]:
-        return values_at(self.layout, self.points, slots)
+        return values_at(self.layout, self.points, slots, self.errors)
 
     def states(self, slots: Sequence[Slot]) -> list[Array]:
-        """For what the years have built up, such as numbers and the pattern of F."""
-        if self.centre is None:
+        """For what the years have built up, such as numbers and the pattern of F. With a `centre`, each logarithm is
+        taken as linear about it, as the delta method takes it.
+
+        Normal points leave the bent ridge on which a model fits its data. Run through many years, they give stocks that
+        the data rule out. Cells that are not positive stay as they are.
+        """
+        layout, points, centre, errors = self
+        if centre is None:
             return self.values(slots)
-        return lognormal_values_at(self.layout, self.centre, self.points, slots)
+        coordinates, found = layout.parameters.coordinates(layout.closed_form_errors), []
+        point = np.pad(centre, (0, coordinates.cells.size - centre.size))
+        for slot, (value,) in zip(slots, values_at(layout, centre[None], slots), strict=True):
+            shifts, cells = np.zeros((len(points), slot.size)), np.flatnonzero(value > 0)
+            if slot.active and cells.size:
+                jacobian = Workspace(layout, coordinates, [slot]).program.jacobian(point, cells)
+                by_parameter, by_error = np.hsplit(jacobian, [centre.size])
+                changes = (points - centre) @ by_parameter.T + (0 if errors is None else errors @ by_error.T)
+                shifts[:, cells] = changes / value.ravel()[cells]
+            spread = np.sqrt((shifts**2).mean(axis=0))
+            factors = np.exp(shifts * (_WIDEST_LOG_SD / np.maximum(spread, _WIDEST_LOG_SD)))
+            found.append(value * factors.reshape(len(points), *slot.shape))
+        return found

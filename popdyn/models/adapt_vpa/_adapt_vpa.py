@@ -15,6 +15,7 @@ from popdyn._layout._tables import Table
 from popdyn.models._blocks import Blocks
 from popdyn.models._model import Model, list_of
 from popdyn.models._surveyed import Surveyed
+from popdyn.models.adapt_vpa._answers import AdaptAnswers
 from popdyn.models.adapt_vpa._cohorts import Cohorts
 from popdyn.models.adapt_vpa._misread_ages import (
     at_true_ages,
@@ -110,6 +111,9 @@ class AdaptVPA(Model):
     @property
     def _misread(self) -> list[AgeComposition]:
         return [source for source in self.data if isinstance(source, AgeComposition) and source.ageing_error]
+
+    def _answers(self) -> AdaptAnswers:
+        return AdaptAnswers(self, self._layout, self._rules)
 
     def _ending(self, last_year: int) -> dict[str, Any]:
         """Recruitment years that the peel reaches move back with it. A cohort's fixed survivors are its numbers at its

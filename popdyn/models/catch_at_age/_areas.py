@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from popdyn import _kernels
 from popdyn._engine import Integers, Slot, Term
 from popdyn._layout._layout import Layout
 
@@ -61,15 +60,3 @@ class Areas:
         rows = np.arange(factors[0].shape[0])
         by_area = [layout.row_products(numbers, rows, table, rows) for table in self.weighted(layout, factors)]
         return layout.reshape(layout.concatenate([layout.sum(by_area), *by_area]), (-1, numbers.shape[1]))
-
-
-def overall_fishing(layout: Layout, shared: Sequence[Slot], fishing: Sequence[Slot]) -> Slot:
-    """The F that would leave as many of the whole stock as these do: -ln(sum over areas of share x exp(-F)).
-
-    `shared` is share x F. The sum is taken as 1 - sum(share F (1 - exp(-F)) / F), which is exactly 1 without fishing.
-    """
-    taken = [
-        layout.product(weighted, layout.apply(_kernels.MeanSurvival, {"x": own}, own.shape))
-        for weighted, own in zip(shared, fishing, strict=True)
-    ]
-    return layout.scaled(layout.log(layout.sum(taken, [-(1 - 1e-14)] * len(taken), 1.0)), -1.0)

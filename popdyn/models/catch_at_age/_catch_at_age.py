@@ -11,10 +11,13 @@ from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._layout import Layout
 from popdyn.models._blocks import Blocks
+from popdyn.models._harvest import harvestable
 from popdyn.models._model import Model, list_of
 from popdyn.models._surveyed import Surveyed
+from popdyn.models.catch_at_age._answers import CatchAtAgeAnswers
 from popdyn.models.catch_at_age._dynamics import Dynamics
 from popdyn.models.catch_at_age._fishing import Fishing
+from popdyn.models.catch_at_age._harvest import harvested
 from popdyn.models.catch_at_age._predictions import Predictions, readings_for
 from popdyn.models.catch_at_age._rates import unknown_catch_name
 from popdyn.models.catch_at_age._reported import report_areas, report_fleet, report_stock, report_sums
@@ -101,6 +104,9 @@ class CatchAtAge(Model):
     def years(self) -> range:
         return super().years if self._years is None else range(self._years[0], self._years[-1] + 1)
 
+    def _answers(self) -> CatchAtAgeAnswers:
+        return CatchAtAgeAnswers(self, self._layout)
+
     def _ending(self, last_year: int) -> dict[str, Any]:
         reference_year = self.reference_year and min(self.reference_year, last_year)
         stocks = tuple(stock._until(last_year) for stock in self.stocks)
@@ -161,6 +167,7 @@ class CatchAtAge(Model):
                 layout, self._length_years(data) - years[0], solved=self.exploitation == "solved"
             )
             layout.shared["projection", stock.name] = projection
+            harvestable(layout)[stock.name] = partial(harvested, dynamics)
             report_stock(layout, dynamics, projection)
             predictions = Predictions(layout, dynamics, projection, data)
             for source in data:

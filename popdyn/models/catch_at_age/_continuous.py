@@ -8,7 +8,8 @@ import numpy as np
 from popdyn import _kernels
 from popdyn._engine import Slot, rows_of
 from popdyn._layout._layout import Layout
-from popdyn.models.catch_at_age._areas import Areas, overall_fishing
+from popdyn.models._history import overall_fishing
+from popdyn.models.catch_at_age._areas import Areas
 from popdyn.models.catch_at_age._biology import Biology
 from popdyn.models.catch_at_age._fishing import Fishing, share_of
 

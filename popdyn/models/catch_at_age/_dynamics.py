@@ -42,7 +42,7 @@ class Dynamics:
             )
         self.stock, self.years, self.seasons, self.prefix = stock, years, seasons, prefix
         self.is_continuous, self.areas = is_continuous, areas
-        self._log_trend, self.log_capacity = stock.capacity._lay_out(layout, years, f"{prefix}K")
+        self.log_trend, self.log_capacity = stock.capacity._lay_out(layout, years, f"{prefix}K")
         self.biology = Biology(layout, stock, years, prefix)
         if is_continuous and self.biology.growth_has_feedback:
             raise InputError(f"{stock._place}: density-dependent growth is not supported with fishing='continuous'")
@@ -254,7 +254,7 @@ class Dynamics:
     def _lay_out_first_numbers(self, layout: Layout) -> Slot:
         """By sex and age. Unless given, the unexploited equilibrium at the first capacity without its deviation."""
         stock, equilibrium = self.stock, self.equilibrium
-        recruits = layout.exp(layout.sum([layout.take(self._log_trend, 0), equilibrium.log_recruits]))
+        recruits = layout.exp(layout.sum([layout.take(self.log_trend, 0), equilibrium.log_recruits]))
         unexploited = layout.product(layout.concatenate(equilibrium.unfished.numbers), recruits)
         cells = np.arange(unexploited.size).reshape(stock.sexes, -1)
         if stock._first_numbers is None:
@@ -265,7 +265,7 @@ class Dynamics:
 
     def _reads(self, layout: Layout, spawning_weight: Slot, density_weights: list[Slot]) -> dict[str, Slot]:
         equilibrium, mortality, initial = self.equilibrium, self.biology.mortality, self._first_numbers
-        first, each = layout.take(self._log_trend, 0), np.arange(self.years.size)
+        first, each = layout.take(self.log_trend, 0), np.arange(self.years.size)
         parent_years = each - self.stock.ages[0]
         of_parents = layout.take(layout.concatenate([first, self.log_capacity]), np.maximum(parent_years + 1, 0))
         if self.stock._first_numbers is None:

@@ -41,8 +41,6 @@ class Harvest:
 class Equilibrium:
     """`unfished` has the biology of the reference year; it fixes the recruits per spawner at capacity."""
 
-    MEASURES = ("residual", "yield", "exploited", "abundance_1plus", "ssb", "recruitment", "depletion")
-
     def __init__(self, layout: Layout, biology: Biology, curve: _StockRecruit, units: str, year: int) -> None:
         self.biology, self._units = biology, units
         self.shape = layout.concatenate(curve._shape(layout, biology.prefix))
@@ -107,7 +105,7 @@ class Equilibrium:
         return PerRecruit(numbers, spawners, density)
 
     def harvested(self, layout: Layout, harvest: Harvest, rate: Slot, year: int, log_capacity: Slot) -> Slot:
-        """The MEASURES at the density where recruitment just replaces the stock."""
+        """A zero, and then the MEASURES at the density where recruitment just replaces the stock."""
 
         def at(log_density: Slot) -> Slot:
             return self._at_density(layout, harvest, rate, year, log_capacity, log_density)

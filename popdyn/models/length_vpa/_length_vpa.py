@@ -15,6 +15,7 @@ from popdyn._layout._immutable import Immutable
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Parameter
 from popdyn.models._model import Model
+from popdyn.models.length_vpa._answers import LengthAnswers
 from popdyn.models.length_vpa._cells import LengthCells
 from popdyn.models.length_vpa._growth import CohortGrowth
 from popdyn.models.length_vpa._plus_group import caution_if_growing, lay_out_older, with_older_pooled
@@ -250,6 +251,9 @@ class LengthVPA(Model):
         layout.add_quantity(
             "numbers_at_length", layout.take(at_length, np.arange(at_length.size - self._edges.size)), axes
         )
+
+    def _answers(self) -> LengthAnswers:
+        return LengthAnswers(self, self._layout, self._catch_by_step)
 
     def _check_smooth(self, names: Collection[str]) -> None:
         if self.shortfall == "zero":

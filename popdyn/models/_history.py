@@ -1,0 +1,102 @@
+"""A fitted stock in the terms that advice needs, which are the same for all models."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from popdyn import _kernels
+from popdyn._engine import Integers, Slot
+from popdyn._layout._layout import Layout
+from popdyn.models._curve import Curve
+from popdyn.population._fleet import Fleet
+
+_ALMOST_ALL = 1 - 1e-12
+
+
+@dataclass(frozen=True)
+class Ground:
+    """The fishing of a whole stock; or that in one area, which has the usual `share` of each sex and age."""
+
+    fishing: Slot  # F by year, season, sex and age
+    landed: dict[Fleet, Slot]  # the part of that F which each fleet lands
+    share: Slot | None = None
+
+
+@dataclass(frozen=True)
+class FishingSteps:
+    """ln F at age departs from its pattern by d(y) = persistence x d(y - 1) + root @ e, for standard normal e."""
+
+    root: Slot  # a row for each age
+    persistence: Slot | None = None  # one cell; None for a random walk
+
+
+@dataclass(frozen=True)
+class ProcessNoise:
+    """What a model with states adds to each further year. All of a fleet's F counts as landed."""
+
+    survival_sd: Slot  # of ln N, by age; the first age's is not used
+    fishing: Mapping[Fleet, FishingSteps] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Start:
+    """The state from which a projection sets out."""
+
+    numbers: Slot  # by sex and age
+    last_catch: Slot  # of the year before
+    knows_recruits: bool = False
+
+
+@dataclass(frozen=True)
+class History:
+    """Tables by year and age have a row for each of the model's years, or one for all. Lists are by sex."""
+
+    grounds: list[Ground]
+    fished_years: dict[Fleet, Integers]  # of each of the stock's fleets, whether its catch is known or not
+    natural: list[Slot]
+    weight: list[Slot]
+    maturity: Slot | None
+    size: Slot  # by year: spawning biomass, or without maturity abundance
+    recruits: Slot  # by year
+    after_last_year: Start
+    catch_time: float | None  # the share of a season's M that comes before its pulse; None if fishing is continuous
+    has_plus_group: bool
+    youngest_spawner: int = 0
+    curve: Curve | None = None
+    recruitment_years: tuple[int, int] | None = None  # those that by default stand for the future's, without a curve
+    f_ages: Integers | None = None  # those over which F is averaged by default
+    noise: ProcessNoise | None = None
+    in_last_year: Start | None = None  # where the model has states
+    is_last_year_open: bool = False  # only surveys reach it, so projections start in it
+
+
+def size_and_recruits(layout: Layout, years: Integers, prefix: str = "") -> tuple[Slot, Slot]:
+    """Those two series of a History, from the quantities that every model names."""
+    size = layout.quantities.get(f"{prefix}ssb") or layout.find(f"{prefix}abundance")
+    first, second = (
+        layout.take(own.slot, np.searchsorted(own.axes["year"], years))
+        for own in (size, layout.find(f"{prefix}recruitment"))
+    )
+    return first, second
+
+
+def pulse_mortality(layout: Layout, share_taken: Slot) -> Slot:
+    """The F that takes this share at once."""
+    return layout.scaled(layout.log(layout.scaled(share_taken, -_ALMOST_ALL, 1.0)), -1.0)
+
+
+def inverse(layout: Layout, slot: Slot) -> Slot:
+    return layout.apply(_kernels.Reciprocal, {"x": slot}, slot.shape)
+
+
+def overall_fishing(layout: Layout, shared: Sequence[Slot], fishing: Sequence[Slot]) -> Slot:
+    """The F that would leave as many of the whole stock as these do: -ln(sum over areas of share x exp(-F)).
+
+    `shared` is share x F. The sum is taken as 1 - sum(share F (1 - exp(-F)) / F), which is exactly 1 without fishing.
+    """
+    taken = [
+        layout.product(weighted, layout.apply(_kernels.MeanSurvival, {"x": own}, own.shape))
+        for weighted, own in zip(shared, fishing, strict=True)
+    ]
+    return layout.scaled(layout.log(layout.sum(taken, [-(1 - 1e-14)] * len(taken), 1.0)), -1.0)

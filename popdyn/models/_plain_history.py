@@ -1,0 +1,103 @@
+"""The History of a stock of one sex in one area, whose weights and maturity are known."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from popdyn import _kernels
+from popdyn._engine import Array, Integers, Slot, Term
+from popdyn._layout._layout import Layout
+from popdyn.models._history import Ground, History, Start, size_and_recruits
+from popdyn.population._at_age import KnownAtAge
+from popdyn.population._fleet import Fleet
+from popdyn.population._stock import Stock
+
+
+def plain_history(
+    layout: Layout, stock: Stock, years: Integers, ground: Ground, start: Start, catch_time: float | None
+) -> History:
+    """With M from the quantity "mortality", and no plus group. `dataclasses.replace` adds whatever else is known."""
+    size, recruits = size_and_recruits(layout, years)
+    return History(
+        grounds=[ground],
+        fished_years={fleet: fleet._fished()[0] for fleet in ground.landed},
+        natural=[layout.find("mortality").slot],
+        weight=[layout.constant(_known(stock._weight[None], years, stock))],
+        maturity=None if stock._maturity is None else layout.constant(_known(stock._maturity, years, stock)),
+        size=size,
+        recruits=recruits,
+        after_last_year=start,
+        catch_time=catch_time,
+        has_plus_group=False,
+    )
+
+
+def baranov_history(
+    layout: Layout,
+    stock: Stock,
+    years: Integers,
+    fishing: Mapping[Fleet, Slot],
+    *,
+    in_biomass: bool,
+    has_plus_group: bool,
+) -> History:
+    """For continuous fishing, from each fleet's F by year and age and the quantities "numbers" and "mortality".
+
+    The years may run beyond the last catch.
+    """
+    ages, numbers, natural = np.arange(len(stock.ages)), layout.find("numbers").slot, layout.find("mortality").slot
+    cells = np.arange(years.size * ages.size).reshape(years.size, -1)
+    total = layout.sum(list(fishing.values()))
+    mortality = layout.sum([layout.reshape(total, cells.shape), layout.take(natural, cells % natural.size)])
+    mean_alive = layout.product(layout.apply(_kernels.MeanSurvival, {"x": mortality}, cells.shape), numbers)
+
+    def catch_in(row: int) -> Slot:
+        terms = [
+            Term(layout.product(mean_alive, own), 0, cells[row], _weights(fleet, stock, years[[row]], in_biomass))
+            for fleet, own in fishing.items()
+            if years[row] in fleet._fished()[0]
+        ]
+        return layout.affine(1, terms)
+
+    last = layout.take(numbers, cells[-1:])
+    survivors = layout.product(last, layout.exp(layout.scaled(layout.take(mortality, cells[-1]), -1.0)))
+    older = Term(survivors, np.minimum(ages + 1, ages[-1]), ages, (ages < ages[-1]) | has_plus_group)
+    shape = (years.size, 1, 1, ages.size)
+    ground = Ground(layout.reshape(total, shape), {fleet: layout.reshape(own, shape) for fleet, own in fishing.items()})
+    return replace(
+        plain_history(layout, stock, years, ground, Start(layout.affine(last.shape, [older]), catch_in(-1)), None),
+        has_plus_group=has_plus_group,
+        in_last_year=Start(last, catch_in(-2), knows_recruits=True),
+        is_last_year_open=all(fleet._catch.years[-1] < years[-1] for fleet in fishing),
+    )
+
+
+class CatchShares:
+    """Each fleet's share of a catch that is taken as exact. Its `catches` are by year, season, sex and age."""
+
+    def __init__(self, catches: Mapping[Fleet, Array], shape: tuple[int, ...]) -> None:
+        total = np.sum(list(catches.values()), axis=0)
+        self._shares = {
+            fleet: np.divide(catch, total, out=np.zeros(shape), where=total > 0) for fleet, catch in catches.items()
+        }
+
+    def ground(self, layout: Layout, fishing: Slot) -> Ground:
+        shares = self._shares.items()
+        return Ground(fishing, {fleet: layout.product(fishing, layout.constant(share)) for fleet, share in shares})
+
+    def last_weights(self, stock: Stock, years: Integers, in_biomass: bool) -> Array | float:
+        """What one animal adds to the last year's catch: each fleet's own weight, or the stock's, by its share."""
+        if not in_biomass:
+            return 1.0
+        shares = self._shares.items()
+        return sum(own[-1] * _weights(fleet, stock, years[-1:], True) for fleet, own in shares if own[-1].any())
+
+
+def _weights(fleet: Fleet, stock: Stock, years: Integers, in_biomass: bool) -> Array | float:
+    return _known(fleet._measure.weights or stock._weight[None], years, stock) if in_biomass else 1.0
+
+
+def _known(given: object, years: Integers, stock: Stock) -> Array:
+    assert isinstance(given, KnownAtAge)
+    return given.over(years, np.array(stock.ages))
