@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 Z_95 = 1.959964
-TITLES = {"abundance": "Total abundance", "recruitment": "Recruitment", "ssb": "Spawning biomass"}
+TITLES = {"abundance": "Total abundance", "recruitment": "Recruitment", "ssb": "Spawning biomass", "mean_f": "Mean F"}
 
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a dollar sign in a user's name is text

@@ -30,6 +30,7 @@ class Answers(ABC, Generic[ModelType]):
     """A model's `_answers()` gives its own subclass. Only `history` has no default."""
 
     takes_catch_as_exact: ClassVar[bool] = False
+    has_states: ClassVar[bool] = False  # then its residuals are one step ahead
 
     def __init__(self, model: ModelType, layout: Layout) -> None:
         self.model, self.layout = model, layout

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from popdyn._display._bubbles import bubble_panel
-from popdyn._display._figures import Z_95, band, colour, finish, legend
+from popdyn._display._figures import Z_95, band, colour, compact, finish, legend
 from popdyn._layout._checks import InputError
 from popdyn.analysis._panels import panels
 from popdyn.analysis.diagnostics._residual_plots import over_lengths
-from popdyn.models._fit import Fit
+from popdyn.models._answers import answers_of
+from popdyn.models._fit import Fit, solution_of
+from popdyn.report._fit_tables import catches_at_age, compared
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,11 +21,20 @@ if TYPE_CHECKING:
 _MOST_YEARS_APART = 12
 
 
-def _residual_tables(fit: Fit[Any], *kinds: str) -> dict[str, pd.DataFrame]:
-    tables = {name: fit.residuals(name) for name, found in fit._layout.comparisons.items() if found.kind in kinds}
+def _needed(tables: dict[str, pd.DataFrame], what: str) -> dict[str, pd.DataFrame]:
     if not tables:
-        raise InputError(f"plot: the model has no {kinds[0]} data")
+        raise InputError(f"plot: the model has no {what} data")
     return tables
+
+
+def surveys(fit: Fit[Any]) -> dict[str, pd.DataFrame]:
+    caught = catches_at_age(fit)
+    return {name: table for name, table in compared(fit, "index", "length index").items() if name not in caught}
+
+
+def sources_with_bins(fit: Fit[Any]) -> list[str]:
+    """Those whose residuals are by age or length as well as by year."""
+    return [*(name for name, table in compared(fit, "index").items() if "age" in table), *compared(fit, "composition")]
 
 
 def plot_surveys(fit: Fit[Any]) -> "Figure":
@@ -31,23 +42,27 @@ def plot_surveys(fit: Fit[Any]) -> "Figure":
     by_area: dict[str, dict[str, pd.DataFrame]] = {}
     apart: dict[str, pd.DataFrame] = {}
     areas = fit.model.stocks[0].areas.areas if "area_shares" in fit.quantities else ()
-    for name, table in _residual_tables(fit, "index", "length index").items():
+    for name, table in _needed(surveys(fit), "index").items():
         if "group" in table:
             apart |= {f"{name}: {group}": rows for group, rows in table.groupby("group", sort=False)}
+            continue
+        if "age" in table or "abundance" not in table:
+            apart |= by_age(name, table)
             continue
         for area, rows in table.groupby(
             table["area"] if "area" in table and (areas or len(fit.model.stocks) > 1) else np.full(len(table), "")
         ):
             trajectory = (
-                fit._series("area_abundance").xs(area, level="area") if area in areas else fit._series("abundance")
+                solution_of(fit).series("area_abundance").xs(area, level="area")
+                if area in areas
+                else solution_of(fit).series("abundance")
             )
             if np.allclose(trajectory[rows["model_year"]], rows["abundance"], rtol=1e-6, atol=0):
                 by_area.setdefault(str(area), {})[name] = rows
             else:
                 apart[f"{name}, area {area}" if area else name] = rows
     count = len(by_area) + len(apart) + bool(areas)
-    shape: dict[str, Any] = {"columns": 3, "size": (3.0, 1.9)} if count > 4 else {}
-    with panels(count, [fit], **shape) as (figure, all_axes):
+    with panels(count, [fit], **compact(count)) as (figure, all_axes):
         sources = list(dict.fromkeys(name for tables in by_area.values() for name in tables))
         for axes, (area, tables) in zip(all_axes, by_area.items(), strict=False):
             found = fit.estimate("area_abundance").xs(area, level="area") if area else fit.estimate("abundance")
@@ -56,11 +71,16 @@ def plot_surveys(fit: Fit[Any]) -> "Figure":
             finish(axes, f"Abundance{f' in area {area}' if area else ''}, with 95% intervals", "Year")
             legend(axes, entries)
         for axes, (title, rows) in zip(all_axes[len(by_area) :], apart.items(), strict=False):
-            _observed_and_predicted(axes, rows["year"], rows, title, "Year")
+            observed_and_predicted(axes, rows["year"], rows, title, "Year")
         if areas:
             band(all_axes[-1], pd.DataFrame(fit.estimate("area_shares").xs(areas[0], level="area")), "0.25")
             finish(all_axes[-1], f"Share of the stock in area {areas[0]}", "Year")
     return figure
+
+
+def by_age(name: str, table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """By the titles of their panels."""
+    return {f"{name}, age {age!s}": rows for age, rows in table.groupby("age")} if "age" in table else {name: table}
 
 
 def _survey_points(axes: "Axes", source: str, rows: pd.DataFrame, position: int) -> tuple[Any, str]:
@@ -73,7 +93,7 @@ def _survey_points(axes: "Axes", source: str, rows: pd.DataFrame, position: int)
     return points, source if np.allclose(factor, 1) else f"{source} / {factor.iloc[0]:.3g}"
 
 
-def _observed_and_predicted(axes: "Axes", x: Any, rows: pd.DataFrame, title: str, xlabel: str) -> None:
+def observed_and_predicted(axes: "Axes", x: Any, rows: pd.DataFrame, title: str, xlabel: str) -> None:
     axes.plot(x, rows["observed"], "o", markersize=3.5, markerfacecolor="white", color=colour(0))
     axes.plot(x, rows["predicted"], color="0.2")
     finish(axes, title, xlabel)
@@ -82,7 +102,7 @@ def _observed_and_predicted(axes: "Axes", x: Any, rows: pd.DataFrame, title: str
 
 def plot_compositions(fit: Fit[Any]) -> "Figure":
     """A panel for each sample if there are few, and otherwise each source's mean, weighted by sample size."""
-    tables = _residual_tables(fit, "composition")
+    tables = _needed(compared(fit, "composition"), "composition")
     shown: dict[str, pd.DataFrame] = {}
     is_few = sum(table["year"].nunique() for table in tables.values()) <= _MOST_YEARS_APART
     for name, table in tables.items():
@@ -94,14 +114,16 @@ def plot_compositions(fit: Fit[Any]) -> "Figure":
             shown[f"{name}, all years"] = counts / counts.sum()
     with panels(len(shown), [fit], columns=3, size=(3.0, 1.9)) as (figure, all_axes):
         for axes, (title, rows) in zip(all_axes, shown.items(), strict=True):
-            _observed_and_predicted(axes, rows.index, rows, title, str(rows.index.name).title())
+            observed_and_predicted(axes, rows.index, rows, title, str(rows.index.name).title())
         legend(all_axes[0], list(zip(all_axes[0].lines, ("observed", "predicted"), strict=True)))
     return figure
 
 
 def plot_residuals(fit: Fit[Any]) -> "Figure":
-    tables = {name: over_lengths(table) for name, table in _residual_tables(fit, "composition").items()}
+    tables = _needed({name: over_lengths(fit.residuals(name)) for name in sources_with_bins(fit)}, "composition")
+    kinds = dict.fromkeys(compared(fit, "composition"), "Pearson")
+    usual = "One-step-ahead" if answers_of(fit.model).has_states else "Standardised"
     with panels(len(tables), [fit], size=(4.8, 4.2), below=0.5) as (figure, all_axes):
         for axes, (name, table) in zip(all_axes, tables.items(), strict=True):
-            bubble_panel(axes, table, f"Pearson residuals: {name}")
+            bubble_panel(axes, table, f"{kinds.get(name, usual)} residuals: {name}")
     return figure

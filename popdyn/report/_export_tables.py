@@ -9,8 +9,8 @@ from popdyn._display._grid import only_counts
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn.analysis._caveats import marks_of
-from popdyn.analysis._result import Result
-from popdyn.models._fit import Fit
+from popdyn.analysis._result import Result, contents_of
+from popdyn.models._fit import Fit, solution_of
 from popdyn.report import _fit_tables
 
 
@@ -35,10 +35,11 @@ def named_tables(given: Any, name: str = "", *, is_alone: bool = True) -> Iterat
         remarks = _remarks([given.model.note], [*failure, *given.warnings])
         yield from (Named(_joined(name, part), table, remarks) for part, table in _of_fit(given).items())
     elif isinstance(given, Result):
-        remarks = [*_remarks(given._notes, given._warnings), ("method", given._method)]
-        for part, table in given._tables.items():
+        result = contents_of(given)
+        remarks = [*_remarks(result.notes, result.warnings), ("method", result.method)]
+        for part, table in result.tables.items():
             full = (
-                name if name and len(given._tables) == 1 else _joined(name or ("" if is_alone else given._title), part)
+                name if name and len(result.tables) == 1 else _joined(name or ("" if is_alone else result.title), part)
             )
             yield Named(full, table, remarks)
     elif isinstance(given, Mapping):
@@ -81,7 +82,7 @@ def _of_fit(fit: Fit[Any]) -> dict[str, pd.DataFrame]:
         "note": fit.model.note,
         "objective": fit.objective,
         "max_gradient": fit.max_gradient,
-        "estimated_parameters": len(fit._layout.parameters.names),
+        "estimated_parameters": len(solution_of(fit).layout.parameters.names),
         **{str(name): value for name, value in fit.statistics.items()},
     }
     tables = {
@@ -91,9 +92,11 @@ def _of_fit(fit: Fit[Any]) -> dict[str, pd.DataFrame]:
         "trajectories": pd.concat(_fit_tables.trajectories(fit), names=["quantity"]),
         "numbers": fit.numbers,
     }
+    if _fit_tables.has(fit, "fishing_mortality"):
+        tables["fishing mortality"] = solution_of(fit).series("fishing_mortality").unstack()
     for prefix in filter(None, _fit_tables.prefixes(fit)):
-        tables[f"numbers {prefix[:-1]}"] = fit._series(f"{prefix}numbers").unstack()
+        tables[f"numbers {prefix[:-1]}"] = solution_of(fit).series(f"{prefix}numbers").unstack()
     tables["catches"] = _fit_tables.catches(fit.model)
-    for name in fit._layout.comparisons:  # named in a column too, as a sheet's name may be shortened
+    for name in solution_of(fit).layout.comparisons:  # named in a column too, as a sheet's name may be shortened
         tables[f"residuals {name}"] = fit.residuals(name).assign(source=name).set_index("source")
     return tables

@@ -7,9 +7,11 @@ import pandas as pd
 
 from popdyn._display._figures import band, colour, compact, finish, legend
 from popdyn.analysis._panels import panels
-from popdyn.models._fit import Fit
+from popdyn.models._answers import answers_of
+from popdyn.models._fit import Fit, solution_of
 from popdyn.observations._total_catch import TotalDiscards
-from popdyn.report._fit_tables import catches, has, prefixes, total_catch
+from popdyn.report._data_plots import by_age, observed_and_predicted
+from popdyn.report._fit_tables import catches, catches_at_age, has, prefixes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,20 +21,26 @@ _BY_AGE = {"fishing_mortality": "Fishing mortality per year", "fishing_proportio
 
 
 def plot_catches(fit: Fit[Any]) -> "Figure":
-    """Each fleet's totals, and any discards. A VPA takes its catches as exact, so it has no predictions."""
+    """Each fleet's totals, any discards, and any fits by age. A catch that is taken as exact has no prediction."""
     shown: list[tuple[str, pd.Series[float], pd.Series[float] | None]] = []
+    at_age = {title: rows for name, table in catches_at_age(fit).items() for title, rows in by_age(name, table).items()}
     for fleet in fit.model.fleets:
-        predicted = fit._series(f"{fleet.name}.catch") if has(fit, f"{fleet.name}.catch") else None
-        shown.append((f"Catch in {fleet.units}: {fleet.name}", total_catch(fit.model, fleet), predicted))
+        predicted = solution_of(fit).series(f"{fleet.name}.catch") if has(fit, f"{fleet.name}.catch") else None
+        if has(fit, f"{fleet.name}.catch_at_age") and at_age:
+            predicted = solution_of(fit).series(f"{fleet.name}.catch_at_age").groupby("year").sum()
+        shown.append((f"Catch in {fleet.units}: {fleet.name}", answers_of(fit.model).total_catch(fleet), predicted))
     for source in fit.model.data:
-        if isinstance(source, TotalDiscards) and source.name in fit._layout.comparisons:
+        if isinstance(source, TotalDiscards) and source.name in solution_of(fit).layout.comparisons:
             table = fit.residuals(source.name).set_index("year")
             shown.append((f"{source.name}, in {source._measure.units}", table["observed"], table["predicted"]))
     caught = catches(fit.model).index
     years = range(caught[0], caught[-1] + 1)
-    with panels(len(shown), [fit], **compact(len(shown))) as (figure, all_axes):
+    count = len(shown) + len(at_age)
+    with panels(count, [fit], **compact(count)) as (figure, all_axes):
+        for axes, (title, rows) in zip(all_axes[len(shown) :], at_age.items(), strict=True):
+            observed_and_predicted(axes, rows["year"], rows, title, "Year")
         keyed = False
-        for axes, (title, observed, predicted) in zip(all_axes, shown, strict=True):
+        for axes, (title, observed, predicted) in zip(all_axes, shown, strict=False):
             yearly = observed.reindex(years, fill_value=0)
             bars = axes.stairs(yearly, np.append(years, years[-1] + 1) - 0.5, fill=True, color=_BAR)
             if predicted is not None:
@@ -49,18 +57,18 @@ def plot_catches(fit: Fit[Any]) -> "Figure":
 def fishing_figures(fit: Fit[Any]) -> "list[Figure]":
     """Whichever the model has of the fleets' rates, and of the fishing by year and age."""
     rates = {f.name: fit.estimate(f"{f.name}.rate") for f in fit.model.fleets if has(fit, f"{f.name}.rate")}
-    by_age = {}
+    tables = {}
     for prefix in prefixes(fit):
         if name := next((name for name in _BY_AGE if has(fit, prefix + name)), None):
-            series = fit._series(prefix + name)
+            series = solution_of(fit).series(prefix + name)
             for sex in series.index.unique("sex") if "sex" in series.index.names else [""]:
                 title = ", ".join(filter(None, [_BY_AGE[name], prefix[:-1], sex]))
-                by_age[title] = (series.xs(sex, level="sex") if sex else series).unstack("year")
-    return [plot(fit, tables) for plot, tables in ((_rates, rates), (_by_year_and_age, by_age)) if tables]
+                tables[title] = (series.xs(sex, level="sex") if sex else series).unstack("year")
+    return [plot(fit, own) for plot, own in ((_rates, rates), (_by_year_and_age, tables)) if own]
 
 
 def _rates(fit: Fit[Any], tables: dict[str, pd.DataFrame]) -> "Figure":
-    what = "F" if fit.model.fishing == "continuous" else "Exploitation rate"
+    what = "F" if has(fit, f"{prefixes(fit)[0]}fishing_mortality") else "Exploitation rate"
     with panels(len(tables), [fit], **compact(len(tables))) as (figure, all_axes):
         for axes, (name, table) in zip(all_axes, tables.items(), strict=True):
             band(axes, table, colour(0))

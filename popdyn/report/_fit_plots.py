@@ -11,11 +11,11 @@ from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn.analysis._panels import panels
 from popdyn.analysis._scenarios import plot_scenarios
-from popdyn.models._fit import Fit
+from popdyn.models._fit import Fit, solution_of
 from popdyn.observations._composition import Composition
-from popdyn.report._data_plots import plot_compositions, plot_residuals, plot_surveys
+from popdyn.report._data_plots import plot_compositions, plot_residuals, plot_surveys, sources_with_bins, surveys
 from popdyn.report._fishery_plots import plot_catches
-from popdyn.report._fit_tables import has, prefixes
+from popdyn.report._fit_tables import compared, has, prefixes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,11 +27,10 @@ def plot_fit(fit: Fit[Any], kind: str) -> "Figure":
 
 def kinds_that_apply(fit: Fit[Any]) -> list[str]:
     """The plots for which the model has the data or the estimates."""
-    compared = {comparison.kind for comparison in fit._layout.comparisons.values()}
     needs = {
-        "surveys": compared & {"index", "length index"},
-        "compositions": "composition" in compared,
-        "residuals": "composition" in compared,
+        "surveys": surveys(fit),
+        "compositions": compared(fit, "composition"),
+        "residuals": sources_with_bins(fit),
         "selectivity": any(has(fit, f"{fleet.name}.selectivity") for fleet in fit.model.fleets),
         "areas": any(has(fit, f"{prefix}area_shares_at_age") for prefix in prefixes(fit)),
         "stock_recruit": has(fit, "ssb") and len(_cohorts(fit, "")),
@@ -95,10 +94,10 @@ def _curves(fit: Fit[Any], curves: dict[str, tuple[pd.DataFrame, list[pd.DataFra
 
 def _cohorts(fit: Fit[Any], prefix: str) -> pd.DataFrame:
     """By year of birth: the spawning biomass, the recruits, and those that any stock-recruit curve expects."""
-    columns = {"ssb": fit._series(f"{prefix}ssb")}
+    columns = {"ssb": solution_of(fit).series(f"{prefix}ssb")}
     for name in ("recruitment", "expected_recruitment"):
         if has(fit, prefix + name):
-            series = fit._series(prefix + name)
+            series = solution_of(fit).series(prefix + name)
             columns[name] = series.set_axis(series.index - fit.model.stocks[0].ages[0])
     return pd.concat(columns, axis=1, join="inner")
 
@@ -126,8 +125,8 @@ def _stock_recruit(fit: Fit[Any]) -> "Figure":
 
 
 def _unmet_catch(fit: Fit[Any]) -> "Figure":
-    by_cell = fit._series("unmet_catch_by_cell").unstack()
-    by_year = fit._series("unmet_catch_by_year")
+    by_cell = solution_of(fit).series("unmet_catch_by_cell").unstack()
+    by_year = solution_of(fit).series("unmet_catch_by_year")
     with panels(2, [fit], right=0.4) as (figure, (first, second)):
         first.bar(by_year.index, by_year, color=colour(0))
         finish(first, "Share of the catch not supplied", "Year")

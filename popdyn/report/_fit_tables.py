@@ -5,19 +5,19 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from popdyn._layout import _checks
-from popdyn.models._fit import Fit
+from popdyn.models._answers import answers_of
+from popdyn.models._fit import Fit, solution_of
 from popdyn.observations._penalty import PenaltyTerm
-from popdyn.population._fleet import Fleet
 
 if TYPE_CHECKING:
     from popdyn.models._model import Model
 
-TRAJECTORIES = ("recruitment", "abundance", "ssb")
+TRAJECTORIES = ("recruitment", "abundance", "ssb", "mean_f")
 
 
 def has(fit: Fit[Any], quantity: str) -> bool:
     """Unlike `fit.quantities`, this finds those of a fleet or stock whose name starts with an underscore."""
-    return quantity in fit._layout.quantities
+    return quantity in solution_of(fit).layout.quantities
 
 
 def prefixes(fit: Fit[Any]) -> list[str]:
@@ -25,26 +25,33 @@ def prefixes(fit: Fit[Any]) -> list[str]:
     return [f"{stock.name}." for stock in fit.model.stocks] if len(fit.model.stocks) > 1 else [""]
 
 
+def compared(fit: Fit[Any], *kinds: str) -> dict[str, pd.DataFrame]:
+    """Each data source of these kinds beside its fitted values."""
+    solution = solution_of(fit)
+    return {name: solution.compared(name) for name, found in solution.layout.comparisons.items() if found.kind in kinds}
+
+
+def catches_at_age(fit: Fit[Any]) -> dict[str, pd.DataFrame]:
+    """Those of the sources that are fitted as indices are, but that observe a fleet's catch."""
+    of_fleets = [source.name for source in fit.model.data if getattr(source, "fleet", None)]
+    return {name: table for name, table in compared(fit, "index").items() if name in of_fleets}
+
+
 def headline(model: "Model") -> str:
     return repr(model)[1:-1]
 
 
-def total_catch(model: "Model", fleet: Fleet) -> "pd.Series[float]":
-    """NaN where it is unknown. In a VPA it never is: a blank age is part of a younger plus group."""
-    return fleet._catch.frame().sum(axis=1, skipna="TotalCatch" not in model._SUPPORTS)
-
-
 def catches(model: "Model") -> pd.DataFrame:
-    totals = {f"{fleet.name} ({fleet.units})": total_catch(model, fleet) for fleet in model.fleets}
+    totals = {f"{fleet.name} ({fleet.units})": answers_of(model).total_catch(fleet) for fleet in model.fleets}
     return pd.DataFrame(totals).sort_index().rename_axis("year")
 
 
 def fleets(model: "Model") -> pd.DataFrame:
     rows = {}
     for fleet in model.fleets:
-        years, totals = fleet._catch.years, total_catch(model, fleet)
+        totals = answers_of(model).total_catch(fleet)
         stock = {"stock": fleet.stock} if len(model.stocks) > 1 else {}
-        caught, unknown = years[totals > 0], years[pd.isna(totals)]
+        caught, unknown = totals.index[totals > 0], totals.index[totals.isna()]
         spans = _checks.spans(caught) if caught.size else "none"
         spans += f" (unknown in {_checks.spans(unknown)})" if unknown.size else ""
         total = totals[totals > 0].sum()
@@ -57,7 +64,7 @@ def sources(model: "Model") -> pd.DataFrame:
     rows = {}
     for source in model.data:
         years, count = "", None
-        if comparison := model._layout.comparisons.get(source.name):
+        if comparison := answers_of(model).layout.comparisons.get(source.name):
             table = comparison.table(lambda slot: slot.start)  # what was observed is the same at any point
             years, count = _checks.spans(table["year"]) if len(table) else "none", len(table)
         kind = type(source).__name__
@@ -83,7 +90,7 @@ def parameters(fit: Fit[Any]) -> pd.DataFrame:
 def parameter_tables(fit: Fit[Any]) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """Those with one value; a line for each of those with a value by year or age; and their values, side by side."""
     table, lines, columns = parameters(fit), {}, []
-    for use in (use for use in fit._layout.parameters.uses.values() if use.slot.size > 1):
+    for use in (use for use in solution_of(fit).layout.parameters.uses.values() if use.slot.size > 1):
         cells, table = table.loc[use.cell_names], table.drop(use.cell_names)
         labels = [int(name[len(use.name) + 1 : -1]) for name in use.cell_names]
         remarks = cells["remark"][cells["remark"] != ""].value_counts()
@@ -101,10 +108,10 @@ def parameter_tables(fit: Fit[Any]) -> tuple[pd.DataFrame, pd.DataFrame, pd.Data
 
 def derived_values(fit: Fit[Any]) -> pd.DataFrame:
     """The single values that follow from the parameters, such as catchabilities."""
-    own = [use.slot for use in fit._layout.parameters.uses.values()]
+    own = [use.slot for use in solution_of(fit).layout.parameters.uses.values()]
     found = {
         name: fit.estimate(name).iloc[0]
-        for name, quantity in fit._layout.quantities.items()
+        for name, quantity in solution_of(fit).layout.quantities.items()
         if not quantity.axes and quantity.slot.active and quantity.slot not in own
     }
     return pd.DataFrame(found).T.rename(columns={"standard_error": "standard error"}).rename_axis("quantity")
@@ -118,7 +125,7 @@ def trajectories(fit: Fit[Any]) -> dict[str, pd.DataFrame]:
 
 def residual_summary(fit: Fit[Any]) -> pd.DataFrame:
     rows = {}
-    for name in fit._layout.comparisons:
+    for name in solution_of(fit).layout.comparisons:
         table = fit.residuals(name)
         if len(found := table["residual"].dropna()):
             worst: Any = found.abs().idxmax()

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 from popdyn._display._html import box, element, notes_html, warnings_html
 from popdyn._display._notebook import output, tables_html
 from popdyn.analysis._flat import is_flat
-from popdyn.models._fit import Fit
+from popdyn.models._answers import answers_of
+from popdyn.models._fit import Fit, solution_of
 from popdyn.report import _fit_tables
 
 if TYPE_CHECKING:
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def model_html(model: "Model") -> str:
-    parameters = model._layout.parameters
+    parameters = answers_of(model).layout.parameters
     free = len(parameters.names)
     counts = element("p", f"Parameters: {free} to estimate, {len(parameters.all_names) - free} fixed.")
     tables = {"Fleets": _fit_tables.fleets(model), "Data sources": _fit_tables.sources(model)}
@@ -34,7 +35,7 @@ def fit_html(fit: Fit[Any]) -> str:
 
 def status_html(fit: Fit[Any]) -> str:
     """Whether the fit converged, its warnings, the model's note, and the objective."""
-    count = len(fit._layout.parameters.names)
+    count = len(solution_of(fit).layout.parameters.names)
     if is_flat(fit):
         verdict = box(
             "failed", "NOT CONVERGED: flat directions. Use only results that have a standard error.", fit.message

@@ -11,7 +11,7 @@ from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._version import VERSION
 from popdyn.analysis._caveats import caveats
-from popdyn.analysis._result import Result
+from popdyn.analysis._result import Result, contents_of
 from popdyn.models._fit import Fit
 from popdyn.report import _sections
 from popdyn.report._fit_tables import headline
@@ -99,9 +99,9 @@ def _page(fit: Fit[Any], results: list[Result], title: str | None) -> str:
     sections = [(heading, write(fit)) for heading, write in _OF_THE_FIT.items()]
     said = caveats(fit)
     mark = " <mark>Fit not converged</mark>" if not fit.converged else " <mark>Fit has warnings</mark>" if said else ""
-    for result in results:
-        sections.append((result._title, _sections.of_result(result, said)))
-        said += result._caveats
+    for result in map(contents_of, results):
+        sections.append((result.title, _sections.of_result(result, said)))
+        said += result.caveats
     links, bodies = [], []
     for number, (heading, parts) in enumerate(sections, start=1):
         links.append(f'<li><a href="#section-{number}">{escaped(heading)}</a></li>')

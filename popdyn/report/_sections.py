@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -10,7 +10,9 @@ from popdyn._display._figures import TITLES
 from popdyn._display._html import element, notes_html, warnings_html
 from popdyn._display._html_table import table_html
 from popdyn._display._images import figures_html
+from popdyn.analysis._result import Contents
 from popdyn.analysis._scenarios import plot_scenarios
+from popdyn.models._answers import answers_of
 from popdyn.models._fit import Fit
 from popdyn.report import _fit_tables
 from popdyn.report._fishery_plots import fishing_figures
@@ -18,14 +20,11 @@ from popdyn.report._fit_plots import kinds_that_apply
 from popdyn.report._notebook import status_html
 from popdyn.report._yearly_residuals import yearly_residual_figures
 
-if TYPE_CHECKING:
-    from popdyn.analysis._result import Result
-
 _MOST_ROWS_IN_FULL, _MOST_ROWS_OF_OTHERS, _MOST_CELLS_OF_OTHERS = 500, 120, 2000
 
 _CAPTIONS = {
     "trajectories": "The stock by year. Any shading is the 95% interval, by the delta method.",
-    "catches": "Total catch by fleet and year.",
+    "catches": "Catch by fleet and year.",
     "selectivity": "Selectivity, with any 95% interval. If it changes, thin lines are the earlier years.",
     "mortality": "Natural mortality, with any 95% interval. If it changes, thin lines are the earlier years.",
     "areas": "The share of each age that is in each area, without deviations, and with any 95% interval.",
@@ -33,7 +32,7 @@ _CAPTIONS = {
     "surveys": "Indices of abundance: observed (points) and predicted (lines).",
     "compositions": "Proportions at age or length: observed (points) and predicted (lines).",
     "unmet_catch": "The share of the reported catch for which the model has too few animals.",
-    "residuals": "Residuals of the compositions. A bubble's area is in proportion to its residual.",
+    "residuals": "Residuals by age or length. A bubble's area is in proportion to its residual.",
 }
 
 
@@ -94,23 +93,24 @@ def fits(fit: Fit[Any]) -> list[str]:
 
 def residuals(fit: Fit[Any]) -> list[str]:
     caption = "Standardised residuals by year; positive where the observation is higher. The grey band spans ±2."
+    kind = "one step ahead" if answers_of(fit.model).has_states else "Pearson's, for compositions"
     return [
-        table_html(_fit_tables.residual_summary(fit), "Standardised residuals (Pearson's, for compositions)"),
+        table_html(_fit_tables.residual_summary(fit), f"Standardised residuals ({kind})"),
         figures_html(lambda: yearly_residual_figures(fit), caption),
         *_plots(fit, "residuals"),
     ]
 
 
-def of_result(result: "Result", said: Collection[str]) -> list[str]:
+def of_result(result: Contents, said: Collection[str]) -> list[str]:
     """The warnings of a fit that the page has already `said` are only referred to."""
-    repeated = [caveat for caveat in result._caveats if caveat in said]
+    repeated = [caveat for caveat in result.caveats if caveat in said]
     warnings = ["The warnings of the fit, given above, apply here too."] if repeated else []
-    warnings += [warning for warning in result._warnings if warning not in repeated]
-    parts = [warnings_html(warnings), notes_html(result._notes), element("p", result._method)]
-    parts += [table_html(table, name, most_rows=_MOST_ROWS_IN_FULL) for name, table in result._shown.items()]
-    parts.append(figures_html(result._figures, ""))
-    for name, table in result._tables.items():
-        if name in result._shown:
+    warnings += [warning for warning in result.warnings if warning not in repeated]
+    parts = [warnings_html(warnings), notes_html(result.notes), element("p", result.method)]
+    parts += [table_html(table, name, most_rows=_MOST_ROWS_IN_FULL) for name, table in result.shown.items()]
+    parts.append(figures_html(result.figures, ""))
+    for name, table in result.tables.items():
+        if name in result.shown:
             continue
         if len(table) <= _MOST_ROWS_OF_OTHERS and table.size <= _MOST_CELLS_OF_OTHERS:
             parts.append(table_html(table, name))
@@ -142,7 +142,7 @@ def _with_bands(fit: Fit[Any], quantities: dict[str, str]) -> list[Any]:
 
 
 def _predicts_catches(fit: Fit[Any]) -> bool:
-    return any(_fit_tables.has(fit, f"{fleet.name}.catch") for fleet in fit.model.fleets)
+    return not answers_of(fit.model).takes_catch_as_exact
 
 
 def _plots(fit: Fit[Any], *kinds: str) -> list[str]:

@@ -6,7 +6,8 @@ import pandas as pd
 
 from popdyn._display._figures import colour
 from popdyn.analysis._panels import panels
-from popdyn.models._fit import Fit
+from popdyn.models._fit import Fit, solution_of
+from popdyn.report._data_plots import sources_with_bins
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -15,8 +16,9 @@ if TYPE_CHECKING:
 def yearly_residual_figures(fit: Fit[Any]) -> "list[Figure]":
     """One with a panel for each series, or none if there are no such sources."""
     shown: list[tuple[str, pd.DataFrame]] = []
-    for name, comparison in fit._layout.comparisons.items():
-        if comparison.kind != "composition":
+    with_bins = sources_with_bins(fit)
+    for name in solution_of(fit).layout.comparisons:
+        if name not in with_bins:
             table = fit.residuals(name)
             split = next(
                 (column for column in ("group", "area") if column in table and table[column].nunique() > 1), ""

@@ -15,6 +15,7 @@ from popdyn._layout._checks import InputError
 from popdyn._layout._derived import Derived, resolve
 from popdyn.analysis import _limits
 from popdyn.analysis.studies._folder import RESERVED_NAMES
+from popdyn.models._answers import answers_of
 from popdyn.models._model import Model, list_of
 
 Scenario = dict[str, Any]
@@ -131,8 +132,10 @@ def quantities_by_name(given: Any, models: list[Model]) -> Quantities:
     """Each must be one that some estimation model has, so that a slip shows before any fit is run."""
     place = "run_study, quantities"
     if given is None:
-        series = [name for name in _USUAL_SERIES if any(name in model._layout.quantities for model in models)]
-        uses = [use for model in models for use in model._layout.parameters.uses.values()]
+        series = [
+            name for name in _USUAL_SERIES if any(name in answers_of(model).layout.quantities for model in models)
+        ]
+        uses = [use for model in models for use in answers_of(model).layout.parameters.uses.values()]
         return {name: name for name in [*series, *(use.name for use in uses if use.free.size == 1 and use.free[0])]}
     if not isinstance(given, Mapping):
         names = list_of(given, object, place)
@@ -143,7 +146,7 @@ def quantities_by_name(given: Any, models: list[Model]) -> Quantities:
         _checks.name(name, place)
         for model in models:
             try:
-                resolve(model._layout, quantity)
+                resolve(answers_of(model).layout, quantity)
                 break
             except InputError as error:
                 if model is models[-1]:

@@ -14,7 +14,8 @@ from popdyn.analysis import _flat
 from popdyn.analysis.studies._design import Plan, Quantities
 from popdyn.analysis.studies._folder import Columns, packed
 from popdyn.inference._blas import single_threaded_blas
-from popdyn.models._fit import Fit, FitWarning
+from popdyn.models._answers import answers_of
+from popdyn.models._fit import Fit, FitWarning, solution_of
 from popdyn.models._processes import drawn_values
 
 ONLY_FLAT = "Its only fault is flat directions. "  # starts the reason of such a fit
@@ -35,7 +36,9 @@ def run_replicate(plan: Plan, seed: int) -> bytes:
     try:
         operating = plan.operating._changed()
         # As simulate(deviations=True) draws them, without the warnings that run_study has given once for all.
-        drawn = drawn_values(operating._layout, operating._point_at(None, ""), seed) if plan.deviations else None
+        drawn = (
+            drawn_values(answers_of(operating).layout, operating._point_at(None, ""), seed) if plan.deviations else None
+        )
         simulation = operating.simulate(seed=seed, noise=plan.noise, at=drawn)
         of_truth = simulation.truth.warnings
         true_values, _ = _estimated(simulation.truth, plan.quantities)
@@ -81,7 +84,7 @@ def _tabulated(
         "reason": "" if fit.converged else ONLY_FLAT * _flat.is_flat(fit) + fit.message,
         "max_gradient": fit.max_gradient,
         "at_bounds": ", ".join(parameters.index[parameters["at_bound"]]),
-        "minima": sum(not found.minimum.faults for found in fit._found),
+        "minima": sum(not found.minimum.faults for found in solution_of(fit).found),
         "warnings": " ".join([*cautions, *omissions]),
     }
     return {
@@ -123,14 +126,15 @@ def _beside_truth(name: str, table: pd.DataFrame, truth: pd.DataFrame | None) ->
 def _compared(fit: Fit[Any]) -> Iterator[tuple[str, pd.DataFrame]]:
     """Each data source's observations and predictions, in the same columns whatever its kind."""
     for source in fit.model.data:
-        if (comparison := fit._layout.comparisons.get(source.name)) is None:
+        if (comparison := solution_of(fit).layout.comparisons.get(source.name)) is None:
             continue
-        table = fit.residuals(source.name)
+        table = solution_of(fit).compared(source.name)
         if comparison.kind == "composition":
             yield source.name, _by_year_and_bin(table)
         else:
             label = next((table[column].astype(str) for column in ("group", "area") if column in table), "")
-            kind = "catch" if comparison.kind == "catch" else "index"
+            label = "age " + table["age"].astype(str) if "age" in table else label
+            kind = "catch" if comparison.kind == "catch" or getattr(source, "fleet", None) else "index"
             values = table[["year", "observed", "predicted"]]
             yield source.name, values.assign(kind=kind, label=label, bin=np.nan, sample_size=np.nan)
 

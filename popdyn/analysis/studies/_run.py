@@ -19,6 +19,7 @@ from popdyn.analysis.studies._folder import Folder
 from popdyn.analysis.studies._replicate import failed_replicate, replicate_seed
 from popdyn.analysis.studies._study import Study
 from popdyn.analysis.studies._workers import Task, on_cluster, on_cores
+from popdyn.models._answers import answers_of
 from popdyn.models._model import Model
 from popdyn.models._processes import not_drawn
 
@@ -93,7 +94,8 @@ def _plans(
     built: Sequence[tuple[Model, dict[str, Model]]], quantities: Any, noise: Any, deviations: bool, starts: int | None
 ) -> list[design.Plan]:
     if deviations:
-        for omission in dict.fromkeys(filter(None, (not_drawn(truth._layout) for truth, _ in built))):
+        truths = [answers_of(truth) for truth, _ in built]
+        for omission in dict.fromkeys(filter(None, (not_drawn(own.layout) for own in truths if not own.has_states))):
             _checks.warn(f"run_study, deviations: {omission}")
     fitted = dict.fromkeys(model for _, models in built for model in models.values())
     recorded = design.quantities_by_name(quantities, list(fitted))
