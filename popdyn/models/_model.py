@@ -32,7 +32,6 @@ from popdyn.models._model_slips import add_cautions, slips_between_parts
 from popdyn.models._renamed import with_fixes_of
 from popdyn.models._simulation import Simulation, drawn_deviations, parts_with_data, relinked, simulated_parts
 from popdyn.models._size import check_size
-from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._penalty import PenaltyTerm
 from popdyn.observations._source import DataSource
 from popdyn.population._fleet import Fleet
@@ -216,7 +215,7 @@ class Model(Immutable, ABC):
             raise InputError(f"peel: cannot remove {count} years from a model of {len(self.years)}")
         last_year = self.years[-1] - count
         fleets = {fleet.name: short for fleet in self.fleets if (short := fleet._until(last_year))}
-        ahead = [s for s in self.data if isinstance(s, AbundanceIndex) and s._surveys.years.max() > self.years[-1]]
+        ahead = [source for source in self.data if source._runs_past(self.years[-1])]
         ending = self._ending(last_year) if count else {}
         return with_fixes_of(self, self._changed(**relinked(fleets, self.data, last_year, ahead), **ending))
 

@@ -10,6 +10,8 @@ from popdyn._layout._layout import Axes, Layout
 from popdyn.models._blocks import Blocks
 from popdyn.models.catch_at_age._areas import Areas
 from popdyn.observations._abundance_index import AbundanceIndex
+from popdyn.observations._survey_at_age import SurveyAtAge
+from popdyn.observations._survey_terms import indices_by_age, lay_out_survey
 from popdyn.observations._surveys import WHOLE_STOCK
 from popdyn.population._fleet import Fleet
 from popdyn.population._stock import Stock
@@ -19,8 +21,15 @@ from popdyn.population.shares import ByAge, _AlikeAtAllAges
 
 class Surveyed:
     def __init__(
-        self, stock: Stock, indices: Sequence[AbundanceIndex], years: range, blocks: Blocks, prefix: str = ""
+        self,
+        stock: Stock,
+        sources: Sequence[AbundanceIndex | SurveyAtAge],
+        years: range,
+        blocks: Blocks,
+        prefix: str = "",
     ) -> None:
+        indices = [source for source in sources if isinstance(source, AbundanceIndex)]
+        self._at_age = [(s, indices_by_age(s, stock._ages, years)) for s in sources if isinstance(s, SurveyAtAge)]
         self._stock, self._indices, self._blocks, self._prefix = stock, indices, blocks, prefix
         self._areas = () if stock.areas is None else stock.areas.areas
         # A stock without areas may have surveys that name its one area.
@@ -69,6 +78,13 @@ class Surveyed:
                 )
                 seen = layout.product(seen, layout.affine(rows.size, [Term(shares, part, cells)], areas == WHOLE_STOCK))
             index._lay_out(layout, seen, self._blocks.years[rows])
+        if seen_by is not None:
+            self.lay_out_surveys_at_age(layout, seen_by)
+
+    def lay_out_surveys_at_age(self, layout: Layout, seen_by: Callable[[AbundanceIndex], Slot]) -> None:
+        """They see the whole stock."""
+        for survey, by_age in self._at_age:
+            lay_out_survey(layout, survey, [seen_by(index) for index in by_age])
 
     def _surveyed_years(self) -> Integers:
         years = self._blocks.years

@@ -156,6 +156,9 @@ class AbundanceIndex(DataSource):
             )
         return ages - stock_ages[0]
 
+    def _runs_past(self, year: int) -> bool:
+        return bool(self._surveys.years.max() > year)
+
     def _with_simulated(self, table: pd.DataFrame, random: np.random.Generator | None) -> Self:
         spread = table["sd"].to_numpy() * self._factors_or_ones()
         estimates = self._error.simulated(table["predicted"].to_numpy(), spread, random)

@@ -21,6 +21,10 @@ class DataSource(Immutable):
     def __repr__(self) -> str:
         return f"<{self._place}>"
 
+    def _runs_past(self, year: int) -> bool:
+        """Whether it is an index with observations after this year."""
+        return False
+
     def _with_simulated(self, table: pd.DataFrame, random: np.random.Generator | None) -> Self:
         """A copy whose observations are the predictions in its residual table, with noise unless `random` is None."""
         return self

@@ -11,6 +11,7 @@ from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._ageing_error import AgeingError
 from popdyn.observations._composition import Composition
 from popdyn.observations._length_index import LengthIndex
+from popdyn.observations._survey_at_age import SurveyAtAge
 from popdyn.observations._surveys import WHOLE_STOCK
 from popdyn.observations._total_catch import TotalDiscards, Totals
 from popdyn.population._unit_slips import (
@@ -53,6 +54,12 @@ def _of_index(index: AbundanceIndex) -> Iterator[str]:
         where = place if area == WHOLE_STOCK else f"{place}, area {area}"
         yield from if_series_jumps(surveys.years[own], surveys.estimates[own], where)
     yield from if_weights_jump(index._measure.weights, f"{place}, weight_at_age")
+
+
+@slips_in.register
+def _of_survey_at_age(survey: SurveyAtAge) -> Iterator[str]:
+    totals = survey.observations.dropna(axis=1, how="all").dropna().sum(axis=1)
+    yield from if_series_jumps(totals.index.to_numpy(), totals.to_numpy(), survey._place)
 
 
 @slips_in.register

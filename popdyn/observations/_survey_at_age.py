@@ -75,10 +75,14 @@ class SurveyAtAge(DataSource):
     def _features(self) -> dict[str, bool]:
         return {
             "SurveyAtAge": True,
+            "an index's time": self.time != 0,
             "a survey's mean over the year": self.time == "mean",
             "a q in closed form": self.q == CLOSED_FORM,
             **({} if self.errors is None else self.errors._features()),
         }
+
+    def _runs_past(self, year: int) -> bool:
+        return bool(observed_cells(self)[0][-1] > year)
 
     def _with_simulated(self, table: pd.DataFrame, random: np.random.Generator | None) -> Self:
         noise = 1.0 if random is None else random.lognormal(0, table["sd"].to_numpy())

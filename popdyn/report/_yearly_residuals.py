@@ -21,7 +21,7 @@ def yearly_residual_figures(fit: Fit[Any]) -> "list[Figure]":
         if name not in with_bins:
             table = fit.residuals(name)
             split = next(
-                (column for column in ("group", "area") if column in table and table[column].nunique() > 1), ""
+                (column for column in ("group", "area", "age") if column in table and table[column].nunique() > 1), ""
             )
             parts = table.groupby(split, sort=False, dropna=False) if split else [("", table)]
             shown += [(f"{name}, {split} {label!s}" if split else name, rows) for label, rows in parts]

@@ -18,6 +18,7 @@ from popdyn.models._fit import Fit, solution_of
 from popdyn.models._model import Model, list_of
 from popdyn.models._processes import stream
 from popdyn.observations._abundance_index import AbundanceIndex
+from popdyn.observations._survey_at_age import SurveyAtAge
 
 
 class Bootstrap:
@@ -96,7 +97,7 @@ def bootstrap(
     quantities: Iterable[str] | None = None,
     progress: bool = True,
 ) -> Bootstrap:
-    """Refit to each AbundanceIndex's predictions, plus its own standardised residuals drawn with replacement.
+    """Refit to each index's or survey's predictions, plus its own standardised residuals drawn with replacement.
 
     The other data stay as they are, so this shows only the uncertainty that comes from the indices. `quantities` names
     those to keep; by default numbers, recruitment and, if the model has it, ssb. `progress` shows a bar, in a
@@ -105,9 +106,10 @@ def bootstrap(
     if not isinstance(fit, Fit) or not solution_of(fit).minimum.is_settled:
         raise InputError("bootstrap: it needs a converged fit, or one whose only fault is flat directions")
     model: Model = fit.model
-    tables = {source: fit.residuals(source.name) for source in model.data if isinstance(source, AbundanceIndex)}
+    indices = [source for source in model.data if isinstance(source, AbundanceIndex | SurveyAtAge)]
+    tables = {source: fit.residuals(source.name) for source in indices}
     if not tables:
-        raise InputError("bootstrap: the model has no AbundanceIndex to resample")
+        raise InputError("bootstrap: the model has no AbundanceIndex to resample, and no SurveyAtAge")
     default = [name for name in ("numbers", "recruitment", "ssb") if name in fit.quantities]
     names = default if quantities is None else list_of(quantities, str, "bootstrap, quantities")
     index = {name: solution_of(fit).series(name).index for name in names}
@@ -119,7 +121,7 @@ def bootstrap(
     def resampled(replicate: int) -> Model:
         data = [
             _resampled(source, tables[source], stream(seed, f"{replicate} {source.name}"))
-            if isinstance(source, AbundanceIndex)
+            if isinstance(source, AbundanceIndex | SurveyAtAge)
             else source
             for source in model.data
         ]
@@ -137,9 +139,11 @@ def _on_flat(fit: Fit[Any], name: str) -> NDArray[np.bool_]:
     return np.zeros(solution_of(fit).layout.find(name).slot.size, dtype=bool)
 
 
-def _resampled(index: AbundanceIndex, table: pd.DataFrame, random: np.random.Generator) -> AbundanceIndex:
+def _resampled(
+    index: AbundanceIndex | SurveyAtAge, table: pd.DataFrame, random: np.random.Generator
+) -> AbundanceIndex | SurveyAtAge:
     """Residuals are drawn before any `residual_factors`, since a q in closed form takes no notice of those."""
-    spread = table["sd"].to_numpy() * index._factors_or_ones()
+    spread = table["sd"].to_numpy() * (index._factors_or_ones() if isinstance(index, AbundanceIndex) else 1.0)
     residuals = np.log(table["observed"] / table["predicted"]).to_numpy() / spread
     drawn = table.assign(predicted=table["predicted"] * np.exp(spread * random.choice(residuals, residuals.size)))
     return index._with_simulated(drawn, None)

@@ -25,7 +25,7 @@ _COLUMNS = ["source", "series", "year", "peel", "observed", "naive", "naive_year
 
 
 class Hindcast(Result):
-    """Its tables are "mase", "predictions" and "fits". A `series` is an area or a length group."""
+    """Its tables are "mase", "predictions" and "fits". A `series` is an area, a length group or an age."""
 
     def __init__(
         self, fit: Fit[Any], names: list[str], years_ahead: int, targets: pd.DataFrame, refits: dict[int, Refit]
@@ -99,7 +99,7 @@ def hindcast(
     step = _tracked.peel_step(fit.model, peels, "hindcast", horizon - 1)
     indices = {source.name: source for source in fit.model.data if isinstance(source, Index)}
     if not indices:
-        raise InputError("hindcast: the model has no AbundanceIndex or LengthIndex to predict")
+        raise InputError("hindcast: the model has no AbundanceIndex or LengthIndex to predict, and no SurveyAtAge")
     place = "hindcast, sources"
     given = indices.keys() if sources is None else [sources] if isinstance(sources, str) else sources
     names = [_checks.choice(name, place, list(indices)) for name in dict.fromkeys(list_of(given, str, place))]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from popdyn._layout._checks import InputError
+from popdyn._layout._tables import year_table
 from popdyn.analysis._refits import Refit
 from popdyn.models._answers import answers_of
 from popdyn.models._fit import Fit, solution_of
@@ -15,20 +16,21 @@ from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._composition import Composition
 from popdyn.observations._length_index import LengthIndex
 from popdyn.observations._source import DataSource
+from popdyn.observations._survey_at_age import SurveyAtAge
 
-Index: TypeAlias = AbundanceIndex | LengthIndex
+Index: TypeAlias = AbundanceIndex | LengthIndex | SurveyAtAge
 
 
 def observations(fit: Fit[Any], name: str) -> pd.DataFrame:
-    """An index's year, observed and predicted, with its area or length group as the `series`."""
+    """An index's year, observed and predicted, with its area, length group or age as the `series`."""
     table = fit.residuals(name)
-    series = next((table[column].astype(str) for column in ("area", "group") if column in table), "")
+    series = next((table[column].astype(str) for column in ("area", "group", "age") if column in table), "")
     return table.assign(series=series)[["series", "year", "observed", "predicted"]]
 
 
 def lead(model: Model, source: DataSource) -> int:
     """1 for an index that runs to the year after the last catch, as it then does in every peel."""
-    return int(isinstance(source, AbundanceIndex) and source._surveys.years.max() > model.years[-1])
+    return int(source._runs_past(model.years[-1]))
 
 
 def hindcast_refit(model: Model, starts: int, horizon: int, step: int, peel: int) -> Refit:
@@ -65,7 +67,12 @@ def _predictions(fit: Fit[Any], whole: dict[str, Any]) -> dict[tuple[str, str, i
 
 
 def _with_stand_ins(whole: Any, retained: Index) -> Index:
-    """The last retained observation of each area, or 1 for a length group, in the withheld years."""
+    """The last retained observation of each area, or 1 for a length group or an age, in the withheld years."""
+    if isinstance(retained, SurveyAtAge):
+        known = retained.observations
+        is_wanted = whole.observations.notna() & known.notna().any()
+        ones = known.reindex_like(is_wanted).fillna(1.0).where(is_wanted)
+        return retained._replace(_table=year_table(ones, retained.name))
     if isinstance(retained, LengthIndex):
         table, kept = whole._table, np.isin(whole._table.columns, retained._table.columns)
         values = np.where(np.isnan(table.values[:, kept]), np.nan, 1.0)

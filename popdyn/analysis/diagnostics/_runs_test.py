@@ -27,7 +27,7 @@ _UNTESTED = {"too short": "it is too short", "one-sided": "all or nearly all of 
 
 
 class RunsTest(Result):
-    """The tables are "summary", by source and series (an area or a length group), and "residuals"."""
+    """The tables are "summary", by source and series (an area, a length group or an age), and "residuals"."""
 
     def __init__(self, fit: Fit[Any], residuals: pd.DataFrame) -> None:
         self._fit = fit
@@ -51,7 +51,7 @@ class RunsTest(Result):
 
 
 def runs_test(fit: Fit[Any], *, sources: Iterable[str] | None = None) -> RunsTest:
-    """The exact runs test and the SDSR of each AbundanceIndex by area, and each LengthIndex by group.
+    """The exact runs test and the SDSR of each index, by area, length group or age.
 
     The `verdict` is "random", "too few runs" or "too many runs". Where no order of the signs could fail the test, it is
     "too short" or "one-sided".
@@ -62,7 +62,7 @@ def runs_test(fit: Fit[Any], *, sources: Iterable[str] | None = None) -> RunsTes
     """
     parts = []
     for name, table in residual_tables(fit, sources, "runs_test", "index", "length index").items():
-        series = next((table[column] for column in ("group", "area") if column in table), "")
+        series = next((table[column] for column in ("group", "area", "age") if column in table), "")
         part = table.assign(source=name, series=series).astype({"series": str})
         parts.append(part[["source", "series", "year", "observed", "predicted", "residual"]])
     return RunsTest(fit, pd.concat(parts, ignore_index=True))

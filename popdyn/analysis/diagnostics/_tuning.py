@@ -19,11 +19,11 @@ from popdyn.models._model import Model
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._age_composition import AgeComposition
 from popdyn.observations._composition import Composition
-from popdyn.observations._source import DataSource
+from popdyn.observations._survey_at_age import SurveyAtAge
+from popdyn.observations._survey_terms import errors_with_additional_cv
 from popdyn.population.shares import _VaryingShares
 
 ModelType = TypeVar("ModelType", bound=Model)
-Source = TypeVar("Source", bound=DataSource)
 
 _WEIGHT_TOLERANCE = 1e-5
 _MOST_REWEIGHTINGS = 50
@@ -58,15 +58,21 @@ def tune_additional_cv(
 ) -> Fit[ModelType]:
     """Give all abundance indices (or the named `sources`) the one additional CV that makes their SDSR 1.
 
-    It is 0 if their SDSR is at most 1 without it.
+    It is 0 if their SDSR is at most 1 without it. A SurveyAtAge takes it into the `variances` of its errors.
     """
-    indices = _chosen(model, AbundanceIndex, sources, "tune_additional_cv")
-    if estimated := [index for index in indices if index._estimated_cv is not None]:
+    indices = _chosen(model, (AbundanceIndex, SurveyAtAge), sources, "tune_additional_cv")
+    if estimated := [index for index in indices if isinstance(index, AbundanceIndex) and index._estimated_cv]:
         raise InputError(f"{estimated[0]._place}: its cv is estimated, so it has no additional CV to tune")
     names = [index.name for index in indices]
 
     def with_cv(cv: float) -> ModelType:
-        return _with_sources(model, {name: {"additional_cv": cv} for name in names})
+        changes: dict[str, dict[str, Any]] = {
+            index.name: {"errors": errors_with_additional_cv(index, cv)}
+            if isinstance(index, SurveyAtAge)
+            else {"additional_cv": cv}
+            for index in indices
+        }
+        return _with_sources(model, changes)
 
     with counted_fits("tune_additional_cv", progress) as fitted:
         return announced(_tune_to_unit_sdsr(with_cv, fitted, names, _CV_LADDER, "additional CV"))
@@ -167,15 +173,15 @@ def _variance_ratio(residuals: pd.DataFrame) -> float:
     return float(ratios.mean())
 
 
-def _chosen(model: Model, kind: type[Source], names: Iterable[str] | None, place: str) -> list[Source]:
+def _chosen(model: Model, kind: type | tuple[type, ...], names: Iterable[str] | None, place: str) -> list[Any]:
     available = {source.name: source for source in model.data if isinstance(source, kind)}
     wanted = list(available) if names is None else [names] if isinstance(names, str) else list(names)
     if not wanted or not available:
-        raise InputError(f"{place}: there is no {kind.__name__} to tune")
+        raise InputError(f"{place}: there is no {(kind[0] if isinstance(kind, tuple) else kind).__name__} to tune")
     return [available[_checks.choice(name, f"{place}, sources", list(available))] for name in wanted]
 
 
-def _with_sources(model: ModelType, changes: dict[str, dict[str, float]]) -> ModelType:
+def _with_sources(model: ModelType, changes: dict[str, dict[str, Any]]) -> ModelType:
     return model._changed(data=tuple(source._replace(**changes.get(source.name, {})) for source in model.data))
 
 

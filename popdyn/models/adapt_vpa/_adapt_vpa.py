@@ -33,12 +33,22 @@ from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._age_composition import AgeComposition
 from popdyn.observations._samples import Samples
 from popdyn.observations._source import DataSource
+from popdyn.observations._survey_at_age import SurveyAtAge
 from popdyn.population._fleet import Fleet
 from popdyn.population._stock import Stock
 from popdyn.population.selectivity import _Bins
 
 _GUESSED_FISHING_PROPORTION = 0.1
-_STEPWISE_FEATURES = ("mortality by year", "spawning_time", "ages", "biomass", "an index's time", "plus_group")
+_STEPWISE_FEATURES = (
+    "mortality by year",
+    "spawning_time",
+    "ages",
+    "biomass",
+    "an index's time",
+    "plus_group",
+    "SurveyAtAge",
+)
+_OF_SURVEYS = ("a survey's mean over the year", "a q in closed form")
 
 
 class AdaptVPA(Model):
@@ -71,7 +81,9 @@ class AdaptVPA(Model):
     The four options before `note` belong to the method for whales, and do not combine with the six after `data`.
     """
 
-    _SUPPORTS = frozenset({"areas", "ageing_error", "availability", "Siler mortality", *_STEPWISE_FEATURES})
+    _SUPPORTS = frozenset(
+        {"areas", "ageing_error", "availability", "Siler mortality", *_STEPWISE_FEATURES, *_OF_SURVEYS}
+    )
 
     def __init__(
         self,
@@ -146,7 +158,8 @@ class AdaptVPA(Model):
         selectivity = {fleet: self._lay_out_selectivity(layout, blocks, fleet) for fleet in self.fleets}
         indices = [source for source in self.data if isinstance(source, AbundanceIndex)]
         if is_stepwise:
-            exposed = lay_out_stepwise(layout, self._rules, self.stock, catches, mortality, indices, self._fixed)
+            surveys = [source for source in self.data if isinstance(source, AbundanceIndex | SurveyAtAge)]
+            exposed = lay_out_stepwise(layout, self._rules, self.stock, catches, mortality, surveys, self._fixed)
         else:
             catch = blocks.summed(Table(catches.years, ages, catches.values))
             layout.add_quantity("catch", layout.constant(catch), {"year": blocks.years, "age": blocks.ages})

@@ -21,6 +21,7 @@ from popdyn.models.adapt_vpa._stepwise_terminal import terminal_row
 from popdyn.models.adapt_vpa._untuned import solved_terminal_f
 from popdyn.models.vpa import RecentF, Survivors, TerminalF
 from popdyn.observations._abundance_index import AbundanceIndex
+from popdyn.observations._survey_at_age import SurveyAtAge
 from popdyn.population._at_age import KnownAtAge
 from popdyn.population._stock import Stock
 
@@ -31,7 +32,7 @@ def lay_out_stepwise(
     stock: Stock,
     catches: Catches,
     mortality: Slot,
-    indices: Sequence[AbundanceIndex],
+    indices: Sequence[AbundanceIndex | SurveyAtAge],
     fixed: Mapping[str, float],
 ) -> Slot:
     """Returns the numbers that are exposed to fishing, by year and age."""

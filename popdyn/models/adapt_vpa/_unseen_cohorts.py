@@ -13,6 +13,7 @@ from popdyn.models.adapt_vpa._rules import Rules
 from popdyn.models.vpa import Survivors, _ByAge
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._age_composition import AgeComposition
+from popdyn.observations._survey_at_age import SurveyAtAge, observed_cells
 
 if TYPE_CHECKING:
     from popdyn.models.adapt_vpa._adapt_vpa import AdaptVPA
@@ -31,6 +32,9 @@ def _youngest_seen(model: "AdaptVPA") -> float:
     for source in model.data:
         if isinstance(source, AbundanceIndex):
             seen.append(source._surveys.years.max() - source._columns(ages)[0])
+        elif isinstance(source, SurveyAtAge):
+            years, observed_ages, _ = observed_cells(source)
+            seen.append((years - observed_ages).max() + ages[0])
         elif isinstance(source, AgeComposition):
             counts = source._samples(ages).counts
             seen.append(counts.years[-1] - (counts.columns[0] - ages[0]))

@@ -27,6 +27,7 @@ from popdyn.observations._age_composition import AgeComposition
 from popdyn.observations._composition import Composition
 from popdyn.observations._length_composition import LengthComposition
 from popdyn.observations._source import DataSource
+from popdyn.observations._survey_at_age import SurveyAtAge
 from popdyn.observations._total_catch import TotalCatch, TotalDiscards
 from popdyn.population._fleet import Fleet
 from popdyn.population._stock import Stock
@@ -58,7 +59,7 @@ class CatchAtAge(Model):
     _SUPPORTS = frozenset(
         {
             *("two sexes", "areas", "recruitment", "capacity", "a maturity ogive", "MassAtLength"),
-            *("shares.ByAge", "a fleet's area"),
+            *("shares.ByAge", "a fleet's area", "SurveyAtAge", "a survey's mean over the year", "a q in closed form"),
             *("Siler mortality", "mortality by year", "density-dependent mortality"),
             *("selectivity by length", "selectivity by year", "availability", "season", "sex", "max_rate"),
             *("ages", "an index's selectivity", "biomass", "minus_group", "plus_group", "ageing_error"),
@@ -150,7 +151,8 @@ class CatchAtAge(Model):
             fleets = [fleet for fleet in self.fleets if self._stock_of(fleet) is stock]
             data = [source for source in self.data if self._stock_of(source) is stock]
             indices = [source for source in data if isinstance(source, AbundanceIndex)]
-            surveyed = Surveyed(stock, indices, self.years, Blocks(self.years, ages, 1, None), prefix)
+            surveys = [source for source in data if isinstance(source, AbundanceIndex | SurveyAtAge)]
+            surveyed = Surveyed(stock, surveys, self.years, Blocks(self.years, ages, 1, None), prefix)
             dynamics = layout.shared["dynamics", stock.name] = Dynamics(
                 layout,
                 stock,
@@ -193,6 +195,7 @@ class CatchAtAge(Model):
                 report_areas(layout, dynamics, dynamics.areas, projection)
                 for index in indices:
                     index._lay_out(layout, predictions.seen_by(index), index._surveys.years)
+                surveyed.lay_out_surveys_at_age(layout, predictions.seen_by)
         if len(self.stocks) > 1:
             report_sums(layout, prefixes)
 

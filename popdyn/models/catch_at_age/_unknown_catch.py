@@ -15,6 +15,7 @@ from popdyn.models.catch_at_age._rates import LOWEST_UNKNOWN_RATE, unknown_catch
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._composition import Composition
 from popdyn.observations._source import DataSource
+from popdyn.observations._survey_at_age import SurveyAtAge, observed_cells
 from popdyn.observations._total_catch import TotalDiscards
 from popdyn.observations.penalties import RateSteps
 from popdyn.population._fleet import Fleet
@@ -53,6 +54,8 @@ def _bears_on(source: DataSource, fleet: Fleet, years: Integers) -> Marks:
     if isinstance(source, AbundanceIndex):
         is_after_the_catch = source.time != 0 or source.season > fleet.season
         return np.asarray(years < source._surveys.years.max() + is_after_the_catch)
+    if isinstance(source, SurveyAtAge):
+        return np.asarray(years < observed_cells(source)[0][-1] + (source.time != 0))
     if isinstance(source, Composition):
         return np.asarray(years < source._counts.years.max())
     if isinstance(source, TotalDiscards) and source.fleet is fleet:
