@@ -24,7 +24,7 @@ _LOG_RANGE = (1e-100, 1e100)
 _LOGIT_LIMIT = 16.0
 _BY_FREE_CELL = (
     *("cells", "phases", "is_spread", "is_size", "is_capacity", "is_catchability", "lower", "upper", "start"),
-    *("_kinds", "_typical", "_lower", "_upper", "_grows", "_least_size"),
+    *("_kinds", "_typical", "_lower", "_upper", "_grows", "_least_size", "_is_log", "powers_of_scale"),
 )
 
 
@@ -104,6 +104,9 @@ class ParameterSet:
             np.repeat([use.kind in kinds for use in uses], sizes).astype(bool)[self.cells]
             for kinds in (["capacity", "size"], ["capacity"], ["catchability"])
         )
+        self.powers_of_scale = self.is_size - 1.0 * self.is_catchability  # sizes grow with the stock, and q shrinks
+        self._is_log = self._kinds == _LOG
+        self._has_logits = bool((self._kinds == _LOGIT).any())
         self._lower, self._upper = self.all_lower[self.cells], self.all_upper[self.cells]
         self._check_transforms()
         self.lower, self.upper = self.to_point(self._lower), self.to_point(self._upper)
@@ -142,14 +145,9 @@ class ParameterSet:
 
     def multiplied(self, point: Array, factors: Array) -> Array:
         """Each on its own scale, as far as its bounds allow."""
-        others = np.flatnonzero((factors != 1) & (self._kinds != _LOG))
-        on_logs = np.minimum(np.maximum(point + np.log(factors) * (self._kinds == _LOG), self.lower), self.upper)
+        (others,) = ((factors != 1) & ~self._is_log).nonzero()
+        on_logs = np.minimum(np.maximum(point + np.log(factors) * self._is_log, self.lower), self.upper)
         return self.moved(on_logs, others, (self.to_natural(point)[0] * factors)[others]) if others.size else on_logs
-
-    @property
-    def powers_of_scale(self) -> Array:
-        """Sizes grow with the stock's scale, and catchabilities shrink."""
-        return self.is_size - 1.0 * self.is_catchability
 
     def subset(self, chosen: Integers) -> "ParameterSet":
         """As if only these of the free ones were free."""
@@ -180,13 +178,14 @@ class ParameterSet:
 
     def to_natural(self, point: Array) -> tuple[Array, Array]:
         """The free parameters on their own scales, and their slopes against the point."""
-        natural, slope = point.copy(), np.ones(point.size)
-        logs, logits = self._kinds == _LOG, self._kinds == _LOGIT
-        natural[logs] = slope[logs] = np.exp(point[logs])
-        width, fraction = (self._upper - self._lower)[logits], expit(point[logits])
-        natural[logits] = self._lower[logits] + width * fraction
-        slope[logits] = width * fraction * (1 - fraction)
-        return np.clip(natural, self._lower, self._upper), slope
+        slope = np.exp(point * self._is_log)
+        natural = np.where(self._is_log, slope, point)
+        if self._has_logits:
+            logits = self._kinds == _LOGIT
+            width, fraction = (self._upper - self._lower)[logits], expit(point[logits])
+            natural[logits] = self._lower[logits] + width * fraction
+            slope[logits] = width * fraction * (1 - fraction)
+        return np.minimum(np.maximum(natural, self._lower), self._upper), slope
 
     def typical_sizes(self, point: Array) -> Array:
         """How large a change in each coordinate counts as substantial."""

@@ -8,12 +8,11 @@ import numpy as np
 from popdyn._engine import Array, Slot
 from popdyn._layout._layout import Layout, Quantity
 from popdyn._layout._parameter_set import ParameterSet, ParameterUse
-from popdyn.inference._uncertainty import coordinate_errors, estimate_table
+from popdyn.inference._uncertainty import estimate_table
 from popdyn.inference.search._minimum import Minimum, listing
-from popdyn.inference.search._scale import shows_no_fishing
+from popdyn.inference.search._scale import WIDEST_CV, shows_no_fishing, size_cvs
 
 _AS_GOOD = 2.0  # minima this close in the objective are both plausible
-_WIDEST_CV = 1.2  # of a size: its 95% interval then spans a factor of 100
 _RESTS_ON_CAPACITY = "Depletion, MSY and the other reference points that use the stock-recruit curve rest on it."
 _REMEDY = "Fix it, give it a prior, or simplify the model."
 _NAMES = {"ssb": "spawning biomass", "abundance": "abundance"}
@@ -70,15 +69,16 @@ def _of_errors(layout: Layout, minimum: Minimum) -> str | None:
         return None
     if shows_no_fishing(layout, minimum.trial.point):
         return "The stock's size is not determined: the fit has made it so large that the catches have no effect on it."
-    (natural, slopes), sizes = parameters.to_natural(minimum.trial.point), np.flatnonzero(parameters.is_size)
-    cvs = (coordinate_errors(minimum) * slopes)[sizes] / natural[sizes]
-    is_loose, is_capacity = cvs > _WIDEST_CV / 2, parameters.is_capacity[sizes]
+    cvs = size_cvs(parameters, minimum)
+    if not (is_loose := cvs > WIDEST_CV / 2).any():
+        return None
+    sizes, is_capacity = np.flatnonzero(parameters.is_size), parameters.is_capacity[parameters.is_size]
     if (is_loose[is_capacity].any() or 2 * is_loose.sum() >= sizes.size) and (size := _last_size(layout)):
         own = estimate_table(*size[:2], minimum, 0.95).iloc[0]
-        if own["standard_error"] > _WIDEST_CV * own["estimate"]:
+        if own["standard_error"] > WIDEST_CV * own["estimate"]:
             interval = f"{_figure(own['low'])} to {_figure(own['high'])}"
             return f"The stock's size is not determined: the 95% interval for {size[2]} is {interval}."
-    for i in np.flatnonzero(is_capacity & (cvs > _WIDEST_CV)):
+    for i in np.flatnonzero(is_capacity & (cvs > WIDEST_CV)):
         return f"{parameters.names[sizes[i]]} is not determined: its CV is {cvs[i]:.3g}. {_RESTS_ON_CAPACITY} {_REMEDY}"
     return None
 
@@ -86,14 +86,14 @@ def _of_errors(layout: Layout, minimum: Minimum) -> str | None:
 def _of_bounds(layout: Layout, minimum: Minimum, random_effects: Collection[str]) -> Iterator[str]:
     parameters, point = layout.parameters, minimum.trial.point
     for side, bounds in enumerate((parameters.lower, parameters.upper)):
-        on_bound, cohorts = np.flatnonzero(point == bounds), list[int]()
+        (on_bound,), cohorts = (point == bounds).nonzero(), list[int]()
         for use, places in groupby(on_bound.tolist(), parameters.use_at):
             if use.kind == "size":
                 cohorts += places
             elif consequence := _consequence(layout, use, side, random_effects):
                 yield f"{_ended(parameters, point, list(places), side)}{consequence}"
         # A few cohorts that the data leave empty are usual, and the message lists them.
-        if len(cohorts) > (0 if side else parameters.is_size.sum() / 2):
+        if cohorts and len(cohorts) > (0 if side else parameters.is_size.sum() / 2):
             yield (
                 f"{_ended(parameters, point, cohorts, side)}. The bound, and not the data, then sets that part of the "
                 "stock's size, and the standard errors take it as known."

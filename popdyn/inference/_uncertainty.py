@@ -20,16 +20,6 @@ _HEADINGS = pd.Index(["estimate", "standard_error", "lower", "upper", "at_bound"
 _from_blocks = getattr(getattr(pd.api, "internals", None), "create_dataframe_from_blocks", None)
 
 
-def coordinate_errors(minimum: Minimum) -> Array:
-    """On the minimiser's scales. NaN for those that a bound holds or a flat direction moves."""
-    errors = np.full(minimum.trial.point.size, np.nan)
-    if minimum.inverse_root is not None:
-        errors[~minimum.trial.held] = np.linalg.norm(minimum.inverse_root, axis=1)
-    if minimum.flat_directions is not None:
-        errors[minimum.depends_on_flat(np.eye(errors.size), errors)] = np.nan
-    return errors
-
-
 def parameter_table(parameters: ParameterSet, minimum: Minimum) -> pd.DataFrame:
     trial, free = minimum.trial, parameters.cells
     size = len(parameters.all_names)
@@ -37,7 +27,7 @@ def parameter_table(parameters: ParameterSet, minimum: Minimum) -> pd.DataFrame:
     estimate[free], slope = parameters.to_natural(trial.point)
     error[free] = np.nan
     if minimum.inverse_root is not None:
-        error[free] = slope * coordinate_errors(minimum)
+        error[free] = slope * minimum.errors
     at_bound, fixed = np.zeros(size, dtype=bool), np.ones(size, dtype=bool)
     at_bound[free], fixed[free] = (trial.point == parameters.lower) | (trial.point == parameters.upper), False
     flat = np.isin(parameters.all_names, minimum.flat) if minimum.flat else np.zeros(size, dtype=bool)

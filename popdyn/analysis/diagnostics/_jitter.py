@@ -14,7 +14,6 @@ from popdyn.analysis._refits import Refit, Runner, announced, cautions, estimate
 from popdyn.analysis._result import Result
 from popdyn.analysis.diagnostics import _tracked
 from popdyn.analysis.studies._design import bare
-from popdyn.inference._uncertainty import coordinate_errors
 from popdyn.inference.search._minimum import Minimum
 from popdyn.inference.search._restarts import distinct_minima
 from popdyn.models._fit import Fit, solution_of
@@ -92,7 +91,7 @@ def _across_the_flat(minima: list[Minimum]) -> list[Minimum]:
     flat = [each for each in minima if each.flat_directions is not None]
     if not flat:
         return minima
-    moves = np.any([np.isnan(coordinate_errors(each)) for each in flat], axis=0)
+    moves = np.any([np.isnan(each.errors) for each in flat], axis=0)
     return [
         replace(
             each,

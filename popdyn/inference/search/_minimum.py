@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import compress
 
 import numpy as np
@@ -42,6 +43,16 @@ class Minimum:
     def is_settled(self) -> bool:
         """Converged, or at the bottom of a valley whose floor is flat."""
         return not self.faults or self.flat_directions is not None
+
+    @cached_property
+    def errors(self) -> Array:
+        """Standard errors on the minimiser's scales. NaN for those that a bound holds or a flat direction moves."""
+        errors = np.full(self.trial.point.size, np.nan)
+        if self.inverse_root is not None:
+            errors[~self.trial.held] = np.sqrt(np.einsum("ij,ij->i", self.inverse_root, self.inverse_root))
+        if self.flat_directions is not None:
+            errors[self.depends_on_flat(np.eye(errors.size), errors)] = np.nan
+        return errors
 
     def with_fault(self, fault: str) -> "Minimum":
         """One that is no longer settled."""
@@ -87,7 +98,7 @@ def minimise(objective: Surface, start: Array, method: str, max_iterations: int,
         if iterations == 0 and objective.parameters.phases.max(initial=1) > 1:
             point, iterations = approach(objective, point, method, max_iterations, whole=False)
         for _ in range(_ROUNDS):
-            before = objective.value(point)
+            before = value if point is start else objective.value(point)
             if iterations < max_iterations and point.size and not is_near:
                 every = np.arange(point.size)
                 point, used = search(objective, point, every, method, max_iterations - iterations, exactly=True)
@@ -151,7 +162,9 @@ def _with_flat_held(
 
 def _idle_at_bounds(objective: Surface, trial: Trial) -> list[int]:
     """Those that only rounding error holds on their bounds: the objective is the same at their start."""
-    start, found = objective.parameters.start, []
+    start, found = objective.parameters.start, list[int]()
+    if not trial.held.any():
+        return found
     for i in np.flatnonzero(trial.held & (np.abs(trial.gradient) < 1e-9) & (trial.point != start)):
         moved = np.where(np.arange(start.size) == i, start, trial.point)
         if abs(Trial.at(objective, moved).value - trial.value) < trial.rounding / 1000:

@@ -6,14 +6,13 @@ nothing of the other parameters, and steps along them throw curves of selectivit
 
 import math
 from collections.abc import Callable, Collection, Iterator
-from functools import cache
 
 import numpy as np
 
 from popdyn._engine import Array, Integers
 from popdyn._layout._layout import Layout
+from popdyn._layout._parameter_set import ParameterSet
 from popdyn.inference._surface import Surface
-from popdyn.inference._uncertainty import coordinate_errors
 from popdyn.inference.search._descent import descend, steps_from_near
 from popdyn.inference.search._minimum import Minimum
 
@@ -22,7 +21,7 @@ _CLEAR_OF_COLLAPSE = 7  # steps; among stocks that are fished out, the objective
 _WORTH_A_STEP = 10.0  # the least fall in the objective
 _CLEARLY_WORSE = 100.0  # a rise in the objective
 _NO_FISHING, _LIGHT_FISHING, _HEAVY_FISHING = 1e-7, 0.01, 0.7
-_LOOSE = 1.2  # a CV
+WIDEST_CV = 1.2  # of a size: its 95% interval then spans a factor of 100
 
 
 def implied_places(layout: Layout) -> Integers:
@@ -62,30 +61,36 @@ def best_factor(objective: Surface, point: Array) -> float:
     layout = objective.layout
     if not layout.parameters.is_size.any():
         return 1.0
-
-    value = _by_power(objective, point)
-    if (rates := implied_places(layout)).size:
-        powers = _until_plausible(layout, point, rates)
-    elif _is_near(value):
-        powers = [0]
-    else:
+    if not (layout.implied and (rates := implied_places(layout)).size):
+        value = _by_power(objective, point)
+        if _is_near(value, power := _downhill(value)):
+            return _STEP**power
         powers = sorted(range(-_MOST_STEPS, _MOST_STEPS + 1), key=abs)
-    if len(powers) == 1:
+    elif len(powers := _until_plausible(layout, point, rates)) > 1:
+        value = _by_power(objective, point)
+    else:
         return 1.0
     lowest = min(map(value, powers))
     return _STEP ** next(power for power in powers if value(power) <= lowest + _WORTH_A_STEP)
 
 
+def size_cvs(parameters: ParameterSet, minimum: Minimum) -> Array:
+    """Of the sizes alone. NaN for those without a standard error."""
+    natural, slopes = parameters.to_natural(minimum.trial.point)
+    return (minimum.errors * slopes)[parameters.is_size] / natural[parameters.is_size]
+
+
 def smaller_stocks(objective: Surface, start: Array, minimum: Minimum) -> Iterator[Array]:
     """Other starts, if the stock or its capacity ended so large that the objective no longer sees it."""
-    parameters, point = objective.parameters, minimum.trial.point
-    natural, slopes = parameters.to_natural(point)
-    is_loose = ~(coordinate_errors(minimum) * slopes < _LOOSE * natural) & (point != parameters.lower)
-    is_cohort_on_bound = (point == parameters.upper) & parameters.is_size & ~parameters.is_capacity
-    is_mostly_loose = 2 * (is_loose & parameters.is_size).sum() > parameters.is_size.sum()
-    if is_mostly_loose or is_cohort_on_bound.any() or shows_no_fishing(objective.layout, point):
+    parameters, point, sizes = objective.parameters, minimum.trial.point, objective.parameters.is_size
+    if not sizes.any():
+        return
+    is_loose = ~(size_cvs(parameters, minimum) < WIDEST_CV) & (point != parameters.lower)[sizes]
+    is_capacity, is_on_bound = parameters.is_capacity[sizes], (point == parameters.upper)[sizes]
+    is_mostly_loose = 2 * np.count_nonzero(is_loose) > is_loose.size
+    if is_mostly_loose or (is_on_bound & ~is_capacity).any() or shows_no_fishing(objective.layout, point):
         yield from _heavily_fished(objective, start)
-    elif (is_loose & parameters.is_capacity).any():
+    elif (is_loose & is_capacity).any():
         yield from _near_capacity(objective, point)
 
 
@@ -103,8 +108,9 @@ def _near_capacity(objective: Surface, point: Array) -> Iterator[Array]:
 
 
 def shows_no_fishing(layout: Layout, point: Array) -> bool:
-    rates = implied_places(layout)
-    return bool(rates.size and layout.parameters.to_natural(point)[0][rates].max() < _NO_FISHING)
+    if not layout.implied or not (rates := implied_places(layout)).size:
+        return False
+    return bool(layout.parameters.to_natural(point)[0][rates].max() < _NO_FISHING)
 
 
 def _heavily_fished(objective: Surface, point: Array) -> Iterator[Array]:
@@ -120,33 +126,42 @@ def _heavily_fished(objective: Surface, point: Array) -> Iterator[Array]:
     yield from (rescaled(layout, point, factor) for factor in (1.0, _STEP))
 
 
-def _is_near(value: Callable[[int], float]) -> bool:
+def _downhill(value: Callable[[int], float]) -> int:
+    """The power that is reached by steps that are each clearly better than the last."""
+    power, step = 0, 1 if value(1) < value(0) - _WORTH_A_STEP else -1
+    while abs(power) < _MOST_STEPS and value(power + step) < value(power) - _WORTH_A_STEP:
+        power += step
+    return power
+
+
+def _is_near(value: Callable[[int], float], power: int) -> bool:
     """Whether no larger stock is clearly better, and smaller ones get clearly worse before any is clearly better."""
-    if min(value(1), value(_CLEAR_OF_COLLAPSE)) < value(0) - _WORTH_A_STEP:
+    here = value(power)
+    if min(value(power + 1), value(power + _CLEAR_OF_COLLAPSE)) < here - _WORTH_A_STEP:
         return False
-    changes = (value(-steps) - value(0) for steps in range(1, _MOST_STEPS + 1))
+    changes = (value(power - steps) - here for steps in range(1, _MOST_STEPS + 1))
     return next((change > 0 for change in changes if abs(change) > _WORTH_A_STEP), True)
 
 
 def _by_power(objective: Surface, point: Array) -> Callable[[int], float]:
     """The objective at each scale, with the best catchabilities. It is a parabola in the logarithm of each."""
-    parameters = objective.parameters
-    chosen = np.flatnonzero(parameters.is_catchability)
-    doubled = parameters.multiplied(point, 1.0 + parameters.is_catchability)
-    moved, curvature = (doubled - point)[chosen], np.full(chosen.size, np.inf)
+    parameters, values = objective.parameters, dict[int, float]()
+    (chosen,) = parameters.is_catchability.nonzero()
     if chosen.size:
-        change = (objective(doubled)[1] - objective(point)[1])[chosen]
-        np.divide(change, moved, out=curvature, where=(moved > 0) & (change > 0))
+        doubled, first_slopes = parameters.multiplied(point, 1.0 + parameters.is_catchability), objective(point)[1]
+        moved, change = (doubled - point)[chosen], (objective(doubled)[1] - first_slopes)[chosen]
+        variances = np.divide(moved, change, out=np.zeros(chosen.size), where=(moved > 0) & (change > 0))
 
-    @cache
     def value(power: int) -> float:
-        trial = rescaled(objective.layout, point, _STEP**power) if power else point
-        if chosen.size:
-            trial = trial.copy()
-            trial[chosen] -= np.nan_to_num(objective(trial)[1][chosen]) / curvature
-            trial = np.clip(trial, parameters.lower, parameters.upper)
-        found = objective.value(trial)
-        return found if math.isfinite(found) else math.inf
+        if power not in values:
+            trial = rescaled(objective.layout, point, _STEP**power) if power else point
+            if chosen.size:
+                slopes, trial = (objective(trial)[1] if power else first_slopes)[chosen], trial.copy()
+                trial[chosen] -= np.where(np.isfinite(slopes), slopes, 0.0) * variances
+                trial = np.minimum(np.maximum(trial, parameters.lower), parameters.upper)
+            found = objective.value(trial)
+            values[power] = found if math.isfinite(found) else math.inf
+        return values[power]
 
     return value
 

@@ -8,7 +8,6 @@ import numpy as np
 from popdyn._engine import Array, Integers
 from popdyn._layout._layout import Layout
 from popdyn.inference._surface import Surface
-from popdyn.inference._uncertainty import coordinate_errors
 from popdyn.inference.search._descent import descend, steps_from_near
 from popdyn.inference.search._minimum import Minimum
 from popdyn.inference.search._scale import level_places
@@ -39,7 +38,7 @@ def other_shapes(layout: Layout, start: Array, minimum: Minimum) -> Iterator[Oth
     if not layout.shapes:
         return
     (natural, slopes), first = parameters.to_natural(point), parameters.to_natural(start)[0]
-    errors = slopes * coordinate_errors(minimum)
+    errors = slopes * minimum.errors
     for slots, shape in layout.shapes.items():
         places = np.concatenate([parameters.places[slot] for slot in slots])
         here, is_width, others = natural[places], np.array([slot in shape.widths for slot in slots]), []
