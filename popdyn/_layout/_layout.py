@@ -75,6 +75,7 @@ class Layout(Graph):
         # What the objective lacks, or has too much of, for a parameter to be integrated over; by its name.
         self.normalisers: list[tuple[str | None, Slot]] = []  # None for a closed form, which always is
         self.implied: dict[str, Slot] = {}  # good starts for parameters that mostly follow from the others
+        self.catches: dict[str, tuple[Slot, Array]] = {}  # predicted and given, by the name of each fleet's rates
         # Names that zero catches add or take away. A start, a fix or a saved fit may have or lack them.
         self.optional_names: set[str] = set()
         self.shapes: dict[tuple[Slot, ...], Shape] = {}  # by their parameters

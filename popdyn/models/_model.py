@@ -28,6 +28,7 @@ from popdyn.inference.search._search import DEFAULT_METHOD, checked_method
 from popdyn.models._answers import Answers
 from popdyn.models._fit import Fit, FitWarning
 from popdyn.models._fitting import Problem, minima_from
+from popdyn.models._matched_rates import with_catches_met
 from popdyn.models._model_slips import add_cautions, slips_between_parts
 from popdyn.models._renamed import with_fixes_of
 from popdyn.models._simulation import Simulation, drawn_deviations, parts_with_data, relinked, simulated_parts
@@ -160,7 +161,7 @@ class Model(Immutable, ABC):
         given = parameters.by_cell({} if at is None else at, "simulate, at")
         if deviations:
             given |= drawn_deviations(self._layout, self._point_at(given, "simulate, at"), seed or 0, given)
-        truth = self._evaluated(self._point_at(given, "simulate, at"))
+        truth = self._evaluated(with_catches_met(self._layout, self._point_at(given, "simulate, at"), given))
         note = "Simulated data." + (f" The operating model's note: {self.note}" if self.note else "")
         return Simulation(self._changed(**simulated_parts(self, truth, seed or 0, noisy), note=note), truth)
 

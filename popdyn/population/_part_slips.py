@@ -75,6 +75,11 @@ def _of_step(form: selectivity.Step) -> Iterator[str]:
 
 
 @slips_in.register
+def _of_logistic(form: selectivity.Logistic) -> Iterator[str]:
+    return (in_per_cent("Logistic selectivity, trend", x) for x in known_values(form.trend) if abs(x) >= 1)
+
+
+@slips_in.register
 def _of_selectivity_by_age(form: selectivity.ByAge) -> Iterator[str]:
     """Any one age may be the reference, so the others can be many times 1."""
     if max(values := known_values(form._values), default=0.0) == 100 and 1 not in values:

@@ -66,6 +66,7 @@ SLIPS = {
     "rate steps', sd: 30 looks like": lambda: penalties.RateSteps(trawl(), sd=30),
     "mortality: 7 looks like": lambda: stock(ages=range(30), mortality=7, weight=1.0),
     "young: 40 looks like": lambda: selectivity.Step(40, full_age=3),
+    "trend: -3 looks like": lambda: selectivity.Logistic(3, 2, trend=-3),
     "ByAge selectivity: 100 looks like": lambda: selectivity.ByAge({1: 20, 2: 100}),
     "availability: 50 looks like": lambda: trawl(availability={1: 50}),
     "partial_recruitment: 100 looks like": lambda: vpa.TerminalF({3: 0.4}, partial_recruitment={2: 30, 3: 100}),

@@ -90,6 +90,7 @@ def report_fleet(
     rates = layout.add_quantity(f"_{fleet.name}.rates", predictions.rates(fishing), {"year": fished})
     add("rate", rates)
     add("catch", catch)
+    layout.catches[f"{fleet.name}.rate"] = catch, fishing.catches
     for name in ("catch", "discards")[: 1 + (fleet._release is not None)]:
         per_rate = predictions.caught_per_rate(fishing, each, fishing.sexes, discards=name == "discards")
         at_age = layout.product(per_rate, layout.take(rates, np.indices(per_rate.shape)[0]))
