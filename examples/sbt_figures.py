@@ -34,6 +34,12 @@ def add_legend(figure: plt.Figure, axes: plt.Axes) -> None:
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False)
 
 
+def flagged(name: str, fit: Fit) -> str:
+    if not fit.converged:
+        return f"{name} (not converged)"
+    return name + " (size not determined)" * any("size is not determined" in text for text in fit.warnings)
+
+
 def plot_fit_panels(fits: dict[str, Fit]) -> plt.Figure:
     """The panels of the paper's Figs. 3, 4, 6 and 7. The circles are the observations of the first fit."""
     first = next(iter(fits.values()))
@@ -48,7 +54,7 @@ def plot_fit_panels(fits: dict[str, Fit]) -> plt.Figure:
 
     for position, (name, fit) in enumerate(fits.items()):
         estimated = fit.recruitment.iloc[: -fit.model.tied_cohorts or None].loc[1952:] / 1e6
-        recruits.plot(estimated, label=name if fit.converged else f"{name} (not converged)", **style(position))
+        recruits.plot(estimated, label=flagged(name, fit), **style(position))
         ssb.plot(fit.ssb / 1e3, **style(position))
         relative.plot(fit.ssb / fit.ssb[1952], **style(position))
         stock_recruit.plot(fit.ssb[estimated.index] / 1e3, estimated, ".", color=style(position)["color"])
@@ -68,9 +74,10 @@ def plot_fit_panels(fits: dict[str, Fit]) -> plt.Figure:
     ssb.set(title="SSB (1,000 t)", xlabel="Year", yscale="log")
     relative.set(title="SSB over that of 1952", xlabel="Year", ylim=0)
     stock_recruit.set(title="Recruits (millions)", xlabel="SSB (1,000 t)", xscale="log", yscale="log")
-    for axis in (ssb.yaxis, stock_recruit.xaxis):
-        axis.set_major_locator(plt.LogLocator(subs=(1, 2, 5)))
-        axis.set_major_formatter("{x:,.0f}")
+    for axis in (recruits.yaxis, ssb.yaxis, stock_recruit.yaxis, stock_recruit.xaxis):
+        is_crowded = axis is stock_recruit.xaxis and np.ptp(np.log10(axis.get_view_interval())) > 1
+        axis.set_major_locator(plt.LogLocator(subs=(1, 3) if is_crowded else (1, 2, 5)))
+        axis.set_major_formatter("{x:,g}")
         axis.set_minor_formatter("")
     add_legend(figure, recruits)
     return figure

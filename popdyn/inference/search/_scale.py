@@ -18,6 +18,7 @@ from popdyn.inference.search._minimum import Minimum
 
 _STEP, _MOST_STEPS = 3.0, 20
 _CLEAR_OF_COLLAPSE = 7  # steps; among stocks that are fished out, the objective rises and falls at random
+_STRIDE = 3  # steps
 _WORTH_A_STEP = 10.0  # the least fall in the objective
 _CLEARLY_WORSE = 100.0  # a rise in the objective
 _NO_FISHING, _LIGHT_FISHING, _HEAVY_FISHING = 1e-7, 0.01, 0.7
@@ -136,8 +137,9 @@ def _downhill(value: Callable[[int], float]) -> int:
 
 def _is_near(value: Callable[[int], float], power: int) -> bool:
     """Whether no larger stock is clearly better, and smaller ones get clearly worse before any is clearly better."""
-    here = value(power)
-    if min(value(power + 1), value(power + _CLEAR_OF_COLLAPSE)) < here - _WORTH_A_STEP:
+    # Steps downhill may lead deeper into collapse, so where they end is set against the whole range.
+    here, far = value(power), range(_MOST_STEPS, -_MOST_STEPS, -_STRIDE) if power else [_CLEAR_OF_COLLAPSE]
+    if any(value(other) < here - _WORTH_A_STEP for other in (power + 1, *far)):
         return False
     changes = (value(power - steps) - here for steps in range(1, _MOST_STEPS + 1))
     return next((change > 0 for change in changes if abs(change) > _WORTH_A_STEP), True)
