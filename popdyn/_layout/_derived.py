@@ -23,4 +23,9 @@ def resolve(layout: Layout, quantity: str | Derived) -> tuple[Layout, Quantity]:
             f"expected the name of a quantity, one of popdyn.derived or a PythonStage; got {_checks.describe(quantity)}"
         )
     extended = layout.extended()
-    return extended, quantity._derive(extended)
+    return extended, quantity_in(extended, quantity)
+
+
+def quantity_in(layout: Layout, quantity: str | Derived) -> Quantity:
+    """Any stages that it needs are added to this layout."""
+    return layout.find(quantity) if isinstance(quantity, str) else quantity._derive(layout)

@@ -6,7 +6,7 @@ from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
-from popdyn._layout._derived import Derived
+from popdyn._layout._derived import Derived, quantity_in
 from popdyn._layout._immutable import Immutable
 from popdyn._layout._layout import Layout, Quantity
 from popdyn.analysis.advice._yield import MSY, YieldCurve
@@ -15,7 +15,7 @@ __all__ = ["MSY", "AdjustedAbundance", "Ratio", "SpawningBiomass", "Trend", "Yie
 
 
 def _series(layout: Layout, name: str | Derived, place: str) -> tuple[Slot, Integers]:
-    quantity = name._derive(layout) if isinstance(name, Derived) else layout.find(name)
+    quantity = quantity_in(layout, name)
     if list(quantity.axes) != ["year"]:
         raise InputError(f"{place}: {name!r} is not a series by year")
     return quantity.slot, np.asarray(quantity.axes["year"])

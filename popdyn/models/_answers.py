@@ -30,7 +30,8 @@ class Answers(ABC, Generic[ModelType]):
     """A model's `_answers()` gives its own subclass. Only `history` has no default."""
 
     takes_catch_as_exact: ClassVar[bool] = False
-    has_states: ClassVar[bool] = False  # then its residuals are one step ahead
+    # Its stages integrate over states. Then the unit errors are theirs, and its residuals are one step ahead.
+    has_states: ClassVar[bool] = False
 
     def __init__(self, model: ModelType, layout: Layout) -> None:
         self.model, self.layout = model, layout

@@ -45,9 +45,9 @@ def test_the_three_treatments_of_the_minke_shares_agree_on_m(tmp_path, monkeypat
     assert results.loc["mcmc", "M_effective_size"] > 400
 
 
-def test_with_random_effects_only_other_parameters_are_profiled():
+def test_with_random_effects_a_profile_of_ssb_is_near_the_delta_method():
     fit = full_assessment.build_model(full_assessment.DATA).with_random_effects("recruitment_deviations").fit()
-    with pytest.raises(InputError, match="only a parameter can be profiled"):
-        analysis.profile(fit, "ssb")
+    interval = analysis.profile(fit, "ssb", points=3, workers=1).interval
+    assert interval == pytest.approx(tuple(fit.estimate("ssb").iloc[-1][["low", "high"]]), rel=0.05)
     with pytest.raises(InputError, match="recruitment_deviations"):
         analysis.profile(fit, "recruitment_deviations[2000]")

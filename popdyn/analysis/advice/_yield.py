@@ -10,6 +10,7 @@ from popdyn import _kernels
 from popdyn._engine import Slot, Workspace, solve
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn._layout._derived import quantity_in
 from popdyn._layout._immutable import Immutable
 from popdyn._layout._layout import Layout, Quantity
 from popdyn._layout._parameter import Parameter
@@ -120,7 +121,7 @@ def resilience_for_msyr(model: Model, msyr: float, *, harvest: str = "1+", stock
     use, layout = answers_of(model).layout.use_of(parameter), Layout(model._fixed, only_free=parameter)
     model._lay_out(layout)
     layout.finish()
-    best = MSY(harvest=harvest, stock=stock)._derive(layout).slot
+    best = quantity_in(layout, MSY(harvest=harvest, stock=stock)).slot
     workspace = Workspace(layout, layout.parameters.coordinates(), [best])
 
     def excess(value: float) -> float:

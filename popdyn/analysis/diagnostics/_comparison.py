@@ -12,6 +12,7 @@ from popdyn.analysis._result import Result
 from popdyn.analysis.diagnostics import _tracked
 from popdyn.analysis.diagnostics._objective_scale import Settings, differences, terms_of
 from popdyn.inference.search._minimum import listing
+from popdyn.models._answers import answers_of
 from popdyn.models._fit import Fit, solution_of
 
 if TYPE_CHECKING:
@@ -68,9 +69,9 @@ def compare(fits: Mapping[str, Fit[Any]], *, quantities: _tracked.Wanted = None)
 
 def _overall(fit: Fit[Any]) -> dict[str, Any]:
     """A q in closed form is estimated too."""
-    count = int((~fit.parameters["fixed"]).sum()) + sum(
-        slot.size for slot in solution_of(fit).layout.closed_form_errors
-    )
+    answers = answers_of(fit.model)
+    closed_forms = 0 if answers.has_states else sum(slot.size for slot in answers.layout.closed_form_errors)
+    count = int((~fit.parameters["fixed"]).sum()) + closed_forms
     return {"converged": fit.converged, "estimated parameters": count, "objective": fit.objective}
 
 

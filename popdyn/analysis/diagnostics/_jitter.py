@@ -15,7 +15,7 @@ from popdyn.analysis._result import Result
 from popdyn.analysis.diagnostics import _tracked
 from popdyn.analysis.studies._design import bare
 from popdyn.inference.search._minimum import Minimum
-from popdyn.inference.search._restarts import distinct_minima
+from popdyn.inference.search._restarts import Found, distinct_minima
 from popdyn.models._fit import Fit, solution_of
 from popdyn.models._model import Model
 
@@ -77,10 +77,17 @@ def _sorted_into_minima(fit: Fit[Any], refits: dict[int, Refit]) -> tuple[list[F
     """A fit for each minimum, and the minimum of each start that converged. The fit itself is start 0."""
     every = {0: Refit(fit, may_be_flat=True)} | refits
     fits = {start: each.fit for start, each in every.items() if each.fit and each.is_used}
-    parameters, minima = solution_of(fit).layout.parameters, _across_the_flat([each._minimum for each in fits.values()])
-    distinct = [found.minimum for found in distinct_minima(minima, parameters)]
+    parameters, minima = (
+        solution_of(fit).layout.parameters,
+        _across_the_flat([solution_of(each).minimum for each in fits.values()]),
+    )
+    distinct = [found.minimum for found in distinct_minima([Found(each, 1) for each in minima], parameters)]
     numbers = {
-        start: next(n for n, known in enumerate(distinct) if len(distinct_minima([known, own], parameters)) == 1)
+        start: next(
+            n
+            for n, known in enumerate(distinct)
+            if len(distinct_minima([Found(known, 1), Found(own, 1)], parameters)) == 1
+        )
         for start, own in zip(fits, minima, strict=True)
     }
     return [fits[min(start for start in fits if numbers[start] == n)] for n in range(len(distinct))], numbers

@@ -15,8 +15,9 @@ from popdyn._layout._derived import Derived
 from popdyn.analysis import _limits
 from popdyn.analysis._refits import Refit, Runner, announced, cautions, status_table
 from popdyn.analysis._result import Result
+from popdyn.analysis.diagnostics._profile_derived import target_of
 from popdyn.analysis.diagnostics._profile_interval import End, find_end, nearest
-from popdyn.analysis.diagnostics._profile_target import Point, Target, point_of, target_of
+from popdyn.analysis.diagnostics._profile_target import Point, Target, point_of
 from popdyn.models._fit import Fit
 from popdyn.models._model import list_of
 
@@ -41,7 +42,9 @@ class Profile(Result):
         status["objective"] = pd.Series({value: point.objective for value, point in points.items()}, dtype=float)
         status.insert(1, "change", status["objective"] - fit.objective)
         components = pd.DataFrame.from_dict({value: point.components for value, point in points.items()}, "index")
-        components = components.reindex(index=status.index, columns=fit.components.index)
+        components = components.reindex(
+            index=status.index, columns=fit.components.index.union(components.columns, sort=False)
+        )
         row = {"estimate": target.estimate, "low": ends[0].value, "high": ends[1].value, "level": level}
         interval = pd.DataFrame(row, pd.Index([target.name], name="quantity"))
         found = cautions(fit, status, "they have no objective")
