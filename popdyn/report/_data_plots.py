@@ -9,7 +9,7 @@ from popdyn._display._bubbles import bubble_panel
 from popdyn._display._figures import Z_95, band, colour, compact, finish, legend
 from popdyn._layout._checks import InputError
 from popdyn.analysis._panels import panels
-from popdyn.analysis.diagnostics._residual_plots import over_lengths
+from popdyn.analysis.diagnostics._composition_residuals import over_lengths
 from popdyn.models._answers import answers_of
 from popdyn.models._fit import Fit, solution_of
 from popdyn.report._fit_tables import catches_at_age, compared

@@ -9,8 +9,10 @@ import pandas as pd
 from popdyn._layout._checks import InputError
 from popdyn.analysis._refits import announced
 from popdyn.analysis._result import Result
+from popdyn.analysis._scenarios import plot_scenarios
 from popdyn.analysis.diagnostics import _tracked
 from popdyn.analysis.diagnostics._objective_scale import Settings, differences, terms_of
+from popdyn.analysis.diagnostics._overlays import title_of
 from popdyn.inference.search._minimum import listing
 from popdyn.models._answers import answers_of
 from popdyn.models._fit import Fit, solution_of
@@ -42,9 +44,9 @@ class Comparison(Result):
         super().__init__("Comparison of fits", method, tables, made_from=fits, warnings=_incomparable(fits))
 
     def plot(self) -> "Figure":
-        from popdyn.analysis.diagnostics._refit_plots import plot_comparison
-
-        return plot_comparison(self)
+        if not self._plotted:
+            raise InputError("compare: none of its quantities is a series, so there is nothing to plot")
+        return plot_scenarios(self._fits, quantities={title_of(name): q for name, q in self._plotted.items()})
 
     def _figures(self) -> "list[Figure]":
         return [self.plot()] if self._plotted else []

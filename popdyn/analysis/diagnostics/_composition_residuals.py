@@ -5,11 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import betaincinv, ndtri
 
+from popdyn._display._bubbles import bubble_panel
+from popdyn._display._figures import colour, legend
 from popdyn._engine import Array
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn.analysis._panels import panels
 from popdyn.analysis._result import Result
+from popdyn.analysis.diagnostics._overlays import shortened
 from popdyn.analysis.diagnostics._quantile_residuals import one_step_ahead
 from popdyn.analysis.diagnostics._residual_tables import residual_tables
 from popdyn.models._fit import Fit, solution_of
@@ -17,8 +22,10 @@ from popdyn.models._processes import stream
 from popdyn.observations._samples import CompositionComparison
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_HEIGHT = 3.0  # of a panel
 _LARGEST_DIRICHLET_SAMPLE = 1e6  # its tails are sums with a term for each animal
 _METHOD = (
     "One-step-ahead randomised quantile residuals, at the weighted sample sizes, are independent and standard normal "
@@ -41,15 +48,11 @@ class CompositionResiduals(Result):
 
     def plot(self) -> "Figure":
         """For each source, bubbles of both kinds of residual, and a normal QQ plot of the quantile residuals."""
-        from popdyn.analysis.diagnostics._residual_plots import plot_composition_residuals
-
-        return plot_composition_residuals(self._fit, self._by_source)
+        return _plot(self._fit, self._by_source)
 
     def _figures(self) -> "list[Figure]":
         """One for each source, so that none is taller than a page."""
-        from popdyn.analysis.diagnostics._residual_plots import plot_composition_residuals
-
-        return [plot_composition_residuals(self._fit, {name: table}) for name, table in self._by_source.items()]
+        return [_plot(self._fit, {name: table}) for name, table in self._by_source.items()]
 
 
 def composition_residuals(
@@ -99,3 +102,43 @@ def _summary(residuals: "pd.Series[float]") -> dict[str, float]:
 
     p_value = float(kstest(residuals, "norm").pvalue)
     return {"n": len(residuals), "mean": residuals.mean(), "sd": residuals.std(), "p_value": p_value}
+
+
+def _plot(fit: Fit[Any], tables: dict[str, pd.DataFrame]) -> "Figure":
+    """A row for each source. A key's bubbles combine its lengths."""
+    with panels(3 * len(tables), [fit], columns=3, size=(3.4, _HEIGHT), below=0.55) as (figure, all_axes):
+        for row, (name, table) in enumerate(tables.items()):
+            left, middle, right = all_axes[3 * row : 3 * row + 3]
+            pearson = over_lengths(table.rename(columns={"pearson_residual": "residual"}))
+            cells = table.dropna().groupby(["year", table.columns[1]])["quantile_residual"]
+            quantile = (cells.sum() / np.sqrt(cells.size())).rename("residual").reset_index()
+            bubble_panel(left, pearson, f"Pearson: {shortened(name)}", height=_HEIGHT)
+            bubble_panel(middle, quantile, f"One step ahead: {shortened(name)}", height=_HEIGHT)
+            middle.set_ylim(left.get_ylim())
+            _normal_quantiles(right, table["quantile_residual"].dropna())
+    return figure
+
+
+def _normal_quantiles(axes: "Axes", residuals: "pd.Series[float]") -> None:
+    """The i-th smallest of n uniforms is Beta(i, n + 1 - i), which gives the band."""
+    n, ranks = len(residuals), np.arange(1, len(residuals) + 1)
+    low, middle, high = (ndtri(betaincinv(ranks, n + 1 - ranks, level)) for level in (0.025, 0.5, 0.975))
+    shaded = axes.fill_between(middle, low, high, color="0.85", linewidth=0)
+    axes.plot(middle, middle, color="0.2", linewidth=0.8)
+    axes.plot(middle, np.sort(residuals), ".", markersize=3, color=colour(0), rasterized=True)
+    title = f"Mean {residuals.mean():.2f}, SD {residuals.std():.2f}, n = {n:,}"
+    axes.set(title=title, xlabel="Standard normal quantile", ylabel="One-step-ahead residual")
+    legend(axes, [(shaded, "pointwise 95% band")], loc="upper left")
+
+
+def over_lengths(table: pd.DataFrame) -> pd.DataFrame:
+    """An age-length key's residuals by year and age: observed less expected counts, over the root of the expected."""
+    if not {"age", "length"} <= set(table):
+        return table
+    counts = (
+        table[["observed", "predicted"]]
+        .mul(table["effective_size"], axis=0)
+        .groupby([table["year"], table["age"]])
+        .sum()
+    )
+    return counts.assign(residual=(counts["observed"] - counts["predicted"]) / counts["predicted"] ** 0.5).reset_index()

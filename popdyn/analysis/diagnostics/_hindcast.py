@@ -7,12 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from popdyn._display._figures import colour, finish
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn.analysis._panels import panels
 from popdyn.analysis._refits import Refit, Runner, announced, cautions, status_table
 from popdyn.analysis._result import Result
 from popdyn.analysis.diagnostics import _tracked
 from popdyn.analysis.diagnostics._hindcast_refit import Index, hindcast_refit, lead, observations
+from popdyn.analysis.diagnostics._overlays import FAILED, legend_beside, legend_width
 from popdyn.analysis.studies._design import bare
 from popdyn.models._fit import Fit, solution_of
 from popdyn.models._model import list_of
@@ -21,6 +24,7 @@ from popdyn.models._shrinkage import SHRINKAGE
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_YEARS_BEFORE = 8  # in a plot
 _COLUMNS = ["source", "series", "year", "peel", "observed", "naive", "naive_year"]
 
 
@@ -70,9 +74,33 @@ class Hindcast(Result):
         return self.table["mase"]
 
     def plot(self) -> "Figure":
-        from popdyn.analysis.diagnostics._skill_plots import plot_hindcast
-
-        return plot_hindcast(self)
+        """A panel for each series, from a few years before its first prediction."""
+        predictions, mase = self._tables["predictions"].reset_index(), self.mase
+        groups = [rows for _, rows in predictions.groupby(["source", "series"], sort=False)]
+        labels = ["Observed", "Full fit", "Predicted", "Naive forecast"] + ["Failed"] * (
+            not predictions["converged"].all()
+        )
+        columns = 2 if len(groups) <= 6 else 3
+        with panels(len(groups), [self._fit], columns=columns, size=(3.4, 2.1), right=legend_width(labels)) as frame:
+            figure, all_axes = frame
+            for axes, rows in zip(all_axes, groups, strict=True):
+                source, series = rows.iloc[0][["source", "series"]]
+                table, failed = observations(self._fit, source), rows["year"][~rows["converged"]]
+                table = table[(table["series"] == series) & (table["year"] >= rows["naive_year"].min() - _YEARS_BEFORE)]
+                lines = [
+                    *axes.plot(table["year"], table["observed"], "o", color="black", markersize=4),
+                    *axes.plot(table["year"], table["predicted"], color="0.6"),
+                    *axes.plot(rows["year"], rows["predicted"], "D", color=colour(0), markersize=5),
+                    *axes.plot(rows["year"], rows["naive"], "_", color=colour(4), markersize=10, markeredgewidth=2),
+                    *axes.plot(failed, [0.05] * len(failed), "x", color=FAILED, transform=axes.get_xaxis_transform()),
+                ]
+                axes.vlines(rows["year"], rows["observed"], rows["predicted"], color=colour(0), linewidth=0.8)
+                axes.set_ylim(top=1.08 * axes.get_ylim()[1])
+                name = f"{source}, {series}: the index's" if series else f"{source}:"
+                finish(axes, f"{name} MASE {mase[source]:.2f}", "Year")
+                axes.locator_params(axis="x", nbins=5)
+            legend_beside([all_axes[min(columns, len(groups)) - 1]], list(zip(lines, labels, strict=False)))
+        return figure
 
 
 def hindcast(

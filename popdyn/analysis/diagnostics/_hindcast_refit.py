@@ -8,6 +8,7 @@ import pandas as pd
 from popdyn._layout._checks import InputError
 from popdyn._layout._tables import year_table
 from popdyn.analysis._refits import Refit
+from popdyn.analysis.diagnostics._residual_tables import with_series
 from popdyn.models._answers import answers_of
 from popdyn.models._fit import Fit, solution_of
 from popdyn.models._model import Model
@@ -22,10 +23,8 @@ Index: TypeAlias = AbundanceIndex | LengthIndex | SurveyAtAge
 
 
 def observations(fit: Fit[Any], name: str) -> pd.DataFrame:
-    """An index's year, observed and predicted, with its area, length group or age as the `series`."""
-    table = fit.residuals(name)
-    series = next((table[column].astype(str) for column in ("area", "group", "age") if column in table), "")
-    return table.assign(series=series)[["series", "year", "observed", "predicted"]]
+    """An index's series, year, observed and predicted."""
+    return with_series(solution_of(fit).compared(name))[["series", "year", "observed", "predicted"]]
 
 
 def lead(model: Model, source: DataSource) -> int:

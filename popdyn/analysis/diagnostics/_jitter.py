@@ -7,12 +7,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from popdyn._display._figures import colour, finish, line_style
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn.analysis import _limits
-from popdyn.analysis._refits import Refit, Runner, announced, cautions, estimates_of, status_table
+from popdyn.analysis._panels import panels
+from popdyn.analysis._refits import Refit, Runner, announced, cautions, estimates_of, status_table, used
 from popdyn.analysis._result import Result
 from popdyn.analysis.diagnostics import _tracked
+from popdyn.analysis.diagnostics._overlays import (
+    FAILED,
+    legend_beside,
+    legend_width,
+    title_of,
+)
 from popdyn.analysis.studies._design import bare
 from popdyn.inference.search._minimum import Minimum
 from popdyn.inference.search._restarts import Found, distinct_minima
@@ -58,9 +66,37 @@ class Jitter(Result):
         return self._minima[0] if self._minima else self._fit
 
     def plot(self) -> "Figure":
-        from popdyn.analysis.diagnostics._refit_plots import plot_jitter
+        """Where each start ended, and the stock at each minimum."""
+        from matplotlib.ticker import MaxNLocator
 
-        return plot_jitter(self)
+        status, minima = self._tables["fits"], self.table
+        change, failed = status["objective"] - self._fit.objective, ~used(status)
+        labels = [
+            f"Minimum {number}{' (the fit)' if is_fit else ''}: {starts} of {len(status)} starts"
+            for number, starts, is_fit in zip(minima.index, minima["starts"], minima["is_the_fit"], strict=True)
+        ] + [f"Failed: {failed.sum()} of {len(status)} starts"] * bool(failed.any())
+        names = list(self._series[0])[:1] if self._series else []
+        with panels(1 + len(names), [self._fit], right=legend_width(labels)) as (figure, all_axes):
+            ends, lines = all_axes[0], []
+            ends.axhline(0, color="black", linewidth=0.8)
+            for number, series in self._series.items():
+                own = change[status["minimum"].isin([number])]
+                lines += ends.plot(own.index, own, "o", color=colour(number))
+                estimates = series[names[0]]["estimate"]
+                all_axes[1].plot(estimates.index, estimates, color=colour(number), linestyle=line_style(number))
+            if failed.any():  # along the top, since their objectives mean little
+                top = [1.0] * failed.sum()
+                lines += ends.plot(
+                    change.index[failed], top, "x", color=FAILED, transform=ends.get_xaxis_transform(), clip_on=False
+                )
+            low, high = ends.get_ylim()
+            ends.set(title="Objective less the fit's", xlabel="Start", xlim=(0, len(status) + 1))
+            ends.set_ylim(min(low, -0.1), max(high, 1.0))
+            ends.xaxis.set_major_locator(MaxNLocator(integer=True))
+            if names:
+                finish(all_axes[1], title_of(names[0]), "Year")
+            legend_beside(all_axes, list(zip(lines, labels, strict=True)))
+        return figure
 
     def _other_minima(self, status: pd.DataFrame) -> list[str]:
         found, best = [], self.best.objective

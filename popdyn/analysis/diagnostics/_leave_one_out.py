@@ -7,20 +7,34 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from popdyn._display._figures import colour
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn.analysis import _flat
+from popdyn.analysis._panels import panels
 from popdyn.analysis._refits import Refit, Runner, announced, cautions, estimates_of, start_for, status_table, used
 from popdyn.analysis._result import Result
 from popdyn.analysis.diagnostics import _tracked
+from popdyn.analysis.diagnostics._overlays import (
+    FAILED,
+    LEGEND_ROWS,
+    NOT_BLACK,
+    legend_beside,
+    legend_width,
+    overlay,
+    refit_labels,
+    title_of,
+)
 from popdyn.analysis.studies._design import bare
 from popdyn.models._fit import Fit
 from popdyn.models._model import Model, list_of
 from popdyn.models._renamed import with_fixes_of
+from popdyn.observations._catch_numbers import CatchNumbers
 from popdyn.observations._penalty import PenaltyTerm
 from popdyn.observations._total_catch import TotalCatch
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _NOTHING = "(nothing)"
@@ -60,9 +74,17 @@ class LeaveOneOut(Result):
         return {name: refit.fit for name, refit in self._refits.items() if refit.fit is not None}
 
     def plot(self) -> "Figure":
-        from popdyn.analysis.diagnostics._refit_plots import plot_leave_one_out
-
-        return plot_leave_one_out(self)
+        """Series are overlaid; single values stand side by side."""
+        refits, full = self._refits, next(iter(self._series.values()))
+        labels = ["All data, 95% interval", *refit_labels(refits, [f"Without {name}" for name in refits])]
+        rows = LEGEND_ROWS * (1 if len(full) <= 2 else 2)
+        fits = [self._fit, *self.fits.values()]
+        with panels(len(full), fits, right=legend_width(labels, rows)) as (figure, all_axes):
+            for axes, (name, table) in zip(all_axes, full.items(), strict=True):
+                others = [(refit.values and refit.values[name], refit.is_used) for refit in refits.values()]
+                lines = (overlay if table.index.name else _side_by_side)(axes, title_of(name), table, others)
+            legend_beside(all_axes, list(zip(lines, labels, strict=True)), rows)
+        return figure
 
 
 def leave_one_out(
@@ -91,7 +113,9 @@ def leave_one_out(
 
 def _groups(model: Model, given: Any) -> dict[str, tuple[str, ...]]:
     if given is None:
-        given = [source.name for source in model.data if not isinstance(source, TotalCatch | PenaltyTerm)]
+        given = [
+            source.name for source in model.data if not isinstance(source, TotalCatch | CatchNumbers | PenaltyTerm)
+        ]
     if not isinstance(given, Mapping):
         given = {name: name for name in list_of([given] if isinstance(given, str) else given, str, _PLACE)}
     groups = {
@@ -100,7 +124,7 @@ def _groups(model: Model, given: Any) -> dict[str, tuple[str, ...]]:
     }
     if not groups or not all(groups.values()):
         raise InputError(f"{_PLACE}: there is nothing to leave out")
-    catches = [source.name for source in model.data if isinstance(source, TotalCatch)]
+    catches = [source.name for source in model.data if isinstance(source, TotalCatch | CatchNumbers)]
     for name in (name for group in groups.values() for name in group):
         if name in catches:
             raise InputError(f"{_PLACE}: {name!r} is a catch, which cannot be left out")
@@ -124,3 +148,16 @@ def _without(
     ]
     fit = min(fits, key=lambda each: (not Refit(each, may_be_flat=may_be_flat).is_used, each.objective))
     return Refit(fit, _tracked.estimated(fit, quantities))
+
+
+def _side_by_side(
+    axes: "Axes", title: str, full: pd.DataFrame, others: list[tuple[pd.DataFrame | None, bool]]
+) -> list[Any]:
+    lines = []
+    for position, (table, converged) in enumerate([(full, True), *others]):
+        own = "black" if position == 0 else colour((position - 1) % NOT_BLACK) if converged else FAILED
+        shown = full.iloc[:0] if table is None else table
+        axes.vlines([position] * len(shown), shown["low"], shown["high"], color=own)
+        lines += axes.plot([position] * len(shown), shown["estimate"], "o" if converged else "x", color=own)
+    axes.set(title=title, xticks=[], xlim=(-0.5, len(others) + 0.5))
+    return lines

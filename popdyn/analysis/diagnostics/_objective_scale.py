@@ -65,7 +65,7 @@ def _of_data(fit: Fit[Any], source: DataSource) -> Settings:
     found |= {"floor": getattr(source, "floor", None), "likelihood": getattr(source, "dispersion", None) is None}
     is_a_weight = found["constant"] == "none"  # without ln sd in the objective, that is all that a CV is
     if source.name in solution_of(fit).layout.comparisons:
-        table = fit.residuals(source.name)
+        table = solution_of(fit).compared(source.name)
         found["data"] = [table[column].to_numpy() for column in _OBSERVED if column in table]
         if isinstance(source, LengthIndex) or ("sd" in table and is_a_weight):
             found["weights" if isinstance(source, LengthIndex) else "CVs"] = table["sd"].to_numpy()

@@ -5,16 +5,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from popdyn._display._figures import TITLES, band, colour, finish, legend
 from popdyn._engine import Array
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn.analysis._panels import panels
 from popdyn.analysis._result import Result
-from popdyn.inference.sampling._draws import values_at
+from popdyn.inference.sampling._draws import unit_errors, values_at
 from popdyn.inference.sampling._mcmc import cautions, mixing
 from popdyn.models._fit import Fit, solution_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_MOST_HISTOGRAMS = 9
 
 
 class PosteriorSummary(Result):
@@ -27,7 +31,8 @@ class PosteriorSummary(Result):
         is_single = table.index.isin(list(layout.parameters.uses))
         self._fit, self._single = fit, pd.DataFrame(natural, columns=names).loc[:, is_single]
         series: list[str] = [name for name in ("abundance", "recruitment", "ssb") if name in fit.quantities]
-        values = values_at(layout, points, [layout.find(name).slot for name in series])
+        errors = unit_errors(layout, len(points), np.random.default_rng(0))
+        values = values_at(layout, points, [layout.find(name).slot for name in series], errors)
         self._series = {
             name: _described(own, solution_of(fit).series(name)) for name, own in zip(series, values, strict=True)
         }
@@ -41,9 +46,22 @@ class PosteriorSummary(Result):
         super().__init__("Posterior", method, tables, made_from=fit, warnings=cautions(layout, posterior, place))
 
     def plot(self) -> "Figure":
-        from popdyn.analysis.diagnostics._posterior_plots import plot_posterior
-
-        return plot_posterior(self._fit, self._single, self._series)
+        fit, single, series = self._fit, self._single, self._series
+        shown, estimates = list(single.columns[:_MOST_HISTOGRAMS]), fit.parameters["estimate"]
+        with panels(len(series) + len(shown), [fit], columns=3, size=(3.0, 1.9)) as (figure, all_axes):
+            for axes, (name, table) in zip(all_axes, series.items(), strict=False):
+                median = band(axes, table.assign(estimate=table["median"]), colour(0))
+                (fitted,) = axes.plot(table["fit"], color="0.2", linestyle="--", linewidth=1)
+                finish(axes, TITLES[name], "Year", tallest=table["median"].max())
+                axes.locator_params(nbins=5)
+                if axes is all_axes[0]:
+                    legend(axes, [(median, "posterior, 95%"), (fitted, "fit")])
+            for axes, name in zip(all_axes[len(series) :], shown, strict=True):
+                axes.hist(single[name], bins=40, color=colour(0), alpha=0.6)
+                axes.axvline(estimates[name], color="0.2", linestyle="--", linewidth=1)
+                axes.set(title=name, yticks=[])
+                axes.locator_params(axis="x", nbins=4)
+        return figure
 
 
 def _described(draws: Array, fitted: "pd.Series[float]") -> pd.DataFrame:

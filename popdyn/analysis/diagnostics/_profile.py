@@ -9,12 +9,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from popdyn._display._figures import colour, line_style
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._derived import Derived
 from popdyn.analysis import _limits
-from popdyn.analysis._refits import Refit, Runner, announced, cautions, status_table
+from popdyn.analysis._panels import panels
+from popdyn.analysis._refits import Refit, Runner, announced, cautions, status_table, used
 from popdyn.analysis._result import Result
+from popdyn.analysis.diagnostics._overlays import FAILED, Entries, legend_beside, legend_width
 from popdyn.analysis.diagnostics._profile_derived import target_of
 from popdyn.analysis.diagnostics._profile_interval import End, find_end, nearest
 from popdyn.analysis.diagnostics._profile_target import Point, Target, point_of
@@ -24,6 +27,7 @@ from popdyn.models._model import list_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_SOURCES = 12  # in a plot
 _LOWER = 1e-3  # a fall in the objective that is more than the minimiser's error
 _MARGIN = 1.3  # the default values reach this much further than the interval
 _FITS_FOR_AN_END = 5
@@ -67,9 +71,38 @@ class Profile(Result):
         return float(self._ends[0].value), float(self._ends[1].value)
 
     def plot(self) -> "Figure":
-        from popdyn.analysis.diagnostics._profile_plot import plot_profile
-
-        return plot_profile(self)
+        """The total with its interval, and each source above its own lowest value. The least changed are summed."""
+        table, components, target = self.table, self._tables["components"], self._target
+        ranges = (components.max() - components.min()).sort_values(ascending=False, kind="stable")
+        shown, rest = components[ranges.index[:_MOST_SOURCES]], components[ranges.index[_MOST_SOURCES:]]
+        sources = [(str(name), shown[name]) for name in shown]
+        sources += [(f"{rest.shape[1]} others", rest.sum(axis=1, skipna=False))] * bool(rest.shape[1])
+        failed = table.index[~used(table)]
+        labels = [name for name, _ in sources] + ["Failed"] * bool(len(failed))
+        with panels(2, [self._fit], size=(3.8, 2.8), right=legend_width(labels)) as (figure, (total, by_source)):
+            low, high = self.interval
+            total.plot(table.index, table["change"], "o-", color="black", markersize=3)
+            total.axhline(self._rise, color="0.5", linestyle="--", linewidth=0.8)
+            for end in (end for end in (low, high) if not math.isnan(end)):
+                total.axvline(end, color="0.5", linestyle="--", linewidth=0.8)
+            ends = [_in_words(end) for end in self._ends]
+            total.set(
+                title=f"{100 * self._level:g}% interval: {ends[0]} to {ends[1]}", ylabel="Objective less the fit's"
+            )
+            entries: Entries = []
+            for position, (name, values) in enumerate(sources):
+                style: dict[str, Any] = {"color": colour(position), "linestyle": line_style(position)}
+                entries.append((by_source.plot(values.index, values - values.min(), **style)[0], name))
+            by_source.set(title="By source", ylabel="Objective less its lowest")
+            for axes in (total, by_source):
+                marks = axes.plot(
+                    failed, [1.0] * len(failed), "x", color=FAILED, transform=axes.get_xaxis_transform(), clip_on=False
+                )
+                axes.set_xlabel(target.name)
+                axes.locator_params(axis="x", nbins=5)
+            by_source.set_xlim(total.get_xlim())
+            legend_beside([total, by_source], entries + [(marks[0], "Failed")] * bool(len(failed)))
+        return figure
 
     def _other_minima(self, points: list[Point]) -> list[str]:
         objective, (low, high) = self._fit.objective, self.interval
@@ -157,3 +190,9 @@ def _grid(target: Target, ends: list[End], count: int, critical: float) -> list[
     below = int(np.clip(below, low < 0, count - 1 - (high > 0)))
     distances = [*np.linspace(low, 0, below + 1)[:-1], *np.linspace(0, high, count - below)]
     return [target.value(float(distance)) for distance in distances]
+
+
+def _in_words(end: End) -> str:
+    if math.isnan(end.value):
+        return "not found"
+    return format(end.value, ",.0f" if abs(end.value) >= 1000 else ".4g") + " (bound)" * bool(end.remark)

@@ -23,3 +23,10 @@ def residual_tables(fit: Fit[Any], sources: Iterable[str] | None, place: str, *k
     if not wanted:
         raise InputError(f"{place}: name at least one, or leave it out for all")
     return {name: fit.residuals(name) for name in (_checks.choice(name, place, available) for name in wanted)}
+
+
+def with_series(table: pd.DataFrame) -> pd.DataFrame:
+    """An index's table with its area, length group or age as the `series`; that is empty if it has none."""
+    return table.assign(
+        series=next((table[name].astype(str) for name in ("area", "group", "age") if name in table), "")
+    )

@@ -7,9 +7,17 @@ import numpy as np
 import pandas as pd
 
 from popdyn.analysis import _flat
+from popdyn.analysis._panels import panels
 from popdyn.analysis._refits import Refit, Runner, announced, cautions, status_table, used
 from popdyn.analysis._result import Result
 from popdyn.analysis.diagnostics import _tracked
+from popdyn.analysis.diagnostics._overlays import (
+    legend_beside,
+    legend_width,
+    overlay,
+    refit_labels,
+    title_of,
+)
 from popdyn.analysis.studies._design import bare
 from popdyn.models._fit import Fit
 from popdyn.models._model import Model
@@ -59,9 +67,37 @@ class Retrospective(Result):
         return {peel: refit.fit for peel, refit in self._refits.items() if refit.fit is not None}
 
     def plot(self) -> "Figure":
-        from popdyn.analysis.diagnostics._refit_plots import plot_retrospective
+        """A row for each quantity: the series up to each peel's last year, and their differences from the full fit."""
+        from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-        return plot_retrospective(self)
+        refits, rho, ends = self._refits, self.table, self._last_years
+        labels = ["Full fit, 95% interval", *refit_labels(refits, [f"To {ends[peel]}" for peel in refits])]
+        fits = [self._fit, *self.fits.values()]
+        with panels(2 * len(rho), fits, size=(4.0, 2.1), right=legend_width(labels)) as (figure, all_axes):
+            for name, left, right in zip(rho.index, all_axes[::2], all_axes[1::2], strict=True):
+                full = self._series[0][name]
+                others = [
+                    (None if refit.values is None else refit.values[name].loc[: ends[peel]], refit.is_used)
+                    for peel, refit in refits.items()
+                ]
+                lines = overlay(left, title_of(name), full, others, marked=True)
+                right.axhline(0, color="black", linewidth=0.8)
+                for line, (table, converged) in zip(lines[1:], others, strict=True):
+                    if converged and table is not None and len(table):
+                        change = (
+                            table["estimate"] / full["estimate"].where(full["estimate"] != 0).reindex(table.index) - 1
+                        )
+                        style = {"color": line.get_color(), "linestyle": line.get_linestyle(), "markevery": [-1]}
+                        right.plot(change.index, change, marker="o", markersize=4, linewidth=1.2, **style)
+                count = int(rho.loc[name, "peels"])
+                of = "" if count == len(refits) else f", from {count} of {len(refits)} peels"
+                right.set(
+                    title=f"Peel less full: rho {rho.loc[name, 'rho']:.3f}{of}", xlabel="Year", xlim=left.get_xlim()
+                )
+                right.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
+                right.yaxis.set_major_formatter(PercentFormatter(1))
+            legend_beside(all_axes, list(zip(lines, labels, strict=True)))
+        return figure
 
     def _difference(self, name: str, peel: int) -> float:
         if not self._refits[peel].is_used:

@@ -7,13 +7,16 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from popdyn._display._figures import colour, finish, legend, line_style
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn.analysis._panels import panels
 from popdyn.analysis._progress import counted_fits
 from popdyn.analysis._refits import announced
 from popdyn.analysis._result import Result
+from popdyn.analysis.diagnostics._overlays import shortened
 from popdyn.analysis.diagnostics._residual_tables import residual_tables
-from popdyn.analysis.diagnostics._tuning import ModelType, _settle_weights, _variance_ratio, _weights
+from popdyn.analysis.diagnostics._tuning import ModelType, composition_weights, settle_weights, variance_ratio
 from popdyn.models._fit import Fit, solution_of
 from popdyn.observations._composition import Composition
 
@@ -50,7 +53,7 @@ _METHODS = {
         "McAllister-Ianelli reweighting",
         "Each weight is the harmonic mean over years of effective over actual sample size, where the effective size is "
         "sum(predicted (1 - predicted)) / sum((observed - predicted)^2).",
-        _variance_ratio,
+        variance_ratio,
     ),
 }
 
@@ -68,7 +71,9 @@ class Reweighting(Result, Generic[ModelType]):
         title, definition, _ = _METHODS[method]
         tables = {"summary": summary, "weights": history}
         # The refits start from the given estimates, so they would not find the other minima that it may warn of.
-        fits = {"": fit, "Before reweighting": given} if given._minimum.is_settled and given.warnings else fit
+        fits = (
+            {"": fit, "Before reweighting": given} if solution_of(given).minimum.is_settled and given.warnings else fit
+        )
         super().__init__(title, definition, tables, made_from=fits, warnings=warnings)
 
     @property
@@ -78,9 +83,23 @@ class Reweighting(Result, Generic[ModelType]):
 
     def plot(self) -> "Figure":
         """The weights by iteration."""
-        from popdyn.analysis.diagnostics._residual_plots import plot_weights
+        from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-        return plot_weights(self._fit, self._tables["weights"], self._title)
+        fit, weights, title = self._fit, self._tables["weights"], self._title
+        height = max(2.8, 0.21 * weights.shape[1])  # room for the legend
+        with panels(1, [fit], size=(4.3, height), right=2.6) as (figure, (axes,)):
+            entries = []
+            for position, (name, values) in enumerate(weights.items()):
+                (line,) = axes.plot(values, marker="o", markersize=3, color=colour(position), ls=line_style(position))
+                entries.append((line, f"{shortened(str(name))}: {values.iloc[-1]:.3g}"))
+            finish(axes, title, "Iteration")
+            low, high = weights.to_numpy().min() / 1.6, weights.to_numpy().max() * 1.6
+            axes.set(ylim=(low, high), yscale="log", ylabel="Weight", xlim=(-0.3, max(len(weights) - 1, 1) + 0.3))
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 1000 else (1,)))
+            axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+            axes.yaxis.set_minor_formatter(NullFormatter())
+            legend(axes, entries, loc="upper left", bbox_to_anchor=(1.02, 1))
+        return figure
 
 
 def reweight(
@@ -103,20 +122,20 @@ def reweight(
     years = _years_sampled(fit, sources)
     if method == "francis" and (single := [name for name, count in years.items() if count < 2]):
         raise InputError(f"reweight: {single[0]!r} has one year, and Francis's method needs more; name other sources")
-    history = [_weights(fit.model)]
+    history = [composition_weights(fit.model)]
 
     def weights_from(last: Fit[ModelType]) -> dict[str, float]:
         ratios = {name: overdispersion(last.residuals(name)) for name in years}
         return {name: 1 / ratio if ratio else math.inf for name, ratio in ratios.items()}
 
     def refit(model: ModelType, last: Fit[ModelType]) -> Fit[ModelType]:
-        history.append(_weights(model))
+        history.append(composition_weights(model))
         parameters = last.parameters
         estimates = parameters.loc[~parameters["fixed"], "estimate"]
         return fitted(model, start={str(name): value for name, value in estimates.items()})
 
     with counted_fits("reweight", progress) as fitted:
-        final = _settle_weights(
+        final = settle_weights(
             fit,
             weights_from,
             refit,
@@ -146,7 +165,7 @@ def _mean_sample_size(residuals: pd.DataFrame) -> float:
 def _warnings(fit: Fit[Any], method: str, years: dict[str, int]) -> list[str]:
     if not solution_of(fit).minimum.is_settled:
         return ["The weights are not final."]
-    weights, found = _weights(fit.model), []
+    weights, found = composition_weights(fit.model), []
     for name, count in years.items():
         if weights[name] > 1:
             found.append(f"The weight of {name!r} is above 1: it counts for more than its sample size.")

@@ -8,8 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri
 
+from popdyn._display._figures import Z_95, colour
+from popdyn.analysis._panels import panels
 from popdyn.analysis._result import Result
-from popdyn.analysis.diagnostics._residual_tables import residual_tables
+from popdyn.analysis.diagnostics._overlays import shortened
+from popdyn.analysis.diagnostics._residual_tables import residual_tables, with_series
 from popdyn.models._fit import Fit
 
 if TYPE_CHECKING:
@@ -45,9 +48,28 @@ class RunsTest(Result):
 
     def plot(self) -> "Figure":
         """Each series' standardised residuals by year."""
-        from popdyn.analysis.diagnostics._residual_plots import plot_runs
-
-        return plot_runs(self._fit, self.table, self._tables["residuals"])
+        fit, summary, residuals = self._fit, self.table, self._tables["residuals"]
+        series = residuals.groupby(["source", "series"], sort=False)
+        with panels(len(summary), [fit], columns=2 if len(summary) in (2, 4) else 3, size=(3.4, 2.0)) as (
+            figure,
+            all_axes,
+        ):
+            for axes, (key, rows), test in zip(all_axes, series, summary.to_dict("records"), strict=True):
+                shade = colour(0 if test["verdict"] in ("random", "too short") else 1)
+                axes.axhspan(-Z_95, Z_95, color="0.93", linewidth=0)
+                axes.axhline(0, color="0.2", linewidth=0.8)
+                axes.vlines(rows["year"], 0, rows["residual"], color=shade, linewidth=1)
+                axes.plot(rows["year"], rows["residual"], "o", markersize=4, color=shade)
+                p_value = "" if np.isnan(test["p_value"]) else f" (p = {test['p_value']:.2g})"
+                caption = f"{test['verdict'].capitalize()}{p_value}; SDSR {test['sdsr']:.2f}"
+                axes.text(0.02, 0.99, caption, transform=axes.transAxes, va="top", fontsize=9)
+                reach = 1.3 * max(rows["residual"].abs().max(), Z_95)
+                axes.set(
+                    title=shortened(series_name(*map(str, key)), 40), xlabel="Year", ylabel="Standardised residual"
+                )
+                axes.set(xlim=(rows["year"].min() - 1, rows["year"].max() + 1), ylim=(-reach, reach))
+                axes.locator_params(axis="x", integer=True, nbins=6, steps=[1, 2, 5, 10])
+        return figure
 
 
 def runs_test(fit: Fit[Any], *, sources: Iterable[str] | None = None) -> RunsTest:
@@ -62,8 +84,7 @@ def runs_test(fit: Fit[Any], *, sources: Iterable[str] | None = None) -> RunsTes
     """
     parts = []
     for name, table in residual_tables(fit, sources, "runs_test", "index", "length index").items():
-        series = next((table[column] for column in ("group", "area", "age") if column in table), "")
-        part = table.assign(source=name, series=series).astype({"series": str})
+        part = with_series(table).assign(source=name)
         parts.append(part[["source", "series", "year", "observed", "predicted", "residual"]])
     return RunsTest(fit, pd.concat(parts, ignore_index=True))
 

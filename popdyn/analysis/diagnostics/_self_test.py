@@ -4,12 +4,20 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from popdyn._display._figures import colour
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn.analysis import _flat, _limits
+from popdyn.analysis._panels import panels
 from popdyn.analysis._refits import Runner, announced, cautions, estimates_of, used
 from popdyn.analysis._result import Result
 from popdyn.analysis.diagnostics import _tracked
+from popdyn.analysis.diagnostics._overlays import (
+    FAILED,
+    legend_beside,
+    legend_width,
+    title_of,
+)
 from popdyn.analysis.studies._design import quantities_by_name
 from popdyn.analysis.studies._replicate import _FEWEST_DEFAULT_STARTS, ONLY_FLAT
 from popdyn.analysis.studies._run import run_study
@@ -20,8 +28,10 @@ from popdyn.models._fit import Fit, solution_of
 from popdyn.models._model import Model
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_BOXES = 6  # in a panel
 _MEASURES = ["truth", "mean", "relative_error", "absolute_relative_error", "cv", "coverage"]
 
 
@@ -64,9 +74,27 @@ class SelfTest(Result):
         return self._study
 
     def plot(self) -> "Figure":
-        from popdyn.analysis.diagnostics._skill_plots import plot_self_test
-
-        return plot_self_test(self)
+        """The relative errors of the converged refits: by year for a series, and as boxes for the rest."""
+        rows, converged = self._estimates, used(self._tables["fits"])
+        rows = rows[rows["converged"]].assign(error=rows["estimate"] / rows["truth"].where(rows["truth"] != 0) - 1)
+        rows = rows.dropna(subset="error")
+        is_series = rows["year"].notna()
+        series = [own for _, own in rows[is_series].groupby("quantity", sort=False)]
+        singles = [own for _, own in rows[~is_series].groupby("quantity", sort=False)]
+        boxes = [singles[first : first + _BOXES] for first in range(0, len(singles), _BOXES)]
+        count, right = max(1, len(series) + len(boxes)), legend_width(["Middle 90%"])
+        with panels(count, [self._fit], columns=3, size=(3.0, 2.2), right=right, below=0.25) as (figure, all_axes):
+            handles = [_bands(axes, own) for axes, own in zip(all_axes, series, strict=False)]
+            for axes, several in zip(all_axes[len(series) :], boxes, strict=False):
+                _boxes(axes, several)
+            if handles:
+                entries = list(zip(handles[0], ["Median", "Middle 50%", "Middle 90%"], strict=True))
+                legend_beside([all_axes[min(3, count) - 1]], entries)
+            verdict = "converged or are only flat" if "used" in self._tables["fits"] else "converged"
+            heading = f"Simulated data: {converged.sum()} of {converged.size} refits {verdict}, and are shown"
+            above_notes = figure.subplotpars.bottom - 0.72 / figure.get_figheight()
+            figure.text(0.1 / figure.get_figwidth(), above_notes, heading, color="black" if converged.all() else FAILED)
+        return figure
 
 
 def _by_name(cells: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
@@ -122,3 +150,36 @@ def _with_processes_free(fit: Fit[Any]) -> Model:
     if model is None:
         raise InputError("self_test: the model estimates no Deviations to draw, nor a RandomWalk or yearly area shares")
     return model
+
+
+def _boxes(axes: "Axes", quantities: list[pd.DataFrame]) -> None:
+    from matplotlib.ticker import PercentFormatter
+
+    for position, rows in enumerate(quantities):
+        low, lower, median, upper, high = rows["error"].quantile([0.05, 0.25, 0.5, 0.75, 0.95])
+        for first, last, alpha in ((low, high, 0.15), (lower, upper, 0.35)):
+            axes.fill_betweenx([position, position + 0.35], first, last, color=colour(0), alpha=alpha, linewidth=0)
+        axes.vlines(median, position, position + 0.35, color=colour(0))
+        axes.text(0.01, position - 0.08, rows["quantity"].iloc[0], fontsize=8, transform=axes.get_yaxis_transform())
+    axes.axvline(0, color="black", linewidth=0.5)
+    axes.set(title="Single values", xlabel="Relative error", yticks=[], ylim=(_BOXES - 0.4, -0.6))
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.locator_params(axis="x", nbins=5)
+
+
+def _bands(axes: "Axes", rows: pd.DataFrame) -> list[Any]:
+    from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+    errors = rows["error"].groupby(rows["year"].astype(int))
+    median = errors.median()
+    axes.axhline(0, color="black", linewidth=0.8)
+    axes.set(title=title_of(rows["quantity"].iloc[0]), xlabel="Year", ylabel="Relative error")
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    bands = [
+        axes.fill_between(
+            median.index, errors.quantile(tail), errors.quantile(1 - tail), color=colour(0), alpha=alpha, linewidth=0
+        )
+        for tail, alpha in ((0.25, 0.35), (0.05, 0.15))
+    ]
+    return [*axes.plot(median.index, median, color=colour(0)), *bands]

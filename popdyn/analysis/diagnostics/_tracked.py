@@ -61,7 +61,9 @@ def _usual(model: Model) -> Tracked:
     found: Tracked = {}
     for prefix in prefixes:
         found |= {name: name for own in ("ssb", "recruitment", "abundance") if (name := prefix + own) in known}
-        if f"{prefix}fishing_mortality" in known:
+        if f"{prefix}mean_f" in known:
+            found[f"{prefix}mean_f"] = f"{prefix}mean_f"
+        elif f"{prefix}fishing_mortality" in known:
             found[f"{prefix}mean_f"] = MeanFishing(prefix)
     if not any(name.endswith("mean_f") for name in found) and any(map(_is_catch_at_age, known)):
         found["harvest_rate"] = HarvestRate()

@@ -43,9 +43,9 @@ def tune_overdispersion(
     """
     names = [source.name for source in _chosen(model, AgeComposition, sources, "tune_overdispersion")]
     with counted_fits("tune_overdispersion", progress) as fitted:
-        last = _settle_weights(
+        last = settle_weights(
             fitted(model),
-            lambda fit: {name: 1 / max(_variance_ratio(fit.residuals(name)), 1.0) for name in names},
+            lambda fit: {name: 1 / max(variance_ratio(fit.residuals(name)), 1.0) for name in names},
             lambda changed, _: fitted(changed),
             stopped="tuning the overdispersion stopped at this fit",
             unsettled="the overdispersion factors were still changing",
@@ -111,7 +111,7 @@ def _tune_to_unit_sdsr(
     def excess(value: float) -> float:
         if value not in fits:
             fits[value] = fitted(model_with(value))
-        if not fits[value]._minimum.is_settled:
+        if not solution_of(fits[value]).minimum.is_settled:
             raise _FitFailed(_failed(fits[value], f"tuning stopped at this fit, with the {what} at {value:.4g}"))
         residuals = np.concatenate([fits[value].residuals(name)["residual"] for name in names])
         return float(np.sqrt(np.mean(residuals**2)) - 1)
@@ -139,7 +139,7 @@ def _tune_to_unit_sdsr(
         return failure.fit
 
 
-def _settle_weights(
+def settle_weights(
     fit: Fit[ModelType],
     weights_from: Callable[[Fit[ModelType]], dict[str, float]],
     refit: Callable[[ModelType, Fit[ModelType]], Fit[ModelType]],
@@ -151,7 +151,7 @@ def _settle_weights(
     for count in range(1, _MOST_REWEIGHTINGS + 1):
         if not solution_of(fit).minimum.is_settled:
             return _failed(fit, stopped)
-        weights, current = weights_from(fit), _weights(fit.model)
+        weights, current = weights_from(fit), composition_weights(fit.model)
         if all(abs(weight / current[name] - 1) < _WEIGHT_TOLERANCE for name, weight in weights.items()):
             return fit
         if exact := [name for name, weight in weights.items() if not weight < _LARGEST_WEIGHT]:
@@ -161,11 +161,11 @@ def _settle_weights(
     return _failed(fit, f"{unsettled} after {_MOST_REWEIGHTINGS} fits")
 
 
-def _weights(model: Model) -> dict[str, float]:
+def composition_weights(model: Model) -> dict[str, float]:
     return {source.name: source.weight for source in model.data if isinstance(source, Composition)}
 
 
-def _variance_ratio(residuals: pd.DataFrame) -> float:
+def variance_ratio(residuals: pd.DataFrame) -> float:
     """A composition's squared errors over those of a multinomial sample of its full size: the mean over years."""
     predicted = residuals["predicted"]
     squares = residuals["sample_size"] * (residuals["observed"] - predicted) ** 2

@@ -39,7 +39,7 @@ def test_with_a_known_sd_the_interval_is_the_delta_methods():
     expected = fit.estimate(WALKED).iloc[0]
     low, high = profile(fit, WALKED, points=3, **QUIET).interval
     reach = 1.959964 * expected["standard_error"] / expected["estimate"]
-    assert np.log([low, high]) == pytest.approx(np.log(expected["estimate"]) + [-reach, reach], abs=1e-4)
+    assert np.log([low, high]) == pytest.approx(np.log(expected["estimate"]) + np.array([-reach, reach]), abs=1e-4)
 
 
 def test_with_an_estimated_sd_each_end_is_where_the_exact_profile_has_risen():
