@@ -46,6 +46,18 @@ def check_fits(case: Case, objective: Any, replies: Mapping[str, np.ndarray]) ->
     return minima
 
 
+def check_reported(case: Case, reference: Worker, peer: Worker) -> str:
+    """The quantities that a fit reports, and their standard errors. Says how closely they agree."""
+    ours, theirs = (tool.numbers("report").reshape(2, -1) for tool in (reference, peer))
+    if theirs.shape != ours.shape:
+        raise BenchmarkError(f"{case.name}: {peer.tool} reports {theirs.shape[1]} values, not {ours.shape[1]}")
+    in_estimates, in_errors = np.abs(theirs[0] - ours[0]).max(), np.abs(theirs[1] / ours[1] - 1).max()
+    found = f"{', '.join(case.reported)} by a relative {in_estimates:.1e}, and their standard errors by {in_errors:.1e}"
+    if not (in_estimates <= _ESTIMATE_TOLERANCE and in_errors <= case.standard_error_tolerance):
+        raise BenchmarkError(f"{case.name}: {peer.tool} disagrees with popdyn on {found}")
+    return f"{case.name}: {peer.tool} differs in {found}"
+
+
 def check_marginals(case: Case, objective: Any, reference: Worker, peer: Worker, fits: Mapping[str, np.ndarray]) -> str:
     """The marginal objective at the start and at a random point, and the estimates. Says how closely they agree."""
     values = np.array([[tool.numbers(f"evaluate {point}")[0] for tool in (reference, peer)] for point in (0, 1)])

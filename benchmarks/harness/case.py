@@ -1,6 +1,6 @@
 """Case: one model, written for popdyn and for each peer."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,10 @@ class Case:
         compile_tape: Has TMB turn its tape into machine code: about twice as fast, but slow to build if it is long.
             The template must then use no atomic function, such as lgamma, pnorm or matmul.
         random_model: Builds it with random effects, for the stage laplace_fit. The template then gets those as `u`.
+        first_states: For a state-space model, where TMB starts its search for the states, which are `u`. Every stage
+            then times the marginal objective, and JAX, which has no sparse Laplace approximation, takes no part.
+        reported: Quantities whose standard errors are part of the fit. The template reports their logarithms.
+        shares_template_with: The folder that has `model.cpp`, if it is not this case's own.
     """
 
     folder: Path
@@ -41,6 +45,13 @@ class Case:
     point_spread: float = 0.1
     compile_tape: bool = False
     random_model: Callable[[], Any] | None = None
+    first_states: Callable[[], ArrayLike] | None = None
+    reported: Sequence[str] = ()
+    shares_template_with: Path | None = None
+
+    @property
+    def template(self) -> Path:
+        return (self.shares_template_with or self.folder) / "model.cpp"
 
     @property
     def name(self) -> str:

@@ -22,9 +22,10 @@ def write_inputs(case: Case, model: Any, folder: Path) -> None:
     around = np.maximum(start - reach, lower), np.minimum(start + reach, upper)
     points = np.vstack([start, np.random.default_rng(0).uniform(*around, (_POINTS - 1, start.size))])
     parameters = model._layout.parameters
-    random = parameters.start[parameters.among(model.random_effects)]
+    random = case.first_states() if case.first_states else parameters.start[parameters.among(model.random_effects)]
     _write_arrays({"points": points, "lower": lower, "upper": upper, "random": random}, folder / "problem")
     _write_arrays(case.peer_data(model), folder / "data")
+    (folder / "reported.txt").write_text(" ".join(case.reported))
     (folder / "model.pickle").write_bytes(pickle.dumps(bare(model)))
 
 

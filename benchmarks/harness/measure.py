@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harness.agreement import check_fits, check_gradients, check_marginals
+from harness.agreement import check_fits, check_gradients, check_marginals, check_reported
 from harness.case import Case
 from harness.inputs import write_inputs
 from harness.process import Worker
@@ -26,6 +26,7 @@ _LAPLACE_ROUNDS = 5
 def measure(case: Case, peers: Sequence[Peer], rounds: int, stages: Collection[str]) -> pd.DataFrame:
     """One row for each stage and tool."""
     model, found = case.model(), []
+    peers = [peer for peer in peers if peer.integrates or not case.first_states]
     if "gradient" in stages or "fit" in stages:
         found.append(_warm_stages(case, model, peers, rounds, stages))
     if "first_answer" in stages:
@@ -85,6 +86,8 @@ def _warm_stages(case: Case, model: Any, peers: Sequence[Peer], rounds: int, sta
             found.append(_rows([("fit", worker.tool) for worker in workers], np.array([seconds])))
         elif "fit" in stages:
             minima = check_fits(case, objective, {worker.tool: worker.numbers("solve") for worker in workers})
+            for peer in workers[1:] if case.reported else ():
+                print(check_reported(case, workers[0], peer), flush=True)
             found.append(_time_stages([("fit", worker) for worker in workers], min(rounds, case.fit_rounds or rounds)))
         return _described(pd.concat(found), {worker.tool: _about(worker) for worker in workers}, minima)
 

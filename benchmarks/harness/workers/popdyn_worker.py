@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import scipy
 
 import popdyn
@@ -15,6 +16,15 @@ from popdyn._kernels import INSTRUCTION_SET
 def main(inputs: Path) -> None:
     model = pickle.loads((inputs / "model.pickle").read_bytes())._changed()  # which lays it out
     objective = model.objective()
+    reported = (inputs / "reported.txt").read_text().split()
+
+    def results(_: object = None) -> list[pd.DataFrame]:
+        fit = model.fit(starts=1)
+        return [fit.parameters, *map(fit.estimate, reported)]
+
+    def report() -> tuple[pd.Series, pd.Series]:
+        table = pd.concat(results()[1:])
+        return np.log(table["estimate"]), table["standard_error"] / table["estimate"]
 
     def solve() -> tuple[np.ndarray, np.ndarray]:
         """A fit reports on the parameters' own scales; the peers work on those of x."""
@@ -32,7 +42,8 @@ def main(inputs: Path) -> None:
         points=np.load(inputs / "problem.npz")["points"],
         evaluate=objective,
         solve=solve,
-        stages={"value": objective.value, "gradient": objective, "fit": lambda _: model.fit(starts=1).parameters},
+        stages={"value": objective.value, "gradient": objective, "fit": results},
+        report=report,
     )
 
 

@@ -1,4 +1,4 @@
-"""A Python worker's side of the exchange with the harness. tmb_worker.R answers the same requests.
+"""A Python worker's side of the exchange with the harness. serving.R answers the same requests.
 
 A request is a line on standard input; its reply is a line on standard output that starts with "reply".
 
@@ -6,6 +6,7 @@ A request is a line on standard input; its reply is a line on standard output th
     evaluate POINT       the value, then the gradient, at that row of the points
     prepare              nothing, once whatever a fit needs has been compiled or taped
     solve                x at the minimum, then its standard errors (NaN where a bound holds it)
+    report               after solve, the logarithms of the reported quantities, then their standard errors
     time STAGE CALLS     the seconds for each call, cycling through the points
 """
 
@@ -16,6 +17,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 
 def serve(
@@ -26,6 +28,7 @@ def serve(
     solve: Callable[[], tuple[np.ndarray, np.ndarray]],
     stages: Mapping[str, Callable[[np.ndarray], Any]],
     prepare: Callable[[], Any] = lambda: None,
+    report: Callable[[], tuple[ArrayLike, ArrayLike]] = lambda: ((), ()),
 ) -> None:
     for request in sys.stdin:
         match request.split():
@@ -38,6 +41,8 @@ def serve(
                 reply = []
             case ["solve"]:
                 reply = np.append(*solve()).tolist()
+            case ["report"]:
+                reply = np.append(*report()).tolist()
             case ["time", stage, calls]:
                 reply = [seconds_per_call(stages[stage], points, int(calls))]
             case _:

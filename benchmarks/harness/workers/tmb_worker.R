@@ -1,19 +1,9 @@
 # Runs a case in TMB, answering the requests that serving.py describes.
 # Arguments: the folder of inputs, the compiled template, and TRUE to compile the tape as well.
 
+source("harness/workers/serving.R")
 arguments <- commandArgs(trailingOnly = TRUE)
 setwd(arguments[1])  # a compiled tape is written to the working folder
-
-# Each array is a line with its name and dimensions, then a line with its cells in column order.
-read_arrays <- function(path) {
-  lines <- matrix(readLines(path), nrow = 2)
-  headings <- strsplit(lines[1, ], " ")
-  arrays <- Map(function(heading, cells) {
-    values <- scan(text = cells, quiet = TRUE)
-    if (length(heading) > 2) array(values, as.integer(heading[-1])) else values
-  }, headings, lines[2, ])
-  setNames(arrays, sapply(headings, `[`, 1))
-}
 
 problem <- read_arrays("problem.txt")
 points <- lapply(seq_len(nrow(problem$points)), function(row) problem$points[row, ])
@@ -63,20 +53,8 @@ if (compiles_tape) {
   invisible(compile_tape(model$env$ADFun))
 }
 
-# What model$fn and model$gr call, without their bookkeeping in R, which is a large share of a small model's time.
-# TMBad skips the forward sweep of a gradient at the point of the last value.
-sweep_of_order <- function(order) {
-  routine <- getNativeSymbolInfo("EvalADFunObject", template)
-  tape <- model$env$ADFun$ptr
-  control <- list(
-    order = order, hessiancols = integer(), hessianrows = integer(), sparsitypattern = 0L, rangecomponent = 1L,
-    rangeweight = NULL, dumpstack = 0L, doforward = 1L, set_tail = 0L, keepx = integer(), keepy = integer(),
-    data_changed = 0L
-  )
-  function(x) .Call(routine, tape, x, control)
-}
-value <- if (has_random) function(x) model$fn(x) else sweep_of_order(0L)
-gradient <- if (has_random) function(x) model$gr(x) else sweep_of_order(1L)
+value <- if (has_random) function(x) model$fn(x) else sweep_of_order(model, 0L)
+gradient <- if (has_random) function(x) model$gr(x) else sweep_of_order(model, 1L)
 evaluate <- function(x) c(value(x), gradient(x))
 
 solve_model <- function(...) {
@@ -122,17 +100,10 @@ stages <- list(gradient = evaluate, fit = solve_model)
 version <- sprintf(
   "TMB %s (TMBad%s), R %s", packageVersion("TMB"), if (compiles_tape) ", compiled tape" else "", getRversion()
 )
-requests <- file("stdin", "r")
-while (length(request <- readLines(requests, n = 1)) > 0) {
-  words <- strsplit(request, " ")[[1]]
-  reply <- switch(words[1],
-    version = version,
-    evaluate = evaluate(points[[as.integer(words[2]) + 1]]),
-    prepare = { if (!is_large) hessian(points[[1]]); "" },
-    solve = { if (has_random) model <- marginal(); solve_model() },
-    time = seconds_per_call(stages[[words[2]]], as.integer(words[3])),
-    stop("unknown request ", request)
-  )
-  cat("\nreply", if (is.numeric(reply)) sprintf("%.17g", reply) else reply, "\n")
-  flush(stdout())
-}
+serve(list(
+  version = function() version,
+  evaluate = function(point) evaluate(points[[as.integer(point) + 1]]),
+  prepare = function() { if (!is_large) hessian(points[[1]]); "" },
+  solve = function() { if (has_random) model <<- marginal(); solve_model() },
+  time = function(stage, calls) seconds_per_call(stages[[stage]], as.integer(calls))
+))
