@@ -26,6 +26,7 @@ class Case:
         point_spread: Random points differ from the start by up to this, or by this share of a narrower range.
         compile_tape: Has TMB turn its tape into machine code: about twice as fast, but slow to build if it is long.
             The template must then use no atomic function, such as lgamma, pnorm or matmul.
+        framework: Whichever of TMB's two kinds of tape, "TMBad" and "CppAD", is the faster for this case.
         random_model: Builds it with random effects, for the stage laplace_fit. The template then gets those as `u`.
         first_states: For a state-space model, where TMB starts its search for the states, which are `u`. Every stage
             then times the marginal objective, and JAX, which has no sparse Laplace approximation, takes no part.
@@ -44,6 +45,7 @@ class Case:
     slow_fit: bool = False
     point_spread: float = 0.1
     compile_tape: bool = False
+    framework: str = "TMBad"
     random_model: Callable[[], Any] | None = None
     first_states: Callable[[], ArrayLike] | None = None
     reported: Sequence[str] = ()

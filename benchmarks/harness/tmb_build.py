@@ -10,7 +10,7 @@ from pathlib import Path
 
 from harness.errors import BenchmarkError
 
-_COMPILE = 'TMB::compile("model.cpp", flags = "{}", framework = "TMBad", safebounds = FALSE, libtmb = FALSE)'
+_COMPILE = 'TMB::compile("model.cpp", flags = "{}", framework = "{}", safebounds = FALSE, libtmb = FALSE)'
 _FASTEST = "-O3"
 _LIBRARY = "model.dll" if os.name == "nt" else "model.so"
 
@@ -23,21 +23,22 @@ def tmb_version() -> str | None:
     return asked.stdout if asked.returncode == 0 else None
 
 
-def compiled_library(source: Path) -> Path:
-    key = hashlib.sha256(source.read_bytes() + f"{_COMPILE.format(_FASTEST)}{tmb_version()}".encode()).hexdigest()[:16]
+def compiled_library(source: Path, framework: str) -> Path:
+    recipe = f"{_COMPILE.format(_FASTEST, framework)}{tmb_version()}"
+    key = hashlib.sha256(source.read_bytes() + recipe.encode()).hexdigest()[:16]
     library = _cache() / f"{source.parent.name}-{key}" / _LIBRARY
     if not library.exists():
         print(f"Compiling the TMB template of {source.parent.name}; this takes a few minutes, once.", flush=True)
         library.parent.mkdir(exist_ok=True)
         # Built aside and then moved, so that an interrupted build leaves nothing to load.
         with tempfile.TemporaryDirectory(dir=library.parent) as folder:
-            compile_in(Path(folder), source, _FASTEST).replace(library)
+            compile_in(Path(folder), source, _FASTEST, framework).replace(library)
     return library
 
 
-def compile_in(folder: Path, source: Path, flags: str) -> Path:
+def compile_in(folder: Path, source: Path, flags: str, framework: str) -> Path:
     shutil.copyfile(source, folder / "model.cpp")
-    built = _run_r(_COMPILE.format(flags), str(folder))
+    built = _run_r(_COMPILE.format(flags, framework), str(folder))
     if built.returncode != 0:
         raise BenchmarkError(f"TMB could not compile {source}:\n{built.stderr[-3000:]}")
     return folder / _LIBRARY

@@ -37,12 +37,12 @@ def start_popdyn(inputs: Path) -> Worker:
 
 
 def _start_tmb(case: Case, inputs: Path, is_tuned: bool) -> Worker:
-    driver = (
-        Path(__file__).resolve().parent / "workers" / ("tmb_states_worker.R" if case.first_states else "tmb_worker.R")
-    )
-    source = case.template
-    # R's own flags take three times as long to compile as -O0. Only a long fit repays any optimisation.
-    library = compiled_library(source) if is_tuned else compile_in(inputs, source, "-O1" if case.slow_fit else "-O0")
+    driver = Path(__file__).resolve().with_name("workers") / f"tmb{'_states' if case.first_states else ''}_worker.R"
+    if is_tuned:
+        library = compiled_library(case.template, case.framework)
+    else:
+        # R's own flags take three times as long to compile as -O0. Only a long fit repays any optimisation.
+        library = compile_in(inputs, case.template, "-O1" if case.slow_fit else "-O0", case.framework)
     return Worker("tmb", ["Rscript", driver, inputs, library, str(is_tuned and case.compile_tape).upper()])
 
 

@@ -22,16 +22,3 @@ serve <- function(answers) {
     flush(stdout())
   }
 }
-
-# What the fn (order 0) and gr (order 1) of a model call, without their bookkeeping in R, which is a large share of a
-# small model's time. TMBad skips the forward sweep of a gradient at the point of the last value.
-sweep_of_order <- function(model, order) {
-  routine <- getNativeSymbolInfo("EvalADFunObject", model$env$DLL)
-  tape <- model$env$ADFun$ptr
-  control <- list(
-    order = order, hessiancols = integer(), hessianrows = integer(), sparsitypattern = 0L, rangecomponent = 1L,
-    rangeweight = NULL, dumpstack = 0L, doforward = 1L, set_tail = 0L, keepx = integer(), keepy = integer(),
-    data_changed = 0L
-  )
-  function(x) .Call(routine, tape, x, control)
-}

@@ -5,30 +5,48 @@ source("harness/workers/serving.R")
 arguments <- commandArgs(trailingOnly = TRUE)
 setwd(arguments[1])
 
+data <- read_arrays("data.txt")
 problem <- read_arrays("problem.txt")
 points <- lapply(seq_len(nrow(problem$points)), function(row) problem$points[row, ])
 template <- dyn.load(arguments[2])
 taped <- function(...) {
   starts <- list(x = points[[1]], u = problem$random)
-  TMB::MakeADFun(read_arrays("data.txt"), starts, DLL = template[["name"]], silent = TRUE, ...)
+  TMB::MakeADFun(data, starts, DLL = template[["name"]], silent = TRUE, ...)
 }
-# The inner solve in C++ is about twice as fast as TMB's default in R. It starts from the last point's mode.
-marginal <- taped(random = "u", intern = TRUE, inner.control = list(sparse = TRUE, grad_tol = 1e-6))
-value <- sweep_of_order(marginal, 0L)
-gradient <- sweep_of_order(marginal, 1L)
-evaluate <- function(x) c(value(x), gradient(x))
-
-# That model hides its states, so the quantities' standard errors need the usual one, and a tape of the quantities.
-joint <- taped(random = "u")$env
 quantities <- taped(ADreport = TRUE)
+# Each inner solve starts from the last point's mode, and not from the best point's.
+joint <- taped(random = "u", random.start = expression(last.par.ok[random]), inner.control = list(tol = 1e-6))$env
 states <- joint$random
+joint$last.par.ok <- joint$par
+# The states' own order, year by year, gives a quicker factor than the one that CHOLMOD would choose.
+pattern <- joint$spHess(random = TRUE)
+pattern@x[] <- 0
+Matrix::diag(pattern) <- 1
+factor <- joint$L.created.by.newton <- Matrix::Cholesky(pattern, perm = FALSE, super = TRUE)
+
+# The model's fn and gr would each run an inner solve. Here the value comes from the gradient's mode and factor.
+solved_at <- function(x, is_guarded) {
+  joint$inner.control$smartsearch <- is_guarded
+  joint$inner.control$maxit <- if (is_guarded) 1000 else 30
+  slopes <- joint$ff(x, order = 1)
+  stopifnot(is.finite(slopes))
+  c(joint$h(joint$last.par.ok, order = 0, L = factor), slopes)
+}
+# Plain Newton steps are quicker, and TMB's guarded ones take over where those fail.
+evaluate <- function(x) tryCatch(solved_at(x, FALSE), error = function(failure) solved_at(x, TRUE))
+invisible(solved_at(points[[1]], TRUE))
+kept <- list()
+value <- function(x) {
+  kept <<- list(x = x + 0, both = tryCatch(evaluate(x), error = function(failure) Inf))
+  kept$both[1]
+}
+gradient <- function(x) if (identical(x, kept$x)) kept$both[-1] else evaluate(x)[-1]
 
 # The delta method of sdreport, without its second taping, its gradient, or the covariances that are not wanted.
-reported <- function(x, covariance) {
-  joint$ff(x)
-  mode <- joint$last.par
+reported <- function(x, mode, covariance) {
   slopes <- t(quantities$gr(mode)[, states])
-  solved <- as.matrix(Matrix::solve(joint$L.created.by.newton, slopes))
+  joint$ff(x)  # the factor at the estimate
+  solved <- as.matrix(Matrix::solve(factor, slopes))
   by_state <- function(point) as.vector(joint$f(point, order = 0, type = "ADGrad"))[states]
   here <- by_state(mode)
   crossed <- sapply(seq_along(x), function(i) (by_state(replace(mode, i, mode[i] + 1e-7)) - here) / 1e-7)
@@ -37,16 +55,16 @@ reported <- function(x, covariance) {
 }
 
 solve_model <- function(...) {
-  # This is the best scale of those tried for both cases. With it, nlminb takes under half as many steps.
   x <- nlminb(
-    points[[1]], value, gradient, scale = sqrt(length(states)) / 3, lower = problem$lower, upper = problem$upper,
+    points[[1]], value, gradient, scale = data$search_scale, lower = problem$lower, upper = problem$upper,
     control = list(iter.max = 1e5, eval.max = 1e5, rel.tol = 1e-9)
   )$par
   # Forward differences take half the time of sdreport's central ones, and are accurate enough.
-  here <- gradient(x)
+  here <- evaluate(x)[-1]
+  mode <- joint$last.par.ok
   hessian <- sapply(seq_along(x), function(i) (gradient(replace(x, i, x[i] + 1e-5)) - here) / 1e-5)
   covariance <- chol2inv(chol((hessian + t(hessian)) / 2))
-  last_report <<- reported(x, covariance)
+  last_report <<- reported(x, mode, covariance)
   c(x, sqrt(diag(covariance)))
 }
 
@@ -60,7 +78,7 @@ seconds_per_call <- function(stage, calls) {
 }
 
 serve(list(
-  version = function() sprintf("TMB %s (TMBad, sparse Laplace), R %s", packageVersion("TMB"), getRversion()),
+  version = function() sprintf("TMB %s (CppAD, sparse Laplace), R %s", packageVersion("TMB"), getRversion()),
   evaluate = function(point) evaluate(points[[as.integer(point) + 1]]),
   solve = solve_model,
   report = function() last_report,

@@ -53,8 +53,20 @@ if (compiles_tape) {
   invisible(compile_tape(model$env$ADFun))
 }
 
-value <- if (has_random) function(x) model$fn(x) else sweep_of_order(model, 0L)
-gradient <- if (has_random) function(x) model$gr(x) else sweep_of_order(model, 1L)
+# What model$fn and model$gr call, without their bookkeeping in R, which is a large share of a small model's time.
+# TMBad skips the forward sweep of a gradient at the point of the last value.
+sweep_of_order <- function(order) {
+  routine <- getNativeSymbolInfo("EvalADFunObject", template)
+  tape <- model$env$ADFun$ptr
+  control <- list(
+    order = order, hessiancols = integer(), hessianrows = integer(), sparsitypattern = 0L, rangecomponent = 1L,
+    rangeweight = NULL, dumpstack = 0L, doforward = 1L, set_tail = 0L, keepx = integer(), keepy = integer(),
+    data_changed = 0L
+  )
+  function(x) .Call(routine, tape, x, control)
+}
+value <- if (has_random) function(x) model$fn(x) else sweep_of_order(0L)
+gradient <- if (has_random) function(x) model$gr(x) else sweep_of_order(1L)
 evaluate <- function(x) c(value(x), gradient(x))
 
 solve_model <- function(...) {
