@@ -10,7 +10,7 @@ import pytest
 
 import run
 from cases import CASES
-from harness.agreement import check_fits, check_gradients
+from harness.agreement import check_fits, check_gradients, check_reported
 from harness.errors import BenchmarkError
 from harness.process import Worker
 from harness.tools import Peer, start_popdyn
@@ -95,6 +95,22 @@ def test_a_peer_that_agrees_is_accepted():
 def test_each_kind_of_disagreement_is_named(changed, message):
     with pytest.raises(BenchmarkError, match=message):
         check(answering("other", changed))
+
+
+@pytest.mark.parametrize(
+    ("reply", "message"),
+    [
+        ([9, 0.1], "reports 1 values, not 2"),
+        ([9, 8.01, 0.1, 0.2], "ssb by a relative 1.0e-02"),
+        ([9, 8, 0.1, 0.201], "standard errors by 5.0e-03"),
+        ([9, 8, 0.1, np.nan], "standard errors by nan"),
+    ],
+)
+def test_reported_quantities_must_agree(reply, message):
+    case, ours = replace(CASE, reported=["ssb"]), answering("popdyn", {"report": [9, 8, 0.1, 0.2]})
+    assert "standard errors by 0.0e+00" in check_reported(case, ours, ours)
+    with pytest.raises(BenchmarkError, match=message):
+        check_reported(case, ours, answering("other", {"report": reply}))
 
 
 def test_a_tool_that_crashes_shows_its_error():

@@ -11,6 +11,7 @@ import scipy
 import popdyn
 from harness.workers.serving import serve
 from popdyn._kernels import INSTRUCTION_SET
+from popdyn.models._fit import solution_of
 
 
 def main(inputs: Path) -> None:
@@ -29,10 +30,8 @@ def main(inputs: Path) -> None:
     def solve() -> tuple[np.ndarray, np.ndarray]:
         """A fit reports on the parameters' own scales; the peers work on those of x."""
         fit = model.fit(starts=1)
-        x, (lower, upper) = (
-            fit._point[np.isin(fit._layout.parameters.names, objective.names)],
-            np.transpose(objective.bounds),
-        )
+        solution, (lower, upper) = solution_of(fit), np.transpose(objective.bounds)
+        x = solution.point[np.isin(solution.layout.parameters.names, objective.names)]
         below, above = np.maximum(x - 1e-6, lower), np.minimum(x + 1e-6, upper)
         slope = (objective.parameters(above) - objective.parameters(below)) / (above - below)
         return x, (fit.parameters.loc[objective.names, "standard_error"] / slope).to_numpy()
