@@ -38,7 +38,9 @@ class InputWarning(UserWarning):
 
 
 def warn(message: str, category: type[Warning] = InputWarning) -> None:
-    """From the first line outside popdyn, which is the one that the user can change."""
+    """From the first line outside popdyn, which is the one that the user can change. Quiet copies give none."""
+    if TREATMENT.get() == "quiet":
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and is_in_popdyn(frame):
         frame, level = frame.f_back, level + 1
@@ -126,7 +128,9 @@ def labels(values: Any, place: str, what: str, *, unique: bool = True) -> Intege
 def axis_labels(values: Any, place: str, what: str, *, unique: bool = True) -> Integers:
     """One for each row or column of a table, so that two of them are not a range."""
     given = _listed(values, place, what, MOST_LABELS.get(what, MOST_ROWS) if unique else MOST_ROWS)
-    found = np.array([label(value, place, what) for value in given], dtype=np.int64)
+    if not all(type(value) in (int, np.int64) and abs(int(value)) <= _LARGEST_LABEL for value in given):
+        given = [label(value, place, what) for value in given]
+    found = np.array(given, dtype=np.int64)
     if found.size == 0:
         raise InputError(f"{place}: there are no {what}s")
     distinct, counts = np.unique(found, return_counts=True)

@@ -1,7 +1,7 @@
 """What a model becomes: a graph of stages, with names for its parameters, outputs and likelihood terms."""
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Protocol
 
@@ -70,6 +70,7 @@ class Layout(Graph):
         self._pooled: dict[str, Slot] = {}  # a quicker way to the sum of several components, by each one's name
         self.comparisons: dict[str, Comparison] = {}
         self.shared: dict[Any, Any] = {}  # what parts that are used twice have already laid out
+        self.made_for: dict[Parameter, Hashable] = {}  # what a Parameter that the user did not write belongs to
         # For each parameter that is a set of Deviations: their sd, and whether they sum to zero.
         self.deviations: dict[str, tuple[Slot, bool]] = {}
         # What the objective lacks, or has too much of, for a parameter to be integrated over; by its name.
@@ -143,6 +144,10 @@ class Layout(Graph):
                 f"but the model needs {_checks.spans(wanted)}"
             )
         return self.parameter(parameter, role, domain)
+
+    def uses_by_origin(self) -> dict[Hashable, ParameterUse]:
+        """By what stays the same from one layout to another when a parameter's name does not."""
+        return {self.made_for.get(parameter, parameter): use for parameter, use in self._uses.items()}
 
     def use_of(self, parameter: Parameter) -> ParameterUse:
         return self._uses[parameter]

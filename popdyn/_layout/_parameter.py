@@ -10,7 +10,7 @@ import pandas as pd
 from popdyn._engine import Array, Integers
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
-from popdyn._layout._immutable import Immutable
+from popdyn._layout._part import Part
 from popdyn._layout._prior import Prior
 
 TRANSFORMS = ("identity", "log", "logit")  # in the order of the Transform kernel's kinds
@@ -18,7 +18,7 @@ TRANSFORMS = ("identity", "log", "logit")  # in the order of the Transform kerne
 Labelled: TypeAlias = "pd.Series[Any] | Mapping[int, float]"
 
 
-class Parameter(Immutable):
+class Parameter(Part):
     """A value to estimate. A plain number in its place is fixed, and one Parameter used twice is shared.
 
     Args:
@@ -31,6 +31,8 @@ class Parameter(Immutable):
         prior: One of `popdyn.priors`.
         fixed: Hold it at `start`, but keep it in the results.
     """
+
+    _IS_ESTIMATED = True
 
     def __init__(
         self,
@@ -61,6 +63,25 @@ class Parameter(Immutable):
         places = [place] if self._labels is None else [f"{place}[{label}]" for label in self._labels]
         check_within_bounds(places, self._start, self._lower, self._upper)
 
+    @property
+    def start(self) -> "float | pd.Series[float]":
+        if self._labels is None:
+            return float(self._start[0])
+        return pd.Series(self._start.copy(), pd.Index(self._labels, name="label"))
+
+    @property
+    def lower(self) -> "float | pd.Series[float] | None":
+        return self._as_bound(self._lower)
+
+    @property
+    def upper(self) -> "float | pd.Series[float] | None":
+        return self._as_bound(self._upper)
+
+    def _as_bound(self, cells: Array) -> "float | pd.Series[float] | None":
+        if (cells == cells[0]).all():
+            return float(cells[0]) if math.isfinite(cells[0]) else None
+        return pd.Series(cells.copy(), pd.Index(self._labels, name="label"))
+
     def _per_cell(self, value: Any, place: str) -> Array:
         if self._labels is None:
             return np.array([_checks.number(value, place)])
@@ -73,10 +94,6 @@ class Parameter(Immutable):
 
     def _cell_names(self, name: str) -> list[str]:
         return [name] if self._labels is None else [f"{name}[{label}]" for label in self._labels]
-
-    def __repr__(self) -> str:
-        start = f"{self._start[0]:g}" if self._labels is None else f"<{self._labels.size} values>"
-        return f"Parameter({start})" if self.name is None else f"Parameter({start}, name={self.name!r})"
 
 
 def check_within_bounds(places: list[str], start: Array, lower: Array, upper: Array) -> None:

@@ -4,10 +4,10 @@ from abc import ABC, abstractmethod
 
 from popdyn._engine import Graph, Slot
 from popdyn._layout._domain import REAL
-from popdyn._layout._immutable import Immutable
+from popdyn._layout._part import Part
 
 
-class Prior(Immutable, ABC):
+class Prior(Part, ABC):
     _support = REAL
     _density_scale = "identity"
 

@@ -1,6 +1,7 @@
 """Users' tables and series, checked and sorted into plain arrays."""
 
 from collections.abc import Callable, Mapping
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,11 @@ class Table(Immutable):
         )
         return pd.DataFrame(self.values.copy(), index=rows, columns=columns)
 
+    def as_given(self) -> "pd.DataFrame | pd.Series[float]":
+        if self.heading == TOTAL:
+            return pd.Series(self.values[:, 0].copy(), pd.Index(self.years, name="year"))
+        return self.frame()
+
     def until(self, last_year: int) -> "Table":
         return self.rows(self.years <= last_year)
 
@@ -78,9 +84,9 @@ class Table(Immutable):
 def year_table(data: Any, place: str, *, years: Any = None, columns: Any = None, heading: str = "age") -> Table:
     """From a DataFrame with years as its index or in a column `year`, or an array with its years and ages."""
     if isinstance(data, pd.DataFrame):
-        if years is not None or columns is not None:
-            raise InputError(f"{place}: years= and {heading}s= label an array, but a DataFrame has its own labels")
         frame = with_year_index(data, place)
+        if not (repeats(years, frame.index) and repeats(columns, frame.columns)):
+            raise InputError(f"{place}: years= and {heading}s= label an array, but a DataFrame has its own labels")
         years, columns, cells = frame.index, frame.columns, frame.to_numpy()
     elif years is None or columns is None:
         raise InputError(
@@ -110,6 +116,13 @@ def year_table(data: Any, place: str, *, years: Any = None, columns: Any = None,
     return Table(year_labels[year_order], column_labels[column_order], values[year_order][:, column_order], heading)
 
 
+def repeats(given: Any, own: Any) -> bool:
+    """Whether an argument that labels an array is absent, or says only what a table's own labels do."""
+    if given is None or not isinstance(given, range | list | tuple | np.ndarray | pd.Index | pd.Series):
+        return given is None
+    return getattr(given, "ndim", 1) == 1 and np.array_equal(as_cells(list(islice(given, len(own) + 1))), list(own))
+
+
 def _refuse_misplaced_years(frame: pd.DataFrame, place: str) -> None:
     refuse_transposed(frame.index, frame.columns, place)
     for name in frame.columns:
@@ -129,7 +142,7 @@ def range_hint(labels: Any) -> str:
 
 def yearly_totals(data: Any, place: str, years: Any = None) -> Table:
     """From a Series or dict by year, or an array with its years."""
-    if years is not None:
+    if years is not None and not (is_labelled(data) and repeats(years, data.keys())):
         cells, labels = as_cells(data), _checks.axis_labels(years, place, "year")
         if is_labelled(data) or cells.shape != labels.shape:
             raise InputError(f"{place}: years= must label an array with one value for each{range_hint(years)}")
@@ -161,7 +174,8 @@ def labelled_series(data: Any, place: str, what: str) -> tuple[Integers, Array]:
 
 
 def labelled_dict(data: Any, place: str, what: str) -> dict[int, float]:
-    return dict(zip(*labelled_series(data, place, what), strict=True))
+    keys, values = labelled_series(data, place, what)
+    return dict(zip(keys.tolist(), values.tolist(), strict=True))
 
 
 def values_for(wanted: Integers, data: Any, place: str, what: str) -> Array:

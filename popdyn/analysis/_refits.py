@@ -16,9 +16,8 @@ from popdyn.analysis import _flat, _limits
 from popdyn.analysis._progress import progress_bar
 from popdyn.inference._blas import single_threaded_blas
 from popdyn.inference.search._minimum import listing
-from popdyn.models._answers import answers_of
 from popdyn.models._fit import Fit, FitWarning, solution_of
-from popdyn.models._model import Model
+from popdyn.models._renamed import start_for as start_for
 
 Key = TypeVar("Key")
 Found = TypeVar("Found", bound="Warned")
@@ -156,13 +155,6 @@ def _seconds_to_minimise(fit: Fit[Any]) -> float:
 
 def estimates_of(fit: Fit[Any]) -> dict[str, float]:
     return {str(name): value for name, value in fit.parameters.query("not fixed")["estimate"].items()}
-
-
-def start_for(model: Model, values: Mapping[str, float]) -> dict[str, float]:
-    """Those of the values that this model estimates, within its bounds."""
-    parameters = answers_of(model).layout.parameters
-    cells = zip(parameters.names, parameters._lower, parameters._upper, strict=True)
-    return {name: float(np.clip(values[name], lower, upper)) for name, lower, upper in cells if name in values}
 
 
 def status_table(refits: Mapping[Any, Refit], name: str) -> pd.DataFrame:

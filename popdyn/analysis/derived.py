@@ -7,8 +7,8 @@ from popdyn._engine import Array, Integers, Slot, Term
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._derived import Derived, quantity_in
-from popdyn._layout._immutable import Immutable
 from popdyn._layout._layout import Layout, Quantity
+from popdyn._layout._part import Part
 from popdyn.analysis.advice._yield import MSY, YieldCurve
 
 __all__ = ["MSY", "AdjustedAbundance", "Ratio", "SpawningBiomass", "Trend", "YieldCurve"]
@@ -33,7 +33,7 @@ def _regression(years: Integers, span: tuple[int, int], place: str) -> tuple[Int
     return cells, centred / (centred @ centred)
 
 
-class Ratio(Immutable):
+class Ratio(Part):
     """A series in one year over its value in another: `Ratio("recruitment", 1983, 1968)`."""
 
     def __init__(self, series: str | Derived, year: int, base_year: int) -> None:
@@ -50,7 +50,7 @@ class Ratio(Immutable):
         return Quantity(layout.exp(layout.affine(1, [Term(logs, 0, [0, 1], [1.0, -1.0])])), {})
 
 
-class Trend(Immutable):
+class Trend(Part):
     """A series' rate of increase per year: the slope of its logarithm, by least squares over these years."""
 
     def __init__(self, series: str | Derived, first_year: int, last_year: int) -> None:
@@ -64,7 +64,7 @@ class Trend(Immutable):
         return Quantity(layout.affine(1, [Term.of_matrix(weights, logs)]), {}, "identity")
 
 
-class SpawningBiomass(Immutable):
+class SpawningBiomass(Part):
     """The weight of all animals from `age_at_maturity` up, in place of the stock's own maturity."""
 
     def __init__(self, *, age_at_maturity: int) -> None:
@@ -85,7 +85,7 @@ class SpawningBiomass(Immutable):
         )
 
 
-class AdjustedAbundance(Immutable):
+class AdjustedAbundance(Part):
     """An AdaptVPA's total abundance from `first_year` on, with the cohorts that are too old to be fitted filled in.
 
     Their recruitment follows the log-linear trend of recruitment over `trend_years` back to `first_year` (or to the

@@ -4,6 +4,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
+from functools import cached_property
 from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
@@ -12,45 +13,48 @@ from popdyn._engine import Array, Integers
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._derived import Derived, resolve
-from popdyn._layout._immutable import Immutable
+from popdyn._layout._immutable import Origin, ReadOnlyDict, origin_of, slips_within, state_of
 from popdyn._layout._layout import Layout
 from popdyn._layout._limits import MOST_RANDOM_EFFECTS, MOST_STARTS
+from popdyn._layout._part import Arguments, Part
 from popdyn._layout._slips import slips_in
+from popdyn._layout._written import written
 from popdyn.inference import _progress
 from popdyn.inference._gradient_check import GradientCheck, check_gradient
 from popdyn.inference._objective import Objective
 from popdyn.inference._surface import Surface
 from popdyn.inference.laplace._marginal import Marginal
-from popdyn.inference.search._minimum import minimise
+from popdyn.inference.search._minimum import listing, minimise
 from popdyn.inference.search._restarts import Found
 from popdyn.inference.search._scale import with_implied
 from popdyn.inference.search._search import DEFAULT_METHOD, checked_method
 from popdyn.models._answers import Answers
+from popdyn.models._editing import edited, named, with_parts, without_parts
 from popdyn.models._fit import Fit, FitWarning
 from popdyn.models._fitting import Problem, minima_from
 from popdyn.models._matched_rates import with_catches_met
 from popdyn.models._model_slips import add_cautions, slips_between_parts
-from popdyn.models._renamed import with_fixes_of
-from popdyn.models._simulation import Simulation, drawn_deviations, parts_with_data, relinked, simulated_parts
+from popdyn.models._renamed import new_names, start_for, under_new_names, warn_if_still_held, with_fixes_of
+from popdyn.models._simulation import Simulation, data_from, drawn_deviations, simulated_data
 from popdyn.models._size import check_size
 from popdyn.observations._penalty import PenaltyTerm
 from popdyn.observations._source import DataSource
 from popdyn.population._fleet import Fleet
 from popdyn.population._stock import Stock
 
-Part = TypeVar("Part")
+Item = TypeVar("Item")
 
 _DITHER = 0.2  # in typical sizes
 
 
-class Model(Immutable, ABC):
+class Model(Part, ABC):
     """A subclass sets its own options and then calls this constructor, which lays the model out."""
 
     _SUPPORTS: ClassVar[frozenset[str]]  # those that it takes of its parts' _features
     _DEFAULT_STARTS: ClassVar[int] = 1
     _random: tuple[str, ...] = ()  # the names of the parameters that are integrated over
-    _layout: Layout
-    _objective: Surface
+    _fixed: Mapping[str, float] = ReadOnlyDict()
+    _CARRIED = ("_fixed", "_random")
 
     def __init__(self, stocks: Iterable[Stock], fleets: Iterable[Fleet], data: Iterable[DataSource], note: str) -> None:
         self._place = type(self).__name__
@@ -60,10 +64,9 @@ class Model(Immutable, ABC):
         self.fleets = list_of(fleets, Fleet, f"{self._place}, fleets")
         self.data = list_of(data, DataSource, f"{self._place}, data")
         self.note = note
-        self._fixed: Mapping[str, float] = {}
         try:
             self._check_parts()
-            self._build()
+            self._layout = self._laid_out()
         except InputError as error:
             self._explain(error)
             raise
@@ -92,16 +95,43 @@ class Model(Immutable, ABC):
         names = " and ".join(stock.name for stock in self.stocks)
         return f"<{type(self).__name__} of {names}: years {years}, ages {ages}>"
 
+    def __str__(self) -> str:
+        held = f".fix(<{len(self._fixed)} values>)" if len(self._fixed) > 5 else f".fix({dict(self._fixed)})"
+        integrated = f".with_random_effects({', '.join(map(repr, self.random_effects))})"
+        return written(self) + held * bool(self._fixed) + integrated * bool(self.random_effects)
+
     def _repr_html_(self) -> str:
         from popdyn.report._notebook import model_html
 
         return model_html(self)
 
+    def fleet(self, name: str) -> Fleet:
+        return named(self.fleets, name, "fleet")
+
+    def source(self, name: str) -> Any:
+        """The data source or penalty of this name."""
+        return named(self.data, name, "data source")
+
+    def replace(self, /, *parts: Part, **changes: Any) -> Self:
+        """A copy with other parts, or other values for its constructor's arguments.
+
+        A stock, fleet or data source takes the place of the one of the same kind and name, and is added if there is
+        none. Whatever referred to the old one refers to the new. A named Parameter, Deviations, PythonStage or
+        AgeingError takes the place of its namesake wherever that is used.
+
+        Fixed values and random effects carry over, for the parameters that the copy still has.
+        """
+        return self._carried_to(with_parts(self, self._layout, parts, changes))
+
+    def without(self, *names: str | Fleet | DataSource) -> Self:
+        """A copy without these fleets and data sources. A fleet's own sources go with it; a survey's ages stay."""
+        return self._carried_to(without_parts(self, names))
+
     def fit(
         self,
         *,
         method: str = DEFAULT_METHOD,
-        start: Mapping[str, Any] | None = None,
+        start: "Mapping[str, Any] | Fit[Any] | None" = None,
         starts: int | None = None,
         seed: int = 0,
         max_iterations: int = 20_000,
@@ -112,7 +142,8 @@ class Model(Immutable, ABC):
         Args:
             method: Any method of `scipy.optimize.minimize`. Newton steps polish its result. With the default, they
                 also get the first try, and it runs only where they stall or fail.
-            start: Starting values by parameter name, in place of the model's own.
+            start: Starting values by parameter name, in place of the model's own. Or an earlier fit, of this
+                model or another: the parameters that the two share start at its values, as far as their bounds allow.
             starts: The number of starts: the given one, then dithered ones. With more than one, the bounds of weakly
                 determined parameters are tried too. The lowest minimum is kept. By default 1, but 12 for a LengthVPA
                 without `start`.
@@ -121,7 +152,7 @@ class Model(Immutable, ABC):
             progress: In a terminal or a notebook, show how a fit that takes more than two seconds is getting on.
         """
         method = checked_method(method)
-        point = self._point_at(start, "fit, start")
+        point = self._point_at(self._start_from(start) if isinstance(start, Fit) else start, "fit, start")
         limit = _checks.whole_number(max_iterations, "fit, max_iterations", at_least=0)
         if starts is None:
             starts = self._DEFAULT_STARTS if start is None else 1
@@ -163,13 +194,13 @@ class Model(Immutable, ABC):
             given |= drawn_deviations(self._layout, self._point_at(given, "simulate, at"), seed or 0, given)
         truth = self._evaluated(with_catches_met(self._layout, self._point_at(given, "simulate, at"), given))
         note = "Simulated data." + (f" The operating model's note: {self.note}" if self.note else "")
-        return Simulation(self._changed(**simulated_parts(self, truth, seed or 0, noisy), note=note), truth)
+        return Simulation(edited(self, simulated_data(self, truth, seed or 0, noisy), note=note), truth)
 
     def with_data(self, simulation: Simulation[Any]) -> Self:
         """A copy with the catches and observations of the fleets and data sources of the same names in a simulation."""
         if not isinstance(simulation, Simulation):
             raise InputError(f"with_data: expected the result of simulate(), got {_checks.describe(simulation)}")
-        return self._changed(**parts_with_data(self, simulation), note=simulation.model.note)
+        return edited(self, data_from(self, simulation), note=simulation.model.note)
 
     def objective(self) -> Objective:
         """The function that `fit` minimises, for use with any other minimiser or sampler.
@@ -192,33 +223,39 @@ class Model(Immutable, ABC):
                 count, "with_random_effects, the number of random effects", at_most=MOST_RANDOM_EFFECTS
             )
             self._check_smooth(chosen)
-        model = self._replace(_random=chosen)
-        model.__dict__.pop("_with_solved_rates", None)
-        return model
+        return self._copied(_random=chosen, _layout=self._layout, _objective=self._objective)
 
     def fix(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Self:
         """A copy with parameters fixed: `fix(M=0.07)`, or `fix({"research.selectivity.young": 0.5})`.
 
         A parameter with a value for each year or age takes one number for all, or a Series or dict for some.
+        None frees one that an earlier `fix` has held.
         """
         if values is not None and not hasattr(values, "items"):
             raise InputError(f"fix: expected a dict of values by parameter name, got {_checks.describe(values)}")
-        given = {} if values is None else dict(values.items())
-        return self._changed(_fixed={**self._fixed, **self._layout.parameters.by_cell(given | named, "fix")})
+        given, parameters = ({} if values is None else dict(values.items())) | named, self._layout.parameters
+        freed = parameters.by_cell({name: 0 for name, value in given.items() if value is None}, "fix")
+        for use in parameters.uses.values():
+            for cell, is_free in zip(use.cell_names, use.free, strict=True) if freed else ():
+                if cell in freed and not is_free and cell not in self._fixed:
+                    raise InputError(f"fix: {cell!r} is a Parameter with fixed=True; to free it, replace it")
+        held = parameters.by_cell({name: value for name, value in given.items() if value is not None}, "fix")
+        return self._changed(_fixed={cell: x for cell, x in self._fixed.items() if cell not in freed} | held)
 
-    def peel(self, years: int) -> Self:
+    def peel(self, years: int, *, by_source: bool = False) -> Self:
         """A copy without the last `years` years of data. Fleets and data sources left with nothing are dropped.
 
-        An index that runs to the year after the last catch still does so.
+        An index that runs to the year after the last catch still does so. With `by_source`, a data source that ends
+        before the model does loses its own last `years` years too.
         """
         count = _checks.whole_number(years, "peel, years", at_least=0)
         if count >= len(self.years):
             raise InputError(f"peel: cannot remove {count} years from a model of {len(self.years)}")
-        last_year = self.years[-1] - count
-        fleets = {fleet.name: short for fleet in self.fleets if (short := fleet._until(last_year))}
-        ahead = [source for source in self.data if source._runs_past(self.years[-1])]
-        ending = self._ending(last_year) if count else {}
-        return with_fixes_of(self, self._changed(**relinked(fleets, self.data, last_year, ahead), **ending))
+        last_year, ends = self.years[-1] - count, self._peel_ends(count, _checks.flag(by_source, "peel, by_source"))
+        edits = {part: part._until(end) for part, end in ends.items()}
+        outdated = self._tied_to_the_end(last_year) if count else ()
+        fixed = {cell: value for cell, value in self._fixed.items() if cell not in outdated}
+        return edited(self, edits, _fixed=fixed, **(self._ending(last_year) if count else {}))
 
     def check_gradient(
         self, *, at: Mapping[str, Any] | None = None, quantity: str | Derived | None = None
@@ -249,9 +286,44 @@ class Model(Immutable, ABC):
             if reached.intersection(step.inputs):
                 reached.update(step.writes.values())
 
-    def _ending(self, last_year: int) -> dict[str, Any]:
-        """Any further attributes that change when the model ends earlier."""
+    def _peel_ends(self, count: int, by_source: bool) -> dict[Fleet | DataSource, int]:
+        """The last year that each keeps."""
+        last, ends = self.years[-1], dict[Fleet | DataSource, int]()
+        for source in self._with_surveys:
+            own = source._last_year()
+            ends[source] = (last if own is None else own if by_source else max(own, last)) - count
+        return ends | dict.fromkeys(self.fleets, last - count)
+
+    def _ending(self, last_year: int) -> Arguments:
+        """Those of its own arguments that change when it ends earlier."""
         return {}
+
+    def _tied_to_the_end(self, last_year: int) -> Collection[str]:
+        """The parameters that would keep their names but change their meaning, if it ended in that other year."""
+        return ()
+
+    def _settings(self) -> Arguments:
+        return super()._settings() | {"fixed": dict(self._fixed), "random_effects": self.random_effects}
+
+    def _carried_to(self, copy: Self) -> Self:
+        """It keeps only those fixed values and random effects that are still its own."""
+        copy = with_fixes_of(self, copy)
+        layout = copy._layout
+        known = {*layout.parameters.all_names, *layout.optional_names}
+        fixed = {cell: value for cell, value in copy._fixed.items() if cell in known}
+        if copy.years[-1] != self.years[-1] and (outdated := fixed.keys() & self._tied_to_the_end(copy.years[-1])):
+            _checks.warn(f"{listing(sorted(outdated))}: no longer fixed, since the model now ends in another year")
+            copy = copy.fix(dict.fromkeys(outdated))
+            layout, fixed = copy._layout, {cell: value for cell, value in fixed.items() if cell not in outdated}
+        warn_if_still_held(self._layout, layout)
+        return copy._copied(_fixed=fixed, _layout=layout).with_random_effects(*copy.random_effects)
+
+    def _start_from(self, fit: Fit[Any]) -> dict[str, float]:
+        estimates = {str(name): value for name, value in fit.parameters["estimate"].items()}
+        start = start_for(self, under_new_names(estimates, new_names(fit.model, self)))
+        if not start and self._layout.parameters.names:
+            raise InputError("fit, start: that fit has none of the parameters that this model estimates")
+        return start
 
     def _point_at(self, values: Mapping[str, Any] | None, place: str) -> Array:
         parameters = self._layout.parameters
@@ -298,30 +370,45 @@ class Model(Immutable, ABC):
             if (season := getattr(part, "season", 1)) > seasons:
                 raise InputError(f"{part._place}: its season is {season}, but the model has seasons={seasons}")
 
-    def _build(self) -> None:
+    @cached_property
+    def _layout(self) -> Layout:
+        """The constructor sets it. It is found here only for a copy that was made without it."""
+        layout = self._laid_out()
+        add_cautions(self, layout)
+        return layout
+
+    @cached_property
+    def _objective(self) -> Surface:
+        return Surface(self._layout)
+
+    def _laid_out(self) -> Layout:
         layout = Layout(self._fixed)
         self._lay_out(layout)
         for source in self.data:
             if isinstance(source, PenaltyTerm):
                 source._lay_out(layout)
         layout.finish()
-        self._store("_layout", layout)
-        self._store("_objective", Surface(layout))
+        return layout
 
-    def _changed(self, **attributes: Any) -> Self:
-        model = self._replace(**attributes)
-        for built in ("_layout", "_objective", "_with_solved_rates"):
-            model.__dict__.pop(built, None)
-        model._build()
-        model._finish()
+    def _close(self, origin: Origin) -> None:
+        super()._close(origin)
+        add_cautions(self, self._layout)
+
+    def _copied(self, **attributes: Any) -> Self:
+        """Without anything that was built from its arguments, and without the constructor's checks."""
+        model = object.__new__(type(self))
+        model.__setstate__(state_of(self) | {"_origin": origin_of(self)} | attributes)
         return model
 
-    def _finish(self) -> None:
-        add_cautions(self, self._layout)
+    def _changed(self, **attributes: Any) -> Self:
+        model = self._copied(**attributes)
+        model._store("_layout", model._laid_out())
+        model._close(origin_of(model))
+        return model
 
     def _explain(self, error: InputError) -> None:
         """A slip in one part often shows first as a misfit with another, whose message alone would mislead."""
-        slips = list(dict.fromkeys(self._slips_of_parts()))
+        slips = list(dict.fromkeys(slips_within(self)))
         if slips and type(error) is InputError and "transposed" not in str(error):
             raise InputError(f"{error}. The cause may be this: {' '.join(slips[:2])}") from None
 
@@ -336,7 +423,7 @@ class Model(Immutable, ABC):
         self._check_names("fleets", self.fleets)
         for source in self._with_surveys:
             fleet = getattr(source, "fleet", getattr(source, "_borrowed_from", None))
-            if fleet is not None and fleet not in self.fleets:
+            if fleet is not None and fleet not in self.fleets and not self._lends_from_later(fleet, source):
                 is_remade = any(other.name == fleet.name for other in self.fleets)
                 hint = "; they have another of that name, so make this data source again from the new Fleet" * is_remade
                 raise InputError(f"{source._place}: its Fleet {fleet.name!r} is not among the model's fleets{hint}")
@@ -348,6 +435,11 @@ class Model(Immutable, ABC):
             seasons, transitions = getattr(self, "seasons", 1), getattr(self, "transitions", None)
             check_size(self._place, self.stocks, len(self.fleets), self.data, self.years, seasons, transitions)
         self._check_years()
+
+    def _lends_from_later(self, fleet: Fleet, source: DataSource) -> bool:
+        """A peel can end before the first catch of a fleet whose selectivity an index has."""
+        has_years = bool(self.fleets) or getattr(self, "_years", None) is not None
+        return not hasattr(source, "fleet") and has_years and fleet.years[0] > self.years[-1]
 
     def _check_names(self, what: str, parts: Iterable[Stock | Fleet | DataSource]) -> None:
         if repeated := [name for name, count in Counter(part.name for part in parts).items() if count > 1]:
@@ -368,7 +460,7 @@ class Model(Immutable, ABC):
 slips_in.register(Model, slips_between_parts)
 
 
-def list_of(parts: Any, kind: type[Part], place: str) -> tuple[Part, ...]:
+def list_of(parts: Any, kind: type[Item], place: str) -> tuple[Item, ...]:
     if isinstance(parts, str | Mapping) or not isinstance(parts, Iterable):
         raise InputError(f"{place}: expected a list, got {_checks.describe(parts)}")
     found = tuple(parts)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from popdyn._engine import Array, Integers, Slot
+from popdyn._layout._immutable import is_intended, slips_of
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Parameter
 from popdyn._layout._slips import slips_in
@@ -45,13 +46,13 @@ def slips_between_parts(model: "Model") -> Iterator[str]:
         parts = [part for part in every if model._stock_of(part) is stock]
         fleets = [part for part in parts if isinstance(part, Fleet)]
         for part in parts:
-            if isinstance(part, Fleet | AbundanceIndex | TotalDiscards) and not part._is_intended:
+            if isinstance(part, Fleet | AbundanceIndex | TotalDiscards) and not is_intended(part):
                 yield from _of_weights(part, stock)
                 if isinstance(part, AbundanceIndex) and _is_absolute(part):
                     yield from _of_absolute_index(part, stock, fleets, model.years)
-            elif isinstance(part, LengthComposition | AgeLengthKey) and lacks_spread(stock) and not part._is_intended:
+            elif isinstance(part, LengthComposition | AgeLengthKey) and lacks_spread(stock) and not is_intended(part):
                 yield f"{part._place}: {NO_SPREAD}."
-        if not stock._is_intended:
+        if not is_intended(stock):
             yield from _of_known_size(stock, fleets, model.years)
 
 
@@ -64,7 +65,7 @@ def _is_absolute(index: AbundanceIndex) -> bool:
     """And still to be checked. Estimates that are all alike stand in for those that a simulation will make."""
     estimates = index._surveys.estimates
     is_design = estimates.size > 1 and estimates.min() == estimates.max()
-    is_weighted = index._error.weight > 0 and not index._is_intended
+    is_weighted = index._error.weight > 0 and not is_intended(index)
     return bool(known_values(index.q)) and is_weighted and not is_design and not is_scaled_to_one(index)
 
 
@@ -142,7 +143,7 @@ def _of_absolute_index(index: AbundanceIndex, stock: Stock, fleets: list[Fleet],
     catches, error = _yearly_catches(stock, fleets, years, index.units, index._measure)
     if implied is None or catches.size == 0:
         return
-    is_part, of_its_ages = index._has_selectivity or (index._surveys.areas != WHOLE_STOCK).any(), catches
+    is_part, of_its_ages = index.selectivity is not None or (index._surveys.areas != WHOLE_STOCK).any(), catches
     if index._ages is not None and error == 1 and all(fleet._catch.heading == "age" for fleet in fleets):
         of_its_ages = _yearly_catches(stock, fleets, years, index.units, index._measure, index._ages)[0]
     else:
@@ -160,14 +161,14 @@ def _of_absolute_index(index: AbundanceIndex, stock: Stock, fleets: list[Fleet],
 def _of_known_size(stock: Stock, fleets: list[Fleet], years: range) -> Iterator[str]:
     """A long-lived stock holds many years of recruits, and a catch can include animals that have never spawned."""
     known = []  # what is fixed, its total, its units, and how many times that a usual catch could be
-    if stock.capacity and not stock.capacity._is_intended:
+    if stock.capacity and not is_intended(stock.capacity):
         level, kind = sum(known_values(stock.capacity.level)), stock.capacity.units
         units = "biomass" if kind in ("biomass", "ssb") else "numbers"
         known.append(
             (f"capacity is fixed at {level:g} ({kind})", level, units, 10 if kind in ("recruits", "ssb") else 2)
         )
     if stock._first_numbers:
-        total = sum(known_values(stock._first_numbers._given))
+        total = sum(known_values(stock._first_numbers.given))
         known.append((f"first_numbers are fixed at {total:g} in all", total, "numbers", 30))
     for what, size, units, most in (own for own in known if own[1] > 0):
         catches, error = _yearly_catches(stock, fleets, years, units, None)
@@ -179,10 +180,10 @@ def _of_known_size(stock: Stock, fleets: list[Fleet], years: range) -> Iterator[
 
 def add_cautions(model: "Model", layout: Layout) -> None:
     """So that `fit.warnings` has the slips of the model and of all its parts."""
-    slips = model._slips()
+    slips = slips_of(model)
     layout.cautions += [_Stated(slip) for slip in slips]
     for index in model.data:
-        if isinstance(index, AbundanceIndex) and not model._is_intended and _is_absolute(index):
+        if isinstance(index, AbundanceIndex) and not is_intended(model) and _is_absolute(index):
             comparison = layout.comparisons[index.name]
             assert isinstance(comparison, _IndexComparison)
             if not any(slip.startswith(index._place) for slip in slips) and _is_near_the_catch(index, model):

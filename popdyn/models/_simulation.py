@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 
 from popdyn._engine import Array
-from popdyn._layout import _checks, _tables
+from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Layout
 from popdyn.inference.search._minimum import listing
-from popdyn.models._fit import Fit, ModelType
+from popdyn.models._answers import answers_of
+from popdyn.models._fit import Fit, ModelType, solution_of
 from popdyn.models._processes import drawn_values, not_drawn, stream
 from popdyn.models.adapt_vpa._misread_ages import misread_samples, reading_chances
 from popdyn.observations._source import DataSource
-from popdyn.observations._total_catch import TotalCatch
 from popdyn.population._fleet import Fleet
 
 if TYPE_CHECKING:
@@ -42,26 +43,15 @@ def drawn_deviations(layout: Layout, point: Array, seed: int, named: Collection[
     return found
 
 
-def simulated_parts(model: "Model", truth: Fit[Any], seed: int, noisy: Collection[str]) -> dict[str, Any]:
-    data = [
-        source._with_simulated(
-            truth.residuals(source.name), stream(seed, source.name) if source.name in noisy else None
-        )
-        if source.name in model._layout.comparisons
-        else source
-        for source in model.data
-    ]
-    fleets = {fleet.name: fleet for fleet in model.fleets}
-    fleets |= {source.fleet.name: source.fleet for source in data if isinstance(source, TotalCatch)}
-    return relinked(fleets, data, 10**6)
-
-
-def relinked(
-    fleets: dict[str, Fleet], data: Collection[DataSource], last_year: int, ahead: Collection[DataSource] = ()
-) -> dict[str, Any]:
-    """The fleets, and the data up to that year, which refer to them. The sources `ahead` keep one year more."""
-    kept = tuple(linked for source in data if (linked := source._until(last_year + (source in ahead), fleets)))
-    return {"fleets": tuple(fleets.values()), "data": kept}
+def simulated_data(model: "Model", truth: Fit[Any], seed: int, noisy: Collection[str]) -> dict[Any, Any]:
+    """The edits that put it in the model."""
+    solution, edits = solution_of(truth), dict[Any, Any]()
+    for source in (source for source in model.data if source.name in solution.layout.comparisons):
+        random = stream(seed, source.name) if source.name in noisy else None
+        edits[source] = changes = source._simulated(solution.compared(source.name), random)
+        if "fleet" in changes:  # whose catch is what the source observes
+            edits[source.fleet] = changes["fleet"]  # type: ignore[attr-defined]
+    return edits
 
 
 def _as_read(catch: pd.DataFrame, fleet: Fleet, simulation: "Simulation[Any]") -> pd.DataFrame:
@@ -74,33 +64,24 @@ def _as_read(catch: pd.DataFrame, fleet: Fleet, simulation: "Simulation[Any]") -
     return pd.DataFrame(np.einsum("yra,ya->yr", chances, catch.to_numpy()), years, ages)
 
 
-def parts_with_data(model: "Model", simulation: "Simulation[Any]") -> dict[str, Any]:
-    """The model's fleets and sources, with the observations of those of the same name in the simulation."""
+def data_from(model: "Model", simulation: "Simulation[Any]") -> dict[Any, Any]:
+    """The edits that give its fleets and sources the observations of those of the same names in the simulation."""
 
     def namesake(part: Fleet | DataSource, others: Collection[Any]) -> Any:
         found = [other for other in others if other.name == part.name and type(other) is type(part)]
         if not found:
-            raise InputError(f"with_data: the simulation has no {part._place}")
+            raise InputError(f"with_data: the simulation has no {place_of(part)}")
         return found[0]
 
-    fleets = {}
+    edits: dict[Any, Any] = {}
     for fleet in model.fleets:
-        catch, at_age = namesake(fleet, simulation.model.fleets)._catch, f"{fleet.name}.catch_at_age"
-        if (
-            "TotalCatch" not in model._SUPPORTS
-            and fleet._catch.heading == "age"
-            and at_age in simulation.truth.quantities
-        ):
-            # A VPA takes the catch at age as exact, and leaves out the ages that it does not have.
-            table = simulation.truth._series(at_age).unstack()
+        other, at_age = namesake(fleet, simulation.model.fleets), f"{fleet.name}.catch_at_age"
+        edits[fleet] = {"catch": other.catch, "catch_at_length": other.catch_at_length}
+        if answers_of(model).takes_catch_as_exact and fleet.ages and at_age in simulation.truth.quantities:
+            # A VPA takes the true catch at age, and leaves out the ages that it does not have.
+            table = solution_of(simulation.truth).series(at_age).unstack()
             if misread_samples(fleet, model.data):
                 table = _as_read(table, fleet, simulation)
-            catch = _tables.year_table(table.loc[:, table.columns.isin(fleet._catch.columns)], fleet._place)
-        fleets[fleet.name] = fleet._replace(_catch=catch)
-    data = [
-        source._replace(
-            **{name: getattr(namesake(source, simulation.model.data), name) for name in source._OBSERVATIONS}
-        )
-        for source in model.data
-    ]
-    return relinked(fleets, data, 10**6)
+            edits[fleet] = {"catch": table.loc[:, table.columns.isin(fleet.ages)]}
+    observed = [source for source in model.data if source._OBSERVATIONS or source._last_year() is not None]
+    return edits | {source: source._observations_of(namesake(source, simulation.model.data)) for source in observed}

@@ -23,9 +23,9 @@ def cell_count(
             misread = any(getattr(source, "ageing_error", None) for source in data)
             total += years * ages * (_TABLES * (seasons + fleets) + lengths + ages * misread)
         else:
-            simulation = transitions._simulation if isinstance(transitions, MonteCarlo) else None
+            individuals = transitions.individuals if isinstance(transitions, MonteCarlo) else 0
             per_cohort = max(max(ages, lengths) * (1 + fleets), lengths**2)
-            total += ages * seasons * max((years + ages) * per_cohort, simulation[0] if simulation else 0)
+            total += ages * seasons * max((years + ages) * per_cohort, individuals)
     return total
 
 
@@ -46,8 +46,8 @@ def check_size(
         lengths = max(0 if stock._lengths is None else stock._lengths.size for stock in stocks)
         sizes = {"years": len(years), "seasons": seasons, "ages": len(stocks[0].ages), "length classes": lengths}
         sizes["fleets"] = fleets
-        if isinstance(transitions, MonteCarlo) and transitions._simulation:
-            sizes["individuals"] = transitions._simulation[0]
+        if isinstance(transitions, MonteCarlo):
+            sizes["individuals"] = transitions.individuals
         listed = ", ".join(f"{count} {what}" for what, count in sizes.items() if count > 1)
         raise InputError(
             f"{place}: it is too large. With {listed} it needs {cells:,} cells, and the limit is {_limits.MOST_CELLS:,}"

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Mapping
 
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
-from popdyn._layout._immutable import Immutable
 from popdyn._layout._parameter import Scalar, scalar, scalars_by_label
+from popdyn._layout._part import Part, argument
 
 __all__ = ["Heincke", "MeanF", "RecentF", "Survivors", "TerminalF"]
 
 
-class _Terminal(Immutable):
+class _Terminal(Part):
     pass
 
 
@@ -20,6 +20,10 @@ class _ByAge(_Terminal):
         self._values = scalars_by_label(values, self._place, "age")
         place = f"{self._place}, partial_recruitment"
         self._shares = {} if partial_recruitment is None else scalars_by_label(partial_recruitment, place, "age")
+
+    @property
+    def partial_recruitment(self) -> dict[int, Scalar] | None:
+        return dict(self._shares) or None
 
 
 class Survivors(_ByAge):
@@ -32,6 +36,8 @@ class Survivors(_ByAge):
             age may be left out of both, and then follows `oldest_age`.
     """
 
+    numbers: dict[int, Scalar] = argument("_values")
+
     def __init__(
         self, numbers: Mapping[int, Scalar], *, partial_recruitment: Mapping[int, Scalar] | None = None
     ) -> None:
@@ -40,6 +46,8 @@ class Survivors(_ByAge):
 
 class TerminalF(_ByAge):
     """F in the last year of catch: a number or Parameter for each age named. For the rest, see `Survivors`."""
+
+    fishing: dict[int, Scalar] = argument("_values")
 
     def __init__(
         self, fishing: Mapping[int, Scalar], *, partial_recruitment: Mapping[int, Scalar] | None = None
@@ -55,7 +63,9 @@ class RecentF(_Terminal):
         self.years = _checks.whole_number(years, f"{self._place}, years", at_least=1)
 
 
-class _OldestAge(Immutable):
+class _OldestAge(Part):
+    ages: list[int] = argument()
+
     def __init__(self, ages: Iterable[int]) -> None:
         self._place = f"vpa.{type(self).__name__}"
         self._ages = _checks.labels(ages, f"{self._place}, ages", "age")

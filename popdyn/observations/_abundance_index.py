@@ -15,16 +15,21 @@ from popdyn._layout._checks import InputError
 from popdyn._layout._domain import CATCHABILITY, NOT_NEGATIVE, SPREAD, Domain
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Labelled, Parameter, Scalar, scalar
+from popdyn._layout._part import Arguments, argument
 from popdyn.observations._lognormal import Constant, LognormalError
 from popdyn.observations._source import DataSource
-from popdyn.observations._surveys import Surveys, read_surveys
+from popdyn.observations._surveys import WHOLE_STOCK, Surveys, read_surveys
 from popdyn.population._at_age import AtAge, Measure
-from popdyn.population._deviations import Deviations, optional_deviations
+from popdyn.population._deviations import Deviations, open_constant, optional_deviations
 from popdyn.population._fleet import Fleet, Selectivity
 from popdyn.population._selection import Selection
 from popdyn.population._spread import Spread
 
 CLOSED_FORM = "closed_form"
+
+
+class OutsideTheYear(float):
+    """A `time` that is not from 0 to 1, which only a file from a program that allows it can give."""
 
 
 class AbundanceIndex(DataSource):
@@ -60,7 +65,13 @@ class AbundanceIndex(DataSource):
         years: The labels of `observations`, if it is an array.
     """
 
-    _OBSERVATIONS = ("_surveys",)
+    _IS_REFERRED_TO = True
+    ages: list[int] | None = argument()
+    weight_at_age: "AtAge | None" = argument("_measure.weights")
+    residual_factors: "pd.Series[float] | None" = argument("_factors")
+    weight: float = argument("_error.weight")
+    constant: Constant = argument("_error.constant")
+    bias_correction: bool = argument("_error.bias_correction")
 
     def __init__(
         self,
@@ -93,14 +104,7 @@ class AbundanceIndex(DataSource):
         self._surveys = read_surveys(observations, self._place, cv=known_cv, area=area, years=years)
         self._ages = None if ages is None else np.sort(_checks.labels(ages, f"{self._place}, ages", "age"))
         self.season = _checks.whole_number(season, f"{self._place}, season", at_least=1)
-        place = f"{self._place}, time"
-        self.time: float | str = (
-            _checks.choice(time, place, ["mean"]) if isinstance(time, str) else _checks.number(time, place, at_least=0)
-        )
-        if not isinstance(self.time, str) and self.time > 1:
-            raise InputError(
-                f"{place}: it is a share of the year, so {time} is not possible; the start of month m is (m - 1) / 12"
-            )
+        self.time = time if isinstance(time, OutsideTheYear) else _checked_time(time, f"{self._place}, time")
         place = f"{self._place}, residual_factors"
         if residual_factors is not None and not _tables.is_labelled(residual_factors):
             raise InputError(f"{place}: expected a Series by year, got {_checks.describe(residual_factors)}")
@@ -120,7 +124,7 @@ class AbundanceIndex(DataSource):
             weight, constant or ("normal" if is_estimated else "none"), bias_correction, self._place
         )
         self._borrowed_from = selectivity if isinstance(selectivity, Fleet) else None
-        self._has_selectivity = selectivity is not None
+        self.selectivity = dict(selectivity) if isinstance(selectivity, Mapping) else selectivity
         self._selection = (
             selectivity._selection
             if isinstance(selectivity, Fleet)
@@ -134,12 +138,42 @@ class AbundanceIndex(DataSource):
     def observations(self) -> pd.DataFrame:
         return self._surveys.frame()
 
+    @property
+    def cv(self) -> "Scalar | pd.Series[float]":
+        """One number, if all are alike; or else one for each row of `observations`."""
+        cvs = self._surveys.cvs
+        if (cvs == cvs[0]).all():
+            return self._estimated_cv or float(cvs[0])
+        return pd.Series(cvs.copy(), pd.Index(self._surveys.years, name="year"))
+
+    @property
+    def area(self) -> str | None:
+        """If all observations are from one."""
+        areas = self._surveys.areas
+        return str(areas[0]) if (areas == areas[0]).all() and areas[0] != WHOLE_STOCK else None
+
+    @property
+    def years(self) -> list[int]:
+        return self._surveys.years.tolist()
+
+    def _arguments(self, changes: Arguments) -> Arguments:
+        """A CV or an area is an argument where one serves all rows, and otherwise a column."""
+        cv, own = self.cv, open_constant(self.constant) | {"years": None}
+        if "observations" not in changes:
+            own["cv"] = None if isinstance(cv, pd.Series) else cv
+            omitted = ["cv"] * ((own | changes)["cv"] is not None) + ["area"] * bool(self.area or changes.get("area"))
+            return own | {"observations": self._surveys.indexed(omitted)} | changes
+        given = changes["observations"]
+        columns = [*given.columns, *given.index.names] if isinstance(given, pd.DataFrame) else []
+        given_twice = [name for name in ("cv", "area") if name in columns and not (name == "cv" and self._estimated_cv)]
+        return own | dict.fromkeys(given_twice) | changes
+
     def _features(self) -> dict[str, bool]:
         return {
             "ages": self._ages is not None,
             "season": self.season != 1,
             "an index's time": self.time != 0,
-            "an index's selectivity": self._has_selectivity,
+            "an index's selectivity": self.selectivity is not None,
             "biomass": self.units == "biomass",
         }
 
@@ -156,21 +190,23 @@ class AbundanceIndex(DataSource):
             )
         return ages - stock_ages[0]
 
-    def _runs_past(self, year: int) -> bool:
-        return bool(self._surveys.years.max() > year)
+    def _last_year(self) -> int:
+        return int(self._surveys.years[-1])
 
-    def _with_simulated(self, table: pd.DataFrame, random: np.random.Generator | None) -> Self:
+    def _until(self, last_year: int) -> Arguments | None:
+        surveys = self._surveys.until(last_year)
+        return None if surveys.years.size == 0 else {} if self._last_year() <= last_year else self._with(surveys)
+
+    def _simulated(self, table: pd.DataFrame, random: np.random.Generator | None) -> Arguments:
         spread = table["sd"].to_numpy() * self._factors_or_ones()
         estimates = self._error.simulated(table["predicted"].to_numpy(), spread, random)
-        return self._replace(_surveys=self._surveys._replace(estimates=estimates))
+        return self._with(self._surveys._replace(estimates=estimates))
 
-    def _until(self, last_year: int, fleets: Mapping[str, Fleet]) -> Self | None:
-        surveys = self._surveys.until(last_year)
-        return self._relinked(fleets)._replace(_surveys=surveys) if surveys.years.size else None
+    def _observations_of(self, other: Self) -> Arguments:
+        return self._with(other._surveys)
 
-    def _relinked(self, fleets: Mapping[str, Fleet]) -> Self:
-        lender = self._borrowed_from
-        return self._replace(_borrowed_from=lender and fleets.get(lender.name, lender))
+    def _with(self, surveys: Surveys) -> Arguments:
+        return {"observations": surveys.indexed(["cv"] if self._estimated_cv else []), "area": None}
 
     def _implied_abundance(self) -> Array | None:
         """What each observation says of abundance at the starting q, unless q is wholly unknown."""
@@ -226,6 +262,16 @@ class AbundanceIndex(DataSource):
             return layout.repeat(layout.scalar(self._estimated_cv, f"{self.name}.cv", SPREAD), cvs.size)
         additional_cv = layout.scalar(self.additional_cv, f"{self.name}.additional_cv", NOT_NEGATIVE)
         return layout.apply(_kernels.AddInQuadrature, {"extra": additional_cv}, cvs.size, base=cvs)
+
+
+def _checked_time(time: Any, place: str) -> float | str:
+    if isinstance(time, str):
+        return _checks.choice(time, place, ["mean"])
+    if _checks.number(time, place, at_least=0) > 1:
+        raise InputError(
+            f"{place}: it is a share of the year, so {time} is not possible; the start of month m is (m - 1) / 12"
+        )
+    return float(time)
 
 
 @dataclass(frozen=True)

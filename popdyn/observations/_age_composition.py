@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
 from popdyn._layout._parameter import Scalar
+from popdyn._layout._part import Arguments, argument
 from popdyn._layout._tables import Table
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._ageing_error import AgeingError, optional_ageing_error
-from popdyn.observations._composition import ByYear, Composition, Constant, numbers_sampled
+from popdyn.observations._composition import ByYear, Composition, Constant, as_kept, numbers_sampled
 from popdyn.population._fleet import Fleet
 
 
@@ -43,6 +44,11 @@ class AgeComposition(Composition):
     """
 
     _SAMPLED = (Fleet, AbundanceIndex)
+    _LABELS = ("years", "ages")
+    sample_size: ByYear = argument(by="year")
+    fitted_ages: list[int] | None = argument("_fitted_bins")
+    years: list[int] = argument("_counts.years")
+    ages: list[int] = argument("_counts.columns")
 
     def __init__(
         self,
@@ -87,7 +93,8 @@ class AgeComposition(Composition):
             raise InputError(f"{self._place}: give the numbers aged")
         elif (table := self.fleet._catch).heading != "age":
             raise InputError(f"{self._place}: the fleet's catch is not by age, so give the numbers aged")
-        table = self._without_pooled_blanks(table)
+        table = self._given = self._without_pooled_blanks(table)
+        self._sample_size, self._is_the_catch = as_kept(sample_size), aged is None
         if aged is None:
             is_partly_known = np.isnan(table.values) & (table.values > 0).any(axis=1, keepdims=True)
             cause = "the catch is missing, so that year cannot serve as an age sample; give the numbers aged"
@@ -102,7 +109,7 @@ class AgeComposition(Composition):
 
     def _without_pooled_blanks(self, table: Table) -> Table:
         """Blanks above a year's `plus_group` are no counts. Without that, the fleet's own blanks show the plus age."""
-        is_blank, plus_group = np.isnan(table.values), self._groups["plus_group"]
+        is_blank, plus_group = np.isnan(table.values), self._plus_group
         is_sampled = np.nansum(table.values, axis=1) > 0
         is_pooled = np.logical_and.accumulate(is_blank[:, ::-1], axis=1)[:, ::-1] & is_sampled[:, None]
         if not is_pooled.any():
@@ -117,7 +124,7 @@ class AgeComposition(Composition):
         of_fleet = self.fleet._catch.frame().isna().reindex(index=table.years, columns=table.columns, fill_value=False)
         if (is_pooled & ~of_fleet.to_numpy()).any():
             return table
-        self._groups["plus_group"] = dict(zip(years.tolist(), last_ages.tolist(), strict=True))
+        self._plus_group = dict(zip(years.tolist(), last_ages.tolist(), strict=True))
         _checks.warn(
             f"{self._place}: the blanks at the oldest ages in {_checks.spans(table.years[is_pooled.any(axis=1)])} are "
             "read as a younger plus group, like those in the fleet's catch. To confirm that, give plus_group= by year"
@@ -128,6 +135,11 @@ class AgeComposition(Composition):
     def aged(self) -> pd.DataFrame:
         """The numbers aged, in the years with a sample."""
         return self._counts.frame()
+
+    def _arguments(self, changes: Arguments) -> Arguments:
+        """A fleet's catch that serves as its sample goes on doing so."""
+        follows = self._is_the_catch and not changes.keys() & self._LABELS
+        return super()._arguments(({"aged": None} if follows else {}) | changes)
 
     def _features(self) -> dict[str, bool]:
         return super()._features() | {

@@ -11,15 +11,15 @@ from popdyn._engine import Integers, Slot, Term
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
 from popdyn._layout._domain import Domain
-from popdyn._layout._immutable import Immutable
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Scalar, scalar, scalars_by_label
+from popdyn._layout._part import Part
 
 _SPREAD = Domain(1e-3, 100, (0, math.inf), "log", may_be_fixed_at_zero=True)
 _DOMAINS = {"bias": Domain(0.1, 3, (0, math.inf)), "sd": _SPREAD, "cv": _SPREAD}
 
 
-class AgeingError(Immutable):
+class AgeingError(Part):
     """The age read is normal about bias x true age, with standard deviation sd + cv x true age, and is rounded.
 
     Each of the three is a number or Parameter, or a dict of them by year: `bias={1970: 0.8, 1986: 1.0}` is linear
@@ -42,17 +42,17 @@ class AgeingError(Immutable):
         name: str = "ageing",
     ) -> None:
         self.name = _checks.name(name, "AgeingError")
-        self._parts = {
-            part: scalars_by_label(given, f"AgeingError, {part}", "year")
+        self.bias, self.sd, self.cv = (
+            scalars_by_label(given, f"AgeingError, {part}", "year")
             if _tables.is_labelled(given)
             else scalar(given, f"AgeingError, {part}")
             for part, given in (("bias", bias), ("sd", sd), ("cv", cv))
-        }
+        )
         self.tails = _checks.choice(tails, "AgeingError, tails", ["pooled", "dropped", "upper_pooled"])
 
     def _alike_year(self, years: Integers) -> Integers:
         """For each year, one that has the same matrix and stands for all that do."""
-        knots = [year for part in self._parts.values() if isinstance(part, dict) for year in part]
+        knots = [year for part in (self.bias, self.sd, self.cv) if isinstance(part, dict) for year in part]
         return np.clip(years, min(knots, default=0), max(knots, default=0))
 
     def _lay_out(self, layout: Layout, ages: Integers, years: Integers) -> Slot:
@@ -61,7 +61,7 @@ class AgeingError(Immutable):
             part: layout.interpolated(given, years, f"{self.name}.{part}", _DOMAINS[part])
             if isinstance(given, dict)
             else layout.repeat(layout.scalar(given, f"{self.name}.{part}", _DOMAINS[part]), years.size)
-            for part, given in self._parts.items()
+            for part, given in (("bias", self.bias), ("sd", self.sd), ("cv", self.cv))
         }
         cells, rows = np.arange(years.size * ages.size).reshape(years.size, -1), np.arange(years.size)
         reads = {

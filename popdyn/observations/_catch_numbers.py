@@ -1,8 +1,5 @@
 """CatchNumbers: a fleet's catch at age, observed with error."""
 
-from collections.abc import Mapping
-from typing import Self
-
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn.observations._source import DataSource
@@ -36,6 +33,3 @@ class CatchNumbers(DataSource):
 
     def _features(self) -> dict[str, bool]:
         return {"CatchNumbers": True}
-
-    def _until(self, last_year: int, fleets: Mapping[str, Fleet]) -> Self | None:
-        return self._replace(fleet=fleets[self.fleet.name]) if self.fleet.name in fleets else None

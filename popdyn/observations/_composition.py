@@ -1,7 +1,7 @@
 """What compositions by age and by length share: choosing and pooling their bins, their likelihood, and simulation."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
@@ -16,6 +16,7 @@ from popdyn._layout._checks import InputError
 from popdyn._layout._domain import Domain
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Labelled, Scalar, scalar
+from popdyn._layout._part import Arguments, argument
 from popdyn._layout._tables import Table
 from popdyn._layout._transposed import refuse_transposed
 from popdyn.observations._abundance_index import AbundanceIndex
@@ -32,10 +33,16 @@ REMEDY = "remedy"  # with a source, the key in `layout.shared` of why the model 
 
 
 class Composition(DataSource):
-    _OBSERVATIONS = ("_counts",)
+    """A subclass keeps its table as it was given in `_given`, and the rows that have a sample in `_counts`."""
+
+    _TABLE: ClassVar[str] = "aged"  # the argument that takes it
+    _LABELS: ClassVar[tuple[str, ...]] = ()  # those that label it, if it is an array
     _SAMPLED: ClassVar[tuple[type, ...]] = (Fleet,)
+    _given: Table
     _counts: Table
     _fitted_bins: Integers | None
+    minus_group: ByYear = argument(by="year")
+    plus_group: ByYear = argument(by="year")
 
     def __init__(
         self,
@@ -59,13 +66,21 @@ class Composition(DataSource):
         self.fleet = fleet if isinstance(fleet, Fleet) else None
         self.survey = None if isinstance(fleet, Fleet) else fleet
         self.sex = None if sex is None else _checks.choice(sex, f"{self._place}, sex", SEXES)
-        self._groups = {
-            what: dict(given.items()) if _tables.is_labelled(given) else given  # type: ignore[union-attr]
-            for what, given in (("minus_group", minus_group), ("plus_group", plus_group))
-        }
+        self._minus_group, self._plus_group = as_kept(minus_group), as_kept(plus_group)
         self.weight = _checks.number(weight, f"{self._place}, weight", above=0)
         self.dispersion = None if dispersion is None else scalar(dispersion, f"{self._place}, dispersion")
         self.constant = _checks.choice(constant, f"{self._place}, constant", ["saturated", "full", "none"])
+
+    @property
+    def _groups(self) -> dict[str, Any]:
+        return {"minus_group": self._minus_group, "plus_group": self._plus_group}
+
+    def _arguments(self, changes: Arguments) -> Arguments:
+        is_labelled = bool(changes.keys() & self._LABELS)
+        table = {} if self._TABLE in changes else {self._TABLE: (self._counts if is_labelled else self._given).frame()}
+        return (
+            dict.fromkeys(self._LABELS) | table | changes | {"fleet": changes.get("fleet") or self.fleet or self.survey}
+        )
 
     def _note_odd_sizes(self, *, is_catch: bool = False) -> None:
         """For counts that came without a `sample_size`."""
@@ -75,13 +90,19 @@ class Composition(DataSource):
     def _features(self) -> dict[str, bool]:
         return {what: given is not None for what, given in self._groups.items()} | {"sex": self.sex is not None}
 
-    def _until(self, last_year: int, fleets: Mapping[str, Fleet]) -> Self | None:
-        counts = self._counts.until(last_year)
-        if counts.years.size == 0 or (self.fleet and self.fleet.name not in fleets):
+    def _last_year(self) -> int:
+        return int(self._counts.years[-1])
+
+    def _until(self, last_year: int) -> Arguments | None:
+        if self._counts.years[0] > last_year:
             return None
-        fleet = self.fleet and fleets[self.fleet.name]
-        survey = self.survey and (self.survey._until(last_year, fleets) or self.survey._relinked(fleets))
-        return self._replace(_counts=counts, fleet=fleet, survey=survey)
+        return {} if self._given.years[-1] <= last_year else {self._TABLE: self._given.until(last_year).frame()}
+
+    def _observations_of(self, other: Self) -> Arguments:
+        return self._with(other._counts)
+
+    def _with(self, counts: Table) -> Arguments:
+        return {self._TABLE: counts.frame()} | ({"sample_size": None} if hasattr(self, "sample_size") else {})
 
     @property
     def _fleet(self) -> Fleet:
@@ -220,7 +241,7 @@ class Composition(DataSource):
             return float(xlogy(counts, counts / sizes).sum())
         return float(gammaln(counts + 1).sum() - gammaln(sizes + 1).sum()) if self.constant == "full" else 0.0
 
-    def _with_simulated(self, table: pd.DataFrame, random: np.random.Generator | None) -> Self:
+    def _simulated(self, table: pd.DataFrame, random: np.random.Generator | None) -> Arguments:
         """Noise is multinomial at the effective sample size, or Dirichlet-multinomial."""
         heading, old = self._counts.heading, self._counts
         keys = ["year"] if old.lengths is None else ["year", "length"]
@@ -241,10 +262,15 @@ class Composition(DataSource):
             shares = random.multinomial(draws, shares) / draws[:, None]
         lengths = None if old.lengths is None else predicted.index.get_level_values("length").to_numpy()
         years, labels = predicted.index.get_level_values("year").to_numpy(), predicted.columns.to_numpy()
-        return self._replace(_counts=self._ungrouped(Table(years, labels, shares * size[:, None], heading, lengths)))
+        return self._with(self._ungrouped(Table(years, labels, shares * size[:, None], heading, lengths)))
 
     def _ungrouped(self, simulated: Table) -> Table:
         return simulated
+
+
+def as_kept(given: Any) -> Any:
+    """One value, or a copy of those by year. They are checked once the years with a sample are known."""
+    return dict(given.items()) if _tables.is_labelled(given) else given
 
 
 def numbers_sampled(table: Table, sample_size: Any, place: str) -> Table:

@@ -2,7 +2,8 @@
 
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
-from popdyn.observations._abundance_index import AbundanceIndex
+from popdyn._layout._part import remade
+from popdyn.observations._abundance_index import AbundanceIndex, OutsideTheYear
 
 _EARLIEST, _LATEST = -2.0, 10.0  # in years; far beyond these, exp(-time Z) overflows or vanishes
 
@@ -12,4 +13,4 @@ def at_time(index: AbundanceIndex, time: float) -> AbundanceIndex:
     time = _checks.number(time, f"{index._place}, time")
     if not _EARLIEST <= time <= _LATEST:
         raise InputError(f"{index._place}, time: {time:g} years from 1 January is too far outside the year")
-    return index._replace(time=time)
+    return remade(index, time=OutsideTheYear(time))

@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from popdyn._engine import Array
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
 from popdyn._layout._parameter import Scalar
+from popdyn._layout._part import argument
 from popdyn._layout._tables import Table
 from popdyn.observations._ageing_error import AgeingError, optional_ageing_error
-from popdyn.observations._composition import ByYear, Composition, Constant, numbers_sampled
+from popdyn.observations._composition import ByYear, Composition, Constant, as_kept, numbers_sampled
 from popdyn.population._fleet import Fleet
 
 
@@ -22,7 +24,12 @@ class LengthComposition(Composition):
     The other arguments are those of `AgeComposition`, with lengths for ages. Its default name ends in " lengths".
     """
 
+    _TABLE = "measured"
+    _LABELS = ("years", "lengths")
     _fitted_bins = None
+    sample_size: ByYear = argument(by="year")
+    years: list[int] = argument("_counts.years")
+    lengths: Array = argument("_counts.columns")
 
     def __init__(
         self,
@@ -51,8 +58,9 @@ class LengthComposition(Composition):
             dispersion=dispersion,
             constant=constant,
         )
-        table = _tables.year_table(measured, self._place, years=years, columns=lengths, heading="length")
-        self._counts = numbers_sampled(table, sample_size, self._place)
+        self._given = _tables.year_table(measured, self._place, years=years, columns=lengths, heading="length")
+        self._sample_size = as_kept(sample_size)
+        self._counts = numbers_sampled(self._given, sample_size, self._place)
         if sample_size is None:
             self._note_odd_sizes()
 
@@ -99,7 +107,7 @@ class AgeLengthKey(Composition):
             dispersion=dispersion,
             constant=constant,
         )
-        self._counts = numbers_sampled(_key_table(aged, self._place), None, self._place)
+        self._counts = self._given = numbers_sampled(_key_table(aged, self._place), None, self._place)
         self._note_odd_sizes()
         self.ageing_error = optional_ageing_error(ageing_error, self._place)
 

@@ -13,10 +13,10 @@ from popdyn._engine import Array, Integers, Slot, Term
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
 from popdyn._layout._layout import Layout
+from popdyn._layout._part import Arguments, argument, as_given
 from popdyn._layout._tables import Table
 from popdyn._layout._transposed import transposed
 from popdyn.observations._source import DataSource
-from popdyn.population._fleet import Fleet
 
 _POWER_OF_MEAN = {"mean": 1.0, "sqrt_mean": 0.5, "equal": 0.0}
 
@@ -35,7 +35,8 @@ class LengthIndex(DataSource):
         drop: Years to leave out, by group.
     """
 
-    _OBSERVATIONS = ("_table",)
+    groups: dict[str, tuple[float, float]] = argument("_limits")
+    drop: dict[str, list[int]] | None = argument()
 
     def __init__(
         self,
@@ -57,8 +58,12 @@ class LengthIndex(DataSource):
             raise InputError(transposed(self._place))
         names = _checks.same_names(frame.columns, groups, f"{self._place}, groups")
         self._limits = {group: _limits(groups[group], f"{self._place}, group {group}") for group in names}
-        self._limits_in_order = sorted(self._limits.items(), key=lambda item: (item[1], str(item[0])))
-        self._table = self._checked_table(frame, drop or {})
+        self._given = self._read(frame)
+        self._drop = {
+            group: _checks.labels(years, f"{self._place}, drop, group {group}", "year")
+            for group, years in (drop or {}).items()
+        } or None
+        self._table = self._without_dropped()
         self.season = _checks.whole_number(season, f"{self._place}, season", at_least=1)
         self._weights: str | dict[str, float]
         if _tables.is_labelled(weights):
@@ -68,19 +73,23 @@ class LengthIndex(DataSource):
         else:
             self._weights = _checks.choice(weights, f"{self._place}, weights", list(_POWER_OF_MEAN))
 
-    def _checked_table(self, frame: pd.DataFrame, drop: Mapping[str, Iterable[int]]) -> Table:
-        years, names = _checks.labels(frame.index, self._place, "year"), [name for name, _ in self._limits_in_order]
+    def _read(self, frame: pd.DataFrame) -> Table:
+        years = _checks.labels(frame.index, self._place, "year")
+        names = sorted(self._limits, key=lambda group: (self._limits[group], str(group)))
         values = _tables.numeric(
             frame[names].to_numpy(), lambda y, g: f"{self._place}, year {years[y]}, group {names[g]}"
         )
-        for group, dropped in drop.items():
+        return Table(np.sort(years), np.array(names, dtype=object), values[np.argsort(years)], "group")
+
+    def _without_dropped(self) -> Table:
+        years, names, values = self._given.years, self._given.columns.tolist(), self._given.values.copy()
+        for group, dropped in (self._drop or {}).items():
             if group not in names:
                 raise InputError(f"{self._place}, drop: there is no group {group!r}")
-            dropped = _checks.labels(dropped, f"{self._place}, drop, group {group}", "year")
             if (unknown := np.setdiff1d(dropped, years)).size:
                 raise InputError(f"{self._place}, drop, group {group}: there is no year {_checks.spans(unknown)}")
             values[np.isin(years, dropped), names.index(group)] = np.nan
-        table = Table(np.sort(years), np.array(names, dtype=object), values[np.argsort(years)], "group")
+        table = Table(years, self._given.columns, values, "group")
         table.refuse(table.values <= 0, self._place, "{value:g} is not positive; write NaN, or drop the cell")
         if (empty := np.isnan(values).all(axis=0)).any():
             raise InputError(f"{self._place}, group {names[int(np.argmax(empty))]}: every value is missing or dropped")
@@ -102,11 +111,27 @@ class LengthIndex(DataSource):
     def _features(self) -> dict[str, bool]:
         return {"LengthIndex": True}
 
-    def _until(self, last_year: int, fleets: Mapping[str, Fleet]) -> Self | None:
+    def _arguments(self, changes: Arguments) -> Arguments:
+        return {"observations": self._given.frame(), "weights": as_given(self._weights)} | changes
+
+    def _last_year(self) -> int:
+        return int(self._table.years[~np.isnan(self._table.values).all(axis=1)][-1])
+
+    def _until(self, last_year: int) -> Arguments | None:
         table = self._table.until(last_year)
-        kept = ~np.isnan(table.values).all(axis=0)
-        table = table._replace(columns=table.columns[kept], values=table.values[:, kept])
-        return self._replace(_table=table) if kept.any() else None
+        return None if np.isnan(table.values).all() else self._with(table.frame().dropna(axis=1, how="all"))
+
+    def _observations_of(self, other: Self) -> Arguments:
+        return self._with(other.observations)
+
+    def _with(self, observations: pd.DataFrame) -> Arguments:
+        """They may lack some of its groups, and already lack its dropped cells."""
+
+        def theirs(by_group: Any) -> Any:
+            return by_group if isinstance(by_group, str) else {g: x for g, x in by_group.items() if g in observations}
+
+        by_group = {"groups": theirs(self._limits), "weights": theirs(self._weights)}
+        return by_group | {"observations": observations, "drop": None}
 
     def _membership(self, edges: Array) -> Array:
         """Which classes make up each group."""
@@ -148,11 +173,11 @@ class LengthIndex(DataSource):
         layout.add_quantity(f"{self.name}.q", layout.exp(log_q), {"group": table.columns})
         layout.add_component(self.name, score, _LengthIndexComparison(table, log_predicted, sd.start))
 
-    def _with_simulated(self, table: pd.DataFrame, random: np.random.Generator | None) -> Self:
+    def _simulated(self, table: pd.DataFrame, random: np.random.Generator | None) -> Arguments:
         noise = 1.0 if random is None else random.lognormal(0, table["sd"])
         values = self._table.values.copy()
         values[~np.isnan(values)] = table["predicted"] * noise
-        return self._replace(_table=self._table._replace(values=values))
+        return self._with(pd.DataFrame(values, self._table.years, self._table.columns))
 
 
 def _limits(given: Any, place: str) -> tuple[float, float]:

@@ -1,34 +1,34 @@
 """What all data sources have in common."""
 
-from collections.abc import Mapping
 from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from popdyn._layout import _checks
-from popdyn._layout._immutable import Immutable
-from popdyn.population._fleet import Fleet
+from popdyn._layout._part import Arguments, Part
 
 
-class DataSource(Immutable):
-    _OBSERVATIONS: ClassVar[tuple[str, ...]] = ()  # the attributes that hold them
+class DataSource(Part):
+    """Its hooks return the arguments that change in a copy. The model links the copy to its fleet or survey."""
+
+    _OBSERVATIONS: ClassVar[tuple[str, ...]] = ()  # the arguments that hold them
 
     def __init__(self, name: str) -> None:
         self.name = _checks.name(name, type(self).__name__)
         self._place = f"{type(self).__name__} {name!r}"
 
-    def __repr__(self) -> str:
-        return f"<{self._place}>"
+    def _last_year(self) -> int | None:
+        """Of its own observations, if it has any."""
+        return None
 
-    def _runs_past(self, year: int) -> bool:
-        """Whether it is an index with observations after this year."""
-        return False
+    def _until(self, last_year: int) -> Arguments | None:
+        """Without later data; None if nothing is left."""
+        return {}
 
-    def _with_simulated(self, table: pd.DataFrame, random: np.random.Generator | None) -> Self:
-        """A copy whose observations are the predictions in its residual table, with noise unless `random` is None."""
-        return self
+    def _simulated(self, table: pd.DataFrame, random: np.random.Generator | None) -> Arguments:
+        """Its observations become the predictions in its residual table, with noise unless `random` is None."""
+        return {}
 
-    def _until(self, last_year: int, fleets: Mapping[str, Fleet]) -> Self | None:
-        """A copy without later data that refers to the given fleets; None if nothing is left."""
-        return self
+    def _observations_of(self, other: Self) -> Arguments:
+        return {name: getattr(other, name) for name in self._OBSERVATIONS}

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from popdyn._layout._immutable import own_slips
 from popdyn._layout._slips import slips_in
 from popdyn._layout._transposed import is_transposed, transposed
 from popdyn.observations import penalties
@@ -97,14 +98,14 @@ def _of_discards(discards: TotalDiscards) -> Iterator[str]:
 @slips_in.register
 def _of_composition(source: Composition) -> Iterator[str]:
     counts = source._counts
-    if is_transposed(counts.years, counts.columns) and (source.fleet is None or not source.fleet._slips_of_its_own()):
+    if is_transposed(counts.years, counts.columns) and (source.fleet is None or not own_slips(source.fleet)):
         yield f"{transposed(source._place)}."
 
 
 @slips_in.register
 def _of_ageing_error(error: AgeingError) -> Iterator[str]:
-    yield from if_per_cent(error._parts["cv"], "AgeingError, cv", 1)
-    yield from if_per_cent(error._parts["bias"], "AgeingError, bias", 10)
+    yield from if_per_cent(error.cv, "AgeingError, cv", 1)
+    yield from if_per_cent(error.bias, "AgeingError, bias", 10)
 
 
 @slips_in.register

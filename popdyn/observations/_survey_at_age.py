@@ -1,7 +1,7 @@
 """SurveyAtAge: a survey's numbers by year and age, as one data source."""
 
 from collections.abc import Mapping
-from typing import Literal, Self
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,12 @@ import pandas as pd
 from popdyn._engine import Array, Integers
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
+from popdyn._layout._part import Arguments
 from popdyn._layout._transposed import refuse_transposed
 from popdyn.observations._abundance_index import CLOSED_FORM
 from popdyn.observations._source import DataSource
 from popdyn.observations.errors import ErrorForm, checked_errors
 from popdyn.population._age_groups import ByAges, by_ages, check_ages
-from popdyn.population._fleet import Fleet
 
 
 class SurveyAtAge(DataSource):
@@ -38,7 +38,7 @@ class SurveyAtAge(DataSource):
         stock: The name of the stock that it sees, if the model has several.
     """
 
-    _OBSERVATIONS = ("_table",)
+    _OBSERVATIONS = ("observations",)
 
     def __init__(
         self,
@@ -81,18 +81,18 @@ class SurveyAtAge(DataSource):
             **({} if self.errors is None else self.errors._features()),
         }
 
-    def _runs_past(self, year: int) -> bool:
-        return bool(observed_cells(self)[0][-1] > year)
+    def _last_year(self) -> int:
+        return int(observed_cells(self)[0][-1])
 
-    def _with_simulated(self, table: pd.DataFrame, random: np.random.Generator | None) -> Self:
+    def _simulated(self, table: pd.DataFrame, random: np.random.Generator | None) -> Arguments:
         noise = 1.0 if random is None else random.lognormal(0, table["sd"].to_numpy())
         values = self._table.values.copy()
         values[~np.isnan(values)] = table["predicted"].to_numpy() * noise
-        return self._replace(_table=self._table._replace(values=values))
+        return {"observations": pd.DataFrame(values, self._table.years, self._table.columns)}
 
-    def _until(self, last_year: int, fleets: Mapping[str, Fleet]) -> Self | None:
+    def _until(self, last_year: int) -> Arguments | None:
         table = self._table.until(last_year)
-        return None if np.isnan(table.values).all() else self._replace(_table=table)
+        return None if np.isnan(table.values).all() else {"observations": table.frame()}
 
 
 def observed_cells(survey: SurveyAtAge) -> tuple[Integers, Integers, Array]:

@@ -1,5 +1,6 @@
 """The rows of an abundance index, checked and sorted."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from popdyn._layout._immutable import Immutable
 from popdyn._layout._transposed import refuse_transposed, transposed
 
 WHOLE_STOCK = ""
+_EXPECTED = "expected a DataFrame, a Series by year, or else an array with years="
 
 
 class Surveys(Immutable):
@@ -31,6 +33,14 @@ class Surveys(Immutable):
         frame = pd.DataFrame({"year": self.years, "area": self.areas, "estimate": self.estimates, "cv": self.cvs})
         return frame if (self.areas != WHOLE_STOCK).any() else frame.drop(columns="area")
 
+    def indexed(self, omitted: Collection[str] = ()) -> pd.DataFrame:
+        """With the years and any areas as its index, so that its columns are all numbers."""
+        rows: pd.Index[Any] = pd.Index(self.years, name="year")
+        if "area" not in omitted and (self.areas != WHOLE_STOCK).any():
+            rows = pd.MultiIndex.from_arrays([self.years, self.areas], names=["year", "area"])
+        columns = {"estimate": self.estimates} | ({} if "cv" in omitted else {"cv": self.cvs})
+        return pd.DataFrame(np.column_stack(list(columns.values())), rows, list(columns))
+
     def refuse(self, wrong: np.ndarray[Any, Any], place: str, cause: str) -> None:
         """Raise for the first row that `wrong` marks. `cause` may use {estimate} and {cv}."""
         if wrong.any():
@@ -41,8 +51,10 @@ class Surveys(Immutable):
 
 def read_surveys(observations: Any, place: str, *, cv: Any, area: Any, years: Any) -> Surveys:
     columns = _columns(observations, place, years)
+    if columns["year"] is not years and not _tables.repeats(years, columns["year"]):
+        raise InputError(f"{place}: {_EXPECTED}")
     for name, given in (("cv", cv), ("area", area)):
-        if given is not None and name in columns:
+        if given is not None and name in columns and not _agrees(given, columns[name]):
             raise InputError(f"{place}: {name} is given twice, as a column and as an argument")
     row_years = _checks.labels(columns["year"], place, "year", unique=False)
     if "area" in columns:
@@ -60,7 +72,7 @@ def read_surveys(observations: Any, place: str, *, cv: Any, area: Any, years: An
             )
         return _tables.numeric(cells, lambda row: f"{_row_place(place, int(row_years[row]), areas[row])}, {name}")
 
-    cvs = columns.get("cv", cv)
+    cvs = cv if _checks.is_number(cv) else columns.get("cv", cv)
     if cvs is None:
         raise InputError(f"{place}: there are no CVs; give a column 'cv' or the argument cv=")
     if _tables.is_labelled(cvs):
@@ -72,27 +84,35 @@ def read_surveys(observations: Any, place: str, *, cv: Any, area: Any, years: An
     return _checked(surveys.rows(np.lexsort((areas, row_years))), place)
 
 
+def _agrees(given: Any, column: np.ndarray[Any, Any]) -> bool:
+    """Whether an argument only repeats a column, or fills its blanks."""
+    if isinstance(given, str) or _checks.is_number(given):
+        return all(pd.isna(cell) or cell == given for cell in column)
+    return _tables.repeats(given, column)
+
+
 def _columns(observations: Any, place: str, years: Any) -> dict[str, Any]:
     is_labelled = isinstance(observations, pd.DataFrame) or _tables.is_labelled(observations)
-    if is_labelled == (years is not None):
-        raise InputError(f"{place}: expected a DataFrame, a Series by year, or else an array with years=")
+    if not is_labelled and years is None:
+        raise InputError(f"{place}: {_EXPECTED}")
     if not is_labelled:
         return {"year": years, "estimate": observations}
     if not isinstance(observations, pd.DataFrame):
         return {"year": list(observations.keys()), "estimate": [value for _, value in observations.items()]}
-    named_levels = [level for level in ("year", "area") if level in observations.index.names]
-    frame = observations.reset_index([level for level in named_levels if level not in observations.columns])
+    frame, headings = observations, list(observations.columns)
+    levels = [level for level in ("year", "area") if level in frame.index.names and level not in headings]
     for name in ("year", "estimate", "cv", "area"):
-        count = list(frame.columns).count(name)
+        count = [*levels, *headings].count(name)
         if count > 1 or (count == 0 and name in ("year", "estimate")):
             refuse_transposed(frame.index, frame.columns, place)
             if "estimate" in frame.index:
                 raise InputError(transposed(place))
             raise InputError(
-                f"{place}: it needs one column {name!r}; it has {', '.join(map(repr, frame.columns))}"
+                f"{place}: it needs one column {name!r}; it has {', '.join(map(repr, [*levels, *headings]))}"
                 + _by_age_hint(frame)
             )
-    return {name: frame[name].to_numpy() for name in ("year", "estimate", "cv", "area") if name in frame.columns}
+    columns = {name: frame[name].to_numpy() for name in ("year", "estimate", "cv", "area") if name in headings}
+    return columns | {name: frame.index.get_level_values(name).to_numpy() for name in levels}
 
 
 def _by_age_hint(frame: pd.DataFrame) -> str:

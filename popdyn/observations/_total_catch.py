@@ -1,8 +1,8 @@
 """TotalCatch and TotalDiscards: how closely a CatchAtAge model must match what a fleet took each year."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -12,14 +12,21 @@ from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Labelled, Parameter, Scalar
+from popdyn._layout._part import Arguments, argument, as_given, remade
 from popdyn.observations._lognormal import Constant, LognormalError
 from popdyn.observations._source import DataSource
 from popdyn.population._at_age import AtAge, Measure
+from popdyn.population._deviations import open_constant
 from popdyn.population._fleet import Fleet
 from popdyn.population._spread import Spread
 
 
 class Totals(DataSource):
+    cv: "Scalar | pd.Series[float]" = argument()
+    weight: float = argument("_error.weight")
+    constant: Constant = argument("_error.constant")
+    bias_correction: bool = argument("_error.bias_correction")
+
     def __init__(
         self,
         fleet: Fleet,
@@ -47,8 +54,8 @@ class Totals(DataSource):
     def _features(self) -> dict[str, bool]:
         return {type(self).__name__: True}
 
-    def _until(self, last_year: int, fleets: Mapping[str, Fleet]) -> Self | None:
-        return self._replace(fleet=fleets[self.fleet.name]) if self.fleet.name in fleets else None
+    def _arguments(self, changes: Arguments) -> Arguments:
+        return open_constant(self.constant) | changes
 
     def _simulated_totals(self, table: pd.DataFrame, years: Integers, random: np.random.Generator | None) -> Array:
         """For these years of its residual table."""
@@ -93,9 +100,11 @@ class TotalCatch(Totals):
     ) -> None:
         super().__init__(fleet, name, "catch", cv, weight, constant, bias_correction, floor)
 
-    def _with_simulated(self, table: pd.DataFrame, random: np.random.Generator | None) -> Self:
-        caught = self.fleet._catch.years[self.fleet._totals() > 0]
-        return self._replace(fleet=self.fleet._with_totals(self._simulated_totals(table, caught, random)))
+    def _simulated(self, table: pd.DataFrame, random: np.random.Generator | None) -> Arguments:
+        """Its observations are its fleet's."""
+        years, totals = self.fleet._catch.years, self.fleet._totals()
+        totals[totals > 0] = self._simulated_totals(table, years[totals > 0], random)
+        return {"fleet": remade(self.fleet, catch=pd.Series(totals, years))}
 
     def _check_possible(self, fished: Integers, landed: Array) -> None:
         """`landed` is the share of each age, in the years `fished` or in one row for all."""
@@ -128,7 +137,8 @@ class TotalDiscards(Totals):
         name: Its name in results. By default the fleet's name and " discards".
     """
 
-    _OBSERVATIONS = ("_observed",)
+    _OBSERVATIONS = ("observed",)
+    units: Literal["numbers", "biomass"] = argument("_measure.units")
 
     def __init__(
         self,
@@ -163,17 +173,25 @@ class TotalDiscards(Totals):
     def observed(self) -> "pd.Series[float]":
         return self._observed.frame().iloc[:, 0].rename("discards")
 
-    def _until(self, last_year: int, fleets: Mapping[str, Fleet]) -> Self | None:
-        linked, observed = super()._until(last_year, fleets), self._observed.until(last_year)
-        return linked._replace(_observed=observed) if linked and observed.years.size else None
+    @property
+    def weight_at_age(self) -> "AtAge | None":
+        """None where it uses the fleet's."""
+        return None if self._measure.weights is self.fleet._measure.weights else as_given(self._measure.weights)
 
-    def _with_simulated(self, table: pd.DataFrame, random: np.random.Generator | None) -> Self:
+    def _last_year(self) -> int:
+        return int(self._observed.years[-1])
+
+    def _until(self, last_year: int) -> Arguments | None:
+        observed = self._observed.until(last_year)
+        return {"observed": observed.as_given()} if observed.years.size else None
+
+    def _simulated(self, table: pd.DataFrame, random: np.random.Generator | None) -> Arguments:
         totals, fished = (
             np.zeros(self._observed.values.shape),
             np.union1d(self.fleet._fished()[0], self._closed_years()),
         )
         totals[np.isin(self._observed.years, fished), 0] = self._simulated_totals(table, fished, random)
-        return self._replace(_observed=self._observed._replace(values=totals))
+        return {"observed": pd.Series(totals[:, 0] * (self.fleet.release_mortality > 0), self._observed.years)}
 
     def _closed_years(self) -> Integers:
         """Those in which only the discards show that the fleet fished."""

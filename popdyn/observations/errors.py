@@ -11,7 +11,7 @@ import pandas as pd
 
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
-from popdyn._layout._immutable import Immutable
+from popdyn._layout._part import Part, argument
 from popdyn.population._age_groups import ByAges, ByCells, by_ages, by_cells
 from popdyn.population.states import share_of_heavy_tails
 
@@ -20,7 +20,10 @@ __all__ = ["Autoregressive", "Independent", "Unstructured"]
 Known: TypeAlias = "pd.DataFrame | pd.Series[Any]"
 
 
-class ErrorForm(Immutable):
+class ErrorForm(Part):
+    weights: "Known | None" = argument()
+    variances: "Known | None" = argument()
+
     def __init__(
         self,
         *,
@@ -38,14 +41,6 @@ class ErrorForm(Immutable):
         self.sd_factors = by_cells(sd_factors, f"{place}, sd_factors")
         self.variance_power = by_ages(variance_power, f"{place}, variance_power")
         self.heavy_tails = share_of_heavy_tails(heavy_tails, f"{place}, heavy_tails")
-
-    @property
-    def weights(self) -> "Known | None":
-        return _as_given(self._weights)
-
-    @property
-    def variances(self) -> "Known | None":
-        return _as_given(self._variances)
 
     def _features(self) -> dict[str, bool]:
         return {
@@ -127,9 +122,3 @@ def _positive_table(given: Any, place: str) -> _tables.Table | None:
     table = _tables.yearly_totals(given, place) if _tables.is_labelled(given) else _tables.year_table(given, place)
     table.refuse(table.values <= 0, place, "{value:g} is not above zero; write NaN where there is none")
     return table
-
-
-def _as_given(table: _tables.Table | None) -> "Known | None":
-    if table is None:
-        return None
-    return table.frame().iloc[:, 0].rename(None) if table.heading == _tables.TOTAL else table.frame()

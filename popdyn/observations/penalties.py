@@ -4,8 +4,6 @@ For a penalty on a parameter, see `priors.LogPenalty`; for one on yearly deviati
 """
 
 import math
-from collections.abc import Mapping
-from typing import Self
 
 import numpy as np
 
@@ -15,6 +13,7 @@ from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Labelled
+from popdyn._layout._part import Arguments, argument
 from popdyn.observations._penalty import PenaltyTerm
 from popdyn.population._fleet import Fleet
 
@@ -55,9 +54,8 @@ class _OnRates(_Weighted):
         super().__init__(f"{fleet.name} {suffix}", weight)
         self.fleet = fleet
 
-    def _until(self, last_year: int, fleets: Mapping[str, Fleet]) -> Self | None:
-        fleet = fleets.get(self.fleet.name)
-        return self._replace(fleet=fleet) if fleet and fleet._fished()[0].size else None
+    def _until(self, last_year: int) -> Arguments | None:
+        return {} if (self.fleet._fished()[0] <= last_year).any() else None
 
     def _rates(self, layout: Layout) -> Slot:
         """In the years in which the fleet fishes."""
@@ -131,6 +129,8 @@ class FirstNumbers(_OnStock):
         centre: A Series by age. By default, the equilibrium of the first year's expected recruits and total mortality.
         stock: Its name, if the model has several.
     """
+
+    centre: "Labelled | None" = argument(by="age")
 
     def __init__(
         self, *, sd: float, centre: "Labelled | None" = None, weight: float = 1.0, stock: str | None = None

@@ -52,13 +52,11 @@ class KnownAtAge(Immutable):
             age = "" if self._number is not None else f", age {table.columns[wrong[0]][0]}"
             raise InputError(f"{self._place}{age}: {table.values[wrong][0]:g} {cause}")
 
-    def _until(self, last_year: int) -> "KnownAtAge":
-        """The last year's values stand for those of the year after, whose numbers a model may report."""
-        if not self.is_by_year:
-            return self
-        table = self._table.until(last_year)
-        years, values = np.append(table.years, last_year + 1), np.vstack([table.values, table.values[-1]])
-        return self._replace(_table=table._replace(years=years, values=values))
+    def as_given(self) -> AtAge:
+        if self.is_by_year:
+            return self._table.frame()
+        by_age = pd.Index(self._table.columns, name="age")
+        return pd.Series(self._table.values[0].copy(), by_age) if self._number is None else self._number
 
     def over(self, years: Integers, ages: Integers) -> Array:
         """A row for each year, or just one if they are all alike by construction."""
@@ -89,6 +87,18 @@ class Measure(Immutable):
         if self.weights is None:
             return of_stock
         return layout.constant(self.weights.over(years, ages)), np.arange(years.size)
+
+
+def known_until(given: Any, last_year: int) -> Any:
+    """Cuts any table by year. The last year's values stand for those of the next, whose numbers a model may report."""
+    if is_by_sex(given):
+        return {sex: known_until(own, last_year) for sex, own in given.items()}
+    if not isinstance(given, pd.DataFrame):
+        return given
+    count = int(np.searchsorted(given.index, last_year, side="right"))
+    return pd.DataFrame(
+        given.to_numpy()[np.r_[:count, count - 1]], [*given.index[:count], last_year + 1], given.columns
+    )
 
 
 def is_by_sex(given: Any) -> bool:

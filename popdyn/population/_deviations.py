@@ -11,13 +11,13 @@ from popdyn._engine import Integers, Slot, Term
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._domain import SPREAD, Domain
-from popdyn._layout._immutable import Immutable
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Labelled, Parameter, Scalar
+from popdyn._layout._part import Arguments, Part
 from popdyn.population._spread import Spread
 
 
-class Deviations(Immutable):
+class Deviations(Part):
     """A parameter for each year, starting at 0, with sum(deviation^2) / (2 sd^2) added to the objective.
 
     One Deviations used twice is shared.
@@ -33,6 +33,8 @@ class Deviations(Immutable):
         constant: What is added for each: "none", ln sd ("sd"), or that and ln sqrt(2 pi) ("normal"). By default
             "normal" if `sd` is a Parameter, and else "none".
     """
+
+    _IS_ESTIMATED = True
 
     def __init__(
         self,
@@ -63,6 +65,9 @@ class Deviations(Immutable):
         if isinstance(sd, Parameter) and constant == "none":
             raise InputError("Deviations: an estimated sd needs ln sd in the objective; see constant=")
 
+    def _arguments(self, changes: Arguments) -> Arguments:
+        return open_constant(self.constant) | changes
+
     def _lay_out(
         self, layout: Layout, years: Integers, role: str, limit: float, part: str = ""
     ) -> tuple[Slot, Integers, Slot]:
@@ -72,18 +77,19 @@ class Deviations(Immutable):
             name = self.name or role
             domain = replace(SPREAD, upper=5.0 if self.bias_correction else SPREAD.upper)
             sd = self._sd.lay_out(layout, years, f"{name}.sd", domain)
-            values = self._lay_out_values(layout, years, name + part, sd, limit)
+            values = self._lay_out_values(layout, years, name + part, sd, limit, part)
             layout.shared[self, part] = values, years, sd
         values, first_years, sd = layout.shared[self, part]
         if not np.array_equal(years, first_years):
             raise InputError(f"{role}: these Deviations are shared with a part of the model that has other years")
         return values, years, sd
 
-    def _lay_out_values(self, layout: Layout, years: Integers, name: str, sd: Slot, limit: float) -> Slot:
+    def _lay_out_values(self, layout: Layout, years: Integers, name: str, sd: Slot, limit: float, part: str) -> Slot:
         free = years[: years.size - self.sum_to_zero]
         if free.size == 0:
             return layout.constant(np.zeros(years.size))
         parameter = Parameter(dict.fromkeys(free.tolist(), 0.0), phase=self.phase)
+        layout.made_for[parameter] = self, part
         values = layout.parameter(
             parameter, name, Domain(-limit, limit, typical=float(sd.start.min()), is_doubtful_at=(True, True))
         )
@@ -125,6 +131,11 @@ class Deviations(Immutable):
         )
         terms = [Term(start, np.arange(years.size), 0), Term(walked, np.flatnonzero(taken), taken[taken > 0] - 1)]
         return layout.affine(years.size, terms)
+
+
+def open_constant(constant: str) -> Arguments:
+    """Where it is the default, it is left to follow a spread that becomes a Parameter."""
+    return {"constant": None if constant == "none" else constant}
 
 
 def optional_deviations(given: object, place: str) -> Deviations | None:

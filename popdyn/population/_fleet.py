@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from popdyn._engine import Array, Integers
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
-from popdyn._layout._immutable import Immutable
 from popdyn._layout._parameter import Scalar, scalar
-from popdyn._layout._tables import TOTAL, Table
+from popdyn._layout._part import Arguments, Part, argument
+from popdyn._layout._tables import TOTAL
 from popdyn.population._at_age import SEXES, AtAge, KnownAtAge, Measure
 from popdyn.population._python_stage import PythonStage
 from popdyn.population._selection import Selection
@@ -21,7 +21,7 @@ from popdyn.population.selectivity import _SelectivityForm
 Selectivity: TypeAlias = _SelectivityForm | PythonStage | Mapping[str, _SelectivityForm | PythonStage | None]
 
 
-class Fleet(Immutable):
+class Fleet(Part):
     """A fishery over consecutive years.
 
     Args:
@@ -46,6 +46,11 @@ class Fleet(Immutable):
         release_mortality: The share of those put back that die. They are its discards.
         years, ages, lengths: The labels of the catch, if it is an array.
     """
+
+    _IS_REFERRED_TO = True
+    fished_years: list[int] | None = argument()
+    weight_at_age: "AtAge | None" = argument("_measure.weights")
+    release: "AtAge | None" = argument()
 
     def __init__(
         self,
@@ -73,6 +78,8 @@ class Fleet(Immutable):
         self.name = _checks.name(name, "Fleet")
         self._place = f"Fleet {name!r}"
         place = f"{self._place}, catch"
+        if isinstance(catch, pd.DataFrame) and catch.equals(catch_at_length):  # as a Fleet shows its lengths
+            catch = None
         if (catch is None) == (catch_at_length is None) or (lengths if catch_at_length is None else ages) is not None:
             raise InputError(f"{self._place}: give either catch (with ages) or catch_at_length (with lengths)")
         if isinstance(catch, pd.DataFrame) and list(catch.columns) == ["estimate", "cv"]:
@@ -116,8 +123,35 @@ class Fleet(Immutable):
         frame = self._catch.frame()
         return frame.iloc[:, 0].rename("catch") if self._catch.heading == TOTAL else frame
 
-    def __repr__(self) -> str:
-        return f"<Fleet {self.name!r}, {_checks.spans(self._catch.years)}>"
+    @property
+    def catch_at_length(self) -> pd.DataFrame | None:
+        return self._catch.frame() if self._catch.heading == "length" else None
+
+    @property
+    def availability(self) -> dict[int, Scalar] | None:
+        return dict(self._selection._availability) or None
+
+    @property
+    def years(self) -> range:
+        return range(self._catch.years[0], self._catch.years[-1] + 1)
+
+    @property
+    def ages(self) -> list[int] | None:
+        return self._catch.columns.tolist() if self._catch.heading == "age" else None
+
+    @property
+    def lengths(self) -> Array | None:
+        return self._catch.columns.copy() if self._catch.heading == "length" else None
+
+    def _arguments(self, changes: Arguments) -> Arguments:
+        labels: Arguments = dict.fromkeys(["years", "ages", "lengths"])
+        if "catch_at_length" in changes:
+            return labels | ({} if changes["catch_at_length"] is None else {"catch": None}) | changes
+        if self._catch.heading != "length":
+            return labels | changes
+        return (
+            labels | changes | {"catch": None} | ({"catch_at_length": changes["catch"]} if "catch" in changes else {})
+        )
 
     def _features(self) -> dict[str, bool]:
         return self._selection._features() | {
@@ -161,15 +195,10 @@ class Fleet(Immutable):
         """For each of its years; NaN if any part is unknown."""
         return np.asarray(self._catch.values.sum(axis=1))
 
-    def _with_totals(self, fished: Array) -> "Fleet":
-        """With other totals in the years that have a known catch."""
-        totals = self._totals()
-        totals[totals > 0] = fished
-        return self._replace(_catch=Table(self._catch.years, np.zeros(1, dtype=int), totals[:, None], TOTAL))
-
-    def _until(self, last_year: int) -> "Fleet | None":
-        if self._catch.years[0] > last_year:
+    def _until(self, last_year: int) -> Arguments | None:
+        if self.years[0] > last_year:
             return None
-        fished = self._catch.years[:0] if self._fished_years is None else self._fished_years
-        kept = fished[fished <= last_year]
-        return self._replace(_catch=self._catch.until(last_year), _fished_years=kept if kept.size else None)
+        if self.years[-1] <= last_year:
+            return {}
+        fished = [year for year in self.fished_years or () if year <= last_year]
+        return {"catch": self._catch.until(last_year).as_given(), "fished_years": fished or None}

@@ -51,8 +51,8 @@ def _of_stock(stock: Stock) -> Iterator[str]:
 
 def _least_mortality(form: Any) -> float:
     if isinstance(form, mortality.PiecewiseLinear):
-        return min(known_values(form._knots), default=0.0)
-    given = form.adult if isinstance(form, mortality.Siler) else getattr(form, "_given", None)
+        return min(known_values(form.knots), default=0.0)
+    given = form.adult if isinstance(form, mortality.Siler) else getattr(form, "given", None)
     if isinstance(given, KnownAtAge):
         return float(np.fmin.reduce(given._table.values, axis=None))
     return min(known_values(given), default=0.0)
@@ -82,7 +82,7 @@ def _of_logistic(form: selectivity.Logistic) -> Iterator[str]:
 @slips_in.register
 def _of_selectivity_by_age(form: selectivity.ByAge) -> Iterator[str]:
     """Any one age may be the reference, so the others can be many times 1."""
-    if max(values := known_values(form._values), default=0.0) == 100 and 1 not in values:
+    if max(values := known_values(form.values), default=0.0) == 100 and 1 not in values:
         yield in_per_cent("ByAge selectivity", 100)
 
 
@@ -95,7 +95,7 @@ def _of_stock_recruit(form: recruitment._StockRecruit) -> Iterator[str]:
 @slips_in.register
 def _of_random_walk(form: recruitment.RandomWalk) -> Iterator[str]:
     """One period may have a large sigma on purpose, to let recruitment jump."""
-    return if_penalty_sd_in_per_cent(min(known_values(form._sigma), default=0.0), "RandomWalk recruitment, sigma")
+    return if_penalty_sd_in_per_cent(min(known_values(form.sigma), default=0.0), "RandomWalk recruitment, sigma")
 
 
 @slips_in.register

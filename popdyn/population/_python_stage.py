@@ -11,12 +11,12 @@ from popdyn._engine import Array, Binding, Slot
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError, NoValue
 from popdyn._layout._domain import REAL
-from popdyn._layout._immutable import Immutable
 from popdyn._layout._layout import Layout, Quantity
 from popdyn._layout._parameter import Parameter
+from popdyn._layout._part import Part, argument
 
 
-class PythonStage(Immutable):
+class PythonStage(Part):
     """A function of the model's values, for a selectivity curve, a mortality curve, a penalty or a derived quantity.
 
     Args:
@@ -29,6 +29,8 @@ class PythonStage(Immutable):
 
     `model.check_gradient()` verifies `reverse`.
     """
+
+    inputs: Sequence[ArrayLike | Parameter | str] = argument()
 
     def __init__(
         self,

@@ -9,12 +9,16 @@ from popdyn._layout._domain import SPREAD, Domain
 from popdyn._layout._immutable import Immutable
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import scalar
+from popdyn._layout._part import by_label
 
 
 class Spread(Immutable):
     def __init__(self, given: Any, place: str) -> None:
         self._place = place
         self.given = _tables.labelled_dict(given, place, "year") if _tables.is_labelled(given) else scalar(given, place)
+
+    def as_given(self) -> Any:
+        return by_label(self.given, "year")
 
     def lay_out(self, layout: Layout, years: Integers, role: str, domain: Domain = SPREAD) -> Slot:
         """One cell, or one for each year."""

@@ -10,25 +10,26 @@ from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
-from popdyn._layout._immutable import Immutable
+from popdyn._layout._immutable import features_of
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Labelled, Parameter, Scalar
-from popdyn.population._at_age import SEXES, AtAge, KnownAtAge, by_sex
+from popdyn._layout._part import Arguments, Part, argument, remade
+from popdyn.population._at_age import SEXES, AtAge, KnownAtAge, by_sex, known_until
 from popdyn.population._first_numbers import FirstNumbers
 from popdyn.population._python_stage import PythonStage
+from popdyn.population._recruitment_form import _RecruitmentForm
 from popdyn.population._spawning import SpawningTime
 from popdyn.population.capacity import Constant
 from popdyn.population.capacity import _checked as checked_capacity
 from popdyn.population.growth import MassAtLength, _GrowthForm
-from popdyn.population.mortality import _Mortality, _MortalityForm
-from popdyn.population.recruitment import _RecruitmentForm
+from popdyn.population.mortality import _Independent, _Mortality, _MortalityForm
 from popdyn.population.selectivity import Logistic
 from popdyn.population.shares import ByAge, _Shares
 
 Mortality: TypeAlias = "Scalar | Mapping[Any, Any] | pd.Series[Any] | pd.DataFrame | _MortalityForm | PythonStage"
 
 
-class Stock(Immutable):
+class Stock(Part):
     """A population. With two sexes, `mortality`, `growth` and `weight` may each be a dict by "female" and "male".
 
     Args:
@@ -50,7 +51,16 @@ class Stock(Immutable):
         f_before_spawning: The same for fishing mortality. By default, `spawning_time`.
         first_numbers: For a CatchAtAge model that does not start unexploited, the first year's numbers at every age
             but the first: a Series by age, a Parameter by age, or "estimated".
+        f_ages: For a StateSpace model, the consecutive ages over which its mean F is taken.
     """
+
+    mortality: "Mortality | _Mortality" = argument()
+    lengths: Array | None = argument()
+    maturity: "AtAge | Logistic | None" = argument()
+    weight: "AtAge | MassAtLength | Mapping[str, AtAge | MassAtLength]" = argument()
+    spawning_time: "AtAge" = argument("_spawning.natural")
+    f_before_spawning: "AtAge | None" = argument("_spawning.fishing")
+    first_numbers: "pd.Series[float] | Parameter | Literal['estimated'] | None" = argument()
 
     def __init__(
         self,
@@ -69,6 +79,7 @@ class Stock(Immutable):
         spawning_time: "AtAge" = 0.0,
         f_before_spawning: "AtAge | None" = None,
         first_numbers: "Labelled | Parameter | Literal['estimated'] | None" = None,
+        f_ages: Iterable[int] | None = None,
     ) -> None:
         self.name = _checks.name(name, "Stock")
         place = self._place = f"Stock {name!r}"
@@ -80,7 +91,7 @@ class Stock(Immutable):
             raise InputError(f"{place}: sexes must be 1 or 2, got {sexes}")
         self._sexes: tuple[str | None, ...] = SEXES if self.sexes == 2 else (None,)
         self._mortality = (
-            mortality if isinstance(mortality, _Mortality) else _Mortality(mortality, f"{place}, mortality")
+            mortality if isinstance(mortality, _Mortality) else _Independent(mortality, f"{place}, mortality")
         )
         self.areas = _one_of(areas, _Shares, f"{place}, areas", "shares")
         self.recruitment = _one_of(recruitment, _RecruitmentForm, f"{place}, recruitment", "recruitment")
@@ -103,16 +114,21 @@ class Stock(Immutable):
         )
         self._spawning = SpawningTime(spawning_time, f_before_spawning, place)
         self._first_numbers = None if first_numbers is None else FirstNumbers(first_numbers, f"{place}, first_numbers")
+        self.f_ages = None if f_ages is None else self._own_ages(f_ages, f"{place}, f_ages")
+
+    def _own_ages(self, ages: Iterable[int], place: str) -> range:
+        found = _checks.consecutive(ages, place, "age")
+        if (outside := np.setdiff1d(found, self._ages)).size:
+            raise InputError(f"{place}, age {_checks.spans(outside)}: outside its ages, {_checks.spans(self._ages)}")
+        return range(found[0], found[-1] + 1)
 
     @property
     def ages(self) -> range:
         return range(self._ages[0], self._ages[-1] + 1)
 
-    def __repr__(self) -> str:
-        return f"<Stock {self.name!r}, ages {_checks.spans(self._ages)}>"
-
     def _features(self) -> dict[str, bool]:
-        return self._mortality._features() | {
+        of_recruitment = {} if self.recruitment is None else features_of(self.recruitment)
+        return features_of(self._mortality) | {
             "two sexes": self.sexes == 2 or None not in self._weight or None not in self._growth,
             "shares.ByAge": isinstance(self.areas, ByAge),
             "areas": self.areas is not None,
@@ -122,19 +138,14 @@ class Stock(Immutable):
             "MassAtLength": any(isinstance(weight, MassAtLength) for weight in self._weight.values()),
             "spawning_time": self._spawning.is_delayed,
             "first_numbers": self._first_numbers is not None,
+            "f_ages": self.f_ages is not None,
+            **of_recruitment,
         }
 
-    def _until(self, last_year: int) -> "Stock":
+    def _until(self, last_year: int) -> Arguments:
         """Without later weights, maturity and knots of capacity."""
-
-        def known(given: Any) -> Any:
-            return given._until(last_year) if isinstance(given, KnownAtAge) else given
-
-        return self._replace(
-            _weight={sex: known(weight) for sex, weight in self._weight.items()},
-            _maturity=known(self._maturity),
-            capacity=self.capacity and self.capacity._until(last_year),
-        )
+        known = {name: known_until(getattr(self, name), last_year) for name in ("weight", "maturity")}
+        return known | {"capacity": self.capacity and remade(self.capacity, **self.capacity._until(last_year))}
 
     def _lay_out_mortality(self, layout: Layout, years: Integers) -> Slot:
         """For a model with one sex and no density dependence."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from popdyn._engine import Array, Integers
 from popdyn._layout import _checks
+from popdyn._layout._immutable import is_intended
 from popdyn._layout._parameter import Parameter
 from popdyn._layout._tables import Table
 from popdyn.population._at_age import KnownAtAge
@@ -60,7 +61,7 @@ def if_penalty_sd_in_per_cent(given: Any, place: str) -> Iterator[str]:
 
 def if_deviations_in_per_cent(deviations: Deviations | None, place: str) -> Iterator[str]:
     """For Deviations of a logarithm."""
-    if deviations is not None and deviations.weight and not deviations._is_intended:
+    if deviations is not None and deviations.weight and not is_intended(deviations):
         yield from if_penalty_sd_in_per_cent(deviations.sd, f"{place}, sd")
 
 

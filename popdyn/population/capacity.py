@@ -10,9 +10,9 @@ from popdyn._engine import Integers, Slot, Term
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._domain import CAPACITY, Domain
-from popdyn._layout._immutable import Immutable
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Scalar, scalar, scalars_by_label
+from popdyn._layout._part import Arguments, Part
 from popdyn.population._deviations import Deviations, optional_deviations
 from popdyn.population.selectivity import DoubleLogistic as _Dome
 
@@ -22,7 +22,7 @@ _Units = Literal["numbers", "biomass", "ssb", "recruits"]
 _MULTIPLE = Domain(1e-3, 1e3, (0, math.inf), "log")
 
 
-class Constant(Immutable):
+class Constant(Part):
     """The same capacity in every year.
 
     Args:
@@ -48,8 +48,8 @@ class Constant(Immutable):
     def _multiples(self, layout: Layout, years: Integers, role: str) -> Slot:
         return layout.constant(np.ones(years.size))
 
-    def _until(self, last_year: int) -> "Constant":
-        return self
+    def _until(self, last_year: int) -> Arguments:
+        return {}
 
 
 class PiecewiseLinear(Constant):
@@ -67,15 +67,15 @@ class PiecewiseLinear(Constant):
         deviations: Deviations | None = None,
     ) -> None:
         super().__init__(level, units=units, deviations=deviations)
-        self._knots = scalars_by_label(multiples, "PiecewiseLinear capacity", "year")
+        self.multiples = scalars_by_label(multiples, "PiecewiseLinear capacity", "year")
 
     def _multiples(self, layout: Layout, years: Integers, role: str) -> Slot:
-        return layout.interpolated(self._knots, years, f"{role}_multiple", _MULTIPLE)
+        return layout.interpolated(self.multiples, years, f"{role}_multiple", _MULTIPLE)
 
-    def _until(self, last_year: int) -> "Constant":
+    def _until(self, last_year: int) -> Arguments:
         """The first knot from the last year on sets the final slope. Nothing could estimate those after it."""
-        count = sum(year < last_year for year in self._knots) + 1
-        return self._replace(_knots=dict(list(self._knots.items())[:count]))
+        count = sum(year < last_year for year in self.multiples) + 1
+        return {"multiples": dict(list(self.multiples.items())[:count])}
 
 
 class DoubleLogistic(Constant):
@@ -95,11 +95,15 @@ class DoubleLogistic(Constant):
     ) -> None:
         super().__init__(level, units=units, deviations=deviations)
         self.peak = scalar(peak, "DoubleLogistic capacity, peak")
-        self._dome = _Dome(midpoint, width, plateau=plateau, fall_width=fall_width)
+        self.midpoint = scalar(midpoint, "DoubleLogistic capacity, midpoint")
+        self.width = scalar(width, "DoubleLogistic capacity, width")
+        self.plateau = scalar(plateau, "DoubleLogistic capacity, plateau")
+        self.fall_width = scalar(fall_width, "DoubleLogistic capacity, fall_width")
 
     def _multiples(self, layout: Layout, years: Integers, role: str) -> Slot:
         change = layout.affine(1, [Term(layout.scalar(self.peak, f"{role}.peak", _MULTIPLE), 0, 0)], -1.0)
-        dome = self._dome._curve(layout, years.astype(float), role, lambda position: position)
+        form = _Dome(self.midpoint, self.width, plateau=self.plateau, fall_width=self.fall_width)
+        dome = form._curve(layout, years.astype(float), role, lambda position: position)
         return layout.affine(
             years.size, [Term(layout.product(dome, change), *np.indices((1, years.size))[[1, 1]])], 1.0
         )

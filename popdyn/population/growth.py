@@ -12,9 +12,9 @@ from popdyn._engine import Array, Integers, Slot, Term
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
 from popdyn._layout._domain import POSITIVE, Domain
-from popdyn._layout._immutable import Immutable
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Parameter, Scalar, scalar
+from popdyn._layout._part import Part
 from popdyn._layout._transposed import refuse_transposed
 from popdyn.population._deviations import Deviations, optional_deviations
 
@@ -38,7 +38,7 @@ class _MeanPaths(NamedTuple):
     most_gain: Array
 
 
-class _GrowthForm(Immutable, ABC):
+class _GrowthForm(Part, ABC):
     @abstractmethod
     def _mean_lengths(self, cohort: int | None, ages: Array) -> Array:
         """Known mean lengths at these ages, for the cohort that recruits in that year (None: the last)."""
@@ -170,6 +170,7 @@ class MeanLengths(_GrowthForm):
 
     def __init__(self, lengths: "pd.Series[Any] | pd.DataFrame") -> None:
         place = "MeanLengths growth"
+        lengths = pd.Series(lengths) if isinstance(lengths, dict) else lengths
         if not isinstance(lengths, pd.Series | pd.DataFrame):
             raise InputError(f"{place}: expected a Series by age or a DataFrame, got {_checks.describe(lengths)}")
         frame = lengths if isinstance(lengths, pd.DataFrame) else pd.DataFrame([lengths], index=[0])
@@ -198,6 +199,13 @@ class MeanLengths(_GrowthForm):
         self._ages = ages[by_age]
         self._lengths = values[np.argsort(cohorts)]
 
+    @property
+    def lengths(self) -> "pd.Series[float] | pd.DataFrame":
+        ages = pd.Index(self._ages, name="age")
+        if self._cohorts.tolist() == [0]:
+            return pd.Series(self._lengths[0].copy(), ages)
+        return pd.DataFrame(self._lengths.copy(), pd.Index(self._cohorts, name="cohort"), ages)
+
     def _mean_lengths(self, cohort: int | None, ages: Array) -> Array:
         if ages[0] < self._ages[0]:
             raise InputError(f"MeanLengths growth: it starts at age {self._ages[0]:g}, after age {ages[0]:g}")
@@ -205,7 +213,7 @@ class MeanLengths(_GrowthForm):
         return np.interp(ages, self._ages, self._lengths[row])
 
 
-class MassAtLength(Immutable):
+class MassAtLength(Part):
     """Mass is a x length^b. The mean mass at an age is that at the mean length, times 1 + b (b - 1) CV^2 / 2."""
 
     def __init__(self, a: Scalar, b: Scalar) -> None:

@@ -17,6 +17,7 @@ from popdyn._layout._domain import Domain
 from popdyn._layout._immutable import Immutable
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Parameter, Scalar, scalar, scalars_by_label
+from popdyn._layout._part import Part, argument, by_label
 from popdyn.population._at_age import KnownAtAge, by_sex, for_each_sex
 from popdyn.population._python_stage import PythonStage
 
@@ -53,20 +54,20 @@ class _MortalityForm(Immutable, ABC):
         return rates
 
 
-class PiecewiseLinear(_MortalityForm):
+class PiecewiseLinear(_MortalityForm, Part):
     """M linear in age between knots, and level outside them.
 
     `PiecewiseLinear({1: Parameter(0.05), 30: Parameter(0.08)})` is a straight line over ages 1 to 30.
     """
 
     def __init__(self, knots: Mapping[int, Scalar]) -> None:
-        self._knots = scalars_by_label(knots, "PiecewiseLinear mortality", "age")
+        self.knots = scalars_by_label(knots, "PiecewiseLinear mortality", "age")
 
     def _lay_out(self, layout: Layout, ages: Integers, years: Integers, role: str) -> Slot:
-        return layout.interpolated(self._knots, ages, role, _rate_domain(ages))
+        return layout.interpolated(self.knots, ages, role, _rate_domain(ages))
 
 
-class Siler(_MortalityForm):
+class Siler(_MortalityForm, Part):
     """M = juvenile exp(-decline age) + adult + a term for old age, which is at most 20.
 
     Give either `senescent` or `senescence_rate`, which chooses that term.
@@ -134,24 +135,27 @@ class _Plain(_MortalityForm):
 
     def __init__(self, given: Any, place: str) -> None:
         self._place = place
-        self._given: Scalar | PythonStage | KnownAtAge | dict[int, Scalar]
+        self.given: Scalar | PythonStage | KnownAtAge | dict[int, Scalar]
         if isinstance(given, PythonStage | Parameter):
-            self._given = given
+            self.given = given
         elif isinstance(given, pd.DataFrame):
-            self._given = KnownAtAge(given, place, largest=10)
+            self.given = KnownAtAge(given, place, largest=10)
         elif isinstance(given, list | tuple | np.ndarray):
             raise InputError(
                 f"{place}: expected a number or a Parameter, got {_checks.describe(given)}; for values by age, give "
                 "pd.Series(values, index=ages)"
             )
         else:
-            self._given = scalars_by_label(given, place, "age") if _tables.is_labelled(given) else scalar(given, place)
+            self.given = scalars_by_label(given, place, "age") if _tables.is_labelled(given) else scalar(given, place)
+
+    def as_given(self) -> Any:
+        return by_label(self.given, "age")
 
     def _features(self) -> dict[str, bool]:
-        return {"mortality by year": isinstance(self._given, KnownAtAge)}
+        return {"mortality by year": isinstance(self.given, KnownAtAge)}
 
     def _lay_out(self, layout: Layout, ages: Integers, years: Integers, role: str) -> Slot:
-        given, domain = self._given, _rate_domain(ages)
+        given, domain = self.given, _rate_domain(ages)
         if isinstance(given, PythonStage):
             return given._lay_out(layout, ages.size, positive=True)
         if isinstance(given, Parameter):
@@ -174,7 +178,7 @@ class _Rates(NamedTuple):
 
 
 class _Mortality(Immutable):
-    """Whatever a Stock was given."""
+    """Mortality for each sex."""
 
     def __init__(self, given: Any, place: str) -> None:
         self._forms = by_sex(
@@ -191,7 +195,14 @@ class _Mortality(Immutable):
         return _Rates(rates, [layout.constant(np.zeros(ages.size))] * len(sexes), layout.constant(1))
 
 
-class DensityDependent(_Mortality):
+class _Independent(_Mortality):
+    """Whatever else a Stock was given."""
+
+    def as_given(self) -> Any:
+        return self._forms
+
+
+class DensityDependent(_Mortality, Part):
     """Mortality that falls below its value at capacity: M (1 - strength (1 - density^exponent)).
 
     Density is the stock aged 1 and over, relative to its capacity. For `Siler`, only the adult term changes.
@@ -201,6 +212,8 @@ class DensityDependent(_Mortality):
         strength: From 0 to 1: the share of the mortality that an empty sea would remove.
         exponent: The larger, the closer to capacity the change is made.
     """
+
+    at_capacity: Any = argument("_forms")
 
     def __init__(self, at_capacity: Any, *, strength: Scalar, exponent: Scalar = 1.0) -> None:
         super().__init__(at_capacity, "DensityDependent mortality")

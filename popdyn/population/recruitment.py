@@ -17,18 +17,14 @@ from popdyn._engine import Array, Integers, Slot, Term
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
 from popdyn._layout._domain import SIZE, SPREAD, Domain
-from popdyn._layout._immutable import Immutable
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Parameter, Scalar, scalar, scalars_by_label
 from popdyn.population._deviations import Deviations, optional_deviations
+from popdyn.population._recruitment_form import _RecruitmentForm
 
 __all__ = ["BevertonHolt", "Exponential", "PellaTomlinson", "RandomWalk", "ReversedLogistic", "Ricker"]
 
 WALK = ("random walk", "recruits")  # where a layout shares the recruitments of a RandomWalk, and its sigmas
-
-
-class _RecruitmentForm(Immutable):
-    pass
 
 
 class _StockRecruit(_RecruitmentForm, ABC):
@@ -168,17 +164,17 @@ class RandomWalk(_RecruitmentForm):
     ) -> None:
         place = "RandomWalk recruitment"
         is_labelled = _tables.is_labelled(sigma)
-        self._sigma = scalars_by_label(sigma, f"{place}, sigma", "year") if is_labelled else scalar(sigma, place)
-        self._lower, self._upper, self._start = (
+        self.sigma = scalars_by_label(sigma, f"{place}, sigma", "year") if is_labelled else scalar(sigma, place)
+        self.lower, self.upper, self.start = (
             None if given is None else _positive_by_period(given, f"{place}, {name}")
             for name, given in (("lower", lower), ("upper", upper), ("start", start))
         )
 
     def _lay_out(self, layout: Layout, years: Integers, guess: float) -> Slot:
         """Recruitment in each of `years`."""
-        start = _in_force(self._start, years, guess)
-        lower, upper = _in_force(self._lower, years, start / 1e6), _in_force(self._upper, years, start * 1e6)
-        if self._start is None and (lower < upper).all():
+        start = _in_force(self.start, years, guess)
+        lower, upper = _in_force(self.lower, years, start / 1e6), _in_force(self.upper, years, start * 1e6)
+        if self.start is None and (lower < upper).all():
             start = np.clip(start, lower, upper)
         start_by_year, lower_by_year, upper_by_year = (
             dict(zip(years.tolist(), x, strict=True)) for x in (start, lower, upper)
@@ -188,12 +184,12 @@ class RandomWalk(_RecruitmentForm):
 
         steps = np.arange(years.size - 1)
         changes = layout.affine(steps.size, [Term(layout.log(recruits), steps, [steps, steps + 1], [[1.0], [-1.0]])])
-        if isinstance(self._sigma, dict):
-            periods = _periods(list(self._sigma), years[:-1])
-            used = {year: sigma for i, (year, sigma) in enumerate(self._sigma.items()) if i in periods}
+        if isinstance(self.sigma, dict):
+            periods = _periods(list(self.sigma), years[:-1])
+            used = {year: sigma for i, (year, sigma) in enumerate(self.sigma.items()) if i in periods}
             sigma = layout.take(layout.scalars(used, "recruitment_sigma", SPREAD), _periods(list(used), years[:-1]))
         else:
-            used, sigma = {0: self._sigma}, layout.scalar(self._sigma, "recruitment_sigma", SPREAD)
+            used, sigma = {0: self.sigma}, layout.scalar(self.sigma, "recruitment_sigma", SPREAD)
         layout.shared[WALK] = recruits, sigma
         normalised = any(isinstance(value, Parameter) for value in used.values())
         layout.add_component(
@@ -202,9 +198,9 @@ class RandomWalk(_RecruitmentForm):
         return recruits
 
 
-def _positive_by_period(given: float | Mapping[int, float], place: str) -> dict[int, float]:
+def _positive_by_period(given: float | Mapping[int, float], place: str) -> float | dict[int, float]:
     if not _tables.is_labelled(given):
-        return {0: _checks.number(given, place, above=0)}
+        return _checks.number(given, place, above=0)
     years, values = _tables.labelled_series(given, place, "year")
     if (wrong := ~(values > 0)).any():
         raise InputError(f"{place}, year {years[wrong][0]}: must be above 0, as the penalty is on the logarithm")
@@ -215,7 +211,7 @@ def _periods(first_years: list[int], years: Integers) -> Integers:
     return np.maximum(np.searchsorted(first_years, years, side="right") - 1, 0)
 
 
-def _in_force(by_period: dict[int, float] | None, years: Integers, default: float | Array) -> Array:
-    if by_period is None:
-        return np.full(years.size, default)
+def _in_force(by_period: float | dict[int, float] | None, years: Integers, default: float | Array) -> Array:
+    if not isinstance(by_period, dict):
+        return np.full(years.size, default if by_period is None else by_period)
     return np.array(list(by_period.values()))[_periods(list(by_period), years)]

@@ -13,9 +13,9 @@ from popdyn._engine import Array, Integers, Slot, Term
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._domain import Domain
-from popdyn._layout._immutable import Immutable
 from popdyn._layout._layout import Layout, Shape
 from popdyn._layout._parameter import Scalar, scalar, scalars_by_label
+from popdyn._layout._part import Part
 from popdyn.population._deviations import Deviations, optional_deviations
 
 __all__ = ["Blocks", "ByAge", "Dome", "DoubleLogistic", "Logistic", "Step"]
@@ -37,7 +37,7 @@ class _Bins:
     fished_years: Integers  # a random walk steps between these
 
 
-class _SelectivityForm(Immutable, ABC):
+class _SelectivityForm(Part, ABC):
     by = "age"
 
     @abstractmethod
@@ -90,14 +90,14 @@ class ByAge(_SelectivityForm):
     """
 
     def __init__(self, values: Mapping[int, Scalar]) -> None:
-        self._values = scalars_by_label(values, "ByAge selectivity", "age")
+        self.values = scalars_by_label(values, "ByAge selectivity", "age")
 
     def _lay_out(self, layout: Layout, bins: _Bins, role: str) -> Slot:
         ages = bins.ages
-        if (unknown := np.setdiff1d(list(self._values), ages)).size:
+        if (unknown := np.setdiff1d(list(self.values), ages)).size:
             raise InputError(f"{role}: age {_checks.spans(unknown)} is outside the stock's ages, {_checks.spans(ages)}")
-        levels = layout.scalars(self._values, role, _LEVEL)
-        return layout.take(levels, np.maximum(np.searchsorted(list(self._values), [ages], side="right") - 1, 0))
+        levels = layout.scalars(self.values, role, _LEVEL)
+        return layout.take(levels, np.maximum(np.searchsorted(list(self.values), [ages], side="right") - 1, 0))
 
 
 class _Curve(_SelectivityForm):
@@ -281,11 +281,11 @@ class Blocks(_SelectivityForm):
         place = "Blocks selectivity"
         if not isinstance(forms, Mapping) or not forms:
             raise InputError(f"{place}: expected a dict of forms by first year, got {_checks.describe(forms)}")
-        self._forms = dict(sorted(zip(_checks.labels(forms, place, "year").tolist(), forms.values(), strict=True)))
-        for year, form in self._forms.items():
+        self.forms = dict(sorted(zip(_checks.labels(forms, place, "year").tolist(), forms.values(), strict=True)))
+        for year, form in self.forms.items():
             if not isinstance(form, _SelectivityForm) or form._features().get("selectivity by year"):
                 raise InputError(f"{place}, year {year}: expected one of popdyn.selectivity, without blocks or a walk")
-        if len(kinds := {form.by for form in self._forms.values()}) > 1:
+        if len(kinds := {form.by for form in self.forms.values()}) > 1:
             raise InputError(f"{place}: its forms must all be by age, or all by length")
         self.by = kinds.pop()
 
@@ -293,13 +293,13 @@ class Blocks(_SelectivityForm):
         return {"selectivity by length": self.by == "length", "selectivity by year": True}
 
     def _lay_out(self, layout: Layout, bins: _Bins, role: str) -> Slot:
-        firsts = list(self._forms)
+        firsts = list(self.forms)
         if bins.years[0] < firsts[0]:
             raise InputError(f"{role}, year {bins.years[0]}: before the first block, which starts in {firsts[0]}")
-        by_year = [self._forms[firsts[block]] for block in np.searchsorted(firsts, bins.years, side="right") - 1]
+        by_year = [self.forms[firsts[block]] for block in np.searchsorted(firsts, bins.years, side="right") - 1]
         terms = []
         for form in dict.fromkeys(by_year):
-            first = next(year for year, other in self._forms.items() if other is form)
+            first = next(year for year, other in self.forms.items() if other is form)
             curve = form._lay_out(layout, bins, f"{role}[{first}]")
             rows, cells = np.flatnonzero([other is form for other in by_year]), np.arange(curve.size)
             terms.append(Term(curve, rows[:, None] * curve.size + cells, cells))

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -17,9 +17,9 @@ from popdyn._engine import Array, Integers, Slot, Term
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._domain import POSITIVE, PROPORTION, SPREAD, Domain
-from popdyn._layout._immutable import Immutable
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Parameter, Scalar, scalar
+from popdyn._layout._part import Part, argument
 from popdyn.population._area_sizes import Size, checked_size, lay_out_size
 from popdyn.population._at_age import by_sex, for_each_sex
 from popdyn.population._deviations import Deviations, optional_deviations
@@ -30,7 +30,7 @@ __all__ = ["Beta", "ByAge", "Constant", "LogitNormal", "Lognormal"]
 _COMPONENT = "area shares"
 
 
-class _Shares(Immutable, ABC):
+class _Shares(Part, ABC):
     def __init__(self, areas: Sequence[str]) -> None:
         if not isinstance(areas, list | tuple) or len(areas) < 2:
             raise InputError(f"area shares: expected a list of two or more areas, got {_checks.describe(areas)}")
@@ -86,6 +86,8 @@ class ByAge(_Shares):
             "female" and "male".
         deviations: For each area, in each year with a survey, alike for all ages and both sexes. By default, none.
     """
+
+    sizes: "Mapping[str, Size | Mapping[str, Size]]" = argument()
 
     def __init__(
         self,
@@ -152,6 +154,8 @@ class Lognormal(_AlikeAtAllAges):
         deviations: For each area, in each year with a survey. By default there are none.
     """
 
+    sizes: Mapping[str, Scalar] | None = argument()
+
     def __init__(
         self, areas: Sequence[str], *, sizes: Mapping[str, Scalar] | None = None, deviations: Deviations | None = None
     ) -> None:
@@ -210,10 +214,6 @@ class _VaryingShares(_TwoAreas):
     _DENSITY_SCALE: ClassVar[str] = "identity"
     _spread: Scalar
 
-    def _with_spread(self, spread: float) -> Self:
-        """A copy with this CV (beta) or standard deviation (logit-normal)."""
-        return self._replace(_spread=spread)
-
     def _lay_out_yearly(
         self, layout: Layout, mean: Slot, years: Integers, surveyed: Integers, prefix: str
     ) -> tuple[Slot, Slot]:
@@ -262,9 +262,6 @@ class Beta(_VaryingShares):
     @property
     def alpha(self) -> Scalar | None:
         return None if self._spread_is_cv else self._spread
-
-    def _with_spread(self, spread: float) -> Self:
-        return self._replace(_spread=spread, _spread_is_cv=True)
 
     def _lay_out(self, layout: Layout, years: Integers, surveyed: Integers, guess: Array, prefix: str) -> Slot:
         domain = replace(SPREAD, upper=0.99, default_upper=0.5) if self._spread_is_cv else POSITIVE

@@ -9,8 +9,8 @@ from typing import Any, Literal, TypeAlias
 
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
-from popdyn._layout._immutable import Immutable
 from popdyn._layout._parameter import Scalar
+from popdyn._layout._part import Part
 from popdyn.population._age_groups import ByAges, by_ages, members, optional_scalar
 
 __all__ = ["RandomWalk", "Separable", "Survival"]
@@ -18,7 +18,7 @@ __all__ = ["RandomWalk", "Separable", "Survival"]
 AgeGroups: TypeAlias = Iterable[int | Iterable[int]]
 
 
-class FishingForm(Immutable):
+class FishingForm(Part):
     def __init__(self, age_groups: AgeGroups | None) -> None:
         self._place = f"states.{type(self).__name__}"
         self.age_groups = None if age_groups is None else _groups(age_groups, f"{self._place}, age_groups")
@@ -84,7 +84,7 @@ class Separable(FishingForm):
         self.level_persistence = optional_scalar(level_persistence, f"{self._place}, level_persistence")
 
 
-class Survival(Immutable):
+class Survival(Part):
     """Process error: log numbers are normal about those of last year's survivors.
 
     Args:

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from popdyn._engine import Array, Integers
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
-from popdyn._layout._immutable import Immutable
 from popdyn._layout._limits import MOST_AGES, MOST_INDIVIDUALS, MOST_SEASONS
 from popdyn._layout._parameter import Parameter, Scalar, scalar
+from popdyn._layout._part import Part, argument
 from popdyn.population import _growth_walk
 from popdyn.population._stock import Stock
 from popdyn.population.growth import _GrowthForm
@@ -48,14 +48,12 @@ class _Moves(NamedTuple):
         return cls(steps, sources, targets, matrices[steps, sources, targets], unfished[1:])
 
 
-class _Transitions(Immutable, ABC):
+class _Transitions(Part, ABC):
     @abstractmethod
     def _moves(self, stock: Stock, edges: Array, cohort: int, seasons: int) -> _Moves: ...
 
 
 class _FromGrowth(_Transitions):
-    _simulation: tuple[int, int] | None
-
     def __init__(self, sigma: Scalar) -> None:
         place = f"{type(self).__name__} transitions, sigma"
         self.sigma = scalar(sigma, place) if isinstance(sigma, Parameter) else _checks.number(sigma, place, at_least=0)
@@ -71,7 +69,8 @@ class _FromGrowth(_Transitions):
 
     def _moves(self, stock: Stock, edges: Array, cohort: int, seasons: int) -> _Moves:
         means = self._growth_of(stock)._mean_lengths(cohort, _step_ages(stock, seasons))
-        return _walk(tuple(means), tuple(edges), self.sigma, self._simulation)
+        simulation = (self.individuals, self.seed) if isinstance(self, MonteCarlo) else None
+        return _walk(tuple(means), tuple(edges), self.sigma, simulation)
 
 
 def _step_ages(stock: Stock, seasons: int) -> Array:
@@ -99,8 +98,6 @@ class Exact(_FromGrowth):
     To estimate growth, give a Parameter for `sigma`, or for any of a `growth.VonBertalanffy`'s l_inf, k and t0.
     """
 
-    _simulation = None
-
 
 class MonteCarlo(_FromGrowth):
     """The growth of `Exact`, with the transitions counted from simulated fish."""
@@ -109,12 +106,11 @@ class MonteCarlo(_FromGrowth):
         if isinstance(sigma, Parameter):
             raise InputError("MonteCarlo transitions, sigma: counts have no gradient; to estimate it, use Exact")
         super().__init__(sigma)
-        self._simulation = (
-            _checks.whole_number(
-                individuals, "MonteCarlo transitions, individuals", at_least=1, at_most=MOST_INDIVIDUALS
-            ),
-            _checks.whole_number(seed, "MonteCarlo transitions, seed", at_least=0),
+        place = "MonteCarlo transitions"
+        self.individuals = _checks.whole_number(
+            individuals, f"{place}, individuals", at_least=1, at_most=MOST_INDIVIDUALS
         )
+        self.seed = _checks.whole_number(seed, "MonteCarlo transitions, seed", at_least=0)
 
 
 class Given(_Transitions):
@@ -127,6 +123,9 @@ class Given(_Transitions):
         cohorts: The consecutive years of recruitment along the first of five axes. Cohorts before the first or after
             the last grow like the nearest.
     """
+
+    recruit_lengths: Array = argument("_recruits")
+    cohorts: list[int] | None = argument()
 
     def __init__(
         self, matrices: ArrayLike, *, recruit_lengths: ArrayLike | None = None, cohorts: Iterable[int] | None = None
@@ -150,6 +149,10 @@ class Given(_Transitions):
         is_distribution = (self._recruits >= 0).all() and abs(self._recruits.sum() - 1) <= _ROW_SUM_TOLERANCE
         if self._recruits.shape != given.shape[-1:] or not is_distribution:
             raise InputError(f"{place}, recruit_lengths: expected {given.shape[-1]} shares that sum to 1")
+
+    @property
+    def matrices(self) -> Array:
+        return np.array(self._matrices[0] if self._cohorts is None else self._matrices)
 
     def _moves(self, stock: Stock, edges: Array, cohort: int, seasons: int) -> _Moves:
         wanted = (len(stock.ages), seasons, edges.size, edges.size)

@@ -33,7 +33,7 @@ def save_fit(fit: Fit[Any], path: str | os.PathLike[str]) -> None:
     """What is to be written is opened first, so that a fit is never entrusted to a file that would not give it back."""
     as_path(path)
     model, archive = fit.model, ArchiveWriter()
-    encoder, known = Encoder(archive, model.data), set(model._layout.parameters.all_names)
+    encoder, known = Encoder(archive), set(model._layout.parameters.all_names)
     try:
         manifest = {
             "popdyn": VERSION,

@@ -1,7 +1,7 @@
 """Descriptions as JSON: a list of constructor calls, whose arguments are plain values or refer to earlier calls."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from numbers import Integral
 from typing import Any
 
@@ -10,7 +10,6 @@ import pandas as pd
 
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError, describe
-from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.population._python_stage import PythonStage
 from popdyn.storage._archive import ArchiveReader, ArchiveWriter, damaged, entry, of_type, within_limit
 from popdyn.storage._classes import CLASSES, NAMES, Arguments, arguments, made_again, stored_names
@@ -20,13 +19,11 @@ _NOT_FINITE = {"inf": math.inf, "-inf": -math.inf, "nan": math.nan}
 
 
 class Encoder:
-    def __init__(self, archive: ArchiveWriter, data: Iterable[Any] = ()) -> None:
+    def __init__(self, archive: ArchiveWriter) -> None:
         self._archive = archive
         self.calls: list[dict[str, Any]] = []
         self.stages: list[PythonStage] = []
         self._positions: dict[Any, int] = {}
-        # After a peel, a survey's age composition holds its own copy of the index. Copies share their Measure.
-        self._indices = {source._measure: source for source in data if isinstance(source, AbundanceIndex)}
 
     def encoded(self, value: Any) -> Any:
         if value is None or isinstance(value, str):
@@ -37,9 +34,9 @@ class Encoder:
             return int(value)
         if _checks.is_number(value):
             return float(value) if math.isfinite(value) else {"float": str(float(value))}
-        if isinstance(value, list | tuple):
+        if isinstance(value, list | tuple | range):
             return [self.encoded(item) for item in value]
-        if isinstance(value, dict):
+        if isinstance(value, dict | pd.Series):
             return {"dict": self.encoded(list(value.items()))}
         if isinstance(value, np.ndarray):
             return {"array": self._archive.add(value)}
@@ -57,8 +54,6 @@ class Encoder:
             if parents := [NAMES[parent] for parent in kind.__mro__ if parent in NAMES]:
                 raise InputError(f"{kind.__name__} is a subclass of popdyn.{parents[0]}; a file cannot hold its code")
             raise InputError(f"a file cannot hold a value of class {kind.__name__}, which is not public in popdyn")
-        if kind is AbundanceIndex:
-            thing = self._indices.setdefault(thing._measure, thing)
         if thing not in self._positions:
             given = {name: self.encoded(value) for name, value in arguments(thing).items()}
             self._positions[thing] = len(self.calls)

@@ -127,7 +127,7 @@ def random_tuna():
     )
     walk = recruitment.RandomWalk(Parameter(0.3, name="sd"), start=1000)
     counted = AbundanceIndex("count", pd.Series(1.0, model.years), cv=0.1)
-    model = model._changed(data=(index, counted), stocks=(model.stock._replace(recruitment=walk),))
+    model = model._changed(data=(index, counted), stocks=(model.stock.replace(recruitment=walk),))
     truth = 1000 * np.exp(np.random.default_rng(0).normal(0, 0.2, 15).cumsum())
     return model.simulate(seed=1, at={"recruits": pd.Series(truth, range(1995, 2010))}).model.with_random_effects(
         "recruits"

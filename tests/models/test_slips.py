@@ -33,6 +33,7 @@ from popdyn import (
     transitions,
     vpa,
 )
+from popdyn._layout._immutable import slips_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::popdyn.FitWarning")
 
@@ -159,14 +160,14 @@ def test_a_slip_warns_once_from_the_users_line(message):
     assert [warning.category for warning in caught] == [InputWarning], [str(warning.message) for warning in caught]
     assert message in str(caught[0].message)
     assert Path(caught[0].filename).name in ("test_slips.py", "slip_cases.py", "small_fishery.py")
-    assert made._slips() == (str(caught[0].message),)
+    assert slips_of(made) == (str(caught[0].message),)
 
 
 @pytest.mark.parametrize("message", SLIPS)
 def test_what_is_intended_does_not_warn(message):
     with recorded() as caught, popdyn.as_intended():
         made = SLIPS[message]()
-    assert (caught, made._slips()) == ([], ())
+    assert (caught, slips_of(made)) == ([], ())
 
 
 @pytest.mark.parametrize("case", SOUND)
@@ -207,7 +208,7 @@ def test_an_intended_part_is_not_set_against_the_others_but_they_are_still_check
         survey = index(1000 * ABUNDANCE)
     with pytest.warns(InputWarning, match="1,000 times the stock's") as caught:
         made = model(survey=survey, fleet=trawl(weight_at_age=1000 * WEIGHT))
-    assert made.peel(1)._slips() == tuple(str(warning.message) for warning in caught) != ()
+    assert slips_of(made.peel(1)) == tuple(str(warning.message) for warning in caught) != ()
     assert len(caught) == 1
 
 
@@ -247,4 +248,4 @@ def test_real_files_raise_no_alarm(reference):
         data = popdyn.io.read_lowestoft(folder)
         found.append(trawl(data.catch_numbers.clip(lower=0), weight_at_age=data.catch_weights))
     assert len(found) >= 13
-    assert [slip for made in found for slip in made._slips()] == []
+    assert [slip for made in found for slip in slips_of(made)] == []

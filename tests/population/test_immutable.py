@@ -9,13 +9,13 @@ from saved_samples import SAMPLES
 from slip_cases import model, stock, trawl
 
 from popdyn import Deviations, Fleet, Stock, derived, growth, selectivity
-from popdyn._layout._immutable import Immutable, _parts_among
+from popdyn._layout._immutable import Immutable, held_by
 
 pytestmark = pytest.mark.filterwarnings("ignore::popdyn.FitWarning")
 
 
 def everything_in(part):
-    return [part, *(own for held in _parts_among(vars(part).values()) for own in everything_in(held))]
+    return [part, *(own for held in held_by(part) for own in everything_in(held))]
 
 
 @pytest.mark.parametrize("kind", SAMPLES)

@@ -69,7 +69,7 @@ def reopened(tmp_path):
 
 def unfitted(model):
     """Much quicker than a fit of no iterations, which still finds the Hessian."""
-    trial = Trial.at(model.objective(), model.objective().start)
+    trial = Trial.at(model._objective, model.objective().start)
     return Fit(model, [Found(Minimum(trial, None, (), ("not fitted",), 0), 1)])
 
 
@@ -146,12 +146,6 @@ FITS = {
 def test_fits_of_every_outcome(reopened, name):
     fit = FITS[name]()
     assert_same_fit(reopened(fit), fit)
-
-
-def test_tuning_an_index_whose_cv_is_estimated(reopened):
-    model = small_model(surveys=NOISY_SURVEYS.drop(columns="cv"), index={"cv": Parameter(0.2)})
-    model = model._changed(data=(model.data[0]._replace(additional_cv=0.3), model.data[1]))
-    assert_same_model(reopened(unfitted(model)).model, model)
 
 
 def surveyed(curve, late):

@@ -4,6 +4,7 @@ import pytest
 from slip_cases import ABUNDANCE, index, model, recorded
 
 import popdyn
+from popdyn._layout._immutable import slips_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::popdyn.FitWarning", "ignore::popdyn.InputWarning")
 
@@ -26,4 +27,4 @@ def test_a_part_and_a_model_are_still_intended(tmp_path):
     with popdyn.as_intended():
         vague, whole = index(cv=20), model(survey=far_too_large)
     for made in (model(survey=vague), whole):
-        assert saved_and_loaded(made.fit(), tmp_path).model._slips() == ()
+        assert slips_of(saved_and_loaded(made.fit(), tmp_path).model) == ()

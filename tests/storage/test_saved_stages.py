@@ -81,9 +81,7 @@ def test_a_subclass_is_refused_by_name(write):
 
 
 def test_a_file_that_would_not_give_the_fit_back_is_not_written(write, monkeypatch):
-    from popdyn.storage._classes import _EXCEPTIONS
-
-    monkeypatch.setitem(_EXCEPTIONS, selectivity.Step, lambda form: {"full_age": 4})
+    monkeypatch.setattr(selectivity.Step, "_arguments", lambda form, changes: {"full_age": 4})
     path = write("old")
     with pytest.raises(InputError, match="would not open again: the objective"):
         small_model().fit(max_iterations=0).save(path)

@@ -72,7 +72,7 @@ def _keys(keys: list[AgeLengthKey], herd_of: dict[str, int], blocks: list[Block]
         "key_block": counts.index.get_level_values(0),
         "key_class": counts.index.get_level_values(1),
         "key_counts": counts.to_numpy(),
-        "reading": _reading(counts.columns.to_numpy(), keys[0].ageing_error._parts["cv"]),
+        "reading": _reading(counts.columns.to_numpy(), keys[0].ageing_error.cv),
     }
 
 

@@ -25,7 +25,7 @@ def peer_data(model: CatchAtAge) -> dict[str, ArrayLike]:
 def _biology(model: CatchAtAge, at: Positions) -> dict[str, ArrayLike]:
     first, names = model.stocks[0], [stock.name for stock in model.stocks]
     growth = [f"{name}.growth.{sex}" for name in names for sex in SEXES]
-    mortality_knots, capacity_knots = list(first._mortality._forms[None]._knots), list(first.capacity._knots)
+    mortality_knots, capacity_knots = list(first.mortality.knots), list(first.capacity.multiples)
     return {
         "mortality_at": at("M_young", "M_adult", "M_adult", "M_old"),
         "mortality_weights": _interpolation(first.ages, mortality_knots),  # from age 0

@@ -17,7 +17,7 @@ def peer_data(model: LengthVPA, mortality: ArrayLike) -> dict[str, ArrayLike]:
     cpue, ages = model.data
     catch = sum(model._catch_by_step(fleet) for fleet in model.fleets)
     cohorts = np.arange(model.years[0] - len(model.stock.ages) + 1, model.years[-1] + 1)
-    walk_sigma = _in_force(model.stock.recruitment._sigma, cohorts[: len(model.objective().names) - 1], np.nan)
+    walk_sigma = _in_force(model.stock.recruitment.sigma, cohorts[: len(model.objective().names) - 1], np.nan)
     return {
         "seasons": model.seasons,
         "catch_at_length": catch[:-1],

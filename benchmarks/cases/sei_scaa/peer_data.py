@@ -57,7 +57,7 @@ def _biology(model: CatchAtAge) -> dict[str, ArrayLike]:
         "years": len(model.years),
         "weight": weight,
         "fecundity": weight * dynamics.biology.maturity.start.ravel()[1:],
-        "senescent": stock._mortality._forms[None].senescent,
+        "senescent": stock.mortality.senescent,
         "resilience": resilience,
         "steepness": steepness,
     }

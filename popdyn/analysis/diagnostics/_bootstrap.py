@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 from popdyn._engine import Array
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn._layout._part import Arguments
 from popdyn.analysis import _flat, _limits
 from popdyn.analysis._caveats import caveats, marked
 from popdyn.analysis._progress import counted_fits
 from popdyn.analysis._refits import Refit, announced, estimates_of, used
+from popdyn.models._editing import edited
 from popdyn.models._fit import Fit, solution_of
 from popdyn.models._model import Model, list_of
 from popdyn.models._processes import stream
@@ -119,13 +121,8 @@ def bootstrap(
     start = estimates_of(fit)
 
     def resampled(replicate: int) -> Model:
-        data = [
-            _resampled(source, tables[source], stream(seed, f"{replicate} {source.name}"))
-            if isinstance(source, AbundanceIndex | SurveyAtAge)
-            else source
-            for source in model.data
-        ]
-        return model._changed(data=tuple(data))
+        streams = {index: stream(seed, f"{replicate} {index.name}") for index in tables}
+        return edited(model, {index: _resampled(index, table, streams[index]) for index, table in tables.items()})
 
     with counted_fits("bootstrap", progress, count) as fitted:
         result = Bootstrap(fit, list(index), (fitted(resampled(number), start=start) for number in range(count)))
@@ -139,11 +136,9 @@ def _on_flat(fit: Fit[Any], name: str) -> NDArray[np.bool_]:
     return np.zeros(solution_of(fit).layout.find(name).slot.size, dtype=bool)
 
 
-def _resampled(
-    index: AbundanceIndex | SurveyAtAge, table: pd.DataFrame, random: np.random.Generator
-) -> AbundanceIndex | SurveyAtAge:
+def _resampled(index: AbundanceIndex | SurveyAtAge, table: pd.DataFrame, random: np.random.Generator) -> Arguments:
     """Residuals are drawn before any `residual_factors`, since a q in closed form takes no notice of those."""
     spread = table["sd"].to_numpy() * (index._factors_or_ones() if isinstance(index, AbundanceIndex) else 1.0)
     residuals = np.log(table["observed"] / table["predicted"]).to_numpy() / spread
     drawn = table.assign(predicted=table["predicted"] * np.exp(spread * random.choice(residuals, residuals.size)))
-    return index._with_simulated(drawn, None)
+    return index._simulated(drawn, None)

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from popdyn._layout._checks import InputError
-from popdyn._layout._tables import year_table
+from popdyn._layout._part import remade
 from popdyn.analysis._refits import Refit
 from popdyn.analysis.diagnostics._residual_tables import with_series
 from popdyn.models._answers import answers_of
+from popdyn.models._editing import edited
 from popdyn.models._fit import Fit, solution_of
 from popdyn.models._model import Model
-from popdyn.models._renamed import with_fixes_of
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._composition import Composition
 from popdyn.observations._length_index import LengthIndex
@@ -29,7 +29,7 @@ def observations(fit: Fit[Any], name: str) -> pd.DataFrame:
 
 def lead(model: Model, source: DataSource) -> int:
     """1 for an index that runs to the year after the last catch, as it then does in every peel."""
-    return int(source._runs_past(model.years[-1]))
+    return int((source._last_year() or 0) > model.years[-1])
 
 
 def hindcast_refit(model: Model, starts: int, horizon: int, step: int, peel: int) -> Refit:
@@ -37,12 +37,8 @@ def hindcast_refit(model: Model, starts: int, horizon: int, step: int, peel: int
     whole = model._changed()
     ends = {source.name: whole.years[-1] - peel - horizon * step + lead(whole, source) for source in whole.data}
     peeled = whole.peel(peel)
-    fleets = {fleet.name: fleet for fleet in peeled.fleets}
-    shortened = (
-        source._until(ends[source.name], fleets) if isinstance(source, Index | Composition) else source
-        for source in peeled.data
-    )
-    blind = with_fixes_of(peeled, peeled._changed(data=tuple(filter(None, shortened))))
+    shortened = [source for source in peeled.data if isinstance(source, Index | Composition)]
+    blind = edited(peeled, {source: source._until(ends[source.name]) for source in shortened})
     fit = answers_of(blind).for_hindcast(peeled, horizon).fit(starts=starts, progress=False)
     return Refit(fit, _predictions(fit, {source.name: source for source in peeled.data if isinstance(source, Index)}))
 
@@ -71,15 +67,17 @@ def _with_stand_ins(whole: Any, retained: Index) -> Index:
         known = retained.observations
         is_wanted = whole.observations.notna() & known.notna().any()
         ones = known.reindex_like(is_wanted).fillna(1.0).where(is_wanted)
-        return retained._replace(_table=year_table(ones, retained.name))
+        return remade(retained, observations=ones)
     if isinstance(retained, LengthIndex):
         table, kept = whole._table, np.isin(whole._table.columns, retained._table.columns)
         values = np.where(np.isnan(table.values[:, kept]), np.nan, 1.0)
-        return retained._replace(_table=table._replace(columns=table.columns[kept], values=values))
+        return remade(retained, observations=pd.DataFrame(values, table.years, table.columns[kept]), drop=None)
     surveys, count = whole._surveys, retained._surveys.years.size
     last_of_area = {area: row for row, area in enumerate(retained._surveys.areas)}
     rows = [row if row < count else last_of_area.get(area, count - 1) for row, area in enumerate(surveys.areas)]
-    return retained._replace(_surveys=surveys._replace(estimates=surveys.estimates[rows], cvs=surveys.cvs[rows]))
+    return remade(
+        retained, **retained._with(surveys._replace(estimates=surveys.estimates[rows], cvs=surveys.cvs[rows]))
+    )
 
 
 def _at_estimates(fit: Fit[Any], data: tuple[DataSource, ...]) -> Fit[Any]:

@@ -206,4 +206,4 @@ def _scattered(
 
 
 def _from(model: Model, start: dict[str, float]) -> Refit:
-    return Refit(model._changed().fit(start=start, starts=1, progress=False))
+    return Refit(model.fit(start=start, starts=1, progress=False))

@@ -26,9 +26,9 @@ from popdyn.analysis.diagnostics._overlays import (
     title_of,
 )
 from popdyn.analysis.studies._design import bare
+from popdyn.models._editing import edited
 from popdyn.models._fit import Fit
 from popdyn.models._model import Model, list_of
-from popdyn.models._renamed import with_fixes_of
 from popdyn.observations._catch_numbers import CatchNumbers
 from popdyn.observations._penalty import PenaltyTerm
 from popdyn.observations._total_catch import TotalCatch
@@ -140,8 +140,7 @@ def _without(
     may_be_flat: bool,
     names: tuple[str, ...],
 ) -> Refit:
-    kept = tuple(source for source in model.data if source.name not in names)
-    reduced = with_fixes_of(model._changed(), model._changed(data=kept))
+    reduced = edited(model, {model.source(name): None for name in names})
     fits = [
         reduced.fit(starts=starts, progress=False),
         reduced.fit(start=start_for(reduced, estimates), progress=False),

@@ -134,7 +134,7 @@ def retrospective(
 
 
 def _peeled(model: Model, quantities: _tracked.Tracked, starts: int, years: int) -> Refit:
-    fit = model._changed().peel(years).fit(starts=starts, progress=False)
+    fit = model.peel(years).fit(starts=starts, progress=False)
     found = {}
     for name, quantity in quantities.items():
         # Such as the rate of a fleet that starts later. The other quantities still count.

@@ -14,6 +14,7 @@ from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn.analysis._progress import Fitter, counted_fits
 from popdyn.analysis._refits import announced
+from popdyn.models._editing import edited
 from popdyn.models._fit import Fit, solution_of
 from popdyn.models._model import Model
 from popdyn.observations._abundance_index import AbundanceIndex
@@ -21,7 +22,7 @@ from popdyn.observations._age_composition import AgeComposition
 from popdyn.observations._composition import Composition
 from popdyn.observations._survey_at_age import SurveyAtAge
 from popdyn.observations._survey_terms import errors_with_additional_cv
-from popdyn.population.shares import _VaryingShares
+from popdyn.population.shares import Beta, _VaryingShares
 
 ModelType = TypeVar("ModelType", bound=Model)
 
@@ -89,7 +90,7 @@ def tune_shares(model: ModelType, *, progress: bool = True) -> Fit[ModelType]:
     names = [source.name for source in _chosen(model, AbundanceIndex, None, "tune_shares")]
 
     def with_spread(spread: float) -> ModelType:
-        return model._changed(stocks=(model.stock._replace(areas=shares._with_spread(spread)),))
+        return edited(model, {shares: {"cv": spread, "alpha": None} if isinstance(shares, Beta) else {"sd": spread}})
 
     with counted_fits("tune_shares", progress) as fitted:
         return announced(_tune_to_unit_sdsr(with_spread, fitted, names, _SPREAD_LADDER, "spread of the shares"))
@@ -182,7 +183,7 @@ def _chosen(model: Model, kind: type | tuple[type, ...], names: Iterable[str] | 
 
 
 def _with_sources(model: ModelType, changes: dict[str, dict[str, Any]]) -> ModelType:
-    return model._changed(data=tuple(source._replace(**changes.get(source.name, {})) for source in model.data))
+    return edited(model, {model.source(name): own for name, own in changes.items()})
 
 
 def _failed(fit: Fit[ModelType], cause: str) -> Fit[ModelType]:

@@ -1,7 +1,7 @@
 """AdaptVPA: virtual population analysis, tuned to surveys and to the separability of the catch at age."""
 
 from collections.abc import Iterable
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Labelled, Scalar
+from popdyn._layout._part import Arguments, argument
 from popdyn._layout._tables import Table
 from popdyn.models._blocks import Blocks
 from popdyn.models._model import Model, list_of
@@ -85,6 +86,13 @@ class AdaptVPA(Model):
         {"areas", "ageing_error", "availability", "Siler mortality", *_STEPWISE_FEATURES, *_OF_SURVEYS}
     )
 
+    catch_equation: str = argument("_rules.catch_equation")
+    terminal: _Terminal | None = argument("_rules.terminal")
+    oldest_age: _OldestAge | None = argument("_rules.oldest_age")
+    plus_group: str | None = argument("_rules.plus_group")
+    plus_group_ratio: "Scalar | Labelled" = argument("_rules.plus_group_ratio", by="year")
+    recruitment_years: tuple[int, int] | None = argument("_rules.recruitment_years")
+
     def __init__(
         self,
         stock: Stock,
@@ -127,20 +135,24 @@ class AdaptVPA(Model):
     def _answers(self) -> AdaptAnswers:
         return AdaptAnswers(self, self._layout, self._rules)
 
-    def _ending(self, last_year: int) -> dict[str, Any]:
-        """Recruitment years that the peel reaches move back with it. A cohort's fixed survivors are its numbers at its
-        end, so they no longer hold if the peel ends it sooner.
-        """
-        rules, ages = self._rules, self.stock.ages
-        if rules.recruitment_years is not None:
-            first, last = rules.recruitment_years[0], min(rules.recruitment_years[1], self.years[-1])
-            shift = max(last - last_year, 0)
-            rules = rules._replace(recruitment_years=(first - shift, last - shift))
-        lifetime = len(ages) - self.block_size - (rules.plus_group is not None)
-        by_age = rules.terminal._values if isinstance(rules.terminal, Survivors) else {}
-        cohorts = range(last_year - lifetime + 1, self.years[-1] + self.block_size)
-        cut_short = {f"survivors[{cohort}]" for cohort in cohorts if cohort not in by_age}
-        return {"_rules": rules, "_fixed": {cell: x for cell, x in self._fixed.items() if cell not in cut_short}}
+    def _arguments(self, changes: Arguments) -> Arguments:
+        return {"oldest_fitted_age": self._oldest_fitted_age} | changes
+
+    def _ending(self, last_year: int) -> Arguments:
+        """Recruitment years that the peel reaches move back with it."""
+        if self.recruitment_years is None:
+            return {}
+        first, last = self.recruitment_years[0], min(self.recruitment_years[1], self.years[-1])
+        shift = max(last - last_year, 0)
+        return {"recruitment_years": (first - shift, last - shift)}
+
+    def _tied_to_the_end(self, last_year: int) -> set[str]:
+        """A cohort's survivors are its numbers at its end, which may come sooner or later."""
+        lifetime = len(self.stock.ages) - self.block_size - (self.plus_group is not None)
+        by_age = self.terminal.numbers if isinstance(self.terminal, Survivors) else {}
+        first, last = sorted([last_year, self.years[-1]])
+        cohorts = range(first - lifetime + 1, last + self.block_size)
+        return {f"survivors[{cohort}]" for cohort in cohorts if cohort not in by_age}
 
     def _lay_out(self, layout: Layout) -> None:
         ages, oldest = self.stock._ages, self.oldest_fitted_age
@@ -206,7 +218,7 @@ class AdaptVPA(Model):
             name for part in parts for name in _STEPWISE_FEATURES if part._features().get(name)
         ]
         for_whales = {
-            "oldest_fitted_age": self._oldest_fitted_age,
+            "oldest_fitted_age": self.oldest_fitted_age < self.stock.ages[-1] or None,
             "tied_cohorts": self.tied_cohorts,
             "block_size": self.block_size > 1 or None,
         }

@@ -8,11 +8,13 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from popdyn._engine import Array, Integers, Rows, Slot
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._layout import Layout
+from popdyn._layout._part import remade
 from popdyn.models.adapt_vpa._stepwise_cautions import always
 from popdyn.models.adapt_vpa._stepwise_cells import Catches
 from popdyn.observations._age_composition import AgeComposition
@@ -75,7 +77,7 @@ def _corrected(fleet: Fleet, samples: AgeComposition, ages: Integers, layout: La
             f"ageing_error of {samples.name!r}. Check its bias and sd, and that the stock's ages run far enough."
         )
         layout.cautions.append(partial(always, message))
-    return fleet._replace(_catch=fleet._catch._replace(values=true))
+    return remade(fleet, catch=pd.DataFrame(true, years, ages))
 
 
 def _true_catch(read: Array, chances: Array) -> Array:

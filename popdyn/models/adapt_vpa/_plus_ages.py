@@ -2,20 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from popdyn._engine import Array, Integers
-from popdyn._layout._immutable import Immutable
-from popdyn._layout._tables import Table
-from popdyn.models._simulation import relinked
+from popdyn._layout._part import Arguments, Part
+from popdyn._layout._rewriting import Rewriter
 from popdyn.models.adapt_vpa._stepwise_cells import Catches
 from popdyn.observations._samples import Samples
 from popdyn.observations._source import DataSource
-from popdyn.population._at_age import KnownAtAge
 from popdyn.population._fleet import Fleet
 from popdyn.population._stock import Stock
+
+_BIOLOGY = ("mortality", "weight", "maturity", "spawning_time", "f_before_spawning", "weight_at_age")
 
 
 def own_tops(fleet: Fleet, ages: Integers, *, has_plus_group: bool) -> Integers:
@@ -73,31 +73,19 @@ def with_filled_biology(
         return stock, fleets, data
     covered = np.concatenate([fleet._catch.years for fleet in fleets])
     catches = pooled_catches(fleets, np.arange(covered.min(), covered.max() + 1), stock._ages, has_plus_group=True)
-    filled = tuple(_with_plus_group_values(fleet, catches) for fleet in fleets)
-    data = tuple(_with_plus_group_values(source, catches) for source in data)
-    if filled != fleets:
-        data = relinked({fleet.name: fleet for fleet in filled}, data, 10**6)["data"]
-    return _with_plus_group_values(stock, catches), filled, data
+    edits = {part: _filled_tables(part, catches) for part in (stock, *fleets, *data)}
+    return Rewriter(edits)((stock, fleets, data))
 
 
-def _with_plus_group_values(given: Any, catches: Catches) -> Any:
-    """Fills each table of biology within a part. What has nothing to fill is returned itself."""
-    if isinstance(given, KnownAtAge):
-        table = _filled(given._table, catches) if given.is_by_year else given._table
-        return given if table is given._table else given._replace(_table=table)
-    if not isinstance(given, dict | Immutable):
-        return given
-    held = given if isinstance(given, dict) else vars(given)
-    filled = {name: _with_plus_group_values(value, catches) for name, value in held.items()}
-    if not (changed := {name: value for name, value in filled.items() if value is not held[name]}):
-        return given
-    return given | changed if isinstance(given, dict) else given._replace(**changed)
+def _filled_tables(part: Part, catches: Catches) -> Arguments:
+    tables = {name: table for name in _BIOLOGY if isinstance(table := getattr(part, name, None), pd.DataFrame)}
+    return {name: filled for name, table in tables.items() if not (filled := _filled(table, catches)).equals(table)}
 
 
-def _filled(table: Table, catches: Catches) -> Table:
-    values = table.values.copy()
-    for own, year in zip(values, table.years, strict=True):
+def _filled(table: pd.DataFrame, catches: Catches) -> pd.DataFrame:
+    values = table.to_numpy(copy=True)
+    for own, year in zip(values, table.index, strict=True):
         row, given = year - catches.years[0], np.flatnonzero(own > 0)
         if row in catches.pooled_rows and given.size and table.columns[given[-1]] >= catches.ages[catches.tops[row]]:
             own[given[-1] :] = own[given[-1]]
-    return table if np.array_equal(values, table.values, equal_nan=True) else table._replace(values=values)
+    return pd.DataFrame(values, table.index, table.columns)

@@ -42,10 +42,14 @@ class Rules(Immutable):
         if oldest_age is not None and plus_group in SPLITS:
             raise InputError(f"AdaptVPA: a {plus_group!r} plus group closes the oldest true age; leave out oldest_age")
         place = "AdaptVPA, recruitment_years"
-        self.recruitment_years = (
-            None if recruitment_years is None else _checks.label_pair(recruitment_years, place, "year")
-        )
+        self.recruitment_years = None if recruitment_years is None else _span(recruitment_years, place)
         self.given = [
             name for name in ("terminal", "oldest_age", "plus_group", "recruitment_years") if getattr(self, name)
         ]
         self.given.extend(["catch_equation"] if catch_equation != "pulse" else [])
+
+
+def _span(years: tuple[int, int], place: str) -> tuple[int, int]:
+    """The first may also be the last."""
+    found = _checks.axis_labels(years, place, "year", unique=False).tolist()
+    return (found[0], found[0]) if found == found[:1] * 2 else _checks.label_pair(years, place, "year")

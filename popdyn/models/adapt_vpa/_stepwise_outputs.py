@@ -38,7 +38,7 @@ def lay_out_stepwise(
     """Returns the numbers that are exposed to fishing, by year and age."""
     years, ages, catch = catches.years, catches.ages, catches.values
     cells = np.arange(catch.size).reshape(catch.shape)
-    if rules.catch_equation == "pulse" and stock._spawning.is_delayed and stock._spawning.is_alike_for_f:
+    if rules.catch_equation == "pulse" and stock._spawning.is_delayed and stock.f_before_spawning is None:
         raise InputError(f"{stock._place}: a pulse catch comes before a later spawning_time; give f_before_spawning=1")
     is_tuned = bool(indices)
     if isinstance(rules.terminal, RecentF):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import cached_property, partial
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from popdyn._engine import Array, Integers, Slot
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._layout import Layout
+from popdyn._layout._part import Arguments, remade
 from popdyn.models._blocks import Blocks
 from popdyn.models._harvest import harvestable
 from popdyn.models._model import Model, list_of
@@ -108,16 +109,22 @@ class CatchAtAge(Model):
     def _answers(self) -> CatchAtAgeAnswers:
         return CatchAtAgeAnswers(self, self._layout)
 
-    def _ending(self, last_year: int) -> dict[str, Any]:
-        reference_year = self.reference_year and min(self.reference_year, last_year)
-        stocks = tuple(stock._until(last_year) for stock in self.stocks)
-        return {"_years": np.arange(self.years[0], last_year + 1), "reference_year": reference_year, "stocks": stocks}
+    def _arguments(self, changes: Arguments) -> Arguments:
+        return {"years": None if self._years is None else self.years} | changes
+
+    def _ending(self, last_year: int) -> Arguments:
+        follows_fleets = self._years is None and any(last_year in fleet.years for fleet in self.fleets)
+        return {
+            "years": None if follows_fleets else range(self.years[0], last_year + 1),
+            "reference_year": self.reference_year and min(self.reference_year, last_year),
+            "stocks": [remade(stock, **stock._until(last_year)) for stock in self.stocks],
+        }
 
     def _check_years(self) -> None:
         for fleet in self.fleets:
             if (outside := np.setdiff1d(fleet._catch.years, self.years)).size:
                 place = f"{fleet._place}, year {_checks.spans(outside)}"
-                raise InputError(f"{place}: outside the model's years, {_checks.spans(self.years)}")
+                raise InputError(f"{place}: outside the model's years, {_checks.spans(self.years)}; see years=")
         if self.reference_year not in (None, *self.years):
             known = _checks.spans(self.years)
             raise InputError(f"CatchAtAge: reference_year {self.reference_year} is outside the model's years, {known}")

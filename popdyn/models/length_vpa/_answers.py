@@ -10,6 +10,7 @@ from popdyn._engine import Array, Term
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Parameter
 from popdyn.models._answers import Answers
+from popdyn.models._editing import edited
 from popdyn.models._history import History, Start
 from popdyn.models._plain_history import CatchShares, plain_history
 from popdyn.models._process_terms import Settings, yearly_settings
@@ -70,15 +71,14 @@ class LengthAnswers(Answers["LengthVPA"]):
         """The random walk starts at its estimates, which give its draws their level."""
         if (model := super().with_processes_free(solution, estimates)) is None:
             return None
-        walk = self._walk._replace(_start=solution.series("recruits").to_dict())
-        return model._changed(stocks=(model.stock._replace(recruitment=walk),))
+        return edited(model, {self._walk: {"start": solution.series("recruits")}})
 
     def own_terms(self) -> Iterator[tuple[str, Settings]]:
         model, walk = self.model, self._walk
         yield from super().own_terms()
         yield "unmet catch", {"shortfall_penalty": model.shortfall_penalty}
         steps = np.asarray(self.layout.find("recruits").axes["label"])[:-1]
-        by_period = walk._sigma if isinstance(walk._sigma, dict) else {0: walk._sigma}
+        by_period = walk.sigma if isinstance(walk.sigma, dict) else {0: walk.sigma}
         sigmas = [list(by_period.values())[period] for period in _periods(list(by_period), steps)]
         is_density = any(isinstance(sigma, Parameter) for sigma in sigmas)
         found: Settings = {"constant": is_density}

@@ -11,9 +11,9 @@ from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
-from popdyn._layout._immutable import Immutable
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Parameter
+from popdyn._layout._part import Arguments, Part, argument, arguments_of, remade
 from popdyn.models._model import Model
 from popdyn.models.length_vpa._answers import LengthAnswers
 from popdyn.models.length_vpa._cells import LengthCells
@@ -30,7 +30,7 @@ from popdyn.population._stock import Stock
 from popdyn.population.recruitment import RandomWalk
 from popdyn.population.transitions import _FromGrowth, _Moves, _Transitions
 
-Part = TypeVar("Part", bound=Immutable)
+Form = TypeVar("Form", bound=Part)
 
 # Each start multiplies all the recruitments by the next of these. Minima differ above all in the stock's size.
 _START_LEVELS = (1.0, 0.6, 0.8, 1.5, 0.45, 4.0)
@@ -57,7 +57,7 @@ class LengthVPA(Model):
         {"catch_at_length", "season", "ages", "recruitment", "LengthIndex", "Siler mortality", "plus_group"}
     )
     _DEFAULT_STARTS = 12
-    _plus_group: Literal[True] | None = None  # None where it is unused, so that a study's fingerprint leaves it out
+    plus_group: bool = argument()
 
     def __init__(
         self,
@@ -80,12 +80,8 @@ class LengthVPA(Model):
         self.shortfall = _checks.choice(shortfall, "LengthVPA, shortfall", ["smooth", "zero"])
         self.shortfall_penalty = _checks.number(shortfall_penalty, "LengthVPA, shortfall_penalty", at_least=0)
         self.tied_cohorts = _checks.whole_number(tied_cohorts, "LengthVPA, tied_cohorts", at_least=0)
-        self._plus_group = _checks.flag(plus_group, "LengthVPA, plus_group") or None
+        self._plus_group = _checks.flag(plus_group, "LengthVPA, plus_group")
         super().__init__([stock], fleets, data, note)
-
-    @property
-    def plus_group(self) -> bool:
-        return self._plus_group is not None
 
     def transition_matrix(
         self, *, cohort: int, age: int, season: int = 1, at: Mapping[str, Any] | None = None
@@ -108,23 +104,27 @@ class LengthVPA(Model):
             raise InputError(f"{self.stock._place}: a LengthVPA needs its length classes; give lengths=")
         return self.stock._lengths
 
-    def _ending(self, last_year: int) -> dict[str, Any]:
-        return {"stocks": (self.stock._until(last_year),)}
+    def _ending(self, last_year: int) -> Arguments:
+        return {"stock": remade(self.stock, **self.stock._until(last_year))}
 
     def _moves(self, cohort: int, at: Mapping[str, Any] | None = None) -> _Moves:
         stock, transitions = self.stock, self.transitions
         given = self._layout.parameters.by_cell({} if at is None else at, "transition_matrix, at")
         if isinstance(transitions, _FromGrowth):
-            stock = stock._replace(growth=self._with_values(transitions._growth_of(stock), given))
+            stock = remade(stock, growth=self._with_values(transitions._growth_of(stock), given))
         return self._with_values(transitions, given)._moves(stock, self._edges, cohort, self.seasons)
 
-    def _with_values(self, part: Part, given: Mapping[str, float]) -> Part:
+    def _with_values(self, part: Form, given: Mapping[str, float]) -> Form:
         """A copy with numbers in place of its Parameters."""
-        uses = {name: self._layout.use_of(value) for name, value in vars(part).items() if isinstance(value, Parameter)}
+        uses = {
+            name: self._layout.use_of(value)
+            for name, value in arguments_of(part).items()
+            if isinstance(value, Parameter)
+        }
         if missing := [use.name for use in uses.values() if use.free.any() and use.name not in given]:
             raise InputError(f"transition_matrix: {missing[0]} is estimated, so give at=fit.parameters['estimate']")
         values = {name: given[use.name] if use.free.any() else use.slot.start[0] for name, use in uses.items()}
-        return part._replace(**values) if values else part
+        return remade(part, **values) if values else part
 
     def _steps(self, years: Integers, season: int) -> Integers:
         return (years - self.years[0]) * self.seasons + season - 1

@@ -56,7 +56,7 @@ def divided(form):
 
 def walking(sigma, **options):
     model = length_vpa()
-    stock = model.stock._replace(recruitment=recruitment.RandomWalk(sigma, start=1000))
+    stock = model.stock.replace(recruitment=recruitment.RandomWalk(sigma, start=1000))
     return LengthVPA(stock, fleets=model.fleets, transitions=model.transitions, seasons=2, **options)
 
 

@@ -142,8 +142,7 @@ def test_splitting_a_fleet_changes_nothing():
 
     split = fishery(fleets=halves, exploitation="solved")
     observed = [
-        source._replace(**{name: getattr(exact.model.data[i], name) for name in source._OBSERVATIONS})
-        for i, source in enumerate(split.data[:4])
+        source.replace(**source._observations_of(exact.model.data[i])) for i, source in enumerate(split.data[:4])
     ]
     assert_same_fit(exact.model, CatchAtAge(split.stock, fleets=split.fleets, data=observed, exploitation="solved"))
 

@@ -68,7 +68,7 @@ def test_at_its_bounds_it_moves_fish_as_known_growth_does(corner):
     bounds = [(60, 50, 90), (0.3, 0.1, 1.5), (-1, -2, 0), (0.2, 0.02, 0.4)]
     *curve, sigma = (Parameter(start, lower=lower, upper=upper) for start, lower, upper in bounds)
     free, known = model(VonBertalanffy(*curve), Exact(sigma)), VonBertalanffy(*corner[:3])
-    plain = LengthVPA(free.stock._replace(growth=known), fleets=free.fleets, seasons=2, transitions=Exact(corner[3]))
+    plain = LengthVPA(free.stock.replace(growth=known), fleets=free.fleets, seasons=2, transitions=Exact(corner[3]))
     at = dict(zip(["growth.l_inf", "growth.k", "growth.t0", "transitions.sigma"], corner, strict=True))
     found, expected = (
         own._layout.value_at(own._point_at(values, "test"), [own._layout.find("numbers_at_length").slot])[0]

@@ -1,0 +1,135 @@
+"""Copies of a model with some of its parts changed. Whatever referred to a part then refers to its copy."""
+
+import difflib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from popdyn._layout import _checks
+from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import place_of
+from popdyn._layout._layout import Layout
+from popdyn._layout._parameter import Parameter
+from popdyn._layout._part import Arguments, Part, arguments_of, parts_in, remade, replaced
+from popdyn._layout._rewriting import Rewriter
+from popdyn.models._renamed import with_fixes_of
+from popdyn.observations._source import DataSource
+from popdyn.population._fleet import Fleet
+from popdyn.population._stock import Stock
+
+if TYPE_CHECKING:
+    from popdyn.models._model import Model
+
+Edited = TypeVar("Edited", bound="Model")
+Named = TypeVar("Named", bound=Fleet | DataSource)
+
+_MEMBERS = {"stocks": Stock, "fleets": Fleet, "data": DataSource}
+
+
+def edited(model: Edited, edits: Mapping[Any, Part | Arguments | None], /, **changes: Any) -> Edited:
+    """For popdyn's own copies, which warn of nothing.
+
+    Args:
+        edits: For any part at any depth, its changed arguments or another part. None drops a data source, or a fleet
+            with the sources that are its own.
+        changes: The model's own arguments.
+    """
+    return with_fixes_of(model, _rewritten(model, edits, changes, remade))
+
+
+def _rewritten(model: Edited, edits: Mapping[Any, Any], changes: Arguments, copy: Callable[..., Any]) -> Edited:
+    dropped = {part for part, edit in edits.items() if edit is None}
+    kept = {
+        "fleets": [fleet for fleet in model.fleets if fleet not in dropped],
+        "data": [source for source in model.data if not dropped & {source, getattr(source, "fleet", None)}],
+    }
+    return Rewriter({**edits, model: kept | changes}, copy)(model)
+
+
+def with_parts(model: Edited, layout: Layout, parts: Sequence[Any], changes: Arguments) -> Edited:
+    """Each of `parts` takes the place of its namesakes, in the model and in the other parts, or else is added."""
+    has_one_stock = "stock" in arguments_of(model)
+    if "stock" in changes and not has_one_stock and len(model.stocks) == 1:
+        changes = {"stocks" if name == "stock" else name: value for name, value in changes.items()}
+    changes = changes | {name: list(own) for name, own in changes.items() if name in _MEMBERS and _is_listing(own)}
+    listed = [part for name in ("fleets", "data") if isinstance(changes.get(name), list) for part in changes[name]]
+    held = [*parts_in(model), *(own for part in (*parts, *listed) if isinstance(part, Part) for own in parts_in(part))]
+    edits: dict[Any, Any] = {
+        old: new for new in listed for old in held if _are_namesakes(old, new) and old not in listed
+    }
+    for position, part in enumerate(parts):
+        argument = next((name for name, kind in _MEMBERS.items() if isinstance(part, kind)), None)
+        _check_part(part, argument, parts[:position])
+        found = [own for own in (*held, *listed) if _are_namesakes(own, part)]
+        if isinstance(part, Parameter):
+            found += [own for own, use in layout.uses_by_origin().items() if use.name == part.name and own in held]
+        edits |= dict.fromkeys(found, part)
+        if argument is None:
+            if not found:
+                raise InputError(f"replace: the model has no {type(part).__name__} {part.name!r}")
+            continue
+        members = changes.get(argument, getattr(model, argument))
+        if isinstance(members, list | tuple) and not any(own in found for own in members):
+            if argument == "stocks" and has_one_stock:
+                raise InputError(
+                    f"replace: the model has one stock, {model.stock.name!r}; to put {part.name!r} in its place, "
+                    "write replace(stock=...)"
+                )
+            changes[argument] = [*members, part]
+    return _rewritten(model, edits, changes, lambda part, /, **own: replaced(part, own))
+
+
+def _is_listing(given: Any) -> bool:
+    return isinstance(given, Iterable) and not isinstance(given, str | Mapping)
+
+
+def _are_namesakes(one: Any, other: Any) -> bool:
+    is_related = isinstance(one, type(other)) or isinstance(other, type(one))
+    return is_related and isinstance(other, Part) and getattr(one, "name", None) == getattr(other, "name", "")
+
+
+def _check_part(part: Any, argument: str | None, earlier: Sequence[Any]) -> None:
+    if not isinstance(part, Part):
+        hint = "; give each part by itself, as in replace(*parts)" if isinstance(part, list | tuple) else ""
+        raise InputError(f"replace: {_checks.describe(part)} is not a part of a model{hint}")
+    if argument is None and getattr(part, "name", None) is None:
+        raise InputError(
+            f"replace: this {type(part).__name__} has no name that says where it goes. Give the stock, fleet or data "
+            "source that holds it, as in model.replace(model.stock.replace(mortality=...))"
+        )
+    if any(_are_namesakes(own, part) for own in earlier):
+        raise InputError(f"replace: it was given {type(part).__name__} {part.name!r} twice")  # type: ignore[attr-defined]
+
+
+def named(parts: Iterable[Named], name: Any, what: str) -> Named:
+    by_name = {part.name: part for part in parts}
+    if not isinstance(name, str) or name not in by_name:
+        hint = "".join(f"did you mean {close!r}? " for close in difflib.get_close_matches(str(name), by_name, n=1))
+        known = ", ".join(map(repr, by_name)) or "none"
+        raise InputError(f"the model has no {what} {_checks.describe(name)}; {hint}it has {known}")
+    return by_name[name]
+
+
+def without_parts(model: Edited, names: Iterable[Any]) -> Edited:
+    members: list[Fleet | DataSource] = [*model.fleets, *model.data]
+    dropped = []
+    for name in names:
+        if isinstance(name, str) and sum(part.name == name for part in members) > 1:
+            raise InputError(
+                f"without: {name!r} is both a fleet and a data source; give model.fleet({name!r}) or "
+                f"model.source({name!r})"
+            )
+        dropped.append(name if any(name is part for part in members) else named(members, name, "fleet or data source"))
+    for source in model.data:
+        for user in (source, getattr(source, "survey", None)):
+            lender = getattr(user, "selectivity", None)
+            if lender in dropped and source not in dropped:
+                raise InputError(
+                    f"without: {place_of(source)} has the selectivity of {place_of(lender)}. Leave it out too, or "
+                    "first give it a selectivity of its own"
+                )
+    reduced = _rewritten(model, dict.fromkeys(dropped), {}, lambda part, /, **own: replaced(part, own))
+    kept = {getattr(source, "fleet", None): type(source) for source in reduced.data if source not in model.data}
+    for source in dropped:
+        if isinstance(source, DataSource) and kept.get(getattr(source, "fleet", None)) is type(source):
+            raise InputError(f"without: {source.name!r} is a catch, which cannot be left out while its fleet stays")
+    return reduced
