@@ -106,6 +106,7 @@ class ParameterSet:
         )
         self.powers_of_scale = self.is_size - 1.0 * self.is_catchability  # sizes grow with the stock, and q shrinks
         self._is_log = self._kinds == _LOG
+        self.scales_on_logs = bool(self._is_log[self.powers_of_scale != 0].all())  # every size and catchability
         self._has_logits = bool((self._kinds == _LOGIT).any())
         self._lower, self._upper = self.all_lower[self.cells], self.all_upper[self.cells]
         self._check_transforms()

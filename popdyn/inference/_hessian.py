@@ -41,9 +41,10 @@ def hessian(
     columns = slice(None) if chosen.size == point.size else chosen
     first = steps if previous is None else _shortened(steps, previous)
     rows = _differences(objective, point, chosen, first, rough)
-    if not rough and (steep := np.flatnonzero(_shortened(steps, rows[:, columns]) < first / 10)).size:
+    if not rough and (steep := (_shortened(steps, rows[:, columns]) < first / 10).nonzero()[0]).size:
         rows[steep] = _differences(objective, point, chosen[steep], _shortened(steps, rows[:, columns])[steep], rough)
-    return (rows[:, columns] + rows[:, columns].T) / 2
+    matrix = rows[:, columns]
+    return 0.5 * (matrix + matrix.T)
 
 
 def _shortened(steps: Array, matrix: Array) -> Array:

@@ -154,7 +154,7 @@ def _second_looks(problem: Problem, start: Array, best: Minimum, limit: int) -> 
     """Lower endings: from a smaller stock, and then for as long as another form of one of the curves leads lower."""
     found = _from_smaller_stocks(problem, start, best, limit) if _can_go_on(best, limit) else []
     best = best_of([best, *found])
-    for _ in range(_MOST_RESHAPINGS):
+    for _ in range(_MOST_RESHAPINGS if problem.layout.shapes else 0):
         points = _reshaped(problem, start, best) if _can_go_on(best, limit) else ()
         tries = (_searched(problem, point, NEWTON_FIRST, limit, 1) for point in points)
         better = next((other for other in tries if is_clearly_lower(other.trial.value, best)), None)

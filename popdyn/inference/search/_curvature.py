@@ -15,18 +15,25 @@ _CURVES_DOWN = -1e-3  # over a typical size
 _MOST_PINNINGS = 200
 
 
+def shifted_factor(matrix: Array, shift: float) -> Array | None:
+    """The upper Cholesky factor of a symmetric matrix with this added to its diagonal, or None if there is none."""
+    shifted = matrix.copy()
+    shifted.ravel()[:: len(matrix) + 1] += shift
+    factor, failure = lapack.dpotrf(shifted.T, overwrite_a=True)
+    return None if failure else np.asarray(factor)
+
+
 class Curvature:
     """A Hessian, scaled to a unit diagonal. Where it is not positive definite, steps use |eigenvalue|."""
 
     def __init__(self, hessian: Array, typical_sizes: Array, roughness: float = 1.0) -> None:
         self._sizes = typical_sizes
         self._flat = _FLAT_EIGENVALUE * roughness
-        diagonal = np.abs(np.diag(hessian))
-        self._is_inert = diagonal * typical_sizes**2 < _FLAT_CURVATURE
-        self._scale = np.sqrt(np.maximum(diagonal, 1e-4 * _FLAT_CURVATURE / typical_sizes**2))
-        self._scaled = hessian / np.outer(self._scale, self._scale)
-        shifted = self._scaled - self._flat * np.eye(diagonal.size)
-        self.is_definite = diagonal.size == 0 or lapack.dpotrf(shifted)[1] == 0
+        diagonal, least = np.abs(hessian.diagonal()), _FLAT_CURVATURE / typical_sizes**2
+        self._is_inert = diagonal < least
+        self._scale = np.sqrt(np.maximum(diagonal, 1e-4 * least))
+        self._scaled = hessian / (self._scale * self._scale[:, None])
+        self.is_definite = diagonal.size == 0 or shifted_factor(self._scaled, -self._flat) is not None
 
     @property
     def has_minimum(self) -> bool:
@@ -60,14 +67,17 @@ class Curvature:
 
     def distance_to_minimum(self, gradient: Array) -> float:
         """How much further the objective would fall if it were quadratic."""
-        return float(np.sum((gradient @ self.inverse_root) ** 2) / 2)
+        whitened = gradient @ self.inverse_root
+        return float(whitened @ whitened) / 2
 
     def step(self, gradient: Array, lowest: Array, highest: Array) -> Array:
         """The step that minimises the quadratic model within these limits, by the active-set method.
 
         Every round lowers the model and keeps within the limits, so the last serves even if the rounds run out.
         """
-        unlimited = -self.inverse_root @ (gradient @ self.inverse_root)
+        unlimited = -(self.inverse_root @ (gradient @ self.inverse_root))
+        if ((lowest <= unlimited) & (unlimited <= highest)).all():
+            return unlimited
         step = np.zeros(gradient.size)
         pinned = ((lowest == 0) & (unlimited < 0)) | ((highest == 0) & (unlimited > 0))
         for _ in range(_MOST_PINNINGS):

@@ -7,6 +7,7 @@ from popdyn._engine import Array, Integers
 from popdyn.inference import _progress
 from popdyn.inference._hessian import hessian
 from popdyn.inference._surface import Surface
+from popdyn.inference.search._curvature import shifted_factor
 
 _LONGEST_STEP, _WIDEST_SPREAD = 1.0, 0.1  # in typical sizes; the second stands for a flatter curvature
 _LEAST_DAMPING = 1e-4
@@ -57,16 +58,10 @@ def descend(
 
 def _damped_inverse(matrix: Array, sizes: Array) -> tuple[Array, Array]:
     """The lower triangle of the inverse, once the diagonal is raised enough for it to be safely positive definite."""
-    own_variance = np.minimum(1 / (np.abs(np.diag(matrix)) + 1e-300), (_WIDEST_SPREAD * sizes) ** 2)
+    own_variance = np.minimum(1 / (np.abs(matrix.diagonal()) + 1e-300), (_WIDEST_SPREAD * sizes) ** 2)
     root = np.sqrt(own_variance)
     scales = root * root[:, None]
     scaled, damping = matrix * scales, _LEAST_DAMPING
-
-    def factor(damping: float) -> tuple[Array, int]:
-        damped = scaled.copy()
-        damped.flat[:: sizes.size + 1] += damping
-        return lapack.dpotrf(damped.T, overwrite_a=True)
-
-    while factor(damping)[1]:
+    while shifted_factor(scaled, damping) is None:
         damping = max(3 * damping, 1e-2)
-    return lapack.dpotri(factor(2 * damping)[0], overwrite_c=True)[0].T * scales, own_variance
+    return lapack.dpotri(shifted_factor(scaled, 2 * damping), overwrite_c=True)[0].T * scales, own_variance

@@ -123,7 +123,8 @@ def _failure(objective: Surface, point: Array, cause: str, iterations: int) -> M
 def _judge(objective: Surface, trial: Trial, curvature: Curvature | None, iterations: int, ran_out: bool) -> Minimum:
     if curvature is None:
         return _failure(objective, trial.point, "the gradient is not finite next to the best point found", iterations)
-    names, gradient = list(compress(objective.names, (~trial.held).tolist())), trial.gradient[~trial.held]
+    free = ~trial.held
+    names, gradient = list(compress(objective.parameters.names, free.tolist())), trial.gradient[free]
     faults: list[str] = []
     flat: tuple[str, ...] = ()
     if not trial.max_gradient < gradient_tolerance(objective):

@@ -55,8 +55,8 @@ def gradient_tolerance(objective: Surface) -> float:
 def curvature_at(objective: Surface, trial: Trial, full_hessian: Array) -> Curvature:
     """Among the coordinates that are not held."""
     free = ~trial.held
-    sizes = objective.parameters.typical_sizes(trial.point)[free]
-    return Curvature(full_hessian.compress(free, axis=0).compress(free, axis=1), sizes, objective.roughness)
+    among_free = full_hessian if free.all() else full_hessian.compress(free, axis=0).compress(free, axis=1)
+    return Curvature(among_free, objective.parameters.typical_sizes(trial.point)[free], objective.roughness)
 
 
 def polish(objective: Surface, trial: Trial, max_steps: int) -> tuple[Trial, Curvature | None, int]:

@@ -54,7 +54,10 @@ def with_implied(layout: Layout, point: Array, kept: Collection[str] = ()) -> Ar
 def rescaled(layout: Layout, point: Array, factor: float) -> Array:
     """A stock this many times the size, with the same catches and indices."""
     parameters = layout.parameters
-    return with_implied(layout, parameters.multiplied(point, factor**parameters.powers_of_scale))
+    if not parameters.scales_on_logs:
+        return with_implied(layout, parameters.multiplied(point, factor**parameters.powers_of_scale))
+    moved = point + math.log(factor) * parameters.powers_of_scale
+    return with_implied(layout, np.minimum(np.maximum(moved, parameters.lower), parameters.upper))
 
 
 def best_factor(objective: Surface, point: Array) -> float:
@@ -77,6 +80,8 @@ def best_factor(objective: Surface, point: Array) -> float:
 
 def size_cvs(parameters: ParameterSet, minimum: Minimum) -> Array:
     """Of the sizes alone. NaN for those without a standard error."""
+    if parameters.scales_on_logs:
+        return minimum.errors[parameters.is_size]
     natural, slopes = parameters.to_natural(minimum.trial.point)
     return (minimum.errors * slopes)[parameters.is_size] / natural[parameters.is_size]
 
@@ -86,7 +91,10 @@ def smaller_stocks(objective: Surface, start: Array, minimum: Minimum) -> Iterat
     parameters, point, sizes = objective.parameters, minimum.trial.point, objective.parameters.is_size
     if not sizes.any():
         return
-    is_loose = ~(size_cvs(parameters, minimum) < WIDEST_CV) & (point != parameters.lower)[sizes]
+    is_firm = size_cvs(parameters, minimum) < WIDEST_CV
+    if is_firm.all() and not (point == parameters.upper).any() and not shows_no_fishing(objective.layout, point):
+        return
+    is_loose = ~is_firm & (point != parameters.lower)[sizes]
     is_capacity, is_on_bound = parameters.is_capacity[sizes], (point == parameters.upper)[sizes]
     is_mostly_loose = 2 * np.count_nonzero(is_loose) > is_loose.size
     if is_mostly_loose or (is_on_bound & ~is_capacity).any() or shows_no_fishing(objective.layout, point):
@@ -147,7 +155,7 @@ def _is_near(value: Callable[[int], float], power: int) -> bool:
 
 def _by_power(objective: Surface, point: Array) -> Callable[[int], float]:
     """The objective at each scale, with the best catchabilities. It is a parabola in the logarithm of each."""
-    parameters, values = objective.parameters, dict[int, float]()
+    layout, parameters, values = objective.layout, objective.parameters, dict[int, float]()
     (chosen,) = parameters.is_catchability.nonzero()
     if chosen.size:
         doubled, first_slopes = parameters.multiplied(point, 1.0 + parameters.is_catchability), objective(point)[1]
@@ -156,7 +164,7 @@ def _by_power(objective: Surface, point: Array) -> Callable[[int], float]:
 
     def value(power: int) -> float:
         if power not in values:
-            trial = rescaled(objective.layout, point, _STEP**power) if power else point
+            trial = rescaled(layout, point, _STEP**power) if power else point
             if chosen.size:
                 slopes, trial = (objective(trial)[1] if power else first_slopes)[chosen], trial.copy()
                 trial[chosen] -= np.where(np.isfinite(slopes), slopes, 0.0) * variances
