@@ -27,6 +27,7 @@ from popdyn.inference.search._shapes import OtherShape, lower_points, other_shap
 _MOST_PROBINGS, _MOST_RESHAPINGS = 3, 8
 _LONG_FALL = 100.0  # in the objective, for each parameter: a start some fifteen standard errors off in every one
 _SECOND_LOOK = 5  # times the steps that a near start needs: a search that takes more is lost
+_FAR = 5.0  # a factor in the stock's size
 _SPAN_OF_STARTS = 10.0  # several starts cover this factor in the stock's size by themselves
 
 
@@ -114,12 +115,13 @@ def _worth_showing(problem: Problem, tries: list[Minimum]) -> list[Minimum]:
 
 
 def _at_scale(problem: Problem, start: Array, near_enough: float) -> Array:
-    """A start that is off by more than this factor is moved, and its level is fitted before any shape is freed."""
+    """A start that is off by more than this factor is moved. If it was far, its level is fitted before any shape."""
     objective, point = problem.simpler, start[problem.shared]
     with suppress(NoValue):  # the search meets it again, and says so
         factor = best_factor(objective, point)
         if not 1 / near_enough <= factor <= near_enough:
-            return problem.with_shared(start, levelled(objective, rescaled(objective.layout, point, factor)))
+            point = rescaled(objective.layout, point, factor)
+            return problem.with_shared(start, point if 1 / _FAR < factor < _FAR else levelled(objective, point))
     return start
 
 

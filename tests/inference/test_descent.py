@@ -74,14 +74,17 @@ def test_a_direction_that_is_not_finite_ends_the_steps():
     )[2]
 
 
-def test_a_failed_first_try_that_is_lower_is_not_hidden(monkeypatch):
+def test_a_failed_first_try_that_is_lower_is_shown_but_is_no_further_start(monkeypatch):
     searched = _fitting._searched
 
-    def spoiled(model, point, method, limit):
-        found = searched(model, point, method, limit)
+    def spoiled(problem, point, method, limit):
+        found = searched(problem, point, method, limit)
         lower = replace(found, trial=replace(found.trial, value=found.trial.value - 1), faults=("it failed",))
         return lower if method == NEWTON_FIRST else found
 
     monkeypatch.setattr(_fitting, "_searched", spoiled)
-    with pytest.warns(UserWarning, match="did not converge reached a lower objective"):
-        assert small_model(surveys=NOISY_SURVEYS).fit().converged
+    for starts in (1, 3):
+        with pytest.warns(UserWarning, match="did not converge reached a lower objective"):
+            fit = small_model(surveys=NOISY_SURVEYS).fit(starts=starts)
+        assert fit.converged
+        assert fit.minima["starts"].tolist() == [starts, 0]
