@@ -152,7 +152,7 @@ class Model(Part, ABC):
             progress: In a terminal or a notebook, show how a fit that takes more than two seconds is getting on.
         """
         method = checked_method(method)
-        point = self._point_at(self._start_from(start) if isinstance(start, Fit) else start, "fit, start")
+        point = self._first_point(self._start_from(start) if isinstance(start, Fit) else start)
         limit = _checks.whole_number(max_iterations, "fit, max_iterations", at_least=0)
         if starts is None:
             starts = self._DEFAULT_STARTS if start is None else 1
@@ -180,6 +180,7 @@ class Model(Part, ABC):
             noise: False for the exact predictions, or the names of the only sources to get noise.
             at: The true parameters by name, such as `fit.parameters["estimate"]`. By default, the starting values.
             deviations: Draw all Deviations, any RandomWalk and yearly area shares, but for values fixed or in `at`.
+                In a StateSpace model, draw the states; otherwise they are those that its own data suggest.
         """
         names = [source.name for source in self.data]
         if isinstance(noise, bool):
@@ -188,13 +189,9 @@ class Model(Part, ABC):
             noisy = [_checks.choice(name, "simulate, noise", names) for name in list_of(noise, str, "simulate, noise")]
         if noisy or _checks.flag(deviations, "simulate, deviations"):
             seed = _checks.whole_number(seed, "simulate, seed (needed for noise)", at_least=0)
-        parameters = self._layout.parameters
-        given = parameters.by_cell({} if at is None else at, "simulate, at")
-        if deviations:
-            given |= drawn_deviations(self._layout, self._point_at(given, "simulate, at"), seed or 0, given)
-        truth = self._evaluated(with_catches_met(self._layout, self._point_at(given, "simulate, at"), given))
+        given = self._layout.parameters.by_cell({} if at is None else at, "simulate, at")
         note = "Simulated data." + (f" The operating model's note: {self.note}" if self.note else "")
-        return Simulation(edited(self, simulated_data(self, truth, seed or 0, noisy), note=note), truth)
+        return self._simulation(given, seed or 0, noisy, deviations, note)
 
     def with_data(self, simulation: Simulation[Any]) -> Self:
         """A copy with the catches and observations of the fleets and data sources of the same names in a simulation."""
@@ -324,6 +321,18 @@ class Model(Part, ABC):
         if not start and self._layout.parameters.names:
             raise InputError("fit, start: that fit has none of the parameters that this model estimates")
         return start
+
+    def _simulation(
+        self, given: dict[str, float], seed: int, noisy: Collection[str], deviations: bool, note: str
+    ) -> Simulation[Self]:
+        if deviations:
+            given = given | drawn_deviations(self._layout, self._point_at(given, "simulate, at"), seed, given)
+        truth = self._evaluated(with_catches_met(self._layout, self._point_at(given, "simulate, at"), given))
+        return Simulation(edited(self, simulated_data(self, truth, seed, noisy), note=note), truth)
+
+    def _first_point(self, start: Mapping[str, Any] | None) -> Array:
+        """Of a fit's search."""
+        return self._point_at(start, "fit, start")
 
     def _point_at(self, values: Mapping[str, Any] | None, place: str) -> Array:
         parameters = self._layout.parameters

@@ -8,8 +8,9 @@ import pandas as pd
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
 from popdyn._layout._parameter import Scalar, scalar
+from popdyn._layout._part import Arguments
 from popdyn.observations._source import DataSource
-from popdyn.observations.errors import ErrorForm, Independent, checked_errors
+from popdyn.observations.errors import ErrorForm, Independent, checked_errors, errors_until
 from popdyn.population._age_groups import optional_scalar
 
 Total = Literal["ssb", "biomass", "abundance", "exploitable_biomass", "catch", "mean_f"]
@@ -29,6 +30,8 @@ class AggregateIndex(DataSource):
         power: Below 1, the index changes less than the total does.
         errors: An `errors.Independent`. By default its sd is estimated.
     """
+
+    _OBSERVATIONS = ("observations",)
 
     def __init__(
         self,
@@ -72,3 +75,12 @@ class AggregateIndex(DataSource):
 
     def _features(self) -> dict[str, bool]:
         return {"AggregateIndex": True}
+
+    def _last_year(self) -> int:
+        return int(self._table.years[~np.isnan(self._table.values[:, 0])][-1])
+
+    def _until(self, last_year: int) -> Arguments | None:
+        observations = self.observations.loc[:last_year]
+        if observations.isna().all():
+            return None
+        return {"observations": observations, "errors": errors_until(self.errors, last_year)}

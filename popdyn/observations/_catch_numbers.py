@@ -2,9 +2,10 @@
 
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn._layout._part import Arguments
 from popdyn.observations._source import DataSource
-from popdyn.observations.errors import ErrorForm, checked_errors
-from popdyn.population._age_groups import ByCells, by_cells
+from popdyn.observations.errors import ErrorForm, checked_errors, errors_until
+from popdyn.population._age_groups import ByCells, by_cells, cells_until
 from popdyn.population._fleet import Fleet
 
 
@@ -33,3 +34,6 @@ class CatchNumbers(DataSource):
 
     def _features(self) -> dict[str, bool]:
         return {"CatchNumbers": True}
+
+    def _until(self, last_year: int) -> Arguments:
+        return {"errors": errors_until(self.errors, last_year), "scaling": cells_until(self.scaling, last_year)}

@@ -13,7 +13,7 @@ from popdyn._layout._part import Arguments
 from popdyn._layout._transposed import refuse_transposed
 from popdyn.observations._abundance_index import CLOSED_FORM
 from popdyn.observations._source import DataSource
-from popdyn.observations.errors import ErrorForm, checked_errors
+from popdyn.observations.errors import ErrorForm, checked_errors, errors_until
 from popdyn.population._age_groups import ByAges, by_ages, check_ages
 
 
@@ -92,7 +92,9 @@ class SurveyAtAge(DataSource):
 
     def _until(self, last_year: int) -> Arguments | None:
         table = self._table.until(last_year)
-        return None if np.isnan(table.values).all() else {"observations": table.frame()}
+        if np.isnan(table.values).all():
+            return None
+        return {"observations": table.frame(), "errors": errors_until(self.errors, last_year)}
 
 
 def observed_cells(survey: SurveyAtAge) -> tuple[Integers, Integers, Array]:

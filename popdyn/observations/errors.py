@@ -11,8 +11,8 @@ import pandas as pd
 
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
-from popdyn._layout._part import Part, argument
-from popdyn.population._age_groups import ByAges, ByCells, by_ages, by_cells
+from popdyn._layout._part import Part, argument, remade
+from popdyn.population._age_groups import ByAges, ByCells, by_ages, by_cells, cells_until
 from popdyn.population.states import share_of_heavy_tails
 
 __all__ = ["Autoregressive", "Independent", "Unstructured"]
@@ -114,6 +114,12 @@ def checked_errors(errors: Any, place: str) -> ErrorForm | None:
             f"got {_checks.describe(errors)}"
         )
     return errors
+
+
+def errors_until(errors: ErrorForm | None, last_year: int) -> ErrorForm | None:
+    if errors is None or errors.sd_factors is None:
+        return errors
+    return remade(errors, sd_factors=cells_until(errors.sd_factors, last_year))
 
 
 def _positive_table(given: Any, place: str) -> _tables.Table | None:

@@ -67,6 +67,10 @@ def by_cells(given: Any, place: str) -> dict[int, Scalar | dict[int, Scalar]] | 
     )
 
 
+def cells_until(given: ByCells | None, last_year: int) -> ByCells | None:
+    return {year: row for year, row in (given or {}).items() if year <= last_year} or None
+
+
 def check_ages(given: Iterable[int], ages: Integers, role: str) -> None:
     if outside := set(given).difference(ages.tolist()):
         raise InputError(

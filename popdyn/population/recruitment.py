@@ -2,6 +2,8 @@
 
 A stock-recruit curve gives recruits = spawners x f0 x g(x) x exp(deviation). f0 keeps the unexploited stock constant,
 x is density relative to the year's capacity, and g(1) = 1. Density is that of the spawners, or of ages "1+".
+
+A StateSpace model has no capacity. It takes `RandomWalk`, `Constant`, `HockeyStick` and the two AlphaBeta curves.
 """
 
 import math
@@ -20,9 +22,21 @@ from popdyn._layout._domain import SIZE, SPREAD, Domain
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Parameter, Scalar, scalar, scalars_by_label
 from popdyn.population._deviations import Deviations, optional_deviations
+from popdyn.population._mean_recruitment import BevertonHoltAlphaBeta, Constant, HockeyStick, RickerAlphaBeta
 from popdyn.population._recruitment_form import _RecruitmentForm
 
-__all__ = ["BevertonHolt", "Exponential", "PellaTomlinson", "RandomWalk", "ReversedLogistic", "Ricker"]
+__all__ = [
+    "BevertonHolt",
+    "BevertonHoltAlphaBeta",
+    "Constant",
+    "Exponential",
+    "HockeyStick",
+    "PellaTomlinson",
+    "RandomWalk",
+    "ReversedLogistic",
+    "Ricker",
+    "RickerAlphaBeta",
+]
 
 WALK = ("random walk", "recruits")  # where a layout shares the recruitments of a RandomWalk, and its sigmas
 
