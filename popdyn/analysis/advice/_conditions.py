@@ -58,7 +58,7 @@ class Conditions:
         self.patterns = [self._pattern_of(ground) for ground in history.grounds]
         self.m_before_spawning, self.f_before_spawning = (
             share.over(years, recent.ages).mean(axis=0) * (history.maturity is not None)
-            for share in (timing._natural, timing._fishing)
+            for share in (timing.natural, timing.fishing)
         )
         self.fecundity = layout.constant(np.ones(self.natural.shape))
         if history.maturity is not None:
