@@ -57,8 +57,7 @@ class Conditions:
         self.weight_years: dict[Fleet, Integers] = {}  # of the fleets whose weights are not those of these rows
         self.patterns = [self._pattern_of(ground) for ground in history.grounds]
         self.m_before_spawning, self.f_before_spawning = (
-            share.over(years, recent.ages).mean(axis=0) * (history.maturity is not None)
-            for share in (timing.natural, timing.fishing)
+            share.mean(axis=0) * (history.maturity is not None) for share in timing.shares(years, recent.ages)
         )
         self.fecundity = layout.constant(np.ones(self.natural.shape))
         if history.maturity is not None:
