@@ -327,3 +327,20 @@ class BetaShapes(Stage):
 
 class BetaScore(Stage):
     def __init__(self, *, x: _Port, shapes: _Port, out: _Port) -> None: ...
+
+class BandedLaplace(Stage):
+    @property
+    def evaluations(self) -> int: ...
+    @property
+    def factorisations(self) -> int: ...
+
+class StateSpaceLaplace(BandedLaplace):
+    def __init__(
+        self, *, tables: _Port, errors: _Port, states: _Port, scores: _Port, start: _Array, densities: Sequence[Any]
+    ) -> None: ...
+
+class StatePrediction(Stage):
+    def __init__(self, *, tables: _Port, states: _Port, out: _Port, entries: ArrayLike, prediction: Any) -> None: ...
+
+class Whitening(Stage):
+    def __init__(self, *, covariance: _Port, inverse: _Port, log_scales: _Port) -> None: ...

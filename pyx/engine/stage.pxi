@@ -128,6 +128,13 @@ cdef class Stage:
             found[i] = wide[i]
         return found
 
+    cdef Indices zero_indices(self, Py_ssize_t size) except *:
+        cdef Indices found
+        zeros = np.zeros(size, dtype=np.int32)
+        self.held.append(zeros)
+        found.data, found.size = <int32_t *> cnp.PyArray_DATA(zeros), size
+        return found
+
     cdef Port port(self, binding, Py_ssize_t size) except *:
         cdef Port found
         found.value = self.vector(binding.value, size)

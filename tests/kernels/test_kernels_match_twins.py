@@ -19,6 +19,7 @@ TOLERANCE = 1e-10
 ENGINE_PARTS = {
     *("Stage", "Elementwise", "Rowwise", "Program", "Clear", "Descent"),
     *("PythonCall", "Interleaved", "Solve", "PulseHarvest"),
+    *("BandedLaplace", "StateSpaceLaplace", "StatePrediction"),  # test_sparse_laplace.py has their twin
 }
 
 

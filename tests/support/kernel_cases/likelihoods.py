@@ -2,6 +2,7 @@ from functools import partial
 
 import numpy as np
 from twins import likelihoods as twin
+from twins import states
 
 from kernel_cases.cohorts import selected_numbers
 from kernel_cases.general import size
@@ -51,7 +52,13 @@ def beta_score(random):
     )
 
 
+def whitening(random):
+    factors = random.normal(size=(size(random),) * 2)
+    return {"covariance": factors @ factors.T + np.eye(len(factors))}, {}, states.whitening
+
+
 CASES = {
+    "Whitening": whitening,
     "ClosedFormLogQ": closed_form_log_q,
     "Proportions": proportions,
     "Multinomial": multinomial,

@@ -1,0 +1,235 @@
+# One term of the joint density: rows of correlated deviations, with their blocks of the Hessian and its adjoint.
+
+cimport cython
+from cpython.ref cimport PyObject
+from libcpp.vector cimport vector
+from views cimport Indices, Matrix, MatrixPort, Pack, Vector, sum_lanes
+
+
+@cython.final
+cdef class Density:
+    """Each row has deviations e, whitened to z = B e. It adds sum_c counted_c (rho(z_c) + log_scales_c) to J, where rho
+    is minus the log of the standard normal density, or `mixture_score`. With W = B' diag(rho'') B, its block of H is
+
+        sum_ij (W_ij e_i' e_j' + [i = j] stiffness_i) dmu_i dmu_j' + sum_i multiplier_i d2mu_i.
+    """
+
+    cdef Entries entries
+    cdef vector[PyObject *] deviations
+    cdef Py_ssize_t count, whitened
+    cdef Indices bounds  # deviation i owns the entries from bounds[i] up to bounds[i + 1]
+    cdef bint is_mixture
+    cdef MatrixPort whitening, log_scales
+    cdef Matrix counted, heavy_share
+    cdef Matrix z, rho1, rho2, rho3  # the derivatives of rho, times `counted`
+    cdef Matrix curvature, spread  # by pair of deviations: W, and e_i' dmu_i' S dmu_j e_j'
+    cdef Vector by_z, whitened_spread
+    cdef double score
+
+    def __init__(self, Stage owner, tables, Py_ssize_t size, given):
+        cdef Entries entries = Entries(owner, tables, given.entries, size)
+        cdef Deviation deviation
+        bounds = [0]
+        for each in given.deviations:
+            deviation = Deviation(entries, bounds[len(bounds) - 1], each)
+            owner.held.append(deviation)
+            self.deviations.push_back(<PyObject *> deviation)
+            bounds.append(deviation.predictor.end)
+        self.entries, self.count, self.whitened = entries, len(bounds) - 1, len(given.counted)
+        self.bounds = owner.indices(bounds, self.count + 1, entries.count + 1)
+        self.whitening = entries.table(given.whitening, self.whitened, self.count)
+        self.log_scales = entries.table(given.log_scales, 1, self.whitened)
+        self.counted = entries.constant(given.counted, self.whitened)
+        self.is_mixture = given.heavy_share is not None
+        if self.is_mixture:
+            self.heavy_share = entries.constant(given.heavy_share, self.whitened)
+        cdef Py_ssize_t pairs = pair_of(self.count, 0)
+        cdef Matrix work = entries.scratch(4 * self.whitened + 2 * pairs + 2)
+        self.z, self.rho1 = take_rows(&work, self.whitened), take_rows(&work, self.whitened)
+        self.rho2, self.rho3 = take_rows(&work, self.whitened), take_rows(&work, self.whitened)
+        self.curvature, self.spread = take_rows(&work, pairs), take_rows(&work, pairs)
+        self.by_z, self.whitened_spread = work[0], work[1]
+
+    cdef inline PyObject *at(self, Py_ssize_t i) noexcept nogil:
+        return self.deviations[i]
+
+    cdef bint prepare(self, double least_log_sd) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef bint is_raised = False
+        for i in range(self.count):
+            is_raised |= (<Deviation> self.at(i)).prepare(least_log_sd)
+        return is_raised
+
+    cdef double evaluate(self, Vector u, Vector exp_u, Vector gradient) noexcept nogil:
+        cdef Py_ssize_t c, i
+        cdef Matrix whitening = self.whitening.value
+        self.score = 0.0
+        for i in range(self.count):
+            self.score += (<Deviation> self.at(i)).evaluate(u, exp_u)
+        fill(self.z.flat(), 0.0)
+        for c in range(self.whitened):
+            for i in range(self.count):
+                add_multiple(self.z[c], whitening[c][i], (<Deviation> self.at(i)).e0)
+            self.score += self.score_whitened(c)
+        for i in range(self.count):
+            fill((<Deviation> self.at(i)).pull, 0.0)
+            for c in range(self.whitened):
+                add_multiple((<Deviation> self.at(i)).pull, whitening[c][i], self.rho1[c])
+            (<Deviation> self.at(i)).add_gradient(gradient)
+        return self.score
+
+    cdef double score_whitened(self, Py_ssize_t c) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef Derivatives rho
+        cdef Pack z, counted, found = 0.0, log_scale = self.log_scales.value[0][c]
+        for k in range(self.entries.packs):
+            z, counted = self.z[c].load(k), self.counted[c].load(k)
+            if self.is_mixture:
+                rho = mixture_score(z, self.heavy_share[c].load(k))
+                self.rho2[c].store(k, counted * rho.second)
+                self.rho3[c].store(k, counted * rho.third)
+            else:
+                rho.value, rho.first = 0.5 * z * z + HALF_LOG_TWO_PI, z
+            self.rho1[c].store(k, counted * rho.first)
+            found = found + counted * (rho.value + log_scale)
+        return sum_lanes(found)
+
+    cdef void find_curvature(self, bint is_exact) noexcept nogil:
+        """W. If it is not exact, a mixture has rho' / z in place of rho'', which can be negative."""
+        cdef Py_ssize_t c, i, j, k
+        cdef Vector weights, row
+        cdef Pack z
+        fill(self.curvature.flat(), 0.0)
+        for c in range(self.whitened):
+            weights, row = self.rho2[c] if self.is_mixture else self.counted[c], self.whitening.value[c]
+            if self.is_mixture and not is_exact:
+                for k in range(self.entries.packs):
+                    z = self.z[c].load(k)
+                    self.by_z.store(k, (self.rho1[c].load(k) * z + 1e-20 * weights.load(k)) / (z * z + 1e-20))
+                weights = self.by_z
+            for i in range(self.count):
+                for j in range((i + 1) * (row[i] != 0.0)):
+                    add_multiple(self.curvature[pair_of(i, j)], row[i] * row[j], weights)
+
+    cdef inline Pack weight(self, Py_ssize_t i, Py_ssize_t j, Py_ssize_t k, bint is_exact) noexcept nogil:
+        """Of dmu_i dmu_j' in H."""
+        cdef Pack found = (<Deviation> self.at(i)).e1.load(k) * (<Deviation> self.at(j)).e1.load(k)
+        found = found * self.curvature[pair_of(i, j)].load(k)
+        return found + (<Deviation> self.at(i)).stiffness.load(k) if is_exact and i == j else found
+
+    cdef void add_hessian(self, Vector band, bint is_exact) noexcept nogil:
+        cdef Py_ssize_t a, b, i, j, k
+        cdef Matrix slopes = self.entries.slopes
+        cdef Pack weight, of_a
+        self.find_curvature(is_exact)
+        for k in range(self.entries.packs):
+            for i in range(self.count):
+                for j in range(i + 1):
+                    weight = self.weight(i, j, k, is_exact)
+                    for a in range(self.bounds[i], self.bounds[i + 1]):
+                        of_a = weight * slopes[a].load(k)
+                        for b in range(self.bounds[j], min(self.bounds[j + 1], a + 1)):
+                            self.entries.add_pair(band, a, b, k, of_a * slopes[b].load(k))
+        for i in range(self.count * is_exact):
+            (<Deviation> self.at(i)).predictor.add_hessian(band, (<Deviation> self.at(i)).multiplier)
+
+    cdef double change_of_variables(self) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double found = 0.0
+        for i in range(self.count):
+            found += (<Deviation> self.at(i)).change_of_variables()
+        return found
+
+    cdef void reverse_at_mode(
+        self, Vector u, Vector covariance, double seed, double volume_seed, Vector by_state
+    ) noexcept nogil:
+        """Of seed x score + tr(S H) / 2, for the covariance S."""
+        cdef Py_ssize_t i, k
+        fill(self.entries.by_slope.flat(), 0.0)
+        for i in range(self.count):
+            (<Deviation> self.at(i)).predictor.find_bend(covariance, (<Deviation> self.at(i)).bend)
+            fill((<Deviation> self.at(i)).by_e1, 0.0)
+        for k in range(self.entries.packs):
+            self.reverse_block(covariance, k)
+        self.reverse_whitening(seed, True)
+        for i in range(self.count):
+            (<Deviation> self.at(i)).reverse(u, seed, volume_seed, False, by_state)
+
+    cdef void reverse_block(self, Vector covariance, Py_ssize_t k) noexcept nogil:
+        """The adjoints of the slopes and of e1 in the products of slopes; and the `spread`, for that of W."""
+        cdef Py_ssize_t a, b, i, j
+        cdef Matrix slopes = self.entries.slopes, by_slope = self.entries.by_slope
+        cdef Pack weight, cell, with_j, between, e1_i, e1_j
+        for i in range(self.count):
+            for j in range(i + 1):
+                weight, between = self.weight(i, j, k, True), 0.0
+                for a in range(self.bounds[i], self.bounds[i + 1]):
+                    with_j = 0.0
+                    for b in range(self.bounds[j], self.bounds[j + 1]):
+                        cell = self.entries.read_pair(covariance, a, b, k)
+                        with_j = with_j + cell * slopes[b].load(k)
+                        if j < i:
+                            add_pack(by_slope[b], k, weight * cell * slopes[a].load(k))
+                    add_pack(by_slope[a], k, weight * with_j)
+                    between = between + with_j * slopes[a].load(k)
+                e1_i, e1_j = (<Deviation> self.at(i)).e1.load(k), (<Deviation> self.at(j)).e1.load(k)
+                self.spread[pair_of(i, j)].store(k, e1_i * e1_j * between)
+                weight = self.curvature[pair_of(i, j)].load(k) * between
+                add_pack((<Deviation> self.at(i)).by_e1, k, weight * e1_j)
+                if j < i:
+                    add_pack((<Deviation> self.at(j)).by_e1, k, weight * e1_i)
+                else:
+                    (<Deviation> self.at(i)).variance.store(k, between)
+
+    cdef void reverse_drift(self, Vector u, Vector drift) noexcept nogil:
+        """Of -drift' grad J. It has the form of tr(S H) / 2, with -drift' dmu as each bend and no spread."""
+        cdef Py_ssize_t a, i, k
+        cdef Vector bend, multiplier
+        cdef Pack move
+        for i in range(self.count):
+            bend, multiplier = (<Deviation> self.at(i)).bend, (<Deviation> self.at(i)).multiplier
+            fill(bend, 0.0)
+            fill((<Deviation> self.at(i)).variance, 0.0)
+            fill((<Deviation> self.at(i)).by_e1, 0.0)
+            for a in range(self.bounds[i], self.bounds[i + 1]):
+                for k in range(self.entries.packs):
+                    move = -self.entries.read(drift, a, k)
+                    add_pack(bend, k, move * self.entries.slopes[a].load(k))
+                    self.entries.by_slope[a].store(k, move * multiplier.load(k))
+        self.reverse_whitening(0.0, False)
+        for i in range(self.count):
+            (<Deviation> self.at(i)).reverse(u, 0.0, 0.0, True, drift.slice(0, 0))
+
+    cdef void reverse_whitening(self, double seed, bint has_spread) noexcept nogil:
+        """Of sum_c seed rho_c + rho_c' (B e_bend)_c + rho_c'' (B spread B')_cc / 2, in B and in e."""
+        cdef Py_ssize_t c, i, j
+        cdef Vector row, by_row, rho2, by_z = self.by_z, spread = self.whitened_spread
+        for i in range(self.count):
+            (<Deviation> self.at(i)).find_e_bend()
+            fill((<Deviation> self.at(i)).by_e0, 0.0)
+        for c in range(self.whitened):
+            row, by_row = self.whitening.value[c], self.whitening.adjoint[c]
+            rho2 = self.rho2[c] if self.is_mixture else self.counted[c]
+            self.log_scales.adjoint[0][c] += seed * total(self.counted[c])
+            fill(by_z, 0.0)
+            for i in range(self.count):
+                add_multiple(by_z, row[i], (<Deviation> self.at(i)).e_bend)
+            multiply(by_z, by_z, rho2)
+            add_multiple(by_z, seed, self.rho1[c])
+            for i in range(self.count * has_spread):
+                fill(spread, 0.0)
+                for j in range(self.count):
+                    add_multiple(spread, row[j], self.spread[pair_of(i, j)])
+                by_row[i] += dot(rho2, spread)
+                if self.is_mixture:
+                    add_scaled_product(by_z, 0.5 * row[i], self.rho3[c], spread)
+            for i in range(self.count):
+                by_row[i] += dot(by_z, (<Deviation> self.at(i)).e0) + dot(self.rho1[c], (<Deviation> self.at(i)).e_bend)
+                add_multiple((<Deviation> self.at(i)).by_e0, row[i], by_z)
+
+
+cdef inline void add_multiple(Vector out, double scale, Vector x) noexcept nogil:
+    """For vectors of whole packs. Half of a triangular matrix is zero, and costs nothing."""
+    cdef Py_ssize_t k
+    for k in range(out.whole_packs() * (scale != 0.0)):
+        add_pack(out, k, scale * x.load(k))

@@ -1,0 +1,96 @@
+# Which states each row of a density depends on, and where its block of the Hessian lies in the band.
+
+cimport cython
+from libc.stdint cimport INT32_MAX
+from views cimport BLOCK, LANES, Indices, Matrix, MatrixPort, Pack, Port, Vector, add_scattered, as_table, gather_pack
+
+import numpy as np
+
+
+cdef inline Py_ssize_t pair_of(Py_ssize_t a, Py_ssize_t b) noexcept nogil:
+    """The place of (a, b) in a lower triangle."""
+    return max(a, b) * (max(a, b) + 1) // 2 + min(a, b)
+
+
+cdef inline void add_pack(Vector out, Py_ssize_t k, Pack pack) noexcept nogil:
+    """For a vector of whole packs."""
+    out.store(k, out.load(k) + pack)
+
+
+cdef inline Matrix take_rows(Matrix *table, Py_ssize_t count) noexcept nogil:
+    """The first rows of a table, which keeps the others."""
+    cdef Vector cells = table.flat()
+    cdef Py_ssize_t columns = table.columns
+    table[0] = as_table(cells.slice(count * columns, cells.size - count * columns), table.rows - count, columns)
+    return as_table(cells, count, columns)
+
+
+@cython.final
+cdef class Entries:
+    """Entry a of row r is state `states[a, r]`; entries may share a state. Rows come in whole blocks, and are worked on
+    a pack at a time: k counts the packs. `slopes` has the derivative in each entry of the prediction that owns it.
+    """
+
+    cdef Stage owner  # only while the stage is being made
+    cdef Port tables
+    cdef Py_ssize_t count, rows, packs, pairs
+    cdef Indices states, places
+    cdef Matrix slopes, by_slope
+
+    def __init__(self, Stage owner, tables, states, Py_ssize_t size):
+        self.owner, self.tables = owner, owner.port(tables, ANY_SIZE)
+        self.count, self.rows = np.shape(states)
+        if self.rows % BLOCK:
+            raise ValueError("a kernel needs a density's rows in whole blocks")
+        self.packs, self.pairs = self.rows // LANES, pair_of(self.count, 0)
+        self.states = owner.indices(states, self.count * self.rows, size)
+        self.slopes, self.by_slope = self.scratch(self.count), self.scratch(self.count)
+
+    cdef Matrix scratch(self, Py_ssize_t count) except *:
+        return self.owner.scratch(count, self.rows)
+
+    cdef Matrix constant(self, array, Py_ssize_t count) except *:
+        return self.owner.matrix(array, count, self.rows)
+
+    cdef MatrixPort table(self, Py_ssize_t start, Py_ssize_t count, Py_ssize_t columns) except *:
+        """The part of the stage's input that begins at `start`."""
+        cdef MatrixPort found
+        if min(start, count, columns) < 0 or count * columns > self.tables.value.size - start:
+            raise ValueError("a kernel needs each table to lie within its input")
+        found.value = as_table(self.tables.value.slice(start, count * columns), count, columns)
+        found.adjoint = as_table(self.tables.adjoint.slice(start, count * columns), count, columns)
+        return found
+
+    cdef void extend_reach(self, Indices reach) noexcept:
+        cdef Py_ssize_t a, row, low, high
+        for row in range(self.rows * (self.count > 0)):
+            low, high = INT32_MAX, 0
+            for a in range(self.count):
+                low, high = min(low, self.states[a * self.rows + row]), max(high, self.states[a * self.rows + row])
+            reach[low] = max(reach[low], high)
+
+    cdef int place_in(self, Band band) except -1:
+        cdef Py_ssize_t a, b, k, row, filled = 0
+        self.places = self.owner.zero_indices(self.pairs * self.rows)
+        for k in range(self.packs):
+            for a in range(self.count):
+                for b in range(a + 1):
+                    for row in range(k * LANES, (k + 1) * LANES):
+                        self.places[filled] = band.place(
+                            self.states[a * self.rows + row], self.states[b * self.rows + row]
+                        )
+                        filled += 1
+        return 0
+
+    cdef inline Pack read(self, Vector by_state, Py_ssize_t a, Py_ssize_t k) noexcept nogil:
+        return gather_pack(by_state, self.states, a * self.packs + k)
+
+    cdef inline void add(self, Vector by_state, Py_ssize_t a, Py_ssize_t k, Pack pack) noexcept nogil:
+        add_scattered(by_state, self.states, a * self.packs + k, pack)
+
+    cdef inline Pack read_pair(self, Vector band, Py_ssize_t a, Py_ssize_t b, Py_ssize_t k) noexcept nogil:
+        return gather_pack(band, self.places, k * self.pairs + pair_of(a, b))
+
+    cdef inline void add_pair(self, Vector band, Py_ssize_t a, Py_ssize_t b, Py_ssize_t k, Pack pack) noexcept nogil:
+        """For b <= a. The band holds half of its diagonal, so two entries of one state rightly count twice."""
+        add_scattered(band, self.places, k * self.pairs + a * (a + 1) // 2 + b, 0.5 * pack if a == b else pack)
