@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal, Protocol
 
 import numpy as np
@@ -57,10 +57,9 @@ class Comparison(Protocol):
 
 
 class Layout(Graph):
-    def __init__(self, fixed: Mapping[str, float], only_free: Parameter | None = None) -> None:
-        """`only_free`, if given, is free even if it was fixed, and all other parameters are held."""
+    def __init__(self, fixed: Mapping[str, float]) -> None:
         super().__init__()
-        self._fixed, self._only_free = fixed, only_free
+        self._fixed = fixed
         self._uses: dict[Parameter, ParameterUse] = {}
         self._names: set[str] = set()
         self._finished = False
@@ -106,9 +105,6 @@ class Layout(Graph):
         is_new = parameter not in self._uses
         if is_new:
             use = ParameterUse.first(parameter, parameter.name or role, domain, self._fixed)
-            if self._only_free is not None:
-                is_free = parameter is self._only_free
-                use = replace(use, slot=Slot(use.slot.start, is_free), free=np.full(use.slot.size, is_free))
             if self._names.intersection([use.name, *use.cell_names]):
                 raise InputError(f"two different Parameters are called {use.name!r}; to share one, use the same object")
             self._uses[parameter] = use

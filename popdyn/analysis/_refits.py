@@ -1,6 +1,5 @@
 """Runs the refits of a diagnostic, here or on all cores, and keeps account of those that fail."""
 
-import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures.process import BrokenProcessPool
@@ -15,7 +14,9 @@ from popdyn._layout._checks import InputError
 from popdyn.analysis import _flat, _limits
 from popdyn.analysis._progress import progress_bar
 from popdyn.inference._blas import single_threaded_blas
+from popdyn.inference._surface import Surface
 from popdyn.inference.search._minimum import listing
+from popdyn.models._answers import answers_of
 from popdyn.models._fit import Fit, FitWarning, solution_of
 from popdyn.models._renamed import start_for as start_for
 
@@ -71,7 +72,7 @@ class Runner:
         self._workers = checked_workers(workers, place)
         self._progress = _checks.flag(progress, f"{place}, progress")
         # A refit that does not start from the estimates is searched as widely as the fit was.
-        self.starts: int = max(fit.model._DEFAULT_STARTS, sum(found.starts for found in solution_of(fit).found))
+        self.starts: int = max(answers_of(fit.model).default_starts, solution_of(fit).starts)
 
     def workers(self, jobs: int, starts: int) -> int:
         """For jobs of this many minimisations each."""
@@ -140,17 +141,11 @@ def _on_workers(jobs: list[Job], workers: int) -> Iterator[tuple[int, Refit]]:
 
 def _seconds_to_minimise(fit: Fit[Any]) -> float:
     """Roughly: a search as long as the fit's, a few Hessians, laying the model out, and the Python around them."""
-    objective = fit.model._objective
-    objective(solution_of(fit).point)
-    began = time.perf_counter()
-    objective(solution_of(fit).point)
-    each, iterations = time.perf_counter() - began, solution_of(fit).minimum.iterations
-    each *= (
-        1 + 4 * solution_of(fit).layout.parameters.among(fit.model.random_effects).sum() / 3
-    )  # a third or so are marginal
-    return (
-        0.01 + 2e-4 * len(solution_of(fit).layout.steps) + each * (1.5 * iterations + 6 * solution_of(fit).point.size)
-    )
+    solution = solution_of(fit)
+    layout, point = solution.layout, solution.point
+    each = Surface(layout).seconds_per_call(point)
+    each *= 1 + 4 * layout.parameters.among(fit.model.random_effects).sum() / 3  # a third or so are marginal
+    return 0.01 + 2e-4 * len(layout.steps) + each * (1.5 * solution.minimum.iterations + 6 * point.size)
 
 
 def estimates_of(fit: Fit[Any]) -> dict[str, float]:

@@ -7,21 +7,24 @@ storage need of it is asked here.
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 import pandas as pd
 
+from popdyn._layout._checks import InputError
 from popdyn._layout._layout import Layout
+from popdyn._layout._part import Arguments
+from popdyn.models._editing import edited
 from popdyn.models._history import History
 from popdyn.models._process_terms import Settings, of_deviations, of_shares
 from popdyn.models._processes import processes
 from popdyn.models._solution import Solution
-from popdyn.observations._source import DataSource
 from popdyn.population._fleet import Fleet
 from popdyn.population._stock import Stock
 
 if TYPE_CHECKING:
     from popdyn.models._model import Model
+    from popdyn.models._simulation import Simulation
 
 ModelType = TypeVar("ModelType", bound="Model")
 
@@ -29,6 +32,7 @@ ModelType = TypeVar("ModelType", bound="Model")
 class Answers(ABC, Generic[ModelType]):
     """A model's `_answers()` gives its own subclass. Only `history` has no default."""
 
+    default_starts: ClassVar[int] = 1
     takes_catch_as_exact: ClassVar[bool] = False
     # Its stages integrate over states. Then the unit errors are theirs, and its residuals are one step ahead.
     has_states: ClassVar[bool] = False
@@ -53,15 +57,35 @@ class Answers(ABC, Generic[ModelType]):
         """The table that `Fit.residuals` gives. A model with states puts one-step-ahead values in its `residual`."""
         return solution.compared(source)
 
+    def catch_as_read(self, fleet: Fleet, true_catch: pd.DataFrame, simulation: "Simulation[Any]") -> pd.DataFrame:
+        """Where it takes its catch at age as exact: that with which it is to be fitted to a simulation."""
+        return true_catch
+
     def for_hindcast(self, with_all_data: ModelType, steps: int) -> ModelType:
         """This model lacks the last `steps` of the other's data. Gives one that can still size its youngest cohorts."""
         return self.model
 
-    def predicted(self, solution: Solution, source: DataSource) -> pd.DataFrame | None:
-        """As `Solution.compared`, for a longer version of one of the model's indices, whose further observations
-        must have no effect. None where predictions follow from the parameters alone: a model with states has to answer.
+    def predicted(self, solution: Solution, longer: Mapping[Any, Arguments]) -> dict[str, pd.DataFrame]:
+        """As `Solution.compared`, by name, for indices with these changed arguments, which add later observations.
+
+        Those must not move the stock. Deviations in their years are zero, and area shares are at their mean.
         """
-        return None
+        parameters = self.layout.parameters
+        estimates = parameters.all_start.copy()
+        estimates[parameters.cells] = parameters.to_natural(solution.point)[0]
+        fixed = dict(zip(parameters.all_names, estimates, strict=True))
+        probe = edited(self.model, longer, _fixed=fixed)
+        layout, before, balancing = answers_of(probe).layout, parameters.uses, {}
+        for name, use in layout.parameters.uses.items():
+            if name not in before and name not in layout.deviations and use.free.any():
+                raise InputError(f"only the withheld years could estimate {name}")
+            if name in before and name in layout.deviations and layout.deviations[name][1] and use.free.any():
+                # Of deviations that sum to zero, the last that was fitted had no parameter, and now has one.
+                balancing[use.cell_names[int(use.free.argmax())]] = -sum(
+                    map(fixed.__getitem__, before[name].cell_names)
+                )
+        comparisons = (answers_of(probe.fix(balancing)).layout if balancing else layout).comparisons
+        return {index.name: comparisons[index.name].table(lambda slot: slot.start) for index in longer}
 
     def with_processes_free(self, solution: Solution, estimates: Mapping[str, float]) -> ModelType | None:
         """Fixed at these estimates, but for what `simulate(deviations=True)` draws. None if it would draw nothing."""

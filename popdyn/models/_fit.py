@@ -47,8 +47,6 @@ class Fit(Generic[ModelType]):
     def __init__(self, model: ModelType, found: Sequence[Found]) -> None:
         self._model = model
         self._solution = Solution(answers_of(model).layout, found)
-        self._layout, self._found = self._solution.layout, found
-        self._minimum, self._point = self._solution.minimum, self._solution.point
 
     @property
     def model(self) -> ModelType:
@@ -59,27 +57,27 @@ class Fit(Generic[ModelType]):
         """The projected gradient is under 1e-6 (1e-4 with random effects), and the objective curves up in every
         direction not held by a bound.
         """
-        return not self._minimum.faults
+        return not self._solution.minimum.faults
 
     @property
     def message(self) -> str:
         """Why the fit did not converge, which parameters are at bounds, and why any standard error is missing."""
-        parts = ["Converged." if self.converged else f"Not converged: {'; '.join(self._minimum.faults)}."]
-        parameters = self._layout.parameters
+        parts = ["Converged." if self.converged else f"Not converged: {'; '.join(self._solution.minimum.faults)}."]
+        parameters = self._solution.layout.parameters
         for side, bounds in (("lower", parameters.lower), ("upper", parameters.upper)):
-            if names := [name for name, on in zip(parameters.names, self._point == bounds, strict=True) if on]:
+            if names := [name for name, on in zip(parameters.names, self._solution.point == bounds, strict=True) if on]:
                 parts.append(f"At the {side} bound: {listing(names)}.")
-        if self._minimum.inverse_root is None:
+        if self._solution.minimum.inverse_root is None:
             parts.append("There are no standard errors, because this point is not a distinct minimum.")
-        elif self._minimum.flat_directions is not None:
+        elif self._solution.minimum.flat_directions is not None:
             parts.append(self._on_flat_directions)
-        if self._minimum.inverse_root is not None and self._minimum.trial.held.any():
+        if self._solution.minimum.inverse_root is not None and self._solution.minimum.trial.held.any():
             parts.append("A parameter held by a bound has no standard error, and the others treat it as fixed.")
         return " ".join(parts)
 
     @cached_property
     def _on_flat_directions(self) -> str:
-        if moved := _uncertainty.moved_by_flat_directions(self._layout, self._minimum):
+        if moved := _uncertainty.moved_by_flat_directions(self._solution.layout, self._solution.minimum):
             return f"These depend on it, and have no standard error: {', '.join(moved)}. The other results do not."
         return "Only those parameters lack standard errors: none of the fit's quantities depends on that direction."
 
@@ -91,20 +89,22 @@ class Fit(Generic[ModelType]):
     @cached_property
     def _warnings(self) -> list[str]:
         def value_of(slot: Slot) -> Array:
-            return self._layout.value_at(self._point, [slot], again=True)[0]
+            return self._solution.layout.value_at(self._solution.point, [slot], again=True)[0]
 
-        of_model = (caution(value_of) for caution in self._layout.cautions)
-        not_determined = doubts(self._layout, [found.minimum for found in self._found], self.model.random_effects)
-        return [*not_determined, *restart_cautions(self._found), *filter(None, of_model)]
+        of_model = (caution(value_of) for caution in self._solution.layout.cautions)
+        not_determined = doubts(
+            self._solution.layout, [found.minimum for found in self._solution.found], self.model.random_effects
+        )
+        return [*not_determined, *restart_cautions(self._solution.found), *filter(None, of_model)]
 
     @property
     def minima(self) -> pd.DataFrame:
         """Where the starts ended, this fit first: the objective, how many starts, and the last year's stock."""
-        fits = [Fit(self.model, [found]) for found in self._found]
+        fits = [Fit(self.model, [found]) for found in self._solution.found]
         columns: dict[str, list[Any]] = {
             "objective": [fit.objective for fit in fits],
             "converged": [fit.converged for fit in fits],
-            "starts": [found.starts for found in self._found],
+            "starts": [found.starts for found in self._solution.found],
         }
         for name in (name for name in ("abundance", "ssb") if name in self.quantities):
             columns[f"last_{name}"] = [solution_of(fit).series(name).iloc[-1] for fit in fits]
@@ -112,53 +112,55 @@ class Fit(Generic[ModelType]):
 
     @property
     def objective(self) -> float:
-        return self._minimum.trial.value
+        return self._solution.minimum.trial.value
 
     @property
     def max_gradient(self) -> float:
         """The largest projected gradient, on the parameters' transformed scales."""
-        return self._minimum.trial.max_gradient
+        return self._solution.minimum.trial.max_gradient
 
     @property
     def components(self) -> "pd.Series[float]":
         """The objective, by data source and penalty; and with random effects, what their integral adds."""
-        values = {name: self._value_of(slot)[0] for name, slot in self._layout.components.items()}
+        values = {name: self._solution.value_of(slot)[0] for name, slot in self._solution.layout.components.items()}
         if self.model.random_effects:
-            values[INTEGRAL] = self.objective - self._value_of(self._layout.objective)[0]
+            values[INTEGRAL] = self.objective - self._solution.value_of(self._solution.layout.objective)[0]
         return pd.Series(values, dtype=float, name="objective").rename_axis("component")
 
     @property
     def parameters(self) -> pd.DataFrame:
         """Columns estimate, standard_error, lower, upper (the bounds), at_bound, flat and fixed."""
-        return _uncertainty.parameter_table(self._layout.parameters, self._minimum)
+        return _uncertainty.parameter_table(self._solution.layout.parameters, self._solution.minimum)
 
     @property
     def statistics(self) -> "pd.Series[float]":
         """Those that apply of: sdsr (all indices), sdsr_shares and chi2_per_df (all compositions)."""
-        tables = [(comparison.kind, self.residuals(name)) for name, comparison in self._layout.comparisons.items()]
-        return goodness_of_fit(tables, self._point.size)
+        tables = [
+            (comparison.kind, self.residuals(name)) for name, comparison in self._solution.layout.comparisons.items()
+        ]
+        return goodness_of_fit(tables, self._solution.point.size)
 
     @property
     def numbers(self) -> pd.DataFrame:
         """Numbers at the start of the year, by year and age."""
-        numbers = self._layout.find("numbers")
+        numbers = self._solution.layout.find("numbers")
         years, ages = (pd.Index(labels, name=name) for name, labels in numbers.axes.items())
-        return pd.DataFrame(self._value_of(numbers.slot), index=years, columns=ages)
+        return pd.DataFrame(self._solution.value_of(numbers.slot), index=years, columns=ages)
 
     @property
     def recruitment(self) -> "pd.Series[float]":
         """Numbers at the youngest age, by year, back to the earliest cohort."""
-        return self._series("recruitment")
+        return self._solution.series("recruitment")
 
     @property
     def ssb(self) -> "pd.Series[float]":
         """Spawning biomass by year."""
-        return self._series("ssb")
+        return self._solution.series("ssb")
 
     @property
     def quantities(self) -> list[str]:
         """The names that `estimate` takes, besides those of parameters."""
-        return [name for name in self._layout.quantities if not name.startswith("_")]
+        return [name for name in self._solution.layout.quantities if not name.startswith("_")]
 
     def estimate(self, quantity: str | Derived, *, level: float = 0.95) -> pd.DataFrame:
         """A quantity with its delta-method standard error and its confidence interval, `low` to `high`.
@@ -168,14 +170,14 @@ class Fit(Generic[ModelType]):
         """
         if not 0 < _checks.number(level, "estimate, level") < 1:
             raise InputError(f"estimate: level must be between 0 and 1, got {level:g}")
-        table = _uncertainty.estimate_table(*resolve(self._layout, quantity), self._minimum, level)
+        table = _uncertainty.estimate_table(*resolve(self._solution.layout, quantity), self._solution.minimum, level)
         if caveats := [*([] if self.converged else [self.message]), *self._warnings]:
             table.attrs["warnings"] = caveats  # where an export looks for them
         return table
 
     def residuals(self, source: str) -> pd.DataFrame:
         """One row for each observation of a data source, with its prediction and standardised residual."""
-        _checks.choice(source, "residuals", list(self._layout.comparisons))
+        _checks.choice(source, "residuals", list(self._solution.layout.comparisons))
         return answers_of(self.model).residuals(self._solution, source)
 
     def plot(self, kind: str = "trajectories") -> "Figure":
@@ -207,10 +209,18 @@ class Fit(Generic[ModelType]):
                 takes. By default abundance, recruitment and ssb.
         """
         trace = _mcmc.sample(
-            self._layout, self._minimum, draws, tune, chains, seed, target_accept, quantities, progress
+            self._solution.layout,
+            self._solution.minimum,
+            draws,
+            tune,
+            chains,
+            seed,
+            target_accept,
+            quantities,
+            progress,
         )
         trace.posterior.attrs["note"] = self.model.note
-        for caution in _mcmc.cautions(self._layout, trace, "sample"):
+        for caution in _mcmc.cautions(self._solution.layout, trace, "sample"):
             warnings.warn(caution, FitWarning, stacklevel=2)
         return trace
 
@@ -229,18 +239,12 @@ class Fit(Generic[ModelType]):
         save_fit(self, path)
 
     def __repr__(self) -> str:
-        return summary(self)
+        return summary(self, self._solution.layout)
 
     def _repr_html_(self) -> str:
         from popdyn.report._notebook import fit_html
 
         return fit_html(self)
-
-    def _series(self, name: str) -> "pd.Series[float]":
-        return self._solution.series(name)
-
-    def _value_of(self, slot: Slot) -> Array:
-        return self._solution.value_of(slot)
 
 
 def solution_of(fit: Fit[Any]) -> Solution:

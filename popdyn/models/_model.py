@@ -51,7 +51,6 @@ class Model(Part, ABC):
     """A subclass sets its own options and then calls this constructor, which lays the model out."""
 
     _SUPPORTS: ClassVar[frozenset[str]]  # those that it takes of its parts' _features
-    _DEFAULT_STARTS: ClassVar[int] = 1
     _random: tuple[str, ...] = ()  # the names of the parameters that are integrated over
     _fixed: Mapping[str, float] = ReadOnlyDict()
     _CARRIED = ("_fixed", "_random")
@@ -155,7 +154,7 @@ class Model(Part, ABC):
         point = self._first_point(self._start_from(start) if isinstance(start, Fit) else start)
         limit = _checks.whole_number(max_iterations, "fit, max_iterations", at_least=0)
         if starts is None:
-            starts = self._DEFAULT_STARTS if start is None else 1
+            starts = self._answers().default_starts if start is None else 1
         starts = _checks.whole_number(starts, "fit, starts", at_least=1, at_most=MOST_STARTS)
         seed = _checks.whole_number(seed, "fit, seed", at_least=0)
         with _progress.shown(f"Fitting {self.stocks[0].name}", _checks.flag(progress, "fit, progress")):

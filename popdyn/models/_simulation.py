@@ -4,9 +4,6 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic
 
-import numpy as np
-import pandas as pd
-
 from popdyn._engine import Array
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
@@ -16,7 +13,6 @@ from popdyn.inference.search._minimum import listing
 from popdyn.models._answers import answers_of
 from popdyn.models._fit import Fit, ModelType, solution_of
 from popdyn.models._processes import drawn_values, not_drawn, stream
-from popdyn.models.adapt_vpa._misread_ages import misread_samples, reading_chances
 from popdyn.observations._source import DataSource
 from popdyn.population._fleet import Fleet
 
@@ -54,16 +50,6 @@ def simulated_data(model: "Model", truth: Fit[Any], seed: int, noisy: Collection
     return edits
 
 
-def _as_read(catch: pd.DataFrame, fleet: Fleet, simulation: "Simulation[Any]") -> pd.DataFrame:
-    """The true catch as the simulation's readers would age it, for a VPA that corrects its catch."""
-    samples = misread_samples(fleet, simulation.model.data)
-    if samples is None or samples.ageing_error is None:
-        return catch
-    ages, years = catch.columns.to_numpy(), catch.index.to_numpy()
-    chances = reading_chances(samples.ageing_error, ages, years, simulation.truth.model._fixed)
-    return pd.DataFrame(np.einsum("yra,ya->yr", chances, catch.to_numpy()), years, ages)
-
-
 def data_from(model: "Model", simulation: "Simulation[Any]") -> dict[Any, Any]:
     """The edits that give its fleets and sources the observations of those of the same names in the simulation."""
 
@@ -80,8 +66,7 @@ def data_from(model: "Model", simulation: "Simulation[Any]") -> dict[Any, Any]:
         if answers_of(model).takes_catch_as_exact and fleet.ages and at_age in simulation.truth.quantities:
             # A VPA takes the true catch at age, and leaves out the ages that it does not have.
             table = solution_of(simulation.truth).series(at_age).unstack()
-            if misread_samples(fleet, model.data):
-                table = _as_read(table, fleet, simulation)
+            table = answers_of(model).catch_as_read(fleet, table, simulation)
             edits[fleet] = {"catch": table.loc[:, table.columns.isin(fleet.ages)]}
     observed = [source for source in model.data if source._OBSERVATIONS or source._last_year() is not None]
     return edits | {source: source._observations_of(namesake(source, simulation.model.data)) for source in observed}

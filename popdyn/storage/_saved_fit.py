@@ -9,7 +9,7 @@ from typing import Any, BinaryIO, NamedTuple
 from popdyn._layout._checks import InputError
 from popdyn._version import VERSION
 from popdyn.inference.search._restarts import Found
-from popdyn.models._fit import Fit, FitWarning
+from popdyn.models._fit import Fit, FitWarning, solution_of
 from popdyn.models._model import Model
 from popdyn.storage._archive import ArchiveReader, ArchiveWriter, damaged, entry, texts
 from popdyn.storage._atomic import replacing
@@ -41,7 +41,7 @@ def save_fit(fit: Fit[Any], path: str | os.PathLike[str]) -> None:
             "fixed": {name: value for name, value in model._fixed.items() if name in known},  # a peel removes some
             "random": list(model._random),
             "objects": encoder.calls,
-            "results": stored_minima(fit._found, model._objective, encoder),
+            "results": stored_minima(solution_of(fit).found, model._objective, encoder),
         }
     except InputError as error:
         raise InputError(f"{path} was not written: {error}") from None

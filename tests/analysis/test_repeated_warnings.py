@@ -13,6 +13,7 @@ from report_cases import Page
 
 from popdyn import CatchAtAge, FitWarning, analysis
 from popdyn.analysis._result import Result
+from popdyn.models._fit import solution_of
 from popdyn.report import export
 
 pytestmark = pytest.mark.filterwarnings("ignore::popdyn.FitWarning")
@@ -92,7 +93,7 @@ def test_a_result_says_why_its_fit_failed(kind):
     assert first.startswith(
         "one, other: Not converged" if kind == "Comparison" else "The fit behind these figures failed"
     )
-    assert fit._minimum.faults[0] in first
+    assert solution_of(fit).minimum.faults[0] in first
 
 
 def test_a_report_gives_it_once_and_marks_every_heading(tmp_path):

@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from minke_adapt_vpa import minke_model
 from popdyn import AdaptVPA, AgeComposition, Fleet, InputError, Parameter, Penalty, PythonStage, Stock, selectivity
 from popdyn.inference import _hessian
+from popdyn.models._fit import solution_of
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +50,7 @@ def test_the_objective_refuses_a_point_that_it_cannot_evaluate(model):
 
 def test_minke_is_polished_to_a_projected_gradient_under_a_millionth(minke_fit):
     objective = minke_fit.model.objective()
-    gradient = objective(minke_fit._point)[1]
+    gradient = objective(solution_of(minke_fit).point)[1]
     held = minke_fit.parameters.loc[objective.names, "at_bound"].to_numpy()
     assert np.abs(gradient[~held]).max() == minke_fit.max_gradient < 1e-6
     assert minke_fit.components.sum() == pytest.approx(minke_fit.objective)
@@ -153,7 +154,7 @@ def test_ctrl_c_stops_a_fit(model):
 
 def test_threads_can_share_an_objective(minke_fit):
     objective = minke_fit.model.objective()
-    points = [minke_fit._point - 0.0001 * i for i in range(8)]
+    points = [solution_of(minke_fit).point - 0.0001 * i for i in range(8)]
     expected = [objective(x)[0] for x in points]
     with ThreadPoolExecutor(8) as pool:
         found = list(pool.map(lambda x: {objective(x)[0] for _ in range(500)}, points))
@@ -162,10 +163,10 @@ def test_threads_can_share_an_objective(minke_fit):
 
 def test_the_hessian_is_the_same_on_threads(minke_fit, monkeypatch):
     objective = minke_fit.model._objective
-    expected = _hessian.hessian(objective, minke_fit._point)
+    expected = _hessian.hessian(objective, solution_of(minke_fit).point)
     monkeypatch.setattr(_hessian, "_BATCH_SECONDS", 0)
     monkeypatch.setattr(_hessian, "thread_count", lambda: 3)
-    np.testing.assert_array_equal(_hessian.hessian(objective, minke_fit._point), expected)
+    np.testing.assert_array_equal(_hessian.hessian(objective, solution_of(minke_fit).point), expected)
 
 
 def test_blas_gets_its_threads_back(model):

@@ -23,6 +23,7 @@ from popdyn import (
     selectivity,
     shares,
 )
+from popdyn.models._fit import solution_of
 
 YEARS = np.arange(2000, 2015)
 LOG_INDEX = np.cumsum(np.random.default_rng(0).normal(0, 0.3, YEARS.size)) + np.random.default_rng(1).normal(0, 0.1, 15)
@@ -152,8 +153,8 @@ def test_every_model_converges_with_a_gradient_that_matches_its_values(make):
     assert fit.converged, fit.message
     assert 0.1 < fit.parameters.loc["sd", "estimate"] < 0.6
     assert (fit.estimate("abundance")["standard_error"] > 0).all()
-    x = fit._point[objective._surface._outer]
-    direction *= ~fit._minimum.trial.held[objective._surface._outer]
+    x = solution_of(fit).point[objective._surface._outer]
+    direction *= ~solution_of(fit).minimum.trial.held[objective._surface._outer]
     change = (objective(x + direction)[1] - objective(x - direction)[1]) / 2
     assert objective._surface.own_hessian(x, False) @ direction == pytest.approx(
         change, abs=1e-3 * np.abs(change).max()

@@ -13,6 +13,7 @@ from popdyn import AbundanceIndex, FitWarning, InputError, Parameter, Stock, der
 from popdyn.analysis import posterior_summary, project
 from popdyn.inference._density import joint_density
 from popdyn.inference.sampling._unbounded import Unbounded
+from popdyn.models._fit import solution_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::popdyn.FitWarning")
 QUIET = {"progress": False, "chains": 2}
@@ -55,8 +56,10 @@ def test_a_q_in_closed_form_has_its_posterior():
 @pytest.mark.parametrize("make", [fitted_cod, lambda: length_vpa().fit(starts=1), lambda: cohort_vpa().fit()])
 def test_the_gradient_of_the_log_density_matches_its_values(make):
     fit = make()
-    space = Unbounded(joint_density(fit._layout, fit._layout.parameters.uses), fit._minimum)
-    z, direction = np.random.default_rng(0).normal(size=(2, fit._point.size)) * [[0.5], [1e-5]]
+    space = Unbounded(
+        joint_density(solution_of(fit).layout, solution_of(fit).layout.parameters.uses), solution_of(fit).minimum
+    )
+    z, direction = np.random.default_rng(0).normal(size=(2, solution_of(fit).point.size)) * [[0.5], [1e-5]]
     change = (space.log_density(z + direction)[0] - space.log_density(z - direction)[0]) / 2
     assert space.log_density(z)[1] @ direction == pytest.approx(change, rel=1e-5)
 

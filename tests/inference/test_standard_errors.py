@@ -9,6 +9,7 @@ from twins import complex_step
 from twins.cohorts import back_calculation
 
 from popdyn import Parameter, PythonStage
+from popdyn.models._fit import solution_of
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +33,15 @@ def test_the_transform_changes_no_result(fit, transform):
 
 def test_derived_errors_are_the_delta_method_through_the_twin(fit):
     objective, catch = fit.model.objective(), fit.model.fleets[0].catch.to_numpy()
-    hessian = np.array([objective(fit._point + h)[1] - objective(fit._point - h)[1] for h in 1e-5 * np.eye(24)]) / 2e-5
+    hessian = (
+        np.array(
+            [
+                objective(solution_of(fit).point + h)[1] - objective(solution_of(fit).point - h)[1]
+                for h in 1e-5 * np.eye(24)
+            ]
+        )
+        / 2e-5
+    )
 
     def abundance(x, row):
         values = by_name(objective, x)
@@ -41,7 +50,7 @@ def test_derived_errors_are_the_delta_method_through_the_twin(fit):
 
     found = fit.estimate("abundance")
     for row in (0, 7, 14):
-        gradient = complex_step(lambda x, row=row: abundance(x, row), fit._point)
+        gradient = complex_step(lambda x, row=row: abundance(x, row), solution_of(fit).point)
         expected = np.sqrt(gradient @ np.linalg.solve(hessian, gradient))
         assert found["standard_error"].iloc[row] == pytest.approx(expected, rel=1e-5)
 

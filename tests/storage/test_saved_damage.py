@@ -14,6 +14,7 @@ from small_vpa import small_model
 
 import popdyn
 from popdyn import FitWarning, InputError, Parameter, Penalty
+from popdyn.models._fit import solution_of
 from popdyn.storage._archive import LIMITS
 
 
@@ -241,6 +242,8 @@ def test_results_in_another_order_and_on_other_scales_are_mapped(fit, content, o
         file.put(key, value[::-1])
     loaded = opened(file.packed())
     assert held.any() and loaded.converged
-    np.testing.assert_allclose(loaded._minimum.trial.gradient, fit._minimum.trial.gradient, rtol=1e-9)
+    np.testing.assert_allclose(
+        solution_of(loaded).minimum.trial.gradient, solution_of(fit).minimum.trial.gradient, rtol=1e-9
+    )
     pd.testing.assert_frame_equal(loaded.parameters, fit.parameters, rtol=1e-9)
     pd.testing.assert_frame_equal(loaded.estimate("abundance"), fit.estimate("abundance"), rtol=1e-9)

@@ -40,6 +40,7 @@ from popdyn.inference.search._minimum import Minimum
 from popdyn.inference.search._newton import Trial
 from popdyn.inference.search._restarts import Found
 from popdyn.io import read_adapt, read_asap, read_lowestoft
+from popdyn.models._fit import solution_of
 
 RANDOM = {
     "whale VPA": lambda seed: random_vpa.build(random_vpa.random_case(seed)),
@@ -90,7 +91,7 @@ def assert_same_fit(loaded, fit):
     for name in ("parameters", "minima", "numbers"):
         pd.testing.assert_frame_equal(getattr(loaded, name), getattr(fit, name), check_exact=True)
     pd.testing.assert_frame_equal(loaded.estimate("recruitment"), fit.estimate("recruitment"), rtol=1e-12)
-    for name in fit._layout.comparisons:
+    for name in solution_of(fit).layout.comparisons:
         pd.testing.assert_frame_equal(loaded.residuals(name), fit.residuals(name), rtol=1e-12)
 
 

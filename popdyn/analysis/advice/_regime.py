@@ -9,6 +9,7 @@ from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import place_of
 from popdyn.analysis.advice._conditions import Conditions, FishedYears, weighted
 from popdyn.models._answers import answers_of
 from popdyn.models._curve import Recent
@@ -97,7 +98,7 @@ class Regime:
         fished = np.unique(np.concatenate([self.years[:0], *own.values()]))[-count:]
         if fished.size == 0:
             raise InputError(
-                f"{place}: {self.stock._place} has no catch in any year, so there is no pattern of fishing"
+                f"{place}: {place_of(self.stock)} has no catch in any year, so there is no pattern of fishing"
             )
         has_later_f = self.like_sam and self.history.is_last_year_open and fished[-1] == self.years[-2]
         by_fleet = {fleet: np.intersect1d(years, fished) for fleet, years in own.items()}
@@ -159,9 +160,9 @@ class Regime:
         for fleet, own in self._fished.by_fleet.items():
             if own.size < years.size:
                 closed = _checks.spans(np.setdiff1d(years, own))
-                parts.append(f"{fleet._place} took nothing in {closed}, and counts so in the pattern.")
+                parts.append(f"{place_of(fleet)} took nothing in {closed}, and counts so in the pattern.")
         for fleet, own in self.usual.weight_years.items():
-            parts.append(f"The weights of {fleet._place} are from {_checks.spans(own)}.")
+            parts.append(f"The weights of {place_of(fleet)} are from {_checks.spans(own)}.")
         if len(self.usual.patterns) > 1:
             parts.append("F at age is the mean over the areas, weighted by their shares without deviations.")
         return " ".join([*parts, f"F is {f}. Catch is in {self.units}."])
@@ -169,7 +170,7 @@ class Regime:
     def warnings(self) -> list[str]:
         recent = self.years[self.recent.rows]
         found = [
-            f"{fleet._place} has no weight_at_age in {_checks.spans(recent)} for some or all ages, so its catch is "
+            f"{place_of(fleet)} has no weight_at_age in {_checks.spans(recent)} for some or all ages, so its catch is "
             f"weighed as in {_checks.spans(older)}."
             for fleet, years in self.usual.weight_years.items()
             if (older := np.setdiff1d(years, recent)).size

@@ -16,6 +16,7 @@ from popdyn._layout._layout import Layout, Quantity
 from popdyn._layout._parameter import Parameter
 from popdyn.analysis import _limits
 from popdyn.models._answers import answers_of
+from popdyn.models._editing import edited
 from popdyn.models._harvest import MEASURES, Harvested, harvestable
 from popdyn.models._model import Model
 
@@ -118,9 +119,10 @@ def resilience_for_msyr(model: Model, msyr: float, *, harvest: str = "1+", stock
     parameter = getattr(curve, "resilience", getattr(curve, "steepness", None))
     if not isinstance(parameter, Parameter):
         raise InputError(f"{place}: the stock-recruit curve needs its resilience or steepness as a Parameter")
-    use, layout = answers_of(model).layout.use_of(parameter), Layout(model._fixed, only_free=parameter)
-    model._lay_out(layout)
-    layout.finish()
+    layout = answers_of(model).layout
+    use, starts = layout.use_of(parameter), zip(layout.parameters.all_names, layout.parameters.all_start, strict=True)
+    alone = edited(model, {parameter: {"fixed": False}}, _fixed={name: x for name, x in starts if name != use.name})
+    layout = answers_of(alone).layout.extended()
     best = quantity_in(layout, MSY(harvest=harvest, stock=stock)).slot
     workspace = Workspace(layout, layout.parameters.coordinates(), [best])
 

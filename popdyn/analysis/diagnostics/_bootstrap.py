@@ -15,6 +15,7 @@ from popdyn.analysis import _flat, _limits
 from popdyn.analysis._caveats import caveats, marked
 from popdyn.analysis._progress import counted_fits
 from popdyn.analysis._refits import Refit, announced, estimates_of, used
+from popdyn.models._answers import answers_of
 from popdyn.models._editing import edited
 from popdyn.models._fit import Fit, solution_of
 from popdyn.models._model import Model, list_of
@@ -48,6 +49,8 @@ class Bootstrap:
             for name, own in columns.items()
         }
         self._warnings = caveats(fit)
+        if answers_of(fit.model).has_states:
+            self._warnings.append("The fitted states absorb part of each residual, so these intervals are too narrow.")
         if failed := (~fits["used"]).sum():
             self._warnings.append(f"{failed} of {len(fits)} replicates did not converge; summaries leave them out.")
         if warned:
@@ -109,7 +112,7 @@ def bootstrap(
         raise InputError("bootstrap: it needs a converged fit, or one whose only fault is flat directions")
     model: Model = fit.model
     indices = [source for source in model.data if isinstance(source, AbundanceIndex | SurveyAtAge)]
-    tables = {source: fit.residuals(source.name) for source in indices}
+    tables = {source: solution_of(fit).compared(source.name) for source in indices}
     if not tables:
         raise InputError("bootstrap: the model has no AbundanceIndex to resample, and no SurveyAtAge")
     default = [name for name in ("numbers", "recruitment", "ssb") if name in fit.quantities]
@@ -138,7 +141,8 @@ def _on_flat(fit: Fit[Any], name: str) -> NDArray[np.bool_]:
 
 def _resampled(index: AbundanceIndex | SurveyAtAge, table: pd.DataFrame, random: np.random.Generator) -> Arguments:
     """Residuals are drawn before any `residual_factors`, since a q in closed form takes no notice of those."""
-    spread = table["sd"].to_numpy() * (index._factors_or_ones() if isinstance(index, AbundanceIndex) else 1.0)
+    factors = pd.Series(getattr(index, "residual_factors", None), dtype=float)
+    spread = table["sd"].to_numpy() * factors.reindex(table["year"], fill_value=1.0).to_numpy()
     residuals = np.log(table["observed"] / table["predicted"]).to_numpy() / spread
     drawn = table.assign(predicted=table["predicted"] * np.exp(spread * random.choice(residuals, residuals.size)))
     return index._simulated(drawn, None)

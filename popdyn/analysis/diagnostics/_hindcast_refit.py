@@ -2,11 +2,10 @@
 
 from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 
-from popdyn._layout._checks import InputError
-from popdyn._layout._part import remade
+from popdyn._layout._parameter import Parameter
+from popdyn._layout._part import Arguments
 from popdyn.analysis._refits import Refit
 from popdyn.analysis.diagnostics._residual_tables import with_series
 from popdyn.models._answers import answers_of
@@ -28,68 +27,45 @@ def observations(fit: Fit[Any], name: str) -> pd.DataFrame:
 
 
 def lead(model: Model, source: DataSource) -> int:
-    """1 for an index that runs to the year after the last catch, as it then does in every peel."""
+    """1 for an index that runs to the year after the model's last, as it then does in every peel."""
     return int((source._last_year() or 0) > model.years[-1])
 
 
 def hindcast_refit(model: Model, starts: int, horizon: int, step: int, peel: int) -> Refit:
     """Its values are the predictions of all withheld observations, by source, series and year."""
-    whole = model._changed()
-    ends = {source.name: whole.years[-1] - peel - horizon * step + lead(whole, source) for source in whole.data}
-    peeled = whole.peel(peel)
+    ends = {source.name: model.years[-1] - peel - horizon * step + lead(model, source) for source in model.data}
+    peeled = model.peel(peel)
     shortened = [source for source in peeled.data if isinstance(source, Index | Composition)]
     blind = edited(peeled, {source: source._until(ends[source.name]) for source in shortened})
     fit = answers_of(blind).for_hindcast(peeled, horizon).fit(starts=starts, progress=False)
-    return Refit(fit, _predictions(fit, {source.name: source for source in peeled.data if isinstance(source, Index)}))
+    return Refit(fit, _predictions(fit, peeled))
 
 
-def _predictions(fit: Fit[Any], whole: dict[str, Any]) -> dict[tuple[str, str, int], float]:
-    """The model is run at its estimates with stand-ins for the withheld observations.
-
-    They move a q in closed form, but nothing else. So each series is scaled back to the fit's own predictions.
+def _predictions(fit: Fit[Any], whole: Model) -> dict[tuple[str, str, int], float]:
+    """Stand-ins for the withheld observations move a q in closed form, but nothing else. So each series is scaled back
+    to the fit's own predictions.
     """
-    model: Model = fit.model
-    data = tuple(_with_stand_ins(whole[each.name], each) if isinstance(each, Index) else each for each in model.data)
-    probe = _at_estimates(fit, data)
+    indices = [source for source in fit.model.data if isinstance(source, Index)]
+    longer = {index: _with_stand_ins(whole.source(index.name), index) for index in indices}
     found: dict[tuple[str, str, int], float] = {}
-    for name in (source.name for source in data if isinstance(source, Index)):
-        retained, extended = observations(fit, name), observations(probe, name)
-        for last in retained.groupby("series").tail(1).to_dict("records"):
+    for name, table in answers_of(fit.model).predicted(solution_of(fit), longer).items():
+        extended = with_series(table)
+        for last in observations(fit, name).groupby("series").tail(1).to_dict("records"):
             own = extended[extended["series"] == last["series"]].set_index("year")["predicted"]
             later = own[own.index > last["year"]] / own[last["year"]] * last["predicted"]
             found |= {(name, last["series"], year): value for year, value in zip(later.index, later, strict=True)}
     return found
 
 
-def _with_stand_ins(whole: Any, retained: Index) -> Index:
+def _with_stand_ins(whole: Any, retained: Index) -> Arguments:
     """The last retained observation of each area, or 1 for a length group or an age, in the withheld years."""
-    if isinstance(retained, SurveyAtAge):
-        known = retained.observations
-        is_wanted = whole.observations.notna() & known.notna().any()
-        ones = known.reindex_like(is_wanted).fillna(1.0).where(is_wanted)
-        return remade(retained, observations=ones)
-    if isinstance(retained, LengthIndex):
-        table, kept = whole._table, np.isin(whole._table.columns, retained._table.columns)
-        values = np.where(np.isnan(table.values[:, kept]), np.nan, 1.0)
-        return remade(retained, observations=pd.DataFrame(values, table.years, table.columns[kept]), drop=None)
-    surveys, count = whole._surveys, retained._surveys.years.size
-    last_of_area = {area: row for row, area in enumerate(retained._surveys.areas)}
-    rows = [row if row < count else last_of_area.get(area, count - 1) for row, area in enumerate(surveys.areas)]
-    return remade(
-        retained, **retained._with(surveys._replace(estimates=surveys.estimates[rows], cvs=surveys.cvs[rows]))
-    )
-
-
-def _at_estimates(fit: Fit[Any], data: tuple[DataSource, ...]) -> Fit[Any]:
-    """Deviations in the withheld years are zero, and area shares are at their mean."""
-    estimates, before = fit.parameters["estimate"], solution_of(fit).layout.parameters.uses
-    probe: Model = fit.model._changed(data=data, _fixed=estimates.to_dict())
-    layout, balancing = answers_of(probe).layout, {}
-    for name, use in layout.parameters.uses.items():
-        if name not in before and name not in layout.deviations and use.free.any():
-            raise InputError(f"only the withheld years could estimate {name}")
-        if name in before and name in layout.deviations and layout.deviations[name][1] and use.free.any():
-            # Of deviations that sum to zero, the last that was fitted had no parameter, and now has one.
-            balancing[use.cell_names[int(use.free.argmax())]] = -estimates[before[name].cell_names].sum()
-    probe = probe.fix(balancing) if balancing else probe
-    return probe._evaluated(probe._point_at(None, "hindcast"))
+    wanted, known = whole.observations, retained.observations
+    if not isinstance(retained, AbundanceIndex):
+        is_wanted = wanted.notna().loc[:, known.columns] & known.notna().any()
+        ones = {"observations": known.reindex_like(is_wanted).fillna(1.0).where(is_wanted)}
+        return ones | {"drop": None} if isinstance(retained, LengthIndex) else ones
+    areas = wanted.get("area", [""] * len(wanted))
+    last_of_area = {area: row for row, area in enumerate(areas[: len(known)])}
+    rows = [row if row < len(known) else last_of_area.get(area, len(known) - 1) for row, area in enumerate(areas)]
+    table = wanted.assign(**{name: wanted[name].to_numpy()[rows] for name in ("estimate", "cv")})
+    return {"observations": table.drop(columns="cv") if isinstance(retained.cv, Parameter) else table}

@@ -6,7 +6,10 @@ is a Parameter is left out: whether it is estimated or fixed, the term is then a
 
 from typing import Any
 
+import pandas as pd
+
 from popdyn._layout._parameter import Parameter
+from popdyn._layout._part import arguments_of
 from popdyn.analysis.studies._fingerprint import fingerprint
 from popdyn.models._answers import answers_of
 from popdyn.models._fit import INTEGRAL, Fit, solution_of
@@ -26,13 +29,14 @@ def terms_of(fit: Fit[Any]) -> dict[str, Settings]:
     layout = answers_of(model).layout
     found: dict[str, Settings] = {str(name): {} for name in fit.components.index}
     for fleet in model.fleets:
-        found[f"the catch of {fleet.name}"] = {"data": [fleet._catch.years, fleet._catch.values], "units": fleet.units}
+        catch = pd.DataFrame(fleet.catch)
+        found[f"the catch of {fleet.name}"] = {"data": [catch.index.to_numpy(), catch.to_numpy()], "units": fleet.units}
     for source in model.data:
         found[source.name] = _of_penalty(source) if isinstance(source, PenaltyTerm) else _of_data(fit, source)
-    for parameter, use in layout._uses.items():
-        if (prior := parameter.prior) is not None:
+    for parameter, use in layout.uses_by_origin().items():
+        if (prior := getattr(parameter, "prior", None)) is not None:
             found[f"prior on {use.name}"] = {"form": type(prior), "number of values": use.slot.size}
-            found[f"prior on {use.name}"].update(vars(prior).items())
+            found[f"prior on {use.name}"].update(arguments_of(prior).items())
     for name, settings in answers_of(model).own_terms():
         if name in found:
             found[name] = settings
@@ -60,8 +64,7 @@ def _same(one: Any, other: Any) -> bool:
 
 
 def _of_data(fit: Fit[Any], source: DataSource) -> Settings:
-    error = getattr(source, "_error", source)
-    found: Settings = {name: getattr(error, name, None) for name in ("weight", "constant")}
+    found: Settings = {name: getattr(source, name, None) for name in ("weight", "constant")}
     found |= {"floor": getattr(source, "floor", None), "likelihood": getattr(source, "dispersion", None) is None}
     is_a_weight = found["constant"] == "none"  # without ln sd in the objective, that is all that a CV is
     if source.name in solution_of(fit).layout.comparisons:
@@ -70,7 +73,8 @@ def _of_data(fit: Fit[Any], source: DataSource) -> Settings:
         if isinstance(source, LengthIndex) or ("sd" in table and is_a_weight):
             found["weights" if isinstance(source, LengthIndex) else "CVs"] = table["sd"].to_numpy()
     if isinstance(source, TotalCatch) and is_a_weight and source.name not in solution_of(fit).layout.comparisons:
-        found["CVs"] = source._cv.by_year(source.fleet._catch.years[source.fleet._totals() > 0])
+        totals = answers_of(fit.model).total_catch(source.fleet)
+        found["CVs"] = pd.Series(source.cv, totals.index[totals > 0], dtype=float).to_numpy()
     return found
 
 
@@ -78,7 +82,7 @@ def _of_penalty(penalty: PenaltyTerm) -> Settings:
     if isinstance(penalty, Penalty):
         found: Settings = {"function": penalty.stage.forward}
         return found | {
-            ("inputs", i): each for i, each in enumerate(penalty.stage._inputs) if not isinstance(each, Parameter)
+            ("inputs", i): each for i, each in enumerate(penalty.stage.inputs) if not isinstance(each, Parameter)
         }
-    settings = {name.lstrip("_"): value for name, value in vars(penalty).items() if name not in ("fleet", "_place")}
+    settings = {name: value for name, value in arguments_of(penalty).items() if name != "fleet"}
     return {"form": type(penalty), **{key: each for key, each in settings.items() if not isinstance(each, Parameter)}}

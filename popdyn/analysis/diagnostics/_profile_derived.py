@@ -13,6 +13,7 @@ from popdyn._layout._derived import Derived, quantity_in, resolve
 from popdyn._layout._domain import Domain
 from popdyn._layout._layout import Layout, Quantity
 from popdyn._layout._parameter import Parameter
+from popdyn._layout._part import remade
 from popdyn.analysis import _flat
 from popdyn.analysis._refits import Refit, start_for
 from popdyn.analysis.diagnostics import _tracked
@@ -46,7 +47,7 @@ class _DerivedTarget(Target):
         slope = wanted / self.unit**2
         for _ in range(_ROUNDS):
             constraint = _Constraint(self, wanted + slope * sd**2, sd, direction)
-            fit = self._fitted(self.model._changed(data=(*self.model.data, constraint)), start)
+            fit = self._fitted(remade(self.model, data=(*self.model.data, constraint)), start)
             reached = float(solution_of(fit).series(CONSTRAINT).iloc[0])
             point, last_gap, gap = point_of(fit, reached), gap, wanted - self.distance(reached)
             if not self._refit(fit).is_used:

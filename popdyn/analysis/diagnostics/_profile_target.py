@@ -83,7 +83,7 @@ class Target(ABC):
 
 class _ParameterTarget(Target):
     def held_at(self, value: float, start: dict[str, float]) -> Refit:
-        fit = self._fitted(self.model._changed(_fixed={**self.model._fixed, self.name: value}), start)
+        fit = self._fitted(self.model.fix({self.name: value}), start)
         return self._refit(fit, point_of(fit, value))
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from popdyn._layout import _checks
 from popdyn.analysis import _flat
 from popdyn.analysis._panels import panels
 from popdyn.analysis._refits import Refit, Runner, announced, cautions, status_table, used
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _METHOD = (
-    "Mohn's rho is the mean, over the peels that converged, of (peel - full) / full in the peel's last year of catch. "
+    "Mohn's rho is the mean, over the peels that converged, of (peel - full) / full in the peel's last year. "
     "Above zero, the last year's estimate tends to be revised down."
 )
 
@@ -112,6 +113,7 @@ def retrospective(
     *,
     peels: int = 5,
     quantities: _tracked.Wanted = None,
+    by_source: bool = False,
     workers: int | None = None,
     progress: bool = True,
 ) -> Retrospective:
@@ -122,19 +124,20 @@ def retrospective(
         peels: How many. Where a model groups its years, each removes a whole block.
         quantities: Names, or a dict from a name to anything that `Fit.estimate` takes; all series by year. By default
             those that the model has of ssb, recruitment, abundance, and mean_f or else harvest_rate.
+        by_source: Each fleet and data source loses its own last years, as in SAM, even if it ends before the model.
         workers: The number of processes. By default one for each core, unless starting them would take longer.
         progress: Show a progress bar, in a terminal or a notebook.
     """
     runner = Runner("retrospective", fit, workers, progress)
     step = _tracked.peel_step(fit.model, peels, "retrospective")
     tracked = _tracked.by_year(quantities, [fit], "retrospective", or_single=False)
-    job = partial(_peeled, bare(fit.model), tracked, runner.starts)
+    job = partial(_peeled, bare(fit.model), tracked, runner.starts, _checks.flag(by_source, "retrospective, by_source"))
     jobs = {years: partial(job, years) for years in range(step, step * int(peels) + 1, step)}
     return announced(Retrospective(fit, tracked, runner.run(jobs, runner.starts)))
 
 
-def _peeled(model: Model, quantities: _tracked.Tracked, starts: int, years: int) -> Refit:
-    fit = model.peel(years).fit(starts=starts, progress=False)
+def _peeled(model: Model, quantities: _tracked.Tracked, starts: int, by_source: bool, years: int) -> Refit:
+    fit = model.peel(years, by_source=by_source).fit(starts=starts, progress=False)
     found = {}
     for name, quantity in quantities.items():
         # Such as the rate of a fleet that starts later. The other quantities still count.

@@ -12,6 +12,8 @@ import pandas as pd
 
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import place_of
+from popdyn._layout._parameter import Parameter
 from popdyn.analysis._progress import Fitter, counted_fits
 from popdyn.analysis._refits import announced
 from popdyn.models._editing import edited
@@ -62,8 +64,8 @@ def tune_additional_cv(
     It is 0 if their SDSR is at most 1 without it. A SurveyAtAge takes it into the `variances` of its errors.
     """
     indices = _chosen(model, (AbundanceIndex, SurveyAtAge), sources, "tune_additional_cv")
-    if estimated := [index for index in indices if isinstance(index, AbundanceIndex) and index._estimated_cv]:
-        raise InputError(f"{estimated[0]._place}: its cv is estimated, so it has no additional CV to tune")
+    if estimated := [index for index in indices if isinstance(getattr(index, "cv", None), Parameter)]:
+        raise InputError(f"{place_of(estimated[0])}: its cv is estimated, so it has no additional CV to tune")
     names = [index.name for index in indices]
 
     def with_cv(cv: float) -> ModelType:

@@ -48,7 +48,7 @@ def run_replicate(plan: Plan, seed: int) -> bytes:
     tables: dict[str, list[Columns]] = defaultdict(list)
     for name, model in plan.estimation.items():
         try:
-            starts = plan.starts or max(_FEWEST_DEFAULT_STARTS, model._DEFAULT_STARTS)
+            starts = plan.starts or max(_FEWEST_DEFAULT_STARTS, answers_of(model).default_starts)
             fit = model.with_data(simulation).fit(starts=starts, seed=seed, progress=False)
             found = _tabulated(fit, plan.quantities, true_values, true_data, of_truth)
         except Exception as error:

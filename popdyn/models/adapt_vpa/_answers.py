@@ -1,25 +1,29 @@
 """How an AdaptVPA meets the models' contract."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from popdyn._engine import Term
 from popdyn._layout._checks import InputError
 from popdyn._layout._layout import Layout
+from popdyn._layout._part import remade
 from popdyn.models._answers import Answers, answers_of
 from popdyn.models._history import History, Start, pulse_mortality
 from popdyn.models._plain_history import CatchShares, plain_history
-from popdyn.models.adapt_vpa._misread_ages import at_true_ages
+from popdyn.models.adapt_vpa._misread_ages import at_true_ages, misread_samples, reading_chances
 from popdyn.models.adapt_vpa._plus_ages import at_every_age
 from popdyn.models.adapt_vpa._rules import CATCH_TIMES, Rules
 from popdyn.models.adapt_vpa._unseen_cohorts import RecentFishing, unseen_columns
 from popdyn.models.vpa import Survivors
 from popdyn.observations._age_composition import AgeComposition
+from popdyn.population._fleet import Fleet
 from popdyn.population._stock import Stock
 
 if TYPE_CHECKING:
+    from popdyn.models._simulation import Simulation
     from popdyn.models.adapt_vpa._adapt_vpa import AdaptVPA
 
 
@@ -50,7 +54,7 @@ class AdaptAnswers(Answers["AdaptVPA"]):
         shares = self._shares(shape)
         weights = shares.last_weights(stock, years, in_biomass)
         caught = Term(layout.find("catch").slot, 0, (years.size - 1) * ages + np.arange(ages), weights)
-        knows_recruits = isinstance(rules.terminal, Survivors) and stock.ages[0] in rules.terminal._values
+        knows_recruits = isinstance(rules.terminal, Survivors) and stock.ages[0] in rules.terminal.numbers
         start = Start(next_numbers, layout.affine(1, [caught]), knows_recruits)
         time = None if rules.catch_equation == "baranov" else CATCH_TIMES[rules.catch_equation]
         totals = {fleet: self.total_catch(fleet) for fleet in model.fleets}
@@ -66,18 +70,28 @@ class AdaptAnswers(Answers["AdaptVPA"]):
         catches = {fleet: np.zeros(shape) for fleet in model.fleets}
         fleets = at_true_ages(model.fleets, model.data, np.array(model.stock.ages), Layout({}))  # cautions are dropped
         for fleet, catch in zip(fleets, catches.values(), strict=True):
-            catch[fleet._catch.years - years[0], 0, 0] = at_every_age(fleet, fleets, years)
+            catch[self.total_catch(fleet).index - years[0], 0, 0] = at_every_age(fleet, fleets, years)
             catch[catch.any(axis=(1, 2, 3))] += 1e-300  # a rule may give F to an age without a catch
         return CatchShares(catches, shape)
+
+    def catch_as_read(self, fleet: Fleet, true_catch: pd.DataFrame, simulation: "Simulation[Any]") -> pd.DataFrame:
+        """If this model corrects its catch for ageing error, the simulation's readers misread it first."""
+        samples = misread_samples(fleet, self.model.data) and misread_samples(fleet, simulation.model.data)
+        if samples is None or samples.ageing_error is None:
+            return true_catch
+        ages, years = true_catch.columns.to_numpy(), true_catch.index.to_numpy()
+        truth = {str(name): value for name, value in simulation.truth.parameters["estimate"].items()}
+        chances = reading_chances(samples.ageing_error, ages, years, truth)
+        return pd.DataFrame(np.einsum("yra,ya->yr", chances, true_catch.to_numpy()), years, ages)
 
     def for_hindcast(self, with_all_data: "AdaptVPA", steps: int) -> "AdaptVPA":
         model = self.model
         if _is_stepwise(answers_of(with_all_data).layout):
             unseen = unseen_columns(model, self.layout, self._rules)
-            return model._changed(data=(*model.data, RecentFishing(unseen))) if unseen else model
+            return remade(model, data=(*model.data, RecentFishing(unseen))) if unseen else model
         if model.tied_cohorts is None and any(isinstance(source, AgeComposition) for source in model.data):
             return model  # it ties those that its samples do not reach
-        return model._changed(tied_cohorts=(model.tied_cohorts or 0) + steps)
+        return remade(model, tied_cohorts=(model.tied_cohorts or 0) + steps)
 
 
 def _is_stepwise(layout: Layout) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from popdyn._engine import Slot
 from popdyn._layout._layout import Layout
+from popdyn._layout._part import remade
 from popdyn.models._answers import Answers
 from popdyn.models._history import History
 from popdyn.models._shrinkage import Shrinkage, from_geometric_mean
@@ -25,7 +26,7 @@ class CatchAtAgeAnswers(Answers["CatchAtAge"]):
 
     def for_hindcast(self, with_all_data: "CatchAtAge", steps: int) -> "CatchAtAge":
         model, names = self.model, list(_unpenalised_recruitment(self.model))
-        return model._changed(data=(*model.data, _MeanRecruits(names, steps))) if names else model
+        return remade(model, data=(*model.data, _MeanRecruits(names, steps))) if names else model
 
 
 def _unpenalised_recruitment(model: "CatchAtAge") -> Iterator[str]:

@@ -8,6 +8,7 @@ from popdyn import _kernels
 from popdyn._engine import Array, Graph, Slot
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import place_of
 from popdyn.inference.sampling._draws import Draws
 from popdyn.models._curve import Births, Curve, PerRecruit, Recent, resampled
 from popdyn.models.catch_at_age._dynamics import Dynamics
@@ -97,7 +98,7 @@ class _CapacityBirths(Births):
         log_capacity = log_capacity + log_factors(stock.capacity.deviations, about_trend)
         self._spawner_scale, self._density_scale = (np.exp(-log_capacity - of) for of in (log_spawners, log_density))
         if recent.recruitment_rows is not None and not kinds:
-            raise InputError(f"{stock._place}: recruitment_years needs recruitment with deviations")
+            raise InputError(f"{place_of(stock)}: recruitment_years needs recruitment with deviations")
         self.description = f"Recruits follow the stock-recruit curve, with {' and '.join(kinds) or 'no deviations'}."
 
     def _density(self, year: int, numbers: Array) -> Array:

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 
 class LengthAnswers(Answers["LengthVPA"]):
+    default_starts = 12
     takes_catch_as_exact = True
 
     def __init__(self, model: "LengthVPA", layout: Layout, catch_by_step: Callable[[Fleet], Array]) -> None:

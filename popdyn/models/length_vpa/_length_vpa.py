@@ -56,7 +56,6 @@ class LengthVPA(Model):
     _SUPPORTS = frozenset(
         {"catch_at_length", "season", "ages", "recruitment", "LengthIndex", "Siler mortality", "plus_group"}
     )
-    _DEFAULT_STARTS = 12
     plus_group: bool = argument()
 
     def __init__(

@@ -13,13 +13,14 @@ from popdyn import AbundanceIndex, Deviations, Parameter, capacity, io, penaltie
 from popdyn.analysis import retrospective
 from popdyn.io.adapt import _reader as _adapt
 from popdyn.io.asap import _reader as _asap
+from popdyn.models._fit import solution_of
 
 
 def assert_identical(one, other):
     pd.testing.assert_frame_equal(one.parameters, other.parameters, check_exact=True)
     pd.testing.assert_series_equal(one.components, other.components, check_exact=True)
     for name in one.quantities:
-        pd.testing.assert_series_equal(one._series(name), other._series(name), check_exact=True)
+        pd.testing.assert_series_equal(solution_of(one).series(name), solution_of(other).series(name), check_exact=True)
 
 
 @pytest.mark.filterwarnings("ignore::popdyn.FitWarning")

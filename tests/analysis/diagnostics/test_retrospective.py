@@ -11,6 +11,7 @@ from small_vpa import CATCH, small_model
 from popdyn import AdaptVPA, FitWarning, Fleet, InputError, Stock, derived, vpa
 from popdyn.analysis import retrospective
 from popdyn.analysis._refits import Refit, Runner
+from popdyn.models._fit import solution_of
 
 
 def halved_each_year(catch):
@@ -37,10 +38,10 @@ def test_the_fishing_measures(name, fishing):
     fit = fitted(name)
     found = retrospective(fit, peels=1, **QUIET).tables["estimates"].loc[fishing].loc[0, "estimate"]
     if fishing == "mean_f":
-        expected = fit._series("fishing_mortality").groupby("year").mean()
+        expected = solution_of(fit).series("fishing_mortality").groupby("year").mean()
     else:
         names = [own for own in fit.quantities if own == "catch" or own.endswith("trawl.catch")]
-        expected = sum(fit._series(own).groupby("year").sum() for own in names) / fit.numbers.sum(axis=1)
+        expected = sum(solution_of(fit).series(own).groupby("year").sum() for own in names) / fit.numbers.sum(axis=1)
     np.testing.assert_allclose(found, expected)
 
 

@@ -30,6 +30,7 @@ from popdyn import (
     selectivity,
 )
 from popdyn.analysis import resilience_for_msyr
+from popdyn.models._fit import solution_of
 
 AGES, YEARS, LENGTHS, K = range(16), range(1980, 2010), range(2, 22, 2), 1e5
 CATCH = pd.Series(np.r_[np.linspace(500, 5000, 20), 0, np.full(9, 1000.0)], YEARS)
@@ -191,7 +192,9 @@ def long_run(population, rate, curve, season=1):
     years = range(900)
     fleet = Fleet("net", catch=pd.Series(1.0, years), selectivity=curve, season=season)
     truth = evaluated(CatchAtAge(population, fleets=[fleet], seasons=2).fix({"net.rate": rate}))
-    return {name: truth._series(name).iloc[-1] for name in ("net.catch", "ssb", "abundance_1plus", "depletion")}
+    return {
+        name: solution_of(truth).series(name).iloc[-1] for name in ("net.catch", "ssb", "abundance_1plus", "depletion")
+    }
 
 
 @pytest.mark.parametrize("curve", CURVES)

@@ -7,6 +7,8 @@ from random_vpa import by_name, nearby_point
 from twins import assert_close, complex_step
 from twins.catch_at_age import Twin
 
+from popdyn.models._fit import solution_of
+
 SEEDS = range(40)
 DIRECTIONS = 6
 
@@ -50,7 +52,7 @@ def test_every_quantity_residual_and_simulation_evaluates(seed):
     for name in simulation.truth.quantities:
         assert np.isfinite(simulation.truth.estimate(name)).all(axis=None), name
     again = simulation.model.simulate(noise=False, at=simulation.truth.parameters["estimate"]).truth
-    for name in again._layout.comparisons:
+    for name in solution_of(again).layout.comparisons:
         np.testing.assert_allclose(again.residuals(name)["residual"], 0, atol=1e-6)
     noisy = model.simulate(seed=1, deviations=True).model.peel(2).objective()
     assert np.isfinite(noisy(noisy.start)[1]).all()

@@ -25,6 +25,7 @@ from popdyn import (
     recruitment,
     selectivity,
 )
+from popdyn.models._fit import solution_of
 
 YEARS, AGES = np.arange(2000, 2014), np.arange(1, 7)
 WEIGHT, MATURITY = pd.Series(0.3 * AGES**1.2, AGES), pd.Series([0, 0.3, 0.8, 1, 1, 1], AGES)
@@ -154,7 +155,7 @@ def test_random_parts_simulate_peel_and_pickle(seed):
     original = RandomFishing(seed).model
     simulation = original.simulate(noise=False)
     again = original.with_data(simulation).simulate(noise=False, at=simulation.truth.parameters["estimate"]).truth
-    for name in again._layout.comparisons:
+    for name in solution_of(again).layout.comparisons:
         np.testing.assert_allclose(again.residuals(name)["residual"], 0, atol=1e-6, err_msg=name)
     peeled = original.simulate(seed=1, deviations=True).model.peel(2)
     objective, copy = peeled.objective(), pickle.loads(pickle.dumps(peeled)).objective()
