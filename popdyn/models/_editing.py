@@ -133,3 +133,8 @@ def without_parts(model: Edited, names: Iterable[Any]) -> Edited:
         if isinstance(source, DataSource) and kept.get(getattr(source, "fleet", None)) is type(source):
             raise InputError(f"without: {source.name!r} is a catch, which cannot be left out while its fleet stays")
     return reduced
+
+
+def bare(model: Edited) -> Edited:
+    """For a worker process: without what is built from it, which is ten times larger and is built again when needed."""
+    return model._copied()

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from diagnosed import MODELS, QUIET, texts
-from toy_model import knife_edge
+from toy_model import KnifeEdge, knife_edge
 
 import popdyn
 from popdyn import analysis, report
@@ -138,6 +138,8 @@ def test_it_is_reported_and_exported(fit, tmp_path):
     assert any("ssb" in path.read_text() for path in (tmp_path / "tables").glob("*.csv"))
 
 
-def test_it_is_saved_and_opened(fit, tmp_path):
+def test_it_is_saved_and_opened(fit, tmp_path, monkeypatch):
+    monkeypatch.setattr(popdyn, "KnifeEdge", KnifeEdge, raising=False)  # a file may name only a public class
+    monkeypatch.setattr(popdyn, "__all__", [*popdyn.__all__, "KnifeEdge"])
     fit.save(tmp_path / "fit.popdyn")
     pd.testing.assert_frame_equal(popdyn.load(tmp_path / "fit.popdyn").estimate("ssb"), fit.estimate("ssb"))

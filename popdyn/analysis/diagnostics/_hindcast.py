@@ -16,7 +16,7 @@ from popdyn.analysis._result import Result
 from popdyn.analysis.diagnostics import _tracked
 from popdyn.analysis.diagnostics._hindcast_refit import Index, hindcast_refit, lead, observations
 from popdyn.analysis.diagnostics._overlays import FAILED, legend_beside, legend_width
-from popdyn.analysis.studies._design import bare
+from popdyn.models._editing import bare
 from popdyn.models._fit import Fit, solution_of
 from popdyn.models._model import list_of
 from popdyn.models._shrinkage import SHRINKAGE

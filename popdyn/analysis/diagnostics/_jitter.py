@@ -21,9 +21,9 @@ from popdyn.analysis.diagnostics._overlays import (
     legend_width,
     title_of,
 )
-from popdyn.analysis.studies._design import bare
 from popdyn.inference.search._minimum import Minimum
 from popdyn.inference.search._restarts import Found, distinct_minima
+from popdyn.models._editing import bare
 from popdyn.models._fit import Fit, solution_of
 from popdyn.models._model import Model
 

@@ -18,10 +18,10 @@ from popdyn.analysis import _flat
 from popdyn.analysis._refits import Refit, start_for
 from popdyn.analysis.diagnostics import _tracked
 from popdyn.analysis.diagnostics._profile_target import CONSTRAINT, Target, parameter_target, point_of
-from popdyn.analysis.studies._design import bare
 from popdyn.inference.laplace._held import minimise_held
 from popdyn.inference.search._restarts import Found
 from popdyn.models._answers import answers_of
+from popdyn.models._editing import bare
 from popdyn.models._fit import Fit, solution_of
 from popdyn.models._model import Model
 from popdyn.observations._penalty import PenaltyTerm

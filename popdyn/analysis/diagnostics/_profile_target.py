@@ -11,7 +11,7 @@ import pandas as pd
 from popdyn._layout._checks import InputError
 from popdyn.analysis import _flat
 from popdyn.analysis._refits import Refit, estimates_of, start_for
-from popdyn.analysis.studies._design import bare
+from popdyn.models._editing import bare
 from popdyn.models._fit import Fit, solution_of
 from popdyn.models._model import Model
 

@@ -19,7 +19,7 @@ from popdyn.analysis.diagnostics._overlays import (
     refit_labels,
     title_of,
 )
-from popdyn.analysis.studies._design import bare
+from popdyn.models._editing import bare
 from popdyn.models._fit import Fit
 from popdyn.models._model import Model
 
