@@ -19,6 +19,7 @@ from popdyn.models._fit import Fit, FitWarning
 from popdyn.models.adapt_vpa._adapt_vpa import AdaptVPA
 from popdyn.models.catch_at_age._catch_at_age import CatchAtAge
 from popdyn.models.length_vpa._length_vpa import LengthVPA
+from popdyn.models.state_space._state_space import StateSpace
 from popdyn.observations import errors, penalties
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._age_composition import AgeComposition
@@ -60,6 +61,7 @@ __all__ = [
     "Parameter",
     "Penalty",
     "PythonStage",
+    "StateSpace",
     "Stock",
     "SurveyAtAge",
     "TotalCatch",
