@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from harness.case import Case
-from popdyn.analysis.studies._design import bare
+from popdyn.models._editing import bare
 
 _POINTS = 8
 

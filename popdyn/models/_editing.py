@@ -135,6 +135,9 @@ def without_parts(model: Edited, names: Iterable[Any]) -> Edited:
     return reduced
 
 
-def bare(model: Edited) -> Edited:
-    """For a worker process: without what is built from it, which is ten times larger and is built again when needed."""
-    return model._copied()
+def bare(model: Edited, **attributes: Any) -> Edited:
+    """Without what is built from it, which is ten times larger and is built again when needed.
+
+    The constructor is not called, so it neither checks any other `attributes` nor adds to them.
+    """
+    return model._copied(**attributes)

@@ -9,6 +9,7 @@ from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Layout
+from popdyn._layout._slips import TREATMENT
 from popdyn.inference.search._minimum import listing
 from popdyn.models._answers import answers_of
 from popdyn.models._fit import Fit, ModelType, solution_of
@@ -30,9 +31,11 @@ class Simulation(Generic[ModelType]):
 
 def drawn_deviations(layout: Layout, point: Array, seed: int, named: Collection[str] = ()) -> dict[str, float]:
     """As `drawn_values`, with a warning of what is not drawn as asked."""
+    found, parameters = drawn_values(layout, point, seed, named), layout.parameters
+    if TREATMENT.get() == "quiet":
+        return found
     if omission := not_drawn(layout, named):
         _checks.warn(f"simulate, deviations: {omission}")
-    found, parameters = drawn_values(layout, point, seed, named), layout.parameters
     bounds = zip(parameters.all_names, parameters.all_lower, parameters.all_upper, strict=True)
     if moved := [name for name, lower, upper in bounds if found.get(name) in (lower, upper)]:
         _checks.warn(f"simulate, deviations: the draws of {listing(moved)} passed a bound, and were moved onto it")

@@ -25,11 +25,7 @@ LIMITS = {
     "unpacked bytes": 1_000_000_000,
     "bytes of manifest": 32_000_000,
     "members": 50_000,
-    "years": _limits.MOST_YEARS,
-    "ages": _limits.MOST_AGES,
     "length classes or columns": _limits.MOST_LENGTHS,
-    "stocks, fleets and data sources": _limits.MOST_PARTS,
-    "cells": _limits.MOST_CELLS,
 }
 
 _TYPES = {"f": np.dtype("<f8"), "i": np.dtype("<i8"), "b": np.dtype(bool)}

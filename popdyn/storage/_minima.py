@@ -1,6 +1,5 @@
 """A fit's minima in a saved file. They go by parameter names, and so outlive a change of order or of transform."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from popdyn.inference._surface import Surface
 from popdyn.inference.search._minimum import Minimum, listing
 from popdyn.inference.search._newton import Trial
 from popdyn.inference.search._restarts import Found
+from popdyn.models._solution import Solution
 from popdyn.storage._archive import damaged, entry, texts
 from popdyn.storage._values import Decoder, Encoder
 
@@ -23,9 +23,9 @@ def _transforms(objective: Surface) -> list[str]:
     return [use.transform for use in objective.parameters.uses.values() for _ in range(use.free.sum())]
 
 
-def stored_minima(found: Sequence[Found], objective: Surface, encoder: Encoder) -> dict[str, Any]:
-    minima = []
-    for minimum, starts in found:
+def stored_minima(solution: Solution, encoder: Encoder) -> dict[str, Any]:
+    objective, minima = Surface(solution.layout), []
+    for minimum, starts in solution.found:
         trial, joint = minimum.trial, Trial.at(objective, minimum.trial.point)
         estimate, slope = objective.parameters.to_natural(trial.point)
         record = {

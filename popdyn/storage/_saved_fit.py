@@ -7,14 +7,18 @@ from collections.abc import Mapping
 from typing import Any, BinaryIO, NamedTuple
 
 from popdyn._layout._checks import InputError
+from popdyn._layout._part import settings_of
 from popdyn._version import VERSION
+from popdyn.inference._surface import Surface
 from popdyn.inference.search._restarts import Found
+from popdyn.models._answers import answers_of
+from popdyn.models._editing import bare
 from popdyn.models._fit import Fit, FitWarning, solution_of
 from popdyn.models._model import Model
 from popdyn.storage._archive import ArchiveReader, ArchiveWriter, damaged, entry, texts
 from popdyn.storage._atomic import replacing
+from popdyn.storage._making import Functions, Maker, Stages, functions_by_name
 from popdyn.storage._minima import MinimaReader, stored_minima
-from popdyn.storage._model import Functions, Maker, Stages, functions_by_name
 from popdyn.storage._paths import as_path
 from popdyn.storage._values import Decoder, Encoder
 
@@ -32,16 +36,16 @@ class _Opened(NamedTuple):
 def save_fit(fit: Fit[Any], path: str | os.PathLike[str]) -> None:
     """What is to be written is opened first, so that a fit is never entrusted to a file that would not give it back."""
     as_path(path)
-    model, archive = fit.model, ArchiveWriter()
-    encoder, known = Encoder(archive), set(model._layout.parameters.all_names)
+    solution, settings, archive = solution_of(fit), settings_of(fit.model), ArchiveWriter()
+    encoder, known = Encoder(archive), set(solution.layout.parameters.all_names)
     try:
         manifest = {
             "popdyn": VERSION,
-            "model": encoder.encoded(model),
-            "fixed": {name: value for name, value in model._fixed.items() if name in known},  # a peel removes some
-            "random": list(model._random),
+            "model": encoder.encoded(fit.model),
+            "fixed": {name: value for name, value in settings["fixed"].items() if name in known},  # a peel removes some
+            "random": list(settings["random_effects"]),
             "objects": encoder.calls,
-            "results": stored_minima(solution_of(fit).found, model._objective, encoder),
+            "results": stored_minima(solution, encoder),
         }
     except InputError as error:
         raise InputError(f"{path} was not written: {error}") from None
@@ -96,7 +100,9 @@ def _open(file: BinaryIO, functions: Mapping[str, list[Functions]]) -> _Opened:
     try:
         decoder = Decoder(archive, calls, Maker(names, functions))
         model = _restored(decoder.decoded(entry(manifest, "model", dict)), manifest)
-        minima = MinimaReader(entry(manifest, "results", dict), model._objective, decoder, check_gradient=bool(names))
+        minima = MinimaReader(
+            entry(manifest, "results", dict), Surface(answers_of(model).layout), decoder, check_gradient=bool(names)
+        )
         checked = minima.read()
     except InputError:
         raise
@@ -114,7 +120,7 @@ def _restored(model: Any, manifest: dict[str, Any]) -> Model:
     if fixed := entry(manifest, "fixed", dict):
         model = model.fix(fixed)
     random = texts(manifest, "random")
-    return model._changed(_random=random) if random else model
+    return bare(model, _random=random) if random else model
 
 
 def _with_fault(found: Found, fault: str) -> Found:

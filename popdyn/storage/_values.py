@@ -1,7 +1,6 @@
 """Descriptions as JSON: a list of constructor calls, whose arguments are plain values or refer to earlier calls."""
 
 import math
-from collections.abc import Callable
 from numbers import Integral
 from typing import Any
 
@@ -10,10 +9,12 @@ import pandas as pd
 
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError, describe
+from popdyn._layout._immutable import Origin, origin_of
+from popdyn._layout._part import arguments_of, parameters_of
 from popdyn.population._python_stage import PythonStage
-from popdyn.storage._archive import ArchiveReader, ArchiveWriter, damaged, entry, of_type, within_limit
-from popdyn.storage._classes import CLASSES, NAMES, Arguments, arguments, made_again, stored_names
-from popdyn.storage._origins import stored_origin, with_origin
+from popdyn.storage._archive import ArchiveReader, ArchiveWriter, damaged, entry, of_type, texts, within_limit
+from popdyn.storage._classes import public_parts, stored_names
+from popdyn.storage._making import Maker
 
 _NOT_FINITE = {"inf": math.inf, "-inf": -math.inf, "nan": math.nan}
 
@@ -21,6 +22,7 @@ _NOT_FINITE = {"inf": math.inf, "-inf": -math.inf, "nan": math.nan}
 class Encoder:
     def __init__(self, archive: ArchiveWriter) -> None:
         self._archive = archive
+        self._names = {kind: name for name, kind in public_parts().items()}
         self.calls: list[dict[str, Any]] = []
         self.stages: list[PythonStage] = []
         self._positions: dict[Any, int] = {}
@@ -50,33 +52,44 @@ class Encoder:
 
     def _position(self, thing: Any) -> int:
         kind = type(thing)
-        if kind not in NAMES:
-            if parents := [NAMES[parent] for parent in kind.__mro__ if parent in NAMES]:
+        if kind not in self._names:
+            if parents := [self._names[parent] for parent in kind.__mro__ if parent in self._names]:
                 raise InputError(f"{kind.__name__} is a subclass of popdyn.{parents[0]}; a file cannot hold its code")
             raise InputError(f"a file cannot hold a value of class {kind.__name__}, which is not public in popdyn")
         if thing not in self._positions:
-            given = {name: self.encoded(value) for name, value in arguments(thing).items()}
+            call = self._call(thing)
             self._positions[thing] = len(self.calls)
-            self.calls.append({"class": NAMES[kind], "arguments": given} | stored_origin(thing))
+            self.calls.append(call)
             if kind is PythonStage:
                 self.stages.append(thing)
         return self._positions[thing]
 
+    def _call(self, part: Any) -> dict[str, Any]:
+        """Unused options are left out, so that a release which adds one still writes what earlier ones can read."""
+        kind, given, (slips, is_intended) = type(part), arguments_of(part), origin_of(part)
+        defaults = parameters_of(kind)
+        used = [name for name in stored_names(kind) if given[name] is not None or defaults[name].default is not None]
+        call = {"class": self._names[kind], "arguments": {name: self.encoded(given[name]) for name in used}}
+        return call | ({"slips": list(slips)} if slips else {}) | ({"intended": True} if is_intended else {})
+
 
 class Decoder:
-    """`make(kind, arguments)` calls the constructor. A reference to a later call is refused, so there is no cycle."""
+    """Makes every object, in order. A reference to a later call is refused, so there is no cycle."""
 
-    def __init__(self, archive: ArchiveReader, calls: list[Any], make: Callable[[type, Arguments], Any]) -> None:
+    def __init__(self, archive: ArchiveReader, calls: list[Any], make: Maker) -> None:
         self._archive = archive
         self._objects: list[Any] = []
+        classes = public_parts()
         for call in calls:
             name, given = entry(call, "class", str), entry(call, "arguments", dict)
-            if name not in CLASSES:
+            if name not in classes:
                 raise self._unknown(f"the class {describe(name)}")
-            if unknown := given.keys() - stored_names(CLASSES[name]):
+            if unknown := given.keys() - stored_names(classes[name]):
                 raise self._unknown(f"the argument {describe(min(unknown))} of {name}")
             decoded = {key: self.decoded(value) for key, value in given.items()}
-            self._objects.append(with_origin(made_again(make, CLASSES[name], decoded), call))
+            slips = texts(call, "slips") if "slips" in call else ()
+            origin = Origin(slips, "intended" in call and entry(call, "intended", bool))
+            self._objects.append(make(classes[name], decoded, origin))
 
     def _unknown(self, what: str) -> InputError:
         version = describe(self._archive.manifest.get("popdyn"))

@@ -5,6 +5,7 @@ import io
 import math
 from collections import defaultdict
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,14 +13,25 @@ import pytest
 from saved_samples import ridge
 
 import popdyn
-from popdyn import capacity, growth, mortality, penalties, priors, recruitment, selectivity, shares, transitions, vpa
-from popdyn._layout._immutable import Immutable
-from popdyn.analysis.studies._design import bare
+from popdyn import (
+    capacity,
+    derived,
+    errors,
+    growth,
+    mortality,
+    penalties,
+    priors,
+    recruitment,
+    selectivity,
+    shares,
+    states,
+    transitions,
+    vpa,
+)
 from popdyn.analysis.studies._fingerprint import fingerprint
-from popdyn.models._model import Model
 from popdyn.storage._archive import ArchiveReader, ArchiveWriter
-from popdyn.storage._classes import CLASSES
-from popdyn.storage._model import Maker, functions_by_name
+from popdyn.storage._classes import public_parts
+from popdyn.storage._making import Maker, functions_by_name
 from popdyn.storage._values import Decoder, Encoder
 
 YEARS, AGES, LENGTHS = range(2001, 2005), range(1, 7), [0.0, 20.0, 30.5]
@@ -120,6 +132,35 @@ def parts(p, d, step):
     new(penalties.FirstNumbers, sd=0.2, centre=BY_AGE, weight=2, stock="a")
 
 
+def state_space_parts(p):
+    by_ages, by_cells = {1: p, range(2, 7): 0.3}, {range(2001, 2003): p, 2004: {(2, 3): 2.0}}
+    common = {"sd": by_ages, "sd_factors": by_cells, "variance_power": {2: 1.5}, "heavy_tails": 0.1}
+    for known in ({"weights": AT_AGE}, {"variances": AT_AGE}):
+        own = new(errors.Independent, **common, **known)
+        new(errors.Autoregressive, correlation={range(1, 6): p}, **common, **known)
+        new(errors.Unstructured, **common, **known)
+    groups = [1, 2, range(3, 7)]
+    new(states.RandomWalk, age_groups=groups, sd=by_ages, between_ages="equal", correlation=p, heavy_tails=0.1)
+    new(states.Separable, age_groups=groups, age_sd=p, age_persistence=0.5, level_sd=0.2, level_persistence=p)
+    new(states.Survival, sd=by_ages, heavy_tails={1: 0.1})
+    new(recruitment.Constant, breaks=[2003], level=[p, None], sigma=0.4)
+    new(recruitment.RickerAlphaBeta, alpha=p, beta=0.1, sigma=0.4)
+    new(recruitment.BevertonHoltAlphaBeta, alpha=p, beta=0.1, sigma=0.4)
+    new(recruitment.HockeyStick, plateau=p, breakpoint=3, sigma=0.4)
+    new(popdyn.CatchNumbers, popdyn.Fleet("f", catch=AT_AGE), errors=own, scaling=by_cells, name="c")
+    new(popdyn.SurveyAtAge, "s", AT_AGE, time=0.5, q=by_ages, power={1: p}, plus_group=True, errors=own, stock="a")
+    weighted = errors.Independent(weights=BY_YEAR)
+    new(popdyn.AggregateIndex, "b", BY_YEAR, of="biomass", time=0.5, q=p, power=2, errors=weighted)
+
+
+def derived_quantities():
+    mature = new(derived.SpawningBiomass, age_at_maturity=3)
+    new(derived.Ratio, mature, 2003, 2001), new(derived.Trend, "ssb", 2001, 2003)
+    new(derived.AdjustedAbundance, first_year=1990, trend_years=(2001, 2003))
+    options = {"harvest": "mature", "stock": "a", "units": "biomass"}
+    new(derived.MSY, **options), new(derived.YieldCurve, [0.0, 0.1], **options)
+
+
 def models():
     stock, fleets = popdyn.Stock("a", ages=AGES, mortality=0.2), [popdyn.Fleet("f", catch=AT_AGE)]
     common = {"fleets": fleets, "data": [popdyn.AbundanceIndex("i", BY_YEAR * 100, cv=0.2)], "note": "é\n\ud800"}
@@ -141,22 +182,12 @@ def models():
 
 @cache
 def catalogue():
-    parts(*forms())
+    p, d, step = forms()
+    parts(p, d, step)
+    state_space_parts(p)
+    derived_quantities()
     models()
     return MADE
-
-
-def public_descriptions():
-    for name in popdyn.__all__:
-        found = getattr(popdyn, name)
-        is_module = inspect.ismodule(found) and name != "derived"  # those are asked of a fit, and are in no model
-        members = {f"{name}.{own}": getattr(found, own) for own in found.__all__} if is_module else {name: found}
-        yield from ((key, kind) for key, kind in members.items() if isinstance(kind, type) and is_description(kind))
-
-
-def is_description(kind):
-    describing = ("_layout", "population", "observations", "models")
-    return issubclass(kind, Immutable) and kind.__module__.split(".")[1] in describing
 
 
 def round_trip(value):
@@ -167,17 +198,19 @@ def round_trip(value):
     return Decoder(reader, reader.manifest["objects"], maker).decoded(reader.manifest["value"])
 
 
-def test_the_classes_that_a_file_may_name_are_the_public_ones():
-    assert dict(public_descriptions()) == CLASSES
+def test_a_file_may_name_only_public_parts():
+    listed = (Path(__file__).parents[1] / "public_interface.txt").read_text().splitlines()
+    parts = {line.removesuffix(".replace") for line in listed if line.endswith(".replace")}
+    assert {f"popdyn.{name}" for name in public_parts()} == parts
 
 
-@pytest.mark.parametrize("name", CLASSES)
+@pytest.mark.parametrize("name", public_parts())
 def test_every_argument_comes_back(name):
-    kind = CLASSES[name]
+    kind = public_parts()[name]
     made = [thing for thing in catalogue() if type(thing) is kind]
     assert USED[kind] == set(inspect.signature(kind).parameters), "use each argument in the catalogue above"
     for thing in made:
-        before, after = (fingerprint([bare(x) if isinstance(x, Model) else x]) for x in (thing, round_trip(thing)))
+        before, after = (fingerprint([x]) for x in (thing, round_trip(thing)))
         assert before.structure == after.structure
         assert before.numbers.tobytes() == after.numbers.tobytes()
 

@@ -94,7 +94,7 @@ DAMAGE = [
     (lambda f: f.arguments("Stock").update(mortality={"object": 1}), "object 1, which does not come before it"),
     (lambda f: f.arguments("Stock").update(mortality={"object": -1}), "object -1, which does not come before it"),
     (lambda f: f.arguments("Stock").update(mortality={"eval": "1"}), "not a value of this format"),
-    (lambda f: f.arguments("Stock").update(ages=list(range(10**5))), "100,000 ages is more than the limit of 500"),
+    (lambda f: f.arguments("Stock").update(ages=list(range(10**5))), "too many ages; the limit is 500, got 100000"),
     (lambda f: f.arguments("Fleet")["catch"]["table"]["columns"].pop(), r"7 columns has values of shape \(15, 8\)"),
     (lambda f: f.put("point", huge_header()), "does not hold an array of its stated shape"),
     (lambda f: f.put("point", np.array([{}], dtype=object)), "holds values of type object"),
@@ -128,10 +128,17 @@ def test_files_of_other_kinds(content, opened, tmp_path):
             popdyn.load(path)
 
 
-@pytest.mark.parametrize("what", ["bytes", "unpacked bytes", "members", "years", "stocks, fleets and data sources"])
+@pytest.mark.parametrize("what", ["bytes", "unpacked bytes", "members"])
 def test_limits(content, opened, monkeypatch, what):
     monkeypatch.setitem(LIMITS, what, 3)
     with pytest.raises(InputError, match=rf"too large: [0-9,]+ {what} is more than the limit of 3$"):
+        opened(content)
+
+
+@pytest.mark.parametrize(("limit", "what"), [("MOST_YEARS", "the years"), ("MOST_PARTS", "fleets and data sources")])
+def test_the_limits_of_any_model_hold_for_one_in_a_file(content, opened, monkeypatch, limit, what):
+    monkeypatch.setattr(f"popdyn._layout._limits.{limit}", 3)
+    with pytest.raises(InputError, match=rf"cannot be loaded: .*{what}.*the limit is 3,"):
         opened(content)
 
 
@@ -150,8 +157,8 @@ def test_absurd_dimensions_are_refused_before_the_model_is_laid_out(opened, tmp_
     call = next(call for call in individuals.manifest["objects"] if call["class"] == "transitions.Exact")
     call.update({"class": "transitions.MonteCarlo", "arguments": {"sigma": 0.3, "individuals": 10**12}})
     lengths.arguments("Stock")["lengths"] = list(range(2000))
-    for file in (seasons, individuals, lengths):
-        with pytest.raises(InputError, match="cells is more than the limit"):
+    for file, cause in [(seasons, "seasons: the limit is"), (individuals, "individuals"), (lengths, "it is too large")]:
+        with pytest.raises(InputError, match=cause):
             opened(file.packed())
 
 

@@ -19,7 +19,7 @@ from popdyn.analysis.diagnostics._overlays import (
     title_of,
 )
 from popdyn.analysis.studies._design import quantities_by_name
-from popdyn.analysis.studies._replicate import _FEWEST_DEFAULT_STARTS, ONLY_FLAT
+from popdyn.analysis.studies._replicate import FEWEST_DEFAULT_STARTS, ONLY_FLAT
 from popdyn.analysis.studies._run import run_study
 from popdyn.analysis.studies._study import Study
 from popdyn.analysis.studies._summaries import summary
@@ -130,7 +130,7 @@ def self_test(
     tracked = _tracked.chosen(quantities, [fit], "self_test, quantities")
     if quantities is None:
         tracked |= quantities_by_name(None, [model])
-    starts = max(_FEWEST_DEFAULT_STARTS, runner.starts)
+    starts = max(FEWEST_DEFAULT_STARTS, runner.starts)
     study = run_study(
         operating,
         model,

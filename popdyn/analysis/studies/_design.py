@@ -5,7 +5,6 @@ import itertools
 import json
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -34,15 +33,6 @@ class Plan:
     noise: bool | list[str]
     deviations: bool
     starts: int | None
-
-
-def bare(model: Model) -> Model:
-    """The description without what is built from it, which is ten times larger. `_changed()` builds it again."""
-    copy = model._replace()
-    for name in list(vars(copy)):
-        if name in ("_layout", "_objective") or isinstance(getattr(type(copy), name, None), cached_property):
-            del vars(copy)[name]
-    return copy
 
 
 def scenario_list(given: Any) -> list[Scenario]:

@@ -18,7 +18,10 @@ import numpy as np
 import pandas as pd
 
 from popdyn._engine import Array
+from popdyn._layout._immutable import state_of
 from popdyn._layout._parameter import Parameter
+from popdyn._layout._part import Arguments, Part, library_class, parameters_of, settings_of
+from popdyn._layout._written import class_name
 from popdyn.population._deviations import Deviations
 
 _TOLERANCE = 1e-9
@@ -37,7 +40,7 @@ class Fingerprint(NamedTuple):
 
 
 def fingerprint(things: Iterable[Any]) -> Fingerprint:
-    """Of bare models, or of any other descriptions."""
+    """Of models, or of any other parts."""
     walk = _Walk()
     for thing in things:
         walk.seen.clear()
@@ -75,7 +78,7 @@ class _Walk:
             self.write("list", len(thing))
             for item in thing:
                 self.visit(item)
-        elif isinstance(thing, type | ModuleType | np.ufunc | PurePath):
+        elif isinstance(thing, type | ModuleType | np.ufunc | PurePath | pd.Interval):
             self.write(getattr(thing, "__name__", str(thing)))
         elif isinstance(thing, partial):
             self.visit([thing.func, thing.args, thing.keywords])
@@ -89,12 +92,11 @@ class _Walk:
             self.write("again", self.seen[id(thing)][0])
             return
         self.seen[id(thing)] = len(self.seen), thing
-        self.write(type(thing).__name__)
+        self.write(class_name(thing) if isinstance(thing, Part) else type(thing).__name__)
         if isinstance(thing, FunctionType):
             self.visit_function(thing)
         else:
-            # Without the unused options, so that a release which adds one does not disown a study.
-            self.visit({name: value for name, value in getattr(thing, "__dict__", {}).items() if value is not None})
+            self.visit(_used_settings(thing) if isinstance(thing, Part) else getattr(thing, "__dict__", {}))
         # One Parameter used twice differs from two that are alike. For anything else only a cycle matters.
         if not isinstance(thing, Parameter | Deviations):
             del self.seen[id(thing)]
@@ -112,6 +114,20 @@ class _Walk:
             if not isinstance(value, FunctionType) or value.__module__ == function.__module__
         }
         self.visit([function.__defaults__, function.__kwdefaults__, referred])
+
+
+def _used_settings(part: Part) -> Arguments:
+    """Without those at their defaults, so that a release which adds an option does not disown a study."""
+    kind = library_class(part)
+    defaults = {name: parameter.default for name, parameter in parameters_of(kind).items()}
+    used = {
+        name: value
+        for name, value in settings_of(part).items()
+        if not (name in defaults and isinstance(value, str | Real | None) and value == defaults[name])
+    }
+    if type(part) is kind:
+        return used
+    return used | {"attributes": state_of(part)}  # a user's subclass may have more than its arguments
 
 
 def _compiled(code: CodeType) -> list[Any]:

@@ -5,12 +5,13 @@ import json
 import os
 import zipfile
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from popdyn._engine import Array
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn.analysis.studies._fingerprint import Fingerprint
@@ -39,6 +40,7 @@ RESERVED_NAMES = frozenset(
     | {"relative_error", "absolute_relative_error", "true_change", "estimated_change", "ratio", "power", "wrong_sign"}
 ).union(*TABLES.values())
 
+_FINGERPRINT = "arguments"
 _MANIFEST, _INPUTS = "study.json", "inputs.npz"
 _UNREADABLE = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error)
 
@@ -54,6 +56,11 @@ def packed(parts: Mapping[str, list[Columns]]) -> bytes:
         for position, (name, kind) in enumerate(types.items()):
             arrays[f"{table}.{name}"] = np.concatenate([np.zeros(0, kind), *(block[position] for block in blocks)])
     return _zipped(arrays)
+
+
+def unpacked(content: bytes, table: str) -> Columns:
+    with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
+        return {name: arrays[f"{table}.{name}"] for name in TABLES[table]}
 
 
 def _zipped(arrays: Mapping[str, Any]) -> bytes:
@@ -84,16 +91,27 @@ class Folder:
             raise InputError(f"{path} is damaged: it has no {absent[0]!r}")
         return found
 
-    def claim(self, manifest: dict[str, Any], fingerprints: Mapping[str, Fingerprint]) -> None:
-        """Start this study here, or make sure that the one already here is the same."""
-        manifest = {"format": FORMAT, "version": VERSION, **manifest}
+    def claim(
+        self, manifest: dict[str, Any], fingerprints: Mapping[str, Fingerprint], by_results: Callable[[], list[str]]
+    ) -> None:
+        """Start this study here, or make sure that the one already here is the same.
+
+        `by_results` finds the differences from a folder whose fingerprints are of a kind that is no longer computed.
+        """
+        manifest = {"format": FORMAT, "version": VERSION, **manifest, "fingerprint": _FINGERPRINT}
         manifest["structure"] = {part: found.structure for part, found in fingerprints.items()}
         if (self.path / _MANIFEST).exists():
             saved = self.manifest()
-            if differences := self._differences(saved, manifest["design"], fingerprints):
+            differences = [name for name, value in manifest["design"].items() if saved["design"].get(name) != value]
+            how = ""
+            if not differences and saved.get("fingerprint") == _FINGERPRINT:
+                differences = self._differences(saved["structure"], fingerprints)
+            elif not differences:
+                differences, how = by_results(), "An earlier release began it, so it was judged by its stored results. "
+            if differences:
                 raise InputError(
                     f"{self.path} holds a different study: it differs in its {' and '.join(differences)}. "
-                    "Choose another folder, or delete this one."
+                    f"{how}Choose another folder, or delete this one."
                 )
             if manifest["replicates"] <= saved["replicates"]:
                 return
@@ -104,17 +122,16 @@ class Folder:
             _write(self.path / _INPUTS, _zipped({part: found.numbers for part, found in fingerprints.items()}))
         _write(self.path / _MANIFEST, json.dumps(manifest, indent=1).encode() + b"\n")
 
-    def _differences(
-        self, saved: dict[str, Any], design: dict[str, Any], fingerprints: Mapping[str, Fingerprint]
-    ) -> list[str]:
-        if settings := [name for name, value in design.items() if saved["design"].get(name) != value]:
-            return settings
-        numbers = _read(self.path / _INPUTS, fingerprints, "the study can be opened, but not continued")
+    def _differences(self, structure: Mapping[str, str], fingerprints: Mapping[str, Fingerprint]) -> list[str]:
         return [
             part
             for part, found in fingerprints.items()
-            if not found.matches(Fingerprint(saved["structure"][part], numbers[part]))
+            if not found.matches(Fingerprint(structure[part], self.inputs(part)))
         ]
+
+    def inputs(self, part: str) -> Array:
+        """The real numbers of its fingerprint."""
+        return _read(self.path / _INPUTS, [part], "the study can be opened, but not continued")[part]
 
     def _piece(self, scenario: int, replicate: int, *, lost: bool = False) -> Path:
         return self.path / f"scenario-{scenario}" / f"replicate-{replicate}{'.lost' if lost else ''}.npz"

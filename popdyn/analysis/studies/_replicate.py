@@ -10,17 +10,18 @@ import numpy as np
 import pandas as pd
 
 from popdyn._layout._checks import InputError
+from popdyn._layout._slips import treated
 from popdyn.analysis import _flat
 from popdyn.analysis.studies._design import Plan, Quantities
 from popdyn.analysis.studies._folder import Columns, packed
 from popdyn.inference._blas import single_threaded_blas
 from popdyn.models._answers import answers_of
+from popdyn.models._editing import bare
 from popdyn.models._fit import Fit, FitWarning, solution_of
-from popdyn.models._processes import drawn_values
 
 ONLY_FLAT = "Its only fault is flat directions. "  # starts the reason of such a fit
 
-_FEWEST_DEFAULT_STARTS = 3
+FEWEST_DEFAULT_STARTS = 3
 _OBSERVATION_KEYS = ["year", "label", "bin"]
 
 
@@ -34,12 +35,8 @@ def run_replicate(plan: Plan, seed: int) -> bytes:
     # The warnings go in the table. Unlike catch_warnings, a filter for this module alone is safe among threads.
     warnings.filterwarnings("ignore", category=FitWarning, module=re.escape(__name__))
     try:
-        operating = plan.operating._changed()
-        # As simulate(deviations=True) draws them, without the warnings that run_study has given once for all.
-        drawn = (
-            drawn_values(answers_of(operating).layout, operating._point_at(None, ""), seed) if plan.deviations else None
-        )
-        simulation = operating.simulate(seed=seed, noise=plan.noise, at=drawn)
+        with treated("quiet"):  # run_study has said once for all what is not drawn
+            simulation = bare(plan.operating).simulate(seed=seed, noise=plan.noise, deviations=plan.deviations)
         of_truth = simulation.truth.warnings
         true_values, _ = _estimated(simulation.truth, plan.quantities)
         true_data = dict(_compared(simulation.truth))
@@ -48,8 +45,9 @@ def run_replicate(plan: Plan, seed: int) -> bytes:
     tables: dict[str, list[Columns]] = defaultdict(list)
     for name, model in plan.estimation.items():
         try:
-            starts = plan.starts or max(_FEWEST_DEFAULT_STARTS, answers_of(model).default_starts)
-            fit = model.with_data(simulation).fit(starts=starts, seed=seed, progress=False)
+            model = bare(model).with_data(simulation)  # the plan's own models are never laid out, and so stay small
+            starts = plan.starts or max(FEWEST_DEFAULT_STARTS, answers_of(model).default_starts)
+            fit = model.fit(starts=starts, seed=seed, progress=False)
             found = _tabulated(fit, plan.quantities, true_values, true_data, of_truth)
         except Exception as error:
             found = {"fits": [_failure(f"the fit raised {type(error).__name__}: {error}")]}

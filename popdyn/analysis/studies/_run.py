@@ -17,9 +17,11 @@ from popdyn.analysis.studies import _design as design
 from popdyn.analysis.studies._fingerprint import fingerprint
 from popdyn.analysis.studies._folder import Folder
 from popdyn.analysis.studies._replicate import failed_replicate, replicate_seed
+from popdyn.analysis.studies._rerun import differences_in_results
 from popdyn.analysis.studies._study import Study
 from popdyn.analysis.studies._workers import Task, on_cluster, on_cores
 from popdyn.models._answers import answers_of
+from popdyn.models._editing import bare
 from popdyn.models._model import Model
 from popdyn.models._processes import not_drawn
 
@@ -85,7 +87,7 @@ def run_study(
         "estimation models": fingerprint(model for plan in plans for model in plan.estimation.values()),
         "quantities": fingerprint(plans[0].quantities.values()),
     }
-    store.claim(_manifest(listed, plans, replicates, seed), fingerprints)
+    store.claim(_manifest(listed, plans, replicates, seed), fingerprints, lambda: differences_in_results(store, plans))
     _run_missing(store, plans, replicates, seed, workers, client, progress)
     return Study(store, replicates, temporary)
 
@@ -102,8 +104,8 @@ def _plans(
     noisy = design.noisy_sources(noise, [truth for truth, _ in built])
     return [
         design.Plan(
-            design.bare(truth),
-            {name: design.bare(model) for name, model in models.items()},
+            bare(truth),
+            {name: bare(model) for name, model in models.items()},
             recorded,
             noisy,
             deviations,

@@ -3,6 +3,7 @@
 import gc
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -19,7 +20,8 @@ from popdyn.analysis import open_study, run_study
 from popdyn.analysis.studies._folder import Folder
 
 REPLICATES = 5
-TRUTH = small_model().fix(small_model().fit().parameters["estimate"])
+TRUTH_ESTIMATES = small_model().fit().parameters["estimate"]
+TRUTH = small_model().fix(TRUTH_ESTIMATES)
 
 
 def run(folder=None, **options):
@@ -226,3 +228,42 @@ def test_foreign_damaged_and_newer_folders_are_refused(tmp_path):
     manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"version": 99}))
     with pytest.raises(InputError, match="format version 99"):
         open_study(study.folder)
+
+
+def earlier_study(folder, m=0.2, base_year=2000, **changes):
+    """Continues the study that an earlier release began in saved_study."""
+
+    def operating(survey_cv):
+        return small_model(surveys=SURVEYS.assign(cv=survey_cv)).fix(TRUTH_ESTIMATES).fix(M=m)
+
+    quantities = {"M": "M", "abundance": "abundance", "fall": derived.Ratio("abundance", 2010, base_year)}
+    design = {"operating": operating, "scenarios": {"survey_cv": [0.1, 0.3]}, "quantities": quantities}
+    return run(folder, **design | {"replicates": 3, "starts": None} | changes)
+
+
+def test_a_study_that_an_earlier_release_began_is_continued(tmp_path):
+    folder = shutil.copytree(Path(__file__).parent / "saved_study", tmp_path / "study")
+    before = files(folder)
+    continued = earlier_study(folder)
+    assert before.items() < files(folder).items()
+    assert continued.fits()["objective"].tolist() == pytest.approx(earlier_study(None).fits()["objective"].tolist())
+
+
+@pytest.mark.parametrize(
+    ("change", "part"),
+    [
+        ({"m": 0.200001}, "operating models"),
+        ({"estimation": small_model().fix(young=0.4)}, "estimation models"),
+        ({"estimation": small_model(index={"additional_cv": 0.01})}, "estimation models"),
+        ({"estimation": small_model(mortality=Parameter(0.3, lower=0.01, upper=2, name="M"))}, "estimation models"),
+        (
+            {"base_year": 2001},
+            "quantities",
+        ),
+    ],
+)
+def test_a_study_that_an_earlier_release_began_refuses_other_models(tmp_path, change, part):
+    folder = shutil.copytree(Path(__file__).parent / "saved_study", tmp_path / "study")
+    with pytest.raises(InputError, match=f"differs in its {part}. An earlier release"):
+        earlier_study(folder, **change)
+    assert open_study(folder).replicates == 2
