@@ -32,7 +32,9 @@ def plot_catches(fit: Fit[Any]) -> "Figure":
     for source in fit.model.data:
         if isinstance(source, TotalDiscards) and source.name in solution_of(fit).layout.comparisons:
             table = fit.residuals(source.name).set_index("year")
-            shown.append((f"{source.name}, in {source._measure.units}", table["observed"], table["predicted"]))
+            shown.append(
+                (f"{source.name}, in {source.units or source.fleet.units}", table["observed"], table["predicted"])
+            )
     caught = catches(fit.model).index
     years = range(caught[0], caught[-1] + 1)
     count = len(shown) + len(at_age)
