@@ -10,18 +10,15 @@ assumed, as are a plus group and spawning on 1 January; review them for another 
 import argparse
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from popdyn import (
-    AbundanceIndex,
     AdaptVPA,
     AgeComposition,
     CatchAtAge,
     Deviations,
     Fleet,
     Parameter,
-    Stock,
     TotalCatch,
     capacity,
     recruitment,
@@ -33,27 +30,17 @@ from popdyn.io import read_lowestoft
 FOLDER = Path(__file__).with_name("lowestoft_data")
 
 
-def stock(data, **options):
-    biology = {"mortality": data.natural_mortality, "maturity": data.maturity, "weight": data.stock_weights}
-    return Stock("stock", ages=data.catch_numbers.columns, **biology, **options)
-
-
-def indices(data):
-    """One for each survey and age, at the middle of the survey's period. Each survey has one estimated CV."""
-    found, last_year = [], data.catch_numbers.index[-1]
-    for name, table in data.indices.items():
-        options = {"cv": Parameter(0.3), "time": np.mean(data.index_timing[name]), "q": "closed_form"}
-        for age, values in table.loc[:last_year].items():
-            found.append(AbundanceIndex(f"{name} age {age}", values[values > 0], ages=[age], **options))
-    return found
+def surveys(data):
+    """Each has a catchability for every age, and one estimated sd. These models end with the catch."""
+    return data.surveys(last_year=data.catch_numbers.index[-1], q="closed_form")
 
 
 def vpa_model(data):
     ages = data.catch_numbers.columns
     return AdaptVPA(
-        stock(data),
+        data.stock("stock"),
         fleets=[Fleet("fishery", catch=data.catch_numbers)],
-        data=indices(data),
+        data=surveys(data),
         catch_equation="baranov",
         terminal=vpa.TerminalF({age: Parameter(0.3) for age in ages[:-2]}),
         oldest_age=vpa.MeanF(ages[-4:-2]),
@@ -65,14 +52,14 @@ def catch_at_age_model(data):
     catch = data.catch_numbers
     fishery = Fleet("fishery", catch=catch, selectivity=selectivity.Logistic(Parameter(2.0), Parameter(1.0)))
     return CatchAtAge(
-        stock(
-            data,
+        data.stock(
+            "stock",
             first_numbers="estimated",
             capacity=capacity.Constant(Parameter(2 * catch.sum(axis=1).mean()), units="recruits"),
             recruitment=recruitment.BevertonHolt(0.9, deviations=Deviations(0.6)),
         ),
         fleets=[fishery],
-        data=[TotalCatch(fishery, cv=0.05), AgeComposition(fishery, sample_size=200), *indices(data)],
+        data=[TotalCatch(fishery, cv=0.05), AgeComposition(fishery, sample_size=200), *surveys(data)],
         fishing="continuous",
     )
 

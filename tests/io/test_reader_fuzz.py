@@ -5,9 +5,10 @@ import random
 import re
 
 import pytest
+from made_up_sam import random_stock
 
 from popdyn import InputError
-from popdyn.io import read_lowestoft, read_table
+from popdyn.io import read_lowestoft, read_sam, read_table
 from popdyn.io.adapt._file import parse_adapt
 from popdyn.io.asap._file import parse_asap
 
@@ -90,3 +91,18 @@ def test_lowestoft(write, lowestoft_index, lowestoft_texts, name):
         lambda path: read_lowestoft(rng.choice([lowestoft_index, path.parent])),
         (write(damaged(lowestoft_texts[name], rng), name) for _ in range(ROUNDS // 3)),
     )
+
+
+@pytest.mark.filterwarnings("ignore::popdyn.InputWarning")
+def test_sam(tmp_path):
+    stock, rng = random_stock(3), random.Random(5)
+    stock.weights, stock.held = {(1, 2005, stock.config["maxAge"]): 2.0}, {("logSdLogN", 0): -1.0}
+    texts = {path: path.read_text() for path in stock.write(tmp_path).iterdir()}
+
+    def damaged_folders():
+        for name in ["model.cfg"] * 60 + ["weights.csv", "held.csv", "survey.dat", "cn.dat", "mo.dat"] * 8:
+            (path := tmp_path / name).write_bytes(damaged(texts[path], rng))
+            yield path
+            path.write_text(texts[path])
+
+    check(lambda path: read_sam(path.parent), damaged_folders())

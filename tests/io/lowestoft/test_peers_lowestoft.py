@@ -34,6 +34,6 @@ def test_north_sea_cod_fits(reference, model):
     data = read_lowestoft(reference / "peers" / "C_lowestoft_north_sea_cod")
     fit = model(data).fit()
     assert fit.converged
-    for index in lowestoft.indices(data):
-        rows = fit.residuals(index.name)
-        assert np.log(rows.observed / rows.predicted).std() < np.log(rows.observed).std(), index.name
+    for survey in lowestoft.surveys(data):
+        for age, rows in fit.residuals(survey.name).groupby("age"):
+            assert np.log(rows.observed / rows.predicted).std() < np.log(rows.observed).std(), (survey.name, age)

@@ -159,3 +159,20 @@ def test_a_surplus_that_may_hide_a_slip_is_pointed_out(
     write(lowestoft_texts[name].replace(old, new), name)
     with pytest.warns(UserWarning, match=message):
         read_lowestoft(lowestoft_index)
+
+
+def test_the_parts_of_a_model(lowestoft_index):
+    data = read_lowestoft(lowestoft_index)
+    stock = data.stock(f_ages=[2, 3])
+    assert (stock.name, stock.ages, stock.f_ages, stock.spawning_time) == ("Made-up hake", range(1, 4), range(2, 4), 0)
+    assert stock.mortality.equals(data.natural_mortality)
+    assert stock.f_before_spawning.equals(data.f_before_spawning)
+    assert data.stock("hake", mortality=0.1).mortality == 0.1
+    assert data.fleet().catch.equals(data.catch_numbers)
+    trawl, eggs = data.surveys()
+    assert (trawl.name, trawl.time, eggs.of) == ("Côte trawl", 0.625, "ssb")
+    assert trawl.observations.stack().dropna().to_dict() == {(2001, 1): 5, (2002, 2): 2}
+    assert eggs.observations.to_dict() == {2002: 900}
+    with pytest.warns(UserWarning, match="4X eggs is left out"):
+        (early,) = data.surveys(last_year=2001, time=0.5)
+    assert (list(early.observations.index), early.time) == ([2001], 0.5)

@@ -1,0 +1,1 @@
+"""SAM's data files and model.cfg."""
