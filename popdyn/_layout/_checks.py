@@ -128,14 +128,15 @@ def labels(values: Any, place: str, what: str, *, unique: bool = True) -> Intege
 def axis_labels(values: Any, place: str, what: str, *, unique: bool = True) -> Integers:
     """One for each row or column of a table, so that two of them are not a range."""
     given = _listed(values, place, what, MOST_LABELS.get(what, MOST_ROWS) if unique else MOST_ROWS)
-    if not all(type(value) in (int, np.int64) and abs(int(value)) <= _LARGEST_LABEL for value in given):
+    are_whole = given and {*map(type, given)} <= {int, np.int64}  # as usual, which saves looking at each
+    if not (are_whole and -_LARGEST_LABEL <= min(given) <= max(given) <= _LARGEST_LABEL):
         given = [label(value, place, what) for value in given]
     found = np.array(given, dtype=np.int64)
     if found.size == 0:
         raise InputError(f"{place}: there are no {what}s")
-    distinct, counts = np.unique(found, return_counts=True)
-    if unique and (counts > 1).any():
-        raise InputError(f"{place}: {what} {distinct[counts > 1][0]} appears more than once")
+    if unique and len(set(given)) < len(given):
+        repeated = min(value for value, count in Counter(given).items() if count > 1)
+        raise InputError(f"{place}: {what} {repeated} appears more than once")
     return found
 
 
@@ -173,8 +174,8 @@ def same_names(names: Iterable[Any], others: Iterable[Any], place: str) -> list[
 def consecutive(values: Any, place: str, what: str) -> Integers:
     """Labels in any order, with none left out between the first and the last. Returns them sorted."""
     found = np.sort(axis_labels(values, place, what))
-    missing = np.setdiff1d(np.arange(found[0], found[-1] + 1), found)
-    if missing.size:
+    if found[-1] - found[0] >= found.size:
+        missing = np.setdiff1d(np.arange(found[0], found[-1] + 1), found)
         hint = f"; a pair is not a range, so write {whole}" if (whole := pair_as_range(values)) else ""
         raise InputError(f"{place}: no {what} {spans(missing)} between {found[0]} and {found[-1]}{hint}")
     return found

@@ -165,7 +165,9 @@ def labelled_series(data: Any, place: str, what: str) -> tuple[Integers, Array]:
     """From a Series or a dict keyed by year or by age; sorted."""
     if not is_labelled(data):
         raise InputError(f"{place}: expected a dict or Series by {what}, got {_checks.describe(data)}")
-    keys, cells = _checks.labels(data.keys(), place, what), as_cells([value for _, value in data.items()])
+    keys = _checks.labels(data.keys(), place, what)
+    is_plain = isinstance(data, pd.Series) and data.dtype == float
+    cells = data.to_numpy() if is_plain else as_cells([value for _, value in data.items()])
     if cells.shape != keys.shape:
         raise InputError(f"{place}: expected one number for each {what}")
     values = numeric(cells, lambda row: f"{place}, {what} {keys[row]}")
@@ -197,7 +199,7 @@ def as_cells(data: Any) -> np.ndarray[Any, Any]:
 
 def numeric(cells: np.ndarray[Any, Any], place_of: Callable[..., str]) -> Array:
     """Cells as finite floats or NaN. Text that spells a number is read as one."""
-    if cells.dtype.kind in "iuf":
+    if cells.dtype.kind in "iuf" or all(isinstance(cell, float) for cell in cells.flat):
         values = np.array(cells, dtype=float)
     else:
         values = np.empty(cells.shape)
