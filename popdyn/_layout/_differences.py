@@ -54,6 +54,8 @@ class _Comparison:
         elif isinstance(this, list | tuple) and isinstance(other, list | tuple):
             if all(isinstance(part, Part) and hasattr(part, "_place") for part in (*this, *other)):
                 these, others = ({place_of(part): part for part in parts} for parts in (this, other))
+                if len(this) == len(other) == 1 and type(this[0]) is type(other[0]):  # even if their names differ
+                    others = dict.fromkeys(these, other[0])
                 if len(these) == len(this) and len(others) == len(other):
                     yield from self._of_keyed({place: place for place in these | others}, these, others)
                     return

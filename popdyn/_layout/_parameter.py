@@ -119,9 +119,14 @@ def scalar(value: Any, place: str) -> Scalar:
 
 
 def scalars_by_label(values: Any, place: str, what: str) -> dict[int, Scalar]:
-    """A dict or Series of numbers and Parameters, keyed by age or year; sorted."""
+    """A dict or Series of numbers and Parameters, keyed by age or year, or by a range of them; sorted."""
     if not _tables.is_labelled(values):
         raise InputError(f"{place}: expected a dict or Series by {what}, got {_checks.describe(values)}")
-    keys = _checks.labels(values.keys(), place, what).tolist()
-    found = {key: scalar(value, f"{place}, {what} {key}") for key, (_, value) in zip(keys, values.items(), strict=True)}
+    pairs = [
+        (label, value)
+        for key, value in values.items()
+        for label in (_checks.labels(key, place, what) if isinstance(key, range) else [key])
+    ]
+    keys = _checks.labels([label for label, _ in pairs], place, what).tolist()
+    found = {key: scalar(value, f"{place}, {what} {key}") for key, (_, value) in zip(keys, pairs, strict=True)}
     return dict(sorted(found.items()))

@@ -45,9 +45,9 @@ class Part(Immutable):
         return differences(self, other)
 
     def __repr__(self) -> str:
-        from popdyn._layout._written import written  # which needs this class
+        from popdyn._layout._written import shown  # which needs this class
 
-        return written(self)
+        return shown(self)
 
     def _arguments(self, changes: Arguments) -> Arguments:
         """`changes`, and those other arguments of a copy that are not simply its attributes."""
@@ -63,6 +63,10 @@ def _hide_annotations(function: Callable[..., Any]) -> None:
     signature = inspect.signature(function)
     plain = [parameter.replace(annotation=parameter.empty) for parameter in signature.parameters.values()]
     vars(function)["__signature__"] = inspect.Signature(plain)
+
+
+_hide_annotations(Part.replace)
+_hide_annotations(Part.differences)
 
 
 class _Argument(property):

@@ -9,8 +9,9 @@ from popdyn._layout._checks import InputError
 from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Parameter
-from popdyn._layout._part import Arguments, Part, arguments_of, parts_in, remade, replaced
+from popdyn._layout._part import Arguments, Part, arguments_of, parameters_of, parts_in, remade, replaced
 from popdyn._layout._rewriting import Rewriter
+from popdyn.models._extending import carried_forward, with_rows
 from popdyn.models._renamed import with_fixes_of
 from popdyn.observations._source import DataSource
 from popdyn.population._fleet import Fleet
@@ -36,7 +37,13 @@ def edited(model: Edited, edits: Mapping[Any, Part | Arguments | None], /, **cha
     return with_fixes_of(model, _rewritten(model, edits, changes, remade))
 
 
-def _rewritten(model: Edited, edits: Mapping[Any, Any], changes: Arguments, copy: Callable[..., Any]) -> Edited:
+def _announced(part: Part, /, **changes: Any) -> Part:
+    return replaced(part, changes)
+
+
+def _rewritten(
+    model: Edited, edits: Mapping[Any, Any], changes: Arguments, copy: Callable[..., Any] = _announced
+) -> Edited:
     dropped = {part for part, edit in edits.items() if edit is None}
     kept = {
         "fleets": [fleet for fleet in model.fleets if fleet not in dropped],
@@ -47,7 +54,10 @@ def _rewritten(model: Edited, edits: Mapping[Any, Any], changes: Arguments, copy
 
 def with_parts(model: Edited, layout: Layout, parts: Sequence[Any], changes: Arguments) -> Edited:
     """Each of `parts` takes the place of its namesakes, in the model and in the other parts, or else is added."""
-    has_one_stock = "stock" in arguments_of(model)
+    own_names = arguments_of(model).keys()
+    for name in (name for name in changes if name not in own_names and name in parameters_of(Stock)):
+        raise InputError(f"replace: {name} is the Stock's, so write model.replace(model.stock.replace({name}=...))")
+    has_one_stock = "stock" in own_names
     if "stock" in changes and not has_one_stock and len(model.stocks) == 1:
         changes = {"stocks" if name == "stock" else name: value for name, value in changes.items()}
     changes = changes | {name: list(own) for name, own in changes.items() if name in _MEMBERS and _is_listing(own)}
@@ -75,7 +85,7 @@ def with_parts(model: Edited, layout: Layout, parts: Sequence[Any], changes: Arg
                     "write replace(stock=...)"
                 )
             changes[argument] = [*members, part]
-    return _rewritten(model, edits, changes, lambda part, /, **own: replaced(part, own))
+    return _rewritten(model, edits, changes)
 
 
 def _is_listing(given: Any) -> bool:
@@ -109,16 +119,34 @@ def named(parts: Iterable[Named], name: Any, what: str) -> Named:
     return by_name[name]
 
 
-def without_parts(model: Edited, names: Iterable[Any]) -> Edited:
+def _member(model: "Model", name: Any, place: str) -> Fleet | DataSource:
     members: list[Fleet | DataSource] = [*model.fleets, *model.data]
-    dropped = []
-    for name in names:
-        if isinstance(name, str) and sum(part.name == name for part in members) > 1:
-            raise InputError(
-                f"without: {name!r} is both a fleet and a data source; give model.fleet({name!r}) or "
-                f"model.source({name!r})"
-            )
-        dropped.append(name if any(name is part for part in members) else named(members, name, "fleet or data source"))
+    if isinstance(name, str) and sum(part.name == name for part in members) > 1:
+        raise InputError(
+            f"{place}: {name!r} is both a fleet and a data source; give model.fleet({name!r}) or model.source({name!r})"
+        )
+    return name if any(name is part for part in members) else named(members, name, "fleet or data source")
+
+
+def with_later_rows(model: Edited, data: Any, ahead: int, ending: Callable[[int], Arguments]) -> Edited:
+    """The model needs biology for `ahead` years after its own. `ending` gives its arguments for a later last catch."""
+    if not isinstance(data, Mapping) or not data:
+        raise InputError(f"extend: expected a dict of new rows by fleet and data source, got {_checks.describe(data)}")
+    edits = {(part := _member(model, name, "extend")): with_rows(part, rows) for name, rows in data.items()}
+    ends = {
+        fleet: int(edits[fleet]["catch"].index.max()) if fleet in edits else fleet.years[-1] for fleet in model.fleets
+    }
+    last, new_last = max((fleet.years[-1] for fleet in ends), default=model.years[-1]), max(ends.values(), default=0)
+    for fleet in (fleet for fleet, end in ends.items() if fleet.years[-1] == last and end < new_last):
+        raise InputError(f"extend: {place_of(fleet)} has no catch for {new_last}; give one, or 0 if it did not fish")
+    edits, repeated = carried_forward(model, edits, last, max(new_last, last), model.years[-1] - last + ahead)
+    changes = edits.pop(model, {}) | (ending(new_last) if new_last > last else {})
+    note = f"{model.note} Assumed: {'; '.join(repeated)}.".strip() if repeated else model.note
+    return _rewritten(model, edits, changes | {"note": note})
+
+
+def without_parts(model: Edited, names: Iterable[Any]) -> Edited:
+    dropped = [_member(model, name, "without") for name in names]
     for source in model.data:
         for user in (source, getattr(source, "survey", None)):
             lender = getattr(user, "selectivity", None)
@@ -127,7 +155,7 @@ def without_parts(model: Edited, names: Iterable[Any]) -> Edited:
                     f"without: {place_of(source)} has the selectivity of {place_of(lender)}. Leave it out too, or "
                     "first give it a selectivity of its own"
                 )
-    reduced = _rewritten(model, dict.fromkeys(dropped), {}, lambda part, /, **own: replaced(part, own))
+    reduced = _rewritten(model, dict.fromkeys(dropped), {})
     kept = {getattr(source, "fleet", None): type(source) for source in reduced.data if source not in model.data}
     for source in dropped:
         if isinstance(source, DataSource) and kept.get(getattr(source, "fleet", None)) is type(source):

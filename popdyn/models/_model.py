@@ -18,7 +18,7 @@ from popdyn._layout._layout import Layout
 from popdyn._layout._limits import MOST_RANDOM_EFFECTS, MOST_STARTS
 from popdyn._layout._part import Arguments, Part
 from popdyn._layout._slips import slips_in
-from popdyn._layout._written import written
+from popdyn._layout._written import shown
 from popdyn.inference import _progress
 from popdyn.inference._gradient_check import GradientCheck, check_gradient
 from popdyn.inference._objective import Objective
@@ -29,7 +29,7 @@ from popdyn.inference.search._restarts import Found
 from popdyn.inference.search._scale import with_implied
 from popdyn.inference.search._search import DEFAULT_METHOD, checked_method
 from popdyn.models._answers import Answers
-from popdyn.models._editing import edited, named, with_parts, without_parts
+from popdyn.models._editing import edited, named, with_later_rows, with_parts, without_parts
 from popdyn.models._fit import Fit, FitWarning
 from popdyn.models._fitting import Problem, minima_from
 from popdyn.models._matched_rates import with_catches_met
@@ -51,6 +51,7 @@ class Model(Part, ABC):
     """A subclass sets its own options and then calls this constructor, which lays the model out."""
 
     _SUPPORTS: ClassVar[frozenset[str]]  # those that it takes of its parts' _features
+    _YEARS_AHEAD: ClassVar[int] = 0  # after its last, for which it needs the stock's weights
     _random: tuple[str, ...] = ()  # the names of the parameters that are integrated over
     _fixed: Mapping[str, float] = ReadOnlyDict()
     _CARRIED = ("_fixed", "_random")
@@ -97,7 +98,7 @@ class Model(Part, ABC):
     def __str__(self) -> str:
         held = f".fix(<{len(self._fixed)} values>)" if len(self._fixed) > 5 else f".fix({dict(self._fixed)})"
         integrated = f".with_random_effects({', '.join(map(repr, self.random_effects))})"
-        return written(self) + held * bool(self._fixed) + integrated * bool(self.random_effects)
+        return shown(self) + held * bool(self._fixed) + integrated * bool(self.random_effects)
 
     def _repr_html_(self) -> str:
         from popdyn.report._notebook import model_html
@@ -125,6 +126,18 @@ class Model(Part, ABC):
     def without(self, *names: str | Fleet | DataSource) -> Self:
         """A copy without these fleets and data sources. A fleet's own sources go with it; a survey's ages stay."""
         return self._carried_to(without_parts(self, names))
+
+    def extend(self, data: Mapping[Any, Any]) -> Self:
+        """A copy with later years of data: `extend({"trawl": {2020: 350.0}, "survey": {2020: (1.2, 0.2)}})`.
+
+        Assumptions by year that would end too soon, such as weights, mortality and sample sizes, repeat their last
+        year. The copy's `note` says which.
+
+        Args:
+            data: For the name of each fleet or data source, its new rows: in the form that its constructor takes, or
+                as a dict by year of numbers or rows. Every fleet that fished in the last year needs a catch.
+        """
+        return self._carried_to(with_later_rows(self, data, self._YEARS_AHEAD, self._extending))
 
     def fit(
         self,
@@ -292,6 +305,10 @@ class Model(Part, ABC):
 
     def _ending(self, last_year: int) -> Arguments:
         """Those of its own arguments that change when it ends earlier."""
+        return {}
+
+    def _extending(self, last_year: int) -> Arguments:
+        """And when its catches end later."""
         return {}
 
     def _tied_to_the_end(self, last_year: int) -> Collection[str]:

@@ -65,6 +65,7 @@ class AbundanceIndex(DataSource):
         years: The labels of `observations`, if it is an array.
     """
 
+    _OBSERVATIONS = ("observations",)
     _IS_REFERRED_TO = True
     ages: list[int] | None = argument()
     weight_at_age: "AtAge | None" = argument("_measure.weights")

@@ -35,8 +35,8 @@ REMEDY = "remedy"  # with a source, the key in `layout.shared` of why the model 
 class Composition(DataSource):
     """A subclass keeps its table as it was given in `_given`, and the rows that have a sample in `_counts`."""
 
-    _TABLE: ClassVar[str] = "aged"  # the argument that takes it
-    _LABELS: ClassVar[tuple[str, ...]] = ()  # those that label it, if it is an array
+    _OBSERVATIONS: ClassVar[tuple[str, ...]] = ("aged",)
+    _LABELS: ClassVar[tuple[str, ...]] = ()  # the arguments that label its table, if that is an array
     _SAMPLED: ClassVar[tuple[type, ...]] = (Fleet,)
     _given: Table
     _counts: Table
@@ -76,11 +76,12 @@ class Composition(DataSource):
         return {"minus_group": self._minus_group, "plus_group": self._plus_group}
 
     def _arguments(self, changes: Arguments) -> Arguments:
-        is_labelled = bool(changes.keys() & self._LABELS)
-        table = {} if self._TABLE in changes else {self._TABLE: (self._counts if is_labelled else self._given).frame()}
-        return (
-            dict.fromkeys(self._LABELS) | table | changes | {"fleet": changes.get("fleet") or self.fleet or self.survey}
-        )
+        name, table = self._OBSERVATIONS[0], self._counts if changes.keys() & self._LABELS else self._given
+        own = dict.fromkeys(self._LABELS) | ({} if name in changes else {name: table.frame()})
+        return own | changes | ({"fleet": self.fleet or self.survey} if changes.get("fleet") is None else {})
+
+    def _settings(self) -> Arguments:
+        return super()._settings() | {self._OBSERVATIONS[0]: self._counts.frame()}
 
     def _note_odd_sizes(self, *, is_catch: bool = False) -> None:
         """For counts that came without a `sample_size`."""
@@ -96,13 +97,15 @@ class Composition(DataSource):
     def _until(self, last_year: int) -> Arguments | None:
         if self._counts.years[0] > last_year:
             return None
-        return {} if self._given.years[-1] <= last_year else {self._TABLE: self._given.until(last_year).frame()}
+        return (
+            {} if self._given.years[-1] <= last_year else {self._OBSERVATIONS[0]: self._given.until(last_year).frame()}
+        )
 
     def _observations_of(self, other: Self) -> Arguments:
         return self._with(other._counts)
 
     def _with(self, counts: Table) -> Arguments:
-        return {self._TABLE: counts.frame()} | ({"sample_size": None} if hasattr(self, "sample_size") else {})
+        return {self._OBSERVATIONS[0]: counts.frame()} | ({"sample_size": None} if hasattr(self, "sample_size") else {})
 
     @property
     def _fleet(self) -> Fleet:

@@ -24,7 +24,7 @@ class LengthComposition(Composition):
     The other arguments are those of `AgeComposition`, with lengths for ages. Its default name ends in " lengths".
     """
 
-    _TABLE = "measured"
+    _OBSERVATIONS = ("measured",)
     _LABELS = ("years", "lengths")
     _fitted_bins = None
     sample_size: ByYear = argument(by="year")

@@ -35,6 +35,7 @@ class LengthIndex(DataSource):
         drop: Years to leave out, by group.
     """
 
+    _OBSERVATIONS = ("observations",)
     groups: dict[str, tuple[float, float]] = argument("_limits")
     drop: dict[str, list[int]] | None = argument()
 

@@ -12,7 +12,7 @@ from popdyn._layout._part import Arguments, Part
 class DataSource(Part):
     """Its hooks return the arguments that change in a copy. The model links the copy to its fleet or survey."""
 
-    _OBSERVATIONS: ClassVar[tuple[str, ...]] = ()  # the arguments that hold them
+    _OBSERVATIONS: ClassVar[tuple[str, ...]] = ()  # the arguments that hold them; first, their table by year
 
     def __init__(self, name: str) -> None:
         self.name = _checks.name(name, type(self).__name__)
@@ -32,3 +32,12 @@ class DataSource(Part):
 
     def _observations_of(self, other: Self) -> Arguments:
         return {name: getattr(other, name) for name in self._OBSERVATIONS}
+
+
+def table_of(source: DataSource) -> str | None:
+    """The name of the argument that takes its observations by year."""
+    return next(iter(source._OBSERVATIONS), None)
+
+
+def last_year_of(source: DataSource) -> int | None:
+    return source._last_year()

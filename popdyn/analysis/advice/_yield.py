@@ -11,9 +11,9 @@ from popdyn._engine import Slot, Workspace, solve
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._derived import quantity_in
-from popdyn._layout._immutable import Immutable
 from popdyn._layout._layout import Layout, Quantity
 from popdyn._layout._parameter import Parameter
+from popdyn._layout._part import Part
 from popdyn.analysis import _limits
 from popdyn.models._answers import answers_of
 from popdyn.models._editing import edited
@@ -23,7 +23,7 @@ from popdyn.models._model import Model
 _LOWEST_RATE, _RATE_STEPS = 1e-5, 30
 
 
-class _Harvested(Immutable):
+class _Harvested(Part):
     def __init__(self, harvest: str, stock: str | None, units: str | None) -> None:
         self._place = type(self).__name__
         self.harvest = _checks.name(harvest, f"{self._place}, harvest")

@@ -120,6 +120,12 @@ class CatchAtAge(Model):
             "stocks": [remade(stock, **stock._until(last_year)) for stock in self.stocks],
         }
 
+    def _extending(self, last_year: int) -> Arguments:
+        """A reference year that is the last, as in ASAP, stays the last."""
+        years = range(self.years[0], max(self.years[-1], last_year) + 1)
+        reference_year = years[-1] if self.reference_year == self.years[-1] else self.reference_year
+        return {"years": None if self._years is None else years, "reference_year": reference_year}
+
     def _check_years(self) -> None:
         for fleet in self.fleets:
             if (outside := np.setdiff1d(fleet._catch.years, self.years)).size:

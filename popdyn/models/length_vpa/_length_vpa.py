@@ -56,6 +56,7 @@ class LengthVPA(Model):
     _SUPPORTS = frozenset(
         {"catch_at_length", "season", "ages", "recruitment", "LengthIndex", "Siler mortality", "plus_group"}
     )
+    _YEARS_AHEAD = 1
     plus_group: bool = argument()
 
     def __init__(
