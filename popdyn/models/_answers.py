@@ -49,6 +49,11 @@ class Answers(ABC, Generic[ModelType]):
         """More than 1 where the model groups its years."""
         return 1
 
+    @property
+    def last_fished_year(self) -> int:
+        """The last for which it knows the catch, even if there was none. Only surveys may run past it."""
+        return self.model.years[-1]
+
     def total_catch(self, fleet: Fleet) -> "pd.Series[float]":
         """As reported, by year; NaN where it is unknown. Where catches are exact, a blank is part of a plus group."""
         return pd.DataFrame(fleet.catch).sum(axis=1, skipna=self.takes_catch_as_exact)
@@ -70,12 +75,9 @@ class Answers(ABC, Generic[ModelType]):
 
         Those must not move the stock. Deviations in their years are zero, and area shares are at their mean.
         """
-        parameters = self.layout.parameters
-        estimates = parameters.all_start.copy()
-        estimates[parameters.cells] = parameters.to_natural(solution.point)[0]
-        fixed = dict(zip(parameters.all_names, estimates, strict=True))
+        fixed = self._fitted_values(solution)
         probe = edited(self.model, longer, _fixed=fixed)
-        layout, before, balancing = answers_of(probe).layout, parameters.uses, {}
+        layout, before, balancing = answers_of(probe).layout, self.layout.parameters.uses, {}
         for name, use in layout.parameters.uses.items():
             if name not in before and name not in layout.deviations and use.free.any():
                 raise InputError(f"only the withheld years could estimate {name}")
@@ -98,6 +100,13 @@ class Answers(ABC, Generic[ModelType]):
         """For terms of the objective that are not data: what must be alike in two fits for those to be compared."""
         yield from of_deviations(self.model, self.layout)
         yield from of_shares(self.model)
+
+    def _fitted_values(self, solution: Solution) -> dict[str, float]:
+        """The fixed values that hold a copy of the model at this solution."""
+        parameters = self.layout.parameters
+        estimates = parameters.all_start.copy()
+        estimates[parameters.cells] = parameters.to_natural(solution.point)[0]
+        return dict(zip(parameters.all_names, estimates.tolist(), strict=True))
 
 
 def answers_of(model: ModelType) -> Answers[ModelType]:

@@ -1,15 +1,20 @@
 """A fitted stock in the terms that advice needs, which are the same for all models."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from popdyn import _kernels
-from popdyn._engine import Integers, Slot
+from popdyn._engine import Array, Integers, Slot
+from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Layout
 from popdyn.models._curve import Curve
+from popdyn.population._at_age import KnownAtAge
 from popdyn.population._fleet import Fleet
+from popdyn.population._stock import Stock
 
 _ALMOST_ALL = 1 - 1e-12
 
@@ -57,6 +62,8 @@ class History:
     natural: list[Slot]
     weight: list[Slot]
     maturity: Slot | None
+    before_spawning: tuple[Array, Array]  # the shares of M and of F
+    catch_weights: dict[Fleet, KnownAtAge]  # of the fleets that have their own
     size: Slot  # by year: spawning biomass, or without maturity abundance
     recruits: Slot  # by year
     after_last_year: Start
@@ -79,6 +86,29 @@ def size_and_recruits(layout: Layout, years: Integers, prefix: str = "") -> tupl
         for own in (size, layout.find(f"{prefix}recruitment"))
     )
     return first, second
+
+
+def known_biology(given: Any, stock: Stock, years: Integers) -> Array:
+    """By year and age. A model has checked that the table covers its catches; its end rows stand for other years."""
+    if isinstance(given, pd.DataFrame):
+        years = np.clip(years, given.index.min(), given.index.max())
+    return KnownAtAge(given, place_of(stock)).over(years, np.array(stock.ages))
+
+
+def before_spawning(stock: Stock, years: Integers) -> tuple[Array, Array]:
+    of_m, of_f = stock.spawning_time, stock.f_before_spawning
+    return known_biology(of_m, stock, years), known_biology(of_m if of_f is None else of_f, stock, years)
+
+
+def catch_weights(fleets: Iterable[Fleet], ages: range | None = None) -> dict[Fleet, KnownAtAge]:
+    """With `ages`, any of those that a fleet's weights leave out weigh nothing."""
+    found = {}
+    for fleet in fleets:
+        if (own := fleet.weight_at_age) is not None:
+            if ages is not None and isinstance(own, pd.DataFrame | pd.Series):
+                own = own.T.reindex(ages, fill_value=0.0).T
+            found[fleet] = KnownAtAge(own, f"{place_of(fleet)}, weight_at_age")
+    return found
 
 
 def pulse_mortality(layout: Layout, share_taken: Slot) -> Slot:

@@ -8,7 +8,15 @@ import numpy as np
 from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
 from popdyn._layout._layout import Layout
-from popdyn.models._history import Ground, History, Start, size_and_recruits
+from popdyn.models._history import (
+    Ground,
+    History,
+    Start,
+    before_spawning,
+    catch_weights,
+    known_biology,
+    size_and_recruits,
+)
 from popdyn.population._at_age import KnownAtAge
 from popdyn.population._fleet import Fleet
 from popdyn.population._stock import Stock
@@ -23,8 +31,10 @@ def plain_history(
         grounds=[ground],
         fished_years={fleet: fleet._fished()[0] for fleet in ground.landed},
         natural=[layout.find("mortality").slot],
-        weight=[layout.constant(_known(stock._weight[None], years, stock))],
-        maturity=None if stock._maturity is None else layout.constant(_known(stock._maturity, years, stock)),
+        weight=[layout.constant(known_biology(stock.weight, stock, years))],
+        maturity=None if stock.maturity is None else layout.constant(known_biology(stock.maturity, stock, years)),
+        before_spawning=before_spawning(stock, years),
+        catch_weights=catch_weights(ground.landed),
         size=size,
         recruits=recruits,
         after_last_year=start,
@@ -44,7 +54,7 @@ def baranov_history(
 ) -> History:
     """For continuous fishing, from each fleet's F by year and age and the quantities "numbers" and "mortality".
 
-    The years may run beyond the last catch.
+    The years may run beyond the last catch, and a fleet needs no weights for ages that it does not fish.
     """
     ages, numbers, natural = np.arange(len(stock.ages)), layout.find("numbers").slot, layout.find("mortality").slot
     cells = np.arange(years.size * ages.size).reshape(years.size, -1)
@@ -52,9 +62,16 @@ def baranov_history(
     mortality = layout.sum([layout.reshape(total, cells.shape), layout.take(natural, cells % natural.size)])
     mean_alive = layout.product(layout.apply(_kernels.MeanSurvival, {"x": mortality}, cells.shape), numbers)
 
+    weights = catch_weights(fishing, stock.ages)
+
     def catch_in(row: int) -> Slot:
         terms = [
-            Term(layout.product(mean_alive, own), 0, cells[row], _weights(fleet, stock, years[[row]], in_biomass))
+            Term(
+                layout.product(mean_alive, own),
+                0,
+                cells[row],
+                _weights(weights.get(fleet), stock, years[[row]]) if in_biomass else 1.0,
+            )
             for fleet, own in fishing.items()
             if years[row] in fleet._fished()[0]
         ]
@@ -68,8 +85,9 @@ def baranov_history(
     return replace(
         plain_history(layout, stock, years, ground, Start(layout.affine(last.shape, [older]), catch_in(-1)), None),
         has_plus_group=has_plus_group,
+        catch_weights=weights,
         in_last_year=Start(last, catch_in(-2), knows_recruits=True),
-        is_last_year_open=all(fleet._catch.years[-1] < years[-1] for fleet in fishing),
+        is_last_year_open=all(fleet.catch.index[-1] < years[-1] for fleet in fishing),
     )
 
 
@@ -90,14 +108,9 @@ class CatchShares:
         """What one animal adds to the last year's catch: each fleet's own weight, or the stock's, by its share."""
         if not in_biomass:
             return 1.0
-        shares = self._shares.items()
-        return sum(own[-1] * _weights(fleet, stock, years[-1:], True) for fleet, own in shares if own[-1].any())
+        shares, weights = self._shares.items(), catch_weights(self._shares)
+        return sum(own[-1] * _weights(weights.get(fleet), stock, years[-1:]) for fleet, own in shares if own[-1].any())
 
 
-def _weights(fleet: Fleet, stock: Stock, years: Integers, in_biomass: bool) -> Array | float:
-    return _known(fleet._measure.weights or stock._weight[None], years, stock) if in_biomass else 1.0
-
-
-def _known(given: object, years: Integers, stock: Stock) -> Array:
-    assert isinstance(given, KnownAtAge)
-    return given.over(years, np.array(stock.ages))
+def _weights(own: KnownAtAge | None, stock: Stock, years: Integers) -> Array:
+    return known_biology(stock.weight, stock, years) if own is None else own.over(years, np.array(stock.ages))

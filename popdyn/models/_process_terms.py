@@ -20,7 +20,7 @@ def of_deviations(model: "Model", layout: Layout) -> Iterator[tuple[str, Setting
     laid_out: list[tuple[Any, ...]] = [
         (key[0], *shared[1:])
         for key, shared in layout.shared.items()
-        if isinstance(key[0], Deviations) and shared[1].size > key[0].sum_to_zero
+        if isinstance(key, tuple) and isinstance(key[0], Deviations) and shared[1].size > key[0].sum_to_zero
     ]
     for name, (deviations, years, sd) in zip(layout.deviations, laid_out, strict=True):
         found: Settings = {"weight": deviations.weight, "constant": deviations.constant}

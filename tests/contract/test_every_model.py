@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from diagnosed import MODELS, QUIET, texts
+from state_space_stock import simulated
 from toy_model import KnifeEdge, knife_edge
 
 import popdyn
@@ -15,7 +16,10 @@ from popdyn.models._answers import answers_of
 from popdyn.models._fit import solution_of
 from popdyn.models._model import Model
 
-BUILDERS = {name: MODELS[name] for name in ("cohorts", "stepwise", "lengths", "continuous")} | {"toy": knife_edge}
+BUILDERS = {name: MODELS[name] for name in ("cohorts", "stepwise", "lengths", "continuous")} | {
+    "states": lambda: simulated(years=14).model,
+    "toy": knife_edge,
+}
 
 pytestmark = pytest.mark.filterwarnings("ignore::popdyn.FitWarning")
 
@@ -98,7 +102,7 @@ def test_jittered_starts_come_back(fit):
 
 
 def test_a_source_can_be_left_out_and_the_fits_compared(fit):
-    name = analysis.runs_test(fit).table.index[0][0]
+    name = analysis.runs_test(fit).table.index[-1][0]
     without = analysis.leave_one_out(fit, sources=[name], **QUIET).fits[name]
     assert set(fit.components.index) - set(without.components.index) == {name}
     assert "cannot be compared" in analysis.compare({"all": fit, "without": without}).warnings[-1]
@@ -108,7 +112,7 @@ def test_a_source_can_be_left_out_and_the_fits_compared(fit):
 def test_data_without_noise_are_the_fitted_values(fit):
     simulation = fit.model.simulate(noise=False, at=fit.parameters["estimate"])
     assert simulation.truth.ssb.to_numpy() == pytest.approx(fit.ssb.to_numpy())
-    name = analysis.runs_test(fit).table.index[0][0]
+    name = analysis.runs_test(fit).table.index[-1][0]
     observed = solution_of(simulation.model.fit(max_iterations=0)).compared(name)["observed"]
     assert observed.to_numpy() == pytest.approx(solution_of(fit).compared(name)["predicted"].to_numpy())
 
@@ -140,6 +144,7 @@ def test_it_is_reported_and_exported(fit, tmp_path):
 
 def test_it_is_saved_and_opened(fit, tmp_path, monkeypatch):
     monkeypatch.setattr(popdyn, "KnifeEdge", KnifeEdge, raising=False)  # a file may name only a public class
+    monkeypatch.setattr(KnifeEdge, "__module__", "popdyn")
     monkeypatch.setattr(popdyn, "__all__", [*popdyn.__all__, "KnifeEdge"])
     fit.save(tmp_path / "fit.popdyn")
     pd.testing.assert_frame_equal(popdyn.load(tmp_path / "fit.popdyn").estimate("ssb"), fit.estimate("ssb"))

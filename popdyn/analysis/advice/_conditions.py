@@ -10,7 +10,6 @@ from popdyn.models._catch_weights import recent_weights
 from popdyn.models._curve import Recent
 from popdyn.models._history import Ground, History
 from popdyn.population._fleet import Fleet
-from popdyn.population._stock import Stock
 
 
 class FishedYears(NamedTuple):
@@ -42,7 +41,6 @@ class Conditions:
 
     def __init__(
         self,
-        stock: Stock,
         history: History,
         recent: Recent,
         fished: FishedYears,
@@ -50,20 +48,20 @@ class Conditions:
         units: str,
         rows: Integers,
     ) -> None:
-        layout, years, timing = recent.layout, recent.years[rows], stock._spawning
+        layout, self._own_weights = recent.layout, history.catch_weights
         self._recent, self._fished, self._per_f, self._units = recent, fished, per_f, units
         self._catch_rows = recent.rows if history.is_last_year_open else rows
         self.natural, self.weight = recent.mean(history.natural, rows), recent.mean(history.weight, rows)
         self.weight_years: dict[Fleet, Integers] = {}  # of the fleets whose weights are not those of these rows
         self.patterns = [self._pattern_of(ground) for ground in history.grounds]
         self.m_before_spawning, self.f_before_spawning = (
-            share.mean(axis=0) * (history.maturity is not None) for share in timing.shares(years, recent.ages)
+            share[rows % len(share)].mean(axis=0) * (history.maturity is not None) for share in history.before_spawning
         )
         self.fecundity = layout.constant(np.ones(self.natural.shape))
         if history.maturity is not None:
             spawns = np.zeros(self.natural.shape)
             spawns[0] = recent.ages >= history.youngest_spawner
-            maturity = recent.mean([history.maturity] * stock.sexes, rows)
+            maturity = recent.mean([history.maturity] * len(history.weight), rows)
             self.fecundity = layout.product(layout.product(maturity, self.weight), layout.constant(spawns))
 
     def of_fleets(self, ground: Ground) -> dict[Fleet, Pattern]:
@@ -88,10 +86,10 @@ class Conditions:
             return landed
         if np.array_equal(fished, years):
             return self._landed_year_by_year(fleet, by_year)
-        if fleet._measure.weights is None:
+        if fleet not in self._own_weights:
             cells = np.arange(self.weight.size).reshape(self.weight.shape)
             return layout.product(landed, layout.take(self.weight, np.broadcast_to(cells, landed.shape)))
-        weights, used = recent_weights(fleet._measure.weights, self._recent.ages, years, fished)
+        weights, used = recent_weights(self._own_weights[fleet], self._recent.ages, years, fished)
         if used.size and not np.array_equal(used, years):
             self.weight_years[fleet] = used
         return layout.product(landed, layout.constant(np.broadcast_to(weights, landed.shape)))
@@ -100,13 +98,14 @@ class Conditions:
         """For a fleet that fished in all the last years: the mean of each one's F times that year's weights."""
         layout, ages, rows = self._recent.layout, self._recent.ages, self._catch_rows
         cells = np.arange(table.size).reshape(table.shape)[rows]
-        weights = []
-        for of_stock in self._recent.weight:
-            own, own_rows = fleet._measure.weighed(layout, self._recent.years[rows], ages, (of_stock, rows))
-            first = np.broadcast_to(own_rows, rows.shape)[:, None] * ages.size * (own.size > ages.size)
-            weights.append(layout.take(own, first + np.arange(ages.size)))
         year, _, sex, age = np.indices(cells.shape)
-        by_cell = layout.take(layout.concatenate(weights), (sex * rows.size + year) * ages.size + age)
+        if fleet in self._own_weights:
+            own = self._own_weights[fleet].over(self._recent.years[rows], ages)
+            by_cell = layout.constant(own[year % len(own), age])
+        else:
+            each = rows[:, None] * ages.size + np.arange(ages.size)
+            by_sex = layout.concatenate([layout.take(own, each % own.size) for own in self._recent.weight])
+            by_cell = layout.take(by_sex, (sex * rows.size + year) * ages.size + age)
         return _mean(layout, layout.product(layout.take(table, cells), by_cell), np.arange(rows.size))
 
 

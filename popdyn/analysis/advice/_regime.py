@@ -78,7 +78,7 @@ class Regime:
         by_year = layout.sum([weighted(layout, ground.fishing, ground.share) for ground in history.grounds])
         self.f_by_year, self.recent_f = self._summary(by_year), self._summary(self._fished.mean(layout, by_year))
         self._check_fished(place)
-        shared = self.stock, history, self.recent, self._fished, inverse(layout, self.recent_f), self.units
+        shared = history, self.recent, self._fished, inverse(layout, self.recent_f), self.units
         self.usual = Conditions(*shared, self.recent.rows)
         self.first = Conditions(*shared, self.recent.rows[-1:]) if within else self.usual
 

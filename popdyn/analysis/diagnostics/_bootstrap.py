@@ -21,6 +21,8 @@ from popdyn.models._fit import Fit, solution_of
 from popdyn.models._model import Model, list_of
 from popdyn.models._processes import stream
 from popdyn.observations._abundance_index import AbundanceIndex
+from popdyn.observations._aggregate_index import AggregateIndex
+from popdyn.observations._source import DataSource
 from popdyn.observations._survey_at_age import SurveyAtAge
 
 
@@ -111,7 +113,7 @@ def bootstrap(
     if not isinstance(fit, Fit) or not solution_of(fit).minimum.is_settled:
         raise InputError("bootstrap: it needs a converged fit, or one whose only fault is flat directions")
     model: Model = fit.model
-    indices = [source for source in model.data if isinstance(source, AbundanceIndex | SurveyAtAge)]
+    indices = [source for source in model.data if isinstance(source, AbundanceIndex | SurveyAtAge | AggregateIndex)]
     tables = {source: solution_of(fit).compared(source.name) for source in indices}
     if not tables:
         raise InputError("bootstrap: the model has no AbundanceIndex to resample, and no SurveyAtAge")
@@ -139,7 +141,7 @@ def _on_flat(fit: Fit[Any], name: str) -> NDArray[np.bool_]:
     return np.zeros(solution_of(fit).layout.find(name).slot.size, dtype=bool)
 
 
-def _resampled(index: AbundanceIndex | SurveyAtAge, table: pd.DataFrame, random: np.random.Generator) -> Arguments:
+def _resampled(index: DataSource, table: pd.DataFrame, random: np.random.Generator) -> Arguments:
     """Residuals are drawn before any `residual_factors`, since a q in closed form takes no notice of those."""
     factors = pd.Series(getattr(index, "residual_factors", None), dtype=float)
     spread = table["sd"].to_numpy() * factors.reindex(table["year"], fill_value=1.0).to_numpy()

@@ -14,7 +14,7 @@ from popdyn.analysis._panels import panels
 from popdyn.analysis._refits import Refit, Runner, announced, cautions, status_table
 from popdyn.analysis._result import Result
 from popdyn.analysis.diagnostics import _tracked
-from popdyn.analysis.diagnostics._hindcast_refit import Index, hindcast_refit, lead, observations
+from popdyn.analysis.diagnostics._hindcast_refit import Index, hindcast_refit, last_year_for, observations
 from popdyn.analysis.diagnostics._overlays import FAILED, legend_beside, legend_width
 from popdyn.models._editing import bare
 from popdyn.models._fit import Fit, solution_of
@@ -160,7 +160,7 @@ def _targets(fit: Fit[Any], indices: list[Index], peels: range, horizon: int) ->
         for series, table in observations(fit, index.name).groupby("series", sort=False):
             observed = table.set_index("year")["observed"]
             for peel in reversed(peels):
-                end = fit.model.years[-1] - peel + lead(fit.model, index)
+                end = last_year_for(fit.model, index) - peel
                 retained = observed[observed.index <= end - horizon * peels.step]
                 rows += [
                     (index.name, series, year, peel, observed[year], retained.iloc[-1], retained.index[-1])

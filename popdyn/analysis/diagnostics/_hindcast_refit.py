@@ -13,12 +13,13 @@ from popdyn.models._editing import edited
 from popdyn.models._fit import Fit, solution_of
 from popdyn.models._model import Model
 from popdyn.observations._abundance_index import AbundanceIndex
+from popdyn.observations._aggregate_index import AggregateIndex
 from popdyn.observations._composition import Composition
 from popdyn.observations._length_index import LengthIndex
 from popdyn.observations._source import DataSource
 from popdyn.observations._survey_at_age import SurveyAtAge
 
-Index: TypeAlias = AbundanceIndex | LengthIndex | SurveyAtAge
+Index: TypeAlias = AbundanceIndex | LengthIndex | SurveyAtAge | AggregateIndex
 
 
 def observations(fit: Fit[Any], name: str) -> pd.DataFrame:
@@ -26,14 +27,14 @@ def observations(fit: Fit[Any], name: str) -> pd.DataFrame:
     return with_series(solution_of(fit).compared(name))[["series", "year", "observed", "predicted"]]
 
 
-def lead(model: Model, source: DataSource) -> int:
-    """1 for an index that runs to the year after the model's last, as it then does in every peel."""
-    return int((source._last_year() or 0) > model.years[-1])
+def last_year_for(model: Model, source: DataSource) -> int:
+    """The last of the catch; or the source's own if that is later, as it then is in every peel."""
+    return max(source._last_year() or 0, answers_of(model).last_fished_year)
 
 
 def hindcast_refit(model: Model, starts: int, horizon: int, step: int, peel: int) -> Refit:
     """Its values are the predictions of all withheld observations, by source, series and year."""
-    ends = {source.name: model.years[-1] - peel - horizon * step + lead(model, source) for source in model.data}
+    ends = {source.name: last_year_for(model, source) - peel - horizon * step for source in model.data}
     peeled = model.peel(peel)
     shortened = [source for source in peeled.data if isinstance(source, Index | Composition)]
     blind = edited(peeled, {source: source._until(ends[source.name]) for source in shortened})
@@ -58,8 +59,10 @@ def _predictions(fit: Fit[Any], whole: Model) -> dict[tuple[str, str, int], floa
 
 
 def _with_stand_ins(whole: Any, retained: Index) -> Arguments:
-    """The last retained observation of each area, or 1 for a length group or an age, in the withheld years."""
+    """The last retained observation of each area, or else 1, in the withheld years."""
     wanted, known = whole.observations, retained.observations
+    if isinstance(retained, AggregateIndex):
+        return {"observations": known.reindex(wanted.index).fillna(1.0).where(wanted.notna())}
     if not isinstance(retained, AbundanceIndex):
         is_wanted = wanted.notna().loc[:, known.columns] & known.notna().any()
         ones = {"observations": known.reindex_like(is_wanted).fillna(1.0).where(is_wanted)}

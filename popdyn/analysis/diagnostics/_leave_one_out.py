@@ -25,6 +25,7 @@ from popdyn.analysis.diagnostics._overlays import (
     refit_labels,
     title_of,
 )
+from popdyn.models._answers import answers_of
 from popdyn.models._editing import bare, edited
 from popdyn.models._fit import Fit
 from popdyn.models._model import Model, list_of
@@ -47,7 +48,8 @@ class LeaveOneOut(Result):
         self._fit, self._refits = fit, refits
         self._series = {_NOTHING: _tracked.estimated(fit, quantities)}
         self._series |= {name: refit.values for name, refit in refits.items() if refit.values is not None}
-        year, status = _tracked.year_label(fit.model), status_table(refits, "left out")
+        year = _tracked.year_label(fit.model, answers_of(fit.model).last_fished_year)  # which every refit has
+        status = status_table(refits, "left out")
         usable = {_NOTHING: fit} | {name: refits[name].fit for name in status.index[used(status)]}
         values = {
             name: {key: _tracked.determined_in(own, self._series[key][name], year) for key, own in usable.items()}

@@ -4,7 +4,16 @@ import numpy as np
 
 from popdyn._engine import Integers, Slot, Term, rows_of
 from popdyn._layout._layout import Layout
-from popdyn.models._history import Ground, History, Start, inverse, pulse_mortality, size_and_recruits
+from popdyn.models._history import (
+    Ground,
+    History,
+    Start,
+    before_spawning,
+    catch_weights,
+    inverse,
+    pulse_mortality,
+    size_and_recruits,
+)
 from popdyn.models.catch_at_age._areas import WHOLE
 from popdyn.models.catch_at_age._curve import CapacityCurve
 from popdyn.models.catch_at_age._dynamics import Dynamics
@@ -58,6 +67,8 @@ def history_of(
         natural=dynamics.biology.mortality.at_capacity,
         weight=[body.weight for body in projection.bodies],
         maturity=dynamics.biology.maturity,
+        before_spawning=before_spawning(stock, dynamics.years),
+        catch_weights=catch_weights(fleets),
         size=size,
         recruits=recruits,
         after_last_year=Start(layout.take(outputs["numbers"], cells.size + cells[0, 0]), layout.affine(1, last_catch)),

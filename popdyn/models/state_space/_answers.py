@@ -14,12 +14,15 @@ from popdyn._layout._layout import Layout
 from popdyn.inference.laplace import one_step_residuals, whitening_of
 from popdyn.models._answers import Answers
 from popdyn.models._curve import SpawnerCurve
+from popdyn.models._editing import edited
 from popdyn.models._history import FishingSteps, History, ProcessNoise
 from popdyn.models._plain_history import baranov_history
 from popdyn.models._solution import Solution
 from popdyn.models.state_space._fishing import Steps
 from popdyn.models.state_space._grid import Fishery
 from popdyn.models.state_space._structure import Structure, structure_of
+from popdyn.observations._aggregate_index import AggregateIndex
+from popdyn.observations._survey_at_age import SurveyAtAge
 from popdyn.population._stock import Stock
 
 if TYPE_CHECKING:
@@ -68,6 +71,23 @@ class StateSpaceAnswers(Answers["StateSpace"]):
             _ONE_STEP[solution] = one_step_residuals(self._structure.density, solution.value_of, list(observed), years)
         is_seen = ~np.isnan(observed[source].table.values)
         return solution.compared(source).assign(residual=_ONE_STEP[solution][source][is_seen])
+
+    @property
+    def last_fished_year(self) -> int:
+        grid = self._structure.grid
+        return int(grid.years[grid.catch_rows][-1])
+
+    def for_hindcast(self, with_all_data: "StateSpace", steps: int) -> "StateSpace":
+        """The withheld years stay as missing observations, so that they still have states."""
+        indices = [source for source in self.model.data if isinstance(source, SurveyAtAge | AggregateIndex)]
+        years = {index: with_all_data.source(index.name).observations.index for index in indices}
+        return edited(
+            self.model, {index: {"observations": index.observations.reindex(years[index])} for index in years}
+        )
+
+    def _fitted_values(self, solution: Solution) -> dict[str, float]:
+        states = solution.value_of(self._structure.states).ravel().tolist()
+        return super()._fitted_values(solution) | dict(zip(self._structure.grid.state_names(), states, strict=True))
 
     def with_processes_free(self, solution: Solution, estimates: Mapping[str, float]) -> "StateSpace":
         return self.model.fix(estimates)
