@@ -54,6 +54,11 @@ class Answers(ABC, Generic[ModelType]):
         """The last for which it knows the catch, even if there was none. Only surveys may run past it."""
         return self.model.years[-1]
 
+    @property
+    def f_ages(self) -> range | None:
+        """Those of its "mean_f", if it has one."""
+        return self.model.stocks[0].f_ages
+
     def total_catch(self, fleet: Fleet) -> "pd.Series[float]":
         """As reported, by year; NaN where it is unknown. Where catches are exact, a blank is part of a plus group."""
         return pd.DataFrame(fleet.catch).sum(axis=1, skipna=self.takes_catch_as_exact)

@@ -206,7 +206,7 @@ class Fit(Generic[ModelType]):
             draws, tune: For each of the `chains`: those kept, and those before them that adapt the sampler.
             target_accept: Raise it towards 1 if there are divergences.
             quantities: What to record beside the parameters: names, or a dict from a name to anything that `estimate`
-                takes. By default abundance, recruitment and ssb.
+                takes. By default abundance, recruitment, ssb and any mean_f.
         """
         trace = _mcmc.sample(
             self._solution.layout,

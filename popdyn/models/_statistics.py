@@ -11,7 +11,7 @@ def goodness_of_fit(tables: Sequence[tuple[str, pd.DataFrame]], parameter_count:
     found = {}
     for name, wanted in (("sdsr", ("index", "length index")), ("sdsr_shares", ("shares",))):
         if residuals := [table["residual"] for kind, table in tables if kind in wanted]:
-            found[name] = np.sqrt(np.mean(np.concatenate(residuals) ** 2))
+            found[name] = np.sqrt(np.nanmean(np.concatenate(residuals) ** 2))
     compositions = [table for kind, table in tables if kind == "composition"]
     # Each sample's proportions sum to one, which costs a degree of freedom.
     freedom = sum(len(table) - round(table["observed"].sum()) for table in compositions) - parameter_count

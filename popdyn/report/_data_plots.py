@@ -123,7 +123,8 @@ def plot_residuals(fit: Fit[Any]) -> "Figure":
     tables = _needed({name: over_lengths(fit.residuals(name)) for name in sources_with_bins(fit)}, "composition")
     kinds = dict.fromkeys(compared(fit, "composition"), "Pearson")
     usual = "One-step-ahead" if answers_of(fit.model).has_states else "Standardised"
-    with panels(len(tables), [fit], size=(4.8, 4.2), below=0.5) as (figure, all_axes):
+    columns, (width, height) = (2, (4.8, 4.2)) if kinds else (1, (9.5, 2.6))  # indices have many years to each age
+    with panels(len(tables), [fit], columns=columns, size=(width, height), below=0.6) as (figure, all_axes):
         for axes, (name, table) in zip(all_axes, tables.items(), strict=True):
-            bubble_panel(axes, table, f"{kinds.get(name, usual)} residuals: {name}")
+            bubble_panel(axes, table, f"{kinds.get(name, usual)} residuals: {name}", height=height, width=width - 0.6)
     return figure

@@ -10,6 +10,7 @@ from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn.analysis._caveats import marks_of
 from popdyn.analysis._result import Result, contents_of
+from popdyn.models._answers import answers_of
 from popdyn.models._fit import Fit, solution_of
 from popdyn.report import _fit_tables
 
@@ -85,11 +86,13 @@ def _of_fit(fit: Fit[Any]) -> dict[str, pd.DataFrame]:
         "estimated_parameters": len(solution_of(fit).layout.parameters.names),
         **{str(name): value for name, value in fit.statistics.items()},
     }
+    if f_ages := answers_of(fit.model).f_ages:
+        summary["ages_of_mean_f"] = f"ages {_checks.spans(f_ages)}"  # alone, a spreadsheet would read 2-4 as a date
     tables = {
         "summary": pd.Series(summary, dtype=object, name="value").rename_axis("item").to_frame(),
         "parameters": fit.parameters,
         "components": fit.components.to_frame(),
-        "trajectories": pd.concat(_fit_tables.trajectories(fit), names=["quantity"]),
+        "trajectories": pd.concat(_fit_tables.trajectories(fit, "biomass", "catch_biomass"), names=["quantity"]),
         "numbers": fit.numbers,
     }
     if _fit_tables.has(fit, "fishing_mortality"):

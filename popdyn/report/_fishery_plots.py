@@ -23,23 +23,26 @@ _BY_AGE = {"fishing_mortality": "Fishing mortality per year", "fishing_proportio
 def plot_catches(fit: Fit[Any]) -> "Figure":
     """Each fleet's totals, any discards, and any fits by age. A catch that is taken as exact has no prediction."""
     shown: list[tuple[str, pd.Series[float], pd.Series[float] | None]] = []
-    at_age = {title: rows for name, table in catches_at_age(fit).items() for title, rows in by_age(name, table).items()}
+    at_age, solution = catches_at_age(fit), solution_of(fit)
+    by_fleet = {fit.model.source(name).fleet.name: table for name, table in at_age.items()}
     for fleet in fit.model.fleets:
-        predicted = solution_of(fit).series(f"{fleet.name}.catch") if has(fit, f"{fleet.name}.catch") else None
-        if has(fit, f"{fleet.name}.catch_at_age") and at_age:
-            predicted = solution_of(fit).series(f"{fleet.name}.catch_at_age").groupby("year").sum()
-        shown.append((f"Catch in {fleet.units}: {fleet.name}", answers_of(fit.model).total_catch(fleet), predicted))
+        reported = answers_of(fit.model).total_catch(fleet)
+        predicted = solution.series(f"{fleet.name}.catch") if has(fit, f"{fleet.name}.catch") else None
+        if fleet.name in by_fleet:  # as reported, and so before any scaling
+            predicted = by_fleet[fleet.name].groupby("year")["predicted"].sum().reindex(reported.index)
+            predicted = predicted.mask(reported == 0, 0).mask(reported.isna())
+        shown.append((f"Catch in {fleet.units}: {fleet.name}", reported, predicted))
     for source in fit.model.data:
-        if isinstance(source, TotalDiscards) and source.name in solution_of(fit).layout.comparisons:
+        if isinstance(source, TotalDiscards) and source.name in solution.layout.comparisons:
             table = fit.residuals(source.name).set_index("year")
-            shown.append(
-                (f"{source.name}, in {source.units or source.fleet.units}", table["observed"], table["predicted"])
-            )
+            units = source.units or source.fleet.units
+            shown.append((f"{source.name}, in {units}", table["observed"], table["predicted"]))
+    ages = {title: rows for name, table in at_age.items() for title, rows in by_age(name, table).items()}
     caught = catches(fit.model).index
     years = range(caught[0], caught[-1] + 1)
-    count = len(shown) + len(at_age)
+    count = len(shown) + len(ages)
     with panels(count, [fit], **compact(count)) as (figure, all_axes):
-        for axes, (title, rows) in zip(all_axes[len(shown) :], at_age.items(), strict=True):
+        for axes, (title, rows) in zip(all_axes[len(shown) :], ages.items(), strict=True):
             observed_and_predicted(axes, rows["year"], rows, title, "Year")
         keyed = False
         for axes, (title, observed, predicted) in zip(all_axes, shown, strict=False):

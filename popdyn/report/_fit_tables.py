@@ -117,9 +117,9 @@ def derived_values(fit: Fit[Any]) -> pd.DataFrame:
     return pd.DataFrame(found).T.rename(columns={"standard_error": "standard error"}).rename_axis("quantity")
 
 
-def trajectories(fit: Fit[Any]) -> dict[str, pd.DataFrame]:
+def trajectories(fit: Fit[Any], *others: str) -> dict[str, pd.DataFrame]:
     """Of all stocks together, and then of each."""
-    names = [prefix + name for prefix in dict.fromkeys(["", *prefixes(fit)]) for name in TRAJECTORIES]
+    names = [prefix + name for prefix in dict.fromkeys(["", *prefixes(fit)]) for name in (*TRAJECTORIES, *others)]
     return {name: fit.estimate(name) for name in names if has(fit, name)}
 
 

@@ -6,12 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from popdyn._display._figures import TITLES
 from popdyn._display._html import element, notes_html, warnings_html
 from popdyn._display._html_table import table_html
 from popdyn._display._images import figures_html
 from popdyn.analysis._result import Contents
-from popdyn.analysis._scenarios import plot_scenarios
+from popdyn.analysis._scenarios import plot_scenarios, quantity_title
 from popdyn.models._answers import answers_of
 from popdyn.models._fit import Fit
 from popdyn.report import _fit_tables
@@ -125,7 +124,8 @@ def of_result(result: Contents, said: Collection[str]) -> list[str]:
 def _trajectories(fit: Fit[Any]) -> list[str]:
     found, parts = _fit_tables.trajectories(fit), []
     for prefix in dict.fromkeys(["", *_fit_tables.prefixes(fit)]):
-        names = {TITLES[name]: prefix + name for name in _fit_tables.TRAJECTORIES if prefix + name in found}
+        own = [name for name in _fit_tables.TRAJECTORIES if prefix + name in found]
+        names = {quantity_title(name, [fit]): prefix + name for name in own}
         whose = f"Stock {prefix[:-1]}. " if prefix else "All stocks together. " if len(fit.model.stocks) > 1 else ""
         parts.append(figures_html(partial(_with_bands, fit, names), whose + _CAPTIONS["trajectories"]))
         ends = ["low", "high"] if any((table["high"] > table["low"]).any() for table in found.values()) else []
@@ -133,7 +133,8 @@ def _trajectories(fit: Fit[Any]) -> list[str]:
             found[name][["estimate", *ends]].rename(columns={"estimate": title}) for title, name in names.items()
         ]
         caption = f"{whose}Estimates by year{', with 95% intervals' if ends else ''}"
-        parts.append(table_html(pd.concat(columns, axis=1).sort_index(), caption))
+        for together in [columns] if len(columns) <= 3 else [columns[:2], columns[2:]]:  # as fit the page's width
+            parts.append(table_html(pd.concat(together, axis=1).sort_index(), caption))
     return parts
 
 

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Mapping
 from typing import Any, BinaryIO, NamedTuple
 
+from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._part import settings_of
 from popdyn._version import VERSION
@@ -37,7 +38,7 @@ def save_fit(fit: Fit[Any], path: str | os.PathLike[str]) -> None:
     """What is to be written is opened first, so that a fit is never entrusted to a file that would not give it back."""
     as_path(path)
     solution, settings, archive = solution_of(fit), settings_of(fit.model), ArchiveWriter()
-    encoder, known = Encoder(archive), set(solution.layout.parameters.all_names)
+    encoder, known = Encoder(archive), {*solution.layout.parameters.all_names, *solution.layout.optional_names}
     try:
         manifest = {
             "popdyn": VERSION,
@@ -117,10 +118,11 @@ def _open(file: BinaryIO, functions: Mapping[str, list[Functions]]) -> _Opened:
 def _restored(model: Any, manifest: dict[str, Any]) -> Model:
     if not isinstance(model, Model):
         raise damaged("'model' does not refer to a model")
-    if fixed := entry(manifest, "fixed", dict):
-        model = model.fix(fixed)
-    random = texts(manifest, "random")
-    return bare(model, _random=random) if random else model
+    fixed = {name: _checks.number(value, f"fixed, {name}") for name, value in entry(manifest, "fixed", dict).items()}
+    if (random := texts(manifest, "random")) or fixed:
+        model = bare(model, _fixed=fixed, _random=random)
+        answers_of(model).layout.parameters.by_cell(fixed, "fixed")  # which refuses a name that it lacks
+    return model
 
 
 def _with_fault(found: Found, fault: str) -> Found:

@@ -20,7 +20,7 @@ from popdyn.models._model import Model, list_of
 Scenario = dict[str, Any]
 Quantities = dict[str, str | Derived]
 
-_USUAL_SERIES = ("abundance", "recruitment", "ssb")
+_USUAL_SERIES = ("abundance", "recruitment", "ssb", "mean_f")
 
 
 @dataclass(frozen=True)

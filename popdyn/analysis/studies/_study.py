@@ -28,11 +28,10 @@ class Study:
     Every table starts with the scenario's number and its values. A `model` is an estimation model's name.
     """
 
-    def __init__(self, folder: Folder, replicates: int | None = None, temporary: Any = None) -> None:
+    def __init__(self, folder: Folder, replicates: int | None = None) -> None:
         self._folder, self._manifest = folder, folder.manifest()
         self._design = self._manifest["design"]
         self._replicates: int = replicates or self._manifest["replicates"]
-        self._temporary = temporary  # the folder goes when this does
 
     @property
     def folder(self) -> Path:

@@ -40,6 +40,10 @@ class StateSpaceAnswers(Answers["StateSpace"]):
     def _structure(self) -> Structure:
         return structure_of(self.layout)
 
+    @property
+    def f_ages(self) -> range:
+        return self._structure.biology.f_ages
+
     def history(self, layout: Layout, stock: Stock, in_biomass: bool, place: str) -> History:
         own, fleets = self._structure, self.model.fleets
         grid, recruits, years = own.grid, own.recruits, own.grid.years
