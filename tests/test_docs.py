@@ -33,3 +33,9 @@ def test_the_code_runs_and_its_fits_converge(name, tmp_path, monkeypatch):
 def test_links(name):
     targets = re.findall(r"\]\(([^)#]+)[^)]*\)", PAGES[name].read_text())
     assert [target for target in targets if not (PAGES[name].parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_the_paths_that_a_page_names_exist(name):
+    paths = re.findall(r"(?<![\w/.-])(?:popdyn|pyx|tests|examples|benchmarks)/[-\w/.*]*[\w*]", PAGES[name].read_text())
+    assert [path for path in paths if not any(ROOT.glob(path))] == []
