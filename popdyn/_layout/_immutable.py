@@ -73,7 +73,9 @@ def _frozen(name: str, value: Any) -> Any:
     if isinstance(value, np.ndarray):
         value = value.copy()
         value.flags.writeable = False
-    return ReadOnlyDict(value) if type(value) is dict and not name.startswith("_") else value
+    if type(value) is dict and not name.startswith("_"):
+        return ReadOnlyDict({key: _frozen(name, own) for key, own in value.items()})
+    return value
 
 
 def place_of(part: Immutable) -> str:

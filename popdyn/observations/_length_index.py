@@ -115,6 +115,9 @@ class LengthIndex(DataSource):
     def _arguments(self, changes: Arguments) -> Arguments:
         return {"observations": self._given.frame(), "weights": as_given(self._weights)} | changes
 
+    def _settings(self) -> Arguments:
+        return super()._settings() | {"observations": self.observations}
+
     def _last_year(self) -> int:
         return int(self._table.years[~np.isnan(self._table.values).all(axis=1)][-1])
 

@@ -10,7 +10,7 @@ from typing import Any, Literal, TypeAlias
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
 from popdyn._layout._parameter import Scalar
-from popdyn._layout._part import Part
+from popdyn._layout._part import Part, argument
 from popdyn.population._age_groups import ByAges, by_ages, members, optional_scalar
 
 __all__ = ["RandomWalk", "Separable", "Survival"]
@@ -19,9 +19,11 @@ AgeGroups: TypeAlias = Iterable[int | Iterable[int]]
 
 
 class FishingForm(Part):
+    age_groups: tuple[int | range | list[int], ...] | None = argument()
+
     def __init__(self, age_groups: AgeGroups | None) -> None:
         self._place = f"states.{type(self).__name__}"
-        self.age_groups = None if age_groups is None else _groups(age_groups, f"{self._place}, age_groups")
+        self._age_groups = None if age_groups is None else _groups(age_groups, f"{self._place}, age_groups")
 
 
 class RandomWalk(FishingForm):

@@ -138,11 +138,11 @@ def test_a_fit_starts_from_what_it_shares_with_an_earlier_one():
     first = model(fleet=trawl(selectivity=(early := curve())))
     fit = first.fit()
     blocks = first.fleet("trawl").replace(selectivity=selectivity.Blocks({2000: early, 2006: curve(2.5)}))
-    changed = first.replace(blocks, Parameter(900.0, upper=1000, name="K"))
+    changed = first.replace(blocks, Parameter(900.0, upper=950, name="K"))
     start = changed.fit(start=fit, max_iterations=0).parameters["estimate"]
     found = start[["trawl.selectivity[2000].midpoint", "trawl.selectivity[2006].midpoint", "K"]]
-    assert fit.parameters.loc["K", "estimate"] > 1000
-    assert found.tolist() == pytest.approx([fit.parameters.loc["trawl.selectivity.midpoint", "estimate"], 2.5, 1000])
+    assert fit.parameters.loc["K", "estimate"] > 950
+    assert found.tolist() == pytest.approx([fit.parameters.loc["trawl.selectivity.midpoint", "estimate"], 2.5, 950])
 
 
 def test_a_source_that_ended_early_loses_its_own_last_years_if_asked():

@@ -119,7 +119,7 @@ def test_copies_of_every_class_give_the_same_objective_and_gradient():
         *(RandomStepwise(seed).model for seed in range(2)),
         *(RandomCase(seed).model for seed in range(4)),
         *(RandomFishing(seed).model for seed in range(3)),
-        *(random_state_space.model_of(random_state_space.case(seed)) for seed in range(5)),
+        *(random_state_space.model_of(random_state_space.case(seed))[0] for seed in range(5)),
         *(make() for make in saved_samples.SAMPLES.values()),
         random_length_vpa.build(random_length_vpa.random_case(0)),
         AreaCase(0).model,

@@ -156,6 +156,8 @@ def derived_quantities():
 def models():
     stock, fleets = popdyn.Stock("a", ages=AGES, mortality=0.2), [popdyn.Fleet("f", catch=AT_AGE)]
     common = {"fleets": fleets, "data": [popdyn.AbundanceIndex("i", BY_YEAR * 100, cv=0.2)], "note": "é\n\ud800"}
+    options = {"fishing": {"f": states.Separable()}, "survival": states.Survival(sd=0.1), "plus_group": False}
+    new(popdyn.StateSpace, stock, fleets, [popdyn.SurveyAtAge("s", AT_AGE)], note="Made up.", **options)
     new(popdyn.AdaptVPA, stock, oldest_fitted_age=4, tied_cohorts=1, block_size=2, block_end=2003, **common)
     rules = {"catch_equation": "pope", "terminal": vpa.TerminalF(dict.fromkeys(AGES[:4], 0.3))}
     rules |= {"oldest_age": vpa.MeanF([3]), "plus_group": "backward", "plus_group_ratio": BY_YEAR}

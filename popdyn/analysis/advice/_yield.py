@@ -89,18 +89,18 @@ class YieldCurve(_Harvested):
         units: Literal["numbers", "biomass"] | None = None,
     ) -> None:
         super().__init__(harvest, stock, units)
-        self._rates = _checks.real_labels(
+        self.rates = _checks.real_labels(
             _limits.few_enough(rates, _limits.POINTS, "YieldCurve, rates"), "YieldCurve", "rate"
         )
 
     def _derive(self, layout: Layout) -> Quantity:
         at_rate, highest = self._harvested(layout)
-        if self._rates.max() > highest:
-            raise InputError(f"YieldCurve: the rate {self._rates.max():g} is above the highest, {highest:g}")
-        by_rate = [at_rate(layout.constant(rate)) for rate in self._rates]
+        if self.rates.max() > highest:
+            raise InputError(f"YieldCurve: the rate {self.rates.max():g} is above the highest, {highest:g}")
+        by_rate = [at_rate(layout.constant(rate)) for rate in self.rates]
         return Quantity(
             layout.concatenate([found[name] for found in by_rate for name in MEASURES]),
-            {"rate": self._rates, "measure": MEASURES},
+            {"rate": self.rates, "measure": MEASURES},
         )
 
 
