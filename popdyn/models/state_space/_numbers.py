@@ -1,6 +1,7 @@
 """The density of log numbers: recruitment, and survival."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,6 +21,7 @@ from popdyn.population.recruitment import RandomWalk
 from popdyn.population.states import Survival
 
 _COEFFICIENT = Domain(1e-30, 1e30, (0, math.inf), "log", is_doubtful_at=(True, True))
+_CORNER = 2e-3  # in log spawners; the kernel rounds the corner over half of this
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,25 @@ class Recruits:
             return offset + min(math.log(spawners), coefficient)
         crowding = coefficient * spawners
         return offset + math.log(spawners) - (crowding if self.curve == "ricker" else math.log1p(crowding))
+
+
+@dataclass(frozen=True, eq=False)
+class OnTheCorner:
+    """The caution for a hockey stick whose corner holds a year's spawners. The objective has no slope there."""
+
+    spawners: Slot
+    years: Integers
+    log_breakpoint: Slot
+
+    def __call__(self, value_of: Callable[[Slot], Array]) -> str | None:
+        is_on = np.abs(np.log(value_of(self.spawners)[: self.years.size]) - value_of(self.log_breakpoint)) < _CORNER
+        if not is_on.any():
+            return None
+        return (
+            f"The hockey stick's breakpoint is at the spawning biomass of {_checks.spans(self.years[is_on])}. A search "
+            "cannot settle on that corner, and standard errors there are unreliable. Fix the breakpoint at another "
+            "value, or take the smooth recruitment.BevertonHoltAlphaBeta."
+        )
 
 
 def heavy_tails_by_age(survival: Survival, ages: Integers) -> Array:

@@ -1,5 +1,6 @@
 """Standard deviations and correlations, and the warning for an sd that goes to zero."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -7,16 +8,28 @@ import numpy as np
 
 from popdyn._engine import Array, Integers, Slot, Term
 from popdyn._layout import _checks
-from popdyn._layout._domain import PROPORTION, SPREAD, Domain
+from popdyn._layout._domain import Domain
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Parameter
 from popdyn.population._age_groups import ByAges, lay_out_by_ages
 
-SD = replace(SPREAD, is_doubtful_at=(False, True))  # `Vanished` speaks for the lower bound
-_ALL_BUT_ONE = 1 - 1e-6
-CORRELATION = Domain(-_ALL_BUT_ONE, _ALL_BUT_ONE, (-1, 1), "logit")
+_LEAST_FIXED_SD = 1e-6
+# The best correlation is often at an end of its range. Untransformed, a search gets there in a few steps.
+_ALL_BUT_ONE = 0.9999
+CORRELATION = Domain(-_ALL_BUT_ONE, _ALL_BUT_ONE, (-1, 1), typical=0.3)
+_POSITIVE_CORRELATION = Domain(1e-6, _ALL_BUT_ONE, (0, 1), typical=0.3)
 _CHOLESKY = Domain(-10, 10, typical=1.0, is_doubtful_at=(True, True))
 _AS_GOOD_AS_ZERO = 2e-3
+
+
+class _SdDomain(Domain):
+    def admits(self, fixed_value: float) -> bool:
+        return _LEAST_FIXED_SD <= fixed_value <= self.upper
+
+
+# Rounding error in the gradient grows as 1 / sd^2, and below this floor it spoils the standard errors. What the
+# objective could still gain there shrinks as sd^2. `Vanished` speaks for an estimate on it.
+SD = _SdDomain(1e-3, 100, (0, math.inf), "log", is_spread=True, is_doubtful_at=(False, True))
 
 
 @dataclass(frozen=True)
@@ -62,7 +75,7 @@ def powers_of(layout: Layout, correlation: Slot, exponents: Integers) -> Slot:
 
 def chained_correlations(layout: Layout, given: ByAges | None, ages: Integers, role: str) -> Slot:
     """The matrix in which each correlation is the product of those of the neighbouring pairs between its two ages."""
-    pairs = lay_out_by_ages(layout, Parameter(0.5) if given is None else given, ages[:-1], role, PROPORTION)
+    pairs = lay_out_by_ages(layout, Parameter(0.5) if given is None else given, ages[:-1], role, _POSITIVE_CORRELATION)
     row, column, pair = np.ogrid[: ages.size, : ages.size, : ages.size - 1]
     is_between = (np.minimum(row, column) <= pair) & (pair < np.maximum(row, column))
     term = Term.of_matrix(is_between.reshape(ages.size**2, -1), layout.log(pairs))

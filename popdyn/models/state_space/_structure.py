@@ -12,7 +12,7 @@ from popdyn.models.state_space._amounts import Biology, Sums, lay_out_biology
 from popdyn.models.state_space._fishing import Steps, add_fishing
 from popdyn.models.state_space._grid import Grid
 from popdyn.models.state_space._guess import first_guess
-from popdyn.models.state_space._numbers import Recruits, add_recruitment, add_survival, heavy_tails_by_age
+from popdyn.models.state_space._numbers import OnTheCorner, Recruits, add_recruitment, add_survival, heavy_tails_by_age
 from popdyn.models.state_space._observed import Compared, Observed, Source, observed_by
 from popdyn.models.state_space._reported import Reported, report
 from popdyn.population._fleet import Fleet
@@ -87,6 +87,9 @@ def lay_out(
     if recruits.expected is not None:
         expected = layout.exp(predict(layout, states, recruits.expected))
         layout.add_quantity("expected_recruitment", expected, {"year": grid.years})
+    if recruits.curve == "hockey_stick":
+        parents = grid.years[: max(grid.years.size - grid.ages[0], 1)]
+        layout.cautions.append(OnTheCorner(layout.find("ssb").slot, parents, recruits.coefficient))
     parts = steps, recruits, survival_sd, heavy_tails, observed, reported
     layout.shared[Structure] = Structure(grid, biology, density, states, *parts)
 
