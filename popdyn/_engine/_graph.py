@@ -138,9 +138,9 @@ class Graph:
 
     def affine(self, shape: Shape, terms: Sequence[Term], offset: ArrayLike = 0.0) -> Slot:
         inputs, entries = [], []
-        offsets = np.array(np.broadcast_to(offset, shape), dtype=float, order="C")
+        offsets = np.full(shape, offset, dtype=float)
         for term in terms:
-            rows, columns, weights = (np.ravel(x) for x in np.broadcast_arrays(term.rows, term.columns, term.weights))
+            rows, columns, weights = _flat_together(term.rows, term.columns, term.weights)
             if term.slot.active:
                 inputs.append(term.slot)
                 entries.append((rows, columns, weights.astype(float)))
@@ -239,6 +239,13 @@ class Graph:
                 steps.append(step)
                 needed.update(step.inputs)
         return steps[::-1]
+
+
+def _flat_together(*given: ArrayLike) -> list[NDArray[Any]]:
+    """Broadcast and flattened. This takes a third of the time of np.broadcast_arrays, for the usual small arrays."""
+    arrays = [np.asarray(x) for x in given]
+    shape = np.broadcast(*arrays).shape
+    return [(x if x.shape == shape else np.full(shape, x)).ravel() for x in arrays]
 
 
 def _contiguous(constant: Any) -> Any:

@@ -5,7 +5,7 @@ import math
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence, Sized
-from itertools import islice
+from itertools import groupby, islice
 from numbers import Real
 from types import FrameType
 from typing import Any
@@ -213,8 +213,8 @@ def describe(value: Any) -> str:
 
 def spans(values: Iterable[Any]) -> str:
     """1971, 1972, 1973 and 1980 as '1971-1973, 1980'."""
-    ordered = np.unique(list(values))
-    if ordered.dtype.kind == "f":
+    ordered = sorted(set(np.ravel(list(values)).tolist()))
+    if any(isinstance(value, float) for value in ordered):
         return ", ".join(f"{value:g}" for value in ordered)
-    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) != 1) + 1)
-    return ", ".join(f"{run[0]}" if run.size == 1 else f"{run[0]}-{run[-1]}" for run in runs)
+    runs = ([value for _, value in run] for _, run in groupby(enumerate(ordered), lambda pair: pair[1] - pair[0]))
+    return ", ".join(f"{run[0]}" if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs)

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from popdyn._engine import Integers, Slot
+from popdyn._engine import Integers, Slot, Term
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
 from popdyn._layout._domain import Domain
@@ -99,7 +99,9 @@ def lay_out_by_ages(
     def name(places: list[int]) -> str:
         return role if len(places) == ages.size else f"{role}[{_compact(ages[places])}]"
 
-    return _lay_out_shared(layout, [given.get(age) for age in ages.tolist()], name, domain, otherwise or 0.0)
+    return _lay_out_shared(
+        layout, [given.get(age) for age in ages.tolist()], name, domain, otherwise or 0.0, ages.shape
+    )
 
 
 def lay_out_by_cells(
@@ -117,10 +119,11 @@ def lay_out_by_cells(
             values += [row] * ages.size
 
     def name(places: list[int]) -> str:
-        rows, columns = (np.unique(x) for x in np.divmod(places, ages.size))
-        return f"{role}[{_compact(years[rows])}{'' if columns.size == ages.size else f';{_compact(ages[columns])}'}]"
+        rows, columns = np.divmod(places, ages.size)
+        at_ages = "" if len(set(columns)) == ages.size else f";{_compact(ages[columns])}"
+        return f"{role}[{_compact(years[rows])}{at_ages}]"
 
-    return layout.reshape(_lay_out_shared(layout, values, name, domain, 1.0), (years.size, ages.size))
+    return _lay_out_shared(layout, values, name, domain, 1.0, (years.size, ages.size))
 
 
 def _lay_out_shared(
@@ -129,16 +132,17 @@ def _lay_out_shared(
     name: Callable[[list[int]], str],
     domain: Domain,
     otherwise: float,
+    shape: tuple[int, ...],
 ) -> Slot:
     """Each distinct value is laid out once, and named for the places that have it."""
     places: dict[Scalar | None, list[int]] = {}
     for place, value in enumerate(values):
         places.setdefault(value, []).append(place)
-    slots, chosen = [], np.zeros(len(values), dtype=int)
-    for number, (value, own) in enumerate(places.items()):
-        slots.append(layout.constant(otherwise) if value is None else layout.scalar(value, name(own), domain))
-        chosen[own] = number
-    return layout.take(layout.concatenate(slots), chosen)
+    terms = [
+        Term(layout.constant(otherwise) if value is None else layout.scalar(value, name(own), domain), own, 0)
+        for value, own in places.items()
+    ]
+    return layout.affine(shape, terms)
 
 
 def _compact(labels: Integers) -> str:

@@ -84,14 +84,16 @@ def at_ages(given: Any, allowed: Integers, used: Integers, role: str) -> Any:
     if not isinstance(given, Mapping):
         return given
     check_ages(given, allowed, role)
-    return {age: value for age, value in given.items() if age in used}
+    return {age: given[age] for age in used.tolist() if age in given}
 
 
 def lay_out_factors(layout: Layout, given: Mapping[int, Any], whole: Table, used: Table, role: str) -> Slot:
     if outside := set(given).difference(range(whole.years[0], whole.years[-1] + 1)):
         own = _checks.spans(whole.years)
         raise InputError(f"{role}: year {_checks.spans(outside)} is outside those of the data, {own}")
-    kept = {year: at_ages(row, whole.columns, used.columns, role) for year, row in given.items() if year in used.years}
+    kept = {
+        year: at_ages(given[year], whole.columns, used.columns, role) for year in used.years.tolist() if year in given
+    }
     return lay_out_by_cells(layout, kept, used.years, used.columns, role, FACTOR)
 
 

@@ -77,6 +77,25 @@ def spans_of(parts: Iterable[Fleet | DataSource]) -> dict[Fleet | DataSource, tu
     return {part: (int(table.years[0]), int(table.years[-1])) for part, table in tables.items()}
 
 
+def unseen_at_first(grid: Grid, data: Sequence[DataSource]) -> str | None:
+    """The first year's numbers have no prior, so each cohort must be observed before it is lost among older ones."""
+    tables = [(own.catch, np.concatenate(own.groups)) for own in grid.fisheries]
+    tables += [(source._table, grid.ages) for source in data if isinstance(source, SurveyAtAge)]
+    is_seen = np.zeros(grid.ages.size, dtype=bool)
+    for table, used in tables:
+        rows, columns = np.nonzero((table.values > 0) & np.isin(table.columns, used))
+        later, ages = table.years[rows] - grid.years[0], table.columns[columns] - grid.ages[0]
+        is_alone = (later == 0) | (ages < grid.ages.size - grid.has_plus_group)
+        is_seen[(ages - later)[is_alone & (ages >= later)]] = True
+    if is_seen[1:].all():
+        return None
+    return (
+        f"StateSpace: nothing shows the numbers at age {_checks.spans(grid.ages[1:][~is_seen[1:]])} in the first year, "
+        f"{grid.years[0]}, since no catch or survey at age observes that cohort by itself. Start all the data in a "
+        "year in which the oldest ages are observed"
+    )
+
+
 def slips_in_data(grid: Grid, data: Sequence[DataSource]) -> Iterator[str]:
     for fishery in grid.fisheries:
         catch = fishery.catch
@@ -87,5 +106,7 @@ def slips_in_data(grid: Grid, data: Sequence[DataSource]) -> Iterator[str]:
                 f"Fleet {fishery.name!r}, year {catch.years[row]}, age {catch.columns[column]}: a catch of zero has no "
                 f"logarithm, so it is left out{others}. Write NaN to leave it out without this warning."
             )
+    if cause := unseen_at_first(grid, data):
+        yield f"{cause}."
     if not any(isinstance(source, SurveyAtAge | AggregateIndex) for source in data):
         yield "StateSpace: there is no survey, and catches alone say little of the stock's size in recent years."

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from popdyn._engine import Array, Integers, Slot
+from popdyn._engine import Array, Graph, Integers, Slot
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._domain import CATCHABILITY, Domain
 from popdyn._layout._parameter import Parameter
 from popdyn._layout._tables import TOTAL, Table
-from popdyn.inference.laplace import Amounts, Cells, Prediction
+from popdyn.inference.laplace import Amounts, Cells, Prediction, predict
 from popdyn.models.state_space._amounts import Sums
 from popdyn.models.state_space._errors import Errors, lay_out_errors, lay_out_factors
 from popdyn.models.state_space._grid import NONE, is_closed
@@ -38,17 +38,33 @@ class Observed:
     errors: Errors
     likely_q: dict[str, float]  # for each free cell of q: the value that suits the first guess
 
+    def log_predicted(self, value_of: Callable[[Slot], Array], states: Array) -> Array:
+        """In the shape of its table. Few fits are asked for this, so it has no stages in the model."""
+        graph = Graph()
+        return np.hstack([predict(graph, graph.constant(states), _at(block, value_of)).start for block in self.blocks])
+
+
+def _at(given: Any, value_of: Callable[[Slot], Array]) -> Any:
+    """A prediction, or any part of one, with its values in place of each slot."""
+    if isinstance(given, Prediction | Amounts):
+        return type(given)(**{name: _at(own, value_of) for name, own in vars(given).items()})
+    if isinstance(given, Cells):
+        return value_of(given.slot).ravel()[np.asarray(given.index)]
+    if isinstance(given, list):
+        return [_at(own, value_of) for own in given]
+    return value_of(given) if isinstance(given, Slot) else given
+
 
 @dataclass(frozen=True, eq=False)
 class Compared:
     """A source beside what the fitted states predict."""
 
     observed: Observed
-    log_predicted: list[Slot]
+    states: Slot
     kind = "index"
 
     def table(self, value_of: Callable[[Slot], Array]) -> pd.DataFrame:
-        table, log_predicted = self.observed.table, np.hstack([value_of(block) for block in self.log_predicted])
+        table, log_predicted = self.observed.table, self.observed.log_predicted(value_of, value_of(self.states))
         rows, columns = cells = np.nonzero(~np.isnan(table.values))
         observed, sd = table.values[cells], self.observed.errors.sd(value_of, log_predicted)[cells]
         found: dict[str, Any] = {"year": table.years[rows], "age": table.columns[columns], "observed": observed}

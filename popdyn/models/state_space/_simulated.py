@@ -11,7 +11,6 @@ from popdyn._engine import Array, Slot
 from popdyn._layout._checks import InputError
 from popdyn._layout._layout import Layout
 from popdyn._layout._part import Arguments
-from popdyn.inference.laplace import predict
 from popdyn.models._processes import stream
 from popdyn.models.state_space._grid import NONE
 from popdyn.models.state_space._observed import SOURCES, Observed
@@ -36,16 +35,10 @@ def simulated(
     if not np.isfinite(value_of(fitted.objective)).all():
         raise InputError("simulate: at these parameters no states fit the model's data, so it has none to start from")
     states = drawn_states(structure, value_of, seed) if anew else value_of(structure.states)
-    layout = fitted.extended()
-    known = layout.constant(states)
-    predicted = {name: [predict(layout, known, x) for x in own.blocks] for name, own in structure.observed.items()}
-    slots = [slot for blocks in predicted.values() for slot in blocks]
-    values = dict(zip(slots, layout.value_at(point, slots), strict=True))
-
     edits: dict[Any, Arguments] = {}
     for source in (part for part in parts if isinstance(part, SOURCES)):
         observed, random = structure.observed[source.name], stream(seed, source.name) if source.name in noisy else None
-        drawn = drawn_observations(observed, value_of, np.hstack([values[x] for x in predicted[source.name]]), random)
+        drawn = drawn_observations(observed, value_of, observed.log_predicted(value_of, states), random)
         table = pd.DataFrame(drawn, observed.table.years, observed.table.columns)
         if isinstance(source, CatchNumbers):
             catch = pd.DataFrame(source.fleet.catch)

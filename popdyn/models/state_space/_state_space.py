@@ -89,6 +89,10 @@ class StateSpace(Model):
         spans = _inputs.spans_of([*self.fleets, *self.data]).values()
         return range(min(first for first, _ in spans), max(last for _, last in spans) + 1)
 
+    def __repr__(self) -> str:
+        f_ages = self.stock.f_ages or structure_of(self._layout).biology.f_ages
+        return f"{super().__repr__().removesuffix('>')}, mean F over ages {_checks.spans(f_ages)}>"
+
     def _arguments(self, changes: Arguments) -> Arguments:
         """The form of a fleet's F goes when the fleet does."""
         if isinstance(self.fishing, dict) and isinstance(fleets := changes.get("fleets"), list | tuple):

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from popdyn._engine import Array, Slot
+from popdyn._layout._checks import InputError
 from popdyn._layout._layout import Layout
 from popdyn.inference.laplace import StateDensity, predict
 from popdyn.models.state_space._amounts import Biology, Sums, lay_out_biology
 from popdyn.models.state_space._fishing import Steps, add_fishing
 from popdyn.models.state_space._grid import Grid
 from popdyn.models.state_space._guess import first_guess
+from popdyn.models.state_space._inputs import unseen_at_first
 from popdyn.models.state_space._numbers import OnTheCorner, Recruits, add_recruitment, add_survival, heavy_tails_by_age
 from popdyn.models.state_space._observed import Compared, Observed, Source, observed_by
 from popdyn.models.state_space._reported import Reported, report
@@ -20,6 +22,7 @@ from popdyn.population._stock import Stock
 from popdyn.population.states import Survival
 
 INTEGRAL = "integral over the states"
+_SHARED = ("state space", "structure")
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +77,11 @@ def lay_out(
         )
 
     integral = density.integrate(layout.closed_form_error(density.size) if true_states is None else None)
+    if not np.isfinite(integral.volume.start).all() and (cause := unseen_at_first(grid, sources)):
+        raise InputError(cause)
     states = integral.states if true_states is None else layout.constant(true_states)
     for name, own in observed.items():
-        predicted = [predict(layout, states, block) for block in own.blocks]
-        layout.add_component(name, integral.scores[name], Compared(own, predicted))
+        layout.add_component(name, integral.scores[name], Compared(own, states))
     for name in ("recruitment", "survival"):
         layout.add_component(name, integral.scores[name])
     for name, own_steps in zip((f"{fishery.name}.F" for fishery in grid.fisheries), steps, strict=True):
@@ -91,11 +95,11 @@ def lay_out(
         parents = grid.years[: max(grid.years.size - grid.ages[0], 1)]
         layout.cautions.append(OnTheCorner(layout.find("ssb").slot, parents, recruits.coefficient))
     parts = steps, recruits, survival_sd, heavy_tails, observed, reported
-    layout.shared[Structure] = Structure(grid, biology, density, states, *parts)
+    layout.shared[_SHARED] = Structure(grid, biology, density, states, *parts)
 
 
 def structure_of(layout: Layout) -> Structure:
-    found: Structure = layout.shared[Structure]
+    found: Structure = layout.shared[_SHARED]
     return found
 
 
