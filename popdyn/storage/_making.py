@@ -70,5 +70,6 @@ class Maker:
 def _constructed(kind: type[Part], given: Arguments) -> Part:
     """An index's constructor refuses a time outside the year, which one that was read from ASAP can have."""
     if kind is AbundanceIndex and _checks.is_number(time := given.get("time", 0)) and not 0 <= time <= 1:
-        return at_time(AbundanceIndex(**given | {"time": "mean"}), time)
+        untimed: Arguments = given | {"time": "mean"}
+        return at_time(AbundanceIndex(**untimed), time)
     return kind(**given)

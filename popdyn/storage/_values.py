@@ -66,8 +66,8 @@ class Encoder:
 
     def _call(self, part: Any) -> dict[str, Any]:
         """Unused options are left out, so that a release which adds one still writes what earlier ones can read."""
-        kind, given, (slips, is_intended) = type(part), arguments_of(part), origin_of(part)
-        defaults = parameters_of(kind)
+        kind: type = type(part)
+        given, defaults, (slips, is_intended) = arguments_of(part), parameters_of(kind), origin_of(part)
         used = [name for name in stored_names(kind) if given[name] is not None or defaults[name].default is not None]
         call = {"class": self._names[kind], "arguments": {name: self.encoded(given[name]) for name in used}}
         return call | ({"slips": list(slips)} if slips else {}) | ({"intended": True} if is_intended else {})

@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 from small_vpa import CATCH, SURVEYS, small_model
 
-from popdyn import AdaptVPA, InputError, Parameter, Penalty, PythonStage, derived
+from popdyn import AdaptVPA, InputError, Parameter, Penalty, PythonStage, derived, selectivity
 from popdyn.analysis import open_study, run_study
 from popdyn.analysis.studies._folder import Folder
 
@@ -211,6 +211,18 @@ def test_a_python_stage_is_part_of_the_study(tmp_path):
     for other in (hook_with(6.0), lambda m: m > 7):
         with pytest.raises(InputError, match="estimation models"):
             run(tmp_path, estimation=with_hook(other), replicates=1)
+
+
+def test_what_a_subclass_adds_is_part_of_the_study(tmp_path):
+    class Labelled(selectivity.Step):
+        def __init__(self, label):
+            super().__init__(0.4, full_age=3)
+            self.label = label
+
+    for _ in range(2):
+        run(tmp_path, estimation=small_model(curve=Labelled(1.0)), replicates=1)
+    with pytest.raises(InputError, match="estimation models"):
+        run(tmp_path, estimation=small_model(curve=Labelled(2.0)), replicates=1)
 
 
 def test_foreign_damaged_and_newer_folders_are_refused(tmp_path):
