@@ -12,7 +12,7 @@ from popdyn._engine import Array, Graph, Integers, Slot, Term, Workspace
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._domain import Domain
-from popdyn._layout._parameter import Parameter, Scalar
+from popdyn._layout._parameter import Parameter, Scalar, cells_of
 from popdyn._layout._parameter_set import ParameterSet, ParameterUse
 
 IntervalScale = Literal["identity", "log", "logit"]
@@ -59,7 +59,7 @@ class Comparison(Protocol):
 class Layout(Graph):
     def __init__(self, fixed: Mapping[str, float]) -> None:
         super().__init__()
-        self._fixed = fixed
+        self.fixed = fixed
         self._uses: dict[Parameter, ParameterUse] = {}
         self._names: set[str] = set()
         self._finished = False
@@ -104,7 +104,7 @@ class Layout(Graph):
             return self._uses[parameter].slot
         is_new = parameter not in self._uses
         if is_new:
-            use = ParameterUse.first(parameter, parameter.name or role, domain, self._fixed)
+            use = ParameterUse.first(parameter, parameter.name or role, domain, self.fixed)
             if self._names.intersection([use.name, *use.cell_names]):
                 raise InputError(f"two different Parameters are called {use.name!r}; to share one, use the same object")
             self._uses[parameter] = use
@@ -132,11 +132,11 @@ class Layout(Graph):
 
     def by_label(self, parameter: Parameter, wanted: Integers, role: str, domain: Domain, what: str) -> Slot:
         """A Parameter with one value for all of the wanted ages or years, or with exactly one for each."""
-        if parameter._labels is None:
+        if cells_of(parameter).labels is None:
             return self.repeat(self.parameter(parameter, role, domain), wanted.size)
-        if not np.array_equal(parameter._labels, wanted):
+        if not np.array_equal(cells_of(parameter).labels, wanted):
             raise InputError(
-                f"{role}: the Parameter has {what}s {_checks.spans(parameter._labels)}, "
+                f"{role}: the Parameter has {what}s {_checks.spans(cells_of(parameter).labels)}, "
                 f"but the model needs {_checks.spans(wanted)}"
             )
         return self.parameter(parameter, role, domain)
@@ -194,7 +194,7 @@ class Layout(Graph):
 
     def parameter_quantity(self, name: str) -> Quantity:
         parameter, use = next(pair for pair in self._uses.items() if pair[1].name == name)
-        axes = {} if parameter._labels is None else {"label": parameter._labels}
+        axes = {} if cells_of(parameter).labels is None else {"label": cells_of(parameter).labels}
         return Quantity(use.slot, axes, "log" if (use.lower >= 0).all() else "identity")
 
     def find(self, name: str) -> Quantity:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,18 @@ from popdyn._layout._prior import Prior
 TRANSFORMS = ("identity", "log", "logit")  # in the order of the Transform kernel's kinds
 
 Labelled: TypeAlias = "pd.Series[Any] | Mapping[int, float]"
+
+
+class Cells(NamedTuple):
+    """A Parameter's values: one of each, or one for each label."""
+
+    labels: Integers | None
+    start: Array
+    lower: Array
+    upper: Array
+
+    def names(self, name: str) -> list[str]:
+        return [name] if self.labels is None else [f"{name}[{label}]" for label in self.labels]
 
 
 class Parameter(Part):
@@ -48,52 +60,53 @@ class Parameter(Part):
     ) -> None:
         self.name = None if name is None else _checks.name(name, "Parameter")
         place = "Parameter" if name is None else f"Parameter {name!r}"
-        self._labels: Integers | None = (
-            _tables.labelled_series(start, place, "label")[0] if _tables.is_labelled(start) else None
+        labels = _tables.labelled_series(start, place, "label")[0] if _tables.is_labelled(start) else None
+        self._cells = Cells(
+            labels,
+            _per_cell(labels, start, None, f"{place}, start"),
+            _per_cell(labels, lower, -math.inf, f"{place}, lower"),
+            _per_cell(labels, upper, math.inf, f"{place}, upper"),
         )
-        self._start = self._per_cell(start, f"{place}, start")
-        self._lower = self._bound(lower, -math.inf, f"{place}, lower")
-        self._upper = self._bound(upper, math.inf, f"{place}, upper")
+        for values in self._cells[1:]:
+            values.flags.writeable = False
         self.transform = None if transform is None else _checks.choice(transform, f"{place}, transform", TRANSFORMS)
         self.phase = _checks.whole_number(phase, f"{place}, phase", at_least=1)
         if prior is not None and not isinstance(prior, Prior):
             raise InputError(f"{place}: the prior must be one of popdyn.priors, got {_checks.describe(prior)}")
         self.prior = prior
         self.fixed = _checks.flag(fixed, f"{place}, fixed")
-        places = [place] if self._labels is None else [f"{place}[{label}]" for label in self._labels]
-        check_within_bounds(places, self._start, self._lower, self._upper)
+        check_within_bounds(self._cells.names(place), self._cells.start, self._cells.lower, self._cells.upper)
 
     @property
     def start(self) -> "float | pd.Series[float]":
-        if self._labels is None:
-            return float(self._start[0])
-        return pd.Series(self._start.copy(), pd.Index(self._labels, name="label"))
+        if self._cells.labels is None:
+            return float(self._cells.start[0])
+        return pd.Series(self._cells.start.copy(), pd.Index(self._cells.labels, name="label"))
 
     @property
     def lower(self) -> "float | pd.Series[float] | None":
-        return self._as_bound(self._lower)
+        return self._as_bound(self._cells.lower)
 
     @property
     def upper(self) -> "float | pd.Series[float] | None":
-        return self._as_bound(self._upper)
+        return self._as_bound(self._cells.upper)
 
     def _as_bound(self, cells: Array) -> "float | pd.Series[float] | None":
         if (cells == cells[0]).all():
             return float(cells[0]) if math.isfinite(cells[0]) else None
-        return pd.Series(cells.copy(), pd.Index(self._labels, name="label"))
+        return pd.Series(cells.copy(), pd.Index(self._cells.labels, name="label"))
 
-    def _per_cell(self, value: Any, place: str) -> Array:
-        if self._labels is None:
-            return np.array([_checks.number(value, place)])
-        return _tables.values_for(self._labels, value, place, "label")
 
-    def _bound(self, value: Any, unbounded: float, place: str) -> Array:
-        if value is None or (_checks.is_number(value) and value == unbounded):
-            return np.full(self._start.size, unbounded)
-        return self._per_cell(value, place)
+def cells_of(parameter: Parameter) -> Cells:
+    return parameter._cells
 
-    def _cell_names(self, name: str) -> list[str]:
-        return [name] if self._labels is None else [f"{name}[{label}]" for label in self._labels]
+
+def _per_cell(labels: Integers | None, value: Any, unbounded: float | None, place: str) -> Array:
+    if unbounded is not None and (value is None or (_checks.is_number(value) and value == unbounded)):
+        return np.full(1 if labels is None else labels.size, unbounded)
+    if labels is None:
+        return np.array([_checks.number(value, place)])
+    return _tables.values_for(labels, value, place, "label")
 
 
 def check_within_bounds(places: list[str], start: Array, lower: Array, upper: Array) -> None:
@@ -107,14 +120,20 @@ def check_within_bounds(places: list[str], start: Array, lower: Array, upper: Ar
 Scalar: TypeAlias = float | Parameter
 
 
+def start_of(value: Scalar) -> float:
+    return float(cells_of(value).start[0]) if isinstance(value, Parameter) else value
+
+
 def scalar(value: Any, place: str) -> Scalar:
     """A fixed number, or a Parameter with one value."""
     if not isinstance(value, Parameter):
         if not _checks.is_number(value):
             raise InputError(f"{place}: expected a number or a Parameter, got {_checks.describe(value)}")
         return _checks.number(value, place)
-    if value._labels is not None:
-        raise InputError(f"{place}: expected a Parameter with one value, got one with {value._labels.size} labels")
+    if cells_of(value).labels is not None:
+        raise InputError(
+            f"{place}: expected a Parameter with one value, got one with {cells_of(value).labels.size} labels"
+        )
     return value
 
 

@@ -16,7 +16,7 @@ from popdyn._engine import Array, Coordinates, Integers, Slot
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
 from popdyn._layout._domain import Domain
-from popdyn._layout._parameter import TRANSFORMS, Parameter, check_within_bounds
+from popdyn._layout._parameter import TRANSFORMS, Parameter, cells_of, check_within_bounds
 
 _IDENTITY, _LOG, _LOGIT = range(len(TRANSFORMS))
 # A transform puts a bound at infinity, so the minimiser gets a box just short of it.
@@ -48,15 +48,19 @@ class ParameterUse:
 
     @classmethod
     def first(cls, parameter: Parameter, name: str, domain: Domain, fixed: Mapping[str, float]) -> "ParameterUse":
-        cell_names = parameter._cell_names(name)
-        start = np.array([fixed.get(cell, value) for cell, value in zip(cell_names, parameter._start, strict=True)])
+        cell_names = cells_of(parameter).names(name)
+        start = np.array(
+            [fixed.get(cell, value) for cell, value in zip(cell_names, cells_of(parameter).start, strict=True)]
+        )
         free = np.array([not parameter.fixed and cell not in fixed for cell in cell_names])
         transform = parameter.transform or domain.transform
         slot = Slot(start, active=bool(free.any()))
-        is_boxed = np.isfinite([parameter._lower, parameter._upper]).all() and parameter.transform is None
+        is_boxed = (
+            np.isfinite([cells_of(parameter).lower, cells_of(parameter).upper]).all() and parameter.transform is None
+        )
         flat_on = "log" if transform == "log" and not is_boxed else "identity"
         scale = parameter.prior._density_scale if parameter.prior else domain.density_scale or flat_on
-        lower, upper, (below, above) = parameter._lower, parameter._upper, domain.is_doubtful_at
+        lower, upper, (below, above) = cells_of(parameter).lower, cells_of(parameter).upper, domain.is_doubtful_at
         return cls(
             *(name, cell_names, slot, free, lower, upper, transform, parameter.phase, domain.typical, scale),
             is_spread=domain.is_spread,
@@ -67,14 +71,14 @@ class ParameterUse:
     def within(self, domain: Domain, parameter: Parameter, role: str) -> "ParameterUse":
         places = [f"Parameter {cell!r}" + ("" if self.name == role else f" (as {role})") for cell in self.cell_names]
         for place, value, free, lower, upper in zip(
-            places, self.slot.start, self.free, parameter._lower, parameter._upper, strict=True
+            places, self.slot.start, self.free, cells_of(parameter).lower, cells_of(parameter).upper, strict=True
         ):
             if not free and not domain.admits(value):
                 raise InputError(f"{place}: it is fixed at {value:g}, but must be {domain}")
             for bound in (lower, upper):
                 if np.isfinite(bound) and not domain.limits[0] <= bound <= domain.limits[1]:
                     raise InputError(f"{place}: the bound {bound:g} allows impossible values; it must be {domain}")
-        upper = np.where(np.isinf(parameter._upper), np.minimum(self.upper, domain.default_upper), self.upper)
+        upper = np.where(np.isinf(cells_of(parameter).upper), np.minimum(self.upper, domain.default_upper), self.upper)
         narrowed = dataclasses.replace(
             self, lower=np.maximum(self.lower, domain.lower), upper=np.minimum(upper, domain.upper)
         )

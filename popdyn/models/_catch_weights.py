@@ -3,6 +3,7 @@
 import numpy as np
 
 from popdyn._engine import Array, Integers
+from popdyn._layout._immutable import place_of
 from popdyn.population._at_age import KnownAtAge
 
 
@@ -14,9 +15,9 @@ def recent_weights(own: KnownAtAge, ages: Integers, recent: Integers, fished: In
     """
     if not own.is_by_year:
         return own.over(recent, ages)[0], recent
-    table = own._table
+    table = own.table
     years = table.years[(min(fished[0], recent[0]) <= table.years) & (table.years <= recent[-1])]
-    values = table.covering(years, ages, own._place)
+    values = table.covering(years, ages, place_of(own))
     is_known = values > 0
     is_recent = is_known & np.isin(years, recent)[:, None]
     is_latest = is_known & (np.cumsum(is_known[::-1], axis=0)[::-1] <= recent.size)

@@ -13,6 +13,7 @@ from popdyn._layout._part import Arguments, Part, arguments_of, parameters_of, p
 from popdyn._layout._rewriting import Rewriter
 from popdyn.models._extending import carried_forward, with_rows
 from popdyn.models._renamed import with_fixes_of
+from popdyn.observations._abundance_index import lender_of
 from popdyn.observations._source import DataSource
 from popdyn.population._fleet import Fleet
 from popdyn.population._stock import Stock
@@ -132,6 +133,7 @@ def with_later_rows(model: Edited, data: Any, ahead: int, ending: Callable[[int]
     """The model needs biology for `ahead` years after its own. `ending` gives its arguments for a later last catch."""
     if not isinstance(data, Mapping) or not data:
         raise InputError(f"extend: expected a dict of new rows by fleet and data source, got {_checks.describe(data)}")
+    edits: dict[Any, Arguments]
     edits = {(part := _member(model, name, "extend")): with_rows(part, rows) for name, rows in data.items()}
     ends = {
         fleet: int(edits[fleet]["catch"].index.max()) if fleet in edits else fleet.years[-1] for fleet in model.fleets
@@ -149,17 +151,16 @@ def without_parts(model: Edited, names: Iterable[Any]) -> Edited:
     dropped = [_member(model, name, "without") for name in names]
     for source in model.data:
         for user in (source, getattr(source, "survey", None)):
-            lender = getattr(user, "selectivity", None)
-            if lender in dropped and source not in dropped:
+            if user and (lender := lender_of(user)) and lender in dropped and source not in dropped:
                 raise InputError(
                     f"without: {place_of(source)} has the selectivity of {place_of(lender)}. Leave it out too, or "
                     "first give it a selectivity of its own"
                 )
     reduced = _rewritten(model, dict.fromkeys(dropped), {})
     kept = {getattr(source, "fleet", None): type(source) for source in reduced.data if source not in model.data}
-    for source in dropped:
-        if isinstance(source, DataSource) and kept.get(getattr(source, "fleet", None)) is type(source):
-            raise InputError(f"without: {source.name!r} is a catch, which cannot be left out while its fleet stays")
+    for part in dropped:
+        if isinstance(part, DataSource) and kept.get(getattr(part, "fleet", None)) is type(part):
+            raise InputError(f"without: {part.name!r} is a catch, which cannot be left out while its fleet stays")
     return reduced
 
 

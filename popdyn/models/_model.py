@@ -13,7 +13,7 @@ from popdyn._engine import Array, Integers
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._derived import Derived, resolve
-from popdyn._layout._immutable import Origin, ReadOnlyDict, origin_of, slips_within, state_of
+from popdyn._layout._immutable import Origin, ReadOnlyDict, features_of, origin_of, place_of, slips_within, state_of
 from popdyn._layout._layout import Layout
 from popdyn._layout._limits import MOST_RANDOM_EFFECTS, MOST_STARTS
 from popdyn._layout._part import Arguments, Part
@@ -34,12 +34,13 @@ from popdyn.models._fit import Fit, FitWarning
 from popdyn.models._fitting import Problem, minima_from
 from popdyn.models._matched_rates import with_catches_met
 from popdyn.models._model_slips import add_cautions, slips_between_parts
-from popdyn.models._renamed import new_names, start_for, under_new_names, warn_if_still_held, with_fixes_of
+from popdyn.models._renamed import layout_of, new_names, start_for, under_new_names, warn_if_still_held, with_fixes_of
 from popdyn.models._simulation import Simulation, data_from, drawn_deviations, simulated_data
 from popdyn.models._size import check_size
+from popdyn.observations._abundance_index import lender_of
 from popdyn.observations._penalty import PenaltyTerm
-from popdyn.observations._source import DataSource
-from popdyn.population._fleet import Fleet
+from popdyn.observations._source import DataSource, last_year_of
+from popdyn.population._fleet import Fleet, catch_of
 from popdyn.population._stock import Stock
 
 Item = TypeVar("Item")
@@ -80,8 +81,8 @@ class Model(Part, ABC):
     @property
     def years(self) -> range:
         return range(
-            min(fleet._catch.years[0] for fleet in self.fleets),
-            max(fleet._catch.years[-1] for fleet in self.fleets) + 1,
+            min(catch_of(fleet).years[0] for fleet in self.fleets),
+            max(catch_of(fleet).years[-1] for fleet in self.fleets) + 1,
         )
 
     @property
@@ -299,7 +300,7 @@ class Model(Part, ABC):
         """The last year that each keeps."""
         last, ends = self.years[-1], dict[Fleet | DataSource, int]()
         for source in self._with_surveys:
-            own = source._last_year()
+            own = last_year_of(source)
             ends[source] = (last if own is None else own if by_source else max(own, last)) - count
         return ends | dict.fromkeys(self.fleets, last - count)
 
@@ -321,13 +322,13 @@ class Model(Part, ABC):
     def _carried_to(self, copy: Self) -> Self:
         """It keeps only those fixed values and random effects that are still its own."""
         copy = with_fixes_of(self, copy)
-        layout = copy._layout
+        layout = layout_of(copy)
         known = {*layout.parameters.all_names, *layout.optional_names}
-        fixed = {cell: value for cell, value in copy._fixed.items() if cell in known}
+        fixed = {cell: value for cell, value in layout.fixed.items() if cell in known}
         if copy.years[-1] != self.years[-1] and (outdated := fixed.keys() & self._tied_to_the_end(copy.years[-1])):
             _checks.warn(f"{listing(sorted(outdated))}: no longer fixed, since the model now ends in another year")
             copy = copy.fix(dict.fromkeys(outdated))
-            layout, fixed = copy._layout, {cell: value for cell, value in fixed.items() if cell not in outdated}
+            layout, fixed = layout_of(copy), {cell: value for cell, value in fixed.items() if cell not in outdated}
         warn_if_still_held(self._layout, layout)
         return copy._copied(_fixed=fixed, _layout=layout).with_random_effects(*copy.random_effects)
 
@@ -383,7 +384,7 @@ class Model(Part, ABC):
         if owner.stock is None and len(self.stocks) == 1:
             return self.stocks[0]
         names = [stock.name for stock in self.stocks]
-        return self.stocks[names.index(_checks.choice(owner.stock, f"{owner._place}, stock", names))]
+        return self.stocks[names.index(_checks.choice(owner.stock, f"{place_of(owner)}, stock", names))]
 
     def _other_start(self, point: Array, attempt: int, random: np.random.Generator) -> Array:
         parameters = self._layout.parameters
@@ -393,7 +394,7 @@ class Model(Part, ABC):
     def _check_seasons(self, seasons: int) -> None:
         for part in (*self.fleets, *self._with_surveys):
             if (season := getattr(part, "season", 1)) > seasons:
-                raise InputError(f"{part._place}: its season is {season}, but the model has seasons={seasons}")
+                raise InputError(f"{place_of(part)}: its season is {season}, but the model has seasons={seasons}")
 
     @cached_property
     def _layout(self) -> Layout:
@@ -426,10 +427,12 @@ class Model(Part, ABC):
         return model
 
     def _changed(self, **attributes: Any) -> Self:
-        model = self._copied(**attributes)
-        model._store("_layout", model._laid_out())
-        model._close(origin_of(model))
-        return model
+        return self._copied(**attributes)._built()
+
+    def _built(self) -> Self:
+        self._store("_layout", self._laid_out())
+        add_cautions(self, self._layout)
+        return self
 
     def _explain(self, error: InputError) -> None:
         """A slip in one part often shows first as a misfit with another, whose message alone would mislead."""
@@ -441,17 +444,17 @@ class Model(Part, ABC):
         if not self.stocks:
             raise InputError(f"{self._place}: it needs a stock")
         for part in (*self.stocks, *self.fleets, *self.data):
-            for feature, is_used in part._features().items():
+            for feature, is_used in features_of(part).items():
                 if is_used and feature not in self._SUPPORTS:
-                    raise InputError(f"{part._place}: {self._place} does not support {feature}")
+                    raise InputError(f"{place_of(part)}: {self._place} does not support {feature}")
         self._check_names("stocks", self.stocks)
         self._check_names("fleets", self.fleets)
         for source in self._with_surveys:
-            fleet = getattr(source, "fleet", getattr(source, "_borrowed_from", None))
+            fleet = getattr(source, "fleet", lender_of(source))
             if fleet is not None and fleet not in self.fleets and not self._lends_from_later(fleet, source):
                 is_remade = any(other.name == fleet.name for other in self.fleets)
                 hint = "; they have another of that name, so make this data source again from the new Fleet" * is_remade
-                raise InputError(f"{source._place}: its Fleet {fleet.name!r} is not among the model's fleets{hint}")
+                raise InputError(f"{place_of(source)}: its Fleet {fleet.name!r} is not among the model's fleets{hint}")
         self._check_names("data sources", self.data)
         owners: list[Fleet | DataSource] = [*self.fleets, *self.data]
         for owned in owners:
@@ -473,7 +476,7 @@ class Model(Part, ABC):
     def _check_years(self) -> None:
         if not self.fleets:
             raise InputError(f"{self._place}: it needs at least one fleet")
-        covered: Integers = np.concatenate([fleet._catch.years for fleet in self.fleets])
+        covered: Integers = np.concatenate([catch_of(fleet).years for fleet in self.fleets])
         if (missing := np.setdiff1d(self.years, covered)).size:
             raise InputError(
                 f"{self._place}: no fleet has a catch for year {_checks.spans(missing)}, and a VPA needs the catch of "

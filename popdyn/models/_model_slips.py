@@ -6,22 +6,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from popdyn._engine import Array, Integers, Slot
-from popdyn._layout._immutable import is_intended, slips_of
+from popdyn._engine import Array, Slot
+from popdyn._layout._immutable import is_intended, place_of, slips_of
 from popdyn._layout._layout import Layout
-from popdyn._layout._parameter import Parameter
+from popdyn._layout._parameter import start_of
 from popdyn._layout._slips import slips_in
 from popdyn.models import vpa
-from popdyn.observations._abundance_index import AbundanceIndex, _IndexComparison
+from popdyn.observations._abundance_index import AbundanceIndex, surveys_of
+from popdyn.observations._index_terms import IndexComparison, implied_abundance
 from popdyn.observations._length_composition import AgeLengthKey, LengthComposition
 from popdyn.observations._source import DataSource
 from popdyn.observations._source_slips import GIVE_Q, is_scaled_to_one
 from popdyn.observations._surveys import WHOLE_STOCK
 from popdyn.observations._total_catch import TotalDiscards
-from popdyn.population._at_age import KnownAtAge, Measure
-from popdyn.population._fleet import Fleet
+from popdyn.population._at_age import KnownAtAge, Measure, measure_of
+from popdyn.population._fleet import Fleet, catch_of
 from popdyn.population._part_slips import ABSURD_SHARE
-from popdyn.population._stock import Stock
+from popdyn.population._stock import Stock, ages_of, traits_of
 from popdyn.population._unit_slips import factor, if_per_cent, known_values, middle
 from popdyn.population.growth import MassAtLength, VonBertalanffy
 
@@ -37,7 +38,7 @@ _CONVERSION_ERROR = 3.0  # of turning numbers into biomass, or back, with the we
 
 @slips_in.register
 def _of_terminal_rule(rule: vpa._ByAge) -> Iterator[str]:
-    return if_per_cent(rule._shares, f"{rule._place}, partial_recruitment", ABSURD_SHARE)
+    return if_per_cent(rule.partial_recruitment, f"{place_of(rule)}, partial_recruitment", ABSURD_SHARE)
 
 
 def slips_between_parts(model: "Model") -> Iterator[str]:
@@ -51,45 +52,45 @@ def slips_between_parts(model: "Model") -> Iterator[str]:
                 if isinstance(part, AbundanceIndex) and _is_absolute(part):
                     yield from _of_absolute_index(part, stock, fleets, model.years)
             elif isinstance(part, LengthComposition | AgeLengthKey) and lacks_spread(stock) and not is_intended(part):
-                yield f"{part._place}: {NO_SPREAD}."
+                yield f"{place_of(part)}: {NO_SPREAD}."
         if not is_intended(stock):
             yield from _of_known_size(stock, fleets, model.years)
 
 
 def lacks_spread(stock: Stock) -> bool:
-    forms = [form for form in stock._growth.values() if isinstance(form, VonBertalanffy)]
+    forms = [form for form in traits_of(stock).growth.values() if isinstance(form, VonBertalanffy)]
     return any(known_values(form.sd) == known_values(form.cv) == [0] for form in forms)
 
 
 def _is_absolute(index: AbundanceIndex) -> bool:
     """And still to be checked. Estimates that are all alike stand in for those that a simulation will make."""
-    estimates = index._surveys.estimates
+    estimates = surveys_of(index).estimates
     is_design = estimates.size > 1 and estimates.min() == estimates.max()
-    is_weighted = index._error.weight > 0 and not is_intended(index)
+    is_weighted = index.weight > 0 and not is_intended(index)
     return bool(known_values(index.q)) and is_weighted and not is_design and not is_scaled_to_one(index)
 
 
 def _weights_by_age(weight: Any, stock: Stock) -> Array | None:
     """The means over years, at the stock's ages, with 0 where there is none. None if all animals count as 1."""
     if isinstance(weight, MassAtLength):
-        form = next(iter(stock._growth.values()))
+        form = next(iter(traits_of(stock).growth.values()))
         if not isinstance(form, VonBertalanffy):
             return None
         given = (weight.a, weight.b, form.l_inf, form.k, form.t0)
-        a, b, l_inf, k, t0 = (value._start[0] if isinstance(value, Parameter) else value for value in given)
-        return a * (-l_inf * np.expm1(-k * np.maximum(stock._ages - t0, 0))) ** b
-    if not isinstance(weight, KnownAtAge) or weight._number == 1:
+        a, b, l_inf, k, t0 = (start_of(value) for value in given)
+        return a * (-l_inf * np.expm1(-k * np.maximum(ages_of(stock) - t0, 0))) ** b
+    if not isinstance(weight, KnownAtAge) or weight.number == 1:
         return None
-    if weight._number is not None:
-        return np.full(stock._ages.size, weight._number)
-    table = weight._table
+    if weight.number is not None:
+        return np.full(ages_of(stock).size, weight.number)
+    table = weight.table
     is_known = table.values > 0
     means = np.where(is_known, table.values, 0).sum(axis=0) / np.maximum(is_known.sum(axis=0), 1)
-    return np.interp(stock._ages, table.columns, means, left=0, right=0)
+    return np.interp(ages_of(stock), table.columns, means, left=0, right=0)
 
 
 def _stock_weights(stock: Stock) -> Array | None:
-    return _weights_by_age(next(iter(stock._weight.values())), stock)
+    return _weights_by_age(next(iter(traits_of(stock).weight.values())), stock)
 
 
 def _typical_weight(measure: Measure | None, stock: Stock) -> float:
@@ -99,13 +100,13 @@ def _typical_weight(measure: Measure | None, stock: Stock) -> float:
 
 
 def _of_weights(part: Fleet | AbundanceIndex | TotalDiscards, stock: Stock) -> Iterator[str]:
-    own, in_biomass = part._measure.weights, part._measure.units == "biomass"
-    if isinstance(part, TotalDiscards) and own is part.fleet._measure.weights:
+    own, in_biomass = measure_of(part).weights, measure_of(part).units == "biomass"
+    if isinstance(part, TotalDiscards) and own is measure_of(part.fleet).weights:
         return
     if own is None:
-        if in_biomass and all(getattr(weight, "_number", None) == 1 for weight in stock._weight.values()):
+        if in_biomass and all(getattr(weight, "number", None) == 1 for weight in traits_of(stock).weight.values()):
             yield (
-                f"{part._place}: it is in biomass, but there are no weights, so it is taken as numbers. "
+                f"{place_of(part)}: it is in biomass, but there are no weights, so it is taken as numbers. "
                 "Give the Stock its weight=, or give weight_at_age=."
             )
         return
@@ -116,41 +117,41 @@ def _of_weights(part: Fleet | AbundanceIndex | TotalDiscards, stock: Stock) -> I
         return
     if not 1 / _WEIGHT_RATIO < (ratio := middle(mine[both] / of_stock[both])) < _WEIGHT_RATIO:
         yield (
-            f"{part._place}, weight_at_age: the weights are {factor(ratio)} the stock's. "
+            f"{place_of(part)}, weight_at_age: the weights are {factor(ratio)} the stock's. "
             "Give both in the same units, such as kg."
         )
 
 
 def _yearly_catches(
-    stock: Stock, fleets: list[Fleet], years: range, units: str, measure: Measure | None, ages: Integers | None = None
+    stock: Stock, fleets: list[Fleet], years: range, units: str, measure: Measure | None, ages: list[int] | None = None
 ) -> tuple[Array, float]:
     """The totals above zero, in these units; and the factor by which changing units may have put them out."""
     totals, error = np.zeros(len(years)), 1.0
     for fleet in fleets:
-        columns = slice(None) if ages is None else np.isin(fleet._catch.columns, ages)
-        catch = np.fmax(fleet._catch.values[:, columns], 0).sum(axis=1)
+        columns = slice(None) if ages is None else np.isin(catch_of(fleet).columns, ages)
+        catch = np.fmax(catch_of(fleet).values[:, columns], 0).sum(axis=1)
         if fleet.units != units:
             catch *= (
-                _typical_weight(measure, stock) if units == "biomass" else 1 / _typical_weight(fleet._measure, stock)
+                _typical_weight(measure, stock) if units == "biomass" else 1 / _typical_weight(measure_of(fleet), stock)
             )
             error = _CONVERSION_ERROR
-        totals[fleet._catch.years - years[0]] += catch
+        totals[catch_of(fleet).years - years[0]] += catch
     return totals[totals > 0], error
 
 
 def _of_absolute_index(index: AbundanceIndex, stock: Stock, fleets: list[Fleet], years: range) -> Iterator[str]:
-    implied = index._implied_abundance()
-    catches, error = _yearly_catches(stock, fleets, years, index.units, index._measure)
+    implied = implied_abundance(index)
+    catches, error = _yearly_catches(stock, fleets, years, index.units, measure_of(index))
     if implied is None or catches.size == 0:
         return
-    is_part, of_its_ages = index.selectivity is not None or (index._surveys.areas != WHOLE_STOCK).any(), catches
-    if index._ages is not None and error == 1 and all(fleet._catch.heading == "age" for fleet in fleets):
-        of_its_ages = _yearly_catches(stock, fleets, years, index.units, index._measure, index._ages)[0]
+    is_part, of_its_ages = index.selectivity is not None or (surveys_of(index).areas != WHOLE_STOCK).any(), catches
+    if index.ages is not None and error == 1 and all(catch_of(fleet).heading == "age" for fleet in fleets):
+        of_its_ages = _yearly_catches(stock, fleets, years, index.units, measure_of(index), index.ages)[0]
     else:
-        is_part |= index._ages is not None
+        is_part |= index.ages is not None
     # Estimates of a depleted stock can be below the catches that depleted it, so the lower quartile is the test.
     low_catch = np.sort(of_its_ages)[of_its_ages.size // 4] if of_its_ages.size else 0.0
-    start = f"{index._place}: with q={known_values(index.q)[0]:g} it is taken as an absolute index, but it is"
+    start = f"{place_of(index)}: with q={known_values(index.q)[0]:g} it is taken as an absolute index, but it is"
     remedy = f"{GIVE_Q}. If not, {_SAME_UNITS.lower()}."
     if implied.max() * error * (30 if is_part else 2) < low_catch:
         yield f"{start} at most {factor(implied.max() / low_catch)} the usual yearly catch. {remedy}"
@@ -167,15 +168,15 @@ def _of_known_size(stock: Stock, fleets: list[Fleet], years: range) -> Iterator[
         known.append(
             (f"capacity is fixed at {level:g} ({kind})", level, units, 10 if kind in ("recruits", "ssb") else 2)
         )
-    if stock._first_numbers:
-        total = sum(known_values(stock._first_numbers.given))
+    if first_numbers := traits_of(stock).first_numbers:
+        total = sum(known_values(first_numbers.given))
         known.append((f"first_numbers are fixed at {total:g} in all", total, "numbers", 30))
     for what, size, units, most in (own for own in known if own[1] > 0):
         catches, error = _yearly_catches(stock, fleets, years, units, None)
         if catches.size and (ratio := size / middle(catches)) < 1 / (error * most):
-            yield f"{stock._place}: its {what}, which is {factor(ratio)} the usual yearly catch. {_SAME_UNITS}."
+            yield f"{place_of(stock)}: its {what}, which is {factor(ratio)} the usual yearly catch. {_SAME_UNITS}."
         elif catches.size and (ratio := size / catches.max()) > _FAR_ABOVE:
-            yield f"{stock._place}: its {what}, which is {factor(ratio)} the largest yearly catch. {_SAME_UNITS}."
+            yield f"{place_of(stock)}: its {what}, which is {factor(ratio)} the largest yearly catch. {_SAME_UNITS}."
 
 
 def add_cautions(model: "Model", layout: Layout) -> None:
@@ -185,16 +186,16 @@ def add_cautions(model: "Model", layout: Layout) -> None:
     for index in model.data:
         if isinstance(index, AbundanceIndex) and not is_intended(model) and _is_absolute(index):
             comparison = layout.comparisons[index.name]
-            assert isinstance(comparison, _IndexComparison)
-            if not any(slip.startswith(index._place) for slip in slips) and _is_near_the_catch(index, model):
-                layout.cautions.append(_Unmatched(index._place, comparison))
+            assert isinstance(comparison, IndexComparison)
+            if not any(slip.startswith(place_of(index)) for slip in slips) and _is_near_the_catch(index, model):
+                layout.cautions.append(_Unmatched(place_of(index), comparison))
 
 
 def _is_near_the_catch(index: AbundanceIndex, model: "Model") -> bool:
     """A stock cannot be made small enough to match such an index, if it is too low. Others are not worth the time."""
-    largest = sum(np.fmax(fleet._catch.values, 0).sum(axis=1).max() for fleet in model.fleets)
+    largest = sum(np.fmax(catch_of(fleet).values, 0).sum(axis=1).max() for fleet in model.fleets)
     is_comparable = all(fleet.units == index.units for fleet in model.fleets)
-    return not is_comparable or bool(middle(index._surveys.estimates) < 5 * largest * known_values(index.q)[0])
+    return not is_comparable or bool(middle(surveys_of(index).estimates) < 5 * largest * known_values(index.q)[0])
 
 
 @dataclass(frozen=True)
@@ -210,7 +211,7 @@ class _Unmatched:
     """An absolute index that the fit stays well to one side of. An estimated q would centre its residuals."""
 
     place: str
-    comparison: _IndexComparison
+    comparison: IndexComparison
 
     def __call__(self, value_of: Callable[[Slot], Array]) -> str | None:
         logs = np.log(self.comparison.surveys.estimates) - value_of(self.comparison.log_predicted)

@@ -18,6 +18,7 @@ from popdyn.models._history import (
     size_and_recruits,
 )
 from popdyn.population._at_age import KnownAtAge
+from popdyn.population._catches import fished_totals
 from popdyn.population._fleet import Fleet
 from popdyn.population._stock import Stock
 
@@ -29,7 +30,7 @@ def plain_history(
     size, recruits = size_and_recruits(layout, years)
     return History(
         grounds=[ground],
-        fished_years={fleet: fleet._fished()[0] for fleet in ground.landed},
+        fished_years={fleet: fished_totals(fleet)[0] for fleet in ground.landed},
         natural=[layout.find("mortality").slot],
         weight=[layout.constant(known_biology(stock.weight, stock, years))],
         maturity=None if stock.maturity is None else layout.constant(known_biology(stock.maturity, stock, years)),
@@ -73,7 +74,7 @@ def baranov_history(
                 _weights(weights.get(fleet), stock, years[[row]]) if in_biomass else 1.0,
             )
             for fleet, own in fishing.items()
-            if years[row] in fleet._fished()[0]
+            if years[row] in fished_totals(fleet)[0]
         ]
         return layout.affine(1, terms)
 

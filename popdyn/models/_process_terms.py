@@ -38,8 +38,8 @@ def of_shares(model: "Model") -> Iterator[tuple[str, Settings]]:
         shares, prefix = stock.areas, f"{stock.name}." if len(model.stocks) > 1 else ""
         if isinstance(shares, _VaryingShares) and f"{prefix}share" not in model.random_effects:
             found: Settings = {"form": type(shares)}
-            if not isinstance(shares._spread, Parameter):
-                found["spread"] = shares._spread, isinstance(shares, Beta) and shares.cv is None
+            if not isinstance(spread := shares._spread, Parameter):
+                found["spread"] = spread, isinstance(shares, Beta) and shares.cv is None
             yield f"{prefix}area shares", found
 
 

@@ -16,12 +16,16 @@ if TYPE_CHECKING:
 Changed = TypeVar("Changed", bound="Model")
 
 
+def layout_of(model: "Model") -> Layout:
+    return model._layout
+
+
 def new_names(old: "Model", new: "Model") -> dict[str, str]:
     """Of the parameters and their cells, where they differ.
 
     A Parameter without a name goes by its first use, and in a model of several stocks by its stock too.
     """
-    before, after, renamed = old._layout.uses_by_origin(), new._layout.uses_by_origin(), dict[str, str]()
+    before, after, renamed = layout_of(old).uses_by_origin(), layout_of(new).uses_by_origin(), dict[str, str]()
     names = {use.name for use in after.values()}
     for origin, use in before.items():
         name = after[origin].name if origin in after else use.name
@@ -41,10 +45,10 @@ def under_new_names(values: Mapping[str, float], renamed: Mapping[str, str]) -> 
 
 def with_fixes_of(old: "Model", new: Changed) -> Changed:
     """`new` has the fixed values and random effects that it took from `old` by name. This moves the renamed ones."""
-    if not (new._fixed or new._random) or not (renamed := new_names(old, new)).keys() & {*new._fixed, *new._random}:
+    fixed, random = layout_of(new).fixed, old.random_effects
+    if not (fixed or random) or not (renamed := new_names(old, new)).keys() & {*fixed, *random}:
         return new
-    random = tuple(renamed.get(name, name) for name in new._random)
-    return remade(new, _fixed=under_new_names(new._fixed, renamed), _random=random)
+    return remade(new, _fixed=under_new_names(fixed, renamed), _random=tuple(renamed.get(own, own) for own in random))
 
 
 def warn_if_still_held(old: Layout, new: Layout) -> None:
@@ -62,6 +66,8 @@ def warn_if_still_held(old: Layout, new: Layout) -> None:
 
 def start_for(model: "Model", values: Mapping[str, float]) -> dict[str, float]:
     """Those of the values that this model estimates, within its bounds."""
-    parameters = model._layout.parameters
-    cells = zip(parameters.names, parameters._lower, parameters._upper, strict=True)
+    parameters = layout_of(model).parameters
+    cells = zip(
+        parameters.names, parameters.all_lower[parameters.cells], parameters.all_upper[parameters.cells], strict=True
+    )
     return {name: float(np.clip(values[name], lower, upper)) for name, lower, upper in cells if name in values}

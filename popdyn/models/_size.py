@@ -18,7 +18,7 @@ def cell_count(
     """Roughly, the numbers that the model works with. `transitions` is None but for a LengthVPA."""
     total = 0
     for stock in stocks:
-        ages, lengths = len(stock.ages), 0 if stock._lengths is None else stock._lengths.size
+        ages, lengths = len(stock.ages), 0 if stock.lengths is None else stock.lengths.size
         if transitions is None:
             misread = any(getattr(source, "ageing_error", None) for source in data)
             total += years * ages * (_TABLES * (seasons + fleets) + lengths + ages * misread)
@@ -43,7 +43,7 @@ def check_size(
     parts = len(stocks) + fleets + len(data)
     _checks.whole_number(parts, f"{place}, stocks, fleets and data sources", at_most=_limits.MOST_PARTS)
     if (cells := cell_count(stocks, fleets, data, len(years), seasons, transitions)) > _limits.MOST_CELLS:
-        lengths = max(0 if stock._lengths is None else stock._lengths.size for stock in stocks)
+        lengths = max(0 if stock.lengths is None else stock.lengths.size for stock in stocks)
         sizes = {"years": len(years), "seasons": seasons, "ages": len(stocks[0].ages), "length classes": lengths}
         sizes["fleets"] = fleets
         if isinstance(transitions, MonteCarlo):

@@ -6,15 +6,17 @@ import numpy as np
 
 from popdyn._engine import Array, Integers, Slot, Term
 from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Axes, Layout
 from popdyn.models._blocks import Blocks
 from popdyn.models.catch_at_age._areas import Areas
-from popdyn.observations._abundance_index import AbundanceIndex
+from popdyn.observations._abundance_index import AbundanceIndex, surveys_of
+from popdyn.observations._index_terms import check_index_years, implied_abundance, lay_out_index
 from popdyn.observations._survey_at_age import SurveyAtAge
 from popdyn.observations._survey_terms import indices_by_age, lay_out_survey
 from popdyn.observations._surveys import WHOLE_STOCK
 from popdyn.population._fleet import Fleet
-from popdyn.population._stock import Stock
+from popdyn.population._stock import Stock, ages_of, sexes_of
 from popdyn.population.selectivity import _Bins
 from popdyn.population.shares import ByAge, _AlikeAtAllAges
 
@@ -29,27 +31,27 @@ class Surveyed:
         prefix: str = "",
     ) -> None:
         indices = [source for source in sources if isinstance(source, AbundanceIndex)]
-        self._at_age = [(s, indices_by_age(s, stock._ages, years)) for s in sources if isinstance(s, SurveyAtAge)]
+        self._at_age = [(s, indices_by_age(s, ages_of(stock), years)) for s in sources if isinstance(s, SurveyAtAge)]
         self._stock, self._indices, self._blocks, self._prefix = stock, indices, blocks, prefix
         self._areas = () if stock.areas is None else stock.areas.areas
         # A stock without areas may have surveys that name its one area.
-        named = [area for index in indices for area in index._surveys.areas if area != WHOLE_STOCK]
+        named = [area for index in indices for area in surveys_of(index).areas if area != WHOLE_STOCK]
         for index in indices:
-            index._check_years(years)
-            unknown = ~np.isin(index._surveys.areas, [WHOLE_STOCK, *(self._areas or named[:1])])
+            check_index_years(index, years)
+            unknown = ~np.isin(surveys_of(index).areas, [WHOLE_STOCK, *(self._areas or named[:1])])
             if self._areas:
-                index._surveys.refuse(unknown, index._place, f"the stock's areas are {' and '.join(self._areas)}")
+                surveys_of(index).refuse(unknown, place_of(index), f"the stock's areas are {' and '.join(self._areas)}")
             elif named:
-                index._surveys.refuse(
-                    unknown, index._place, f"other surveys are of area {named[0]}; give the Stock areas="
+                surveys_of(index).refuse(
+                    unknown, place_of(index), f"other surveys are of area {named[0]}; give the Stock areas="
                 )
 
     def _level(self, area: str | None) -> float:
         """The geometric mean abundance that the surveys of this area (None: all) imply; 0 if they imply none."""
         logs = [
-            np.log(implied if area is None else implied[index._surveys.areas == area])
+            np.log(implied if area is None else implied[surveys_of(index).areas == area])
             for index in self._indices
-            if (implied := index._implied_abundance()) is not None
+            if (implied := implied_abundance(index)) is not None
         ]
         values = np.concatenate([np.zeros(0), *logs])
         return float(np.exp(values.mean())) if values.size else 0.0
@@ -69,7 +71,7 @@ class Surveyed:
         """
         shares = self._lay_out_shares(layout, abundance)
         for index in self._indices:
-            rows, areas = self._blocks.row(index._surveys.years), index._surveys.areas
+            rows, areas = self._blocks.row(surveys_of(index).years), surveys_of(index).areas
             seen = layout.take(abundance, rows) if seen_by is None else seen_by(index)
             if shares is not None:
                 part = np.flatnonzero(areas != WHOLE_STOCK)
@@ -77,7 +79,7 @@ class Surveyed:
                     [self._areas.index(area) for area in areas[part]], dtype=int
                 )
                 seen = layout.product(seen, layout.affine(rows.size, [Term(shares, part, cells)], areas == WHOLE_STOCK))
-            index._lay_out(layout, seen, self._blocks.years[rows])
+            lay_out_index(index, layout, seen, self._blocks.years[rows])
         if seen_by is not None:
             self.lay_out_surveys_at_age(layout, seen_by)
 
@@ -88,7 +90,7 @@ class Surveyed:
 
     def _surveyed_years(self) -> Integers:
         years = self._blocks.years
-        by_index = [index._surveys.years[index._surveys.areas != WHOLE_STOCK] for index in self._indices]
+        by_index = [surveys_of(index).years[surveys_of(index).areas != WHOLE_STOCK] for index in self._indices]
         return years[np.unique(self._blocks.row(np.concatenate([years[:0], *by_index])))]
 
     def _guess_shares(self) -> Array:
@@ -100,12 +102,12 @@ class Surveyed:
         stock, years = self._stock, self._blocks.years
         for fleet in (fleet for fleet in fleets if fleet.area not in (None, *self._areas)):
             known = f"the stock's areas are {' and '.join(self._areas)}" if self._areas else "give the Stock areas="
-            raise InputError(f"{fleet._place}, area {fleet.area}: {known}")
+            raise InputError(f"{place_of(fleet)}, area {fleet.area}: {known}")
         if stock.areas is None or not (isinstance(stock.areas, ByAge) or any(fleet.area for fleet in fleets)):
             return None
-        bins = _Bins(stock._ages, stock.ages[-1], None, np.append(years, years[-1] + 1), years)
+        bins = _Bins(ages_of(stock), stock.ages[-1], None, np.append(years, years[-1] + 1), years)
         shares = stock.areas._lay_out_by_age(
-            layout, bins, stock._sexes, self._surveyed_years(), self._guess_shares(), self._prefix
+            layout, bins, sexes_of(stock), self._surveyed_years(), self._guess_shares(), self._prefix
         )
         return Areas(layout, self._areas, shares, stock.sexes, len(stock.ages))
 

@@ -83,3 +83,8 @@ class MeanF(_OldestAge):
 
 class Heincke(_OldestAge):
     """F at the oldest true age is that of these younger ages together: ln(sum of N exp(-M) / their survivors)."""
+
+
+def named_ages(rule: _ByAge) -> dict[int, Scalar]:
+    """Its survivors or its F, by age."""
+    return rule._values

@@ -1,20 +1,16 @@
 """AbundanceIndex: survey estimates of abundance, absolute or relative, with lognormal errors."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from popdyn import _kernels
-from popdyn._engine import Array, Integers, Slot, Term
+from popdyn._engine import Array
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
-from popdyn._layout._domain import CATCHABILITY, NOT_NEGATIVE, SPREAD, Domain
-from popdyn._layout._layout import Layout
-from popdyn._layout._parameter import Labelled, Parameter, Scalar, scalar
+from popdyn._layout._parameter import Labelled, Parameter, Scalar, scalar, start_of
 from popdyn._layout._part import Arguments, argument
 from popdyn.observations._lognormal import Constant, LognormalError
 from popdyn.observations._source import DataSource
@@ -22,7 +18,7 @@ from popdyn.observations._surveys import WHOLE_STOCK, Surveys, read_surveys
 from popdyn.population._at_age import AtAge, Measure
 from popdyn.population._deviations import Deviations, open_constant, optional_deviations
 from popdyn.population._fleet import Fleet, Selectivity
-from popdyn.population._selection import Selection
+from popdyn.population._selection import Selection, selection_of
 from popdyn.population._spread import Spread
 
 CLOSED_FORM = "closed_form"
@@ -101,7 +97,7 @@ class AbundanceIndex(DataSource):
     ) -> None:
         super().__init__(name)
         self._estimated_cv = scalar(cv, f"{self._place}, cv") if isinstance(cv, Parameter) else None
-        known_cv = cv._start[0] if isinstance(cv, Parameter) else cv
+        known_cv = start_of(cv)
         self._surveys = read_surveys(observations, self._place, cv=known_cv, area=area, years=years)
         self._ages = None if ages is None else np.sort(_checks.labels(ages, f"{self._place}, ages", "age"))
         self.season = _checks.whole_number(season, f"{self._place}, season", at_least=1)
@@ -124,10 +120,9 @@ class AbundanceIndex(DataSource):
         self._error = LognormalError(
             weight, constant or ("normal" if is_estimated else "none"), bias_correction, self._place
         )
-        self._borrowed_from = selectivity if isinstance(selectivity, Fleet) else None
         self.selectivity = dict(selectivity) if isinstance(selectivity, Mapping) else selectivity
         self._selection = (
-            selectivity._selection
+            selection_of(selectivity)
             if isinstance(selectivity, Fleet)
             else Selection(selectivity, None, self.name, self._place)
         )
@@ -178,19 +173,6 @@ class AbundanceIndex(DataSource):
             "biomass": self.units == "biomass",
         }
 
-    def _check_years(self, years: range) -> None:
-        outside = ~np.isin(self._surveys.years, years)
-        self._surveys.refuse(outside, self._place, f"the survey is outside the model's years, {_checks.spans(years)}")
-
-    def _columns(self, stock_ages: Integers) -> Integers:
-        """The places, among the stock's ages, of those that it counts."""
-        ages = stock_ages if self._ages is None else self._ages
-        if (outside := np.setdiff1d(ages, stock_ages)).size:
-            raise InputError(
-                f"{self._place}, age {_checks.spans(outside)}: outside the stock's ages, {_checks.spans(stock_ages)}"
-            )
-        return ages - stock_ages[0]
-
     def _last_year(self) -> int:
         return int(self._surveys.years[-1])
 
@@ -199,7 +181,7 @@ class AbundanceIndex(DataSource):
         return None if surveys.years.size == 0 else {} if self._last_year() <= last_year else self._with(surveys)
 
     def _simulated(self, table: pd.DataFrame, random: np.random.Generator | None) -> Arguments:
-        spread = table["sd"].to_numpy() * self._factors_or_ones()
+        spread = table["sd"].to_numpy() * factors_of(self)
         estimates = self._error.simulated(table["predicted"].to_numpy(), spread, random)
         return self._with(self._surveys._replace(estimates=estimates))
 
@@ -208,61 +190,6 @@ class AbundanceIndex(DataSource):
 
     def _with(self, surveys: Surveys) -> Arguments:
         return {"observations": surveys.indexed(["cv"] if self._estimated_cv else []), "area": None}
-
-    def _implied_abundance(self) -> Array | None:
-        """What each observation says of abundance at the starting q, unless q is wholly unknown."""
-        if isinstance(self.q, str) or self.power != 1:
-            return None
-        q = self.q._start[0] if isinstance(self.q, Parameter) else self.q
-        return self._surveys.estimates / (self.bias * q) if q > 0 else None
-
-    def _lay_out(self, layout: Layout, abundance: Slot, model_years: Integers) -> None:
-        """`abundance` is what each observation sees; `model_years` are the years that the model places them in."""
-        surveys, each = self._surveys, np.arange(abundance.size)
-        log_observed = np.log(surveys.estimates)
-        sd = self._lay_out_sd(layout)
-        power = layout.scalar(self.power, f"{self.name}.power", Domain(-10, 10, typical=0.3))
-        log_abundance = layout.product(layout.log(abundance), power)
-        if self.q_walk is not None:
-            steps, role = np.unique(surveys.years)[1:], f"{self.name}.q_walk"
-            walk = self.q_walk._walk(layout, layout.constant(0), surveys.years, steps, role, limit=15.0)
-            log_abundance = layout.sum([log_abundance, walk])
-        log_abundance = self._error.mean(layout, log_abundance, sd)
-        if isinstance(self.q, str):
-            error = layout.product(layout.closed_form_error(1), layout.constant((self._error.weight or 1) ** -0.5))
-            log_q = layout.add_stage(
-                _kernels.ClosedFormLogQ,
-                {"log_abundance": log_abundance, "sd": sd, "error": error},
-                {"log_q": 1},
-                log_observed=log_observed - np.log(self.bias),
-                series=np.zeros_like(each),
-            )["log_q"]
-            q = layout.exp(log_q)
-            if isinstance(self._estimated_cv or self.additional_cv, Parameter):
-                # The integral over ln q is its value at the best, over the root of the sum of 1 / sd^2.
-                precision = layout.total([layout.exp(layout.scaled(layout.log(sd), -2.0))])
-                layout.normalisers.append((None, layout.scaled(layout.log(precision), 0.5)))
-        else:
-            q = layout.scalar(self.q, f"{self.name}.q", CATCHABILITY)
-            log_q = layout.log(q)
-        log_predicted = layout.affine(
-            each.size, [Term(log_abundance, each, each), Term(log_q, each, 0)], offset=np.log(self.bias)
-        )
-        sd = layout.product(sd, layout.constant(1 / self._factors_or_ones()))
-        score = self._error.score(layout, log_observed, log_predicted, sd)
-        layout.add_quantity(f"{self.name}.q", q, {})
-        layout.add_component(self.name, score, _IndexComparison(surveys, model_years, abundance, log_predicted, sd))
-
-    def _factors_or_ones(self) -> Array:
-        years = self._surveys.years
-        return np.ones(years.size) if self._factors is None else self._factors.by_year(years)
-
-    def _lay_out_sd(self, layout: Layout) -> Slot:
-        cvs = self._surveys.cvs
-        if self._estimated_cv is not None:
-            return layout.repeat(layout.scalar(self._estimated_cv, f"{self.name}.cv", SPREAD), cvs.size)
-        additional_cv = layout.scalar(self.additional_cv, f"{self.name}.additional_cv", NOT_NEGATIVE)
-        return layout.apply(_kernels.AddInQuadrature, {"extra": additional_cv}, cvs.size, base=cvs)
 
 
 def _checked_time(time: Any, place: str) -> float | str:
@@ -275,22 +202,16 @@ def _checked_time(time: Any, place: str) -> float | str:
     return float(time)
 
 
-@dataclass(frozen=True)
-class _IndexComparison:
-    surveys: Surveys
-    model_years: Integers
-    abundance: Slot
-    log_predicted: Slot
-    sd: Slot
-    kind = "index"
+def lender_of(source: DataSource) -> Fleet | None:
+    """The fleet whose selectivity it has, if any."""
+    return lender if isinstance(lender := getattr(source, "selectivity", None), Fleet) else None
 
-    def table(self, value_of: Callable[[Slot], Array]) -> pd.DataFrame:
-        log_predicted, sd = value_of(self.log_predicted), value_of(self.sd)
-        table = self.surveys.frame().rename(columns={"estimate": "observed"})
-        return table.assign(
-            model_year=self.model_years,
-            predicted=np.exp(log_predicted),
-            abundance=value_of(self.abundance),
-            sd=sd,
-            residual=(np.log(self.surveys.estimates) - log_predicted) / sd,
-        )
+
+def surveys_of(index: AbundanceIndex) -> Surveys:
+    return index._surveys
+
+
+def factors_of(index: AbundanceIndex) -> Array:
+    """Its `residual_factors`, or 1, for each observation."""
+    years, factors = surveys_of(index).years, index._factors
+    return np.ones(years.size) if factors is None else factors.by_year(years)

@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import place_of
 from popdyn._layout._parameter import Scalar
 from popdyn._layout._part import Arguments, argument
 from popdyn._layout._tables import Table
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._ageing_error import AgeingError, optional_ageing_error
-from popdyn.observations._composition import ByYear, Composition, Constant, as_kept, numbers_sampled
-from popdyn.population._fleet import Fleet
+from popdyn.observations._composition import ByYear, Composition, Constant, as_kept, fleet_of, numbers_sampled
+from popdyn.population._fleet import Fleet, catch_of, release_of
 
 
 class AgeComposition(Composition):
@@ -85,20 +86,20 @@ class AgeComposition(Composition):
             raise InputError(f"{self._place}: years= and ages= label an array; to choose ages, use fitted_ages=")
         self.discards = _checks.flag(discards, f"{self._place}, discards")
         self.units = _checks.choice(units, f"{self._place}, units", ["numbers", "biomass"])
-        if discards and (self.fleet is None or self.fleet._release is None or self.fleet.release_mortality == 0):
+        if discards and (self.fleet is None or release_of(self.fleet) is None or self.fleet.release_mortality == 0):
             raise InputError(f"{self._place}: only a Fleet with release and release_mortality has discards")
         if aged is not None:
             table = _tables.year_table(aged, self._place, years=years, columns=ages)
         elif self.fleet is None or discards or self.fleet.units != units:
             raise InputError(f"{self._place}: give the numbers aged")
-        elif (table := self.fleet._catch).heading != "age":
+        elif (table := catch_of(self.fleet)).heading != "age":
             raise InputError(f"{self._place}: the fleet's catch is not by age, so give the numbers aged")
         table = self._given = self._without_pooled_blanks(table)
         self._sample_size, self._is_the_catch = as_kept(sample_size), aged is None
         if aged is None:
             is_partly_known = np.isnan(table.values) & (table.values > 0).any(axis=1, keepdims=True)
             cause = "the catch is missing, so that year cannot serve as an age sample; give the numbers aged"
-            table.refuse(is_partly_known, f"{self._fleet._place}, catch", cause)
+            table.refuse(is_partly_known, f"{place_of(fleet_of(self))}, catch", cause)
         self._counts = numbers_sampled(table, sample_size, self._place)
         if sample_size is None:
             self._note_odd_sizes(is_catch=aged is None)
@@ -119,9 +120,11 @@ class AgeComposition(Composition):
             plus_ages = _tables.values_for(years, plus_group, f"{self._place}, plus_group", "year")
             is_pooled[is_sampled] &= (plus_ages <= last_ages)[:, None]
             return table._replace(values=np.where(is_pooled, 0.0, table.values))
-        if self.fleet is None or self.fleet._catch.heading != "age":
+        if self.fleet is None or catch_of(self.fleet).heading != "age":
             return table
-        of_fleet = self.fleet._catch.frame().isna().reindex(index=table.years, columns=table.columns, fill_value=False)
+        of_fleet = (
+            catch_of(self.fleet).frame().isna().reindex(index=table.years, columns=table.columns, fill_value=False)
+        )
         if (is_pooled & ~of_fleet.to_numpy()).any():
             return table
         self._plus_group = dict(zip(years.tolist(), last_ages.tolist(), strict=True))

@@ -2,6 +2,7 @@
 
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import place_of
 from popdyn._layout._part import remade
 from popdyn.observations._abundance_index import AbundanceIndex, OutsideTheYear
 
@@ -10,7 +11,7 @@ _EARLIEST, _LATEST = -2.0, 10.0  # in years; far beyond these, exp(-time Z) over
 
 def at_time(index: AbundanceIndex, time: float) -> AbundanceIndex:
     """A copy that sees N exp(-time Z), with that year's Z even if the time is not from 0 to 1."""
-    time = _checks.number(time, f"{index._place}, time")
+    time = _checks.number(time, f"{place_of(index)}, time")
     if not _EARLIEST <= time <= _LATEST:
-        raise InputError(f"{index._place}, time: {time:g} years from 1 January is too far outside the year")
+        raise InputError(f"{place_of(index)}, time: {time:g} years from 1 January is too far outside the year")
     return remade(index, time=OutsideTheYear(time))

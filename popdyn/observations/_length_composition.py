@@ -26,7 +26,6 @@ class LengthComposition(Composition):
 
     _OBSERVATIONS = ("measured",)
     _LABELS = ("years", "lengths")
-    _fitted_bins = None
     sample_size: ByYear = argument(by="year")
     years: list[int] = argument("_counts.years")
     lengths: Array = argument("_counts.columns")
@@ -79,8 +78,6 @@ class AgeLengthKey(Composition):
     `aged` has the numbers aged, with year and length as its index (or as two columns) and ages as its columns.
     The other arguments are those of `AgeComposition`. Its default name ends in " key".
     """
-
-    _fitted_bins = None
 
     def __init__(
         self,

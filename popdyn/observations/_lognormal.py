@@ -1,7 +1,7 @@
 """Lognormal observation error, as indices and catches have it."""
 
 import math
-from typing import Literal
+from typing import Literal, Protocol
 
 import numpy as np
 
@@ -37,3 +37,11 @@ class LognormalError(Immutable):
     def simulated(self, predicted: Array, sd: Array, random: np.random.Generator | None) -> Array:
         """`predicted` is the median."""
         return predicted if random is None else predicted * random.lognormal(0, sd)
+
+
+class _Lognormal(Protocol):
+    _error: LognormalError
+
+
+def error_of(source: _Lognormal) -> LognormalError:
+    return source._error

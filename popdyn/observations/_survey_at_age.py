@@ -9,6 +9,7 @@ import pandas as pd
 from popdyn._engine import Array, Integers
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import features_of
 from popdyn._layout._part import Arguments
 from popdyn._layout._transposed import refuse_transposed
 from popdyn.observations._abundance_index import CLOSED_FORM
@@ -78,7 +79,7 @@ class SurveyAtAge(DataSource):
             "an index's time": self.time != 0,
             "a survey's mean over the year": self.time == "mean",
             "a q in closed form": self.q == CLOSED_FORM,
-            **({} if self.errors is None else self.errors._features()),
+            **({} if self.errors is None else features_of(self.errors)),
         }
 
     def _last_year(self) -> int:

@@ -11,6 +11,7 @@ from popdyn._engine import Array, Integers, Slot, Term
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._domain import CATCHABILITY, SPREAD, Domain
+from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Parameter
 from popdyn.observations._abundance_index import AbundanceIndex
@@ -24,7 +25,7 @@ _START_OF_SD = 0.5
 
 def indices_by_age(survey: SurveyAtAge, stock_ages: Integers, years: range) -> list[AbundanceIndex]:
     """One for each observed age. They tell a model what the survey sees and when, and are not scored."""
-    place, table = survey._place, survey.observations
+    place, table = place_of(survey), survey.observations
     if (outside := np.setdiff1d(table.columns, stock_ages)).size:
         raise InputError(
             f"{place}, age {_checks.spans(outside)}: outside the stock's ages, {_checks.spans(stock_ages)}"
@@ -67,7 +68,7 @@ def errors_with_additional_cv(survey: SurveyAtAge, cv: float) -> Independent:
     layout, (years, ages, _) = Layout({}), observed_cells(survey)
     sd = _lay_out_sd(layout, survey, years, ages)
     if sd.active:
-        raise InputError(f"{survey._place}: its sd is estimated, so it has no additional CV to tune")
+        raise InputError(f"{place_of(survey)}: its sd is estimated, so it has no additional CV to tune")
     variances = pd.Series(sd.start**2 + cv**2, pd.MultiIndex.from_arrays([years, ages])).unstack()
     return Independent(variances=variances)
 

@@ -15,9 +15,10 @@ from popdyn._layout._parameter import Labelled, Parameter, Scalar
 from popdyn._layout._part import Arguments, argument, as_given, remade
 from popdyn.observations._lognormal import Constant, LognormalError
 from popdyn.observations._source import DataSource
-from popdyn.population._at_age import AtAge, Measure
+from popdyn.population._at_age import AtAge, Measure, measure_of
+from popdyn.population._catches import fished_totals, totals_of
 from popdyn.population._deviations import open_constant
-from popdyn.population._fleet import Fleet
+from popdyn.population._fleet import Fleet, catch_of, release_of
 from popdyn.population._spread import Spread
 
 
@@ -102,13 +103,13 @@ class TotalCatch(Totals):
 
     def _simulated(self, table: pd.DataFrame, random: np.random.Generator | None) -> Arguments:
         """Its observations are its fleet's."""
-        years, totals = self.fleet._catch.years, self.fleet._totals()
+        years, totals = catch_of(self.fleet).years, totals_of(self.fleet)
         totals[totals > 0] = self._simulated_totals(table, years[totals > 0], random)
         return {"fleet": remade(self.fleet, catch=pd.Series(totals, years))}
 
     def _check_possible(self, fished: Integers, landed: Array) -> None:
         """`landed` is the share of each age, in the years `fished` or in one row for all."""
-        is_zero = np.isin(fished, self.fleet._catch.years[self.fleet._totals() == 0])
+        is_zero = np.isin(fished, catch_of(self.fleet).years[totals_of(self.fleet) == 0])
         if not self.floor and (years := fished[is_zero & landed.any(axis=1)]).size:
             raise InputError(
                 f"{self._place}, year {_checks.spans(years)}: the fleet fishes and keeps some, but its catch is 0, "
@@ -117,10 +118,10 @@ class TotalCatch(Totals):
 
     def _lay_out(self, layout: Layout, fished: Integers, predicted: Slot, *, is_exact: bool) -> None:
         """`predicted` is for the years `fished`. Where that `is_exact`, the term only penalises a shortfall."""
-        totals = self.fleet._totals()
+        totals = totals_of(self.fleet)
         is_observed = totals >= 0 if self.floor else totals > 0
         if is_observed.any():
-            years = self.fleet._catch.years[is_observed]
+            years = catch_of(self.fleet).years[is_observed]
             self._compare(layout, years, totals[is_observed], fished, predicted, is_exact)
 
 
@@ -155,17 +156,17 @@ class TotalDiscards(Totals):
         name: str | None = None,
     ) -> None:
         super().__init__(fleet, name, "discards", cv, weight, constant, bias_correction, floor)
-        if fleet._release is None:
+        if release_of(fleet) is None:
             raise InputError(f"{self._place}: only a Fleet with release has discards")
         measure = Measure(units or fleet.units, weight_at_age, self._place)
-        self._measure = measure._replace(weights=measure.weights or fleet._measure.weights)
+        self._measure = measure._replace(weights=measure.weights or measure_of(fleet).weights)
         table = _tables.yearly_totals(observed, self._place)
         table = self._observed = table.rows(~np.isnan(table.values[:, 0]))
         if table.years.size == 0:
             raise InputError(f"{self._place}: every year is missing")
         table.refuse(table.values < 0, self._place, "{value:g} is negative")
         table.refuse(table.values + floor == 0, self._place, "0 has no logarithm; write NaN, or give a floor")
-        table.refuse(~np.isin(table.years, fleet._catch.years)[:, None], self._place, "outside the fleet's years")
+        table.refuse(~np.isin(table.years, catch_of(fleet).years)[:, None], self._place, "outside the fleet's years")
         if fleet.release_mortality == 0:
             table.refuse(table.values > 0, self._place, "there are discards, but the fleet's release_mortality is 0")
 
@@ -176,7 +177,7 @@ class TotalDiscards(Totals):
     @property
     def weight_at_age(self) -> "AtAge | None":
         """None where it uses the fleet's."""
-        return None if self._measure.weights is self.fleet._measure.weights else as_given(self._measure.weights)
+        return None if self._measure.weights is measure_of(self.fleet).weights else as_given(self._measure.weights)
 
     def _last_year(self) -> int:
         return int(self._observed.years[-1])
@@ -188,19 +189,19 @@ class TotalDiscards(Totals):
     def _simulated(self, table: pd.DataFrame, random: np.random.Generator | None) -> Arguments:
         totals, fished = (
             np.zeros(self._observed.values.shape),
-            np.union1d(self.fleet._fished()[0], self._closed_years()),
+            np.union1d(fished_totals(self.fleet)[0], self._closed_years()),
         )
         totals[np.isin(self._observed.years, fished), 0] = self._simulated_totals(table, fished, random)
         return {"observed": pd.Series(totals[:, 0] * (self.fleet.release_mortality > 0), self._observed.years)}
 
     def _closed_years(self) -> Integers:
         """Those in which only the discards show that the fleet fished."""
-        return np.setdiff1d(self._observed.years[self._observed.values[:, 0] > 0], self.fleet._fished()[0])
+        return np.setdiff1d(self._observed.years[self._observed.values[:, 0] > 0], fished_totals(self.fleet)[0])
 
     def _warn_of_closures(self, ages: Integers) -> None:
-        assert self.fleet._release is not None
+        assert release_of(self.fleet) is not None
         closed = self._closed_years()
-        if closed.size and (keeps_some := (self.fleet._release.over(closed, ages) < 1).any(axis=1)).any():
+        if closed.size and (keeps_some := (release_of(self.fleet).over(closed, ages) < 1).any(axis=1)).any():
             years = _checks.spans(closed[np.broadcast_to(keeps_some, closed.shape)])
             _checks.warn(
                 f"{self._place}, year {years}: there are discards but no catch, so the fleet is taken to put back "

@@ -15,6 +15,7 @@ from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Labelled
 from popdyn._layout._part import Arguments, argument
 from popdyn.observations._penalty import PenaltyTerm
+from popdyn.population._catches import fished_totals
 from popdyn.population._fleet import Fleet
 
 __all__ = ["Constant", "FirstNumbers", "FirstRate", "LogRecruitment", "RateCeiling", "RateSteps"]
@@ -55,7 +56,7 @@ class _OnRates(_Weighted):
         self.fleet = fleet
 
     def _until(self, last_year: int) -> Arguments | None:
-        return {} if (self.fleet._fished()[0] <= last_year).any() else None
+        return {} if (fished_totals(self.fleet)[0] <= last_year).any() else None
 
     def _rates(self, layout: Layout) -> Slot:
         """In the years in which the fleet fishes."""

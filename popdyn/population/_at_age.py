@@ -1,7 +1,7 @@
 """Known values by age, or by year and age; and arguments that may differ between the sexes."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -29,43 +29,43 @@ class KnownAtAge(Immutable):
                 f"{place}: expected a finite number or labelled values, got {_checks.describe(given)}; "
                 "give pd.Series(values, index=ages), or a DataFrame of years by ages"
             )
-        self._number = None if self.is_by_year or _tables.is_labelled(given) else _checks.number(given, place)
+        self.number = None if self.is_by_year or _tables.is_labelled(given) else _checks.number(given, place)
         if self.is_by_year:
-            self._table = _tables.year_table(given, place)
-        elif self._number is None:
+            self.table = _tables.year_table(given, place)
+        elif self.number is None:
             ages, values = _tables.labelled_series(given, place, "age")
-            self._table = _tables.Table(np.zeros(1, dtype=int), ages, values[None])
+            self.table = _tables.Table(np.zeros(1, dtype=int), ages, values[None])
         else:
-            self._table = _tables.Table(np.zeros(1, dtype=int), np.zeros(1, dtype=int), np.array([[self._number]]))
-        values, cause = self._table.values, f"must be from 0 to {largest:g}"
+            self.table = _tables.Table(np.zeros(1, dtype=int), np.zeros(1, dtype=int), np.array([[self.number]]))
+        values, cause = self.table.values, f"must be from 0 to {largest:g}"
         if (values > largest).any() and not (values > 100 * largest).any():
             is_time = place.endswith(("spawning_time", "f_before_spawning"))
             cause += (
                 "; it is a share, not a month or a percentage" if is_time else "; if it is in per cent, divide by 100"
             )
-        self._refuse(self._table, (values < 0) | (values > largest), cause)
+        self._refuse(self.table, (values < 0) | (values > largest), cause)
 
     def _refuse(self, table: _tables.Table, wrong: Any, cause: str) -> None:
         if self.is_by_year:
             table.refuse(wrong, self._place, "{value:g} " + cause)
         elif wrong.any():
-            age = "" if self._number is not None else f", age {table.columns[wrong[0]][0]}"
+            age = "" if self.number is not None else f", age {table.columns[wrong[0]][0]}"
             raise InputError(f"{self._place}{age}: {table.values[wrong][0]:g} {cause}")
 
     def as_given(self) -> AtAge:
         if self.is_by_year:
-            return self._table.frame()
-        by_age = pd.Index(self._table.columns, name="age")
-        return pd.Series(self._table.values[0].copy(), by_age) if self._number is None else self._number
+            return self.table.frame()
+        by_age = pd.Index(self.table.columns, name="age")
+        return pd.Series(self.table.values[0].copy(), by_age) if self.number is None else self.number
 
     def over(self, years: Integers, ages: Integers) -> Array:
         """A row for each year, or just one if they are all alike by construction."""
-        if self._number is not None:
-            return np.full((1, ages.size), self._number)
-        rows = years if self.is_by_year else self._table.years
-        if not self.is_by_year and self._table.columns[0] > ages[-1] + 1000:
+        if self.number is not None:
+            return np.full((1, ages.size), self.number)
+        rows = years if self.is_by_year else self.table.years
+        if not self.is_by_year and self.table.columns[0] > ages[-1] + 1000:
             raise InputError(f"{self._place}: a Series is by age, but this is by year; give a table of years by ages")
-        values = self._table.covering(rows, ages, self._place)
+        values = self.table.covering(rows, ages, self._place)
         self._refuse(_tables.Table(rows, ages, values), np.isnan(values), "stands where the model needs a value")
         return values
 
@@ -87,6 +87,14 @@ class Measure(Immutable):
         if self.weights is None:
             return of_stock
         return layout.constant(self.weights.over(years, ages)), np.arange(years.size)
+
+
+class _Measuring(Protocol):
+    _measure: Measure
+
+
+def measure_of(part: _Measuring) -> Measure:
+    return part._measure
 
 
 def known_until(given: Any, last_year: int) -> Any:

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from popdyn._engine import Array, Integers
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import features_of
 from popdyn._layout._parameter import Scalar, scalar
 from popdyn._layout._part import Arguments, Part, argument
-from popdyn._layout._tables import TOTAL
+from popdyn._layout._tables import TOTAL, Table
 from popdyn.population._at_age import SEXES, AtAge, KnownAtAge, Measure
 from popdyn.population._python_stage import PythonStage
 from popdyn.population._selection import Selection
@@ -129,7 +130,7 @@ class Fleet(Part):
 
     @property
     def availability(self) -> dict[int, Scalar] | None:
-        return dict(self._selection._availability) or None
+        return dict(self._selection.available) or None
 
     @property
     def years(self) -> range:
@@ -154,7 +155,7 @@ class Fleet(Part):
         )
 
     def _features(self) -> dict[str, bool]:
-        return self._selection._features() | {
+        return features_of(self._selection) | {
             "catch_at_length": self._catch.heading == "length",
             "season": self.season != 1,
             "sex": self.sex is not None,
@@ -166,35 +167,6 @@ class Fleet(Part):
             "release": self._release is not None,
         }
 
-    def _catch_over(self, columns: Integers | Array, heading: str, *, blanks: bool = False) -> Array:
-        """The catch, which must have exactly these ages or lengths; and no NaN, unless the caller takes `blanks`."""
-        if self._catch.heading != heading:
-            raise InputError(f"{self._place}: this model needs the catch by {heading}")
-        for wrong, cause in (
-            (np.setdiff1d(self._catch.columns, columns), "has a column for {} {}, outside"),
-            (np.setdiff1d(columns, self._catch.columns), "has no column for {} {}, one of"),
-        ):
-            if wrong.size:
-                cause = cause.format(heading, _checks.spans(wrong))
-                raise InputError(f"{self._place}: the catch {cause} the stock's {heading}s, {_checks.spans(columns)}")
-        if not blanks:
-            self._refuse_unknown()
-        return self._catch.values
-
-    def _refuse_unknown(self) -> None:
-        cause = "the catch is missing, and this model takes every catch as exact; a CatchAtAge model can estimate it"
-        self._catch.refuse(np.isnan(self._catch.values), f"{self._place}, catch", cause)
-
-    def _fished(self) -> tuple[Integers, Array]:
-        """The years with a catch, known or not, and any other `fished_years`; and their totals."""
-        totals = self._totals()
-        is_fished = (totals != 0) | np.isin(self._catch.years, [] if self._fished_years is None else self._fished_years)
-        return self._catch.years[is_fished], totals[is_fished]
-
-    def _totals(self) -> Array:
-        """For each of its years; NaN if any part is unknown."""
-        return np.asarray(self._catch.values.sum(axis=1))
-
     def _until(self, last_year: int) -> Arguments | None:
         if self.years[0] > last_year:
             return None
@@ -202,3 +174,11 @@ class Fleet(Part):
             return {}
         fished = [year for year in self.fished_years or () if year <= last_year]
         return {"catch": self._catch.until(last_year).as_given(), "fished_years": fished or None}
+
+
+def catch_of(fleet: Fleet) -> Table:
+    return fleet._catch
+
+
+def release_of(fleet: Fleet) -> KnownAtAge | None:
+    return fleet._release

@@ -4,14 +4,16 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from popdyn._layout._parameter import Parameter
+from popdyn._layout._immutable import place_of
+from popdyn._layout._parameter import start_of
 from popdyn._layout._slips import slips_in
 from popdyn._layout._transposed import is_transposed, transposed
 from popdyn.population import capacity, growth, mortality, recruitment, selectivity, shares, transitions
-from popdyn.population._at_age import KnownAtAge
-from popdyn.population._fleet import Fleet
-from popdyn.population._stock import Stock
+from popdyn.population._at_age import KnownAtAge, measure_of
+from popdyn.population._fleet import Fleet, catch_of
+from popdyn.population._stock import Stock, traits_of
 from popdyn.population._unit_slips import (
     if_catch_jumps,
     if_deviations_in_per_cent,
@@ -27,25 +29,25 @@ ABSURD_SHARE = 5.0  # a relative selectivity can pass 1, but not by this much
 
 @slips_in.register
 def _of_table(known: KnownAtAge) -> Iterator[str]:
-    if known.is_by_year and is_transposed(known._table.years, known._table.columns):
-        yield f"{transposed(known._place)}."
+    if known.is_by_year and is_transposed(known.table.years, known.table.columns):
+        yield f"{transposed(place_of(known))}."
 
 
 @slips_in.register
 def _of_stock(stock: Stock) -> Iterator[str]:
-    for weight in stock._weight.values():
+    for weight in traits_of(stock).weight.values():
         yield from if_weights_jump(weight, getattr(weight, "_place", ""))
-    for form in stock._mortality._forms.values():
+    for form in traits_of(stock).mortality._forms.values():
         # Short-lived animals do have an M of 2 or more, but then too few are left to need many ages.
         if (least := _least_mortality(form)) >= 2 and least * (len(stock.ages) - 1) >= 20:
-            yield in_per_cent(f"{stock._place}, mortality", least)
-    for curve in stock._growth.values():
-        if isinstance(curve, growth.VonBertalanffy) and stock._lengths is not None and stock._lengths.size > 2:
-            l_inf = curve.l_inf._start[0] if isinstance(curve.l_inf, Parameter) else curve.l_inf
-            if not 1 / 5 < l_inf / stock._lengths[-1] < 5:
+            yield in_per_cent(f"{place_of(stock)}, mortality", least)
+    for curve in traits_of(stock).growth.values():
+        if isinstance(curve, growth.VonBertalanffy) and stock.lengths is not None and stock.lengths.size > 2:
+            l_inf = start_of(curve.l_inf)
+            if not 1 / 5 < l_inf / stock.lengths[-1] < 5:
                 yield (
-                    f"{stock._place}: its growth has l_inf={l_inf:g}, but its last length class starts at "
-                    f"{stock._lengths[-1]:g}. Give both in the same units, such as cm."
+                    f"{place_of(stock)}: its growth has l_inf={l_inf:g}, but its last length class starts at "
+                    f"{stock.lengths[-1]:g}. Give both in the same units, such as cm."
                 )
 
 
@@ -54,19 +56,19 @@ def _least_mortality(form: Any) -> float:
         return min(known_values(form.knots), default=0.0)
     given = form.adult if isinstance(form, mortality.Siler) else getattr(form, "given", None)
     if isinstance(given, KnownAtAge):
-        return float(np.fmin.reduce(given._table.values, axis=None))
+        return float(np.fmin.reduce(given.table.values, axis=None))
     return min(known_values(given), default=0.0)
 
 
 @slips_in.register
 def _of_fleet(fleet: Fleet) -> Iterator[str]:
-    catch, place = fleet._catch, f"{fleet._place}, catch"
+    catch, place = catch_of(fleet), f"{place_of(fleet)}, catch"
     if is_transposed(catch.years, catch.columns):
         yield f"{transposed(place)}."
     else:
         yield from if_catch_jumps(catch, place)
-    yield from if_weights_jump(fleet._measure.weights, f"{fleet._place}, weight_at_age")
-    yield from if_per_cent(fleet._selection._availability, f"{fleet._place}, availability", ABSURD_SHARE)
+    yield from if_weights_jump(measure_of(fleet).weights, f"{place_of(fleet)}, weight_at_age")
+    yield from if_per_cent(fleet.availability, f"{place_of(fleet)}, availability", ABSURD_SHARE)
 
 
 @slips_in.register
@@ -88,8 +90,8 @@ def _of_selectivity_by_age(form: selectivity.ByAge) -> Iterator[str]:
 
 @slips_in.register
 def _of_stock_recruit(form: recruitment._StockRecruit) -> Iterator[str]:
-    yield from if_deviations_in_per_cent(form.deviations, f"{form._place}, deviations")
-    yield from if_per_cent(getattr(form, "steepness", None), f"{form._place}, steepness", 20)
+    yield from if_deviations_in_per_cent(form.deviations, f"{place_of(form)}, deviations")
+    yield from if_per_cent(getattr(form, "steepness", None), f"{place_of(form)}, steepness", 20)
 
 
 @slips_in.register
@@ -111,7 +113,7 @@ def _of_growth(form: growth.VonBertalanffy) -> Iterator[str]:
 
 @slips_in.register
 def _of_mean_lengths(form: growth.MeanLengths) -> Iterator[str]:
-    if is_transposed(form._cohorts, form._ages):
+    if isinstance(lengths := form.lengths, pd.DataFrame) and is_transposed(lengths.index, lengths.columns):
         yield f"{transposed('MeanLengths growth', 'cohorts')}."
 
 

@@ -12,7 +12,7 @@ from popdyn._layout import _checks
 from popdyn._layout._checks import InputError, NoValue
 from popdyn._layout._domain import REAL
 from popdyn._layout._layout import Layout, Quantity
-from popdyn._layout._parameter import Parameter
+from popdyn._layout._parameter import Parameter, cells_of
 from popdyn._layout._part import Part, argument
 
 
@@ -63,7 +63,7 @@ class PythonStage(Part):
         for position, given in enumerate(self._inputs):
             if isinstance(given, Parameter):
                 slots.append(layout.parameter(given, f"{self.name}.{position}", REAL))
-                is_scalar.append(given._labels is None)
+                is_scalar.append(cells_of(given).labels is None)
             elif isinstance(given, str):
                 slots.append(layout.find(given).slot)
                 is_scalar.append(not layout.find(given).axes)

@@ -1,14 +1,14 @@
 """What a fleet or a survey selects: its curve for each sex, and the availability of young ages."""
 
 from collections.abc import Hashable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from popdyn._engine import Integers, Slot, Term
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
-from popdyn._layout._immutable import Immutable
+from popdyn._layout._immutable import Immutable, features_of
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import scalars_by_label
 from popdyn.population._at_age import by_sex, for_each_sex
@@ -26,9 +26,7 @@ class Selection(Immutable):
         self._role = f"{owner}.selectivity"
         self._availability_role = f"{owner}.availability"
         self._forms = by_sex(selectivity, f"{place}, selectivity", _checked_form)
-        self._availability = (
-            {} if availability is None else scalars_by_label(availability, f"{place}, availability", "age")
-        )
+        self.available = {} if availability is None else scalars_by_label(availability, f"{place}, availability", "age")
 
     @property
     def is_by_length(self) -> bool:
@@ -36,17 +34,17 @@ class Selection(Immutable):
 
     def _features(self) -> dict[str, bool]:
         of_forms = {
-            name: True for form in self._forms.values() if form for name, used in form._features().items() if used
+            name: True for form in self._forms.values() if form for name, used in features_of(form).items() if used
         }
-        return of_forms | {"availability": bool(self._availability)}
+        return of_forms | {"availability": bool(self.available)}
 
     def likeness_at_age(self, sex: str | None) -> Hashable:
         """Equal for two that select the ages of this sex alike in every year, leaving out selection by length."""
         form = self._forms.get(None, self._forms.get(sex))
         if getattr(form, "by", None) == "length":
             form = None
-        is_by_year = form is not None and form._features().get("selectivity by year")
-        return self if is_by_year else (form, *self._availability.items())
+        is_by_year = form is not None and features_of(form).get("selectivity by year")
+        return self if is_by_year else (form, *self.available.items())
 
     def curves(self, layout: Layout, bins: _Bins, sexes: tuple[str | None, ...]) -> list[Curve]:
         def lay_out(form: _SelectivityForm | PythonStage | None, role: str) -> Curve:
@@ -63,14 +61,22 @@ class Selection(Immutable):
 
     def availability(self, layout: Layout, ages: Integers) -> Slot:
         """By age: 1 unless it was given."""
-        role, named = self._availability_role, np.array(list(self._availability), dtype=int)
+        role, named = self._availability_role, np.array(list(self.available), dtype=int)
         if (unknown := np.setdiff1d(named, ages)).size:
             raise InputError(f"{role}: age {_checks.spans(unknown)} is outside the stock's ages, {_checks.spans(ages)}")
         terms = [
             Term(layout.scalar(value, f"{role}[{age}]", _LEVEL_UP_TO_ONE), age - ages[0], 0)
-            for age, value in self._availability.items()
+            for age, value in self.available.items()
         ]
         return layout.affine((1, ages.size), terms, offset=~np.isin(ages, named))
+
+
+class _Selecting(Protocol):
+    _selection: Selection
+
+
+def selection_of(part: _Selecting) -> Selection:
+    return part._selection
 
 
 def _checked_form(form: Any, place: str) -> _SelectivityForm | PythonStage | None:

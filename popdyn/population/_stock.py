@@ -6,14 +6,12 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
-from popdyn import _kernels
-from popdyn._engine import Array, Integers, Slot
+from popdyn._engine import Array, Integers
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
-from popdyn._layout._immutable import features_of
-from popdyn._layout._layout import Layout
+from popdyn._layout._immutable import Immutable, features_of
 from popdyn._layout._parameter import Labelled, Parameter, Scalar
-from popdyn._layout._part import Arguments, Part, argument, remade
+from popdyn._layout._part import Part, argument, remade
 from popdyn.population._at_age import SEXES, AtAge, KnownAtAge, by_sex, known_until
 from popdyn.population._first_numbers import FirstNumbers
 from popdyn.population._python_stage import PythonStage
@@ -21,12 +19,35 @@ from popdyn.population._recruitment_form import _RecruitmentForm
 from popdyn.population._spawning import SpawningTime
 from popdyn.population.capacity import Constant
 from popdyn.population.capacity import _checked as checked_capacity
+from popdyn.population.capacity import _until as capacity_until
 from popdyn.population.growth import MassAtLength, _GrowthForm
 from popdyn.population.mortality import _Independent, _Mortality, _MortalityForm
 from popdyn.population.selectivity import Logistic
 from popdyn.population.shares import ByAge, _Shares
 
 Mortality: TypeAlias = "Scalar | Mapping[Any, Any] | pd.Series[Any] | pd.DataFrame | _MortalityForm | PythonStage"
+
+
+class Traits(Immutable):
+    """A stock's arguments of these names, checked. Growth and weight are keyed by sex, or by None if both are alike."""
+
+    def __init__(
+        self, mortality: Any, growth: Any, weight: Any, maturity: Any, spawning: tuple[Any, Any], first: Any, place: str
+    ) -> None:
+        is_whole = isinstance(mortality, _Mortality)
+        self.mortality: _Mortality = mortality if is_whole else _Independent(mortality, f"{place}, mortality")
+        self.growth = by_sex(growth, f"{place}, growth", lambda form, at: _one_of(form, _GrowthForm, at, "growth"))
+        is_table = not isinstance(maturity, Logistic | None)
+        self.maturity: KnownAtAge | Logistic | None = (
+            KnownAtAge(maturity, f"{place}, maturity", 1) if is_table else maturity
+        )
+        if isinstance(maturity, Logistic) and any(features_of(maturity).values()):
+            raise InputError(f"{place}: a maturity ogive is by age, and has no walk")
+        self.weight = by_sex(
+            weight, f"{place}, weight", lambda w, at: w if isinstance(w, MassAtLength) else KnownAtAge(w, at)
+        )
+        self.spawning = SpawningTime(*spawning, place)
+        self.first_numbers = None if first is None else FirstNumbers(first, f"{place}, first_numbers")
 
 
 class Stock(Part):
@@ -54,13 +75,13 @@ class Stock(Part):
         f_ages: For a StateSpace model, the consecutive ages over which its mean F is taken.
     """
 
-    mortality: "Mortality | _Mortality" = argument()
+    mortality: "Mortality | _Mortality" = argument("_traits.mortality")
     lengths: Array | None = argument()
-    maturity: "AtAge | Logistic | None" = argument()
-    weight: "AtAge | MassAtLength | Mapping[str, AtAge | MassAtLength]" = argument()
-    spawning_time: "AtAge" = argument("_spawning.natural")
-    f_before_spawning: "AtAge | None" = argument("_spawning.fishing")
-    first_numbers: "pd.Series[float] | Parameter | Literal['estimated'] | None" = argument()
+    maturity: "AtAge | Logistic | None" = argument("_traits.maturity")
+    weight: "AtAge | MassAtLength | Mapping[str, AtAge | MassAtLength]" = argument("_traits.weight")
+    spawning_time: "AtAge" = argument("_traits.spawning.natural")
+    f_before_spawning: "AtAge | None" = argument("_traits.spawning.fishing")
+    first_numbers: "pd.Series[float] | Parameter | Literal['estimated'] | None" = argument("_traits.first_numbers")
 
     def __init__(
         self,
@@ -89,14 +110,12 @@ class Stock(Part):
         self.sexes = _checks.whole_number(sexes, f"{place}, sexes")
         if self.sexes not in (1, 2):
             raise InputError(f"{place}: sexes must be 1 or 2, got {sexes}")
-        self._sexes: tuple[str | None, ...] = SEXES if self.sexes == 2 else (None,)
-        self._mortality = (
-            mortality if isinstance(mortality, _Mortality) else _Independent(mortality, f"{place}, mortality")
+        traits = self._traits = Traits(
+            mortality, growth, weight, maturity, (spawning_time, f_before_spawning), first_numbers, place
         )
         self.areas = _one_of(areas, _Shares, f"{place}, areas", "shares")
         self.recruitment = _one_of(recruitment, _RecruitmentForm, f"{place}, recruitment", "recruitment")
-        self._growth = by_sex(growth, f"{place}, growth", lambda form, at: _one_of(form, _GrowthForm, at, "growth"))
-        self.growth = self._growth.get(None, dict(self._growth))
+        self.growth = traits.growth.get(None, dict(traits.growth))
         self.capacity = None if capacity is None else checked_capacity(capacity, f"{place}, capacity")
         self._lengths = None if lengths is None else np.sort(_checks.real_labels(lengths, place, "length"))
         if self._lengths is not None and (whole := _checks.pair_as_range(lengths)) and isinstance(lengths, tuple):
@@ -104,16 +123,6 @@ class Stock(Part):
                 f"{place}, lengths: {_checks.describe(lengths)} means two length classes alone. For all between them, "
                 f"write {whole[:-1]}, width); for just those two, write a list."
             )
-        self._maturity = (
-            maturity if isinstance(maturity, Logistic | None) else KnownAtAge(maturity, f"{place}, maturity", 1)
-        )
-        if isinstance(maturity, Logistic) and any(maturity._features().values()):
-            raise InputError(f"{place}: a maturity ogive is by age, and has no walk")
-        self._weight = by_sex(
-            weight, f"{place}, weight", lambda w, at: w if isinstance(w, MassAtLength) else KnownAtAge(w, at)
-        )
-        self._spawning = SpawningTime(spawning_time, f_before_spawning, place)
-        self._first_numbers = None if first_numbers is None else FirstNumbers(first_numbers, f"{place}, first_numbers")
         self.f_ages = None if f_ages is None else self._own_ages(f_ages, f"{place}, f_ages")
 
     def _own_ages(self, ages: Iterable[int], place: str) -> range:
@@ -128,62 +137,37 @@ class Stock(Part):
 
     def _features(self) -> dict[str, bool]:
         of_recruitment = {} if self.recruitment is None else features_of(self.recruitment)
-        return features_of(self._mortality) | {
-            "two sexes": self.sexes == 2 or None not in self._weight or None not in self._growth,
+        return features_of(self._traits.mortality) | {
+            "two sexes": self.sexes == 2 or None not in self._traits.weight or None not in self._traits.growth,
             "shares.ByAge": isinstance(self.areas, ByAge),
             "areas": self.areas is not None,
             "recruitment": self.recruitment is not None,
             "capacity": self.capacity is not None,
-            "a maturity ogive": isinstance(self._maturity, Logistic),
-            "MassAtLength": any(isinstance(weight, MassAtLength) for weight in self._weight.values()),
-            "spawning_time": self._spawning.is_delayed,
-            "first_numbers": self._first_numbers is not None,
+            "a maturity ogive": isinstance(self._traits.maturity, Logistic),
+            "MassAtLength": any(isinstance(weight, MassAtLength) for weight in self._traits.weight.values()),
+            "spawning_time": self._traits.spawning.is_delayed,
+            "first_numbers": self._traits.first_numbers is not None,
             "f_ages": self.f_ages is not None,
             **of_recruitment,
         }
 
-    def _until(self, last_year: int) -> Arguments:
-        """Without later weights, maturity and knots of capacity."""
-        known = {name: known_until(getattr(self, name), last_year) for name in ("weight", "maturity")}
-        return known | {"capacity": self.capacity and remade(self.capacity, **self.capacity._until(last_year))}
 
-    def _lay_out_mortality(self, layout: Layout, years: Integers) -> Slot:
-        """For a model with one sex and no density dependence."""
-        slot = self._mortality._lay_out(layout, (None,), self._ages, years, "M").at_capacity[0]
-        by_year = {"year": years} if len(slot.shape) == 2 else {}
-        return layout.add_quantity("mortality", slot, {**by_year, "age": self._ages})
+def traits_of(stock: Stock) -> Traits:
+    return stock._traits
 
-    def _lay_out_totals(
-        self,
-        layout: Layout,
-        numbers: Slot,
-        years: Integers,
-        ages: Integers,
-        last_year_of_data: int,
-        spawning: Slot | None = None,
-    ) -> None:
-        """Names the numbers of one sex at these years and ages, and their totals with known weights.
 
-        `spawning` has the numbers at spawning time, if those differ; it may stop short of the last years.
-        """
+def ages_of(stock: Stock) -> Integers:
+    return np.arange(stock.ages.start, stock.ages.stop)
 
-        def known(given: Any) -> Array:
-            return np.broadcast_to(given.over(np.minimum(years, last_year_of_data), ages), numbers.shape)
 
-        def total(name: str, table: Slot, weights: Array) -> None:
-            rows = table.shape[0]
-            slot = layout.apply(_kernels.RowSums, {"table": table}, rows, weights=weights[:rows])
-            layout.add_quantity(name, slot, {"year": years[:rows]})
+def sexes_of(stock: Stock) -> tuple[str | None, ...]:
+    return SEXES if stock.sexes == 2 else (None,)
 
-        layout.add_quantity("numbers", numbers, {"year": years, "age": ages})
-        spawning, weight = spawning or numbers, known(self._weight[None])
-        by_cell = {"year": years[: spawning.shape[0]], "age": ages}
-        layout.add_quantity(
-            "_spawning_biomass", layout.product(spawning, layout.constant(weight[: spawning.shape[0]])), by_cell
-        )
-        if self._maturity is not None:
-            total("ssb", spawning, weight * known(self._maturity))
-        total("abundance", numbers, np.ones((1, ages.size)))
+
+def stock_until(stock: Stock, last_year: int) -> Stock:
+    """Without later weights, maturity and knots of capacity."""
+    known = {name: known_until(getattr(stock, name), last_year) for name in ("weight", "maturity")}
+    return remade(stock, capacity=stock.capacity and capacity_until(stock.capacity, last_year), **known)
 
 
 def _one_of(form: Any, kind: type, place: str, module: str) -> Any:

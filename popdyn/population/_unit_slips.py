@@ -9,7 +9,7 @@ import numpy as np
 from popdyn._engine import Array, Integers
 from popdyn._layout import _checks
 from popdyn._layout._immutable import is_intended
-from popdyn._layout._parameter import Parameter
+from popdyn._layout._parameter import Parameter, cells_of
 from popdyn._layout._tables import Table
 from popdyn.population._at_age import KnownAtAge
 from popdyn.population._deviations import Deviations
@@ -29,7 +29,7 @@ def known_values(given: Any) -> list[float]:
     if isinstance(given, dict):
         return [value for own in given.values() for value in known_values(own)]
     if isinstance(given, Parameter):
-        return given._start.tolist() if given.fixed else []
+        return cells_of(given).start.tolist() if given.fixed else []
     return [given] if isinstance(given, float) else []
 
 
@@ -153,9 +153,9 @@ def _if_cell_stands_out(catch: Table, values: Array, place: str) -> str | None:
 
 def if_weights_jump(weights: Any, place: str) -> Iterator[str]:
     """Larvae weigh next to nothing, so the two youngest ages may be as light as they like."""
-    if not isinstance(weights, KnownAtAge) or weights._number is not None:
+    if not isinstance(weights, KnownAtAge) or weights.number is not None:
         return
-    table = weights._table
+    table = weights.table
     values = np.where(table.values > 0, table.values, np.nan)
     by_year, by_age = values[1:] / values[:-1], values[:, 1:] / values[:, :-1]
     is_jump = (by_year >= _JUMP) | (by_year <= 1 / _JUMP)

@@ -12,7 +12,7 @@ from popdyn._layout._checks import InputError
 from popdyn._layout._domain import CAPACITY, Domain
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Scalar, scalar, scalars_by_label
-from popdyn._layout._part import Arguments, Part
+from popdyn._layout._part import Part, remade
 from popdyn.population._deviations import Deviations, optional_deviations
 from popdyn.population.selectivity import DoubleLogistic as _Dome
 
@@ -48,9 +48,6 @@ class Constant(Part):
     def _multiples(self, layout: Layout, years: Integers, role: str) -> Slot:
         return layout.constant(np.ones(years.size))
 
-    def _until(self, last_year: int) -> Arguments:
-        return {}
-
 
 class PiecewiseLinear(Constant):
     """K is `level` times a multiple that is linear in time between knots, and level outside them.
@@ -71,11 +68,6 @@ class PiecewiseLinear(Constant):
 
     def _multiples(self, layout: Layout, years: Integers, role: str) -> Slot:
         return layout.interpolated(self.multiples, years, f"{role}_multiple", _MULTIPLE)
-
-    def _until(self, last_year: int) -> Arguments:
-        """The first knot from the last year on sets the final slope. Nothing could estimate those after it."""
-        count = sum(year < last_year for year in self.multiples) + 1
-        return {"multiples": dict(list(self.multiples.items())[:count])}
 
 
 class DoubleLogistic(Constant):
@@ -107,6 +99,14 @@ class DoubleLogistic(Constant):
         return layout.affine(
             years.size, [Term(layout.product(dome, change), *np.indices((1, years.size))[[1, 1]])], 1.0
         )
+
+
+def _until(form: Constant, last_year: int) -> Constant:
+    """The first knot from the last year on sets the final slope. Nothing could estimate those after it."""
+    if not isinstance(form, PiecewiseLinear):
+        return form
+    count = sum(year < last_year for year in form.multiples) + 1
+    return remade(form, multiples=dict(list(form.multiples.items())[:count]))
 
 
 def _checked(given: object, place: str) -> Constant:

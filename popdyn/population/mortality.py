@@ -14,7 +14,7 @@ from popdyn._engine import Integers, Slot, Term
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
 from popdyn._layout._domain import Domain
-from popdyn._layout._immutable import Immutable
+from popdyn._layout._immutable import Immutable, features_of
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Parameter, Scalar, scalar, scalars_by_label
 from popdyn._layout._part import Part, argument, by_label
@@ -186,7 +186,7 @@ class _Mortality(Immutable):
         )
 
     def _features(self) -> dict[str, bool]:
-        return {name: True for form in self._forms.values() for name, is_used in form._features().items() if is_used}
+        return {name: True for form in self._forms.values() for name, is_used in features_of(form).items() if is_used}
 
     def _lay_out(
         self, layout: Layout, sexes: tuple[str | None, ...], ages: Integers, years: Integers, role: str

@@ -13,6 +13,7 @@ from popdyn._engine import Array, Integers, Slot, Term
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._domain import Domain
+from popdyn._layout._immutable import features_of
 from popdyn._layout._layout import Layout, Shape
 from popdyn._layout._parameter import Scalar, scalar, scalars_by_label
 from popdyn._layout._part import Part
@@ -283,7 +284,7 @@ class Blocks(_SelectivityForm):
             raise InputError(f"{place}: expected a dict of forms by first year, got {_checks.describe(forms)}")
         self.forms = dict(sorted(zip(_checks.labels(forms, place, "year").tolist(), forms.values(), strict=True)))
         for year, form in self.forms.items():
-            if not isinstance(form, _SelectivityForm) or form._features().get("selectivity by year"):
+            if not isinstance(form, _SelectivityForm) or features_of(form).get("selectivity by year"):
                 raise InputError(f"{place}, year {year}: expected one of popdyn.selectivity, without blocks or a walk")
         if len(kinds := {form.by for form in self.forms.values()}) > 1:
             raise InputError(f"{place}: its forms must all be by age, or all by length")

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from popdyn._engine import Array, Integers
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import place_of
 from popdyn._layout._limits import MOST_AGES, MOST_INDIVIDUALS, MOST_SEASONS
 from popdyn._layout._parameter import Parameter, Scalar, scalar
 from popdyn._layout._part import Part, argument
@@ -60,7 +61,7 @@ class _FromGrowth(_Transitions):
 
     def _growth_of(self, stock: Stock) -> _GrowthForm:
         if not isinstance(stock.growth, _GrowthForm):
-            raise InputError(f"{stock._place}: {type(self).__name__} transitions need its growth; give growth=")
+            raise InputError(f"{place_of(stock)}: {type(self).__name__} transitions need its growth; give growth=")
         return stock.growth
 
     def _is_estimated(self, stock: Stock) -> bool:

@@ -9,6 +9,8 @@ from popdyn._layout._domain import CAPACITY, POSITIVE
 from popdyn.models._answers import Answers
 from popdyn.models._model import Model
 from popdyn.models._plain_history import baranov_history
+from popdyn.observations._index_terms import columns_seen
+from popdyn.population._known_biology import report_mortality, report_totals
 
 
 class KnifeEdge(Model):
@@ -31,7 +33,7 @@ class KnifeEdge(Model):
         cells = year * ages.size + age
         f = layout.parameter(Parameter(dict.fromkeys(years.tolist(), 0.3)), "F", POSITIVE)
         fishing = layout.add_quantity("fishing_mortality", layout.take(f, year), by_cell)
-        total = layout.sum([fishing, layout.take(self.stock._lay_out_mortality(layout, years), age)])
+        total = layout.sum([fishing, layout.take(report_mortality(self.stock, layout, years), age)])
 
         cohorts = np.arange(years[0] - ages.size + 1, years[-1] + 1)
         mean = layout.log(layout.parameter(Parameter(1000.0), "mean recruits", CAPACITY))
@@ -42,7 +44,7 @@ class KnifeEdge(Model):
             terms.append(Term(total, cells, earlier, -1.0 * (age >= back)))
         numbers = layout.exp(layout.affine(shape, terms))
         layout.add_quantity("recruitment", layout.take(numbers, cells[:, 0]), {"year": years})
-        self.stock._lay_out_totals(layout, numbers, years, ages, years[-1])
+        report_totals(self.stock, layout, numbers, years, ages, years[-1])
 
         caught = layout.product(
             layout.product(numbers, fishing), layout.apply(_kernels.MeanSurvival, {"x": total}, shape)
@@ -52,7 +54,7 @@ class KnifeEdge(Model):
                 source._lay_out(layout, years, layout.affine(years.size, [Term(caught, year, cells)]), is_exact=False)
             elif isinstance(source, AbundanceIndex):
                 seen = source.observations["year"].to_numpy()
-                counted = cells[seen - years[0]][:, source._columns(ages)]
+                counted = cells[seen - years[0]][:, columns_seen(source, ages)]
                 rows = np.indices(counted.shape)[0]
                 source._lay_out(layout, layout.affine(seen.size, [Term(numbers, rows, counted)]), seen)
 

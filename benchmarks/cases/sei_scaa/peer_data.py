@@ -50,7 +50,7 @@ def peer_data(model: CatchAtAge) -> dict[str, ArrayLike]:
 def _biology(model: CatchAtAge) -> dict[str, ArrayLike]:
     stock, ages = model.stock, np.array(model.stock.ages[1:])
     dynamics = model._layout.shared["dynamics", stock.name]
-    growth, mass = stock.growth, stock._weight[None]
+    growth, mass = stock.growth, stock.weight
     weight = mass.a * (-growth.l_inf * np.expm1(-growth.k * (ages - growth.t0))) ** mass.b
     resilience, steepness = dynamics.equilibrium.shape.start
     return {

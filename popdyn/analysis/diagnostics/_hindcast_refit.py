@@ -16,7 +16,7 @@ from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._aggregate_index import AggregateIndex
 from popdyn.observations._composition import Composition
 from popdyn.observations._length_index import LengthIndex
-from popdyn.observations._source import DataSource
+from popdyn.observations._source import DataSource, last_year_of
 from popdyn.observations._survey_at_age import SurveyAtAge
 
 Index: TypeAlias = AbundanceIndex | LengthIndex | SurveyAtAge | AggregateIndex
@@ -29,7 +29,7 @@ def observations(fit: Fit[Any], name: str) -> pd.DataFrame:
 
 def last_year_for(model: Model, source: DataSource) -> int:
     """The last of the catch; or the source's own if that is later, as it then is in every peel."""
-    return max(source._last_year() or 0, answers_of(model).last_fished_year)
+    return max(last_year_of(source) or 0, answers_of(model).last_fished_year)
 
 
 def hindcast_refit(model: Model, starts: int, horizon: int, step: int, peel: int) -> Refit:

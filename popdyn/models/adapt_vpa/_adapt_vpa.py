@@ -9,6 +9,7 @@ from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import features_of, place_of
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Labelled, Scalar
 from popdyn._layout._part import Arguments, argument
@@ -32,11 +33,15 @@ from popdyn.models.adapt_vpa._stepwise_outputs import lay_out_stepwise
 from popdyn.models.vpa import Survivors, _OldestAge, _Terminal
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._age_composition import AgeComposition
+from popdyn.observations._composition import fleet_of
+from popdyn.observations._composition_terms import lay_out_table, samples_of
 from popdyn.observations._samples import Samples
 from popdyn.observations._source import DataSource
 from popdyn.observations._survey_at_age import SurveyAtAge
 from popdyn.population._fleet import Fleet
-from popdyn.population._stock import Stock
+from popdyn.population._known_biology import report_totals
+from popdyn.population._selection import selection_of
+from popdyn.population._stock import Stock, ages_of
 from popdyn.population.selectivity import _Bins
 
 _GUESSED_FISHING_PROPORTION = 0.1
@@ -155,7 +160,7 @@ class AdaptVPA(Model):
         return {f"survivors[{cohort}]" for cohort in cohorts if cohort not in by_age}
 
     def _lay_out(self, layout: Layout) -> None:
-        ages, oldest = self.stock._ages, self.oldest_fitted_age
+        ages, oldest = ages_of(self.stock), self.oldest_fitted_age
         if oldest not in ages:
             raise InputError(f"AdaptVPA: oldest_fitted_age {oldest} is outside the stock's ages, {_checks.spans(ages)}")
         blocks = Blocks(self.years, ages, self.block_size, self.block_end)
@@ -182,20 +187,20 @@ class AdaptVPA(Model):
                 is_unfitted = ages - rows[:, None] > oldest
                 caution_if_unfitted(layout, source, samples[source], ages, catch[rows] * is_unfitted, catch[rows])
         for source, own in samples.items():
-            rows, selected = blocks.row(own.counts.years), blocks.at_middle_ages(layout, selectivity[source._fleet])
+            rows, selected = blocks.row(own.counts.years), blocks.at_middle_ages(layout, selectivity[fleet_of(source)])
             if source in misread:
                 lay_out_misread(layout, source, own, ages, (exposed, rows), selected)
             else:
-                source._lay_out_table(layout, own, exposed, rows, selected)
+                lay_out_table(source, layout, own, exposed, rows, selected)
 
     def _catches(self, layout: Layout) -> Catches:
         """All the fleets' together, at true ages."""
-        ages, years, has_plus_group = self.stock._ages, np.array(self.years), self._rules.plus_group is not None
+        ages, years, has_plus_group = ages_of(self.stock), np.array(self.years), self._rules.plus_group is not None
         read = pooled_catches(self.fleets, years, ages, has_plus_group=has_plus_group)
         if not (misread := self._misread):
             return read
         if self.block_size > 1:
-            raise InputError(f"{misread[0]._place}: AdaptVPA does not support ageing_error together with block_size")
+            raise InputError(f"{place_of(misread[0])}: AdaptVPA does not support ageing_error together with block_size")
         fleets = at_true_ages(self.fleets, self.data, ages, layout)
         true = pooled_catches(fleets, years, ages, has_plus_group=has_plus_group)
         if has_plus_group or self._rules.oldest_age is not None:
@@ -204,18 +209,18 @@ class AdaptVPA(Model):
 
     def _lay_out_selectivity(self, layout: Layout, blocks: Blocks, fleet: Fleet) -> Slot:
         """Returns it times the availability, which is not part of the curve that is reported."""
-        ages, selection = self.stock._ages, fleet._selection
+        ages, selection = ages_of(self.stock), selection_of(fleet)
         bins = _Bins(ages, self.oldest_fitted_age, None, blocks.years, blocks.years)
         curve = selection.curves(layout, bins, (None,))[0].values
         layout.add_quantity(f"{fleet.name}.selectivity", curve, {"age": ages})
         availability = selection.availability(layout, ages)
-        blocks.check_middle_ages(selection._availability, f"{fleet._place}, availability")
+        blocks.check_middle_ages(selection.available, f"{place_of(fleet)}, availability")
         return layout.product(curve, availability)
 
     def _is_stepwise(self) -> bool:
         parts = (self.stock, *self.data)
         reasons = self._rules.given + [
-            name for part in parts for name in _STEPWISE_FEATURES if part._features().get(name)
+            name for part in parts for name in _STEPWISE_FEATURES if features_of(part).get(name)
         ]
         for_whales = {
             "oldest_fitted_age": self.oldest_fitted_age < self.stock.ages[-1] or None,
@@ -254,7 +259,7 @@ class AdaptVPA(Model):
         numbers, abundance = layout.add_stage(_kernels.BackCalculation, reads, writes, catch=fitted_catch).values()
         recruitment = cohorts.lay_out_recruitment(layout, numbers, mortality)
         layout.add_quantity("recruitment", recruitment, {"year": cohorts.recruitment_years})
-        self.stock._lay_out_totals(layout, numbers, blocks.years, blocks.ages, self.years[-1])
+        report_totals(self.stock, layout, numbers, blocks.years, blocks.ages, self.years[-1])
         cells: Integers = np.arange(catch.size)
         inverse = layout.apply(_kernels.Reciprocal, {"x": numbers}, catch.shape)
         fishing = layout.affine(catch.shape, [Term(inverse, cells, cells, catch.ravel())])
@@ -264,11 +269,11 @@ class AdaptVPA(Model):
         return numbers
 
     def _samples(self, source: AgeComposition, blocks: Blocks) -> Samples:
-        samples = source._samples(self.stock._ages, self.oldest_fitted_age)
+        samples = samples_of(source, ages_of(self.stock), self.oldest_fitted_age)
         if self.block_size == 1:
-            return pooled_samples(samples, source._fleet, self.stock._ages, source._place)
+            return pooled_samples(samples, fleet_of(source), ages_of(self.stock), place_of(source))
         counts = samples.counts
-        blocks.check_whole_groups(counts.columns, source._place)
+        blocks.check_whole_groups(counts.columns, place_of(source))
         columns = np.unique(blocks.column(counts.columns))
         summed = blocks.summed(counts)[:, columns]
         sampled = summed.sum(axis=1) > 0

@@ -13,15 +13,18 @@ import pandas as pd
 from popdyn._engine import Array, Integers, Rows, Slot
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Layout
 from popdyn._layout._part import remade
 from popdyn.models.adapt_vpa._stepwise_cautions import always
 from popdyn.models.adapt_vpa._stepwise_cells import Catches
 from popdyn.observations._age_composition import AgeComposition
 from popdyn.observations._ageing_error import AgeingError, Readings
+from popdyn.observations._composition_terms import lay_out_cells
 from popdyn.observations._samples import Cells, Samples
 from popdyn.observations._source import DataSource
-from popdyn.population._fleet import Fleet
+from popdyn.population._catches import catch_over
+from popdyn.population._fleet import Fleet, catch_of
 
 _LEAST_GAIN, _MOST_STEPS, _EXACT = 0.01, 5000, 1e-15
 _NO_CHANCE = 1e-12
@@ -36,8 +39,8 @@ def misread_samples(fleet: Fleet, data: Sequence[DataSource]) -> AgeComposition 
     misread = next((source for source in own if source.ageing_error is not None), None)
     if misread is not None and (others := [s for s in own if s.ageing_error is not misread.ageing_error]):
         raise InputError(
-            f"{fleet._place}: a VPA corrects the catch for the ageing_error of its samples, but {misread.name!r} and "
-            f"{others[0].name!r} do not have the same one. Give both the same AgeingError, which may change by year"
+            f"{place_of(fleet)}: a VPA corrects the catch for the ageing_error of its samples, but {misread.name!r} "
+            f"and {others[0].name!r} do not have the same one. Give both the same AgeingError, which may change by year"
         )
     return misread
 
@@ -55,19 +58,19 @@ def at_true_ages(fleets: Sequence[Fleet], data: Sequence[DataSource], ages: Inte
 
 def _corrected(fleet: Fleet, samples: AgeComposition, ages: Integers, layout: Layout) -> Fleet:
     assert samples.ageing_error is not None
-    read, years, place = fleet._catch_over(ages, "age", blanks=True), fleet._catch.years, f"{fleet._place}, catch"
+    read, years, place = catch_over(fleet, ages, "age", blanks=True), catch_of(fleet).years, f"{place_of(fleet)}, catch"
     cause = "AdaptVPA does not support ageing_error together with a plus age that changes"
-    fleet._catch.refuse(np.isnan(read), place, cause)
+    catch_of(fleet).refuse(np.isnan(read), place, cause)
     if samples.ageing_error._lay_out(Layout({}), ages, years[:1]).active:
         raise InputError(
-            f"{samples._place}: AdaptVPA corrects the catch before it fits, so it cannot estimate ageing_error. "
+            f"{place_of(samples)}: AdaptVPA corrects the catch before it fits, so it cannot estimate ageing_error. "
             "Give numbers in place of its Parameters, or use CatchAtAge"
         )
     chances = reading_chances(samples.ageing_error, ages, years, {})
     cause = (
         f"under the ageing_error of {samples.name!r}, none of the stock's ages is read as that; check its bias and sd"
     )
-    fleet._catch.refuse((read > 0) & (chances.max(axis=2) < _NO_CHANCE), place, cause)
+    catch_of(fleet).refuse((read > 0) & (chances.max(axis=2) < _NO_CHANCE), place, cause)
     true = np.array([_true_catch(*own) for own in zip(read, chances, strict=True)])
     # Readings that pile up at the top of what the error allows come from animals older than the stock's last age.
     excess = np.cumsum((read - np.einsum("yra,ya->yr", chances, true))[:, ::-1], axis=1)
@@ -112,7 +115,7 @@ def lay_out_misread(
         read = readings.table, readings.rows(years[cells.sample], cells.low, cells.high)
         return layout.triple_dots(exposed, (selectivity, 0 * years), read, cells.sample)
 
-    source._lay_out_cells(layout, samples, predict)
+    lay_out_cells(source, layout, samples, predict)
 
 
 def caution_if_hollowed(layout: Layout, read: Catches, true: Catches) -> None:
@@ -149,8 +152,9 @@ def caution_if_unfitted(
     shares = (within * unfitted_catch).sum(axis=1) / ((within * catch).sum(axis=1) + 1e-100)
     if (is_short := shares > _MOST_UNFITTED).any():
         message = (
-            f"{source._place}, year {_checks.spans(years[is_short])}: up to {shares.max():.0%} of the fitted readings "
-            "come from cohorts that were older than oldest_fitted_age in the first year. They count as zero, so the "
-            "cohorts after them are too large. Raise oldest_fitted_age, and keep the readings young with fitted_ages=."
+            f"{place_of(source)}, year {_checks.spans(years[is_short])}: up to {shares.max():.0%} of the fitted "
+            "readings come from cohorts that were older than oldest_fitted_age in the first year. They count as zero, "
+            "so the cohorts after them are too large. Raise oldest_fitted_age, and keep the readings young with "
+            "fitted_ages=."
         )
         layout.cautions.append(partial(always, message))

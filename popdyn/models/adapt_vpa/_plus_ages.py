@@ -7,26 +7,28 @@ import numpy as np
 import pandas as pd
 
 from popdyn._engine import Array, Integers
+from popdyn._layout._immutable import place_of
 from popdyn._layout._part import Arguments, Part
 from popdyn._layout._rewriting import Rewriter
 from popdyn.models.adapt_vpa._stepwise_cells import Catches
 from popdyn.observations._samples import Samples
 from popdyn.observations._source import DataSource
-from popdyn.population._fleet import Fleet
-from popdyn.population._stock import Stock
+from popdyn.population._catches import catch_over
+from popdyn.population._fleet import Fleet, catch_of
+from popdyn.population._stock import Stock, ages_of
 
 _BIOLOGY = ("mortality", "weight", "maturity", "spawning_time", "f_before_spawning", "weight_at_age")
 
 
 def own_tops(fleet: Fleet, ages: Integers, *, has_plus_group: bool) -> Integers:
     """The last column with a value, in each of the fleet's years. Any blank that no plus group explains is refused."""
-    is_blank = np.isnan(fleet._catch_over(ages, "age", blanks=True))
+    is_blank = np.isnan(catch_over(fleet, ages, "age", blanks=True))
     is_trailing = np.logical_and.accumulate(is_blank[:, ::-1], axis=1)[:, ::-1]
     is_trailing &= ~is_blank[:, :2].any(axis=1, keepdims=True)  # a plus group needs a true age before it
-    place, cause = f"{fleet._place}, catch", "the catch is missing, and a VPA takes every catch as exact"
-    fleet._catch.refuse(is_blank & ~is_trailing, place, f"{cause}; give an estimate of it, or use CatchAtAge")
+    place, cause = f"{place_of(fleet)}, catch", "the catch is missing, and a VPA takes every catch as exact"
+    catch_of(fleet).refuse(is_blank & ~is_trailing, place, f"{cause}; give an estimate of it, or use CatchAtAge")
     if not has_plus_group:
-        fleet._catch.refuse(
+        catch_of(fleet).refuse(
             is_blank, place, f"{cause}; if that year was aged to a younger plus group, give plus_group="
         )
     return np.asarray(ages.size - 1 - is_trailing.sum(axis=1))
@@ -36,26 +38,26 @@ def pooled_catches(fleets: Sequence[Fleet], years: Integers, ages: Integers, *, 
     """All the fleets' together, up to the youngest plus age that any has in each year."""
     tops, values = np.full(years.size, ages.size - 1), np.zeros((years.size, ages.size))
     for fleet in fleets:
-        rows = fleet._catch.years - years[0]
+        rows = catch_of(fleet).years - years[0]
         tops[rows] = np.minimum(tops[rows], own_tops(fleet, ages, has_plus_group=has_plus_group))
     for fleet in fleets:
-        rows = (fleet._catch.years - years[0])[:, None]
-        np.add.at(values, (rows, np.minimum(np.arange(ages.size), tops[rows])), np.nan_to_num(fleet._catch.values))
+        rows = (catch_of(fleet).years - years[0])[:, None]
+        np.add.at(values, (rows, np.minimum(np.arange(ages.size), tops[rows])), np.nan_to_num(catch_of(fleet).values))
     return Catches(years, ages, values, tops)
 
 
 def at_every_age(fleet: Fleet, fleets: Sequence[Fleet], years: Integers) -> Array:
     """One fleet's catch, with its whole plus group at each of the ages within it. That gives its share of them."""
-    ages = fleet._catch.columns
-    tops = pooled_catches(fleets, years, ages, has_plus_group=True).tops[fleet._catch.years - years[0]]
-    is_pooled, values = np.arange(ages.size) >= tops[:, None], np.nan_to_num(fleet._catch.values)
+    ages = catch_of(fleet).columns
+    tops = pooled_catches(fleets, years, ages, has_plus_group=True).tops[catch_of(fleet).years - years[0]]
+    is_pooled, values = np.arange(ages.size) >= tops[:, None], np.nan_to_num(catch_of(fleet).values)
     return np.where(is_pooled, (values * is_pooled).sum(axis=1, keepdims=True), values)
 
 
 def pooled_samples(samples: Samples, fleet: Fleet, ages: Integers, place: str) -> Samples:
     """A sample with nothing above its fleet's plus age of that year is taken to be aged to that plus group too."""
     counts = samples.counts
-    tops = own_tops(fleet, ages, has_plus_group=True)[counts.years - fleet._catch.years[0]] - samples.offset
+    tops = own_tops(fleet, ages, has_plus_group=True)[counts.years - catch_of(fleet).years[0]] - samples.offset
     columns = np.arange(counts.columns.size)
     is_pooled = (tops + samples.offset < ages.size - 1) & (samples.first < tops) & (tops <= samples.last)
     is_pooled &= ~(counts.values * (columns > tops[:, None])).any(axis=1)
@@ -69,10 +71,10 @@ def with_filled_biology(
     stock: Stock, fleets: tuple[Fleet, ...], data: tuple[DataSource, ...]
 ) -> tuple[Stock, tuple[Fleet, ...], tuple[DataSource, ...]]:
     """Tables by year that were pooled like the catch give their plus group's value to the older ages."""
-    if not isinstance(stock, Stock) or not any(np.isnan(fleet._catch.values).any() for fleet in fleets):
+    if not isinstance(stock, Stock) or not any(np.isnan(catch_of(fleet).values).any() for fleet in fleets):
         return stock, fleets, data
-    covered = np.concatenate([fleet._catch.years for fleet in fleets])
-    catches = pooled_catches(fleets, np.arange(covered.min(), covered.max() + 1), stock._ages, has_plus_group=True)
+    covered = np.concatenate([catch_of(fleet).years for fleet in fleets])
+    catches = pooled_catches(fleets, np.arange(covered.min(), covered.max() + 1), ages_of(stock), has_plus_group=True)
     edits = {part: _filled_tables(part, catches) for part in (stock, *fleets, *data)}
     return Rewriter(edits)((stock, fleets, data))
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from popdyn import _kernels
 from popdyn._engine import Integers, Slot
+from popdyn._layout._immutable import place_of
 from popdyn.models.adapt_vpa._rules import SPLITS
 from popdyn.models.adapt_vpa._stepwise_cautions import Repair, Repairs
 from popdyn.models.adapt_vpa._stepwise_cells import RATIO, Cells, inverse, stable_shares
@@ -29,7 +30,7 @@ class Stepwise:
     def rebuild(self) -> Repairs:
         cells, rule = self._cells, self._rules.oldest_age
         if rule is not None:
-            check_ages(rule._ages, rule._place, cells.ages[: cells.oldest()])
+            check_ages(np.array(rule.ages), place_of(rule), cells.ages[: cells.oldest()])
         Terminal(cells, is_tuned=self._is_tuned).lay_out()
         self._close_year(self._terminal_row, cells.oldest(self._terminal_row))
         for row in reversed(range(self._terminal_row)):
@@ -108,7 +109,7 @@ class Stepwise:
     def _rule_columns(self, row: int, column: int) -> Integers:
         """Those of the rule's ages that are sized; none if they have no catch, or if this age is younger than all."""
         cells, rule = self._cells, self._rules.oldest_age
-        named = np.zeros(0, dtype=int) if rule is None else rule._ages - cells.ages[0]
+        named = np.zeros(0, dtype=int) if rule is None else np.array(rule.ages) - cells.ages[0]
         columns = named[(named <= cells.oldest(row)) & cells.sized(row, named)]
         return columns if cells.catch[row, columns].any() and column >= named.min() else columns[:0]
 

@@ -9,6 +9,7 @@ from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Axes, Layout
 from popdyn.models._blocks import Blocks
 from popdyn.models._surveyed import Surveyed
@@ -19,11 +20,13 @@ from popdyn.models.adapt_vpa._stepwise_cautions import always, if_exhausted
 from popdyn.models.adapt_vpa._stepwise_cells import Catches, inverse
 from popdyn.models.adapt_vpa._stepwise_terminal import terminal_row
 from popdyn.models.adapt_vpa._untuned import solved_terminal_f
-from popdyn.models.vpa import RecentF, Survivors, TerminalF
-from popdyn.observations._abundance_index import AbundanceIndex
+from popdyn.models.vpa import RecentF, Survivors, TerminalF, named_ages
+from popdyn.observations._abundance_index import AbundanceIndex, surveys_of
+from popdyn.observations._index_terms import columns_seen
 from popdyn.observations._survey_at_age import SurveyAtAge
-from popdyn.population._at_age import KnownAtAge
-from popdyn.population._stock import Stock
+from popdyn.population._at_age import KnownAtAge, measure_of
+from popdyn.population._known_biology import report_totals
+from popdyn.population._stock import Stock, ages_of, traits_of
 
 
 def lay_out_stepwise(
@@ -38,8 +41,10 @@ def lay_out_stepwise(
     """Returns the numbers that are exposed to fishing, by year and age."""
     years, ages, catch = catches.years, catches.ages, catches.values
     cells = np.arange(catch.size).reshape(catch.shape)
-    if rules.catch_equation == "pulse" and stock._spawning.is_delayed and stock.f_before_spawning is None:
-        raise InputError(f"{stock._place}: a pulse catch comes before a later spawning_time; give f_before_spawning=1")
+    if rules.catch_equation == "pulse" and traits_of(stock).spawning.is_delayed and stock.f_before_spawning is None:
+        raise InputError(
+            f"{place_of(stock)}: a pulse catch comes before a later spawning_time; give f_before_spawning=1"
+        )
     is_tuned = bool(indices)
     if isinstance(rules.terminal, RecentF):
         rules, is_tuned = _with_solved_terminal_f(rules, stock, catches, Layout(fixed)), False
@@ -47,7 +52,7 @@ def lay_out_stepwise(
     by_cell: Axes = {"year": years, "age": ages}
     layout.add_quantity("catch", caught, by_cell)
     recruitment = layout.add_quantity("recruitment", layout.take(numbers, cells[:, 0]), {"year": years})
-    if not (isinstance(rules.terminal, Survivors) and ages[0] in rules.terminal._values):
+    if not (isinstance(rules.terminal, Survivors) and ages[0] in named_ages(rules.terminal)):
         mean = _mean_recruitment(layout, recruitment, years, rules.recruitment_years, catch[:, 0])
         every = np.arange(numbers.size)
         numbers = layout.affine(numbers.shape, [Term(numbers, every, every), Term(mean, catch.size, 0)])
@@ -56,9 +61,9 @@ def lay_out_stepwise(
 
     layout.add_quantity("fishing_mortality", fishing, by_cell)
     layout.add_quantity("fishing_proportion", layout.product(inverse(layout, at_start), caught), by_cell, "logit")
-    spawning = layout.product(at_start, stock._spawning.survival(layout, years, ages, natural, total))
+    spawning = layout.product(at_start, traits_of(stock).spawning.survival(layout, years, ages, natural, total))
     all_years = np.append(years, years[-1] + 1)
-    stock._lay_out_totals(layout, numbers, all_years, ages, years[-1], spawning)
+    report_totals(stock, layout, numbers, all_years, ages, years[-1], spawning)
     layout.cautions += [
         *(partial(always, message) for message in messages),
         partial(if_exhausted, years, ages, fishing),
@@ -115,19 +120,19 @@ def _mean_recruitment(
 def _seen_by(
     layout: Layout, stock: Stock, years: Integers, present: Callable[[float | str], Slot], index: AbundanceIndex
 ) -> Slot:
-    surveys, ages = index._surveys, stock._ages
+    surveys, ages = surveys_of(index), ages_of(stock)
     if index.time != 0:
         cause = "the year after the last catch has numbers only at its start; leave it out, or give time=0"
-        surveys.refuse(surveys.years > years[-1], index._place, cause)
-    columns, rows = index._columns(ages), surveys.years - years[0]
+        surveys.refuse(surveys.years > years[-1], place_of(index), cause)
+    columns, rows = columns_seen(index, ages), surveys.years - years[0]
     weights = np.ones((1, ages.size))
     if index.units == "biomass":
-        own, of_stock = index._measure.weights, stock._weight[None]
+        own, of_stock = measure_of(index).weights, traits_of(stock).weight[None]
         assert isinstance(of_stock, KnownAtAge)
         weights = own.over(surveys.years, ages) if own else of_stock.over(np.minimum(surveys.years, years[-1]), ages)
     term = Term(
         present(index.time), np.arange(rows.size)[:, None], rows[:, None] * ages.size + columns, weights[:, columns]
     )
     seen = layout.affine(rows.size, [term])
-    surveys.refuse(seen.start <= 0, index._place, "the VPA has no animals there, for want of a catch; leave it out")
+    surveys.refuse(seen.start <= 0, place_of(index), "the VPA has no animals there, for want of a catch; leave it out")
     return layout.scaled(seen, 1.0, 1e-100)

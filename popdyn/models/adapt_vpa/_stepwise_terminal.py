@@ -9,10 +9,11 @@ from popdyn._engine import Integers
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._domain import Domain
+from popdyn._layout._immutable import place_of
 from popdyn._layout._parameter import Parameter, Scalar
 from popdyn.models.adapt_vpa._rules import SPLITS, Rules
 from popdyn.models.adapt_vpa._stepwise_cells import Catches, Cells
-from popdyn.models.vpa import RecentF, Survivors, TerminalF, _ByAge
+from popdyn.models.vpa import RecentF, Survivors, TerminalF, _ByAge, named_ages
 
 _FISHING = Domain(1e-6, 5.0, (0, math.inf), "log", is_doubtful_at=(True, True))
 _SHARE = Domain(1e-6, 100, (0, math.inf), "log")
@@ -48,7 +49,7 @@ class Terminal:
             survivors = [cells.own_survivors(row, column) for column in own.tolist()]
             return cells.from_survivors(row, own, self._layout.concatenate(survivors))
         assert isinstance(terminal, _ByAge)
-        check_ages(terminal._shares, f"{terminal._place}, partial_recruitment", self._true_ages)
+        check_ages((terminal.partial_recruitment or {}), f"{place_of(terminal)}, partial_recruitment", self._true_ages)
         named = self._by_fishing(terminal) if isinstance(terminal, TerminalF) else self._by_survivors(terminal)
         missing = np.setdiff1d(needed, [*named, *self._partly_recruited(terminal, named)])
         if missing.size:
@@ -69,18 +70,19 @@ class Terminal:
 
     def _by_fishing(self, terminal: _ByAge) -> Integers:
         """Returns the columns that it names. An F that no catch depends on could not be estimated, so is left out."""
-        check_ages(terminal._values, terminal._place, self._true_ages)
-        named = self._columns(terminal._values)
+        check_ages(named_ages(terminal), place_of(terminal), self._true_ages)
+        named = self._columns(named_ages(terminal))
         rest, full = self._rest_and_full(terminal, named)
         matters = self._caught.copy()
         matters[full] |= self._caught[rest].any()
         matters[self._oldest] |= self._caught[self._cells.top(self._row)]
         values = {
-            age: terminal._values[age]
+            age: named_ages(terminal)[age]
             for age in (named + self._first_age).tolist()
-            if matters[age - self._first_age] or not (self._is_tuned and isinstance(terminal._values[age], Parameter))
+            if matters[age - self._first_age]
+            or not (self._is_tuned and isinstance(named_ages(terminal)[age], Parameter))
         }
-        self._leave_out(terminal._values, values, "F")
+        self._leave_out(named_ages(terminal), values, "F")
         if values:
             self._cells.from_fishing(self._row, self._columns(values), self._layout.scalars(values, "F", _FISHING))
         return named
@@ -89,14 +91,16 @@ class Terminal:
         """Returns the columns that it names, which are a year younger than its ages."""
         cells, row, plus_group = self._cells, self._row, self._cells.rules.plus_group
         is_shared = plus_group in ("backward", "forward")
-        check_ages(terminal._values, terminal._place, np.arange(self._first_age, self._true_ages[-1] + 2 - is_shared))
-        named, pair = self._columns(age - 1 for age in terminal._values), cells.oldest() + np.arange(2)
+        check_ages(
+            named_ages(terminal), place_of(terminal), np.arange(self._first_age, self._true_ages[-1] + 2 - is_shared)
+        )
+        named, pair = self._columns(age - 1 for age in named_ages(terminal)), cells.oldest() + np.arange(2)
         is_pooled = (named == cells.oldest()) & (plus_group in SPLITS)
         can_split = is_pooled.any() and self._caught[pair].all()
         used = named[~is_pooled | can_split]
-        self._leave_out(terminal._values, (used + 1 + self._first_age).tolist(), "survivors")
+        self._leave_out(named_ages(terminal), (used + 1 + self._first_age).tolist(), "survivors")
         if used.size:
-            values = {age: terminal._values[age] for age in (used + 1 + self._first_age).tolist()}
+            values = {age: named_ages(terminal)[age] for age in (used + 1 + self._first_age).tolist()}
             slot = self._layout.scalars(values, "survivors", cells.survivor_domain())
             cells.numbers.put(row + 1, used + 1, slot)
         own = named[~is_pooled & (named >= 0)]
@@ -107,12 +111,14 @@ class Terminal:
 
     def _rest_and_full(self, terminal: _ByAge, named: Integers) -> tuple[Integers, Integers]:
         """The columns that follow by partial recruitment, and those that give them the full F."""
-        is_full = [terminal._shares.get(column + self._first_age) == 1 for column in named.tolist()]
-        return np.setdiff1d(self._columns(terminal._shares), named), named[np.array(is_full, dtype=bool)]
+        is_full = [(terminal.partial_recruitment or {}).get(column + self._first_age) == 1 for column in named.tolist()]
+        return np.setdiff1d(self._columns(terminal.partial_recruitment or {}), named), named[
+            np.array(is_full, dtype=bool)
+        ]
 
     def _partly_recruited(self, terminal: _ByAge, named: Integers) -> Integers:
         """Returns the columns that it covers."""
-        cells, layout, place = self._cells, self._layout, f"{terminal._place}, partial_recruitment"
+        cells, layout, place = self._cells, self._layout, f"{place_of(terminal)}, partial_recruitment"
         rest, full = self._rest_and_full(terminal, named)
         if rest.size == 0:
             return rest
@@ -123,9 +129,9 @@ class Terminal:
             if self._caught[rest].any():
                 ages = _checks.spans(cells.ages[full])
                 raise InputError(f"{place}, age {ages}: no catch in {cells.years[self._row]}, so there is no full F")
-            self._leave_out(terminal._shares, (), "partial_recruitment")
+            self._leave_out((terminal.partial_recruitment or {}), (), "partial_recruitment")
             return rest
         mean = layout.scaled(layout.total([cells.fishing.get(self._row, known)]), 1 / known.size)
-        given = {age: terminal._shares[age] for age in (rest + self._first_age).tolist()}
+        given = {age: (terminal.partial_recruitment or {})[age] for age in (rest + self._first_age).tolist()}
         cells.from_fishing(self._row, rest, layout.product(layout.scalars(given, "partial_recruitment", _SHARE), mean))
         return rest

@@ -10,10 +10,13 @@ from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Parameter
 from popdyn.models._shrinkage import Shrinkage, from_geometric_mean
 from popdyn.models.adapt_vpa._rules import Rules
-from popdyn.models.vpa import Survivors, _ByAge
-from popdyn.observations._abundance_index import AbundanceIndex
+from popdyn.models.vpa import Survivors, _ByAge, named_ages
+from popdyn.observations._abundance_index import AbundanceIndex, surveys_of
 from popdyn.observations._age_composition import AgeComposition
+from popdyn.observations._composition_terms import samples_of
+from popdyn.observations._index_terms import columns_seen
 from popdyn.observations._survey_at_age import SurveyAtAge, observed_cells
+from popdyn.population._stock import ages_of
 
 if TYPE_CHECKING:
     from popdyn.models.adapt_vpa._adapt_vpa import AdaptVPA
@@ -28,15 +31,15 @@ def unseen_columns(model: "AdaptVPA", layout: Layout, rules: Rules) -> list[int]
 
 def _youngest_seen(model: "AdaptVPA") -> float:
     """The last year of recruitment that any index or sample covers."""
-    ages, seen = model.stock._ages, [-np.inf]
+    ages, seen = ages_of(model.stock), [-np.inf]
     for source in model.data:
         if isinstance(source, AbundanceIndex):
-            seen.append(source._surveys.years.max() - source._columns(ages)[0])
+            seen.append(surveys_of(source).years.max() - columns_seen(source, ages)[0])
         elif isinstance(source, SurveyAtAge):
             years, observed_ages, _ = observed_cells(source)
             seen.append((years - observed_ages).max() + ages[0])
         elif isinstance(source, AgeComposition):
-            counts = source._samples(ages).counts
+            counts = samples_of(source, ages).counts
             seen.append(counts.years[-1] - (counts.columns[0] - ages[0]))
     return max(seen)
 
@@ -49,8 +52,8 @@ def _estimated_columns(model: "AdaptVPA", layout: Layout, rules: Rules) -> list[
         return [column for column in range(len(ages)) if f"survivors[{model.years[-1] - column}]" in names]
     return [
         age - ages[0] - isinstance(terminal, Survivors)
-        for age, value in terminal._values.items()
-        if isinstance(value, Parameter) and value in layout._uses and layout.use_of(value).free.any()
+        for age, value in named_ages(terminal).items()
+        if isinstance(value, Parameter) and value in layout.uses_by_origin() and layout.use_of(value).free.any()
     ]
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from popdyn._engine import Integers, Slot, Term
 from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Parameter
 from popdyn.inference._surface import Surface
@@ -25,20 +26,20 @@ def solved_terminal_f(
     fishing = fishing_with(TerminalF(unknown))
     cells, each = np.arange(fishing.size).reshape(fishing.shape)[:, : ages.size], np.arange(ages.size)
     if rule.years >= len(cells):
-        raise InputError(f"{rule._place}: there are only {len(cells) - 1} years before the last")
+        raise InputError(f"{place_of(rule)}: there are only {len(cells) - 1} years before the last")
     recent = layout.affine(ages.size, [Term(fishing, each, cells[-1 - rule.years : -1], 1 / rule.years)], 1e-30)
     last = layout.concatenate([layout.use_of(parameter).slot for parameter in unknown.values()])
     gaps = layout.sum([layout.log(last), layout.log(recent)], [1, -1])
     layout.add_component("gaps", layout.normal_score(gaps, layout.constant(0), layout.constant(0.01), normalised=False))
     layout.finish()
     if len(layout.parameters.names) > ages.size:
-        raise InputError(f"{rule._place}: an untuned run estimates nothing else; give oldest_age, and fix the rest")
+        raise InputError(f"{place_of(rule)}: an untuned run estimates nothing else; give oldest_age, and fix the rest")
     point = minimise(Surface(layout), layout.parameters.start, DEFAULT_METHOD, 2000).trial.point
     found, left = layout.value_at(point, [last, gaps])
     if np.abs(left).max() > _TOLERANCE:
         worst = np.abs(left).argmax()
         raise InputError(
-            f"{rule._place}, age {ages[worst]}: no F was found that equals its recent mean; at {found[worst]:.3g} "
+            f"{place_of(rule)}, age {ages[worst]}: no F was found that equals its recent mean; at {found[worst]:.3g} "
             f"the mean is {found[worst] * np.exp(-left[worst]):.3g}"
         )
     return TerminalF(dict(zip(ages.tolist(), found.tolist(), strict=True)))

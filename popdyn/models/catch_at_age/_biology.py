@@ -7,10 +7,11 @@ import numpy as np
 from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, rows_of
 from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Layout
 from popdyn.population._at_age import KnownAtAge, for_each_sex
 from popdyn.population._selection import Curve
-from popdyn.population._stock import Stock
+from popdyn.population._stock import Stock, ages_of, sexes_of, traits_of
 from popdyn.population.growth import MassAtLength, VonBertalanffy, _Curve
 from popdyn.population.selectivity import _Bins
 
@@ -44,12 +45,12 @@ class Body:
 class Biology:
     def __init__(self, layout: Layout, stock: Stock, years: Integers, prefix: str) -> None:
         self.stock, self.years, self.prefix = stock, years, prefix
-        ages, sexes = stock._ages, stock._sexes
-        self.mortality = stock._mortality._lay_out(layout, sexes, ages, years, f"{prefix}M")
+        ages, sexes = ages_of(stock), sexes_of(stock)
+        self.mortality = traits_of(stock).mortality._lay_out(layout, sexes, ages, years, f"{prefix}M")
 
         def growth(form: object, role: str) -> _Curve | None:
             if form is not None and not isinstance(form, VonBertalanffy):
-                raise InputError(f"{stock._place}: CatchAtAge does not support {type(form).__name__} growth")
+                raise InputError(f"{place_of(stock)}: CatchAtAge does not support {type(form).__name__} growth")
             return None if form is None else form._lay_out(layout, ages, years, role)
 
         def weight(form: KnownAtAge | MassAtLength, role: str) -> Slot | list[Slot]:
@@ -59,14 +60,14 @@ class Biology:
                 else layout.constant(form.over(years, ages))
             )
 
-        self._growth = for_each_sex(stock._growth, sexes, f"{prefix}growth", growth)
-        self._weight = for_each_sex(stock._weight, sexes, f"{prefix}weight", weight)
-        if stock._maturity is None:
-            raise InputError(f"{stock._place}: a CatchAtAge model needs its maturity")
-        if isinstance(stock._maturity, KnownAtAge):
-            self.maturity = layout.constant(stock._maturity.over(years, ages))
+        self._growth = for_each_sex(traits_of(stock).growth, sexes, f"{prefix}growth", growth)
+        self._weight = for_each_sex(traits_of(stock).weight, sexes, f"{prefix}weight", weight)
+        if traits_of(stock).maturity is None:
+            raise InputError(f"{place_of(stock)}: a CatchAtAge model needs its maturity")
+        if isinstance(traits_of(stock).maturity, KnownAtAge):
+            self.maturity = layout.constant(traits_of(stock).maturity.over(years, ages))
         else:
-            ogive = stock._maturity._lay_out(layout, self.bins(years, years), f"{prefix}maturity")
+            ogive = traits_of(stock).maturity._lay_out(layout, self.bins(years, years), f"{prefix}maturity")
             self.maturity = layout.sum([ogive], None, 1e-30)  # so that some spawn, wherever the ogive lies
 
     @property
@@ -74,10 +75,10 @@ class Biology:
         return any(curve and (curve.strength.active or curve.strength.start[0] != 0) for curve in self._growth)
 
     def bins(self, years: Integers, fished_years: Integers) -> _Bins:
-        edges, midpoints = self.stock._lengths, None
+        edges, midpoints = self.stock.lengths, None
         if edges is not None and edges.size > 1 and all(self._growth):
             midpoints = edges + np.diff(edges, append=2 * edges[-1] - edges[-2]) / 2
-        return _Bins(self.stock._ages, self.stock.ages[-1], midpoints, years, fished_years)
+        return _Bins(ages_of(self.stock), self.stock.ages[-1], midpoints, years, fished_years)
 
     def bodies(self, layout: Layout, density: Slot, length_years: Integers) -> list[Body]:
         """For each sex, year by year. Growth answers to the `density` of the year before."""
@@ -95,7 +96,7 @@ class Biology:
     def _bodies(
         self, layout: Layout, years: Integers, density: Slot, length_years: Integers, lag: int, weight_years: int | None
     ) -> list[Body]:
-        ages = self.stock._ages
+        ages = ages_of(self.stock)
         found: list[Body] = []
         shape, rows = (years.size, ages.size), np.arange(years.size)
         for sex, (curve, weight) in enumerate(zip(self._growth, self._weight, strict=True)):
@@ -113,7 +114,7 @@ class Biology:
             if isinstance(weight, Slot):
                 weight = weight if weight_years is None else row(layout, weight, weight_years)
             elif curve is None or length is None:
-                raise InputError(f"{self.stock._place}: MassAtLength needs its growth")
+                raise InputError(f"{place_of(self.stock)}: MassAtLength needs its growth")
             else:
                 reads = {"length": length, "coefficients": layout.concatenate([*weight, curve.sd, curve.cv])}
                 weight = layout.apply(_kernels.MeanMass, reads, shape, row_years=rows)
@@ -121,8 +122,8 @@ class Biology:
         return found
 
     def _edges(self) -> Array:
-        assert self.stock._lengths is not None
-        return self.stock._lengths[1:]
+        assert self.stock.lengths is not None
+        return self.stock.lengths[1:]
 
 
 def _probabilities(layout: Layout, curve: _Curve, length: Slot, edges: Array, years: Integers) -> Slot:

@@ -9,8 +9,9 @@ import numpy as np
 from popdyn._engine import Array, Integers, Slot
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import features_of, place_of
 from popdyn._layout._layout import Layout
-from popdyn._layout._part import Arguments, remade
+from popdyn._layout._part import Arguments
 from popdyn.models._blocks import Blocks
 from popdyn.models._harvest import harvestable
 from popdyn.models._model import Model, list_of
@@ -23,15 +24,19 @@ from popdyn.models.catch_at_age._predictions import Predictions, readings_for
 from popdyn.models.catch_at_age._rates import unknown_catch_name
 from popdyn.models.catch_at_age._reported import report_areas, report_fleet, report_stock, report_sums
 from popdyn.models.catch_at_age._unknown_catch import add_caution, warn_of_partial_rows
-from popdyn.observations._abundance_index import AbundanceIndex
+from popdyn.observations._abundance_index import AbundanceIndex, surveys_of
 from popdyn.observations._age_composition import AgeComposition
-from popdyn.observations._composition import Composition
+from popdyn.observations._composition import Composition, counts_of
+from popdyn.observations._composition_terms import samples_of
+from popdyn.observations._index_terms import lay_out_index
 from popdyn.observations._length_composition import LengthComposition
 from popdyn.observations._source import DataSource
 from popdyn.observations._survey_at_age import SurveyAtAge
 from popdyn.observations._total_catch import TotalCatch, TotalDiscards
-from popdyn.population._fleet import Fleet
-from popdyn.population._stock import Stock
+from popdyn.population._at_age import measure_of
+from popdyn.population._fleet import Fleet, catch_of
+from popdyn.population._selection import selection_of
+from popdyn.population._stock import Stock, ages_of, stock_until, traits_of
 
 _ONLY_CONTINUOUS = ("spawning_time", "an index's time", "release", "a FirstNumbers penalty about the equilibrium")
 _ONLY_ESTIMATED = ("constant_rate", "fished_years")
@@ -93,14 +98,14 @@ class CatchAtAge(Model):
         self.reference_year = None if reference_year is None else _checks.whole_number(reference_year, place)
         described = [source.fleet for source in data if isinstance(source, TotalCatch)]
         if repeated := [fleet for fleet in described if described.count(fleet) > 1]:
-            raise InputError(f"{repeated[0]._place}: it has more than one TotalCatch")
+            raise InputError(f"{place_of(repeated[0])}: it has more than one TotalCatch")
         defaults = [TotalCatch(fleet) for fleet in fleets if fleet not in described]
         super().__init__([stocks] if isinstance(stocks, Stock) else stocks, fleets, [*data, *defaults], note)
         for fleet in fleets:
             warn_of_partial_rows(fleet)
         for source in data:
             if isinstance(source, TotalDiscards):
-                source._warn_of_closures(self.stocks[0]._ages)
+                source._warn_of_closures(ages_of(self.stocks[0]))
 
     @property
     def years(self) -> range:
@@ -117,7 +122,7 @@ class CatchAtAge(Model):
         return {
             "years": None if follows_fleets else range(self.years[0], last_year + 1),
             "reference_year": self.reference_year and min(self.reference_year, last_year),
-            "stocks": [remade(stock, **stock._until(last_year)) for stock in self.stocks],
+            "stocks": [stock_until(stock, last_year) for stock in self.stocks],
         }
 
     def _extending(self, last_year: int) -> Arguments:
@@ -128,8 +133,8 @@ class CatchAtAge(Model):
 
     def _check_years(self) -> None:
         for fleet in self.fleets:
-            if (outside := np.setdiff1d(fleet._catch.years, self.years)).size:
-                place = f"{fleet._place}, year {_checks.spans(outside)}"
+            if (outside := np.setdiff1d(catch_of(fleet).years, self.years)).size:
+                place = f"{place_of(fleet)}, year {_checks.spans(outside)}"
                 raise InputError(f"{place}: outside the model's years, {_checks.spans(self.years)}; see years=")
         if self.reference_year not in (None, *self.years):
             known = _checks.spans(self.years)
@@ -139,24 +144,24 @@ class CatchAtAge(Model):
         if self.fishing == "continuous" and (self.seasons > 1 or self.exploitation == "solved"):
             raise InputError("CatchAtAge: continuous fishing does not support seasons, or solved exploitation")
         for fleet in self.fleets if self.exploitation == "solved" else ():
-            for feature in (feature for feature in _ONLY_ESTIMATED if fleet._features()[feature]):
-                raise InputError(f"{fleet._place}: {feature} is not supported with exploitation='solved'")
+            for feature in (feature for feature in _ONLY_ESTIMATED if features_of(fleet)[feature]):
+                raise InputError(f"{place_of(fleet)}: {feature} is not supported with exploitation='solved'")
         refused = _ONLY_CONTINUOUS if self.fishing == "pulse" else ("density-dependent mortality",)
         for part in (*self.stocks, *self.fleets, *self._with_surveys):
-            for feature in (feature for feature in refused if part._features().get(feature)):
-                raise InputError(f"{part._place}: {feature} is not supported with fishing={self.fishing!r}")
+            for feature in (feature for feature in refused if features_of(part).get(feature)):
+                raise InputError(f"{place_of(part)}: {feature} is not supported with fishing={self.fishing!r}")
 
     def _lay_out(self, layout: Layout) -> None:
         self._check_seasons(self.seasons)
         self._check_fishing()
-        ages, years = self.stocks[0]._ages, np.array(self.years)
+        ages, years = ages_of(self.stocks[0]), np.array(self.years)
         for stock in self.stocks:
-            if not np.array_equal(stock._ages, ages):
-                raise InputError(f"{stock._place}: its ages differ from the first stock's, {_checks.spans(ages)}")
+            if not np.array_equal(ages_of(stock), ages):
+                raise InputError(f"{place_of(stock)}: its ages differ from the first stock's, {_checks.spans(ages)}")
         layout.add_quantity("years", layout.constant(years), {"year": years}, "identity")
         layout.add_quantity("ages", layout.constant(ages), {"age": ages}, "identity")
         samples = {
-            source: source._samples(self._bins_of(source)) for source in self.data if isinstance(source, Composition)
+            source: samples_of(source, self._bins_of(source)) for source in self.data if isinstance(source, Composition)
         }
         readings = readings_for(layout, samples, ages)
         prefixes = [f"{stock.name}." if len(self.stocks) > 1 else "" for stock in self.stocks]
@@ -198,7 +203,7 @@ class CatchAtAge(Model):
                 elif isinstance(source, TotalDiscards) and source.fleet in dynamics.fishing:
                     fishing = dynamics.fishing[source.fleet]
                     source._check_possible(years[fishing.years], fishing.discarded)
-                    source._lay_out(layout, years[fishing.years], predictions.discarded(fishing, source._measure))
+                    source._lay_out(layout, years[fishing.years], predictions.discarded(fishing, measure_of(source)))
                 elif isinstance(source, Composition):
                     predictions.lay_out_composition(source, samples[source], readings)
             predictions.lengths.pool_keys()
@@ -207,7 +212,7 @@ class CatchAtAge(Model):
             else:
                 report_areas(layout, dynamics, dynamics.areas, projection)
                 for index in indices:
-                    index._lay_out(layout, predictions.seen_by(index), index._surveys.years)
+                    lay_out_index(index, layout, predictions.seen_by(index), surveys_of(index).years)
                 surveyed.lay_out_surveys_at_age(layout, predictions.seen_by)
         if len(self.stocks) > 1:
             report_sums(layout, prefixes)
@@ -215,22 +220,24 @@ class CatchAtAge(Model):
     def _bins_of(self, source: Composition) -> Integers | Array:
         stock = self._stock_of(source)
         assert stock is not None
-        if not isinstance(source, AgeComposition) and (stock._lengths is None or not all(stock._growth.values())):
-            raise InputError(f"{source._place}: it needs the lengths and growth of {stock._place}")
-        return stock._lengths if isinstance(source, LengthComposition) and stock._lengths is not None else stock._ages
+        if not isinstance(source, AgeComposition) and (
+            stock.lengths is None or not all(traits_of(stock).growth.values())
+        ):
+            raise InputError(f"{place_of(source)}: it needs the lengths and growth of {place_of(stock)}")
+        return stock.lengths if isinstance(source, LengthComposition) and stock.lengths is not None else ages_of(stock)
 
     @staticmethod
     def _length_years(data: list[DataSource]) -> Integers:
         found = [
-            source._counts.years
+            counts_of(source).years
             for source in data
             if isinstance(source, Composition)
-            and (not isinstance(source, AgeComposition) or (source.survey and source.survey._selection.is_by_length))
+            and (not isinstance(source, AgeComposition) or (source.survey and selection_of(source.survey).is_by_length))
         ]
         found += [
-            source._surveys.years
+            surveys_of(source).years
             for source in data
-            if isinstance(source, AbundanceIndex) and source._selection.is_by_length
+            if isinstance(source, AbundanceIndex) and selection_of(source).is_by_length
         ]
         return np.concatenate([np.zeros(0, dtype=int), *found])
 
@@ -247,7 +254,7 @@ class CatchAtAge(Model):
         """Tight catches tie each rate to every other parameter, which is slow to search. So solve for rates first."""
         rates = [self._layout.parameters.uses[name] for name in self._layout.implied]
         is_possible = self.fishing == "pulse" and not self._has_penalty and all(use.free.all() for use in rates)
-        is_tied = any(fleet._features()[feature] for fleet in self.fleets for feature in _ONLY_ESTIMATED)
+        is_tied = any(features_of(fleet)[feature] for fleet in self.fleets for feature in _ONLY_ESTIMATED)
         return self._with_solved_rates if rates and is_possible and not is_tied else self
 
 

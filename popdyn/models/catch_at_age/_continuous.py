@@ -12,6 +12,7 @@ from popdyn.models._history import overall_fishing
 from popdyn.models.catch_at_age._areas import Areas
 from popdyn.models.catch_at_age._biology import Biology
 from popdyn.models.catch_at_age._fishing import Fishing, share_of
+from popdyn.population._stock import ages_of, traits_of
 
 
 class Effort(NamedTuple):
@@ -61,7 +62,8 @@ class ContinuousMortality:
         cells = np.arange(np.prod(self._shape)).reshape(years.size, stock.sexes, -1)[:, 0]
         natural = self._biology.mortality.at_capacity[0]
         alive = [
-            stock._spawning.survival(layout, years, stock._ages, natural, layout.take(z, cells)) for z in self.totals
+            traits_of(stock).spawning.survival(layout, years, ages_of(stock), natural, layout.take(z, cells))
+            for z in self.totals
         ]
         return alive[0] if self._areas is None else layout.sum(self._areas.weighted(layout, alive, first_sex=True))
 

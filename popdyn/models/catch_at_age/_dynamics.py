@@ -8,6 +8,7 @@ from popdyn import _kernels
 from popdyn._engine import Integers, Rows, Slot, Term, close_loop, rows_of
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Layout
 from popdyn.models.catch_at_age._areas import WHOLE, Areas
 from popdyn.models.catch_at_age._biology import Biology, Body
@@ -15,8 +16,11 @@ from popdyn.models.catch_at_age._continuous import ContinuousMortality, Effort
 from popdyn.models.catch_at_age._equilibrium import Equilibrium
 from popdyn.models.catch_at_age._fishing import Fishing, Harvests, Projection
 from popdyn.models.catch_at_age._rates import catches_to_solve, estimated_rates, stand_in_catches
-from popdyn.population._fleet import Fleet
-from popdyn.population._stock import Stock
+from popdyn.population._at_age import measure_of
+from popdyn.population._catches import fished_totals, totals_of
+from popdyn.population._fleet import Fleet, catch_of, release_of
+from popdyn.population._selection import selection_of
+from popdyn.population._stock import Stock, ages_of, sexes_of, traits_of
 from popdyn.population.recruitment import _StockRecruit
 
 
@@ -38,19 +42,20 @@ class Dynamics:
         """`discard_years` are those in which only its discards show that a fleet fished."""
         if not isinstance(stock.recruitment, _StockRecruit) or stock.capacity is None:
             raise InputError(
-                f"{stock._place}: a CatchAtAge model needs its capacity, and a stock-recruit curve as its recruitment"
+                f"{place_of(stock)}: a CatchAtAge model needs its capacity, and a stock-recruit curve as its "
+                "recruitment"
             )
         self.stock, self.years, self.seasons, self.prefix = stock, years, seasons, prefix
         self.is_continuous, self.areas = is_continuous, areas
         self.log_trend, self.log_capacity = stock.capacity._lay_out(layout, years, f"{prefix}K")
         self.biology = Biology(layout, stock, years, prefix)
         if is_continuous and self.biology.growth_has_feedback:
-            raise InputError(f"{stock._place}: density-dependent growth is not supported with fishing='continuous'")
+            raise InputError(f"{place_of(stock)}: density-dependent growth is not supported with fishing='continuous'")
         self.equilibrium = Equilibrium(
             layout, self.biology, stock.recruitment, stock.capacity.units, reference_year - years[0]
         )
         if not self.equilibrium.unfished.spawners.start[0] > 0:
-            raise InputError(f"{stock._place}: no animal aged 1 or over spawns; check its maturity and weight")
+            raise InputError(f"{place_of(stock)}: no animal aged 1 or over spawns; check its maturity and weight")
         deviations = stock.recruitment.deviations
         role = f"{prefix}recruitment_deviations"
         self.log_factors = (
@@ -60,7 +65,7 @@ class Dynamics:
         )
         self.fishing: dict[Fleet, Fishing] = {}
         for fleet in fleets:
-            if (fished := np.union1d(fleet._fished()[0], discard_years.get(fleet, years[:0]))).size:
+            if (fished := np.union1d(fished_totals(fleet)[0], discard_years.get(fleet, years[:0]))).size:
                 self.fishing[fleet] = self._lay_out_fishing(layout, fleet, fished)
         for fishing in self.fishing.values():
             self._check_landable(fishing)
@@ -70,28 +75,28 @@ class Dynamics:
         )
 
     def _lay_out_fishing(self, layout: Layout, fleet: Fleet, fished: Integers) -> Fishing:
-        stock, sexes = self.stock, self.sexes_of(fleet.sex, fleet._place)
+        stock, sexes = self.stock, self.sexes_of(fleet.sex, place_of(fleet))
         bins = self.biology.bins(fished, fished)
-        curves = fleet._selection.curves(layout, bins, tuple(stock._sexes[sex] for sex in sexes))
-        availability = fleet._selection.availability(layout, stock._ages)
+        curves = selection_of(fleet).curves(layout, bins, tuple(sexes_of(stock)[sex] for sex in sexes))
+        availability = selection_of(fleet).availability(layout, ages_of(stock))
         released = np.zeros((1, len(stock.ages)))
-        if fleet._release is not None:
-            released = fleet._release.over(fished, stock._ages)
-        if (lands_nothing := ~np.isin(fished, fleet._fished()[0])).any():
+        if release := release_of(fleet):
+            released = release.over(fished, ages_of(stock))
+        if (lands_nothing := ~np.isin(fished, fished_totals(fleet)[0])).any():
             released = np.where(lands_nothing[:, None], 1.0, released)
         fates = 1 - released, released * fleet.release_mortality
-        catches = fleet._totals()[fished - fleet._catch.years[0]]
+        catches = totals_of(fleet)[fished - catch_of(fleet).years[0]]
         count = sum(other.years.size for other in self.fishing.values())
         place = slice(count, count + fished.size)
         return Fishing(fleet, fished - self.years[0], catches, sexes, curves, availability, place, *fates)
 
     def _check_landable(self, fishing: Fishing) -> None:
         fleet, years = fishing.fleet, self.years[fishing.years]
-        weights = fleet._measure.weights if fleet.units == "biomass" else None
-        counted = fishing.landed * (1.0 if weights is None else weights.over(years, self.stock._ages))
+        weights = measure_of(fleet).weights if fleet.units == "biomass" else None
+        counted = fishing.landed * (1.0 if weights is None else weights.over(years, ages_of(self.stock)))
         if (empty := years[~counted.any(axis=1) & (fishing.catches > 0)]).size:
             raise InputError(
-                f"{fleet._place}, year {_checks.spans(empty)}: it has a catch, but every age is released or weighs 0"
+                f"{place_of(fleet)}, year {_checks.spans(empty)}: it has a catch, but every age is released or weighs 0"
             )
 
     def _check_within_reach(self, fishing: Fishing, selected: list[Slot]) -> None:
@@ -102,14 +107,14 @@ class Dynamics:
         within_reach = sum((share * own.start).sum(axis=1) for share, own in zip(shares, selected, strict=True))
         if (empty := self.years[fishing.years[(within_reach == 0) & (fishing.catches > 0)]]).size:
             raise InputError(
-                f"{fleet._place}, year {_checks.spans(empty)}: it has a catch, but the area shares put none of the "
+                f"{place_of(fleet)}, year {_checks.spans(empty)}: it has a catch, but the area shares put none of the "
                 f"animals that it selects in area {fleet.area}"
             )
 
     def sexes_of(self, sex: str | None, place: str) -> list[int]:
         if sex is not None and self.stock.sexes == 1:
-            raise InputError(f"{place}: it is for one sex, but {self.stock._place} has sexes=1")
-        return [position for position, name in enumerate(self.stock._sexes) if sex in (None, name)]
+            raise InputError(f"{place}: it is for one sex, but {place_of(self.stock)} has sexes=1")
+        return [position for position, name in enumerate(sexes_of(self.stock)) if sex in (None, name)]
 
     def steps(self, years: Integers, season: int) -> Integers:
         return years * self.seasons + season - 1
@@ -130,11 +135,11 @@ class Dynamics:
     def landed_weights(self, layout: Layout, fishing: Fishing, body: Body) -> Rows:
         """What one landed animal adds to the fleet's catch, in its years with one."""
         years, of_stock = self.years[fishing.years], (body.weight, fishing.years)
-        return fishing.fleet._measure.over(layout, years, self.stock._ages, of_stock)
+        return measure_of(fishing.fleet).over(layout, years, ages_of(self.stock), of_stock)
 
     def project(self, layout: Layout, length_years: Integers, *, solved: bool) -> Projection:
         """The data need lengths in `length_years`. Estimated rates start at those that give the catch."""
-        by_length = [fishing.years for fishing in self.fishing.values() if fishing.fleet._selection.is_by_length]
+        by_length = [fishing.years for fishing in self.fishing.values() if selection_of(fishing.fleet).is_by_length]
         length_years = np.unique(np.concatenate([length_years, *by_length]))
         catches = [
             catches_to_solve(layout, fishing, self.years) if solved else layout.constant(stand_in_catches(fishing))
@@ -192,7 +197,7 @@ class Dynamics:
         mortality = ContinuousMortality(layout, self.biology, self.areas, natural, efforts)
         bodies, each = pulsed.bodies, np.arange(self.years.size)
         weight = bodies[0].weight
-        if self.stock._spawning.is_delayed:
+        if traits_of(self.stock).spawning.is_delayed:
             weight = layout.row_products(mortality.alive_at_spawning(), each, weight, each)
         none = Harvests(
             {"selectivities": [], "weights": []}, layout.constant([]), np.zeros((0, 6), dtype=int), 0, False
@@ -257,10 +262,10 @@ class Dynamics:
         recruits = layout.exp(layout.sum([layout.take(self.log_trend, 0), equilibrium.log_recruits]))
         unexploited = layout.product(layout.concatenate(equilibrium.unfished.numbers), recruits)
         cells = np.arange(unexploited.size).reshape(stock.sexes, -1)
-        if stock._first_numbers is None:
+        if (first := traits_of(stock).first_numbers) is None:
             return layout.reshape(unexploited, cells.shape)
         guess = unexploited.start[cells[:, 1:]].sum(axis=0)
-        given = stock._first_numbers.lay_out(layout, stock._ages[1:], guess, f"{self.prefix}first_numbers")
+        given = first.lay_out(layout, ages_of(stock)[1:], guess, f"{self.prefix}first_numbers")
         return layout.affine(cells.shape, [Term(given, cells[:, 1:], np.arange(given.size), 1 / stock.sexes)])
 
     def _reads(self, layout: Layout, spawning_weight: Slot, density_weights: list[Slot]) -> dict[str, Slot]:
@@ -268,7 +273,7 @@ class Dynamics:
         first, each = layout.take(self.log_trend, 0), np.arange(self.years.size)
         parent_years = each - self.stock.ages[0]
         of_parents = layout.take(layout.concatenate([first, self.log_capacity]), np.maximum(parent_years + 1, 0))
-        if self.stock._first_numbers is None:
+        if traits_of(self.stock).first_numbers is None:
             earlier = [layout.exp(layout.sum([first, equilibrium.log_spawners])), layout.constant(1)]
         else:
             # The parents of the first recruits are taken to be like the first year's stock, less its first age.

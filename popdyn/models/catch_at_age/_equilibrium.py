@@ -11,6 +11,7 @@ from popdyn import _kernels
 from popdyn._engine import Array, Slot, solve
 from popdyn._layout._layout import Layout
 from popdyn.models.catch_at_age._biology import Biology, Body, row
+from popdyn.population._stock import ages_of, traits_of
 from popdyn.population.recruitment import _StockRecruit
 
 # The equilibrium density is looked for downwards from the first, so that a depensatory curve gives its stable one.
@@ -45,7 +46,7 @@ class Equilibrium:
         self.biology, self._units = biology, units
         self.shape = layout.concatenate(curve._shape(layout, biology.prefix))
         self.form, self.by_spawners = curve._FORM, curve.density == "spawners"
-        self._is_counted = biology.stock._ages[None] >= 1
+        self._is_counted = ages_of(biology.stock)[None] >= 1
         self.unfished = self.per_recruit(layout, year)
         # ln of (spawners, density) at capacity, less ln K.
         in_units = {"ssb": self.unfished.spawners, "recruits": layout.constant(1)}.get(units, self.unfished.density)
@@ -83,8 +84,8 @@ class Equilibrium:
 
         def until_spawning(whole_year: Slot) -> Slot:
             natural, total = row(layout, biology.mortality.at_capacity[0], year), layout.log(whole_year)
-            return biology.stock._spawning.survival(
-                layout, biology.years[[year]], biology.stock._ages, natural, layout.scaled(total, -1.0)
+            return traits_of(biology.stock).spawning.survival(
+                layout, biology.years[[year]], ages_of(biology.stock), natural, layout.scaled(total, -1.0)
             )
 
         per_sex, yearly = (
@@ -96,7 +97,7 @@ class Equilibrium:
         ]
         counted = [layout.product(own, layout.constant(self._is_counted)) for own in numbers]
         spawning = counted[0]
-        if biology.stock._spawning.is_delayed:
+        if traits_of(biology.stock).spawning.is_delayed:
             spawning = layout.product(spawning, overall(until_spawning, 0))
         spawners = layout.triple_dots((spawning, 0), (biology.maturity, year), (bodies[0].weight, 0))
         density = layout.total(

@@ -10,7 +10,9 @@ from popdyn.models._harvest import MEASURES, Harvested
 from popdyn.models.catch_at_age._biology import Body, row
 from popdyn.models.catch_at_age._dynamics import Dynamics
 from popdyn.models.catch_at_age._equilibrium import Harvest
-from popdyn.population._selection import Curve
+from popdyn.population._at_age import measure_of
+from popdyn.population._selection import Curve, selection_of
+from popdyn.population._stock import ages_of
 
 _HIGHEST_RATE, _HIGHEST_F = 0.9, 5.0
 
@@ -18,7 +20,7 @@ _HIGHEST_RATE, _HIGHEST_F = 0.9, 5.0
 def harvested(dynamics: Dynamics, layout: Layout, harvest: str, units: str | None, place: str) -> Harvested:
     fleets = {fleet.name: fishing for fleet, fishing in dynamics.fishing.items()}
     _checks.choice(harvest, f"{place}, harvest", ["1+", "mature", *fleets])
-    fishing, ages, last = fleets.get(harvest), dynamics.stock._ages, dynamics.years.size - 1
+    fishing, ages, last = fleets.get(harvest), ages_of(dynamics.stock), dynamics.years.size - 1
 
     def selected(layout: Layout, bodies: list[Body]) -> list[Slot]:
         if fishing is None:
@@ -33,11 +35,11 @@ def harvested(dynamics: Dynamics, layout: Layout, harvest: str, units: str | Non
 
     assert dynamics.stock.capacity is not None
     in_biomass = units == "biomass" if units else dynamics.stock.capacity.units != "numbers"
-    by_length = fishing is not None and fishing.fleet._selection.is_by_length
+    by_length = fishing is not None and selection_of(fishing.fleet).is_by_length
     time = 0.0 if fishing is None else (fishing.fleet.season - 1) / dynamics.seasons
     weight, landed, dying = None, np.ones(ages.size), np.ones(ages.size)
     if fishing is not None:
-        own, latest_year = fishing.fleet._measure.weights, dynamics.years[fishing.years[-1:]]
+        own, latest_year = measure_of(fishing.fleet).weights, dynamics.years[fishing.years[-1:]]
         weight = None if own is None else recent_weights(own, ages, dynamics.years[-1:], latest_year)[0][None]
         landed, dying = fishing.landed[-1], fishing.landed[-1] + fishing.discarded[-1]
     shares = None

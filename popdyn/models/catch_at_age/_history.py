@@ -18,7 +18,10 @@ from popdyn.models.catch_at_age._areas import WHOLE
 from popdyn.models.catch_at_age._curve import CapacityCurve
 from popdyn.models.catch_at_age._dynamics import Dynamics
 from popdyn.models.catch_at_age._fishing import Projection
+from popdyn.population._at_age import measure_of
+from popdyn.population._catches import fished_totals
 from popdyn.population._fleet import Fleet
+from popdyn.population._stock import ages_of
 
 
 def history_of(
@@ -41,7 +44,7 @@ def history_of(
             landed[fleet].append(Term(asked, own, local, fishing.landed))
             if in_biomass:
                 of_stock = projection.bodies[sex].weight, fishing.years
-                weight = fleet._measure.weighed(layout, dynamics.years[fishing.years], stock._ages, of_stock)
+                weight = measure_of(fleet).weighed(layout, dynamics.years[fishing.years], ages_of(stock), of_stock)
                 asked = layout.row_products(asked, each, *weight)
             if fishing.years[-1] == shape[0] - 1:
                 exposed = layout.row_products(
@@ -63,7 +66,7 @@ def history_of(
     size, recruits = size_and_recruits(layout, dynamics.years, dynamics.prefix)
     return History(
         grounds=[ground(place) for place in (areas.places if areas else [WHOLE])],
-        fished_years={fleet: fleet._fished()[0] for fleet in fleets},
+        fished_years={fleet: fished_totals(fleet)[0] for fleet in fleets},
         natural=dynamics.biology.mortality.at_capacity,
         weight=[body.weight for body in projection.bodies],
         maturity=dynamics.biology.maturity,

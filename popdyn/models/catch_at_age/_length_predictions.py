@@ -14,14 +14,19 @@ from popdyn import _kernels
 from popdyn._engine import Array, Integers, Rows, Slot, rows_of
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Layout
 from popdyn.models._model_slips import NO_SPREAD, lacks_spread
 from popdyn.models.catch_at_age._dynamics import Dynamics
 from popdyn.models.catch_at_age._fishing import Fishing, Projection, share_of
 from popdyn.observations._ageing_error import Readings
-from popdyn.observations._composition import REMEDY
+from popdyn.observations._composition import counts_of, fleet_of
+from popdyn.observations._composition_terms import REMEDY, multinomial_terms
 from popdyn.observations._length_composition import AgeLengthKey, LengthComposition
 from popdyn.observations._samples import Cells, Samples
+from popdyn.population._fleet import release_of
+from popdyn.population._selection import selection_of
+from popdyn.population._stock import sexes_of
 
 
 class _Mix:
@@ -31,8 +36,8 @@ class _Mix:
         self, layout: Layout, dynamics: Dynamics, projection: Projection, fishing: Fishing, sex: int, years: Integers
     ) -> None:
         self._layout, self.years, self._body = layout, years, projection.bodies[sex]
-        assert self._body.probabilities is not None and dynamics.stock._lengths is not None
-        self.probabilities, self._classes = self._body.probabilities, dynamics.stock._lengths.size
+        assert self._body.probabilities is not None and dynamics.stock.lengths is not None
+        self.probabilities, self._classes = self._body.probabilities, dynamics.stock.lengths.size
         place, selected = fishing.sexes.index(sex), fishing.availability
         if not fishing.curves[place].is_by_length:
             selected = share_of(layout, projection.selected[fishing.fleet][place], fishing.landed)
@@ -72,18 +77,18 @@ class LengthPredictions:
         self._mixes: dict[Hashable, _Mix] = {}
         self._keys: dict[tuple[_Mix, Slot], list[_KeyCells]] = {}
         self._years: dict[Hashable, Integers] = {}
-        for source in (source for source in sources if source._fleet in dynamics.fishing):
+        for source in (source for source in sources if fleet_of(source) in dynamics.fishing):
             if lacks_spread(dynamics.stock):
                 layout.shared[source, REMEDY] = NO_SPREAD
-            fishing = dynamics.fishing[source._fleet]
-            years = np.intersect1d(source._counts.years - dynamics.years[0], fishing.years)
+            fishing = dynamics.fishing[fleet_of(source)]
+            years = np.intersect1d(counts_of(source).years - dynamics.years[0], fishing.years)
             for likeness in (self._likeness(fishing, sex) for sex in fishing.sexes):
                 self._years[likeness] = np.union1d(self._years.get(likeness, years), years)
 
     def _likeness(self, fishing: Fishing, sex: int) -> Hashable:
         fleet = fishing.fleet
-        at_age = fleet._selection.likeness_at_age(self._dynamics.stock._sexes[sex])
-        return sex, fleet.season, fleet.area, at_age if fleet._release is None else fleet
+        at_age = selection_of(fleet).likeness_at_age(sexes_of(self._dynamics.stock)[sex])
+        return sex, fleet.season, fleet.area, at_age if release_of(fleet) is None else fleet
 
     def _mix(self, fishing: Fishing, sex: int) -> _Mix:
         likeness = self._likeness(fishing, sex)
@@ -107,11 +112,11 @@ class LengthPredictions:
 
         Selection by length cancels within a length class, unless the sample mixes sexes that it treats apart.
         """
-        edges, lengths = self._dynamics.stock._lengths, samples.counts.lengths
+        edges, lengths = self._dynamics.stock.lengths, samples.counts.lengths
         assert edges is not None and lengths is not None
         if (unknown := np.setdiff1d(lengths, edges)).size:
             raise InputError(
-                f"{key._place}, length {_checks.spans(unknown)}: not the start of one of the stock's length classes"
+                f"{place_of(key)}, length {_checks.spans(unknown)}: not the start of one of the stock's length classes"
             )
         classes, parts = np.searchsorted(edges, lengths), list[tuple[Rows, Rows, Slot | None]]()
         for sex in sexes:
@@ -125,7 +130,7 @@ class LengthPredictions:
             cells: Cells = samples.cells(samples.counts.values > 0)
             read = reader.rows(samples.counts.years[cells.sample], cells.low, cells.high)
             places = np.column_stack([own_rows[cells.sample], at_length[cells.sample], read])
-            found = _KeyCells(key.name, places, *key._multinomial_terms(samples, cells))
+            found = _KeyCells(key.name, places, *multinomial_terms(key, samples, cells))
             self._keys.setdefault((mix, reader.table), []).append(found)
         return parts
 

@@ -7,21 +7,27 @@ import numpy as np
 from popdyn._engine import Array, Integers, Rows, Slot, rows_of
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Layout
 from popdyn.models.catch_at_age._areas import Areas
 from popdyn.models.catch_at_age._dynamics import Dynamics
 from popdyn.models.catch_at_age._fishing import Fishing, Projection, share_of
 from popdyn.models.catch_at_age._length_predictions import LengthPredictions
-from popdyn.observations._abundance_index import AbundanceIndex
+from popdyn.observations._abundance_index import AbundanceIndex, lender_of, surveys_of
 from popdyn.observations._age_composition import AgeComposition
 from popdyn.observations._ageing_error import AgeingError, Readings
-from popdyn.observations._composition import Composition
+from popdyn.observations._composition import Composition, fleet_of
+from popdyn.observations._composition_terms import lay_out_cells, lay_out_table
+from popdyn.observations._index_terms import columns_seen
 from popdyn.observations._length_composition import AgeLengthKey, LengthComposition
 from popdyn.observations._samples import Cells, Samples
 from popdyn.observations._source import DataSource
 from popdyn.observations._surveys import WHOLE_STOCK
-from popdyn.population._at_age import Measure
-from popdyn.population._fleet import Fleet
+from popdyn.population._at_age import Measure, measure_of
+from popdyn.population._catches import fished_totals
+from popdyn.population._fleet import Fleet, release_of
+from popdyn.population._selection import selection_of
+from popdyn.population._stock import ages_of, sexes_of
 
 
 def readings_for(
@@ -54,7 +60,7 @@ class Predictions:
     def caught(self, fishing: Fishing) -> Slot:
         """In the fleet's units, in the years with a catch."""
         if self._dynamics.is_continuous:
-            return self._total(fishing, fishing.landed, fishing.fleet._measure)
+            return self._total(fishing, fishing.landed, measure_of(fishing.fleet))
         return self._share_of_output(fishing, "caught")
 
     def discarded(self, fishing: Fishing, measure: Measure) -> Slot:
@@ -63,7 +69,7 @@ class Predictions:
     def _fished(self, fleet: Fleet) -> Integers:
         """The years in which it has a rate. A fleet that lends its selectivity may not be this stock's."""
         fishing = self._dynamics.fishing.get(fleet)
-        return fleet._fished()[0] if fishing is None else self._dynamics.years[fishing.years]
+        return fished_totals(fleet)[0] if fishing is None else self._dynamics.years[fishing.years]
 
     def _share_of_output(self, fishing: Fishing, output: str) -> Slot:
         slot = self._projection.outputs[output]
@@ -73,7 +79,7 @@ class Predictions:
         layout, dynamics, each, by_sex = self._layout, self._dynamics, np.arange(fishing.years.size), []
         for sex, selected in zip(fishing.sexes, self._projection.selected[fishing.fleet], strict=True):
             of_stock = self._projection.bodies[sex].weight, fishing.years
-            weight = measure.over(layout, dynamics.years[fishing.years], dynamics.stock._ages, of_stock)
+            weight = measure.over(layout, dynamics.years[fishing.years], ages_of(dynamics.stock), of_stock)
             counted = (
                 weight if (shares == 1).all() else (layout.row_products(*weight, layout.constant(shares), each), each)
             )
@@ -92,13 +98,13 @@ class Predictions:
                 exposed = self._projection.outputs["exposed"], dynamics.exposed_rows(fishing, sex)[rows]
                 caught = layout.row_products(*exposed, taken, rows)
                 by_sex.append(
-                    self._weighed(caught, fishing.fleet._measure, fishing.years[rows], sex) if weighed else caught
+                    self._weighed(caught, measure_of(fishing.fleet), fishing.years[rows], sex) if weighed else caught
                 )
         return layout.sum(by_sex)
 
     def _weighed(self, table: Slot, measure: Measure, years: Integers, sex: int) -> Slot:
         of_stock, dynamics = (self._projection.bodies[sex].weight, years), self._dynamics
-        weight = measure.weighed(self._layout, dynamics.years[years], dynamics.stock._ages, of_stock)
+        weight = measure.weighed(self._layout, dynamics.years[years], ages_of(dynamics.stock), of_stock)
         return self._layout.row_products(table, np.arange(years.size), *weight)
 
     def _present_at(self, time: float | str) -> Slot:
@@ -125,47 +131,49 @@ class Predictions:
 
     def _places_surveyed(self, index: AbundanceIndex) -> Integers:
         """For each observation. Without Areas it is the whole stock, of which any share is taken afterwards."""
-        areas, surveys = self._dynamics.areas, index._surveys
+        areas, surveys = self._dynamics.areas, surveys_of(index)
         if areas is None:
             return np.zeros_like(surveys.years)
         unknown = ~np.isin(surveys.areas, [WHOLE_STOCK, *areas.names])
-        surveys.refuse(unknown, index._place, f"the stock's areas are {' and '.join(areas.names)}")
+        surveys.refuse(unknown, place_of(index), f"the stock's areas are {' and '.join(areas.names)}")
         return np.array([areas.place(area) for area in surveys.areas])
 
     def _check_in_sight(self, index: AbundanceIndex, areas: Areas, in_sight: list[tuple[Rows, Rows]]) -> None:
-        places, years, seen = self._places_surveyed(index), index._surveys.years - self._dynamics.years[0], 0.0
+        places, years, seen = self._places_surveyed(index), surveys_of(index).years - self._dynamics.years[0], 0.0
         for sex, (_, (selected, rows)) in enumerate(in_sight):
             shares = areas.shares.start[areas.rows(places, years, sex)]
             seen = seen + (shares * selected.start[rows_of(selected, rows)]).sum(axis=1)
         cause = "the area shares put none of the animals that it counts there"
-        index._surveys.refuse(np.equal(seen, 0), index._place, cause)
+        surveys_of(index).refuse(np.equal(seen, 0), place_of(index), cause)
 
     def _in_sight(self, index: AbundanceIndex, years: Integers, places: Integers) -> list[tuple[Rows, Rows]]:
         """For each sex, in these years and places: the numbers when the index sees them, and its selectivity at age."""
         layout, dynamics, stock = self._layout, self._dynamics, self._dynamics.stock
         distinct, own_row = np.unique(years, return_inverse=True)
-        fleet, selection, first = index._borrowed_from, index._selection, dynamics.years[0]
+        fleet, selection, first = lender_of(index), selection_of(index), dynamics.years[0]
         bins = dynamics.biology.bins(
-            distinct, np.unique(index._surveys.years) if fleet is None else self._fished(fleet)
+            distinct, np.unique(surveys_of(index).years) if fleet is None else self._fished(fleet)
         )
-        is_counted = np.isin(np.arange(len(stock.ages)), index._columns(stock._ages))
-        availability = layout.product(selection.availability(layout, stock._ages), layout.constant(is_counted))
+        is_counted = np.isin(np.arange(len(stock.ages)), columns_seen(index, ages_of(stock)))
+        availability = layout.product(selection.availability(layout, ages_of(stock)), layout.constant(is_counted))
         return [
             (
                 self._numbers_seen(index, years - first, places, sex),
                 (self._projection.bodies[sex].selected(layout, curve, availability, distinct - first), own_row),
             )
-            for sex, curve in enumerate(selection.curves(layout, bins, stock._sexes))
+            for sex, curve in enumerate(selection.curves(layout, bins, sexes_of(stock)))
         ]
 
     def seen_by(self, index: AbundanceIndex) -> Slot:
         """For each observation: the abundance that the index selects, in its area if there are Areas."""
-        layout, dynamics, years, seen = self._layout, self._dynamics, index._surveys.years, []
+        layout, dynamics, years, seen = self._layout, self._dynamics, surveys_of(index).years, []
         in_sight = self._in_sight(index, years, self._places_surveyed(index))
         if dynamics.areas is not None:
             self._check_in_sight(index, dynamics.areas, in_sight)
         for body, (numbers, selected) in zip(self._projection.bodies, in_sight, strict=True):
-            weight = index._measure.over(layout, years, dynamics.stock._ages, (body.weight, years - dynamics.years[0]))
+            weight = measure_of(index).over(
+                layout, years, ages_of(dynamics.stock), (body.weight, years - dynamics.years[0])
+            )
             seen.append(layout.triple_dots(numbers, selected, weight))
         return layout.sum(seen, None, 1e-100)
 
@@ -175,14 +183,14 @@ class Predictions:
         """For the sexes in the sample."""
         if (outside := np.setdiff1d(years, self._dynamics.years)).size:
             known = _checks.spans(self._dynamics.years)
-            raise InputError(f"{source._place}, year {_checks.spans(outside)}: outside the model's years, {known}")
+            raise InputError(f"{place_of(source)}, year {_checks.spans(outside)}: outside the model's years, {known}")
         if (places := np.unique(self._places_surveyed(index))).size > 1:
             raise InputError(
-                f"{source._place}: {index._place} covers several areas, whose ages may differ; make an index for each "
-                "area, and give each its own AgeComposition"
+                f"{place_of(source)}: {place_of(index)} covers several areas, whose ages may differ; make an index for "
+                "each area, and give each its own AgeComposition"
             )
         in_sight = self._in_sight(index, years, np.repeat(places, years.size))
-        return {sex: in_sight[sex] for sex in self._dynamics.sexes_of(source.sex, source._place)}
+        return {sex: in_sight[sex] for sex in self._dynamics.sexes_of(source.sex, place_of(source))}
 
     def _ages_surveyed(
         self, source: AgeComposition, index: AbundanceIndex, years: Integers, in_sight: dict[int, tuple[Rows, Rows]]
@@ -190,20 +198,20 @@ class Predictions:
         layout, rows, by_sex = self._layout, years - self._dynamics.years[0], []
         for sex, (numbers, selected) in in_sight.items():
             seen = layout.row_products(*numbers, *selected)
-            by_sex.append(self._weighed(seen, index._measure, rows, sex) if source.units == "biomass" else seen)
+            by_sex.append(self._weighed(seen, measure_of(index), rows, sex) if source.units == "biomass" else seen)
         return layout.sum(by_sex)
 
     def _sampled(self, source: Composition, years: Integers) -> tuple[Fishing, list[int], Integers, Integers]:
         """The fleet; the sexes; the distinct years, by their place among those with a catch; each sample's of those."""
-        dynamics, fleet = self._dynamics, source._fleet
+        dynamics, fleet = self._dynamics, fleet_of(source)
         if (unfished := np.setdiff1d(years, self._fished(fleet))).size:
             raise InputError(
-                f"{source._place}, year {_checks.spans(unfished)}: fleet {fleet.name!r} caught nothing to sample"
+                f"{place_of(source)}, year {_checks.spans(unfished)}: fleet {fleet.name!r} caught nothing to sample"
             )
         fishing = dynamics.fishing[fleet]
-        sexes = [sex for sex in dynamics.sexes_of(source.sex, source._place) if sex in fishing.sexes]
+        sexes = [sex for sex in dynamics.sexes_of(source.sex, place_of(source)) if sex in fishing.sexes]
         if not sexes:
-            raise InputError(f"{source._place}: fleet {fleet.name!r} takes no {source.sex}s")
+            raise InputError(f"{place_of(source)}: fleet {fleet.name!r} takes no {source.sex}s")
         rows, of_sample = np.unique(np.searchsorted(fishing.years, years - dynamics.years[0]), return_inverse=True)
         return fishing, sexes, rows, of_sample
 
@@ -220,25 +228,25 @@ class Predictions:
             if source.survey is None:
                 fishing, sexes, rows, of_sample = self._sampled(source, years)
                 weighed, selected = source.units == "biomass", self._projection.selected[fishing.fleet][0]
-                is_plain = not (weighed or source.ageing_error or fishing.fleet._release) and len(fishing.sexes) == 1
+                is_plain = not (weighed or source.ageing_error or release_of(fishing.fleet)) and len(fishing.sexes) == 1
                 if is_plain and selected.shape[0] == 1:  # the likelihood applies a constant selectivity itself
                     table, own = self._projection.outputs["exposed"], self._dynamics.exposed_rows(fishing, sexes[0])
-                    return source._lay_out_table(layout, samples, table, own[rows[of_sample]], selected, possible)
+                    return lay_out_table(source, layout, samples, table, own[rows[of_sample]], selected, possible)
                 table = self.caught_per_rate(fishing, rows, sexes, discards=source.discards, weighed=weighed)
             else:
                 in_sight = self._ages_in_sight(source, source.survey, years)
                 ((table, seen), (selected, _)), *other_sexes = in_sight.values()
                 if not (other_sexes or source.units == "biomass" or source.ageing_error) and selected.shape[0] == 1:
-                    return source._lay_out_table(layout, samples, table, np.asarray(seen), selected, possible)
+                    return lay_out_table(source, layout, samples, table, np.asarray(seen), selected, possible)
                 table, of_sample = self._ages_surveyed(source, source.survey, years, in_sight), np.arange(years.size)
             if source.ageing_error is None:
-                return source._lay_out_table(layout, samples, table, of_sample, None, possible)
+                return lay_out_table(source, layout, samples, table, of_sample, None, possible)
             parts = [((table, of_sample), (self._ones, 0 * of_sample), None)]
         else:
             fishing, sexes, rows, of_sample = self._sampled(source, years)
             if isinstance(source, LengthComposition):
                 table = layout.sum([self.lengths.lengths_caught(fishing, rows, sex) for sex in sexes])
-                return source._lay_out_table(layout, samples, table, of_sample, None, possible)
+                return lay_out_table(source, layout, samples, table, of_sample, None, possible)
             assert isinstance(source, AgeLengthKey)
             reader = readings[source.ageing_error]
             parts = self.lengths.key_parts(source, samples, fishing, rows[of_sample], sexes, reader)
@@ -251,4 +259,4 @@ class Predictions:
                 terms.append(term if by_sample is None else layout.product(term, layout.take(by_sample, cells.sample)))
             return layout.sum(terms)
 
-        return source._lay_out_cells(layout, samples, predict, possible)
+        return lay_out_cells(source, layout, samples, predict, possible)

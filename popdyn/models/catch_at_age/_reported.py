@@ -11,6 +11,8 @@ from popdyn.models.catch_at_age._areas import Areas
 from popdyn.models.catch_at_age._dynamics import Dynamics
 from popdyn.models.catch_at_age._fishing import Fishing, Projection
 from popdyn.models.catch_at_age._predictions import Predictions
+from popdyn.population._fleet import catch_of, release_of
+from popdyn.population._stock import ages_of, sexes_of
 
 _SUMMED = ("numbers", "abundance", "abundance_1plus", "recruitment", "ssb")
 
@@ -18,14 +20,14 @@ _SUMMED = ("numbers", "abundance", "abundance_1plus", "recruitment", "ssb")
 def report_stock(layout: Layout, dynamics: Dynamics, projection: Projection) -> None:
     stock, years, prefix = dynamics.stock, dynamics.years, dynamics.prefix
     by_year: Axes = {"year": years}
-    outputs, ages = projection.outputs, stock._ages
+    outputs, ages = projection.outputs, ages_of(stock)
     cells = np.arange(outputs["numbers"].size - stock.sexes * ages.size).reshape(
         years.size, -1, stock.sexes, ages.size
     )[:, 0]
     numbers = layout.sum([layout.take(outputs["numbers"], cells[:, sex]) for sex in range(stock.sexes)])
     layout.add_quantity(f"{prefix}numbers", numbers, {"year": years, "age": ages})
     if stock.sexes == 2:
-        axes: Axes = {"year": years, "sex": stock._sexes, "age": ages}
+        axes: Axes = {"year": years, "sex": sexes_of(stock), "age": ages}
         layout.add_quantity(f"{prefix}numbers_by_sex", layout.take(outputs["numbers"], cells), axes)
     for name, counted in (("abundance", ages >= 0), ("abundance_1plus", ages >= 1)):
         total = layout.apply(_kernels.RowSums, {"table": numbers}, years.size, weights=counted[None] * 1.0)
@@ -38,7 +40,9 @@ def report_stock(layout: Layout, dynamics: Dynamics, projection: Projection) -> 
     inverse = layout.apply(_kernels.Reciprocal, {"x": dynamics.unfished_spawners(layout)}, years.size)
     layout.add_quantity(f"{prefix}ssb_depletion", layout.product(outputs["spawners"], inverse), by_year)
     by_age: Axes = {"age": ages}
-    _by_sex_and_year(layout, f"{prefix}mortality", dynamics.biology.mortality.at_capacity, stock._sexes, years, by_age)
+    _by_sex_and_year(
+        layout, f"{prefix}mortality", dynamics.biology.mortality.at_capacity, sexes_of(stock), years, by_age
+    )
     if dynamics.is_continuous:
         totals = [layout.take(outputs["total_mortality"], cells[:, sex]) for sex in range(stock.sexes)]
         natural = [
@@ -46,20 +50,20 @@ def report_stock(layout: Layout, dynamics: Dynamics, projection: Projection) -> 
             for own in dynamics.biology.mortality.at_capacity
         ]
         fishing = [layout.sum(pair, [1, -1]) for pair in zip(totals, natural, strict=True)]
-        _by_sex_and_year(layout, f"{prefix}total_mortality", totals, stock._sexes, years, by_age)
-        _by_sex_and_year(layout, f"{prefix}fishing_mortality", fishing, stock._sexes, years, by_age)
+        _by_sex_and_year(layout, f"{prefix}total_mortality", totals, sexes_of(stock), years, by_age)
+        _by_sex_and_year(layout, f"{prefix}fishing_mortality", fishing, sexes_of(stock), years, by_age)
     _by_sex_and_year(
-        layout, f"{prefix}weight", [body.weight for body in projection.bodies], stock._sexes, years, by_age
+        layout, f"{prefix}weight", [body.weight for body in projection.bodies], sexes_of(stock), years, by_age
     )
-    _by_sex_and_year(layout, f"{prefix}maturity", [dynamics.biology.maturity], stock._sexes, years, by_age)
+    _by_sex_and_year(layout, f"{prefix}maturity", [dynamics.biology.maturity], sexes_of(stock), years, by_age)
     if lengths := [body.length for body in projection.bodies if body.length]:
-        _by_sex_and_year(layout, f"{prefix}length", lengths, stock._sexes, years, by_age)
+        _by_sex_and_year(layout, f"{prefix}length", lengths, sexes_of(stock), years, by_age)
 
 
 def report_areas(layout: Layout, dynamics: Dynamics, areas: Areas, projection: Projection) -> None:
     stock, years, prefix = dynamics.stock, dynamics.years, dynamics.prefix
     by_area: Axes = {"year": years, "area": areas.names}
-    within: Axes = {**({"sex": stock._sexes} if stock.sexes == 2 else {}), "age": stock._ages}
+    within: Axes = {**({"sex": sexes_of(stock)} if stock.sexes == 2 else {}), "age": ages_of(stock)}
     year, area, sex = np.indices((years.size, len(areas.names), stock.sexes)).reshape(3, -1)
     rows = dynamics.steps(year, 1) * stock.sexes + sex
     numbers = layout.row_products(projection.outputs["numbers"], rows, areas.shares, areas.rows(area + 1, year, sex))
@@ -79,7 +83,7 @@ def report_fleet(
     layout: Layout, dynamics: Dynamics, predictions: Predictions, fishing: Fishing, selected: list[Slot], catch: Slot
 ) -> None:
     fleet, stock, each = fishing.fleet, dynamics.stock, np.arange(fishing.years.size)
-    years, fished = fleet._catch.years, dynamics.years[fishing.years]
+    years, fished = catch_of(fleet).years, dynamics.years[fishing.years]
 
     def add(name: str, slot: Slot, **more: Integers) -> None:
         """With zeros in the years without a catch."""
@@ -91,22 +95,22 @@ def report_fleet(
     add("rate", rates)
     add("catch", catch)
     layout.catches[f"{fleet.name}.rate"] = catch, fishing.catches
-    for name in ("catch", "discards")[: 1 + (fleet._release is not None)]:
+    for name in ("catch", "discards")[: 1 + (release_of(fleet) is not None)]:
         per_rate = predictions.caught_per_rate(fishing, each, fishing.sexes, discards=name == "discards")
         at_age = layout.product(per_rate, layout.take(rates, np.indices(per_rate.shape)[0]))
-        add(f"{name}_at_age", at_age, age=stock._ages)
+        add(f"{name}_at_age", at_age, age=ages_of(stock))
     largest = [layout.apply(_kernels.RowMaxima, {"table": own}, own.shape[0]) for own in selected]
     by_sex = [layout.take(own, rows_of(own, each)) for own in largest]
     if len(by_sex) > 1:
         both = layout.take(layout.concatenate(by_sex), np.column_stack([each, each + each.size]))
         by_sex = [layout.apply(_kernels.RowMaxima, {"table": both}, each.size)]
     layout.add_quantity(f"_{fleet.name}.largest_selectivity", by_sex[0], {"year": fished})
-    sexes = [stock._sexes[sex] for sex in fishing.sexes]
+    sexes = [sexes_of(stock)[sex] for sex in fishing.sexes]
     if len({curve.is_by_length for curve in fishing.curves}) == 1:
         bins: Axes = (
-            {"length": stock._lengths}
-            if stock._lengths is not None and fishing.curves[0].is_by_length
-            else {"age": stock._ages}
+            {"length": stock.lengths}
+            if stock.lengths is not None and fishing.curves[0].is_by_length
+            else {"age": ages_of(stock)}
         )
         _by_sex_and_year(
             layout, f"{fleet.name}.selectivity", [curve.values for curve in fishing.curves], sexes, fished, bins

@@ -8,17 +8,18 @@ from numpy.typing import NDArray
 
 from popdyn._engine import Array, Integers, Slot
 from popdyn._layout import _checks
+from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Layout
 from popdyn.models.catch_at_age._dynamics import Dynamics
 from popdyn.models.catch_at_age._fishing import Fishing
 from popdyn.models.catch_at_age._rates import LOWEST_UNKNOWN_RATE, unknown_catch_name
-from popdyn.observations._abundance_index import AbundanceIndex
-from popdyn.observations._composition import Composition
+from popdyn.observations._abundance_index import AbundanceIndex, surveys_of
+from popdyn.observations._composition import Composition, counts_of
 from popdyn.observations._source import DataSource
 from popdyn.observations._survey_at_age import SurveyAtAge, observed_cells
 from popdyn.observations._total_catch import TotalDiscards
 from popdyn.observations.penalties import RateSteps
-from popdyn.population._fleet import Fleet
+from popdyn.population._fleet import Fleet, catch_of
 
 Marks = NDArray[np.bool_]
 
@@ -27,11 +28,11 @@ _EMPTYING_RATE, _EMPTYING_F = 0.99, 5.0  # either takes 99% of the selected anim
 
 def warn_of_partial_rows(fleet: Fleet) -> None:
     """A blank that was meant for none would otherwise discard the year's catch unnoticed."""
-    is_blank = np.isnan(fleet._catch.values)
-    if (years := fleet._catch.years[is_blank.any(axis=1) & ~is_blank.all(axis=1)]).size:
+    is_blank = np.isnan(catch_of(fleet).values)
+    if (years := catch_of(fleet).years[is_blank.any(axis=1) & ~is_blank.all(axis=1)]).size:
         _checks.warn(
-            f"{fleet._place}, year {_checks.spans(years)}: the catch is missing at some {fleet._catch.heading}s, so "
-            "the year's total is unknown and is estimated. If the total is known, give the catch as a Series by year"
+            f"{place_of(fleet)}, year {_checks.spans(years)}: the catch is missing at some {catch_of(fleet).heading}s, "
+            "so the year's total is unknown and is estimated. If the total is known, give the catch as a Series by year"
         )
 
 
@@ -39,7 +40,7 @@ def add_caution(layout: Layout, dynamics: Dynamics, fishing: Fishing, data: Sequ
     """Has the fit say which of the fleet's unknown catches the `data` leave undetermined."""
     fleet, years = fishing.fleet, dynamics.years[fishing.years]
     names = f"{fleet.name}.rate", unknown_catch_name(fleet)
-    is_fixed = np.array([any(f"{name}[{year}]" in layout._fixed for name in names) for year in years])
+    is_fixed = np.array([any(f"{name}[{year}]" in layout.fixed for name in names) for year in years])
     is_estimated = np.isnan(fishing.catches) & ~is_fixed
     if is_estimated.any() and fleet.constant_rate is None:
         is_seen = np.zeros(years.size, dtype=bool)
@@ -53,11 +54,11 @@ def _bears_on(source: DataSource, fleet: Fleet, years: Integers) -> Marks:
     """Whether the source can show the fleet's rate in each of these years."""
     if isinstance(source, AbundanceIndex):
         is_after_the_catch = source.time != 0 or source.season > fleet.season
-        return np.asarray(years < source._surveys.years.max() + is_after_the_catch)
+        return np.asarray(years < surveys_of(source).years.max() + is_after_the_catch)
     if isinstance(source, SurveyAtAge):
         return np.asarray(years < observed_cells(source)[0][-1] + (source.time != 0))
     if isinstance(source, Composition):
-        return np.asarray(years < source._counts.years.max())
+        return np.asarray(years < counts_of(source).years.max())
     if isinstance(source, TotalDiscards) and source.fleet is fleet:
         return np.isin(years, source._observed.years)
     return np.full(years.size, isinstance(source, RateSteps) and source.fleet is fleet)

@@ -11,6 +11,7 @@ from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Parameter
 from popdyn._layout._part import Arguments, Part, argument, arguments_of, remade
@@ -20,13 +21,18 @@ from popdyn.models.length_vpa._cells import LengthCells
 from popdyn.models.length_vpa._growth import CohortGrowth
 from popdyn.models.length_vpa._plus_group import caution_if_growing, lay_out_older, with_older_pooled
 from popdyn.models.length_vpa._shortfall import Shortfall
-from popdyn.observations._abundance_index import AbundanceIndex
+from popdyn.observations._abundance_index import AbundanceIndex, surveys_of
 from popdyn.observations._age_composition import AgeComposition
+from popdyn.observations._composition import fleet_of
+from popdyn.observations._composition_terms import lay_out_table, samples_of
+from popdyn.observations._index_terms import check_index_years, columns_seen, lay_out_index
 from popdyn.observations._length_index import LengthIndex
 from popdyn.observations._samples import Samples
 from popdyn.observations._source import DataSource
-from popdyn.population._fleet import Fleet
-from popdyn.population._stock import Stock
+from popdyn.population._catches import catch_over
+from popdyn.population._fleet import Fleet, catch_of
+from popdyn.population._known_biology import report_mortality, report_totals
+from popdyn.population._stock import Stock, ages_of, stock_until
 from popdyn.population.recruitment import RandomWalk
 from popdyn.population.transitions import _FromGrowth, _Moves, _Transitions
 
@@ -100,12 +106,12 @@ class LengthVPA(Model):
 
     @property
     def _edges(self) -> Array:
-        if self.stock._lengths is None:
-            raise InputError(f"{self.stock._place}: a LengthVPA needs its length classes; give lengths=")
-        return self.stock._lengths
+        if self.stock.lengths is None:
+            raise InputError(f"{place_of(self.stock)}: a LengthVPA needs its length classes; give lengths=")
+        return self.stock.lengths
 
     def _ending(self, last_year: int) -> Arguments:
-        return {"stock": remade(self.stock, **self.stock._until(last_year))}
+        return {"stock": stock_until(self.stock, last_year)}
 
     def _moves(self, cohort: int, at: Mapping[str, Any] | None = None) -> _Moves:
         stock, transitions = self.stock, self.transitions
@@ -132,13 +138,15 @@ class LengthVPA(Model):
     def _catch_by_step(self, fleet: Fleet) -> Array:
         """With one step more than the years have: the start of the next, where the final numbers are read."""
         if fleet.selectivity is not None:
-            raise InputError(f"{fleet._place}: a LengthVPA takes the catch at length as it is, and has no selectivity")
+            raise InputError(
+                f"{place_of(fleet)}: a LengthVPA takes the catch at length as it is, and has no selectivity"
+            )
         catch = np.zeros((len(self.years) * self.seasons + 1, self._edges.size))
-        catch[self._steps(fleet._catch.years, fleet.season)] = fleet._catch_over(self._edges, "length")
+        catch[self._steps(catch_of(fleet).years, fleet.season)] = catch_over(fleet, self._edges, "length")
         return catch
 
     def _lay_out(self, layout: Layout) -> None:
-        ages, seasons = self.stock._ages, self.seasons
+        ages, seasons = ages_of(self.stock), self.seasons
         self._check_seasons(seasons)
         catches = {fleet: self._catch_by_step(fleet) for fleet in self.fleets}
         catch = np.sum(list(catches.values()), axis=0)
@@ -195,23 +203,27 @@ class LengthVPA(Model):
                 source._check_reached(self._edges, np.unique(cells.classes))
                 source._lay_out(layout, at_length, self._edges, self.years, seasons, floor)
             elif isinstance(source, AgeComposition):
-                samples = source._samples(ages)
+                samples = samples_of(source, ages)
                 possible = np.array([self._can_be_caught(growth.moves, *reading) for reading in wanted[source]])
-                source._lay_out_table(layout, samples, readings, mine, None, _in_groups(samples, possible))
+                lay_out_table(source, layout, samples, readings, mine, None, _in_groups(samples, possible))
             elif isinstance(source, AbundanceIndex):
-                seen = Term(readings, np.arange(mine.size)[:, None], mine[:, None] * ages.size + source._columns(ages))
-                source._lay_out(layout, layout.affine(mine.size, [seen], floor), source._surveys.years)
+                seen = Term(
+                    readings, np.arange(mine.size)[:, None], mine[:, None] * ages.size + columns_seen(source, ages)
+                )
+                lay_out_index(source, layout, layout.affine(mine.size, [seen], floor), surveys_of(source).years)
 
     def _readings(self, source: DataSource, catches: dict[Fleet, Array]) -> list[tuple[int, Array | None]]:
         if isinstance(source, AbundanceIndex):
-            source._check_years(self.years)
-            return [(step, None) for step in self._steps(source._surveys.years, source.season)]
+            check_index_years(source, self.years)
+            return [(step, None) for step in self._steps(surveys_of(source).years, source.season)]
         if not isinstance(source, AgeComposition):
             return []
-        years = source._samples(self.stock._ages).counts.years
-        steps, catch = self._steps(years, source._fleet.season), catches[source._fleet]
+        years = samples_of(source, ages_of(self.stock)).counts.years
+        steps, catch = self._steps(years, fleet_of(source).season), catches[fleet_of(source)]
         if (unfished := years[~catch[steps].any(axis=1)]).size:
-            raise InputError(f"{source._place}, year {unfished[0]}: fleet {source._fleet.name!r} caught nothing to age")
+            raise InputError(
+                f"{place_of(source)}, year {unfished[0]}: fleet {fleet_of(source).name!r} caught nothing to age"
+            )
         return [(step, catch[step]) for step in steps]
 
     def _can_be_caught(self, growth: list[_Moves], step: int, catch: Array | None) -> list[bool]:
@@ -226,13 +238,13 @@ class LengthVPA(Model):
         """From recruitment to the start of each season of each age."""
         ages, seasons = len(self.stock.ages), self.seasons
         exposure = np.tri(ages, k=-1) + (np.arange(seasons) / seasons)[:, None, None] * np.eye(ages)
-        term = Term.of_matrix(-exposure.reshape(-1, ages), self.stock._lay_out_mortality(layout, np.array(self.years)))
+        term = Term.of_matrix(-exposure.reshape(-1, ages), report_mortality(self.stock, layout, np.array(self.years)))
         return layout.exp(layout.affine((seasons, ages), [term]))
 
     def _lay_out_recruits(self, layout: Layout, cohorts: Integers, guess: float) -> Slot:
         """The last cohort, which only completes the final numbers, is always tied."""
         if not isinstance(self.stock.recruitment, RandomWalk):
-            raise InputError(f"{self.stock._place}: a LengthVPA needs recruitment=recruitment.RandomWalk(...)")
+            raise InputError(f"{place_of(self.stock)}: a LengthVPA needs recruitment=recruitment.RandomWalk(...)")
         free = cohorts.size - 1 - self.tied_cohorts
         if free < 2:
             raise InputError(f"LengthVPA: tied_cohorts must leave at least two of the {cohorts.size - 1} cohorts")
@@ -244,9 +256,9 @@ class LengthVPA(Model):
     def _lay_out_reported(self, layout: Layout, at_length: Slot, by_step: Slot, years: Integers) -> None:
         if self.plus_group:
             layout.shared["numbers with the older apart"], by_step = by_step, with_older_pooled(layout, by_step)
-        layout.add_quantity("_numbers_by_step", by_step, {"step": range(by_step.shape[0]), "age": self.stock._ages})
+        layout.add_quantity("_numbers_by_step", by_step, {"step": range(by_step.shape[0]), "age": ages_of(self.stock)})
         numbers = layout.take(by_step, np.arange(by_step.size).reshape(by_step.shape)[:: self.seasons])
-        self.stock._lay_out_totals(layout, numbers, years, self.stock._ages, last_year_of_data=self.years[-1] + 1)
+        report_totals(self.stock, layout, numbers, years, ages_of(self.stock), last_year_of_data=self.years[-1] + 1)
         axes = {"year": years[:-1], "season": np.arange(1, self.seasons + 1), "length": self._edges}
         layout.add_quantity(
             "numbers_at_length", layout.take(at_length, np.arange(at_length.size - self._edges.size)), axes

@@ -7,6 +7,7 @@ import numpy as np
 
 from popdyn._engine import Array, Integers, Slot, Term
 from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Layout
 from popdyn.population._stock import Stock
 from popdyn.population.growth import _GrowthForm
@@ -25,7 +26,7 @@ def lay_out_older(layout: Layout, stock: Stock, recruits: Slot, unfished: Slot, 
     mortality = layout.find("mortality").slot
     last = layout.take(mortality, mortality.size - 1)
     if not last.active and last.start[0] == 0:
-        raise InputError(f"{stock._place}, mortality, age {stock.ages[-1]}: a plus group needs it to be above 0")
+        raise InputError(f"{place_of(stock)}, mortality, age {stock.ages[-1]}: a plus group needs it to be above 0")
     deaths = layout.scaled(layout.exp(layout.scaled(last, -1.0)), -1.0, 1.0 + _LEAST_DEATHS)
     per_recruit = layout.exp(layout.sum([layout.total([mortality]), layout.log(deaths)], [-1.0, -1.0]))
     lengths = layout.take(unfished, np.arange(unfished.size).reshape(unfished.shape)[-1])

@@ -14,9 +14,9 @@ from popdyn._layout._checks import InputError
 from popdyn._layout._layout import Layout
 from popdyn.inference.laplace import Amounts, Cells
 from popdyn.models.state_space._grid import NONE, Grid
-from popdyn.population._at_age import KnownAtAge
+from popdyn.population._at_age import KnownAtAge, measure_of
 from popdyn.population._fleet import Fleet
-from popdyn.population._stock import Stock
+from popdyn.population._stock import Stock, traits_of
 
 _LEAST_WEIGHT = 1e-100  # stands for zero, which has no logarithm
 
@@ -44,29 +44,29 @@ def lay_out_biology(layout: Layout, stock: Stock, fleets: Sequence[Fleet], grid:
 
     def known(given: Any, needed: Integers = catch_years) -> Array:
         assert isinstance(given, KnownAtAge)
-        years = nearest(given._table.years, needed) if given.is_by_year else grid.years
+        years = nearest(given.table.years, needed) if given.is_by_year else grid.years
         return np.broadcast_to(given.over(years, grid.ages), shape)
 
     given = stock.mortality
-    years = nearest(KnownAtAge(given, "")._table.years, catch_years) if isinstance(given, pd.DataFrame) else grid.years
-    rates = stock._mortality._lay_out(layout, (None,), grid.ages, years, "M").at_capacity[0]
+    years = nearest(KnownAtAge(given, "").table.years, catch_years) if isinstance(given, pd.DataFrame) else grid.years
+    rates = traits_of(stock).mortality._lay_out(layout, (None,), grid.ages, years, "M").at_capacity[0]
     layout.add_quantity(
         "mortality", rates, {**({"year": grid.years} if len(rates.shape) == 2 else {}), "age": grid.ages}
     )
-    weight = known(stock._weight[None])
+    weight = known(traits_of(stock).weight[None])
     catch_weights = np.stack([weight] * len(fleets), axis=2)
     for number, (fleet, fishery) in enumerate(zip(fleets, grid.fisheries, strict=True)):
-        if (own := fleet._measure.weights) is not None:
+        if (own := measure_of(fleet).weights) is not None:
             ages = np.union1d(fishery.catch.columns, np.concatenate(fishery.groups))
-            years = nearest(own._table.years, fishery.catch.years) if own.is_by_year else grid.years
+            years = nearest(own.table.years, fishery.catch.years) if own.is_by_year else grid.years
             catch_weights[:, ages - grid.ages[0], number] = own.over(years, ages)
     f_ages = usual_f_ages(grid, catch_weights) if stock.f_ages is None else stock.f_ages
     return Biology(
         mortality=layout.take(rates, np.arange(grid.numbers.size).reshape(shape) % rates.size),
         weight=weight,
-        spawning_weight=None if stock._maturity is None else weight * known(stock._maturity),
-        m_before_spawning=known(stock._spawning.natural),
-        f_before_spawning=known(stock._spawning.fishing or stock._spawning.natural),
+        spawning_weight=None if traits_of(stock).maturity is None else weight * known(traits_of(stock).maturity),
+        m_before_spawning=known(traits_of(stock).spawning.natural),
+        f_before_spawning=known(traits_of(stock).spawning.fishing or traits_of(stock).spawning.natural),
         catch_weights=catch_weights,
         f_ages=f_ages,
         mean_f_weights=np.isin(grid.ages, f_ages) / len(f_ages),

@@ -11,7 +11,7 @@ from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._domain import Domain
 from popdyn._layout._layout import Layout
-from popdyn._layout._parameter import Parameter, Scalar
+from popdyn._layout._parameter import Parameter, Scalar, cells_of
 from popdyn.inference.laplace import Prediction, StateDensity
 from popdyn.models.state_space._grid import Fishery
 from popdyn.models.state_space._spreads import CORRELATION, common_correlation, lay_out_sd, powers_of
@@ -54,7 +54,7 @@ def _random_walk(
     if isinstance(form.sd, dict):
         by_age = lay_out_sd(layout, _by_group(form.sd, groups, f"{name}.sd"), ages, f"{name}.sd", 0.3, meaning)
     else:
-        ages = np.sort(youngest) if isinstance(form.sd, Parameter) and form.sd._labels is not None else ages
+        ages = np.sort(youngest) if isinstance(form.sd, Parameter) and cells_of(form.sd).labels is not None else ages
         by_age = lay_out_sd(layout, form.sd, ages, f"{name}.sd", 0.3, meaning)
     sd, correlation = layout.take(by_age, np.searchsorted(ages, youngest)), None
     if form.between_ages != "independent" and count > 1:

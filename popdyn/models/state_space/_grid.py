@@ -9,7 +9,7 @@ from popdyn._engine import Array, Integers
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
 from popdyn.population._age_groups import members
-from popdyn.population._fleet import Fleet
+from popdyn.population._fleet import Fleet, catch_of
 from popdyn.population.states import FishingForm
 
 NONE = -1  # in place of a state
@@ -76,7 +76,7 @@ def is_closed(catch: Array) -> "np.typing.NDArray[np.bool_]":
 
 
 def _catch_at_age(fleet: Fleet, ages: range) -> _tables.Table:
-    catch, place = fleet._catch, f"Fleet {fleet.name!r}"
+    catch, place = catch_of(fleet), f"Fleet {fleet.name!r}"
     if catch.heading != "age":
         raise InputError(f"{place}: StateSpace needs the catch in numbers by year and age; for totals, use CatchAtAge")
     if outside := set(catch.columns.tolist()).difference(ages):

@@ -15,7 +15,7 @@ from popdyn.observations._penalty import PenaltyTerm
 from popdyn.observations._source import DataSource
 from popdyn.observations._survey_at_age import SurveyAtAge
 from popdyn.population import recruitment
-from popdyn.population._fleet import Fleet
+from popdyn.population._fleet import Fleet, catch_of
 from popdyn.population._mean_recruitment import MeanRecruitment
 from popdyn.population._stock import Stock
 from popdyn.population.states import FishingForm, Survival
@@ -70,7 +70,7 @@ def refuse_unused(stock: Stock, fleets: Sequence[Fleet], data: Sequence[DataSour
 def spans_of(parts: Iterable[Fleet | DataSource]) -> dict[Fleet | DataSource, tuple[int, int]]:
     """The first and last year of each fleet and survey, with or without observations in them."""
     tables = {
-        part: part._catch if isinstance(part, Fleet) else part._table
+        part: catch_of(part) if isinstance(part, Fleet) else part._table
         for part in parts
         if isinstance(part, Fleet | SurveyAtAge | AggregateIndex)
     }

@@ -21,6 +21,7 @@ from popdyn import (
     selectivity,
 )
 from popdyn.analysis import catch_options, project
+from popdyn.population._catches import fished_totals
 
 VARYING = 100 + 40 * np.sin(YEARS)
 
@@ -79,7 +80,7 @@ def test_zero_catch_is_zero_f_exactly_and_a_rule_sees_the_last_year(name):
     same = project(fit, catch=lambda state: state.last_catch / 100, **options).table["catch"].iloc[0] * 100
     year, fleets = fit.model.years[-1], [f for f in fit.model.fleets if fit.model._stock_of(f) is fit.model.stocks[0]]
     if hasattr(fit.model, "fishing"):
-        tables = [fit.estimate(f"{f.name}.catch_at_age")["estimate"] for f in fleets if year in f._fished()[0]]
+        tables = [fit.estimate(f"{f.name}.catch_at_age")["estimate"] for f in fleets if year in fished_totals(f)[0]]
     else:
         tables = [fleet.catch for fleet in fleets]
     assert same == pytest.approx(
