@@ -9,7 +9,7 @@ from popdyn._layout._domain import CAPACITY, POSITIVE
 from popdyn.models._answers import Answers
 from popdyn.models._model import Model
 from popdyn.models._plain_history import baranov_history
-from popdyn.observations._index_terms import columns_seen
+from popdyn.observations._index_terms import columns_seen, lay_out_index
 from popdyn.population._known_biology import report_mortality, report_totals
 
 
@@ -56,7 +56,7 @@ class KnifeEdge(Model):
                 seen = source.observations["year"].to_numpy()
                 counted = cells[seen - years[0]][:, columns_seen(source, ages)]
                 rows = np.indices(counted.shape)[0]
-                source._lay_out(layout, layout.affine(seen.size, [Term(numbers, rows, counted)]), seen)
+                lay_out_index(source, layout, layout.affine(seen.size, [Term(numbers, rows, counted)]), seen)
 
 
 class KnifeEdgeAnswers(Answers):
