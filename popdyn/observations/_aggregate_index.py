@@ -68,6 +68,8 @@ class AggregateIndex(DataSource):
         self.errors = checked_errors(errors, place)
         if not isinstance(errors, Independent | None):
             raise InputError(f"{place}, errors: it has no ages to correlate, so give errors.Independent")
+        if errors is not None and any(isinstance(own, dict) for own in (errors.sd, errors.variance_power)):
+            raise InputError(f"{place}, errors: it has no ages, so give one number or Parameter in place of a dict")
 
     @property
     def observations(self) -> "pd.Series[float]":

@@ -5,14 +5,18 @@ ages are correlated. Wherever a value goes by age, it may be one number or Param
 of ages: `{1: Parameter(0.5), range(2, 7): Parameter(0.5)}`.
 """
 
+from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import pandas as pd
 
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import place_of
 from popdyn._layout._part import Part, argument, remade
+from popdyn._layout._slips import slips_in
 from popdyn.population._age_groups import ByAges, ByCells, by_ages, by_cells, cells_until
+from popdyn.population._unit_slips import if_per_cent
 from popdyn.population.states import share_of_heavy_tails
 
 __all__ = ["Autoregressive", "Independent", "Unstructured"]
@@ -117,9 +121,22 @@ def checked_errors(errors: Any, place: str) -> ErrorForm | None:
 
 
 def errors_until(errors: ErrorForm | None, last_year: int) -> ErrorForm | None:
-    if errors is None or errors.sd_factors is None:
-        return errors
-    return remade(errors, sd_factors=cells_until(errors.sd_factors, last_year))
+    if errors is None:
+        return None
+    tables = {"weights": errors.weights, "variances": errors.variances}
+    changes: dict[str, Any] = {
+        name: None for name, own in tables.items() if own is not None and own.index[0] > last_year
+    }
+    if errors.sd_factors is not None:
+        changes["sd_factors"] = cells_until(errors.sd_factors, last_year)
+    return remade(errors, **changes) if changes else errors
+
+
+@slips_in.register
+def _of_errors(errors: ErrorForm) -> Iterator[str]:
+    """With weights or a variance link, the sd is on their scale."""
+    if errors.variance_power is None and errors.weights is None:
+        yield from if_per_cent(errors.sd, f"{place_of(errors)}, sd")
 
 
 def _positive_table(given: Any, place: str) -> _tables.Table | None:

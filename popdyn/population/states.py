@@ -4,14 +4,17 @@ An argument left at None is estimated. Wherever a value goes by age, it may be o
 dict by age or group of ages: `{1: Parameter(0.5), range(2, 7): Parameter(0.5)}`.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Literal, TypeAlias
 
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import place_of
 from popdyn._layout._parameter import Scalar
 from popdyn._layout._part import Part, argument
+from popdyn._layout._slips import slips_in
 from popdyn.population._age_groups import ByAges, by_ages, members, optional_scalar
+from popdyn.population._unit_slips import if_per_cent
 
 __all__ = ["RandomWalk", "Separable", "Survival"]
 
@@ -105,6 +108,11 @@ class Survival(Part):
             if isinstance(shares, dict)
             else share_of_heavy_tails(shares, place)
         )
+
+
+@slips_in.register
+def _of_form(form: RandomWalk | Survival) -> Iterator[str]:
+    return if_per_cent(form.sd, f"{place_of(form)}, sd")
 
 
 def share_of_heavy_tails(share: Any, place: str) -> float:

@@ -106,6 +106,10 @@ def _known(given: "pd.DataFrame | pd.Series[Any] | None", used: Table, place: st
     """NaN in the cells that have none. A Series by year serves every age."""
     if given is None:
         return np.full(used.values.shape, np.nan)
+    if not np.isin(given.index, used.years).any():
+        raise InputError(
+            f"{place}: its rows, {_checks.spans(given.index)}, are none of the years, {_checks.spans(used.years)}"
+        )
     if isinstance(given, pd.Series):
         return np.broadcast_to(given.reindex(used.years).to_numpy()[:, None], used.values.shape)
     if used.heading == TOTAL:

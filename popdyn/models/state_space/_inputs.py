@@ -20,6 +20,7 @@ from popdyn.population._mean_recruitment import MeanRecruitment
 from popdyn.population._stock import Stock
 from popdyn.population.states import FishingForm, Survival
 
+_LONGEST_LEAD = 3  # years by which a survey can well outlast the catch
 _INSTEAD = {
     "AbundanceIndex": "give a SurveyAtAge, or for one number a year an AggregateIndex",
     "TotalCatch": "it observes the catch at age, and CatchNumbers sets the errors of that",
@@ -106,6 +107,16 @@ def slips_in_data(grid: Grid, data: Sequence[DataSource]) -> Iterator[str]:
                 f"Fleet {fishery.name!r}, year {catch.years[row]}, age {catch.columns[column]}: a catch of zero has no "
                 f"logarithm, so it is left out{others}. Write NaN to leave it out without this warning."
             )
+        caught = catch.columns[(catch.values > 0).any(axis=0)]
+        if left_out := set(caught[caught > min(map(min, fishery.groups))]).difference(*fishery.groups):
+            yield (
+                f"Fleet {fishery.name!r}: age_groups leaves out age {_checks.spans(left_out)}, so F is 0 there and its "
+                "catch is not used. A range stops one short of its end: range(3, 6) is ages 3 to 5."
+            )
+    last_catch = grid.years[grid.catch_rows[-1]]
+    for source, (_, last) in spans_of(data).items():
+        if last > last_catch + _LONGEST_LEAD:
+            yield f"{place_of(source)}: it runs to {last}, and so does the model, but the catch ends in {last_catch}."
     if cause := unseen_at_first(grid, data):
         yield f"{cause}."
     if not any(isinstance(source, SurveyAtAge | AggregateIndex) for source in data):

@@ -106,7 +106,7 @@ def _catch(source: CatchNumbers, sums: Sums) -> tuple[Table, Table, list[Predict
 def _survey(survey: SurveyAtAge, sums: Sums, guess: Guess) -> tuple[list[Prediction], dict[str, float]]:
     grid, layout, table = sums.grid, sums.layout, survey._table
     if outside := set(table.columns.tolist()).difference(grid.ages.tolist()):
-        hint = "; add the older ages to the stock's last, and give plus_group=True" * (min(outside) > grid.ages[-1])
+        hint = "; add the older ages to the stock's last, and give plus_group=True" * bool(min(outside) > grid.ages[-1])
         raise InputError(
             f"SurveyAtAge {survey.name!r}, age {_checks.spans(outside)}: outside the stock's ages, "
             f"{_checks.spans(grid.ages)}{hint}"

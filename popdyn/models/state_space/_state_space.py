@@ -4,13 +4,14 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from popdyn._engine import Array
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Layout
-from popdyn._layout._part import Arguments, remade
+from popdyn._layout._part import Arguments, Part, remade
 from popdyn._layout._slips import slips_in
 from popdyn.models._editing import edited
 from popdyn.models._model import Model, list_of
@@ -73,7 +74,8 @@ class StateSpace(Model):
         plus_group: bool = True,
         note: str = "",
     ) -> None:
-        fleets = list_of([fleets] if isinstance(fleets, Fleet) else fleets, Fleet, "StateSpace, fleets")
+        is_one = isinstance(fleets, Part | pd.DataFrame)
+        fleets = list_of([fleets] if is_one else fleets, Fleet, "StateSpace, fleets")
         data = list_of(data, DataSource, "StateSpace, data")
         self.fishing = _inputs.checked_fishing(fishing, fleets)
         self.survival = _inputs.checked_survival(survival)
@@ -155,6 +157,10 @@ class StateSpace(Model):
     def _peel_ends(self, count: int, by_source: bool) -> dict[Fleet | DataSource, int]:
         spans = _inputs.spans_of([*self.fleets, *self.data])
         last_catch = max(spans[fleet][1] for fleet in self.fleets)
+        if (left := last_catch - count - min(spans[fleet][0] for fleet in self.fleets) + 1) < _FEWEST_YEARS:
+            raise InputError(
+                f"peel: removing {count} years leaves {max(left, 0)} of catch, and StateSpace needs {_FEWEST_YEARS}"
+            )
         ends = {part: (last if by_source else max(last, last_catch)) - count for part, (_, last) in spans.items()}
         return {source: ends.get(getattr(source, "fleet", source), last_catch - count) for source in self.data} | ends
 
