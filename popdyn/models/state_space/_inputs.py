@@ -90,10 +90,13 @@ def unseen_at_first(grid: Grid, data: Sequence[DataSource]) -> str | None:
         is_seen[(ages - later)[is_alone & (ages >= later)]] = True
     if is_seen[1:].all():
         return None
+    first_catch = grid.years[grid.catch_rows[0]]
+    remedy = "Start all the data in a year in which the oldest ages are observed, or lower the plus group"
+    if early := [place_of(source) for source, (first, _) in spans_of(data).items() if first < first_catch]:
+        remedy = f"Start {' and '.join(early)} with the catch: survey.replace(observations=table.loc[{first_catch}:])"
     return (
         f"StateSpace: nothing shows the numbers at age {_checks.spans(grid.ages[1:][~is_seen[1:]])} in the first year, "
-        f"{grid.years[0]}, since no catch or survey at age observes that cohort by itself. Start all the data in a "
-        "year in which the oldest ages are observed"
+        f"{grid.years[0]}, since no catch or survey at age observes that cohort by itself. {remedy}"
     )
 
 
