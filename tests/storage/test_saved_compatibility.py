@@ -58,3 +58,12 @@ def test_format_1_of_a_vpa_whose_zero_catch_now_gives_other_parameters():
         fit = opened("zero_catch", "9ab3202bc0d436ac")
     assert not fit.converged
     assert fit.parameters.loc["survivors[6]", "estimate"] == pytest.approx(300)
+
+
+@pytest.mark.filterwarnings("error")
+def test_format_1_of_a_model_with_states():
+    fit = opened("state_space", "1cf9d26ff5f6a138")
+    assert (fit.converged, fit.components.sum()) == (True, pytest.approx(24.16875928))
+    columns = ["estimate", "standard_error"]
+    assert fit.parameters.loc["survey.sd[2-5]", columns].tolist() == pytest.approx([0.23961699, 0.027637615])
+    assert fit.estimate("ssb").loc[2014, columns].tolist() == pytest.approx([12195.149, 1746.6698])

@@ -279,3 +279,12 @@ def test_a_study_that_an_earlier_release_began_refuses_other_models(tmp_path, ch
     with pytest.raises(InputError, match=f"differs in its {part}. An earlier release"):
         earlier_study(folder, **change)
     assert open_study(folder).replicates == 2
+
+
+def test_a_stored_fingerprint_of_arguments_still_knows_its_models(tmp_path):
+    """Never write this folder again: it stands for those that users have."""
+    folder = shutil.copytree(Path(__file__).parent / "saved_study_by_arguments", tmp_path / "study")
+    same = {"replicates": 2, "quantities": {"fall": derived.Ratio("abundance", 2010, 2000)}}
+    with pytest.raises(InputError, match=r"differs in its operating models\. Choose"):
+        run(folder, operating=small_model().fix(M=0.21), **same)
+    assert run(folder, operating=small_model().fix(M=0.2), **same).fits()["replicate"].tolist() == [0, 1]
