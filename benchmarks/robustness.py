@@ -27,7 +27,7 @@ from varied_stocks import KINDS, models
 
 SHARES = dict(zip(KINDS, (0.45, 0.2, 0.1, 0.15, 0.1), strict=True))  # more where there are more forms to get wrong
 SAME_MINIMUM, LEAST_SHARE, REFERENCE_STARTS = 0.01, 0.99, 8
-TIMED_STOCKS, TIMED_ROUNDS = 12, 5
+TIMED_STOCKS, TIMED_ROUNDS, TIMED_TURNS = 12, 4, 3
 Job = tuple[str, int]
 
 
@@ -82,7 +82,7 @@ def well_started_seconds(timed: Sequence[Job]) -> list[float]:
 
 
 def time_ratios(baseline: Path, timed: Sequence[Job]) -> pd.DataFrame:
-    """Each version fits the same stocks in a process of its own, and they take turns model by model."""
+    """Each version fits the same stocks in a process of its own, and they take turns. The least time counts."""
     code = (
         "import pickle, sys, robustness\n"
         "pickle.dump(robustness.well_started_seconds(pickle.load(sys.stdin.buffer)), sys.stdout.buffer)"
@@ -98,7 +98,7 @@ def time_ratios(baseline: Path, timed: Sequence[Job]) -> pd.DataFrame:
     rows = {}
     for kind in KINDS:
         own = [job for job in timed if job[0] == kind][:TIMED_STOCKS]
-        now, before = seconds(own), seconds(own, baseline.resolve())
+        now, before = np.min([(seconds(own), seconds(own, baseline.resolve())) for _ in range(TIMED_TURNS)], axis=0)
         rows[kind] = {"total": now.sum() / before.sum(), "median": np.median(now / before), "worst": max(now / before)}
     return pd.DataFrame.from_dict(rows, orient="index")
 
