@@ -134,9 +134,11 @@ def test_the_posterior_is_about_the_estimate(fit):
     assert analysis.project(fit, f=0.1, years=2, draws=10, posterior=posterior).draws("ssb").std().min() > 0
 
 
-def test_it_is_reported_and_exported(fit, tmp_path):
+def test_it_is_reported_and_exported(fit, tmp_path, monkeypatch):
+    monkeypatch.setattr("popdyn._display._images._figure_html", lambda *_: "<img>")  # pixels are slow, and tested apart
     fit.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
+    assert page.count("<img>") >= 4
     assert all(source.name in page for source in fit.model.data)
     report.export(fit, tmp_path / "tables")
     assert any("ssb" in path.read_text() for path in (tmp_path / "tables").glob("*.csv"))

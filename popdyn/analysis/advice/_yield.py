@@ -32,7 +32,10 @@ class _Harvested(Part):
 
     def _harvested(self, layout: Layout) -> Harvested:
         if not (stocks := harvestable(layout)):
-            raise InputError(f"{self._place} needs a stock-recruit curve, and so a CatchAtAge model")
+            raise InputError(
+                f"{self._place} needs a stock-recruit curve with a capacity, and so a CatchAtAge model; "
+                "analysis.reference_points and analysis.per_recruit serve every model"
+            )
         name = next(iter(stocks)) if self.stock is None and len(stocks) == 1 else self.stock
         of_stock = stocks[_checks.choice(name, f"{self._place}, stock", list(stocks))]
         return of_stock(layout, self.harvest, self.units, self._place)

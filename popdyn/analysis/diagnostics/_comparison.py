@@ -11,11 +11,12 @@ from popdyn.analysis._refits import announced
 from popdyn.analysis._result import Result
 from popdyn.analysis._scenarios import plot_scenarios
 from popdyn.analysis.diagnostics import _tracked
-from popdyn.analysis.diagnostics._objective_scale import Settings, differences, terms_of
+from popdyn.analysis.diagnostics._objective_scale import differences, terms_of
 from popdyn.analysis.diagnostics._overlays import title_of
 from popdyn.inference.search._minimum import listing
 from popdyn.models._answers import answers_of
 from popdyn.models._fit import Fit, solution_of
+from popdyn.models._process_terms import Settings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -18,7 +18,7 @@ from popdyn.analysis._panels import panels
 from popdyn.analysis._refits import Refit, Runner, announced, cautions, status_table, used
 from popdyn.analysis._result import Result
 from popdyn.analysis.diagnostics._overlays import FAILED, Entries, legend_beside, legend_width
-from popdyn.analysis.diagnostics._profile_derived import target_of
+from popdyn.analysis.diagnostics._profile_derived import SHIFT, target_of
 from popdyn.analysis.diagnostics._profile_interval import End, find_end, nearest
 from popdyn.analysis.diagnostics._profile_target import Point, Target, point_of
 from popdyn.models._fit import Fit
@@ -62,6 +62,8 @@ class Profile(Result):
             f"The lowest objective with {target.name} held at each value. The {100 * level:g}% interval ends where "
             f"that is {self._rise:.3g} above the fit's. Priors and penalties count as part of the objective."
         )
+        if SHIFT in components:
+            method += f" The cost of moving the states is all in {SHIFT!r}; the other components are at their mode."
         tables = {"profile": status, "interval": interval, "components": components}
         super().__init__(f"Profile over {target.name}", method, tables, made_from=fit, warnings=found, shown=2)
 

@@ -26,7 +26,7 @@ from popdyn.models._fit import Fit, solution_of
 from popdyn.models._model import Model
 from popdyn.observations._penalty import PenaltyTerm
 
-_SHIFT = "shift of the states"  # a parameter, in standard errors, and its component
+SHIFT = "shift of the states"  # a parameter, in standard errors, and its component
 _FIRST_SD, _TOLERANCE = 0.01, 1e-4  # of the constraint, in standard errors
 _ROUNDS = 7
 
@@ -90,8 +90,8 @@ class _Constraint(PenaltyTerm):
 
 def _shift_states(layout: Layout, direction: Array) -> None:
     """Each slot of unit errors is now written by a first stage: the shift along the direction, plus new errors."""
-    shift = layout.parameter(Parameter(0.0), _SHIFT, Domain(-100, 100, typical=1.0))
-    layout.add_component(_SHIFT, layout.scaled(layout.product(shift, shift), 0.5))
+    shift = layout.parameter(Parameter(0.0), SHIFT, Domain(-100, 100, typical=1.0))
+    layout.add_component(SHIFT, layout.scaled(layout.product(shift, shift), 0.5))
     old, first, layout.closed_form_errors = layout.closed_form_errors, 0, []
     for errors in old:
         each = np.arange(errors.size)
@@ -115,7 +115,7 @@ def _turned(fit: Fit[Any], direction: Array | None) -> tuple[Array | None, float
     best = _steepest(solution.layout, solution.layout.find(CONSTRAINT).slot, 0, solution.point)
     if direction is None or best is None:
         return direction, 0.0
-    return best, float(fit.components[_SHIFT] * (1 - (best @ direction) ** 2))
+    return best, float(fit.components[SHIFT] * (1 - (best @ direction) ** 2))
 
 
 def target_of(fit: Fit[Any], quantity: str | Derived, at: Any) -> Target:
