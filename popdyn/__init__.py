@@ -31,7 +31,18 @@ from popdyn.observations._length_index import LengthIndex
 from popdyn.observations._penalty import Penalty
 from popdyn.observations._survey_at_age import SurveyAtAge
 from popdyn.observations._total_catch import TotalCatch, TotalDiscards
-from popdyn.population import capacity, growth, mortality, priors, recruitment, selectivity, shares, states, transitions
+from popdyn.population import (
+    capacity,
+    growth,
+    mortality,
+    priors,
+    recruitment,
+    selectivity,
+    shares,
+    ss3,
+    states,
+    transitions,
+)
 from popdyn.population._deviations import Deviations
 from popdyn.population._fleet import Fleet
 from popdyn.population._python_stage import PythonStage
@@ -82,6 +93,7 @@ __all__ = [
     "report",
     "selectivity",
     "shares",
+    "ss3",
     "states",
     "transitions",
     "vpa",
@@ -89,5 +101,5 @@ __all__ = [
 
 # So that `from popdyn.selectivity import Step` works as well as `from popdyn import selectivity`.
 _FORMS = (capacity, derived, growth, mortality, penalties, priors, recruitment, selectivity, shares, transitions, vpa)
-for _module in (*_FORMS, errors, states):
+for _module in (*_FORMS, errors, ss3, states):
     sys.modules[f"{__name__}.{_module.__name__.rpartition('.')[2]}"] = _module

@@ -37,6 +37,7 @@ from popdyn.population._at_age import measure_of
 from popdyn.population._fleet import Fleet, catch_of
 from popdyn.population._selection import selection_of
 from popdyn.population._stock import Stock, ages_of, stock_until, traits_of
+from popdyn.population.ss3 import Conventions
 
 _ONLY_CONTINUOUS = ("spawning_time", "an index's time", "release", "a FirstNumbers penalty about the equilibrium")
 _ONLY_ESTIMATED = ("constant_rate", "fished_years")
@@ -59,6 +60,7 @@ class CatchAtAge(Model):
         seasons: Equal parts of the year. Each starts with its catches, followed by natural mortality.
         exploitation: "estimated" gives each catch a parameter, the share that is taken of the selected animals, and
             fits the catch with lognormal error. "solved" finds that share from the catch.
+        conventions: An `ss3.Conventions`, to reproduce a Stock Synthesis assessment.
         note: Shown with every summary and plot. Say here which data are real, assumed or simulated.
     """
 
@@ -85,6 +87,7 @@ class CatchAtAge(Model):
         reference_year: int | None = None,
         seasons: int = 1,
         exploitation: Literal["estimated", "solved"] = "estimated",
+        conventions: Conventions | None = None,
         note: str = "",
     ) -> None:
         fleets, data = list_of(fleets, Fleet, "CatchAtAge, fleets"), list_of(data, DataSource, "CatchAtAge, data")
@@ -94,6 +97,9 @@ class CatchAtAge(Model):
         self.seasons = _checks.whole_number(seasons, "CatchAtAge, seasons", at_least=1)
         self.exploitation = _checks.choice(exploitation, "CatchAtAge, exploitation", ["estimated", "solved"])
         self.fishing = _checks.choice(fishing, "CatchAtAge, fishing", ["pulse", "continuous"])
+        if not isinstance(conventions, Conventions | None):
+            raise InputError(f"CatchAtAge, conventions: expected ss3.Conventions, got {_checks.describe(conventions)}")
+        self.conventions = conventions
         place = "CatchAtAge, reference_year"
         self.reference_year = None if reference_year is None else _checks.whole_number(reference_year, place)
         described = [source.fleet for source in data if isinstance(source, TotalCatch)]
@@ -154,6 +160,7 @@ class CatchAtAge(Model):
     def _lay_out(self, layout: Layout) -> None:
         self._check_seasons(self.seasons)
         self._check_fishing()
+        layout.shared[Conventions] = self.conventions
         ages, years = ages_of(self.stocks[0]), np.array(self.years)
         for stock in self.stocks:
             if not np.array_equal(ages_of(stock), ages):
