@@ -251,6 +251,7 @@ class SelectedByLength(Rowwise):
     ) -> None: ...
 
 class PulseHarvest(Stage): ...
+class BaranovHarvest(Stage): ...
 
 class AgeProjection(Rowwise):
     def __init__(
@@ -287,6 +288,10 @@ class AgeProjection(Rowwise):
         shares: _Port | None = None,
         share_rows: ArrayLike | None = None,
         places: ArrayLike | None = None,
+        female_share: _Port | None = None,
+        added_spawners: _Port | None = None,
+        total_mortality: _Port | None = None,
+        highest: _Array | None = None,
     ) -> None: ...
 
 class WeightedLogs(Stage):

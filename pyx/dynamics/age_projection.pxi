@@ -13,12 +13,14 @@ cdef class AgeProjection(Rowwise):
     Each year:
         spawners[y] = sum of maturity x spawning_weight x N over the first sex
         density[y] = density_scale[y] x sum of density_weights x N
-        recruits[y] = S multiplier[y] g(x), shared equally between the sexes
-    S and x are from year y - lag, or from `earlier` = (S, density) before the first. x is S spawner_scale[y] if
-    `by_spawners`, and otherwise the density. With no lag, the sums leave out the first age, which is not yet born.
+        recruits[y] = S multiplier[y] g(x), of which `female_share` (or else an equal share) go to the first sex
+    S and x are from year y - lag, or from `earlier` = (S, density) before the first; S has any `added_spawners[y]` too.
+    x is S spawner_scale[y] if `by_spawners`, and otherwise the density.
+    With no lag, the sums leave out the first age, which is not yet born.
 
     Each season: the PulseHarvest, then N x survival x exp(relief (1 - density[y]^exponent)). After the last, animals
-    age by one, and the oldest age accumulates. `survival` has a row for each sex, or for each year and sex.
+    age by one, and the oldest age accumulates. `survival` has a row for each sex; or for each year, or step, and sex.
+    With `total_mortality`, each season is a BaranovHarvest instead, and `survival` holds its natural mortality.
 
     A load must wait for any store that it only partly overlaps. So what passes from step to step, N in `state` and its
     adjoint in `carried`, is kept in whole packs, and ages by shifting lanes. The methods take their sizes as a `Grid`,
@@ -30,14 +32,16 @@ cdef class AgeProjection(Rowwise):
     cdef MatrixPort initial, survival, relief, maturity, spawning_weight, numbers
     cdef vector[MatrixPort] density_weights
     cdef Port exponent, multiplier, spawner_scale, density_scale, earlier, shape, spawners, density, recruits
+    cdef Port female_share, added_spawners
     cdef PulseHarvest harvest
+    cdef BaranovHarvest baranov
     cdef vector[Response] responses
     cdef Matrix relieved, state, carried
     cdef Vector by_factor, factor, is_first, is_older, is_last
     cdef Grid grid
     cdef Curve curve
-    cdef Py_ssize_t lag, survival_step
-    cdef double per_sex
+    cdef Py_ssize_t lag, survival_step, season_step
+    cdef Vector per_sex
     cdef int form
     cdef bint by_spawners
 
@@ -45,7 +49,8 @@ cdef class AgeProjection(Rowwise):
         self, *, initial, survival, relief, exponent, maturity, spawning_weight, density_weights, multiplier,
         spawner_scale, density_scale, earlier, shape, selectivities, weights, wanted,
         numbers, spawners, density, recruits, rates, caught, exposed, takes, solved, seasons, lag, form, by_spawners,
-        shares=None, share_rows=None, places=None,
+        shares=None, share_rows=None, places=None, female_share=None, added_spawners=None, total_mortality=None,
+        highest=None,
     ):
         self.initial = self.matrix_port(initial, ANY_SIZE, ANY_SIZE)
         sexes, ages = initial.value.shape
@@ -54,11 +59,20 @@ cdef class AgeProjection(Rowwise):
             raise ValueError("the projection is empty, or its weights do not match its sexes")
         has_relief = relief.active or relief.value.any()
         needs_density = density.is_read or has_relief or not by_spawners
-        self.rows, self.lag, self.per_sex = years, lag, 1.0 / sexes
+        self.rows, self.lag, self.per_sex = years, lag, self.scratch(1, sexes).flat()
+        fill(self.per_sex, 1.0 / sexes)
+        solves_f = total_mortality is not None
+        if (female_share is not None and sexes != 2) or (solves_f and (has_relief or shares is not None)):
+            raise ValueError("a female share needs two sexes, and a solved F takes neither relief nor areas")
+        if female_share is not None:
+            self.female_share = self.port(female_share, 1)
+        if added_spawners is not None:
+            self.added_spawners = self.port(added_spawners, years)
         packs = (ages + LANES - 1) // LANES
-        self.grid = Grid(sexes, seasons, ages, packs, len(takes) > 0, has_relief, needs_density, lag > 0)
+        self.grid = Grid(sexes, seasons, ages, packs, len(takes) > 0, has_relief, needs_density, lag > 0, solves_f)
         self.form, self.by_spawners = form, by_spawners
-        self.survival_step = 0 if len(survival.value) == sexes else sexes
+        self.season_step = sexes if seasons > 1 and len(survival.value) == years * seasons * sexes else 0
+        self.survival_step = 0 if len(survival.value) == sexes else seasons * self.season_step or sexes
         self.survival = self.matrix_port(survival, years * self.survival_step or sexes, ages)
         self.relief, self.exponent = self.matrix_port(relief, sexes, ages), self.port(exponent, 1)
         self.maturity = self.rows_port(maturity, years, ages)
@@ -70,11 +84,17 @@ cdef class AgeProjection(Rowwise):
         self.density_scale, self.density = self.port(density_scale, years), self.port(density, years)
         self.earlier, self.shape = self.port(earlier, 2), self.port(shape, 2)
         self.numbers = self.matrix_port(numbers, (years * seasons + 1) * sexes, ages)
-        self.harvest = PulseHarvest(
+        fishery = dict(
             selectivities=selectivities, weights=weights, wanted=wanted, rates=rates, caught=caught, exposed=exposed,
-            takes=takes, solved=solved, steps=years * seasons, sexes=sexes, ages=ages,
-            shares=shares, share_rows=share_rows, places=places,
+            takes=takes, steps=years * seasons, sexes=sexes,
         )
+        if solves_f:
+            self.matrix_port(exposed, ANY_SIZE, ages)
+            self.baranov = BaranovHarvest(**fishery, total=total_mortality, highest=highest)
+        else:
+            self.harvest = PulseHarvest(
+                **fishery, solved=solved, ages=ages, shares=shares, share_rows=share_rows, places=places
+            )
         self.responses.resize(years)
         self.relieved = self.padded(years * sexes * has_relief, ages)
         self.state, self.carried = self.padded(sexes, in_blocks(ages)), self.padded(sexes, in_blocks(ages))
@@ -106,7 +126,7 @@ cdef class AgeProjection(Rowwise):
 
     cdef void run(self, bint is_reverse) noexcept nogil:
         cdef bint is_plain = LANES > 2 and self.grid.sexes * self.grid.seasons == 1 and not self.grid.has_relief
-        cdef Py_ssize_t packs = self.grid.packs if is_plain else 0
+        cdef Py_ssize_t packs = self.grid.packs if is_plain and not self.grid.solves_f else 0
         if packs == 1:
             self.run_plain(1, is_reverse)
         elif packs == 2:
@@ -133,9 +153,9 @@ cdef class AgeProjection(Rowwise):
         cdef Py_ssize_t ages = (packs - 1) * LANES + ((self.grid.ages - 1) & (LANES - 1)) + 1
         cdef Grid grid = self.grid
         if packs <= 4 and grid.has_lag and not (grid.has_pulses or grid.needs_density):  # as most fish stocks are
-            self.run_years(Grid(1, 1, ages, packs, False, False, False, True), is_reverse)
+            self.run_years(Grid(1, 1, ages, packs, False, False, False, True, False), is_reverse)
         else:
-            self.run_years(Grid(1, 1, ages, packs, True, False, grid.needs_density, grid.has_lag), is_reverse)
+            self.run_years(Grid(1, 1, ages, packs, True, False, grid.needs_density, grid.has_lag, False), is_reverse)
 
     cdef inline void run_years(self, Grid grid, bint is_reverse) noexcept nogil:
         cdef Py_ssize_t y
@@ -160,6 +180,11 @@ cdef class AgeProjection(Rowwise):
             self.relieve(y)
         for season in range(grid.seasons):
             step = y * grid.seasons + season
+            if grid.solves_f:
+                self.baranov.take(
+                    step, self.state, self.numbers.value, self.survival.value, self.survival_row(grid, y, step)
+                )
+                continue
             if grid.has_pulses and self.harvest.solved:
                 self.harvest.solve_rates(step, self.state)
             for sex in range(grid.sexes):
@@ -173,6 +198,11 @@ cdef class AgeProjection(Rowwise):
             self.reverse_ageing(grid, self.carried[sex])
         for season in range(grid.seasons - 1, -1, -1):
             step = y * grid.seasons + season
+            if grid.solves_f:
+                self.baranov.reverse_take(
+                    step, self.carried, self.numbers, self.survival, self.survival_row(grid, y, step)
+                )
+                continue
             for sex in range(grid.sexes):
                 self.reverse_survival(grid, y, step, sex)
             if grid.has_pulses and self.harvest.solved:
@@ -183,14 +213,18 @@ cdef class AgeProjection(Rowwise):
     cdef void start(self) noexcept nogil:
         cdef Py_ssize_t k, sex
         self.curve = curve_of(self.form, self.shape)
-        self.harvest.start()
+        if not self.grid.solves_f:
+            self.harvest.start()
+        if self.female_share.value.size:
+            self.per_sex[0], self.per_sex[1] = self.female_share.value[0], 1.0 - self.female_share.value[0]
         for sex in range(self.grid.sexes):
             for k in range(self.grid.packs):
                 self.state[sex].store(k, self.initial.value[sex].get(k) * self.is_older.load(k))
 
     cdef void reverse_start(self) noexcept nogil:
         cdef Py_ssize_t sex
-        self.harvest.reverse_start()
+        if not self.grid.solves_f:
+            self.harvest.reverse_start()
         for sex in range(self.grid.sexes):
             add_product(self.initial.adjoint[sex], self.carried[sex], self.is_older)
 
@@ -241,14 +275,14 @@ cdef class AgeProjection(Rowwise):
             self.density.value[y] = sum_lanes(present) * self.density_scale.value[y]
 
     cdef inline double recruit_fecundity(self, Py_ssize_t y) noexcept nogil:
-        return self.maturity.value[y][0] * self.spawning_weight.value[y][0] * self.per_sex
+        return self.maturity.value[y][0] * self.spawning_weight.value[y][0] * self.per_sex[0]
 
     cdef inline double recruit_density(self, Grid grid, Py_ssize_t y) noexcept nogil:
         cdef Py_ssize_t sex
         cdef double weight = 0.0
         for sex in range(grid.sexes):
-            weight += self.density_weights[sex].value[y][0]
-        return weight * self.per_sex * self.density_scale.value[y]
+            weight += self.density_weights[sex].value[y][0] * self.per_sex[sex]
+        return weight * self.density_scale.value[y]
 
     cdef inline void count_recruits(self, Grid grid, Py_ssize_t y) noexcept nogil:
         self.spawners.value[y] += self.recruit_fecundity(y) * self.recruits.value[y]
@@ -293,12 +327,16 @@ cdef class AgeProjection(Rowwise):
     cdef inline Port parent(self, Port series, Py_ssize_t y, Py_ssize_t cell_of_earlier) noexcept nogil:
         return slice_port(series, y - self.lag, 1) if y >= self.lag else slice_port(self.earlier, cell_of_earlier, 1)
 
+    cdef inline double parents_of(self, Py_ssize_t y) noexcept nogil:
+        cdef double spawners = self.parent(self.spawners, y, 0).value[0]
+        return spawners + self.added_spawners.value[y] if self.added_spawners.value.size else spawners
+
     cdef inline bint is_by_spawners(self, Grid grid) noexcept nogil:
         return not grid.needs_density or self.by_spawners
 
     cdef inline void recruit(self, Grid grid, Py_ssize_t y) noexcept nogil:
         cdef Py_ssize_t sex
-        cdef double spawners = self.parent(self.spawners, y, 0).value[0]
+        cdef double spawners = self.parents_of(y)
         cdef double x = spawners * self.spawner_scale.value[y] if self.is_by_spawners(grid) else (
             self.parent(self.density, y, 1).value[0]
         )
@@ -306,16 +344,18 @@ cdef class AgeProjection(Rowwise):
         cdef double recruits = spawners * self.multiplier.value[y] * self.responses[y].value
         self.recruits.value[y] = recruits
         for sex in range(grid.sexes):
-            self.state[sex].store(0, self.state[sex].load(0) + recruits * (self.per_sex * self.is_first.load(0)))
+            self.state[sex].store(0, self.state[sex].load(0) + recruits * (self.per_sex[sex] * self.is_first.load(0)))
 
     cdef inline void reverse_recruitment(self, Grid grid, Py_ssize_t y) noexcept nogil:
         cdef Py_ssize_t sex
         cdef Port spawners = self.parent(self.spawners, y, 0)
         cdef Response g = self.responses[y]
-        cdef double seed = self.recruits.adjoint[y], parents = spawners.value[0], multiplier = self.multiplier.value[y]
+        cdef double seed = self.recruits.adjoint[y], parents = self.parents_of(y), multiplier = self.multiplier.value[y]
         cdef double by_spawners = multiplier * g.value, by_x = parents * multiplier * g.by_x
         for sex in range(grid.sexes):
-            seed += self.carried[sex][0] * self.per_sex
+            seed += self.carried[sex][0] * self.per_sex[sex]
+        if grid.sexes == 2 and self.female_share.value.size:
+            self.reverse_female_share(grid, y)
         if grid.has_lag:
             seed += self.spawners.adjoint[y] * self.recruit_fecundity(y)
             if grid.needs_density:
@@ -326,10 +366,21 @@ cdef class AgeProjection(Rowwise):
         else:
             self.parent(self.density, y, 1).adjoint[0] += seed * by_x
         spawners.adjoint[0] += seed * by_spawners
+        if self.added_spawners.value.size:
+            self.added_spawners.adjoint[y] += seed * by_spawners
         self.multiplier.adjoint[y] += seed * parents * g.value
         if self.shape.active:
             self.shape.adjoint[0] += seed * parents * multiplier * g.by_shape[0]
             self.shape.adjoint[1] += seed * parents * multiplier * g.by_shape[1]
+
+    cdef void reverse_female_share(self, Grid grid, Py_ssize_t y) noexcept nogil:
+        cdef double seed = self.carried[0][0] - self.carried[1][0], heavier
+        if grid.has_lag:
+            seed += self.spawners.adjoint[y] * self.maturity.value[y][0] * self.spawning_weight.value[y][0]
+            if grid.needs_density:
+                heavier = self.density_weights[0].value[y][0] - self.density_weights[1].value[y][0]
+                seed += self.density.adjoint[y] * heavier * self.density_scale.value[y]
+        self.female_share.adjoint[0] += seed * self.recruits.value[y]
 
     cdef void relieve(self, Py_ssize_t y) noexcept nogil:
         cdef Py_ssize_t sex
@@ -349,17 +400,19 @@ cdef class AgeProjection(Rowwise):
         if x == self.density.value[y]:
             self.density.adjoint[y] += by_log_power * self.exponent.value[0] / x
 
-    cdef inline Port survival_in(self, Py_ssize_t y, Py_ssize_t sex) noexcept nogil:
-        return row_port(self.survival, y * self.survival_step + sex)
+    cdef inline Py_ssize_t survival_row(self, Grid grid, Py_ssize_t y, Py_ssize_t step) noexcept nogil:
+        return y * self.survival_step + (step - y * grid.seasons) * self.season_step
 
-    cdef Vector relieved_survival(self, Py_ssize_t y, Py_ssize_t sex) noexcept nogil:
-        multiply(self.factor, self.survival_in(y, sex).value, self.relieved[y * self.grid.sexes + sex])
+    cdef Vector relieved_survival(self, Vector survival, Py_ssize_t y, Py_ssize_t sex) noexcept nogil:
+        multiply(self.factor, survival, self.relieved[y * self.grid.sexes + sex])
         return self.factor
 
     cdef inline void survive(self, Grid grid, Py_ssize_t y, Py_ssize_t step, Py_ssize_t sex) noexcept nogil:
         cdef Py_ssize_t k
         cdef Vector state = self.state[sex], numbers = by_age(grid, self.numbers.value[step * grid.sexes + sex])
-        cdef Vector factor = self.relieved_survival(y, sex) if grid.has_relief else self.survival_in(y, sex).value
+        cdef Vector factor = self.survival.value[self.survival_row(grid, y, step) + sex]
+        if grid.has_relief:
+            factor = self.relieved_survival(factor, y, sex)
         if grid.has_pulses and self.harvest.is_fished(step):
             self.harvest.take(grid, step, sex, state, numbers, by_age(grid, factor))
             return
@@ -370,11 +423,11 @@ cdef class AgeProjection(Rowwise):
     cdef inline void reverse_survival(self, Grid grid, Py_ssize_t y, Py_ssize_t step, Py_ssize_t sex) noexcept nogil:
         cdef Py_ssize_t k
         cdef Port numbers = slice_port(row_port(self.numbers, step * grid.sexes + sex), 0, grid.ages)
-        cdef Port survival = self.survival_in(y, sex), factor = survival
+        cdef Port survival = row_port(self.survival, self.survival_row(grid, y, step) + sex), factor = survival
         cdef Vector carried = self.carried[sex]
         cdef Pack seed
         if grid.has_relief:
-            factor.value, factor.adjoint = self.relieved_survival(y, sex), self.by_factor
+            factor.value, factor.adjoint = self.relieved_survival(survival.value, y, sex), self.by_factor
         factor = slice_port(factor, 0, grid.ages)
         if grid.has_pulses and self.harvest.is_fished(step):
             self.harvest.reverse_take(grid, step, sex, numbers, factor, carried)

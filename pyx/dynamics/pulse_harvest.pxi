@@ -16,6 +16,7 @@ cdef struct Grid:
     bint has_relief
     bint needs_density
     bint has_lag
+    bint solves_f
 
 # One fleet's take from one sex in one step.
 cdef struct Take:

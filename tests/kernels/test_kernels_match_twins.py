@@ -6,6 +6,7 @@ from importlib import import_module
 import numpy as np
 import pytest
 from kernel_cases import CASES
+from kernel_cases.biology import age_projection
 from kernel_cases.fishing import CATCH_TIMES, fishing_of_catch
 from twins import assert_close, complex_step
 
@@ -18,7 +19,7 @@ TOLERANCE = 1e-10
 # These hold no formula of their own, or are tested through the stages and models that they are parts of.
 ENGINE_PARTS = {
     *("Stage", "Elementwise", "Rowwise", "Program", "Clear", "Descent"),
-    *("PythonCall", "Interleaved", "Solve", "PulseHarvest"),
+    *("PythonCall", "Interleaved", "Solve", "PulseHarvest", "BaranovHarvest"),
     *("BandedLaplace", "StateSpaceLaplace", "StatePrediction"),  # test_sparse_laplace.py has their twin
 }
 
@@ -97,6 +98,14 @@ def test_value_and_adjoint(build, name):
 @pytest.mark.parametrize("time", CATCH_TIMES)
 def test_every_form_of_the_catch_equation(time, at_end, ages):
     compare(BUILDS[-1], "FishingOfCatch", 0, case=partial(fishing_of_catch, time=time, at_end=at_end, ages=ages))
+
+
+@pytest.mark.parametrize(("solves_f", "has_options"), [(False, True), (True, True)])
+def test_the_other_forms_of_the_age_projection(solves_f, has_options):
+    case = partial(age_projection, solves_f=solves_f, has_options=has_options)
+    for seed in range(3):
+        for build in BUILDS:
+            compare(build, "AgeProjection", seed, case=case)
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -1,7 +1,9 @@
 import numpy as np
 from twins import biology as twin
+from twins.fishing import mean_survival, solved_rates
 
 from kernel_cases.general import size
+from popdyn._engine import Binding
 
 SHAPES = [((0.2, 2), (0, 1)), ((1.2, 4), (1, 6)), ((0.3, 0.95), (1, 3)), ((0.3, 2), (1, 3))]  # by recruitment form
 
@@ -132,7 +134,7 @@ def dirichlet_multinomial(random):
     return inputs, {"counts": counts, "first_cell": first_cell}, score
 
 
-def age_projection(random):
+def age_projection(random, solves_f=False, has_options=False):
     years, sexes, ages, seasons = (int(random.integers(*limits)) for limits in ((2, 6), (1, 3), (2, 12), (1, 3)))
     lag, form, solved, by_spawners = (int(random.integers(most)) for most in (3, 4, 2, 2))
 
@@ -153,9 +155,29 @@ def age_projection(random):
         for sex in range(random.integers(sexes), sexes)
     ]
     inputs["wanted"] = random.uniform(0.1, 1.4, 5) * (4 * ages if solved else 1)
+    more = {}
+    if has_options:
+        inputs |= {"added_spawners": random.uniform(0, 9, years), "survival": table(0.6, 0.9, sexes * years * seasons)}
+        inputs |= {"female_share": random.uniform(0.2, 0.8, 1)} if sexes == 2 else {}
+    if solves_f:  # some of these catches cannot be supplied
+        inputs["wanted"], more = ages * np.exp(random.uniform(-3, 2.5, 5)), {"highest": random.uniform(1, 3, 5)}
+        more["relief"] = Binding(0 * inputs.pop("relief"), np.zeros((sexes, ages)), False)
 
-    def project(initial, survival, relief, exponent, maturity, spawning_weight, density_weights, multiplier,
-                spawner_scale, density_scale, earlier, shape, selectivities, weights, wanted):  # fmt: skip
+    def fished_continuously(out, numbers, natural, step, selectivities, weights, wanted):
+        fleets = np.flatnonzero(steps == step)
+        dead, landed = np.zeros((2, 5, sexes, ages), dtype=complex)
+        for _, rate, sex, t, i, j in takes:
+            dead[rate, sex], landed[rate, sex] = selectivities[t][i], weights[t][j]
+        rates = solved_rates(numbers, natural, dead[fleets], landed[fleets], wanted[fleets], more["highest"][fleets])
+        total = natural + np.tensordot(rates, dead[fleets], 1)
+        out["rates"].extend(rates), out.setdefault("total_mortality", []).extend(total)
+        out["exposed"].extend(exposed := numbers * mean_survival(total))
+        out["caught"].extend(rates * (landed[fleets] * exposed).sum(axis=(1, 2)))
+        return numbers * np.exp(-total)
+
+    def project(initial, survival, exponent, maturity, spawning_weight, density_weights, multiplier,
+                spawner_scale, density_scale, earlier, shape, selectivities, weights, wanted, relief=0,
+                added_spawners=(0,) * years, female_share=None):  # fmt: skip
         numbers = initial + 0j
         out = {name: [] for name in ("numbers", "spawners", "density", "recruits", "rates", "caught", "exposed")}
         for y in range(years):
@@ -167,13 +189,21 @@ def age_projection(random):
 
             numbers[:, 0] = 0
             parent = sums() if lag == 0 else earlier if y < lag else (out["spawners"][y - lag], out["density"][y - lag])
-            x = parent[0] * spawner_scale[y] if by_spawners else parent[1]
-            out["recruits"].append(parent[0] * multiplier[y] * twin.response(form, x, *shape))
-            numbers[:, 0] = out["recruits"][-1] / sexes
+            parents = parent[0] + added_spawners[y]
+            x = parents * spawner_scale[y] if by_spawners else parent[1]
+            out["recruits"].append(parents * multiplier[y] * twin.response(form, x, *shape))
+            numbers[:, 0] = out["recruits"][-1] * (
+                1 / sexes if female_share is None else np.r_[female_share, 1 - female_share]
+            )
             for name, value in zip(("spawners", "density"), parent if lag == 0 else sums(), strict=True):
                 out[name].append(value)
             for step in range(y * seasons, (y + 1) * seasons):
                 out["numbers"].extend(numbers)
+                rows = survival.reshape(-1, sexes, ages)
+                own_survival = rows[step if len(rows) == years * seasons else y % len(rows)]
+                if solves_f:
+                    numbers = fished_continuously(out, numbers, own_survival, step, selectivities, weights, wanted)
+                    continue
                 asked, parts = 0 * numbers, []
                 for rate in np.flatnonzero(steps == step):
                     own = [(sex, selectivities[t][i], weights[t][j]) for _, r, sex, t, i, j in takes if r == rate]
@@ -186,14 +216,13 @@ def age_projection(random):
                 numbers, exposed = twin.pulse(numbers, asked)
                 out["exposed"].extend(exposed if parts else [])
                 out["caught"].extend(rate * sum((s * w) @ exposed[sex] for sex, s, w in own) for rate, own in parts)
-                yearly = survival.reshape(-1, sexes, ages)
-                numbers = numbers * yearly[y % len(yearly)] * np.exp(relief * (1 - out["density"][y] ** exponent))
+                numbers = numbers * own_survival * np.exp(relief * (1 - out["density"][y] ** exponent))
             numbers = twin.aged_one_year(numbers)
         out["numbers"].extend(numbers)
         return {name: np.array(values) for name, values in out.items()}
 
     options = {"solved": solved, "seasons": seasons, "lag": lag, "form": form, "by_spawners": by_spawners}
-    return inputs, {"takes": np.array(takes), **options}, project
+    return inputs, {"takes": np.array(takes), **options, **more}, project
 
 
 CASES = {

@@ -3,6 +3,8 @@
 import numpy as np
 from scipy.optimize import brentq
 
+from twins.lengths import escaping
+
 HIGHEST_F = 20.0
 NODES, NODE_WEIGHTS = np.polynomial.legendre.leggauss(32)
 
@@ -52,3 +54,23 @@ def fishing_of_catch(numbers, mortality, ratios, catch, time, at_end):
     for _ in range(3):
         root = root - gap(root) / slope
     return np.exp(root)
+
+
+def solved_rates(numbers, natural, dead, landed, catches, highest):
+    """Each fleet's F. `dead` and `landed` are by fleet, sex and age."""
+
+    def asked_for(rates):
+        total = natural + np.einsum("f,fsa->sa", rates, dead)
+        asked = catches / (landed * (numbers * -np.expm1(-total) / total)).sum(axis=(1, 2))
+        return np.where(asked.real < 0.9 * highest, asked, highest * (1 - escaping(asked / highest, True, 0.1)))
+
+    rates, unit = np.zeros(len(catches)), np.eye(len(catches))
+    if not len(catches):
+        return rates
+    while np.abs((asked := asked_for(rates).real) - rates).max() > 1e-3:
+        rates = asked
+    slopes = np.column_stack([(asked_for(rates + 1e-7 * own).real - asked) / 1e-7 for own in unit])
+    # These steps carry any imaginary part into the root.
+    for _ in range(6):
+        rates = rates + np.linalg.solve(unit - slopes, asked_for(rates) - rates)
+    return rates
