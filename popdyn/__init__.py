@@ -33,7 +33,9 @@ from popdyn.observations._survey_at_age import SurveyAtAge
 from popdyn.observations._total_catch import TotalCatch, TotalDiscards
 from popdyn.population import (
     capacity,
+    fecundity,
     growth,
+    maturity,
     mortality,
     priors,
     recruitment,
@@ -83,9 +85,11 @@ __all__ = [
     "datasets",
     "derived",
     "errors",
+    "fecundity",
     "growth",
     "io",
     "load",
+    "maturity",
     "mortality",
     "penalties",
     "priors",
@@ -101,5 +105,5 @@ __all__ = [
 
 # So that `from popdyn.selectivity import Step` works as well as `from popdyn import selectivity`.
 _FORMS = (capacity, derived, growth, mortality, penalties, priors, recruitment, selectivity, shares, transitions, vpa)
-for _module in (*_FORMS, errors, ss3, states):
+for _module in (*_FORMS, errors, fecundity, maturity, ss3, states):
     sys.modules[f"{__name__}.{_module.__name__.rpartition('.')[2]}"] = _module

@@ -7,6 +7,7 @@ import numpy as np
 
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Parameter
+from popdyn.population._cohort_deviations import BiasRamp
 from popdyn.population._deviations import Deviations
 from popdyn.population.shares import Beta, _VaryingShares
 
@@ -18,12 +19,14 @@ Settings: TypeAlias = dict[str | tuple[str, int], Any]  # a setting that may var
 
 def of_deviations(model: "Model", layout: Layout) -> Iterator[tuple[str, Settings]]:
     laid_out: list[tuple[Any, ...]] = [
-        (key[0], *shared[1:])
+        (key[0], key[0]._terms(key[1])[0], *shared[1:])
         for key, shared in layout.shared.items()
-        if isinstance(key, tuple) and isinstance(key[0], Deviations) and shared[1].size > key[0].sum_to_zero
+        if isinstance(key, tuple) and isinstance(key[0], Deviations) and shared[1].size > key[0]._terms(key[1])[1]
     ]
-    for name, (deviations, years, sd) in zip(layout.deviations, laid_out, strict=True):
-        found: Settings = {"weight": deviations.weight, "constant": deviations.constant}
+    for name, (deviations, weight, years, sd) in zip(layout.deviations, laid_out, strict=True):
+        found: Settings = {"weight": weight, "constant": deviations.constant}
+        if isinstance(ramp := deviations.bias_correction, BiasRamp) and deviations.constant != "none":
+            found |= yearly_settings("bias ramp", years, ramp._shares(years))
         # A whole density that is integrated over leaves a likelihood of the data alone.
         if deviations.constant != "normal" or name not in model.random_effects:
             if not isinstance(deviations.sd, Parameter):

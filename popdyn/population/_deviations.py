@@ -35,6 +35,7 @@ class Deviations(Part):
     """
 
     _IS_ESTIMATED = True
+    _ONLY_FOR_RECRUITS = False
 
     def __init__(
         self,
@@ -67,6 +68,10 @@ class Deviations(Part):
 
     def _arguments(self, changes: Arguments) -> Arguments:
         return open_constant(self.constant) | changes
+
+    def _terms(self, part: str) -> tuple[float, bool]:
+        """The weight of that part of them, and whether it sums to zero."""
+        return self.weight, self.sum_to_zero
 
     def _lay_out(
         self, layout: Layout, years: Integers, role: str, limit: float, part: str = ""
@@ -141,4 +146,6 @@ def open_constant(constant: str) -> Arguments:
 def optional_deviations(given: object, place: str) -> Deviations | None:
     if given is not None and not isinstance(given, Deviations):
         raise InputError(f"{place}: expected Deviations, got {_checks.describe(given)}")
+    if given is not None and given._ONLY_FOR_RECRUITS:
+        raise InputError(f"{place}: {type(given).__name__} are only for a stock-recruit curve; give Deviations")
     return given

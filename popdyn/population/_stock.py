@@ -10,39 +10,58 @@ from popdyn._engine import Array, Integers
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._immutable import Immutable, features_of
-from popdyn._layout._parameter import Labelled, Parameter, Scalar
+from popdyn._layout._parameter import Labelled, Parameter, Scalar, scalar
 from popdyn._layout._part import Part, argument, remade
 from popdyn.population._at_age import SEXES, AtAge, KnownAtAge, by_sex, known_until
 from popdyn.population._first_numbers import FirstNumbers
+from popdyn.population._length_curves import LengthCurve, Offsets
 from popdyn.population._python_stage import PythonStage
 from popdyn.population._recruitment_form import _RecruitmentForm
 from popdyn.population._spawning import SpawningTime
 from popdyn.population.capacity import Constant
 from popdyn.population.capacity import _checked as checked_capacity
 from popdyn.population.capacity import _until as capacity_until
+from popdyn.population.fecundity import _FecundityForm
 from popdyn.population.growth import MassAtLength, _GrowthForm
+from popdyn.population.maturity import _MaturityForm
 from popdyn.population.mortality import _Independent, _Mortality, _MortalityForm
 from popdyn.population.selectivity import Logistic
 from popdyn.population.shares import ByAge, _Shares
 
 Mortality: TypeAlias = "Scalar | Mapping[Any, Any] | pd.Series[Any] | pd.DataFrame | _MortalityForm | PythonStage"
+Growth: TypeAlias = _GrowthForm | LengthCurve | Offsets
+Maturity: TypeAlias = "AtAge | Logistic | _MaturityForm | None"
 
 
 class Traits(Immutable):
     """A stock's arguments of these names, checked. Growth and weight are keyed by sex, or by None if both are alike."""
 
     def __init__(
-        self, mortality: Any, growth: Any, weight: Any, maturity: Any, spawning: tuple[Any, Any], first: Any, place: str
+        self,
+        mortality: Any,
+        growth: Any,
+        weight: Any,
+        breeding: tuple[Any, Any],
+        spawning: tuple[Any, Any],
+        first: Any,
+        place: str,
     ) -> None:
         is_whole = isinstance(mortality, _Mortality)
         self.mortality: _Mortality = mortality if is_whole else _Independent(mortality, f"{place}, mortality")
-        self.growth = by_sex(growth, f"{place}, growth", lambda form, at: _one_of(form, _GrowthForm, at, "growth"))
-        is_table = not isinstance(maturity, Logistic | None)
-        self.maturity: KnownAtAge | Logistic | None = (
+        self.growth = by_sex(growth, f"{place}, growth", lambda form, at: _one_of(form, Growth, at, "growth"))
+        _check_pairing(self.growth, f"{place}, growth")
+        maturity, fecundity = breeding
+        self.fecundity: KnownAtAge | _FecundityForm | None = (
+            fecundity if isinstance(fecundity, _FecundityForm | None) else KnownAtAge(fecundity, f"{place}, fecundity")
+        )
+        is_table = not isinstance(maturity, Logistic | _MaturityForm | None)
+        self.maturity: KnownAtAge | Logistic | _MaturityForm | None = (
             KnownAtAge(maturity, f"{place}, maturity", 1) if is_table else maturity
         )
         if isinstance(maturity, Logistic) and any(features_of(maturity).values()):
-            raise InputError(f"{place}: a maturity ogive is by age, and has no walk")
+            raise InputError(
+                f"{place}: a maturity ogive is by age, and has no walk; for one by length, see maturity.Ogive"
+            )
         self.weight = by_sex(
             weight, f"{place}, weight", lambda w, at: w if isinstance(w, MassAtLength) else KnownAtAge(w, at)
         )
@@ -65,7 +84,10 @@ class Stock(Part):
         recruitment: One of `popdyn.recruitment`.
         capacity: Carrying capacity, in numbers aged 1 and over, or one of `popdyn.capacity`.
         maturity: The proportion that spawns (of the females, with two sexes): a Series by age, a table by year and
-            age, or `selectivity.Logistic` as an ogive. Needed for `fit.ssb`.
+            age, one of `popdyn.maturity`, or `selectivity.Logistic` as an ogive. Needed for `fit.ssb`.
+        fecundity: For a CatchAtAge model, what one mature female adds to `fit.ssb`: a Series by age, a table by year
+            and age, or one of `popdyn.fecundity`. By default, her weight.
+        female_share: With two sexes, the share of the recruits that is female.
         weight: The weight of one animal: a Series, a table, or `growth.MassAtLength`. At the default of 1, biomass
             is in numbers.
         spawning_time: The share of the year's natural mortality that comes before spawning; by age or year if need be.
@@ -77,7 +99,8 @@ class Stock(Part):
 
     mortality: "Mortality | _Mortality" = argument("_traits.mortality")
     lengths: Array | None = argument()
-    maturity: "AtAge | Logistic | None" = argument("_traits.maturity")
+    maturity: Maturity = argument("_traits.maturity")
+    fecundity: "AtAge | _FecundityForm | None" = argument("_traits.fecundity")
     weight: "AtAge | MassAtLength | Mapping[str, AtAge | MassAtLength]" = argument("_traits.weight")
     spawning_time: "AtAge" = argument("_traits.spawning.natural")
     f_before_spawning: "AtAge | None" = argument("_traits.spawning.fishing")
@@ -92,10 +115,12 @@ class Stock(Part):
         sexes: int = 1,
         areas: _Shares | None = None,
         lengths: Iterable[float] | None = None,
-        growth: _GrowthForm | Mapping[str, _GrowthForm] | None = None,
+        growth: Growth | Mapping[str, Growth] | None = None,
         recruitment: _RecruitmentForm | None = None,
         capacity: Scalar | Constant | None = None,
-        maturity: "AtAge | Logistic | None" = None,
+        maturity: Maturity = None,
+        fecundity: "AtAge | _FecundityForm | None" = None,
+        female_share: Scalar = 0.5,
         weight: "AtAge | MassAtLength | Mapping[str, AtAge | MassAtLength]" = 1.0,
         spawning_time: "AtAge" = 0.0,
         f_before_spawning: "AtAge | None" = None,
@@ -110,8 +135,11 @@ class Stock(Part):
         self.sexes = _checks.whole_number(sexes, f"{place}, sexes")
         if self.sexes not in (1, 2):
             raise InputError(f"{place}: sexes must be 1 or 2, got {sexes}")
+        self.female_share = scalar(female_share, f"{place}, female_share")
+        if self.sexes == 1 and self.female_share != 0.5:
+            raise InputError(f"{place}: female_share needs sexes=2")
         traits = self._traits = Traits(
-            mortality, growth, weight, maturity, (spawning_time, f_before_spawning), first_numbers, place
+            mortality, growth, weight, (maturity, fecundity), (spawning_time, f_before_spawning), first_numbers, place
         )
         self.areas = _one_of(areas, _Shares, f"{place}, areas", "shares")
         self.recruitment = _one_of(recruitment, _RecruitmentForm, f"{place}, recruitment", "recruitment")
@@ -143,7 +171,9 @@ class Stock(Part):
             "areas": self.areas is not None,
             "recruitment": self.recruitment is not None,
             "capacity": self.capacity is not None,
-            "a maturity ogive": isinstance(self._traits.maturity, Logistic),
+            "a maturity ogive": isinstance(self._traits.maturity, Logistic | _MaturityForm),
+            "fecundity": self._traits.fecundity is not None,
+            "growth within the year": any(isinstance(form, LengthCurve) for form in self._traits.growth.values()),
             "MassAtLength": any(isinstance(weight, MassAtLength) for weight in self._traits.weight.values()),
             "spawning_time": self._traits.spawning.is_delayed,
             "first_numbers": self._traits.first_numbers is not None,
@@ -165,12 +195,20 @@ def sexes_of(stock: Stock) -> tuple[str | None, ...]:
 
 
 def stock_until(stock: Stock, last_year: int) -> Stock:
-    """Without later weights, maturity and knots of capacity."""
-    known = {name: known_until(getattr(stock, name), last_year) for name in ("weight", "maturity")}
+    """Without later weights, maturity, fecundity and knots of capacity."""
+    known = {name: known_until(getattr(stock, name), last_year) for name in ("weight", "maturity", "fecundity")}
     return remade(stock, capacity=stock.capacity and capacity_until(stock.capacity, last_year), **known)
 
 
-def _one_of(form: Any, kind: type, place: str, module: str) -> Any:
+def _check_pairing(growth: dict[str | None, Any], place: str) -> None:
+    first, *others = growth.values()
+    if isinstance(first, Offsets):
+        raise InputError(f"{place}: Offsets are for the males, as in {{'female': curve, 'male': Offsets(...)}}")
+    if any(isinstance(other, LengthCurve | Offsets) != isinstance(first, LengthCurve) for other in others):
+        raise InputError(f"{place}: ReferenceLengths, Cessation and Offsets go only with each other")
+
+
+def _one_of(form: Any, kind: Any, place: str, module: str) -> Any:
     if form is not None and not isinstance(form, kind):
         raise InputError(f"{place}: expected one of popdyn.{module}, got {_checks.describe(form)}")
     return form

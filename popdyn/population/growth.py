@@ -17,8 +17,9 @@ from popdyn._layout._parameter import Parameter, Scalar, scalar
 from popdyn._layout._part import Part
 from popdyn._layout._transposed import refuse_transposed
 from popdyn.population._deviations import Deviations, optional_deviations
+from popdyn.population._length_curves import Cessation, Offsets, ReferenceLengths, Spread
 
-__all__ = ["MassAtLength", "MeanLengths", "VonBertalanffy"]
+__all__ = ["Cessation", "MassAtLength", "MeanLengths", "Offsets", "ReferenceLengths", "Spread", "VonBertalanffy"]
 
 _SIZE = Domain(1e-6, 1e6, (0, math.inf), "log", may_be_fixed_at_zero=True)
 _RATE = Domain(1e-4, 10, (0, math.inf), "log")
@@ -214,7 +215,11 @@ class MeanLengths(_GrowthForm):
 
 
 class MassAtLength(Part):
-    """Mass is a x length^b. The mean mass at an age is that at the mean length, times 1 + b (b - 1) CV^2 / 2."""
+    """Mass is a x length^b.
+
+    With `VonBertalanffy` growth, the mean mass at an age is that at the mean length, times 1 + b (b - 1) CV^2 / 2.
+    With `ReferenceLengths` or `Cessation`, it is the mean over the length classes, each taken at its midpoint.
+    """
 
     def __init__(self, a: Scalar, b: Scalar) -> None:
         self.a = scalar(a, "MassAtLength, a")

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -21,7 +21,7 @@ from popdyn._layout._part import Part, argument, by_label
 from popdyn.population._at_age import KnownAtAge, by_sex, for_each_sex
 from popdyn.population._python_stage import PythonStage
 
-__all__ = ["DensityDependent", "PiecewiseLinear", "Siler"]
+__all__ = ["DensityDependent", "Offset", "PiecewiseLinear", "Siler"]
 
 
 _HIGHEST_RATE = 10.0
@@ -130,6 +130,17 @@ def _senescence(layout: Layout, ages: Integers, rate: Slot, onset: Slot) -> Slot
     return layout.exp(layout.scaled(layout.apply(_kernels.RowMaxima, {"table": pairs}, ages.size), -1.0))
 
 
+class Offset(Part):
+    """The males' mortality, as `mortality={"female": ..., "male": Offset(...)}`: the females' times exp(offset)."""
+
+    def __init__(self, offset: Scalar) -> None:
+        self.offset = scalar(offset, "Offset of mortality")
+
+    def _applied(self, layout: Layout, female: Slot, role: str) -> Slot:
+        offset = layout.scalar(self.offset, f"{role}.offset", Domain(-3, 3, typical=0.1, is_doubtful_at=(True, True)))
+        return layout.product(female, layout.exp(offset))
+
+
 class _Plain(_MortalityForm):
     """A number or Parameter, a dict or Series of them by age, a table by year and age, or a PythonStage."""
 
@@ -181,9 +192,11 @@ class _Mortality(Immutable):
     """Mortality for each sex."""
 
     def __init__(self, given: Any, place: str) -> None:
-        self._forms = by_sex(
-            given, place, lambda form, at: form if isinstance(form, _MortalityForm) else _Plain(form, at)
+        self._forms: dict[str | None, Any] = by_sex(
+            given, place, lambda form, at: form if isinstance(form, _MortalityForm | Offset) else _Plain(form, at)
         )
+        if any(isinstance(form, Offset) for sex, form in self._forms.items() if sex != "male"):
+            raise InputError(f"{place}: an Offset is for the males, as in {{'female': 0.2, 'male': Offset(0.1)}}")
 
     def _features(self) -> dict[str, bool]:
         return {name: True for form in self._forms.values() for name, is_used in features_of(form).items() if is_used}
@@ -191,8 +204,21 @@ class _Mortality(Immutable):
     def _lay_out(
         self, layout: Layout, sexes: tuple[str | None, ...], ages: Integers, years: Integers, role: str
     ) -> _Rates:
-        rates = for_each_sex(self._forms, sexes, role, lambda form, name: form._lay_out(layout, ages, years, name))
+        rates = self._for_each_sex(layout, sexes, role, lambda form, name, _: form._lay_out(layout, ages, years, name))
         return _Rates(rates, [layout.constant(np.zeros(ages.size))] * len(sexes), layout.constant(1))
+
+    def _for_each_sex(
+        self, layout: Layout, sexes: tuple[str | None, ...], role: str, of_form: Callable[[Any, str, int], Slot]
+    ) -> list[Slot]:
+        """`of_form` takes a form, its role and the place of its sex. An Offset scales what it gave for the females."""
+        found: list[Slot] = []
+
+        def lay_out(form: Any, name: str) -> Slot:
+            is_offset = isinstance(form, Offset)
+            found.append(form._applied(layout, found[0], name) if is_offset else of_form(form, name, len(found)))
+            return found[-1]
+
+        return for_each_sex(self._forms, sexes, role, lay_out)
 
 
 class _Independent(_Mortality):
@@ -230,10 +256,9 @@ class DensityDependent(_Mortality, Part):
     ) -> _Rates:
         rates = super()._lay_out(layout, sexes, ages, years, role).at_capacity
         strength = layout.scalar(self.strength, f"{role}.strength", Domain(0, 1, (0, 1), typical=0.3))
-        forms = for_each_sex(self._forms, sexes, role, lambda form, name: (form, name))
-        relief = [
-            layout.product(form._responsive(layout, own, name), strength)
-            for (form, name), own in zip(forms, rates, strict=True)
-        ]
+        responsive = self._for_each_sex(
+            layout, sexes, role, lambda form, name, sex: form._responsive(layout, rates[sex], name)
+        )
+        relief = [layout.product(own, strength) for own in responsive]
         exponent = layout.scalar(self.exponent, f"{role}.exponent", Domain(0.05, 10, (0, math.inf), "log"))
         return _Rates(rates, relief, exponent)

@@ -21,6 +21,7 @@ from popdyn._layout._checks import InputError
 from popdyn._layout._domain import SIZE, SPREAD, Domain
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Parameter, Scalar, scalar, scalars_by_label
+from popdyn.population._cohort_deviations import BiasRamp, CohortDeviations, Early, Late
 from popdyn.population._deviations import Deviations, optional_deviations
 from popdyn.population._mean_recruitment import BevertonHoltAlphaBeta, Constant, HockeyStick, RickerAlphaBeta
 from popdyn.population._recruitment_form import _RecruitmentForm
@@ -28,9 +29,13 @@ from popdyn.population._recruitment_form import _RecruitmentForm
 __all__ = [
     "BevertonHolt",
     "BevertonHoltAlphaBeta",
+    "BiasRamp",
+    "CohortDeviations",
     "Constant",
+    "Early",
     "Exponential",
     "HockeyStick",
+    "Late",
     "PellaTomlinson",
     "RandomWalk",
     "ReversedLogistic",
@@ -46,7 +51,10 @@ class _StockRecruit(_RecruitmentForm, ABC):
 
     def __init__(self, deviations: Deviations | None, density: str = "spawners") -> None:
         self._place = f"{type(self).__name__} recruitment"
-        self.deviations = optional_deviations(deviations, f"{self._place}, deviations")
+        place = f"{self._place}, deviations"
+        self.deviations = (
+            deviations if isinstance(deviations, CohortDeviations) else optional_deviations(deviations, place)
+        )
         self.density = _checks.choice(density, f"{self._place}, density", ["1+", "spawners"])
 
     @abstractmethod

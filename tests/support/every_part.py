@@ -14,7 +14,9 @@ from popdyn import (
     capacity,
     derived,
     errors,
+    fecundity,
     growth,
+    maturity,
     mortality,
     penalties,
     priors,
@@ -54,6 +56,16 @@ def forms():
     new(capacity.DoubleLogistic, 9, peak=p, midpoint=1, width=2, plateau=3, fall_width=4, units="ssb", deviations=d)
     new(growth.VonBertalanffy, 50, p, -1, sd=1, cv=0.1, walk=d, density_dependence=0.2)
     new(growth.MeanLengths, AT_LENGTH.cumsum(axis=1)), new(growth.MassAtLength, p, 3)
+    spread = new(growth.Spread, p, 3, measure="sd", along="age", added=0.1)
+    new(growth.ReferenceLengths, p, 50, 0.2, ages=(1.5, None), spread=spread, shape=-1, plus_group=0.2)
+    new(growth.Cessation, p, 50, 8, 2, spread=spread, plus_group=0), new(mortality.Offset, p)
+    new(growth.Offsets, young=p, old=0.1, k=0.2, shape=0.3, spread_young=0.4, spread_old=0.5)
+    new(maturity.Ogive, 3, p, by="age", first_age=2), new(maturity.ByLength, AT_LENGTH.loc[2001], first_age=2)
+    new(fecundity.Power, p, 3, of="weight"), new(fecundity.Linear, p, 3, of="weight", per_weight=True)
+    periods = {"early": new(recruitment.Early, 1999, phase=None), "late": new(recruitment.Late, phase=3, weight=2)}
+    periods |= {"first_year": 2001, "last_year": 2003, "sum_to_zero": True, "phase": 2, "start": BY_YEAR, "name": "e"}
+    ramp = new(recruitment.BiasRamp, (1999.5, 2001, 2003, 2004), 0.8)
+    new(recruitment.CohortDeviations, 0.6, bias_correction=ramp, bounds=(-5, 4), weight=2, constant="none", **periods)
     new(mortality.PiecewiseLinear, {1: p, 4: 0.2})
     siler = new(mortality.Siler, juvenile=1, decline=2, adult=p, senescent=3, onset=4)
     new(mortality.Siler, juvenile=1, decline=2, adult=0.1, senescence_rate=p, onset=4)
@@ -89,7 +101,7 @@ def parts(p, d, step):
     options = {"areas": shares.Constant(["a", "b"]), "recruitment": recruitment.Ricker(p), "capacity": p}
     options |= {"sexes": 2, "lengths": LENGTHS, "growth": {"female": curve, "male": curve}, "maturity": BY_AGE}
     options |= {"weight": by_sex, "spawning_time": 0.2, "f_before_spawning": AT_AGE, "first_numbers": BY_AGE}
-    options |= {"f_ages": [2, 3]}
+    options |= {"f_ages": [2, 3], "fecundity": AT_AGE, "female_share": p}
     new(popdyn.Stock, "a", ages=AGES, mortality=AT_AGE, **options)
     new(popdyn.Stock, "b", ages=AGES, mortality=ridge(p), first_numbers="estimated", spawning_time=BY_AGE * 0)
     options = {"selectivity": {"female": step, "male": None}, "availability": {1: p}, "season": 2, "sex": "male"}

@@ -1,15 +1,19 @@
 """A stock's biology in a layout: mortality, maturity, and the length and weight of its animals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from popdyn import _kernels
-from popdyn._engine import Array, Integers, Slot, rows_of
+from popdyn._engine import Array, Integers, Slot, Term, rows_of
 from popdyn._layout._checks import InputError
+from popdyn._layout._domain import PROPORTION
 from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Layout
+from popdyn.models.catch_at_age._reproduction import FemaleLengths, goes_by_length, mean_at_age, reproduction
 from popdyn.population._at_age import KnownAtAge, for_each_sex
+from popdyn.population._length_at_age import LengthAtAge, lengths_by_sex
+from popdyn.population._length_curves import LengthCurve
 from popdyn.population._selection import Curve
 from popdyn.population._stock import Stock, ages_of, sexes_of, traits_of
 from popdyn.population.growth import MassAtLength, VonBertalanffy, _Curve
@@ -18,12 +22,32 @@ from popdyn.population.selectivity import _Bins
 
 @dataclass(frozen=True)
 class Body:
-    """One sex's size at age. Its tables have a row for each year, or just one. Years are counted from the first."""
+    """One sex's size at age, at the start of the year.
+
+    Its tables have a row for each year, or just one. Years are counted from the first.
+    """
 
     length: Slot | None
     weight: Slot
     probabilities: Slot | None  # of each length class at each age, in blocks of rows
     block_years: Integers  # the years that have a block, unless one serves all
+    length_sd: Slot | None = None
+    class_weights: Slot | None = None  # one row, if weight follows from length
+    weighs_by_class: bool = False  # whether `weight` is the mean of those, so that selection by length changes it
+    output: Slot | None = None  # of a mature female, if it is not her weight
+    later: "Body | None" = None  # in the middle of the year, if it grows within the year
+
+    @property
+    def fecundity(self) -> Slot:
+        return self.output or self.weight
+
+    @property
+    def middle(self) -> "Body":
+        return self.later or self
+
+    def at(self, time: float) -> "Body":
+        """Size changes in one step, half way through the year."""
+        return self.middle if time >= 0.5 else self
 
     def blocks(self, years: Integers) -> Integers:
         return np.searchsorted(self.block_years, years) * (self.block_years.size > 1)
@@ -60,30 +84,52 @@ class Biology:
                 else layout.constant(form.over(years, ages))
             )
 
-        self._growth = for_each_sex(traits_of(stock).growth, sexes, f"{prefix}growth", growth)
-        self._weight = for_each_sex(traits_of(stock).weight, sexes, f"{prefix}weight", weight)
-        if traits_of(stock).maturity is None:
-            raise InputError(f"{place_of(stock)}: a CatchAtAge model needs its maturity")
-        if isinstance(traits_of(stock).maturity, KnownAtAge):
-            self.maturity = layout.constant(traits_of(stock).maturity.over(years, ages))
+        self.midpoints: Array | None = None
+        forms, edges = traits_of(stock).growth, stock.lengths
+        if edges is not None and edges.size > 1 and all(forms.values()):
+            self.midpoints = edges + np.diff(edges, append=2 * edges[-1] - edges[-2]) / 2
+        self._growth: list[_Curve | None] = [None] * len(sexes)
+        self._lengths: list[LengthAtAge] = []  # where growth is the same every year, and goes on through it
+        if not any(isinstance(form, LengthCurve) for form in forms.values()):
+            self._growth = for_each_sex(forms, sexes, f"{prefix}growth", growth)
+        elif edges is None or edges.size < 2:
+            raise InputError(f"{place_of(stock)}: its growth needs at least two length classes; give lengths=")
         else:
-            ogive = traits_of(stock).maturity._lay_out(layout, self.bins(years, years), f"{prefix}maturity")
-            self.maturity = layout.sum([ogive], None, 1e-30)  # so that some spawn, wherever the ogive lies
+            lengths = lengths_by_sex(layout, forms, ages, edges[0], f"{prefix}growth")
+            self._lengths = for_each_sex(lengths, sexes, f"{prefix}growth", lambda own, _: own)
+        self._weight = for_each_sex(traits_of(stock).weight, sexes, f"{prefix}weight", weight)
+        self._output: Slot | None = None
+        self._unchanging = self._unchanging_bodies(layout)
+        females = self._female_lengths(layout) if goes_by_length(stock) else None
+        self.maturity, self._output = reproduction(layout, stock, self.bins(years, years), females, prefix)
+        self.female_share = layout.constant(1)
+        if stock.sexes == 2:
+            self.female_share = layout.scalar(stock.female_share, f"{prefix}female_share", PROPORTION)
+
+    def _female_lengths(self, layout: Layout) -> FemaleLengths:
+        place = f"{place_of(self.stock)}: maturity or fecundity by size"
+        if self.midpoints is None:
+            raise InputError(f"{place} needs the stock's lengths and growth")
+        if self._growth_changes:
+            raise InputError(f"{place} is not supported with growth that changes from year to year")
+        body = self.steady_bodies(layout, 0, layout.constant(1), with_lengths=True)[0]
+        assert body.probabilities is not None
+        return FemaleLengths(body.probabilities, body.class_weights)
+
+    @property
+    def _growth_changes(self) -> bool:
+        return self.growth_has_feedback or any(curve and curve.rates.size > 1 for curve in self._growth)
 
     @property
     def growth_has_feedback(self) -> bool:
         return any(curve and (curve.strength.active or curve.strength.start[0] != 0) for curve in self._growth)
 
     def bins(self, years: Integers, fished_years: Integers) -> _Bins:
-        edges, midpoints = self.stock.lengths, None
-        if edges is not None and edges.size > 1 and all(self._growth):
-            midpoints = edges + np.diff(edges, append=2 * edges[-1] - edges[-2]) / 2
-        return _Bins(ages_of(self.stock), self.stock.ages[-1], midpoints, years, fished_years)
+        return _Bins(ages_of(self.stock), self.stock.ages[-1], self.midpoints, years, fished_years)
 
     def bodies(self, layout: Layout, density: Slot, length_years: Integers) -> list[Body]:
         """For each sex, year by year. Growth answers to the `density` of the year before."""
-        changes = self.growth_has_feedback or any(curve and curve.rates.size > 1 for curve in self._growth)
-        if not changes:
+        if not self._growth_changes:
             return self._bodies(
                 layout, np.arange(1), layout.constant(1), length_years[:1] * 0, lag=0, weight_years=None
             )
@@ -96,6 +142,44 @@ class Biology:
     def _bodies(
         self, layout: Layout, years: Integers, density: Slot, length_years: Integers, lag: int, weight_years: int | None
     ) -> list[Body]:
+        def in_year(table: Slot) -> Slot:
+            return table if weight_years is None or table.shape[0] == 1 else row(layout, table, weight_years)
+
+        def finished(body: Body) -> Body:
+            output, later = self._output and in_year(self._output), body.later and finished(body.later)
+            return replace(body, weight=in_year(body.weight), output=output, later=later)
+
+        bodies = self._unchanging or self._grown_bodies(layout, years, density, length_years, lag)
+        return [finished(bodies[0])] * len(bodies) if bodies[0] is bodies[-1] else list(map(finished, bodies))
+
+    def _unchanging_bodies(self, layout: Layout) -> list[Body]:
+        def at(lengths: LengthAtAge, half: int, weight: Slot | list[Slot], class_weights: Slot | None) -> Body:
+            mean, sd, once = row(layout, lengths.mean, half), row(layout, lengths.sd, half), np.zeros(1, dtype=int)
+            chances = _probabilities(layout, mean, sd, layout.constant(0), self._edges(), once)
+            at_age = weight if class_weights is None else mean_at_age(layout, class_weights, chances)
+            assert isinstance(at_age, Slot)
+            return Body(mean, at_age, chances, once, sd, class_weights, weighs_by_class=class_weights is not None)
+
+        found: list[Body] = []
+        for sex, (lengths, weight) in enumerate(zip(self._lengths, self._weight, strict=False)):
+            if sex and lengths is self._lengths[0] and weight is self._weight[0]:
+                return found * 2
+            class_weights = self._class_weights(layout, weight)
+            start, middle = (at(lengths, half, weight, class_weights) for half in (0, 1))
+            found.append(replace(start, later=middle))
+        return found
+
+    def _class_weights(self, layout: Layout, weight: Slot | list[Slot]) -> Slot | None:
+        if isinstance(weight, Slot) or self.midpoints is None:
+            return None
+        log_lengths = np.log(np.maximum(self.midpoints, 1e-30))
+        powers = layout.affine((1, log_lengths.size), [Term.of_matrix(log_lengths[:, None], weight[1])])
+        return layout.product(layout.exp(powers), weight[0])
+
+    def _grown_bodies(
+        self, layout: Layout, years: Integers, density: Slot, length_years: Integers, lag: int
+    ) -> list[Body]:
+        """Under von Bertalanffy growth, or none."""
         ages = ages_of(self.stock)
         found: list[Body] = []
         shape, rows = (years.size, ages.size), np.arange(years.size)
@@ -110,15 +194,15 @@ class Biology:
                     _kernels.MeanLength, reads, shape, row_years=rows, first_age=float(ages[0]), lag=lag
                 )
                 if length_years.size:
-                    probabilities = _probabilities(layout, curve, length, self._edges(), length_years)
-            if isinstance(weight, Slot):
-                weight = weight if weight_years is None else row(layout, weight, weight_years)
-            elif curve is None or length is None:
-                raise InputError(f"{place_of(self.stock)}: MassAtLength needs its growth")
-            else:
+                    sd = layout.repeat(curve.sd, (1, ages.size))
+                    probabilities = _probabilities(layout, length, sd, curve.cv, self._edges(), length_years)
+            class_weights = self._class_weights(layout, weight)
+            if not isinstance(weight, Slot):
+                if curve is None or length is None:
+                    raise InputError(f"{place_of(self.stock)}: MassAtLength needs its growth")
                 reads = {"length": length, "coefficients": layout.concatenate([*weight, curve.sd, curve.cv])}
                 weight = layout.apply(_kernels.MeanMass, reads, shape, row_years=rows)
-            found.append(Body(length, weight, probabilities, length_years))
+            found.append(Body(length, weight, probabilities, length_years, class_weights=class_weights))
         return found
 
     def _edges(self) -> Array:
@@ -126,8 +210,8 @@ class Biology:
         return self.stock.lengths[1:]
 
 
-def _probabilities(layout: Layout, curve: _Curve, length: Slot, edges: Array, years: Integers) -> Slot:
-    reads = {"mean": length, "sd": layout.repeat(curve.sd, (1, length.shape[1])), "cv": curve.cv}
+def _probabilities(layout: Layout, length: Slot, sd: Slot, cv: Slot, edges: Array, years: Integers) -> Slot:
+    reads = {"mean": length, "sd": sd, "cv": cv}
     shape = (years.size * (edges.size + 1), length.shape[1])
     return layout.apply(_kernels.ClassProbabilities, reads, shape, row_years=years, mean_rows=years, edges=edges)
 

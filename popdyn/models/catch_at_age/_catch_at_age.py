@@ -68,6 +68,7 @@ class CatchAtAge(Model):
         {
             *("two sexes", "areas", "recruitment", "capacity", "a maturity ogive", "MassAtLength"),
             *("shares.ByAge", "a fleet's area", "SurveyAtAge", "a survey's mean over the year", "a q in closed form"),
+            *("fecundity", "growth within the year"),
             *("Siler mortality", "mortality by year", "density-dependent mortality"),
             *("selectivity by length", "selectivity by year", "availability", "season", "sex", "max_rate"),
             *("ages", "an index's selectivity", "biomass", "minus_group", "plus_group", "ageing_error"),

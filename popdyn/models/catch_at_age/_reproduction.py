@@ -1,0 +1,84 @@
+"""Maturity and fecundity at age, which may come from those at length."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from popdyn import _kernels
+from popdyn._engine import Integers, Slot
+from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import place_of
+from popdyn._layout._layout import Layout
+from popdyn.population._at_age import KnownAtAge
+from popdyn.population._stock import Stock, ages_of, traits_of
+from popdyn.population.fecundity import _FecundityForm
+from popdyn.population.maturity import _MaturityForm
+from popdyn.population.selectivity import _Bins
+
+_SOME = 1e-30  # added to a curve so that some spawn, wherever it lies
+
+
+class FemaleLengths(NamedTuple):
+    probabilities: Slot  # of each class at each age, at the start of every year
+    weights: Slot | None  # by class
+
+
+def goes_by_length(stock: Stock) -> bool:
+    maturity, fecundity = traits_of(stock).maturity, traits_of(stock).fecundity
+    return isinstance(fecundity, _FecundityForm) or (isinstance(maturity, _MaturityForm) and maturity._is_by_length)
+
+
+def mean_at_age(layout: Layout, by_class: Slot, probabilities: Slot) -> Slot:
+    shape = (1, probabilities.shape[1])
+    reads = {"selectivity": by_class, "probabilities": probabilities, "availability": layout.constant(np.ones(shape))}
+    return layout.apply(_kernels.SelectedByLength, reads, shape, blocks=np.zeros(1, dtype=int))
+
+
+def reproduction(
+    layout: Layout, stock: Stock, bins: _Bins, females: FemaleLengths | None, prefix: str
+) -> tuple[Slot, Slot | None]:
+    """By age: the share that is mature, and the mean output of those that are; None where that is just their weight.
+
+    Their product is the sum over length of P(length | age) x maturity x fecundity.
+    """
+    form, ages, role = traits_of(stock).maturity, ages_of(stock), f"{prefix}maturity"
+    if form is None:
+        raise InputError(f"{place_of(stock)}: a CatchAtAge model needs its maturity")
+    output = _output_by_class(layout, stock, bins, females, prefix)
+    at_age = _known(layout, traits_of(stock).fecundity, bins.years, ages)
+    if isinstance(form, _MaturityForm) and form._is_by_length:
+        assert females is not None and stock.lengths is not None and bins.lengths is not None
+        by_class = layout.sum([form._lay_out(layout, stock.lengths, bins.lengths, role)], None, _SOME)
+        layout.add_quantity(f"{role}_at_length", by_class, {"length": stock.lengths})
+        maturity = mean_at_age(layout, by_class, females.probabilities)
+        if at_age is None and (output := output or females.weights) is not None:
+            per_female = mean_at_age(layout, layout.product(by_class, output), females.probabilities)
+            at_age = layout.product(per_female, layout.apply(_kernels.Reciprocal, {"x": maturity}, maturity.shape))
+    elif isinstance(form, _MaturityForm):
+        maturity = layout.sum([form._lay_out(layout, ages * 1.0, ages * 1.0, role)], None, _SOME)
+    elif isinstance(form, KnownAtAge):
+        maturity = layout.constant(form.over(bins.years, ages))
+    else:
+        maturity = layout.sum([form._lay_out(layout, bins, role)], None, _SOME)
+    if at_age is None and output is not None and females is not None:
+        at_age = mean_at_age(layout, output, females.probabilities)
+    if isinstance(form, _MaturityForm):
+        maturity = layout.product(maturity, layout.constant(ages >= form.first_age))
+    return maturity, at_age
+
+
+def _known(layout: Layout, given: object, years: Integers, ages: Integers) -> Slot | None:
+    return layout.constant(given.over(years, ages)) if isinstance(given, KnownAtAge) else None
+
+
+def _output_by_class(
+    layout: Layout, stock: Stock, bins: _Bins, females: FemaleLengths | None, prefix: str
+) -> Slot | None:
+    form = traits_of(stock).fecundity
+    if not isinstance(form, _FecundityForm):
+        return None
+    assert females is not None and bins.lengths is not None
+    if form._needs_weight and females.weights is None:
+        raise InputError(f"{place_of(stock)}: fecundity by weight needs growth.MassAtLength as its weight")
+    x = females.weights if form.of == "weight" and females.weights else layout.constant([bins.lengths])
+    return form._lay_out(layout, x, females.weights, f"{prefix}fecundity")
