@@ -26,6 +26,7 @@ from popdyn.observations._age_composition import AgeComposition
 from popdyn.observations._ageing_error import AgeingError
 from popdyn.observations._aggregate_index import AggregateIndex
 from popdyn.observations._catch_numbers import CatchNumbers
+from popdyn.observations._equilibrium_catch import EquilibriumCatch
 from popdyn.observations._length_composition import AgeLengthKey, LengthComposition
 from popdyn.observations._length_index import LengthIndex
 from popdyn.observations._penalty import Penalty
@@ -63,6 +64,7 @@ __all__ = [
     "CatchAtAge",
     "CatchNumbers",
     "Deviations",
+    "EquilibriumCatch",
     "Fit",
     "FitWarning",
     "Fleet",

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -20,9 +20,11 @@ from popdyn.population._catches import fished_totals, totals_of
 from popdyn.population._deviations import open_constant
 from popdyn.population._fleet import Fleet, catch_of, release_of
 from popdyn.population._spread import Spread
+from popdyn.population.ss3 import conventions_of
 
 
 class Totals(DataSource):
+    _IS_LANDED: ClassVar[bool] = True
     cv: "Scalar | pd.Series[float]" = argument()
     weight: float = argument("_error.weight")
     constant: Constant = argument("_error.constant")
@@ -70,8 +72,10 @@ class Totals(DataSource):
         _, rows, places = np.intersect1d(years, fished, return_indices=True)
         sd = self._cv.lay_out(layout, years, f"{self.name}.cv")
         sd = sd if sd.size == years.size else layout.repeat(sd, years.size)
-        offset = self.floor + 1e-30 * observed
-        log_predicted = layout.log(layout.affine(years.size, [Term(predicted, rows, places)], offset))
+        offset, share = self.floor + 1e-30 * observed, 1.0
+        if self._IS_LANDED and conventions_of(layout).catch_term:  # (P + 0.1 C) / 1.1 stands for the prediction
+            offset, share = offset + observed / 11, 10 / 11
+        log_predicted = layout.log(layout.affine(years.size, [Term(predicted, rows, places, share)], offset))
         mean = log_predicted if is_exact else self._error.mean(layout, log_predicted, sd)
         comparison = None if is_exact else _CatchComparison(years, observed, self.floor, mean, sd)
         layout.add_component(self.name, self._error.score(layout, np.log(observed + self.floor), mean, sd), comparison)
@@ -138,6 +142,7 @@ class TotalDiscards(Totals):
         name: Its name in results. By default the fleet's name and " discards".
     """
 
+    _IS_LANDED = False
     _OBSERVATIONS = ("observed",)
     units: Literal["numbers", "biomass"] = argument("_measure.units")
 

@@ -38,8 +38,10 @@ class Fleet(Part):
         stock: The name of the stock that it fishes, if the model has several.
         area: For a CatchAtAge model: the one of its stock's areas in which it fishes. Its rate then applies to the
             animals that are there. By default it fishes in all, at the same rate.
-        max_rate: The upper bound on its estimated rates.
+        max_rate: The upper bound on its estimated rates, and on an F that is solved from its catch.
         constant_rate: For a CatchAtAge model: one rate, a number or a Parameter, in place of one for each year.
+        initial_rate: For a CatchAtAge model: its F before the first year, a number or a Parameter. The stock starts
+            in equilibrium under the initial rates of its fleets.
         fished_years: For a CatchAtAge model: years in which it has a rate even if its catch is 0.
         units: Of `catch`: "numbers", or for a CatchAtAge model "biomass".
         weight_at_age: Of the animals that it lands: by age, or by year and age. By default, the stock's.
@@ -67,6 +69,7 @@ class Fleet(Part):
         area: str | None = None,
         max_rate: float | None = None,
         constant_rate: Scalar | None = None,
+        initial_rate: Scalar | None = None,
         fished_years: Iterable[int] | None = None,
         units: Literal["numbers", "biomass"] = "numbers",
         weight_at_age: "AtAge | None" = None,
@@ -101,6 +104,7 @@ class Fleet(Part):
         self.area = None if area is None else _checks.name(area, f"{self._place}, area")
         self.max_rate = None if max_rate is None else _checks.number(max_rate, f"{self._place}, max_rate", above=0)
         self.constant_rate = None if constant_rate is None else scalar(constant_rate, f"{self._place}, constant_rate")
+        self.initial_rate = None if initial_rate is None else scalar(initial_rate, f"{self._place}, initial_rate")
         self._fished_years = None if fished_years is None else self._own_years(fished_years, "fished_years")
         self._measure = Measure(units, weight_at_age, self._place)
         self.units = self._measure.units
@@ -162,6 +166,7 @@ class Fleet(Part):
             "a fleet's area": self.area is not None,
             "max_rate": self.max_rate is not None,
             "constant_rate": self.constant_rate is not None,
+            "initial_rate": self.initial_rate is not None,
             "fished_years": self._fished_years is not None,
             "a catch in biomass": self.units == "biomass",
             "release": self._release is not None,

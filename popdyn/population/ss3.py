@@ -6,6 +6,8 @@ from popdyn._layout._part import Part
 
 __all__ = ["Conventions"]
 
+SPAWNER_PADDING = 0.1
+
 
 class Conventions(Part):
     """Quirks that a model needs only to reproduce a Stock Synthesis assessment. Each is off by default.
@@ -17,6 +19,10 @@ class Conventions(Part):
             the last age, A, to the asymptote at 2 A, and is averaged over those ages.
         forward_cessation: Under `growth.Cessation`, the first half of a year adds half of what is gained in the twelve
             months after it.
+        unfished_first_recruits: A stock that starts in a fished equilibrium has its unfished recruitment there, in
+            place of what the stock-recruit curve would sustain.
+        spawning_newborns: The unfished spawning output, and the first year's, count the animals of age 0.
+        spread_pulses: Under mid-year fishing, a survey sees each pulse as if it were spread evenly over the year.
     """
 
     def __init__(
@@ -31,6 +37,15 @@ class Conventions(Part):
         self.catch_term = _checks.flag(catch_term, "Conventions, catch_term")
         self.linear_plus_group = _checks.flag(linear_plus_group, "Conventions, linear_plus_group")
         self.forward_cessation = _checks.flag(forward_cessation, "Conventions, forward_cessation")
+        unfished_first_recruits: bool = False,
+        spawning_newborns: bool = False,
+        spread_pulses: bool = False,
+    ) -> None:
+        self.padded_spawners = _checks.flag(padded_spawners, "Conventions, padded_spawners")
+        self.catch_term = _checks.flag(catch_term, "Conventions, catch_term")
+        self.unfished_first_recruits = _checks.flag(unfished_first_recruits, "Conventions, unfished_first_recruits")
+        self.spawning_newborns = _checks.flag(spawning_newborns, "Conventions, spawning_newborns")
+        self.spread_pulses = _checks.flag(spread_pulses, "Conventions, spread_pulses")
 
 
 _NONE = Conventions()

@@ -108,6 +108,8 @@ def parts(p, d, step):
     options |= {"stock": "a", "max_rate": 0.5, "units": "biomass", "weight_at_age": BY_AGE, "release": AT_AGE}
     fleet = new(popdyn.Fleet, "f", catch=AT_AGE.to_numpy(), years=YEARS, ages=AGES, release_mortality=0.4, **options)
     new(popdyn.Fleet, "h", catch=BY_YEAR.where(BY_YEAR.index != 2002), constant_rate=p, fished_years=[2003], area="a")
+    started = new(popdyn.Fleet, "e", catch=BY_YEAR, initial_rate=p)
+    new(popdyn.EquilibriumCatch, started, 3, cv=0.2, weight=2, constant="sd", name="e")
     new(penalties.Constant, -2.5, name="k")
     new(popdyn.Fleet, "g", catch_at_length=AT_LENGTH.to_numpy(), years=YEARS, lengths=LENGTHS)
     error = {"weight": 2, "constant": "full", "bias_correction": True}

@@ -46,17 +46,17 @@ class Areas:
         ages = self.shares.shape[1]
         return layout.take(self.shares, rows[..., None] * ages + np.arange(ages))
 
-    def weighted(self, layout: Layout, by_area: Sequence[Slot], *, first_sex: bool = False) -> list[Slot]:
-        """Each area's table times its share. The rows are by year and sex, or by year alone for the `first_sex`."""
+    def weighted(self, layout: Layout, by_area: Sequence[Slot], seasons: int, *, first_sex: bool = False) -> list[Slot]:
+        """Each area's table times its share. The rows are by step and sex, or by step alone for the `first_sex`."""
         rows = np.arange(by_area[0].shape[0])
-        years, sex = np.divmod(rows, 1 if first_sex else self._sexes)
+        steps, sex = np.divmod(rows, 1 if first_sex else self._sexes)
         return [
-            layout.row_products(table, rows, self.shares, self.rows(place, years, sex))
+            layout.row_products(table, rows, self.shares, self.rows(place, steps // seasons, sex))
             for place, table in zip(self.places, by_area, strict=True)
         ]
 
-    def numbers_by_place(self, layout: Layout, numbers: Slot, factors: Sequence[Slot]) -> Slot:
-        """N x share x each area's factor, by year and sex: a block of rows for their sum, and one for each area."""
+    def numbers_by_place(self, layout: Layout, numbers: Slot, factors: Sequence[Slot], seasons: int = 1) -> Slot:
+        """N x share x each area's factor, by step and sex: a block of rows for their sum, and one for each area."""
         rows = np.arange(factors[0].shape[0])
-        by_area = [layout.row_products(numbers, rows, table, rows) for table in self.weighted(layout, factors)]
+        by_area = [layout.row_products(numbers, rows, table, rows) for table in self.weighted(layout, factors, seasons)]
         return layout.reshape(layout.concatenate([layout.sum(by_area), *by_area]), (-1, numbers.shape[1]))

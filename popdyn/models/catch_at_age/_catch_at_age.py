@@ -28,6 +28,7 @@ from popdyn.observations._abundance_index import AbundanceIndex, surveys_of
 from popdyn.observations._age_composition import AgeComposition
 from popdyn.observations._composition import Composition, counts_of
 from popdyn.observations._composition_terms import samples_of
+from popdyn.observations._equilibrium_catch import EquilibriumCatch
 from popdyn.observations._index_terms import lay_out_index
 from popdyn.observations._length_composition import LengthComposition
 from popdyn.observations._source import DataSource
@@ -41,6 +42,12 @@ from popdyn.population.ss3 import Conventions
 
 _ONLY_CONTINUOUS = ("spawning_time", "an index's time", "release", "a FirstNumbers penalty about the equilibrium")
 _ONLY_ESTIMATED = ("constant_rate", "fished_years")
+_WITHIN_ONE_SEASON = ("an index's time", "a FirstNumbers penalty about the equilibrium")
+_NOT_WITH = {
+    "pulse": _ONLY_CONTINUOUS,
+    "mid-year": ("density-dependent mortality", *(own for own in _ONLY_CONTINUOUS if own != "an index's time")),
+    "continuous": ("density-dependent mortality",),
+}
 
 
 class CatchAtAge(Model):
@@ -54,12 +61,13 @@ class CatchAtAge(Model):
             other data.
         data: Any data sources but a LengthIndex.
         years: Consecutive years. By default, from the first year of catch to the last.
-        fishing: "pulse" takes each catch at once. "continuous" fishes all year, by Baranov's equation; a fleet's rate
-            is then its F at a selectivity of 1.
+        fishing: "pulse" takes each catch at once at the start of its season, and "mid-year" in the middle.
+            "continuous" fishes all through it, by Baranov's equation; a fleet's rate is then its F at a selectivity
+            of 1.
         reference_year: The year whose biology defines the unexploited stock. By default, the first.
-        seasons: Equal parts of the year. Each starts with its catches, followed by natural mortality.
+        seasons: Equal parts of the year. Each fleet fishes in one of them.
         exploitation: "estimated" gives each catch a parameter, the share that is taken of the selected animals, and
-            fits the catch with lognormal error. "solved" finds that share from the catch.
+            fits the catch with lognormal error. "solved" finds that share, or F, from the catch.
         conventions: An `ss3.Conventions`, to reproduce a Stock Synthesis assessment.
         note: Shown with every summary and plot. Say here which data are real, assumed or simulated.
     """
@@ -73,7 +81,15 @@ class CatchAtAge(Model):
             *("selectivity by length", "selectivity by year", "availability", "season", "sex", "max_rate"),
             *("ages", "an index's selectivity", "biomass", "minus_group", "plus_group", "ageing_error"),
             *("TotalCatch", "TotalDiscards", "LengthComposition", "AgeLengthKey", "a survey's ages", "ages in biomass"),
-            *("first_numbers", "a catch in biomass", "popdyn.penalties", *_ONLY_CONTINUOUS, *_ONLY_ESTIMATED),
+            *(
+                "first_numbers",
+                "initial_rate",
+                "EquilibriumCatch",
+                "a catch in biomass",
+                "popdyn.penalties",
+                *_ONLY_CONTINUOUS,
+                *_ONLY_ESTIMATED,
+            ),
         }
     )
 
@@ -84,7 +100,7 @@ class CatchAtAge(Model):
         fleets: Iterable[Fleet] = (),
         data: Iterable[DataSource] = (),
         years: Iterable[int] | None = None,
-        fishing: Literal["pulse", "continuous"] = "pulse",
+        fishing: Literal["pulse", "mid-year", "continuous"] = "pulse",
         reference_year: int | None = None,
         seasons: int = 1,
         exploitation: Literal["estimated", "solved"] = "estimated",
@@ -97,7 +113,7 @@ class CatchAtAge(Model):
         self._years = None if years is None else _checks.consecutive(years, "CatchAtAge, years", "year")
         self.seasons = _checks.whole_number(seasons, "CatchAtAge, seasons", at_least=1)
         self.exploitation = _checks.choice(exploitation, "CatchAtAge, exploitation", ["estimated", "solved"])
-        self.fishing = _checks.choice(fishing, "CatchAtAge, fishing", ["pulse", "continuous"])
+        self.fishing = _checks.choice(fishing, "CatchAtAge, fishing", ["pulse", "mid-year", "continuous"])
         if not isinstance(conventions, Conventions | None):
             raise InputError(f"CatchAtAge, conventions: expected ss3.Conventions, got {_checks.describe(conventions)}")
         self.conventions = conventions
@@ -148,15 +164,14 @@ class CatchAtAge(Model):
             raise InputError(f"CatchAtAge: reference_year {self.reference_year} is outside the model's years, {known}")
 
     def _check_fishing(self) -> None:
-        if self.fishing == "continuous" and (self.seasons > 1 or self.exploitation == "solved"):
-            raise InputError("CatchAtAge: continuous fishing does not support seasons, or solved exploitation")
-        for fleet in self.fleets if self.exploitation == "solved" else ():
-            for feature in (feature for feature in _ONLY_ESTIMATED if features_of(fleet)[feature]):
-                raise InputError(f"{place_of(fleet)}: {feature} is not supported with exploitation='solved'")
-        refused = _ONLY_CONTINUOUS if self.fishing == "pulse" else ("density-dependent mortality",)
+        refused = dict.fromkeys(_NOT_WITH[self.fishing], f"fishing={self.fishing!r}")
+        if self.exploitation == "solved":
+            refused = dict.fromkeys([*_ONLY_ESTIMATED, "spawning_time"], "exploitation='solved'") | refused
+        if self.seasons > 1:
+            refused = dict.fromkeys(_WITHIN_ONE_SEASON, "more than one season") | refused
         for part in (*self.stocks, *self.fleets, *self._with_surveys):
             for feature in (feature for feature in refused if features_of(part).get(feature)):
-                raise InputError(f"{place_of(part)}: {feature} is not supported with fishing={self.fishing!r}")
+                raise InputError(f"{place_of(part)}: {feature} is not supported with {refused[feature]}")
 
     def _lay_out(self, layout: Layout) -> None:
         self._check_seasons(self.seasons)
@@ -186,7 +201,7 @@ class CatchAtAge(Model):
                 years,
                 prefix,
                 seasons=self.seasons,
-                is_continuous=self.fishing == "continuous",
+                timing=self.fishing,
                 reference_year=self.reference_year or years[0],
                 discard_years=_discard_years(data),
                 areas=surveyed.lay_out_areas(layout, fleets),
@@ -212,6 +227,8 @@ class CatchAtAge(Model):
                     fishing = dynamics.fishing[source.fleet]
                     source._check_possible(years[fishing.years], fishing.discarded)
                     source._lay_out(layout, years[fishing.years], predictions.discarded(fishing, measure_of(source)))
+                elif isinstance(source, EquilibriumCatch):
+                    source._lay_out(layout, years[0] - 1, dynamics.first_year.catches[source.fleet]())
                 elif isinstance(source, Composition):
                     predictions.lay_out_composition(source, samples[source], readings)
             predictions.lengths.pool_keys()
@@ -261,7 +278,7 @@ class CatchAtAge(Model):
     def _simpler(self) -> Self:
         """Tight catches tie each rate to every other parameter, which is slow to search. So solve for rates first."""
         rates = [self._layout.parameters.uses[name] for name in self._layout.implied]
-        is_possible = self.fishing == "pulse" and not self._has_penalty and all(use.free.all() for use in rates)
+        is_possible = self.fishing != "continuous" and not self._has_penalty and all(use.free.all() for use in rates)
         is_tied = any(features_of(fleet)[feature] for fleet in self.fleets for feature in _ONLY_ESTIMATED)
         return self._with_solved_rates if rates and is_possible and not is_tied else self
 

@@ -1,27 +1,33 @@
 """One stock of a CatchAtAge model, projected through its fleets' catches."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from popdyn import _kernels
-from popdyn._engine import Integers, Rows, Slot, Term, close_loop, rows_of
+from popdyn._engine import Integers, Rows, Slot, Term, close_loop
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Layout
 from popdyn.models.catch_at_age._areas import WHOLE, Areas
 from popdyn.models.catch_at_age._biology import Biology, Body
-from popdyn.models.catch_at_age._continuous import ContinuousMortality, Effort
+from popdyn.models.catch_at_age._continuous import ContinuousMortality, Effort, by_step
 from popdyn.models.catch_at_age._equilibrium import Equilibrium
-from popdyn.models.catch_at_age._fishing import Fishing, Harvests, Projection
-from popdyn.models.catch_at_age._rates import catches_to_solve, estimated_rates, stand_in_catches
+from popdyn.models.catch_at_age._fates import Fates, fates_of, times
+from popdyn.models.catch_at_age._first_year import first_year_of
+from popdyn.models.catch_at_age._fishing import Fishing, Projection
+from popdyn.models.catch_at_age._mid_year import at_mid_season
+from popdyn.models.catch_at_age._rates import HIGHEST_SOLVED_F, catches_to_solve, estimated_rates, stand_in_catches
+from popdyn.models.catch_at_age._takes import Harvests, Take, harvests_of, no_harvests
 from popdyn.population._at_age import measure_of
 from popdyn.population._catches import fished_totals, totals_of
 from popdyn.population._fleet import Fleet, catch_of, release_of
 from popdyn.population._selection import selection_of
 from popdyn.population._stock import Stock, ages_of, sexes_of, traits_of
 from popdyn.population.recruitment import _StockRecruit
+from popdyn.population.ss3 import SPAWNER_PADDING, conventions_of
 
 
 class Dynamics:
@@ -34,23 +40,24 @@ class Dynamics:
         prefix: str,
         *,
         seasons: int,
-        is_continuous: bool,
+        timing: str,
         reference_year: int,
         discard_years: Mapping[Fleet, Integers],
         areas: Areas | None,
     ) -> None:
-        """`discard_years` are those in which only its discards show that a fleet fished."""
+        """`timing` is the model's `fishing`. `discard_years` are those in which only its discards show that a fleet fished."""
         if not isinstance(stock.recruitment, _StockRecruit) or stock.capacity is None:
             raise InputError(
                 f"{place_of(stock)}: a CatchAtAge model needs its capacity, and a stock-recruit curve as its "
                 "recruitment"
             )
         self.stock, self.years, self.seasons, self.prefix = stock, years, seasons, prefix
-        self.is_continuous, self.areas = is_continuous, areas
+        self.is_continuous, self.is_mid_year, self.areas = timing == "continuous", timing == "mid-year", areas
+        self.has_times = timing != "pulse"  # the projection then has Z and exposed numbers for every step
         self.log_trend, self.log_capacity = stock.capacity._lay_out(layout, years, f"{prefix}K")
         self.biology = Biology(layout, stock, years, prefix)
-        if is_continuous and self.biology.growth_has_feedback:
-            raise InputError(f"{place_of(stock)}: density-dependent growth is not supported with fishing='continuous'")
+        if self.has_times and self.biology.growth_has_feedback:
+            raise InputError(f"{place_of(stock)}: density-dependent growth is not supported with fishing={timing!r}")
         self.equilibrium = Equilibrium(
             layout, self.biology, stock.recruitment, stock.capacity.units, reference_year - years[0]
         )
@@ -69,7 +76,8 @@ class Dynamics:
                 self.fishing[fleet] = self._lay_out_fishing(layout, fleet, fished)
         for fishing in self.fishing.values():
             self._check_landable(fishing)
-        self._first_numbers = self._lay_out_first_numbers(layout)
+        started = {fleet: self._first_fates(layout, fleet) for fleet in fleets if fleet.initial_rate is not None}
+        self.first_year = first_year_of(layout, self.equilibrium, layout.take(self.log_trend, 0), started)
         self.fished_steps = np.unique(
             np.concatenate([years[:0], *(self.steps(f.years, f.fleet.season) for f in self.fishing.values())])
         )
@@ -89,6 +97,32 @@ class Dynamics:
         count = sum(other.years.size for other in self.fishing.values())
         place = slice(count, count + fished.size)
         return Fishing(fleet, fished - self.years[0], catches, sexes, curves, availability, place, *fates)
+
+    def steady_fates(self, layout: Layout, fleet: Fleet, year: int, bodies: list[Body]) -> dict[int, Fates]:
+        """By sex, with the selectivity of this one year, for the steady `bodies`."""
+        years, ages, sexes = np.array([year]), ages_of(self.stock), self.sexes_of(fleet.sex, place_of(fleet))
+        fishing, selection = self.fishing.get(fleet), selection_of(fleet)
+        fished = years if fishing is None else self.years[fishing.years]
+        names = tuple(sexes_of(self.stock)[sex] for sex in sexes)
+        curves = selection.curves(layout, self.biology.bins(years, fished), names)
+        availability, only = selection.availability(layout, ages), np.zeros(1, dtype=int)
+        release = release_of(fleet)
+        released = release.over(np.clip(years, fished[0], fished[-1]), ages) if release else np.zeros((1, ages.size))
+        shares = 1 - released, 1 - released * (1 - fleet.release_mortality)
+        return {
+            sex: fates_of(layout, years, ages, bodies[sex], only, curve, availability, shares)
+            for sex, curve in zip(sexes, curves, strict=True)
+        }
+
+    def _first_fates(self, layout: Layout, fleet: Fleet) -> dict[int, Fates]:
+        mortality = self.biology.mortality
+        if self.biology.growth_has_feedback or any(own.active or own.start.any() for own in mortality.relief):
+            raise InputError(f"{place_of(fleet)}: initial_rate is not supported with density-dependent growth or M")
+        if self.areas is not None and fleet.area is not None:
+            raise InputError(f"{place_of(fleet)}: initial_rate is not supported for a fleet with an area")
+        by_length = selection_of(fleet).is_by_length
+        bodies = self.biology.steady_bodies(layout, 0, layout.constant(1), with_lengths=by_length)
+        return self.steady_fates(layout, fleet, self.years[0], bodies)
 
     def _check_landable(self, fishing: Fishing) -> None:
         fleet, years = fishing.fleet, self.years[fishing.years]
@@ -125,87 +159,129 @@ class Dynamics:
     @property
     def exposed_block(self) -> int:
         """The rows of the exposed numbers that each place has."""
-        return (self.years if self.is_continuous else self.fished_steps).size * self.stock.sexes
+        return (self.years.size * self.seasons if self.has_times else self.fished_steps.size) * self.stock.sexes
 
     def exposed_rows(self, fishing: Fishing, sex: int) -> Integers:
         steps = self.steps(fishing.years, fishing.fleet.season)
-        rows = (steps if self.is_continuous else np.searchsorted(self.fished_steps, steps)) * self.stock.sexes + sex
+        rows = (steps if self.has_times else np.searchsorted(self.fished_steps, steps)) * self.stock.sexes + sex
         return self.place_of(fishing.fleet) * self.exposed_block + rows
-
-    def landed_weights(self, layout: Layout, fishing: Fishing, body: Body) -> Rows:
-        """What one landed animal adds to the fleet's catch, in its years with one."""
-        years, of_stock = self.years[fishing.years], (body.weight, fishing.years)
-        return measure_of(fishing.fleet).over(layout, years, ages_of(self.stock), of_stock)
 
     def project(self, layout: Layout, length_years: Integers, *, solved: bool) -> Projection:
         """The data need lengths in `length_years`. Estimated rates start at those that give the catch."""
         by_length = [fishing.years for fishing in self.fishing.values() if selection_of(fishing.fleet).is_by_length]
         length_years = np.unique(np.concatenate([length_years, *by_length]))
+        if self.areas is not None and (self.is_mid_year or (self.is_continuous and solved)):
+            option = "fishing='mid-year'" if self.is_mid_year else "continuous fishing and exploitation='solved'"
+            raise InputError(f"{place_of(self.stock)}: shares.ByAge and a fleet's area are not supported with {option}")
         catches = [
             catches_to_solve(layout, fishing, self.years) if solved else layout.constant(stand_in_catches(fishing))
             for fishing in self.fishing.values()
         ]
         wanted = layout.concatenate(catches) if catches else layout.constant([])
+        if self.is_continuous and solved:
+            return self._solve_continuously(layout, wanted, length_years)
         exact = self._project(layout, wanted, length_years, solved=True)
         if solved or not (self.fishing or self.is_continuous):
             return exact
         rates = []
-        for fishing in self.fishing.values():
-            start = layout.take(exact.outputs["rates"], np.arange(wanted.size)[fishing.rates])
+        for fishing, start in zip(self.fishing.values(), self._by_fleet(layout, exact.outputs["rates"]), strict=True):
             rates.append(estimated_rates(layout, fishing, self.years, start, self.is_continuous))
         if self.is_continuous:
             return self._project_continuously(layout, rates, exact)
         return self._project(layout, layout.concatenate(rates), length_years, solved=False)
 
+    def _by_fleet(self, layout: Layout, of_rates: Slot) -> list[Slot]:
+        return [layout.take(of_rates, np.arange(of_rates.size)[fishing.rates]) for fishing in self.fishing.values()]
+
+    def _named(self, name: str, by_fleet: Sequence[Slot]) -> dict[str, Slot]:
+        return {f"{name} {fleet.name}": own for fleet, own in zip(self.fishing, by_fleet, strict=True)}
+
+    def _fates(self, layout: Layout, bodies: list[Body]) -> dict[Fleet, list[Fates]]:
+        found, ages = {}, ages_of(self.stock)
+        for fleet, fishing in self.fishing.items():
+            years, shares = self.years[fishing.years], (fishing.landed, fishing.landed + fishing.discarded)
+            found[fleet] = [
+                fates_of(layout, years, ages, bodies[sex], fishing.years, curve, fishing.availability, shares)
+                for sex, curve in zip(fishing.sexes, fishing.curves, strict=True)
+            ]
+            self._check_within_reach(fishing, [own.selected for own in found[fleet]])
+        return found
+
+    def _each(self, fates: Mapping[Fleet, list[Fates]]) -> Iterator[tuple[Fishing, int, Fates]]:
+        for fleet, fishing in self.fishing.items():
+            yield from ((fishing, sex, own) for sex, own in zip(fishing.sexes, fates[fleet], strict=True))
+
+    def _take(self, fishing: Fishing, sex: int, selectivity: Rows, weight: Rows) -> Take:
+        steps = self.steps(fishing.years, fishing.fleet.season)
+        return Take(steps, fishing.rates.start, sex, self.place_of(fishing.fleet), selectivity, weight)
+
+    def _efforts(self, layout: Layout, fates: Mapping[Fleet, list[Fates]], rates: Sequence[Slot]) -> list[Effort]:
+        of_fleet, found = dict(zip(self.fishing, rates, strict=True)), []
+        for fishing, sex, own in self._each(fates):
+            rows = self.steps(fishing.years, fishing.fleet.season) * self.stock.sexes + sex
+            found.append(Effort(fishing.fleet.area, of_fleet[fishing.fleet], own.dead(layout), rows))
+        return found
+
     def _project(self, layout: Layout, wanted: Slot, length_years: Integers, *, solved: bool) -> Projection:
         """With catches as pulses."""
         density = Slot(np.ones(self.years.size), active=self.biology.growth_has_feedback)
-        bodies = self.biology.bodies(layout, density, length_years)
-        selected, takes = {}, [np.zeros((0, 7), dtype=int)]
-        tables: dict[str, list[Slot]] = {"selectivities": [], "weights": []}
-        for fleet, fishing in self.fishing.items():
-            selected[fleet] = [
-                bodies[sex].selected(layout, curve, fishing.availability, fishing.years)
-                for sex, curve in zip(fishing.sexes, fishing.curves, strict=True)
-            ]
-            self._check_within_reach(fishing, selected[fleet])
-            for sex, table in zip(fishing.sexes, selected[fleet], strict=True):
-                each, steps = np.arange(fishing.years.size), self.steps(fishing.years, fleet.season)
-                weights = self.landed_weights(layout, fishing, bodies[sex])
-                rows = rows_of(table, each), rows_of(*weights)
-                columns = steps, fishing.rates.start + each, sex, len(tables["weights"]), *rows, self.place_of(fleet)
-                takes.append(np.column_stack(np.broadcast_arrays(*columns)))
-                tables["selectivities"].append(table)
-                tables["weights"].append(weights[0])
-        all_takes = np.concatenate(takes)
-        all_takes = all_takes[np.lexsort(all_takes[:, 1::-1].T)]
-        places = None if self.areas is None else all_takes[:, -1]
-        harvest = Harvests(tables, wanted, all_takes[:, :-1], self.fished_steps.size, solved, places)
-        natural = self._by_sex(layout, self.biology.mortality.at_capacity, -1 / self.seasons)
-        outputs = self._run(layout, bodies, density, layout.exp(natural), bodies[0].weight, harvest)
+        bodies, natural = self.biology.bodies(layout, density, length_years), self.biology.mortality.at_capacity
+        fates, takes = self._fates(layout, bodies), []
+        for fishing, sex, own in self._each(fates):
+            dead, weight = own.of_pulse(layout, measure_of(fishing.fleet))
+            if self.is_mid_year:
+                alive = layout.exp(layout.scaled(natural[sex], -0.5 / self.seasons))
+                weight = times(layout, weight, (alive, fishing.years))
+            takes.append(self._take(fishing, sex, dead, weight))
+        harvest = harvests_of(takes, wanted, self.fished_steps.size, solved=solved, by_place=self.areas is not None)
+        survival = layout.exp(self._by_sex(layout, natural, -1 / self.seasons))
+        outputs = self._run(layout, bodies, density, survival, bodies[0].weight, harvest)
         if density.active:
             close_loop(layout, density)
-        return Projection(outputs, bodies, selected)
+        if not self.is_mid_year:
+            return Projection(outputs, bodies, fates)
+        rates, sexes = self._by_fleet(layout, outputs["rates"]), self.stock.sexes
+        in_steps = by_step(layout, self._by_sex(layout, natural, 1 / self.seasons), self.biology, self.seasons)
+        fished_rows = (self.fished_steps[:, None] * sexes + np.arange(sexes)).ravel()
+        exposed, pulses = at_mid_season(layout, outputs, in_steps, self._efforts(layout, fates, rates), fished_rows)
+        outputs |= {"exposed": exposed, **self._named("rates", rates)}
+        return Projection(outputs, bodies, fates, (layout.sum([in_steps, pulses]),), pulses)
+
+    def _solve_continuously(self, layout: Layout, wanted: Slot, length_years: Integers) -> Projection:
+        """Each step's F is that which gives its catches."""
+        density = Slot(np.ones(self.years.size), active=False)
+        bodies = self.biology.bodies(layout, density, length_years)
+        fates, highest = self._fates(layout, bodies), np.zeros(wanted.size)
+        takes = [
+            self._take(fishing, sex, own.dead(layout), own.landed(layout, measure_of(fishing.fleet)))
+            for fishing, sex, own in self._each(fates)
+        ]
+        for fleet, fishing in self.fishing.items():
+            if (closed := self.years[fishing.years[fishing.catches == 0]]).size:
+                raise InputError(
+                    f"{place_of(fleet)}, year {_checks.spans(closed)}: it has discards but no catch from which to "
+                    "solve its F; use exploitation='estimated'"
+                )
+            highest[fishing.rates] = fleet.max_rate or HIGHEST_SOLVED_F
+        harvest = harvests_of(takes, wanted, self.years.size * self.seasons, solved=True)._replace(highest=highest)
+        natural = self._by_sex(layout, self.biology.mortality.at_capacity, 1 / self.seasons)
+        outputs = self._run(layout, bodies, density, natural, bodies[0].weight, harvest)
+        outputs |= self._named("rates", self._by_fleet(layout, outputs["rates"]))
+        return Projection(outputs, bodies, fates, (outputs["total_mortality"],))
 
     def _project_continuously(self, layout: Layout, rates: list[Slot], pulsed: Projection) -> Projection:
         """F does not depend on the numbers, so it joins the mortality and the projection has no catches of its own."""
-        efforts = [
-            Effort(fishing, own, pulsed.selected[fleet])
-            for (fleet, fishing), own in zip(self.fishing.items(), rates, strict=True)
-        ]
-        natural = self._by_sex(layout, self.biology.mortality.at_capacity, 1.0)
-        mortality = ContinuousMortality(layout, self.biology, self.areas, natural, efforts)
+        natural = self._by_sex(layout, self.biology.mortality.at_capacity, 1 / self.seasons)
+        efforts = self._efforts(layout, pulsed.fates, rates)
+        mortality = ContinuousMortality(layout, self.biology, self.areas, self.seasons, natural, efforts)
         bodies, each = pulsed.bodies, np.arange(self.years.size)
         weight = bodies[0].weight
         if traits_of(self.stock).spawning.is_delayed:
             weight = layout.row_products(mortality.alive_at_spawning(), each, weight, each)
-        none = Harvests(
-            {"selectivities": [], "weights": []}, layout.constant([]), np.zeros((0, 6), dtype=int), 0, False
-        )
-        outputs = self._run(layout, bodies, Slot(np.ones(each.size), active=False), mortality.survival, weight, none)
-        outputs |= mortality.outputs(outputs["numbers"])
-        outputs |= {f"rates {fleet.name}": own for fleet, own in zip(self.fishing, rates, strict=True)}
-        return Projection(outputs, bodies, pulsed.selected, mortality.totals)
+        density = Slot(np.ones(each.size), active=False)
+        outputs = self._run(layout, bodies, density, mortality.survival, weight, no_harvests(layout))
+        outputs |= mortality.outputs(outputs["numbers"]) | self._named("rates", rates)
+        return Projection(outputs, bodies, pulsed.fates, mortality.totals)
 
     def _run(
         self,
@@ -229,12 +305,14 @@ class Dynamics:
         writes: dict[str, Slot | int | tuple[int, int]] = {"numbers": ((count * self.seasons + 1) * sexes, ages)}
         writes |= {"spawners": count, "recruits": count, "density": density if density.active else count}
         writes |= {"rates": harvest.wanted.size, "caught": harvest.wanted.size}
-        writes["exposed"], by_place = (harvest.steps * sexes, ages), {}
+        writes["exposed"], options = (harvest.steps * sexes, ages), dict[str, Any]()
+        if harvest.highest is not None:
+            writes["total_mortality"], options["highest"] = writes["exposed"], harvest.highest
         if self.areas is not None and harvest.places is not None:
             places, years = np.array([WHOLE, *self.areas.places]), self.fished_steps // self.seasons
             share_rows = self.areas.rows(places[:, None, None], years[:, None], np.arange(sexes))
             reads["shares"], writes["exposed"] = self.areas.shares, (share_rows.size, ages)
-            by_place = {"share_rows": share_rows, "places": harvest.places}
+            options = {"share_rows": share_rows, "places": harvest.places}
         # Where nothing in the projection answers to density, it is scaled afterwards, and so only for results.
         scale, relief = reads["density_scale"], self.biology.mortality.relief
         assert isinstance(scale, Slot)
@@ -252,28 +330,19 @@ class Dynamics:
             lag=self.stock.ages[0],
             form=self.equilibrium.form,
             by_spawners=self.equilibrium.by_spawners,
-            **by_place,
+            **options,
         )
         return outputs | {"density": layout.product(outputs["density"], scale)} if is_idle else outputs
 
-    def _lay_out_first_numbers(self, layout: Layout) -> Slot:
-        """By sex and age. Unless given, the unexploited equilibrium at the first capacity without its deviation."""
-        stock, equilibrium = self.stock, self.equilibrium
-        recruits = layout.exp(layout.sum([layout.take(self.log_trend, 0), equilibrium.log_recruits]))
-        unexploited = layout.product(layout.concatenate(equilibrium.unfished.numbers), recruits)
-        cells = np.arange(unexploited.size).reshape(stock.sexes, -1)
-        if (first := traits_of(stock).first_numbers) is None:
-            return layout.reshape(unexploited, cells.shape)
-        guess = unexploited.start[cells[:, 1:]].sum(axis=0)
-        given = first.lay_out(layout, ages_of(stock)[1:], guess, f"{self.prefix}first_numbers")
-        return layout.affine(cells.shape, [Term(given, cells[:, 1:], np.arange(given.size), 1 / stock.sexes)])
-
     def _reads(self, layout: Layout, spawning_weight: Slot, density_weights: list[Slot]) -> dict[str, Slot]:
-        equilibrium, mortality, initial = self.equilibrium, self.biology.mortality, self._first_numbers
+        equilibrium, mortality, initial = self.equilibrium, self.biology.mortality, self.first_year.numbers
         first, each = layout.take(self.log_trend, 0), np.arange(self.years.size)
         parent_years = each - self.stock.ages[0]
         of_parents = layout.take(layout.concatenate([first, self.log_capacity]), np.maximum(parent_years + 1, 0))
-        if traits_of(self.stock).first_numbers is None:
+        if (before := self.first_year.earlier) is not None:
+            scale = layout.exp(layout.sum([first, equilibrium.log_density], [-1, -1]))
+            earlier = [before.spawners, layout.product(before.density, scale)]
+        elif traits_of(self.stock).first_numbers is None:
             earlier = [layout.exp(layout.sum([first, equilibrium.log_spawners])), layout.constant(1)]
         else:
             # The parents of the first recruits are taken to be like the first year's stock, less its first age.
@@ -283,7 +352,8 @@ class Dynamics:
                 present = [layout.row_products(initial, sex, weights, 0) for sex, weights in enumerate(density_weights)]
                 scale = layout.exp(layout.sum([first, equilibrium.log_density], [-1, -1]))
                 earlier[1] = layout.product(layout.total(present), scale)
-        return {
+        padded = conventions_of(layout).padded_spawners
+        return ({"added_spawners": layout.constant(np.full(each.size, SPAWNER_PADDING))} if padded else {}) | {
             "initial": initial,
             "relief": self._by_sex(layout, mortality.relief, 1 / self.seasons),
             "exponent": mortality.exponent,

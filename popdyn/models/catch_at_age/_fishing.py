@@ -1,15 +1,16 @@
 """The fleets of a CatchAtAge model, and a projection through their catches, as they are laid out."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
-
-import numpy as np
 
 from popdyn._engine import Array, Integers, Slot
 from popdyn._layout._layout import Layout
 from popdyn.models.catch_at_age._biology import Body
+from popdyn.models.catch_at_age._fates import Fates, share_of
 from popdyn.population._fleet import Fleet
 from popdyn.population._selection import Curve
+from popdyn.population.ss3 import conventions_of
+
+__all__ = ["Fishing", "Projection", "share_of"]
 
 
 @dataclass(frozen=True)
@@ -33,24 +34,17 @@ class Projection:
 
     outputs: dict[str, Slot]
     bodies: list[Body]
-    selected: dict[Fleet, list[Slot]]  # before any release
-    mortality: tuple[Slot, ...] = ()  # under continuous fishing, Z by year and sex: the stock's, or each area's
+    fates: dict[Fleet, list[Fates]]  # by the sexes that each takes
+    mortality: tuple[Slot, ...] = ()  # unless pulses start each season, Z by step and sex: the stock's, or each area's
+    pulses: Slot | None = None  # the part of that Z which is taken at once, in the middle of the step
 
+    @property
+    def selected(self) -> dict[Fleet, list[Slot]]:
+        """Before any release."""
+        return {fleet: [own.selected for own in by_sex] for fleet, by_sex in self.fates.items()}
 
-class Harvests(NamedTuple):
-    """The pulses in a projection, as its kernel takes them."""
-
-    tables: dict[str, list[Slot]]
-    wanted: Slot
-    takes: Integers
-    steps: int  # with a catch
-    solved: bool
-    places: Integers | None = None  # of each take, if there are Areas
-
-
-def share_of(layout: Layout, selected: Slot, shares: Array) -> Slot:
-    """Either table may have one row for all the years."""
-    if (shares == 1).all():
-        return selected
-    each = np.arange(max(selected.shape[0], len(shares)))
-    return layout.row_products(selected, each, layout.constant(shares), each)
+    def survival_until(self, layout: Layout, time: float) -> list[Slot]:
+        """For each table of `mortality`, the share alive at this time within its step."""
+        if self.pulses is None or conventions_of(layout).spread_pulses:
+            return [layout.exp(layout.scaled(z, -time)) for z in self.mortality]
+        return [layout.exp(layout.sum([z, self.pulses], [-time, time - (time > 0.5)])) for z in self.mortality]

@@ -48,18 +48,18 @@ class Predictions:
         self._layout, self._dynamics, self._projection = layout, dynamics, projection
         self._ones = layout.constant(np.ones((1, len(dynamics.stock.ages))))
         self._present: dict[float | str, Slot] = {0.0: projection.outputs["numbers"]}  # by time of year
-        if dynamics.is_continuous:
+        if dynamics.has_times:
             self._present["mean"] = projection.outputs["exposed"]
 
     def rates(self, fishing: Fishing) -> Slot:
         """In the years with a catch."""
-        if self._dynamics.is_continuous:
+        if self._dynamics.has_times:
             return self._projection.outputs[f"rates {fishing.fleet.name}"]
         return self._share_of_output(fishing, "rates")
 
     def caught(self, fishing: Fishing) -> Slot:
         """In the fleet's units, in the years with a catch."""
-        if self._dynamics.is_continuous:
+        if self._projection.outputs["caught"].size == 0:  # the projection had F, and no catches of its own
             return self._total(fishing, fishing.landed, measure_of(fishing.fleet))
         return self._share_of_output(fishing, "caught")
 
@@ -111,8 +111,8 @@ class Predictions:
         """By step and sex. With Areas, the table of any time after the start has a block of rows for each place."""
         layout, outputs, areas = self._layout, self._projection.outputs, self._dynamics.areas
         if time not in self._present:
-            totals = self._projection.mortality
-            rows, alive = np.arange(totals[0].shape[0]), [layout.exp(layout.scaled(z, -float(time))) for z in totals]
+            alive = self._projection.survival_until(layout, float(time))
+            rows = np.arange(alive[0].shape[0])
             self._present[time] = (
                 layout.row_products(outputs["numbers"], rows, alive[0], rows)
                 if areas is None

@@ -15,6 +15,7 @@ _LOWEST_RATE = 1e-12
 _HIGHEST_RATE, _HIGHEST_F = 1.0, 20.0
 # On a log scale the objective levels off towards no fishing, so with no catch to hold it a rate stops sooner.
 LOWEST_UNKNOWN_RATE = 1e-6
+HIGHEST_SOLVED_F = 5.0  # unless the fleet has a max_rate
 _BLIND_RATE = 0.05  # the start of a fleet without any known catch
 _CATCH_RANGE = 1e5  # of an unknown catch, either way from its start
 

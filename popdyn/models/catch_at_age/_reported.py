@@ -8,6 +8,7 @@ from popdyn import _kernels
 from popdyn._engine import Integers, Slot, Term, rows_of
 from popdyn._layout._layout import Axes, Layout
 from popdyn.models.catch_at_age._areas import Areas
+from popdyn.models.catch_at_age._continuous import over_seasons
 from popdyn.models.catch_at_age._dynamics import Dynamics
 from popdyn.models.catch_at_age._fishing import Fishing, Projection
 from popdyn.models.catch_at_age._predictions import Predictions
@@ -21,9 +22,10 @@ def report_stock(layout: Layout, dynamics: Dynamics, projection: Projection) -> 
     stock, years, prefix = dynamics.stock, dynamics.years, dynamics.prefix
     by_year: Axes = {"year": years}
     outputs, ages = projection.outputs, ages_of(stock)
-    cells = np.arange(outputs["numbers"].size - stock.sexes * ages.size).reshape(
+    by_step = np.arange(outputs["numbers"].size - stock.sexes * ages.size).reshape(
         years.size, -1, stock.sexes, ages.size
-    )[:, 0]
+    )
+    cells = by_step[:, 0]
     numbers = layout.sum([layout.take(outputs["numbers"], cells[:, sex]) for sex in range(stock.sexes)])
     layout.add_quantity(f"{prefix}numbers", numbers, {"year": years, "age": ages})
     if stock.sexes == 2:
@@ -37,14 +39,15 @@ def report_stock(layout: Layout, dynamics: Dynamics, projection: Projection) -> 
     expected = layout.product(outputs["recruits"], layout.exp(layout.scaled(dynamics.log_factors, -1.0)))
     layout.add_quantity(f"{prefix}expected_recruitment", expected, by_year)
     layout.add_quantity(f"{prefix}capacity", layout.exp(dynamics.log_capacity), by_year)
-    inverse = layout.apply(_kernels.Reciprocal, {"x": dynamics.unfished_spawners(layout)}, years.size)
+    unfished = layout.add_quantity(f"{prefix}unfished_ssb", dynamics.unfished_spawners(layout), by_year)
+    inverse = layout.apply(_kernels.Reciprocal, {"x": unfished}, years.size)
     layout.add_quantity(f"{prefix}ssb_depletion", layout.product(outputs["spawners"], inverse), by_year)
     by_age: Axes = {"age": ages}
     _by_sex_and_year(
         layout, f"{prefix}mortality", dynamics.biology.mortality.at_capacity, sexes_of(stock), years, by_age
     )
     if dynamics.is_continuous:
-        totals = [layout.take(outputs["total_mortality"], cells[:, sex]) for sex in range(stock.sexes)]
+        totals = [over_seasons(layout, outputs["total_mortality"], by_step[:, :, sex]) for sex in range(stock.sexes)]
         natural = [
             layout.take(own, np.resize(np.arange(own.size), numbers.shape))
             for own in dynamics.biology.mortality.at_capacity
