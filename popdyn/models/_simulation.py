@@ -14,7 +14,7 @@ from popdyn.inference.search._minimum import listing
 from popdyn.models._answers import answers_of
 from popdyn.models._fit import Fit, ModelType, solution_of
 from popdyn.models._processes import drawn_values, not_drawn, stream
-from popdyn.observations._source import DataSource, table_of
+from popdyn.observations._source import DataSource
 from popdyn.population._fleet import Fleet
 
 if TYPE_CHECKING:
@@ -71,5 +71,5 @@ def data_from(model: "Model", simulation: "Simulation[Any]") -> dict[Any, Any]:
             table = solution_of(simulation.truth).series(at_age).unstack()
             table = answers_of(model).catch_as_read(fleet, table, simulation)
             edits[fleet] = {"catch": table.loc[:, table.columns.isin(fleet.ages)]}
-    observed = [source for source in model.data if table_of(source)]
+    observed = [source for source in model.data if source._observations_of(source)]
     return edits | {source: source._observations_of(namesake(source, simulation.model.data)) for source in observed}

@@ -129,7 +129,7 @@ class Future:
         numbers[:, :, 0] = self._recruits(year, numbers, (numbers * spawning).sum(axis=(1, 2)))
         alive, catch, time = numbers, np.zeros(f.size), self._history.catch_time
         for season in range(seasons):
-            x = fishing[:, :, season] + (natural if time is None else 0)
+            x = fishing[:, :, season] + (natural / seasons if time is None else 0)
             mean = np.divide(-np.expm1(-x), x, out=np.ones(x.shape), where=x != 0)
             present = alive * mean * (np.exp(-time * natural / seasons) if time else 1)
             catch += f * over_areas(present * drawn.landed[:, :, season]).sum(axis=(1, 2))

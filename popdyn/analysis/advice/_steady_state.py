@@ -53,7 +53,11 @@ class SteadyState:
         )
         landed, spawning = [], []
         for area, own in areas:
-            during = layout.sum([own, natural]) if history.catch_time is None else own
+            during = own
+            if history.catch_time is None:
+                during = layout.affine(
+                    cells.shape, [Term(own, cells, cells), Term(natural, cells, yearly, 1 / seasons)]
+                )
             present = layout.product(alive, layout.apply(_kernels.MeanSurvival, {"x": during}, cells.shape))
             landed.append(weighted(layout, layout.product(present, area.landed), area.share))
             until_spawning = exp_of(
