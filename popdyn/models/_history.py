@@ -26,6 +26,8 @@ class Ground:
     fishing: Slot  # F by year, season, sex and age
     landed: dict[Fleet, Slot]  # the part of that F which each fleet lands
     share: Slot | None = None
+    # That part times the weight of the animals landed, for fleets where the model finds it, as from their lengths.
+    weighed: dict[Fleet, Slot] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,7 @@ class History:
     catch_time: float | None  # the share of a season's M that comes before its pulse; None if fishing is continuous
     has_plus_group: bool
     youngest_spawner: int = 0
+    sex_shares: Slot | None = None  # of the recruits, if they need not be equal
     curve: Curve | None = None
     recruitment_years: tuple[int, int] | None = None  # those that by default stand for the future's, without a curve
     f_ages: Integers | None = None  # those over which F is averaged by default

@@ -32,17 +32,14 @@ class Conventions(Part):
         catch_term: bool = False,
         linear_plus_group: bool = False,
         forward_cessation: bool = False,
-    ) -> None:
-        self.padded_spawners = _checks.flag(padded_spawners, "Conventions, padded_spawners")
-        self.catch_term = _checks.flag(catch_term, "Conventions, catch_term")
-        self.linear_plus_group = _checks.flag(linear_plus_group, "Conventions, linear_plus_group")
-        self.forward_cessation = _checks.flag(forward_cessation, "Conventions, forward_cessation")
         unfished_first_recruits: bool = False,
         spawning_newborns: bool = False,
         spread_pulses: bool = False,
     ) -> None:
         self.padded_spawners = _checks.flag(padded_spawners, "Conventions, padded_spawners")
         self.catch_term = _checks.flag(catch_term, "Conventions, catch_term")
+        self.linear_plus_group = _checks.flag(linear_plus_group, "Conventions, linear_plus_group")
+        self.forward_cessation = _checks.flag(forward_cessation, "Conventions, forward_cessation")
         self.unfished_first_recruits = _checks.flag(unfished_first_recruits, "Conventions, unfished_first_recruits")
         self.spawning_newborns = _checks.flag(spawning_newborns, "Conventions, spawning_newborns")
         self.spread_pulses = _checks.flag(spread_pulses, "Conventions, spread_pulses")

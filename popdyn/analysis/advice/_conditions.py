@@ -74,7 +74,12 @@ class Conditions:
         layout = self._recent.layout
         fishing = self._fished.mean(layout, ground.fishing)
         fleets = [fleet for fleet, years in self._fished.by_fleet.items() if years.size and fleet in ground.landed]
-        by_fleet = [self._landed_by(fleet, ground.landed[fleet]) for fleet in fleets]
+        by_fleet = [
+            self._fished.mean(layout, ground.weighed[fleet])
+            if fleet in ground.weighed
+            else self._landed_by(fleet, ground.landed[fleet])
+            for fleet in fleets
+        ]
         landed = layout.sum(by_fleet) if fleets else layout.constant(np.zeros(fishing.shape))
         return Pattern(layout.product(fishing, self._per_f), layout.product(landed, self._per_f), ground.share)
 

@@ -55,6 +55,7 @@ class Future:
         self.years = regime.past_years[-1] + 1 + np.arange(years)
         self._first, past_f, catch = draws.states([regime.start.numbers, regime.f_by_year, regime.start.last_catch])
         self._last_f, self._last_catch = past_f[:, regime.past_years.size - 1], catch[:, 0]
+        (self._sex_shares,) = draws.values([regime.sex_shares])
         self._births = (
             PastRecruits(regime, draws, years, random)
             if regime.curve is None
@@ -111,7 +112,7 @@ class Future:
 
     def _recruits(self, year: int, numbers: Array, spawners: Array) -> Array:
         """By draw and sex."""
-        born = self._births.recruits(year, numbers, spawners)[:, None] / numbers.shape[1]
+        born = self._births.recruits(year, numbers, spawners)[:, None] * self._sex_shares
         return self._first[:, :, 0] if year == 0 and self._regime.start.knows_recruits else born
 
     def _fished(self, year: int, drawn: Drawn, older: Array, f: Array) -> _Year:

@@ -57,6 +57,7 @@ class Regime:
         default = "numbers" if counts_animals else "biomass"
         self.units = _checks.choice(basis.units or default, f"{place}, units", ["numbers", "biomass"])
         history = self.history = answers_of(model).history(layout, self.stock, self.units == "biomass", place)
+        self.sex_shares = history.sex_shares or layout.constant(np.full(self.stock.sexes, 1 / self.stock.sexes))
         self.size = "abundance" if history.maturity is None else "ssb"
         self._f_ages = history.f_ages if basis.f_ages is None else _f_ages(basis.f_ages, self.ages, place)
         self.like_sam = _checks.flag(basis.like_sam, f"{place}, like_sam")

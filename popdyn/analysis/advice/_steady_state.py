@@ -33,7 +33,7 @@ class SteadyState:
         if len(areas) > 1:
             fishing = overall_fishing(layout, [weighted(layout, own, area.share) for area, own in areas], by_area)
         cells = np.arange(fishing.size).reshape(fishing.shape)
-        seasons, sexes, ages = cells.shape
+        seasons, _, ages = cells.shape
         yearly = np.broadcast_to(cells[0], cells.shape)
 
         def exp_of(shape: tuple[int, ...], *terms: Term) -> Slot:
@@ -44,7 +44,7 @@ class SteadyState:
         stays[:, -1] = history.has_plus_group
         survival = layout.product(survival, layout.constant(stays))
         by_sex = [layout.apply(_kernels.PerRecruit, {"survival": layout.take(survival, own)}, ages) for own in cells[0]]
-        numbers = layout.scaled(layout.concatenate(by_sex), 1 / sexes)
+        numbers = layout.product(layout.concatenate(by_sex), layout.take(self._regime.sex_shares, cells[0] // ages))
 
         later, earlier = np.tril_indices(seasons, -1)
         elapsed = (np.arange(seasons)[:, None, None] + (history.catch_time or 0.0)) / seasons

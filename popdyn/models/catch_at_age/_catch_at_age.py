@@ -81,15 +81,8 @@ class CatchAtAge(Model):
             *("selectivity by length", "selectivity by year", "availability", "season", "sex", "max_rate"),
             *("ages", "an index's selectivity", "biomass", "minus_group", "plus_group", "ageing_error"),
             *("TotalCatch", "TotalDiscards", "LengthComposition", "AgeLengthKey", "a survey's ages", "ages in biomass"),
-            *(
-                "first_numbers",
-                "initial_rate",
-                "EquilibriumCatch",
-                "a catch in biomass",
-                "popdyn.penalties",
-                *_ONLY_CONTINUOUS,
-                *_ONLY_ESTIMATED,
-            ),
+            *("first_numbers", "a catch in biomass", "popdyn.penalties", *_ONLY_CONTINUOUS, *_ONLY_ESTIMATED),
+            *("initial_rate", "EquilibriumCatch"),
         }
     )
 
@@ -219,7 +212,7 @@ class CatchAtAge(Model):
                     catch = predictions.caught(fishing)
                     source._check_possible(years[fishing.years], fishing.landed)
                     source._lay_out(layout, years[fishing.years], catch, is_exact=self.exploitation == "solved")
-                    report_fleet(layout, dynamics, predictions, fishing, projection.selected[source.fleet], catch)
+                    report_fleet(layout, dynamics, projection, fishing, predictions.rates(fishing), catch)
                     if self.exploitation == "solved":  # an estimated catch may fall short, and its residuals show that
                         layout.cautions.append(partial(_if_short, fishing, years, catch))
                     add_caution(layout, dynamics, fishing, data)

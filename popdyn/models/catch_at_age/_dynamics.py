@@ -23,6 +23,7 @@ from popdyn.models.catch_at_age._rates import HIGHEST_SOLVED_F, catches_to_solve
 from popdyn.models.catch_at_age._takes import Harvests, Take, harvests_of, no_harvests
 from popdyn.population._at_age import measure_of
 from popdyn.population._catches import fished_totals, totals_of
+from popdyn.population._cohort_deviations import log_factors_of
 from popdyn.population._fleet import Fleet, catch_of, release_of
 from popdyn.population._selection import selection_of
 from popdyn.population._stock import Stock, ages_of, sexes_of, traits_of
@@ -45,7 +46,7 @@ class Dynamics:
         discard_years: Mapping[Fleet, Integers],
         areas: Areas | None,
     ) -> None:
-        """`timing` is the model's `fishing`. `discard_years` are those in which only its discards show that a fleet fished."""
+        """`timing` is the model's `fishing`. `discard_years` are those in which only discards show fishing."""
         if not isinstance(stock.recruitment, _StockRecruit) or stock.capacity is None:
             raise InputError(
                 f"{place_of(stock)}: a CatchAtAge model needs its capacity, and a stock-recruit curve as its "
@@ -63,13 +64,8 @@ class Dynamics:
         )
         if not self.equilibrium.unfished.spawners.start[0] > 0:
             raise InputError(f"{place_of(stock)}: no animal aged 1 or over spawns; check its maturity and weight")
-        deviations = stock.recruitment.deviations
         role = f"{prefix}recruitment_deviations"
-        self.log_factors = (
-            layout.constant(np.zeros(years.size))
-            if deviations is None
-            else deviations._log_factors(layout, years, role)
-        )
+        self.log_factors, of_cohorts = log_factors_of(layout, stock.recruitment.deviations, years, ages_of(stock), role)
         self.fishing: dict[Fleet, Fishing] = {}
         for fleet in fleets:
             if (fished := np.union1d(fished_totals(fleet)[0], discard_years.get(fleet, years[:0]))).size:
@@ -77,7 +73,7 @@ class Dynamics:
         for fishing in self.fishing.values():
             self._check_landable(fishing)
         started = {fleet: self._first_fates(layout, fleet) for fleet in fleets if fleet.initial_rate is not None}
-        self.first_year = first_year_of(layout, self.equilibrium, layout.take(self.log_trend, 0), started)
+        self.first_year = first_year_of(layout, self.equilibrium, layout.take(self.log_trend, 0), started, of_cohorts)
         self.fished_steps = np.unique(
             np.concatenate([years[:0], *(self.steps(f.years, f.fleet.season) for f in self.fishing.values())])
         )
@@ -108,7 +104,7 @@ class Dynamics:
         availability, only = selection.availability(layout, ages), np.zeros(1, dtype=int)
         release = release_of(fleet)
         released = release.over(np.clip(years, fished[0], fished[-1]), ages) if release else np.zeros((1, ages.size))
-        shares = 1 - released, 1 - released * (1 - fleet.release_mortality)
+        shares = 1 - released, released * fleet.release_mortality
         return {
             sex: fates_of(layout, years, ages, bodies[sex], only, curve, availability, shares)
             for sex, curve in zip(sexes, curves, strict=True)
@@ -199,7 +195,7 @@ class Dynamics:
     def _fates(self, layout: Layout, bodies: list[Body]) -> dict[Fleet, list[Fates]]:
         found, ages = {}, ages_of(self.stock)
         for fleet, fishing in self.fishing.items():
-            years, shares = self.years[fishing.years], (fishing.landed, fishing.landed + fishing.discarded)
+            years, shares = self.years[fishing.years], (fishing.landed, fishing.discarded)
             found[fleet] = [
                 fates_of(layout, years, ages, bodies[sex], fishing.years, curve, fishing.availability, shares)
                 for sex, curve in zip(fishing.sexes, fishing.curves, strict=True)
@@ -231,11 +227,11 @@ class Dynamics:
             dead, weight = own.of_pulse(layout, measure_of(fishing.fleet))
             if self.is_mid_year:
                 alive = layout.exp(layout.scaled(natural[sex], -0.5 / self.seasons))
-                weight = times(layout, weight, (alive, fishing.years))
+                weight = times(layout, weight, (layout.reshape(alive, (-1, len(self.stock.ages))), fishing.years))
             takes.append(self._take(fishing, sex, dead, weight))
         harvest = harvests_of(takes, wanted, self.fished_steps.size, solved=solved, by_place=self.areas is not None)
         survival = layout.exp(self._by_sex(layout, natural, -1 / self.seasons))
-        outputs = self._run(layout, bodies, density, survival, bodies[0].weight, harvest)
+        outputs = self._run(layout, bodies, density, survival, bodies[0].fecundity, harvest)
         if density.active:
             close_loop(layout, density)
         if not self.is_mid_year:
@@ -265,7 +261,7 @@ class Dynamics:
             highest[fishing.rates] = fleet.max_rate or HIGHEST_SOLVED_F
         harvest = harvests_of(takes, wanted, self.years.size * self.seasons, solved=True)._replace(highest=highest)
         natural = self._by_sex(layout, self.biology.mortality.at_capacity, 1 / self.seasons)
-        outputs = self._run(layout, bodies, density, natural, bodies[0].weight, harvest)
+        outputs = self._run(layout, bodies, density, natural, bodies[0].fecundity, harvest)
         outputs |= self._named("rates", self._by_fleet(layout, outputs["rates"]))
         return Projection(outputs, bodies, fates, (outputs["total_mortality"],))
 
@@ -275,7 +271,7 @@ class Dynamics:
         efforts = self._efforts(layout, pulsed.fates, rates)
         mortality = ContinuousMortality(layout, self.biology, self.areas, self.seasons, natural, efforts)
         bodies, each = pulsed.bodies, np.arange(self.years.size)
-        weight = bodies[0].weight
+        weight = bodies[0].fecundity
         if traits_of(self.stock).spawning.is_delayed:
             weight = layout.row_products(mortality.alive_at_spawning(), each, weight, each)
         density = Slot(np.ones(each.size), active=False)
@@ -313,6 +309,15 @@ class Dynamics:
             share_rows = self.areas.rows(places[:, None, None], years[:, None], np.arange(sexes))
             reads["shares"], writes["exposed"] = self.areas.shares, (share_rows.size, ages)
             options = {"share_rows": share_rows, "places": harvest.places}
+        share = self.biology.female_share
+        if sexes == 2 and (share.active or share.start[0] != 0.5):
+            reads["female_share"] = share
+        newborns = None
+        if self.equilibrium.newborns_spawn:
+            newborns = self._spawning_of_first_newborns(layout, spawning_weight)
+        padding = SPAWNER_PADDING * conventions_of(layout).padded_spawners
+        if newborns is not None or padding:
+            reads["added_spawners"] = layout.sum([newborns or layout.constant(np.zeros(count))], None, padding)
         # Where nothing in the projection answers to density, it is scaled afterwards, and so only for results.
         scale, relief = reads["density_scale"], self.biology.mortality.relief
         assert isinstance(scale, Slot)
@@ -332,7 +337,20 @@ class Dynamics:
             by_spawners=self.equilibrium.by_spawners,
             **options,
         )
+        if newborns is not None:
+            outputs["spawners"] = layout.sum([outputs["spawners"], newborns])
         return outputs | {"density": layout.product(outputs["density"], scale)} if is_idle else outputs
+
+    def _spawning_of_first_newborns(self, layout: Layout, spawning_weight: Slot) -> Slot:
+        """By year, and 0 after the first."""
+        if self.biology.growth_has_feedback:
+            raise InputError(
+                f"{place_of(self.stock)}: spawning_newborns is not supported with density-dependent growth"
+            )
+        numbers, *factors = (
+            layout.take(own, 0) for own in (self.first_year.numbers, self.biology.maturity, spawning_weight)
+        )
+        return layout.affine(self.years.size, [Term(layout.product(numbers, layout.product(*factors)), 0, 0)])
 
     def _reads(self, layout: Layout, spawning_weight: Slot, density_weights: list[Slot]) -> dict[str, Slot]:
         equilibrium, mortality, initial = self.equilibrium, self.biology.mortality, self.first_year.numbers
@@ -352,8 +370,7 @@ class Dynamics:
                 present = [layout.row_products(initial, sex, weights, 0) for sex, weights in enumerate(density_weights)]
                 scale = layout.exp(layout.sum([first, equilibrium.log_density], [-1, -1]))
                 earlier[1] = layout.product(layout.total(present), scale)
-        padded = conventions_of(layout).padded_spawners
-        return ({"added_spawners": layout.constant(np.full(each.size, SPAWNER_PADDING))} if padded else {}) | {
+        return {
             "initial": initial,
             "relief": self._by_sex(layout, mortality.relief, 1 / self.seasons),
             "exponent": mortality.exponent,

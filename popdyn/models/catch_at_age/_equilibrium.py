@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from popdyn import _kernels
-from popdyn._engine import Array, Slot, solve
+from popdyn._engine import Slot, solve
 from popdyn._layout._layout import Layout
 from popdyn.models.catch_at_age._biology import Biology, Body, row
 from popdyn.population._stock import ages_of, traits_of
 from popdyn.population.recruitment import _StockRecruit
+from popdyn.population.ss3 import conventions_of
 
 # The equilibrium density is looked for downwards from the first, so that a depensatory curve gives its stable one.
 _HIGHEST_DENSITY, _LOWEST_DENSITY, _DENSITY_STEPS = 8.0, 1e-6, 80
@@ -26,16 +27,12 @@ class PerRecruit(NamedTuple):
 
 @dataclass(frozen=True)
 class Harvest:
-    """What a constant rate acts on. `selected` gives each sex's selectivity at age, from its steady Body."""
+    """What a constant rate acts on. From each sex's steady Body, `fates` gives what a unit of it kills and lands."""
 
-    selected: Callable[[Layout, list[Body]], list[Slot]]
+    fates: Callable[[Layout, list[Body]], list[tuple[Slot, Slot]]]
     by_length: bool
-    time: float  # of the year
-    in_biomass: bool
-    is_continuous: bool  # the rate is then F
-    weight: Array | None  # at age, if not the stock's
-    landed: Array  # the share of those caught, by age
-    dying: Array  # the same, with the discards
+    time: float  # of the year, at which it starts
+    span: float | None  # the share of the year for which it lasts, if it is continuous; the rate is then F
     shares: list[Slot] | None = None  # of each sex, by age, in the one area that is fished
 
 
@@ -47,6 +44,8 @@ class Equilibrium:
         self.shape = layout.concatenate(curve._shape(layout, biology.prefix))
         self.form, self.by_spawners = curve._FORM, curve.density == "spawners"
         self._is_counted = ages_of(biology.stock)[None] >= 1
+        self.newborns_spawn = conventions_of(layout).spawning_newborns and biology.stock.ages[0] == 0
+        self.sex_shares = [biology.female_share, layout.scaled(biology.female_share, -1.0, 1.0)][: biology.stock.sexes]
         self.unfished = self.per_recruit(layout, year)
         # ln of (spawners, density) at capacity, less ln K.
         in_units = {"ssb": self.unfished.spawners, "recruits": layout.constant(1)}.get(units, self.unfished.density)
@@ -88,18 +87,16 @@ class Equilibrium:
                 layout, biology.years[[year]], ages_of(biology.stock), natural, layout.scaled(total, -1.0)
             )
 
-        per_sex, yearly = (
-            layout.constant(1 / len(bodies)),
-            [overall(lambda own: own, sex) for sex in range(len(bodies))],
-        )
+        yearly = [overall(lambda own: own, sex) for sex in range(len(bodies))]
         numbers = [
-            layout.product(layout.apply(_kernels.PerRecruit, {"survival": own}, own.shape), per_sex) for own in yearly
+            layout.product(layout.apply(_kernels.PerRecruit, {"survival": own}, own.shape), share)
+            for own, share in zip(yearly, self.sex_shares, strict=True)
         ]
         counted = [layout.product(own, layout.constant(self._is_counted)) for own in numbers]
-        spawning = counted[0]
+        spawning = numbers[0] if self.newborns_spawn else counted[0]
         if traits_of(biology.stock).spawning.is_delayed:
             spawning = layout.product(spawning, overall(until_spawning, 0))
-        spawners = layout.triple_dots((spawning, 0), (biology.maturity, year), (bodies[0].weight, 0))
+        spawners = layout.triple_dots((spawning, 0), (biology.maturity, year), (bodies[0].fecundity, 0))
         density = layout.total(
             [layout.product(*pair) for pair in zip(counted, self.density_weights(layout, bodies), strict=True)]
         )
@@ -135,8 +132,8 @@ class Equilibrium:
             layout.sum([row(layout, own, year), layout.product(row(layout, relief, 0), room)], [1.0, -1.0])
             for own, relief in zip(mortality.at_capacity, mortality.relief, strict=True)
         ]
-        selected = harvest.selected(layout, bodies)
-        fates = [_fate(layout, harvest, rate, own, chosen) for own, chosen in zip(rates, selected, strict=True)]
+        per_rate = harvest.fates(layout, bodies)
+        fates = [_fate(layout, harvest, rate, own, *taken) for own, taken in zip(rates, per_rate, strict=True)]
         unfished = None
         if harvest.shares is not None:
             unfished = [layout.exp(layout.scaled(own, -1.0)) for own in rates]
@@ -144,11 +141,7 @@ class Equilibrium:
         stock = self.per_recruit(layout, year, bodies, [survival for survival, _ in fates], harvest.shares, unfished)
         residual, recruits = self.replacement(layout, stock.spawners, stock.density, log_density, log_capacity)
 
-        exploited = []
-        for numbers, (_, exposed), body in zip(stock.numbers, fates, bodies, strict=True):
-            weight = body.weight if harvest.weight is None else layout.constant(harvest.weight)
-            present = layout.product(numbers, exposed)
-            exploited.append(layout.product(present, weight) if harvest.in_biomass else present)
+        exploited = [layout.product(own, landed) for own, (_, landed) in zip(stock.numbers, fates, strict=True)]
         counted = layout.total(
             [layout.product(numbers, layout.constant(self._is_counted)) for numbers in stock.numbers]
         )
@@ -167,14 +160,13 @@ def balanced(layout: Layout, at_log_density: Callable[[Slot], Slot]) -> Slot:
     return solve(layout, at_log_density, math.log(_HIGHEST_DENSITY), math.log(_LOWEST_DENSITY), steps=_DENSITY_STEPS)
 
 
-def _fate(layout: Layout, harvest: Harvest, rate: Slot, natural: Slot, selected: Slot) -> tuple[Slot, Slot]:
-    """For an animal at the start of the year: its chance of surviving, and of being landed per unit of rate."""
-    fishing = layout.product(layout.product(selected, layout.constant(harvest.dying)), rate)
-    if harvest.is_continuous:
-        total = layout.sum([natural, fishing])
-        survival = layout.exp(layout.scaled(total, -1.0))
-        present = layout.apply(_kernels.MeanSurvival, {"x": total}, total.shape)
-    else:
+def _fate(layout: Layout, harvest: Harvest, rate: Slot, natural: Slot, dead: Slot, landed: Slot) -> tuple[Slot, Slot]:
+    """For an animal at the start of the year: its chance of surviving, and what it adds to the catch per unit rate."""
+    fishing, present = layout.product(dead, rate), layout.exp(layout.scaled(natural, -harvest.time))
+    if harvest.span is None:
         survival = layout.product(layout.exp(layout.scaled(natural, -1.0)), layout.scaled(fishing, -1.0, 1.0))
-        present = layout.exp(layout.scaled(natural, -harvest.time))
-    return survival, layout.product(layout.product(present, selected), layout.constant(harvest.landed))
+    else:
+        survival = layout.exp(layout.sum([natural, fishing], [-1.0, -1.0]))
+        during = layout.sum([natural, fishing], [harvest.span, 1.0])
+        present = layout.product(present, layout.apply(_kernels.MeanSurvival, {"x": during}, during.shape))
+    return survival, layout.product(present, landed)

@@ -6,6 +6,7 @@ import numpy as np
 
 from popdyn._engine import Array, Integers, Rows, Slot, rows_of
 from popdyn._layout._layout import Layout
+from popdyn.models._history import inverse
 from popdyn.models.catch_at_age._biology import Body, row
 from popdyn.population._at_age import Measure
 from popdyn.population._selection import Curve
@@ -17,34 +18,70 @@ class Fates:
 
     years: Integers
     ages: Integers
-    body: Body
+    body: Body  # in the middle of the year
     body_years: Integers  # the rows of the body's tables for those years
     curve: Curve
     availability: Slot
     selected: Slot  # before any release: one row, or one for each year
     kept: Array  # the share of those selected that a Fleet's release leaves: likewise
-    dying: Array  # the same, with those that are released and die
+    discarded: Array  # and of those that are released and die
 
     def dead(self, layout: Layout) -> Rows:
-        return share_of(layout, self.selected, self.dying), np.arange(self.years.size)
+        return share_of(layout, self.selected, self.kept + self.discarded), self._each
+
+    def dead_discards(self, layout: Layout) -> Rows:
+        return share_of(layout, self.selected, self.discarded), self._each
 
     def landed(self, layout: Layout, measure: Measure | None = None) -> Rows:
         """In numbers, unless the `measure` is a weight."""
-        numbers = share_of(layout, self.selected, self.kept), np.arange(self.years.size)
-        if measure is None or measure.units == "numbers":
-            return numbers
-        return times(layout, numbers, self._weights(layout, measure))
+        if measure is not None and measure.units == "biomass":
+            return self.weighed(layout, measure)
+        return share_of(layout, self.selected, self.kept), self._each
+
+    def weighed(self, layout: Layout, measure: Measure) -> Rows:
+        """The weight that is landed, whatever the measure's units."""
+        if measure.weights is None:
+            return self.landed_weight(layout)
+        return times(layout, self.landed(layout), measure.weighed(layout, self.years, self.ages, self._of_stock))
+
+    def landed_weight(self, layout: Layout) -> Rows:
+        """By the stock's own weights."""
+        if not self._weighs_by_length:
+            return times(layout, self.landed(layout), self._of_stock)
+        by_weight = Curve(
+            layout.row_products(self.curve.values, np.arange(self.curve.values.shape[0]), self.body.class_weights, 0),
+            True,
+        )
+        return self.body.selected(layout, by_weight, self.availability, self.body_years), self._each
 
     def of_pulse(self, layout: Layout, measure: Measure) -> tuple[Rows, Rows]:
         """The dead, and what each of them adds to the catch. A pulse has no release."""
-        return (self.selected, np.arange(self.years.size)), self._weights(layout, measure)
+        if not self._weighs_by_length:
+            return (self.selected, self._each), measure.over(layout, self.years, self.ages, self._of_stock)
+        dead, rows = self.dead(layout)
+        per_death = inverse(layout, layout.sum([dead], None, 1e-100)), rows
+        return (dead, rows), times(layout, self.landed(layout, measure), per_death)
+
+    @property
+    def is_sized(self) -> bool:
+        """Whether its landings weigh other than the stock's animals of their ages do at the start of the year."""
+        return self.body.weighs_by_class
+
+    @property
+    def _weighs_by_length(self) -> bool:
+        return self.body.weighs_by_class and self.curve.is_by_length
+
+    @property
+    def _each(self) -> Integers:
+        return np.arange(self.years.size)
+
+    @property
+    def _of_stock(self) -> Rows:
+        return self.body.weight, self.body_years
 
     def only(self, layout: Layout, table: Rows) -> Slot:
         """The row of the first year, as a table."""
         return row(layout, table[0], rows_of(*table)[0])
-
-    def _weights(self, layout: Layout, measure: Measure) -> Rows:
-        return measure.over(layout, self.years, self.ages, (self.body.weight, self.body_years))
 
 
 def fates_of(
@@ -57,8 +94,8 @@ def fates_of(
     availability: Slot,
     shares: tuple[Array, Array],
 ) -> Fates:
-    selected = body.selected(layout, curve, availability, body_years)
-    return Fates(years, ages, body, body_years, curve, availability, selected, *shares)
+    selected = body.middle.selected(layout, curve, availability, body_years)
+    return Fates(years, ages, body.middle, body_years, curve, availability, selected, *shares)
 
 
 def share_of(layout: Layout, selected: Slot, shares: Array) -> Slot:
@@ -67,6 +104,12 @@ def share_of(layout: Layout, selected: Slot, shares: Array) -> Slot:
         return selected
     each = np.arange(max(selected.shape[0], len(shares)))
     return layout.row_products(selected, each, layout.constant(shares), each)
+
+
+def times_rates(layout: Layout, rates: Slot, table: Rows) -> Slot:
+    """With a row for each rate."""
+    by_cell = layout.take(rates, np.indices((rates.size, table[0].shape[1]))[0])
+    return layout.row_products(by_cell, np.arange(rates.size), *table)
 
 
 def times(layout: Layout, a: Rows, b: Rows) -> Rows:

@@ -31,24 +31,38 @@ class FirstYear(NamedTuple):
 
 
 def first_year_of(
-    layout: Layout, equilibrium: Equilibrium, log_capacity: Slot, fates: Mapping[Fleet, Mapping[int, Fates]]
+    layout: Layout,
+    equilibrium: Equilibrium,
+    log_capacity: Slot,
+    fates: Mapping[Fleet, Mapping[int, Fates]],
+    log_factors: Slot | None,
 ) -> FirstYear:
-    """`fates` are by sex, for the fleets with an initial rate. `log_capacity` is the first, without its deviation."""
-    stock, prefix = equilibrium.biology.stock, equilibrium.biology.prefix
+    """`log_capacity` is the first, without its deviation. `fates` are by sex, for the fleets with an initial rate.
+
+    `log_factors` are by age: the deviations of the cohorts that recruited before the first year.
+    """
+    stock, ages = equilibrium.biology.stock, ages_of(equilibrium.biology.stock)
+    cells, first = np.arange(stock.sexes * ages.size).reshape(stock.sexes, -1), traits_of(stock).first_numbers
+    if first is not None and (fates or log_factors is not None):
+        other = f"the initial_rate of {place_of(next(iter(fates)))}" if fates else "deviations before the first year"
+        raise InputError(f"{place_of(stock)}: its first_numbers leave no place for {other}; give one or the other")
     recruits = layout.exp(layout.sum([log_capacity, equilibrium.log_recruits]))
     if fates:
-        if traits_of(stock).first_numbers is not None:
-            fleet = next(iter(fates))
-            raise InputError(f"{place_of(fleet)}: it has an initial_rate, but {place_of(stock)} has first_numbers")
-        return _fished(layout, equilibrium, log_capacity, recruits, fates)
-    unexploited = layout.product(layout.concatenate(equilibrium.unfished.numbers), recruits)
-    cells = np.arange(unexploited.size).reshape(stock.sexes, -1)
-    if (first := traits_of(stock).first_numbers) is None:
-        return FirstYear(layout.reshape(unexploited, cells.shape), None, {})
-    guess = unexploited.start[cells[:, 1:]].sum(axis=0)
-    given = first.lay_out(layout, ages_of(stock)[1:], guess, f"{prefix}first_numbers")
-    numbers = layout.affine(cells.shape, [Term(given, cells[:, 1:], np.arange(given.size), 1 / stock.sexes)])
-    return FirstYear(numbers, None, {})
+        found = _fished(layout, equilibrium, log_capacity, recruits, fates)
+    else:
+        unexploited = layout.product(layout.concatenate(equilibrium.unfished.numbers), recruits)
+        found = FirstYear(layout.reshape(unexploited, cells.shape), None, {})
+    if first is not None:
+        guess, role = found.numbers.start[:, 1:].sum(axis=0), f"{equilibrium.biology.prefix}first_numbers"
+        given = first.lay_out(layout, ages[1:], guess, role)
+        by_sex = [layout.product(given, share) for share in equilibrium.sex_shares]
+        terms = [Term(own, cells[sex, 1:], np.arange(given.size)) for sex, own in enumerate(by_sex)]
+        return found._replace(numbers=layout.affine(cells.shape, terms))
+    if log_factors is None:
+        return found
+    return found._replace(
+        numbers=layout.product(found.numbers, layout.take(layout.exp(log_factors), cells % ages.size))
+    )
 
 
 def _fished(

@@ -11,7 +11,7 @@ from popdyn.models.catch_at_age._biology import Body, row
 from popdyn.models.catch_at_age._dynamics import Dynamics
 from popdyn.models.catch_at_age._equilibrium import Harvest
 from popdyn.population._at_age import measure_of
-from popdyn.population._selection import Curve, selection_of
+from popdyn.population._selection import selection_of
 from popdyn.population._stock import ages_of
 
 _HIGHEST_RATE, _HIGHEST_F = 0.9, 5.0
@@ -22,31 +22,38 @@ def harvested(dynamics: Dynamics, layout: Layout, harvest: str, units: str | Non
     _checks.choice(harvest, f"{place}, harvest", ["1+", "mature", *fleets])
     fishing, ages, last = fleets.get(harvest), ages_of(dynamics.stock), dynamics.years.size - 1
 
-    def selected(layout: Layout, bodies: list[Body]) -> list[Slot]:
-        if fishing is None:
-            older = layout.constant([ages >= 1])
-            mature = layout.product(row(layout, dynamics.biology.maturity, last), older)
-            return [older if harvest == "1+" else mature] * len(bodies)
-        found = [layout.constant(np.zeros((1, ages.size)))] * len(bodies)
-        for sex, curve in zip(fishing.sexes, fishing.curves, strict=True):
-            latest = Curve(row(layout, curve.values, fishing.years.size - 1), curve.is_by_length)
-            found[sex] = bodies[sex].selected(layout, latest, fishing.availability, np.zeros(1, dtype=int))
-        return found
-
     assert dynamics.stock.capacity is not None
     in_biomass = units == "biomass" if units else dynamics.stock.capacity.units != "numbers"
+    own_weights = None
+    if fishing is not None and (own := measure_of(fishing.fleet).weights) is not None:
+        own_weights = recent_weights(own, ages, dynamics.years[-1:], dynamics.years[fishing.years[-1:]])[0][None]
+
+    def of_all(layout: Layout, bodies: list[Body]) -> list[tuple[Slot, Slot]]:
+        taken = layout.constant([ages >= 1])
+        if harvest == "mature":
+            taken = layout.product(row(layout, dynamics.biology.maturity, last), taken)
+        return [(taken, layout.product(taken, body.middle.weight) if in_biomass else taken) for body in bodies]
+
+    def of_fleet(layout: Layout, bodies: list[Body]) -> list[tuple[Slot, Slot]]:
+        assert fishing is not None
+        none, latest = layout.constant(np.zeros((1, ages.size))), dynamics.years[fishing.years[-1]]
+        found = [(none, none)] * len(bodies)
+        for sex, fates in dynamics.steady_fates(layout, fishing.fleet, latest, bodies).items():
+            weighed = in_biomass and own_weights is None
+            landed = fates.only(layout, fates.landed_weight(layout) if weighed else fates.landed(layout))
+            if in_biomass and own_weights is not None:
+                landed = layout.product(landed, layout.constant(own_weights))
+            found[sex] = fates.only(layout, fates.dead(layout)), landed
+        return found
+
     by_length = fishing is not None and selection_of(fishing.fleet).is_by_length
-    time = 0.0 if fishing is None else (fishing.fleet.season - 1) / dynamics.seasons
-    weight, landed, dying = None, np.ones(ages.size), np.ones(ages.size)
-    if fishing is not None:
-        own, latest_year = measure_of(fishing.fleet).weights, dynamics.years[fishing.years[-1:]]
-        weight = None if own is None else recent_weights(own, ages, dynamics.years[-1:], latest_year)[0][None]
-        landed, dying = fishing.landed[-1], fishing.landed[-1] + fishing.discarded[-1]
-    shares = None
+    season, seasons = (0, 1) if fishing is None else (fishing.fleet.season - 1, dynamics.seasons)
+    time = (season + 0.5 * dynamics.is_mid_year) / seasons
+    span, shares = 1 / seasons if dynamics.is_continuous else None, None
     if fishing is not None and dynamics.areas is not None and fishing.fleet.area is not None:
         usual = dynamics.areas.usual(layout, dynamics.place_of(fishing.fleet))
         shares = [row(layout, usual, sex) for sex in range(dynamics.stock.sexes)]
-    acts_on = Harvest(selected, by_length, time, in_biomass, dynamics.is_continuous, weight, landed, dying, shares)
+    acts_on = Harvest(of_all if fishing is None else of_fleet, by_length, time, span, shares)
 
     def at_rate(rate: Slot) -> dict[str, Slot]:
         found = dynamics.equilibrium.harvested(layout, acts_on, rate, last, layout.take(dynamics.log_trend, last))

@@ -1,8 +1,10 @@
 """The History of one stock of a CatchAtAge model."""
 
+from functools import partial
+
 import numpy as np
 
-from popdyn._engine import Integers, Slot, Term, rows_of
+from popdyn._engine import Integers, Slot, Term
 from popdyn._layout._layout import Layout
 from popdyn.models._history import (
     Ground,
@@ -17,11 +19,11 @@ from popdyn.models._history import (
 from popdyn.models.catch_at_age._areas import WHOLE
 from popdyn.models.catch_at_age._curve import CapacityCurve
 from popdyn.models.catch_at_age._dynamics import Dynamics
+from popdyn.models.catch_at_age._fates import times_rates
 from popdyn.models.catch_at_age._fishing import Projection
 from popdyn.population._at_age import measure_of
 from popdyn.population._catches import fished_totals
 from popdyn.population._fleet import Fleet
-from popdyn.population._stock import ages_of
 
 
 def history_of(
@@ -33,35 +35,39 @@ def history_of(
     last_catch = []
     dying: dict[Fleet, list[Term]] = {fleet: [] for fleet in dynamics.fishing}
     landed: dict[Fleet, list[Term]] = {fleet: [] for fleet in dynamics.fishing}
+    weighed: dict[Fleet, list[Term]] = {}
     for fleet, fishing in dynamics.fishing.items():
         each, rates = np.arange(fishing.years.size), layout.find(f"_{fleet.name}.rates").slot
-        for sex, selected in zip(fishing.sexes, projection.selected[fleet], strict=True):
-            own = cells[fishing.years, fleet.season - 1, sex]
-            by_year = layout.take(selected, rows_of(selected, each)[:, None] * shape[-1] + np.arange(shape[-1]))
-            asked = layout.product(by_year, layout.take(rates, np.indices(own.shape)[0]))
-            local = np.arange(own.size).reshape(own.shape)
-            dying[fleet].append(Term(asked, own, local, fishing.landed + fishing.discarded))
-            landed[fleet].append(Term(asked, own, local, fishing.landed))
+        for sex, fates in zip(fishing.sexes, projection.fates[fleet], strict=True):
+            own, at_rates = cells[fishing.years, fleet.season - 1, sex], partial(times_rates, layout, rates)
+            local, counted = np.arange(own.size).reshape(own.shape), at_rates(fates.landed(layout))
+            dying[fleet].append(Term(at_rates(fates.dead(layout)), own, local))
+            landed[fleet].append(Term(counted, own, local))
             if in_biomass:
-                of_stock = projection.bodies[sex].weight, fishing.years
-                weight = measure_of(fleet).weighed(layout, dynamics.years[fishing.years], ages_of(stock), of_stock)
-                asked = layout.row_products(asked, each, *weight)
+                counted = at_rates(fates.weighed(layout, measure_of(fleet)))
+                if measure_of(fleet).weights is None and fates.is_sized:
+                    weighed.setdefault(fleet, []).append(Term(counted, own, local))
             if fishing.years[-1] == shape[0] - 1:
-                exposed = layout.row_products(
-                    outputs["exposed"], dynamics.exposed_rows(fishing, sex)[-1], asked, each[-1]
-                )
-                last_catch.append(Term(exposed, 0, local[0], fishing.landed[-1]))
+                exposed = outputs["exposed"], dynamics.exposed_rows(fishing, sex)[-1]
+                last_catch.append(Term(layout.row_products(*exposed, counted, each[-1]), 0, local[0]))
 
     def ground(place: int) -> Ground:
         here = [fleet for fleet in dynamics.fishing if dynamics.place_of(fleet) in (WHOLE, place)]
         total = layout.affine(shape, [term for fleet in here for term in dying[fleet]])
         counted = {fleet: layout.affine(shape, landed[fleet]) for fleet in here}
+        in_weight = {fleet: layout.affine(shape, weighed[fleet]) for fleet in here if fleet in weighed}
         if not dynamics.is_continuous:
-            supplied = _supplied(layout, dynamics, projection, place, cells)
-            asked, total = total, pulse_mortality(layout, layout.product(total, supplied))
-            per_asked = inverse(layout, asked)
-            counted = {fleet: layout.product(layout.product(own, per_asked), total) for fleet, own in counted.items()}
-        return Ground(total, counted, areas.usual(layout, place) if areas else None)
+            asked = total
+            if projection.pulses is None:
+                supplied = _supplied(layout, dynamics, projection, place, cells)
+                total = pulse_mortality(layout, layout.product(asked, supplied))
+            else:
+                total = layout.reshape(projection.pulses, shape)
+            per_asked = layout.product(inverse(layout, asked), total)
+            counted, in_weight = (
+                {fleet: layout.product(own, per_asked) for fleet, own in each.items()} for each in (counted, in_weight)
+            )
+        return Ground(total, counted, areas.usual(layout, place) if areas else None, in_weight)
 
     size, recruits = size_and_recruits(layout, dynamics.years, dynamics.prefix)
     return History(
@@ -75,9 +81,10 @@ def history_of(
         size=size,
         recruits=recruits,
         after_last_year=Start(layout.take(outputs["numbers"], cells.size + cells[0, 0]), layout.affine(1, last_catch)),
-        catch_time=None if dynamics.is_continuous else 0.0,
+        catch_time=None if dynamics.is_continuous else 0.5 * dynamics.is_mid_year,
         has_plus_group=True,
-        youngest_spawner=1,
+        youngest_spawner=0 if dynamics.equilibrium.newborns_spawn else 1,
+        sex_shares=layout.concatenate(dynamics.equilibrium.sex_shares),
         curve=CapacityCurve(dynamics),
     )
 

@@ -12,6 +12,7 @@ from popdyn._layout._layout import Layout
 from popdyn.models.catch_at_age._areas import Areas
 from popdyn.models.catch_at_age._dynamics import Dynamics
 from popdyn.models.catch_at_age._fishing import Fishing, Projection, share_of
+from popdyn.models.catch_at_age._landings import landed_per_rate
 from popdyn.models.catch_at_age._length_predictions import LengthPredictions
 from popdyn.observations._abundance_index import AbundanceIndex, lender_of, surveys_of
 from popdyn.observations._age_composition import AgeComposition
@@ -60,6 +61,10 @@ class Predictions:
     def caught(self, fishing: Fishing) -> Slot:
         """In the fleet's units, in the years with a catch."""
         if self._projection.outputs["caught"].size == 0:  # the projection had F, and no catches of its own
+            if any(own.is_sized for own in self._projection.fates[fishing.fleet]):
+                return self._layout.product(
+                    landed_per_rate(self._layout, self._dynamics, self._projection, fishing), self.rates(fishing)
+                )
             return self._total(fishing, fishing.landed, measure_of(fishing.fleet))
         return self._share_of_output(fishing, "caught")
 

@@ -11,7 +11,7 @@ from popdyn.models.catch_at_age._areas import Areas
 from popdyn.models.catch_at_age._continuous import over_seasons
 from popdyn.models.catch_at_age._dynamics import Dynamics
 from popdyn.models.catch_at_age._fishing import Fishing, Projection
-from popdyn.models.catch_at_age._predictions import Predictions
+from popdyn.models.catch_at_age._landings import catch_at_age
 from popdyn.population._fleet import catch_of, release_of
 from popdyn.population._stock import ages_of, sexes_of
 
@@ -83,7 +83,7 @@ def report_areas(layout: Layout, dynamics: Dynamics, areas: Areas, projection: P
 
 
 def report_fleet(
-    layout: Layout, dynamics: Dynamics, predictions: Predictions, fishing: Fishing, selected: list[Slot], catch: Slot
+    layout: Layout, dynamics: Dynamics, projection: Projection, fishing: Fishing, rates: Slot, catch: Slot
 ) -> None:
     fleet, stock, each = fishing.fleet, dynamics.stock, np.arange(fishing.years.size)
     years, fished = catch_of(fleet).years, dynamics.years[fishing.years]
@@ -94,15 +94,14 @@ def report_fleet(
         term = Term(slot, cells[fished - years[0]].ravel(), np.arange(slot.size))
         layout.add_quantity(f"{fleet.name}.{name}", layout.affine(cells.size, [term]), {"year": years, **more})
 
-    rates = layout.add_quantity(f"_{fleet.name}.rates", predictions.rates(fishing), {"year": fished})
+    layout.add_quantity(f"_{fleet.name}.rates", rates, {"year": fished})
     add("rate", rates)
     add("catch", catch)
     layout.catches[f"{fleet.name}.rate"] = catch, fishing.catches
     for name in ("catch", "discards")[: 1 + (release_of(fleet) is not None)]:
-        per_rate = predictions.caught_per_rate(fishing, each, fishing.sexes, discards=name == "discards")
-        at_age = layout.product(per_rate, layout.take(rates, np.indices(per_rate.shape)[0]))
+        at_age = catch_at_age(layout, dynamics, projection, fishing, rates, discards=name == "discards")
         add(f"{name}_at_age", at_age, age=ages_of(stock))
-    largest = [layout.apply(_kernels.RowMaxima, {"table": own}, own.shape[0]) for own in selected]
+    largest = [layout.apply(_kernels.RowMaxima, {"table": own}, own.shape[0]) for own in projection.selected[fleet]]
     by_sex = [layout.take(own, rows_of(own, each)) for own in largest]
     if len(by_sex) > 1:
         both = layout.take(layout.concatenate(by_sex), np.column_stack([each, each + each.size]))

@@ -194,8 +194,6 @@ def test_the_penalty_on_first_numbers_is_finite_when_f_empties_the_equilibrium()
 AT_ONCE = {"fishing": "pulse", "stock": {"spawning_time": 0, "f_before_spawning": None}}
 BAD_MODELS = {
     "CatchAtAge, fishing: expected one of": {"fishing": "baranov"},
-    "continuous fishing does not support seasons": {"seasons": 2},
-    "continuous fishing does not support .* solved": {"exploitation": "solved"},
     "'trawl', year .*: it has a catch, but every age is released": {"fleet": {"release": 1.0}},
     "first_numbers: they are all 0": {"stock": {"first_numbers": dict.fromkeys(range(30), 0.0)}},
     "reference_year 1990 is outside": {"reference_year": 1990},
