@@ -123,5 +123,5 @@ def _assumptions(part: Part) -> Iterable[tuple[str, Any]]:
     """The weights of single observations are data, and a year without one has none."""
     observed = "catch" if isinstance(part, Fleet) else table_of(part) if isinstance(part, DataSource) else None
     for name, value in () if isinstance(part, ErrorForm) else arguments_of(part).items():
-        if name not in (observed, "catch_at_length"):
+        if name not in (observed, "catch_at_length") and not (isinstance(part, Deviations) and name == "start"):
             yield name, by_label(value, "year") if isinstance(part, Deviations) else value

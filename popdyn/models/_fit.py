@@ -182,7 +182,7 @@ class Fit(Generic[ModelType]):
 
     def plot(self, kind: str = "trajectories") -> "Figure":
         """A matplotlib figure of "trajectories", "catches", "surveys", "compositions", "residuals", "selectivity",
-        "mortality", "areas", "stock_recruit" or "unmet_catch".
+        "mortality", "growth", "maturity", "areas", "stock_recruit" or "unmet_catch".
         """
         # Against the layering, here and below: a fit is where users look for these.
         from popdyn.report._fit_plots import plot_fit

@@ -72,6 +72,7 @@ class History:
     catch_time: float | None  # the share of a season's M that comes before its pulse; None if fishing is continuous
     has_plus_group: bool
     youngest_spawner: int = 0
+    fecundity: Slot | None = None  # what a mature female adds to the size, if not her weight
     sex_shares: Slot | None = None  # of the recruits, if they need not be equal
     curve: Curve | None = None
     recruitment_years: tuple[int, int] | None = None  # those that by default stand for the future's, without a curve

@@ -21,6 +21,8 @@ from popdyn.observations._surveys import WHOLE_STOCK
 from popdyn.observations._total_catch import TotalDiscards
 from popdyn.population._at_age import KnownAtAge, Measure, measure_of
 from popdyn.population._fleet import Fleet, catch_of
+from popdyn.population._length_at_age import lengths_by_sex
+from popdyn.population._length_curves import LengthCurve
 from popdyn.population._part_slips import ABSURD_SHARE
 from popdyn.population._stock import Stock, ages_of, traits_of
 from popdyn.population._unit_slips import factor, if_per_cent, known_values, middle
@@ -59,7 +61,10 @@ def slips_between_parts(model: "Model") -> Iterator[str]:
 
 def lacks_spread(stock: Stock) -> bool:
     forms = [form for form in traits_of(stock).growth.values() if isinstance(form, VonBertalanffy)]
-    return any(known_values(form.sd) == known_values(form.cv) == [0] for form in forms)
+    spreads = [form.spread for form in traits_of(stock).growth.values() if isinstance(form, LengthCurve)]
+    return any(known_values(form.sd) == known_values(form.cv) == [0] for form in forms) or any(
+        known_values(spread.young) == known_values(spread.old) == [spread.added] == [0] for spread in spreads
+    )
 
 
 def _is_absolute(index: AbundanceIndex) -> bool:
@@ -74,6 +79,9 @@ def _weights_by_age(weight: Any, stock: Stock) -> Array | None:
     """The means over years, at the stock's ages, with 0 where there is none. None if all animals count as 1."""
     if isinstance(weight, MassAtLength):
         form = next(iter(traits_of(stock).growth.values()))
+        if isinstance(form, LengthCurve) and stock.lengths is not None:
+            lengths = lengths_by_sex(Layout({}), {None: form}, ages_of(stock), stock.lengths[0], "growth")[None]
+            return np.asarray(start_of(weight.a) * lengths.mean.start[0] ** start_of(weight.b))
         if not isinstance(form, VonBertalanffy):
             return None
         given = (weight.a, weight.b, form.l_inf, form.k, form.t0)

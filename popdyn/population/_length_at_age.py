@@ -10,6 +10,7 @@ from popdyn._layout._checks import InputError
 from popdyn._layout._layout import Layout
 from popdyn.population._length_curves import (
     FOREVER,
+    SHORTEST,
     Cessation,
     LengthCurve,
     Offsets,
@@ -20,8 +21,6 @@ from popdyn.population._length_curves import (
     signed_inverse,
 )
 from popdyn.population.ss3 import conventions_of
-
-_SHORTEST = 1e-6
 
 
 class LengthAtAge(NamedTuple):
@@ -47,7 +46,7 @@ def lengths_by_sex(
                 f"{own_role}: its first reference age, {first:g}, must be below the last of the stock's ages, "
                 f"{_checks.spans(ages)}"
             )
-        mean = at_least(layout, _means(layout, curve, values, ages, first_edge), _SHORTEST)
+        mean = at_least(layout, _means(layout, curve, values, ages, first_edge), SHORTEST)
         sd = _deviations(layout, curve, values, ages, mean)
         found[sex] = LengthAtAge(layout.reshape(mean, (2, ages.size)), layout.reshape(sd, (2, ages.size)))
     return found

@@ -18,8 +18,10 @@ from popdyn._layout._part import Part
 
 Values: TypeAlias = Mapping[str, Slot]  # a curve's parameters, by the names that Offsets gives them
 
+SHORTEST = 1e-6  # of any mean length
 FOREVER = 1e12  # the age at which a curve has reached its asymptote
 _LENGTH = Domain(1e-3, 1e6, (0, math.inf), "log")
+_YOUNG = Domain(-1e6, 1e6, typical=1.0)  # it is 0 at the age t0, which may be a reference age
 _RATE = Domain(1e-4, 10, (0, math.inf), "log")
 _OFFSET = Domain(-5, 5, typical=0.1)
 _LARGEST_EXPONENT = 200.0
@@ -74,7 +76,7 @@ class LengthCurve(Part, ABC):
 
     def _values(self, layout: Layout, role: str) -> Values:
         found = {name: layout.scalar(getattr(self, name), f"{role}.{name}", own) for name, own in self._DOMAINS.items()}
-        spreads = Domain(1e-4, 1e4, (0, math.inf), "log")
+        spreads = Domain(1e-6, 1e4, (0, math.inf), "log", may_be_fixed_at_zero=True)
         for name in ("young", "old"):
             found[f"spread_{name}"] = layout.scalar(getattr(self.spread, name), f"{role}.spread_{name}", spreads)
         return found
@@ -104,7 +106,7 @@ class ReferenceLengths(LengthCurve):
             by exp(-Z age). By default it has the length of age A.
     """
 
-    _DOMAINS: ClassVar = {"young": _LENGTH, "old": _LENGTH, "k": _RATE, "shape": Domain(-10, 10, typical=0.3)}
+    _DOMAINS: ClassVar = {"young": _YOUNG, "old": _LENGTH, "k": _RATE, "shape": Domain(-10, 10, typical=0.3)}
 
     def __init__(
         self,
@@ -138,7 +140,7 @@ class ReferenceLengths(LengthCurve):
         young, old, shape = values["young"], values["old"], values["shape"]
         if is_one(shape):
             return layout.sum([layout.product(share, layout.sum([old, young], [1, -1])), young])
-        return _part_way(layout, young, old, share, shape)
+        return _part_way(layout, at_least(layout, young, SHORTEST), old, share, shape)
 
 
 class Cessation(LengthCurve):
@@ -154,7 +156,7 @@ class Cessation(LengthCurve):
     """
 
     _DOMAINS: ClassVar = {
-        "young": _LENGTH,
+        "young": _YOUNG,
         "old": _LENGTH,
         "k": _LENGTH,
         "shape": Domain(1e-3, 100, (0, math.inf), "log"),

@@ -10,9 +10,10 @@ from popdyn._layout._immutable import place_of
 from popdyn._layout._parameter import start_of
 from popdyn._layout._slips import slips_in
 from popdyn._layout._transposed import is_transposed, transposed
-from popdyn.population import capacity, growth, mortality, recruitment, selectivity, shares, transitions
+from popdyn.population import capacity, growth, maturity, mortality, recruitment, selectivity, shares, transitions
 from popdyn.population._at_age import KnownAtAge, measure_of
 from popdyn.population._fleet import Fleet, catch_of
+from popdyn.population._length_curves import LengthCurve
 from popdyn.population._stock import Stock, traits_of
 from popdyn.population._unit_slips import (
     if_catch_jumps,
@@ -42,13 +43,23 @@ def _of_stock(stock: Stock) -> Iterator[str]:
         if (least := _least_mortality(form)) >= 2 and least * (len(stock.ages) - 1) >= 20:
             yield in_per_cent(f"{place_of(stock)}, mortality", least)
     for curve in traits_of(stock).growth.values():
-        if isinstance(curve, growth.VonBertalanffy) and stock.lengths is not None and stock.lengths.size > 2:
-            l_inf = start_of(curve.l_inf)
-            if not 1 / 5 < l_inf / stock.lengths[-1] < 5:
+        name = (
+            "l_inf" if isinstance(curve, growth.VonBertalanffy) else "old" if isinstance(curve, LengthCurve) else None
+        )
+        if name and stock.lengths is not None and stock.lengths.size > 2:
+            longest = start_of(getattr(curve, name))
+            if not 1 / 5 < longest / stock.lengths[-1] < 5:
                 yield (
-                    f"{place_of(stock)}: its growth has l_inf={l_inf:g}, but its last length class starts at "
+                    f"{place_of(stock)}: its growth has {name}={longest:g}, but its last length class starts at "
                     f"{stock.lengths[-1]:g}. Give both in the same units, such as cm."
                 )
+    ogive = traits_of(stock).maturity
+    if isinstance(ogive, maturity.Ogive) and ogive.by == "length" and stock.lengths is not None:
+        if not stock.lengths[0] < (midpoint := start_of(ogive.midpoint)) < stock.lengths[-1]:
+            yield (
+                f"{place_of(stock)}: half are mature at length {midpoint:g}, outside its length classes. Check the "
+                "units; or if that is an age, give by='age'."
+            )
 
 
 def _least_mortality(form: Any) -> float:

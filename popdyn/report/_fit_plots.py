@@ -32,6 +32,8 @@ def kinds_that_apply(fit: Fit[Any]) -> list[str]:
         "compositions": compared(fit, "composition"),
         "residuals": sources_with_bins(fit),
         "selectivity": any(has(fit, f"{fleet.name}.selectivity") for fleet in fit.model.fleets),
+        "growth": any(has(fit, f"{prefix}length") for prefix in prefixes(fit)),
+        "maturity": any(has(fit, f"{prefix}maturity") for prefix in prefixes(fit)),
         "areas": any(has(fit, f"{prefix}area_shares_at_age") for prefix in prefixes(fit)),
         "stock_recruit": has(fit, "ssb") and len(_cohorts(fit, "")),
         "unmet_catch": has(fit, "unmet_catch_by_cell"),
@@ -46,6 +48,26 @@ def _trajectories(fit: Fit[Any]) -> "Figure":
 def _mortality(fit: Fit[Any]) -> "Figure":
     names = [f"{prefix}mortality" for prefix in prefixes(fit)]
     return _curves(fit, {f"Natural mortality per year{_of(name)}": (fit.estimate(name), []) for name in names})
+
+
+def _growth(fit: Fit[Any]) -> "Figure":
+    if "growth" not in kinds_that_apply(fit):
+        raise InputError("plot: only a CatchAtAge model whose stock has growth can show it")
+    titles = {"length": "Mean length", "length_sd": "Standard deviation of length", "weight": "Mean weight"}
+    return _curves(fit, _biology(fit, titles))
+
+
+def _maturity(fit: Fit[Any]) -> "Figure":
+    if "maturity" not in kinds_that_apply(fit):
+        raise InputError("plot: only a CatchAtAge model can show its maturity")
+    titles = {"maturity_at_length": "Share mature at length", "maturity": "Share mature at age"}
+    return _curves(fit, _biology(fit, titles | {"fecundity": "Output of a mature female"}))
+
+
+def _biology(fit: Fit[Any], titles: dict[str, str]) -> dict[str, tuple[pd.DataFrame, list[pd.DataFrame]]]:
+    """Those of these quantities that each stock has."""
+    names = {prefix + name: title for prefix in prefixes(fit) for name, title in titles.items()}
+    return {title + _of(name): (fit.estimate(name), []) for name, title in names.items() if has(fit, name)}
 
 
 def _selectivity(fit: Fit[Any]) -> "Figure":
@@ -146,6 +168,8 @@ _PLOTS: dict[str, Callable[[Fit[Any]], "Figure"]] = {
     "residuals": plot_residuals,
     "selectivity": _selectivity,
     "mortality": _mortality,
+    "growth": _growth,
+    "maturity": _maturity,
     "areas": _areas,
     "stock_recruit": _stock_recruit,
     "unmet_catch": _unmet_catch,

@@ -12,6 +12,7 @@ import random_length_vpa
 import random_state_space
 import random_vpa
 import saved_samples
+import sized_stock
 from every_part import catalogue
 from random_areas import AreaCase
 from random_catch_at_age import RandomCase
@@ -107,6 +108,7 @@ def rarer_forms():
     surveys = pd.concat([SURVEYS.assign(area=area) for area in "ab"])
     mortality, areas = Parameter(0.3, prior=priors.Beta(2, 5)), {"areas": shares.Constant(["a", "b"])}
     yield small_model(surveys=surveys, mortality=mortality, stock=areas)
+    yield from (sized_stock.design(), sized_stock.with_the_other_forms())
     yield model().replace(penalties.Constant(2.0))
     yield small_vpa(terminal=vpa.RecentF(3), oldest_age=vpa.MeanF([3]), data=[])
     yield saved_samples.length_vpa().replace(transitions=transitions.MonteCarlo(0.2, individuals=200))

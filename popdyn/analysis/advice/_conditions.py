@@ -62,7 +62,10 @@ class Conditions:
             spawns = np.zeros(self.natural.shape)
             spawns[0] = recent.ages >= history.youngest_spawner
             maturity = recent.mean([history.maturity] * len(history.weight), rows)
-            self.fecundity = layout.product(layout.product(maturity, self.weight), layout.constant(spawns))
+            output = self.weight
+            if history.fecundity is not None:
+                output = recent.mean([history.fecundity] * len(history.weight), rows)
+            self.fecundity = layout.product(layout.product(maturity, output), layout.constant(spawns))
 
     def of_fleets(self, ground: Ground) -> dict[Fleet, Pattern]:
         """The parts of a pattern, for fleets that land all that they kill."""

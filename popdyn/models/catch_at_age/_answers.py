@@ -32,7 +32,12 @@ class CatchAtAgeAnswers(Answers["CatchAtAge"]):
 def _unpenalised_recruitment(model: "CatchAtAge") -> Iterator[str]:
     for stock in model.stocks:
         deviations = getattr(stock.recruitment, "deviations", None)
-        if deviations and deviations.weight == 0 and (deviations.last_year or np.inf) >= model.years[-1]:
+        if deviations is None:
+            continue
+        in_last_year = deviations
+        if (deviations.last_year or np.inf) < model.years[-1]:
+            in_last_year = getattr(deviations, "late", None)
+        if in_last_year and in_last_year.weight == 0:
             yield f"{stock.name}.recruitment" if len(model.stocks) > 1 else "recruitment"
 
 

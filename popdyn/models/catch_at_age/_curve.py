@@ -80,6 +80,7 @@ class _CapacityBirths(Births):
             if deviations is None:
                 return np.zeros((len(unfished), years))
             _, own_years, sd = layout.shared[deviations, ""]
+            own_years = own_years[own_years >= recent.years[0]]
             if recent.recruitment_rows is not None:
                 kinds.append(f"deviations like those of {_checks.spans(recent.years[recent.recruitment_rows])}")
                 return resampled(draws.values([past])[0][:, recent.recruitment_rows], years, random)
@@ -90,7 +91,9 @@ class _CapacityBirths(Births):
                 return np.zeros((len(unfished), years))
             spread = np.median(draws.values([sd])[0], axis=1, keepdims=True) / np.sqrt(deviations.weight)
             kinds.append(f"new deviations of sd {np.median(spread):.3g}")
-            return spread * random.normal(size=(len(unfished), years)) - deviations.bias_correction * spread**2 / 2
+            return (
+                spread * random.normal(size=(len(unfished), years)) - bool(deviations.bias_correction) * spread**2 / 2
+            )
 
         assert stock.capacity is not None
         self._multiplier = np.exp(log_factors(stock.recruitment.deviations, dynamics.log_factors)) / unfished

@@ -84,6 +84,7 @@ def history_of(
         catch_time=None if dynamics.is_continuous else 0.5 * dynamics.is_mid_year,
         has_plus_group=True,
         youngest_spawner=0 if dynamics.equilibrium.newborns_spawn else 1,
+        fecundity=projection.bodies[0].output,
         sex_shares=layout.concatenate(dynamics.equilibrium.sex_shares),
         curve=CapacityCurve(dynamics),
     )

@@ -9,6 +9,7 @@ from popdyn._engine import Integers, Slot, Term, rows_of
 from popdyn._layout._layout import Axes, Layout
 from popdyn.models.catch_at_age._areas import Areas
 from popdyn.models.catch_at_age._continuous import over_seasons
+from popdyn.models.catch_at_age._biology import Body
 from popdyn.models.catch_at_age._dynamics import Dynamics
 from popdyn.models.catch_at_age._fishing import Fishing, Projection
 from popdyn.models.catch_at_age._landings import catch_at_age
@@ -61,6 +62,20 @@ def report_stock(layout: Layout, dynamics: Dynamics, projection: Projection) -> 
     _by_sex_and_year(layout, f"{prefix}maturity", [dynamics.biology.maturity], sexes_of(stock), years, by_age)
     if lengths := [body.length for body in projection.bodies if body.length]:
         _by_sex_and_year(layout, f"{prefix}length", lengths, sexes_of(stock), years, by_age)
+    _report_sizes(layout, dynamics, projection.bodies)
+
+
+def _report_sizes(layout: Layout, dynamics: Dynamics, bodies: list[Body]) -> None:
+    tables = {
+        "length_sd": [body.length_sd for body in bodies],
+        "mid_year_length": [body.later and body.later.length for body in bodies],
+        "mid_year_weight": [body.later and body.later.weight for body in bodies],
+        "fecundity": [bodies[0].output],
+    }
+    stock, by_age = dynamics.stock, {"age": ages_of(dynamics.stock)}
+    for name, by_sex in tables.items():
+        if found := [table for table in by_sex if table]:
+            _by_sex_and_year(layout, dynamics.prefix + name, found, sexes_of(stock), dynamics.years, by_age)
 
 
 def report_areas(layout: Layout, dynamics: Dynamics, areas: Areas, projection: Projection) -> None:
