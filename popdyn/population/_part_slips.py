@@ -55,7 +55,8 @@ def _of_stock(stock: Stock) -> Iterator[str]:
                 )
     ogive = traits_of(stock).maturity
     if isinstance(ogive, maturity.Ogive) and ogive.by == "length" and stock.lengths is not None:
-        if not stock.lengths[0] < (midpoint := start_of(ogive.midpoint)) < stock.lengths[-1]:
+        midpoint = start_of(ogive.midpoint)
+        if not stock.lengths[0] < midpoint < stock.lengths[-1]:
             yield (
                 f"{place_of(stock)}: half are mature at length {midpoint:g}, outside its length classes. Check the "
                 "units; or if that is an age, give by='age'."

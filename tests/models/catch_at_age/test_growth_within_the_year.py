@@ -52,7 +52,7 @@ SPREADS = [{}, {"along": "age", "added": 0.1}, {"measure": "sd"}]
 
 @pytest.mark.parametrize(("reference", "k", "shape"), CURVES)
 @pytest.mark.parametrize(
-    ("plus_group", "as_ss3", "spread"), zip([None, 0.0, 0.2], [False, False, True], SPREADS, strict=True)
+    ("plus_group", "as_ss3", "spread"), [*zip([None, 0.0, 0.2], [False, False, True], SPREADS, strict=True)]
 )
 def test_lengths_and_their_adjoints_match_the_twin(reference, k, shape, plus_group, as_ss3, spread):
     v = {"young": 18.0, "old": 52.0, "k": k, "shape": shape, "spread_young": 0.12, "spread_old": 0.08}
