@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from popdyn import _kernels
-from popdyn._engine import Array, Integers, Slot, Term
+from popdyn._engine import Array, Integers, Slot
 from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Layout
 from popdyn.models._curve import Curve

@@ -8,8 +8,8 @@ from popdyn import _kernels
 from popdyn._engine import Integers, Slot, Term, rows_of
 from popdyn._layout._layout import Axes, Layout
 from popdyn.models.catch_at_age._areas import Areas
-from popdyn.models.catch_at_age._continuous import over_seasons
 from popdyn.models.catch_at_age._biology import Body
+from popdyn.models.catch_at_age._continuous import over_seasons
 from popdyn.models.catch_at_age._dynamics import Dynamics
 from popdyn.models.catch_at_age._fishing import Fishing, Projection
 from popdyn.models.catch_at_age._landings import catch_at_age

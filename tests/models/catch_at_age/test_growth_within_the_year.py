@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import sized_stock
 from sized_stock import AGES, EDGES, MIDPOINTS, YEARS
-from twins import biology as twin
+from twins import length_at_age as twin
 
 import popdyn
 from popdyn import InputError, InputWarning, Parameter, fecundity, growth, maturity, mortality, ss3
