@@ -50,6 +50,7 @@ from popdyn.population._deviations import Deviations
 from popdyn.population._fleet import Fleet
 from popdyn.population._python_stage import PythonStage
 from popdyn.population._stock import Stock
+from popdyn.population._varying import Varying
 from popdyn.storage._saved_fit import load
 
 __version__ = VERSION
@@ -81,6 +82,7 @@ __all__ = [
     "SurveyAtAge",
     "TotalCatch",
     "TotalDiscards",
+    "Varying",
     "analysis",
     "as_intended",
     "capacity",

@@ -17,6 +17,7 @@ include "arithmetic/products.pxi"
 include "arithmetic/limits.pxi"
 
 include "biology/selectivity.pxi"
+include "biology/double_normal.pxi"
 include "biology/mortality.pxi"
 include "biology/recruitment.pxi"
 include "biology/growth.pxi"

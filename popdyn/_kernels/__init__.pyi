@@ -173,6 +173,23 @@ class LogisticCurve(Stage):
 class DomeCurve(Stage):
     def __init__(self, *, peak: _Port, left: _Port, right: _Port, out: _Port, x: _Array) -> None: ...
 
+class DoubleNormalCurve(Stage):
+    def __init__(
+        self,
+        *,
+        shapes: _Port,
+        out: _Port,
+        x: _Array,
+        step: float,
+        first: int,
+        has_first: bool,
+        has_last: bool,
+        scales_last: bool,
+    ) -> None: ...
+
+class Clipped(Stage):
+    def __init__(self, *, x: _Port, out: _Port, lower: float, upper: float) -> None: ...
+
 class Rowwise(Stage): ...
 
 class Interleaved(Stage):

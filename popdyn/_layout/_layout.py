@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
 import numpy as np
@@ -45,6 +45,7 @@ class Shape:
     widths: Sequence[Slot]
     span: float  # of the ages or lengths
     mirrored: tuple[Slot, Slot] | None = None
+    on_logs: Mapping[Slot, float] = field(default_factory=dict)  # logs of widths, and an error that is large
 
 
 class Comparison(Protocol):
@@ -144,6 +145,9 @@ class Layout(Graph):
     def uses_by_origin(self) -> dict[Hashable, ParameterUse]:
         """By what stays the same from one layout to another when a parameter's name does not."""
         return {self.made_for.get(parameter, parameter): use for parameter, use in self._uses.items()}
+
+    def has(self, parameter: Parameter) -> bool:
+        return parameter in self._uses
 
     def use_of(self, parameter: Parameter) -> ParameterUse:
         return self._uses[parameter]

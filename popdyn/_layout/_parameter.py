@@ -128,7 +128,8 @@ def scalar(value: Any, place: str) -> Scalar:
     """A fixed number, or a Parameter with one value."""
     if not isinstance(value, Parameter):
         if not _checks.is_number(value):
-            raise InputError(f"{place}: expected a number or a Parameter, got {_checks.describe(value)}")
+            hint = getattr(value, "_WHERE_ALLOWED", "")
+            raise InputError(f"{place}: expected a number or a Parameter, got {_checks.describe(value)}{hint}")
         return _checks.number(value, place)
     if cells_of(value).labels is not None:
         raise InputError(

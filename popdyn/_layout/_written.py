@@ -18,6 +18,7 @@ _MOST_ITEMS = 12
 def class_name(part: Part) -> str:
     """As it is written after `from popdyn import ...`: "Stock", "selectivity.Logistic"."""
     package, _, module = type(part).__module__.rpartition(".")
+    module = getattr(part, "_SHOWN_IN", module)  # the public module of a class that is written in a private one
     is_in_public_module = package.startswith("popdyn") and not module.startswith("_")
     return f"{module}." * is_in_public_module + type(part).__name__
 

@@ -16,8 +16,8 @@ from popdyn.observations._survey_at_age import SurveyAtAge
 from popdyn.observations._survey_terms import indices_by_age, lay_out_survey
 from popdyn.observations._surveys import WHOLE_STOCK
 from popdyn.population._fleet import Fleet
+from popdyn.population._selectivity_form import _Bins
 from popdyn.population._stock import Stock, ages_of, sexes_of
-from popdyn.population.selectivity import _Bins
 from popdyn.population.shares import ByAge, _AlikeAtAllAges
 
 

@@ -20,6 +20,7 @@ from popdyn.population._deviations import Deviations, open_constant, optional_de
 from popdyn.population._fleet import Fleet, Selectivity
 from popdyn.population._selection import Selection, selection_of
 from popdyn.population._spread import Spread
+from popdyn.population._varying import Value, Varying, value
 
 CLOSED_FORM = "closed_form"
 
@@ -47,7 +48,7 @@ class AbundanceIndex(DataSource):
         weight_at_age: For biomass: by age, or by year and age. By default, the stock's.
         stock: The name of the stock that it sees, if the model has several.
         q: 1 for an absolute index. For a relative one, "closed_form" (its best value, at no cost in parameters)
-            or a Parameter.
+            or a Parameter. In a CatchAtAge model, a Varying gives it blocks or deviations.
         q_walk: A random walk in ln q, with a step between each two years of observation.
         power: Below 1, the index changes less than the stock does.
         bias: A known factor: 0.67 says that the estimates are a third too low.
@@ -84,7 +85,7 @@ class AbundanceIndex(DataSource):
         units: Literal["numbers", "biomass"] = "numbers",
         weight_at_age: "AtAge | None" = None,
         stock: str | None = None,
-        q: Scalar | Literal["closed_form"] = 1.0,
+        q: Value | Literal["closed_form"] = 1.0,
         q_walk: Deviations | None = None,
         power: Scalar = 1.0,
         bias: float = 1.0,
@@ -109,7 +110,7 @@ class AbundanceIndex(DataSource):
         self.q_walk = optional_deviations(q_walk, f"{self._place}, q_walk")
         self.power = scalar(power, f"{self._place}, power")
         place = f"{self._place}, q"
-        self.q = _checks.choice(q, place, [CLOSED_FORM]) if isinstance(q, str) else scalar(q, place)
+        self.q = _checks.choice(q, place, [CLOSED_FORM]) if isinstance(q, str) else value(q, place)
         self.bias = _checks.number(bias, f"{self._place}, bias", above=0)
         self.additional_cv = scalar(additional_cv, f"{self._place}, additional_cv")
         if self._estimated_cv is not None and additional_cv != 0:
@@ -170,6 +171,7 @@ class AbundanceIndex(DataSource):
             "season": self.season != 1,
             "an index's time": self.time != 0,
             "an index's selectivity": self.selectivity is not None,
+            "a Varying q": isinstance(self.q, Varying),
             "biomass": self.units == "biomass",
         }
 

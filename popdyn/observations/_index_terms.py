@@ -17,6 +17,7 @@ from popdyn._layout._parameter import Parameter, start_of
 from popdyn.observations._abundance_index import AbundanceIndex, factors_of, surveys_of
 from popdyn.observations._lognormal import error_of
 from popdyn.observations._surveys import Surveys
+from popdyn.population._varying import base_of, lay_out_value
 
 
 def check_index_years(index: AbundanceIndex, years: range) -> None:
@@ -40,7 +41,7 @@ def implied_abundance(index: AbundanceIndex) -> Array | None:
     """What each observation says of abundance at the starting q, unless q is wholly unknown."""
     if isinstance(index.q, str) or index.power != 1:
         return None
-    q = start_of(index.q)
+    q = start_of(base_of(index.q))
     return surveys_of(index).estimates / (index.bias * q) if q > 0 else None
 
 
@@ -71,14 +72,18 @@ def lay_out_index(index: AbundanceIndex, layout: Layout, abundance: Slot, model_
             precision = layout.total([layout.exp(layout.scaled(layout.log(sd), -2.0))])
             layout.normalisers.append((None, layout.scaled(layout.log(precision), 0.5)))
     else:
-        q = layout.scalar(index.q, f"{index.name}.q", CATCHABILITY)
+        q = lay_out_value(layout, index.q, surveys.years, f"{index.name}.q", CATCHABILITY)
         log_q = layout.log(q)
     log_predicted = layout.affine(
-        each.size, [Term(log_abundance, each, each), Term(log_q, each, 0)], offset=np.log(index.bias)
+        each.size, [Term(log_abundance, each, each), Term(log_q, each, each * (q.size > 1))], offset=np.log(index.bias)
     )
     sd = layout.product(sd, layout.constant(1 / factors_of(index)))
     score = error_of(index).score(layout, log_observed, log_predicted, sd)
-    layout.add_quantity(f"{index.name}.q", q, {})
+    if q.size == 1:
+        layout.add_quantity(f"{index.name}.q", q, {})
+    else:
+        years, firsts = np.unique(surveys.years, return_index=True)
+        layout.add_quantity(f"{index.name}.q", layout.take(q, firsts), {"year": years})
     layout.add_component(index.name, score, IndexComparison(surveys, model_years, abundance, log_predicted, sd))
 
 

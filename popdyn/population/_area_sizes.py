@@ -12,7 +12,8 @@ from popdyn._layout._checks import InputError
 from popdyn._layout._domain import Domain
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Parameter, Scalar, scalar, scalars_by_label
-from popdyn.population.selectivity import _Bins, _Curve, _SelectivityForm
+from popdyn._layout._part import parts_in
+from popdyn.population._selectivity_form import _Bins, _Curve, _SelectivityForm
 
 Size: TypeAlias = "Scalar | Mapping[int, Scalar] | pd.Series[Any] | _SelectivityForm | tuple[Scalar, _SelectivityForm]"
 
@@ -50,7 +51,11 @@ def lay_out_size(layout: Layout, bins: _Bins, size: Any, role: str) -> Slot:
         level = layout.scalar(size[0], f"{role}.level", _SIZE)
         return layout.product(lay_out_size(layout, bins, size[1], role), level)
     if isinstance(size, _SelectivityForm):
-        return layout.scaled(size._lay_out(layout, bins, role), 1.0, _LEAST_OF_A_CURVE * isinstance(size, _Curve))
+        return layout.scaled(
+            size._lay_out(layout, bins, role),
+            1.0,
+            _LEAST_OF_A_CURVE * any(isinstance(part, _Curve) for part in [size, *parts_in(size)]),
+        )
     if isinstance(size, Parameter):
         return layout.reshape(layout.by_label(size, ages, role, _SIZE, "age"), (1, ages.size))
     if not isinstance(size, dict):

@@ -16,8 +16,9 @@ from popdyn._layout._part import Arguments, Part, argument
 from popdyn._layout._tables import TOTAL, Table
 from popdyn.population._at_age import SEXES, AtAge, KnownAtAge, Measure
 from popdyn.population._python_stage import PythonStage
+from popdyn.population._retention import Retention
 from popdyn.population._selection import Selection
-from popdyn.population.selectivity import _SelectivityForm
+from popdyn.population._selectivity_form import _SelectivityForm
 
 Selectivity: TypeAlias = _SelectivityForm | PythonStage | Mapping[str, _SelectivityForm | PythonStage | None]
 
@@ -47,6 +48,8 @@ class Fleet(Part):
         weight_at_age: Of the animals that it lands: by age, or by year and age. By default, the stock's.
         release: The share of what it catches that is put back, by age or by year and age. `catch` is the rest.
         release_mortality: The share of those put back that die. They are its discards.
+        retention: For a CatchAtAge model, in place of `release`: a `selectivity.Retention`, which says what share of
+            each length it keeps, and what share of the rest dies. `catch` is what it keeps.
         years, ages, lengths: The labels of the catch, if it is an array.
     """
 
@@ -75,6 +78,7 @@ class Fleet(Part):
         weight_at_age: "AtAge | None" = None,
         release: "AtAge | None" = None,
         release_mortality: float = 1.0,
+        retention: Retention | None = None,
         years: Iterable[int] | None = None,
         ages: Iterable[int] | None = None,
         lengths: Iterable[float] | None = None,
@@ -96,7 +100,8 @@ class Fleet(Part):
             self._catch = _tables.year_table(catch, place, years=years, columns=ages)
         _checks.consecutive(self._catch.years, place, "year")
         self._catch.refuse(self._catch.values < 0, place, "the catch {value:g} is negative")
-        self._selection = Selection(selectivity, availability, self.name, self._place)
+        self._selection = Selection(selectivity, availability, self.name, self._place, retention)
+        self.retention = retention
         self.selectivity = dict(selectivity) if isinstance(selectivity, Mapping) else selectivity
         self.season = _checks.whole_number(season, f"{self._place}, season", at_least=1)
         self.sex = None if sex is None else _checks.choice(sex, f"{self._place}, sex", SEXES)
@@ -112,6 +117,8 @@ class Fleet(Part):
         self.release_mortality = _checks.number(release_mortality, f"{self._place}, release_mortality", at_least=0)
         if self.release_mortality > 1:
             raise InputError(f"{self._place}: release_mortality is a share, so {release_mortality:g} is not possible")
+        if retention is not None and (release is not None or self.release_mortality != 1):
+            raise InputError(f"{self._place}: with retention, give Retention(mortality=...), and no release")
         if release is not None and self._selection.is_by_length:
             raise InputError(f"{self._place}: release is not supported with selectivity by length")
 

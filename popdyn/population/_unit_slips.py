@@ -14,6 +14,7 @@ from popdyn._layout._tables import Table
 from popdyn.population._at_age import KnownAtAge
 from popdyn.population._deviations import Deviations
 from popdyn.population._spread import Spread
+from popdyn.population._varying import Varying
 
 # As the sd of a logarithm, 5 allows a factor of 20,000 either way.
 _ABSURD_LOG_SD, _SWITCHED_OFF = 5.0, 100.0
@@ -26,6 +27,8 @@ def known_values(given: Any) -> list[float]:
     """Of a number, a Parameter, or a dict of them. The start of an estimated Parameter does not set the answer."""
     if isinstance(given, Spread):
         given = given.given
+    if isinstance(given, Varying):
+        given = given.base
     if isinstance(given, dict):
         return [value for own in given.values() for value in known_values(own)]
     if isinstance(given, Parameter):

@@ -14,6 +14,7 @@ from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Scalar, scalar, scalars_by_label
 from popdyn._layout._part import Part, remade
 from popdyn.population._deviations import Deviations, optional_deviations
+from popdyn.population._selectivity_form import _Bins
 from popdyn.population.selectivity import DoubleLogistic as _Dome
 
 __all__ = ["Constant", "DoubleLogistic", "PiecewiseLinear"]
@@ -95,7 +96,7 @@ class DoubleLogistic(Constant):
     def _multiples(self, layout: Layout, years: Integers, role: str) -> Slot:
         change = layout.affine(1, [Term(layout.scalar(self.peak, f"{role}.peak", _MULTIPLE), 0, 0)], -1.0)
         form = _Dome(self.midpoint, self.width, plateau=self.plateau, fall_width=self.fall_width)
-        dome = form._curve(layout, years.astype(float), role, lambda position: position)
+        dome = form._lay_out(layout, _Bins(years, years[-1], None, years, years), role)
         return layout.affine(
             years.size, [Term(layout.product(dome, change), *np.indices((1, years.size))[[1, 1]])], 1.0
         )

@@ -1,49 +1,55 @@
 """Forms of selectivity, for `Fleet(selectivity=...)`. By default all animals are equally selected."""
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
 
 from popdyn import _kernels
-from popdyn._engine import Array, Integers, Slot, Term
+from popdyn._engine import Slot, Term
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._domain import Domain
 from popdyn._layout._immutable import features_of
-from popdyn._layout._layout import Layout, Shape
-from popdyn._layout._parameter import Scalar, scalar, scalars_by_label
-from popdyn._layout._part import Part
-from popdyn.population._deviations import Deviations, optional_deviations
+from popdyn._layout._layout import Layout
+from popdyn.population._combined_curves import Dogleg, Product, Range, SexOffset
+from popdyn.population._deviations import Deviations
+from popdyn.population._flexible_curves import AgeWalk, DoubleNormal, Spline
+from popdyn.population._retention import DiscardMortality, Retention
+from popdyn.population._selectivity_form import (
+    LEVEL,
+    LEVEL_UP_TO_ONE,
+    SMALLEST,
+    Placed,
+    _Bins,
+    _Curve,
+    _SelectivityForm,
+    logistic,
+    row_by_row,
+    weighted_sum,
+)
+from popdyn.population._varying import Value, lay_out_value, optional_value, value, values_by_age
 
-__all__ = ["Blocks", "ByAge", "Dome", "DoubleLogistic", "Logistic", "Step"]
+__all__ = [
+    "AgeWalk",
+    "Blocks",
+    "ByAge",
+    "DiscardMortality",
+    "Dogleg",
+    "Dome",
+    "DoubleLogistic",
+    "DoubleNormal",
+    "Logistic",
+    "Product",
+    "Range",
+    "Retention",
+    "SexOffset",
+    "Spline",
+    "Step",
+]
 
-_SMALLEST = 1e-6
 _LARGEST_LOG_TREND = 50  # over all the ages or lengths
-_LEVEL = Domain(_SMALLEST, 1e6, limits=(0, math.inf), transform="log", may_be_fixed_at_zero=True)
-_LEVEL_UP_TO_ONE = replace(_LEVEL, default_upper=1.0)
-
-
-@dataclass(frozen=True)
-class _Bins:
-    """Where a curve is wanted."""
-
-    ages: Integers
-    oldest_fitted: int
-    lengths: Array | None  # the classes' midpoints
-    years: Integers
-    fished_years: Integers  # a random walk steps between these
-
-
-class _SelectivityForm(Part, ABC):
-    by = "age"
-
-    @abstractmethod
-    def _lay_out(self, layout: Layout, bins: _Bins, role: str) -> Slot:
-        """By age or length: one row, or one for each year."""
 
 
 class Step(_SelectivityForm):
@@ -58,11 +64,11 @@ class Step(_SelectivityForm):
     """
 
     def __init__(
-        self, young: Scalar, *, full_age: int, slope: Scalar = 0.0, slope_ages: tuple[int, int] | None = None
+        self, young: Value, *, full_age: int, slope: Value = 0.0, slope_ages: tuple[int, int] | None = None
     ) -> None:
-        self.young = scalar(young, "Step selectivity, young")
+        self.young = value(young, "Step selectivity, young")
         self.full_age = _checks.whole_number(full_age, "Step selectivity, full_age")
-        self.slope = scalar(slope, "Step selectivity, slope")
+        self.slope = value(slope, "Step selectivity, slope")
         self.slope_ages = (
             None if slope_ages is None else _checks.label_pair(slope_ages, "Step selectivity, slope_ages", "age")
         )
@@ -75,12 +81,10 @@ class Step(_SelectivityForm):
         is_full = ages >= self.full_age
         distance = np.where(is_full, np.clip(ages, first, last) - last, 0)
         steepest = 1 / max(-distance.min(), 1)  # any steeper, and the line starts below zero
-        slopes = Domain(-10.0, steepest * (1 - _SMALLEST), limits=(-math.inf, steepest))
-        terms = [
-            Term.of_matrix(~is_full[:, None], layout.scalar(self.young, f"{role}.young", _LEVEL_UP_TO_ONE)),
-            Term.of_matrix(distance[:, None], layout.scalar(self.slope, f"{role}.slope", slopes)),
-        ]
-        return layout.affine((1, ages.size), terms, offset=is_full)
+        slopes = Domain(-10.0, steepest * (1 - SMALLEST), limits=(-math.inf, steepest))
+        at = Placed(self, layout, bins, role)
+        values = [at.value("young", LEVEL_UP_TO_ONE), at.value("slope", slopes)]
+        return weighted_sum(layout, values, np.column_stack([~is_full, distance]), is_full)
 
 
 class ByAge(_SelectivityForm):
@@ -90,69 +94,18 @@ class ByAge(_SelectivityForm):
     `ByAge({age: Parameter(1.0) for age in range(1, 30)} | {30: 1.0})`.
     """
 
-    def __init__(self, values: Mapping[int, Scalar]) -> None:
-        self.values = scalars_by_label(values, "ByAge selectivity", "age")
+    def __init__(self, values: Mapping[int, Value]) -> None:
+        self.values = values_by_age(values, "ByAge selectivity")
 
     def _lay_out(self, layout: Layout, bins: _Bins, role: str) -> Slot:
         ages = bins.ages
         if (unknown := np.setdiff1d(list(self.values), ages)).size:
             raise InputError(f"{role}: age {_checks.spans(unknown)} is outside the stock's ages, {_checks.spans(ages)}")
-        levels = layout.scalars(self.values, role, _LEVEL)
-        return layout.take(levels, np.maximum(np.searchsorted(list(self.values), [ages], side="right") - 1, 0))
-
-
-class _Curve(_SelectivityForm):
-    """A smooth curve in age or length, whose position may follow a random walk over a fleet's years of catch."""
-
-    def __init__(self, by: str, walk: Deviations | None, scaled: bool = False) -> None:
-        self._place = f"{type(self).__name__} selectivity"
-        self.by = _checks.choice(by, f"{self._place}, by", ["age", "length"])
-        self.walk = optional_deviations(walk, f"{self._place}, walk")
-        self.scaled = _checks.flag(scaled, f"{self._place}, scaled")
-
-    def _features(self) -> dict[str, bool]:
-        return {"selectivity by length": self.by == "length", "selectivity by year": self.walk is not None}
-
-    def _lay_out(self, layout: Layout, bins: _Bins, role: str) -> Slot:
-        x = bins.ages.astype(float) if self.by == "age" else bins.lengths
-        if x is None:
-            raise InputError(f"{role}: selectivity by length needs the stock's lengths and growth")
-
-        def by_year(position: Slot) -> Slot:
-            if self.walk is None:
-                return position
-            return self.walk._walk(layout, position, bins.years, bins.fished_years[1:], f"{role}.walk", _span(x))
-
-        curve = self._curve(layout, x, role, by_year)
-        return layout.apply(_kernels.ScaledToMaximum, {"table": curve}, curve.shape) if self._is_scaled() else curve
-
-    def _is_scaled(self) -> bool:
-        return self.scaled
-
-    @abstractmethod
-    def _curve(self, layout: Layout, x: Array, role: str, by_year: Callable[[Slot], Slot]) -> Slot: ...
-
-    def _position(self, layout: Layout, x: Array, role: str, name: str) -> Slot:
-        span = _span(x)
-        return layout.scalar(
-            getattr(self, name), f"{role}.{name}", Domain(x[0] - span, x[-1] + span, typical=span / 20)
-        )
-
-    def _width(self, layout: Layout, x: Array, role: str, name: str, power: int = 1) -> Slot:
-        domain = Domain((_span(x) / 1000) ** power, (100 * _span(x)) ** power, (0, math.inf), "log")
-        return layout.scalar(getattr(self, name), f"{role}.{name}", domain)
-
-
-def _span(x: Array) -> float:
-    return float(x[-1] - x[0] + 1)
-
-
-def _along(x: Array, share: float) -> float:
-    return float(x[0] + share * (x[-1] - x[0]))
-
-
-def _logistic(layout: Layout, x: Array, midpoints: Slot, width: Slot) -> Slot:
-    return layout.apply(_kernels.LogisticCurve, {"midpoint": midpoints, "width": width}, (midpoints.size, x.size), x=x)
+        levels = [lay_out_value(layout, own, bins.years, f"{role}[{age}]", LEVEL) for age, own in self.values.items()]
+        holding = np.maximum(np.searchsorted(list(self.values), ages, side="right") - 1, 0)
+        if any(own.size > 1 for own in levels):
+            return weighted_sum(layout, levels, np.eye(len(levels))[holding])
+        return layout.take(layout.concatenate(levels), [holding])
 
 
 class Logistic(_Curve):
@@ -167,30 +120,28 @@ class Logistic(_Curve):
 
     def __init__(
         self,
-        midpoint: Scalar,
-        width: Scalar,
+        midpoint: Value,
+        width: Value,
         *,
-        trend: Scalar | None = None,
+        trend: Value | None = None,
         by: Literal["age", "length"] = "age",
         walk: Deviations | None = None,
         scaled: bool = False,
     ) -> None:
         super().__init__(by, walk, scaled)
-        self.midpoint = scalar(midpoint, f"{self._place}, midpoint")
-        self.width = scalar(width, f"{self._place}, width")
-        self.trend = None if trend is None else scalar(trend, f"{self._place}, trend")
+        self.midpoint = value(midpoint, f"{self._place}, midpoint")
+        self.width = value(width, f"{self._place}, width")
+        self.trend = optional_value(trend, f"{self._place}, trend")
 
-    def _curve(self, layout: Layout, x: Array, role: str, by_year: Callable[[Slot], Slot]) -> Slot:
-        midpoint = self._position(layout, x, role, "midpoint")
-        midpoints, width = by_year(midpoint), self._width(layout, x, role, "width")
-        gentle, curve = {midpoint: _along(x, 0.3), width: 0.3 * _span(x)}, _logistic(layout, x, midpoints, width)
+    def _curve(self, at: Placed) -> Slot:
+        layout, x, gentle = at.layout, at.x, {"midpoint": at.along(0.3), "width": 0.3 * at.span}
+        curve = logistic(layout, x, at.walked(at.position("midpoint"), self.walk), at.width("width"))
         if self.trend is not None:
-            steepest = _LARGEST_LOG_TREND / _span(x)
-            domain = Domain(-steepest, steepest, typical=1 / _span(x), is_doubtful_at=(True, True))
-            trend = layout.scalar(self.trend, f"{role}.trend", domain)
-            factors = layout.exp(layout.affine((1, x.size), [Term.of_matrix((x - x.mean())[:, None], trend)]))
-            gentle[trend], curve = 0.0, layout.row_products(curve, np.arange(midpoints.size), factors, 0)
-        layout.add_shape(Shape(gentle, [width], _span(x)))
+            steepest = _LARGEST_LOG_TREND / at.span
+            trend = at.value("trend", Domain(-steepest, steepest, typical=1 / at.span, is_doubtful_at=(True, True)))
+            factors = layout.exp(weighted_sum(layout, [trend], (x - x.mean())[:, None]))
+            gentle["trend"], curve = 0.0, row_by_row(layout, curve, factors)
+        at.add_shapes(gentle, ["width"])
         return curve
 
     def _is_scaled(self) -> bool:
@@ -202,25 +153,26 @@ class Dome(_Curve):
 
     def __init__(
         self,
-        peak: Scalar,
-        left: Scalar,
-        right: Scalar,
+        peak: Value,
+        left: Value,
+        right: Value,
         *,
         by: Literal["age", "length"] = "age",
         walk: Deviations | None = None,
     ) -> None:
         super().__init__(by, walk)
-        self.peak = scalar(peak, f"{self._place}, peak")
-        self.left = scalar(left, f"{self._place}, left")
-        self.right = scalar(right, f"{self._place}, right")
+        self.peak = value(peak, f"{self._place}, peak")
+        self.left = value(left, f"{self._place}, left")
+        self.right = value(right, f"{self._place}, right")
 
-    def _curve(self, layout: Layout, x: Array, role: str, by_year: Callable[[Slot], Slot]) -> Slot:
-        peak = self._position(layout, x, role, "peak")
-        reads = {"peak": by_year(peak)}
-        reads |= {side: self._width(layout, x, role, side, power=2) for side in ("left", "right")}
-        widths = {reads["left"]: (0.3 * _span(x)) ** 2, reads["right"]: (0.6 * _span(x)) ** 2}
-        layout.add_shape(Shape({peak: _along(x, 0.4)} | widths, list(widths), _span(x)))
-        return layout.apply(_kernels.DomeCurve, reads, (reads["peak"].size, x.size), x=x)
+    def _curve(self, at: Placed) -> Slot:
+        reads = {"peak": at.walked(at.position("peak"), self.walk)}
+        reads |= {side: at.width(side, power=2) for side in ("left", "right")}
+        if reads["peak"].size < (rows := max(own.size for own in reads.values())):
+            reads["peak"] = at.layout.repeat(reads["peak"], rows)
+        widths = {"left": (0.3 * at.span) ** 2, "right": (0.6 * at.span) ** 2}
+        at.add_shapes({"peak": at.along(0.4)} | widths, list(widths))
+        return at.layout.apply(_kernels.DomeCurve, reads, (rows, at.x.size), x=at.x)
 
 
 class DoubleLogistic(_Curve):
@@ -236,12 +188,12 @@ class DoubleLogistic(_Curve):
 
     def __init__(
         self,
-        midpoint: Scalar,
-        width: Scalar,
+        midpoint: Value,
+        width: Value,
         *,
-        fall_width: Scalar,
-        plateau: Scalar | None = None,
-        fall_midpoint: Scalar | None = None,
+        fall_width: Value,
+        plateau: Value | None = None,
+        fall_midpoint: Value | None = None,
         by: Literal["age", "length"] = "age",
         walk: Deviations | None = None,
         scaled: bool = False,
@@ -249,30 +201,26 @@ class DoubleLogistic(_Curve):
         super().__init__(by, walk, scaled)
         if (plateau is None) == (fall_midpoint is None):
             raise InputError(f"{self._place}: give either plateau or fall_midpoint")
-        self.midpoint = scalar(midpoint, f"{self._place}, midpoint")
-        self.width = scalar(width, f"{self._place}, width")
-        self.fall_width = scalar(fall_width, f"{self._place}, fall_width")
-        self.plateau = None if plateau is None else scalar(plateau, f"{self._place}, plateau")
-        self.fall_midpoint = None if fall_midpoint is None else scalar(fall_midpoint, f"{self._place}, fall_midpoint")
+        self.midpoint = value(midpoint, f"{self._place}, midpoint")
+        self.width = value(width, f"{self._place}, width")
+        self.fall_width = value(fall_width, f"{self._place}, fall_width")
+        self.plateau = optional_value(plateau, f"{self._place}, plateau")
+        self.fall_midpoint = optional_value(fall_midpoint, f"{self._place}, fall_midpoint")
 
-    def _curve(self, layout: Layout, x: Array, role: str, by_year: Callable[[Slot], Slot]) -> Slot:
-        midpoint, width = self._position(layout, x, role, "midpoint"), self._width(layout, x, role, "width")
-        fall_width = self._width(layout, x, role, "fall_width")
-        gentle, widths = (
-            {midpoint: _along(x, 0.25), width: 0.25 * _span(x), fall_width: 0.3 * _span(x)},
-            [width, fall_width],
-        )
+    def _curve(self, at: Placed) -> Slot:
+        layout, widths = at.layout, ["width", "fall_width"]
+        midpoint, width, fall_width = at.position("midpoint"), at.width("width"), at.width("fall_width")
+        gentle = {"midpoint": at.along(0.25), "width": 0.25 * at.span, "fall_width": 0.3 * at.span}
         if self.plateau is None:
-            fall_midpoint = self._position(layout, x, role, "fall_midpoint")
-            layout.add_shape(
-                Shape(gentle | {fall_midpoint: _along(x, 0.8)}, widths, _span(x), (midpoint, fall_midpoint))
-            )
+            fall_midpoint = at.position("fall_midpoint")
+            at.add_shapes(gentle | {"fall_midpoint": at.along(0.8)}, widths, ("midpoint", "fall_midpoint"))
         else:
-            plateau = layout.scalar(self.plateau, f"{role}.plateau", Domain(0, 100 * _span(x), (0, math.inf)))
-            fall_midpoint = layout.total([midpoint, width, plateau, fall_width])
-            layout.add_shape(Shape(gentle | {plateau: 0.1 * _span(x)}, widths, _span(x)))
-        falling = _logistic(layout, x, by_year(fall_midpoint), layout.sum([fall_width], [-1.0]))
-        return layout.product(_logistic(layout, x, by_year(midpoint), width), falling)
+            plateau = at.value("plateau", Domain(0, 100 * at.span, (0, math.inf)))
+            fall_midpoint = layout.sum([midpoint, width, plateau, fall_width])
+            at.add_shapes(gentle | {"plateau": 0.1 * at.span}, widths)
+        falling = logistic(layout, at.x, at.walked(fall_midpoint, self.walk), layout.sum([fall_width], [-1.0]))
+        rising = logistic(layout, at.x, at.walked(midpoint, self.walk), width)
+        return layout.product(rising, falling) if rising.size == falling.size else row_by_row(layout, rising, falling)
 
 
 class Blocks(_SelectivityForm):
@@ -286,12 +234,12 @@ class Blocks(_SelectivityForm):
         for year, form in self.forms.items():
             if not isinstance(form, _SelectivityForm) or features_of(form).get("selectivity by year"):
                 raise InputError(f"{place}, year {year}: expected one of popdyn.selectivity, without blocks or a walk")
-        if len(kinds := {form.by for form in self.forms.values()}) > 1:
+        if len(kinds := {form.by for form in self.forms.values()}) > 1 or kinds == {"age and length"}:
             raise InputError(f"{place}: its forms must all be by age, or all by length")
         self.by = kinds.pop()
 
-    def _features(self) -> dict[str, bool]:
-        return {"selectivity by length": self.by == "length", "selectivity by year": True}
+    def _has_own_years(self) -> bool:
+        return True
 
     def _lay_out(self, layout: Layout, bins: _Bins, role: str) -> Slot:
         firsts = list(self.forms)

@@ -23,7 +23,7 @@ from popdyn._layout._part import Part, argument
 from popdyn.population._area_sizes import Size, checked_size, lay_out_size
 from popdyn.population._at_age import by_sex, for_each_sex
 from popdyn.population._deviations import Deviations, optional_deviations
-from popdyn.population.selectivity import _Bins
+from popdyn.population._selectivity_form import _Bins
 
 __all__ = ["Beta", "ByAge", "Constant", "LogitNormal", "Lognormal"]
 

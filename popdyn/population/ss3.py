@@ -3,8 +3,9 @@
 from popdyn._layout import _checks
 from popdyn._layout._layout import Layout
 from popdyn._layout._part import Part
+from popdyn.population._ss3_priors import Prior
 
-__all__ = ["Conventions"]
+__all__ = ["Conventions", "Prior"]
 
 SPAWNER_PADDING = 0.1
 
@@ -23,6 +24,9 @@ class Conventions(Part):
             place of what the stock-recruit curve would sustain.
         spawning_newborns: The unfished spawning output, and the first year's, count the animals of age 0.
         spread_pulses: Under mid-year fishing, a survey sees each pulse as if it were spread evenly over the year.
+        soft_bounds: Adds a weak symmetric beta prior between the bounds of each estimated parameter of selectivity
+            and retention, and of the logarithm of each composition's dispersion.
+        scaled_last_level: The height of a `DoubleNormal` by length also multiplies its level at the last length.
     """
 
     def __init__(
@@ -35,6 +39,8 @@ class Conventions(Part):
         unfished_first_recruits: bool = False,
         spawning_newborns: bool = False,
         spread_pulses: bool = False,
+        soft_bounds: bool = False,
+        scaled_last_level: bool = False,
     ) -> None:
         self.padded_spawners = _checks.flag(padded_spawners, "Conventions, padded_spawners")
         self.catch_term = _checks.flag(catch_term, "Conventions, catch_term")
@@ -43,6 +49,8 @@ class Conventions(Part):
         self.unfished_first_recruits = _checks.flag(unfished_first_recruits, "Conventions, unfished_first_recruits")
         self.spawning_newborns = _checks.flag(spawning_newborns, "Conventions, spawning_newborns")
         self.spread_pulses = _checks.flag(spread_pulses, "Conventions, spread_pulses")
+        self.soft_bounds = _checks.flag(soft_bounds, "Conventions, soft_bounds")
+        self.scaled_last_level = _checks.flag(scaled_last_level, "Conventions, scaled_last_level")
 
 
 _NONE = Conventions()

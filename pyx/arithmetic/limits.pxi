@@ -89,3 +89,25 @@ cdef class SquaredExcess(Stage):
         cdef Py_ssize_t i
         for i in range(self.x.value.size):
             self.x.adjoint[i] += 2.0 * self.out.adjoint[0] * max(self.x.value[i] - self.limit, 0.0)
+
+
+cdef class Clipped(Stage):
+    """out = x, or the nearer of `lower` and `upper` where it is outside them."""
+
+    cdef Port x, out
+    cdef double lower, upper
+
+    def __init__(self, *, x, out, lower, upper):
+        self.x = self.port(x, ANY_SIZE)
+        self.out, self.lower, self.upper = self.port(out, self.x.value.size), lower, upper
+
+    cdef void forward(self) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.x.value.size):
+            self.out.value[i] = min(max(self.x.value[i], self.lower), self.upper)
+
+    cdef void reverse(self) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.x.value.size):
+            if self.lower <= self.x.value[i] <= self.upper:
+                self.x.adjoint[i] += self.out.adjoint[i]

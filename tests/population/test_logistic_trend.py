@@ -27,7 +27,7 @@ from popdyn._engine import Term
 from popdyn._layout._layout import Layout
 from popdyn.inference._objective import Objective
 from popdyn.inference._surface import Surface
-from popdyn.population.selectivity import _Bins
+from popdyn.population._selectivity_form import _Bins
 
 YEARS, AGES, LENGTHS = np.arange(2000, 2015), np.arange(13), np.arange(10.0, 100, 10)
 

@@ -42,9 +42,11 @@ def other_shapes(layout: Layout, start: Array, minimum: Minimum) -> Iterator[Oth
     for slots, shape in layout.shapes.items():
         places = np.concatenate([parameters.places[slot] for slot in slots])
         here, is_width, others = natural[places], np.array([slot in shape.widths for slot in slots]), []
-        if not (errors[places] < np.where(is_width, _LOOSE_WIDTH * here, _LOOSE_POSITION * shape.span)).all():
+        loose = [shape.on_logs.get(slot, _LOOSE_POSITION * shape.span) for slot in slots]
+        if not (errors[places] < np.where(is_width, _LOOSE_WIDTH * here, loose)).all():
             gentle = np.array([shape.gentle[slot] for slot in slots])
-            others += [gentle, np.where(is_width, gentle / 2, here)]
+            is_log = [slot in shape.on_logs for slot in slots]
+            others += [gentle, np.where(is_width, gentle / 2, np.where(is_log, gentle - 1, here))]
         has_moved = np.abs(here - first[places]) > np.where(is_width, _FAR_WIDTH * here, _FAR_POSITION * shape.span)
         if shape.mirrored and set(shape.mirrored) <= set(slots):
             pair, exchanged = [slots.index(slot) for slot in shape.mirrored], here.copy()

@@ -11,6 +11,7 @@ from popdyn._layout._checks import InputError
 from popdyn._layout._parameter import Parameter, Scalar
 from popdyn.io.asap._reading import Marks, Reading, refusals_about, sigma
 from popdyn.population import priors, selectivity
+from popdyn.population._selectivity_form import _SelectivityForm
 
 LEAST_PROPORTION = 1e-15  # that ASAP predicts at any age
 _LN_19 = math.log(19)  # a logistic's width over ASAP's slope parameter
@@ -27,7 +28,7 @@ class Guess(NamedTuple):
 
 
 class Curve(NamedTuple):
-    form: selectivity._SelectivityForm
+    form: _SelectivityForm
     selects: Marks  # by age: false where it is fixed at nothing
     least_penalty: float  # which ASAP reaches if no data bear on the curve
 

@@ -41,8 +41,8 @@ from popdyn.observations._survey_at_age import SurveyAtAge
 from popdyn.population._fleet import Fleet
 from popdyn.population._known_biology import report_totals
 from popdyn.population._selection import selection_of
+from popdyn.population._selectivity_form import _Bins
 from popdyn.population._stock import Stock, ages_of
-from popdyn.population.selectivity import _Bins
 
 _GUESSED_FISHING_PROPORTION = 0.1
 _STEPWISE_FEATURES = (

@@ -11,13 +11,15 @@ from popdyn._layout._domain import PROPORTION
 from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Layout
 from popdyn.models.catch_at_age._reproduction import FemaleLengths, goes_by_length, mean_at_age, reproduction
+from popdyn.models.catch_at_age._selected import at_age
 from popdyn.population._at_age import KnownAtAge, for_each_sex
 from popdyn.population._length_at_age import LengthAtAge, lengths_by_sex
 from popdyn.population._length_curves import LengthCurve
-from popdyn.population._selection import Curve
+from popdyn.population._rows import Yearly, by_year
+from popdyn.population._selection import Curve, Fate
+from popdyn.population._selectivity_form import _Bins
 from popdyn.population._stock import Stock, ages_of, sexes_of, traits_of
 from popdyn.population.growth import MassAtLength, VonBertalanffy, _Curve
-from popdyn.population.selectivity import _Bins
 
 
 @dataclass(frozen=True)
@@ -54,16 +56,16 @@ class Body:
 
     def selected(self, layout: Layout, curve: Curve, availability: Slot, years: Integers) -> Slot:
         """Selectivity at age in each of these years, or in one row that serves them all."""
-        if not curve.is_by_length:
-            if not availability.active and (availability.start == 1).all():
-                return curve.values
-            return layout.row_products(curve.values, np.arange(curve.values.shape[0]), availability, 0)
-        assert self.probabilities is not None
-        if curve.values.shape[0] == 1 and self.block_years.size == 1:
-            years = self.block_years
-        reads = {"selectivity": curve.values, "probabilities": self.probabilities, "availability": availability}
-        shape = (years.size, availability.size)
-        return layout.apply(_kernels.SelectedByLength, reads, shape, row_years=years, blocks=self.blocks(years))
+        return by_year(layout, self.meeting(layout, curve, availability, years, "caught"))
+
+    def meeting(
+        self, layout: Layout, curve: Curve, availability: Slot, years: Integers, fate: Fate, *, weighed: bool = False
+    ) -> Yearly:
+        """The share of each age that meets this fate at a rate of 1; or its weight, by length class."""
+        weights = self.class_weights if weighed else None
+        is_steady = self.block_years.size == 1
+        due = None if is_steady or curve.by_age.table.shape[0] > 1 else years
+        return at_age(layout, curve, availability, self.probabilities, self.blocks(years), fate, weights, due)
 
 
 class Biology:
@@ -125,7 +127,7 @@ class Biology:
         return any(curve and (curve.strength.active or curve.strength.start[0] != 0) for curve in self._growth)
 
     def bins(self, years: Integers, fished_years: Integers) -> _Bins:
-        return _Bins(ages_of(self.stock), self.stock.ages[-1], self.midpoints, years, fished_years)
+        return _Bins(ages_of(self.stock), self.stock.ages[-1], self.midpoints, years, fished_years, self.stock.lengths)
 
     def bodies(self, layout: Layout, density: Slot, length_years: Integers) -> list[Body]:
         """For each sex, year by year. Growth answers to the `density` of the year before."""

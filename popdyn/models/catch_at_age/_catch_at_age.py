@@ -23,6 +23,7 @@ from popdyn.models.catch_at_age._harvest import harvested
 from popdyn.models.catch_at_age._predictions import Predictions, readings_for
 from popdyn.models.catch_at_age._rates import unknown_catch_name
 from popdyn.models.catch_at_age._reported import report_areas, report_fleet, report_stock, report_sums
+from popdyn.models.catch_at_age._soft_bounds import add_soft_bounds
 from popdyn.models.catch_at_age._unknown_catch import add_caution, warn_of_partial_rows
 from popdyn.observations._abundance_index import AbundanceIndex, surveys_of
 from popdyn.observations._age_composition import AgeComposition
@@ -79,6 +80,7 @@ class CatchAtAge(Model):
             *("fecundity", "growth within the year"),
             *("Siler mortality", "mortality by year", "density-dependent mortality"),
             *("selectivity by length", "selectivity by year", "availability", "season", "sex", "max_rate"),
+            *("a Varying q", "retention"),
             *("ages", "an index's selectivity", "biomass", "minus_group", "plus_group", "ageing_error"),
             *("TotalCatch", "TotalDiscards", "LengthComposition", "AgeLengthKey", "a survey's ages", "ages in biomass"),
             *("first_numbers", "a catch in biomass", "popdyn.penalties", *_ONLY_CONTINUOUS, *_ONLY_ESTIMATED),
@@ -234,6 +236,7 @@ class CatchAtAge(Model):
                 surveyed.lay_out_surveys_at_age(layout, predictions.seen_by)
         if len(self.stocks) > 1:
             report_sums(layout, prefixes)
+        add_soft_bounds(layout, self)
 
     def _bins_of(self, source: Composition) -> Integers | Array:
         stock = self._stock_of(source)

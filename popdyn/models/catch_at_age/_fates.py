@@ -9,7 +9,8 @@ from popdyn._layout._layout import Layout
 from popdyn.models._history import inverse
 from popdyn.models.catch_at_age._biology import Body, row
 from popdyn.population._at_age import Measure
-from popdyn.population._selection import Curve
+from popdyn.population._rows import Yearly
+from popdyn.population._selection import Curve, Fate
 
 
 @dataclass(frozen=True)
@@ -27,15 +28,21 @@ class Fates:
     discarded: Array  # and of those that are released and die
 
     def dead(self, layout: Layout) -> Rows:
+        if self._is_by_length:
+            return self._meeting(layout, "dead")
         return share_of(layout, self.selected, self.kept + self.discarded), self._each
 
     def dead_discards(self, layout: Layout) -> Rows:
+        if self.curve.retained is not None:
+            return self._meeting(layout, "dead discards")
         return share_of(layout, self.selected, self.discarded), self._each
 
     def landed(self, layout: Layout, measure: Measure | None = None) -> Rows:
         """In numbers, unless the `measure` is a weight."""
         if measure is not None and measure.units == "biomass":
             return self.weighed(layout, measure)
+        if self._is_by_length:
+            return self._meeting(layout, "kept")
         return share_of(layout, self.selected, self.kept), self._each
 
     def weighed(self, layout: Layout, measure: Measure) -> Rows:
@@ -48,15 +55,14 @@ class Fates:
         """By the stock's own weights."""
         if not self._weighs_by_length:
             return times(layout, self.landed(layout), self._of_stock)
-        by_weight = Curve(
-            layout.row_products(self.curve.values, np.arange(self.curve.values.shape[0]), self.body.class_weights, 0),
-            True,
-        )
-        return self.body.selected(layout, by_weight, self.availability, self.body_years), self._each
+        return self._meeting(layout, "kept", weighed=True)
+
+    def _meeting(self, layout: Layout, fate: Fate, *, weighed: bool = False) -> Yearly:
+        return self.body.meeting(layout, self.curve, self.availability, self.body_years, fate, weighed=weighed)
 
     def of_pulse(self, layout: Layout, measure: Measure) -> tuple[Rows, Rows]:
         """The dead, and what each of them adds to the catch. A pulse has no release."""
-        if not self._weighs_by_length:
+        if not self._weighs_by_length and self.curve.retained is None:
             return (self.selected, self._each), measure.over(layout, self.years, self.ages, self._of_stock)
         dead, rows = self.dead(layout)
         per_death = inverse(layout, layout.sum([dead], None, 1e-100)), rows
@@ -65,11 +71,18 @@ class Fates:
     @property
     def is_sized(self) -> bool:
         """Whether its landings weigh other than the stock's animals of their ages do at the start of the year."""
-        return self.body.weighs_by_class
+        return self.body.weighs_by_class or self._weighs_by_length
 
     @property
     def _weighs_by_length(self) -> bool:
+        if self.curve.retained is not None:
+            return self.body.class_weights is not None
         return self.body.weighs_by_class and self.curve.is_by_length
+
+    @property
+    def _is_by_length(self) -> bool:
+        """Whether its curves alone say what is kept, with no release by age."""
+        return self.curve.retained is not None or (self.curve.is_by_length and bool((self.kept == 1).all()))
 
     @property
     def _each(self) -> Integers:

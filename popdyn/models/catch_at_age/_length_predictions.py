@@ -25,6 +25,7 @@ from popdyn.observations._composition_terms import REMEDY, multinomial_terms
 from popdyn.observations._length_composition import AgeLengthKey, LengthComposition
 from popdyn.observations._samples import Cells, Samples
 from popdyn.population._fleet import release_of
+from popdyn.population._rows import Yearly, by_year, times
 from popdyn.population._selection import selection_of
 from popdyn.population._stock import sexes_of
 
@@ -39,7 +40,11 @@ class _Mix:
         assert self._body.probabilities is not None and dynamics.stock.lengths is not None
         self.probabilities, self._classes = self._body.probabilities, dynamics.stock.lengths.size
         place, selected = fishing.sexes.index(sex), fishing.availability
-        if not fishing.curves[place].is_by_length:
+        if fishing.curves[place].is_by_length:
+            selected = by_year(
+                layout, times(layout, fishing.curves[place].by_age, Yearly.of(selected, fishing.years.size))
+            )
+        else:
             selected = share_of(layout, projection.selected[fishing.fleet][place], fishing.landed)
         exposed = projection.outputs["exposed"], dynamics.exposed_rows(replace(fishing, years=years), sex)
         self.caught = layout.row_products(*exposed, selected, np.searchsorted(fishing.years, years))

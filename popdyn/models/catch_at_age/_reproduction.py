@@ -10,10 +10,10 @@ from popdyn._layout._checks import InputError
 from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Layout
 from popdyn.population._at_age import KnownAtAge
+from popdyn.population._selectivity_form import _Bins
 from popdyn.population._stock import Stock, ages_of, traits_of
 from popdyn.population.fecundity import _FecundityForm
 from popdyn.population.maturity import _MaturityForm
-from popdyn.population.selectivity import _Bins
 
 _SOME = 1e-30  # added to a curve so that some spawn, wherever it lies
 

@@ -1,6 +1,7 @@
 import numpy as np
 from twins import biology as twin
 from twins.fishing import mean_survival, solved_rates
+from twins.selection import double_normal
 
 from kernel_cases.general import size
 from popdyn._engine import Binding
@@ -36,8 +37,17 @@ def triple_dots(random):
 
 def dome_curve(random):
     x = random.uniform(0, 10, size(random))
-    inputs = {"peak": random.uniform(0, 10, 3), "left": random.uniform(2, 30, 1), "right": random.uniform(2, 30, 1)}
-    return inputs, {"x": x}, lambda peak, left, right: twin.dome(peak[:, None], left, right, x)
+    inputs = {side: random.uniform(2, 30, random.choice([1, 3])) for side in ("left", "right")}
+    inputs["peak"] = random.uniform(0, 10, 3)
+    return inputs, {"x": x}, lambda peak, left, right: twin.dome(peak[:, None], left[:, None], right[:, None], x)
+
+
+def double_normal_curve(random):
+    x = np.linspace(1, 30, size(random) + 2)
+    shapes = random.uniform([12, -3, 2, 2, -4, -2, 0.5], [20, 1, 5, 6, 0, 2, 1.5], (3, 7))
+    options = {"x": x, "step": x[1] - x[0] if x.size > 9 else 1.0, "first": int(random.integers(x.size // 4 + 1))}
+    options |= {name: bool(random.integers(2)) for name in ("has_first", "has_last", "scales_last")}
+    return {"shapes": shapes}, options, lambda shapes: np.array([double_normal(own, **options) for own in shapes])
 
 
 def siler_curve(random):
@@ -230,6 +240,7 @@ CASES = {
     "RowProducts": row_products,
     "TripleDots": triple_dots,
     "DomeCurve": dome_curve,
+    "DoubleNormalCurve": double_normal_curve,
     "SilerCurve": siler_curve,
     "PerRecruit": per_recruit,
     "RecruitResponse": recruit_response,

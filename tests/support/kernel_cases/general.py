@@ -54,8 +54,16 @@ def row_sums(random):
 
 def logistic_curve(random):
     x = random.uniform(0, 10, size(random))
-    inputs = {"midpoint": random.uniform(0, 10, 3), "width": random.uniform(2, 8, 1) * random.choice([-1, 1])}
-    return inputs, {"x": x}, lambda midpoint, width: twin.logistic_curve(midpoint[:, None], width, x)
+    widths = random.uniform(2, 8, random.choice([1, 3])) * random.choice([-1, 1])
+    inputs = {"midpoint": random.uniform(0, 10, 3), "width": widths}
+    return inputs, {"x": x}, lambda midpoint, width: twin.logistic_curve(midpoint[:, None], width[:, None], x)
+
+
+def clipped(random):
+    def twin_of(x):
+        return np.where(x.real < -0.5, -0.5, np.where(x.real > 1, 1, x))
+
+    return {"x": random.normal(size=size(random))}, {"lower": -0.5, "upper": 1.0}, twin_of
 
 
 def log(random):
@@ -72,6 +80,7 @@ CASES = {
     "Logit": elementwise(twin.logit, 0.01, 0.99),
     "Reciprocal": elementwise(twin.reciprocal, -1, 5),
     "AddInQuadrature": add_in_quadrature,
+    "Clipped": clipped,
     "RowSums": row_sums,
     "LogisticCurve": logistic_curve,
 }
