@@ -24,12 +24,17 @@ from popdyn.observations import errors, penalties
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._age_composition import AgeComposition
 from popdyn.observations._ageing_error import AgeingError
+from popdyn.observations._ageing_table import AgeingTable
 from popdyn.observations._aggregate_index import AggregateIndex
+from popdyn.observations._bins import Bins
 from popdyn.observations._catch_numbers import CatchNumbers
 from popdyn.observations._equilibrium_catch import EquilibriumCatch
 from popdyn.observations._length_composition import AgeLengthKey, LengthComposition
 from popdyn.observations._length_index import LengthIndex
+from popdyn.observations._measurements import Discards, MeanSize
 from popdyn.observations._penalty import Penalty
+from popdyn.observations._sampled import SurveyGear
+from popdyn.observations._size_at_age import SizeAtAge
 from popdyn.observations._survey_at_age import SurveyAtAge
 from popdyn.observations._total_catch import TotalCatch, TotalDiscards
 from popdyn.population import (
@@ -61,10 +66,13 @@ __all__ = [
     "AgeComposition",
     "AgeLengthKey",
     "AgeingError",
+    "AgeingTable",
     "AggregateIndex",
+    "Bins",
     "CatchAtAge",
     "CatchNumbers",
     "Deviations",
+    "Discards",
     "EquilibriumCatch",
     "Fit",
     "FitWarning",
@@ -74,12 +82,15 @@ __all__ = [
     "LengthComposition",
     "LengthIndex",
     "LengthVPA",
+    "MeanSize",
     "Parameter",
     "Penalty",
     "PythonStage",
+    "SizeAtAge",
     "StateSpace",
     "Stock",
     "SurveyAtAge",
+    "SurveyGear",
     "TotalCatch",
     "TotalDiscards",
     "Varying",

@@ -32,12 +32,20 @@ def with_rows(part: Fleet | DataSource, rows: Any) -> Arguments:
         old, rows = _as_surveys(part, rows, place)
     elif (old := arguments_of(part)[name]) is None:
         old = getattr(part, name)
+    if not is_by_sex(old):
+        return {name: _followed(part, old, rows, place)}
+    if not is_by_sex(rows) or rows.keys() != old.keys():
+        raise InputError(f"{place}: it is of both sexes, so give a dict with the rows of 'female' and of 'male'")
+    return {name: {sex: _followed(part, own, rows[sex], f"{place}, {sex}") for sex, own in old.items()}}
+
+
+def _followed(part: Fleet | DataSource, old: Any, rows: Any, place: str) -> Any:
     new = _like(old, rows, place)
     if (first := new.index.get_level_values(0).min()) <= (last := _last_year(part)):
         raise InputError(
             f"{place}: it already runs to {last}, so {first} is not a later year; to change it, use replace"
         )
-    return {name: pd.concat([old[old.index.get_level_values(0) < first], new])}
+    return pd.concat([old[old.index.get_level_values(0) < first], new])
 
 
 def _last_year(part: Fleet | DataSource) -> int:
@@ -108,11 +116,13 @@ def carried_forward(model: Part, edits: Edits, last: int, new_last: int, lead: i
         wanted = [new_last + min(end - last, lead if observed is None else 0)] if end >= last else []
         if (years := np.arange(end + 1, max([end, *wanted, *(observed or ())]) + 1)).size == 0:
             return table
-        repeated.setdefault(f"in {_checks.spans(years)} as in {end}", {})[_NAMES.get(name, name)] = None
+        label = "the sd of observations" if name == "sd" and observed is not None else _NAMES.get(name, name)
+        repeated.setdefault(f"in {_checks.spans(years)} as in {end}", {})[label] = None
         return pd.concat([table, table.loc[[end] * years.size].set_axis(years)])
 
     for part in (*parts_in(model), model):
-        observed = [int(rows.index.get_level_values(0).max()) for rows in edits.get(part, {}).values()]
+        tables = [rows["female"] if is_by_sex(rows) else rows for rows in edits.get(part, {}).values()]
+        observed = [int(rows.index.get_level_values(0).max()) for rows in tables]
         for name, value in _assumptions(part):
             if (longer := lengthened(value, name, observed if isinstance(part, DataSource) else None)) is not value:
                 edits[part] = edits.get(part, {}) | {name: longer}

@@ -181,8 +181,8 @@ class Fit(Generic[ModelType]):
         return answers_of(self.model).residuals(self._solution, source)
 
     def plot(self, kind: str = "trajectories") -> "Figure":
-        """A matplotlib figure of "trajectories", "catches", "surveys", "compositions", "residuals", "selectivity",
-        "mortality", "growth", "maturity", "areas", "stock_recruit" or "unmet_catch".
+        """A matplotlib figure of "trajectories", "catches", "surveys", "compositions", "discards", "sizes",
+        "residuals", "selectivity", "mortality", "growth", "maturity", "areas", "stock_recruit" or "unmet_catch".
         """
         # Against the layering, here and below: a fit is where users look for these.
         from popdyn.report._fit_plots import plot_fit

@@ -39,6 +39,7 @@ from popdyn.models._simulation import Simulation, data_from, drawn_deviations, s
 from popdyn.models._size import check_size
 from popdyn.observations._abundance_index import lender_of
 from popdyn.observations._penalty import PenaltyTerm
+from popdyn.observations._sampled import SurveyGear
 from popdyn.observations._source import DataSource, last_year_of
 from popdyn.population._fleet import Fleet, catch_of
 from popdyn.population._stock import Stock
@@ -443,6 +444,8 @@ class Model(Part, ABC):
     def _check_parts(self) -> None:
         if not self.stocks:
             raise InputError(f"{self._place}: it needs a stock")
+        for gear in (source for source in self.data if isinstance(source, SurveyGear)):
+            raise InputError(f"{place_of(gear)}: it has no observations; give it to its samples, and list only those")
         for part in (*self.stocks, *self.fleets, *self.data):
             for feature, is_used in features_of(part).items():
                 if is_used and feature not in self._SUPPORTS:

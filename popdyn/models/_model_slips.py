@@ -12,7 +12,7 @@ from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import start_of
 from popdyn._layout._slips import slips_in
 from popdyn.models import vpa
-from popdyn.observations._abundance_index import AbundanceIndex, surveys_of
+from popdyn.observations._abundance_index import AbundanceIndex, counts_animals, surveys_of
 from popdyn.observations._index_terms import IndexComparison, implied_abundance
 from popdyn.observations._length_composition import AgeLengthKey, LengthComposition
 from popdyn.observations._source import DataSource
@@ -71,7 +71,7 @@ def _is_absolute(index: AbundanceIndex) -> bool:
     """And still to be checked. Estimates that are all alike stand in for those that a simulation will make."""
     estimates = surveys_of(index).estimates
     is_design = estimates.size > 1 and estimates.min() == estimates.max()
-    is_weighted = index.weight > 0 and not is_intended(index)
+    is_weighted = index.weight > 0 and not is_intended(index) and counts_animals(index)
     return bool(known_values(index.q)) and is_weighted and not is_design and not is_scaled_to_one(index)
 
 

@@ -23,6 +23,7 @@ from popdyn.population._spread import Spread
 from popdyn.population._varying import Value, Varying, value
 
 CLOSED_FORM = "closed_form"
+_ANIMALS, _OF_THE_STOCK = ("selected", "landed"), ("spawners", "recruits", "recruitment deviations")
 
 
 class OutsideTheYear(float):
@@ -42,7 +43,10 @@ class AbundanceIndex(DataSource):
             An area is never taken from a Fleet that lends its selectivity.
         ages: The ages that it counts. By default, all.
         season: It sees the stock at the start of this season, before the catch.
-        time: Or it sees the stock this far through the year (0 to 1), or its "mean" over the year.
+        time: Or it sees the stock this far through the year (0 to 1, or a Series by year), or its "mean" over the year.
+        of: What it follows: the animals that it has "selected"; those of them that would be "landed" by the Fleet
+            that is its `selectivity`; that fleet's rate of "fishing"; or the stock's "spawners", "recruits" or
+            "recruitment deviations", the last as the factors exp(deviation).
         selectivity: As for a Fleet, or a Fleet whose selectivity and availability it shares.
         units: "numbers" or "biomass".
         weight_at_age: For biomass: by age, or by year and age. By default, the stock's.
@@ -53,6 +57,7 @@ class AbundanceIndex(DataSource):
         power: Below 1, the index changes less than the stock does.
         bias: A known factor: 0.67 says that the estimates are a third too low.
         additional_cv: Error beyond the sampling CVs.
+        added_sd: The same, but added to each CV as it is, and not in quadrature.
         residual_factors: By year: each multiplies that year's log residual, as ADAPT's survey factors do. A q in
             closed form takes no notice of them.
         weight: Multiplies its term in the objective.
@@ -65,6 +70,7 @@ class AbundanceIndex(DataSource):
     _OBSERVATIONS = ("observations",)
     _IS_REFERRED_TO = True
     ages: list[int] | None = argument()
+    time: "float | str | pd.Series[float]" = argument(by="year")
     weight_at_age: "AtAge | None" = argument("_measure.weights")
     residual_factors: "pd.Series[float] | None" = argument("_factors")
     weight: float = argument("_error.weight")
@@ -80,7 +86,8 @@ class AbundanceIndex(DataSource):
         area: str | None = None,
         ages: Iterable[int] | None = None,
         season: int = 1,
-        time: float | Literal["mean"] = 0.0,
+        time: "float | Literal['mean'] | Labelled" = 0.0,
+        of: str = "selected",
         selectivity: Selectivity | Fleet | None = None,
         units: Literal["numbers", "biomass"] = "numbers",
         weight_at_age: "AtAge | None" = None,
@@ -90,6 +97,7 @@ class AbundanceIndex(DataSource):
         power: Scalar = 1.0,
         bias: float = 1.0,
         additional_cv: Scalar = 0.0,
+        added_sd: Scalar = 0.0,
         residual_factors: "Labelled | None" = None,
         weight: float = 1.0,
         constant: Constant | None = None,
@@ -102,7 +110,7 @@ class AbundanceIndex(DataSource):
         self._surveys = read_surveys(observations, self._place, cv=known_cv, area=area, years=years)
         self._ages = None if ages is None else np.sort(_checks.labels(ages, f"{self._place}, ages", "age"))
         self.season = _checks.whole_number(season, f"{self._place}, season", at_least=1)
-        self.time = time if isinstance(time, OutsideTheYear) else _checked_time(time, f"{self._place}, time")
+        self._time = time if isinstance(time, OutsideTheYear) else checked_times(time, f"{self._place}, time")
         place = f"{self._place}, residual_factors"
         if residual_factors is not None and not _tables.is_labelled(residual_factors):
             raise InputError(f"{place}: expected a Series by year, got {_checks.describe(residual_factors)}")
@@ -115,7 +123,10 @@ class AbundanceIndex(DataSource):
         self.additional_cv = scalar(additional_cv, f"{self._place}, additional_cv")
         if self._estimated_cv is not None and additional_cv != 0:
             raise InputError(f"{self._place}: with an estimated cv, there is no place for an additional_cv")
-        is_estimated = isinstance(self._estimated_cv or additional_cv, Parameter)
+        self.added_sd = scalar(added_sd, f"{self._place}, added_sd")
+        if added_sd != 0 and (self._estimated_cv is not None or additional_cv != 0):
+            raise InputError(f"{self._place}: added_sd cannot be combined with additional_cv or an estimated cv")
+        is_estimated = any(isinstance(spread, Parameter) for spread in (cv, additional_cv, added_sd))
         if is_estimated and constant == "none":
             raise InputError(f"{self._place}: an estimated CV needs ln sd in the objective; see constant=")
         self._error = LognormalError(
@@ -130,6 +141,22 @@ class AbundanceIndex(DataSource):
         self._measure = Measure(units, weight_at_age, self._place)
         self.units = self._measure.units
         self.stock = None if stock is None else _checks.name(stock, f"{self._place}, stock")
+        self.of = _checks.choice(of, f"{self._place}, of", [*_ANIMALS, "fishing", *_OF_THE_STOCK])
+        self._check_subject()
+
+    def _check_subject(self) -> None:
+        if self.of in ("landed", "fishing") and not isinstance(self.selectivity, Fleet):
+            raise InputError(f"{self._place}: of={self.of!r} needs the Fleet, as selectivity=")
+        given = {
+            "selectivity": self.selectivity is not None and self.of != "fishing",
+            "ages": self._ages is not None,
+            "time": not is_at_the_start(self._time),
+            "season": self.season != 1,
+            "units": self.units != "numbers",
+            "area": (self._surveys.areas != WHOLE_STOCK).any(),
+        }
+        if self.of not in _ANIMALS and (idle := [name for name, is_given in given.items() if is_given]):
+            raise InputError(f"{self._place}: an index of {self.of} has no use for {' or '.join(idle)}")
 
     @property
     def observations(self) -> pd.DataFrame:
@@ -169,7 +196,9 @@ class AbundanceIndex(DataSource):
         return {
             "ages": self._ages is not None,
             "season": self.season != 1,
-            "an index's time": self.time != 0,
+            "an index's time": not is_at_the_start(self._time),
+            "an index's time by year": isinstance(self._time, dict),
+            "an index with of=": self.of != "selected",
             "an index's selectivity": self.selectivity is not None,
             "a Varying q": isinstance(self.q, Varying),
             "biomass": self.units == "biomass",
@@ -202,6 +231,22 @@ def _checked_time(time: Any, place: str) -> float | str:
             f"{place}: it is a share of the year, so {time} is not possible; the start of month m is (m - 1) / 12"
         )
     return float(time)
+
+
+def checked_times(time: Any, place: str) -> float | str | dict[int, float]:
+    """One time of year, or one for each year."""
+    if not _tables.is_labelled(time):
+        return _checked_time(time, place)
+    by_year = _tables.labelled_dict(time, place, "year")
+    return {year: float(_checked_time(own, f"{place}, year {year}")) for year, own in by_year.items()}
+
+
+def is_at_the_start(time: Any) -> bool:
+    return _checks.is_number(time) and time == 0
+
+
+def counts_animals(index: AbundanceIndex) -> bool:
+    return index.of in _ANIMALS
 
 
 def lender_of(source: DataSource) -> Fleet | None:

@@ -1,10 +1,9 @@
 """AgeComposition: the ages in a fleet's catch, or in a survey."""
 
 from collections.abc import Iterable
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from popdyn._layout import _checks, _tables
@@ -13,10 +12,11 @@ from popdyn._layout._immutable import place_of
 from popdyn._layout._parameter import Scalar
 from popdyn._layout._part import Arguments, argument
 from popdyn._layout._tables import Table
-from popdyn.observations._abundance_index import AbundanceIndex
-from popdyn.observations._ageing_error import AgeingError, optional_ageing_error
-from popdyn.observations._composition import ByYear, Composition, Constant, as_kept, fleet_of, numbers_sampled
-from popdyn.population._fleet import Fleet, catch_of, release_of
+from popdyn.observations._ageing_table import Ageing, ageing_features, checked_ageing
+from popdyn.observations._bins import Bins
+from popdyn.observations._composition import ByYear, Composition, Constant, Counts, as_kept
+from popdyn.observations._sampled import Fate, Sampler, Time
+from popdyn.population._fleet import catch_of
 
 
 class AgeComposition(Composition):
@@ -24,15 +24,20 @@ class AgeComposition(Composition):
     the number aged, and a constant.
 
     Args:
-        fleet: The Fleet that was sampled, or the AbundanceIndex.
+        fleet: The Fleet that was sampled, or the AbundanceIndex or SurveyGear.
         aged: Numbers aged by year and age, or proportions with `sample_size`. By default, the fleet's catch.
-            A year that is absent, all zero or all missing has no sample.
+            A year that is absent, all zero or all missing has no sample. A dict of two tables, "female" and "male",
+            is one composition of both sexes, which also fits their ratio.
         sample_size: The number aged each year, over all the ages in `aged`: one number or a Series by year.
             By default, the sum of the row.
         fitted_ages: Consecutive ages to fit; the others are left out. By default, all up to the oldest fitted age.
         minus_group, plus_group: Younger and older ages are pooled with these: one age, or a Series by year.
-        ageing_error: Applied to the predictions, before pooling.
-        discards: The sample is of the fleet's discards, not of what it landed.
+        bins: A `Bins` makes the columns the lower edges of open-ended bins, and can pool each sample's tails.
+        ageing_error: An AgeingError, an AgeingTable, or a dict of AgeingTables by year. It is applied to the
+            predictions, before pooling.
+        discards: True for a sample of the fleet's discards, and not of what it landed; "included" for one of both.
+        time: When it was taken, as for an `AbundanceIndex`. By default, with the catch or at the survey's time. With
+            a time, a fleet can be sampled in a year in which it has no catch.
         units: "biomass" if `aged` is in proportions by weight, with the `weight_at_age` of the fleet or index.
         sex: The one sex that was sampled, if the fleet takes both.
         weight: The overdispersion factor that multiplies the likelihood; below 1 for overdispersed samples.
@@ -44,7 +49,6 @@ class AgeComposition(Composition):
         years, ages: The labels of `aged`, if it is an array.
     """
 
-    _SAMPLED = (Fleet, AbundanceIndex)
     _LABELS = ("years", "ages")
     sample_size: ByYear = argument(by="year")
     fitted_ages: list[int] | None = argument("_fitted_bins")
@@ -53,15 +57,17 @@ class AgeComposition(Composition):
 
     def __init__(
         self,
-        fleet: Fleet | AbundanceIndex,
-        aged: pd.DataFrame | ArrayLike | None = None,
+        fleet: Sampler,
+        aged: "Counts | ArrayLike | None" = None,
         *,
         sample_size: ByYear = None,
         fitted_ages: Iterable[int] | None = None,
         minus_group: ByYear = None,
         plus_group: ByYear = None,
-        ageing_error: AgeingError | None = None,
-        discards: bool = False,
+        bins: Bins | None = None,
+        ageing_error: Ageing = None,
+        discards: Fate = False,
+        time: "Time | None" = None,
         units: Literal["numbers", "biomass"] = "numbers",
         sex: Literal["female", "male"] | None = None,
         weight: float = 1.0,
@@ -74,8 +80,11 @@ class AgeComposition(Composition):
         super().__init__(
             fleet,
             name,
-            "discard ages" if discards else "ages",
+            "ages",
             sex=sex,
+            discards=discards,
+            time=time,
+            bins=bins,
             minus_group=minus_group,
             plus_group=plus_group,
             weight=weight,
@@ -84,29 +93,36 @@ class AgeComposition(Composition):
         )
         if aged is None and (years is not None or ages is not None):
             raise InputError(f"{self._place}: years= and ages= label an array; to choose ages, use fitted_ages=")
-        self.discards = _checks.flag(discards, f"{self._place}, discards")
         self.units = _checks.choice(units, f"{self._place}, units", ["numbers", "biomass"])
-        if discards and (self.fleet is None or release_of(self.fleet) is None or self.fleet.release_mortality == 0):
-            raise InputError(f"{self._place}: only a Fleet with release and release_mortality has discards")
-        if aged is not None:
-            table = _tables.year_table(aged, self._place, years=years, columns=ages)
-        elif self.fleet is None or discards or self.fleet.units != units:
-            raise InputError(f"{self._place}: give the numbers aged")
-        elif (table := catch_of(self.fleet)).heading != "age":
-            raise InputError(f"{self._place}: the fleet's catch is not by age, so give the numbers aged")
-        table = self._given = self._without_pooled_blanks(table)
         self._sample_size, self._is_the_catch = as_kept(sample_size), aged is None
-        if aged is None:
-            is_partly_known = np.isnan(table.values) & (table.values > 0).any(axis=1, keepdims=True)
-            cause = "the catch is missing, so that year cannot serve as an age sample; give the numbers aged"
-            table.refuse(is_partly_known, f"{place_of(fleet_of(self))}, catch", cause)
-        self._counts = numbers_sampled(table, sample_size, self._place)
+
+        def read(given: Any, place: str) -> Table:
+            if given is None and aged is None:
+                return self._catch_as_sample()
+            return self._without_pooled_blanks(_tables.year_table(given, place, years=years, columns=ages))
+
+        self._keep(aged, read, sample_size)
         if sample_size is None:
             self._note_odd_sizes(is_catch=aged is None)
         self._fitted_bins = (
             None if fitted_ages is None else _checks.consecutive(fitted_ages, f"{self._place}, fitted_ages", "age")
         )
-        self.ageing_error = optional_ageing_error(ageing_error, self._place)
+        if bins is not None and not (fitted_ages is None and self._plus_group is None):
+            raise InputError(
+                f"{self._place}: with bins, every bin is fitted; leave out fitted_ages, and fill any blanks"
+            )
+        self.ageing_error = checked_ageing(ageing_error, self._counts.years, self._place)
+
+    def _catch_as_sample(self) -> Table:
+        if self.fleet is None or self.discards or self.fleet.units != self.units:
+            raise InputError(f"{self._place}: give the numbers aged")
+        if catch_of(self.fleet).heading != "age":
+            raise InputError(f"{self._place}: the fleet's catch is not by age, so give the numbers aged")
+        table = self._without_pooled_blanks(catch_of(self.fleet))
+        is_partly_known = np.isnan(table.values) & (table.values > 0).any(axis=1, keepdims=True)
+        cause = "the catch is missing, so that year cannot serve as an age sample; give the numbers aged"
+        table.refuse(is_partly_known, f"{place_of(self.fleet)}, catch", cause)
+        return table
 
     def _without_pooled_blanks(self, table: Table) -> Table:
         """Blanks above a year's `plus_group` are no counts. Without that, the fleet's own blanks show the plus age."""
@@ -135,9 +151,9 @@ class AgeComposition(Composition):
         return table._replace(values=np.where(is_pooled, 0.0, table.values))
 
     @property
-    def aged(self) -> pd.DataFrame:
+    def aged(self) -> Any:
         """The numbers aged, in the years with a sample."""
-        return self._counts.frame()
+        return self._shown(self._counts)
 
     def _arguments(self, changes: Arguments) -> Arguments:
         """A fleet's catch that serves as its sample goes on doing so."""
@@ -146,7 +162,7 @@ class AgeComposition(Composition):
 
     def _features(self) -> dict[str, bool]:
         return super()._features() | {
-            "ageing_error": self.ageing_error is not None,
+            **ageing_features(self.ageing_error),
             "a survey's ages": self.survey is not None,
             "ages in biomass": self.units == "biomass",
         }

@@ -9,7 +9,6 @@ import numpy as np
 from popdyn import _kernels
 from popdyn._engine import Integers, Slot, Term
 from popdyn._layout import _checks, _tables
-from popdyn._layout._checks import InputError
 from popdyn._layout._domain import Domain
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Scalar, scalar, scalars_by_label
@@ -91,6 +90,12 @@ class AgeingError(Part):
         )
 
 
+def misreadings(error: AgeingError, layout: Layout, ages: Integers, years: Integers) -> tuple[Slot, Integers]:
+    """Blocks of rows, with the chance of each reading at each true age; and the block of each of the years."""
+    distinct, blocks = np.unique(error._alike_year(years), return_inverse=True)
+    return error._lay_out(layout, ages, distinct), blocks
+
+
 class Readings:
     """The chance, at each true age, of a reading within each wanted range of ages: one table for all data sources."""
 
@@ -122,9 +127,3 @@ class Readings:
 
     def rows(self, years: Integers, low: Integers, high: Integers) -> Integers:
         return np.searchsorted(self._keys, self._key(years, low, high))
-
-
-def optional_ageing_error(given: object, place: str) -> AgeingError | None:
-    if given is not None and not isinstance(given, AgeingError):
-        raise InputError(f"{place}, ageing_error: expected an AgeingError, got {_checks.describe(given)}")
-    return given

@@ -1,5 +1,6 @@
 """What compositions by age and by length share: their arguments, and their simulation."""
 
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
@@ -11,61 +12,87 @@ from popdyn._layout._parameter import Labelled, Scalar, scalar
 from popdyn._layout._part import Arguments, argument
 from popdyn._layout._tables import Table
 from popdyn._layout._transposed import refuse_transposed
-from popdyn.observations._abundance_index import AbundanceIndex
+from popdyn.observations._bins import Bins, optional_bins
 from popdyn.observations._sample_sizes import note_odd_sizes
-from popdyn.observations._source import DataSource
-from popdyn.population._at_age import SEXES
+from popdyn.observations._sampled import Fate, Sampled, Sampler, Time
+from popdyn.population._at_age import SEXES, by_sex
 from popdyn.population._fleet import Fleet
 
 Constant = Literal["saturated", "full", "none"]
+Counts: TypeAlias = "pd.DataFrame | Mapping[str, pd.DataFrame]"
 ByYear: TypeAlias = "float | Labelled | None"
 
 
-class Composition(DataSource):
-    """A subclass keeps its table as it was given in `_given`, and the rows that have a sample in `_counts`."""
+class Composition(Sampled):
+    """A subclass keeps its table as it was given in `_given`, and the rows that have a sample in `_counts`.
+
+    In a composition of both sexes those are their sums, and `_by_sex` has each sex's part of `_counts`.
+    """
 
     _OBSERVATIONS: ClassVar[tuple[str, ...]] = ("aged",)
-    _LABELS: ClassVar[tuple[str, ...]] = ()  # the arguments that label its table, if that is an array
-    _SAMPLED: ClassVar[tuple[type, ...]] = (Fleet,)
     _given: Table
     _counts: Table
+    _by_sex: tuple[Table, ...] = ()
     minus_group: ByYear = argument(by="year")
     plus_group: ByYear = argument(by="year")
 
     def __init__(
         self,
-        fleet: Fleet | AbundanceIndex,
+        fleet: Sampler,
         name: str | None,
         suffix: str,
         *,
         sex: str | None,
+        discards: Fate,
+        time: "Time | None",
+        bins: Bins | None,
         minus_group: ByYear,
         plus_group: ByYear,
         weight: float,
         dispersion: Scalar | None,
         constant: str,
     ) -> None:
-        if not isinstance(fleet, self._SAMPLED):
-            wanted = "a Fleet or an AbundanceIndex" if AbundanceIndex in self._SAMPLED else "a Fleet"
+        super().__init__(fleet, name, suffix, sex=sex, discards=discards, time=time)
+        self.bins = optional_bins(bins, self._place)
+        if bins is not None and not (minus_group is None and plus_group is None):
             raise InputError(
-                f"{type(self).__name__}: the first argument must be {wanted}, got {_checks.describe(fleet)}"
+                f"{self._place}: with bins, the ends are already open; leave out minus_group and plus_group"
             )
-        super().__init__(" ".join(filter(None, (fleet.name, sex, suffix))) if name is None else name)
-        self.fleet = fleet if isinstance(fleet, Fleet) else None
-        self.survey = None if isinstance(fleet, Fleet) else fleet
-        self.sex = None if sex is None else _checks.choice(sex, f"{self._place}, sex", SEXES)
         self._minus_group, self._plus_group = as_kept(minus_group), as_kept(plus_group)
         self.weight = _checks.number(weight, f"{self._place}, weight", above=0)
         self.dispersion = None if dispersion is None else scalar(dispersion, f"{self._place}, dispersion")
         self.constant = _checks.choice(constant, f"{self._place}, constant", ["saturated", "full", "none"])
 
+    def _keep(self, given: Any, read: Callable[[Any, str], Table], sample_size: ByYear) -> None:
+        """`given` is one table, or one for each sex."""
+        tables = list(by_sex(given, self._place, read).values())
+        if len(tables) == 1:
+            self._given, self._counts = tables[0], numbers_sampled(tables[0], sample_size, self._place)
+            return
+        if self.sex is not None:
+            raise InputError(f"{self._place}: it has a table for each sex, so leave out sex=")
+        females, males = tables
+        if not all(map(np.array_equal, *((own.years, own.columns, own.lengths) for own in tables))):
+            raise InputError(f"{self._place}: the females' and males' tables need the same rows and columns")
+        both = females._replace(columns=np.tile(females.columns, 2), values=np.hstack([females.values, males.values]))
+        both = numbers_sampled(both, sample_size, self._place)
+        halves = np.hsplit(both.values, 2)
+        self._by_sex = tuple(both._replace(columns=females.columns, values=half) for half in halves)
+        self._given = self._counts = self._by_sex[0]._replace(values=halves[0] + halves[1])
+
+    def _shown(self, table: Table) -> Any:
+        """These rows, as the constructor takes them."""
+        if not self._by_sex:
+            return table.frame()
+        return {sex: own.until(table.years[-1]).frame() for sex, own in zip(SEXES, self._by_sex, strict=True)}
+
     def _arguments(self, changes: Arguments) -> Arguments:
         name, table = self._OBSERVATIONS[0], self._counts if changes.keys() & self._LABELS else self._given
-        own = dict.fromkeys(self._LABELS) | ({} if name in changes else {name: table.frame()})
-        return own | changes | ({"fleet": self.fleet or self.survey} if changes.get("fleet") is None else {})
+        own = dict.fromkeys(self._LABELS) | ({} if name in changes else {name: self._shown(table)})
+        return super()._arguments(own | changes)
 
     def _settings(self) -> Arguments:
-        return super()._settings() | {self._OBSERVATIONS[0]: self._counts.frame()}
+        return super()._settings() | {self._OBSERVATIONS[0]: self._shown(self._counts)}
 
     def _note_odd_sizes(self, *, is_catch: bool = False) -> None:
         """For counts that came without a `sample_size`."""
@@ -73,7 +100,8 @@ class Composition(DataSource):
         note_odd_sizes(self._counts, self._place, weight=self.weight, has_dispersion=has_dispersion, is_catch=is_catch)
 
     def _features(self) -> dict[str, bool]:
-        return {name: getattr(self, name) is not None for name in ("minus_group", "plus_group", "sex")}
+        own = {name: getattr(self, name) is not None for name in ("minus_group", "plus_group", "bins")}
+        return super()._features() | own | {"a composition of both sexes": bool(self._by_sex)}
 
     def _last_year(self) -> int:
         return int(self._counts.years[-1])
@@ -81,15 +109,15 @@ class Composition(DataSource):
     def _until(self, last_year: int) -> Arguments | None:
         if self._counts.years[0] > last_year:
             return None
-        return (
-            {} if self._given.years[-1] <= last_year else {self._OBSERVATIONS[0]: self._given.until(last_year).frame()}
-        )
+        if self._given.years[-1] <= last_year:
+            return {}
+        return {self._OBSERVATIONS[0]: self._shown(self._given.until(last_year))}
 
     def _observations_of(self, other: Self) -> Arguments:
-        return self._with(other._counts)
+        return self._with(other._shown(other._counts))
 
-    def _with(self, counts: Table) -> Arguments:
-        return {self._OBSERVATIONS[0]: counts.frame()} | ({"sample_size": None} if hasattr(self, "sample_size") else {})
+    def _with(self, counts: Any) -> Arguments:
+        return {self._OBSERVATIONS[0]: counts} | ({"sample_size": None} if hasattr(self, "sample_size") else {})
 
     def _fleet(self) -> Fleet:
         """For the models that take no survey's samples."""
@@ -100,7 +128,16 @@ class Composition(DataSource):
         """Noise is multinomial at the effective sample size, or Dirichlet-multinomial."""
         heading, old = self._counts.heading, self._counts
         keys = ["year"] if old.lengths is None else ["year", "length"]
-        predicted = table.pivot(index=keys, columns=heading, values="predicted").fillna(0.0)
+        columns: Any = ["sex", heading] if self._by_sex else heading
+        predicted = table.pivot(index=keys, columns=columns, values="predicted")
+        if self._by_sex or self.bins is not None:  # the bins stay, even if they are pooled in every sample
+            labels = old.columns if self.bins is not None else np.unique(table[heading])
+            predicted = predicted.reindex(
+                columns=pd.MultiIndex.from_product([SEXES, labels]) if self._by_sex else labels
+            )
+        if self.bins is not None and (added := self.bins.added):  # the fit adds it again
+            predicted = (predicted.mul(1 + added * predicted.count(axis=1), axis=0) - added).clip(lower=0)
+        predicted = predicted.fillna(0.0)
         size, effective = table.groupby(keys)[["sample_size", "effective_size"]].first().to_numpy().T
         shares = predicted.to_numpy() / predicted.to_numpy().sum(axis=1, keepdims=True)
         shares[shares < 1e-80] = 0  # the table has a floor under the cells that the model rules out
@@ -116,8 +153,12 @@ class Composition(DataSource):
                 )
             shares = random.multinomial(draws, shares) / draws[:, None]
         lengths = None if old.lengths is None else predicted.index.get_level_values("length").to_numpy()
-        years, labels = predicted.index.get_level_values("year").to_numpy(), predicted.columns.to_numpy()
-        return self._with(self._ungrouped(Table(years, labels, shares * size[:, None], heading, lengths)))
+        years, labels = predicted.index.get_level_values("year").to_numpy(), predicted.columns.unique(-1).to_numpy()
+        parts = np.hsplit(shares * size[:, None], len(self._by_sex) or 1)
+        drawn = [Table(years, labels, values, heading, lengths) for values in parts]
+        if self._by_sex:
+            return self._with({sex: own.frame() for sex, own in zip(SEXES, drawn, strict=True)})
+        return self._with((drawn[0] if self.bins else self._ungrouped(drawn[0])).frame())
 
     def _ungrouped(self, simulated: Table) -> Table:
         return simulated
@@ -125,6 +166,11 @@ class Composition(DataSource):
 
 def counts_of(source: Composition) -> Table:
     return source._counts
+
+
+def counts_by_sex(source: Composition) -> tuple[Table, ...]:
+    """Empty unless it is a composition of both sexes."""
+    return source._by_sex
 
 
 def fleet_of(source: Composition) -> Fleet:

@@ -15,9 +15,10 @@ from popdyn._layout._domain import Domain
 from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Layout
 from popdyn._layout._tables import Table
-from popdyn.observations._abundance_index import surveys_of
-from popdyn.observations._composition import Composition, counts_of, fleet_of
-from popdyn.observations._samples import Cells, CompositionComparison, Samples
+from popdyn.observations._abundance_index import AbundanceIndex, surveys_of
+from popdyn.observations._bins import Groups, groups_of, pooled_groups
+from popdyn.observations._composition import Composition, counts_by_sex, counts_of
+from popdyn.observations._samples import Cells, CompositionComparison, Grouped, Samples
 from popdyn.population._fleet import catch_of
 
 REMEDY = "remedy"  # with a source, the key in `layout.shared` of why the model may predict none of what it observed
@@ -25,9 +26,32 @@ REMEDY = "remedy"  # with a source, the key in `layout.shared` of why the model 
 
 def samples_of(source: Composition, bins: Integers | Array, oldest_fitted: float = math.inf) -> Samples:
     """`bins` are the stock's ages or length classes."""
+    return _samples_by_sex(source, bins, oldest_fitted)[0]
+
+
+def groups_for(source: Composition, bins: Integers | Array) -> Groups:
+    """`bins` are the stock's ages or length classes."""
+    if source.bins is None:
+        return groups_of(*_samples_by_sex(source, bins, math.inf))
+    counts = counts_of(source)
+    beyond = bins[-1] + np.diff(bins)[-1:].sum()
+    if counts.columns[-1] <= bins[0] or counts.columns[0] >= beyond:
+        own, stock = _checks.spans(counts.columns[[0, -1]]), _checks.spans(bins[[0, -1]])
+        raise InputError(
+            f"{place_of(source)}: its first and last bins, {own}, lie outside the stock's {counts.heading}s, {stock}; "
+            "are they in the same units?"
+        )
+    return pooled_groups(source.bins, counts, counts_by_sex(source), place_of(source))
+
+
+def _samples_by_sex(source: Composition, bins: Integers | Array, oldest_fitted: float) -> tuple[Samples, list[Array]]:
     counts, what, place = counts_of(source), counts_of(source).heading, place_of(source)
     chosen = None if (ages := getattr(source, "fitted_ages", None)) is None else np.array(ages)
-    if source.fleet and (outside := np.setdiff1d(counts.years, catch_of(source.fleet).years)).size:
+    if (
+        source.fleet
+        and source.time is None
+        and (outside := np.setdiff1d(counts.years, catch_of(source.fleet).years)).size
+    ):
         counts.refuse_if_swapped(catch_of(source.fleet).years, bins, place)
         fished = _checks.spans(catch_of(source.fleet).years)
         raise InputError(
@@ -36,9 +60,10 @@ def samples_of(source: Composition, bins: Integers | Array, oldest_fitted: float
     minus, plus = (_group_labels(source, what, bins) for what in ("minus_group", "plus_group"))
     is_pooled = (counts.columns < bins[0]) & (minus is not None) | (counts.columns > bins[-1]) & (plus is not None)
     if (outside := np.setdiff1d(counts.columns[~is_pooled], bins)).size:
-        counts.refuse_if_swapped(
-            surveys_of(source.survey).years if source.survey else catch_of(fleet_of(source)).years, bins, place
-        )
+        if isinstance(source.survey, AbundanceIndex):
+            counts.refuse_if_swapped(surveys_of(source.survey).years, bins, place)
+        elif source.fleet:
+            counts.refuse_if_swapped(catch_of(source.fleet).years, bins, place)
         raise InputError(
             f"{place}, {what} {_checks.spans(outside)}: outside the stock's {what}s, {_checks.spans(bins)}"
         )
@@ -56,11 +81,13 @@ def samples_of(source: Composition, bins: Integers | Array, oldest_fitted: float
     last = 0 * rows + fitted.size - 1 if plus is None else np.minimum(np.searchsorted(fitted, plus), fitted.size - 1)
     if (first >= last).any():
         raise InputError(f"{place}, year {counts.years[first >= last][0]}: the minus and plus groups leave one {what}")
-    pooled, columns = (
-        np.zeros((rows.size, fitted.size)),
+    tables, columns = (
+        (counts, *counts_by_sex(source)),
         np.clip(np.searchsorted(fitted, kept), first[:, None], last[:, None]),
     )
-    np.add.at(pooled, (rows[:, None], columns), counts.values[:, np.isin(counts.columns, kept)])
+    pooled, *by_sex = every = np.zeros((len(tables), rows.size, fitted.size))
+    for own, given in zip(every, tables, strict=True):
+        np.add.at(own, (rows[:, None], columns), given.values[:, np.isin(counts.columns, kept)])
     sampled = pooled.sum(axis=1) > 0
     if not sampled.any():
         raise InputError(f"{place}: no animal was sampled within {what}s {_checks.spans(fitted)}")
@@ -68,7 +95,7 @@ def samples_of(source: Composition, bins: Integers | Array, oldest_fitted: float
     lowest = 0 if is_open and minus is not None else offset
     highest = bins.size - 1 if is_open and plus is not None else offset + fitted.size - 1
     table = Table(counts.years, fitted, pooled, what, counts.lengths).rows(sampled)
-    return Samples(table, offset, first[sampled], last[sampled], lowest, highest)
+    return Samples(table, offset, first[sampled], last[sampled], lowest, highest), [own[sampled] for own in by_sex]
 
 
 def lay_out_table(
@@ -105,27 +132,29 @@ def lay_out_table(
 def lay_out_cells(
     source: Composition,
     layout: Layout,
-    samples: Samples,
+    samples: Grouped,
     predict: Callable[[Cells], Slot],
     possible: ArrayLike | None = None,
 ) -> None:
     """The objective needs only the cells with a count. All of them are predicted only when a table is asked for."""
     every, counted = samples.cells(samples.is_group), samples.cells(samples.counts.values > 0)
-    expected = layout.take(predict(every), np.flatnonzero(~every.is_total))
+    whole = predict(every)
+    expected = layout.take(whole, np.flatnonzero(~every.is_total))
     _check_possible(source, layout, samples, expected, possible)
     weights, offset = multinomial_terms(source, samples, counted)
+    predicted = whole if counted.sample.size == every.sample.size else predict(counted)
     if source.dispersion is None:
         theta = None
-        score = layout.apply(_kernels.WeightedLogs, {"x": predict(counted)}, 1, weights=weights, offset=offset)
+        score = layout.apply(_kernels.WeightedLogs, {"x": predicted}, 1, weights=weights, offset=offset)
     else:
         theta = layout.scalar(source.dispersion, f"{source.name}.dispersion", Domain(1e-3, 1e3, (0, math.inf), "log"))
         cells = {"counts": counted.counts, "first_cell": np.append(0, np.flatnonzero(counted.is_total) + 1)}
-        score = layout.apply(_kernels.DirichletMultinomial, {"x": predict(counted), "theta": theta}, 1, **cells)
+        score = layout.apply(_kernels.DirichletMultinomial, {"x": predicted, "theta": theta}, 1, **cells)
         score = layout.sum([score], [source.weight], offset)
     layout.add_component(source.name, score, CompositionComparison(samples, expected, source.weight, theta))
 
 
-def multinomial_terms(source: Composition, samples: Samples, cells: Cells) -> tuple[Array, float]:
+def multinomial_terms(source: Composition, samples: Grouped, cells: Cells) -> tuple[Array, float]:
     """The weight of the logarithm of each cell's prediction, and the constant."""
     weights = source.weight * np.where(cells.is_total, cells.counts, -cells.counts)
     return weights, source.weight * _offset(source, samples.counts.values)
@@ -145,7 +174,7 @@ def _group_labels(source: Composition, what: str, bins: Integers | Array) -> Arr
 
 
 def _check_possible(
-    source: Composition, layout: Layout, samples: Samples, expected: Slot, possible: ArrayLike | None
+    source: Composition, layout: Layout, samples: Grouped, expected: Slot, possible: ArrayLike | None
 ) -> None:
     if possible is None:
         possible = samples.is_group.copy()

@@ -14,10 +14,13 @@ from popdyn._layout._domain import CATCHABILITY, NOT_NEGATIVE, SPREAD, Domain
 from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Parameter, start_of
-from popdyn.observations._abundance_index import AbundanceIndex, factors_of, surveys_of
+from popdyn.observations._abundance_index import AbundanceIndex, counts_animals, factors_of, surveys_of
 from popdyn.observations._lognormal import error_of
 from popdyn.observations._surveys import Surveys
 from popdyn.population._varying import base_of, lay_out_value
+from popdyn.population.ss3 import conventions_of
+
+PADDING = 1e-6  # of Conventions(padded_predictions=True)
 
 
 def check_index_years(index: AbundanceIndex, years: range) -> None:
@@ -39,7 +42,7 @@ def columns_seen(index: AbundanceIndex, stock_ages: Integers) -> Integers:
 
 def implied_abundance(index: AbundanceIndex) -> Array | None:
     """What each observation says of abundance at the starting q, unless q is wholly unknown."""
-    if isinstance(index.q, str) or index.power != 1:
+    if isinstance(index.q, str) or index.power != 1 or not counts_animals(index):
         return None
     q = start_of(base_of(index.q))
     return surveys_of(index).estimates / (index.bias * q) if q > 0 else None
@@ -52,6 +55,8 @@ def lay_out_index(index: AbundanceIndex, layout: Layout, abundance: Slot, model_
     sd = _lay_out_sd(index, layout)
     power = layout.scalar(index.power, f"{index.name}.power", Domain(-10, 10, typical=0.3))
     log_abundance = layout.product(layout.log(abundance), power)
+    if conventions_of(layout).padded_predictions and not isinstance(index.q, str):
+        log_abundance = layout.log(layout.scaled(layout.exp(log_abundance), 1.0, PADDING))
     if index.q_walk is not None:
         steps, role = np.unique(surveys.years)[1:], f"{index.name}.q_walk"
         walk = index.q_walk._walk(layout, layout.constant(0), surveys.years, steps, role, limit=15.0)
@@ -67,7 +72,7 @@ def lay_out_index(index: AbundanceIndex, layout: Layout, abundance: Slot, model_
             series=np.zeros_like(each),
         )["log_q"]
         q = layout.exp(log_q)
-        if isinstance(index.cv, Parameter) or isinstance(index.additional_cv, Parameter):
+        if any(isinstance(spread, Parameter) for spread in (index.cv, index.additional_cv, index.added_sd)):
             # The integral over ln q is its value at the best, over the root of the sum of 1 / sd^2.
             precision = layout.total([layout.exp(layout.scaled(layout.log(sd), -2.0))])
             layout.normalisers.append((None, layout.scaled(layout.log(precision), 0.5)))
@@ -91,6 +96,8 @@ def _lay_out_sd(index: AbundanceIndex, layout: Layout) -> Slot:
     cvs = surveys_of(index).cvs
     if isinstance(cv := index.cv, Parameter):
         return layout.repeat(layout.scalar(cv, f"{index.name}.cv", SPREAD), cvs.size)
+    if index.added_sd != 0:
+        return layout.sum([layout.constant(cvs), layout.scalar(index.added_sd, f"{index.name}.added_sd", NOT_NEGATIVE)])
     additional_cv = layout.scalar(index.additional_cv, f"{index.name}.additional_cv", NOT_NEGATIVE)
     return layout.apply(_kernels.AddInQuadrature, {"extra": additional_cv}, cvs.size, base=cvs)
 

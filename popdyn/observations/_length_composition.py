@@ -1,7 +1,8 @@
-"""LengthComposition and AgeLengthKey: the lengths in a fleet's catch, and the ages within each length."""
+"""LengthComposition and AgeLengthKey: the lengths in a catch or a survey, and the ages within each length."""
 
-from collections.abc import Iterable
-from typing import Literal
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,13 +14,14 @@ from popdyn._layout._checks import InputError
 from popdyn._layout._parameter import Scalar
 from popdyn._layout._part import argument
 from popdyn._layout._tables import Table
-from popdyn.observations._ageing_error import AgeingError, optional_ageing_error
-from popdyn.observations._composition import ByYear, Composition, Constant, as_kept, numbers_sampled
-from popdyn.population._fleet import Fleet
+from popdyn.observations._ageing_table import Ageing, checked_ageing
+from popdyn.observations._bins import Bins
+from popdyn.observations._composition import ByYear, Composition, Constant, Counts, as_kept
+from popdyn.observations._sampled import Fate, Sampler, Time
 
 
 class LengthComposition(Composition):
-    """The lengths in a fleet's catch: `measured` is by year and length class, which goes by its lower edge.
+    """The lengths in a catch or a survey: `measured` is by year and length class, which goes by its lower edge.
 
     The other arguments are those of `AgeComposition`, with lengths for ages. Its default name ends in " lengths".
     """
@@ -32,12 +34,15 @@ class LengthComposition(Composition):
 
     def __init__(
         self,
-        fleet: Fleet,
-        measured: pd.DataFrame | ArrayLike,
+        fleet: Sampler,
+        measured: "Counts | ArrayLike",
         *,
         sample_size: ByYear = None,
         minus_group: ByYear = None,
         plus_group: ByYear = None,
+        bins: Bins | None = None,
+        discards: Fate = False,
+        time: "Time | None" = None,
         sex: Literal["female", "male"] | None = None,
         weight: float = 1.0,
         dispersion: Scalar | None = None,
@@ -51,42 +56,52 @@ class LengthComposition(Composition):
             name,
             "lengths",
             sex=sex,
+            discards=discards,
+            time=time,
+            bins=bins,
             minus_group=minus_group,
             plus_group=plus_group,
             weight=weight,
             dispersion=dispersion,
             constant=constant,
         )
-        self._given = _tables.year_table(measured, self._place, years=years, columns=lengths, heading="length")
         self._sample_size = as_kept(sample_size)
-        self._counts = numbers_sampled(self._given, sample_size, self._place)
+        self._keep(measured, partial(_tables.year_table, years=years, columns=lengths, heading="length"), sample_size)
         if sample_size is None:
             self._note_odd_sizes()
 
     @property
-    def measured(self) -> pd.DataFrame:
+    def measured(self) -> Any:
         """The numbers measured, in the years with a sample."""
-        return self._counts.frame()
+        return self._shown(self._counts)
 
     def _features(self) -> dict[str, bool]:
-        return {"LengthComposition": True}
+        return {"LengthComposition": True} | super()._features()
 
 
 class AgeLengthKey(Composition):
-    """The ages within each length class of a fleet's catch, as samples conditional on length.
+    """The ages within each length class of a catch or a survey, as samples conditional on length.
 
     `aged` has the numbers aged, with year and length as its index (or as two columns) and ages as its columns.
-    The other arguments are those of `AgeComposition`. Its default name ends in " key".
+    A length is the lower edge of one of the stock's classes. A row covers that class, or with `width` (a number, or a
+    dict by length) all those up to length + width. The other arguments are those of `AgeComposition`. Its default
+    name ends in " key".
     """
+
+    width: float | dict[float, float] | None = argument()
 
     def __init__(
         self,
-        fleet: Fleet,
-        aged: pd.DataFrame,
+        fleet: Sampler,
+        aged: Counts,
         *,
         minus_group: ByYear = None,
         plus_group: ByYear = None,
-        ageing_error: AgeingError | None = None,
+        width: "float | Mapping[float, float] | pd.Series[float] | None" = None,
+        ageing_error: Ageing = None,
+        bins: Bins | None = None,
+        discards: Fate = False,
+        time: "Time | None" = None,
         sex: Literal["female", "male"] | None = None,
         weight: float = 1.0,
         dispersion: Scalar | None = None,
@@ -98,23 +113,39 @@ class AgeLengthKey(Composition):
             name,
             "key",
             sex=sex,
+            discards=discards,
+            time=time,
+            bins=bins,
             minus_group=minus_group,
             plus_group=plus_group,
             weight=weight,
             dispersion=dispersion,
             constant=constant,
         )
-        self._counts = self._given = numbers_sampled(_key_table(aged, self._place), None, self._place)
+        self._keep(aged, _key_table, None)
         self._note_odd_sizes()
-        self.ageing_error = optional_ageing_error(ageing_error, self._place)
+        self.ageing_error = checked_ageing(ageing_error, self._counts.years, self._place)
+        self._width = _checked_width(width, self._counts, f"{self._place}, width")
 
     @property
-    def aged(self) -> pd.DataFrame:
+    def aged(self) -> Any:
         """The numbers aged, in the years and lengths with a sample."""
-        return self._counts.frame()
+        return self._shown(self._counts)
 
     def _features(self) -> dict[str, bool]:
-        return {"AgeLengthKey": True}
+        return {"AgeLengthKey": True} | super()._features()
+
+
+def _checked_width(given: Any, counts: Table, place: str) -> float | dict[float, float] | None:
+    if not _tables.is_labelled(given):
+        return None if given is None else _checks.number(given, place, above=0)
+    lengths = _checks.real_labels(list(given.keys()), place, "length").tolist()
+    if (missing := np.setdiff1d(np.asarray(counts.lengths), lengths)).size:
+        raise InputError(f"{place}: none for length {_checks.spans(missing)}")
+    return {
+        length: _checks.number(width, f"{place}, length {length:g}", above=0)
+        for length, (_, width) in zip(lengths, given.items(), strict=True)
+    }
 
 
 def _key_table(aged: pd.DataFrame, place: str) -> Table:

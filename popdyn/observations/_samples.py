@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -37,6 +37,7 @@ class Samples:
     last: Integers
     lowest: int
     highest: int
+    sexes = None
 
     @classmethod
     def unpooled(cls, counts: Table, offset: int) -> "Samples":
@@ -61,11 +62,26 @@ class Samples:
         return Cells(sample, low, high, np.column_stack([values, values.sum(axis=1)])[sample, column])
 
 
+class Grouped(Protocol):
+    """Samples in the groups in which they are fitted."""
+
+    @property
+    def counts(self) -> Table: ...
+
+    @property
+    def is_group(self) -> np.ndarray[Any, np.dtype[np.bool_]]: ...
+
+    @property
+    def sexes(self) -> np.ndarray[Any, Any] | None: ...
+
+    def cells(self, chosen: np.ndarray[Any, np.dtype[np.bool_]]) -> Cells: ...
+
+
 @dataclass(frozen=True)
 class CompositionComparison:
     """`expected` has a cell for each group of each sample, in order, in proportion to its predictions."""
 
-    samples: Samples
+    samples: Grouped
     expected: Slot
     weight: float
     dispersion: Slot | None
@@ -85,6 +101,7 @@ class CompositionComparison:
                 "year": counts.years[sample],
                 counts.heading: counts.columns[column],
                 **({} if counts.lengths is None else {"length": counts.lengths[sample]}),
+                **({} if self.samples.sexes is None else {"sex": self.samples.sexes[column]}),
                 "sample_size": size,
                 "effective_size": effective,
                 "observed": observed,

@@ -27,6 +27,8 @@ class Conventions(Part):
         soft_bounds: Adds a weak symmetric beta prior between the bounds of each estimated parameter of selectivity
             and retention, and of the logarithm of each composition's dispersion.
         scaled_last_level: The height of a `DoubleNormal` by length also multiplies its level at the last length.
+        padded_predictions: Adds 1e-6 to what an index sees, unless its q is in closed form; and in `SizeAtAge`, to the
+            sums behind each mean and to the spread.
     """
 
     def __init__(
@@ -41,6 +43,7 @@ class Conventions(Part):
         spread_pulses: bool = False,
         soft_bounds: bool = False,
         scaled_last_level: bool = False,
+        padded_predictions: bool = False,
     ) -> None:
         self.padded_spawners = _checks.flag(padded_spawners, "Conventions, padded_spawners")
         self.catch_term = _checks.flag(catch_term, "Conventions, catch_term")
@@ -51,6 +54,7 @@ class Conventions(Part):
         self.spread_pulses = _checks.flag(spread_pulses, "Conventions, spread_pulses")
         self.soft_bounds = _checks.flag(soft_bounds, "Conventions, soft_bounds")
         self.scaled_last_level = _checks.flag(scaled_last_level, "Conventions, scaled_last_level")
+        self.padded_predictions = _checks.flag(padded_predictions, "Conventions, padded_predictions")
 
 
 _NONE = Conventions()

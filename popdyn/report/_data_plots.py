@@ -9,7 +9,7 @@ from popdyn._display._bubbles import bubble_panel
 from popdyn._display._figures import Z_95, band, colour, compact, finish, legend
 from popdyn._layout._checks import InputError
 from popdyn.analysis._panels import panels
-from popdyn.analysis.diagnostics._composition_residuals import over_lengths
+from popdyn.analysis.diagnostics._composition_residuals import each_sex, over_lengths
 from popdyn.models._answers import answers_of
 from popdyn.models._fit import Fit, solution_of
 from popdyn.report._fit_tables import catches_at_age, compared
@@ -34,7 +34,8 @@ def surveys(fit: Fit[Any]) -> dict[str, pd.DataFrame]:
 
 def sources_with_bins(fit: Fit[Any]) -> list[str]:
     """Those whose residuals are by age or length as well as by year."""
-    return [*(name for name, table in compared(fit, "index").items() if "age" in table), *compared(fit, "composition")]
+    by_age = [name for name, table in compared(fit, "index", "size").items() if "age" in table]
+    return [*by_age, *compared(fit, "composition")]
 
 
 def plot_surveys(fit: Fit[Any]) -> "Figure":
@@ -107,11 +108,13 @@ def plot_compositions(fit: Fit[Any]) -> "Figure":
     is_few = sum(table["year"].nunique() for table in tables.values()) <= _MOST_YEARS_APART
     for name, table in tables.items():
         heading, columns = str(table.columns[1]), ["observed", "predicted"]
-        if is_few and not {"age", "length"} <= set(table):
-            shown |= {f"{name}, {year}": rows.set_index(heading) for year, rows in table.groupby("year")}
-        else:
-            counts = table[columns].mul(table["sample_size"], axis=0).groupby(table[heading]).sum()
-            shown[f"{name}, all years"] = counts / counts.sum()
+        total = (table["observed"] * table["sample_size"]).sum()
+        for title, own in each_sex({name: table}).items():
+            if is_few and not {"age", "length"} <= set(table):
+                shown |= {f"{title}, {year}": rows.set_index(heading) for year, rows in own.groupby("year")}
+            else:
+                counts = own[columns].mul(own["sample_size"], axis=0).groupby(own[heading]).sum()
+                shown[f"{title}, all years"] = counts / total
     with panels(len(shown), [fit], columns=3, size=(3.0, 1.9)) as (figure, all_axes):
         for axes, (title, rows) in zip(all_axes, shown.items(), strict=True):
             observed_and_predicted(axes, rows.index, rows, title, str(rows.index.name).title())
@@ -119,9 +122,33 @@ def plot_compositions(fit: Fit[Any]) -> "Figure":
     return figure
 
 
+def plot_discards(fit: Fit[Any]) -> "Figure":
+    return _measurements(fit, _needed(compared(fit, "discards"), "discard"))
+
+
+def plot_sizes(fit: Fit[Any]) -> "Figure":
+    return _measurements(fit, _needed(compared(fit, "size"), "mean size"))
+
+
+def _measurements(fit: Fit[Any], tables: dict[str, pd.DataFrame]) -> "Figure":
+    """By year, with bars of 1.96 sd. Sizes at age are by age, with a line for each year."""
+    with panels(len(tables), [fit], **compact(len(tables))) as (figure, all_axes):
+        for axes, (name, table) in zip(all_axes, tables.items(), strict=True):
+            x, observed, reach = "age" if "age" in table else "year", table["observed"], Z_95 * table["sd"]
+            errors = [reach, reach]
+            if getattr(fit.model.source(name), "distribution", None) == "lognormal":
+                errors = [-observed * np.expm1(-reach), observed * np.expm1(reach)]
+            axes.errorbar(table[x], observed, errors, fmt="o", ms=3.5, mfc="white", lw=0.8, color=colour(0))
+            for _, rows in table.groupby("year") if x == "age" else [("", table)]:
+                axes.plot(rows[x], rows["predicted"], color="0.2", lw=1, marker="_" if len(rows) == 1 else "", zorder=3)
+            finish(axes, name, x.title())
+    return figure
+
+
 def plot_residuals(fit: Fit[Any]) -> "Figure":
-    tables = _needed({name: over_lengths(fit.residuals(name)) for name in sources_with_bins(fit)}, "composition")
-    kinds = dict.fromkeys(compared(fit, "composition"), "Pearson")
+    tables = _needed(each_sex({name: fit.residuals(name) for name in sources_with_bins(fit)}), "composition")
+    tables = {name: over_lengths(table) for name, table in tables.items()}
+    kinds = dict.fromkeys(each_sex(compared(fit, "composition")), "Pearson")
     usual = "One-step-ahead" if answers_of(fit.model).has_states else "Standardised"
     columns, (width, height) = (2, (4.8, 4.2)) if kinds else (1, (9.5, 2.6))  # indices have many years to each age
     with panels(len(tables), [fit], columns=columns, size=(width, height), below=0.6) as (figure, all_axes):

@@ -13,7 +13,15 @@ from popdyn.analysis._panels import panels
 from popdyn.analysis._scenarios import plot_scenarios
 from popdyn.models._fit import Fit, solution_of
 from popdyn.observations._composition import Composition
-from popdyn.report._data_plots import plot_compositions, plot_residuals, plot_surveys, sources_with_bins, surveys
+from popdyn.report._data_plots import (
+    plot_compositions,
+    plot_discards,
+    plot_residuals,
+    plot_sizes,
+    plot_surveys,
+    sources_with_bins,
+    surveys,
+)
 from popdyn.report._fishery_plots import plot_catches
 from popdyn.report._fit_tables import compared, has, prefixes
 
@@ -30,6 +38,8 @@ def kinds_that_apply(fit: Fit[Any]) -> list[str]:
     needs = {
         "surveys": surveys(fit),
         "compositions": compared(fit, "composition"),
+        "discards": compared(fit, "discards"),
+        "sizes": compared(fit, "size"),
         "residuals": sources_with_bins(fit),
         "selectivity": any(has(fit, f"{fleet.name}.selectivity") for fleet in fit.model.fleets),
         "growth": any(has(fit, f"{prefix}length") for prefix in prefixes(fit)),
@@ -165,6 +175,8 @@ _PLOTS: dict[str, Callable[[Fit[Any]], "Figure"]] = {
     "catches": plot_catches,
     "surveys": plot_surveys,
     "compositions": plot_compositions,
+    "discards": plot_discards,
+    "sizes": plot_sizes,
     "residuals": plot_residuals,
     "selectivity": _selectivity,
     "mortality": _mortality,

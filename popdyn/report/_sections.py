@@ -32,6 +32,8 @@ _CAPTIONS = {
     "stock_recruit": "Each cohort's recruits against the spawning biomass in the year of its birth.",
     "surveys": "Indices of abundance: observed (points) and predicted (lines).",
     "compositions": "Proportions at age or length: observed (points) and predicted (lines).",
+    "discards": "Discards: observed (points, with bars of 1.96 standard deviations) and predicted (lines).",
+    "sizes": "Mean sizes: observed (points, with bars of 1.96 standard deviations) and predicted (lines).",
     "unmet_catch": "The share of the reported catch for which the model has too few animals.",
     "residuals": "Residuals by age or length. A bubble's area is in proportion to its residual.",
 }
@@ -90,7 +92,7 @@ def fits(fit: Fit[Any]) -> list[str]:
         table = pd.DataFrame({"value": statistics, "meaning": statistics.index.map(meanings)}).rename_axis("statistic")
         parts.append(table_html(table, "Goodness of fit; about 1 if the errors are as assumed"))
     catches = ["catches"] if _predicts_catches(fit) else []
-    return parts + _plots(fit, "surveys", "compositions", *catches, "unmet_catch")
+    return parts + _plots(fit, "surveys", "compositions", "discards", "sizes", *catches, "unmet_catch")
 
 
 def residuals(fit: Fit[Any]) -> list[str]:

@@ -143,6 +143,21 @@ def parts(p, d, step):
     new(popdyn.AgeComposition, index, AT_AGE, fitted_ages=[2, 3, 4], ageing_error=reader, units="biomass")
     key = AT_AGE.set_axis(pd.MultiIndex.from_product([[2001, 2003], LENGTHS[1:]], names=["year", "length"]))
     new(popdyn.AgeLengthKey, fleet, key, ageing_error=reader, **common)
+    bins, times = new(popdyn.Bins, tails=0.01, last_pooled=1, unsexed=1, added=1e-4), BY_YEAR
+    table = new(popdyn.AgeingTable, sd=BY_AGE, mean=BY_AGE + 2)
+    by_year = dict.fromkeys(YEARS, new(popdyn.AgeingTable, matrix=pd.DataFrame(np.eye(6), AGES, AGES))) | {2002: table}
+    gear = new(popdyn.SurveyGear, "v", selectivity=step, season=2, time=times, stock="a")
+    new(popdyn.AbundanceIndex, "w", BY_YEAR, cv=0.1, selectivity=fleet, time=times, of="landed", added_sd=p)
+    options = {"bins": bins, "discards": "included", "time": times}
+    new(popdyn.LengthComposition, gear, {"female": 90 * AT_LENGTH, "male": 30 * AT_LENGTH}, sample_size=9, **options)
+    new(popdyn.AgeComposition, fleet, AT_AGE, sample_size=9, ageing_error=by_year, **options)
+    new(popdyn.AgeLengthKey, fleet, {"female": key, "male": 2 * key}, width={20: 10.5, 30.5: 9}, **options)
+    options = {"weight": 2, "constant": "normal", "name": "x"}
+    new(popdyn.Discards, fleet, BY_YEAR, sd=BY_YEAR, fraction=True, units="numbers", distribution="normal", **options)
+    options |= {"sex": "male", "discards": True, "time": "mean"}
+    new(popdyn.MeanSize, fleet, BY_YEAR, sd=0.1, of="length", degrees_of_freedom=4, **options)
+    options |= {"of": "weight", "bins": popdyn.Bins(), "ageing_error": table}
+    new(popdyn.SizeAtAge, fleet, AT_AGE.where(AT_AGE > 0.2), sample_size=10 * AT_AGE, **options)
     for names in (["b", "a"], [7, 2.5], [pd.Interval(30, 40), pd.Interval(0, 30)]):
         groups, table = dict(zip(names, [(0, 30), (30, math.inf)], strict=True)), AT_AGE[[1, 2]].set_axis(names, axis=1)
         options = {"season": 2, "weights": dict(zip(names, [1, 2], strict=True)), "drop": {names[0]: [2002]}}

@@ -41,7 +41,7 @@ class CompositionResiduals(Result):
         self._fit, self._by_source = fit, by_source
         rows = {name: _summary(table["quantile_residual"].dropna()) for name, table in by_source.items()}
         cells = pd.concat(by_source, names=["source", None]).reset_index("source").reset_index(drop=True)
-        labels = [column for column in ("source", "year", "length", "age") if column in cells]
+        labels = [column for column in ("source", "year", "sex", "length", "age") if column in cells]
         cells = cells[labels].join(cells.drop(columns=labels))
         tables = {"summary": pd.DataFrame.from_dict(rows, orient="index").rename_axis("source"), "residuals": cells}
         super().__init__("Composition residuals", _METHOD, tables, made_from=fit)
@@ -105,7 +105,8 @@ def _summary(residuals: "pd.Series[float]") -> dict[str, float]:
 
 
 def _plot(fit: Fit[Any], tables: dict[str, pd.DataFrame]) -> "Figure":
-    """A row for each source. A key's bubbles combine its lengths."""
+    """A row for each source, or for each sex in it. A key's bubbles combine its lengths."""
+    tables = each_sex(tables)
     with panels(3 * len(tables), [fit], columns=3, size=(3.4, _HEIGHT), below=0.55) as (figure, all_axes):
         for row, (name, table) in enumerate(tables.items()):
             left, middle, right = all_axes[3 * row : 3 * row + 3]
@@ -129,6 +130,14 @@ def _normal_quantiles(axes: "Axes", residuals: "pd.Series[float]") -> None:
     title = f"Mean {residuals.mean():.2f}, SD {residuals.std():.2f}, n = {n:,}"
     axes.set(title=title, xlabel="Standard normal quantile", ylabel="One-step-ahead residual")
     legend(axes, [(shaded, "pointwise 95% band")], loc="upper left")
+
+
+def each_sex(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """With each composition of both sexes in two parts, by their titles."""
+    found = {}
+    for name, table in tables.items():
+        found |= {f"{name}, {sex!s}s": rows for sex, rows in table.groupby("sex")} if "sex" in table else {name: table}
+    return found
 
 
 def over_lengths(table: pd.DataFrame) -> pd.DataFrame:

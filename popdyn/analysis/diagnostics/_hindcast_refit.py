@@ -16,6 +16,8 @@ from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._aggregate_index import AggregateIndex
 from popdyn.observations._composition import Composition
 from popdyn.observations._length_index import LengthIndex
+from popdyn.observations._measurements import MeanSize
+from popdyn.observations._size_at_age import SizeAtAge
 from popdyn.observations._source import DataSource, last_year_of
 from popdyn.observations._survey_at_age import SurveyAtAge
 
@@ -36,7 +38,7 @@ def hindcast_refit(model: Model, starts: int, horizon: int, step: int, peel: int
     """Its values are the predictions of all withheld observations, by source, series and year."""
     ends = {source.name: last_year_for(model, source) - peel - horizon * step for source in model.data}
     peeled = model.peel(peel)
-    shortened = [source for source in peeled.data if isinstance(source, Index | Composition)]
+    shortened = [source for source in peeled.data if isinstance(source, Index | Composition | MeanSize | SizeAtAge)]
     blind = edited(peeled, {source: source._until(ends[source.name]) for source in shortened})
     fit = answers_of(blind).for_hindcast(peeled, horizon).fit(starts=starts, progress=False)
     return Refit(fit, _predictions(fit, peeled))

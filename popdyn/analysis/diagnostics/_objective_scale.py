@@ -20,7 +20,7 @@ from popdyn.observations._penalty import Penalty, PenaltyTerm
 from popdyn.observations._source import DataSource
 from popdyn.observations._total_catch import TotalCatch
 
-_OBSERVED = ("year", "age", "length", "area", "group", "observed", "sample_size")
+_OBSERVED = ("year", "age", "length", "area", "group", "sex", "observed", "sample_size")
 
 
 def terms_of(fit: Fit[Any]) -> dict[str, Settings]:
@@ -66,6 +66,7 @@ def _same(one: Any, other: Any) -> bool:
 def _of_data(fit: Fit[Any], source: DataSource) -> Settings:
     found: Settings = {name: getattr(source, name, None) for name in ("weight", "constant")}
     found |= {"floor": getattr(source, "floor", None), "likelihood": getattr(source, "dispersion", None) is None}
+    found |= {name: getattr(source, name, None) for name in ("distribution", "degrees_of_freedom")}
     is_a_weight = found["constant"] == "none"  # without ln sd in the objective, that is all that a CV is
     if source.name in solution_of(fit).layout.comparisons:
         table = solution_of(fit).compared(source.name)

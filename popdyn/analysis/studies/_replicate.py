@@ -133,16 +133,17 @@ def _compared(fit: Fit[Any]) -> Iterator[tuple[str, pd.DataFrame]]:
             label = next((table[column].astype(str) for column in ("group", "area") if column in table), "")
             label = "age " + table["age"].astype(str) if "age" in table else label
             kind = "catch" if comparison.kind == "catch" or getattr(source, "fleet", None) else "index"
+            kind = comparison.kind if comparison.kind in ("discards", "size") else kind
             values = table[["year", "observed", "predicted"]]
             yield source.name, values.assign(kind=kind, label=label, bin=np.nan, sample_size=np.nan)
 
 
 def _by_year_and_bin(table: pd.DataFrame) -> pd.DataFrame:
-    """An age-length key is summed over its lengths, which would otherwise fill most of the folder."""
+    """An age-length key is summed over its lengths, which would otherwise fill most of the folder. So are sexes."""
     heading = "age" if "age" in table else "length"
-    if heading == "age" and "length" in table:
+    if "sex" in table or (heading == "age" and "length" in table):
         counts = table[["observed", "predicted"]].mul(table["sample_size"], axis=0)
-        counts = counts.groupby([table["year"], table["age"]]).sum()
+        counts = counts.groupby([table["year"], table[heading]]).sum()
         sizes = counts["observed"].groupby("year").transform("sum")
         table = counts.div(sizes, axis=0).assign(sample_size=sizes).reset_index()
     values = table[["year", "sample_size", "observed", "predicted"]]

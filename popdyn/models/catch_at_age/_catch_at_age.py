@@ -23,21 +23,24 @@ from popdyn.models.catch_at_age._harvest import harvested
 from popdyn.models.catch_at_age._predictions import Predictions, readings_for
 from popdyn.models.catch_at_age._rates import unknown_catch_name
 from popdyn.models.catch_at_age._reported import report_areas, report_fleet, report_stock, report_sums
+from popdyn.models.catch_at_age._routes import SAMPLING, length_years, needs_sights
+from popdyn.models.catch_at_age._sampled_compositions import lay_out_sampled
+from popdyn.models.catch_at_age._sampled_totals import lay_out_measured
 from popdyn.models.catch_at_age._soft_bounds import add_soft_bounds
 from popdyn.models.catch_at_age._unknown_catch import add_caution, warn_of_partial_rows
 from popdyn.observations._abundance_index import AbundanceIndex, surveys_of
 from popdyn.observations._age_composition import AgeComposition
-from popdyn.observations._composition import Composition, counts_of
+from popdyn.observations._composition import Composition
 from popdyn.observations._composition_terms import samples_of
 from popdyn.observations._equilibrium_catch import EquilibriumCatch
 from popdyn.observations._index_terms import lay_out_index
 from popdyn.observations._length_composition import LengthComposition
+from popdyn.observations._measurements import Measured
 from popdyn.observations._source import DataSource
 from popdyn.observations._survey_at_age import SurveyAtAge
 from popdyn.observations._total_catch import TotalCatch, TotalDiscards
 from popdyn.population._at_age import measure_of
 from popdyn.population._fleet import Fleet, catch_of
-from popdyn.population._selection import selection_of
 from popdyn.population._stock import Stock, ages_of, stock_until, traits_of
 from popdyn.population.ss3 import Conventions
 
@@ -81,6 +84,7 @@ class CatchAtAge(Model):
             *("Siler mortality", "mortality by year", "density-dependent mortality"),
             *("selectivity by length", "selectivity by year", "availability", "season", "sex", "max_rate"),
             *("a Varying q", "retention"),
+            *SAMPLING,
             *("ages", "an index's selectivity", "biomass", "minus_group", "plus_group", "ageing_error"),
             *("TotalCatch", "TotalDiscards", "LengthComposition", "AgeLengthKey", "a survey's ages", "ages in biomass"),
             *("first_numbers", "a catch in biomass", "popdyn.penalties", *_ONLY_CONTINUOUS, *_ONLY_ESTIMATED),
@@ -178,8 +182,11 @@ class CatchAtAge(Model):
                 raise InputError(f"{place_of(stock)}: its ages differ from the first stock's, {_checks.spans(ages)}")
         layout.add_quantity("years", layout.constant(years), {"year": years}, "identity")
         layout.add_quantity("ages", layout.constant(ages), {"age": ages}, "identity")
+        bins = {source: self._bins_of(source) for source in self.data if isinstance(source, Composition)}
         samples = {
-            source: samples_of(source, self._bins_of(source)) for source in self.data if isinstance(source, Composition)
+            source: samples_of(source, own)
+            for source, own in bins.items()
+            if not needs_sights(source, self._stock_of(source) or self.stocks[0])
         }
         readings = readings_for(layout, samples, ages)
         prefixes = [f"{stock.name}." if len(self.stocks) > 1 else "" for stock in self.stocks]
@@ -202,7 +209,7 @@ class CatchAtAge(Model):
                 areas=surveyed.lay_out_areas(layout, fleets),
             )
             projection = dynamics.project(
-                layout, self._length_years(data) - years[0], solved=self.exploitation == "solved"
+                layout, np.intersect1d(length_years(data), years) - years[0], solved=self.exploitation == "solved"
             )
             layout.shared["projection", stock.name] = projection
             harvestable(layout)[stock.name] = partial(harvested, dynamics)
@@ -224,8 +231,12 @@ class CatchAtAge(Model):
                     source._lay_out(layout, years[fishing.years], predictions.discarded(fishing, measure_of(source)))
                 elif isinstance(source, EquilibriumCatch):
                     source._lay_out(layout, years[0] - 1, dynamics.first_year.catches[source.fleet]())
-                elif isinstance(source, Composition):
+                elif isinstance(source, Composition) and source in samples:
                     predictions.lay_out_composition(source, samples[source], readings)
+                elif isinstance(source, Composition):
+                    lay_out_sampled(predictions.sights, source)
+                elif isinstance(source, Measured):
+                    lay_out_measured(predictions.sights, source)
             predictions.lengths.pool_keys()
             if dynamics.areas is None:
                 surveyed.lay_out(layout, layout.find(f"{prefix}abundance").slot, predictions.seen_by)
@@ -246,21 +257,6 @@ class CatchAtAge(Model):
         ):
             raise InputError(f"{place_of(source)}: it needs the lengths and growth of {place_of(stock)}")
         return stock.lengths if isinstance(source, LengthComposition) and stock.lengths is not None else ages_of(stock)
-
-    @staticmethod
-    def _length_years(data: list[DataSource]) -> Integers:
-        found = [
-            counts_of(source).years
-            for source in data
-            if isinstance(source, Composition)
-            and (not isinstance(source, AgeComposition) or (source.survey and selection_of(source.survey).is_by_length))
-        ]
-        found += [
-            surveys_of(source).years
-            for source in data
-            if isinstance(source, AbundanceIndex) and selection_of(source).is_by_length
-        ]
-        return np.concatenate([np.zeros(0, dtype=int), *found])
 
     @cached_property
     def _with_solved_rates(self) -> Self:

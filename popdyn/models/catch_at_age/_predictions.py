@@ -14,6 +14,9 @@ from popdyn.models.catch_at_age._dynamics import Dynamics
 from popdyn.models.catch_at_age._fishing import Fishing, Projection, share_of
 from popdyn.models.catch_at_age._landings import landed_per_rate
 from popdyn.models.catch_at_age._length_predictions import LengthPredictions
+from popdyn.models.catch_at_age._routes import needs_sights
+from popdyn.models.catch_at_age._sampled_totals import followed_by
+from popdyn.models.catch_at_age._sights import Sights
 from popdyn.observations._abundance_index import AbundanceIndex, lender_of, surveys_of
 from popdyn.observations._age_composition import AgeComposition
 from popdyn.observations._ageing_error import AgeingError, Readings
@@ -45,7 +48,9 @@ def readings_for(
 class Predictions:
     def __init__(self, layout: Layout, dynamics: Dynamics, projection: Projection, data: Sequence[DataSource]) -> None:
         by_length = [source for source in data if isinstance(source, LengthComposition | AgeLengthKey)]
+        by_length = [source for source in by_length if not needs_sights(source, dynamics.stock)]
         self.lengths = LengthPredictions(layout, dynamics, projection, by_length)
+        self.sights = Sights(layout, dynamics, projection, data, self.rates)
         self._layout, self._dynamics, self._projection = layout, dynamics, projection
         self._ones = layout.constant(np.ones((1, len(dynamics.stock.ages))))
         self._present: dict[float | str, Slot] = {0.0: projection.outputs["numbers"]}  # by time of year
@@ -171,6 +176,8 @@ class Predictions:
 
     def seen_by(self, index: AbundanceIndex) -> Slot:
         """For each observation: the abundance that the index selects, in its area if there are Areas."""
+        if needs_sights(index, self._dynamics.stock):
+            return followed_by(self.sights, index)
         layout, dynamics, years, seen = self._layout, self._dynamics, surveys_of(index).years, []
         in_sight = self._in_sight(index, years, self._places_surveyed(index))
         if dynamics.areas is not None:
@@ -224,9 +231,7 @@ class Predictions:
         self, source: Composition, samples: Samples, readings: Mapping[AgeingError | None, Readings]
     ) -> None:
         layout, years = self._layout, samples.counts.years
-        # A start at which the stock collapses predicts nothing, and that is no fault of the data.
-        exposed = self._projection.outputs["exposed"].start[: self._dynamics.exposed_block]
-        possible = None if exposed.min(initial=1.0) > 1e-200 else True
+        possible = None if self.sights.has_animals else True
         # Each part is (true ages in the catch, a factor by age for each sample, a factor for each sample).
         parts: list[tuple[Rows, Rows, Slot | None]]
         if isinstance(source, AgeComposition):

@@ -13,8 +13,9 @@ from popdyn._layout._layout import Layout
 from popdyn.models.catch_at_age._dynamics import Dynamics
 from popdyn.models.catch_at_age._fishing import Fishing
 from popdyn.models.catch_at_age._rates import LOWEST_UNKNOWN_RATE, unknown_catch_name
-from popdyn.observations._abundance_index import AbundanceIndex, surveys_of
+from popdyn.observations._abundance_index import AbundanceIndex, is_at_the_start, surveys_of
 from popdyn.observations._composition import Composition, counts_of
+from popdyn.observations._measurements import Discards, observed_of
 from popdyn.observations._source import DataSource
 from popdyn.observations._survey_at_age import SurveyAtAge, observed_cells
 from popdyn.observations._total_catch import TotalDiscards
@@ -53,12 +54,14 @@ def add_caution(layout: Layout, dynamics: Dynamics, fishing: Fishing, data: Sequ
 def _bears_on(source: DataSource, fleet: Fleet, years: Integers) -> Marks:
     """Whether the source can show the fleet's rate in each of these years."""
     if isinstance(source, AbundanceIndex):
-        is_after_the_catch = source.time != 0 or source.season > fleet.season
+        is_after_the_catch = source.of == "fishing" or not is_at_the_start(source.time) or source.season > fleet.season
         return np.asarray(years < surveys_of(source).years.max() + is_after_the_catch)
     if isinstance(source, SurveyAtAge):
         return np.asarray(years < observed_cells(source)[0][-1] + (source.time != 0))
     if isinstance(source, Composition):
         return np.asarray(years < counts_of(source).years.max())
+    if isinstance(source, Discards) and source.fleet is fleet and not source.fraction:
+        return np.isin(years, observed_of(source).years)
     if isinstance(source, TotalDiscards) and source.fleet is fleet:
         return np.isin(years, source._observed.years)
     return np.full(years.size, isinstance(source, RateSteps) and source.fleet is fleet)
