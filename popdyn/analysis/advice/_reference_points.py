@@ -98,7 +98,7 @@ def per_recruit(
     *,
     f: float | Iterable[float] | None = None,
     stock: str | None = None,
-    average_years: int = 3,
+    average_years: int | tuple[int, int] = 3,
     f_ages: Iterable[int] | None = None,
     recruitment_years: tuple[int, int] | None = None,
     units: Literal["numbers", "biomass"] | None = None,
@@ -125,7 +125,7 @@ def reference_points(
     spr: float | Iterable[float] = 0.4,
     target: str | None = None,
     stock: str | None = None,
-    average_years: int = 3,
+    average_years: int | tuple[int, int] = 3,
     f_ages: Iterable[int] | None = None,
     recruitment_years: tuple[int, int] | None = None,
     units: Literal["numbers", "biomass"] | None = None,
@@ -137,6 +137,7 @@ def reference_points(
         target: The point against which status is judged. By default "Fmsy" if there is one, and else the first `spr`.
         stock: Its name, if the model has several.
         average_years: Biology is the mean of this many last years, and the pattern of F that of as many with a catch.
+            Or give the first and last of any span of years, for both.
         f_ages: F is the mean over these ages. By default it is that of the most heavily fished age.
         recruitment_years: For a VPA, the first and last of those that give its future recruitment. By default the
             model's own `recruitment_years`, or else all.

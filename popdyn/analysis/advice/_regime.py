@@ -33,7 +33,7 @@ class Basis(NamedTuple):
     """The options that all advice shares, as the user gave them."""
 
     stock: str | None
-    average_years: int
+    average_years: int | tuple[int, int]
     f_ages: Iterable[int] | None
     recruitment_years: tuple[int, int] | None
     units: str | None
@@ -75,18 +75,24 @@ class Regime:
             layout.take(history.size, np.arange(self.past_years.size)),
             self._recruitment_rows(basis.recruitment_years, place),
         )
-        self._fished = self._last_fished(place)
+        self._fished = self._last_fished(isinstance(basis.average_years, tuple | list), place)
         by_year = layout.sum([weighted(layout, ground.fishing, ground.share) for ground in history.grounds])
         self.f_by_year, self.recent_f = self._summary(by_year), self._summary(self._fished.mean(layout, by_year))
         self._check_fished(place)
         shared = history, self.recent, self._fished, inverse(layout, self.recent_f), self.units
         self.usual = Conditions(*shared, self.recent.rows)
-        self.first = Conditions(*shared, self.recent.rows[-1:]) if within else self.usual
+        self.first = Conditions(*shared, np.array([self.years.size - 1])) if within else self.usual
 
     def value_of(self, slot: Slot) -> Array:
         return self.layout.value_at(self.solution.point, [slot])[0]
 
-    def _recent_rows(self, given: int, place: str) -> Integers:
+    def _recent_rows(self, given: int | tuple[int, int], place: str) -> Integers:
+        if isinstance(given, tuple | list):
+            first, last = _checks.label_pair(given, f"{place}, average_years", "year")
+            if not self.years[0] <= first <= last <= self.years[-1]:
+                known = _checks.spans(self.years)
+                raise InputError(f"{place}, average_years: {first}-{last} is not within the model's years, {known}")
+            return np.arange(first, last + 1) - self.years[0]
         if self.like_sam and given is AVERAGE_YEARS:
             given = min(_SAM_AVERAGE_YEARS, self.years.size)
         count = _checks.whole_number(given, f"{place}, average_years", at_least=1)
@@ -94,12 +100,15 @@ class Regime:
             raise InputError(f"{place}: average_years is {count}, but the model has only {self.years.size} years")
         return np.arange(self.years.size)[-count:]
 
-    def _last_fished(self, place: str) -> FishedYears:
+    def _last_fished(self, is_span: bool, place: str) -> FishedYears:
+        """With a span of years for the averages, those of its years that have a catch."""
         own, count = self.history.fished_years, 1 if self.like_sam else self.recent.rows.size
-        fished = np.unique(np.concatenate([self.years[:0], *own.values()]))[-count:]
+        fished = np.unique(np.concatenate([self.years[:0], *own.values()]))
+        fished = np.intersect1d(fished, self.years[self.recent.rows]) if is_span else fished[-count:]
         if fished.size == 0:
+            when = _checks.spans(self.years[self.recent.rows]) if is_span else "any year"
             raise InputError(
-                f"{place}: {place_of(self.stock)} has no catch in any year, so there is no pattern of fishing"
+                f"{place}: {place_of(self.stock)} has no catch in {when}, so there is no pattern of fishing"
             )
         has_later_f = self.like_sam and self.history.is_last_year_open and fished[-1] == self.years[-2]
         by_fleet = {fleet: np.intersect1d(years, fished) for fleet, years in own.items()}

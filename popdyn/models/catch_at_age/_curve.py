@@ -14,6 +14,7 @@ from popdyn.models._curve import Births, Curve, PerRecruit, Recent, resampled
 from popdyn.models.catch_at_age._dynamics import Dynamics
 from popdyn.models.catch_at_age._equilibrium import balanced
 from popdyn.population._deviations import Deviations
+from popdyn.population.ss3 import SPAWNER_PADDING, conventions_of
 
 
 class CapacityCurve(Curve):
@@ -74,6 +75,7 @@ class _CapacityBirths(Births):
         self._shape, unfished, self._density_weight, self._relief = draws.values(slots)
         (self._exponent,) = draws.values([dynamics.biology.mortality.exponent])
 
+        self._padding = SPAWNER_PADDING * conventions_of(layout).padded_spawners
         kinds: list[str] = []
 
         def log_factors(deviations: Deviations | None, past: Slot) -> Array:
@@ -118,6 +120,7 @@ class _CapacityBirths(Births):
         by_spawners = self._equilibrium.by_spawners
         self._x[:, now] = spawners * self._spawner_scale[:, year] if by_spawners else self._density(year, numbers)
         born, graph = max(now - self._lag, 0), Graph()
-        reads = {"x": graph.constant(self._x[:, born]), "shape": graph.constant(self._shape)}
+        x = self._x[:, born] + self._padding * self._spawner_scale[:, year] * by_spawners
+        reads = {"x": graph.constant(x), "shape": graph.constant(self._shape)}
         response = graph.apply(_kernels.RecruitResponse, reads, len(spawners), form=self._equilibrium.form).start
-        return self._spawners[:, born] * self._multiplier[:, year] * response
+        return (self._spawners[:, born] + self._padding) * self._multiplier[:, year] * response
