@@ -88,7 +88,9 @@ class Regime:
 
     def _recent_rows(self, given: int | tuple[int, int], place: str) -> Integers:
         if isinstance(given, tuple | list):
-            first, last = _checks.label_pair(given, f"{place}, average_years", "year")
+            if len(given) != 2:
+                raise InputError(f"{place}, average_years: expected a count, or the first and last of the years")
+            first, last = _checks.labels(given, f"{place}, average_years", "year", unique=False)
             if not self.years[0] <= first <= last <= self.years[-1]:
                 known = _checks.spans(self.years)
                 raise InputError(f"{place}, average_years: {first}-{last} is not within the model's years, {known}")

@@ -21,6 +21,7 @@ from popdyn.models.catch_at_age._dynamics import Dynamics
 from popdyn.models.catch_at_age._fishing import Fishing
 from popdyn.models.catch_at_age._harvest import harvested
 from popdyn.models.catch_at_age._predictions import Predictions, readings_for
+from popdyn.models.catch_at_age._projecting import project
 from popdyn.models.catch_at_age._rates import unknown_catch_name
 from popdyn.models.catch_at_age._reported import report_areas, report_fleet, report_stock, report_sums
 from popdyn.models.catch_at_age._routes import SAMPLING, length_years, needs_sights
@@ -208,9 +209,8 @@ class CatchAtAge(Model):
                 discard_years=_discard_years(data),
                 areas=surveyed.lay_out_areas(layout, fleets),
             )
-            projection = dynamics.project(
-                layout, np.intersect1d(length_years(data), years) - years[0], solved=self.exploitation == "solved"
-            )
+            with_lengths = np.intersect1d(length_years(data), years) - years[0]
+            projection = project(layout, dynamics, with_lengths, solved=self.exploitation == "solved")
             layout.shared["projection", stock.name] = projection
             harvestable(layout)[stock.name] = partial(harvested, dynamics)
             report_stock(layout, dynamics, projection)

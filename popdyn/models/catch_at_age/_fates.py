@@ -10,6 +10,7 @@ from popdyn.models._history import inverse
 from popdyn.models.catch_at_age._biology import Body, row
 from popdyn.population._at_age import Measure
 from popdyn.population._rows import Yearly
+from popdyn.population._rows import times as yearly_product
 from popdyn.population._selection import Curve, Fate
 
 
@@ -126,5 +127,6 @@ def times_rates(layout: Layout, rates: Slot, table: Rows) -> Slot:
 
 
 def times(layout: Layout, a: Rows, b: Rows) -> Rows:
-    pairs, rows = np.unique(np.column_stack(np.broadcast_arrays(rows_of(*a), rows_of(*b))), axis=0, return_inverse=True)
-    return layout.row_products(a[0], pairs[:, 0], b[0], pairs[:, 1]), rows.ravel()
+    """Either may have one row for all the years."""
+    a_rows, b_rows = np.broadcast_arrays(rows_of(*a), rows_of(*b))
+    return yearly_product(layout, Yearly(a[0], a_rows), Yearly(b[0], b_rows))

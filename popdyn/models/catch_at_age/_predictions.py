@@ -66,7 +66,7 @@ class Predictions:
     def caught(self, fishing: Fishing) -> Slot:
         """In the fleet's units, in the years with a catch."""
         if self._projection.outputs["caught"].size == 0:  # the projection had F, and no catches of its own
-            if any(own.is_sized for own in self._projection.fates[fishing.fleet]):
+            if any(own.is_sized or own.curve.retained for own in self._projection.fates[fishing.fleet]):
                 return self._layout.product(
                     landed_per_rate(self._layout, self._dynamics, self._projection, fishing), self.rates(fishing)
                 )
