@@ -5,20 +5,21 @@ from dataclasses import replace
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
 from popdyn import _kernels
 from popdyn._engine import Integers, Slot, Term
-from popdyn._layout import _checks
+from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
 from popdyn._layout._domain import SPREAD, Domain
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Labelled, Parameter, Scalar
-from popdyn._layout._part import Arguments, Part
+from popdyn._layout._part import Arguments, Part, argument
 from popdyn.population._spread import Spread
 
 
 class Deviations(Part):
-    """A parameter for each year, starting at 0, with sum(deviation^2) / (2 sd^2) added to the objective.
+    """A parameter for each year, with sum(deviation^2) / (2 sd^2) added to the objective.
 
     One Deviations used twice is shared.
 
@@ -27,15 +28,18 @@ class Deviations(Part):
         first_year, last_year: The years that have one. By default, all in which the quantity is used.
         bias_correction: Where they multiply a quantity by exp(deviation), subtract sd^2 / 2 so that its mean stays.
         name: Their name in results. By default, the place where they are first used.
-        phase: They stay at 0 until the parameters of all earlier phases have been fitted.
+        phase: They stay at their start until the parameters of all earlier phases have been fitted.
         sum_to_zero: The last has no parameter of its own, and is minus the sum of the others.
         weight: Multiplies their term in the objective. At 0 they are free.
         constant: What is added for each: "none", ln sd ("sd"), or that and ln sqrt(2 pi) ("normal"). By default
             "normal" if `sd` is a Parameter, and else "none".
+        start: Their starting values, as a Series by year. Other years start at 0.
     """
 
     _IS_ESTIMATED = True
     _ONLY_FOR_RECRUITS = False
+
+    start: "pd.Series[float] | None" = argument(by="year")
 
     def __init__(
         self,
@@ -49,7 +53,9 @@ class Deviations(Part):
         sum_to_zero: bool = False,
         weight: float = 1.0,
         constant: Literal["none", "sd", "normal"] | None = None,
+        start: "Labelled | None" = None,
     ) -> None:
+        self._start = None if start is None else _tables.labelled_dict(start, "Deviations, start", "year")
         self._sd = Spread(sd, "Deviations, sd")
         self.sd = self._sd.given
         self.first_year = None if first_year is None else _checks.whole_number(first_year, "Deviations, first_year")
@@ -93,7 +99,7 @@ class Deviations(Part):
         free = years[: years.size - self.sum_to_zero]
         if free.size == 0:
             return layout.constant(np.zeros(years.size))
-        parameter = Parameter(dict.fromkeys(free.tolist(), 0.0), phase=self.phase)
+        parameter = Parameter({year: (self._start or {}).get(year, 0.0) for year in free.tolist()}, phase=self.phase)
         layout.made_for[parameter] = self, part
         values = layout.parameter(
             parameter, name, Domain(-limit, limit, typical=float(sd.start.min()), is_doubtful_at=(True, True))

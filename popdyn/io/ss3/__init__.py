@@ -1,0 +1,1 @@
+"""The files of Stock Synthesis 3.30."""

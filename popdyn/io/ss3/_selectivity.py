@@ -1,0 +1,132 @@
+"""Each fleet's selectivity and retention."""
+
+import math
+from typing import Any
+
+from popdyn._layout._checks import InputError
+from popdyn.io.asap._reading import refusals_about
+from popdyn.io.ss3 import _control_fleets as patterns
+from popdyn.io.ss3._assessment import Assessment
+from popdyn.io.ss3._control_fleets import Curve
+from popdyn.io.ss3._lines import Line
+from popdyn.io.ss3._parameters import Parameters
+from popdyn.io.ss3._stock import edges_of
+from popdyn.population import selectivity
+
+UNUSED, UNSELECTED = -999, -1000  # in place of a parameter's value
+_POSITIVE = (0.0, math.inf)
+_OUTSIDE_MIRROR, _BEFORE_AGE = 1e-10, 1e-5
+
+
+class Selectivities:
+    """A mirror is the same form as its source."""
+
+    def __init__(self, files: Assessment, parameters: Parameters) -> None:
+        self.data, self.curves, self.parameters = files.data, files.control.curves, parameters
+        self.forms: dict[tuple[int, str], Any] = {}
+        self.products: dict[tuple[int, ...], Any] = {}
+        for key, curve in self.curves.items():
+            with refusals_about(f"{curve.place}, selectivity of {self.data.fleets[key[0]].name}"):
+                self.forms[key] = self._by_sex(curve, self._form(curve))
+
+    def of(self, fleet: int) -> Any:
+        forms = [form for by in ("length", "age") if (form := self.forms[fleet, by]) is not None]
+        if len(forms) < 2:
+            return next(iter(forms), None)
+        return self.products.setdefault(tuple(map(id, forms)), selectivity.Product(forms))
+
+    def retention(self, fleet: int) -> selectivity.Retention | None:
+        curve = self.curves[fleet, "length"]
+        if not curve.retention:
+            return None
+        value, lines = self.parameters.value, curve.retention
+        with refusals_about(f"{curve.place}, retention of {self.data.fleets[fleet].name}"):
+            dying: Any = 1.0
+            if len(lines) > 4:
+                lowest = value(lines[6], within=(0, 1))
+                dying = selectivity.DiscardMortality(
+                    value(lines[4]), value(lines[5]), lowest=lowest, male_shift=self._male_shift(lines[7])
+                )
+            return selectivity.Retention(
+                value(lines[0]),
+                value(lines[1]),
+                asymptote_logit=value(lines[2]),
+                male_shift=self._male_shift(lines[3]),
+                mortality=dying,
+            )
+
+    def _male_shift(self, line: Line) -> Any:
+        return self.parameters.value(line) if self.data.sexes == 2 else 0.0
+
+    def _form(self, curve: Curve) -> Any:
+        lines, value = curve.lines, self.parameters.value
+        by: Any = curve.by
+        if curve.pattern in patterns.LOGISTIC:
+            return selectivity.Logistic(value(lines[0]), value(lines[1], within=_POSITIVE), by=by)
+        if curve.pattern in patterns.DOUBLE_NORMAL:
+            first, last = (None if line.value <= UNUSED else value(line) for line in lines[4:])
+            has_start = by == "length" and self.data.length_bins.size
+            start = float(self.data.length_bins[0]) if has_start else None
+            return selectivity.DoubleNormal(
+                *map(value, lines[:4]), first_logit=first, last_logit=last, by=by, start=start
+            )
+        if curve.pattern == patterns.FROM_AGE_1:
+            return self.products.setdefault((), selectivity.Range(1))
+        if curve.pattern == patterns.AGE_RANGE:
+            youngest, oldest = max(int(lines[0].value), 0), min(int(lines[1].value), self.data.ages[-1])
+            return None if (youngest, oldest) == (0, self.data.ages[-1]) else selectivity.Range(youngest, oldest)
+        if curve.pattern in (patterns.MIRROR, patterns.PART_MIRROR):
+            return self._mirror(curve)
+        if curve.pattern == patterns.WALK:
+            return self._walk(curve)
+        return self._spline(curve) if curve.pattern == patterns.SPLINE else None
+
+    def _mirror(self, curve: Curve) -> Any:
+        source, edges = self.forms[curve.special, curve.by], edges_of(self.data)
+        if curve.pattern == patterns.MIRROR:
+            return source
+        first, last = (int(line.value) for line in curve.lines)
+        first, last = max(first, 1), len(edges) if last <= 0 else min(last, len(edges))
+        if first > last:
+            raise InputError(f"it mirrors bins {first} to {last}, of {len(edges)}")
+        if (first, last) == (1, len(edges)):
+            return source
+        part = selectivity.Range(edges[first - 1], edges[last - 1], by="length", outside=_OUTSIDE_MIRROR)
+        return part if source is None else selectivity.Product([source, part])
+
+    def _walk(self, curve: Curve) -> selectivity.AgeWalk:
+        lines = curve.lines[: len(self.data.ages)]
+        first = next((age for age, line in enumerate(lines) if line.value > UNSELECTED), len(lines))
+        steps: dict[int, Any] = {}
+        for age in range(max(first, 1), len(lines)):
+            steps[age] = steps.get(age - 1, 0.0) if lines[age].value <= UNUSED else self.parameters.value(lines[age])
+        return selectivity.AgeWalk(
+            steps, first_age=first or None, last_age=len(lines) - 1 if curve.special < 0 else None
+        )
+
+    def _spline(self, curve: Curve) -> selectivity.Spline:
+        value, count = self.parameters.value, curve.special
+        knots, levels = curve.lines[3 : 3 + count], curve.lines[3 + count :]
+        if len({knot.value for knot in knots}) < count:
+            raise InputError("two knots of its spline are the same")
+        by: Any = curve.by
+        log_values = {knot.value: value(level) for knot, level in zip(knots, levels, strict=True)}
+        return selectivity.Spline(
+            log_values, first_slope=value(curve.lines[1]), last_slope=value(curve.lines[2]), by=by
+        )
+
+    def _by_sex(self, curve: Curve, form: Any) -> Any:
+        if not curve.sex_option or self.data.sexes == 1:
+            return form
+        sex: Any = "male" if curve.sex_option in (1, 3) else "female"
+        value, lines = self.parameters.value, curve.offsets
+        if curve.sex_option in (1, 2):
+            by: Any = curve.by
+            levels = {line.name.rpartition(".")[2]: value(line) for line in lines[1:]}
+            bend = lines[0].value - _BEFORE_AGE * (by == "age")
+            return selectivity.Dogleg(form or selectivity.Range(by=by), bend=bend, sex=sex, **levels)
+        offsets = {line.name.rpartition(".")[2]: line for line in lines[:-1]}
+        if curve.pattern in patterns.DOUBLE_NORMAL and curve.lines[5].value <= UNUSED:
+            del offsets["last_logit"]
+        values = {name: value(line) for name, line in offsets.items()}
+        return selectivity.SexOffset(form, values, height=value(lines[-1], within=_POSITIVE), sex=sex)

@@ -1,0 +1,113 @@
+"""What is refused only in combination, or for a parameter's value, once the data and control files are both read."""
+
+from collections.abc import Iterator
+
+from popdyn.io.ss3 import _control_fleets as patterns
+from popdyn.io.ss3._control import Control
+from popdyn.io.ss3._control_fleets import Curve
+from popdyn.io.ss3._data import Data
+from popdyn.io.ss3._lines import Line
+from popdyn.io.ss3._starter import Starter
+from popdyn.io.ss3._stream import Lacks
+from popdyn.io.ss3._timing import Timing, year_of
+
+Found = Iterator[tuple[str, str]]  # features and their places
+
+_INDEX_UNITS = {32: "spawners times deviations", 34: "depletion", 35: "a parameter's deviations", 36: "deviations"}
+
+
+def list_unsupported(starter: Starter, data: Data, control: Control, lacks: Lacks) -> None:
+    found = [*_in_biology(data, control), *_in_indices(starter, data, control), *_in_samples(data)]
+    for (fleet, _), curve in control.curves.items():
+        found += _in_curve(data, control, fleet, curve)
+    for feature, place in [*found, *_not_constant(control.log_thetas, "a Dirichlet parameter", may_be_estimated=True)]:
+        lacks.add(feature, place)
+
+
+def _not_constant(lines: list[Line], what: str, *, may_be_estimated: bool = False) -> Found:
+    for line in lines:
+        if line.changes:
+            yield f"changes with time in {what}", line.place
+        if line.phase > 0 and not may_be_estimated:
+            yield f"estimating {what}", line.place
+
+
+def _in_biology(data: Data, control: Control) -> Found:
+    biology, recruitment = control.biology, control.recruitment
+    if biology.maturity in (1, 2) and not control.has_weight_file:
+        yield from _not_constant([biology.shared["maturity.slope"]], "the slope of maturity")
+    if recruitment.most_correction == -1 and recruitment.sd.phase > 0 and recruitment.late.stop > data.years.stop:
+        yield "an estimated sd of recruitment with a greatest bias correction of -1", recruitment.sd.place
+
+
+def _in_indices(starter: Starter, data: Data, control: Control) -> Found:
+    timing = Timing(data)
+    for fleet, kind in data.index_kinds.items():
+        if not (rows := data.fitted(data.indices, fleet)):
+            continue
+        place = f"{data.stream.path.name}, line {kind.line}"
+        if kind.units not in (0, 1, 2, 30, 31, 33):
+            yield (
+                f"index units {kind.units}" + (f", {_INDEX_UNITS[kind.units]}" if kind.units in _INDEX_UNITS else ""),
+                place,
+            )
+        if kind.error:
+            yield f"index error type {kind.error}, " + ("Student's t" if kind.error > 0 else "not lognormal"), place
+        times = {(year_of(row), timing.of(row)) for row in rows}
+        if len(times) > len(dict(times)) or len({time == "mean" for _, time in times}) > 1:
+            yield "an index at two times of one year, or both at a time and over the year", place
+        if (given := control.catchability.get(fleet)) is None:
+            continue
+        log_q, changes = given.log_q, given.log_q.changes
+        others = [line for line in (given.power, given.added_sd) if line]
+        yield from _not_constant(others, "the power or extra sd of an index", may_be_estimated=True)
+        if given.power and given.power.prior == 3:
+            yield "a lognormal prior on the power of an index", given.power.place
+        if given.floats and log_q.prior > 0 and (log_q.phase > 0 or starter.has_fixed_priors):
+            yield "a prior on a floating q", log_q.place
+        if given.floats and given.is_bias_corrected:
+            yield "the bias flag on a floating q", log_q.place
+        if changes and given.floats:
+            yield "changes with time in a floating q", log_q.place
+        elif changes and ((changes.design > 0 and changes.form == 0) or changes.link == 1):
+            yield "changes with time that multiply ln q", log_q.place
+
+
+def _in_samples(data: Data) -> Found:
+    name = data.stream.path.name
+    for kind in data.discard_kinds.values():
+        if kind.error not in (0, -1, -2):
+            law = "Student's t" if kind.error > 0 else "the truncated normal"
+            yield f"discard error type {kind.error}, {law}", f"{name}, line {kind.line}"
+    if (data.age_bins % 1).any():
+        yield "age bins that are not whole years", name
+    for controls, rows in ((data.length_controls, data.lengths), (data.age_controls, data.aged)):
+        if any(each.likelihood == 2 and data.fitted(rows, fleet) for fleet, each in controls.items()):
+            yield "composition likelihood 2, the Dirichlet-multinomial that saturates", name
+
+
+def _in_curve(data: Data, control: Control, fleet: int, curve: Curve) -> Found:
+    lines = curve.lines
+    if curve.pattern in patterns.DOUBLE_NORMAL:
+        for line in lines[4:]:
+            blocks = [block for *_, block in line.changes.blocks] if line.changes and line.changes.form == 2 else []
+            if any(each.value < -1000 for each in (line, *blocks)):
+                yield "an end of a double normal below -1000", line.place
+            if len({each.value <= -999 for each in (line, *blocks)}) > 1:
+                yield "an end of a double normal that is -999 in only some years", line.place
+    if curve.pattern in (patterns.PART_MIRROR, patterns.AGE_RANGE):
+        yield from _not_constant(lines, "the ends of a range of selectivity", may_be_estimated=True)
+    if curve.pattern == patterns.SPLINE:
+        yield from _not_constant(lines[3 : 3 + curve.special], "the knots of a spline")
+        if lines[0].value:
+            yield f"spline code {lines[0].value:g}; control.ss_new has the knots that it generates", lines[0].place
+    if curve.sex_option in (1, 2):
+        yield from _not_constant(curve.offsets[:1], "the bend of a dogleg")
+    if curve.by == "length" and control.has_weight_file and (curve.pattern or curve.retention_option):
+        yield "selectivity or retention by length, with wtatage.ss", curve.place
+    if curve.retention and not data.fleets[fleet].has_catch:
+        yield "retention for a survey", curve.place
+    if curve.retention_option == 3 and any(
+        row.values[3] for rows in (data.catches, data.indices, data.discards) for row in data.fitted(rows, fleet)
+    ):
+        yield "a fleet that keeps nothing, with landings, an index or discards", curve.place
