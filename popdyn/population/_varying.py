@@ -16,6 +16,7 @@ from popdyn._layout._parameter import Parameter, Scalar, scalar
 from popdyn._layout._part import Part
 from popdyn.population._deviations import Deviations, optional_deviations
 
+_CHANGES = ("add", "add_to_log", "scale_log")
 _LOG_CHANGE = Domain(-15.0, 15.0, typical=0.3, is_doubtful_at=(True, True))
 
 
@@ -28,9 +29,9 @@ class Varying(Part):
         blocks: A number or Parameter for each period, by its first year. It holds until the next year that is named,
             and None returns to the base: `{1991: Parameter(30.0), 2003: None}`.
         block_effect: A block's value can "replace" the base, "add" to it, or "add_to_log", which multiplies the base
-            by exp(value).
+            by exp(value). For a base above 0, "scale_log" multiplies its logarithm by exp(value).
         deviations: A change for each year, which comes after the blocks.
-        deviation_effect: "add" or "add_to_log".
+        deviation_effect: "add", "add_to_log" or "scale_log".
     """
 
     _WHERE_ALLOWED = ". Only the values of selectivity and retention, and the q of an AbundanceIndex, can be Varying"
@@ -40,18 +41,18 @@ class Varying(Part):
         base: Scalar,
         *,
         blocks: Mapping[int, Scalar | None] | None = None,
-        block_effect: Literal["replace", "add", "add_to_log"] = "replace",
+        block_effect: Literal["replace", "add", "add_to_log", "scale_log"] = "replace",
         deviations: Deviations | None = None,
-        deviation_effect: Literal["add", "add_to_log"] = "add",
+        deviation_effect: Literal["add", "add_to_log", "scale_log"] = "add",
     ) -> None:
         self.base = scalar(base, "Varying, base")
         self.blocks = None if blocks is None else _checked_blocks(blocks)
-        self.block_effect = _checks.choice(block_effect, "Varying, block_effect", ["replace", "add", "add_to_log"])
+        self.block_effect = _checks.choice(block_effect, "Varying, block_effect", ["replace", *_CHANGES])
         self.deviations = optional_deviations(deviations, "Varying, deviations")
-        self.deviation_effect = _checks.choice(deviation_effect, "Varying, deviation_effect", ["add", "add_to_log"])
+        self.deviation_effect = _checks.choice(deviation_effect, "Varying, deviation_effect", _CHANGES)
         if blocks is None and deviations is None:
             raise InputError("Varying: give blocks, deviations or both")
-        if deviations is not None and deviations.bias_correction and deviation_effect == "add":
+        if deviations is not None and deviations.bias_correction and deviation_effect != "add_to_log":
             raise InputError("Varying: a bias correction needs deviation_effect='add_to_log'")
 
 
@@ -126,6 +127,10 @@ def lay_out_value(layout: Layout, given: Value, years: Integers, role: str, doma
     """One cell; or for a Varying, one for each of `years`."""
     if not isinstance(given, Varying):
         return layout.scalar(given, role, domain)
+    if "scale_log" in (given.block_effect, given.deviation_effect) and (
+        domain.lower <= 0 or given.block_effect == "add"
+    ):
+        raise InputError(f"{role}: 'scale_log' is only for a value that is always above 0")
     every_year = model_years(layout, years)
     found = _with_blocks(layout, given, years, every_year, role, domain)
     if given.deviations is not None:
@@ -145,7 +150,7 @@ def _with_blocks(
     layout: Layout, varying: Varying, years: Integers, every_year: Integers, role: str, domain: Domain
 ) -> Slot:
     base, effect, places = layout.scalar(varying.base, role, domain), varying.block_effect, _block_of(varying, years)
-    own_domain = {"replace": domain, "add": _changes_of(domain), "add_to_log": _LOG_CHANGE}[effect]
+    own_domain = {"replace": domain, "add": _changes_of(domain)}.get(effect, _LOG_CHANGE)
     reached = np.union1d(places, _block_of(varying, every_year))
     terms = [
         Term(layout.scalar(own, f"{role}[{year}]", own_domain), np.flatnonzero(places == place), 0)
@@ -158,6 +163,9 @@ def _with_blocks(
 
 
 def _changed(layout: Layout, values: Slot, changes: Slot, effect: str) -> Slot:
+    if effect == "scale_log":
+        logs = layout.product(layout.log(values), layout.exp(changes))
+        return layout.exp(layout.apply(_kernels.Clipped, {"x": logs}, logs.shape, lower=-300.0, upper=300.0))
     return layout.sum([values, changes]) if effect == "add" else layout.product(values, layout.exp(changes))
 
 

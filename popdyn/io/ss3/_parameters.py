@@ -17,7 +17,9 @@ from popdyn.population._deviations import Deviations
 from popdyn.population._varying import Value, Varying
 
 _PRIORS: dict[int, Any] = {1: "symmetric beta", 2: "beta", 3: "lognormal", 6: "normal"}
+# By block form. Deviation links 1 and 2 are as forms 0 and 1.
 _EFFECTS: dict[int, Any] = {0: "add_to_log", 1: "add", 2: "replace"}
+_EFFECTS_ON_LOG: dict[int, Any] = {0: "scale_log", 1: "add_to_log", 2: "replace"}
 _EDGE, _SOFT_SD = 1e-4, 1e-3
 _LARGEST_LOG = 300.0
 
@@ -72,11 +74,11 @@ class Parameters:
             return base
         options: dict[str, Any] = {}
         if blocks := self._blocks(changes, is_log, within):
-            effect = "add_to_log" if is_log and changes.form == 1 else _EFFECTS[changes.form]
+            effect = (_EFFECTS_ON_LOG if is_log else _EFFECTS)[changes.form]
             options |= {"blocks": blocks, "block_effect": effect}
         with refusals_about(line.place):
             if deviations := self._deviations(line.name, changes):
-                effect = "add_to_log" if is_log or changes.link == 1 else "add"
+                effect = (_EFFECTS_ON_LOG if is_log else _EFFECTS)[changes.link - 1]
                 options |= {"deviations": deviations, "deviation_effect": effect}
             return Varying(base, **options) if options else base
 

@@ -15,6 +15,7 @@ from popdyn.population import selectivity
 
 UNUSED, UNSELECTED = -999, -1000  # in place of a parameter's value
 _POSITIVE = (0.0, math.inf)
+_KNIFE_EDGE = 1e-3  # for a scale that is fixed at 0
 _OUTSIDE_MIRROR, _BEFORE_AGE = 1e-10, 1e-5
 
 
@@ -45,11 +46,14 @@ class Selectivities:
             if len(lines) > 4:
                 lowest = value(lines[6], within=(0, 1))
                 dying = selectivity.DiscardMortality(
-                    value(lines[4]), value(lines[5]), lowest=lowest, male_shift=self._male_shift(lines[7])
+                    value(lines[4]),
+                    value(lines[5]) or _KNIFE_EDGE,
+                    lowest=lowest,
+                    male_shift=self._male_shift(lines[7]),
                 )
             return selectivity.Retention(
                 value(lines[0]),
-                value(lines[1]),
+                value(lines[1]) or _KNIFE_EDGE,
                 asymptote_logit=value(lines[2]),
                 male_shift=self._male_shift(lines[3]),
                 mortality=dying,

@@ -110,9 +110,10 @@ def _maturity(data: Data, biology: Biology, parameters: Parameters) -> Any:
         return pd.Series(biology.maturity_table, data.ages).where(np.array(data.ages) >= first, 0.0)
     if biology.maturity == 6:
         return maturity.ByLength(pd.Series(biology.maturity_table, edges_of(data)), first_age=first)
-    midpoint, slope = (parameters.scalar(biology.shared[f"maturity.{name}"]) for name in ("midpoint", "slope"))
-    assert isinstance(slope, float)  # an estimated one is refused
-    return maturity.Ogive(midpoint, -slope, by="length" if biology.maturity == 1 else "age", first_age=first)
+    line = biology.shared["maturity.slope"]  # SS3's is negative for a curve that rises
+    line.value, line.prior_mean, line.lower, line.upper = -line.value, -line.prior_mean, -line.upper, -line.lower
+    midpoint, slope = parameters.scalar(biology.shared["maturity.midpoint"]), parameters.scalar(line)
+    return maturity.Ogive(midpoint, slope, by="length" if biology.maturity == 1 else "age", first_age=first)
 
 
 def _fecundity(biology: Biology, parameters: Parameters) -> Any:

@@ -17,7 +17,7 @@ _INDEX_UNITS = {32: "spawners times deviations", 34: "depletion", 35: "a paramet
 
 
 def list_unsupported(starter: Starter, data: Data, control: Control, lacks: Lacks) -> None:
-    found = [*_in_biology(data, control), *_in_indices(starter, data, control), *_in_samples(data)]
+    found = [*_in_recruitment(data, control), *_in_indices(starter, data, control), *_in_samples(data)]
     for (fleet, _), curve in control.curves.items():
         found += _in_curve(data, control, fleet, curve)
     for feature, place in [*found, *_not_constant(control.log_thetas, "a Dirichlet parameter", may_be_estimated=True)]:
@@ -32,10 +32,8 @@ def _not_constant(lines: list[Line], what: str, *, may_be_estimated: bool = Fals
             yield f"estimating {what}", line.place
 
 
-def _in_biology(data: Data, control: Control) -> Found:
-    biology, recruitment = control.biology, control.recruitment
-    if biology.maturity in (1, 2) and not control.has_weight_file:
-        yield from _not_constant([biology.shared["maturity.slope"]], "the slope of maturity")
+def _in_recruitment(data: Data, control: Control) -> Found:
+    recruitment = control.recruitment
     if recruitment.most_correction == -1 and recruitment.sd.phase > 0 and recruitment.late.stop > data.years.stop:
         yield "an estimated sd of recruitment with a greatest bias correction of -1", recruitment.sd.place
 
@@ -69,8 +67,6 @@ def _in_indices(starter: Starter, data: Data, control: Control) -> Found:
             yield "the bias flag on a floating q", log_q.place
         if changes and given.floats:
             yield "changes with time in a floating q", log_q.place
-        elif changes and ((changes.design > 0 and changes.form == 0) or changes.link == 1):
-            yield "changes with time that multiply ln q", log_q.place
 
 
 def _in_samples(data: Data) -> Found:
