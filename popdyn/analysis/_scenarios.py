@@ -63,6 +63,8 @@ def plot_scenarios(
 
 
 def quantity_title(name: str, fits: Iterable[Fit[Any]]) -> str:
+    if name == "ssb" and any(stock.fecundity is not None for fit in fits for stock in fit.model.stocks):
+        return "Spawning output"
     if name != "mean_f":
         return TITLES.get(name, name)
     ages, *others = dict.fromkeys(answers_of(fit.model).f_ages for fit in fits)

@@ -12,7 +12,7 @@ from popdyn._engine import Array, Integers, Slot
 from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Layout
 from popdyn.models._curve import Curve
-from popdyn.population._at_age import KnownAtAge
+from popdyn.population._at_age import KnownAtAge, is_by_sex
 from popdyn.population._fleet import Fleet
 from popdyn.population._stock import Stock
 
@@ -108,7 +108,7 @@ def catch_weights(fleets: Iterable[Fleet], ages: range | None = None) -> dict[Fl
     """With `ages`, any of those that a fleet's weights leave out weigh nothing."""
     found = {}
     for fleet in fleets:
-        if (own := fleet.weight_at_age) is not None:
+        if (own := fleet.weight_at_age) is not None and not is_by_sex(own):  # a Ground has those, as `weighed`
             if ages is not None and isinstance(own, pd.DataFrame | pd.Series):
                 own = own.T.reindex(ages, fill_value=0.0).T
             found[fleet] = KnownAtAge(own, f"{place_of(fleet)}, weight_at_age")

@@ -49,7 +49,7 @@ class AbundanceIndex(DataSource):
             "recruitment deviations", the last as the factors exp(deviation).
         selectivity: As for a Fleet, or a Fleet whose selectivity and availability it shares.
         units: "numbers" or "biomass".
-        weight_at_age: For biomass: by age, or by year and age. By default, the stock's.
+        weight_at_age: For biomass: by age, or by year and age; or a dict of those by sex. By default, the stock's.
         stock: The name of the stock that it sees, if the model has several.
         q: 1 for an absolute index. For a relative one, "closed_form" (its best value, at no cost in parameters)
             or a Parameter. In a CatchAtAge model, a Varying gives it blocks or deviations.
@@ -201,6 +201,7 @@ class AbundanceIndex(DataSource):
             "an index with of=": self.of != "selected",
             "an index's selectivity": self.selectivity is not None,
             "a Varying q": isinstance(self.q, Varying),
+            "weight_at_age by sex": self._measure.is_by_sex,
             "biomass": self.units == "biomass",
         }
 

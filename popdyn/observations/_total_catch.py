@@ -184,6 +184,9 @@ class TotalDiscards(Totals):
         """None where it uses the fleet's."""
         return None if self._measure.weights is measure_of(self.fleet).weights else as_given(self._measure.weights)
 
+    def _features(self) -> dict[str, bool]:
+        return super()._features() | {"weight_at_age by sex": self._measure.is_by_sex}
+
     def _last_year(self) -> int:
         return int(self._observed.years[-1])
 

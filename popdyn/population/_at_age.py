@@ -69,24 +69,46 @@ class KnownAtAge(Immutable):
         self._refuse(_tables.Table(rows, ages, values), np.isnan(values), "stands where the model needs a value")
         return values
 
+    def of_sex(self, sex: int) -> "KnownAtAge":
+        return self
+
+
+class KnownBySex(KnownAtAge):
+    """From a dict by sex. Where no sex is asked for, as in checks of its units, it stands for the females."""
+
+    def __init__(self, given: Any, place: str) -> None:
+        self._by_sex = by_sex(given, place, KnownAtAge)
+        super().__init__(given["female"], f"{place}, female")
+
+    def as_given(self) -> Any:
+        return self._by_sex
+
+    def of_sex(self, sex: int) -> KnownAtAge:
+        return self._by_sex[SEXES[sex]]
+
 
 class Measure(Immutable):
     """How a catch or a survey adds animals up: in numbers, or in biomass by its own weights or else the stock's."""
 
     def __init__(self, units: str, weight_at_age: Any, place: str) -> None:
         self.units = _checks.choice(units, f"{place}, units", ["numbers", "biomass"])
-        self.weights = None if weight_at_age is None else KnownAtAge(weight_at_age, f"{place}, weight_at_age")
+        kind = KnownBySex if is_by_sex(weight_at_age) else KnownAtAge
+        self.weights = None if weight_at_age is None else kind(weight_at_age, f"{place}, weight_at_age")
 
-    def over(self, layout: Graph, years: Integers, ages: Integers, of_stock: Rows) -> Rows:
+    @property
+    def is_by_sex(self) -> bool:
+        return isinstance(self.weights, KnownBySex)
+
+    def over(self, layout: Graph, years: Integers, ages: Integers, of_stock: Rows, sex: int) -> Rows:
         """What one animal counts for: a table by age, and its row for each of `years`."""
         if self.units == "numbers":
             return layout.constant(np.ones((1, ages.size))), 0
-        return self.weighed(layout, years, ages, of_stock)
+        return self.weighed(layout, years, ages, of_stock, sex)
 
-    def weighed(self, layout: Graph, years: Integers, ages: Integers, of_stock: Rows) -> Rows:
+    def weighed(self, layout: Graph, years: Integers, ages: Integers, of_stock: Rows, sex: int) -> Rows:
         if self.weights is None:
             return of_stock
-        return layout.constant(self.weights.over(years, ages)), np.arange(years.size)
+        return layout.constant(self.weights.of_sex(sex).over(years, ages)), np.arange(years.size)
 
 
 class _Measuring(Protocol):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -65,6 +65,13 @@ class Late(Part):
     def __init__(self, *, phase: int | None = 1, weight: float = 1.0) -> None:
         self.phase = _phase(phase, "Late deviations")
         self.weight = _checks.number(weight, "Late deviations, weight", at_least=0)
+
+
+def _check_order(early: Early, first_year: int) -> None:
+    if early.first_year >= first_year:
+        raise InputError(
+            f"CohortDeviations: the early ones start in {early.first_year}, not before first_year {first_year}"
+        )
 
 
 class _Period(NamedTuple):
@@ -133,8 +140,8 @@ class CohortDeviations(Deviations):
                     f"{place}, {label}: expected recruitment.{kind.__name__}, got {_checks.describe(given)}"
                 )
         self.early, self.late = early, late
-        if early is not None and first_year is not None and early.first_year >= first_year:
-            raise InputError(f"{place}: the early ones start in {early.first_year}, not before first_year {first_year}")
+        if early is not None and first_year is not None:
+            _check_order(early, first_year)
         if late is not None and last_year is None:
             raise InputError(f"{place}: late ones come after the main years, so give last_year")
         if not isinstance(bias_correction, BiasRamp):
@@ -159,8 +166,9 @@ class CohortDeviations(Deviations):
 
     def _periods(self, cohorts: Integers, first_year: int) -> list[_Period]:
         first, last = self.first_year or first_year, self.last_year or cohorts[-1]
-        spans = {"": ((cohorts >= first) & (cohorts <= last), self.phase)}
+        spans: dict[str, tuple[Any, int | None]] = {"": ((cohorts >= first) & (cohorts <= last), self.phase)}
         if self.early is not None:
+            _check_order(self.early, first)
             spans["early_"] = (cohorts >= self.early.first_year) & (cohorts < first), self.early.phase
         if self.late is not None:
             spans["late_"] = cohorts > last, self.late.phase

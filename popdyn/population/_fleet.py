@@ -45,7 +45,8 @@ class Fleet(Part):
             in equilibrium under the initial rates of its fleets.
         fished_years: For a CatchAtAge model: years in which it has a rate even if its catch is 0.
         units: Of `catch`: "numbers", or for a CatchAtAge model "biomass".
-        weight_at_age: Of the animals that it lands: by age, or by year and age. By default, the stock's.
+        weight_at_age: Of the animals that it lands: by age, or by year and age; or a dict of those by sex. By default,
+            the stock's.
         release: The share of what it catches that is put back, by age or by year and age. `catch` is the rest.
         release_mortality: The share of those put back that die. They are its discards.
         retention: For a CatchAtAge model, in place of `release`: a `selectivity.Retention`, which says what share of
@@ -176,6 +177,7 @@ class Fleet(Part):
             "initial_rate": self.initial_rate is not None,
             "fished_years": self._fished_years is not None,
             "a catch in biomass": self.units == "biomass",
+            "weight_at_age by sex": self._measure.is_by_sex,
             "release": self._release is not None,
         }
 

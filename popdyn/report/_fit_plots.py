@@ -10,7 +10,7 @@ from popdyn._display._figures import band, colour, compact, finish, legend
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn.analysis._panels import panels
-from popdyn.analysis._scenarios import plot_scenarios
+from popdyn.analysis._scenarios import plot_scenarios, quantity_title
 from popdyn.models._fit import Fit, solution_of
 from popdyn.observations._composition import Composition
 from popdyn.report._data_plots import (
@@ -149,7 +149,7 @@ def _stock_recruit(fit: Fit[Any]) -> "Figure":
             if "expected_recruitment" in cohorts:
                 (expected,) = axes.plot(x, cohorts["expected_recruitment"], "+", color=colour(1), markersize=4)
                 legend(axes, [(expected, "expected, without the deviation")], loc="lower right")
-            finish(axes, title, "Spawning biomass")
+            finish(axes, title, quantity_title("ssb", [fit]))
             axes.set_xlim(left=0)
             axes.locator_params(axis="x", nbins=5, steps=[1, 2, 2.5, 4, 5, 10], integer=False)
             axes.xaxis.set_major_formatter(axes.yaxis.get_major_formatter())

@@ -1,6 +1,7 @@
 """A stock's biology in a layout: mortality, maturity, and the length and weight of its animals."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -155,9 +156,15 @@ class Biology:
         return [finished(bodies[0])] * len(bodies) if bodies[0] is bodies[-1] else list(map(finished, bodies))
 
     def _unchanging_bodies(self, layout: Layout) -> list[Body]:
+        once = np.zeros(1, dtype=int)
+
+        @cache  # sexes that grow alike may still differ in weight
+        def spread(lengths: LengthAtAge, half: int) -> tuple[Slot, Slot, Slot]:
+            mean, sd = row(layout, lengths.mean, half), row(layout, lengths.sd, half)
+            return mean, sd, _probabilities(layout, mean, sd, layout.constant(0), self._edges(), once)
+
         def at(lengths: LengthAtAge, half: int, weight: Slot | list[Slot], class_weights: Slot | None) -> Body:
-            mean, sd, once = row(layout, lengths.mean, half), row(layout, lengths.sd, half), np.zeros(1, dtype=int)
-            chances = _probabilities(layout, mean, sd, layout.constant(0), self._edges(), once)
+            mean, sd, chances = spread(lengths, half)
             at_age = weight if class_weights is None else mean_at_age(layout, class_weights, chances)
             assert isinstance(at_age, Slot)
             return Body(mean, at_age, chances, once, sd, class_weights, weighs_by_class=class_weights is not None)

@@ -81,7 +81,7 @@ class CatchAtAge(Model):
         {
             *("two sexes", "areas", "recruitment", "capacity", "a maturity ogive", "MassAtLength"),
             *("shares.ByAge", "a fleet's area", "SurveyAtAge", "a survey's mean over the year", "a q in closed form"),
-            *("fecundity", "growth within the year"),
+            *("fecundity", "growth within the year", "weight_at_age by sex"),
             *("Siler mortality", "mortality by year", "density-dependent mortality"),
             *("selectivity by length", "selectivity by year", "availability", "season", "sex", "max_rate"),
             *("a Varying q", "retention"),
@@ -194,6 +194,11 @@ class CatchAtAge(Model):
         for stock, prefix in zip(self.stocks, prefixes, strict=True):
             fleets = [fleet for fleet in self.fleets if self._stock_of(fleet) is stock]
             data = [source for source in self.data if self._stock_of(source) is stock]
+            for part in (*fleets, *self._with_surveys) if stock.sexes == 1 else ():
+                if features_of(part).get("weight_at_age by sex") and self._stock_of(part) is stock:
+                    raise InputError(
+                        f"{place_of(part)}: its weight_at_age is by sex, but {place_of(stock)} has sexes=1"
+                    )
             indices = [source for source in data if isinstance(source, AbundanceIndex)]
             surveys = [source for source in data if isinstance(source, AbundanceIndex | SurveyAtAge)]
             surveyed = Surveyed(stock, surveys, self.years, Blocks(self.years, ages, 1, None), prefix)

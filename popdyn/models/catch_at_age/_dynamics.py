@@ -99,7 +99,9 @@ class Dynamics:
         released = release.over(np.clip(years, fished[0], fished[-1]), ages) if release else np.zeros((1, ages.size))
         shares = 1 - released, released * fleet.release_mortality
         return {
-            sex: fates_of(layout, years, ages, bodies[sex], only, curve, availability, shares)
+            sex: fates_of(
+                layout, years, ages, sex, bodies[sex].at(self.time_of(fleet)), only, curve, availability, shares
+            )
             for sex, curve in zip(sexes, curves, strict=True)
         }
 
@@ -116,7 +118,9 @@ class Dynamics:
     def _check_landable(self, fishing: Fishing) -> None:
         fleet, years = fishing.fleet, self.years[fishing.years]
         weights = measure_of(fleet).weights if fleet.units == "biomass" else None
-        counted = fishing.landed * (1.0 if weights is None else weights.over(years, ages_of(self.stock)))
+        counted = fishing.landed
+        if weights is not None:
+            counted = counted * sum(weights.of_sex(sex).over(years, ages_of(self.stock)) for sex in fishing.sexes)
         if (empty := years[~counted.any(axis=1) & (fishing.catches > 0)]).size:
             raise InputError(
                 f"{place_of(fleet)}, year {_checks.spans(empty)}: it has a catch, but every age is released or weighs 0"
@@ -126,6 +130,10 @@ class Dynamics:
         if sex is not None and self.stock.sexes == 1:
             raise InputError(f"{place}: it is for one sex, but {place_of(self.stock)} has sexes=1")
         return [position for position, name in enumerate(sexes_of(self.stock)) if sex in (None, name)]
+
+    def time_of(self, fleet: Fleet | None) -> float:
+        """The share of the year that has passed at its pulse, or half way through its fishing. None is in season 1."""
+        return ((fleet.season - 1 if fleet else 0) + 0.5 * self.has_times) / self.seasons
 
     def steps(self, years: Integers, season: int) -> Integers:
         return years * self.seasons + season - 1

@@ -20,7 +20,8 @@ class Fates:
 
     years: Integers
     ages: Integers
-    body: Body  # in the middle of the year
+    sex: int
+    body: Body  # at the time of the catch
     body_years: Integers  # the rows of the body's tables for those years
     curve: Curve
     availability: Slot
@@ -50,7 +51,9 @@ class Fates:
         """The weight that is landed, whatever the measure's units."""
         if measure.weights is None:
             return self.landed_weight(layout)
-        return times(layout, self.landed(layout), measure.weighed(layout, self.years, self.ages, self._of_stock))
+        return times(
+            layout, self.landed(layout), measure.weighed(layout, self.years, self.ages, self._of_stock, self.sex)
+        )
 
     def landed_weight(self, layout: Layout) -> Rows:
         """By the stock's own weights."""
@@ -64,7 +67,7 @@ class Fates:
     def of_pulse(self, layout: Layout, measure: Measure) -> tuple[Rows, Rows]:
         """The dead, and what each of them adds to the catch. A pulse has no release."""
         if not self._weighs_by_length and self.curve.retained is None:
-            return (self.selected, self._each), measure.over(layout, self.years, self.ages, self._of_stock)
+            return (self.selected, self._each), measure.over(layout, self.years, self.ages, self._of_stock, self.sex)
         dead, rows = self.dead(layout)
         per_death = inverse(layout, layout.sum([dead], None, 1e-100)), rows
         return (dead, rows), times(layout, self.landed(layout, measure), per_death)
@@ -102,14 +105,15 @@ def fates_of(
     layout: Layout,
     years: Integers,
     ages: Integers,
+    sex: int,
     body: Body,
     body_years: Integers,
     curve: Curve,
     availability: Slot,
     shares: tuple[Array, Array],
 ) -> Fates:
-    selected = body.middle.selected(layout, curve, availability, body_years)
-    return Fates(years, ages, body.middle, body_years, curve, availability, selected, *shares)
+    selected = body.selected(layout, curve, availability, body_years)
+    return Fates(years, ages, sex, body, body_years, curve, availability, selected, *shares)
 
 
 def share_of(layout: Layout, selected: Slot, shares: Array) -> Slot:

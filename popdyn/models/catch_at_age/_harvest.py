@@ -26,13 +26,15 @@ def harvested(dynamics: Dynamics, layout: Layout, harvest: str, units: str | Non
     in_biomass = units == "biomass" if units else dynamics.stock.capacity.units != "numbers"
     own_weights = None
     if fishing is not None and (own := measure_of(fishing.fleet).weights) is not None:
-        own_weights = recent_weights(own, ages, dynamics.years[-1:], dynamics.years[fishing.years[-1:]])[0][None]
+        last_years = dynamics.years[-1:], dynamics.years[fishing.years[-1:]]
+        own_weights = {sex: recent_weights(own.of_sex(sex), ages, *last_years)[0][None] for sex in fishing.sexes}
 
     def of_all(layout: Layout, bodies: list[Body]) -> list[tuple[Slot, Slot]]:
         taken = layout.constant([ages >= 1])
         if harvest == "mature":
             taken = layout.product(row(layout, dynamics.biology.maturity, last), taken)
-        return [(taken, layout.product(taken, body.middle.weight) if in_biomass else taken) for body in bodies]
+        weights = [body.at(dynamics.time_of(None)).weight for body in bodies]
+        return [(taken, layout.product(taken, weight) if in_biomass else taken) for weight in weights]
 
     def of_fleet(layout: Layout, bodies: list[Body]) -> list[tuple[Slot, Slot]]:
         assert fishing is not None
@@ -42,7 +44,7 @@ def harvested(dynamics: Dynamics, layout: Layout, harvest: str, units: str | Non
             weighed = in_biomass and own_weights is None
             landed = fates.only(layout, fates.landed_weight(layout) if weighed else fates.landed(layout))
             if in_biomass and own_weights is not None:
-                landed = layout.product(landed, layout.constant(own_weights))
+                landed = layout.product(landed, layout.constant(own_weights[sex]))
             found[sex] = fates.only(layout, fates.dead(layout)), landed
         return found
 

@@ -45,7 +45,7 @@ def history_of(
             landed[fleet].append(Term(counted, own, local))
             if in_biomass:
                 counted = at_rates(fates.weighed(layout, measure_of(fleet)))
-                if measure_of(fleet).weights is None and fates.is_sized:
+                if measure_of(fleet).is_by_sex or (measure_of(fleet).weights is None and fates.is_sized):
                     weighed.setdefault(fleet, []).append(Term(counted, own, local))
             if fishing.years[-1] == shape[0] - 1:
                 exposed = outputs["exposed"], dynamics.exposed_rows(fishing, sex)[-1]

@@ -88,8 +88,8 @@ class Predictions:
     def _total(self, fishing: Fishing, shares: Array, measure: Measure) -> Slot:
         layout, dynamics, each, by_sex = self._layout, self._dynamics, np.arange(fishing.years.size), []
         for sex, selected in zip(fishing.sexes, self._projection.selected[fishing.fleet], strict=True):
-            of_stock = self._projection.bodies[sex].weight, fishing.years
-            weight = measure.over(layout, dynamics.years[fishing.years], ages_of(dynamics.stock), of_stock)
+            of_stock = self._projection.bodies[sex].at(dynamics.time_of(fishing.fleet)).weight, fishing.years
+            weight = measure.over(layout, dynamics.years[fishing.years], ages_of(dynamics.stock), of_stock, sex)
             counted = (
                 weight if (shares == 1).all() else (layout.row_products(*weight, layout.constant(shares), each), each)
             )
@@ -114,7 +114,7 @@ class Predictions:
 
     def _weighed(self, table: Slot, measure: Measure, years: Integers, sex: int) -> Slot:
         of_stock, dynamics = (self._projection.bodies[sex].weight, years), self._dynamics
-        weight = measure.weighed(self._layout, dynamics.years[years], ages_of(dynamics.stock), of_stock)
+        weight = measure.weighed(self._layout, dynamics.years[years], ages_of(dynamics.stock), of_stock, sex)
         return self._layout.row_products(table, np.arange(years.size), *weight)
 
     def _present_at(self, time: float | str) -> Slot:
@@ -182,9 +182,9 @@ class Predictions:
         in_sight = self._in_sight(index, years, self._places_surveyed(index))
         if dynamics.areas is not None:
             self._check_in_sight(index, dynamics.areas, in_sight)
-        for body, (numbers, selected) in zip(self._projection.bodies, in_sight, strict=True):
+        for sex, (body, (numbers, selected)) in enumerate(zip(self._projection.bodies, in_sight, strict=True)):
             weight = measure_of(index).over(
-                layout, years, ages_of(dynamics.stock), (body.weight, years - dynamics.years[0])
+                layout, years, ages_of(dynamics.stock), (body.weight, years - dynamics.years[0]), sex
             )
             seen.append(layout.triple_dots(numbers, selected, weight))
         return layout.sum(seen, None, 1e-100)

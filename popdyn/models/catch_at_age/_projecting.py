@@ -64,7 +64,17 @@ def _fates(layout: Layout, dynamics: Dynamics, bodies: list[Body]) -> dict[Fleet
     for fleet, fishing in dynamics.fishing.items():
         years, shares = dynamics.years[fishing.years], (fishing.landed, fishing.discarded)
         found[fleet] = [
-            fates_of(layout, years, ages, bodies[sex], fishing.years, curve, fishing.availability, shares)
+            fates_of(
+                layout,
+                years,
+                ages,
+                sex,
+                bodies[sex].at(dynamics.time_of(fleet)),
+                fishing.years,
+                curve,
+                fishing.availability,
+                shares,
+            )
             for sex, curve in zip(fishing.sexes, fishing.curves, strict=True)
         ]
         _check_within_reach(dynamics, fishing, [own.selected for own in found[fleet]])

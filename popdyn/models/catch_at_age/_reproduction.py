@@ -55,7 +55,7 @@ def reproduction(
             per_female = mean_at_age(layout, layout.product(by_class, output), females.probabilities)
             at_age = layout.product(per_female, layout.apply(_kernels.Reciprocal, {"x": maturity}, maturity.shape))
     elif isinstance(form, _MaturityForm):
-        maturity = layout.sum([form._lay_out(layout, ages * 1.0, ages * 1.0, role)], None, _SOME)
+        maturity = layout.sum([form._lay_out(layout, ages.astype(float), ages.astype(float), role)], None, _SOME)
     elif isinstance(form, KnownAtAge):
         maturity = layout.constant(form.over(bins.years, ages))
     else:

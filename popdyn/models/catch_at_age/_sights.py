@@ -124,7 +124,8 @@ class Sights:
                 selected = layout.row_products(*selected, shares, np.arange(years.size)), np.arange(years.size)
             seen = layout.row_products(*self._numbers(source, years, time, sex), *selected), of_sample
             by_length = at_length and (at_length[0], rows_of(at_length[0], at_length[1][rows][of_sample]))
-            is_late = np.full(years.size, True) if time is None or isinstance(time, str) else time >= 0.5
+            within = 0.5 * dynamics.has_times if time is None or isinstance(time, str) else time
+            is_late = np.broadcast_to((seer.season - 1 + within) / dynamics.seasons >= 0.5, years.shape)
             sizes = self._sizes(self._projection.bodies[sex], years_of(source) - dynamics.years[0], is_late[of_sample])
             found.append(Sight(sex, seen, by_length, *sizes))
         return found
@@ -145,7 +146,7 @@ class Sights:
         known = [measure_of(owner).weights for owner in owners if isinstance(owner, Fleet | AbundanceIndex)]
         weight, each = sight.weight, np.arange(years.size)
         if weights := next(filter(None, known), None):
-            weight = layout.constant(weights.over(years, ages_of(self.dynamics.stock))), each
+            weight = layout.constant(weights.of_sex(sight.sex).over(years, ages_of(self.dynamics.stock))), each
         elif sight.by_length and sight.body.class_weights and _weighs_classes(source, sight):
             return sight.mean_at_age(layout, sight.body.class_weights)
         return weight if sight.by_length is None else (layout.row_products(*sight.mean_at_age(layout), *weight), each)
