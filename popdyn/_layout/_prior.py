@@ -13,3 +13,12 @@ class Prior(Part, ABC):
 
     @abstractmethod
     def _score(self, graph: Graph, x: Slot) -> Slot: ...
+
+
+def prior_score(prior: Prior, graph: Graph, x: Slot) -> Slot:
+    """For a value that is derived, and not a Parameter."""
+    return prior._score(graph, x)
+
+
+def takes_any_positive_value(prior: Prior) -> bool:
+    return prior._support.admits(1e-12) and prior._support.admits(1e12)

@@ -14,6 +14,7 @@ from popdyn.inference.search._minimum import listing
 from popdyn.models._answers import answers_of
 from popdyn.models._fit import Fit, ModelType, solution_of
 from popdyn.models._processes import drawn_values, not_drawn, stream
+from popdyn.observations._composition_terms import UNPOOLED
 from popdyn.observations._source import DataSource
 from popdyn.population._fleet import Fleet
 
@@ -47,7 +48,9 @@ def simulated_data(model: "Model", truth: Fit[Any], seed: int, noisy: Collection
     solution, edits = solution_of(truth), dict[Any, Any]()
     for source in (source for source in model.data if source.name in solution.layout.comparisons):
         random = stream(seed, source.name) if source.name in noisy else None
-        edits[source] = changes = source._simulated(solution.compared(source.name), random)
+        unpooled = solution.layout.shared.get((source, UNPOOLED))
+        table = solution.compared(source.name) if unpooled is None else unpooled.table(solution.value_of)
+        edits[source] = changes = source._simulated(table, random)
         if "fleet" in changes:  # whose catch is what the source observes
             edits[source.fleet] = changes["fleet"]  # type: ignore[attr-defined]
     return edits

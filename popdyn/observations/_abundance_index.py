@@ -12,6 +12,7 @@ from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
 from popdyn._layout._parameter import Labelled, Parameter, Scalar, scalar, start_of
 from popdyn._layout._part import Arguments, argument
+from popdyn._layout._prior import Prior, takes_any_positive_value
 from popdyn.observations._lognormal import Constant, LognormalError
 from popdyn.observations._source import DataSource
 from popdyn.observations._surveys import WHOLE_STOCK, Surveys, read_surveys
@@ -53,6 +54,7 @@ class AbundanceIndex(DataSource):
         stock: The name of the stock that it sees, if the model has several.
         q: 1 for an absolute index. For a relative one, "closed_form" (its best value, at no cost in parameters)
             or a Parameter. In a CatchAtAge model, a Varying gives it blocks or deviations.
+        q_prior: A prior on a q in closed form. It bears on the other parameters, and does not enter that form.
         q_walk: A random walk in ln q, with a step between each two years of observation.
         power: Below 1, the index changes less than the stock does.
         bias: A known factor: 0.67 says that the estimates are a third too low.
@@ -93,6 +95,7 @@ class AbundanceIndex(DataSource):
         weight_at_age: "AtAge | None" = None,
         stock: str | None = None,
         q: Value | Literal["closed_form"] = 1.0,
+        q_prior: Prior | None = None,
         q_walk: Deviations | None = None,
         power: Scalar = 1.0,
         bias: float = 1.0,
@@ -119,6 +122,13 @@ class AbundanceIndex(DataSource):
         self.power = scalar(power, f"{self._place}, power")
         place = f"{self._place}, q"
         self.q = _checks.choice(q, place, [CLOSED_FORM]) if isinstance(q, str) else value(q, place)
+        self.q_prior = q_prior
+        if q_prior is not None and not isinstance(q, str):
+            raise InputError(f"{self._place}: q_prior is for a q in closed form; give a Parameter its own prior=")
+        if q_prior is not None and not (isinstance(q_prior, Prior) and takes_any_positive_value(q_prior)):
+            raise InputError(
+                f"{self._place}, q_prior: expected a prior without bounds, got {_checks.describe(q_prior)}"
+            )
         self.bias = _checks.number(bias, f"{self._place}, bias", above=0)
         self.additional_cv = scalar(additional_cv, f"{self._place}, additional_cv")
         if self._estimated_cv is not None and additional_cv != 0:
@@ -198,6 +208,7 @@ class AbundanceIndex(DataSource):
             "season": self.season != 1,
             "an index's time": not is_at_the_start(self._time),
             "an index's time by year": isinstance(self._time, dict),
+            "q_prior": self.q_prior is not None,
             "an index with of=": self.of != "selected",
             "an index's selectivity": self.selectivity is not None,
             "a Varying q": isinstance(self.q, Varying),

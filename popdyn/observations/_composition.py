@@ -130,11 +130,6 @@ class Composition(Sampled):
         keys = ["year"] if old.lengths is None else ["year", "length"]
         columns: Any = ["sex", heading] if self._by_sex else heading
         predicted = table.pivot(index=keys, columns=columns, values="predicted")
-        if self._by_sex or self.bins is not None:  # the bins stay, even if they are pooled in every sample
-            labels = old.columns if self.bins is not None else np.unique(table[heading])
-            predicted = predicted.reindex(
-                columns=pd.MultiIndex.from_product([SEXES, labels]) if self._by_sex else labels
-            )
         if self.bins is not None and (added := self.bins.added):  # the fit adds it again
             predicted = (predicted.mul(1 + added * predicted.count(axis=1), axis=0) - added).clip(lower=0)
         predicted = predicted.fillna(0.0)

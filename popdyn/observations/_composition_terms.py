@@ -21,6 +21,7 @@ from popdyn.observations._composition import Composition, counts_by_sex, counts_
 from popdyn.observations._samples import Cells, CompositionComparison, Grouped, Samples
 from popdyn.population._fleet import catch_of
 
+UNPOOLED = "unpooled"  # with a source, the key in `layout.shared` of the comparison from which it is simulated
 REMEDY = "remedy"  # with a source, the key in `layout.shared` of why the model may predict none of what it observed
 
 

@@ -14,6 +14,7 @@ from popdyn._layout._domain import CATCHABILITY, NOT_NEGATIVE, SPREAD, Domain
 from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Parameter, start_of
+from popdyn._layout._prior import prior_score
 from popdyn.observations._abundance_index import AbundanceIndex, counts_animals, factors_of, surveys_of
 from popdyn.observations._lognormal import error_of
 from popdyn.observations._surveys import Surveys
@@ -61,7 +62,7 @@ def lay_out_index(index: AbundanceIndex, layout: Layout, abundance: Slot, model_
         steps, role = np.unique(surveys.years)[1:], f"{index.name}.q_walk"
         walk = index.q_walk._walk(layout, layout.constant(0), surveys.years, steps, role, limit=15.0)
         log_abundance = layout.sum([log_abundance, walk])
-    log_abundance = error_of(index).mean(layout, log_abundance, sd)
+    uncorrected, log_abundance = log_abundance, error_of(index).mean(layout, log_abundance, sd)
     if isinstance(index.q, str):
         error = layout.product(layout.closed_form_error(1), layout.constant((index.weight or 1) ** -0.5))
         log_q = layout.add_stage(
@@ -72,6 +73,10 @@ def lay_out_index(index: AbundanceIndex, layout: Layout, abundance: Slot, model_
             series=np.zeros_like(each),
         )["log_q"]
         q = layout.exp(log_q)
+        if conventions_of(layout).bias_in_q_alone:
+            log_abundance = uncorrected
+        if index.q_prior is not None:
+            layout.add_component(f"prior on {index.name}.q", prior_score(index.q_prior, layout, q))
         if any(isinstance(spread, Parameter) for spread in (index.cv, index.additional_cv, index.added_sd)):
             # The integral over ln q is its value at the best, over the root of the sum of 1 / sd^2.
             precision = layout.total([layout.exp(layout.scaled(layout.log(sd), -2.0))])

@@ -102,11 +102,6 @@ class Discards(_Yearly):
         if distribution == "lognormal":
             cause = "{value:g} has no logarithm; write NaN, or give distribution='normal'"
             table.refuse(table.values <= 0, self._place, cause)
-        elif (table.values < 0).any():
-            _checks.note(f"{self._place}, year {_checks.spans(table.years[table.values[:, 0] < 0])}: below zero.")
-        if fraction and (table.values > 1).any():
-            years = _checks.spans(table.years[table.values[:, 0] > 1])
-            _checks.note(f"{self._place}, year {years}: a fraction is above 1. If it is in per cent, divide by 100.")
 
     def _simulated(self, table: pd.DataFrame, random: np.random.Generator | None) -> Arguments:
         predicted = table["predicted"].to_numpy()
@@ -200,7 +195,22 @@ def compare(
     comparison = _Comparison(
         labels, observed, predicted, sd, in_logs, "discards" if isinstance(source, Discards) else "size"
     )
+    if isinstance(source, MeanSize) or "age" in labels:
+        layout.cautions.append(_InOtherUnits(source._place, observed, predicted))
     layout.add_component(source.name, layout.scaled(score, source.weight, source.weight * offset), comparison)
+
+
+@dataclass(frozen=True)
+class _InOtherUnits:
+    place: str
+    observed: Array
+    predicted: Slot
+
+    def __call__(self, value_of: Callable[[Slot], Array]) -> str | None:
+        ratio = float(np.median(value_of(self.predicted) / self.observed))
+        if 1 / 4 < ratio < 4:
+            return None
+        return f"{self.place}: the model predicts about {ratio:.2g} times these sizes. Are they in the stock's units?"
 
 
 @dataclass(frozen=True)

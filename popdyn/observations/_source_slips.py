@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
+from popdyn._layout import _checks
 from popdyn._layout._immutable import own_slips, place_of
 from popdyn._layout._parameter import Parameter
 from popdyn._layout._slips import slips_in
@@ -13,6 +15,7 @@ from popdyn.observations._abundance_index import AbundanceIndex, surveys_of
 from popdyn.observations._ageing_error import AgeingError
 from popdyn.observations._composition import Composition, counts_of
 from popdyn.observations._length_index import LengthIndex
+from popdyn.observations._measurements import Discards, MeanSize, observed_of
 from popdyn.observations._survey_at_age import SurveyAtAge
 from popdyn.observations._surveys import WHOLE_STOCK
 from popdyn.observations._total_catch import TotalDiscards, Totals
@@ -30,13 +33,19 @@ from popdyn.population._unit_slips import (
     middle,
 )
 
+_OR_NORMAL = "For an sd in the units of the discards, give distribution='normal'"
 GIVE_Q = 'If it is a relative index, give q="closed_form" or a Parameter'
 
 
 def is_scaled_to_one(index: AbundanceIndex) -> bool:
     """An absolute index whose arithmetic or geometric mean is 1. One that never varies is a simulation's design."""
     estimates = surveys_of(index).estimates
-    if index.q != 1 or estimates.size < 4 or not estimates.min() < 1 < estimates.max():
+    if (
+        index.q != 1
+        or index.of == "recruitment deviations"
+        or estimates.size < 4
+        or not estimates.min() < 1 < estimates.max()
+    ):
         return False
     return bool(abs(estimates.mean() - 1) < 0.005 or abs(np.log(estimates).mean()) < 0.005)
 
@@ -49,6 +58,7 @@ def _of_index(index: AbundanceIndex) -> Iterator[str]:
         yield from if_cvs_in_per_cent(surveys.years, surveys.cvs, f"{place}, cv")
     yield from if_per_cent(estimated_cv, f"{place}, cv", 2)
     yield from if_per_cent(index.additional_cv, f"{place}, additional_cv", 2)
+    yield from if_per_cent(index.added_sd, f"{place}, added_sd", 2)
     yield from if_deviations_in_per_cent(index.q_walk, f"{place}, q_walk")
     if known_values(index.q):  # an estimated q takes up any bias
         yield from if_per_cent(index.bias, f"{place}, bias", 10)
@@ -97,6 +107,25 @@ def _of_discards(discards: TotalDiscards) -> Iterator[str]:
         ratio = middle(dead[dead > 0]) / middle(landed[landed > 0])
         if ratio >= 50:
             yield f"{place}: they are {factor(ratio)} the fleet's catch. Check that both are in the same units."
+
+
+@slips_in.register
+def _of_all_discards(source: Discards) -> Iterator[str]:
+    table, place = observed_of(source), place_of(source)
+    if (below := table.years[table.values[:, 0] < 0]).size:
+        yield f"{place}, year {_checks.spans(below)}: the observation is below zero."
+    if source.fraction and (above := table.years[table.values[:, 0] > 1]).size:
+        yield f"{place}, year {_checks.spans(above)}: the fraction is above 1. If it is in per cent, divide by 100."
+    if source.distribution == "lognormal" and source.weight:
+        sds = pd.Series(source.sd, table.years).to_numpy()
+        if middle(sds) > 2:
+            yield f"{place}: its sd is about {middle(sds):g}, but is that of the logarithm, like a CV. {_OR_NORMAL}."
+
+
+@slips_in.register
+def _of_mean_size(source: MeanSize) -> Iterator[str]:
+    table = observed_of(source)
+    yield from if_series_jumps(table.years, table.values[:, 0], place_of(source))
 
 
 @slips_in.register

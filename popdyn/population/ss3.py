@@ -29,6 +29,7 @@ class Conventions(Part):
         scaled_last_level: The height of a `DoubleNormal` by length also multiplies its level at the last length.
         padded_predictions: Adds 1e-6 to what an index sees, unless its q is in closed form; and in `SizeAtAge`, to the
             sums behind each mean and to the spread.
+        bias_in_q_alone: The `bias_correction` of an index moves its q in closed form, but not its predictions.
     """
 
     def __init__(
@@ -44,6 +45,7 @@ class Conventions(Part):
         soft_bounds: bool = False,
         scaled_last_level: bool = False,
         padded_predictions: bool = False,
+        bias_in_q_alone: bool = False,
     ) -> None:
         self.padded_spawners = _checks.flag(padded_spawners, "Conventions, padded_spawners")
         self.catch_term = _checks.flag(catch_term, "Conventions, catch_term")
@@ -55,6 +57,7 @@ class Conventions(Part):
         self.soft_bounds = _checks.flag(soft_bounds, "Conventions, soft_bounds")
         self.scaled_last_level = _checks.flag(scaled_last_level, "Conventions, scaled_last_level")
         self.padded_predictions = _checks.flag(padded_predictions, "Conventions, padded_predictions")
+        self.bias_in_q_alone = _checks.flag(bias_in_q_alone, "Conventions, bias_in_q_alone")
 
 
 _NONE = Conventions()

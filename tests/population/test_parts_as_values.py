@@ -11,6 +11,7 @@ import pytest
 import random_length_vpa
 import random_state_space
 import random_vpa
+import sampled_stock
 import saved_samples
 import sized_stock
 from every_part import catalogue
@@ -109,6 +110,7 @@ def rarer_forms():
     mortality, areas = Parameter(0.3, prior=priors.Beta(2, 5)), {"areas": shares.Constant(["a", "b"])}
     yield small_model(surveys=surveys, mortality=mortality, stock=areas)
     yield from (sized_stock.design(), sized_stock.with_the_other_forms())
+    yield from (sampled_stock.design(), sampled_stock.with_a_gear())
     yield model().replace(penalties.Constant(2.0))
     yield small_vpa(terminal=vpa.RecentF(3), oldest_age=vpa.MeanF([3]), data=[])
     yield saved_samples.length_vpa().replace(transitions=transitions.MonteCarlo(0.2, individuals=200))

@@ -131,6 +131,7 @@ def parts(p, d, step):
     options |= {"years": YEARS, "residual_factors": BY_YEAR, **error}
     index = new(popdyn.AbundanceIndex, "i", [1, math.nan, 2, 3], cv=BY_YEAR, **options)
     new(popdyn.AbundanceIndex, "j", BY_YEAR, cv=p, selectivity=fleet, time="mean", q="closed_form")
+    new(popdyn.AbundanceIndex, "y", BY_YEAR, cv=0.1, q="closed_form", q_prior=priors.Lognormal(1, 0.5))
     new(popdyn.TotalCatch, fleet, cv=BY_YEAR, floor=1, name="t", **error)
     new(popdyn.TotalDiscards, fleet, BY_YEAR, cv=p, units="numbers", weight_at_age=AT_AGE, floor=1, name="u", **error)
     new(popdyn.TotalDiscards, fleet, BY_YEAR, cv=0.1)

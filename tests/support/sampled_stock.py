@@ -73,3 +73,8 @@ def design():
 @cache
 def simulation():
     return design().simulate(seed=1, deviations=True)
+
+
+def with_a_gear():
+    gear = popdyn.SurveyGear("gear", selectivity=selectivity.Logistic(Parameter(2), 1.0), time=0.4)
+    return model(trawl(), [popdyn.AgeComposition(gear, counts(AGES))])

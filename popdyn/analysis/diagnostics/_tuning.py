@@ -66,6 +66,8 @@ def tune_additional_cv(
     indices = _chosen(model, (AbundanceIndex, SurveyAtAge), sources, "tune_additional_cv")
     if estimated := [index for index in indices if isinstance(getattr(index, "cv", None), Parameter)]:
         raise InputError(f"{place_of(estimated[0])}: its cv is estimated, so it has no additional CV to tune")
+    if added := [index for index in indices if getattr(index, "added_sd", 0) != 0]:
+        raise InputError(f"{place_of(added[0])}: it has an added_sd, so it has no additional CV to tune")
     names = [index.name for index in indices]
 
     def with_cv(cv: float) -> ModelType:

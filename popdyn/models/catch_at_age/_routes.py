@@ -21,7 +21,8 @@ from popdyn.population._stock import Stock
 
 _OF_SOURCES = ("bins", "a composition of both sexes", "a sample's time", "samples with discards")
 _OF_SEERS = ("SurveyGear", "an index's time by year", "an index with of=")
-SAMPLING = (*_OF_SOURCES, *_OF_SEERS[1:], "AgeingTable", "Discards", "MeanSize", "SizeAtAge")  # CatchAtAge's features
+# The features that CatchAtAge supports with them.
+SAMPLING = (*_OF_SOURCES, *_OF_SEERS[1:], "AgeingTable", "Discards", "MeanSize", "SizeAtAge", "q_prior")
 
 
 def needs_sights(source: Seeing, stock: Stock) -> bool:

@@ -1,6 +1,8 @@
 """Compositions from any fleet or survey, in any bins, as sums over the animals in its sight."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,11 +15,12 @@ from popdyn.models.catch_at_age._sights import Sight, Sights
 from popdyn.observations._age_composition import AgeComposition
 from popdyn.observations._ageing_error import AgeingError, misreadings
 from popdyn.observations._ageing_table import Ageing, chances_in_bins
-from popdyn.observations._bins import Groups, shares_in_bins
+from popdyn.observations._bins import Bins, Groups, pooled_groups, shares_in_bins
 from popdyn.observations._composition import Composition, counts_by_sex, counts_of
-from popdyn.observations._composition_terms import groups_for, lay_out_cells
+from popdyn.observations._composition_terms import UNPOOLED, groups_for, lay_out_cells
 from popdyn.observations._length_composition import AgeLengthKey, LengthComposition
-from popdyn.observations._samples import Cells
+from popdyn.observations._samples import Cells, CompositionComparison
+from popdyn.observations._source import DataSource
 from popdyn.population._stock import ages_of
 
 
@@ -29,14 +32,18 @@ class Reader:
         self._layout, self._chances, self.blocks, self.bins = layout, chances, blocks, bins
 
     @classmethod
-    def of_ages(cls, layout: Layout, error: Ageing, edges: Array, ages: Integers, years: Integers) -> "Reader":
+    def of_ages(cls, layout: Layout, source: DataSource, edges: Array, ages: Integers, years: Integers) -> "Reader":
+        error: Ageing = getattr(source, "ageing_error", None)
         if isinstance(error, AgeingError):
             chances, blocks = misreadings(error, layout, ages, years)
             in_bins = np.kron(np.eye(blocks.max() + 1), chances_in_bins(None, edges, ages))
             return cls(layout, _times(layout, in_bins, np.arange(in_bins.shape[1])[None], chances), blocks, edges.size)
         by_sample = [error[year] if isinstance(error, Mapping) else error for year in years]
         places = {table: place for place, table in enumerate(dict.fromkeys(by_sample))}
-        chances = layout.constant(np.vstack([chances_in_bins(table, edges, ages) for table in places]))
+        try:
+            chances = layout.constant(np.vstack([chances_in_bins(table, edges, ages) for table in places]))
+        except InputError as fault:
+            raise InputError(f"{place_of(source)}, ageing_error: {fault}") from None
         return cls(layout, chances, np.array([places[table] for table in by_sample]), edges.size)
 
     def mixed(self, weights: Array, blocks: Integers) -> Slot:
@@ -77,18 +84,24 @@ def lay_out_sampled(sights: Sights, source: Composition) -> None:
     if is_of_lengths:
         reader = Reader(layout, layout.constant(shares_in_bins(edges, 1.0 * own)), 0 * years, edges.size)
     else:
-        reader = Reader.of_ages(layout, getattr(source, "ageing_error", None), edges, ages_of(stock), years)
+        reader = Reader.of_ages(layout, source, edges, ages_of(stock), years)
     samples = _places_among(counts, groups.counts)
     pairs = [_pair(sights, source, sight, samples, is_alone=len(seen) == 1) for sight in seen]
     if len(pairs) == 2 and groups.sexes is None:  # the sexes are read alike, so they are added first
         both = layout.sum([layout.row_products(*a, *b) for a, b in pairs])
         pairs = [((both, np.arange(years.size)), (layout.constant(np.ones((1, own.size))), 0))]
 
-    def predict(cells: Cells) -> Slot:
+    def predict(groups: Groups, cells: Cells) -> Slot:
         read = [reader.rows(groups, cells, sex) for sex in range(len(pairs))]
         return layout.sum([layout.triple_dots(a, b, c, cells.sample) for (a, b), c in zip(pairs, read, strict=True)])
 
-    lay_out_cells(source, layout, groups, predict, None if sights.has_animals else True)
+    lay_out_cells(source, layout, groups, partial(predict, groups), None if sights.has_animals else True)
+    if source.bins is not None and (source.bins.tails is not None or source.bins.last_pooled or source.bins.unsexed):
+        every = pooled_groups(Bins(added=groups.added), counts, counts_by_sex(source), place_of(source))
+        cells, fitted = every.cells(every.is_group), layout.comparisons[source.name]
+        assert isinstance(fitted, CompositionComparison)
+        expected = layout.take(predict(every, cells), np.flatnonzero(~cells.is_total))
+        layout.shared[source, UNPOOLED] = replace(fitted, samples=every, expected=expected)
 
 
 def _places_among(given: _tables.Table, fitted: _tables.Table) -> Integers:

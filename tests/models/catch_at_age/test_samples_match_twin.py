@@ -195,3 +195,21 @@ def test_a_gear_sees_what_an_index_would():
     gear = popdyn.SurveyGear("gear", selectivity=SURVEY.selectivity, time=TIMES)
     scores = [Dense(popdyn.LengthComposition(who, counts(LENGTH_BINS), bins=Bins())).score for who in (gear, SURVEY)]
     assert scores[0] == pytest.approx(scores[1], rel=1e-12)
+
+
+@pytest.mark.parametrize("spread", [False, True])
+def test_a_survey_before_and_after_a_mid_year_pulse(spread):
+    dense = Dense(SURVEY, fishing="mid-year", conventions=popdyn.ss3.Conventions(spread_pulses=spread))
+    as_spread = np.array([dense.seen(SURVEY, year) for year in YEARS])
+    z = dense.projection.mortality[0].start.reshape(len(YEARS), 2, -1, 1)
+    pulses, times = z - 0.25 * np.exp([[[0]], [[0.1]]]), TIMES.to_numpy()[:, None, None, None]
+    seen = as_spread if spread else as_spread * np.exp(pulses * times) * np.where(times > 0.5, np.exp(-pulses), 1)
+    np.testing.assert_allclose(dense.table["abundance"], (seen * WEIGHTS).sum(axis=(1, 2, 3)))
+
+
+def test_a_bias_correction_in_q_alone_and_a_prior_on_it():
+    index = SURVEY.replace(q="closed_form", bias_correction=True, q_prior=popdyn.priors.Normal(1, 0.5))
+    dense = Dense(index, conventions=popdyn.ss3.Conventions(bias_in_q_alone=True))
+    q = np.exp(np.log(4000 / dense.table["abundance"]).mean() + 0.1**2 / 2)
+    np.testing.assert_allclose(dense.table["predicted"], q * dense.table["abundance"])
+    assert dense.layout.components["prior on survey.q"].start[0] == pytest.approx(-stats.norm.logpdf(q, 1, 0.5))
