@@ -182,7 +182,8 @@ class Fit(Generic[ModelType]):
 
     def plot(self, kind: str = "trajectories") -> "Figure":
         """A matplotlib figure of "trajectories", "catches", "surveys", "compositions", "discards", "sizes",
-        "residuals", "selectivity", "mortality", "growth", "maturity", "areas", "stock_recruit" or "unmet_catch".
+        "residuals", "selectivity", "retention", "mortality", "growth", "maturity", "areas", "stock_recruit" or
+        "unmet_catch".
         """
         # Against the layering, here and below: a fit is where users look for these.
         from popdyn.report._fit_plots import plot_fit

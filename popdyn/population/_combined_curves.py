@@ -17,6 +17,7 @@ from popdyn._layout._parameter import Parameter
 from popdyn._layout._part import arguments_of
 from popdyn.population._at_age import SEXES
 from popdyn.population._flexible_curves import lower_edges
+from popdyn.population._rows import once
 from popdyn.population._selectivity_form import (
     LEVEL,
     Placed,
@@ -160,10 +161,7 @@ class Dogleg(_SelectivityForm):
 
     def _lay_out(self, layout: Layout, bins: _Bins, role: str) -> Slot:
         is_moved, x = _sex_of(bins, self, role) == self.sex, bins.along(self.by, role)
-        key = self, x.tobytes(), bins.years.tobytes()
-        if key not in layout.shared:
-            layout.shared[key] = self._side_by_side(layout, bins, role)
-        both: Slot = layout.shared[key]
+        both = once(layout, (self, x.tobytes(), bins.years.tobytes()), lambda: self._side_by_side(layout, bins, role))
         return layout.take(both, np.arange(both.size).reshape(-1, 2, x.size)[:, int(is_moved)])
 
     def _side_by_side(self, layout: Layout, bins: _Bins, role: str) -> Slot:

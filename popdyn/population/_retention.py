@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from popdyn._engine import Slot
+from popdyn._engine import Array, Slot
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._domain import Domain
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import start_of
-from popdyn.population._rows import Yearly
+from popdyn.population._rows import Yearly, once
 from popdyn.population._selectivity_form import (
     LOGIT,
     Form,
@@ -22,7 +22,7 @@ from popdyn.population._selectivity_form import (
     row_by_row,
     weighted_sum,
 )
-from popdyn.population._varying import Value, base_of, lay_out_value, optional_value, value
+from popdyn.population._varying import Value, base_of, optional_value, value
 
 _SHARE = Domain(0.0, 1.0, limits=(0, 1), typical=0.1)
 _LN_19 = math.log(19)
@@ -112,7 +112,20 @@ class Retention(_Ogive):
         return row_by_row(layout, ogive, logistic(layout, np.zeros(at.x.size), logits, layout.constant(_LN_19)))
 
 
-def _ones(at: Placed) -> np.ndarray[tuple[int, int], np.dtype[np.float64]]:
+class _Level(Form):
+    """A discard mortality that is the same at all lengths."""
+
+    by = "length"
+
+    def __init__(self, mortality: Value) -> None:
+        self.mortality = mortality
+
+    def _lay_out(self, layout: Layout, bins: _Bins, role: str) -> Slot:
+        at = Placed(self, layout, bins, role)
+        return weighted_sum(layout, [at.value("mortality", _SHARE)], _ones(at))
+
+
+def _ones(at: Placed) -> Array:
     return np.ones((at.x.size, 1))
 
 
@@ -131,8 +144,5 @@ def lay_out_retention(layout: Layout, retention: Retention, bins: _Bins, role: s
         return retained, mortality._yearly(layout, bins, f"{role}.mortality")
     if mortality == 1:
         return retained, None
-    key = retention, "mortality", bins.lengths.size, bins.years.tobytes()
-    if key not in layout.shared:
-        shares = lay_out_value(layout, mortality, bins.years, f"{role}.mortality", _SHARE)
-        layout.shared[key] = weighted_sum(layout, [shares], np.ones((bins.lengths.size, 1)))
-    return retained, Yearly.of(layout.shared[key], bins.years.size)
+    level = once(layout, (retention, "mortality"), lambda: _Level(mortality))
+    return retained, lay_out_yearly(layout, level, replace(bins, sex=None), role)

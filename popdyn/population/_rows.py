@@ -1,12 +1,14 @@
 """Tables that change in only some years: their distinct rows, and which of them each year has."""
 
 from collections.abc import Callable, Hashable
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from popdyn._engine import Integers, Slot
 from popdyn._layout._layout import Layout
+
+Made = TypeVar("Made")
 
 
 class Yearly(NamedTuple):
@@ -22,14 +24,18 @@ class Yearly(NamedTuple):
         return Yearly(self.table, self.rows[chosen])
 
 
-def once(layout: Layout, key: Hashable, make: Callable[[], Slot]) -> Slot:
+def once(layout: Layout, key: Hashable, make: Callable[[], Made]) -> Made:
     """What `make` laid out before under this key, unless its stages have since moved into a loop or an equation."""
-    slot, count, last = layout.shared.get(key, (None, 0, []))
-    if slot is None or layout.steps[count - 1 : count] != last:
-        slot, count = make(), len(layout.steps)
-        layout.shared[key] = slot, count, layout.steps[count - 1 : count]
-    found: Slot = slot
-    return found
+    if (found := made_before(layout, key)) is None:
+        found, count = make(), len(layout.steps)
+        layout.shared[key] = found, count, layout.steps[count - 1 : count]
+    made: Made = found
+    return made
+
+
+def made_before(layout: Layout, key: Hashable) -> Any:
+    found, count, last = layout.shared.get(key, (None, 0, []))
+    return found if layout.steps[count - 1 : count] == last else None
 
 
 def distinct_pairs(a: Integers, b: Integers) -> tuple[Integers, Integers, Integers]:

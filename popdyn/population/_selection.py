@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import partial, reduce
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from popdyn._layout._parameter import scalars_by_label
 from popdyn.population._at_age import by_sex
 from popdyn.population._python_stage import PythonStage
 from popdyn.population._retention import DiscardMortality, Retention, checked_retention, lay_out_retention
-from popdyn.population._rows import Yearly, by_year, complement, times
+from popdyn.population._rows import Yearly, by_year, complement, made_before, once, times
 from popdyn.population._selectivity_form import LEVEL_UP_TO_ONE, _Bins, _SelectivityForm, is_by_sex, lay_out_yearly
 
 Fate = Literal["caught", "kept", "discarded", "dead", "dead discards"]
@@ -49,16 +49,23 @@ class Curve:
             share = complement(layout, times(layout, share, complement(layout, self.mortality)))
         return share if self.by_length is None else times(layout, self.by_length, share)
 
-    def in_years(self, layout: Layout, chosen: Integers) -> "Curve":
-        """For those of its years that have these places."""
-        by_age = self.by_age.in_years(chosen)
-        others = [own and own.in_years(chosen) for own in (self.by_length, self.retained, self.mortality)]
-        return Curve(by_year(layout, others[0] or by_age), by_age, *others)
+
+class Wanted(NamedTuple):
+    selection: "Selection"
+    sexes: tuple[str | None, ...]
+    years: tuple[int, ...]
+
+
+def selections_laid_out(layout: Layout) -> list[tuple[Wanted, list[Curve]]]:
+    """Those with the most sexes, and then the most years, come first."""
+    wanted = [key for key in layout.shared if isinstance(key, Wanted)]
+    wanted.sort(key=lambda own: (-len(own.sexes), -len(own.years)))
+    return [(own, curves) for own in wanted if (curves := made_before(layout, own))]
 
 
 class Selection(Immutable):
     def __init__(self, selectivity: Any, availability: Any, owner: str, place: str, retention: Any = None) -> None:
-        self._owner = owner
+        self.owner = owner
         self._forms = by_sex(selectivity, f"{place}, selectivity", _checked_form)
         self.available = {} if availability is None else scalars_by_label(availability, f"{place}, availability", "age")
         self.retention = checked_retention(retention, place)
@@ -66,6 +73,10 @@ class Selection(Immutable):
     @property
     def is_by_length(self) -> bool:
         return self.retention is not None or "selectivity by length" in self._features()
+
+    @property
+    def has_a_form(self) -> bool:
+        return any(self._forms.values())
 
     def _features(self) -> dict[str, bool]:
         of_forms = {
@@ -83,16 +94,14 @@ class Selection(Immutable):
 
     def curves(self, layout: Layout, bins: _Bins, sexes: tuple[str | None, ...]) -> list[Curve]:
         if None not in self._forms and sexes == (None,):
-            raise InputError(f"{self._owner}.selectivity: it is given by sex, but the stock has sexes=1")
-        key = self, sexes, bins.years.tobytes()
-        if key not in layout.shared:
-            layout.shared[key] = [self._curve(layout, replace(bins, sex=sex)) for sex in sexes]
-        return list(layout.shared[key])
+            raise InputError(f"{self.owner}.selectivity: it is given by sex, but the stock has sexes=1")
+        wanted = Wanted(self, sexes, tuple(bins.years.tolist()))
+        return list(once(layout, wanted, lambda: [self._curve(layout, replace(bins, sex=sex)) for sex in sexes]))
 
     def _curve(self, layout: Layout, bins: _Bins) -> Curve:
         """What is common to the sexes is laid out once."""
         own = None if None in self._forms else bins.sex
-        form, role = self._forms[own], f"{self._owner}.selectivity" + (f".{own}" if own else "")
+        form, role = self._forms[own], f"{self.owner}.selectivity" + (f".{own}" if own else "")
         factors: dict[str, list[Yearly]] = {"age": [], "length": []}
         if isinstance(form, _SelectivityForm):
             for factor, name in form._factors(role):
@@ -106,12 +115,12 @@ class Selection(Immutable):
             factors["age"].append(Yearly.of(layout.shared[key], bins.years.size))
         by_age = reduce(partial(times, layout), factors["age"])
         by_length = reduce(partial(times, layout), factors["length"]) if factors["length"] else None
-        kept = self.retention and lay_out_retention(layout, self.retention, bins, f"{self._owner}.retention")
+        kept = self.retention and lay_out_retention(layout, self.retention, bins, f"{self.owner}.retention")
         return Curve(by_year(layout, by_length or by_age), by_age, by_length, *(kept or ()))
 
     def availability(self, layout: Layout, ages: Integers) -> Slot:
         """By age: 1 unless it was given."""
-        role, named = f"{self._owner}.availability", np.array(list(self.available), dtype=int)
+        role, named = f"{self.owner}.availability", np.array(list(self.available), dtype=int)
         if (unknown := np.setdiff1d(named, ages)).size:
             raise InputError(f"{role}: age {_checks.spans(unknown)} is outside the stock's ages, {_checks.spans(ages)}")
         terms = [

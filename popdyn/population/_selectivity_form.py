@@ -12,21 +12,20 @@ from popdyn._engine import Array, Integers, Slot, Term
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._domain import Domain
-from popdyn._layout._immutable import features_of
 from popdyn._layout._layout import Layout, Shape
 from popdyn._layout._parameter import Parameter
 from popdyn._layout._part import Part, parts_in
 from popdyn.population._deviations import Deviations, optional_deviations
-from popdyn.population._rows import Yearly
+from popdyn.population._rows import Yearly, once
 from popdyn.population._varying import (
     Value,
     Varying,
     base_of,
+    first_alike,
     kept_within,
     lay_out_change,
     lay_out_value,
     model_years,
-    periods,
 )
 
 SMALLEST = 1e-6
@@ -90,19 +89,22 @@ def is_by_sex(form: Form) -> bool:
 
 def lay_out_yearly(layout: Layout, form: Form, bins: _Bins, role: str) -> Yearly:
     """Each distinct row is computed once, for all the fleets and surveys that have this form."""
-    parts = [form, *parts_in(form)]
+    parts, key = [form, *parts_in(form)], (form, bins.along(form.by, role).tobytes(), bins.oldest_fitted, bins.sex)
     if any(isinstance(part, Form) and part._has_own_years() for part in parts):
-        years, rows, fished = bins.years, np.arange(bins.years.size), bins.fished_years
-    else:
-        every_year = np.union1d(model_years(layout, bins.years), bins.years)
-        years, rows = periods((part for part in parts if isinstance(part, Varying)), every_year)
-        rows, fished = rows[np.searchsorted(every_year, bins.years)], years
-    where = bins.along(form.by, role).tobytes(), bins.oldest_fitted, bins.sex
-    key = form, where, (years.tobytes(), fished.tobytes()) if features_of(form)["selectivity by year"] else None
-    if key not in layout.shared:
-        layout.shared[key] = form._lay_out(layout, replace(bins, years=years, fished_years=fished), role)
-    table: Slot = layout.shared[key]
-    return Yearly(table, rows * (table.shape[0] > 1))
+        years = bins.years.tobytes(), bins.fished_years.tobytes()
+        return Yearly.of(once(layout, (key, years), lambda: form._lay_out(layout, bins, role)), bins.years.size)
+    every_year = np.union1d(model_years(layout, bins.years), bins.years)
+    alike = first_alike([part for part in parts if isinstance(part, Varying)], every_year)
+    wanted = alike[np.searchsorted(every_year, bins.years)]
+
+    def lay_out() -> tuple[Integers, Slot]:
+        years = np.unique(wanted)
+        return years, form._lay_out(layout, replace(bins, years=years, fished_years=years), role)
+
+    years, table = once(layout, key, lay_out)
+    if not np.isin(wanted, years).all():
+        years, table = once(layout, (key, np.unique(wanted).tobytes()), lay_out)
+    return Yearly(table, np.searchsorted(years, wanted) * (table.shape[0] > 1))
 
 
 def weighted_sum(layout: Layout, values: Sequence[Slot], weights: Array, offset: Array | float = 0.0) -> Slot:

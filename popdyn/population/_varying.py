@@ -1,6 +1,6 @@
 """Varying: a value that changes in blocks of years, or from year to year."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, Literal, TypeAlias
 
@@ -15,6 +15,7 @@ from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Parameter, Scalar, scalar
 from popdyn._layout._part import Part
 from popdyn.population._deviations import Deviations, optional_deviations
+from popdyn.population.ss3 import conventions_of
 
 _CHANGES = ("add", "add_to_log", "scale_log")
 _LOG_CHANGE = Domain(-15.0, 15.0, typical=0.3, is_doubtful_at=(True, True))
@@ -111,16 +112,18 @@ def _block_of(varying: Varying, years: Integers) -> Integers:
     return np.where(has_value[places], places, 0)
 
 
-def periods(values: Iterable[Varying], years: Integers) -> tuple[Integers, Integers]:
-    """A year that stands for each set of years in which all these values stay the same; and each year's set."""
-    marks = [np.zeros_like(years)]
+def first_alike(values: Sequence[Varying], years: Integers) -> Integers:
+    """For each year, the first of them in which all these values are the same as they are then."""
+    if not values:
+        return np.repeat(years[:1], years.size)
+    marks = []
     for own in values:
         marks.append(_block_of(own, years))
         if own.deviations is not None:
             first, last = own.deviations.first_year or years.min(), own.deviations.last_year or years.max()
             marks.append(np.where((first <= years) & (years <= last), years, years.min() - 1))
     _, firsts, rows = np.unique(np.column_stack(marks), axis=0, return_index=True, return_inverse=True)
-    return np.sort(years[firsts]), np.argsort(np.argsort(years[firsts]))[rows.ravel()]
+    return years[firsts[rows.ravel()]]
 
 
 def lay_out_value(layout: Layout, given: Value, years: Integers, role: str, domain: Domain) -> Slot:
@@ -149,13 +152,19 @@ def lay_out_value(layout: Layout, given: Value, years: Integers, role: str, doma
 def _with_blocks(
     layout: Layout, varying: Varying, years: Integers, every_year: Integers, role: str, domain: Domain
 ) -> Slot:
-    base, effect, places = layout.scalar(varying.base, role, domain), varying.block_effect, _block_of(varying, years)
+    """A value that none of the years has is left out, unless the objective has a term of its own for it."""
+    effect, places, in_model = varying.block_effect, _block_of(varying, years), _block_of(varying, every_year)
     own_domain = {"replace": domain, "add": _changes_of(domain)}.get(effect, _LOG_CHANGE)
-    reached = np.union1d(places, _block_of(varying, every_year))
+
+    def is_scored(own: Scalar) -> bool:
+        return isinstance(own, Parameter) and (own.prior is not None or conventions_of(layout).soft_bounds)
+
+    has_base = effect != "replace" or 0 in places or is_scored(varying.base)
+    base = layout.scalar(varying.base, role, domain) if has_base else layout.constant(0)
     terms = [
         Term(layout.scalar(own, f"{role}[{year}]", own_domain), np.flatnonzero(places == place), 0)
         for place, (year, own) in enumerate((varying.blocks or {}).items(), start=1)
-        if own is not None and place in reached
+        if own is not None and (place in places or (place in in_model and is_scored(own)))
     ]
     if effect == "replace":
         return layout.affine(years.size, [Term(base, np.flatnonzero(places == 0), 0), *terms])

@@ -13,6 +13,7 @@ from popdyn.analysis._panels import panels
 from popdyn.analysis._scenarios import plot_scenarios, quantity_title
 from popdyn.models._fit import Fit, solution_of
 from popdyn.observations._composition import Composition
+from popdyn.report._block_plots import blocks_of, draw_blocks
 from popdyn.report._data_plots import (
     plot_compositions,
     plot_discards,
@@ -41,7 +42,8 @@ def kinds_that_apply(fit: Fit[Any]) -> list[str]:
         "discards": compared(fit, "discards"),
         "sizes": compared(fit, "size"),
         "residuals": sources_with_bins(fit),
-        "selectivity": any(has(fit, f"{fleet.name}.selectivity") for fleet in fit.model.fleets),
+        "selectivity": _selecting(fit),
+        "retention": any(has(fit, f"{fleet.name}.retention") for fleet in fit.model.fleets),
         "growth": any(has(fit, f"{prefix}length") for prefix in prefixes(fit)),
         "maturity": any(has(fit, f"{prefix}maturity") for prefix in prefixes(fit)),
         "areas": any(has(fit, f"{prefix}area_shares_at_age") for prefix in prefixes(fit)),
@@ -80,14 +82,38 @@ def _biology(fit: Fit[Any], titles: dict[str, str]) -> dict[str, tuple[pd.DataFr
     return {title + _of(name): (fit.estimate(name), []) for name, title in names.items() if has(fit, name)}
 
 
+def _selecting(fit: Fit[Any]) -> dict[str, Any]:
+    """The fleets and then the surveys that have a selectivity, by name."""
+    names = [
+        name.removesuffix(".selectivity")
+        for name in solution_of(fit).layout.quantities
+        if name.endswith(".selectivity")
+    ]
+    fleets = {fleet.name: fleet for fleet in fit.model.fleets if fleet.name in names}
+    return fleets | {name: None for name in names if name not in fleets}
+
+
 def _selectivity(fit: Fit[Any]) -> "Figure":
     curves = {}
-    for fleet in (fleet for fleet in fit.model.fleets if has(fit, f"{fleet.name}.selectivity")):
-        sampled = [fit.residuals(s.name) for s in fit.model.data if isinstance(s, Composition) and s.fleet is fleet]
-        curves[f"Selectivity: {fleet.name}"] = fit.estimate(f"{fleet.name}.selectivity"), sampled
+    for name, fleet in _selecting(fit).items():
+        sources = [s for s in fit.model.data if isinstance(s, Composition) and fleet is not None and s.fleet is fleet]
+        sampled = [fit.residuals(source.name) for source in sources]
+        curves[f"Selectivity: {name}"] = fit.estimate(f"{name}.selectivity"), sampled
+        if has(fit, f"{name}.age_selectivity") and solution_of(fit).layout.find(f"{name}.age_selectivity").slot.active:
+            curves[f"Its factor by age: {name}"] = fit.estimate(f"{name}.age_selectivity"), sampled
     if not curves:
         raise InputError("plot: the model has no selectivity")
-    return _curves(fit, curves)
+    return _curves(fit, curves, names_blocks=True)
+
+
+def _retention(fit: Fit[Any]) -> "Figure":
+    if "retention" not in kinds_that_apply(fit):
+        raise InputError("plot: no fleet of the model has retention")
+    titles = {"retention": "Share kept", "discard_mortality": "Share of discards that die"}
+    names = {f"{fleet.name}.{name}": title for fleet in fit.model.fleets for name, title in titles.items()}
+    curves: dict[str, tuple[pd.DataFrame, list[pd.DataFrame]]]
+    curves = {title + _of(name): (fit.estimate(name), []) for name, title in names.items() if has(fit, name)}
+    return _curves(fit, curves, names_blocks=True)
 
 
 def _areas(fit: Fit[Any]) -> "Figure":
@@ -104,7 +130,9 @@ def _of(name: str) -> str:
     return f": {name.rpartition('.')[0]}" if "." in name else ""
 
 
-def _curves(fit: Fit[Any], curves: dict[str, tuple[pd.DataFrame, list[pd.DataFrame]]]) -> "Figure":
+def _curves(
+    fit: Fit[Any], curves: dict[str, tuple[pd.DataFrame, list[pd.DataFrame]]], *, names_blocks: bool = False
+) -> "Figure":
     """By age or length, within the range of any samples. A curve that changes shows earlier years behind its last."""
     with panels(len(curves), [fit], **compact(len(curves))) as (figure, all_axes):
         for axes, (title, (table, samples)) in zip(all_axes, curves.items(), strict=True):
@@ -112,7 +140,9 @@ def _curves(fit: Fit[Any], curves: dict[str, tuple[pd.DataFrame, list[pd.DataFra
             if seen := [sample[bins] for sample in samples if bins in sample]:
                 rows = rows[rows[bins].between(min(map(min, seen)), max(map(max, seen)))]
             rows = rows.reindex(columns=list({"sex": 0, "year": 0} | dict.fromkeys(rows)), fill_value=0).set_index(bins)
-            for position, (sex, own) in enumerate(rows.groupby("sex")):
+            if blocks := blocks_of(rows) if names_blocks else {}:
+                draw_blocks(axes, rows, blocks)
+            for position, (sex, own) in enumerate([] if blocks else rows.groupby("sex")):
                 *earlier, last = (curve for _, curve in own.groupby("year"))
                 for curve in earlier:
                     axes.plot(curve["estimate"], color=colour(position), linewidth=0.5, alpha=0.4)
@@ -179,6 +209,7 @@ _PLOTS: dict[str, Callable[[Fit[Any]], "Figure"]] = {
     "sizes": plot_sizes,
     "residuals": plot_residuals,
     "selectivity": _selectivity,
+    "retention": _retention,
     "mortality": _mortality,
     "growth": _growth,
     "maturity": _maturity,

@@ -24,7 +24,8 @@ _MOST_ROWS_IN_FULL, _MOST_ROWS_OF_OTHERS, _MOST_CELLS_OF_OTHERS = 500, 120, 2000
 _CAPTIONS = {
     "trajectories": "The stock by year. Any shading is the 95% interval, by the delta method.",
     "catches": "Catch by fleet and year.",
-    "selectivity": "Selectivity, with any 95% interval. If it changes, thin lines are the earlier years.",
+    "selectivity": "Selectivity, with any 95% interval for its last year. Unnamed thin lines are earlier years.",
+    "retention": "Retention, with any 95% interval for its last year. Unnamed thin lines are earlier years.",
     "mortality": "Natural mortality, with any 95% interval. If it changes, thin lines are the earlier years.",
     "growth": "Size at the start of the year, with any 95% interval. If it changes, thin lines are the earlier years.",
     "maturity": "Maturity and any fecundity, with any 95% interval. If they change, thin lines are the earlier years.",
@@ -73,7 +74,7 @@ def estimates(fit: Fit[Any]) -> list[str]:
     return [
         *_headed("Parameters", parameters),
         *_headed("Trajectories", _trajectories(fit)),
-        *_headed("Selectivity", _plots(fit, "selectivity")),
+        *_headed("Selectivity", _plots(fit, "selectivity", "retention")),
         *_headed("Growth and maturity", _plots(fit, "growth", "maturity")),
         *_headed("Areas", _plots(fit, "areas")),
         *_headed("Mortality", [*_plots(fit, "mortality"), fishing]),

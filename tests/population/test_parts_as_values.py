@@ -13,6 +13,7 @@ import random_state_space
 import random_vpa
 import sampled_stock
 import saved_samples
+import selective_stock
 import sized_stock
 from every_part import catalogue
 from random_areas import AreaCase
@@ -111,6 +112,7 @@ def rarer_forms():
     yield small_model(surveys=surveys, mortality=mortality, stock=areas)
     yield from (sized_stock.design(), sized_stock.with_the_other_forms())
     yield from (sampled_stock.design(), sampled_stock.with_a_gear())
+    yield selective_stock.design()
     yield model().replace(penalties.Constant(2.0))
     yield small_vpa(terminal=vpa.RecentF(3), oldest_age=vpa.MeanF([3]), data=[])
     yield saved_samples.length_vpa().replace(transitions=transitions.MonteCarlo(0.2, individuals=200))

@@ -24,6 +24,7 @@ from popdyn.models.catch_at_age._predictions import Predictions, readings_for
 from popdyn.models.catch_at_age._projecting import project
 from popdyn.models.catch_at_age._rates import unknown_catch_name
 from popdyn.models.catch_at_age._reported import report_areas, report_fleet, report_stock, report_sums
+from popdyn.models.catch_at_age._reported_selection import report_selection
 from popdyn.models.catch_at_age._routes import SAMPLING, length_years, needs_sights
 from popdyn.models.catch_at_age._sampled_compositions import lay_out_sampled
 from popdyn.models.catch_at_age._sampled_totals import lay_out_measured
@@ -250,6 +251,7 @@ class CatchAtAge(Model):
                 for index in indices:
                     lay_out_index(index, layout, predictions.seen_by(index), surveys_of(index).years)
                 surveyed.lay_out_surveys_at_age(layout, predictions.seen_by)
+            report_selection(layout, dynamics, projection, [fleet.name for fleet in self.fleets])
         if len(self.stocks) > 1:
             report_sums(layout, prefixes)
         add_soft_bounds(layout, self)

@@ -75,6 +75,12 @@ class Dynamics:
         stock, sexes = self.stock, self.sexes_of(fleet.sex, place_of(fleet))
         bins = self.biology.bins(fished, fished)
         curves = selection_of(fleet).curves(layout, bins, tuple(sexes_of(stock)[sex] for sex in sexes))
+        changes_both_ways = any(curve.is_by_length and curve.by_age.table.shape[0] > 1 for curve in curves)
+        if self.biology.growth_has_feedback and (fleet.retention is not None or changes_both_ways):
+            raise InputError(
+                f"{place_of(fleet)}: density-dependent growth is not supported with retention, or with selectivity by "
+                "length times a curve by age that changes"
+            )
         availability = selection_of(fleet).availability(layout, ages_of(stock))
         released = np.zeros((1, len(stock.ages)))
         if release := release_of(fleet):

@@ -44,7 +44,7 @@ def report_stock(layout: Layout, dynamics: Dynamics, projection: Projection) -> 
     inverse = layout.apply(_kernels.Reciprocal, {"x": unfished}, years.size)
     layout.add_quantity(f"{prefix}ssb_depletion", layout.product(outputs["spawners"], inverse), by_year)
     by_age: Axes = {"age": ages}
-    _by_sex_and_year(
+    by_sex_and_year(
         layout, f"{prefix}mortality", dynamics.biology.mortality.at_capacity, sexes_of(stock), years, by_age
     )
     if dynamics.is_continuous:
@@ -54,14 +54,14 @@ def report_stock(layout: Layout, dynamics: Dynamics, projection: Projection) -> 
             for own in dynamics.biology.mortality.at_capacity
         ]
         fishing = [layout.sum(pair, [1, -1]) for pair in zip(totals, natural, strict=True)]
-        _by_sex_and_year(layout, f"{prefix}total_mortality", totals, sexes_of(stock), years, by_age)
-        _by_sex_and_year(layout, f"{prefix}fishing_mortality", fishing, sexes_of(stock), years, by_age)
-    _by_sex_and_year(
+        by_sex_and_year(layout, f"{prefix}total_mortality", totals, sexes_of(stock), years, by_age)
+        by_sex_and_year(layout, f"{prefix}fishing_mortality", fishing, sexes_of(stock), years, by_age)
+    by_sex_and_year(
         layout, f"{prefix}weight", [body.weight for body in projection.bodies], sexes_of(stock), years, by_age
     )
-    _by_sex_and_year(layout, f"{prefix}maturity", [dynamics.biology.maturity], sexes_of(stock), years, by_age)
+    by_sex_and_year(layout, f"{prefix}maturity", [dynamics.biology.maturity], sexes_of(stock), years, by_age)
     if lengths := [body.length for body in projection.bodies if body.length]:
-        _by_sex_and_year(layout, f"{prefix}length", lengths, sexes_of(stock), years, by_age)
+        by_sex_and_year(layout, f"{prefix}length", lengths, sexes_of(stock), years, by_age)
     _report_sizes(layout, dynamics, projection.bodies)
 
 
@@ -75,7 +75,7 @@ def _report_sizes(layout: Layout, dynamics: Dynamics, bodies: list[Body]) -> Non
     stock, by_age = dynamics.stock, {"age": ages_of(dynamics.stock)}
     for name, by_sex in tables.items():
         if found := [table for table in by_sex if table]:
-            _by_sex_and_year(layout, dynamics.prefix + name, found, sexes_of(stock), dynamics.years, by_age)
+            by_sex_and_year(layout, dynamics.prefix + name, found, sexes_of(stock), dynamics.years, by_age)
 
 
 def report_areas(layout: Layout, dynamics: Dynamics, areas: Areas, projection: Projection) -> None:
@@ -113,7 +113,7 @@ def report_fleet(
     add("rate", rates)
     add("catch", catch)
     layout.catches[f"{fleet.name}.rate"] = catch, fishing.catches
-    for name in ("catch", "discards")[: 1 + (release_of(fleet) is not None)]:
+    for name in ("catch", "discards")[: 1 + (release_of(fleet) is not None or fleet.retention is not None)]:
         at_age = catch_at_age(layout, dynamics, projection, fishing, rates, discards=name == "discards")
         add(f"{name}_at_age", at_age, age=ages_of(stock))
     largest = [layout.apply(_kernels.RowMaxima, {"table": own}, own.shape[0]) for own in projection.selected[fleet]]
@@ -122,16 +122,6 @@ def report_fleet(
         both = layout.take(layout.concatenate(by_sex), np.column_stack([each, each + each.size]))
         by_sex = [layout.apply(_kernels.RowMaxima, {"table": both}, each.size)]
     layout.add_quantity(f"_{fleet.name}.largest_selectivity", by_sex[0], {"year": fished})
-    sexes = [sexes_of(stock)[sex] for sex in fishing.sexes]
-    if len({curve.is_by_length for curve in fishing.curves}) == 1:
-        bins: Axes = (
-            {"length": stock.lengths}
-            if stock.lengths is not None and fishing.curves[0].is_by_length
-            else {"age": ages_of(stock)}
-        )
-        _by_sex_and_year(
-            layout, f"{fleet.name}.selectivity", [curve.values for curve in fishing.curves], sexes, fished, bins
-        )
 
 
 def report_sums(layout: Layout, prefixes: Sequence[str]) -> None:
@@ -144,8 +134,13 @@ def report_sums(layout: Layout, prefixes: Sequence[str]) -> None:
         layout.add_quantity("area_abundance", layout.sum([part.slot for part in by_area]), by_area[0].axes)
 
 
-def _by_sex_and_year(
-    layout: Layout, name: str, tables: Sequence[Slot], sexes: Sequence[str | None], years: Integers, bins: Axes
+def by_sex_and_year(
+    layout: Layout,
+    name: str,
+    tables: Sequence[Slot],
+    sexes: Sequence[str | None],
+    years: Integers | Sequence[int],
+    bins: Axes,
 ) -> None:
     """With an axis for sex, or for year, only if the tables differ by it."""
     tables, size = list(dict.fromkeys(tables)), len(next(iter(bins.values())))
