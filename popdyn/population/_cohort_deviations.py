@@ -6,15 +6,14 @@ from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from popdyn._engine import Array, Integers, Slot, Term
-from popdyn._layout import _checks, _tables
+from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._domain import SPREAD, Domain
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Labelled, Parameter, Scalar, scalar
-from popdyn._layout._part import Arguments, Part, argument
+from popdyn._layout._part import Arguments, Part
 from popdyn.population._deviations import Deviations
 
 _LIMIT = 15.0
@@ -104,8 +103,6 @@ class CohortDeviations(Deviations):
 
     _ONLY_FOR_RECRUITS = True
 
-    start: "pd.Series[float] | None" = argument(by="year")
-
     def __init__(
         self,
         sd: Scalar,
@@ -131,6 +128,7 @@ class CohortDeviations(Deviations):
             name=name,
             sum_to_zero=sum_to_zero,
             weight=weight,
+            start=start,
             constant="none" if _checks.choice(constant, f"{place}, constant", ["none", "sd"]) == "none" else "sd",
         )
         self.phase = _phase(phase, place)  # type: ignore[assignment]
@@ -152,7 +150,6 @@ class CohortDeviations(Deviations):
         lower, upper = self.bounds = tuple(_checks.number(bound, f"{place}, bounds") for bound in bounds)
         if not lower < 0 < upper:
             raise InputError(f"{place}, bounds: 0 must lie between them; got {lower:g} and {upper:g}")
-        self._start = None if start is None else _tables.labelled_dict(start, f"{place}, start", "year")
         for year, value in (self._start or {}).items():
             if not max(lower, -_LIMIT) <= value <= min(upper, _LIMIT):
                 raise InputError(f"{place}, start, year {year}: {value:g} is not within the bounds")

@@ -1,12 +1,14 @@
 """Growth by reference lengths or by cessation, and maturity and fecundity by size, against their twins."""
 
 import itertools
+import json
 
 import numpy as np
 import pandas as pd
 import pytest
 import sized_stock
 from sized_stock import AGES, EDGES, MIDPOINTS, YEARS
+from small_fishery import small_vpa
 from twins import length_at_age as twin
 
 import popdyn
@@ -207,10 +209,20 @@ def test_what_is_refused(make, message):
         ({"maturity": maturity.Ogive(3, 1, by="age")}, "ogive"),
     ],
 )
-@pytest.mark.parametrize("kind", [popdyn.AdaptVPA, popdyn.LengthVPA, popdyn.StateSpace])
-def test_other_models_do_not_claim_them(kind, changes, feature):
-    features = popdyn.Stock("s", ages=AGES, mortality=0.2, **changes)._features()
-    assert [name for name, is_used in features.items() if is_used and feature in name and name not in kind._SUPPORTS]
+def test_a_vpa_refuses_them(changes, feature):
+    vpa = small_vpa()
+    with pytest.raises(InputError, match=f"AdaptVPA does not support .*{feature}"):
+        vpa.replace(vpa.stock.replace(**changes))
+
+
+@pytest.mark.filterwarnings("ignore::popdyn.InputWarning")
+@pytest.mark.parametrize("case", ["flathead_sole", "alaska_skate", "big_skate"])
+def test_lengths_match_those_of_real_assessments(reference, case):
+    """With a straight start, Richards's curve, and cessation with male offsets."""
+    folder = reference / "peers" / f"E_ss3_{case}"
+    model, expected = popdyn.io.read_ss3(folder, start="par"), json.loads((folder / "recomputed.json").read_text())
+    for name, table in (("length", "length_at_start_of_year"), ("mid_year_length", "length_at_mid_year")):
+        np.testing.assert_allclose(model._layout.find(name).slot.start.ravel(), np.ravel(expected[table]), rtol=1e-8)
 
 
 @pytest.mark.parametrize(
