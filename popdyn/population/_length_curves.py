@@ -144,7 +144,7 @@ class ReferenceLengths(LengthCurve):
 
 
 class Cessation(LengthCurve):
-    """Growth in a straight line from age 0, which then stops, as in Maunder and others, "The growth cessation model".
+    """Growth in a straight line from age 0, which then stops, the growth cessation model of Maunder and others.
 
     The rate of growth is k / (1 + exp(shape (age - t50))), where t50 is such that length levels off at `old`.
 
