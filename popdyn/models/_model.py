@@ -360,7 +360,8 @@ class Model(Part, ABC):
     def _evaluated(self, point: Array) -> Fit[Self]:
         """With every parameter fixed at this point."""
         parameters = self._layout.parameters
-        known = self.fix(dict(zip(parameters.names, parameters.to_natural(point)[0], strict=True)))
+        values = dict(zip(parameters.names, parameters.to_natural(point)[0], strict=True))
+        known = self.fix(values) if values else self
         return Fit(known, [Found(minimise(known._objective, np.zeros(0), DEFAULT_METHOD, 0), 1)])
 
     def _simpler(self) -> Self:

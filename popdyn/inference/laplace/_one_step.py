@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from scipy.special import wrightomega
 
 from popdyn import _kernels
-from popdyn._engine import Array, Binding, Slot
+from popdyn._engine import Array, Binding, Integers, Slot
 from popdyn.inference import _progress
 from popdyn.inference.laplace._prediction import Prediction
 from popdyn.inference.laplace._states import LaidDensity, Part, StateDensity
@@ -36,14 +36,19 @@ class _Cell(NamedTuple):
 
 
 def one_step_residuals(
-    density: StateDensity, value_of: Callable[[Slot], Array], names: Sequence[str], years: Mapping[str, ArrayLike]
+    density: StateDensity,
+    value_of: Callable[[Slot], Array],
+    names: Sequence[str],
+    years: Mapping[str, ArrayLike],
+    first_states: Sequence[Integers] | None = None,
 ) -> dict[str, Array]:
     """For each of the named densities, in the shape of what it observed. `years` has the year of each of its rows.
 
     Observations are taken by year, then in the order of `names`, then by column. A residual is NaN where the cell is
-    missing, or where the observations so far leave the states with no mode.
+    missing, or where the observations so far leave the states with no mode. `first_states` are those
+    with no density of their own, in groups that each lie within a year; by default, the first year's.
     """
-    density, own_count = _with_priors(density, value_of, names), len(density.parts)
+    density, own_count = _with_priors(density, value_of, names, first_states), len(density.parts)
     _, constants = density.kernel_constants()
     laid = constants["densities"] = [_switchable(each) for each in constants["densities"]]
     cells = sorted(_cells(density.parts, list(names), years))
@@ -77,12 +82,17 @@ def _residual(score: float, slope: float) -> float:
     return float(np.sign(slope) * np.sqrt(wrightomega(2 * (score + np.log(abs(slope))) - np.log(2 * np.pi)).real))
 
 
-def _with_priors(given: StateDensity, value_of: Callable[[Slot], Array], names: Sequence[str]) -> StateDensity:
-    """On the first year's states, and on each missing cell: its prediction, plus its error if that is a state."""
+def _with_priors(
+    given: StateDensity,
+    value_of: Callable[[Slot], Array],
+    names: Sequence[str],
+    first_states: Sequence[Integers] | None,
+) -> StateDensity:
+    """On the first states, and on each missing cell: its prediction, plus its error if that is a state."""
     density = copy.copy(given)
     density.tables, density.parts = given.tables.copy(), list(given.parts)
-    first_year = np.arange(given.start[0].size)[None]
-    density.add("", [Prediction(first_year.shape, linear=[(first_year, 1.0)])], log_sd=np.log(WIDE_SD))  # type: ignore[arg-type]
+    for states in first_states or [np.arange(given.start[0].size)]:
+        density.add("", [Prediction((1, states.size), linear=[(states[None], 1.0)])], log_sd=np.log(WIDE_SD))
     for name in names:
         parts = [part for part in given.parts if part.name == name]
         errors = parts[0].errors

@@ -69,10 +69,11 @@ class StateSpaceAnswers(Answers["StateSpace"]):
         )
 
     def residuals(self, solution: Solution, source: str) -> pd.DataFrame:
-        observed = self._structure.observed
+        grid, density, observed = self._structure.grid, self._structure.density, self._structure.observed
         if solution not in _ONE_STEP:
             years = {name: own.table.years for name, own in observed.items()}
-            _ONE_STEP[solution] = one_step_residuals(self._structure.density, solution.value_of, list(observed), years)
+            first = [grid.numbers[0], *(fishery.states[fishery.rows[0]] for fishery in grid.fisheries)]
+            _ONE_STEP[solution] = one_step_residuals(density, solution.value_of, list(observed), years, first)
         is_seen = ~np.isnan(observed[source].table.values)
         return solution.compared(source).assign(residual=_ONE_STEP[solution][source][is_seen])
 

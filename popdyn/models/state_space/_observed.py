@@ -169,7 +169,9 @@ def _log_q(sums: Sums, source: SurveyAtAge | AggregateIndex, gaps: Array) -> tup
         return float(np.exp(np.clip(totals[places].sum() / max(counts[places].sum(), 1), -60, 60)))
 
     given: Any = source.q
-    if given is None:
+    if given is None and ages.size == 1:
+        given = Parameter(likely(0))
+    elif given is None:
         given = {}
         for places in _usual_groups(counts):
             given |= dict.fromkeys(ages[places].tolist(), Parameter(likely(places)))

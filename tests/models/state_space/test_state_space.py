@@ -170,6 +170,12 @@ def test_one_step_residuals_are_standard_and_the_fitted_ones_are_not(fit):
     assert (np.log(table["observed"] / table["predicted"]) / table["sd"]).std() < 0.85
 
 
+def test_there_are_residuals_before_a_late_fleet_starts():
+    fit = simulated(fleets=("trawl", "line")).model.fit()
+    assert not any(fit.residuals(source.name)["residual"].isna().any() for source in fit.model.data)
+    assert fit.residuals("survey").query("2000 < year < 2005")["residual"].std() == pytest.approx(1, abs=0.4)
+
+
 def test_peels_keep_the_surveys_lead_and_by_source_shorten_those_that_ended(fit):
     model = fit.model.replace(
         fit.model.stock.replace(f_ages=None, recruitment=recruitment.Constant(breaks=[2010, 2023])),
