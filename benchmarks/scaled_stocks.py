@@ -1,10 +1,18 @@
-"""Invented stocks with the parts and sizes of the five cases, and with any multiple of their years and fleets.
+"""Invented stocks with the parts and sizes of the cases, and with any multiple of their years and fleets.
 
 Every fleet has its own catches, selectivity and samples. The observations are placeholders, which cost the same.
+Those of a state-space model are simulated, since they decide how soon the mode of its states is found. Its further
+fleets are surveys.
 """
+
+from dataclasses import replace
 
 import pandas as pd
 
+from cases.state_space.assessment import assessment
+from cases.state_space.case import DESIGN as SMALL_DESIGN
+from cases.state_space.simulator import Design, simulate
+from cases.state_space_large.case import DESIGN as LARGE_DESIGN
 from popdyn import (
     AbundanceIndex,
     AdaptVPA,
@@ -17,6 +25,7 @@ from popdyn import (
     LengthIndex,
     LengthVPA,
     Parameter,
+    StateSpace,
     Stock,
     capacity,
     growth,
@@ -130,4 +139,24 @@ def asap_scaa(times_years: int, times_fleets: int) -> CatchAtAge:
     return CatchAtAge(stock, fleets=fleets, data=data, fishing="continuous")
 
 
-MODELS = {model.__name__: model for model in (minke_vpa, sbt_length_vpa, sei_scaa, minke_scaa, asap_scaa)}
+def _scaled(design: Design, times_years: int, times_fleets: int) -> StateSpace:
+    surveys = [
+        replace(survey, name=f"{survey.name}_{copy}", years=survey.years * times_years)
+        for survey in design.surveys
+        for copy in range(times_fleets)
+    ]
+    return assessment(simulate(replace(design, years=design.years * times_years, surveys=surveys), seed=1))
+
+
+def state_space(times_years: int, times_fleets: int) -> StateSpace:
+    return _scaled(SMALL_DESIGN, times_years, times_fleets)
+
+
+def state_space_large(times_years: int, times_fleets: int) -> StateSpace:
+    return _scaled(LARGE_DESIGN, times_years, times_fleets)
+
+
+MODELS = {
+    model.__name__: model
+    for model in (minke_vpa, sbt_length_vpa, sei_scaa, minke_scaa, asap_scaa, state_space, state_space_large)
+}

@@ -8,15 +8,18 @@ own tables. The three sizes take turns, so a drift in the machine's speed touche
 
 import argparse
 import gc
+import itertools
+import sys
 import timeit
 import tracemalloc
 from collections.abc import Callable, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+sys.path.append(str(Path(__file__).resolve().parents[1] / "examples"))  # for the cases
 
 from scaled_stocks import MODELS
 
@@ -33,9 +36,17 @@ def kept_bytes(call: Callable[[], Any]) -> int:
     return kept
 
 
+def at_moving_points(objective: Any) -> Callable[[], Any]:
+    """At one point, a state-space model would never have to search for the mode of its states."""
+    start, (lower, upper) = objective.start, np.transpose(objective.bounds)
+    steps = np.random.default_rng(0).uniform(-0.1, 0.1, (8, start.size)) * np.minimum(upper - lower, 1)
+    points = itertools.cycle(list(np.clip(start + steps, lower, upper)))
+    return lambda: objective(next(points))
+
+
 def measure(name: str, rounds: int) -> pd.DataFrame:
     objectives = [MODELS[name](*size).objective() for size in SIZES.values()]
-    calls = [partial(objective, objective.start) for objective in objectives]
+    calls = [at_moving_points(objective) for objective in objectives]
     kept = np.array([kept_bytes(call) for call in calls])
     batches = [max(3, int(_BATCH_SECONDS / timeit.timeit(call, number=1))) for call in calls]
     times = np.array(

@@ -33,11 +33,6 @@ struct Chain {
 };
 
 template <class Type>
-Type correlation_of(Type logit) {
-  return (1 - 1e-6) * tanh(0.5 * logit);
-}
-
-template <class Type>
 vector<Type> cells(const vector<Type> &x, const matrix<int> &places, int row, int first, int count) {
   vector<Type> found(count);
   for (int i = 0; i < count; i++) found(i) = x(places(row, first + i));
@@ -72,7 +67,7 @@ Type objective_function<Type>::operator()() {
   }
 
   vector<Type> step_correlation(walks - 1), step(walks), process(ages);
-  step_correlation.fill(correlation_of(x(step_correlation_at)));
+  step_correlation.fill(x(step_correlation_at));
   const Chain<Type> steps(x(step_sd_at), step_correlation), survival(x(process_sd_at), vector<Type>(0));
   Type squares = 0, constant = Type(years - 1) * (steps.constant + survival.constant);
   for (int year = 1; year < years; year++) {
@@ -88,8 +83,7 @@ Type objective_function<Type>::operator()() {
     const int first_year = spans(source, 0), last_year = spans(source, 1);
     const int youngest = spans(source, 2), count = spans(source, 3) - youngest + 1;
     const int links = correlation_at(source, youngest) < 0 ? 0 : count - 1;
-    vector<Type> correlation(links);
-    for (int i = 0; i < links; i++) correlation(i) = correlation_of(x(correlation_at(source, youngest + i)));
+    const vector<Type> correlation = cells(x, correlation_at, source, youngest, links);
     const Chain<Type> errors(cells(x, sd_at, source, youngest, count), correlation);
     vector<Type> residual(count);
     for (int year = first_year; year <= last_year; year++) {

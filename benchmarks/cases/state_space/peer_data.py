@@ -2,8 +2,8 @@
 
 Years and ages are counted from zero. Source 0 is the catch, and the surveys follow. `spans` has each source's first and
 last year, and its youngest and oldest age. Names that end in `_at` are places in x, by source and age where they are
-tables, and -1 where there is no such parameter. In x, catchabilities and sds are logarithms, and a correlation is on
-the logit scale between -1 and 1. `search_scale` is for nlminb: the best of those tried, which halves its steps.
+tables, and -1 where there is no such parameter. In x, catchabilities and sds are logarithms.
+`search_scale` is for nlminb: the best of those tried, which halves its steps.
 """
 
 from collections.abc import Mapping, Sequence

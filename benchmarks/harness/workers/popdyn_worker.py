@@ -15,7 +15,7 @@ from popdyn.models._fit import solution_of
 
 
 def main(inputs: Path) -> None:
-    model = pickle.loads((inputs / "model.pickle").read_bytes())._changed()  # which lays it out
+    model = pickle.loads((inputs / "model.pickle").read_bytes())
     objective = model.objective()
     reported = (inputs / "reported.txt").read_text().split()
 
