@@ -8,6 +8,7 @@ from scipy.optimize import lsq_linear
 from small_vpa import NOISY_SURVEYS, small_model
 
 from popdyn import Parameter, Penalty, PythonStage
+from popdyn.inference.search import _search
 from popdyn.inference.search._descent import descend
 from popdyn.inference.search._search import NEWTON_FIRST
 from popdyn.models import _fitting
@@ -88,3 +89,10 @@ def test_a_failed_first_try_that_is_lower_is_shown_but_is_no_further_start(monke
             fit = small_model(surveys=NOISY_SURVEYS).fit(starts=starts)
         assert fit.converged
         assert fit.minima["starts"].tolist() == [starts, 0]
+
+
+def test_scipys_search_goes_on_where_the_curvature_has_no_value(monkeypatch):
+    model = small_model(surveys=NOISY_SURVEYS)
+    expected = model.fit().objective
+    monkeypatch.setattr(_search, "hessian", lambda _, __, chosen, rough: np.full((chosen.size, chosen.size), np.nan))
+    assert model.fit(method="l-bfgs-b").objective == pytest.approx(expected)

@@ -19,6 +19,7 @@ from popdyn import (
     analysis,
     capacity,
     errors,
+    load,
     recruitment,
     selectivity,
     shares,
@@ -100,8 +101,10 @@ def test_its_diagnostics_equal_those_of_the_indices(pair):
     np.testing.assert_allclose(*predicted, rtol=1e-3)
 
 
-def test_it_is_drawn_and_resampled(pair):
+def test_it_is_drawn_saved_and_resampled(pair, tmp_path):
     fit = pair[0]
+    fit.save(tmp_path / "fit.popdyn")
+    pd.testing.assert_frame_equal(load(tmp_path / "fit.popdyn").residuals("S"), fit.residuals("S"))
     assert [axes.get_title(loc="left") or axes.get_title() for axes in fit.plot("surveys").axes] == [
         f"S, age {age}" for age in AGES
     ]

@@ -79,7 +79,8 @@ def simulated_stock(seed=0, years=range(2001, 2021), ages=range(1, 6), first_cau
     catch = table(numbers * fishing / total * -np.expm1(-total) * noise(0.2)).loc[years, caught:]
     spring, autumn = (table(0.01 * numbers * np.exp(-time * total) * noise(0.3)) for time in (0.2, 0.7))
     spawners = (0.01 * table(numbers * biology["sw"] * biology["mo"]).sum(axis=1) * noise(0.2)[:, 0]).to_frame(-1)
-    fleets = [catch, spring.loc[survey_years, : ages[-2]], autumn.loc[years[1:], ages[1] :], spawners.loc[years[3:]]]
+    oldest = ages[-2] if every[0] == years[0] else ages[-1]  # every age needs an observation in the first year
+    fleets = [catch, spring.loc[survey_years, :oldest], autumn.loc[years[1:], ages[1] :], spawners.loc[years[3:]]]
     tables = {word: table(values) for word, values in biology.items()}
     tables["cw"] = (1.1 * tables["sw"]).loc[years, caught:]
     return SamStock([table.round(4) for table in fleets], [0, 0.2, 0.7, 0.4], tables)

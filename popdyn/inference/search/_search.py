@@ -33,6 +33,7 @@ class _ScaledProblem:
         self._objective, self._origin, self._chosen = objective, point, chosen
         parameters = objective.parameters
         curvature = np.abs(np.diag(hessian(objective, point, chosen, rough=True)))
+        curvature[~np.isfinite(curvature)] = 0.0  # next to a point with no value; the typical size then serves
         self._unit = np.minimum(1 / np.sqrt(curvature + 1e-300), parameters.typical_sizes(point)[chosen])
         self._lowest, self._highest = parameters.lower[chosen], parameters.upper[chosen]
         self.lower = (self._lowest - point[chosen]) / self._unit

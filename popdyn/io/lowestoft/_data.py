@@ -79,20 +79,28 @@ class LowestoftData:
         arguments: dict[str, Any] = {"catch": self.catch_numbers, "weight_at_age": self.catch_weights}
         return Fleet(name, **arguments | changes)
 
-    def surveys(self, *, last_year: int | None = None, **options: Any) -> list[SurveyAtAge | AggregateIndex]:
+    def surveys(
+        self, *, first_year: int | None = None, last_year: int | None = None, **options: Any
+    ) -> list[SurveyAtAge | AggregateIndex]:
         """A SurveyAtAge for each index, at the middle of its period. Zeros are missing, as in SAM and XSA.
 
         An index of biomass becomes an AggregateIndex of the SSB, which only a StateSpace model takes.
 
         Args:
+            first_year: Earlier observations are left out. By default it is the catch's first, with a warning if there
+                are any: before it, a model cannot size the ages that no survey sees.
             last_year: Later observations are left out. A CatchAtAge takes none after the last catch, and an AdaptVPA
                 only those of the next 1 January.
             options: Arguments for every SurveyAtAge, such as `q="closed_form"`. A Parameter in them is shared by all.
         """
         last_year = None if last_year is None else _checks.whole_number(last_year, "surveys, last_year")
+        start = self.catch_numbers.index[0]
+        start = start if first_year is None else _checks.whole_number(first_year, "surveys, first_year")
         found: list[SurveyAtAge | AggregateIndex] = []
         for name, index in self.indices.items():
-            table, time = index.where(index > 0).loc[:last_year], sum(self.index_timing[name]) / 2
+            table, time = index.where(index > 0).loc[start:last_year], sum(self.index_timing[name]) / 2
+            if first_year is None and (index.loc[: start - 1] > 0).to_numpy().any():
+                _checks.warn(f"surveys: {name} is used from {start}, when the catch starts; see first_year=")
             if table.isna().to_numpy().all():
                 _checks.warn(f"surveys: {name} is left out, since it has no observation above zero in these years")
             elif table.columns[0] < 0:

@@ -176,3 +176,11 @@ def test_the_parts_of_a_model(lowestoft_index):
     with pytest.warns(UserWarning, match="4X eggs is left out"):
         (early,) = data.surveys(last_year=2001, time=0.5)
     assert (list(early.observations.index), early.time) == ([2001], 0.5)
+
+
+def test_surveys_start_with_the_catch_unless_told_otherwise(lowestoft_index, lowestoft_texts, write):
+    write(lowestoft_texts["fleet.txt"].replace("2001 2003", "2000 2002"), "fleet.txt")
+    data = read_lowestoft(lowestoft_index)
+    with pytest.warns(UserWarning, match="Côte trawl is used from 2001"):
+        assert data.surveys()[0].observations.index[0] == 2001
+    assert data.surveys(first_year=2000)[0].observations.index[0] == 2000

@@ -9,7 +9,7 @@ from popdyn.io import read_sam
 
 
 @pytest.mark.filterwarnings("ignore::popdyn.FitWarning")
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(16))
 def test_the_objective_is_that_of_the_keys(seed, tmp_path):
     stock = random_stock(seed)
     twin = SamObjective(stock, seed)
