@@ -11,6 +11,7 @@ from popdyn._layout._checks import InputError
 from popdyn._layout._immutable import place_of
 from popdyn._layout._part import Arguments, Part, arguments_of, by_label, parts_in
 from popdyn.observations._abundance_index import AbundanceIndex
+from popdyn.observations._composition import Composition
 from popdyn.observations._source import DataSource, last_year_of, table_of
 from popdyn.observations.errors import ErrorForm
 from popdyn.population._at_age import is_by_sex
@@ -19,6 +20,7 @@ from popdyn.population._fleet import Fleet
 
 Edits = dict[Any, Arguments]
 
+_LARGER_SAMPLE = 5.0
 _NAMES = {"sd": "the sd of deviations", "cv": "the CV of catches"}
 
 
@@ -37,7 +39,19 @@ def with_rows(part: Fleet | DataSource, rows: Any) -> Arguments:
         raise InputError(
             f"{place}: it already runs to {last}, so {first} is not a later year; to change it, use replace"
         )
+    if isinstance(part, Composition) and getattr(part, "sample_size", 0) is None:
+        _warn_of_large_samples(old, new, place)
     return {name: pd.concat([old[old.index.get_level_values(0) < first], new])}
+
+
+def _warn_of_large_samples(old: pd.DataFrame, new: pd.DataFrame, place: str) -> None:
+    """The old rows may have been scaled to an effective sample size, as a reader does, and the new ones not."""
+    largest, given = old.sum(axis=1).max(), new.apply(pd.to_numeric, errors="coerce").sum(axis=1).max()
+    if given > _LARGER_SAMPLE * largest:
+        _checks.warn(
+            f"{place}: a new row sums to {given:g}, which is taken as its sample size, but no earlier one is above "
+            f"{largest:g}. Scale it to the effective number sampled."
+        )
 
 
 def _last_year(part: Fleet | DataSource) -> int:

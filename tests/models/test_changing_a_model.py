@@ -163,6 +163,13 @@ def test_a_year_of_data_repeats_only_the_assumptions_that_lack_it():
     assert longer.note == "Assumed: the sd of deviations, sample_size in 2011 as in 2010."
 
 
+def test_a_new_sample_that_would_swamp_the_old_is_warned_of():
+    fleet = trawl(CATCH.loc[:2010])
+    short = CatchAtAge(stock(), fleets=[fleet], data=[AgeComposition(fleet, 40 * PROPORTIONS.loc[:2010])])
+    with pytest.warns(InputWarning, match="a new row sums to 900.*no earlier one is above 40"):
+        short.extend({"trawl": CATCH.tail(1), "trawl ages": 900 * PROPORTIONS.tail(1)})
+
+
 def test_survivors_that_were_fixed_are_freed_when_their_cohorts_go_on():
     whole = small_model()
     short = whole.peel(1).fix({"survivors[2005]": 50, "survivors[2010]": 500})
