@@ -97,7 +97,8 @@ def origin_of(part: Immutable) -> Origin:
 
 def state_of(part: Immutable) -> dict[str, Any]:
     """Its attributes, without what it has cached."""
-    cached = _cached_names(type(part))
+    kind: type = type(part)
+    cached = _cached_names(kind)
     return {name: value for name, value in vars(part).items() if name not in cached}
 
 

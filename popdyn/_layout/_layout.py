@@ -132,11 +132,11 @@ class Layout(Graph):
 
     def by_label(self, parameter: Parameter, wanted: Integers, role: str, domain: Domain, what: str) -> Slot:
         """A Parameter with one value for all of the wanted ages or years, or with exactly one for each."""
-        if cells_of(parameter).labels is None:
+        if (labels := cells_of(parameter).labels) is None:
             return self.repeat(self.parameter(parameter, role, domain), wanted.size)
-        if not np.array_equal(cells_of(parameter).labels, wanted):
+        if not np.array_equal(labels, wanted):
             raise InputError(
-                f"{role}: the Parameter has {what}s {_checks.spans(cells_of(parameter).labels)}, "
+                f"{role}: the Parameter has {what}s {_checks.spans(labels)}, "
                 f"but the model needs {_checks.spans(wanted)}"
             )
         return self.parameter(parameter, role, domain)
@@ -194,7 +194,7 @@ class Layout(Graph):
 
     def parameter_quantity(self, name: str) -> Quantity:
         parameter, use = next(pair for pair in self._uses.items() if pair[1].name == name)
-        axes = {} if cells_of(parameter).labels is None else {"label": cells_of(parameter).labels}
+        axes = {} if (labels := cells_of(parameter).labels) is None else {"label": labels}
         return Quantity(use.slot, axes, "log" if (use.lower >= 0).all() else "identity")
 
     def find(self, name: str) -> Quantity:

@@ -92,7 +92,7 @@ class Parameter(Part):
         return self._as_bound(self._cells.upper)
 
     def _as_bound(self, cells: Array) -> "float | pd.Series[float] | None":
-        if (cells == cells[0]).all():
+        if self._cells.labels is None or (cells == cells[0]).all():
             return float(cells[0]) if math.isfinite(cells[0]) else None
         return pd.Series(cells.copy(), pd.Index(self._cells.labels, name="label"))
 
@@ -130,10 +130,8 @@ def scalar(value: Any, place: str) -> Scalar:
         if not _checks.is_number(value):
             raise InputError(f"{place}: expected a number or a Parameter, got {_checks.describe(value)}")
         return _checks.number(value, place)
-    if cells_of(value).labels is not None:
-        raise InputError(
-            f"{place}: expected a Parameter with one value, got one with {cells_of(value).labels.size} labels"
-        )
+    if (labels := cells_of(value).labels) is not None:
+        raise InputError(f"{place}: expected a Parameter with one value, got one with {labels.size} labels")
     return value
 
 

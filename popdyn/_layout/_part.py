@@ -204,7 +204,8 @@ def _refuse_unknown(part: Part, changes: Arguments, known: Collection[str]) -> N
 
 def _constructor_for(part: Part, changes: Arguments) -> type:
     """A user's subclass is copied by its own constructor only if its attributes give that the same part again."""
-    own, ours = type(part), library_class(part)
+    own: type = type(part)
+    ours = library_class(part)
     if own is ours:
         return ours
     names = parameters_of(own)

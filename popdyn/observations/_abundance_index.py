@@ -97,7 +97,7 @@ class AbundanceIndex(DataSource):
     ) -> None:
         super().__init__(name)
         self._estimated_cv = scalar(cv, f"{self._place}, cv") if isinstance(cv, Parameter) else None
-        known_cv = start_of(cv)
+        known_cv = start_of(cv) if isinstance(cv, Parameter) else cv
         self._surveys = read_surveys(observations, self._place, cv=known_cv, area=area, years=years)
         self._ages = None if ages is None else np.sort(_checks.labels(ages, f"{self._place}, ages", "age"))
         self.season = _checks.whole_number(season, f"{self._place}, season", at_least=1)

@@ -199,9 +199,9 @@ class TotalDiscards(Totals):
         return np.setdiff1d(self._observed.years[self._observed.values[:, 0] > 0], fished_totals(self.fleet)[0])
 
     def _warn_of_closures(self, ages: Integers) -> None:
-        assert release_of(self.fleet) is not None
-        closed = self._closed_years()
-        if closed.size and (keeps_some := (release_of(self.fleet).over(closed, ages) < 1).any(axis=1)).any():
+        release, closed = release_of(self.fleet), self._closed_years()
+        assert release is not None
+        if closed.size and (keeps_some := (release.over(closed, ages) < 1).any(axis=1)).any():
             years = _checks.spans(closed[np.broadcast_to(keeps_some, closed.shape)])
             _checks.warn(
                 f"{self._place}, year {years}: there are discards but no catch, so the fleet is taken to put back "

@@ -79,8 +79,8 @@ class Fleet(Part):
         self.name = _checks.name(name, "Fleet")
         self._place = f"Fleet {name!r}"
         place = f"{self._place}, catch"
-        if isinstance(catch, pd.DataFrame) and catch.equals(catch_at_length):  # as a Fleet shows its lengths
-            catch = None
+        if isinstance(catch_at_length, pd.DataFrame) and isinstance(catch, pd.DataFrame):
+            catch = None if catch.equals(catch_at_length) else catch  # a Fleet shows its lengths under both names
         if (catch is None) == (catch_at_length is None) or (lengths if catch_at_length is None else ages) is not None:
             raise InputError(f"{self._place}: give either catch (with ages) or catch_at_length (with lengths)")
         if isinstance(catch, pd.DataFrame) and list(catch.columns) == ["estimate", "cv"]:

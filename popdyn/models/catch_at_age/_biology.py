@@ -62,12 +62,12 @@ class Biology:
 
         self._growth = for_each_sex(traits_of(stock).growth, sexes, f"{prefix}growth", growth)
         self._weight = for_each_sex(traits_of(stock).weight, sexes, f"{prefix}weight", weight)
-        if traits_of(stock).maturity is None:
+        if (maturity := traits_of(stock).maturity) is None:
             raise InputError(f"{place_of(stock)}: a CatchAtAge model needs its maturity")
-        if isinstance(traits_of(stock).maturity, KnownAtAge):
-            self.maturity = layout.constant(traits_of(stock).maturity.over(years, ages))
+        if isinstance(maturity, KnownAtAge):
+            self.maturity = layout.constant(maturity.over(years, ages))
         else:
-            ogive = traits_of(stock).maturity._lay_out(layout, self.bins(years, years), f"{prefix}maturity")
+            ogive = maturity._lay_out(layout, self.bins(years, years), f"{prefix}maturity")
             self.maturity = layout.sum([ogive], None, 1e-30)  # so that some spawn, wherever the ogive lies
 
     @property
