@@ -28,7 +28,7 @@ def peer_data(stock: SimulatedStock, names: Sequence[str]) -> dict[str, ArrayLik
 
     state_count = years.size * (ages.size + design.walks)
     return {
-        "search_scale": [np.sqrt(state_count) / (6 if "correlation" in name else 3) for name in names],
+        "search_scale": [np.sqrt(state_count) / (1 if "correlation" in name else 2.7) for name in names],
         "mortality": np.full(ages.size, design.mortality),
         "fecundity": stock.weight * stock.maturity,
         "f_state": np.minimum(np.arange(ages.size), design.walks - 1),

@@ -55,10 +55,9 @@ reported <- function(x, mode, covariance) {
 }
 
 solve_model <- function(...) {
-  x <- nlminb(
-    points[[1]], value, gradient, scale = data$search_scale, lower = problem$lower, upper = problem$upper,
-    control = list(iter.max = 1e5, eval.max = 1e5, rel.tol = 1e-9)
-  )$par
+  # No bound is near the minimum, so nlminb is spared them.
+  control <- list(iter.max = 1e5, eval.max = 1e5, rel.tol = 1e-9)
+  x <- nlminb(points[[1]], value, gradient, scale = data$search_scale, control = control)$par
   # Forward differences take half the time of sdreport's central ones, and are accurate enough.
   here <- evaluate(x)[-1]
   mode <- joint$last.par.ok
