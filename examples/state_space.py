@@ -15,7 +15,7 @@ from popdyn.io import read_lowestoft
 
 DATA = Path(__file__).with_name("state_space_data")
 NOTE = "Simulated data. Natural mortality, weights, maturity and the limit on SSB are assumed."
-SSB_LIMIT = 45_000  # tonnes
+SSB_LIMIT = 200_000  # tonnes
 
 
 def default_model(folder):
@@ -42,7 +42,8 @@ def main():
 
     points = analysis.reference_points(fit)
     levels = {"no fishing": 0, "recent F": points.table.loc["recent", "f"], "F40%": points.table.loc["F40%", "f"]}
-    options = analysis.catch_options(fit, f=levels, limit=SSB_LIMIT)
+    interim = fit.estimate("catch_biomass")["estimate"].iloc[-1]  # the catch of 2024 is taken to be that of 2023
+    options = analysis.catch_options(fit, f=levels, interim_catch=interim, limit=SSB_LIMIT)
     results = [comparison, analysis.retrospective(fit, peels=5), analysis.leave_one_out(fit), points, options]
     fit.report(out / "report.html", results=results, title="A state-space assessment of a simulated groundfish")
     fit.save(out / "fit.popdyn")

@@ -23,6 +23,7 @@ def bubble_panel(axes: "Axes", table: pd.DataFrame, title: str, *, height: float
     residuals = table["residual"].to_numpy()
     _bubbles(axes, table["year"], table[heading], residuals.clip(-_LARGEST_BUBBLE, _LARGEST_BUBBLE), unit)
     axes.set(title=title, xlabel="Year", ylabel=heading.title())
+    axes.margins(y=max(0.05, 0.25 / height))  # room for the large bubbles of the first and last row
     axes.locator_params(integer=True, steps=[1, 2, 5, 10])
     keys = [(_bubbles(axes, [], [], np.array([key]), unit), f"{key:+d}") for key in (-2, -1, 1, 2)]
     caption = "observed - predicted" + (

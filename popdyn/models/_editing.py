@@ -85,8 +85,19 @@ def with_parts(model: Edited, layout: Layout, parts: Sequence[Any], changes: Arg
                     f"replace: the model has one stock, {model.stock.name!r}; to put {part.name!r} in its place, "
                     "write replace(stock=...)"
                 )
+            _warn_if_only_renamed(part, [edits.get(own, own) for own in members], argument)
             changes[argument] = [*members, part]
     return _rewritten(model, edits, changes)
+
+
+def _warn_if_only_renamed(added: Any, members: Sequence[Any], argument: str) -> None:
+    """A copy under another name is added beside its original, which doubles a catch or the weight of some data."""
+    for own in members:
+        if type(own) is type(added) and len(own.differences(added)) == 1:
+            _checks.warn(
+                f"replace: {place_of(added)} is added beside {place_of(own)}, from which it differs only in name, so "
+                f"it now counts twice. To rename it, give the whole list, as in replace({argument}=[...])"
+            )
 
 
 def _is_listing(given: Any) -> bool:

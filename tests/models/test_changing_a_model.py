@@ -80,6 +80,14 @@ def test_a_named_parameter_is_swapped_wherever_it_is_used():
     assert changed.replace(Parameter(900.0, name="K")).stock.capacity.level.start == 900
 
 
+@pytest.mark.parametrize("find", [lambda made: made.fleet("trawl"), lambda made: made.source("survey")])
+def test_a_part_that_is_only_renamed_is_added_with_a_warning(find):
+    made = linked(trawl())
+    with pytest.warns(InputWarning, match="'other' is added beside .* differs only in name, so it now counts twice"):
+        doubled = made.replace(find(made).replace(name="other"))
+    assert "other" in [part.name for part in (*doubled.fleets, *doubled.data)]
+
+
 REFUSED = {
     "has no name that says where it goes": lambda made: made.replace(curve()),
     "a list is not a part of a model; give each": lambda made: made.replace([made.stock, made.stock]),
