@@ -1,7 +1,7 @@
 """The sd of each observation of one source, and their correlation within a year."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,7 +34,7 @@ class Errors:
     link: Slot | None  # by age
     is_linked: NDArray[np.bool_]
 
-    def sd(self, value_of: Any, log_predicted: Array) -> Array:
+    def sd(self, value_of: Callable[[Slot], Array], log_predicted: Array) -> Array:
         log_sd = value_of(self.log_sd)
         if self.link is None:
             return np.asarray(np.exp(log_sd))

@@ -21,6 +21,7 @@ from popdyn.population.recruitment import RandomWalk
 from popdyn.population.states import Survival
 
 _COEFFICIENT = Domain(1e-30, 1e30, (0, math.inf), "log", is_doubtful_at=(True, True))
+_NO_CROWDING = 1e-3  # the share of recruits per spawner that is lost at the largest stock
 _CORNER = 2e-3  # in log spawners; the kernel rounds the corner over half of this
 
 
@@ -61,6 +62,22 @@ class OnTheCorner:
             f"The hockey stick's breakpoint is at the spawning biomass of {_checks.spans(self.years[is_on])}. A search "
             "cannot settle on that corner, and standard errors there are unreliable. Fix the breakpoint at another "
             "value, or take the smooth recruitment.BevertonHoltAlphaBeta."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class NoCrowding:
+    """The caution for a curve in alpha and beta that has become a straight line."""
+
+    spawners: Slot
+    beta: Slot
+
+    def __call__(self, value_of: Callable[[Slot], Array]) -> str | None:
+        if not value_of(self.beta)[0] * value_of(self.spawners).max() < _NO_CROWDING:
+            return None
+        return (
+            "The stock-recruit curve is a straight line: the data show no density dependence. The stock then has no "
+            "equilibrium, so MSY, the unfished stock and long projections from this curve have no meaning."
         )
 
 

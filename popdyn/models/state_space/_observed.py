@@ -143,6 +143,7 @@ def _aggregate(index: AggregateIndex, sums: Sums, guess: Guess) -> tuple[list[Pr
     caught_weight = biology.catch_weights.mean(axis=2)
     if index.of == "ssb":
         amounts = [sums.spawners(rows, place, coefficient=power)]
+        assert biology.spawning_weight is not None
         rough = guess.numbers * biology.spawning_weight
     elif index.of == "catch":
         amounts, rough = [sums.catch_biomass(rows, coefficient=power)], guess.numbers * guess.fishing * caught_weight
@@ -177,7 +178,8 @@ def _log_q(sums: Sums, source: SurveyAtAge | AggregateIndex, gaps: Array) -> tup
             given |= dict.fromkeys(ages[places].tolist(), Parameter(likely(places)))
     q = lay_out_by_ages(layout, given, ages, role, CATCHABILITY)
     layout.add_quantity(role, q, {"age": ages} if isinstance(source, SurveyAtAge) else {})
-    found, by_age = {}, [given[age] for age in ages.tolist()] if isinstance(given, dict) else [given] * ages.size
+    found: dict[str, float] = {}
+    by_age = [given[age] for age in ages.tolist()] if isinstance(given, dict) else [given] * ages.size
     for parameter in (own for own in dict.fromkeys(by_age) if isinstance(own, Parameter)):
         use, places = layout.use_of(parameter), np.flatnonzero([own is parameter for own in by_age])
         groups = [places] if use.slot.size == 1 else places[:, None]

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from popdyn._engine import Array, Slot
 from popdyn._layout._checks import InputError
@@ -57,7 +56,7 @@ def _reader(layout: Layout, point: Array) -> ValueOf:
 
 
 def unit_errors(
-    random: np.random.Generator, shape: tuple[int, ...], heavy_tails: ArrayLike, correlation: Array | None = None
+    random: np.random.Generator, shape: tuple[int, ...], heavy_tails: Array | float, correlation: Array | None = None
 ) -> Array:
     """A row for each year."""
     errors = random.normal(size=shape)
@@ -74,7 +73,7 @@ def drawn_states(structure: Structure, value_of: ValueOf, seed: int) -> Array:
     flat = states.reshape(-1)
     for fishery, steps in zip(grid.fisheries, structure.steps, strict=True):
         own = fishery.states[fishery.rows]
-        correlation = steps.correlation and value_of(steps.correlation)
+        correlation = None if steps.correlation is None else value_of(steps.correlation)
         errors = unit_errors(stream(seed, f"{fishery.name}.F"), own[1:].shape, steps.heavy_tails, correlation)
         path, persistence = [steps.basis @ flat[own[0]]], value_of(steps.persistence)
         for change in value_of(steps.intercept) + value_of(steps.sd) * errors:
@@ -121,6 +120,6 @@ def drawn_observations(
     """In the shape of its table, with the same cells missing."""
     errors, logs = observed.errors, log_predicted
     if random is not None:
-        correlation = errors.correlation and value_of(errors.correlation)
+        correlation = None if errors.correlation is None else value_of(errors.correlation)
         logs = logs + errors.sd(value_of, logs) * unit_errors(random, logs.shape, errors.heavy_tails, correlation)
     return np.where(np.isnan(observed.table.values), np.nan, np.exp(np.clip(logs, -_LARGEST_LOG, _LARGEST_LOG)))

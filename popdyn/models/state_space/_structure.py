@@ -14,7 +14,14 @@ from popdyn.models.state_space._fishing import Steps, add_fishing
 from popdyn.models.state_space._grid import Grid
 from popdyn.models.state_space._guess import first_guess
 from popdyn.models.state_space._inputs import unseen_at_first
-from popdyn.models.state_space._numbers import OnTheCorner, Recruits, add_recruitment, add_survival, heavy_tails_by_age
+from popdyn.models.state_space._numbers import (
+    NoCrowding,
+    OnTheCorner,
+    Recruits,
+    add_recruitment,
+    add_survival,
+    heavy_tails_by_age,
+)
 from popdyn.models.state_space._observed import Compared, Observed, Source, observed_by
 from popdyn.models.state_space._reported import Reported, report
 from popdyn.population._fleet import Fleet
@@ -94,6 +101,8 @@ def lay_out(
     if recruits.curve == "hockey_stick":
         parents = grid.years[: max(grid.years.size - grid.ages[0], 1)]
         layout.cautions.append(OnTheCorner(layout.find("ssb").slot, parents, recruits.coefficient))
+    elif recruits.curve in ("ricker", "beverton_holt"):
+        layout.cautions.append(NoCrowding(layout.find("ssb").slot, recruits.coefficient))
     parts = steps, recruits, survival_sd, heavy_tails, observed, reported
     layout.shared[_SHARED] = Structure(grid, biology, density, states, *parts)
 

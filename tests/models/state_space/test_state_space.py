@@ -118,6 +118,12 @@ def test_a_hockey_stick_that_ends_on_its_corner_says_so():
         model.replace(model.stock.replace(recruitment=recruitment.HockeyStick())).fit(max_iterations=100)
 
 
+def test_a_curve_without_density_dependence_says_so():
+    model = simulated(3, fleets=("trawl", "line")).model
+    with pytest.warns(FitWarning, match="the data show no density dependence"):
+        model.replace(model.stock.replace(recruitment=recruitment.RickerAlphaBeta())).fit()
+
+
 def test_the_units_of_the_data_and_the_start_of_q_do_not_matter(fit):
     model = fit.model
     q = {1: Parameter(1.0), 2: Parameter(1.0), 3: Parameter(1.0), range(4, 6): Parameter(1.0)}
