@@ -36,7 +36,7 @@ def indices_by_age(survey: SurveyAtAge, stock_ages: Integers, years: range) -> l
             "rows out, or use a StateSpace model, whose years follow its surveys"
         )
     found = []
-    for age in table.columns[table.notna().any()]:
+    for age in table.columns.to_numpy()[table.notna().any()]:
         ages = stock_ages[stock_ages >= age] if survey.plus_group and age == table.columns[-1] else [age]
         ones = pd.Series(1.0, table[age].dropna().index)
         index = AbundanceIndex(survey.name, ones, cv=0.1, ages=ages, time=survey.time, q="closed_form")
@@ -52,7 +52,7 @@ def lay_out_survey(layout: Layout, survey: SurveyAtAge, seen_by_age: list[Slot])
     sd = _lay_out_sd(layout, survey, years, ages)
     log_numbers = layout.product(layout.log(numbers), _by_cell(layout, survey, survey.power, ages, "power", _POWER))
     if survey.q is None or isinstance(survey.q, str):
-        oldest = survey.observations.columns[-1] - (survey.q is None)
+        oldest = survey.observations.columns.to_numpy()[-1] - (survey.q is None)
         log_q = _best_log_q(layout, log_observed, log_numbers, sd, np.minimum(ages, oldest))
     else:
         log_q = layout.log(_by_cell(layout, survey, survey.q, ages, "q", CATCHABILITY))

@@ -60,7 +60,8 @@ class LowestoftData:
             raise InputError("stock: the files have no natural mortality (nm.dat, or type 5); give mortality=")
         caught = self.catch_numbers.columns
         known = caught if mortality is None else mortality.columns
-        ages = [*caught, *(age for index in self.indices.values() for age in index.columns if age in known)]
+        surveyed = [age for index in self.indices.values() for age in index.columns if age in known]
+        ages = [int(age) for age in (*caught, *surveyed)]
         tables = {
             "mortality": mortality,
             "maturity": self.maturity,
@@ -103,12 +104,13 @@ class LowestoftData:
                 _checks.warn(f"surveys: {name} is used from {start}, when the catch starts; see first_year=")
             if table.isna().to_numpy().all():
                 _checks.warn(f"surveys: {name} is left out, since it has no observation above zero in these years")
-            elif table.columns[0] < 0:
+            elif int(table.columns[0]) < 0:
                 found.append(AggregateIndex(name, table.iloc[:, 0]))
             elif "time" not in options and not 0 <= time <= 1:
                 raise InputError(f"surveys: the file does not place {name} within the year; correct it, or give time=")
             else:
-                found.append(SurveyAtAge(name, table, **{"time": time} | options))
+                arguments: dict[str, Any] = {"time": time} | options
+                found.append(SurveyAtAge(name, table, **arguments))
         return found
 
     def __getattribute__(self, name: str) -> Any:

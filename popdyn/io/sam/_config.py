@@ -137,7 +137,7 @@ class Config:
         for entry, found, what in ((listed, len(set(years)), "different years"), (matrix, len(matrix.rows), "rows")):
             if found < count:
                 raise entry.error(f"it has {found} {what}, but noScaledYears is {count}")
-        keys = {}
+        keys: dict[tuple[int, int], int] = {}
         for row, year in enumerate(years):
             own = matrix.keys(row, [f"year {year}, age {age}" for age in self.ages]).tolist()
             keys |= {(year, age): key for age, key in zip(self.ages, own, strict=True) if key != NO_KEY}
@@ -145,7 +145,7 @@ class Config:
 
     def extra_sd_keys(self, fleet: SamFleet) -> dict[tuple[int, int], int]:
         """By year and age."""
-        entry, keys = self.entry("keyXtraSd"), {}
+        entry, keys = self.entry("keyXtraSd"), dict[tuple[int, int], int]()
         for row in range(len(entry.rows)):
             number, year, age, key = entry.keys(row, ["fleet", "year", "age", "key"]).tolist()
             if not 1 <= number <= len(self._fleets):

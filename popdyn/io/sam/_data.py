@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -82,7 +82,7 @@ class SamData:
             _checks.warn(self._about("catch_weights", table, gaps, cause))
         return table.fillna(table.mean()).reindex(columns=ages).fillna(0.0)
 
-    def _covering(self, role: str, years: "range | pd.Index[int]", ages: "range | pd.Index[int]") -> pd.DataFrame:
+    def _covering(self, role: str, years: "range | pd.Index[int]", ages: "range | pd.Index[Any]") -> pd.DataFrame:
         table: pd.DataFrame = getattr(self.tables, role)
         for what, wanted, held in (("year", years, table.index), ("age", ages, table.columns)):
             if (missing := np.setdiff1d(wanted, held)).size:

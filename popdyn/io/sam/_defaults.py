@@ -24,7 +24,7 @@ def no_keys(fleets: Sequence[SamFleet], ages: range) -> Integers:
 def f_states(fleets: Sequence[SamFleet], ages: range) -> Integers:
     """One for each age that was ever caught, but one for the last two."""
     keys, caught = no_keys(fleets, ages), fleets[0].observed.dropna(axis=1, how="all").columns
-    keys[0, caught - ages[0]] = _last_two_shared(caught.size)
+    keys[0, caught.to_numpy() - ages[0]] = _last_two_shared(caught.size)
     return keys
 
 
@@ -53,7 +53,7 @@ def f_ages(data: SamData, ages: range) -> range:
     young, old = (int(np.argmax(np.cumsum(part) >= _SHARE_LEFT_OUT)) for part in (shares, shares[::-1]))
     first, last = sorted([young, shares.size - 1 - old])
     found = ages[first : last + 1]
-    if catch.columns[0] != ages[0]:
+    if data.fleets[0].ages[0] != ages[0]:
         _checks.warn(
             f"{data.fleets[0].path}: the ages of mean F are {_checks.spans(found)}, as by SAM's default, which counts "
             f"the catch's columns from age {ages[0]} though they start at {catch.columns[0]}; set fbarRange"

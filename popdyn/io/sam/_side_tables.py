@@ -49,7 +49,7 @@ def read_weights(path: Path, fleets: Sequence[SamFleet], encoding: str | None) -
                 f"{record.place}: there is no fleet {number}; the catch is 1, and the last is {len(fleets)}"
             )
         fleet = fleets[number - 1]
-        years, ages = fleet.observed.index, fleet.observed.columns
+        years, ages = fleet.observed.index, fleet.ages
         age = -1 if fleet.is_biomass and record.cells["age"] in _BLANKS else record.whole("age")
         place = f"{record.place}, {fleet}, year {year}, age {age}"
         if not (years[0] <= year <= years[-1] and ages[0] <= age <= ages[-1]):

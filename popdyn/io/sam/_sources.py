@@ -138,7 +138,7 @@ class Sources:
         informed = {
             key
             for other in informing
-            for key in keys.of(other, other.observed.dropna(axis=1, how="all").columns).values()
+            for key in keys.of(other, other.observed.dropna(axis=1, how="all").columns.to_numpy()).values()
         }
         own = keys.of(fleet, fleet.ages)
         return {age: self._parameters.get(vector, key, is_informed=key in informed) for age, key in own.items()}
