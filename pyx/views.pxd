@@ -99,17 +99,21 @@ cdef extern from "tiles.h" namespace "popdyn" nogil:
     const int TILE
     Vector tile_at(Vector tiles, Py_ssize_t i)
 
-    cdef cppclass Tile:
+    cdef cppclass TileSum:
         void clear()
         void load(Vector a)
         void store(Vector a)
         void add_product(double sign, Vector a, Vector b)
         void add_product_transposed(double sign, Vector a, Vector b)
+
+    cdef cppclass Tile:
+        void clear()
         void add_scaled_rows(Vector a, Pack x)
         Pack column_sums()
         void spread(Pack x)
         Pack times_spread(Vector a)
 
+    void transpose_tile(Vector out, Vector a)
     bint invert_root(Vector tile, Vector pivots)
     Pack gather_pack(Vector cells, Indices places, Py_ssize_t k)
     void add_scattered(Vector cells, Indices places, Py_ssize_t k, Pack pack)

@@ -14,34 +14,61 @@ constexpr int TILE = LANES * LANES;
 
 POPDYN_INLINE Vector tile_at(Vector tiles, Size i) { return tiles.slice(i * TILE, TILE); }
 
+// A sum of products of tiles. A narrow tile has too few columns to hide the delay of a multiply-add, so it keeps two sums.
+struct TileSum {
+    static constexpr int COPIES = LANES == 2 || LANES == 4 ? 2 : 1;
+    Pack sums[COPIES][LANES];
+
+    POPDYN_INLINE void clear() { POPDYN_EACH_LANE(c) sums[0][c] = sums[COPIES - 1][c] = -0.0; }
+    POPDYN_INLINE void load(Vector a) {
+        clear();
+        POPDYN_EACH_LANE(c) sums[0][c] = a.load(c);
+    }
+    POPDYN_INLINE void store(Vector a) const {
+        POPDYN_EACH_LANE(c) a.store(c, COPIES == 1 ? sums[0][c] : sums[0][c] + sums[COPIES - 1][c]);
+    }
+
+    // += sign a b, and += sign a b', for a sign of 1 or -1 that is known when compiling.
+    POPDYN_INLINE void add_product(double sign, Vector a, Vector b) {
+        POPDYN_EACH_LANE(k) add_outer(k, sign * a.load(k), b, k, LANES);
+    }
+    POPDYN_INLINE void add_product_transposed(double sign, Vector a, Vector b) {
+        POPDYN_EACH_LANE(k) add_outer(k, sign * a.load(k), b, k * LANES, 1);
+    }
+    POPDYN_INLINE void add_outer(int k, Pack column, Vector b, int first, int stride) {
+        POPDYN_EACH_LANE(c) sums[k % COPIES][c] = sums[k % COPIES][c] + column * b[first + c * stride];
+    }
+};
+
+// out = a'. They are different tiles.
+POPDYN_INLINE void transpose_tile(Vector out, Vector a) {
+    POPDYN_EACH_LANE(c) {
+        double lanes[LANES];
+        POPDYN_EACH_LANE(i) lanes[i] = a[i * LANES + c];
+        out.store(c, load_pack(lanes, LANES));
+    }
+}
+
 struct Tile {
     Pack columns[LANES];
 
     POPDYN_INLINE void clear() { POPDYN_EACH_LANE(c) columns[c] = 0.0; }
-    POPDYN_INLINE void load(Vector a) { POPDYN_EACH_LANE(c) columns[c] = a.load(c); }
-    POPDYN_INLINE void store(Vector a) const { POPDYN_EACH_LANE(c) a.store(c, columns[c]); }
-
-    // += sign a b, and += sign a b', for a sign of 1 or -1 that is known when compiling.
-    POPDYN_INLINE void add_product(double sign, Vector a, Vector b) {
-        POPDYN_EACH_LANE(k) {
-            Pack column = sign * a.load(k);
-            POPDYN_EACH_LANE(c) columns[c] = columns[c] + column * b[c * LANES + k];
-        }
-    }
-    POPDYN_INLINE void add_product_transposed(double sign, Vector a, Vector b) {
-        POPDYN_EACH_LANE(k) {
-            Pack column = sign * a.load(k);
-            POPDYN_EACH_LANE(c) columns[c] = columns[c] + column * b[k * LANES + c];
-        }
-    }
 
     // Each column += that of a, times x lane by lane. The sums of the columns are then a'x.
     POPDYN_INLINE void add_scaled_rows(Vector a, Pack x) { POPDYN_EACH_LANE(c) columns[c] = columns[c] + a.load(c) * x; }
     POPDYN_INLINE Pack column_sums() const {
+#if defined(__AVX2__) && !defined(__AVX512F__)
+        // Each step of a solve waits for this, and these shuffles take under half as long as `add_neighbours`.
+        Doubles a = columns[0].lanes, b = columns[1].lanes, c = columns[2].lanes, d = columns[3].lanes;
+        Doubles ab = _mm256_unpacklo_pd(a, b) + _mm256_unpackhi_pd(a, b);
+        Doubles cd = _mm256_unpacklo_pd(c, d) + _mm256_unpackhi_pd(c, d);
+        return Pack::of(_mm256_blend_pd(ab, cd, 0xc) + _mm256_permute2f128_pd(ab, cd, 0x21));
+#else
         Tile sums = *this;
         for (int count = LANES / 2; count > 0; count /= 2)
             for (int c = 0; c < count; ++c) sums.columns[c] = add_neighbours(sums.columns[2 * c], sums.columns[2 * c + 1]);
         return sums.columns[0];
+#endif
     }
 
     // a x, where each column holds one element of x in all its lanes.

@@ -2,7 +2,10 @@
 
 cimport cython
 from libc.stdint cimport INT32_MAX
-from views cimport LANES, TILE, Indices, Matrix, Pack, Tile, Vector, invert_root, pack_log, sum_lanes, tile_at
+from views cimport (
+    LANES, TILE, Indices, Matrix, Pack, Tile, TileSum, Vector, as_table, invert_root, pack_log, sum_lanes, tile_at,
+    transpose_tile,
+)
 
 import numpy as np
 
@@ -50,7 +53,7 @@ cdef class Band:
         """Of H + ridge I, where `cells` holds H with its diagonal halved. False unless that is positive definite."""
         cdef Py_ssize_t i, j, k
         cdef Vector cells = self.cells, diagonal
-        cdef Tile tile
+        cdef TileSum tile
         for j in range(self.panels):
             diagonal = self.tile(cells, j, j)
             for k in range(LANES):
@@ -118,10 +121,10 @@ cdef class Band:
         """
         cdef Py_ssize_t i, j, k, last
         cdef Vector inverse = self.inverse, root, transposed = tile_at(self.ratios, 0), result
-        cdef Tile tile
+        cdef TileSum tile
         for j in range(self.panels - 1, -1, -1):
             root, last = self.tile(self.cells, j, j), self.last[j]
-            set_transposed_product(transposed, self.identity, root)
+            transpose_tile(transposed, root)
             for i in range(j + 1, last + 1):
                 set_transposed_product(tile_at(self.ratios, i - j), transposed, self.tile(self.cells, i, j))
             for i in range(j + 1, last + 1):
@@ -136,7 +139,8 @@ cdef class Band:
                 for k in range(i + 1, last + 1):
                     tile.add_product(-1.0, tile_at(self.ratios, k - j), self.tile(inverse, k, i))
                 tile.store(result)
-                set_transposed_product(self.tile(inverse, i, j), self.identity, result)
+            for i in range(j + 1, last + 1):
+                transpose_tile(self.tile(inverse, i, j), tile_at(self.results, i - j))
             self.fill_corner(j, weight, z, y, a)
             set_transposed_product(self.corner, transposed, self.corner)
             tile.clear()
@@ -144,6 +148,17 @@ cdef class Band:
             for i in range(j + 1, last + 1):
                 tile.add_product_transposed(-1.0, tile_at(self.results, i - j), tile_at(self.ratios, i - j))
             tile.store(self.tile(inverse, j, j))
+
+    cdef object inverse_by_columns(self):
+        cdef Py_ssize_t i, j, width = 0
+        for j in range(self.panels):
+            width = max(width, (self.last[j] - j + 1) * LANES)
+        found = np.full((self.size, width), np.nan)
+        cdef Matrix columns = as_table(view(found, ANY_SIZE), self.size, width)
+        for j in range(self.size):
+            for i in range(j, min((self.last[j // LANES] + 1) * LANES, self.size)):
+                columns[j][i - j] = self.inverse[self.place(i, j)]
+        return found
 
     cdef inline void fill_corner(self, Py_ssize_t j, double weight, Vector z, Vector y, Vector a) noexcept nogil:
         """G', for G = weight I + (sum_i L_ij' y_i) a_j' - the symmetric matrix with the lower triangle of z_j a_j'."""
@@ -161,7 +176,7 @@ cdef class Band:
 
 cdef inline void set_transposed_product(Vector out, Vector a, Vector b) noexcept nogil:
     """out = a b', for tiles. `out` may be one of them."""
-    cdef Tile tile
+    cdef TileSum tile
     tile.clear()
     tile.add_product_transposed(1.0, a, b)
     tile.store(out)

@@ -2,6 +2,7 @@
 
 cimport cython
 from cpython.ref cimport PyObject
+from libc.string cimport memcmp
 from libcpp.vector cimport vector
 from views cimport Indices, Matrix, MatrixPort, Pack, Vector, sum_lanes
 
@@ -18,11 +19,12 @@ cdef class Density:
     cdef vector[PyObject *] deviations
     cdef Py_ssize_t count, whitened
     cdef Indices bounds  # deviation i owns the entries from bounds[i] up to bounds[i + 1]
-    cdef bint is_mixture
+    cdef bint is_mixture, is_uniform  # uniform: all of a row's z have the same rho''
     cdef MatrixPort whitening, log_scales
     cdef Matrix counted, heavy_share
     cdef Matrix z, rho1, rho2, rho3  # the derivatives of rho, times `counted`
-    cdef Matrix curvature, spread  # by pair of deviations: W, and e_i' dmu_i' S dmu_j e_j'
+    cdef Matrix products, curvature  # W_ij is products_ij times `curvature_of` (i, j)
+    cdef Matrix spread  # by pair of deviations: e_i' dmu_i' S dmu_j e_j'
     cdef Vector by_z, whitened_spread
     cdef double score
 
@@ -49,6 +51,7 @@ cdef class Density:
         self.rho2, self.rho3 = take_rows(&work, self.whitened), take_rows(&work, self.whitened)
         self.curvature, self.spread = take_rows(&work, pairs), take_rows(&work, pairs)
         self.by_z, self.whitened_spread = work[0], work[1]
+        self.products = owner.scratch(self.count, self.count)
 
     cdef inline PyObject *at(self, Py_ssize_t i) noexcept nogil:
         return self.deviations[i]
@@ -56,6 +59,9 @@ cdef class Density:
     cdef bint prepare(self, double least_log_sd) noexcept nogil:
         cdef Py_ssize_t i
         cdef bint is_raised = False
+        self.is_uniform = self.whitened > 0 and not self.is_mixture
+        for i in range(1, self.whitened):
+            self.is_uniform &= memcmp(self.counted[i].data, self.counted.data, self.entries.rows * sizeof(double)) == 0
         for i in range(self.count):
             is_raised |= (<Deviation> self.at(i)).prepare(least_log_sd)
         return is_raised
@@ -99,6 +105,12 @@ cdef class Density:
         cdef Py_ssize_t c, i, j, k
         cdef Vector weights, row
         cdef Pack z
+        fill(self.products.flat(), 0.0 if self.is_uniform else 1.0)
+        if self.is_uniform:
+            for c in range(self.whitened):
+                for i in range(self.count):
+                    add_scaled(self.products[i], self.whitening.value[c][i], self.whitening.value[c])
+            return
         fill(self.curvature.flat(), 0.0)
         for c in range(self.whitened):
             weights, row = self.rho2[c] if self.is_mixture else self.counted[c], self.whitening.value[c]
@@ -111,27 +123,34 @@ cdef class Density:
                 for j in range((i + 1) * (row[i] != 0.0)):
                     add_multiple(self.curvature[pair_of(i, j)], row[i] * row[j], weights)
 
-    cdef inline Pack weight(self, Py_ssize_t i, Py_ssize_t j, Py_ssize_t k, bint is_exact) noexcept nogil:
+    cdef inline Vector curvature_of(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        return self.counted[0] if self.is_uniform else self.curvature[pair_of(i, j)]
+
+    cdef void find_weight(self, Vector weight, Py_ssize_t i, Py_ssize_t j, bint is_exact) noexcept nogil:
         """Of dmu_i dmu_j' in H."""
-        cdef Pack found = (<Deviation> self.at(i)).e1.load(k) * (<Deviation> self.at(j)).e1.load(k)
-        found = found * self.curvature[pair_of(i, j)].load(k)
-        return found + (<Deviation> self.at(i)).stiffness.load(k) if is_exact and i == j else found
+        cdef Py_ssize_t k
+        cdef Vector e1_i = (<Deviation> self.at(i)).e1, e1_j = (<Deviation> self.at(j)).e1
+        cdef Vector curvature = self.curvature_of(i, j)
+        cdef Pack scale = self.products[i][j]
+        for k in range(self.entries.packs):
+            weight.store(k, scale * curvature.load(k) * e1_i.load(k) * e1_j.load(k))
+        if is_exact and i == j and (<Deviation> self.at(i)).has_link:
+            add_scaled(weight, 1.0, (<Deviation> self.at(i)).stiffness)
 
     cdef void add_hessian(self, Vector band, bint is_exact) noexcept nogil:
-        cdef Py_ssize_t a, b, i, j, k
+        cdef Py_ssize_t a, b, i, j
         cdef Matrix slopes = self.entries.slopes
-        cdef Pack weight, of_a
+        cdef Vector weight = self.entries.work[0], of_a = self.entries.work[1]
         self.find_curvature(is_exact)
-        for k in range(self.entries.packs):
-            for i in range(self.count):
-                for j in range(i + 1):
-                    weight = self.weight(i, j, k, is_exact)
-                    for a in range(self.bounds[i], self.bounds[i + 1]):
-                        of_a = weight * slopes[a].load(k)
-                        for b in range(self.bounds[j], min(self.bounds[j + 1], a + 1)):
-                            self.entries.add_pair(band, a, b, k, of_a * slopes[b].load(k))
-        for i in range(self.count * is_exact):
-            (<Deviation> self.at(i)).predictor.add_hessian(band, (<Deviation> self.at(i)).multiplier)
+        for i in range(self.count):
+            for j in range(i + 1):
+                self.find_weight(weight, i, j, is_exact)
+                for a in range(self.bounds[i], self.bounds[i + 1]):
+                    multiply(of_a, weight, slopes[a])
+                    for b in range(self.bounds[j], min(self.bounds[j + 1], a + 1)):
+                        self.entries.add_pair(band, a, b, of_a, slopes[b])
+            if is_exact:
+                (<Deviation> self.at(i)).predictor.add_hessian(band, (<Deviation> self.at(i)).multiplier)
 
     cdef double change_of_variables(self) noexcept nogil:
         cdef Py_ssize_t i
@@ -144,42 +163,47 @@ cdef class Density:
         self, Vector u, Vector covariance, double seed, double volume_seed, Vector by_state
     ) noexcept nogil:
         """Of seed x score + tr(S H) / 2, for the covariance S."""
-        cdef Py_ssize_t i, k
+        cdef Py_ssize_t i, j
         fill(self.entries.by_slope.flat(), 0.0)
         for i in range(self.count):
             (<Deviation> self.at(i)).predictor.find_bend(covariance, (<Deviation> self.at(i)).bend)
             fill((<Deviation> self.at(i)).by_e1, 0.0)
-        for k in range(self.entries.packs):
-            self.reverse_block(covariance, k)
+        for i in range(self.count):
+            for j in range(i + 1):
+                self.reverse_block(covariance, i, j)
         self.reverse_whitening(seed, True)
         for i in range(self.count):
             (<Deviation> self.at(i)).reverse(u, seed, volume_seed, False, by_state)
 
-    cdef void reverse_block(self, Vector covariance, Py_ssize_t k) noexcept nogil:
-        """The adjoints of the slopes and of e1 in the products of slopes; and the `spread`, for that of W."""
-        cdef Py_ssize_t a, b, i, j
+    cdef void reverse_block(self, Vector covariance, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        """The adjoints of the slopes and of e1 in the block of dmu_i dmu_j'; and its `spread`, for that of W."""
+        cdef Py_ssize_t a, b, k
         cdef Matrix slopes = self.entries.slopes, by_slope = self.entries.by_slope
-        cdef Pack weight, cell, with_j, between, e1_i, e1_j
-        for i in range(self.count):
-            for j in range(i + 1):
-                weight, between = self.weight(i, j, k, True), 0.0
-                for a in range(self.bounds[i], self.bounds[i + 1]):
-                    with_j = 0.0
-                    for b in range(self.bounds[j], self.bounds[j + 1]):
-                        cell = self.entries.read_pair(covariance, a, b, k)
-                        with_j = with_j + cell * slopes[b].load(k)
-                        if j < i:
-                            add_pack(by_slope[b], k, weight * cell * slopes[a].load(k))
-                    add_pack(by_slope[a], k, weight * with_j)
-                    between = between + with_j * slopes[a].load(k)
-                e1_i, e1_j = (<Deviation> self.at(i)).e1.load(k), (<Deviation> self.at(j)).e1.load(k)
-                self.spread[pair_of(i, j)].store(k, e1_i * e1_j * between)
-                weight = self.curvature[pair_of(i, j)].load(k) * between
-                add_pack((<Deviation> self.at(i)).by_e1, k, weight * e1_j)
-                if j < i:
-                    add_pack((<Deviation> self.at(j)).by_e1, k, weight * e1_i)
-                else:
-                    (<Deviation> self.at(i)).variance.store(k, between)
+        cdef Vector weight = self.entries.work[0], cells = self.entries.work[1], between = self.spread[pair_of(i, j)]
+        cdef Vector e1_i = (<Deviation> self.at(i)).e1, e1_j = (<Deviation> self.at(j)).e1
+        cdef Vector curvature = self.curvature_of(i, j)
+        cdef Pack share, cell, with_b, scale = self.products[i][j]
+        self.find_weight(weight, i, j, True)
+        fill(between, 0.0)
+        for a in range(self.bounds[i], self.bounds[i + 1]):
+            for b in range(self.bounds[j], min(self.bounds[j + 1], a + 1)):
+                self.entries.read_pair(cells, covariance, a, b)
+                share = 0.5 if a == b else 1.0
+                for k in range(self.entries.packs):
+                    cell = share * cells.load(k)
+                    with_b = cell * slopes[b].load(k)
+                    add_pack(between, k, with_b * slopes[a].load(k))
+                    add_pack(by_slope[a], k, weight.load(k) * with_b)
+                    add_pack(by_slope[b], k, weight.load(k) * cell * slopes[a].load(k))
+        for k in range(self.entries.packs):
+            cell = scale * curvature.load(k) * between.load(k)
+            add_pack((<Deviation> self.at(i)).by_e1, k, cell * e1_j.load(k))
+            add_pack((<Deviation> self.at(j)).by_e1, k, cell * e1_i.load(k))
+            cell = between.load(k)
+            if i == j:
+                cell = 2.0 * cell  # only one triangle was summed
+                (<Deviation> self.at(i)).variance.store(k, cell)
+            between.store(k, cell * e1_i.load(k) * e1_j.load(k))
 
     cdef void reverse_drift(self, Vector u, Vector drift) noexcept nogil:
         """Of -drift' grad J. It has the form of tr(S H) / 2, with -drift' dmu as each bend and no spread."""
@@ -216,7 +240,7 @@ cdef class Density:
                 add_multiple(by_z, row[i], (<Deviation> self.at(i)).e_bend)
             multiply(by_z, by_z, rho2)
             add_multiple(by_z, seed, self.rho1[c])
-            for i in range(self.count * has_spread):
+            for i in range(self.count * (has_spread and not self.is_uniform)):
                 fill(spread, 0.0)
                 for j in range(self.count):
                     add_multiple(spread, row[j], self.spread[pair_of(i, j)])
@@ -226,6 +250,19 @@ cdef class Density:
             for i in range(self.count):
                 by_row[i] += dot(by_z, (<Deviation> self.at(i)).e0) + dot(self.rho1[c], (<Deviation> self.at(i)).e_bend)
                 add_multiple((<Deviation> self.at(i)).by_e0, row[i], by_z)
+        if has_spread and self.is_uniform:
+            self.reverse_products()
+
+    cdef void reverse_products(self) noexcept nogil:
+        """The adjoint of B in W = B'B, for which the rows' spreads can be summed first."""
+        cdef Py_ssize_t c, i, j
+        cdef double spread
+        for i in range(self.count):
+            for j in range(i + 1):
+                spread = dot(self.counted[0], self.spread[pair_of(i, j)]) * (0.5 if i == j else 1.0)
+                for c in range(self.whitened):
+                    self.whitening.adjoint[c][i] += spread * self.whitening.value[c][j]
+                    self.whitening.adjoint[c][j] += spread * self.whitening.value[c][i]
 
 
 cdef inline void add_multiple(Vector out, double scale, Vector x) noexcept nogil:

@@ -32,23 +32,24 @@ cdef inline Derivatives chosen_where_less(Pack a, Pack b, Derivatives then, Deri
     return then
 
 
-cdef inline Derivatives log_mean_survival(Pack z) noexcept nogil:
-    """ln((1 - exp(-z)) / z), by its series where z is small."""
+cdef inline Derivatives log_mean_survival(Pack z, Pack alive) noexcept nogil:
+    """ln((1 - exp(-z)) / z), given alive = exp(-z); by its series where z is small."""
     cdef Derivatives f, series
-    cdef Pack alive = pack_exp(-z), inverse = 1.0 / z, odds = alive / (1.0 - alive), square = z * z
+    cdef Pack both = 1.0 / (z * (1.0 - alive)), inverse = both * (1.0 - alive), odds = both * z * alive, square = z * z
     f.value, f.first = pack_log((1.0 - alive) * inverse), odds - inverse
     f.second = inverse * inverse - odds * (1.0 + odds)
     f.third = odds * (1.0 + odds) * (1.0 + 2.0 * odds) - 2.0 * inverse * inverse * inverse
     if not any_less(z, 0.1):
         return f
-    series.value = square * (1.0 / 24 - square * (1.0 / 2880 - square * (1.0 / 181440 - square / 9676800.0))) - 0.5 * z
-    series.first = z * (1.0 / 12 - square * (1.0 / 720 - square * (1.0 / 30240 - square / 1209600.0))) - 0.5
-    series.second = 1.0 / 12 - square * (1.0 / 240 - square * (1.0 / 6048 - square / 172800.0))
-    series.third = -z * (1.0 / 120 - square * (1.0 / 1512 - square / 28800.0))
+    series.value = square * (1.0 / 24 - square * (1.0 / 2880 - square * (1.0 / 181440 - square * (1.0 / 9676800))))
+    series.value = series.value - 0.5 * z
+    series.first = z * (1.0 / 12 - square * (1.0 / 720 - square * (1.0 / 30240 - square * (1.0 / 1209600)))) - 0.5
+    series.second = 1.0 / 12 - square * (1.0 / 240 - square * (1.0 / 6048 - square * (1.0 / 172800)))
+    series.third = -z * (1.0 / 120 - square * (1.0 / 1512 - square * (1.0 / 28800)))
     return chosen_where_less(z, 0.1, series, f)
 
 
-cdef inline Derivatives curve_of_log(int curve, Pack s, Pack b, Derivatives *by_b) noexcept nogil:
+cdef Derivatives curve_of_log(int curve, Pack s, Pack b, Derivatives *by_b) noexcept nogil:
     """b s; s - b e^s; s - ln(1 + b e^s); or min(s, b). `by_b` gets the derivative in b of all but the third."""
     cdef Derivatives g
     cdef Pack amount, rest, t

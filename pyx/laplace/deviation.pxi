@@ -135,4 +135,4 @@ cdef class Deviation:
             add_pack(self.log_sd.adjoint[0], k, by_q)
             add_pack(self.observed.adjoint[0], k, -present * by_miss)
             add_pack(self.by_mu, k, present * by_miss)
-        self.predictor.reverse(u, self.by_mu, self.multiplier.slice(0, 0) if is_drift else self.multiplier, by_state)
+        self.predictor.reverse(u, self.by_mu, self.predictor.entries.zeros if is_drift else self.multiplier, by_state)

@@ -35,7 +35,8 @@ cdef class Entries:
     cdef Port tables
     cdef Py_ssize_t count, rows, packs, pairs
     cdef Indices states, places
-    cdef Matrix slopes, by_slope
+    cdef Matrix slopes, by_slope, work
+    cdef Vector zeros
 
     def __init__(self, Stage owner, tables, states, Py_ssize_t size):
         self.owner, self.tables = owner, owner.port(tables, ANY_SIZE)
@@ -45,6 +46,7 @@ cdef class Entries:
         self.packs, self.pairs = self.rows // LANES, pair_of(self.count, 0)
         self.states = owner.indices(states, self.count * self.rows, size)
         self.slopes, self.by_slope = self.scratch(self.count), self.scratch(self.count)
+        self.work, self.zeros = self.scratch(4), self.scratch(1).flat()
 
     cdef Matrix scratch(self, Py_ssize_t count) except *:
         return self.owner.scratch(count, self.rows)
@@ -70,16 +72,13 @@ cdef class Entries:
             reach[low] = max(reach[low], high)
 
     cdef int place_in(self, Band band) except -1:
-        cdef Py_ssize_t a, b, k, row, filled = 0
-        self.places = self.owner.zero_indices(self.pairs * self.rows)
-        for k in range(self.packs):
-            for a in range(self.count):
-                for b in range(a + 1):
-                    for row in range(k * LANES, (k + 1) * LANES):
-                        self.places[filled] = band.place(
-                            self.states[a * self.rows + row], self.states[b * self.rows + row]
-                        )
-                        filled += 1
+        cdef Py_ssize_t a, b, row, rows = self.rows
+        cdef Indices states = self.states, places = self.owner.zero_indices(self.pairs * rows)
+        for a in range(self.count):
+            for b in range(a + 1):
+                for row in range(rows):
+                    places[pair_of(a, b) * rows + row] = band.place(states[a * rows + row], states[b * rows + row])
+        self.places = places
         return 0
 
     cdef inline Pack read(self, Vector by_state, Py_ssize_t a, Py_ssize_t k) noexcept nogil:
@@ -88,9 +87,19 @@ cdef class Entries:
     cdef inline void add(self, Vector by_state, Py_ssize_t a, Py_ssize_t k, Pack pack) noexcept nogil:
         add_scattered(by_state, self.states, a * self.packs + k, pack)
 
-    cdef inline Pack read_pair(self, Vector band, Py_ssize_t a, Py_ssize_t b, Py_ssize_t k) noexcept nogil:
-        return gather_pack(band, self.places, k * self.pairs + pair_of(a, b))
+    cdef void add_products(self, Vector by_state, Py_ssize_t a, Vector x, Vector y) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.packs):
+            self.add(by_state, a, k, x.load(k) * y.load(k))
 
-    cdef inline void add_pair(self, Vector band, Py_ssize_t a, Py_ssize_t b, Py_ssize_t k, Pack pack) noexcept nogil:
-        """For b <= a. The band holds half of its diagonal, so two entries of one state rightly count twice."""
-        add_scattered(band, self.places, k * self.pairs + a * (a + 1) // 2 + b, 0.5 * pack if a == b else pack)
+    cdef void read_pair(self, Vector out, Vector band, Py_ssize_t a, Py_ssize_t b) noexcept nogil:
+        cdef Py_ssize_t k, first = pair_of(a, b) * self.packs
+        for k in range(self.packs):
+            out.store(k, gather_pack(band, self.places, first + k))
+
+    cdef void add_pair(self, Vector band, Py_ssize_t a, Py_ssize_t b, Vector x, Vector y) noexcept nogil:
+        """Adds x y to cell (a, b). The band holds half of its diagonal, so two entries of one state count twice."""
+        cdef Py_ssize_t k, first = pair_of(a, b) * self.packs
+        cdef Pack share = 0.5 if a == b else 1.0
+        for k in range(self.packs):
+            add_scattered(band, self.places, first + k, share * x.load(k) * y.load(k))

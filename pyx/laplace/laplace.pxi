@@ -3,6 +3,8 @@
 from libc.math cimport INFINITY, M_PI, NAN, fabs, log
 from views cimport LANES, Matrix, Pack, Port, Vector, first_lane, shift_down, sum_lanes
 
+import numpy as np
+
 cdef double MODE_TOLERANCE = 2e-11  # of the Newton step in any state; the log determinant's error is in proportion
 cdef double MODE_ROUNDING = 1e-7  # below this, a Newton step that has stopped shrinking is only rounding error
 cdef double STEPS_PER_FACTOR = 3.0  # a new Hessian and its factor cost as much as this many steps with the old one
@@ -48,6 +50,22 @@ cdef class BandedLaplace(Stage):
         self.mode, self.trial, self.gradient, self.step = vectors[0], vectors[1], vectors[2], vectors[3]
         self.z, self.shift, self.by_mode = vectors[4], vectors[5], vectors[6]
         return 0
+
+    def covariance_band(self):
+        """After a forward pass: cell (j, k) is that of H^-1 at (j + k, j), or NaN beyond the band."""
+        cdef Vector nothing = self.z.slice(0, 0)
+        self.band.invert(1.0, nothing, nothing, nothing)
+        return self.band.inverse_by_columns()
+
+    def newton_step(self):
+        """-H^-1 grad J, with the mode and H of the last forward pass, but the inputs as they now are."""
+        found = np.empty(self.start.size)
+        self.prepare(0.0)
+        self.evaluate_at(self.mode)
+        self.find_step()
+        copy(view(found, ANY_SIZE), self.step)
+        self.raise_error()
+        return -found
 
     # What a subclass supplies. All but the first two work at the states last evaluated.
 
@@ -128,6 +146,8 @@ cdef class BandedLaplace(Stage):
             is_fresh = not has_factor or size < tolerance or is_worth_a_factor(size, previous, tolerance)
             if is_fresh:
                 is_exact = self.factorise(True, 0.0)
+                if is_exact and has_factor and size < min(tolerance, 0.1 * previous) and previous < INFINITY:
+                    return True  # the old factor has just shown itself to be good, so its step needs no check
                 if not is_exact and not self.factorise_safely():
                     return False
                 size = self.find_step()

@@ -16,7 +16,7 @@ cdef class Predictor:
     cdef vector[PyObject *] amounts
 
     def __init__(self, Entries entries, Py_ssize_t first, given):
-        cdef LogAmount amount
+        cdef Amounts amount
         self.entries, self.first, self.linear = entries, first, given.linear
         self.offset = entries.table(given.offset, 1, entries.rows)
         self.weights = entries.table(given.weights, self.linear, entries.rows)
@@ -24,7 +24,8 @@ cdef class Predictor:
         if self.end > entries.count:
             raise ValueError("a kernel needs an entry for each linear term")
         for each in given.amounts:
-            amount = LogAmount(entries, self.end, each)
+            is_single = each.terms == 1 and each.curve == POWER_CURVE
+            amount = SingleAmount(entries, self.end, each) if is_single else SummedAmounts(entries, self.end, each)
             entries.owner.held.append(amount)
             self.amounts.push_back(<PyObject *> amount)
             self.end += amount.count
@@ -40,28 +41,27 @@ cdef class Predictor:
                 add_pack(out, k, weights.load(k) * self.entries.read(u, self.first + a, k))
                 slopes.store(k, weights.load(k))
         for i in range(self.amounts.size()):
-            (<LogAmount> self.amounts[i]).evaluate(u, exp_u, out)
+            (<Amounts> self.amounts[i]).evaluate(u, exp_u, out)
 
     cdef void add_gradient(self, Vector gradient, Vector multiplier) noexcept nogil:
-        cdef Py_ssize_t a, k
+        cdef Py_ssize_t a
         for a in range(self.first, self.end):
-            for k in range(self.entries.packs):
-                self.entries.add(gradient, a, k, multiplier.load(k) * self.entries.slopes[a].load(k))
+            self.entries.add_products(gradient, a, multiplier, self.entries.slopes[a])
 
     cdef void add_hessian(self, Vector band, Vector multiplier) noexcept nogil:
         cdef size_t i
         for i in range(self.amounts.size()):
-            (<LogAmount> self.amounts[i]).add_hessian(band, multiplier)
+            (<Amounts> self.amounts[i]).add_hessian(band, multiplier)
 
     cdef void find_bend(self, Vector covariance, Vector bend) noexcept nogil:
         """tr(S d2mu) / 2"""
         cdef size_t i
         fill(bend, 0.0)
         for i in range(self.amounts.size()):
-            (<LogAmount> self.amounts[i]).add_bend(covariance, bend)
+            (<Amounts> self.amounts[i]).add_bend(covariance, bend)
 
     cdef void reverse(self, Vector u, Vector seed, Vector multiplier, Vector by_state) noexcept nogil:
-        """Of seed mu + by_slope' dmu + multiplier tr(S d2mu) / 2. An empty `multiplier` or `by_state` is left out."""
+        """Of seed mu + by_slope' dmu + multiplier tr(S d2mu) / 2. An empty `by_state` is left out."""
         cdef Py_ssize_t a, k, entry
         cdef size_t i
         add_scaled(self.offset.adjoint[0], 1.0, seed)
@@ -70,10 +70,10 @@ cdef class Predictor:
             add_scaled(self.weights.adjoint[a], 1.0, self.entries.by_slope[entry])
             for k in range(self.entries.packs):
                 add_pack(self.weights.adjoint[a], k, seed.load(k) * self.entries.read(u, entry, k))
-            for k in range(self.entries.packs * (by_state.size > 0)):
-                self.entries.add(by_state, entry, k, seed.load(k) * self.weights.value[a].load(k))
+            if by_state.size:
+                self.entries.add_products(by_state, entry, seed, self.weights.value[a])
         for i in range(self.amounts.size()):
-            (<LogAmount> self.amounts[i]).reverse(seed, multiplier, by_state)
+            (<Amounts> self.amounts[i]).reverse(seed, multiplier, by_state)
 
 
 cdef class StatePrediction(Stage):
@@ -94,4 +94,5 @@ cdef class StatePrediction(Stage):
         self.predictor.evaluate(self.states.value, self.exp_states, self.out.value)
 
     cdef void reverse(self) noexcept nogil:
-        self.predictor.reverse(self.states.value, self.out.adjoint, self.out.adjoint.slice(0, 0), self.states.adjoint)
+        fill(self.predictor.entries.by_slope.flat(), 0.0)
+        self.predictor.reverse(self.states.value, self.out.adjoint, self.predictor.entries.zeros, self.states.adjoint)
