@@ -19,7 +19,7 @@ cdef class Density:
     cdef vector[PyObject *] deviations
     cdef Py_ssize_t count, whitened
     cdef Indices bounds  # deviation i owns the entries from bounds[i] up to bounds[i + 1]
-    cdef bint is_mixture, is_uniform  # uniform: all of a row's z have the same rho''
+    cdef bint has_mixture, is_mixture, is_uniform  # uniform: all of a row's z have the same rho''
     cdef MatrixPort whitening, log_scales
     cdef Matrix counted, heavy_share
     cdef Matrix z, rho1, rho2, rho3  # the derivatives of rho, times `counted`
@@ -42,8 +42,8 @@ cdef class Density:
         self.whitening = entries.table(given.whitening, self.whitened, self.count)
         self.log_scales = entries.table(given.log_scales, 1, self.whitened)
         self.counted = entries.constant(given.counted, self.whitened)
-        self.is_mixture = given.heavy_share is not None
-        if self.is_mixture:
+        self.has_mixture = given.heavy_share is not None
+        if self.has_mixture:
             self.heavy_share = entries.constant(given.heavy_share, self.whitened)
         cdef Py_ssize_t pairs = pair_of(self.count, 0)
         cdef Matrix work = entries.scratch(4 * self.whitened + 2 * pairs + 2)
@@ -56,14 +56,15 @@ cdef class Density:
     cdef inline PyObject *at(self, Py_ssize_t i) noexcept nogil:
         return self.deviations[i]
 
-    cdef bint prepare(self, double least_log_sd) noexcept nogil:
+    cdef bint prepare(self, double least_sd) noexcept nogil:
         cdef Py_ssize_t i
-        cdef bint is_raised = False
+        cdef bint is_raised = self.has_mixture and least_sd >= GENTLE_SD
+        self.is_mixture = self.has_mixture and not is_raised
         self.is_uniform = self.whitened > 0 and not self.is_mixture
         for i in range(1, self.whitened):
             self.is_uniform &= memcmp(self.counted[i].data, self.counted.data, self.entries.rows * sizeof(double)) == 0
         for i in range(self.count):
-            is_raised |= (<Deviation> self.at(i)).prepare(least_log_sd)
+            is_raised |= (<Deviation> self.at(i)).prepare(least_sd)
         return is_raised
 
     cdef double evaluate(self, Vector u, Vector exp_u, Vector gradient) noexcept nogil:

@@ -1,6 +1,7 @@
 # How far a prediction lies from what was observed, in standard deviations that may depend on the prediction.
 
 cimport cython
+from libc.math cimport INFINITY, log
 from views cimport Matrix, MatrixPort, Pack, Vector, any_less, pack_exp, sum_lanes
 
 
@@ -15,7 +16,7 @@ cdef class Deviation:
 
     cdef Predictor predictor
     cdef Py_ssize_t packs
-    cdef bint has_link
+    cdef bint may_link, has_link
     cdef MatrixPort observed, log_sd, link
     cdef Vector present, counted, is_linked
     cdef Vector mu, precision, l0, l1, l2, e0, e1, e2  # precision = exp(-l)
@@ -31,8 +32,8 @@ cdef class Deviation:
         self.log_sd = entries.table(given.log_sd, 1, entries.rows)
         self.present = entries.owner.vector(given.present, entries.rows)
         self.counted = entries.owner.vector(given.counted, entries.rows)
-        self.has_link = given.link is not None
-        if self.has_link:
+        self.may_link = given.link is not None
+        if self.may_link:
             self.link = entries.table(given.link, 1, entries.rows)
             self.is_linked = entries.owner.vector(given.is_linked, entries.rows)
         cdef Matrix work = entries.scratch(17)
@@ -41,14 +42,18 @@ cdef class Deviation:
         self.stiffness, self.bend, self.e_bend, self.variance = work[10], work[11], work[12], work[13]
         self.by_e0, self.by_e1, self.by_mu = work[14], work[15], work[16]
 
-    cdef bint prepare(self, double least_log_sd) noexcept nogil:
+    cdef bint prepare(self, double least_sd) noexcept nogil:
         cdef Py_ssize_t k
-        cdef bint is_raised = False
+        cdef bint is_raised = self.may_link and least_sd >= GENTLE_SD
+        cdef Pack least_log_sd = log(least_sd) if least_sd > 0.0 else -INFINITY
+        self.has_link = self.may_link and not is_raised
         if self.has_link:
             return False
         for k in range(self.packs):
             is_raised |= any_less(self.log_sd.value[0].load(k), least_log_sd)
             self.l0.store(k, pack_max(self.log_sd.value[0].load(k), least_log_sd))
+        if self.may_link:
+            fill(self.l0, -1.0)  # its `log_sd` is no guide to the sd
         exp_scaled(self.precision, -1.0, self.l0)
         multiply(self.e1, self.present, self.precision)
         self.log_sds = dot(self.counted, self.l0)

@@ -8,6 +8,8 @@ import numpy as np
 cdef double MODE_TOLERANCE = 2e-11  # of the Newton step in any state; the log determinant's error is in proportion
 cdef double MODE_ROUNDING = 1e-7  # below this, a Newton step that has stopped shrinking is only rounding error
 cdef double STEPS_PER_FACTOR = 3.0  # a new Hessian and its factor cost as much as this many steps with the old one
+cdef double GENTLE_SD = 0.1
+cdef int MOST_WARM_STEPS = 50
 cdef int MOST_NEWTON_STEPS = 200
 cdef int MOST_BACKTRACKS = 30
 
@@ -57,20 +59,26 @@ cdef class BandedLaplace(Stage):
         self.band.invert(1.0, nothing, nothing, nothing)
         return self.band.inverse_by_columns()
 
+    def last_step(self):
+        """After a forward pass that found no mode: where the states were heading."""
+        found = np.empty(self.start.size)
+        copy(view(found, ANY_SIZE), self.step)
+        return -found
+
     def newton_step(self):
         """-H^-1 grad J, with the mode and H of the last forward pass, but the inputs as they now are."""
-        found = np.empty(self.start.size)
         self.prepare(0.0)
         self.evaluate_at(self.mode)
         self.find_step()
-        copy(view(found, ANY_SIZE), self.step)
         self.raise_error()
-        return -found
+        return self.last_step()
 
     # What a subclass supplies. All but the first two work at the states last evaluated.
 
     cdef bint prepare(self, double least_sd) noexcept nogil:
-        """Takes in the inputs, with any smaller standard deviation raised to `least_sd`. True if one was."""
+        """Takes in the inputs, with any smaller standard deviation raised to `least_sd`. At GENTLE_SD, all else that
+        makes the search hard is left out too. True if that changed J.
+        """
         return False
 
     cdef double evaluate(self, Vector u, Vector gradient) noexcept nogil:
@@ -133,6 +141,18 @@ cdef class BandedLaplace(Stage):
         self.evaluate_at(self.mode)
         return 0.0
 
+    cdef void go_further(self) noexcept nogil:
+        """Gauss-Newton steps are far too short where J curves down, so a good one is doubled while J falls."""
+        cdef double value, length = 1.0
+        for _ in range(MOST_BACKTRACKS):
+            copy(self.trial, self.mode)
+            add_scaled(self.trial, -length, self.step)
+            value = self.evaluate_at(self.trial)
+            if not -INFINITY < value < self.value:
+                break
+            self.mode, self.trial, self.value, length = self.trial, self.mode, value, 2 * length
+        self.evaluate_at(self.mode)
+
     cdef bint descend(self, bint has_factor, double tolerance) noexcept nogil:
         """Newton steps that keep a factor while it serves. True if they end at a minimum, with its own factor."""
         cdef double size = 0.0, previous = INFINITY, newton_size = INFINITY, length
@@ -140,7 +160,7 @@ cdef class BandedLaplace(Stage):
         self.value = self.evaluate_at(self.mode)
         if not fabs(self.value) < INFINITY:
             return False
-        for _ in range(MOST_NEWTON_STEPS):
+        for _ in range(MOST_WARM_STEPS if has_factor else MOST_NEWTON_STEPS):
             if has_factor:
                 size = self.find_step()
             is_fresh = not has_factor or size < tolerance or is_worth_a_factor(size, previous, tolerance)
@@ -157,12 +177,14 @@ cdef class BandedLaplace(Stage):
             length = self.advance(MOST_BACKTRACKS if is_fresh else 1)
             if length == 0.0 and is_fresh:
                 return is_exact and size < MODE_ROUNDING
-            has_factor, previous = length == 1.0 and size < 1.0, size
+            if length == 1.0 and is_fresh and not is_exact and size < 0.3:
+                self.go_further()
+            has_factor, previous = length == 1.0 and size < 1.0 and (is_exact or not is_fresh), size
         return False
 
     cdef bint descend_from_start(self) noexcept nogil:
         """A tiny standard deviation makes a narrow, curved valley, so it is approached through larger ones."""
-        cdef double least_sd = 0.1
+        cdef double least_sd = GENTLE_SD
         copy(self.mode.slice(0, self.start.size), self.start)
         while least_sd > 1e-7 and self.prepare(least_sd):
             self.descend(False, 1e-3)

@@ -1,7 +1,7 @@
 # The Laplace approximation for a joint density that is a sum of densities of deviations, and their whitening.
 
 from cpython.ref cimport PyObject
-from libc.math cimport INFINITY, log, sqrt
+from libc.math cimport log, sqrt
 from libcpp.vector cimport vector
 from views cimport Indices, Matrix, MatrixPort, Port, Vector
 
@@ -34,7 +34,7 @@ cdef class StateSpaceLaplace(BandedLaplace):
         cdef size_t i
         cdef bint is_raised = False
         for i in range(self.densities.size()):
-            is_raised |= (<Density> self.densities[i]).prepare(log(least_sd) if least_sd > 0.0 else -INFINITY)
+            is_raised |= (<Density> self.densities[i]).prepare(least_sd)
         return is_raised
 
     cdef double evaluate(self, Vector u, Vector gradient) noexcept nogil:
