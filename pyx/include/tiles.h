@@ -14,7 +14,7 @@ constexpr int TILE = LANES * LANES;
 
 POPDYN_INLINE Vector tile_at(Vector tiles, Size i) { return tiles.slice(i * TILE, TILE); }
 
-// A sum of products of tiles. A narrow tile has too few columns to hide the delay of a multiply-add, so it keeps two sums.
+// A sum of products of tiles. A narrow tile has too few columns to hide a multiply-add's delay, so it keeps two sums.
 struct TileSum {
     static constexpr int COPIES = LANES == 2 || LANES == 4 ? 2 : 1;
     Pack sums[COPIES][LANES];
@@ -55,7 +55,9 @@ struct Tile {
     POPDYN_INLINE void clear() { POPDYN_EACH_LANE(c) columns[c] = 0.0; }
 
     // Each column += that of a, times x lane by lane. The sums of the columns are then a'x.
-    POPDYN_INLINE void add_scaled_rows(Vector a, Pack x) { POPDYN_EACH_LANE(c) columns[c] = columns[c] + a.load(c) * x; }
+    POPDYN_INLINE void add_scaled_rows(Vector a, Pack x) {
+        POPDYN_EACH_LANE(c) columns[c] = columns[c] + a.load(c) * x;
+    }
     POPDYN_INLINE Pack column_sums() const {
 #if defined(__AVX2__) && !defined(__AVX512F__)
         // Each step of a solve waits for this, and these shuffles take under half as long as `add_neighbours`.
@@ -66,12 +68,13 @@ struct Tile {
 #else
         Tile sums = *this;
         for (int count = LANES / 2; count > 0; count /= 2)
-            for (int c = 0; c < count; ++c) sums.columns[c] = add_neighbours(sums.columns[2 * c], sums.columns[2 * c + 1]);
+            for (int c = 0; c < count; ++c)
+                sums.columns[c] = add_neighbours(sums.columns[2 * c], sums.columns[2 * c + 1]);
         return sums.columns[0];
 #endif
     }
 
-    // a x, where each column holds one element of x in all its lanes.
+    // Once `spread` has put each element of x in all the lanes of a column, `times_spread` is a x.
     POPDYN_INLINE void spread(Pack x) {
         double lanes[LANES];
         std::memcpy(lanes, &x, sizeof x);
@@ -84,8 +87,8 @@ struct Tile {
     }
 };
 
-// Replaces a symmetric tile L L', of which the lower triangle is read, by the inverse of L. `pivots` gets the squares of
-// the diagonal of L. False unless they are all positive.
+// Replaces a symmetric tile L L', of which the lower triangle is read, by the inverse of L. `pivots` gets the squares
+// of the diagonal of L. False unless they are all positive.
 POPDYN_INLINE bool invert_root(Vector tile, Vector pivots) {
     double a[LANES][LANES], inverse[LANES][LANES];
     bool is_positive = true;

@@ -73,7 +73,7 @@ cdef class BandedLaplace(Stage):
         self.raise_error()
         return self.last_step()
 
-    # What a subclass supplies. All but the first two work at the states last evaluated.
+    # What a subclass supplies. All but the first two work at the states that were last evaluated.
 
     cdef bint prepare(self, double least_sd) noexcept nogil:
         """Takes in the inputs, with any smaller standard deviation raised to `least_sd`. At GENTLE_SD, all else that
