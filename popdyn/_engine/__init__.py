@@ -1,7 +1,7 @@
 """Lays stages out in a graph and binds them to memory. Knows nothing of populations or parameters."""
 
 from popdyn._engine._compound import close_loop, solve
-from popdyn._engine._graph import Array, Graph, Integers, Rows, Slot, Term, rows_of
+from popdyn._engine._graph import Array, Graph, Integers, Rows, Slot, Step, Term, rows_of
 from popdyn._engine._plan import Plan
 from popdyn._engine._workspace import Binding, Coordinates, Workspace
 
@@ -14,6 +14,7 @@ __all__ = [
     "Plan",
     "Rows",
     "Slot",
+    "Step",
     "Term",
     "Workspace",
     "close_loop",

@@ -63,7 +63,7 @@ class Layout(Graph):
         self._uses: dict[Parameter, ParameterUse] = {}
         self._names: set[str] = set()
         self._finished = False
-        self._kept: dict[tuple[Slot, ...], Workspace] = {}
+        self.kept: dict[Any, Any] = {}  # working memory for a next use, which a copy or a pickle starts without
         self.quantities: dict[str, Quantity] = {}
         self.components: dict[str, Slot] = {}
         self._pooled: dict[str, Slot] = {}  # a quicker way to the sum of several components, by each one's name
@@ -150,15 +150,15 @@ class Layout(Graph):
 
     def value_at(self, point: Array, slots: Sequence[Slot], *, again: bool = False) -> list[Array]:
         """If these slots will be wanted `again`, their workspace is kept. Taking it out keeps other threads off it."""
-        workspace = self._kept.pop(tuple(slots), None) or Workspace(self, self.parameters.coordinates(), slots)
+        workspace = self.kept.pop(tuple(slots), None) or Workspace(self, self.parameters.coordinates(), slots)
         workspace.program.value(point)
         values = [workspace.read(slot) for slot in slots]
         if again:
-            self._kept[tuple(slots)] = workspace
+            self.kept[tuple(slots)] = workspace
         return values
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_kept": {}}
+        return self.__dict__ | {"kept": {}}
 
     def largest(self, value: Scalar) -> float:
         """The largest value that a number, or a Parameter already laid out, can take."""

@@ -1,4 +1,4 @@
-"""Standard errors by the delta method, each from one reverse pass."""
+"""Standard errors by the delta method: each from one reverse pass, or from the band of the states' covariance."""
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from popdyn._layout import _checks
 from popdyn._layout._layout import IntervalScale, Layout, Quantity
 from popdyn._layout._parameter_set import ParameterSet
 from popdyn.inference._blas import single_threaded_blas
+from popdyn.inference.laplace._at_point import integral_step, split_at
 from popdyn.inference.sampling._draws import values_at
 from popdyn.inference.search._minimum import Minimum
 
@@ -44,6 +45,13 @@ def _table(numbers: Array, flags: NDArray[np.bool_], index: "pd.Index[str]") -> 
 
 @single_threaded_blas()
 def estimate_table(layout: Layout, quantity: Quantity, minimum: Minimum, level: float) -> pd.DataFrame:
+    estimate, error = _year_by_year(layout, quantity, minimum) or _cell_by_cell(layout, quantity, minimum)
+    low, high = _interval(estimate, ndtri(0.5 + level / 2) * error, quantity.scale)
+    columns = {"estimate": estimate, "standard_error": error, "low": low, "high": high}
+    return pd.DataFrame(columns, index=quantity.index())
+
+
+def _cell_by_cell(layout: Layout, quantity: Quantity, minimum: Minimum) -> tuple[Array, Array]:
     trial, size = minimum.trial, quantity.slot.size
     coordinates = layout.parameters.coordinates(layout.closed_form_errors)
     workspace = Workspace(layout, coordinates, [quantity.slot])
@@ -51,17 +59,31 @@ def estimate_table(layout: Layout, quantity: Quantity, minimum: Minimum, level: 
     workspace.program.value(point)
     estimate = workspace.read(quantity.slot).ravel()
     error = np.full(size, np.nan if quantity.slot.active else 0.0)
-    least_error = _NO_CHANGE * np.abs(estimate).max(initial=0.0)
     if minimum.inverse_root is not None and quantity.slot.active:
         for first in range(0, size, _CELLS_PER_BATCH):
             cells = np.arange(first, min(first + _CELLS_PER_BATCH, size))
             by_parameter, by_closed_form = np.hsplit(workspace.program.jacobian(point, cells), [trial.point.size])
-            whitened = np.hstack([by_parameter[:, ~trial.held] @ minimum.inverse_root, by_closed_form])
-            error[cells] = np.linalg.norm(whitened, axis=1)
-            error[cells[minimum.depends_on_flat(by_parameter, error[cells] + least_error)]] = np.nan
-    low, high = _interval(estimate, ndtri(0.5 + level / 2) * error, quantity.scale)
-    columns = {"estimate": estimate, "standard_error": error, "low": low, "high": high}
-    return pd.DataFrame(columns, index=quantity.index())
+            variance = np.einsum("ij,ij->i", by_closed_form, by_closed_form)
+            error[cells] = _errors(minimum, estimate, by_parameter, variance)
+    return estimate, error
+
+
+def _year_by_year(layout: Layout, quantity: Quantity, minimum: Minimum) -> tuple[Array, Array] | None:
+    """The quick way, for a quantity that follows from each year's states."""
+    if minimum.inverse_root is None or (step := integral_step(layout)) is None:
+        return None
+    with split_at(layout, step) as split:
+        found = split.states_at(minimum.trial.point).linearised(quantity)
+    return found and (found.estimate, _errors(minimum, *found))
+
+
+def _errors(minimum: Minimum, estimate: Array, by_parameter: Array, own_variance: Array) -> Array:
+    """`own_variance` is what would remain if the parameters were known."""
+    assert minimum.inverse_root is not None
+    whitened = by_parameter[:, ~minimum.trial.held] @ minimum.inverse_root
+    error = np.sqrt(np.einsum("ij,ij->i", whitened, whitened) + own_variance)
+    least_error = _NO_CHANGE * np.abs(estimate).max(initial=0.0)
+    return np.where(minimum.depends_on_flat(by_parameter, error + least_error), np.nan, error)
 
 
 def moved_by_flat_directions(layout: Layout, minimum: Minimum) -> list[str]:

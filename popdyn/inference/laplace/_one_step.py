@@ -88,7 +88,7 @@ def _with_priors(
     names: Sequence[str],
     first_states: Sequence[Integers] | None,
 ) -> StateDensity:
-    """On the first states, and on each missing cell: its prediction, plus its error if that is a state."""
+    """On the first states, and on each missing cell: its prediction, less its deviation if that is a state."""
     density = copy.copy(given)
     density.tables, density.parts = given.tables.copy(), list(given.parts)
     for states in first_states or [np.arange(given.start[0].size)]:
@@ -104,7 +104,7 @@ def _with_priors(
         for part in parts:
             np.maximum.at(stand_ins, (part.cells.rows, part.cells.columns), part.stand_ins)
         ends = np.cumsum([prediction.shape[1] for prediction in errors.predictions])[:-1]
-        own_errors = zip(np.hsplit(stand_ins, ends), np.hsplit(sd, ends), strict=True)
+        own_errors = zip(np.hsplit(stand_ins, ends), np.hsplit(-sd, ends), strict=True)
         predictions = [
             replace(prediction, linear=[*prediction.linear, error])
             for prediction, error in zip(errors.predictions, own_errors, strict=True)

@@ -1,13 +1,14 @@
 """StateDensity: a joint density of states that follow each other in time, and its sparse Laplace approximation."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from popdyn import _kernels
-from popdyn._engine import Array, Graph, Integers, Slot, Term
+from popdyn._engine import Array, Graph, Integers, Slot, Step, Term
 from popdyn.inference.laplace._prediction import LaidPrediction, Prediction, lay_out, with_no_gaps
 from popdyn.inference.laplace._tables import Cells, Selection, Table, Tables, in_whole_blocks, split
 
@@ -60,6 +61,14 @@ class Integral(NamedTuple):
     states: Slot
     scores: dict[str, Slot]
     volume: Slot
+
+
+@dataclass(frozen=True, eq=False)
+class IntegralStep(Step):
+    """`places` has each state's place in the kernel's order, and `names` gives what a message calls each."""
+
+    places: Integers = field(kw_only=True)
+    names: Callable[[], Sequence[str]] | None = field(kw_only=True)
 
 
 def whitening_of(graph: Graph, covariance: Slot) -> tuple[Slot, Slot]:
@@ -117,21 +126,22 @@ class StateDensity:
         shares = np.broadcast_to(np.asarray(heavy_share, dtype=float), (len(errors.observed), log_sd.size))
         self._add_rows(name, errors._replace(heavy_share=shares), np.arange(len(shares)), whitening, log_sd)
 
-    def integrate(self, errors: Slot | None = None) -> Integral:
+    def integrate(self, errors: Slot | None = None, names: Callable[[], Sequence[str]] | None = None) -> Integral:
         """The states are their mode plus L^-T `errors`, where L L' is the Hessian; `errors` has `size` cells."""
         places, constants = self.kernel_constants()
         reads = {
             "tables": self.tables.laid_out(self.graph),
             "errors": self.graph.constant(np.zeros(self.size)) if errors is None else errors,
         }
-        shapes = {"states": self.size, "scores": len(self.parts) + 1}
-        out = self.graph.add_stage(_kernels.StateSpaceLaplace, reads, shapes, **constants)
-        names = np.array([part.name for part in self.parts])
+        is_active, places = any(slot.active for slot in reads.values()), places[: self.start.size]
+        out = {"states": Slot(np.zeros(self.size), is_active), "scores": Slot(np.zeros(len(self.parts) + 1), is_active)}
+        self.graph.run_and_keep(IntegralStep("StateSpaceLaplace", reads, out, constants, places=places, names=names))
+        owners = np.array([part.name for part in self.parts])
         scores = {
-            name: self.graph.affine(1, [Term(out["scores"], 0, np.flatnonzero(names == name))])
-            for name in dict.fromkeys(names.tolist())
+            name: self.graph.affine(1, [Term(out["scores"], 0, np.flatnonzero(owners == name))])
+            for name in dict.fromkeys(owners.tolist())
         }
-        states = self.graph.take(out["states"], places[: self.start.size].reshape(self.start.shape))
+        states = self.graph.take(out["states"], places.reshape(self.start.shape))
         return Integral(states, scores, self.graph.take(out["scores"], len(self.parts)))
 
     def kernel_constants(self) -> tuple[Integers, dict[str, Any]]:

@@ -113,14 +113,14 @@ def minimise(objective: Surface, start: Array, method: str, max_iterations: int,
             is_near = False
     except NoValue as failure:
         return _failure(objective, point, f"{failure}, next to the best point found; {failure.ADVICE}", iterations)
-    return _judge(objective, trial, curvature, iterations, iterations >= max_iterations)
+    return judge(objective, trial, curvature, iterations, iterations >= max_iterations)
 
 
 def _failure(objective: Surface, point: Array, cause: str, iterations: int) -> Minimum:
     return Minimum(Trial.at(objective, point), None, (), (cause,), iterations)
 
 
-def _judge(objective: Surface, trial: Trial, curvature: Curvature | None, iterations: int, ran_out: bool) -> Minimum:
+def judge(objective: Surface, trial: Trial, curvature: Curvature | None, iterations: int, ran_out: bool) -> Minimum:
     if curvature is None:
         return _failure(objective, trial.point, "the gradient is not finite next to the best point found", iterations)
     free = ~trial.held

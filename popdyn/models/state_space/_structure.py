@@ -83,7 +83,8 @@ def lay_out(
             is_linked=errors.is_linked,
         )
 
-    integral = density.integrate(layout.closed_form_error(density.size) if true_states is None else None)
+    unit_errors = layout.closed_form_error(density.size) if true_states is None else None
+    integral = density.integrate(unit_errors, grid.state_names)
     if not np.isfinite(integral.volume.start).all() and (cause := unseen_at_first(grid, sources)):
         raise InputError(cause)
     states = integral.states if true_states is None else layout.constant(true_states)
