@@ -146,7 +146,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     print("Real data. The largest differences from SAM, and the time that popdyn took to read and fit each.")
     print(table.to_string(float_format="{:.0e}".format, na_rep=""))
     for miss in known:
-        print(f"A known miss, which docs/from_sam.md explains: {miss}")
+        print(f"A known miss, which docs/from-sam.md explains: {miss}")
     if faults:
         sys.exit("\n".join(f"error: {fault}" for fault in faults))
 
