@@ -24,7 +24,8 @@ class Amounts:
         x = log_weight + u[numbers] + sum taken_by u[fishing] - Z,
 
     but if `natural` is given, the amount is a catch, and ln((1 - exp(-Z)) / Z) takes the place of -Z. With b as the
-    `coefficient`, the curves are b s, s - b e^s, s - ln(1 + b e^s) and min(s, b).
+    `coefficient`, the curves are b s, s - b e^s, s - ln(1 + b e^s) and min(s, b). The last is rounded where s is within
+    `corner` of b.
     """
 
     numbers: ArrayLike
@@ -35,6 +36,7 @@ class Amounts:
     natural: Table | None = None
     curve: Curve = "power"
     coefficient: Table = 1.0
+    corner: float = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +55,7 @@ class LaidAmounts(NamedTuple):
     terms: int
     fleets: int
     curve: int
+    corner: float
     log_weight: int
     natural: int | None
     coefficient: int
@@ -110,7 +113,9 @@ def _lay_out_amounts(amounts: Amounts, selection: Selection, tables: Tables) -> 
     natural = [None] * count if amounts.natural is None else tables.add(amounts.natural, selection, terms)
     curve = get_args(Curve).index(amounts.curve)
     laid = [
-        LaidAmounts(terms, fleets, curve, log_weight[i], natural[i], coefficient[i], powers[i], exposure[i])
+        LaidAmounts(
+            terms, fleets, curve, amounts.corner, log_weight[i], natural[i], coefficient[i], powers[i], exposure[i]
+        )
         for i in range(count)
     ]
     return laid, states
