@@ -18,7 +18,7 @@ cdef class Descent(Stage):
 
     A coordinate that reaches a bound is pinned: B becomes the covariance given that one. It is freed, with its
     `own_variance`, once its gradient points inward. No step is longer than `longest`. It stops when no free gradient
-    is above `gradient_aim`, or g' B g is below `fall_aim`.
+    is above `gradient_aim`, or g' B g is below `fall_aim`. If it `is_hurried`, so are its stages after the first point.
     """
 
     cdef Program program
@@ -29,10 +29,11 @@ cdef class Descent(Stage):
     cdef Vector gradient, new_gradient, direction, step, pull, column, by_columns, padded_x, partial
     cdef double value, gradient_aim, fall_aim
     cdef Py_ssize_t size, most_steps
+    cdef bint is_hurried
 
     def __init__(
         self, Program program, point, *, chosen, inverse, lower, upper, longest, own_variance, gradient_aim, fall_aim,
-        most_steps,
+        most_steps, is_hurried=False,
     ):
         size = self.size = len(chosen)
         self.program, self.point_array = program, np.array(point, dtype=float)
@@ -52,6 +53,7 @@ cdef class Descent(Stage):
         self.gradient, self.new_gradient, self.direction = vectors[0], vectors[1], vectors[2]
         self.step, self.pull, self.column = vectors[3], vectors[4], vectors[5]
         self.gradient_aim, self.fall_aim, self.most_steps = gradient_aim, fall_aim, most_steps
+        self.is_hurried = is_hurried
 
     def run(self):
         """The last point, the number of steps, and whether an aim was reached."""
@@ -59,11 +61,15 @@ cdef class Descent(Stage):
         self.value = self.evaluate_trial()
         copy(self.gradient, self.new_gradient)
         self.multiply(self.direction, -1.0, self.gradient)
-        while not self.has_arrived():
-            if steps == self.most_steps or not self.advance():
-                return self.point_array, steps, False
-            steps += 1
-            PyErr_CheckSignals()
+        self.program.set_hurried(self.is_hurried)
+        try:
+            while not self.has_arrived():
+                if steps == self.most_steps or not self.advance():
+                    return self.point_array, steps, False
+                steps += 1
+                PyErr_CheckSignals()
+        finally:
+            self.program.set_hurried(False)
         return self.point_array, steps, True
 
     cdef double evaluate_trial(self) except? -1:

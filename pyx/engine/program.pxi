@@ -68,6 +68,11 @@ cdef class Program(Stage):
         for i in range(<Py_ssize_t> self.order.size() - 1, -1, -1):
             (<Stage> self.order[i]).reverse()
 
+    cdef void set_hurried(self, bint is_hurried) noexcept nogil:
+        cdef size_t i
+        for i in range(self.order.size()):
+            (<Stage> self.order[i]).set_hurried(is_hurried)
+
     cdef void evaluate(self, Vector x) noexcept nogil:
         copy(self.point.value, x)
         self.forward()

@@ -58,6 +58,9 @@ cdef class Stage:
     cdef void reverse(self) noexcept nogil:
         pass
 
+    cdef void set_hurried(self, bint is_hurried) noexcept nogil:
+        """While hurried, a stage that iterates may leave an error that is small beside its inputs' last change."""
+
     def run_forward(self):
         self.forward()
         self.raise_error()

@@ -5,7 +5,6 @@ from views cimport Pack, any_less, pack_exp, pack_log, pack_reciprocal, where_le
 
 cdef double HALF_LOG_TWO_PI = 0.5 * log(2 * M_PI)
 cdef double STUDENT_PEAK = 2 / (M_PI * sqrt(3.0))  # the density at 0, with 3 degrees of freedom
-cdef double HOCKEY_CORNER = 1e-3  # the corner is rounded this far each way, so that a mode at it has a Hessian
 
 cdef enum:
     POWER_CURVE = 0
@@ -49,8 +48,10 @@ cdef inline Derivatives log_mean_survival(Pack z, Pack alive) noexcept nogil:
     return chosen_where_less(z, 0.1, series, f)
 
 
-cdef Derivatives curve_of_log(int curve, Pack s, Pack b, Derivatives *by_b) noexcept nogil:
-    """b s; s - b e^s; s - ln(1 + b e^s); or min(s, b). `by_b` gets the derivative in b of all but the third."""
+cdef Derivatives curve_of_log(int curve, double corner, Pack s, Pack b, Derivatives *by_b) noexcept nogil:
+    """b s; s - b e^s; s - ln(1 + b e^s); or min(s, b), rounded as far as `corner` each way so that a mode there has
+    a Hessian. `by_b` gets the derivative in b of all but the third.
+    """
     cdef Derivatives g
     cdef Pack amount, rest, t
     if curve == POWER_CURVE:
@@ -67,10 +68,10 @@ cdef Derivatives curve_of_log(int curve, Pack s, Pack b, Derivatives *by_b) noex
         by_b.second = by_b.first * (2.0 * rest - 1.0)
         g.value, g.first, g.second, g.third = s + pack_log(rest), rest, b * by_b.first, b * by_b.second
     else:
-        t = -pack_max(-pack_max((s - b) / HOCKEY_CORNER, -1.0), -1.0)
-        g.value = where_less(t, 1.0, s - HOCKEY_CORNER / 16 * (3.0 + t * (8.0 + t * (6.0 - t * t))), b)
-        g.first, g.second = 0.5 - 0.25 * t * (3.0 - t * t), 0.75 / HOCKEY_CORNER * (t * t - 1.0)
-        g.third = where_less(t * t, 1.0, 1.5 / (HOCKEY_CORNER * HOCKEY_CORNER) * t, 0.0)
+        t = -pack_max(-pack_max((s - b) / corner, -1.0), -1.0)
+        g.value = where_less(t, 1.0, s - corner / 16 * (3.0 + t * (8.0 + t * (6.0 - t * t))), b)
+        g.first, g.second = 0.5 - 0.25 * t * (3.0 - t * t), 0.75 / corner * (t * t - 1.0)
+        g.third = where_less(t * t, 1.0, 1.5 / (corner * corner) * t, 0.0)
         by_b.value, by_b.first, by_b.second = 1.0 - g.first, -g.second, -g.third
     return g
 

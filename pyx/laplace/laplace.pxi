@@ -8,6 +8,8 @@ import numpy as np
 cdef double MODE_TOLERANCE = 2e-11  # of the Newton step in any state; the log determinant's error is in proportion
 cdef double MODE_ROUNDING = 1e-7  # below this, a Newton step that has stopped shrinking is only rounding error
 cdef double STEPS_PER_FACTOR = 3.0  # a new Hessian and its factor cost as much as this many steps with the old one
+cdef double LOOSEST_TOLERANCE = 1e-3
+cdef double HURRY = 0.3  # a hurried search's tolerance, over the square of its first step
 cdef double GENTLE_SD = 0.1
 cdef int MOST_WARM_STEPS = 50
 cdef int MOST_NEWTON_STEPS = 200
@@ -41,7 +43,7 @@ cdef class BandedLaplace(Stage):
     cdef Band band
     cdef Vector start, mode, trial, gradient, step, z, shift, by_mode
     cdef double value
-    cdef bint is_found, has_errors
+    cdef bint is_found, has_errors, is_hurried
     cdef readonly long evaluations, factorisations
 
     cdef int set_up(self, errors, states, scores, Py_ssize_t terms, start, reach) except -1:
@@ -98,6 +100,9 @@ cdef class BandedLaplace(Stage):
         """Adds the inputs' adjoints of -drift' grad J."""
 
     # The search for the mode.
+
+    cdef void set_hurried(self, bint is_hurried) noexcept nogil:
+        self.is_hurried = is_hurried
 
     cdef double evaluate_at(self, Vector u) noexcept nogil:
         self.evaluations += 1
@@ -163,6 +168,8 @@ cdef class BandedLaplace(Stage):
         for _ in range(MOST_WARM_STEPS if has_factor else MOST_NEWTON_STEPS):
             if has_factor:
                 size = self.find_step()
+                if self.is_hurried and previous == INFINITY:
+                    tolerance = max(tolerance, min(HURRY * size * size, LOOSEST_TOLERANCE))
             is_fresh = not has_factor or size < tolerance or is_worth_a_factor(size, previous, tolerance)
             if is_fresh:
                 is_exact = self.factorise(True, 0.0)
@@ -187,7 +194,7 @@ cdef class BandedLaplace(Stage):
         cdef double least_sd = GENTLE_SD
         copy(self.mode.slice(0, self.start.size), self.start)
         while least_sd > 1e-7 and self.prepare(least_sd):
-            self.descend(False, 1e-3)
+            self.descend(False, LOOSEST_TOLERANCE)
             least_sd /= 10
         self.prepare(0.0)
         return self.descend(False, MODE_TOLERANCE)

@@ -13,6 +13,7 @@ cdef class SummedAmounts(Amounts):
     """
 
     cdef int curve
+    cdef double corner
     cdef Matrix ds, with_sum, with_term  # by entry; the last two are S ds, and S dx within the term
     cdef Matrix share, by_share  # by term
     cdef Vector g1, g2, sum_variance  # the last is ds' S ds
@@ -22,7 +23,7 @@ cdef class SummedAmounts(Amounts):
         cdef Matrix work = entries.scratch(3 * self.count + 2 * self.terms + 3)
         self.ds, self.with_sum = take_rows(&work, self.count), take_rows(&work, self.count)
         self.with_term, self.share = take_rows(&work, self.count), take_rows(&work, self.terms)
-        self.by_share, self.curve = take_rows(&work, self.terms), given.curve
+        self.by_share, self.curve, self.corner = take_rows(&work, self.terms), given.curve, given.corner
         self.g1, self.g2, self.sum_variance = work[0], work[1], work[2]
 
     cdef void evaluate(self, Vector u, Vector exp_u, Vector prediction) noexcept nogil:
@@ -32,7 +33,7 @@ cdef class SummedAmounts(Amounts):
             self.evaluate_term(t, u, exp_u, self.share[t])
         self.sum_terms()
         for k in range(self.entries.packs):
-            g = curve_of_log(self.curve, self.log_sum.load(k), self.coefficient.value[0].load(k), &by_b)
+            g = self.curve_at(k, &by_b)
             add_pack(prediction, k, g.value)
             self.g1.store(k, g.first)
             self.g2.store(k, g.second)
@@ -41,6 +42,9 @@ cdef class SummedAmounts(Amounts):
             for k in range(self.entries.packs):
                 self.ds[a].store(k, self.share[t].load(k) * self.dx(t, a, k))
             multiply(self.entries.slopes[self.first + a], self.g1, self.ds[a])
+
+    cdef inline Derivatives curve_at(self, Py_ssize_t k, Derivatives *by_b) noexcept nogil:
+        return curve_of_log(self.curve, self.corner, self.log_sum.load(k), self.coefficient.value[0].load(k), by_b)
 
     cdef void sum_terms(self) noexcept nogil:
         """`share` has each x on entry."""
@@ -110,9 +114,7 @@ cdef class SummedAmounts(Amounts):
     cdef void reverse_curve(self, Py_ssize_t k, Pack seed, Pack multiplier) noexcept nogil:
         """Leaves the adjoint of each x in `by_share`, and that of dx in `by_slope`."""
         cdef Py_ssize_t a, t
-        cdef Derivatives by_b, g = curve_of_log(
-            self.curve, self.log_sum.load(k), self.coefficient.value[0].load(k), &by_b
-        )
+        cdef Derivatives by_b, g = self.curve_at(k, &by_b)
         cdef Pack across = multiplier * (g.second - g.first), by_g2 = 0.5 * multiplier * self.sum_variance.load(k)
         cdef Pack by_g1 = -by_g2, mean_by_share = 0.0, share, along, by_share, by_slope, own, with_sum, by_sum
         for t in range(self.terms):

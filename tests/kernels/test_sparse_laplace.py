@@ -17,7 +17,7 @@ FORMS = {
     "plain": {"years": 10},
     "ricker with a lag": {"curve": "ricker", "lag": 2, "years": 5, "correlated": True},
     "beverton-holt with no lag": {"curve": "beverton_holt", "lag": 0, "indices": True},
-    "hockey stick": {"curve": "hockey_stick", "years": 6, "separable": True},
+    "hockey stick": {"curve": "hockey_stick", "years": 8, "separable": True},
     "two fleets": {"fleets": 2, "indices": True, "ages": 4},
     "heavy tails and a link": {"heavy": True, "linked": True, "correlated": True},
     "missing": {"missing": True},

@@ -65,7 +65,7 @@ class SmallStock:
         n, ages, rows = self.n, np.arange(self.ages), self.years - 1
         parents = np.maximum(np.arange(1, self.years) - lag, 0)
         slope = self.root(0.02, 0.05, 1) if curve != "hockey_stick" else self.root(2.0, 3.5, rows, 1)
-        spawners = self.alive(parents, ages[None], curve=curve, coefficient=slope)
+        spawners = self.alive(parents, ages[None], curve=curve, coefficient=slope, corner=0.4)
         recruits = Prediction((rows, 1), self.root(0, 1, 1), [(n[1:, :1], -1.0)], [spawners])
         older = Prediction((rows, self.ages - 2), 0.0, [(n[1:, 1:-1], -1.0)], [self.alive(slice(-1), ages[:-2, None])])
         oldest = Prediction((rows, 1), 0.0, [(n[1:, -1:], -1.0)], [self.alive(slice(-1), ages[None, -2:])])

@@ -128,7 +128,7 @@ class StatesAtPoint:
         """If no mode was found: the name of the state that was moving fastest."""
         step = self._split.step
         moves = np.abs(self._stage.last_step()[step.places])
-        return step.names()[moves.argmax()] if step.names and 0 < moves.max() < np.inf else None
+        return step.names()[int(moves.argmax())] if step.names and 0 < moves.max() < np.inf else None
 
     def linearised(self, quantity: Quantity) -> Linearised | None:
         """None unless the quantity follows from the states alone, a year at a time."""

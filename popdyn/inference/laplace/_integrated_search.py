@@ -57,7 +57,7 @@ def _descended(objective: Surface, step: IntegralStep, start: Array, most_steps:
     parameters, sizes = objective.parameters, objective.parameters.typical_sizes(start)
     variances = 1 / np.fmax(_guessed_curvature(objective, step, start), _LEAST_CURVATURE / sizes**2)
     limits = {"lower": parameters.lower, "upper": parameters.upper, "longest": sizes, "most_steps": most_steps}
-    aims = {"gradient_aim": gradient_tolerance(objective) / 10, "fall_aim": _NEAR}
+    aims = {"gradient_aim": gradient_tolerance(objective) / 10, "fall_aim": _NEAR, "is_hurried": True}
     every = np.arange(start.size)
     found = objective.descend(start, chosen=every, inverse=np.diag(variances), own_variance=variances, **limits, **aims)
     _progress.advance()

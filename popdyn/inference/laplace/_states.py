@@ -175,7 +175,7 @@ class StateDensity:
     ) -> None:
         tables, (slot, matrix) = self.tables, split(whitening)
         cells = Selection(
-            errors.observed.shape,  # type: ignore[arg-type]
+            errors.observed.shape,
             np.vstack([own.rows for *_, own in blocks]),
             np.vstack([first + own.columns for _, first, own in blocks]),
         )

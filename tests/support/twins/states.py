@@ -68,7 +68,7 @@ def standard_score(z, share):
     return (normal * (1 - share) + student * share).log() * -1.0
 
 
-def hockey_stick(s, b, corner=1e-3):
+def hockey_stick(s, b, corner):
     t = (s - b) * (1 / corner)
     if abs(t.value.real) >= 1:
         return s if t.value.real < 0 else Jet(b)
@@ -76,9 +76,9 @@ def hockey_stick(s, b, corner=1e-3):
 
 
 CURVES = {
-    "power": lambda s, b: s * b,
-    "ricker": lambda s, b: s - s.exp() * b,
-    "beverton_holt": lambda s, b: s - (s.exp() * b + 1.0).log(),
+    "power": lambda s, b, _: s * b,
+    "ricker": lambda s, b, _: s - s.exp() * b,
+    "beverton_holt": lambda s, b, _: s - (s.exp() * b + 1.0).log(),
     "hockey_stick": hockey_stick,
 }
 
@@ -102,7 +102,7 @@ class DenseDensity:
                 found += u[state] * self.table(weight, shape)[cell]
         for amounts in prediction.sums:
             log_sum = self.amount(amounts, u, shape, cell).log()
-            found += CURVES[amounts.curve](log_sum, self.table(amounts.coefficient, shape)[cell])
+            found += CURVES[amounts.curve](log_sum, self.table(amounts.coefficient, shape)[cell], amounts.corner)
         return found
 
     def amount(self, amounts, u, shape, cell):
