@@ -3,7 +3,7 @@
     python benchmarks/state_space_reliability.py [--stocks N] [--first-seed N] [--workers N] [--out DIR]
 
 Every stock is simulated, with a design of its own, by code that does not use popdyn. The run fails unless 99% of the
-fits converge and the intervals cover 90-98%. Those limits are meant for 200 stocks; fewer can miss them by chance.
+fits converge and the intervals cover 90-98%. A run of 200 stocks has a standard error of 2%, so can miss by chance.
 """
 
 import argparse
@@ -122,7 +122,7 @@ def check(outcomes: pd.DataFrame) -> None:
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--stocks", type=int, default=200, help="how many to simulate (default: %(default)s)")
+    parser.add_argument("--stocks", type=int, default=2000, help="how many to simulate (default: %(default)s)")
     parser.add_argument("--first-seed", type=int, default=0, help="another gives other stocks (default: %(default)s)")
     parser.add_argument("--workers", type=int, help="processes (default: one for each core)")
     parser.add_argument("--out", type=Path, default=Path("output/benchmarks"), help="folder for reliability.csv")
