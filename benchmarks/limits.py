@@ -34,6 +34,8 @@ _TRACE_ME, _PEEK_USER, _SINGLE_STEP, _INSTRUCTION_POINTER = 0, 3, 9, 128
 _LANES = {"avx512": 8, "avx2": 4, "portable": 2}
 # All that use the floating-point and shuffle units: not plain moves, loads or stores.
 _ARITHMETIC = re.compile(r"(?!v?(mov|broadcast|zeroupper|xor|pxor))\w+ .*%[xyz]mm")
+# The work of a state-space model depends on how far its states have to move, and here the point stays the same.
+_COUNTED = [name for name, case in CASES.items() if not case.first_states]
 
 
 def addresses_run(call: Callable[[], Any]) -> Counter[int]:
@@ -99,11 +101,11 @@ def measure(name: str, instructions: dict[int, str]) -> dict[str, float]:
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--case", choices=CASES, help="run this case alone")
+    parser.add_argument("--case", choices=_COUNTED, help="run this case alone")
     parser.add_argument("--out", type=Path, default=Path("output/benchmarks"), help="folder for limits.csv")
     arguments = parser.parse_args(argv)
     arguments.out.mkdir(parents=True, exist_ok=True)
-    instructions, names = kernel_instructions(), [arguments.case] if arguments.case else CASES
+    instructions, names = kernel_instructions(), [arguments.case] if arguments.case else _COUNTED
     table = pd.DataFrame.from_dict({name: measure(name, instructions) for name in names}, orient="index")
     table.to_csv(arguments.out / "limits.csv", index_label="case")
     print(table.to_string(float_format="{:.2f}".format))
