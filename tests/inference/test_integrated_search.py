@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from state_space_stock import simulated
 
+from popdyn import Fleet, StateSpace, SurveyAtAge
 from popdyn._layout._layout import Quantity
 from popdyn.inference import _uncertainty
 from popdyn.inference.laplace import _at_point, _integrated_search
 from popdyn.models._fit import solution_of
+from popdyn.models.state_space import _structure
 
 
 @pytest.fixture(scope="module")
@@ -54,3 +56,17 @@ def test_a_fit_is_not_converged_unless_its_results_have_its_mode(fit, monkeypatc
     failed = simulated().model.fit()
     assert not failed.converged
     assert message in str(failed)
+
+
+@pytest.mark.filterwarnings("ignore:StateSpace. nothing shows")
+def test_a_state_with_no_mode_is_named(monkeypatch):
+    """The first plus group is unseen, and the second is so small that it is best explained by none."""
+    monkeypatch.setattr(_structure, "unseen_at_first", lambda *_: None)  # which refuses this model when it is made
+    model = simulated().model
+    catch, survey = model.fleet("trawl").catch, model.source("survey")
+    catch.iloc[0, -1], catch.iloc[1, -1] = np.nan, catch.iloc[1, -1] / 100
+    late_survey = SurveyAtAge("survey", survey.observations.iloc[5:], time=0.3)
+    failed = StateSpace(model.stock, Fleet("trawl", catch=catch), [late_survey]).fit()
+    assert not failed.converged
+    assert "the states have no mode, as the data do not determine log_numbers[2000,5]" in failed.message
+    assert failed.estimate("ssb").isna().all(axis=None)

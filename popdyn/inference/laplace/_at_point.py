@@ -17,6 +17,7 @@ from popdyn._layout._layout import Layout, Quantity
 from popdyn.inference.laplace._states import IntegralStep
 
 _STEP = 1e-7  # in typical sizes, for the block of the joint Hessian between the states and the parameters
+_UNDETERMINED = 1e3  # the variance of a state
 
 
 class Linearised(NamedTuple):
@@ -125,10 +126,10 @@ class StatesAtPoint:
         return self._split.objective.program.value(self._whole_point)
 
     def loosest_state(self) -> str | None:
-        """If no mode was found: the name of the state that was moving fastest."""
+        """If no mode was found: the name of the state that was least determined where the search stopped, if any."""
         step = self._split.step
-        moves = np.abs(self._stage.last_step()[step.places])
-        return step.names()[int(moves.argmax())] if step.names and 0 < moves.max() < np.inf else None
+        variances = self._band[step.places, 0]
+        return step.names()[int(variances.argmax())] if step.names and variances.max() > _UNDETERMINED else None
 
     def linearised(self, quantity: Quantity) -> Linearised | None:
         """None unless the quantity follows from the states alone, a year at a time."""

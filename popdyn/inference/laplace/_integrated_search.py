@@ -46,7 +46,7 @@ def minimise_integrated(
         states = split.states_at(found.trial.point, afresh=True)
         if not states.has_mode:
             name = states.loosest_state()
-            cause = f": {name} moves without limit, so the data do not determine it" if name else ""
+            cause = f", as the data do not determine {name}" if name else ""
             return replace(found, inverse_root=None, flat_directions=None, faults=(f"the states have no mode{cause}",))
         if not abs(states.objective() - found.trial.value) <= _SAME_MODE:
             return found.with_fault("the states have more than one mode here, and the search followed another")
