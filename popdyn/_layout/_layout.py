@@ -64,7 +64,7 @@ class Layout(Graph):
         self._uses: dict[Parameter, ParameterUse] = {}
         self._names: set[str] = set()
         self._finished = False
-        self._kept: dict[tuple[Slot, ...], Workspace] = {}
+        self.kept: dict[Any, Any] = {}  # working memory for a next use, which a copy or a pickle starts without
         self.quantities: dict[str, Quantity] = {}
         self.components: dict[str, Slot] = {}
         self._pooled: dict[str, Slot] = {}  # a quicker way to the sum of several components, by each one's name
@@ -133,11 +133,11 @@ class Layout(Graph):
 
     def by_label(self, parameter: Parameter, wanted: Integers, role: str, domain: Domain, what: str) -> Slot:
         """A Parameter with one value for all of the wanted ages or years, or with exactly one for each."""
-        if cells_of(parameter).labels is None:
+        if (labels := cells_of(parameter).labels) is None:
             return self.repeat(self.parameter(parameter, role, domain), wanted.size)
-        if not np.array_equal(cells_of(parameter).labels, wanted):
+        if not np.array_equal(labels, wanted):
             raise InputError(
-                f"{role}: the Parameter has {what}s {_checks.spans(cells_of(parameter).labels)}, "
+                f"{role}: the Parameter has {what}s {_checks.spans(labels)}, "
                 f"but the model needs {_checks.spans(wanted)}"
             )
         return self.parameter(parameter, role, domain)
@@ -154,15 +154,15 @@ class Layout(Graph):
 
     def value_at(self, point: Array, slots: Sequence[Slot], *, again: bool = False) -> list[Array]:
         """If these slots will be wanted `again`, their workspace is kept. Taking it out keeps other threads off it."""
-        workspace = self._kept.pop(tuple(slots), None) or Workspace(self, self.parameters.coordinates(), slots)
+        workspace = self.kept.pop(tuple(slots), None) or Workspace(self, self.parameters.coordinates(), slots)
         workspace.program.value(point)
         values = [workspace.read(slot) for slot in slots]
         if again:
-            self._kept[tuple(slots)] = workspace
+            self.kept[tuple(slots)] = workspace
         return values
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_kept": {}}
+        return self.__dict__ | {"kept": {}}
 
     def largest(self, value: Scalar) -> float:
         """The largest value that a number, or a Parameter already laid out, can take."""
@@ -198,7 +198,7 @@ class Layout(Graph):
 
     def parameter_quantity(self, name: str) -> Quantity:
         parameter, use = next(pair for pair in self._uses.items() if pair[1].name == name)
-        axes = {} if cells_of(parameter).labels is None else {"label": cells_of(parameter).labels}
+        axes = {} if (labels := cells_of(parameter).labels) is None else {"label": labels}
         return Quantity(use.slot, axes, "log" if (use.lower >= 0).all() else "identity")
 
     def find(self, name: str) -> Quantity:

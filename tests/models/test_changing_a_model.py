@@ -80,6 +80,14 @@ def test_a_named_parameter_is_swapped_wherever_it_is_used():
     assert changed.replace(Parameter(900.0, name="K")).stock.capacity.level.start == 900
 
 
+@pytest.mark.parametrize("find", [lambda made: made.fleet("trawl"), lambda made: made.source("survey")])
+def test_a_part_that_is_only_renamed_is_added_with_a_warning(find):
+    made = linked(trawl())
+    with pytest.warns(InputWarning, match="'other' is added beside .* differs only in name, so it now counts twice"):
+        doubled = made.replace(find(made).replace(name="other"))
+    assert "other" in [part.name for part in (*doubled.fleets, *doubled.data)]
+
+
 REFUSED = {
     "has no name that says where it goes": lambda made: made.replace(curve()),
     "a list is not a part of a model; give each": lambda made: made.replace([made.stock, made.stock]),
@@ -161,6 +169,13 @@ def test_a_year_of_data_repeats_only_the_assumptions_that_lack_it():
     longer = until(2010, weights).extend({"trawl": {2011: CATCH.loc[2011].tolist()}, "survey": ABUNDANCE.loc[2011:]})
     assert longer.differences(until(2011, weights)).index.tolist() == ["note"]
     assert longer.note == "Assumed: the sd of deviations, sample_size in 2011 as in 2010."
+
+
+def test_a_new_sample_that_would_swamp_the_old_is_warned_of():
+    fleet = trawl(CATCH.loc[:2010])
+    short = CatchAtAge(stock(), fleets=[fleet], data=[AgeComposition(fleet, 40 * PROPORTIONS.loc[:2010])])
+    with pytest.warns(InputWarning, match="a new row sums to 900.*no earlier one is above 40"):
+        short.extend({"trawl": CATCH.tail(1), "trawl ages": 900 * PROPORTIONS.tail(1)})
 
 
 def test_survivors_that_were_fixed_are_freed_when_their_cohorts_go_on():

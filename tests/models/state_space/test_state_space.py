@@ -118,6 +118,12 @@ def test_a_hockey_stick_that_ends_on_its_corner_says_so():
         model.replace(model.stock.replace(recruitment=recruitment.HockeyStick())).fit(max_iterations=100)
 
 
+def test_a_curve_without_density_dependence_says_so():
+    model = simulated(3, fleets=("trawl", "line")).model
+    with pytest.warns(FitWarning, match="the data show no density dependence"):
+        model.replace(model.stock.replace(recruitment=recruitment.RickerAlphaBeta())).fit()
+
+
 def test_the_units_of_the_data_and_the_start_of_q_do_not_matter(fit):
     model = fit.model
     q = {1: Parameter(1.0), 2: Parameter(1.0), 3: Parameter(1.0), range(4, 6): Parameter(1.0)}
@@ -168,6 +174,12 @@ def test_one_step_residuals_are_standard_and_the_fitted_ones_are_not(fit):
     table = fit.residuals("trawl.catch").query("year > 2000")
     assert table["residual"].std() == pytest.approx(1, abs=0.15)
     assert (np.log(table["observed"] / table["predicted"]) / table["sd"]).std() < 0.85
+
+
+def test_there_are_residuals_before_a_late_fleet_starts():
+    fit = simulated(fleets=("trawl", "line")).model.fit()
+    assert not any(fit.residuals(source.name)["residual"].isna().any() for source in fit.model.data)
+    assert fit.residuals("survey").query("2000 < year < 2005")["residual"].std() == pytest.approx(1, abs=0.4)
 
 
 def test_peels_keep_the_surveys_lead_and_by_source_shorten_those_that_ended(fit):
