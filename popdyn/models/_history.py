@@ -1,6 +1,6 @@
 """A fitted stock in the terms that advice needs, which are the same for all models."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -75,6 +75,7 @@ class History:
     fecundity: Slot | None = None  # what a mature female adds to the size, if not her weight
     sex_shares: Slot | None = None  # of the recruits, if they need not be equal
     curve: Curve | None = None
+    with_discards: "Callable[[], History] | None" = None  # the same, with dead discards counted as landed
     recruitment_years: tuple[int, int] | None = None  # those that by default stand for the future's, without a curve
     f_ages: Integers | None = None  # those over which F is averaged by default
     noise: ProcessNoise | None = None

@@ -170,6 +170,7 @@ def project(
     f_ages: Iterable[int] | None = None,
     recruitment_years: tuple[int, int] | None = None,
     units: Literal["numbers", "biomass"] | None = None,
+    discards: bool = False,
     like_sam: bool = False,
 ) -> Projection:
     """Carry the stock on from the model's last year, with uncertainty in the parameters and in recruitment.
@@ -186,11 +187,11 @@ def project(
         draws: At 0, the one projection at the estimates, with no deviations or with the mean of those resampled.
         posterior: The result of `fit.sample()`, whose draws then take the place of the fit's covariance.
         recruitment_years: The first and last of those from which recruits, or a curve's deviations, are resampled.
-        stock, average_years, f_ages, units: As for `reference_points`.
+        stock, average_years, f_ages, units, discards: As for `reference_points`.
         like_sam: For a StateSpace model, forecast as SAM does: start in the model's last year, with that year's pattern
             of F; by default average 5 years and resample the last 10 recruitments; and meet a catch or F in the median.
     """
-    regime = Regime(fit, Basis(stock, average_years, f_ages, recruitment_years, units, like_sam), "project")
+    regime = Regime(fit, Basis(stock, average_years, f_ages, recruitment_years, units, like_sam, discards), "project")
     count = _year_count(years, 1, "project")
     outlook = _Outlook(regime, count, limit, draws, seed, posterior, "project")
     return Projection(outlook, controls_for(outlook.future.years, catch, f, "project"))
@@ -212,6 +213,7 @@ def catch_options(
     f_ages: Iterable[int] | None = None,
     recruitment_years: tuple[int, int] | None = None,
     units: Literal["numbers", "biomass"] | None = None,
+    discards: bool = False,
     like_sam: bool = False,
 ) -> CatchOptions:
     """A row for each option: its catch and F in the year of advice, the stock a year later, and the risks.
@@ -222,7 +224,7 @@ def catch_options(
         years: How long each option is kept up. The other arguments are those of `project`.
     """
     place, lead = "catch_options", int(interim_catch is not None)
-    regime = Regime(fit, Basis(stock, average_years, f_ages, recruitment_years, units, like_sam), place)
+    regime = Regime(fit, Basis(stock, average_years, f_ages, recruitment_years, units, like_sam, discards), place)
     count = lead + _year_count(years, 2, place)
     outlook, size = _Outlook(regime, count, limit, draws, seed, posterior, place), regime.size
     all_years = outlook.future.years

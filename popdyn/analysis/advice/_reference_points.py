@@ -102,12 +102,15 @@ def per_recruit(
     f_ages: Iterable[int] | None = None,
     recruitment_years: tuple[int, int] | None = None,
     units: Literal["numbers", "biomass"] | None = None,
+    discards: bool = False,
 ) -> PerRecruitCurves:
     """Yield and spawning biomass per recruit, and in total, at each `f`; by default, from 0 to well past F0.1.
 
     The other arguments are those of `reference_points`.
     """
-    regime = _steady_regime(fit, Basis(stock, average_years, f_ages, recruitment_years, units), "per_recruit")
+    regime = _steady_regime(
+        fit, Basis(stock, average_years, f_ages, recruitment_years, units, discards=discards), "per_recruit"
+    )
     steady = SteadyState(regime)
     if f is None:
         step = 4 * regime.value_of(steady.f_at_slope(0.1))[0] / (_CURVE_POINTS - 1)
@@ -129,6 +132,7 @@ def reference_points(
     f_ages: Iterable[int] | None = None,
     recruitment_years: tuple[int, int] | None = None,
     units: Literal["numbers", "biomass"] | None = None,
+    discards: bool = False,
 ) -> ReferencePoints:
     """F0.1, Fmax, F at each `spr`, and with a stock-recruit curve MSY; with standard errors, and a Kobe plot.
 
@@ -142,9 +146,12 @@ def reference_points(
         recruitment_years: For a VPA, the first and last of those that give its future recruitment. By default the
             model's own `recruitment_years`, or else all.
         units: Of the catch. By default biomass, unless the stock's capacity is in numbers.
+        discards: Whether the catch, and so the yield that MSY maximises, includes the discards that die.
     """
     place = "reference_points"
-    regime = _steady_regime(fit, Basis(stock, average_years, f_ages, recruitment_years, units), place)
+    regime = _steady_regime(
+        fit, Basis(stock, average_years, f_ages, recruitment_years, units, discards=discards), place
+    )
     spr = _limits.few_enough(spr, _limits.POINTS, f"{place}, spr")
     shares = _checks.real_labels([spr] if _checks.is_number(spr) else spr, f"{place}, spr", "share")
     if not ((shares > 0) & (shares < 1)).all():

@@ -38,6 +38,7 @@ class Basis(NamedTuple):
     recruitment_years: tuple[int, int] | None
     units: str | None
     like_sam: bool = False
+    discards: bool = False
 
 
 class Regime:
@@ -56,7 +57,11 @@ class Regime:
         counts_animals = self.stock.capacity is not None and self.stock.capacity.units == "numbers"
         default = "numbers" if counts_animals else "biomass"
         self.units = _checks.choice(basis.units or default, f"{place}, units", ["numbers", "biomass"])
-        history = self.history = answers_of(model).history(layout, self.stock, self.units == "biomass", place)
+        history = answers_of(model).history(layout, self.stock, self.units == "biomass", place)
+        self._counts_discards = _checks.flag(basis.discards, f"{place}, discards")
+        if self._counts_discards and history.with_discards is not None:
+            history = history.with_discards()
+        self.history = history
         self.sex_shares = history.sex_shares or layout.constant(np.full(self.stock.sexes, 1 / self.stock.sexes))
         self.size = "abundance" if history.maturity is None else "ssb"
         self._f_ages = history.f_ages if basis.f_ages is None else _f_ages(basis.f_ages, self.ages, place)
@@ -177,7 +182,8 @@ class Regime:
             parts.append(f"The weights of {place_of(fleet)} are from {_checks.spans(own)}.")
         if len(self.usual.patterns) > 1:
             parts.append("F at age is the mean over the areas, weighted by their shares without deviations.")
-        return " ".join([*parts, f"F is {f}. Catch is in {self.units}."])
+        catch = self.units + ", and includes dead discards" * self._counts_discards
+        return " ".join([*parts, f"F is {f}. Catch is in {catch}."])
 
     def warnings(self) -> list[str]:
         recent = self.years[self.recent.rows]

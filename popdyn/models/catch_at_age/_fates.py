@@ -1,6 +1,6 @@
 """What a unit of a fleet's rate kills and lands, at each age."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,6 +28,11 @@ class Fates:
     selected: Slot  # before any release: one row, or one for each year
     kept: Array  # the share of those selected that a Fleet's release leaves: likewise
     discarded: Array  # and of those that are released and die
+    counted: Fate = "kept"  # which animals, by length, are the landings
+
+    def with_discards(self) -> "Fates":
+        """As if all that die were landed."""
+        return replace(self, kept=self.kept + self.discarded, discarded=0 * self.discarded, counted="dead")
 
     def dead(self, layout: Layout) -> Rows:
         if self._is_by_length:
@@ -44,7 +49,7 @@ class Fates:
         if measure is not None and measure.units == "biomass":
             return self.weighed(layout, measure)
         if self._is_by_length:
-            return self._meeting(layout, "kept")
+            return self._meeting(layout, self.counted)
         return share_of(layout, self.selected, self.kept), self._each
 
     def weighed(self, layout: Layout, measure: Measure) -> Rows:
@@ -59,7 +64,7 @@ class Fates:
         """By the stock's own weights."""
         if not self._weighs_by_length:
             return times(layout, self.landed(layout), self._of_stock)
-        return self._meeting(layout, "kept", weighed=True)
+        return self._meeting(layout, self.counted, weighed=True)
 
     def _meeting(self, layout: Layout, fate: Fate, *, weighed: bool = False) -> Yearly:
         return self.body.meeting(layout, self.curve, self.availability, self.body_years, fate, weighed=weighed)

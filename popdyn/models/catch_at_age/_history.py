@@ -1,5 +1,6 @@
 """The History of one stock of a CatchAtAge model."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -69,6 +70,10 @@ def history_of(
             )
         return Ground(total, counted, areas.usual(layout, place) if areas else None, in_weight)
 
+    def with_discards() -> History:
+        fates = {fleet: [own.with_discards() for own in by_sex] for fleet, by_sex in projection.fates.items()}
+        return history_of(layout, dynamics, replace(projection, fates=fates), fleets, in_biomass)
+
     size, recruits = size_and_recruits(layout, dynamics.years, dynamics.prefix)
     return History(
         grounds=[ground(place) for place in (areas.places if areas else [WHOLE])],
@@ -86,6 +91,7 @@ def history_of(
         youngest_spawner=0 if dynamics.equilibrium.newborns_spawn else 1,
         fecundity=projection.bodies[0].output,
         sex_shares=layout.concatenate(dynamics.equilibrium.sex_shares),
+        with_discards=with_discards,
         curve=CapacityCurve(dynamics),
     )
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import sized_stock
 from twins import timed_fishing as twin
 
 import popdyn
@@ -86,6 +87,27 @@ def test_advice_agrees_with_the_model_run_for_long_at_one_rate(fishing, seasons)
     np.testing.assert_allclose(curve.iloc[0][["yield", "ssb"]], expected, rtol=1e-8)
     future = analysis.project(fit, catch=expected[0], years=20, units="numbers", draws=0)
     np.testing.assert_allclose(future.draws("ssb"), expected[1], rtol=1e-8)
+
+
+@pytest.mark.parametrize("by_length", [False, True])
+def test_yield_is_of_landings_or_of_all_the_dead(by_length):
+    retention = popdyn.selectivity.Retention(40, 3, mortality=0.5)
+    fate = {"retention": retention} if by_length else {"release": 0.4, "release_mortality": 0.5}
+    trawl = Fleet("trawl", catch=pd.Series(1.0, range(1901, 2051)), constant_rate=0.2, units="biomass", **fate)
+    stock = sized_stock.stock(recruitment=popdyn.recruitment.BevertonHolt(0.8))
+    fit = at_start(CatchAtAge(stock, fleets=[trawl], fishing="continuous"))
+    landed, discarded = (fit.estimate(f"trawl.{name}_at_age")["estimate"][2050].sum() for name in ("catch", "discards"))
+
+    def recent_yield(**options):
+        return analysis.reference_points(fit, **options).tables["estimates"].loc["recent", "yield"]
+
+    assert recent_yield() == pytest.approx(fit.estimate("trawl.catch")["estimate"][2050])
+    assert recent_yield(units="numbers") == pytest.approx(landed)
+    assert recent_yield(units="numbers", discards=True) == pytest.approx(landed + discarded)
+    assert discarded > 0.1 * landed
+    assert fit.estimate(derived.YieldCurve([0.2], harvest="trawl"))["estimate"].unstack()["yield"].iloc[0] == (
+        pytest.approx(recent_yield())
+    )
 
 
 def test_a_catch_that_cannot_be_supplied_is_penalised_and_named():
