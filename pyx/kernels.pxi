@@ -32,6 +32,7 @@ include "dynamics/length_projection.pxi"
 include "dynamics/pulse_harvest.pxi"
 include "dynamics/continuous_fishing.pxi"
 include "dynamics/baranov_harvest.pxi"
+include "dynamics/hybrid_harvest.pxi"
 include "dynamics/age_projection.pxi"
 
 include "likelihoods/catchability.pxi"

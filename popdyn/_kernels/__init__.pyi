@@ -269,6 +269,7 @@ class SelectedByLength(Rowwise):
 
 class PulseHarvest(Stage): ...
 class BaranovHarvest(Stage): ...
+class HybridHarvest(BaranovHarvest): ...
 
 class AgeProjection(Rowwise):
     def __init__(
@@ -309,6 +310,7 @@ class AgeProjection(Rowwise):
         added_spawners: _Port | None = None,
         total_mortality: _Port | None = None,
         highest: _Array | None = None,
+        rounds: int | None = None,
     ) -> None: ...
 
 class WeightedLogs(Stage):

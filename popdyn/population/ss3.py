@@ -23,6 +23,8 @@ class Conventions(Part):
         unfished_first_recruits: A stock that starts in a fished equilibrium has its unfished recruitment there, in
             place of what the stock-recruit curve would sustain.
         spawning_newborns: The unfished spawning output, and the first year's, count the animals of age 0.
+        hybrid_rounds: Under continuous fishing, a solved F is not the exact root, but the result of this many rounds of
+            the hybrid method, with the fleet's `max_rate` as its limit.
         spread_pulses: Under mid-year fishing, a survey sees each pulse as if it were spread evenly over the year.
         soft_bounds: Adds a weak symmetric beta prior between the bounds of each estimated parameter of selectivity
             and retention, and of the logarithm of each composition's dispersion.
@@ -42,6 +44,7 @@ class Conventions(Part):
         unfished_first_recruits: bool = False,
         spawning_newborns: bool = False,
         spread_pulses: bool = False,
+        hybrid_rounds: int | None = None,
         soft_bounds: bool = False,
         scaled_last_level: bool = False,
         padded_predictions: bool = False,
@@ -54,6 +57,11 @@ class Conventions(Part):
         self.unfished_first_recruits = _checks.flag(unfished_first_recruits, "Conventions, unfished_first_recruits")
         self.spawning_newborns = _checks.flag(spawning_newborns, "Conventions, spawning_newborns")
         self.spread_pulses = _checks.flag(spread_pulses, "Conventions, spread_pulses")
+        self.hybrid_rounds = None
+        if hybrid_rounds is not None:
+            self.hybrid_rounds = _checks.whole_number(
+                hybrid_rounds, "Conventions, hybrid_rounds", at_least=1, at_most=100
+            )
         self.soft_bounds = _checks.flag(soft_bounds, "Conventions, soft_bounds")
         self.scaled_last_level = _checks.flag(scaled_last_level, "Conventions, scaled_last_level")
         self.padded_predictions = _checks.flag(padded_predictions, "Conventions, padded_predictions")

@@ -21,6 +21,7 @@ cdef class AgeProjection(Rowwise):
     Each season: the PulseHarvest, then N x survival x exp(relief (1 - density[y]^exponent)). After the last, animals
     age by one, and the oldest age accumulates. `survival` has a row for each sex; or for each year, or step, and sex.
     With `total_mortality`, each season is a BaranovHarvest instead, and `survival` holds its natural mortality.
+    With `rounds` too, it is a HybridHarvest.
 
     A load must wait for any store that it only partly overlaps. So what passes from step to step, N in `state` and its
     adjoint in `carried`, is kept in whole packs, and ages by shifting lanes. The methods take their sizes as a `Grid`,
@@ -50,7 +51,7 @@ cdef class AgeProjection(Rowwise):
         spawner_scale, density_scale, earlier, shape, selectivities, weights, wanted,
         numbers, spawners, density, recruits, rates, caught, exposed, takes, solved, seasons, lag, form, by_spawners,
         shares=None, share_rows=None, places=None, female_share=None, added_spawners=None, total_mortality=None,
-        highest=None,
+        highest=None, rounds=None,
     ):
         self.initial = self.matrix_port(initial, ANY_SIZE, ANY_SIZE)
         sexes, ages = initial.value.shape
@@ -90,7 +91,8 @@ cdef class AgeProjection(Rowwise):
         )
         if solves_f:
             self.matrix_port(exposed, ANY_SIZE, ages)
-            self.baranov = BaranovHarvest(**fishery, total=total_mortality, highest=highest)
+            fishery.update(total=total_mortality, highest=highest)
+            self.baranov = BaranovHarvest(**fishery) if rounds is None else HybridHarvest(**fishery, rounds=rounds)
         else:
             self.harvest = PulseHarvest(
                 **fishery, solved=solved, ages=ages, shares=shares, share_rows=share_rows, places=places

@@ -10,7 +10,6 @@ cdef extern from *:
     const int MOST_RATE_STEPS "200"
 
 
-@cython.final
 cdef class BaranovHarvest(Stage):
     """Z = M + sum over fleets of F x selectivity, and exposed = N (1 - exp(-Z)) / Z. A fleet's catch is F A, where
     A = sum of weight x exposed over ages and sexes. So a weight here is what a unit of F lands from one animal.
@@ -19,7 +18,7 @@ cdef class BaranovHarvest(Stage):
     exact there. Beyond, it levels off at `highest` by the smooth catch rule, and the catch falls short.
 
     In ln F the Jacobian is J = I + e (dA/dF) F / A, where e = u h' / h is from 0 to 1. Since A falls more slowly than
-    1 / Z, J is diagonally dominant. So there is one root, Newton steps need no pivots, and the adjoint is a solve by J'.
+    1 / Z, J is diagonally dominant. So there is one root, Newton needs no pivots, and the adjoint is a solve by J'.
 
     `takes` is as for PulseHarvest. `exposed` and `total` (Z) have a row for every step and sex.
     """
@@ -78,6 +77,7 @@ cdef class BaranovHarvest(Stage):
         self.jacobian, rows = self.scratch(fleets, fleets), self.scratch(4, fleets)
         self.f, self.last_f, self.gaps, self.move = rows[0], rows[1], rows[2], rows[3]
 
+    @cython.final
     cdef inline Py_ssize_t fleets_in(self, Py_ssize_t step) noexcept nogil:
         return self.first_rate[step + 1] - self.first_rate[step]
 
@@ -165,9 +165,11 @@ cdef class BaranovHarvest(Stage):
             take = &self.takes[i]
             self.supply[first + take.rate] += dot(take.weight.value, self.exposed.value[row + take.sex])
 
+    @cython.final
     cdef inline double catch_at(self, Py_ssize_t place) noexcept nogil:
         return max(self.wanted.value[self.rate_at[place]], NEGLIGIBLE)
 
+    @cython.final
     cdef inline double inverse_supply(self, Py_ssize_t place) noexcept nogil:
         return 1.0 / (self.supply[place] + LEAST_SUPPLY * LEAST_SUPPLY * self.catch_at(place))
 
@@ -225,25 +227,37 @@ cdef class BaranovHarvest(Stage):
     cdef void reverse_take(
         self, Py_ssize_t step, Matrix carried, MatrixPort numbers, MatrixPort natural, Py_ssize_t at
     ) noexcept nogil:
-        """First the adjoint of ln F, with F held. The solve turns it into more adjoint of A, which `gaps` holds."""
-        cdef Py_ssize_t i, r, sex, first = self.first_rate[step], count = self.fleets_in(step)
+        """The solve turns the adjoint of ln F into more adjoint of A."""
+        cdef Py_ssize_t i, first = self.first_rate[step], count = self.fleets_in(step)
         cdef double pull
-        for i in range(count):
-            r = self.rate_at[first + i]
-            self.f[i], self.gaps[i] = self.rates.value[r], self.caught.adjoint[r] * self.rates.value[r]
-            self.move[i] = self.rates.adjoint[r] * self.f[i] + self.gaps[i] * self.supply[first + i]
-        for sex in range(self.sexes if count else 0):
-            self.reverse_exposure(step, sex, carried[sex], numbers.value[step * self.sexes + sex])
-            for i in range(self.first_take[step], self.first_take[step + 1]):
-                if self.takes[i].sex == sex:
-                    r = self.takes[i].rate
-                    self.move[r] += self.f[r] * dot(self.by_total, self.takes[i].selectivity.value)
+        self.reverse_to_rates(step, carried, numbers.value)
         self.fill_jacobian(step, numbers.value, True)
         self.eliminate(count)
         for i in range(count):
             pull = self.move[i] * self.elasticity[first + i]
             self.wanted.adjoint[self.rate_at[first + i]] += pull / self.catch_at(first + i)
             self.gaps[i] -= pull * self.inverse_supply(first + i)
+        self.reverse_at_rates(step, carried, numbers, natural, at)
+
+    cdef void reverse_to_rates(self, Py_ssize_t step, Matrix carried, Matrix numbers) noexcept nogil:
+        """As if F were given: `move` gets the adjoint of ln F, and `gaps` that of A."""
+        cdef Py_ssize_t i, r, sex, first = self.first_rate[step], count = self.fleets_in(step)
+        for i in range(count):
+            r = self.rate_at[first + i]
+            self.f[i], self.gaps[i] = self.rates.value[r], self.caught.adjoint[r] * self.rates.value[r]
+            self.move[i] = self.rates.adjoint[r] * self.f[i] + self.gaps[i] * self.supply[first + i]
+        for sex in range(self.sexes if count else 0):
+            self.reverse_exposure(step, sex, carried[sex], numbers[step * self.sexes + sex])
+            for i in range(self.first_take[step], self.first_take[step + 1]):
+                if self.takes[i].sex == sex:
+                    r = self.takes[i].rate
+                    self.move[r] += self.f[r] * dot(self.by_total, self.takes[i].selectivity.value)
+
+    cdef void reverse_at_rates(
+        self, Py_ssize_t step, Matrix carried, MatrixPort numbers, MatrixPort natural, Py_ssize_t at
+    ) noexcept nogil:
+        """The adjoints of all else, with F held."""
+        cdef Py_ssize_t sex
         for sex in range(self.sexes):
             self.reverse_sex(step, sex, carried[sex], row_port(numbers, step * self.sexes + sex))
             if natural.active:

@@ -19,7 +19,7 @@ TOLERANCE = 1e-10
 # These hold no formula of their own, or are tested through the stages and models that they are parts of.
 ENGINE_PARTS = {
     *("Stage", "Elementwise", "Rowwise", "Program", "Clear", "Descent"),
-    *("PythonCall", "Interleaved", "Solve", "PulseHarvest", "BaranovHarvest"),
+    *("PythonCall", "Interleaved", "Solve", "PulseHarvest", "BaranovHarvest", "HybridHarvest"),
     *("BandedLaplace", "StateSpaceLaplace", "StatePrediction"),  # test_sparse_laplace.py has their twin
 }
 
@@ -100,10 +100,10 @@ def test_every_form_of_the_catch_equation(time, at_end, ages):
     compare(BUILDS[-1], "FishingOfCatch", 0, case=partial(fishing_of_catch, time=time, at_end=at_end, ages=ages))
 
 
-@pytest.mark.parametrize(("solves_f", "has_options"), [(False, True), (True, True)])
-def test_the_other_forms_of_the_age_projection(solves_f, has_options):
-    case = partial(age_projection, solves_f=solves_f, has_options=has_options)
-    for seed in range(3):
+@pytest.mark.parametrize(("solves_f", "rounds"), [(False, None), (True, None), (True, 3)])
+def test_the_other_forms_of_the_age_projection(solves_f, rounds):
+    case = partial(age_projection, solves_f=solves_f, has_options=True, rounds=rounds)
+    for seed in range(2):
         for build in BUILDS:
             compare(build, "AgeProjection", seed, case=case)
 

@@ -210,7 +210,9 @@ def models():
         "a", ages=AGES, mortality=0.2, maturity=BY_AGE, capacity=1e3, recruitment=recruitment.Ricker(1)
     )
     new(popdyn.CatchAtAge, stock, years=range(2000, 2005), seasons=2, exploitation="solved", **common)
-    quirks = new(ss3.Conventions, **dict.fromkeys(inspect.signature(ss3.Conventions).parameters, True))
+    quirks = new(
+        ss3.Conventions, **dict.fromkeys(inspect.signature(ss3.Conventions).parameters, True) | {"hybrid_rounds": 4}
+    )
     new(popdyn.CatchAtAge, stock, fleets=fleets, fishing="continuous", reference_year=2002, conventions=quirks)
     options = {"growth": growth.VonBertalanffy(40, 0.3), "recruitment": recruitment.RandomWalk(0.3)}
     stock = popdyn.Stock("a", ages=AGES, mortality=0.2, lengths=LENGTHS, **options)

@@ -42,6 +42,7 @@ def run_years(
     writes["exposed"], options = (harvest.steps * sexes, ages), dict[str, Any]()
     if harvest.highest is not None:
         writes["total_mortality"], options["highest"] = writes["exposed"], harvest.highest
+        options["rounds"] = conventions_of(layout).hybrid_rounds
     if dynamics.areas is not None and harvest.places is not None:
         places, years = np.array([WHOLE, *dynamics.areas.places]), dynamics.fished_steps // dynamics.seasons
         share_rows = dynamics.areas.rows(places[:, None, None], years[:, None], np.arange(sexes))

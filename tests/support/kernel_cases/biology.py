@@ -1,6 +1,8 @@
+from functools import partial
+
 import numpy as np
 from twins import biology as twin
-from twins.fishing import mean_survival, solved_rates
+from twins.fishing import hybrid_rates, mean_survival, solved_rates
 from twins.selection import double_normal
 
 from kernel_cases.general import size
@@ -144,7 +146,7 @@ def dirichlet_multinomial(random):
     return inputs, {"counts": counts, "first_cell": first_cell}, score
 
 
-def age_projection(random, solves_f=False, has_options=False):
+def age_projection(random, solves_f=False, has_options=False, rounds=None):
     years, sexes, ages, seasons = (int(random.integers(*limits)) for limits in ((2, 6), (1, 3), (2, 12), (1, 3)))
     lag, form, solved, by_spawners = (int(random.integers(most)) for most in (3, 4, 2, 2))
 
@@ -171,6 +173,7 @@ def age_projection(random, solves_f=False, has_options=False):
         inputs |= {"female_share": random.uniform(0.2, 0.8, 1)} if sexes == 2 else {}
     if solves_f:  # some of these catches cannot be supplied
         inputs["wanted"], more = ages * np.exp(random.uniform(-3, 2.5, 5)), {"highest": random.uniform(1, 3, 5)}
+        more["rounds"] = rounds
         more["relief"] = Binding(0 * inputs.pop("relief"), np.zeros((sexes, ages)), False)
 
     def fished_continuously(out, numbers, natural, step, selectivities, weights, wanted):
@@ -178,7 +181,8 @@ def age_projection(random, solves_f=False, has_options=False):
         dead, landed = np.zeros((2, 5, sexes, ages), dtype=complex)
         for _, rate, sex, t, i, j in takes:
             dead[rate, sex], landed[rate, sex] = selectivities[t][i], weights[t][j]
-        rates = solved_rates(numbers, natural, dead[fleets], landed[fleets], wanted[fleets], more["highest"][fleets])
+        solve = solved_rates if rounds is None else partial(hybrid_rates, rounds=rounds)
+        rates = solve(numbers, natural, dead[fleets], landed[fleets], wanted[fleets], more["highest"][fleets])
         total = natural + np.tensordot(rates, dead[fleets], 1)
         out["rates"].extend(rates), out.setdefault("total_mortality", []).extend(total)
         out["exposed"].extend(exposed := numbers * mean_survival(total))

@@ -74,3 +74,22 @@ def solved_rates(numbers, natural, dead, landed, catches, highest):
     for _ in range(6):
         rates = rates + np.linalg.solve(unit - slopes, asked_for(rates) - rates)
     return rates
+
+
+def hybrid_rates(numbers, natural, dead, landed, catches, highest, rounds):
+    """The same, as Stock Synthesis approximates them."""
+
+    def joined(x, bend, limit):
+        share = 1 / (1 + np.exp(np.where((x - bend).real > 20, 600, 30 * (x - bend))))
+        return share * x + (1 - share) * limit
+
+    def supply(rates):
+        total = natural + np.einsum("f,fsa->sa", rates, dead)
+        return (landed * (numbers * -np.expm1(-total) / total)).sum(axis=(1, 2))
+
+    at_mid_year = (landed * numbers * np.exp(-natural / 2)).sum(axis=(1, 2))
+    rates = -np.log(1 - joined(catches / (0.1 * catches + at_mid_year), 0.95, 0.95))
+    for _ in range(rounds - 1):
+        ratio = catches.sum() / (1e-4 + rates @ supply(rates))
+        rates = joined(catches / (1e-4 + supply(ratio * rates)), 0.95 * highest, highest)
+    return rates
