@@ -40,6 +40,7 @@ class Control(NamedTuple):
     recruitment: Recruitment
     f_method: int
     max_rate: float
+    hybrid_rounds: int | None
     initial_rates: dict[int, Line]
     catchability: dict[int, Catchability]
     curves: dict[tuple[int, str], Curve]
@@ -63,7 +64,7 @@ def read_control(stream: Stream, data: Data, forecast_years: int) -> Control:
     recruitment = read_recruitment(groups["SRparm"], data)
     has_ballpark = stream.numbers("the ballpark F and its year", 2)[1] >= data.years[0]
     ballpark_line = stream.line
-    method, max_rate = _fishing(stream)
+    method, max_rate, rounds = _fishing(stream)
     initial = {
         number: groups["init_F"].short(f"{fleet.name}.initial_rate")
         for number, fleet in data.fleets.items()
@@ -87,6 +88,7 @@ def read_control(stream: Stream, data: Data, forecast_years: int) -> Control:
         recruitment,
         method,
         max_rate,
+        rounds,
         initial,
         catchability,
         curves,
@@ -105,7 +107,7 @@ def _designs(stream: Stream, last_year: int, last_forecast: int) -> list[Blocks]
     ]
 
 
-def _fishing(stream: Stream) -> tuple[int, float]:
+def _fishing(stream: Stream) -> tuple[int, float, int | None]:
     method, max_rate = stream.option("F method", (POPE, HYBRID), _F_METHODS), stream.number("the greatest F")
     if method == 2:
         stream.numbers("the start and phase of F", 2)
@@ -114,9 +116,8 @@ def _fishing(stream: Stream) -> tuple[int, float]:
         stream.numbers("the detailed Fs", max(count, 0), 6)
     if method == 4:
         stream.rows("F by fleet", 3)
-    if method in (HYBRID, 4):
-        stream.number("the number of iterations for F")
-    return method, max_rate
+    rounds = max(stream.integer("the number of iterations for F"), 1) if method in (HYBRID, 4) else None
+    return method, max_rate, rounds
 
 
 def _weights(stream: Stream, data: Data) -> Weights:

@@ -73,6 +73,7 @@ def _conventions(files: Assessment) -> Conventions:
         unfished_first_recruits=not files.control.recruitment.is_first_on_curve,
         spawning_newborns=True,
         spread_pulses=True,
+        hybrid_rounds=files.control.hybrid_rounds,
         linear_plus_group=files.control.biology.plus_group == LINEAR_PLUS_GROUP,
         forward_cessation=True,
         padded_predictions=True,
