@@ -4,11 +4,12 @@ import io
 import random
 import re
 
+import made_up_ss3
 import pytest
 from made_up_sam import random_stock
 
 from popdyn import InputError
-from popdyn.io import read_lowestoft, read_sam, read_table
+from popdyn.io import read_lowestoft, read_sam, read_ss3, read_table
 from popdyn.io.adapt._file import parse_adapt
 from popdyn.io.asap._file import parse_asap
 
@@ -106,3 +107,17 @@ def test_sam(tmp_path):
             path.write_text(texts[path])
 
     check(lambda path: read_sam(path.parent), damaged_folders())
+
+
+@pytest.mark.filterwarnings("ignore::popdyn.InputWarning")
+def test_ss3(tmp_path):
+    rng = random.Random(6)
+    texts = {path: path.read_bytes() for path in made_up_ss3.write(tmp_path, {"ss.par": made_up_ss3.par_text()}).iterdir()}
+
+    def damaged_folders():
+        for name in ["made_up.ctl", "made_up.dat"] * 100 + ["starter.ss", "forecast.ss", "ss.par"] * 20:
+            (path := tmp_path / name).write_bytes(damaged(texts[path].decode(), rng))
+            yield path
+            path.write_bytes(texts[path])
+
+    check(lambda path: read_ss3(path.parent, "par" if path.suffix == ".par" else "control"), damaged_folders())
