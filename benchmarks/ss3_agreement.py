@@ -114,7 +114,9 @@ def main() -> None:
                 figures |= pool.submit(refit, folder).result()
         shown = [figures, poor_starts(folder, options.starts) if options.starts else {}]
         for each in filter(None, shown):
-            cells = [f"{name} {value:.4g}" if isinstance(value, float) else f"{name} {value}" for name, value in each.items()]
+            cells = [
+                f"{name} {value:.4g}" if isinstance(value, float) else f"{name} {value}" for name, value in each.items()
+            ]
             print(f"{folder.name}: {', '.join(cells)}", flush=True)
 
 

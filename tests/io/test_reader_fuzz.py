@@ -112,7 +112,9 @@ def test_sam(tmp_path):
 @pytest.mark.filterwarnings("ignore::popdyn.InputWarning")
 def test_ss3(tmp_path):
     rng = random.Random(6)
-    texts = {path: path.read_bytes() for path in made_up_ss3.write(tmp_path, {"ss.par": made_up_ss3.par_text()}).iterdir()}
+    texts = {
+        path: path.read_bytes() for path in made_up_ss3.write(tmp_path, {"ss.par": made_up_ss3.par_text()}).iterdir()
+    }
 
     def damaged_folders():
         for name in ["made_up.ctl", "made_up.dat"] * 100 + ["starter.ss", "forecast.ss", "ss.par"] * 20:

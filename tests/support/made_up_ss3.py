@@ -22,7 +22,7 @@ FILES = {
 #V3.30.{release}
 made_up.dat
 made_up.ctl
-0 0 {report} 0 0 0
+{from_par} 0 {report} 0 0 0
 {fixed_priors} {soft_bounds} 1 {last_phase} 0 1 0 -1 -2 {report_years}
 0.0001 {retrospective} 1 1 1 1 {f_units} 0
 {version}
@@ -116,7 +116,15 @@ made_up.ctl
 """,
 }
 FIELDS = {
-    **{"release": 21, "report": 1, "fixed_priors": 0, "soft_bounds": 1, "last_phase": 10, "report_years": 0},
+    **{
+        "release": 21,
+        "from_par": 0,
+        "report": 1,
+        "fixed_priors": 0,
+        "soft_bounds": 1,
+        "last_phase": 10,
+        "report_years": 0,
+    },
     **{"retrospective": 0, "f_units": 1, "version": "0 0 3.30", "benchmarks": "1 2 0.4 0.4", "forecast": "1 2"},
     **{"seasons": "1 12", "spawning": 1, "areas": 1, "timing": -1, "survey": "Côte", "month": 7, "tags": 0},
     **{"first_catches": "2001 1 1 40 0.01", "index_kind": "1 0", "discards": "2 -1\n2005 7 1 0.1 0.03"},
@@ -139,7 +147,12 @@ FIELDS = {
     "steepness": long(0.7),
     "recruitment_sd": fixed(0.5, 0.0, 0.0),
     "deviations": "1 2001 2006 2\n1 -3 3 0 1 1998 2002 2006 2009 0.8 0 -5 5 0",
-    **{"ballpark": "0.2 -2001", "f_method": "3 4 5", "q_settings": "1 0 0 0 0", "q": long(-0.2, 1, (-3, 3), (0, 0.3, 6))},
+    **{
+        "ballpark": "0.2 -2001",
+        "f_method": "3 4 5",
+        "q_settings": "1 0 0 0 0",
+        "q": long(-0.2, 1, (-3, 3), (0, 0.3, 6)),
+    },
     **{"trawl_pattern": "1 1 0 0", "survey_length_pattern": "0 0 0 0", "survey_age_pattern": "12 0 0 0"},
     "trawl_selectivity": long(33.0, 2, (15, 60)) + long(10.0),
     "retention": fixed(28.0, 3.0, 10.0, 0.0),

@@ -100,6 +100,9 @@ class FleetReader:
             options["added_sd"] = self.parameters.scalar(given.added_sd, within=(0, math.inf))
         if given.power is not None:
             options["power"] = self.parameters.scalar(given.power, shift=1.0)
+        if given.floats:
+            options["bias_correction"] = given.is_bias_corrected
+            options["q_prior"] = self.parameters.prior(given.log_q, is_log=True)
         sds = values[:, 4] + self.weights.adjustment("index", self.number)
         is_sd_estimated = isinstance(options.get("added_sd"), Parameter)
         index = AbundanceIndex(

@@ -1,11 +1,12 @@
 """The par file, which holds the estimates of an earlier run."""
 
+import math
 import re
 from pathlib import Path
 
 import numpy as np
 
-from popdyn._layout._checks import InputError
+from popdyn._layout._checks import InputError, warn
 from popdyn.io import _text
 from popdyn.io.ss3._control import Control
 
@@ -52,3 +53,24 @@ def start_at(control: Control, stored: dict[str, list[float]], path: Path) -> No
     deviations = np.array(values("parm_dev", sum(len(changes.years) for changes in varying)))
     for changes in varying:
         changes.deviations, deviations = np.split(deviations, [len(changes.years)])
+
+
+def warn_of_other_fixed_values(control: Control, path: Path, last_phase: int, encoding: str | None) -> None:
+    """A run that starts from the par file takes its fixed values from there, so it may be of another model."""
+    try:
+        stored = read_par(path, encoding)
+    except InputError:
+        return  # the file was not asked for
+    floating = {given.log_q for given in control.catchability.values() if given.floats}
+    others = [
+        f"{line.name} at {value:g}, not {line.value:g}"
+        for label, lines in control.groups.items()
+        if len(stored.get(label, [])) == len(lines)
+        for line, value in zip(lines, stored.get(label, []), strict=True)
+        if not (1 <= line.phase <= last_phase or line in floating or math.isclose(value, line.value, rel_tol=1e-5))
+    ]
+    if others:
+        warn(
+            f"{path}: the starter asks to start from this file, which fixes {'; '.join(others[:5])}"
+            f"{'; and more' * (len(others) > 5)}. The control file's values are used; for these, give start='par'"
+        )

@@ -25,11 +25,14 @@ _LARGEST_LOG = 300.0
 
 
 class Parameters:
-    """`made` has each line that became a Parameter. `held` has deviations whose phase is never reached."""
+    """`made` has each line that became a Parameter, and `scored` each that has a prior made for it. `held` has
+    deviations whose phase is never reached.
+    """
 
     def __init__(self, files: Assessment) -> None:
         self.starter, self.control, self.years = files.starter, files.control, files.data.years
         self.made: dict[Line, Parameter] = {}
+        self.scored: set[Line] = set()
         self.held: dict[str, pd.Series[float]] = {}
 
     def is_estimated(self, phase: int) -> bool:
@@ -64,7 +67,9 @@ class Parameters:
         if is_free:
             options = {"lower": max(lower, within[0]), "upper": min(upper, within[1]), "phase": line.phase}
         with refusals_about(line.place):
-            self.made[line] = Parameter(start, name=line.name, prior=self._prior(line, is_log, shift), **options)
+            self.made[line] = Parameter(
+                start, name=line.name, prior=self.prior(line, is_log=is_log, shift=shift), **options
+            )
         return self.made[line]
 
     def value(self, line: Line, *, is_log: bool = False, within: tuple[float, float] = (-math.inf, math.inf)) -> Value:
@@ -111,7 +116,7 @@ class Parameters:
             start=start if start.any() else None,
         )
 
-    def _prior(self, line: Line, is_log: bool, shift: float) -> ss3.Prior | None:
+    def prior(self, line: Line, *, is_log: bool, shift: float = 0.0) -> ss3.Prior | None:
         weight = self.control.weights.of("priors")
         if not (self.has_prior(line) and weight):
             return None
@@ -120,6 +125,7 @@ class Parameters:
             settings["mean"] = line.prior_mean + shift
         if line.prior in (1, 2):
             settings |= {"lower": line.lower + shift, "upper": line.upper + shift}
+        self.scored.add(line)
         return ss3.Prior(_PRIORS[line.prior], **settings)
 
     def idle_terms(self, in_model: set[str]) -> tuple[float, float]:
@@ -130,7 +136,7 @@ class Parameters:
         priors = soft = 0.0
         for label, lines in self.control.groups.items():
             for line in lines:
-                if line in self.made and line.name in in_model:
+                if line.name in in_model if line in self.made else line in self.scored:
                     continue
                 weight = self.control.weights.of("priors") * self.has_prior(line)
                 is_soft = label == "selparm" and line.phase > 0 and self.starter.has_soft_bounds

@@ -79,4 +79,5 @@ def _conventions(files: Assessment) -> Conventions:
         padded_predictions=True,
         soft_bounds=files.starter.has_soft_bounds,
         scaled_last_level=True,
+        bias_in_q_alone=True,
     )

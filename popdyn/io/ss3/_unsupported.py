@@ -7,7 +7,6 @@ from popdyn.io.ss3._control import Control
 from popdyn.io.ss3._control_fleets import Curve
 from popdyn.io.ss3._data import Data
 from popdyn.io.ss3._lines import Line
-from popdyn.io.ss3._starter import Starter
 from popdyn.io.ss3._stream import Lacks
 from popdyn.io.ss3._timing import Timing, year_of
 
@@ -16,8 +15,8 @@ Found = Iterator[tuple[str, str]]  # features and their places
 _INDEX_UNITS = {32: "spawners times deviations", 34: "depletion", 35: "a parameter's deviations", 36: "deviations"}
 
 
-def list_unsupported(starter: Starter, data: Data, control: Control, lacks: Lacks) -> None:
-    found = [*_in_recruitment(data, control), *_in_indices(starter, data, control), *_in_samples(data)]
+def list_unsupported(data: Data, control: Control, lacks: Lacks) -> None:
+    found = [*_in_recruitment(data, control), *_in_indices(data, control), *_in_samples(data)]
     for (fleet, _), curve in control.curves.items():
         found += _in_curve(data, control, fleet, curve)
     for feature, place in [*found, *_not_constant(control.log_thetas, "a Dirichlet parameter", may_be_estimated=True)]:
@@ -38,7 +37,7 @@ def _in_recruitment(data: Data, control: Control) -> Found:
         yield "an estimated sd of recruitment with a greatest bias correction of -1", recruitment.sd.place
 
 
-def _in_indices(starter: Starter, data: Data, control: Control) -> Found:
+def _in_indices(data: Data, control: Control) -> Found:
     timing = Timing(data)
     for fleet, kind in data.index_kinds.items():
         if not (rows := data.fitted(data.indices, fleet)):
@@ -61,10 +60,6 @@ def _in_indices(starter: Starter, data: Data, control: Control) -> Found:
         yield from _not_constant(others, "the power or extra sd of an index", may_be_estimated=True)
         if given.power and given.power.prior == 3:
             yield "a lognormal prior on the power of an index", given.power.place
-        if given.floats and log_q.prior > 0 and (log_q.phase > 0 or starter.has_fixed_priors):
-            yield "a prior on a floating q", log_q.place
-        if given.floats and given.is_bias_corrected:
-            yield "the bias flag on a floating q", log_q.place
         if changes and given.floats:
             yield "changes with time in a floating q", log_q.place
 

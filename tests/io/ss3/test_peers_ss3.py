@@ -47,4 +47,4 @@ def test_refitted_from_the_control_file(reference, case):
     assert fit.objective == pytest.approx(expected["objective"], abs=0.01)
     ssb, years = fit.estimate("ssb"), fit.model.years
     assert_allclose(ssb["estimate"], by_year(expected, "ssb", years), rtol=0.005)
-    assert_allclose(ssb["std_error"], by_year(expected, "ssb", years, "sd"), rtol=0.02)
+    assert_allclose(ssb["standard_error"], by_year(expected, "ssb", years, "sd"), rtol=0.02)

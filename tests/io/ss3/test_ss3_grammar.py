@@ -57,10 +57,16 @@ SAME = {
     "block forms 1 and 2": (blocked(1, 5.0), blocked(2, 15.0)),
     "a block to the last year": (blocked(2, 15.0, design="2005 -1"), blocked(2, 15.0, design="2005 2008")),
     "a block to the forecast's end": (blocked(2, 15.0, design="2005 -2"), blocked(2, 15.0, design="2005 2008")),
-    "a block over all years": (blocked(2, 15.0, design="1990 2020"), {"trawl_selectivity": long(33.0, 2, (15, 60)) + long(15.0)}),
+    "a block over all years": (
+        blocked(2, 15.0, design="1990 2020"),
+        {"trawl_selectivity": long(33.0, 2, (15, 60)) + long(15.0)},
+    ),
     "q's block forms 0 and 2": (blocked_q(0, math.log(3)), blocked_q(2, -0.6)),
     "q's block forms 1 and 2": (blocked_q(1, -0.4), blocked_q(2, -0.6)),
-    "repeated catches": ({"first_catches": "2001 1 1 30 0.01\n2001 1 1 70 0.01"}, {"first_catches": "2001 1 1 100 0.01"}),
+    "repeated catches": (
+        {"first_catches": "2001 1 1 30 0.01\n2001 1 1 70 0.01"},
+        {"first_catches": "2001 1 1 100 0.01"},
+    ),
     "range methods 1 and 3": ({"range_method": 1, "range": "3 6"}, {"range": "20 35"}),
     "range methods 2 and 3": ({"range_method": 2, "range": "1 3"}, {"range": "20 40"}),
     "an open range": ({"range": "30 -1"}, {"range": "30 65"}),
@@ -150,7 +156,10 @@ SAME = {
         {"trawl_pattern": "1 2 0 0", "retention": fixed(35.0, 3.0, 10.0, 0.0, 5.0, 0.0, 1.0, 0.0)},
         {"retention": fixed(35.0, 3.0, 10.0, 0.0)},
     ),
-    "no deviations": ({"deviations": "0 2001 2006 2 0"}, {"deviations": "1 2001 2006 -2\n1 0 -3 -1 1 1 2 3 4 1 0 -5 5 0"}),
+    "no deviations": (
+        {"deviations": "0 2001 2006 2 0"},
+        {"deviations": "1 2001 2006 -2\n1 0 -3 -1 1 1 2 3 4 1 0 -5 5 0"},
+    ),
     "no advanced options": (
         {"deviations": "2 2001 2006 2 0"},
         {"deviations": "2 2001 2006 2\n1 0 -3 0 1 1001 1995 2006 2009 1 0 -5 5 0"},
