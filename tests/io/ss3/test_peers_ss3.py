@@ -33,10 +33,7 @@ def test_at_the_stored_estimates(reference, case):
     for label, value in ss3_components(fit).drop("TOTAL_LogL").items():
         assert value == pytest.approx(expected["likelihoods"].get(label, 0), abs=0.01), label
     assert_allclose(fit.recruitment, by_year(expected, "recruits", model.years), rtol=1e-4)
-    gap = (fit.ssb / by_year(expected, "ssb", model.years) - 1).abs().max()
-    if case == "petrale_sole" and 1e-4 < gap < 1.2e-4:
-        pytest.xfail("SS3's few steps towards F do not take the catch exactly, and popdyn's F does")
-    assert gap < 1e-4
+    assert_allclose(fit.ssb, by_year(expected, "ssb", model.years), rtol=1e-4)
 
 
 @pytest.mark.parametrize("case", ["simple_small", "flathead_sole", "pacific_hake"])
