@@ -97,7 +97,7 @@ def test_open_bins_that_are_the_stocks_own_score_as_plain_samples_do(fishing, ar
         popdyn.AgeComposition(index, counts(AGES), units="biomass"),
         popdyn.AgeLengthKey(fleet, counts(AGES, lengths=[20, 30])),
     ]
-    times = dict.fromkeys(YEARS, index.time)
+    times = dict.fromkeys(YEARS, index.time) if index.time else 0
     scores = []
     for sources in ([index, *data], [index.replace(time=times), *(own.replace(bins=Bins()) for own in data)]):
         with popdyn.as_intended():
