@@ -153,7 +153,7 @@ class AgeComposition(Composition):
     @property
     def aged(self) -> Any:
         """The numbers aged, in the years with a sample."""
-        return self._shown(self._counts)
+        return self._sampled()
 
     def _arguments(self, changes: Arguments) -> Arguments:
         """A fleet's catch that serves as its sample goes on doing so."""

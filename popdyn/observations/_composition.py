@@ -1,6 +1,6 @@
 """What compositions by age and by length share: their arguments, and their simulation."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
@@ -26,12 +26,13 @@ ByYear: TypeAlias = "float | Labelled | None"
 class Composition(Sampled):
     """A subclass keeps its table as it was given in `_given`, and the rows that have a sample in `_counts`.
 
-    In a composition of both sexes those are their sums, and `_by_sex` has each sex's part of `_counts`.
+    In a composition of both sexes those are their sums, and `_given_by_sex` and `_by_sex` have their parts.
     """
 
     _OBSERVATIONS: ClassVar[tuple[str, ...]] = ("aged",)
     _given: Table
     _counts: Table
+    _given_by_sex: tuple[Table, ...] = ()
     _by_sex: tuple[Table, ...] = ()
     minus_group: ByYear = argument(by="year")
     plus_group: ByYear = argument(by="year")
@@ -78,21 +79,23 @@ class Composition(Sampled):
         both = numbers_sampled(both, sample_size, self._place)
         halves = np.hsplit(both.values, 2)
         self._by_sex = tuple(both._replace(columns=females.columns, values=half) for half in halves)
-        self._given = self._counts = self._by_sex[0]._replace(values=halves[0] + halves[1])
+        self._given_by_sex, self._given = (females, males), females._replace(values=females.values + males.values)
+        self._counts = self._by_sex[0]._replace(values=halves[0] + halves[1])
 
-    def _shown(self, table: Table) -> Any:
-        """These rows, as the constructor takes them."""
-        if not self._by_sex:
-            return table.frame()
-        return {sex: own.until(table.years[-1]).frame() for sex, own in zip(SEXES, self._by_sex, strict=True)}
+    def _sampled(self) -> Any:
+        """The rows with a sample, as the constructor takes them."""
+        return _frames(self._by_sex or [self._counts])
 
     def _arguments(self, changes: Arguments) -> Arguments:
-        name, table = self._OBSERVATIONS[0], self._counts if changes.keys() & self._LABELS else self._given
-        own = dict.fromkeys(self._LABELS) | ({} if name in changes else {name: self._shown(table)})
+        name, own = self._OBSERVATIONS[0], dict[str, Any].fromkeys(self._LABELS)
+        if name not in changes:
+            own[name] = (
+                self._sampled() if changes.keys() & self._LABELS else _frames(self._given_by_sex or [self._given])
+            )
         return super()._arguments(own | changes)
 
     def _settings(self) -> Arguments:
-        return super()._settings() | {self._OBSERVATIONS[0]: self._shown(self._counts)}
+        return super()._settings() | {self._OBSERVATIONS[0]: self._sampled()}
 
     def _note_odd_sizes(self, *, is_catch: bool = False) -> None:
         """For counts that came without a `sample_size`."""
@@ -111,10 +114,10 @@ class Composition(Sampled):
             return None
         if self._given.years[-1] <= last_year:
             return {}
-        return {self._OBSERVATIONS[0]: self._shown(self._given.until(last_year))}
+        return {self._OBSERVATIONS[0]: _frames([own.until(last_year) for own in self._given_by_sex or [self._given]])}
 
     def _observations_of(self, other: Self) -> Arguments:
-        return self._with(other._shown(other._counts))
+        return self._with(other._sampled())
 
     def _with(self, counts: Any) -> Arguments:
         return {self._OBSERVATIONS[0]: counts} | ({"sample_size": None} if hasattr(self, "sample_size") else {})
@@ -151,12 +154,16 @@ class Composition(Sampled):
         years, labels = predicted.index.get_level_values("year").to_numpy(), predicted.columns.unique(-1).to_numpy()
         parts = np.hsplit(shares * size[:, None], len(self._by_sex) or 1)
         drawn = [Table(years, labels, values, heading, lengths) for values in parts]
-        if self._by_sex:
-            return self._with({sex: own.frame() for sex, own in zip(SEXES, drawn, strict=True)})
-        return self._with((drawn[0] if self.bins else self._ungrouped(drawn[0])).frame())
+        return self._with(_frames(drawn if self.bins or self._by_sex else [self._ungrouped(drawn[0])]))
 
     def _ungrouped(self, simulated: Table) -> Table:
         return simulated
+
+
+def _frames(tables: Sequence[Table]) -> Any:
+    """One table, or a dict of two by sex."""
+    frames = [table.frame() for table in tables]
+    return frames[0] if len(frames) == 1 else dict(zip(SEXES, frames, strict=True))
 
 
 def counts_of(source: Composition) -> Table:

@@ -73,7 +73,7 @@ class LengthComposition(Composition):
     @property
     def measured(self) -> Any:
         """The numbers measured, in the years with a sample."""
-        return self._shown(self._counts)
+        return self._sampled()
 
     def _features(self) -> dict[str, bool]:
         return {"LengthComposition": True} | super()._features()
@@ -130,7 +130,7 @@ class AgeLengthKey(Composition):
     @property
     def aged(self) -> Any:
         """The numbers aged, in the years and lengths with a sample."""
-        return self._shown(self._counts)
+        return self._sampled()
 
     def _features(self) -> dict[str, bool]:
         return {"AgeLengthKey": True} | super()._features()
