@@ -76,7 +76,7 @@ def sbt_length_vpa(times_years: int, times_fleets: int) -> LengthVPA:
 
 
 def sei_scaa(times_years: int, times_fleets: int) -> CatchAtAge:
-    years, ages, count = _years(119 * times_years), range(61), 2 * times_fleets
+    years, ages, count = _years(100 * times_years), range(61), 2 * times_fleets
     stock = Stock(
         "whales",
         ages=ages,
