@@ -162,7 +162,8 @@ class TotalDiscards(Totals):
     ) -> None:
         super().__init__(fleet, name, "discards", cv, weight, constant, bias_correction, floor)
         if release_of(fleet) is None:
-            raise InputError(f"{self._place}: only a Fleet with release has discards")
+            hint = "; for a Fleet with retention, use Discards" * (fleet.retention is not None)
+            raise InputError(f"{self._place}: only a Fleet with release has discards{hint}")
         measure = Measure(units or fleet.units, weight_at_age, self._place)
         self._measure = measure._replace(weights=measure.weights or measure_of(fleet).weights)
         table = _tables.yearly_totals(observed, self._place)
