@@ -24,6 +24,7 @@ from popdyn.population._unit_slips import (
     in_per_cent,
     known_values,
 )
+from popdyn.population._varying import Varying
 
 ABSURD_SHARE = 5.0  # a relative selectivity can pass 1, but not by this much
 
@@ -91,6 +92,22 @@ def _of_step(form: selectivity.Step) -> Iterator[str]:
 @slips_in.register
 def _of_logistic(form: selectivity.Logistic) -> Iterator[str]:
     return (in_per_cent("Logistic selectivity, trend", x) for x in known_values(form.trend) if abs(x) >= 1)
+
+
+@slips_in.register
+def _of_double_normal(form: selectivity.DoubleNormal) -> Iterator[str]:
+    for name in ("first_logit", "last_logit"):
+        if -999 in known_values(getattr(form, name)):
+            yield (
+                f"DoubleNormal selectivity, {name}: -999 stretches the limb to end at 0. For what -999 means in "
+                "Stock Synthesis, a limb that is left as it is, give None."
+            )
+
+
+@slips_in.register
+def _of_varying(varying: Varying) -> Iterator[str]:
+    if varying.deviation_effect != "add":
+        yield from if_deviations_in_per_cent(varying.deviations, "Varying, deviations")
 
 
 @slips_in.register

@@ -6,7 +6,7 @@ import numpy as np
 
 from popdyn import _kernels
 from popdyn._engine import Integers, Slot, Term, rows_of
-from popdyn._layout._layout import Axes, Layout
+from popdyn._layout._layout import Axes, IntervalScale, Layout
 from popdyn.models.catch_at_age._areas import Areas
 from popdyn.models.catch_at_age._biology import Body
 from popdyn.models.catch_at_age._continuous import over_seasons
@@ -141,10 +141,11 @@ def by_sex_and_year(
     sexes: Sequence[str | None],
     years: Integers | Sequence[int],
     bins: Axes,
+    scale: IntervalScale = "log",
 ) -> None:
     """With an axis for sex, or for year, only if the tables differ by it."""
     tables, size = list(dict.fromkeys(tables)), len(next(iter(bins.values())))
     rows = max(table.size for table in tables) // size
     axes = ({"sex": sexes} if len(tables) > 1 else {}) | ({"year": years} if rows > 1 else {}) | dict(bins)
     full = [layout.take(table, np.resize(np.arange(table.size), rows * size)) for table in tables]
-    layout.add_quantity(name, layout.concatenate(full), axes)
+    layout.add_quantity(name, layout.concatenate(full), axes, scale)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from popdyn._engine import Integers, Slot
-from popdyn._layout._layout import Axes, Layout
+from popdyn._layout._layout import Axes, IntervalScale, Layout
 from popdyn.models.catch_at_age._dynamics import Dynamics
 from popdyn.models.catch_at_age._fishing import Projection
 from popdyn.models.catch_at_age._reported import by_sex_and_year
@@ -42,10 +42,10 @@ def _report(
     by_age: Axes = {"age": ages_of(dynamics.stock)}
     by_length: Axes = {} if lengths is None else {"length": lengths}
 
-    def add(name: str, tables: Sequence[Yearly | None], bins: Axes) -> None:
+    def add(name: str, tables: Sequence[Yearly | None], bins: Axes, scale: IntervalScale = "log") -> None:
         slots: list[Slot] = [by_year(layout, own) for own in tables if own]
         if len(slots) == len(tables):
-            by_sex_and_year(layout, f"{owner}.{name}", slots, sexes, years, bins)
+            by_sex_and_year(layout, f"{owner}.{name}", slots, sexes, years, bins, scale)
 
     if not any(curve.is_by_length for curve in curves):
         add("selectivity", [curve.by_age for curve in curves], by_age)
@@ -53,5 +53,5 @@ def _report(
         add("selectivity", [curve.by_length for curve in curves], by_length)
         if any(curve.by_age.table.active or (curve.by_age.table.start != 1).any() for curve in curves):
             add("age_selectivity", [curve.by_age for curve in curves], by_age)
-    add("retention", [curve.retained for curve in curves], by_length)
-    add("discard_mortality", [curve.mortality for curve in curves], by_length)
+    add("retention", [curve.retained for curve in curves], by_length, "logit")
+    add("discard_mortality", [curve.mortality for curve in curves], by_length, "logit")

@@ -9,7 +9,7 @@ from twins import complex_step
 from twins.general import logistic_curve
 from twins.selection import double_normal, expit, spline
 
-from popdyn import Deviations, Fleet, InputError, Parameter, Varying, selectivity, ss3
+from popdyn import Deviations, Fleet, InputError, InputWarning, Parameter, Varying, selectivity, ss3
 from popdyn._engine import Term
 from popdyn._layout._layout import Layout
 from popdyn.inference._surface import Surface
@@ -217,6 +217,13 @@ def test_each_block_that_replaces_a_value_is_a_shape_for_the_search():
 def test_slips_are_named(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_likely_slips_are_warned_of():
+    with pytest.warns(InputWarning, match="last_logit: -999 stretches"):
+        selectivity.DoubleNormal(5, 0, 1, 1, last_logit=-999)
+    with pytest.warns(InputWarning, match="Varying, deviations"):
+        Varying(1, deviations=Deviations(20), deviation_effect="add_to_log")
 
 
 E = 1e-4

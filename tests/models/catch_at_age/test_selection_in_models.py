@@ -66,7 +66,7 @@ def test_the_catch_is_what_is_kept_and_discards_die_too(fishing):
     fleet = Fleet("trawl", catch=CATCH, units="biomass", selectivity=form, retention=kept)
     model = CatchAtAge(stock(), fleets=[fleet], fishing=fishing, exploitation="solved")
     numbers, rate = at_start(model, "numbers"), at_start(model, "trawl.rate")[5]
-    mean = at_start(model, "mid_year_length")
+    mean = at_start(model, "length" if fishing == "pulse" else "mid_year_length")
     key = np.diff(norm.cdf(np.r_[-np.inf, EDGES[1:], np.inf][:, None], mean, mean / 10), axis=0) * (np.array(AGES) >= 2)
     s, r = logistic_curve(25, 6, MIDPOINTS), expit((MIDPOINTS - 30) / 2)
     dying, landed = rate * (s * (r + 0.4 * (1 - r))) @ key, rate * (s * r * 1e-5 * MIDPOINTS**3) @ key
@@ -86,6 +86,7 @@ def test_a_fit_from_a_step_finds_the_blocks_and_draws_them():
     assert fit.converged
     assert (abs(found["estimate"] - list(truth.values())) < 3 * found["standard_error"]).all()
     assert fit.estimate("survey.q")["estimate"].tolist() == [1, 1, 1, *[found["estimate"].iloc[-1]] * 3]
+    assert fit.estimate("trawl.retention")[["low", "high"]].stack().between(0, 1).all()
     labels = {
         axes.get_title("left"): axes.get_legend() and [text.get_text() for text in axes.get_legend().get_texts()]
         for kind in ("selectivity", "retention")
@@ -114,6 +115,22 @@ def test_soft_bounds_are_on_the_bounded_parameters_of_selectivity():
     v = np.array([32, 40])
     assert score == pytest.approx(0.001 * (np.log(45 / 4) - np.log(v - 15 + 1e-4) - np.log((60.0001 - v) / 45)).sum())
     assert "soft bounds" not in design()._layout.components
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        selectivity.DoubleNormal(Parameter(6), 5, Parameter(3), 5),
+        selectivity.AgeWalk({3: Parameter(0.1), 6: Parameter(0.1)}),
+        selectivity.Product([selectivity.Spline({1: Parameter(-1), 8: 0}), selectivity.Range(1)]),
+    ],
+)
+def test_a_vpa_takes_the_forms_by_age(form):
+    fleet = Fleet("research", catch=popdyn.datasets.minke_catch_at_age("IV").loc[1987:], selectivity=form)
+    survey = AbundanceIndex("survey", pd.Series(4e4, [1990, 1994, 2000]), cv=0.2)
+    whales = popdyn.Stock("minke", ages=fleet.ages, mortality=0.07)
+    data = [survey, popdyn.AgeComposition(fleet)]
+    assert popdyn.AdaptVPA(whales, fleets=[fleet], data=data, oldest_fitted_age=30).fit().converged
 
 
 def test_what_cannot_vary_or_retain_says_so():
