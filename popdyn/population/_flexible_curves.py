@@ -1,7 +1,7 @@
 """Forms of selectivity that can take many shapes: the double normal, a walk over age, and a spline."""
 
 from collections.abc import Mapping
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -123,7 +123,8 @@ class AgeWalk(_SelectivityForm):
             lay_out_value(layout, own, bins.years, f"{role}[{age}]", _LOG_SELECTIVITY)
             for age, own in self.steps.items()
         ]
-        curve = _from_logs(layout, weighted_sum(layout, steps, 1.0 * (ages[:, None] >= np.array(list(self.steps)))))
+        is_taken = ages[:, None] >= np.array(list(self.steps))
+        curve = _from_logs(layout, weighted_sum(layout, steps, is_taken.astype(float)))
         return layout.product(curve, layout.constant(np.broadcast_to(is_selected, curve.shape)))
 
 
@@ -166,7 +167,8 @@ class Spline(_SelectivityForm):
             lay_out_value(layout, own, bins.years, f"{role}[{knot:g}]", _LOG_SELECTIVITY)
             for knot, own in self.log_values.items()
         ]
-        units, ends = np.eye(len(knots) + 2), []
+        units = np.eye(len(knots) + 2)
+        ends: Any = []  # for each, the order of a derivative and its value
         for name, unit in zip(("first_slope", "last_slope"), units[-2:], strict=True):
             is_straight = getattr(self, name) is None
             values.append(layout.constant(0) if is_straight else at.value(name, Domain(-100, 100, typical=2 / at.span)))

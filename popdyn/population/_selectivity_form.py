@@ -91,8 +91,8 @@ def lay_out_yearly(layout: Layout, form: Form, bins: _Bins, role: str) -> Yearly
     """Each distinct row is computed once, for all the fleets and surveys that have this form."""
     parts, key = [form, *parts_in(form)], (form, bins.along(form.by, role).tobytes(), bins.oldest_fitted, bins.sex)
     if any(isinstance(part, Form) and part._has_own_years() for part in parts):
-        years = bins.years.tobytes(), bins.fished_years.tobytes()
-        return Yearly.of(once(layout, (key, years), lambda: form._lay_out(layout, bins, role)), bins.years.size)
+        when = bins.years.tobytes(), bins.fished_years.tobytes()
+        return Yearly.of(once(layout, (key, when), lambda: form._lay_out(layout, bins, role)), bins.years.size)
     every_year = np.union1d(model_years(layout, bins.years), bins.years)
     alike = first_alike([part for part in parts if isinstance(part, Varying)], every_year)
     wanted = alike[np.searchsorted(every_year, bins.years)]

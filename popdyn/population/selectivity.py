@@ -84,7 +84,7 @@ class Step(_SelectivityForm):
         slopes = Domain(-10.0, steepest * (1 - SMALLEST), limits=(-math.inf, steepest))
         at = Placed(self, layout, bins, role)
         values = [at.value("young", LEVEL_UP_TO_ONE), at.value("slope", slopes)]
-        return weighted_sum(layout, values, np.column_stack([~is_full, distance]), is_full)
+        return weighted_sum(layout, values, np.column_stack([~is_full, distance]), is_full.astype(float))
 
 
 class ByAge(_SelectivityForm):

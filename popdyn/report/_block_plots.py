@@ -1,6 +1,6 @@
 """A curve that is the same within blocks of years: a line for each block."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -35,7 +35,7 @@ def draw_blocks(axes: "Axes", rows: pd.DataFrame, blocks: dict[int, str]) -> Non
     entries = []
     for position, (year, label) in enumerate(blocks.items()):
         for sex, curve in rows[rows["year"] == year].groupby("sex"):
-            style = {"linestyle": "--" if sex == "male" else "-", "linewidth": 1.2}
+            style: dict[str, Any] = {"linestyle": "--" if sex == "male" else "-", "linewidth": 1.2}
             if year == max(blocks):
                 line = band(axes, curve, colour(position), **style)
             else:
