@@ -148,7 +148,8 @@ def lay_out_cells(
         theta = None
         score = layout.apply(_kernels.WeightedLogs, {"x": predicted}, 1, weights=weights, offset=offset)
     else:
-        theta = layout.scalar(source.dispersion, f"{source.name}.dispersion", Domain(1e-3, 1e3, (0, math.inf), "log"))
+        domain = Domain(1e-3, 1e9, (0, math.inf), "log", default_upper=1e3)
+        theta = layout.scalar(source.dispersion, f"{source.name}.dispersion", domain)
         cells = {"counts": counted.counts, "first_cell": np.append(0, np.flatnonzero(counted.is_total) + 1)}
         score = layout.apply(_kernels.DirichletMultinomial, {"x": predicted, "theta": theta}, 1, **cells)
         score = layout.sum([score], [source.weight], offset)

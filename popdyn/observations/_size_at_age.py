@@ -28,6 +28,7 @@ class SizeAtAge(Measured):
         ageing_error, sex, discards, time: As for an `AgeComposition`.
         weight: Multiplies its term in the objective.
         constant: Each squared residual is joined by ln sd ("sd"), or by that and ln sqrt(2 pi) ("normal").
+            "none" favours a wide spread of size, so it suits only a spread that is fixed.
         name: Its name in results. By default it ends in " length at age" or " weight at age".
     """
 
@@ -47,12 +48,12 @@ class SizeAtAge(Measured):
         discards: Fate = False,
         time: "Time | None" = None,
         weight: float = 1.0,
-        constant: Literal["sd", "normal"] = "sd",
+        constant: Literal["none", "sd", "normal"] = "sd",
         name: str | None = None,
     ) -> None:
         self.of = _checks.choice(of, "SizeAtAge, of", ["length", "weight"])
         super().__init__(fleet, name, f"{of} at age", sex=sex, discards=discards, time=time)
-        self._keep_weight(weight, _checks.choice(constant, f"{self._place}, constant", ["sd", "normal"]))
+        self._keep_weight(weight, _checks.choice(constant, f"{self._place}, constant", ["none", "sd", "normal"]))
         table = _tables.year_table(observed, self._place)
         table = self._observed = table.rows(~np.isnan(table.values).all(axis=1))
         if table.years.size == 0:

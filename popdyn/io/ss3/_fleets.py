@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from popdyn._layout._parameter import Parameter
+from popdyn._layout._checks import warn
 from popdyn.io.ss3._assessment import Assessment
 from popdyn.io.ss3._control import HYBRID
 from popdyn.io.ss3._data import EQUILIBRIUM
@@ -96,21 +96,25 @@ class FleetReader:
             options["time"] = self.timing.of_all(rows)
             if units == 1:
                 options |= {"units": "biomass", "weight_at_age": self._weight_at_age()}
-        if given.added_sd is not None:
-            options["added_sd"] = self.parameters.scalar(given.added_sd, within=(0, math.inf))
+        sds = values[:, 4] + self.weights.adjustment("index", self.number)
+        if (line := given.added_sd) is not None:
+            if not self.parameters.is_estimated(line.phase):
+                sds += line.value
+            else:
+                if line.lower < 0:
+                    warn(f"{line.place}: the extra sd of {self.entry.name} is kept from going below 0")
+                options["added_sd"] = self.parameters.scalar(line, within=(0, math.inf))
         if given.power is not None:
             options["power"] = self.parameters.scalar(given.power, shift=1.0)
         if given.floats:
             options["bias_correction"] = given.is_bias_corrected
             options["q_prior"] = self.parameters.prior(given.log_q, is_log=True)
-        sds = values[:, 4] + self.weights.adjustment("index", self.number)
-        is_sd_estimated = isinstance(options.get("added_sd"), Parameter)
         index = AbundanceIndex(
             self.entry.name + " index" * bool(self.fleet),
             pd.DataFrame({"year": values[:, 0].astype(int), "estimate": values[:, 3], "cv": sds}),
             q=CLOSED_FORM if given.floats else self.parameters.value(given.log_q, is_log=True),
             weight=self.weights.of("index", self.number),
-            constant="sd" if is_sd_estimated else self.constant,
+            constant=self.constant,
             **options,
         )
         self.sources.append(index)

@@ -64,7 +64,10 @@ class Samples:
         self.tables: dict[int, Any] = {}
 
     def all(self) -> list[DataSource]:
-        return [*self._lengths(), *self._ages(), *self._mean_sizes(), *self._sizes_at_age()]
+        """Compositions with a lambda of 0 are left out."""
+        lengths = self._lengths() if self.weights.of("lengths", self.number) else ()
+        ages = self._ages() if self.weights.of("ages", self.number) else ()
+        return [*lengths, *ages, *self._mean_sizes(), *self._sizes_at_age()]
 
     def _code(self, row: Row, column: int, what: str, codes: range) -> int:
         if (code := row.values[column]) not in codes:

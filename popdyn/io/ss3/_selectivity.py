@@ -15,6 +15,9 @@ from popdyn.population import selectivity
 
 UNUSED, UNSELECTED = -999, -1000  # in place of a parameter's value
 _POSITIVE = (0.0, math.inf)
+_NARROWEST = 1e-3  # of a logistic, as a share of the range of ages or lengths
+_WIDEST_LOG = 30.0  # of a limb of the double normal, beyond which its shape does not change
+_FREE_SLOPE = 0.99e30  # or more, at the end of a spline
 _KNIFE_EDGE = 1e-3  # for a scale that is fixed at 0
 _OUTSIDE_MIRROR, _BEFORE_AGE = 1e-10, 1e-5
 
@@ -66,13 +69,18 @@ class Selectivities:
         lines, value = curve.lines, self.parameters.value
         by: Any = curve.by
         if curve.pattern in patterns.LOGISTIC:
-            return selectivity.Logistic(value(lines[0]), value(lines[1], within=_POSITIVE), by=by)
+            width = value(lines[1], within=_POSITIVE)
+            if isinstance(width, float) and width >= 0:  # any narrower is the same knife edge
+                width = max(width, _NARROWEST * (len(self.data.ages) if by == "age" else 2 * self.data.edges[-1]))
+            return selectivity.Logistic(value(lines[0]), width, by=by)
         if curve.pattern in patterns.DOUBLE_NORMAL:
             first, last = (None if line.value <= UNUSED else value(line) for line in lines[4:])
+            peak, plateau, *limbs = map(value, lines[:4])
+            limbs = [min(limb, _WIDEST_LOG) if isinstance(limb, float) else limb for limb in limbs]
             has_start = by == "length" and self.data.length_bins.size
             start = float(self.data.length_bins[0]) if has_start else None
             return selectivity.DoubleNormal(
-                *map(value, lines[:4]), first_logit=first, last_logit=last, by=by, start=start
+                peak, plateau, *limbs, first_logit=first, last_logit=last, by=by, start=start
             )
         if curve.pattern == patterns.FROM_AGE_1:
             return self.products.setdefault((), selectivity.Range(1))
@@ -114,10 +122,9 @@ class Selectivities:
         if len({knot.value for knot in knots}) < count:
             raise InputError("two knots of its spline are the same")
         by: Any = curve.by
+        first, last = (None if line.value >= _FREE_SLOPE else value(line) for line in curve.lines[1:3])
         log_values = {knot.value: value(level) for knot, level in zip(knots, levels, strict=True)}
-        return selectivity.Spline(
-            log_values, first_slope=value(curve.lines[1]), last_slope=value(curve.lines[2]), by=by
-        )
+        return selectivity.Spline(log_values, first_slope=first, last_slope=last, by=by)
 
     def _by_sex(self, curve: Curve, form: Any) -> Any:
         if not curve.sex_option or self.data.sexes == 1:

@@ -28,7 +28,12 @@ def stock_of(files: Assessment, parameters: Parameters, name: str, *, needs_leng
     if needs_lengths or files.weight_file is None:
         traits |= {"lengths": edges_of(data), "growth": _by_sex(_growth(files, parameters))}
     if files.weight_file is None:
-        weights = [growth.MassAtLength(*(parameters.scalar(lines[x]) for x in "ab")) for lines in biology.sexes]
+        weights = [
+            growth.MassAtLength(
+                parameters.scalar(lines["a"], within=_POSITIVE), parameters.scalar(lines["b"], within=(1, math.inf))
+            )
+            for lines in biology.sexes
+        ]
         traits |= {"weight": _by_sex(weights), "maturity": _maturity(data, biology, parameters)}
         traits["fecundity"] = _fecundity(biology, parameters)
     else:
@@ -112,12 +117,13 @@ def _maturity(data: Data, biology: Biology, parameters: Parameters) -> Any:
         return maturity.ByLength(pd.Series(biology.maturity_table, edges_of(data)), first_age=first)
     line = biology.shared["maturity.slope"]  # SS3's is negative for a curve that rises
     line.value, line.prior_mean, line.lower, line.upper = -line.value, -line.prior_mean, -line.upper, -line.lower
-    midpoint, slope = parameters.scalar(biology.shared["maturity.midpoint"]), parameters.scalar(line)
+    midpoint, slope = parameters.scalar(biology.shared["maturity.midpoint"]), parameters.scalar(line, within=_POSITIVE)
     return maturity.Ogive(midpoint, slope, by="length" if biology.maturity == 1 else "age", first_age=first)
 
 
 def _fecundity(biology: Biology, parameters: Parameters) -> Any:
-    a, b = (parameters.scalar(biology.shared[f"fecundity.{name}"]) for name in "ab")
+    within = _POSITIVE if biology.fecundity in (2, 3) else (-math.inf, math.inf)
+    a, b = (parameters.scalar(biology.shared[f"fecundity.{name}"], within=within) for name in "ab")
     if biology.fecundity == 1:
         return None if (a, b) == (1, 0) else fecundity.Linear(a, b, of="weight", per_weight=True)
     form = fecundity.Power if biology.fecundity < 4 else fecundity.Linear

@@ -55,6 +55,8 @@ def _in_indices(data: Data, control: Control) -> Found:
             yield "an index at two times of one year, or both at a time and over the year", place
         if (given := control.catchability.get(fleet)) is None:
             continue
+        if given.added_sd and given.added_sd.phase > 0 and not control.weights.has_log_sd:
+            yield "an estimated extra sd, without ln sd in the objective", given.added_sd.place
         log_q, changes = given.log_q, given.log_q.changes
         others = [line for line in (given.power, given.added_sd) if line]
         yield from _not_constant(others, "the power or extra sd of an index", may_be_estimated=True)

@@ -87,6 +87,21 @@ SAME = {
     "an adjustment and a lambda": ({"adjustments": "5 2 0.5"}, {"lambdas": "5 2 1 0.5 1"}),
     "the last lambda in reach": ({"lambdas": "4 1 1 3 1\n4 1 2 0.5 1\n4 1 5 7 1"}, {"lambdas": "4 1 1 0.5 1"}),
     "an added sd": ({"adjustments": "1 2 0.1"}, {"q_settings": "1 0 1 0 0", "q": FIELDS["q"] + long(0.1)}),
+    "a negative added sd": ({"adjustments": "1 2 -0.1"}, {"q_settings": "1 0 1 0 0", "q": FIELDS["q"] + long(-0.1)}),
+    "compositions without weight": ({"lambdas": "4 1 1 0 1\n5 2 1 0 1"}, {"lambdas": "4 1 1 1e-12 1\n5 2 1 1e-12 1"}),
+    "a knife edge": (by_age("12 0 0 0", 1.5, 1e-5), by_age("11 0 0 0", 2.0, 6.0)),
+    "a limb that never falls": (
+        by_age("20 0 0 0", 3.0, 0.0, 1.0, 99.0, -999.0, -999.0),
+        by_age("20 0 0 0", 3.0, 0.0, 1.0, 25.0, -999.0, -999.0),
+    ),
+    "a spline with free ends": (
+        by_age("27 0 0 3", 0.0, 1e30, 1e30, 1.0, 3.0, 5.0, 0.0, 1.0, 2.0),
+        by_age("27 0 0 3", 0.0, 0.5, 0.5, 1.0, 3.0, 5.0, 0.0, 1.0, 2.0),
+    ),
+    "bounds that allow impossible values": (
+        {"weight": long(2e-5, 3, (-3, 3)) + long(3.0, 3, (-3, 4)), "maturity": long(35.0) + long(-0.3, 3, (-3, 3))},
+        {"weight": fixed(2e-5, 3.0)},
+    ),
     "discard errors 0 and -1": ({"discards": "2 0\n2005 7 1 0.2 0.25"}, {"discards": "2 -1\n2005 7 1 0.2 0.05"}),
     "male offsets": (
         {"offset_method": 2, "male_m": fixed(math.log(2)), "male_growth": fixed(0.0, math.log(0.8), 0.0, 0.0, 0.0)},
@@ -235,3 +250,23 @@ def test_weight_rows_fill_later_years_and_fleets_and_older_ages(tmp_path):
     assert weighed(filled) == pytest.approx(whole)
     assert weighed(each(range(2001, 2005), 1.0) + each([2005], 1.3), oldest=5) == pytest.approx(whole)
     assert abs(weighed(each([-2001], 1.0)) - whole) > 0.01
+
+
+def test_without_ln_sd_the_objective_loses_just_those_terms(tmp_path):
+    def gain(**changes):
+        changes["deviations"] = "0 2001 2006 2 0"
+        return objective(tmp_path, **changes) - objective(tmp_path, log_sd=0, **changes)
+
+    assert gain(lambdas="7 2 1 0 1") == pytest.approx(np.log([0.2, 0.25, 0.2, 0.3, 0.03, 0.2 * 0.3]).sum())
+    assert gain() - gain(adjustments="6 2 4") == pytest.approx(7 * math.log(2))  # seven sizes at age
+
+
+def test_a_dirichlet_parameter_may_be_large(tmp_path):
+    """As it grows, the likelihood tends to the multinomial."""
+
+    def dispersed(log_theta):
+        lines = FIELDS["survey_selectivity"] + long(log_theta, 2, (-5, 20))
+        return objective(tmp_path, length_controls="-1 0.001 0 0 1 1 1", survey_selectivity=lines, soft_bounds=0)
+
+    assert dispersed(18.0) == pytest.approx(dispersed(14.0), abs=1e-3)
+    assert abs(dispersed(0.0) - dispersed(14.0)) > 0.1
