@@ -157,7 +157,7 @@ def _is_in_doubt(problem: Problem, start: Array, minimum: Minimum, is_alone: boo
 def _second_looks(problem: Problem, start: Array, best: Minimum, limit: int) -> list[Minimum]:
     """Lower endings: from a smaller stock, and then for as long as another form of one of the curves leads lower."""
     found = _from_smaller_stocks(problem, start, best, limit) if _can_go_on(best, limit) else []
-    best = best_of([best, *found])
+    best = unshaped = best_of([best, *found])
     for _ in range(_MOST_RESHAPINGS if problem.layout.shapes else 0):
         points = _reshaped(problem, start, best) if _can_go_on(best, limit) else ()
         tries = (_searched(problem, point, NEWTON_FIRST, limit, 1) for point in points)
@@ -165,6 +165,8 @@ def _second_looks(problem: Problem, start: Array, best: Minimum, limit: int) -> 
         if better is None:
             break
         found, best = [*found, better], better
+    if best is not unshaped and _can_go_on(best, limit):  # only now may the data be able to show the stock's size
+        found += _from_smaller_stocks(problem, start, best, limit)
     return found
 
 

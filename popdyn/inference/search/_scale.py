@@ -99,6 +99,8 @@ def smaller_stocks(objective: Surface, start: Array, minimum: Minimum) -> Iterat
     is_mostly_loose = 2 * np.count_nonzero(is_loose) > is_loose.size
     if is_mostly_loose or (is_on_bound & ~is_capacity).any() or shows_no_fishing(objective.layout, point):
         yield from _heavily_fished(objective, start)
+        if not objective.layout.implied:  # solved rates ask for a huge stock while the start's curves select nothing
+            yield from _heavily_fished(objective, point, 4 * _MOST_STEPS)
     elif (is_loose & is_capacity).any():
         yield from _near_capacity(objective, point)
 
@@ -122,7 +124,7 @@ def shows_no_fishing(layout: Layout, point: Array) -> bool:
     return bool(layout.parameters.to_natural(point)[0][rates].max() < _NO_FISHING)
 
 
-def _heavily_fished(objective: Surface, point: Array) -> Iterator[Array]:
+def _heavily_fished(objective: Surface, point: Array, steps: int = _MOST_STEPS) -> Iterator[Array]:
     """Starts at which the stock is just large enough for its catches, and then a little larger."""
     layout = objective.layout
     if (rates := implied_places(layout)).size:
@@ -130,7 +132,7 @@ def _heavily_fished(objective: Surface, point: Array) -> Iterator[Array]:
             point = rescaled(layout, point, _heavy_rate(layout, point, rates) / _HEAVY_FISHING)
     else:
         value = _by_power(objective, point)
-        power = next((-n for n in range(_MOST_STEPS) if value(-n) > value(0) + _CLEARLY_WORSE), 0)
+        power = next((-n for n in range(steps) if value(-n) > value(0) + _CLEARLY_WORSE), 0)
         point = rescaled(layout, point, _STEP**power)
     yield from (rescaled(layout, point, factor) for factor in (1.0, _STEP))
 
