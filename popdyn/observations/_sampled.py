@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal, TypeAlias
 
+import numpy as np
+
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._parameter import Labelled
@@ -69,7 +71,7 @@ class Sampled(DataSource):
             raise InputError(
                 f"{type(self).__name__}: the first argument must be {wanted}, got {_checks.describe(fleet)}"
             )
-        words = fleet.name, sex, "discard" * (discards is True), suffix
+        words = fleet.name, sex, "discard" * (discards is True or discards is np.True_), suffix
         super().__init__(" ".join(map(str, filter(None, words))) if name is None else name)
         self.fleet = fleet if isinstance(fleet, Fleet) else None
         self.survey = None if isinstance(fleet, Fleet) else fleet
