@@ -98,7 +98,8 @@ def pooled_groups(bins: Bins, counts: Table, by_sex: Sequence[Table], place: str
         values[1][:, :unsexed] = 0
     totals = counts.values.sum(axis=1)
     pooled = [_pooled(bins, own, totals, lowest) for own, lowest in zip(values, (0, unsexed), strict=False)]
-    return _joined(counts, *map(list, zip(*pooled, strict=True)), bins)
+    values, heads, ends = (list(part) for part in zip(*pooled, strict=True))
+    return _joined(counts, values, heads, ends, bins)
 
 
 def _pooled(bins: Bins, values: Array, totals: Array, lowest: int) -> tuple[Array, Marks, Integers]:

@@ -55,7 +55,7 @@ class SizeAtAge(Measured):
         super().__init__(fleet, name, f"{of} at age", sex=sex, discards=discards, time=time)
         self._keep_weight(weight, _checks.choice(constant, f"{self._place}, constant", ["none", "sd", "normal"]))
         table = _tables.year_table(observed, self._place)
-        table = self._observed = table.rows(~np.isnan(table.values).all(axis=1))
+        table = self._observed = table.rows(np.isfinite(table.values).sum(axis=1) > 0)
         if table.years.size == 0:
             raise InputError(f"{self._place}: every mean is missing")
         table.refuse(table.values <= 0, self._place, "{value:g} is not positive; write NaN if there is no mean")

@@ -117,7 +117,7 @@ def _of_all_discards(source: Discards) -> Iterator[str]:
     if source.fraction and (above := table.years[table.values[:, 0] > 1]).size:
         yield f"{place}, year {_checks.spans(above)}: the fraction is above 1. If it is in per cent, divide by 100."
     if source.distribution == "lognormal" and source.weight:
-        sds = pd.Series(source.sd, table.years).to_numpy()
+        sds = np.asarray(pd.Series(source.sd, table.years), dtype=float)
         if middle(sds) > 2:
             yield f"{place}: its sd is about {middle(sds):g}, but is that of the logarithm, like a CV. {_OR_NORMAL}."
 

@@ -134,7 +134,7 @@ def _normal_quantiles(axes: "Axes", residuals: "pd.Series[float]") -> None:
 
 def each_sex(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     """With each composition of both sexes in two parts, by their titles."""
-    found = {}
+    found: dict[str, pd.DataFrame] = {}
     for name, table in tables.items():
         found |= {f"{name}, {sex!s}s": rows for sex, rows in table.groupby("sex")} if "sex" in table else {name: table}
     return found

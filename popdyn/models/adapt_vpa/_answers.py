@@ -19,6 +19,7 @@ from popdyn.models.adapt_vpa._rules import CATCH_TIMES, Rules
 from popdyn.models.adapt_vpa._unseen_cohorts import RecentFishing, unseen_columns
 from popdyn.models.vpa import Survivors
 from popdyn.observations._age_composition import AgeComposition
+from popdyn.observations._ageing_error import AgeingError
 from popdyn.population._fleet import Fleet
 from popdyn.population._stock import Stock
 
@@ -79,6 +80,10 @@ class AdaptAnswers(Answers["AdaptVPA"]):
         samples = misread_samples(fleet, self.model.data) and misread_samples(fleet, simulation.model.data)
         if samples is None or samples.ageing_error is None:
             return true_catch
+        if not isinstance(samples.ageing_error, AgeingError):
+            raise InputError(
+                f"with_data: AdaptVPA does not support the AgeingTable of the simulation's {samples.name!r}"
+            )
         ages, years = true_catch.columns.to_numpy(), true_catch.index.to_numpy()
         truth = {str(name): value for name, value in simulation.truth.parameters["estimate"].items()}
         chances = reading_chances(samples.ageing_error, ages, years, truth)

@@ -57,7 +57,7 @@ def at_true_ages(fleets: Sequence[Fleet], data: Sequence[DataSource], ages: Inte
 
 
 def _corrected(fleet: Fleet, samples: AgeComposition, ages: Integers, layout: Layout) -> Fleet:
-    assert samples.ageing_error is not None
+    assert isinstance(samples.ageing_error, AgeingError)
     read, years, place = catch_over(fleet, ages, "age", blanks=True), catch_of(fleet).years, f"{place_of(fleet)}, catch"
     cause = "AdaptVPA does not support ageing_error together with a plus age that changes"
     catch_of(fleet).refuse(np.isnan(read), place, cause)
@@ -109,6 +109,7 @@ def lay_out_misread(
 ) -> None:
     """The expected readings within a range are sum(chance of such a reading x selectivity x numbers) over true ages."""
     years, every = samples.counts.years, samples.cells(samples.is_group)
+    assert isinstance(source.ageing_error, AgeingError)
     readings = Readings(layout, source.ageing_error, ages, [(years[every.sample], every.low, every.high)])
 
     def predict(cells: Cells) -> Slot:
@@ -145,7 +146,7 @@ def caution_if_unfitted(
     layout: Layout, source: AgeComposition, samples: Samples, ages: Integers, unfitted_catch: Array, catch: Array
 ) -> None:
     """Cohorts that count as zero can still be read at a fitted age. The catches are at true ages, for each sample."""
-    assert source.ageing_error is not None
+    assert isinstance(source.ageing_error, AgeingError)
     years = samples.counts.years
     chances = reading_chances(source.ageing_error, ages, years, {})
     within = chances[:, samples.lowest : samples.highest + 1].sum(axis=1)

@@ -130,6 +130,7 @@ def _seen_by(
         own, of_stock = measure_of(index).weights, traits_of(stock).weight[None]
         assert isinstance(of_stock, KnownAtAge)
         weights = own.over(surveys.years, ages) if own else of_stock.over(np.minimum(surveys.years, years[-1]), ages)
+    assert isinstance(index.time, float | str)
     term = Term(
         present(index.time), np.arange(rows.size)[:, None], rows[:, None] * ages.size + columns, weights[:, columns]
     )

@@ -195,7 +195,8 @@ class CatchAtAge(Model):
         for stock, prefix in zip(self.stocks, prefixes, strict=True):
             fleets = [fleet for fleet in self.fleets if self._stock_of(fleet) is stock]
             data = [source for source in self.data if self._stock_of(source) is stock]
-            for part in (*fleets, *self._with_surveys) if stock.sexes == 1 else ():
+            weighing: list[Fleet | DataSource] = [*fleets, *self._with_surveys]
+            for part in weighing if stock.sexes == 1 else ():
                 if features_of(part).get("weight_at_age by sex") and self._stock_of(part) is stock:
                     raise InputError(
                         f"{place_of(part)}: its weight_at_age is by sex, but {place_of(stock)} has sexes=1"

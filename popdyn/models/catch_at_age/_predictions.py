@@ -41,6 +41,7 @@ def readings_for(
     for source, own in samples.items():
         if isinstance(source, AgeLengthKey) or (isinstance(source, AgeComposition) and source.ageing_error):
             cells = own.cells(own.is_group)
+            assert isinstance(source.ageing_error, AgeingError | None)
             wanted.setdefault(source.ageing_error, []).append((own.counts.years[cells.sample], cells.low, cells.high))
     return {error: Readings(layout, error, ages, ranges) for error, ranges in wanted.items()}
 
@@ -132,6 +133,7 @@ class Predictions:
 
     def _numbers_seen(self, index: AbundanceIndex, years: Integers, places: Integers, sex: int) -> Rows:
         """`years` are counted from the first."""
+        assert isinstance(index.time, float | str)
         dynamics, present = self._dynamics, self._present_at(index.time)
         rows = dynamics.steps(years, index.season) * dynamics.stock.sexes + sex
         if dynamics.areas is None or index.time != 0:
@@ -231,6 +233,7 @@ class Predictions:
         self, source: Composition, samples: Samples, readings: Mapping[AgeingError | None, Readings]
     ) -> None:
         layout, years = self._layout, samples.counts.years
+        error: AgeingError | None = getattr(source, "ageing_error", None)
         possible = None if self.sights.has_animals else True
         # Each part is (true ages in the catch, a factor by age for each sample, a factor for each sample).
         parts: list[tuple[Rows, Rows, Slot | None]]
@@ -242,8 +245,9 @@ class Predictions:
                 if is_plain and selected.shape[0] == 1:  # the likelihood applies a constant selectivity itself
                     table, own = self._projection.outputs["exposed"], self._dynamics.exposed_rows(fishing, sexes[0])
                     return lay_out_table(source, layout, samples, table, own[rows[of_sample]], selected, possible)
-                table = self.caught_per_rate(fishing, rows, sexes, discards=source.discards, weighed=weighed)
+                table = self.caught_per_rate(fishing, rows, sexes, discards=bool(source.discards), weighed=weighed)
             else:
+                assert isinstance(source.survey, AbundanceIndex)
                 in_sight = self._ages_in_sight(source, source.survey, years)
                 ((table, seen), (selected, _)), *other_sexes = in_sight.values()
                 if not (other_sexes or source.units == "biomass" or source.ageing_error) and selected.shape[0] == 1:
@@ -258,9 +262,9 @@ class Predictions:
                 table = layout.sum([self.lengths.lengths_caught(fishing, rows, sex) for sex in sexes])
                 return lay_out_table(source, layout, samples, table, of_sample, None, possible)
             assert isinstance(source, AgeLengthKey)
-            reader = readings[source.ageing_error]
+            reader = readings[error]
             parts = self.lengths.key_parts(source, samples, fishing, rows[of_sample], sexes, reader)
-        reader = readings[source.ageing_error]
+        reader = readings[error]
 
         def predict(cells: Cells) -> Slot:
             read, terms = (reader.table, reader.rows(years[cells.sample], cells.low, cells.high)), []

@@ -36,7 +36,7 @@ class Reader:
         error: Ageing = getattr(source, "ageing_error", None)
         if isinstance(error, AgeingError):
             chances, blocks = misreadings(error, layout, ages, years)
-            in_bins = np.kron(np.eye(blocks.max() + 1), chances_in_bins(None, edges, ages))
+            in_bins = np.kron(np.eye(blocks.max() + 1), chances_in_bins(None, edges, ages)).astype(float)
             return cls(layout, _times(layout, in_bins, np.arange(in_bins.shape[1])[None], chances), blocks, edges.size)
         by_sample = [error[year] if isinstance(error, Mapping) else error for year in years]
         places = {table: place for place, table in enumerate(dict.fromkeys(by_sample))}
@@ -68,8 +68,8 @@ def _times(layout: Layout, weights: Array, rows: Integers, table: Slot) -> Slot:
     """Row i is the sum over j of weights[i, j] x table[rows[i, j]]."""
     row, column = np.nonzero(weights)
     across, taken = np.arange(table.shape[1]), np.broadcast_to(rows, weights.shape)[row, column]
-    cells = (place[:, None] * across.size + across for place in (row, taken))
-    return layout.affine((len(weights), across.size), [Term(table, *cells, weights[row, column, None])])
+    outputs, inputs = (place[:, None] * across.size + across for place in (row, taken))
+    return layout.affine((len(weights), across.size), [Term(table, outputs, inputs, weights[row, column, None])])
 
 
 def lay_out_sampled(sights: Sights, source: Composition) -> None:
@@ -80,9 +80,9 @@ def lay_out_sampled(sights: Sights, source: Composition) -> None:
     groups, seen = groups_for(source, own), sights.of(source)
     if counts_by_sex(source) and len(seen) == 1:
         raise InputError(f"{place_of(source)}: it has a table for each sex, but its fleet or the stock has only one")
-    edges, years = 1.0 * (own if source.bins is None else counts.columns), groups.counts.years
+    edges, years = (own if source.bins is None else counts.columns).astype(float), groups.counts.years
     if is_of_lengths:
-        reader = Reader(layout, layout.constant(shares_in_bins(edges, 1.0 * own)), 0 * years, edges.size)
+        reader = Reader(layout, layout.constant(shares_in_bins(edges, own.astype(float))), 0 * years, edges.size)
     else:
         reader = Reader.of_ages(layout, source, edges, ages_of(stock), years)
     samples = _places_among(counts, groups.counts)

@@ -110,7 +110,7 @@ def _lay_out_size_at_age(sights: Sights, source: SizeAtAge) -> None:
         known = _checks.spans(ages)
         raise InputError(f"{place_of(source)}, age {_checks.spans(outside)}: outside the stock's ages, {known}")
     edges = ages if source.bins is None else table.columns
-    reader = Reader.of_ages(layout, source, 1.0 * edges, ages, table.years)
+    reader = Reader.of_ages(layout, source, edges.astype(float), ages, table.years)
     bins = np.searchsorted(edges, table.columns[column])
     read: Rows = reader.mixed(np.eye(edges.size)[bins], reader.blocks[sample]), np.arange(sample.size)
     by_power: list[list[Slot]] = [[], [], []]

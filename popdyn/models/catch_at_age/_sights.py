@@ -142,7 +142,7 @@ class Sights:
     def weighed(self, source: Seeing, sight: Sight) -> Rows:
         """As `Sight.mean_at_age`, of weight. A fleet's or a survey's own weights at age come before the stock's."""
         layout, seer, years = self.layout, seer_of(source), years_of(source)
-        owners = [seer, lender_of(seer) if getattr(seer, "of", None) == "landed" else None]
+        owners = [seer, lender_of(seer) if isinstance(seer, AbundanceIndex) and seer.of == "landed" else None]
         known = [measure_of(owner).weights for owner in owners if isinstance(owner, Fleet | AbundanceIndex)]
         weight, each = sight.weight, np.arange(years.size)
         if weights := next(filter(None, known), None):
@@ -167,7 +167,7 @@ class Sights:
             raise InputError(f"{place}: a time within the year is not supported with fishing='pulse'")
         if not isinstance(time, str) and self.dynamics.seasons > 1 and time.any():
             raise InputError(f"{place}: in a model with seasons, give its survey a season and not a time")
-        return time  # type: ignore[no-any-return]
+        return time
 
     def _fished(self, fleet: Fleet) -> Integers:
         fishing = self.dynamics.fishing.get(fleet)
