@@ -182,8 +182,8 @@ class Fleet(Part):
         }
 
     def _until(self, last_year: int) -> Arguments | None:
-        if self.years[0] > last_year:
-            return None
+        if self.years[0] > last_year:  # one with an initial rate still shapes the first year's stock
+            return None if self.initial_rate is None else {"catch": pd.Series({last_year: 0.0}), "fished_years": None}
         if self.years[-1] <= last_year:
             return {}
         fished = [year for year in self.fished_years or () if year <= last_year]

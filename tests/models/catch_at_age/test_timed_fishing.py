@@ -110,6 +110,28 @@ def test_yield_is_of_landings_or_of_all_the_dead(by_length):
     )
 
 
+@pytest.mark.parametrize("first_age", [0, 2])
+def test_a_stock_fished_at_its_initial_rate_stays_as_it_starts(first_age):
+    line = Fleet("line", catch=pd.Series(1.0, twin.YEARS), constant_rate=0.2, initial_rate=0.2, release=0.3)
+    stock = model().stock.replace(ages=range(first_age, 8), spawning_time=0.4)
+    numbers = at_start(CatchAtAge(stock, fleets=[line], fishing="continuous")).numbers
+    np.testing.assert_allclose(numbers.iloc[-1], numbers.iloc[0], rtol=1e-8)
+
+
+def test_areas_are_refilled_in_each_season_of_continuous_fishing():
+    stock = model().stock.replace(
+        areas=popdyn.shares.ByAge(["in", "out"], sizes={"in": 1.0, "out": 3.0}), mortality=0.2
+    )
+    catch = pd.Series(1.0, range(1901, 2051))
+    fleets = [Fleet(f"f{season}", catch=catch, constant_rate=0.4, area="in", season=season) for season in (1, 2)]
+    fit = at_start(CatchAtAge(stock, fleets=fleets, fishing="continuous", seasons=2))
+    assert fit.numbers.iloc[5, 3] / fit.numbers.iloc[4, 2] == pytest.approx(
+        np.exp(-0.2) * (0.75 + np.exp(-0.4) / 4) ** 2
+    )
+    recent = analysis.reference_points(fit, units="numbers").tables["estimates"].loc["recent"]
+    assert recent["yield"] == pytest.approx(sum(fit.estimate(f"{own.name}.catch")["estimate"][2050] for own in fleets))
+
+
 def test_a_catch_that_cannot_be_supplied_is_penalised_and_named():
     catch = twin.CATCHES["trawl"].copy()
     catch[2010] = 4000
@@ -142,6 +164,11 @@ def test_the_equilibrium_catch_is_simulated_peeled_and_saved(tmp_path):
     fit = at_start(simulation.model)
     fit.save(tmp_path / "fit.popdyn")
     assert popdyn.load(tmp_path / "fit.popdyn").objective == fit.objective
+
+
+def test_a_peel_keeps_the_initial_rate_of_a_fleet_whose_catches_it_drops():
+    late = model(trawl={"catch": twin.CATCHES["trawl"].loc[2011:]})
+    assert at_start(late.peel(3)).ssb[2001] == pytest.approx(at_start(late).ssb[2001])
 
 
 REFUSED = {
