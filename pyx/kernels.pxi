@@ -13,6 +13,7 @@ include "arithmetic/transform.pxi"
 include "arithmetic/affine.pxi"
 include "arithmetic/elementwise.pxi"
 include "arithmetic/row_sums.pxi"
+include "arithmetic/shared_dots.pxi"
 include "arithmetic/products.pxi"
 include "arithmetic/limits.pxi"
 

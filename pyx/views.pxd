@@ -95,6 +95,15 @@ cdef extern from "strips.h" namespace "popdyn" nogil:
     void reverse_row_products(Matrix seeds, Matrix by_a, Indices a_rows, Matrix b, Indices b_rows)
 
 
+cdef extern from "table_products.h" namespace "popdyn" nogil:
+    void multiply_tables(
+        Matrix out, Matrix weights, Matrix table, Py_ssize_t rows, Py_ssize_t terms, Py_ssize_t columns
+    )
+    void multiply_transposed(
+        Matrix out, Matrix weights, Matrix table, Py_ssize_t rows, Py_ssize_t terms, Py_ssize_t columns
+    )
+
+
 cdef extern from "tiles.h" namespace "popdyn" nogil:
     const int TILE
     Vector tile_at(Vector tiles, Py_ssize_t i)

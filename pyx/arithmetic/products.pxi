@@ -58,6 +58,8 @@ cdef class TripleDots(Stage):
     cdef MatrixPort a, b, c
     cdef Port out
     cdef Indices a_rows, b_rows, c_rows, first_cell
+    cdef Indices alone  # the groups that `shared` does not serve
+    cdef SharedDots shared
     cdef Vector both, partial
     cdef bint is_one_each
 
@@ -75,6 +77,13 @@ cdef class TripleDots(Stage):
             raise ValueError("the cells are not in order")
         self.is_one_each = np.array_equal(first_cell, np.arange(len(first_cell)))
         self.partial = self.lanes_for(self.c_rows.size if self.is_one_each else np.diff(first_cell).max(initial=0))
+        is_alone = np.ones(self.a_rows.size, dtype=bool)
+        batches = _batches_of(np.ravel(c_rows), first_cell)
+        if batches:
+            rows = {"a_rows": a_rows, "b_rows": b_rows, "c_rows": c_rows, "first_cell": first_cell}
+            self.shared = SharedDots(a=a, b=b, c=c, out=out, batches=batches, **rows)
+            is_alone[np.concatenate(batches)] = False
+        self.alone = self.indices(np.flatnonzero(is_alone), ANY_SIZE, self.a_rows.size)
 
     cdef inline Vector cells(self, Vector of, Py_ssize_t i) noexcept nogil:
         return of.slice(self.first_cell[i], self.first_cell[i + 1] - self.first_cell[i])
@@ -87,21 +96,27 @@ cdef class TripleDots(Stage):
         return both.slice(0, a.size)
 
     cdef void forward(self) noexcept nogil:
-        cdef Py_ssize_t i
+        cdef Py_ssize_t i, place
         cdef Vector out, both
         if self.is_one_each:
             self.forward_one_each()
             return
-        for i in range(self.a_rows.size):
+        if self.shared is not None:
+            self.shared.forward()
+        for place in range(self.alone.size):
+            i = self.alone[place]
             out = self.cells(self.out.value, i)
             both = self.product(self.a.value[self.a_rows[i]], self.b.value[self.b_rows[i]])
             partial_dots(self.partial, out.size, both, self.c.value, self.c_rows, self.first_cell[i])
             sum_each_pack(out, self.partial)
 
     cdef void reverse(self) noexcept nogil:
-        cdef Py_ssize_t i
+        cdef Py_ssize_t i, place
         cdef Vector a, b, c, seeds, pull = self.both.slice(0, self.a.value.columns)
-        for i in range(self.a_rows.size):
+        if self.shared is not None:
+            self.shared.reverse()
+        for place in range(self.alone.size):
+            i = self.alone[place]
             a, b, seeds = self.a.value[self.a_rows[i]], self.b.value[self.b_rows[i]], self.cells(self.out.adjoint, i)
             if self.is_one_each:
                 c = self.c.value[self.c_rows[i]]
