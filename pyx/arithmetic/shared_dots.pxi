@@ -27,6 +27,8 @@ def _batches_of(c_rows, first_cell):
 cdef class SharedDots(Stage):
     """The arguments are those of TripleDots, which has checked them. It fills the cells of the groups in `batches`."""
 
+    PADDED_ROWS = True
+
     cdef MatrixPort a, b, c
     cdef Port out
     cdef Indices a_rows, b_rows, c_rows, first_cell, groups, first_group

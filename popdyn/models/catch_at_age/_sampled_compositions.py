@@ -92,8 +92,12 @@ def lay_out_sampled(sights: Sights, source: Composition) -> None:
         pairs = [((both, np.arange(years.size)), (layout.constant(np.ones((1, own.size))), 0))]
 
     def predict(groups: Groups, cells: Cells) -> Slot:
-        read = [reader.rows(groups, cells, sex) for sex in range(len(pairs))]
-        return layout.sum([layout.triple_dots(a, b, c, cells.sample) for (a, b), c in zip(pairs, read, strict=True)])
+        if len(pairs) == 1 and not is_of_lengths:
+            return layout.triple_dots(*pairs[0], reader.rows(groups, cells, 0), cells.sample)
+        # Without the added constant, a cell takes only its own sex, and only a few length classes.
+        plain, term_of = replace(groups, added=0.0), _term_of_lengths if is_of_lengths else _term_of_ages
+        terms = [term_of(layout, pair, reader.rows(plain, cells, sex), cells) for sex, pair in enumerate(pairs)]
+        return _with_added(layout, layout.affine(cells.sample.size, terms), groups, cells)
 
     lay_out_cells(source, layout, groups, partial(predict, groups), None if sights.has_animals else True)
     if source.bins is not None and (source.bins.tails is not None or source.bins.last_pooled or source.bins.unsexed):
@@ -102,6 +106,29 @@ def lay_out_sampled(sights: Sights, source: Composition) -> None:
         assert isinstance(fitted, CompositionComparison)
         expected = layout.take(predict(every, cells), np.flatnonzero(~cells.is_total))
         layout.shared[source, UNPOOLED] = replace(fitted, samples=every, expected=expected)
+
+
+def _term_of_lengths(layout: Layout, pair: tuple[Rows, Rows], read: tuple[Slot, Integers], cells: Cells) -> Term:
+    """One sex's part of each cell. The shares of the classes are constants, and nearly all are zero."""
+    numbers, shares = layout.row_products(*pair[0], *pair[1]), read[0].start[read[1]]
+    cell, column = np.nonzero(shares)
+    return Term(numbers, cell, cells.sample[cell] * numbers.shape[1] + column, shares[cell, column])
+
+
+def _term_of_ages(layout: Layout, pair: tuple[Rows, Rows], read: tuple[Slot, Integers], cells: Cells) -> Term:
+    """One sex's part of the cells that have any of it."""
+    chances, rows = read
+    own = np.arange(rows.size) if chances.active else np.flatnonzero(chances.start.any(axis=1)[rows])
+    return Term(layout.triple_dots(*pair, (chances, rows[own]), cells.sample[own]), own, np.arange(own.size))
+
+
+def _with_added(layout: Layout, numbers: Slot, groups: Groups, cells: Cells) -> Slot:
+    """Each group gains the added share of its sample's total, and so the total gains that for every group."""
+    if not groups.added:
+        return numbers
+    each, totals = np.arange(numbers.size), np.flatnonzero(cells.is_total)
+    shares = groups.added * np.where(cells.is_total, groups.is_group.sum(axis=1)[cells.sample], 1)
+    return layout.affine(numbers.size, [Term(numbers, each, each), Term(numbers, each, totals[cells.sample], shares)])
 
 
 def _places_among(given: _tables.Table, fitted: _tables.Table) -> Integers:

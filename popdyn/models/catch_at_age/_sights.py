@@ -25,6 +25,7 @@ from popdyn.observations._surveys import WHOLE_STOCK
 from popdyn.population._at_age import measure_of
 from popdyn.population._catches import fished_totals
 from popdyn.population._fleet import Fleet, release_of
+from popdyn.population._rows import once
 from popdyn.population._selection import Curve, selection_of
 from popdyn.population._stock import ages_of, sexes_of
 from popdyn.population.ss3 import conventions_of
@@ -57,14 +58,17 @@ class Sight:
         curve, rows = self.by_length or (sizes, 0 * self.blocks)
         assert curve is not None
         pairs, of_sample = np.unique(np.column_stack([rows, self.blocks]), axis=0, return_inverse=True)
-        if self.by_length is None or sizes is None:
-            sizes = layout.constant(np.ones((1, curve.shape[1])))
-        reads = {"selectivity": layout.row_products(curve, pairs[:, 0], sizes, 0), "probabilities": self.probabilities}
-        places = {"row_years": np.arange(len(pairs)), "blocks": pairs[:, 1]}
-        means = layout.apply(
-            _kernels.SelectedByLength, reads | {"availability": ones}, (len(pairs), ones.size), **places
-        )
-        return means, of_sample.ravel()
+        factors, probabilities = None if self.by_length is None else sizes, self.probabilities
+
+        def over_lengths() -> Slot:
+            by_class = factors or layout.constant(np.ones((1, curve.shape[1])))
+            reads = {"selectivity": layout.row_products(curve, pairs[:, 0], by_class, 0), "availability": ones}
+            places = {"row_years": np.arange(len(pairs)), "blocks": pairs[:, 1]}
+            shape = len(pairs), ones.size
+            return layout.apply(_kernels.SelectedByLength, reads | {"probabilities": probabilities}, shape, **places)
+
+        key = "mean at age", curve, factors, probabilities, pairs.tobytes()
+        return once(layout, key, over_lengths), of_sample.ravel()
 
     def total(self, layout: Layout, at_age: Rows) -> Slot:
         """For each sample, the sum over ages of by_age x `at_age`."""
