@@ -6,7 +6,7 @@ from views cimport Indices, Matrix, MatrixPort, Port, Vector, multiply_tables, m
 import numpy as np
 
 cdef enum:
-    FEWEST_SHARING = 4  # groups, and cells in each
+    FEWEST_SHARING = 8  # groups, and cells in each; with fewer, the copying outweighs the gain
     MOST_IN_BATCH = 40  # groups, so that a batch stays in the first cache
 
 

@@ -40,7 +40,7 @@ def triple_dots(random):
 def triple_dots_of_shared_rows(random):
     """Most groups read one of two lists of rows, in no order, and more of them than one batch holds."""
     a, b, c = random.normal(size=(3, 3, random.integers(1, 30)))
-    lists = [rows(random, count, c) for count in (random.integers(4, 30), random.integers(4, 12), 0, 2)]
+    lists = [rows(random, count, c) for count in (random.integers(8, 30), random.integers(8, 12), 0, 2)]
     by_group = [rows(random, 6, c), *(lists[i] for i in random.choice(4, 75, p=[0.7, 0.2, 0.05, 0.05]))]
     groups = np.repeat(np.arange(76), [own.size for own in by_group])
     at = {"a_rows": rows(random, 76, a), "b_rows": rows(random, 76, b), "c_rows": np.concatenate(by_group)}
