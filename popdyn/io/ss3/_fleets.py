@@ -14,7 +14,7 @@ from popdyn.io.ss3._parameters import Parameters
 from popdyn.io.ss3._samples import Samples, without_repeats
 from popdyn.io.ss3._selectivity import Selectivities
 from popdyn.io.ss3._timing import Timing, year_of
-from popdyn.observations._abundance_index import CLOSED_FORM, AbundanceIndex
+from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._equilibrium_catch import EquilibriumCatch
 from popdyn.observations._measurements import Discards
 from popdyn.observations._sampled import SurveyGear
@@ -43,7 +43,7 @@ class FleetReader:
         if self.fleet is not None:
             self._discards(self.fleet)
         is_survey = index is not None and self.data.index_kinds[number].units not in _SPECIAL_INDICES
-        who = self.fleet or (index if is_survey else None)
+        who: Fleet | AbundanceIndex | SurveyGear | None = self.fleet or (index if is_survey else None)
         if who is None:
             who = SurveyGear(self.entry.name + " samples" * bool(index), selectivity=self.form)
         self.sources += Samples(files, number, who, parameters, timing).all()
@@ -112,7 +112,7 @@ class FleetReader:
         index = AbundanceIndex(
             self.entry.name + " index" * bool(self.fleet),
             pd.DataFrame({"year": values[:, 0].astype(int), "estimate": values[:, 3], "cv": sds}),
-            q=CLOSED_FORM if given.floats else self.parameters.value(given.log_q, is_log=True),
+            q="closed_form" if given.floats else self.parameters.value(given.log_q, is_log=True),
             weight=self.weights.of("index", self.number),
             constant=self.constant,
             **options,

@@ -225,7 +225,8 @@ class Samples:
         ages, factor = self.data.age_bins.astype(int), self.weights.adjustment("size at age", self.number)
         kinds = self._kinds(self.data.sizes_at_age, 4, lambda row: "weight" if row.values[5] < 0 else "length")
         for measure, partition, options, fitted in kinds:
-            for position, sex in enumerate(SEXES if self.data.sexes == 2 else [None]):
+            sexes: Any = SEXES if self.data.sexes == 2 else [None]
+            for position, sex in enumerate(sexes):
 
                 def cells(row: Row, position: int = position) -> Array:
                     values = row.values[7:].reshape(2, self.data.sexes, -1)[:, position]
