@@ -55,7 +55,7 @@ def agreement(folder: Path) -> Figures:
         "parameters": len(objective.names),
         "objective": stored.objective,
         "difference": fit.objective - stored.objective,
-        "worst component": max(map(abs, gaps)),
+        "worst component (of six stored digits)": max(map(abs, gaps)),
         "SSB": stored.gap(fit.ssb, "SSB"),
         "recruits": stored.gap(fit.recruitment, "Recr"),
     }

@@ -30,8 +30,11 @@ def test_at_the_stored_estimates(reference, case):
     objective = model.objective()
     fit = model.fix(objective.parameters(objective.start).to_dict()).fit()
     assert fit.objective == pytest.approx(expected["objective"], abs=0.01)
+    # SS3 stores six digits, too few for 0.01 in the largest terms. An independent evaluation has them all.
+    recomputed = json.loads((folder / "recomputed.json").read_text())["likelihoods"]
     for label, value in ss3_components(fit).drop("TOTAL_LogL").items():
-        assert value == pytest.approx(expected["likelihoods"].get(label, 0), abs=0.01), label
+        assert value == pytest.approx(expected["likelihoods"].get(label, 0), abs=0.01, rel=5e-6), label
+        assert value == pytest.approx(recomputed.get(label, 0), abs=0.01), label
     assert_allclose(fit.recruitment, by_year(expected, "recruits", model.years), rtol=1e-4)
     assert_allclose(fit.ssb, by_year(expected, "ssb", model.years), rtol=1e-4)
 
