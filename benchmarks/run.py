@@ -50,6 +50,9 @@ def main(argv: Sequence[str] | None = None) -> None:
     results = []
     for name in [arguments.case] if arguments.case else CASES:
         case, stages = CASES[name], arguments.stages
+        if case.gradient_only and set(stages) != {"gradient"}:
+            print(f"\n{name}: this case has only the stage gradient")
+            stages = set(stages) & {"gradient"}
         if case.slow_fit and not arguments.slow_fits and {"fit", "first_answer"}.intersection(stages):
             print(f"\n{name}, fit: left out, because it is slow; --slow-fits includes it")
             stages = set(stages) - {"fit", "first_answer"}

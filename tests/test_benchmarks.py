@@ -55,6 +55,14 @@ def test_a_slow_fit_is_timed_only_on_request(tmp_path, monkeypatch, capsys, is_r
     assert ("fit: left out" in capsys.readouterr().out) != is_requested
 
 
+def test_a_case_of_gradients_alone_is_not_fitted(tmp_path, monkeypatch):
+    monkeypatch.setattr(run, "PEERS", [])
+    monkeypatch.setattr(run, "CASES", {CASE.name: replace(CASE, gradient_only=True)})
+    run.main(["--out", str(tmp_path), "--rounds", "1", "--slow-fits"])
+
+    assert set(pd.read_csv(tmp_path / "results.csv")["stage"]) == {"value", "gradient"}
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_each_case_gives_its_peers_finite_data(name):
     case = CASES[name]

@@ -23,6 +23,7 @@ class Case:
         standard_error_tolerance: The relative difference allowed in any standard error.
         fit_rounds: Times fits in no more rounds than this, for a model that is slow to fit.
         slow_fit: A peer's fit takes minutes, so the one that is checked is the one that is timed.
+        gradient_only: No fit is timed.
         point_spread: Random points differ from the start by up to this, or by this share of a narrower range.
         compile_tape: Has TMB turn its tape into machine code: about twice as fast, but slow to build if it is long.
             The template must then use no atomic function, such as lgamma, pnorm or matmul.
@@ -43,6 +44,7 @@ class Case:
     standard_error_tolerance: float = 1e-3
     fit_rounds: int | None = None
     slow_fit: bool = False
+    gradient_only: bool = False
     point_spread: float = 0.1
     compile_tape: bool = False
     framework: str = "TMBad"

@@ -11,6 +11,5 @@ CASE = Case(
     data="assumed biology and catches; simulated lengths, ages, discards and surveys",
     model=simulated_model,
     peer_data=peer_data,
-    fit_rounds=1,
-    slow_fit=True,
+    gradient_only=True,
 )
