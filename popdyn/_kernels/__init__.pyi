@@ -318,7 +318,9 @@ class WeightedLogs(Stage):
     def __init__(self, *, x: _Port, out: _Port, weights: _Array, offset: float) -> None: ...
 
 class DirichletMultinomial(Stage):
-    def __init__(self, *, x: _Port, theta: _Port, out: _Port, counts: _Array, first_cell: ArrayLike) -> None: ...
+    def __init__(
+        self, *, x: _Port, theta: _Port, out: _Port, counts: _Array, first_cell: ArrayLike, saturates: bool
+    ) -> None: ...
 
 class ClosedFormLogQ(Stage):
     def __init__(

@@ -43,6 +43,8 @@ class AgeComposition(Composition):
         weight: The overdispersion factor that multiplies the likelihood; below 1 for overdispersed samples.
         dispersion: Makes the likelihood Dirichlet-multinomial, with concentration `dispersion` x n. The effective
             sample size is then (1 + dispersion n) / (1 + dispersion).
+        dispersion_form: With "saturating", the concentration is `dispersion` itself. The effective sample size is then
+            n (1 + dispersion) / (n + dispersion), which levels off in large samples.
         constant: "saturated" makes a perfect multinomial fit score zero, "full" gives the whole density, and "none"
             adds nothing. It moves the objective and no estimate.
         name: Its name in results. By default the fleet's name and " ages".
@@ -72,6 +74,7 @@ class AgeComposition(Composition):
         sex: Literal["female", "male"] | None = None,
         weight: float = 1.0,
         dispersion: Scalar | None = None,
+        dispersion_form: Literal["linear", "saturating"] = "linear",
         constant: Constant = "saturated",
         name: str | None = None,
         years: Iterable[int] | None = None,
@@ -89,6 +92,7 @@ class AgeComposition(Composition):
             plus_group=plus_group,
             weight=weight,
             dispersion=dispersion,
+            dispersion_form=dispersion_form,
             constant=constant,
         )
         if aged is None and (years is not None or ages is not None):

@@ -51,6 +51,7 @@ class Composition(Sampled):
         plus_group: ByYear,
         weight: float,
         dispersion: Scalar | None,
+        dispersion_form: str,
         constant: str,
     ) -> None:
         super().__init__(fleet, name, suffix, sex=sex, discards=discards, time=time)
@@ -62,6 +63,11 @@ class Composition(Sampled):
         self._minus_group, self._plus_group = as_kept(minus_group), as_kept(plus_group)
         self.weight = _checks.number(weight, f"{self._place}, weight", above=0)
         self.dispersion = None if dispersion is None else scalar(dispersion, f"{self._place}, dispersion")
+        self.dispersion_form = _checks.choice(
+            dispersion_form, f"{self._place}, dispersion_form", ["linear", "saturating"]
+        )
+        if dispersion is None and dispersion_form != "linear":
+            raise InputError(f"{self._place}: dispersion_form needs a dispersion")
         self.constant = _checks.choice(constant, f"{self._place}, constant", ["saturated", "full", "none"])
 
     def _keep(self, given: Any, read: Callable[[Any, str], Table], sample_size: ByYear) -> None:

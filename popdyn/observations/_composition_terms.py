@@ -144,16 +144,19 @@ def lay_out_cells(
     _check_possible(source, layout, samples, expected, possible)
     weights, offset = multinomial_terms(source, samples, counted)
     predicted = whole if counted.sample.size == every.sample.size else predict(counted)
+    saturates = source.dispersion_form == "saturating"
     if source.dispersion is None:
         theta = None
         score = layout.apply(_kernels.WeightedLogs, {"x": predicted}, 1, weights=weights, offset=offset)
     else:
-        domain = Domain(1e-3, 1e9, (0, math.inf), "log", default_upper=1e3)
+        domain = Domain(1e-3, 1e9, (0, math.inf), "log", default_upper=1e6 if saturates else 1e3)
         theta = layout.scalar(source.dispersion, f"{source.name}.dispersion", domain)
         cells = {"counts": counted.counts, "first_cell": np.append(0, np.flatnonzero(counted.is_total) + 1)}
-        score = layout.apply(_kernels.DirichletMultinomial, {"x": predicted, "theta": theta}, 1, **cells)
+        score = layout.apply(
+            _kernels.DirichletMultinomial, {"x": predicted, "theta": theta}, 1, saturates=saturates, **cells
+        )
         score = layout.sum([score], [source.weight], offset)
-    layout.add_component(source.name, score, CompositionComparison(samples, expected, source.weight, theta))
+    layout.add_component(source.name, score, CompositionComparison(samples, expected, source.weight, theta, saturates))
 
 
 def multinomial_terms(source: Composition, samples: Grouped, cells: Cells) -> tuple[Array, float]:

@@ -46,6 +46,7 @@ class LengthComposition(Composition):
         sex: Literal["female", "male"] | None = None,
         weight: float = 1.0,
         dispersion: Scalar | None = None,
+        dispersion_form: Literal["linear", "saturating"] = "linear",
         constant: Constant = "saturated",
         name: str | None = None,
         years: Iterable[int] | None = None,
@@ -63,6 +64,7 @@ class LengthComposition(Composition):
             plus_group=plus_group,
             weight=weight,
             dispersion=dispersion,
+            dispersion_form=dispersion_form,
             constant=constant,
         )
         self._sample_size = as_kept(sample_size)
@@ -105,6 +107,7 @@ class AgeLengthKey(Composition):
         sex: Literal["female", "male"] | None = None,
         weight: float = 1.0,
         dispersion: Scalar | None = None,
+        dispersion_form: Literal["linear", "saturating"] = "linear",
         constant: Constant = "saturated",
         name: str | None = None,
     ) -> None:
@@ -120,6 +123,7 @@ class AgeLengthKey(Composition):
             plus_group=plus_group,
             weight=weight,
             dispersion=dispersion,
+            dispersion_form=dispersion_form,
             constant=constant,
         )
         self._keep(aged, _key_table, None)

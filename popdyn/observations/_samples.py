@@ -85,7 +85,13 @@ class CompositionComparison:
     expected: Slot
     weight: float
     dispersion: Slot | None
+    saturates: bool = False
     kind = "composition"
+
+    def concentration_per_animal(self, value_of: Callable[[Slot], Array], sizes: Array) -> Array:
+        """The Dirichlet's concentration over the sample size, for samples of these sizes."""
+        assert self.dispersion is not None
+        return value_of(self.dispersion)[0] / (sizes if self.saturates else np.ones_like(sizes))
 
     def table(self, value_of: Callable[[Slot], Array]) -> pd.DataFrame:
         counts, expected = self.samples.counts, value_of(self.expected).ravel() + 1e-100
@@ -93,7 +99,7 @@ class CompositionComparison:
         size, predicted = counts.values.sum(axis=1)[sample], expected / np.bincount(sample, expected)[sample]
         effective = self.weight * size
         if self.dispersion is not None:
-            theta = value_of(self.dispersion)[0]
+            theta = self.concentration_per_animal(value_of, size)
             effective = self.weight * (1 + theta * size) / (1 + theta)
         observed = counts.values[sample, column] / size
         return pd.DataFrame(

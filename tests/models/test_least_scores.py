@@ -78,7 +78,9 @@ def composition_scores(counts, predicted, theta):
     scores = [
         graph.apply(_kernels.Multinomial, reads, 1, counts=counts[None], years=np.zeros(1, int), first=0, offset=0.0),
         graph.apply(_kernels.WeightedLogs, {"x": x}, 1, weights=np.append(-counts, counts.sum()), offset=0.0),
-        graph.apply(_kernels.DirichletMultinomial, {"x": x, "theta": graph.constant(theta)}, 1, **one_sample),
+        graph.apply(
+            _kernels.DirichletMultinomial, {"x": x, "theta": graph.constant(theta)}, 1, saturates=False, **one_sample
+        ),
     ]
     return np.array([score.start[0] for score in scores])
 

@@ -136,7 +136,15 @@ def parts(p, d, step):
     new(popdyn.TotalDiscards, fleet, BY_YEAR, cv=p, units="numbers", weight_at_age=AT_AGE, floor=1, name="u", **error)
     new(popdyn.TotalDiscards, fleet, BY_YEAR, cv=0.1)
     reader = new(popdyn.AgeingError, bias={2001: p, 2003: 1}, sd=0.1, cv=p, tails="dropped", name="r")
-    common = {"minus_group": 2, "plus_group": BY_YEAR, "sex": "male", "weight": 2, "dispersion": p, "constant": "full"}
+    common = {
+        "minus_group": 2,
+        "plus_group": BY_YEAR,
+        "sex": "male",
+        "weight": 2,
+        "dispersion": p,
+        "dispersion_form": "saturating",
+        "constant": "full",
+    }
     common |= {"name": "c"}
     options = {"sample_size": BY_YEAR, "years": YEARS, **common}
     new(popdyn.LengthComposition, fleet, AT_LENGTH.to_numpy(), lengths=LENGTHS, **options)

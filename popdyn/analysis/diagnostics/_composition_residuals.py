@@ -92,7 +92,9 @@ def _quantile_residuals(fit: Fit[Any], name: str, table: pd.DataFrame, seed: int
                 f"composition_residuals, {name!r}: a Dirichlet-multinomial sample of {size.max():,.0f} is over the "
                 f"limit of {_LARGEST_DIRICHLET_SAMPLE:,.0f}; give the number sampled as its sample_size"
             )
-        expected *= solution_of(fit).value_of(comparison.dispersion)[0]
+        expected[is_bin] *= comparison.concentration_per_animal(
+            solution_of(fit).value_of, table["sample_size"].to_numpy()
+        )
     random = stream(seed, f"residuals of {name}")  # not the stream that simulates this source from the same seed
     return one_step_ahead(counts, expected, random, dirichlet=comparison.dispersion is not None)[is_bin]
 

@@ -186,7 +186,13 @@ class Samples:
         settings = {"bins": bins, "time": self.timing.of_all(rows), "sex": SEXES[sex - 1] if sex in (1, 2) else None}
         if controls.likelihood:
             theta = self.parameters.scalar(self.control.log_thetas[controls.dirichlet - 1], is_log=True)
-            return sizes, settings | {"weight": weight, "dispersion": theta, "constant": "full"}
+            form = "saturating" if controls.likelihood == 2 else "linear"
+            return sizes, settings | {
+                "weight": weight,
+                "dispersion": theta,
+                "dispersion_form": form,
+                "constant": "full",
+            }
         factor = factor if factor > 0 else 1.0
         return sizes / factor, settings | {"weight": weight * factor}
 

@@ -74,9 +74,6 @@ def _in_samples(data: Data) -> Found:
             yield f"discard error type {kind.error}, {law}", f"{name}, line {kind.line}"
     if (data.age_bins % 1).any():
         yield "age bins that are not whole years", name
-    for controls, rows in ((data.length_controls, data.lengths), (data.age_controls, data.aged)):
-        if any(each.likelihood == 2 and data.fitted(rows, fleet) for fleet, each in controls.items()):
-            yield "composition likelihood 2, the Dirichlet-multinomial that saturates", name
 
 
 def _in_curve(data: Data, control: Control, fleet: int, curve: Curve) -> Found:

@@ -152,12 +152,17 @@ def dirichlet_multinomial(random):
     counts = np.concatenate([np.append(sample, sample.sum()) for sample in samples])
     first_cell = np.cumsum([0, *(sample.size + 1 for sample in samples)])
 
+    saturates = bool(random.integers(2))
+
     def score(x, theta):
         parts = zip(samples, np.split(x, first_cell[1:-1]), strict=True)
-        return sum(twin.dirichlet_multinomial(sample, cells[:-1] / cells[-1], theta) for sample, cells in parts)
+        return sum(
+            twin.dirichlet_multinomial(sample, cells[:-1] / cells[-1], theta / sample.sum() if saturates else theta)
+            for sample, cells in parts
+        )
 
     inputs = {"x": counts * random.uniform(0.5, 2, counts.size), "theta": random.uniform(0.2, 5, 1)}
-    return inputs, {"counts": counts, "first_cell": first_cell}, score
+    return inputs, {"counts": counts, "first_cell": first_cell, "saturates": saturates}, score
 
 
 def age_projection(random, solves_f=False, has_options=False, rounds=None):
