@@ -46,10 +46,11 @@ def faults(residuals):
     [
         {},
         {"dispersion": 0.2},
+        {"dispersion": 15, "dispersion_form": "saturating"},
         {"sample_size": 8},
         {"weight": 0.25, "minus_group": 2, "plus_group": pd.Series(np.where(YEARS < 2010, 6, 7), YEARS)},
     ],
-    ids=["multinomial", "Dirichlet-multinomial", "tiny samples", "weighted and pooled"],
+    ids=["multinomial", "Dirichlet-multinomial", "saturating", "tiny samples", "weighted and pooled"],
 )
 def test_at_the_true_parameters_they_are_independent_and_standard_normal(options):
     assert faults(pooled(catch_at_age(**options)[0])) == set()

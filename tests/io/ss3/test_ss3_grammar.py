@@ -275,8 +275,8 @@ def test_a_dirichlet_parameter_may_be_large(tmp_path):
 def test_the_saturating_dirichlet_is_the_linear_one_with_theta_times_n(tmp_path):
     def dispersed(likelihood, theta):
         lines = FIELDS["survey_selectivity"] + long(math.log(theta), 2, (-5, 20))
-        controls = f"-1 0.001 0 0 {likelihood} 1 1"
-        return objective(tmp_path, length_controls=controls, survey_selectivity=lines, soft_bounds=0)
+        samples = {"length_controls": f"-1 0.001 0 0 {likelihood} 1 1", "length_row": "2005 7 1 3 2 20"}
+        return objective(tmp_path, survey_selectivity=lines, soft_bounds=0, **samples)
 
-    assert dispersed(2, 0.5 * 40) == pytest.approx(dispersed(1, 0.5), abs=1e-8)  # its one sample is of 40
+    assert dispersed(2, 0.5 * 20) == pytest.approx(dispersed(1, 0.5), abs=1e-8)  # both samples are of 20
     assert abs(dispersed(2, 0.5) - dispersed(1, 0.5)) > 0.1
