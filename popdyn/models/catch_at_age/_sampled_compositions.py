@@ -118,7 +118,7 @@ def _term_of_lengths(layout: Layout, pair: tuple[Rows, Rows], read: tuple[Slot, 
 def _term_of_ages(layout: Layout, pair: tuple[Rows, Rows], read: tuple[Slot, Integers], cells: Cells) -> Term:
     """One sex's part of the cells that have any of it."""
     chances, rows = read
-    own = np.arange(rows.size) if chances.active else np.flatnonzero(chances.start.any(axis=1)[rows])
+    own = np.arange(rows.size) if chances.active else np.flatnonzero(chances.start[rows].any(axis=1))
     return Term(layout.triple_dots(*pair, (chances, rows[own]), cells.sample[own]), own, np.arange(own.size))
 
 
