@@ -68,8 +68,8 @@ def report_stock(layout: Layout, dynamics: Dynamics, projection: Projection) -> 
 def _report_sizes(layout: Layout, dynamics: Dynamics, bodies: list[Body]) -> None:
     tables: dict[str, list[Slot | None]] = {
         "length_sd": [body.length_sd for body in bodies],
-        "mid_year_length": [body.later and body.later.length for body in bodies],
-        "mid_year_weight": [body.later and body.later.weight for body in bodies],
+        "mid_year_length": [body.later.length if body.later else None for body in bodies],
+        "mid_year_weight": [body.later.weight if body.later else None for body in bodies],
         "fecundity": [bodies[0].output],
     }
     stock, by_age = dynamics.stock, {"age": ages_of(dynamics.stock)}
