@@ -2,18 +2,17 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
-from popdyn._engine import Array, Integers
+from popdyn._engine import Array
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._derived import Derived, resolve
-from popdyn._layout._immutable import Origin, ReadOnlyDict, features_of, origin_of, place_of, slips_within, state_of
+from popdyn._layout._immutable import Origin, ReadOnlyDict, origin_of, place_of, state_of
 from popdyn._layout._layout import Layout
 from popdyn._layout._limits import MOST_RANDOM_EFFECTS, MOST_STARTS
 from popdyn._layout._part import Arguments, Part
@@ -33,13 +32,19 @@ from popdyn.models._editing import edited, named, with_later_rows, with_parts, w
 from popdyn.models._fit import Fit, FitWarning
 from popdyn.models._fitting import Problem, minima_from
 from popdyn.models._matched_rates import with_catches_met
+from popdyn.models._model_checks import (
+    check_every_year_has_a_catch,
+    check_names,
+    check_no_corners,
+    check_supported,
+    explain,
+)
 from popdyn.models._model_slips import add_cautions, slips_between_parts
 from popdyn.models._renamed import layout_of, new_names, start_for, under_new_names, warn_if_still_held, with_fixes_of
 from popdyn.models._simulation import Simulation, data_from, drawn_deviations, simulated_data
 from popdyn.models._size import check_size
 from popdyn.observations._abundance_index import lender_of
 from popdyn.observations._penalty import PenaltyTerm
-from popdyn.observations._sampled import SurveyGear
 from popdyn.observations._source import DataSource, last_year_of
 from popdyn.population._fleet import Fleet, catch_of
 from popdyn.population._stock import Stock
@@ -70,7 +75,7 @@ class Model(Part, ABC):
             self._check_parts()
             self._layout = self._laid_out()
         except InputError as error:
-            self._explain(error)
+            explain(self, error)
             raise
 
     @property
@@ -287,15 +292,7 @@ class Model(Part, ABC):
 
     def _check_smooth(self, names: Collection[str]) -> None:
         """The Laplace approximation needs a curvature in these parameters that changes smoothly."""
-        reached = {self._layout.parameters.uses[name].slot for name in names}
-        for step in self._layout.steps_behind([self._layout.objective]):
-            if step.kernel == "DomeCurve" and step.reads["peak"] in reached:
-                raise InputError(
-                    "with_random_effects: a Dome's curvature jumps at its peak, so the Laplace approximation cannot "
-                    "integrate over that; use the smooth selectivity.DoubleLogistic"
-                )
-            if reached.intersection(step.inputs):
-                reached.update(step.writes.values())
+        check_no_corners(self._layout, names)
 
     def _peel_ends(self, count: int, by_source: bool) -> dict[Fleet | DataSource, int]:
         """The last year that each keeps."""
@@ -436,30 +433,19 @@ class Model(Part, ABC):
         add_cautions(self, self._layout)
         return self
 
-    def _explain(self, error: InputError) -> None:
-        """A slip in one part often shows first as a misfit with another, whose message alone would mislead."""
-        slips = list(dict.fromkeys(slips_within(self)))
-        if slips and type(error) is InputError and "transposed" not in str(error):
-            raise InputError(f"{error}. The cause may be this: {' '.join(slips[:2])}") from None
-
     def _check_parts(self) -> None:
         if not self.stocks:
             raise InputError(f"{self._place}: it needs a stock")
-        for gear in (source for source in self.data if isinstance(source, SurveyGear)):
-            raise InputError(f"{place_of(gear)}: it has no observations; give it to its samples, and list only those")
-        for part in (*self.stocks, *self.fleets, *self.data):
-            for feature, is_used in features_of(part).items():
-                if is_used and feature not in self._SUPPORTS:
-                    raise InputError(f"{place_of(part)}: {self._place} does not support {feature}")
-        self._check_names("stocks", self.stocks)
-        self._check_names("fleets", self.fleets)
+        check_supported(self._place, [*self.stocks, *self.fleets, *self.data], self._SUPPORTS)
+        check_names(self._place, "stocks", self.stocks)
+        check_names(self._place, "fleets", self.fleets)
         for source in self._with_surveys:
             fleet = getattr(source, "fleet", lender_of(source))
             if fleet is not None and fleet not in self.fleets and not self._lends_from_later(fleet, source):
                 is_remade = any(other.name == fleet.name for other in self.fleets)
                 hint = "; they have another of that name, so make this data source again from the new Fleet" * is_remade
                 raise InputError(f"{place_of(source)}: its Fleet {fleet.name!r} is not among the model's fleets{hint}")
-        self._check_names("data sources", self.data)
+        check_names(self._place, "data sources", self.data)
         owners: list[Fleet | DataSource] = [*self.fleets, *self.data]
         for owned in owners:
             self._stock_of(owned)
@@ -473,20 +459,10 @@ class Model(Part, ABC):
         has_years = bool(self.fleets) or getattr(self, "_years", None) is not None
         return not hasattr(source, "fleet") and has_years and fleet.years[0] > self.years[-1]
 
-    def _check_names(self, what: str, parts: Iterable[Stock | Fleet | DataSource]) -> None:
-        if repeated := [name for name, count in Counter(part.name for part in parts).items() if count > 1]:
-            raise InputError(f"{self._place}: two {what} are called {repeated[0]!r}; give each its own name")
-
     def _check_years(self) -> None:
         if not self.fleets:
             raise InputError(f"{self._place}: it needs at least one fleet")
-        covered: Integers = np.concatenate([catch_of(fleet).years for fleet in self.fleets])
-        if (missing := np.setdiff1d(self.years, covered)).size:
-            raise InputError(
-                f"{self._place}: no fleet has a catch for year {_checks.spans(missing)}, and a VPA needs the catch of "
-                "every year. If the fishery was closed, extend a fleet over the closure. If the catch is unknown, "
-                "start after it, or use CatchAtAge, which can estimate it"
-            )
+        check_every_year_has_a_catch(self._place, self.fleets, self.years)
 
 
 slips_in.register(Model, slips_between_parts)
