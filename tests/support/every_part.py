@@ -50,7 +50,7 @@ def forms():
     new(popdyn.Parameter, BY_AGE, lower=BY_AGE / 2, prior=new(priors.Normal, 0.1, 0.2))
     new(priors.Lognormal, 0.3, 0.4), new(priors.LogPenalty, 0.5, 0.6, weight=2), new(priors.Beta, 2, 3)
     d = new(popdyn.Deviations, BY_YEAR, first_year=2002, last_year=2003, name="d", phase=3, constant="sd")
-    new(popdyn.Deviations, p, bias_correction=True, sum_to_zero=True, weight=0.5)
+    new(popdyn.Deviations, p, bias_correction=True, sum_to_zero=True, weight=0.5, start=BY_YEAR)
     new(capacity.Constant, p, units="ssb", deviations=d)
     new(capacity.PiecewiseLinear, 9, {2001: 1, 2003: p}, units="biomass", deviations=d)
     new(capacity.DoubleLogistic, 9, peak=p, midpoint=1, width=2, plateau=3, fall_width=4, units="ssb", deviations=d)

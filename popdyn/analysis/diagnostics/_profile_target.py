@@ -2,15 +2,18 @@
 
 import math
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from popdyn._layout._checks import InputError
+from popdyn._engine import Array
+from popdyn._layout._checks import InputError, NoValue
 from popdyn.analysis import _flat
 from popdyn.analysis._refits import Refit, estimates_of, start_for
+from popdyn.models._answers import answers_of
 from popdyn.models._editing import bare
 from popdyn.models._fit import Fit, solution_of
 from popdyn.models._model import Model
@@ -81,10 +84,31 @@ class Target(ABC):
         return again if self._refit(again).is_used else fit
 
 
+@dataclass(frozen=True)
 class _ParameterTarget(Target):
+    """By the covariance, all the minimiser's coordinates move by `drift` when this parameter's own moves by 1."""
+
+    drift: Array | None
+
     def held_at(self, value: float, start: dict[str, float]) -> Refit:
-        fit = self._fitted(self.model.fix({self.name: value}), start)
-        return self._refit(fit, point_of(fit, value))
+        fit = self._fitted(self.model.fix({self.name: value}), self._followed(start, value))
+        point = point_of(fit, value)
+        return self._refit(fit, point._replace(estimates=point.estimates | {self.name: value}))
+
+    def _followed(self, start: dict[str, float], value: float) -> dict[str, float]:
+        """Where catches are taken as exact, moving one parameter alone can fish the stock out. A search from there is
+        slow, and may end in a false minimum. So the others follow it, if that is the better start.
+        """
+        if self.drift is None:
+            return start
+        objective, parameters = self.model.objective(), answers_of(self.model).layout.parameters
+        before = parameters.point_at(start_for(self.model, start), "profile")
+        alone = parameters.point_at(start_for(self.model, start | {self.name: value}), "profile")
+        together = np.clip(before + self.drift * (alone - before).sum(), parameters.lower, parameters.upper)
+        with suppress(NoValue):
+            if objective(together)[0] < objective(alone)[0]:
+                return dict(zip(parameters.names, parameters.to_natural(together)[0].tolist(), strict=True))
+        return start
 
 
 def parameter_target(fit: Fit[Any], name: str) -> Target:
@@ -93,6 +117,16 @@ def parameter_target(fit: Fit[Any], name: str) -> Target:
     if row["fixed"] or use.name in fit.model.random_effects:
         raise InputError(f"profile: {name!r} is {'fixed' if row['fixed'] else 'integrated over'} in this fit")
     is_log, bounds = use.transform == "log" and not row["at_bound"], (row["lower"], row["upper"])
-    return _ParameterTarget(
-        bare(fit.model), name, row["estimate"], row["standard_error"], is_log, bounds, _flat.is_flat(fit)
-    )
+    estimate, error = row["estimate"], row["standard_error"]
+    drift = _drift(fit, name) if error > 0 and not fit.model.random_effects else None
+    return _ParameterTarget(bare(fit.model), name, estimate, error, is_log, bounds, _flat.is_flat(fit), drift)
+
+
+def _drift(fit: Fit[Any], name: str) -> Array:
+    solution = solution_of(fit)
+    root, moves = solution.minimum.inverse_root, ~solution.minimum.trial.held
+    assert root is not None
+    place = solution.layout.parameters.names.index(name)
+    covariances = np.zeros(moves.size)
+    covariances[moves] = root @ root[np.count_nonzero(moves[:place])]
+    return covariances / covariances[place]

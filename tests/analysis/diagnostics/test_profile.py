@@ -1,12 +1,27 @@
 """Profiles, against likelihoods known in closed form. The data are made up or simulated."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from diagnosed import QUIET, fitted, index, steady, texts
 from scipy.stats import chi2
 
-from popdyn import FitWarning, InputError, Parameter, Penalty, PythonStage, derived
+from popdyn import (
+    AbundanceIndex,
+    CatchAtAge,
+    FitWarning,
+    Fleet,
+    InputError,
+    Parameter,
+    Penalty,
+    PythonStage,
+    Stock,
+    derived,
+    recruitment,
+)
 from popdyn.analysis import profile
+from popdyn.analysis._refits import estimates_of
+from popdyn.analysis.diagnostics._profile_target import parameter_target
 
 VALUES = np.array([80.0, 130, 95, 160])
 LOGS = np.log(VALUES)
@@ -135,3 +150,29 @@ def test_bad_input(quantity, options, message):
 def test_a_fixed_parameter_is_refused():
     with pytest.raises(InputError, match="'K' is fixed"):
         profile(steady(index(VALUES)).fix(K=100).fit(), "K")
+
+
+def test_the_other_parameters_follow_one_whose_move_would_fish_the_stock_out():
+    """A stock that is held low for decades by exact catches: a little less capacity, alone, and it collapses."""
+    years = range(1961, 2021)
+    stock = Stock(
+        "flatfish",
+        ages=range(1, 11),
+        mortality=Parameter(0.2, name="M"),
+        maturity=pd.Series([0, 0, 0.5, *[1] * 7], range(1, 11)),
+        capacity=Parameter(10_000, name="K"),
+        recruitment=recruitment.BevertonHolt(0.7),
+    )
+    fleet = Fleet("trawl", catch=pd.Series(np.r_[np.full(8, 1000.0), np.full(52, 660.0)], years))
+    survey = AbundanceIndex("survey", pd.Series(1.0, years), cv=0.2, q="closed_form")
+    design = CatchAtAge(stock, fleets=[fleet], data=[survey], fishing="continuous", exploitation="solved")
+    fit = design.simulate(seed=1).model.fit()
+    target = parameter_target(fit, "K")
+    value, estimates = target.value(-0.5 * target.unit), estimates_of(fit)
+
+    def rise(start):
+        return fit.model.fix(start | {"K": value}).fit().objective - fit.objective
+
+    assert rise(estimates) > 100
+    assert rise(target._followed(estimates, value)) < 1
+    assert target.held_at(value, estimates).values.objective - fit.objective == pytest.approx(0.125, abs=0.03)
