@@ -11,9 +11,10 @@ from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
 from popdyn._layout._domain import Domain
 from popdyn._layout._layout import Layout
+from popdyn._layout._parameter import Parameter
 from popdyn.population._deviations import Deviations
 from popdyn.population._selectivity_form import LEVEL, LOGIT, Placed, _Bins, _Curve, _SelectivityForm, weighted_sum
-from popdyn.population._varying import Value, lay_out_value, optional_value, value, values_by_age
+from popdyn.population._varying import Value, Varying, lay_out_value, optional_value, value, values_by_age
 from popdyn.population.ss3 import conventions_of
 
 _LOG_SELECTIVITY = Domain(-1000.0, 1000.0, typical=0.5)
@@ -73,6 +74,10 @@ class DoubleNormal(_Curve):
         values.append(layout.product(*sorted([at.value("height", LEVEL), height], key=lambda own: -own.size)))
         gentle = {"peak": at.along(0.4), "log_rise": 2 * np.log(0.2 * at.span), "log_fall": 2 * np.log(0.4 * at.span)}
         at.add_shapes(gentle, on_logs={"log_rise": 2.0, "log_fall": 20.0})
+        if isinstance(self.last_logit, Parameter | Varying):
+            # A last level near 1 hides the falling limb, and so any short drop that would fit better.
+            drop = {"log_fall": 2 * np.log(0.05 * at.span), "last_logit": 2.0}
+            at.add_shapes(drop, on_logs={"log_fall": 20.0, "last_logit": 10.0})
         shapes, edges = weighted_sum(layout, values, np.eye(len(values))), lower_edges(at.bins, self.by, at.role)
         first = 0 if self.start is None else int(np.searchsorted(edges, self.start - _ROUNDING))
         if first >= x.size - 1:
