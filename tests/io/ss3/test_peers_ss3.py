@@ -39,7 +39,7 @@ def test_at_the_stored_estimates(reference, case):
     assert_allclose(fit.ssb, by_year(expected, "ssb", model.years), rtol=1e-4)
 
 
-@pytest.mark.parametrize("case", ["simple_small", "flathead_sole", "pacific_hake"])
+@pytest.mark.parametrize("case", ["simple_small", "flathead_sole", "pacific_hake", "widow_rockfish"])
 def test_refitted_from_the_control_file(reference, case):
     folder, expected = stored(reference, case)
     fit = read_ss3(folder).fit()
