@@ -3,6 +3,8 @@
 import codecs
 import math
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from popdyn._layout._checks import InputError, describe
@@ -113,3 +115,12 @@ def _decode(content: bytes, place: str, encoding: str | None) -> str:
         raise InputError(f"{place}, line {line}: expected text in {encoding}: {error.reason}") from None
     except (LookupError, TypeError, ValueError):
         raise InputError(f"{place}: encoding={describe(encoding)} is not a known text encoding") from None
+
+
+@contextmanager
+def refusals_about(place: str) -> Iterator[None]:
+    """Puts the place in a file before the message of any part that refuses its arguments."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

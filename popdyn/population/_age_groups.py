@@ -78,12 +78,6 @@ def check_ages(given: Iterable[int], ages: Integers, role: str) -> None:
         )
 
 
-def one_for_each_age(ages: Integers, start: Iterable[float]) -> dict[int, Scalar]:
-    """A Parameter for each age, but one for the last two."""
-    found: list[Scalar] = [Parameter(float(value)) for value in start]
-    return dict(zip(ages.tolist(), [*found[:-1], found[max(len(found) - 2, 0)]], strict=True))
-
-
 def lay_out_by_ages(
     layout: Layout, given: ByAges, ages: Integers, role: str, domain: Domain, otherwise: float | None = None
 ) -> Slot:

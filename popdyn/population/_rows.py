@@ -20,9 +20,6 @@ class Yearly(NamedTuple):
         """From a table with one row, or one for each of `count` years."""
         return cls(table, np.arange(count) * (table.shape[0] > 1))
 
-    def in_years(self, chosen: Integers) -> "Yearly":
-        return Yearly(self.table, self.rows[chosen])
-
 
 def once(layout: Layout, key: Hashable, make: Callable[[], Made]) -> Made:
     """What `make` laid out before under this key, unless its stages have since moved into a loop or an equation."""

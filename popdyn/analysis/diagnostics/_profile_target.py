@@ -106,7 +106,7 @@ class _ParameterTarget(Target):
         alone = parameters.point_at(start_for(self.model, start | {self.name: value}), "profile")
         together = np.clip(before + self.drift * (alone - before).sum(), parameters.lower, parameters.upper)
         with suppress(NoValue):
-            if objective(together)[0] < objective(alone)[0]:
+            if objective.value(together) < objective.value(alone):
                 return dict(zip(parameters.names, parameters.to_natural(together)[0].tolist(), strict=True))
         return start
 

@@ -9,9 +9,10 @@ import pandas as pd
 from popdyn._engine import Array, Integers
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn.io._text import refusals_about
 from popdyn.io.asap._fleets import FleetReader
 from popdyn.io.asap._parameters import Guess, parameter, selectivity_curve
-from popdyn.io.asap._reading import LOG_ROOT_2_PI, Reading, refusals_about, sigma
+from popdyn.io.asap._reading import LOG_ROOT_2_PI, Reading, sigma
 from popdyn.io.asap._samples import composition, numbers_sampled
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._extrapolated_time import at_time

@@ -9,7 +9,8 @@ from scipy.special import expit
 from popdyn._engine import Array
 from popdyn._layout._checks import InputError
 from popdyn._layout._parameter import Parameter, Scalar
-from popdyn.io.asap._reading import Marks, Reading, refusals_about, sigma
+from popdyn.io._text import refusals_about
+from popdyn.io.asap._reading import Marks, Reading, sigma
 from popdyn.population import priors, selectivity
 from popdyn.population._selectivity_form import _SelectivityForm
 

@@ -3,12 +3,13 @@
 import numpy as np
 
 from popdyn._layout import _checks
+from popdyn.io._text import refusals_about
 from popdyn.io.asap._fields import AsapFile
 from popdyn.io.asap._file import parse_asap
 from popdyn.io.asap._fleets import FleetReader
 from popdyn.io.asap._indices import IndexReader
 from popdyn.io.asap._parameters import Curve, selectivity_curve
-from popdyn.io.asap._reading import Reading, refusals_about
+from popdyn.io.asap._reading import Reading
 from popdyn.io.asap._stock import stock_of, stock_penalties
 from popdyn.models.catch_at_age._catch_at_age import CatchAtAge
 from popdyn.observations import penalties

@@ -1,8 +1,6 @@
 """What the parts of read_asap share: the file's labels, its oddities, and the constants in ASAP's objective."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Literal
 
 import numpy as np
@@ -22,14 +20,6 @@ def sigma(cv: ArrayLike) -> Array:
     """Of the logarithm. A CV of zero or less stands for 100."""
     cv = np.asarray(cv, dtype=float)
     return np.sqrt(np.log1p(np.where(cv > 0, cv, 100.0) ** 2))
-
-
-@contextmanager
-def refusals_about(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 class Reading:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from popdyn._layout._checks import InputError
+from popdyn.io._text import refusals_about
 from popdyn.io.sam import _folder, _process
 from popdyn.io.sam._config import Config
 from popdyn.io.sam._config_file import read_entries
@@ -46,13 +46,11 @@ def read_sam(folder: PathLike, config: PathLike | None = None, *, encoding: str 
     sources = Sources(settings, data, weights, parameters).all(fleet)
     parameters.check_held()
     plus_group = settings.plus_groups()[0]
-    try:
+    with refusals_about(str(given)):
         model = StateSpace(
             stock, fleet, sources, fishing=fishing, survival=survival, plus_group=plus_group, note=_note(stock, files)
         )
         return model.fix(parameters.fixed) if parameters.fixed else model
-    except InputError as error:
-        raise InputError(f"{given}: {error}") from None
 
 
 def _stock(name: str, config: Config, data: SamData, recruits: _RecruitmentForm) -> Stock:

@@ -9,7 +9,7 @@ from scipy.optimize import minimize_scalar
 
 from popdyn._layout._checks import InputError
 from popdyn._layout._parameter import Parameter, Scalar
-from popdyn.io.asap._reading import refusals_about
+from popdyn.io._text import refusals_about
 from popdyn.io.ss3._assessment import Assessment
 from popdyn.io.ss3._lines import Changes, Line
 from popdyn.population import ss3

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from popdyn._layout import _checks
-from popdyn.io.asap._reading import refusals_about
+from popdyn.io._text import refusals_about
 from popdyn.io.ss3._assessment import Assessment, read_files
 from popdyn.io.ss3._components import FIXED_PRIORS, FORECAST_CORRECTION, IDLE_SOFT_BOUNDS
 from popdyn.io.ss3._control import HYBRID

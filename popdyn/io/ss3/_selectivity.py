@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from popdyn._layout._checks import InputError
-from popdyn.io.asap._reading import refusals_about
+from popdyn.io._text import refusals_about
 from popdyn.io.ss3 import _control_fleets as patterns
 from popdyn.io.ss3._assessment import Assessment
 from popdyn.io.ss3._control_fleets import Curve
