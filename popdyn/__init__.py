@@ -3,17 +3,16 @@
 The names in `__all__`, here and in the modules listed there, are the public interface. All else is private.
 """
 
-import sys
+from typing import TYPE_CHECKING
 
 from popdyn import _kernels  # noqa: F401  (first, so that an unbuilt checkout says how to build it)
 
 # isort: split
-from popdyn import analysis, datasets, io, report
+from popdyn import _imports
 from popdyn._layout._checks import InputError, InputWarning
 from popdyn._layout._parameter import Parameter
 from popdyn._layout._slips import as_intended
 from popdyn._version import VERSION
-from popdyn.analysis import derived
 from popdyn.models import vpa
 from popdyn.models._fit import Fit, FitWarning
 from popdyn.models.adapt_vpa._adapt_vpa import AdaptVPA
@@ -57,6 +56,12 @@ from popdyn.population._python_stage import PythonStage
 from popdyn.population._stock import Stock
 from popdyn.population._varying import Varying
 from popdyn.storage._saved_fit import load
+
+if TYPE_CHECKING:  # these are imported on first use
+    from popdyn import analysis, datasets, io, report
+    from popdyn.analysis import derived
+else:
+    __getattr__, __dir__ = _imports.module_on_first_use, _imports.all_names
 
 __version__ = VERSION
 
@@ -118,7 +123,23 @@ __all__ = [
     "vpa",
 ]
 
-# So that `from popdyn.selectivity import Step` works as well as `from popdyn import selectivity`.
-_FORMS = (capacity, derived, growth, mortality, penalties, priors, recruitment, selectivity, shares, transitions, vpa)
-for _module in (*_FORMS, errors, fecundity, maturity, ss3, states):
-    sys.modules[f"{__name__}.{_module.__name__.rpartition('.')[2]}"] = _module
+# The folder of each public module that is not at the top, so that `from popdyn.selectivity import Step` works.
+_imports.add_short_paths(
+    analysis=["derived"],
+    models=["vpa"],
+    observations=["errors", "penalties"],
+    population=[
+        "capacity",
+        "fecundity",
+        "growth",
+        "maturity",
+        "mortality",
+        "priors",
+        "recruitment",
+        "selectivity",
+        "shares",
+        "ss3",
+        "states",
+        "transitions",
+    ],
+)

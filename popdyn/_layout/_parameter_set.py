@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import NDArray
-from scipy.special import expit, logit
 
 from popdyn._engine import Array, Coordinates, Integers, Slot
 from popdyn._layout import _checks, _tables
@@ -178,7 +178,7 @@ class ParameterSet:
         logs, logits = self._kinds == _LOG, self._kinds == _LOGIT
         point[logs] = np.log(np.clip(natural[logs], *_LOG_RANGE))
         fraction = (natural[logits] - self._lower[logits]) / (self._upper - self._lower)[logits]
-        point[logits] = np.clip(logit(fraction), -_LOGIT_LIMIT, _LOGIT_LIMIT)
+        point[logits] = np.clip(scipy.special.logit(fraction), -_LOGIT_LIMIT, _LOGIT_LIMIT)
         return point
 
     def to_natural(self, point: Array) -> tuple[Array, Array]:
@@ -187,7 +187,7 @@ class ParameterSet:
         natural = np.where(self._is_log, slope, point)
         if self._has_logits:
             logits = self._kinds == _LOGIT
-            width, fraction = (self._upper - self._lower)[logits], expit(point[logits])
+            width, fraction = (self._upper - self._lower)[logits], scipy.special.expit(point[logits])
             natural[logits] = self._lower[logits] + width * fraction
             slope[logits] = width * fraction * (1 - fraction)
         return np.minimum(np.maximum(natural, self._lower), self._upper), slope

@@ -7,6 +7,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
+from importlib import import_module
 
 from threadpoolctl import LibController, ThreadpoolController
 
@@ -17,6 +18,7 @@ _restore = ExitStack()
 
 @cache
 def _libraries() -> list[LibController]:
+    import_module("scipy.linalg")  # it brings a BLAS of its own, and only those already loaded are found
     return ThreadpoolController().select(user_api="blas").lib_controllers
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import NDArray
-from scipy.special import expit, logit, ndtri
 
 from popdyn._engine import Array, Workspace
 from popdyn._layout import _checks
@@ -46,7 +46,7 @@ def _table(numbers: Array, flags: NDArray[np.bool_], index: "pd.Index[str]") -> 
 @single_threaded_blas()
 def estimate_table(layout: Layout, quantity: Quantity, minimum: Minimum, level: float) -> pd.DataFrame:
     estimate, error = _year_by_year(layout, quantity, minimum) or _cell_by_cell(layout, quantity, minimum)
-    low, high = _interval(estimate, ndtri(0.5 + level / 2) * error, quantity.scale)
+    low, high = _interval(estimate, scipy.special.ndtri(0.5 + level / 2) * error, quantity.scale)
     columns = {"estimate": estimate, "standard_error": error, "low": low, "high": high}
     return pd.DataFrame(columns, index=quantity.index())
 
@@ -115,5 +115,8 @@ def _interval(estimate: Array, reach: Array, scale: IntervalScale) -> tuple[Arra
         low[inside], high[inside] = value / factor, value * factor
     elif scale == "logit":
         shift = width / (value * (1 - value))
-        low[inside], high[inside] = expit(logit(value) - shift), expit(logit(value) + shift)
+        low[inside], high[inside] = (
+            scipy.special.expit(scipy.special.logit(value) - shift),
+            scipy.special.expit(scipy.special.logit(value) + shift),
+        )
     return low, high

@@ -6,8 +6,8 @@ from itertools import compress
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.special import expit, logit
 
 from popdyn._engine import Array, Slot
 from popdyn._layout._layout import Layout
@@ -91,4 +91,4 @@ def _beta_shares(random: np.random.Generator, kept: Mask, mean: Array, shapes: A
 
 
 def _logit_normal_shares(random: np.random.Generator, kept: Mask, mean: Array, sd: Array) -> Array:
-    return expit(random.normal(logit(mean), sd, kept.size))
+    return scipy.special.expit(random.normal(scipy.special.logit(mean), sd, kept.size))

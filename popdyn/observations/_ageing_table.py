@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+import scipy
 
 from popdyn._engine import Array, Integers
 from popdyn._layout import _checks, _tables
@@ -80,8 +80,8 @@ def chances_in_bins(table: AgeingTable | None, edges: Array, ages: Integers) -> 
         mean = ages + 0.5 if table._mean is None else table._mean.over(ages[:1], ages)
         scores = (edges[1:, None] - mean) / np.maximum(table._sd.over(ages[:1], ages), 1e-100)
         # Each difference is taken in the smaller tail, where it keeps its digits.
-        from_below = np.diff(ndtr(scores), axis=0, prepend=0.0, append=1.0)
-        from_above = -np.diff(ndtr(-scores), axis=0, prepend=1.0, append=0.0)
+        from_below = np.diff(scipy.special.ndtr(scores), axis=0, prepend=0.0, append=1.0)
+        from_above = -np.diff(scipy.special.ndtr(-scores), axis=0, prepend=1.0, append=0.0)
         return np.where(np.pad(scores > 0, ((1, 0), (0, 0))), from_above, from_below)
     return np.maximum(np.diff(below, axis=0, prepend=0.0, append=1.0), 0)
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import gammaln, xlogy
 
 from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
@@ -192,5 +192,9 @@ def _check_possible(
 def _offset(source: Composition, counts: Array) -> float:
     sizes = counts.sum(axis=1, keepdims=True)
     if source.constant == "saturated":
-        return float(xlogy(counts, counts / sizes).sum())
-    return float(gammaln(counts + 1).sum() - gammaln(sizes + 1).sum()) if source.constant == "full" else 0.0
+        return float(scipy.special.xlogy(counts, counts / sizes).sum())
+    return (
+        float(scipy.special.gammaln(counts + 1).sum() - scipy.special.gammaln(sizes + 1).sum())
+        if source.constant == "full"
+        else 0.0
+    )

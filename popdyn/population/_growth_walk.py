@@ -5,7 +5,7 @@ joint[k, i, j], the probability of class i at step k - 1 and class j at step k. 
 """
 
 import numpy as np
-from scipy.special import ndtr, owens_t
+import scipy
 
 from popdyn._engine import Array
 
@@ -30,7 +30,9 @@ def exact_joint(means: Array, edges: Array, sigma: float) -> Array:
     earlier_sd, added_sd = np.append(0.0, sd[:-1]), sigma * np.diff(means, prepend=0)
     tangent = np.divide(added_sd, earlier_sd, out=np.full(sd.size, np.inf), where=earlier_sd > 0)
     h, k, tangents = np.broadcast_arrays(before[:, :, None], z[:, None, :], tangent[:, None, None])
-    below = np.minimum(ndtr(before)[:, :, None], ndtr(z)[:, None, :])  # right if either is certain, or both are equal
+    below = np.minimum(
+        scipy.special.ndtr(before)[:, :, None], scipy.special.ndtr(z)[:, None, :]
+    )  # right if either is certain, or both are equal
     near = (np.abs(h) < _FAR) & (np.abs(k) < _FAR) & (tangents > 0)
     below[near] = _bivariate_normal(h[near], k[near], tangents[near])
     return np.maximum(np.diff(np.diff(below, axis=1), axis=2), 0)
@@ -40,8 +42,11 @@ def _bivariate_normal(h: Array, k: Array, tangent: Array) -> Array:
     """P(X < h, Y < k), by Owen, "Tables for computing bivariate normal probabilities"."""
     h, k = np.where(h == 0, 1e-100, h), np.where(k == 0, 1e-100, k)
     secant = np.hypot(1, tangent)  # 1 / correlation
-    first, second = owens_t(h, (k * secant - h) / (h * tangent)), owens_t(k, (h * secant - k) / (k * tangent))
-    return (ndtr(h) + ndtr(k)) / 2 - first - second - (h * k < 0) / 2
+    first, second = (
+        scipy.special.owens_t(h, (k * secant - h) / (h * tangent)),
+        scipy.special.owens_t(k, (h * secant - k) / (k * tangent)),
+    )
+    return (scipy.special.ndtr(h) + scipy.special.ndtr(k)) / 2 - first - second - (h * k < 0) / 2
 
 
 def simulated_joint(means: Array, edges: Array, sigma: float, individuals: int, seed: int) -> Array:

@@ -9,8 +9,8 @@ from typing import ClassVar
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import logit
 
 from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
@@ -321,5 +321,5 @@ class _ShareComparison:
         if self.is_beta:
             residual = (share - mean) / np.sqrt(mean * (1 - mean) / (spread.sum() + 1))
         else:
-            residual = (logit(share) - logit(mean)) / spread[0]
+            residual = (scipy.special.logit(share) - scipy.special.logit(mean)) / spread[0]
         return pd.DataFrame({"year": self.years, "share": share, "mean": mean, "residual": residual})

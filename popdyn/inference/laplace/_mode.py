@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+import scipy
 
 from popdyn._engine import Array, Integers
 from popdyn._layout._checks import NoValue
@@ -63,12 +63,12 @@ class ModeFinder:
             if not np.isfinite(whitened).all():
                 raise ModeFailure("the objective is not finite about the mode of the random effects")
             whitened = (whitened + whitened.T) / 2
-            root, failed = lapack.dpotrf(whitened)
+            root, failed = scipy.linalg.lapack.dpotrf(whitened)
             if failed:
                 factor = factor @ Curvature(whitened, np.ones(random.size)).inverse_root
                 factor = factor / max(1.0, np.abs(factor).max())
             else:
-                factor = factor @ lapack.dtrtri(root)[0]
+                factor = factor @ scipy.linalg.lapack.dtrtri(root)[0]
                 was_whitened, (value, gradient) = np.abs(np.log(np.diag(root))).max() < 1, self._joint(point)
                 if was_whitened and np.abs(gradient[random] @ factor).max() < _NEAR_ENOUGH:
                     return Mode(point, value, gradient, factor, -2 * np.linalg.slogdet(factor)[1])

@@ -10,8 +10,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import wrightomega
 
 from popdyn import _kernels
 from popdyn._engine import Array, Binding, Integers, Slot
@@ -79,7 +79,9 @@ def _residual(score: float, slope: float) -> float:
     """A normal density has score = r^2 / 2 + ln(sd sqrt(2 pi)) and slope = r / sd, so r^2 + ln r^2 is known."""
     if slope == 0.0:
         return 0.0
-    return float(np.sign(slope) * np.sqrt(wrightomega(2 * (score + np.log(abs(slope))) - np.log(2 * np.pi)).real))
+    return float(
+        np.sign(slope) * np.sqrt(scipy.special.wrightomega(2 * (score + np.log(abs(slope))) - np.log(2 * np.pi)).real)
+    )
 
 
 def _with_priors(

@@ -1,7 +1,7 @@
 """Coordinates for a sampler: without bounds, and roughly independent with unit variance."""
 
 import numpy as np
-from scipy.special import expit, log_expit
+import scipy
 
 from popdyn._engine import Array
 from popdyn._layout._checks import InputError
@@ -43,7 +43,7 @@ class Unbounded:
         return self._point(self._centre + self._root @ z)[0]
 
     def _point(self, y: Array) -> tuple[Array, Array]:
-        share = expit(y)
+        share = scipy.special.expit(y)
         return np.where(self._is_bounded, self._origin + self._reach * share, y), share
 
     def log_density(self, z: Array) -> tuple[float, Array]:
@@ -55,4 +55,4 @@ class Unbounded:
         except InputError:  # a user's stage has no value here, or z has left the range of floats
             return -np.inf, np.zeros(z.size)
         by_y = np.where(self._is_bounded, 1 - share * (2 + gradient * self._reach * (1 - share)), -gradient)
-        return float((2 * log_expit(y) - y) @ self._is_bounded) - value, by_y @ self._root
+        return float((2 * scipy.special.log_expit(y) - y) @ self._is_bounded) - value, by_y @ self._root

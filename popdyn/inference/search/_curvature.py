@@ -3,7 +3,7 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
+import scipy
 
 from popdyn._engine import Array
 
@@ -19,7 +19,7 @@ def shifted_factor(matrix: Array, shift: float) -> Array | None:
     """The upper Cholesky factor of a symmetric matrix with this added to its diagonal, or None if there is none."""
     shifted = matrix.copy()
     shifted.ravel()[:: len(matrix) + 1] += shift
-    factor, failure = lapack.dpotrf(shifted.T, overwrite_a=True)
+    factor, failure = scipy.linalg.lapack.dpotrf(shifted.T, overwrite_a=True)
     return None if failure else np.asarray(factor)
 
 
@@ -48,7 +48,7 @@ class Curvature:
     def _root(self) -> Array:
         """R, with R'R the scaled Hessian made positive definite. Triangular if it already was."""
         if self.is_definite:
-            return np.asarray(lapack.dpotrf(self._scaled)[0], dtype=float)
+            return np.asarray(scipy.linalg.lapack.dpotrf(self._scaled)[0], dtype=float)
         values, vectors = self._eigen
         return np.sqrt(np.maximum(np.abs(values), self._flat))[:, None] * vectors.T
 
@@ -58,7 +58,7 @@ class Curvature:
         if self._scale.size == 0:
             return np.zeros((0, 0))
         if self.is_definite:
-            return np.asarray(lapack.dtrtri(self._root)[0], dtype=float) / self._scale[:, None]
+            return np.asarray(scipy.linalg.lapack.dtrtri(self._root)[0], dtype=float) / self._scale[:, None]
         return self._root.T / (self._root**2).sum(axis=1) / self._scale[:, None]
 
     def made_definite(self) -> Array:

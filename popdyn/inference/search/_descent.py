@@ -1,7 +1,7 @@
 """The quick way to a minimum: Newton steps from a rough Hessian, which the Descent kernel keeps current."""
 
 import numpy as np
-from scipy.linalg import lapack
+import scipy
 
 from popdyn._engine import Array, Integers
 from popdyn.inference import _progress
@@ -64,4 +64,4 @@ def _damped_inverse(matrix: Array, sizes: Array) -> tuple[Array, Array]:
     scaled, damping = matrix * scales, _LEAST_DAMPING
     while shifted_factor(scaled, damping) is None:
         damping = max(3 * damping, 1e-2)
-    return lapack.dpotri(shifted_factor(scaled, 2 * damping), overwrite_c=True)[0].T * scales, own_variance
+    return scipy.linalg.lapack.dpotri(shifted_factor(scaled, 2 * damping), overwrite_c=True)[0].T * scales, own_variance

@@ -97,7 +97,7 @@ def search(
 
 
 def _run(problem: _ScaledProblem, method: str, max_iterations: int) -> tuple[Array, int]:
-    import scipy.optimize  # a fifth of popdyn's import time, and most fits never get here
+    import scipy.optimize  # slow to import, and most fits never get here
 
     function = problem.within_bounds if method in _TAKE_BOUNDS else problem.anywhere
     arguments: dict[str, Any] = {"fun": function, "jac": True, "method": method}

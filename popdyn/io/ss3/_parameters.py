@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize_scalar
+import scipy
 
 from popdyn._layout._checks import InputError
 from popdyn._layout._parameter import Parameter, Scalar
@@ -159,7 +159,11 @@ def _idle_terms(line: Line, weight: float, *, is_soft: bool, is_free: bool) -> t
         if not is_free:
             return terms(line.value)
         lower = max(line.lower, 0.0) if weight and line.prior == 3 else line.lower
-        return terms(minimize_scalar(lambda value: sum(terms(value)), bounds=(lower, line.upper), method="bounded").x)
+        return terms(
+            scipy.optimize.minimize_scalar(
+                lambda value: sum(terms(value)), bounds=(lower, line.upper), method="bounded"
+            ).x
+        )
     except (ArithmeticError, ValueError):
         raise InputError(
             f"{line.place}: the prior of {line.name} has no value at {line.value:g}, with bounds {line.lower:g} and "
