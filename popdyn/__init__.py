@@ -13,12 +13,7 @@ from popdyn._layout._checks import InputError, InputWarning
 from popdyn._layout._parameter import Parameter
 from popdyn._layout._slips import as_intended
 from popdyn._version import VERSION
-from popdyn.models import vpa
 from popdyn.models._fit import Fit, FitWarning
-from popdyn.models.adapt_vpa._adapt_vpa import AdaptVPA
-from popdyn.models.catch_at_age._catch_at_age import CatchAtAge
-from popdyn.models.length_vpa._length_vpa import LengthVPA
-from popdyn.models.state_space._state_space import StateSpace
 from popdyn.observations import errors, penalties
 from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.observations._age_composition import AgeComposition
@@ -55,13 +50,25 @@ from popdyn.population._fleet import Fleet
 from popdyn.population._python_stage import PythonStage
 from popdyn.population._stock import Stock
 from popdyn.population._varying import Varying
-from popdyn.storage._saved_fit import load
 
 if TYPE_CHECKING:  # these are imported on first use
     from popdyn import analysis, datasets, io, report
     from popdyn.analysis import derived
+    from popdyn.models import vpa
+    from popdyn.models.adapt_vpa._adapt_vpa import AdaptVPA
+    from popdyn.models.catch_at_age._catch_at_age import CatchAtAge
+    from popdyn.models.length_vpa._length_vpa import LengthVPA
+    from popdyn.models.state_space._state_space import StateSpace
+    from popdyn.storage._saved_fit import load
 else:
-    __getattr__, __dir__ = _imports.module_on_first_use, _imports.all_names
+    __dir__ = _imports.all_names
+    __getattr__ = _imports.on_first_use(  # with the homes of those that are not modules
+        AdaptVPA="models.adapt_vpa._adapt_vpa",
+        CatchAtAge="models.catch_at_age._catch_at_age",
+        LengthVPA="models.length_vpa._length_vpa",
+        StateSpace="models.state_space._state_space",
+        load="storage._saved_fit",
+    )
 
 __version__ = VERSION
 

@@ -1,17 +1,23 @@
-"""Imports popdyn's public modules when they are first used, and under their short paths."""
+"""Imports popdyn's models and public modules when they are first used, and under their short paths."""
 
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 
-def module_on_first_use(name: str) -> ModuleType:
+def on_first_use(**homes: str) -> Callable[[str], object]:
     """The package's `__getattr__`, which Python calls only for a name that it does not have yet."""
-    if name not in sys.modules["popdyn"].__all__:
-        raise AttributeError(f"module 'popdyn' has no attribute {name!r}", name=name, obj=sys.modules["popdyn"])
-    return import_module(f"popdyn.{name}")
+
+    def imported(name: str) -> object:
+        package = sys.modules["popdyn"]
+        if name not in package.__all__:
+            raise AttributeError(f"module 'popdyn' has no attribute {name!r}", name=name, obj=package)
+        module = import_module(f"popdyn.{homes.get(name, name)}")
+        return vars(package).setdefault(name, getattr(module, name) if name in homes else module)
+
+    return imported
 
 
 def all_names() -> list[str]:
