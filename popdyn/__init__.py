@@ -53,7 +53,7 @@ from popdyn.population._varying import Varying
 
 if TYPE_CHECKING:  # these are imported on first use
     from popdyn import analysis, datasets, io, report
-    from popdyn.analysis import derived
+    from popdyn.analysis import derived, harvest
     from popdyn.models import vpa
     from popdyn.models.adapt_vpa._adapt_vpa import AdaptVPA
     from popdyn.models.catch_at_age._catch_at_age import CatchAtAge
@@ -114,6 +114,7 @@ __all__ = [
     "errors",
     "fecundity",
     "growth",
+    "harvest",
     "io",
     "load",
     "maturity",
@@ -132,7 +133,7 @@ __all__ = [
 
 # The folder of each public module that is not at the top, so that `from popdyn.selectivity import Step` works.
 _imports.add_short_paths(
-    analysis=["derived"],
+    analysis=["derived", "harvest"],
     models=["vpa"],
     observations=["errors", "penalties"],
     population=[

@@ -8,9 +8,9 @@ import inspect
 from pathlib import Path
 
 import popdyn
-from popdyn.analysis.advice._future import StockState
 from popdyn.analysis.advice._projection import CatchOptions, Projection
 from popdyn.analysis.advice._reference_points import PerRecruitCurves, ReferencePoints
+from popdyn.analysis.advice._rules import StockState
 from popdyn.analysis.cpue._result import StandardisedCPUE
 from popdyn.analysis.diagnostics._bootstrap import Bootstrap
 from popdyn.analysis.diagnostics._comparison import Comparison

@@ -16,6 +16,7 @@ from popdyn import (
     errors,
     fecundity,
     growth,
+    harvest,
     maturity,
     mortality,
     penalties,
@@ -205,6 +206,10 @@ def derived_quantities():
     new(derived.MSY, **options), new(derived.YieldCurve, [0.0, 0.1], **options)
 
 
+def harvest_options():
+    new(harvest.IcesRule, 0.3, 200, 100), new(harvest.FortyTenRule, 0.2, 900, upper=0.25, lower=0.05)
+
+
 def models():
     stock, fleets = popdyn.Stock("a", ages=AGES, mortality=0.2), [popdyn.Fleet("f", catch=AT_AGE)]
     common = {"fleets": fleets, "data": [popdyn.AbundanceIndex("i", BY_YEAR * 100, cv=0.2)], "note": "é\n\ud800"}
@@ -235,5 +240,6 @@ def catalogue():
     parts(p, d, step)
     state_space_parts(p)
     derived_quantities()
+    harvest_options()
     models()
     return MADE

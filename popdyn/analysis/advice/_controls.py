@@ -12,7 +12,8 @@ from popdyn._engine import Integers
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
 from popdyn.analysis import _limits
-from popdyn.analysis.advice._future import Control, StockState
+from popdyn.analysis.advice._future import Control
+from popdyn.analysis.advice._rules import StockState
 
 _DEFAULT_MULTIPLES = (0, 0.5, 1, 1.5)
 

@@ -1,7 +1,6 @@
 """A stock carried beyond its last year, for all draws at once. Arrays are by draw, sex and age."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -11,26 +10,11 @@ from popdyn._engine import Array
 from popdyn.analysis.advice._future_recruits import PastRecruits
 from popdyn.analysis.advice._future_years import Drawn, FutureYears
 from popdyn.analysis.advice._regime import HIGHEST_F, Regime
+from popdyn.analysis.advice._rules import StockState
 from popdyn.inference.sampling._draws import Draws
 
 _CATCH_TOLERANCE = 1e-12
 _MOST_STEPS = 200
-
-
-@dataclass(frozen=True)
-class StockState:
-    """What a harvest rule sees at the start of a year, without error.
-
-    `ssb` is that year's if there were no fishing before spawning, and `numbers` is by age.
-    """
-
-    year: int
-    ssb: float
-    biomass: float
-    abundance: float
-    numbers: Array
-    last_catch: float
-    last_f: float
 
 
 class Control(NamedTuple):

@@ -14,8 +14,9 @@ from popdyn.analysis import _flat, _limits
 from popdyn.analysis._caveats import marked
 from popdyn.analysis._result import Result
 from popdyn.analysis.advice._controls import controls_for, named_options
-from popdyn.analysis.advice._future import Control, Future, StockState
+from popdyn.analysis.advice._future import Control, Future
 from popdyn.analysis.advice._regime import AVERAGE_YEARS, HIGHEST_F, Basis, Regime
+from popdyn.analysis.advice._rules import StockState
 from popdyn.inference.sampling._draws import Draws, normal_points, posterior_points, unit_errors
 from popdyn.inference.sampling._mcmc import cautions as sampling_cautions
 from popdyn.models._fit import Fit
