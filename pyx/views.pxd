@@ -6,9 +6,19 @@ from libc.stdint cimport int32_t
 cdef extern from *:
     """
     // The kernels rely on `inline` to specialise their loops, so it is an order and not a hint.
-    #if defined(__GNUC__) && !defined(POPDYN_BOUNDS_CHECK)
+    #include "packs.h"
+    #if !defined(POPDYN_BOUNDS_CHECK)
     #undef CYTHON_INLINE
-    #define CYTHON_INLINE inline __attribute__((always_inline))
+    #define CYTHON_INLINE POPDYN_INLINE
+    #endif
+
+    // setup.py marks constructors with this. They spend their time in Python, so optimising them only slows the build.
+    #if defined(__clang__)
+    #define POPDYN_SET_UP __attribute__((optnone, noinline))
+    #elif defined(__GNUC__)
+    #define POPDYN_SET_UP __attribute__((optimize("Og", "no-unroll-loops", "no-schedule-insns")))
+    #else
+    #define POPDYN_SET_UP
     #endif
     """
 
@@ -28,7 +38,6 @@ cdef extern from "pack_math.h" namespace "popdyn" nogil:
     bint any_less(Pack a, Pack b)
     double first_lane(Pack pack)
     double sum_lanes(Pack pack)
-    const char *widest_instruction_set()
 
 
 cdef extern from "spans.h" namespace "popdyn" nogil:

@@ -1,10 +1,6 @@
-# What this build is, and what this processor can run.
+# What this build is.
 
-from views cimport BLOCK, BOUNDS_CHECKED, LANES, widest_instruction_set
-
-
-def widest_supported():
-    return widest_instruction_set().decode()
+from views cimport BLOCK, BOUNDS_CHECKED, LANES
 
 
 def lanes():

@@ -8,6 +8,10 @@
 
 namespace popdyn {
 
+#if defined(POPDYN_INTRINSICS)
+POPDYN_INLINE Bits bits_of(Pack pack) { return _mm256_castpd_si256(pack.lanes); }
+POPDYN_INLINE Pack from_bits(Bits bits) { return Pack::of(_mm256_castsi256_pd(bits.all)); }
+#else
 POPDYN_INLINE Bits bits_of(Pack pack) {
     Bits bits;
     std::memcpy(&bits, &pack, sizeof bits);
@@ -19,11 +23,12 @@ POPDYN_INLINE Pack from_bits(Bits bits) {
     std::memcpy(&lanes, &bits, sizeof bits);
     return Pack::of(lanes);
 }
+#endif
 
 // ln 2 in two parts; the first has trailing zero bits, so its product with an exponent is exact.
 constexpr double LN2_HIGH = 0.693147180369123816490;
 constexpr double LN2_LOW = 1.90821492927058770002e-10;
-constexpr double INFINITE = std::numeric_limits<double>::infinity();
+constexpr double ENDLESS = std::numeric_limits<double>::infinity();  // Windows has a macro named INFINITE
 
 #if defined(__AVX512F__)
 // Sixteen doubles, of which each lane picks one by its lowest four bits.
@@ -68,7 +73,7 @@ POPDYN_INLINE Pack pack_exp(Pack x) {
     Pack high = (1.0 / 3628800 + r * (1.0 / 39916800)) + r2 * (1.0 / 479001600 + r * (1.0 / 6227020800));
     Pack series = 1.0 + (r + r2 * (low + r4 * (middle + r4 * high)));
     Pack result = series * from_bits((bits_of(shifted) + 1023) << 52);
-    return where_less(x, -708.0, 0.0, where_less(709.0, x, INFINITE, result));
+    return where_less(x, -708.0, 0.0, where_less(709.0, x, ENDLESS, result));
 #endif
 }
 
@@ -90,9 +95,9 @@ POPDYN_INLINE Pack pack_log_positive(Pack x) {
 
 // For any x: -infinity if it is zero or subnormal, and NaN if it is negative.
 POPDYN_INLINE Pack pack_log(Pack x) {
-    Pack edge = where_less(x, 0.0, std::numeric_limits<double>::quiet_NaN(), -INFINITE);
+    Pack edge = where_less(x, 0.0, std::numeric_limits<double>::quiet_NaN(), -ENDLESS);
     Pack result = where_less(x, std::numeric_limits<double>::min(), edge, pack_log_positive(x));
-    return where_less(x, INFINITE, result, x);
+    return where_less(x, ENDLESS, result, x);
 }
 
 // For a positive, normal, finite x that goes into a sum: near x = 1 the error is about 1e-16, but not relatively small.

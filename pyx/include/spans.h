@@ -73,8 +73,10 @@ struct Vector : Span<double> {
 
     // Starts to fetch the cache line `ahead` elements on, which need not exist.
     POPDYN_INLINE void prefetch(Size ahead) const {
-#if defined(__GNUC__)
+#if defined(POPDYN_EXTENSIONS)
         __builtin_prefetch(reinterpret_cast<void *>(reinterpret_cast<std::intptr_t>(data) + ahead * 8), 0, 2);
+#elif defined(POPDYN_INTRINSICS)
+        _mm_prefetch(reinterpret_cast<const char *>(reinterpret_cast<std::intptr_t>(data) + ahead * 8), _MM_HINT_T1);
 #endif
     }
 

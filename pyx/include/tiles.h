@@ -62,9 +62,9 @@ struct Tile {
 #if defined(__AVX2__) && !defined(__AVX512F__)
         // Each step of a solve waits for this, and these shuffles take under half as long as `add_neighbours`.
         Doubles a = columns[0].lanes, b = columns[1].lanes, c = columns[2].lanes, d = columns[3].lanes;
-        Doubles ab = _mm256_unpacklo_pd(a, b) + _mm256_unpackhi_pd(a, b);
-        Doubles cd = _mm256_unpacklo_pd(c, d) + _mm256_unpackhi_pd(c, d);
-        return Pack::of(_mm256_blend_pd(ab, cd, 0xc) + _mm256_permute2f128_pd(ab, cd, 0x21));
+        Doubles ab = (Pack::of(_mm256_unpacklo_pd(a, b)) + Pack::of(_mm256_unpackhi_pd(a, b))).lanes;
+        Doubles cd = (Pack::of(_mm256_unpacklo_pd(c, d)) + Pack::of(_mm256_unpackhi_pd(c, d))).lanes;
+        return Pack::of(_mm256_blend_pd(ab, cd, 0xc)) + Pack::of(_mm256_permute2f128_pd(ab, cd, 0x21));
 #else
         Tile sums = *this;
         for (int count = LANES / 2; count > 0; count /= 2)

@@ -64,10 +64,48 @@ def test_an_array_of_the_wrong_kind_is_refused(array):
         _kernels.Exp(x=Binding(array, np.zeros(2), True), out=binding([0, 0]))
 
 
-def test_the_instruction_set_can_be_narrowed(tmp_path):
-    code = "from popdyn import _kernels; print(_kernels.INSTRUCTION_SET, _kernels.lanes() <= 2)"
-    assert run_python(code, tmp_path, POPDYN_INSTRUCTION_SET="portable").stdout.split() == ["portable", "True"]
-    assert "this machine runs only portable" in run_python(code, tmp_path, POPDYN_INSTRUCTION_SET="sse9").stderr
+@pytest.mark.parametrize("name", INSTRUCTION_SETS)
+def test_the_instruction_set_can_be_chosen(tmp_path, name):
+    code = "from popdyn import _kernels; print(_kernels.INSTRUCTION_SET, _kernels.lanes())"
+    chosen, lanes = run_python(code, tmp_path, POPDYN_INSTRUCTION_SET=name).stdout.split()
+    assert chosen == name
+    assert int(lanes) in {"portable": (1, 2), "avx2": (4,), "avx512": (8,)}[name]
+
+
+def test_the_processor_is_read_as_numpy_reads_it():
+    has = import_module("numpy._core._multiarray_umath").__cpu_features__
+    needs = {"portable": [], "avx2": ["AVX2", "FMA3"], "avx512": ["AVX512F", "AVX512DQ", "AVX512VL"]}
+    if sys.platform == "darwin":  # which saves the widest registers only once they are used, so popdyn leaves them
+        del needs["avx512"]
+    expected = [name for name, features in needs.items() if all(has[feature] for feature in features)]
+    assert import_module("popdyn._kernels.processor").instruction_sets().split() == expected
+
+
+@pytest.mark.parametrize(
+    ("built", "runs", "asked", "outcome"),
+    [
+        ("portable avx2 avx512", "portable avx2", "", "loaded avx2"),
+        ("portable avx2 avx512", "portable avx2 avx512", "portable", "loaded portable"),
+        ("avx2", "portable avx2 avx512", "", "loaded avx2"),
+        ("avx512", "portable avx2", "", "its kernels are avx512, and this machine runs only portable, avx2. Install"),
+        ("avx2", "portable", "avx2", "built for a newer processor"),
+        ("portable avx2", "portable", "avx2", "is 'avx2', but this machine runs only portable"),
+        ("avx2", "portable avx2", "sse9", "is 'sse9', but this machine runs only portable, avx2"),
+        ("avx2", "portable avx2", "portable", "is 'portable', but popdyn was built only with avx2. Unset it"),
+    ],
+)
+def test_only_kernels_that_the_processor_runs_are_loaded(tmp_path, built, runs, asked, outcome):
+    (package := tmp_path / "mock_kernels").mkdir()
+    shutil.copy(_kernels.__file__, package)
+    (package / "processor.py").write_text(f"def instruction_sets(): return {runs!r}")
+    for name in built.split():
+        (package / f"{name}.py").write_text(f"print('loaded {name}')")
+    run = run_python("import mock_kernels", tmp_path, POPDYN_INSTRUCTION_SET=asked)
+    if outcome.startswith("loaded"):
+        assert (run.stdout.strip(), run.stderr) == (outcome, "")
+    else:
+        assert not run.stdout
+        assert outcome in run.stderr
 
 
 def test_an_unbuilt_checkout_says_how_to_build_it(tmp_path):
