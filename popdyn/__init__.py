@@ -49,6 +49,7 @@ from popdyn.population._deviations import Deviations
 from popdyn.population._fleet import Fleet
 from popdyn.population._python_stage import PythonStage
 from popdyn.population._stock import Stock
+from popdyn.population._units import Units
 from popdyn.population._varying import Varying
 
 if TYPE_CHECKING:  # these are imported on first use
@@ -105,6 +106,7 @@ __all__ = [
     "SurveyGear",
     "TotalCatch",
     "TotalDiscards",
+    "Units",
     "Varying",
     "analysis",
     "as_intended",

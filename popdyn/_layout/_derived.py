@@ -16,9 +16,9 @@ class Derived(Protocol):
 
 def resolve(layout: Layout, quantity: str | Derived) -> tuple[Layout, Quantity]:
     """The quantity, and a layout that computes it."""
-    if isinstance(quantity, str):
+    if isinstance(quantity, str) and (quantity in layout.quantities or quantity not in layout.offered):
         return layout, layout.find(quantity)
-    if not isinstance(quantity, Derived):
+    if not isinstance(quantity, str | Derived):
         raise InputError(
             f"expected the name of a quantity, one of popdyn.derived or a PythonStage; got {_checks.describe(quantity)}"
         )

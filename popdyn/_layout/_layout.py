@@ -18,6 +18,12 @@ from popdyn._layout._parameter_set import ParameterSet, ParameterUse
 IntervalScale = Literal["identity", "log", "logit"]
 Axes = Mapping[str, Sequence[Any] | np.ndarray[Any, Any]]
 
+_NEEDS = {
+    "ssb": " Spawning biomass needs Stock(maturity=...).",
+    "biomass": " Biomass needs Stock(weight=...).",
+    "catch_biomass": " A catch in weight needs Stock(weight=...), or each fleet's weight_at_age without blanks.",
+}
+
 
 @dataclass(frozen=True)
 class Quantity:
@@ -66,6 +72,9 @@ class Layout(Graph):
         self._finished = False
         self.kept: dict[Any, Any] = {}  # working memory for a next use, which a copy or a pickle starts without
         self.quantities: dict[str, Quantity] = {}
+        # Quantities whose stages are added only when they are asked for, by `find` on a layout that is still open.
+        self.offered: dict[str, Callable[[Layout], Quantity]] = {}
+        self._is_open = True
         self.components: dict[str, Slot] = {}
         self._pooled: dict[str, Slot] = {}  # a quicker way to the sum of several components, by each one's name
         self.comparisons: dict[str, Comparison] = {}
@@ -89,13 +98,14 @@ class Layout(Graph):
         self.parameters = ParameterSet(list(self._uses.values()), self.optional_names)
         own = [score for name, score in self.components.items() if name not in self._pooled]
         self.objective = self.total([*own, *dict.fromkeys(self._pooled.values())])
-        self._finished = True
+        self._finished, self._is_open = True, False
 
     def extended(self) -> "Layout":
         """A copy to which derived quantities can be added."""
         layout = copy.copy(self)
         layout.steps, layout.quantities = list(self.steps), dict(self.quantities)
         layout.shared, layout.shapes = dict(self.shared), dict(self.shapes)
+        layout._is_open = True
         return layout
 
     def parameter(self, parameter: Parameter, role: str, domain: Domain) -> Slot:
@@ -181,6 +191,14 @@ class Layout(Graph):
         self.quantities[name] = Quantity(self.reshape(slot, tuple(map(len, axes.values())) or 1), axes, scale)
         return slot
 
+    def offer(self, name: str, lay_out: "Callable[[Layout], Quantity]") -> None:
+        """It gives way to any other quantity or parameter of that name. `lay_out` must pickle."""
+        self.offered.setdefault(name, lay_out)
+
+    def knows(self, name: str) -> bool:
+        """Whether it has or offers this quantity."""
+        return name in self.quantities or name in self.offered
+
     def add_component(self, name: str, score: Slot, comparison: Comparison | None = None) -> None:
         if name in self.components:
             raise InputError(f"the model has its own term called {name!r}; give the data source another name")
@@ -202,13 +220,16 @@ class Layout(Graph):
         return Quantity(use.slot, axes, "log" if (use.lower >= 0).all() else "identity")
 
     def find(self, name: str) -> Quantity:
-        """An output or a parameter, by name."""
+        """An output or a parameter, by name. One that is only offered needs an `extended` layout, as from `resolve`."""
         if name in self.quantities:
             return self.quantities[name]
         if any(use.name == name for use in self._uses.values()):
             return self.parameter_quantity(name)
-        known = [*self.quantities, *(use.name for use in self._uses.values())]
+        if name in self.offered:
+            assert self._is_open, f"{name!r} is only offered, so it needs an extended layout"
+            return self.offered[name](self)
+        known = [*self.quantities, *self.offered, *(use.name for use in self._uses.values())]
         public = ", ".join(dict.fromkeys(name for name in known if not name.startswith("_")))
-        hint = " Spawning biomass needs Stock(maturity=...)." if name == "ssb" else ""
+        hint = _NEEDS.get(name, "")
         where = "this model has" if self._finished else "at that point in the model there are"
         raise InputError(f"no quantity {name!r}; {where}: {public}.{hint}")

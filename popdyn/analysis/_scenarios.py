@@ -26,13 +26,15 @@ def plot_scenarios(
     Args:
         fits: Fits by the name to show.
         quantities: Names, or a dict from each panel's title to anything that `Fit.estimate` takes and that is a series.
-            By default, those of recruitment, abundance, spawning biomass and mean F that all the fits have.
+            By default, those of recruitment, abundance, spawning biomass and mean F over stated ages that all the fits
+            have.
         bands: Shade the 95% intervals.
     """
     if not isinstance(fits, Mapping) or not fits or not all(isinstance(fit, Fit) for fit in fits.values()):
         raise InputError("plot_scenarios: expected a dict of one or more fits by name")
     if quantities is None:
-        standard = ("recruitment", "abundance", "ssb", "mean_f")
+        has_f_ages = all(answers_of(fit.model).f_ages for fit in fits.values())
+        standard = ["recruitment", "abundance", "ssb", *["mean_f"] * has_f_ages]
         quantities = [name for name in standard if all(name in fit.quantities for fit in fits.values())]
     if not isinstance(quantities, Mapping):
         wanted = [quantities] if isinstance(quantities, str) else quantities

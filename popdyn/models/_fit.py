@@ -160,7 +160,8 @@ class Fit(Generic[ModelType]):
     @property
     def quantities(self) -> list[str]:
         """The names that `estimate` takes, besides those of parameters."""
-        return [name for name in self._solution.layout.quantities if not name.startswith("_")]
+        layout = self._solution.layout
+        return [name for name in layout.quantities | layout.offered if not name.startswith("_")]
 
     def estimate(self, quantity: str | Derived, *, level: float = 0.95) -> pd.DataFrame:
         """A quantity with its delta-method standard error and its confidence interval, `low` to `high`.

@@ -43,6 +43,7 @@ from popdyn.models._model_slips import add_cautions, slips_between_parts
 from popdyn.models._renamed import layout_of, new_names, start_for, under_new_names, warn_if_still_held, with_fixes_of
 from popdyn.models._simulation import Simulation, data_from, drawn_deviations, simulated_data
 from popdyn.models._size import check_size
+from popdyn.models._yearly import offer_yearly
 from popdyn.observations._abundance_index import lender_of
 from popdyn.observations._penalty import PenaltyTerm
 from popdyn.observations._source import DataSource, last_year_of
@@ -409,6 +410,7 @@ class Model(Part, ABC):
     def _laid_out(self) -> Layout:
         layout = Layout(self._fixed)
         self._lay_out(layout)
+        offer_yearly(layout, self.stocks, self.fleets)
         for source in self.data:
             if isinstance(source, PenaltyTerm):
                 source._lay_out(layout)

@@ -16,6 +16,7 @@ from popdyn.models._history import (
     catch_weights,
     known_biology,
     size_and_recruits,
+    with_mean_f,
 )
 from popdyn.population._at_age import KnownAtAge
 from popdyn.population._catches import fished_totals
@@ -28,7 +29,7 @@ def plain_history(
 ) -> History:
     """With M from the quantity "mortality", and no plus group. `dataclasses.replace` adds whatever else is known."""
     size, recruits = size_and_recruits(layout, years)
-    return History(
+    history = History(
         grounds=[ground],
         fished_years={fleet: fished_totals(fleet)[0] for fleet in ground.landed},
         natural=[layout.find("mortality").slot],
@@ -42,6 +43,7 @@ def plain_history(
         catch_time=catch_time,
         has_plus_group=False,
     )
+    return with_mean_f(history, layout, stock, years)
 
 
 def baranov_history(
@@ -100,6 +102,9 @@ class CatchShares:
         self._shares = {
             fleet: np.divide(catch, total, out=np.zeros(shape), where=total > 0) for fleet, catch in catches.items()
         }
+
+    def of(self, fleet: Fleet) -> Array:
+        return self._shares[fleet]
 
     def ground(self, layout: Layout, fishing: Slot) -> Ground:
         shares = self._shares.items()

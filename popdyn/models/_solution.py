@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from popdyn._engine import Array, Slot
+from popdyn._layout._derived import resolve
 from popdyn._layout._layout import Layout
 from popdyn.inference.search._restarts import Found
 
@@ -30,8 +31,11 @@ class Solution:
 
     def series(self, name: str) -> "pd.Series[float]":
         """A quantity or a parameter, without standard errors."""
-        quantity = self.layout.find(name)
-        return pd.Series(self.value_of(quantity.slot).ravel(), index=quantity.index(), name=name)
+        layout, quantity = resolve(self.layout, name)
+        values = (
+            self.value_of(quantity.slot) if layout is self.layout else layout.value_at(self.point, [quantity.slot])[0]
+        )
+        return pd.Series(values.ravel(), index=quantity.index(), name=name)
 
     def compared(self, source: str) -> pd.DataFrame:
         """A data source's observations beside their fitted values."""

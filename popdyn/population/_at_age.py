@@ -69,6 +69,16 @@ class KnownAtAge(Immutable):
         self._refuse(_tables.Table(rows, ages, values), np.isnan(values), "stands where the model needs a value")
         return values
 
+    def where_given(self, years: Integers, ages: Integers) -> Array:
+        """As `over`, but with NaN for whatever it lacks."""
+        if self.number is not None:
+            return self.over(years, ages)
+        table, rows = self.table, years if self.is_by_year else self.table.years
+        row = np.minimum(np.searchsorted(table.years, rows), table.years.size - 1)
+        column = np.minimum(np.searchsorted(table.columns, ages), table.columns.size - 1)
+        is_given = (table.years[row] == rows)[:, None] & (table.columns[column] == ages)
+        return np.where(is_given, table.values[np.ix_(row, column)], np.nan)
+
     def of_sex(self, sex: int) -> "KnownAtAge":
         return self
 

@@ -18,6 +18,7 @@ from popdyn.population._length_curves import LengthCurve, Offsets
 from popdyn.population._python_stage import PythonStage
 from popdyn.population._recruitment_form import _RecruitmentForm
 from popdyn.population._spawning import SpawningTime
+from popdyn.population._units import Units
 from popdyn.population.capacity import Constant
 from popdyn.population.capacity import _checked as checked_capacity
 from popdyn.population.capacity import _until as capacity_until
@@ -94,7 +95,12 @@ class Stock(Part):
         f_before_spawning: The same for fishing mortality. By default, `spawning_time`.
         first_numbers: For a CatchAtAge model that does not start unexploited, the first year's numbers at every age
             but the first: a Series by age, a Parameter by age, or "estimated".
-        f_ages: For a StateSpace model, the consecutive ages over which its mean F is taken.
+        f_ages: The consecutive ages of its "mean_f", such as range(2, 5) for ages 2-4. Advice is then on that scale.
+            Without them the mean is over all ages, and advice is by the most heavily fished; a StateSpace chooses some.
+        f_weighting: "numbers" or "biomass" weights each of the `f_ages` by that at the start of the year.
+        start_weight: The weights for its total "biomass" and for `f_weighting`, where `weight` is that at spawning or
+            at another time: a Series by age, or a table by year and age.
+        units: A `Units`, to label its results.
     """
 
     mortality: "Mortality | _Mortality" = argument("_traits.mortality")
@@ -102,6 +108,7 @@ class Stock(Part):
     maturity: Maturity = argument("_traits.maturity")
     fecundity: "AtAge | _FecundityForm | None" = argument("_traits.fecundity")
     weight: "AtAge | MassAtLength | Mapping[str, AtAge | MassAtLength]" = argument("_traits.weight")
+    start_weight: "AtAge | None" = argument()
     spawning_time: "AtAge" = argument("_traits.spawning.natural")
     f_before_spawning: "AtAge | None" = argument("_traits.spawning.fishing")
     first_numbers: "pd.Series[float] | Parameter | Literal['estimated'] | None" = argument("_traits.first_numbers")
@@ -126,6 +133,9 @@ class Stock(Part):
         f_before_spawning: "AtAge | None" = None,
         first_numbers: "Labelled | Parameter | Literal['estimated'] | None" = None,
         f_ages: Iterable[int] | None = None,
+        f_weighting: Literal["numbers", "biomass"] | None = None,
+        start_weight: "AtAge | None" = None,
+        units: Units | None = None,
     ) -> None:
         self.name = _checks.name(name, "Stock")
         place = self._place = f"Stock {name!r}"
@@ -152,6 +162,16 @@ class Stock(Part):
                 f"write {whole[:-1]}, width); for just those two, write a list."
             )
         self.f_ages = None if f_ages is None else self._own_ages(f_ages, f"{place}, f_ages")
+        self.f_weighting = None
+        if f_weighting is not None:
+            self.f_weighting = _checks.choice(f_weighting, f"{place}, f_weighting", ["numbers", "biomass"])
+            if f_ages is None:
+                raise InputError(f"{place}: f_weighting needs f_ages, the ages over which the mean is taken")
+        self._start_weight = None if start_weight is None else KnownAtAge(start_weight, f"{place}, start_weight")
+        if not isinstance(units, Units | None):
+            example = "popdyn.Units(numbers='thousands', weight='kg', biomass='tonnes')"
+            raise InputError(f"{place}, units: expected something like {example}, got {_checks.describe(units)}")
+        self.units = units
 
     def _own_ages(self, ages: Iterable[int], place: str) -> range:
         found = _checks.consecutive(ages, place, "age")
@@ -177,7 +197,6 @@ class Stock(Part):
             "MassAtLength": any(isinstance(weight, MassAtLength) for weight in self._traits.weight.values()),
             "spawning_time": self._traits.spawning.is_delayed,
             "first_numbers": self._traits.first_numbers is not None,
-            "f_ages": self.f_ages is not None,
             **of_recruitment,
         }
 
@@ -196,7 +215,10 @@ def sexes_of(stock: Stock) -> tuple[str | None, ...]:
 
 def stock_until(stock: Stock, last_year: int) -> Stock:
     """Without later weights, maturity, fecundity and knots of capacity."""
-    known = {name: known_until(getattr(stock, name), last_year) for name in ("weight", "maturity", "fecundity")}
+    known = {
+        name: known_until(getattr(stock, name), last_year)
+        for name in ("weight", "start_weight", "maturity", "fecundity")
+    }
     return remade(stock, capacity=stock.capacity and capacity_until(stock.capacity, last_year), **known)
 
 

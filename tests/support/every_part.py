@@ -116,6 +116,8 @@ def parts(p, d, step):
     options |= {"sexes": 2, "lengths": LENGTHS, "growth": {"female": curve, "male": curve}, "maturity": BY_AGE}
     options |= {"weight": by_sex, "spawning_time": 0.2, "f_before_spawning": AT_AGE, "first_numbers": BY_AGE}
     options |= {"f_ages": [2, 3], "fecundity": AT_AGE, "female_share": p}
+    words = {"numbers": "thousands", "weight": "kg", "biomass": "t", "length": "cm", "spawning": "eggs"}
+    options |= {"f_weighting": "biomass", "start_weight": AT_AGE, "units": new(popdyn.Units, **words)}
     new(popdyn.Stock, "a", ages=AGES, mortality=AT_AGE, **options)
     new(popdyn.Stock, "b", ages=AGES, mortality=ridge(p), first_numbers="estimated", spawning_time=BY_AGE * 0)
     options = {"selectivity": {"female": step, "male": None}, "availability": {1: p}, "season": 2, "sex": "male"}

@@ -138,7 +138,7 @@ def _on_flat(fit: Fit[Any], name: str) -> NDArray[np.bool_]:
     """Marks the cells that depend on a flat direction."""
     if _flat.is_flat(fit):
         return np.isnan(fit.estimate(name)["standard_error"].to_numpy())
-    return np.zeros(solution_of(fit).layout.find(name).slot.size, dtype=bool)
+    return np.zeros(solution_of(fit).series(name).size, dtype=bool)
 
 
 def _resampled(index: DataSource, table: pd.DataFrame, random: np.random.Generator) -> Arguments:

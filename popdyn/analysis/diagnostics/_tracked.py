@@ -22,19 +22,6 @@ Wanted: TypeAlias = Iterable[str] | Mapping[str, str | Derived] | None
 Tracked: TypeAlias = dict[str, str | Derived]
 
 
-class MeanFishing(Immutable):
-    """The plain mean of F over all ages and both sexes, by year."""
-
-    def __init__(self, prefix: str) -> None:
-        self.prefix = prefix
-
-    def _derive(self, layout: Layout) -> Quantity:
-        fishing = layout.find(f"{self.prefix}fishing_mortality")
-        years, rows = fishing.axes["year"], _year_rows(fishing, fishing.axes["year"])
-        term = Term(fishing.slot, rows, np.arange(rows.size), len(years) / rows.size)
-        return Quantity(layout.affine(len(years), [term]), {"year": years})
-
-
 class HarvestRate(Immutable):
     """The number caught in the year, over the number at its start."""
 
@@ -58,13 +45,12 @@ def _year_rows(quantity: Quantity, years: Any) -> Any:
 def _usual(model: Model) -> Tracked:
     known = answers_of(model).layout.quantities
     prefixes = ["", *(f"{stock.name}." for stock in model.stocks if len(model.stocks) > 1)]
+    stated = [f"{stock.name}." * (len(model.stocks) > 1) for stock in model.stocks if stock.f_ages is not None]
     found: Tracked = {}
     for prefix in prefixes:
         found |= {name: name for own in ("ssb", "recruitment", "abundance") if (name := prefix + own) in known}
-        if f"{prefix}mean_f" in known:
+        if prefix in stated or f"{prefix}fishing_mortality" in known:
             found[f"{prefix}mean_f"] = f"{prefix}mean_f"
-        elif f"{prefix}fishing_mortality" in known:
-            found[f"{prefix}mean_f"] = MeanFishing(prefix)
     if not any(name.endswith("mean_f") for name in found) and any(map(_is_catch_at_age, known)):
         found["harvest_rate"] = HarvestRate()
     return found

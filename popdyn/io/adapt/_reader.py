@@ -9,6 +9,7 @@ from popdyn._engine import Array
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._parameter import Parameter
+from popdyn.io._f_ages import FAges, is_from_file, stated_ages
 from popdyn.io.adapt._fields import AdaptFile
 from popdyn.io.adapt._file import parse_adapt
 from popdyn.models import vpa
@@ -26,20 +27,33 @@ _TIMES: dict[str, float | Literal["mean"]] = {"1-JAN": 0.0, "JAN-1": 0.0, "MEAN"
 _UNITS: dict[str, Literal["numbers", "biomass"]] = {"NUMBER": "numbers", "NUMBERS": "numbers", "WEIGHT": "biomass"}
 
 
-def read_adapt(path: PathLike, *, encoding: str | None = None) -> AdaptVPA:
+def read_adapt(path: PathLike, *, encoding: str | None = None, f_ages: FAges = None) -> AdaptVPA:
     """The model that a VPA/ADAPT 3 input file describes, ready to fit, in the file's units.
 
     ADAPT minimises the sum of squared log residuals. Here all indices share one estimated CV, `index_cv`,
     which has the same minimum and scales the standard errors. An option that is not supported is refused by name.
+
+    Args:
+        f_ages: "file" takes the ages of mean F from AGES-SUMMARY, so that F is on the scale that ADAPT reports. Or
+            give ages. With either, catches and total biomass take the file's weights for them. Without, they take
+            those of SSB, and advice goes by the most heavily fished age.
     """
+    from_file = is_from_file(f_ages, "read_adapt")
     file, name = parse_adapt(path, encoding=encoding), as_path(path).name
     try:
-        return _model(file, name)
+        return _model(file, name, _reported_ages(file, name) if from_file else f_ages, is_weighed=f_ages is not None)
     except InputError as error:
         raise InputError(f"{as_path(path)}: {error}") from None
 
 
-def _model(file: AdaptFile, name: str) -> AdaptVPA:
+def _reported_ages(file: AdaptFile, place: str) -> range | None:
+    if file.reported_f_ages is None:
+        _checks.warn(f"{place}: it has no AGES-SUMMARY, so mean F is over all ages; to choose, give f_ages=range(...)")
+        return None
+    return stated_ages(file.reported_f_ages, range(file.first_age, file.first_age + file.n_ages), "AGES-SUMMARY")
+
+
+def _model(file: AdaptFile, name: str, f_ages: Any, *, is_weighed: bool) -> AdaptVPA:
     switches, ages = _checked_switches(file), range(file.first_age, file.first_age + file.n_ages)
     for section, what, labels in (
         ("AGE ESTIMATE", "age", file.estimated_ages),
@@ -55,6 +69,8 @@ def _model(file: AdaptFile, name: str) -> AdaptVPA:
         weight=_table(file, file.spawning_weights),
         spawning_time=file.m_before_spawning,
         f_before_spawning=file.f_before_spawning,
+        f_ages=f_ages,
+        start_weight=_table(file, file.january_weights) if is_weighed else None,
     )
     lower, upper = (None, None) if file.survivors_bounds is None else file.survivors_bounds
     survivors = {
@@ -65,9 +81,10 @@ def _model(file: AdaptFile, name: str) -> AdaptVPA:
     with_shares = ages[:-1] if switches[_PARTIAL_RECRUITMENT_AT_OLDEST] else ages[:-2]
     shares = dict(zip(with_shares, file.partial_recruitment, strict=False))
     ratio: Any = 1.0 if file.plus_group_ratio is None else pd.Series(file.plus_group_ratio, _years(file, file.catch))
+    catch_weights = _table(file, file.catch_weights) if is_weighed else None
     return AdaptVPA(
         stock,
-        fleets=[Fleet("catch", catch=_table(file, file.catch))],
+        fleets=[Fleet("catch", catch=_table(file, file.catch), weight_at_age=catch_weights)],
         data=_indices(file, name),
         catch_equation="baranov",
         terminal=vpa.Survivors(survivors, partial_recruitment=shares),

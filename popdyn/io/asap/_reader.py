@@ -3,6 +3,8 @@
 import numpy as np
 
 from popdyn._layout import _checks
+from popdyn._layout._part import Arguments
+from popdyn.io._f_ages import FAges, is_from_file
 from popdyn.io._text import refusals_about
 from popdyn.io.asap._fields import AsapFile
 from popdyn.io.asap._file import parse_asap
@@ -10,27 +12,33 @@ from popdyn.io.asap._fleets import FleetReader
 from popdyn.io.asap._indices import IndexReader
 from popdyn.io.asap._parameters import Curve, selectivity_curve
 from popdyn.io.asap._reading import Reading
-from popdyn.io.asap._stock import stock_of, stock_penalties
+from popdyn.io.asap._stock import reported_f, stock_of, stock_penalties
 from popdyn.models.catch_at_age._catch_at_age import CatchAtAge
 from popdyn.observations import penalties
 from popdyn.storage._paths import PathLike, as_path
 
 
-def read_asap(path: PathLike, *, encoding: str | None = None) -> CatchAtAge:
+def read_asap(path: PathLike, *, encoding: str | None = None, f_ages: FAges = None) -> CatchAtAge:
     """The model that an ASAP3 .dat file describes, ready to fit, in the file's units. Its ages count from 1.
 
     It does as ASAP does, with an InputWarning where that is odd or where it does otherwise. Projections and MCMC are
     not read.
+
+    Args:
+        f_ages: "file" takes the ages and weighting of mean F from the file, so that F is on the scale that ASAP
+            reports. Or give ages, for their plain mean. With either, total biomass takes the weights of
+            1 January. Without, it takes those of SSB, and advice goes by the most heavily fished age.
     """
+    from_file = is_from_file(f_ages, "read_asap")
     reading = Reading(parse_asap(path, encoding=encoding))
     with refusals_about(str(as_path(path))):
-        model = _model(reading, as_path(path).name)
+        model = _model(reading, as_path(path).name, reported_f(reading) if from_file else {"f_ages": f_ages})
     for oddity in dict.fromkeys(reading.oddities):
         _checks.warn(f"{as_path(path)}: {oddity}")
     return model
 
 
-def _model(reading: Reading, name: str) -> CatchAtAge:
+def _model(reading: Reading, name: str, mean_f: Arguments) -> CatchAtAge:
     file, names = reading.file, _names(reading.file)
     if file.ignore_guesses:
         reading.oddities.append(
@@ -44,7 +52,7 @@ def _model(reading: Reading, name: str) -> CatchAtAge:
     fleets = [FleetReader(reading, i, names[i], blocks) for i in range(file.n_fleets)]
     used = np.flatnonzero(file.use_index == 1).tolist()
     indices = [IndexReader(reading, i, names[file.n_fleets + i], fleets) for i in used]
-    stock = stock_of(reading, name)
+    stock = stock_of(reading, name, mean_f)
     parts: list[FleetReader | IndexReader] = [*fleets, *indices]
     data = [source for part in parts for source in part.data()] + stock_penalties(reading)
     _add_penalties_on_idle_blocks(reading, blocks, fleets, indices)

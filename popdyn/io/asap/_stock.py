@@ -7,6 +7,8 @@ import pandas as pd
 
 from popdyn._layout._checks import InputError
 from popdyn._layout._parameter import Parameter
+from popdyn._layout._part import Arguments
+from popdyn.io._f_ages import stated_ages
 from popdyn.io.asap._parameters import Guess, parameter
 from popdyn.io.asap._reading import Reading, sigma
 from popdyn.observations import penalties
@@ -15,11 +17,12 @@ from popdyn.population import capacity, recruitment
 from popdyn.population._deviations import Deviations
 from popdyn.population._stock import Stock
 
+_WEIGHTINGS = {1: None, 2: "numbers", 3: "biomass"}
 _STEEPNESS = 0.2001, 1.0
 _UNGUESSED_STEEPNESS = 0.600005  # the middle of ASAP's bounds
 
 
-def stock_of(reading: Reading, name: str) -> Stock:
+def stock_of(reading: Reading, name: str, mean_f: Arguments) -> Stock:
     file = reading.file
     is_weighed = file.fecundity_option != 1
     pointer = file.ssb_weight_pointer
@@ -39,7 +42,28 @@ def stock_of(reading: Reading, name: str) -> Stock:
         first_numbers=_first_numbers(reading),
         capacity=_capacity(reading),
         recruitment=_recruitment(reading),
+        start_weight=_january_weights(reading, mean_f),
+        **mean_f,
     )
+
+
+def reported_f(reading: Reading) -> Arguments:
+    """The Stock's arguments for ASAP's average F."""
+    file = reading.file
+    if file.reported_f_weighting not in _WEIGHTINGS:
+        raise InputError(f"the weighting of average F: it is {file.reported_f_weighting}, but must be 1, 2 or 3")
+    ages = stated_ages(file.reported_f_ages, reading.ages, "the age range of average F")
+    return {"f_ages": ages, "f_weighting": _WEIGHTINGS[file.reported_f_weighting]}
+
+
+def _january_weights(reading: Reading, mean_f: Arguments) -> pd.DataFrame | None:
+    if mean_f["f_ages"] is None:
+        return None
+    pointer = reading.file.january_weight_pointer
+    if (reading.file.weights[pointer - 1] < 0).any() and mean_f.get("f_weighting") != "biomass":
+        reading.oddities.append("some weights of 1 January are negative, so total biomass is by the weights of SSB")
+        return None
+    return reading.table(reading.weights(pointer, "the weighting of average F"))
 
 
 def stock_penalties(reading: Reading) -> list[DataSource]:

@@ -27,6 +27,7 @@ from popdyn.models.adapt_vpa._misread_ages import (
 )
 from popdyn.models.adapt_vpa._mortality import lay_out_mortality
 from popdyn.models.adapt_vpa._plus_ages import pooled_catches, pooled_samples, with_filled_biology
+from popdyn.models.adapt_vpa._reported import offer_catch_biomass, offer_fishing
 from popdyn.models.adapt_vpa._rules import Rules
 from popdyn.models.adapt_vpa._stepwise_cells import Catches
 from popdyn.models.adapt_vpa._stepwise_outputs import lay_out_stepwise
@@ -182,10 +183,12 @@ class AdaptVPA(Model):
             layout.add_quantity("catch", layout.constant(catch), {"year": blocks.years, "age": blocks.ages})
             counts = [own.counts for own in samples.values()]
             exposed = self._lay_out_cohorts(layout, blocks, catch, mortality, indices, counts)
+            offer_fishing(layout, self.stock, blocks)
             for source in misread:
                 rows = blocks.row(samples[source].counts.years)
                 is_unfitted = ages - rows[:, None] > oldest
                 caution_if_unfitted(layout, source, samples[source], ages, catch[rows] * is_unfitted, catch[rows])
+        offer_catch_biomass(layout, self.stock, self.fleets)
         for source, own in samples.items():
             rows, selected = blocks.row(own.counts.years), blocks.at_middle_ages(layout, selectivity[fleet_of(source)])
             if source in misread:

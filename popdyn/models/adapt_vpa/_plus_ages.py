@@ -17,7 +17,7 @@ from popdyn.population._catches import catch_over
 from popdyn.population._fleet import Fleet, catch_of
 from popdyn.population._stock import Stock, ages_of
 
-_BIOLOGY = ("mortality", "weight", "maturity", "spawning_time", "f_before_spawning", "weight_at_age")
+_BIOLOGY = ("mortality", "weight", "start_weight", "maturity", "spawning_time", "f_before_spawning", "weight_at_age")
 
 
 def own_tops(fleet: Fleet, ages: Integers, *, has_plus_group: bool) -> Integers:

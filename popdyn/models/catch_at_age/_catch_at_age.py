@@ -20,6 +20,7 @@ from popdyn.models.catch_at_age._answers import CatchAtAgeAnswers
 from popdyn.models.catch_at_age._dynamics import Dynamics
 from popdyn.models.catch_at_age._fishing import Fishing
 from popdyn.models.catch_at_age._harvest import harvested
+from popdyn.models.catch_at_age._offered import offer_fishing
 from popdyn.models.catch_at_age._predictions import Predictions, readings_for
 from popdyn.models.catch_at_age._projecting import project
 from popdyn.models.catch_at_age._rates import unknown_catch_name
@@ -221,6 +222,7 @@ class CatchAtAge(Model):
             layout.shared["projection", stock.name] = projection
             harvestable(layout)[stock.name] = partial(harvested, dynamics)
             report_stock(layout, dynamics, projection)
+            offer_fishing(layout, dynamics, projection, fleets)
             predictions = Predictions(layout, dynamics, projection, data)
             for source in data:
                 if isinstance(source, TotalCatch) and source.fleet in dynamics.fishing:

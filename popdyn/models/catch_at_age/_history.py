@@ -16,6 +16,7 @@ from popdyn.models._history import (
     inverse,
     pulse_mortality,
     size_and_recruits,
+    with_mean_f,
 )
 from popdyn.models.catch_at_age._areas import WHOLE
 from popdyn.models.catch_at_age._curve import CapacityCurve
@@ -75,7 +76,7 @@ def history_of(
         return history_of(layout, dynamics, replace(projection, fates=fates), fleets, in_biomass)
 
     size, recruits = size_and_recruits(layout, dynamics.years, dynamics.prefix)
-    return History(
+    history = History(
         grounds=[ground(place) for place in (areas.places if areas else [WHOLE])],
         fished_years={fleet: fished_totals(fleet)[0] for fleet in fleets},
         natural=dynamics.biology.mortality.at_capacity,
@@ -94,6 +95,7 @@ def history_of(
         with_discards=with_discards,
         curve=CapacityCurve(dynamics),
     )
+    return with_mean_f(history, layout, stock, dynamics.years, dynamics.prefix)
 
 
 def _supplied(layout: Layout, dynamics: Dynamics, projection: Projection, place: int, cells: Integers) -> Slot:

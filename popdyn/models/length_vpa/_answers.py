@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from popdyn._engine import Array, Term
+from popdyn._engine import Term
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Parameter
 from popdyn.models._answers import Answers
 from popdyn.models._editing import edited
 from popdyn.models._history import History, Start
-from popdyn.models._plain_history import CatchShares, plain_history
+from popdyn.models._plain_history import plain_history
 from popdyn.models._process_terms import Settings, yearly_settings
 from popdyn.models._solution import Solution
-from popdyn.population._fleet import Fleet
+from popdyn.models.length_vpa._fishing import LengthFishing
 from popdyn.population._stock import Stock
 from popdyn.population.recruitment import RandomWalk, _periods
 
@@ -27,46 +27,20 @@ class LengthAnswers(Answers["LengthVPA"]):
     default_starts = 12
     takes_catch_as_exact = True
 
-    def __init__(self, model: "LengthVPA", layout: Layout, catch_by_step: Callable[[Fleet], Array]) -> None:
+    def __init__(self, model: "LengthVPA", layout: Layout, fishing: Callable[[], LengthFishing]) -> None:
         super().__init__(model, layout)
         assert isinstance(model.stock.recruitment, RandomWalk)
-        self._walk, self._catch_by_step = model.stock.recruitment, catch_by_step
+        self._walk, self._fishing = model.stock.recruitment, fishing
 
     def history(self, layout: Layout, stock: Stock, in_biomass: bool, place: str) -> History:
-        """F at age is what each cohort loses beyond M. In its very last season, that of the cohort a year younger.
-
-        A plus group has no last season: its survivors are next year's fish beyond the last age.
-        """
-        model, years = self.model, np.array(self.model.years)
-        numbers, ages, seasons = layout.find("_numbers_by_step").slot, len(stock.ages), model.seasons
-        shape = (len(model.years), seasons, 1, ages)
-        catches = [self._catch_by_step(fleet)[:-1].sum(axis=1).reshape(*shape[:3], 1) for fleet in model.fleets]
-        year, season, _, age = np.indices(shape)
-        ends_year = season == seasons - 1
-        age = age if model.plus_group else np.minimum(age, ages - 1 - ends_year)
-        before, cells = (year * seasons + season) * ages + age, np.arange(age.size).reshape(shape)
-        logs, is_fished = layout.log(layout.scaled(numbers, 1.0, 1e-100)), np.sum(catches, axis=0) > 0
-        survivors = [Term(logs, cells, before + ages + ends_year, -1.0 * is_fished)]
-        if model.plus_group:
-            apart = layout.log(layout.scaled(layout.shared["numbers with the older apart"], 1.0, 1e-100))
-            survivors = [
-                Term(logs, cells, before + ages, -1.0 * (is_fished & ~ends_year)),
-                Term(
-                    apart, cells, (year * seasons + season + 1) * (ages + 1) + age + 1, -1.0 * (is_fished & ends_year)
-                ),
-            ]
-        terms = [
-            Term(logs, cells, before, 1.0 * is_fished),
-            *survivors,
-            Term(layout.find("mortality").slot, cells, age, -1.0 * is_fished / seasons),
-        ]
-        shares, fishing = CatchShares(dict(zip(model.fleets, catches, strict=True)), shape), layout.affine(shape, terms)
-        taken = layout.scaled(layout.exp(layout.scaled(layout.take(fishing, cells[-1]), -1.0)), -1.0, 1.0)
-        caught = layout.product(taken, layout.take(numbers, cells[-1]))
-        last_catch = layout.affine(1, [Term(caught, 0, cells[0], shares.last_weights(stock, years, in_biomass))])
+        own, numbers, ages = self._fishing(), layout.find("_numbers_by_step").slot, len(stock.ages)
+        years, shares, fishing = own.years, own.shares, own.mortality(layout)
+        last = np.arange(fishing.size).reshape(fishing.shape)[-1]
+        weights = shares.last_weights(stock, years, in_biomass)
+        last_catch = layout.affine(1, [Term(own.caught(layout, fishing), 0, last, weights)])
         start = Start(layout.take(numbers, numbers.size - ages + np.arange(ages)[None]), last_catch)
         history = plain_history(layout, stock, years, shares.ground(layout, fishing), start, 0.0)
-        return replace(history, has_plus_group=model.plus_group)
+        return replace(history, has_plus_group=own.has_plus_group)
 
     def with_processes_free(self, solution: Solution, estimates: Mapping[str, float]) -> "LengthVPA | None":
         """The random walk starts at its estimates, which give its draws their level."""

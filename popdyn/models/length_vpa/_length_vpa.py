@@ -18,6 +18,7 @@ from popdyn._layout._part import Arguments, Part, argument, arguments_of, remade
 from popdyn.models._model import Model
 from popdyn.models.length_vpa._answers import LengthAnswers
 from popdyn.models.length_vpa._cells import LengthCells
+from popdyn.models.length_vpa._fishing import LengthFishing
 from popdyn.models.length_vpa._growth import CohortGrowth
 from popdyn.models.length_vpa._plus_group import caution_if_growing, lay_out_older, with_older_pooled
 from popdyn.models.length_vpa._shortfall import Shortfall
@@ -195,6 +196,7 @@ class LengthVPA(Model):
         at_length, readings, rows = project([reading for source in self.data for reading in wanted[source]])
         readings = with_older_pooled(layout, readings) if self.plus_group else readings
         self._lay_out_reported(layout, at_length, project([(step, None) for step in range(len(catch))])[1], years)
+        self._fishing().offer(layout)
         shortfall.lay_out(layout, at_length, self.years, seasons, self._edges)
         floor = 1e-9 * catch.sum() / len(self.years) + 1e-30
         for source in self.data:
@@ -264,8 +266,13 @@ class LengthVPA(Model):
             "numbers_at_length", layout.take(at_length, np.arange(at_length.size - self._edges.size)), axes
         )
 
+    def _fishing(self) -> LengthFishing:
+        shape = (len(self.years), self.seasons, 1, 1)
+        catches = {fleet: self._catch_by_step(fleet)[:-1].sum(axis=1).reshape(shape) for fleet in self.fleets}
+        return LengthFishing(self.stock, np.array(self.years), self.plus_group, catches)
+
     def _answers(self) -> LengthAnswers:
-        return LengthAnswers(self, self._layout, self._catch_by_step)
+        return LengthAnswers(self, self._layout, self._fishing)
 
     def _check_smooth(self, names: Collection[str]) -> None:
         if self.shortfall == "zero":

@@ -32,7 +32,8 @@ class Biology:
     f_before_spawning: Array
     catch_weights: Array  # with a last axis for the fleets
     f_ages: range
-    mean_f_weights: Array  # by age alone
+    mean_f_weights: Array  # by age alone, for the plain mean
+    f_weighting: str | None
 
 
 def lay_out_biology(layout: Layout, stock: Stock, fleets: Sequence[Fleet], grid: Grid) -> Biology:
@@ -70,6 +71,7 @@ def lay_out_biology(layout: Layout, stock: Stock, fleets: Sequence[Fleet], grid:
         catch_weights=catch_weights,
         f_ages=f_ages,
         mean_f_weights=np.isin(grid.ages, f_ages) / len(f_ages),
+        f_weighting=stock.f_weighting,
     )
 
 

@@ -15,7 +15,7 @@ from popdyn.inference.laplace import one_step_residuals, whitening_of
 from popdyn.models._answers import Answers
 from popdyn.models._curve import SpawnerCurve
 from popdyn.models._editing import edited
-from popdyn.models._history import FishingSteps, History, ProcessNoise
+from popdyn.models._history import FishingSteps, History, ProcessNoise, with_mean_f
 from popdyn.models._plain_history import baranov_history
 from popdyn.models._solution import Solution
 from popdyn.models.state_space._fishing import Steps
@@ -61,10 +61,9 @@ class StateSpaceAnswers(Answers["StateSpace"]):
             parameters = [recruits.offset, recruits.coefficient]
             curve = SpawnerCurve(_Curve(recruits.curve), parameters, recruits.sd, history.recruits)
         return replace(
-            history,
+            with_mean_f(history, layout, stock, years, ages=own.biology.f_ages),
             curve=curve,
             recruitment_years=(int(first_recent), int(years[-1])),
-            f_ages=np.array(own.biology.f_ages),
             noise=ProcessNoise(layout.concatenate([recruits.sd, own.survival_sd]), steps),
         )
 

@@ -136,6 +136,8 @@ def _aggregate(index: AggregateIndex, sums: Sums, guess: Guess) -> tuple[list[Pr
     rows = index._table.years - grid.years[0]
     power = layout.scalar(index.power, f"{index.name}.power", _POWER)
     in_mean = biology.mean_f_weights
+    if index.of == "mean_f" and biology.f_weighting:
+        raise InputError(f"{place}: it can follow only a plain mean of F, but the stock has f_weighting")
     if index.of in ("catch", "exploitable_biomass", "mean_f"):
         is_closed = (grid.fishing[rows] == NONE).all(axis=(1, 2))[:, None] & ~np.isnan(index._table.values)
         index._table.refuse(is_closed, place, f"there is no fishing, and so no {index.of} for the index to follow")

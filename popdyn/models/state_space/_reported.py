@@ -7,8 +7,10 @@ import numpy as np
 from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
 from popdyn._layout._layout import Layout
+from popdyn.models._yearly import mean_f, start_weights
 from popdyn.models.state_space._amounts import Biology
 from popdyn.models.state_space._grid import NONE, Grid
+from popdyn.population._stock import Stock
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +21,7 @@ class Reported:
     fishing: list[Slot]  # by fleet
 
 
-def report(layout: Layout, grid: Grid, biology: Biology, log_states: Slot) -> Reported:
+def report(layout: Layout, stock: Stock, grid: Grid, biology: Biology, log_states: Slot) -> Reported:
     shape, states = grid.numbers.shape, layout.exp(log_states)
     cells = np.arange(grid.numbers.size).reshape(shape)
     by_year, by_cell = {"year": grid.years}, {"year": grid.years, "age": grid.ages}
@@ -34,8 +36,12 @@ def report(layout: Layout, grid: Grid, biology: Biology, log_states: Slot) -> Re
     numbers, fishing = of_states("numbers", grid.numbers), of_states("fishing_mortality", grid.fishing)
     layout.add_quantity("recruitment", layout.take(states, grid.numbers[:, 0]), by_year)
     of_states("abundance", grid.numbers, summed=True)
-    of_states("biomass", grid.numbers, biology.weight, summed=True)
-    of_states("mean_f", grid.fishing, biology.mean_f_weights[:, None], summed=True)
+    weight = biology.weight if stock.start_weight is None else start_weights(stock, grid.years, grid.ages)
+    of_states("biomass", grid.numbers, weight, summed=True)
+    if stock.f_weighting is None:
+        of_states("mean_f", grid.fishing, biology.mean_f_weights[:, None], summed=True)
+    else:
+        layout.add_quantity("mean_f", mean_f(stock, "", "fishing_mortality", layout).slot, by_year)
 
     spawning = numbers
     if biology.m_before_spawning.any() or biology.f_before_spawning.any():

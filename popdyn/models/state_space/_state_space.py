@@ -55,7 +55,7 @@ class StateSpace(Model):
         {
             *("CatchNumbers", "SurveyAtAge", "AggregateIndex", "an index's time"),
             *("correlated errors", "sd_factors", "a variance link", "heavy tails"),
-            *("mortality by year", "Siler mortality", "spawning_time", "f_ages", "recruitment"),
+            *("mortality by year", "Siler mortality", "spawning_time", "recruitment"),
             *(
                 f"recruitment.{form}"
                 for form in ("Constant", "RickerAlphaBeta", "BevertonHoltAlphaBeta", "HockeyStick")

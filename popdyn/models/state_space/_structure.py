@@ -95,7 +95,7 @@ def lay_out(
     for name, own_steps in zip((f"{fishery.name}.F" for fishery in grid.fisheries), steps, strict=True):
         layout.add_component(name, layout.scaled(integral.scores[name], 1.0, own_steps.constant))
     layout.add_component(INTEGRAL, integral.volume)
-    reported = report(layout, grid, biology, states)
+    reported = report(layout, stock, grid, biology, states)
     if recruits.expected is not None:
         expected = layout.exp(predict(layout, states, recruits.expected))
         layout.add_quantity("expected_recruitment", expected, {"year": grid.years})

@@ -14,10 +14,14 @@ from popdyn.io import read_adapt
 @pytest.mark.parametrize("name", ["B_adapt_ccgom_yellowtail/CCGOMYT_VPA.dat", "B_adapt_iceland_herring/RUN1NWWG.DAT"])
 def test_real_stocks_match_adapt(reference, name):
     path = reference / "peers" / name
-    fit, stored = read_adapt(path).fit(), json.loads((path.parent / "output_rdat.json").read_text())
+    fit, stored = read_adapt(path, f_ages="file").fit(), json.loads((path.parent / "output_rdat.json").read_text())
     assert fit.converged
     assert_allclose(fit.numbers, stored["stocknumbers"], rtol=0.001)
     assert_allclose(fit.ssb, np.sum(stored["ssb"], axis=1), rtol=0.001)
+    (average,) = (table["avgf"] for key, table in stored.items() if key.startswith("avgf"))
+    assert_allclose(fit.estimate("mean_f").estimate, average, rtol=0.001, atol=5e-5)  # it prints four decimals
+    assert_allclose(fit.estimate("biomass").estimate, np.sum(stored["jan1biomass"], axis=1), rtol=0.001)
+    assert_allclose(fit.estimate("catch_biomass").estimate, np.sum(stored["catchbiomass"], axis=1), rtol=1e-5)
     squares = sum((fit.residuals(index.name).residual ** 2).sum() for index in fit.model.data)
     printed = json.loads((path.parent / "expected.json").read_text())["rss_from_stored_residuals"]
     assert squares * fit.parameters.estimate["index_cv"] ** 2 == pytest.approx(printed, rel=1e-5)

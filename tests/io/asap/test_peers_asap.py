@@ -9,7 +9,7 @@ import pytest
 from asap_writer import asap_text
 from numpy.testing import assert_allclose
 
-from popdyn import InputError, InputWarning
+from popdyn import InputError, InputWarning, analysis
 from popdyn.io import read_asap
 from popdyn.io.asap._file import parse_asap
 
@@ -24,7 +24,7 @@ def load(folder, name):
 def fit_of(folder):
     (path,) = (path for path in folder.iterdir() if path.suffix.lower() == ".dat")
     with warnings.catch_warnings(action="ignore", category=InputWarning):
-        return read_asap(path).fit()
+        return read_asap(path, f_ages="file").fit()
 
 
 def as_asap_sums_them(fit):
@@ -54,6 +54,22 @@ def test_real_stocks_match_asap(reference, case):
     assert fit.converged or case == "A_asap_pollock"
 
 
+@pytest.mark.parametrize("case", STOCKS)
+def test_mean_f_and_reference_points_match_asap(reference, case):
+    folder = reference / "peers" / case
+    fit, stored = fit_of(folder), load(folder, "output_rdat.json")
+    assert_allclose(fit.estimate("mean_f").estimate, stored["F.report"], rtol=0.001)
+    assert_allclose(fit.estimate("biomass").estimate, stored["tot.jan1.B"], rtol=0.001)
+    assert_allclose(fit.estimate("catch_biomass").estimate, np.atleast_2d(stored["catch.pred"]).sum(0), rtol=0.001)
+    assert_same_reference_points(fit, stored["Fref"])
+
+
+def assert_same_reference_points(fit, stored):
+    points = analysis.reference_points(fit, spr=[0.3, 0.4], average_years=1).table["f"]
+    printed = [stored[name] for name in ("F30", "F40", "F01", "Fcurrent")]
+    assert_allclose(points[["F30%", "F40%", "F0.1", "recent"]], printed, rtol=0.001)
+
+
 @pytest.mark.parametrize(
     "case", ["ccgom_yellowtail", "celtic_herring", "gom_cod_flat", "north_sea_cod", "winter_flounder"]
 )
@@ -62,6 +78,8 @@ def test_further_stocks_match_asap_from_default_calls(reference, case):
     fit, stored = fit_of(folder), load(folder, "expected.json")
     print(case, fit.objective, np.abs(fit.ssb / stored["ssb"] - 1).max())
     assert_allclose(fit.ssb, stored["ssb"], rtol=0.001)
+    assert_allclose(fit.estimate("mean_f").estimate, stored["f_report"], rtol=0.001)
+    assert_same_reference_points(fit, stored["f_references"])
     assert fit.objective == pytest.approx(stored["objective"], abs=0.01)
     terms = as_asap_sums_them(fit)
     assert {name: terms[name] for name in stored["components"]} == pytest.approx(stored["components"], abs=0.01)
