@@ -22,6 +22,7 @@ from popdyn._layout._immutable import state_of
 from popdyn._layout._parameter import Parameter
 from popdyn._layout._part import Arguments, Part, library_class, parameters_of, settings_of
 from popdyn._layout._written import class_name
+from popdyn.models._fit import Fit, solution_of
 from popdyn.population._deviations import Deviations
 
 _TOLERANCE = 1e-9
@@ -80,6 +81,8 @@ class _Walk:
                 self.visit(item)
         elif isinstance(thing, type | ModuleType | np.ufunc | PurePath | pd.Interval):
             self.write(getattr(thing, "__name__", str(thing)))
+        elif isinstance(thing, Fit):  # not what it has cached
+            self.visit([thing.model, solution_of(thing).point])
         elif isinstance(thing, partial):
             self.visit([thing.func, thing.args, thing.keywords])
         elif isinstance(thing, MethodType):

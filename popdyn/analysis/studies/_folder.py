@@ -7,7 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,16 @@ from popdyn.storage._atomic import replacing
 
 Columns = dict[str, Any]
 
-FORMAT, VERSION = "popdyn study", 1
+
+class Format(NamedTuple):
+    """A kind of run that is kept in a folder. Its manifest is `<noun>.json`, and must have the `keys`."""
+
+    noun: str
+    version: int
+    keys: tuple[str, ...]
+
+
+STUDY = Format("study", 1, ("replicates", "design", "structure", "notes", "no_change"))
 TABLES: dict[str, dict[str, type]] = {
     "fits": {
         **{"model": str, "objective": float, "converged": bool, "reason": str, "max_gradient": float},
@@ -41,7 +50,7 @@ RESERVED_NAMES = frozenset(
 ).union(*TABLES.values())
 
 _FINGERPRINT = "arguments"
-_MANIFEST, _INPUTS = "study.json", "inputs.npz"
+_INPUTS = "inputs.npz"
 _UNREADABLE = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error)
 
 
@@ -55,7 +64,7 @@ def packed(parts: Mapping[str, list[Columns]]) -> bytes:
         ]
         for position, (name, kind) in enumerate(types.items()):
             arrays[f"{table}.{name}"] = np.concatenate([np.zeros(0, kind), *(block[position] for block in blocks)])
-    return _zipped(arrays)
+    return zipped(arrays)
 
 
 def unpacked(content: bytes, table: str) -> Columns:
@@ -63,31 +72,36 @@ def unpacked(content: bytes, table: str) -> Columns:
         return {name: arrays[f"{table}.{name}"] for name in TABLES[table]}
 
 
-def _zipped(arrays: Mapping[str, Any]) -> bytes:
+def zipped(arrays: Mapping[str, Any]) -> bytes:
     content = io.BytesIO()
     np.savez_compressed(content, **arrays)
     return content.getvalue()
 
 
 class Folder:
-    def __init__(self, path: Any, place: str) -> None:
+    def __init__(self, path: Any, place: str, kind: Format = STUDY) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"{place}: expected the path of a folder, got {_checks.describe(path)}")
-        self.path = Path(path).resolve()
+        self.path, self._kind = Path(path).resolve(), kind
+        self._manifest, self._format = self.path / f"{kind.noun}.json", f"popdyn {kind.noun}"
 
     def manifest(self) -> dict[str, Any]:
-        path = self.path / _MANIFEST
+        path, (noun, version, keys) = self._manifest, self._kind
         if not path.is_file():
-            raise InputError(f"{self.path} holds no study: there is no {_MANIFEST}")
+            raise InputError(f"{self.path} holds no {noun}: there is no {path.name}")
         try:
             found = json.loads(path.read_text(encoding="utf-8"))
         except (OSError, ValueError) as error:
             raise InputError(f"{path} cannot be read: {error}") from None
-        if not isinstance(found, dict) or found.get("format") != FORMAT or not isinstance(found.get("version"), int):
-            raise InputError(f"{path} does not describe a popdyn study")
-        if found["version"] > VERSION:
-            raise InputError(f"{path} has format version {found['version']}; this popdyn reads up to {VERSION}")
-        if absent := [key for key in ("replicates", "design", "structure", "notes", "no_change") if key not in found]:
+        if (
+            not isinstance(found, dict)
+            or found.get("format") != self._format
+            or not isinstance(found.get("version"), int)
+        ):
+            raise InputError(f"{path} does not describe a {self._format}")
+        if found["version"] > version:
+            raise InputError(f"{path} has format version {found['version']}; this popdyn reads up to {version}")
+        if absent := [key for key in keys if key not in found]:
             raise InputError(f"{path} is damaged: it has no {absent[0]!r}")
         return found
 
@@ -98,9 +112,10 @@ class Folder:
 
         `by_results` finds the differences from a folder whose fingerprints are of a kind that is no longer computed.
         """
-        manifest = {"format": FORMAT, "version": VERSION, **manifest, "fingerprint": _FINGERPRINT}
+        noun = self._kind.noun
+        manifest = {"format": self._format, "version": self._kind.version, **manifest, "fingerprint": _FINGERPRINT}
         manifest["structure"] = {part: found.structure for part, found in fingerprints.items()}
-        if (self.path / _MANIFEST).exists():
+        if self._manifest.exists():
             saved = self.manifest()
             differences = [name for name, value in manifest["design"].items() if saved["design"].get(name) != value]
             how = ""
@@ -110,7 +125,7 @@ class Folder:
                 differences, how = by_results(), "An earlier release began it, so it was judged by its stored results. "
             if differences:
                 raise InputError(
-                    f"{self.path} holds a different study: it differs in its {' and '.join(differences)}. "
+                    f"{self.path} holds a different {noun}: it differs in its {' and '.join(differences)}. "
                     f"{how}Choose another folder, or delete this one."
                 )
             if manifest["replicates"] <= saved["replicates"]:
@@ -118,9 +133,10 @@ class Folder:
             manifest = saved | {"replicates": manifest["replicates"]}
         else:
             if self.path.is_file() or any(path.name != _INPUTS for path in self.path.glob("[!.]*")):
-                raise InputError(f"{self.path} is neither an empty folder nor a study; choose another folder")
-            _write(self.path / _INPUTS, _zipped({part: found.numbers for part, found in fingerprints.items()}))
-        _write(self.path / _MANIFEST, json.dumps(manifest, indent=1).encode() + b"\n")
+                one = f"{'an' if noun[0] in 'aeiou' else 'a'} {noun}"
+                raise InputError(f"{self.path} is neither an empty folder nor {one}; choose another folder")
+            _write(self.path / _INPUTS, zipped({part: found.numbers for part, found in fingerprints.items()}))
+        _write(self._manifest, json.dumps(manifest, indent=1).encode() + b"\n")
 
     def _differences(self, structure: Mapping[str, str], fingerprints: Mapping[str, Fingerprint]) -> list[str]:
         return [
@@ -131,7 +147,7 @@ class Folder:
 
     def inputs(self, part: str) -> Array:
         """The real numbers of its fingerprint."""
-        return _read(self.path / _INPUTS, [part], "the study can be opened, but not continued")[part]
+        return _read(self.path / _INPUTS, [part], f"the {self._kind.noun} can be opened, but not continued")[part]
 
     def _piece(self, scenario: int, replicate: int, *, lost: bool = False) -> Path:
         return self.path / f"scenario-{scenario}" / f"replicate-{replicate}{'.lost' if lost else ''}.npz"
@@ -147,12 +163,13 @@ class Folder:
 
     def read(self, scenario: int, replicate: int, table: str, names: Iterable[str] | None = None) -> Columns | None:
         """None if the replicate has not been run."""
+        found = self.arrays(scenario, replicate, [f"{table}.{name}" for name in names or TABLES[table]])
+        return None if found is None else {member.partition(".")[2]: values for member, values in found.items()}
+
+    def arrays(self, scenario: int, replicate: int, members: Iterable[str]) -> Columns | None:
+        """The same, for any members of its file."""
         path = self._piece(scenario, replicate, lost=not self.has(scenario, replicate))
-        if not path.exists():
-            return None
-        members = [f"{table}.{name}" for name in names or TABLES[table]]
-        found = _read(path, members, "delete it and run the study again")
-        return {member.partition(".")[2]: values for member, values in found.items()}
+        return _read(path, members, f"delete it and run the {self._kind.noun} again") if path.exists() else None
 
 
 def _read(path: Path, members: Iterable[str], advice: str) -> Columns:

@@ -3,31 +3,27 @@
 import os
 import tempfile
 import weakref
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._derived import Derived
 from popdyn.analysis import _limits
-from popdyn.analysis._progress import progress_bar
-from popdyn.analysis._refits import checked_workers
 from popdyn.analysis.derived import Ratio, Trend
 from popdyn.analysis.studies import _design as design
 from popdyn.analysis.studies._fingerprint import fingerprint
 from popdyn.analysis.studies._folder import Folder
-from popdyn.analysis.studies._replicate import failed_replicate, replicate_seed
+from popdyn.analysis.studies._replicate import failed_replicate, run_replicate
 from popdyn.analysis.studies._rerun import differences_in_results
+from popdyn.analysis.studies._runner import Runner
 from popdyn.analysis.studies._study import Study
-from popdyn.analysis.studies._workers import Task, on_cluster, on_cores
 from popdyn.models._answers import answers_of
 from popdyn.models._editing import bare
 from popdyn.models._model import Model
 from popdyn.models._processes import not_drawn
 
 _NO_CHANGE = {Ratio: 1.0, Trend: 0.0}
-_LOST = "the worker was lost each time that it ran this replicate, perhaps for lack of memory"
 
 
 def run_study(
@@ -67,12 +63,8 @@ def run_study(
     seed = _checks.whole_number(seed, "run_study, seed", at_least=0)
     if starts is not None:
         starts = _checks.whole_number(starts, "run_study, starts", at_least=1, at_most=_limits.STARTS)
-    workers = checked_workers(workers, "run_study")
-    deviations, progress = _checks.flag(deviations, "run_study, deviations"), _checks.flag(progress, "progress")
-    if client is not None and not all(hasattr(client, name) for name in ("submit", "nthreads")):
-        raise InputError(f"run_study, client: expected a dask.distributed Client, got {_checks.describe(client)}")
-    if client is not None and workers is not None:
-        raise InputError("run_study: give workers or a client, not both; a client has its own workers")
+    runner = Runner(workers, client, progress, "run_study")
+    deviations = _checks.flag(deviations, "run_study, deviations")
 
     listed = design.scenario_list(scenarios)
     if len(listed) * replicates > _limits.REPLICATES:
@@ -89,7 +81,7 @@ def run_study(
         "quantities": fingerprint(plans[0].quantities.values()),
     }
     store.claim(_manifest(listed, plans, replicates, seed), fingerprints, lambda: differences_in_results(store, plans))
-    _run_missing(store, plans, replicates, seed, workers, client, progress)
+    runner.run_missing(store, plans, replicates, seed, run_replicate, failed_replicate, "study")
     study = Study(store, replicates)
     if temporary:
         weakref.finalize(study, temporary.cleanup)
@@ -139,30 +131,3 @@ def _manifest(scenarios: list[design.Scenario], plans: list[design.Plan], replic
             if isinstance(quantity, Ratio | Trend) and type(quantity) in _NO_CHANGE
         },
     }
-
-
-def _run_missing(
-    store: Folder,
-    plans: list[design.Plan],
-    replicates: int,
-    seed: int,
-    workers: int | None,
-    client: Any,
-    progress: bool,
-) -> None:
-    def missing() -> Iterator[Task]:
-        """Replicate by replicate, so that a study which is cut short has about as many of each scenario."""
-        for replicate in range(replicates):
-            for scenario, plan in enumerate(plans):
-                if not store.has(scenario, replicate):
-                    yield Task(scenario, replicate, plan, replicate_seed(seed, replicate))
-
-    if not (count := sum(1 for _ in missing())):
-        return
-    outcomes = on_cores(missing(), count, workers) if client is None else on_cluster(missing(), client)
-    total = replicates * len(plans)
-    with closing(outcomes), progress_bar("study", progress, total, "replicate", total - count) as bar:
-        for task, content in outcomes:
-            saved = failed_replicate(task.plan, task.seed, _LOST) if content is None else content
-            store.save(task.scenario, task.replicate, saved, lost=content is None)
-            bar.update()

@@ -1,13 +1,10 @@
 """Spreads replicates over this machine's cores or a cluster, with only a few in flight at once."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures.process import BrokenProcessPool
 from importlib import import_module
 from itertools import islice
 from typing import Any, NamedTuple
-
-from popdyn.analysis.studies._design import Plan
-from popdyn.analysis.studies._replicate import run_replicate
 
 _IN_FLIGHT_PER_WORKER = 2
 
@@ -15,8 +12,9 @@ _IN_FLIGHT_PER_WORKER = 2
 class Task(NamedTuple):
     scenario: int
     replicate: int
-    plan: Plan
+    plan: Any
     seed: int
+    run: Callable[[Any, int], bytes]  # from the plan and the seed to the content of its file
 
 
 Outcome = tuple[Task, bytes | None]  # None if the task loses every worker that takes it
@@ -27,7 +25,7 @@ def on_cores(tasks: Iterator[Task], count: int, workers: int | None) -> Generato
 
     workers = workers or joblib.cpu_count()
     if workers == 1:
-        yield from ((task, run_replicate(task.plan, task.seed)) for task in tasks)
+        yield from ((task, task.run(task.plan, task.seed)) for task in tasks)
         return
     workers = max(2, min(workers, count))  # with one, joblib would use this process, which a crash must not end
     while (suspects := (yield from _until_loss(tasks, workers))) is not None:
@@ -47,7 +45,7 @@ def _until_loss(tasks: Iterator[Task], workers: int) -> Generator[Outcome, None,
     def calls() -> Iterator[Any]:
         for number, task in enumerate(tasks):
             in_flight[number] = task
-            yield joblib.delayed(_numbered)(number, task.plan, task.seed)
+            yield joblib.delayed(_numbered)(number, task)
 
     parallel = joblib.Parallel(
         workers,
@@ -67,8 +65,8 @@ def _until_loss(tasks: Iterator[Task], workers: int) -> Generator[Outcome, None,
     return None
 
 
-def _numbered(number: int, plan: Plan, seed: int) -> tuple[int, bytes]:
-    return number, run_replicate(plan, seed)
+def _numbered(number: int, task: Task) -> tuple[int, bytes]:
+    return number, task.run(task.plan, task.seed)
 
 
 def on_cluster(tasks: Iterator[Task], client: Any) -> Generator[Outcome, None, None]:
@@ -80,7 +78,7 @@ def on_cluster(tasks: Iterator[Task], client: Any) -> Generator[Outcome, None, N
     def top_up() -> None:
         threads = max(1, sum(client.nthreads().values()))  # asked each time, since a cluster may grow
         for task in islice(tasks, max(0, _IN_FLIGHT_PER_WORKER * threads - len(in_flight))):
-            future = client.submit(run_replicate, task.plan, task.seed, pure=False)
+            future = client.submit(task.run, task.plan, task.seed, pure=False)
             in_flight[future] = task
             finished.add(future)
 

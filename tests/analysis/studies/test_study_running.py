@@ -166,7 +166,7 @@ def test_no_models_are_kept_from_earlier_replicates(monkeypatch):
 
 def test_no_results_are_kept_from_earlier_replicates(monkeypatch):
     megabyte = 2**20
-    monkeypatch.setattr("popdyn.analysis.studies._workers.run_replicate", lambda *_: bytes(megabyte))
+    monkeypatch.setattr("popdyn.analysis.studies._run.run_replicate", lambda *_: bytes(megabyte))
     run(replicates=1)  # for its imports
     tracemalloc.start()
     try:
