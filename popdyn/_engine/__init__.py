@@ -2,7 +2,10 @@
 
 from popdyn._engine._compound import close_loop, solve
 from popdyn._engine._graph import Array, Graph, Integers, Rows, Slot, Step, Term, rows_of
+from popdyn._engine._meeting import separate_sets
 from popdyn._engine._plan import Plan
+from popdyn._engine._reach import Group, Section
+from popdyn._engine._sections import SectionPrograms
 from popdyn._engine._workspace import Binding, Coordinates, Workspace
 
 __all__ = [
@@ -10,14 +13,18 @@ __all__ = [
     "Binding",
     "Coordinates",
     "Graph",
+    "Group",
     "Integers",
     "Plan",
     "Rows",
+    "Section",
+    "SectionPrograms",
     "Slot",
     "Step",
     "Term",
     "Workspace",
     "close_loop",
     "rows_of",
+    "separate_sets",
     "solve",
 ]

@@ -38,6 +38,7 @@ class Binding(NamedTuple):
     adjoint: Array
     active: bool
     is_read: bool = True  # a kernel may skip an output that is not
+    is_held: bool = False  # its value may change, but its adjoint is not wanted
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,13 +1,16 @@
 """Plan: the quickest way to an objective's value and gradient, worked out once for all its programs."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from popdyn import _kernels
 from popdyn._engine._graph import Array, Binding, Graph, Slot, Step
 from popdyn._engine._merging import merged_steps
+from popdyn._engine._reach import Reach
 from popdyn._engine._schedule import eager_passes, shared_memory
+from popdyn._engine._sections import SectionPrograms
 from popdyn._engine._workspace import Coordinates, Memory, aligned_zeros, in_lines
 
 SMALLEST_SHARED = 512  # cells; smaller slots keep their own memory, which one sweep clears
@@ -78,10 +81,23 @@ class Plan:
             found[slot] = Binding(value, adjoint, slot.active, slot in self._read)
         return found
 
+    def _with_constants(self, memory: Memory) -> dict[Slot, tuple[Array, Array]]:
+        unread = aligned_zeros(max(map(len, self._constants.values()), default=0))
+        return {slot: (values, unread) for slot, values in self._constants.items()} | memory.cells
+
+    @cached_property
+    def reach(self) -> Reach:
+        return Reach(self._steps, self._coordinates)
+
+    def new_sections(self) -> SectionPrograms:
+        memory = Memory(self._coordinates, self._own | {slot: self._size(slot) for slot, _ in self._shared.offsets})
+        bindings, whole = (self._bindings(self._with_constants(memory), is_whole) for is_whole in (False, True))
+        by_step = {step: whole if step.kernel == "Affine" else bindings for step in self._steps}
+        return SectionPrograms(self.reach, self._passes, memory, by_step, bindings[self._target])
+
     def new_program(self) -> "_kernels.Program":
         memory, shared = Memory(self._coordinates, self._own), aligned_zeros(self._shared.size)
-        unread = aligned_zeros(max(map(len, self._constants.values()), default=0))
-        cells = {slot: (values, unread) for slot, values in self._constants.items()} | memory.cells
+        cells = self._with_constants(memory)
         for (slot, is_adjoint), offset in self._shared.offsets.items():
             if is_adjoint:
                 cells[slot] = shared[self._shared.offsets[slot, False] :], shared[offset : offset + self._size(slot)]

@@ -1,8 +1,8 @@
 """Memory for one evaluation at a time: a buffer of values, a buffer of adjoints, and stages bound to them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -36,6 +36,7 @@ class Memory:
         own = {slot: size for slot, size in sizes.items() if slot not in is_root}
         starts = list(accumulate(own.values(), initial=in_lines(natural.stop)))
         values, self._adjoints = _aligned_pair(starts[-1])
+        self._spans = dict(zip(own, pairwise(starts), strict=True))
         places = zip(
             [*roots, *own],
             [*accumulate((root.size for root in roots), initial=natural.start)][:-1] + starts[:-1],
@@ -59,6 +60,37 @@ class Memory:
     ) -> "_kernels.Program":
         stages = [self.transform, *stages]
         return _kernels.Program(stages, point=self._point, target=target, adjoints=self._adjoints, passes=passes)
+
+    def section(
+        self,
+        stages: "Sequence[_kernels.Stage]",
+        target: Binding,
+        passes: "Sequence[tuple[_kernels.Stage, bool]]",
+        held: Integers,
+    ) -> "_kernels.Program":
+        """A program that clears the adjoints of only the roots and its target, which is the first of the slots."""
+        return _kernels.Program(
+            [self.transform, *stages],
+            point=self._point,
+            target=target,
+            adjoints=self._adjoints[: self._end_of_target],
+            passes=[(self.transform, False), *passes, (self.transform, True)],
+            held=held,
+        )
+
+    def clearing(self, slots: Iterable[Slot]) -> "list[_kernels.Clear]":
+        """Stages that clear the other adjoints of a section."""
+        spans: list[list[int]] = []
+        for start, stop in sorted(self._spans[slot] for slot in slots):
+            if spans and start == spans[-1][1]:
+                spans[-1][1] = stop
+            elif start >= self._end_of_target:
+                spans.append([start, stop])
+        return [_kernels.Clear(self._adjoints[start:stop]) for start, stop in spans]
+
+    @property
+    def _end_of_target(self) -> int:
+        return next(iter(self._spans.values()))[1]
 
 
 class Workspace:

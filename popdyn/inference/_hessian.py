@@ -1,4 +1,4 @@
-"""The Hessian, by central differences of the exact gradient."""
+"""The Hessian, by central differences of the exact gradient. Each column runs only the stages that it needs."""
 
 import os
 from collections.abc import Iterable
@@ -6,7 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from popdyn._engine import Array, Integers
+from popdyn import _kernels
+from popdyn._engine import Array, Group, Integers
 from popdyn.inference import _progress
 from popdyn.inference._surface import Surface
 
@@ -38,51 +39,53 @@ def hessian(
     if (own := objective.own_hessian(point, rough)) is not None:
         return own[np.ix_(chosen, chosen)]
     steps = _RELATIVE_STEP * parameters.typical_sizes(point)[chosen]
-    columns = slice(None) if chosen.size == point.size else chosen
-    first = steps if previous is None else _shortened(steps, previous)
-    rows = _differences(objective, point, chosen, first, rough)
-    if not rough and (steep := (_shortened(steps, rows[:, columns]) < first / 10).nonzero()[0]).size:
-        rows[steep] = _differences(objective, point, chosen[steep], _shortened(steps, rows[:, columns])[steep], rough)
-    matrix = rows[:, columns]
-    return 0.5 * (matrix + matrix.T)
+    first = steps if previous is None else _shortened(steps, previous.diagonal())
+    (groups, ranks), rows = objective.groups(chosen), np.empty((chosen.size, point.size))
+    _fill(rows, objective, point, chosen, groups, first, rough)
+    if not rough:
+        shorter = _shortened(steps, rows[np.arange(chosen.size), chosen])
+        if (is_steep := shorter < first / 10).any():
+            steep = [Group(positions[is_steep[positions]], section) for positions, section in groups]
+            _fill(rows, objective, point, chosen, steep, shorter, rough)
+    return _kernels.symmetrised(rows, chosen, ranks)
 
 
-def _shortened(steps: Array, matrix: Array) -> Array:
-    by_curvature = _STEP_IN_STANDARD_ERRORS / np.sqrt(np.abs(matrix.diagonal()) + 1e-300)
+def _shortened(steps: Array, curvatures: Array) -> Array:
+    by_curvature = _STEP_IN_STANDARD_ERRORS / np.sqrt(np.abs(curvatures) + 1e-300)
     return np.minimum(np.maximum(by_curvature, 1e-4 * steps), steps)
 
 
-def _differences(objective: Surface, point: Array, chosen: Integers, steps: Array, rough: bool) -> Array:
-    """A row for each of the chosen coordinates."""
+def _fill(
+    rows: Array, objective: Surface, point: Array, chosen: Integers, groups: list[Group], steps: Array, rough: bool
+) -> None:
+    """The row of each coordinate in the groups gets the slopes of the gradient, as far as its section gives them."""
     here, lower, upper = point[chosen], objective.parameters.lower[chosen], objective.parameters.upper[chosen]
     if rough:
         steps = np.where(upper - here >= here - lower, steps, -steps) / 10
     ahead = np.maximum(np.minimum(here + steps, upper), lower)
     behind = None if rough else np.maximum(here - steps, lower)
-    per_batch = max(_LEAST_BATCH, int(_BATCH_SECONDS / objective.seconds_per_call(point)))
-    if per_batch >= chosen.size:
-        return objective.slopes(point, chosen, ahead, behind)
 
-    def rows_from(first: int) -> Array:
-        batch = slice(first, first + per_batch)
-        return objective.slopes(point, chosen[batch], ahead[batch], None if behind is None else behind[batch])
+    def fill_batch(batch: Group) -> None:
+        own, section = batch
+        rows[own] = objective.slopes(point, chosen[own], ahead[own], None if behind is None else behind[own], section)
 
-    firsts = range(0, chosen.size, per_batch)
-    if thread_count() == 1:
-        return _joined(map(rows_from, firsts))
+    whole_gradients, batches, work = _BATCH_SECONDS / objective.seconds_per_call(point), list[Group](), 0.0
+    for positions, section in groups:
+        share = section.share if section else 1.0
+        size, work = max(_LEAST_BATCH, int(whole_gradients / (share + 1e-3))), work + share * positions.size
+        batches += [Group(positions[first : first + size], section) for first in range(0, positions.size, size)]
+    if work <= max(whole_gradients, _LEAST_BATCH) or thread_count() == 1:
+        return _wait_for(map(fill_batch, batches))
     pool = ThreadPoolExecutor(thread_count())
     try:
-        return _joined(pool.map(rows_from, firsts))
+        return _wait_for(pool.map(fill_batch, batches))
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def _joined(batches: Iterable[Array]) -> Array:
-    done = []
-    for batch in batches:
-        done.append(batch)
+def _wait_for(batches: Iterable[None]) -> None:
+    for _ in batches:
         _progress.advance()
-    return np.concatenate(done)
 
 
 def thread_count() -> int:

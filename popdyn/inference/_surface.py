@@ -1,16 +1,21 @@
 """Surface: an objective as the search, the Hessian and the samplers see it."""
 
 import timeit
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from popdyn import _kernels
-from popdyn._engine import Array, Integers, Plan, Slot
+from popdyn._engine import Array, Group, Integers, Plan, Section, SectionPrograms, Slot, separate_sets
 from popdyn._layout._checks import InputError
 from popdyn._layout._layout import Layout
+
+Result = TypeVar("Result")
+
+_STEPS_OF_A_DESCENT = 10  # counted as Hessians' columns are, each of which a fit takes about five times
 
 
 class Surface(_kernels.Evaluator):
@@ -23,6 +28,10 @@ class Surface(_kernels.Evaluator):
         self.layout = layout
         self.parameters = layout.parameters
         self._target = layout.objective if target is None else target
+        self._idle_sections: list[SectionPrograms] = []
+        self._groups: dict[bytes, tuple[list[Group], Integers]] = {}
+        self._sections: dict[tuple[bytes, bool], Section | None] = {}
+        self._sets: dict[bytes, Integers] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Surface, (self.layout, self._target)
@@ -31,17 +40,59 @@ class Surface(_kernels.Evaluator):
     def names(self) -> list[str]:
         return list(self.parameters.names)
 
-    def gradients(self, points: Array) -> Array:
-        """At each row."""
-        return self._gradients(points)
+    def groups(self, chosen: Integers) -> tuple[list[Group], Integers]:
+        """For the Hessian among these coordinates: the groups of its columns, and the rank of each column's group."""
+        if (key := chosen.tobytes()) not in self._groups:
+            groups, ranks = self._plan.reach.groups(chosen), np.zeros(chosen.size, dtype=int)
+            for rank, group in enumerate(groups):
+                ranks[group.positions] = rank
+            self._groups[key] = groups, ranks
+        return self._groups[key]
 
-    def slopes(self, point: Array, chosen: Integers, ahead: Array, behind: Array | None) -> Array:
+    def section(self, moved: Integers, *, every_row: bool = False, uses: int = _STEPS_OF_A_DESCENT) -> Section | None:
+        """What needs to run as these coordinates move, for their own gradient or for changes in the whole of it."""
+        if moved.size == self.parameters.start.size:
+            return None
+        if (key := (moved.tobytes(), every_row)) not in self._sections:
+            rows = np.arange(self.parameters.start.size) if every_row else moved
+            self._sections[key] = self._plan.reach.section(moved, rows, uses)
+        return self._sections[key]
+
+    def separate_sets(self, chosen: Integers) -> Integers:
+        """A number for each. The Hessian is zero between those with different numbers."""
+        if (key := chosen.tobytes()) not in self._sets:
+            steps = self.layout.steps_behind([self._target])
+            self._sets[key] = separate_sets(steps, self.parameters.coordinates(), chosen)
+        return self._sets[key]
+
+    def slopes(
+        self, point: Array, chosen: Integers, ahead: Array, behind: Array | None, section: Section | None = None
+    ) -> Array:
         """Row i is the gradient's slope as coordinate chosen[i] goes from behind[i], or the point, to ahead[i]."""
-        return self._slopes(point, chosen, ahead, behind)
+        return self._run(section, _kernels.Program.slopes, np.ascontiguousarray(point, float), chosen, ahead, behind)
 
-    def descend(self, point: Array, **options: Any) -> tuple[Array, int, bool]:
+    def differences(
+        self, points: Array, chosen: Integers, steps: Array, section: Section | None
+    ) -> tuple[Array, Array, Array]:
+        """The gradient at each point, and its first and second central differences for each of the steps."""
+        return self._run(section, _kernels.Program.differences, points, chosen, np.ascontiguousarray(steps))
+
+    def descend(self, point: Array, *, chosen: Integers, **options: Any) -> tuple[Array, int, bool]:
         """A run of the Descent kernel."""
-        return self._descend(point, **options)
+        return self._run(self.section(chosen), lambda own: _kernels.Descent(own, point, chosen=chosen, **options).run())
+
+    def _run(self, section: Section | None, function: Callable[..., Result], *arguments: Any) -> Result:
+        """Calls it with a program that no other thread is using, and the arguments."""
+        if section is None:
+            return self._call(function, *arguments)
+        try:
+            programs = self._idle_sections.pop()
+        except IndexError:
+            programs = self._plan.new_sections()
+        try:
+            return function(programs[section], *arguments)
+        finally:
+            self._idle_sections.append(programs)
 
     def own_hessian(self, point: Array, rough: bool) -> Array | None:
         """If there is a quicker way to it than differences of the gradient."""

@@ -3,7 +3,7 @@
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, fabs
-from views cimport Indices, Matrix, Pack, Vector, sum_each_pack
+from views cimport BLOCK, BLOCK_PACKS, Indices, Matrix, Pack, Vector, sum_each_pack
 
 import numpy as np
 
@@ -24,7 +24,8 @@ cdef class Descent(Stage):
     cdef Program program
     cdef object point_array
     cdef Indices chosen, is_pinned
-    cdef Matrix inverse  # its lower triangle, with zeros to the end of each row's last block
+    cdef Matrix inverse  # its blocks on and below the diagonal, but for the `pending` update
+    cdef Matrix pending  # u and w
     cdef Vector point, trial, whole_gradient, lower, upper, longest, own_variance
     cdef Vector gradient, new_gradient, direction, step, pull, column, by_columns, padded_x, partial
     cdef double value, gradient_aim, fall_aim
@@ -43,9 +44,8 @@ cdef class Descent(Stage):
         self.chosen = self.indices(chosen, size, self.point.size)
         self.is_pinned = self.indices(np.zeros(size), size, 1)
         cdef Matrix given = self.matrix(inverse, size, size), whole = self.scratch(2, in_blocks(size))
-        self.inverse = self.scratch(size, in_blocks(size))
-        for i in range(self.size):
-            copy(self.inverse[i].slice(0, i + 1), given[i])
+        self.inverse, self.pending = self.scratch(in_blocks(size), in_blocks(size)), self.scratch(2, in_blocks(size))
+        self.start_from(given)
         self.by_columns, self.padded_x, self.partial = whole[0], whole[1], self.lanes_for(size)
         self.lower, self.upper = self.vector(lower, size), self.vector(upper, size)
         self.longest, self.own_variance = self.vector(longest, size), self.vector(own_variance, size)
@@ -58,6 +58,7 @@ cdef class Descent(Stage):
     def run(self):
         """The last point, the number of steps, and whether an aim was reached."""
         cdef Py_ssize_t steps = 0
+        self.program.is_current = False
         self.value = self.evaluate_trial()
         copy(self.gradient, self.new_gradient)
         self.multiply(self.direction, -1.0, self.gradient)
@@ -81,34 +82,46 @@ cdef class Descent(Stage):
             self.new_gradient[i] = self.whole_gradient[self.chosen[i]]
         return self.program.target.value[0]
 
+    cdef void start_from(self, Matrix lower_triangle) noexcept nogil:
+        cdef Py_ssize_t i, j
+        for i in range(self.size):
+            copy(self.inverse[i].slice(0, i + 1), lower_triangle[i])
+            for j in range(i + 1, min(in_blocks(i + 1), self.size)):
+                self.inverse[i][j] = lower_triangle[j][i]
+
     cdef void multiply(self, Vector out, double scale, Vector x) noexcept nogil:
-        """out = scale B x, in one pass: each row of the triangle also serves as a column."""
-        cdef Py_ssize_t i, k
-        cdef Vector row, by_columns = self.by_columns, whole = self.padded_x
-        cdef Pack by_row, of_x
+        """out = scale B x. One pass, two rows at a time, also makes the pending update. Left of the diagonal's block,
+        each row serves as a column too.
+        """
+        cdef Py_ssize_t i, k, left
+        cdef Vector row, below, u = self.pending[0], w = self.pending[1]
+        cdef Vector by_columns = self.by_columns, whole = self.padded_x
+        cdef Pack cells, cells_below, total, total_below, u_row, u_below, w_row, w_below, x_row, x_below
         copy(whole.slice(0, self.size), x)
         fill(by_columns, 0.0)
-        for i in range(self.size):
-            row, by_row, of_x = self.inverse[i], 0.0, x[i]
-            for k in range(row.slice(0, i + 1).packs()):
-                by_row = by_row + row.load(k) * whole.load(k)
-                by_columns.store(k, by_columns.load(k) + row.load(k) * of_x)
-            self.partial.store(i, by_row)
+        for i in range(0, self.size, 2):
+            row, u_row, w_row, x_row, total = self.inverse[i], u[i], w[i], whole[i], 0.0
+            below, u_below, w_below, x_below, total_below = self.inverse[i + 1], u[i + 1], w[i + 1], whole[i + 1], 0.0
+            left = i // BLOCK * BLOCK_PACKS
+            for k in range(left + BLOCK_PACKS):
+                cells = row.load(k) + u_row * w.load(k) + w_row * u.load(k)
+                cells_below = below.load(k) + u_below * w.load(k) + w_below * u.load(k)
+                row.store(k, cells)
+                below.store(k, cells_below)
+                total, total_below = total + cells * whole.load(k), total_below + cells_below * whole.load(k)
+                if k < left:
+                    by_columns.store(k, by_columns.load(k) + cells * x_row + cells_below * x_below)
+            self.partial.store(i, total)
+            self.partial.store(i + 1, total_below)
+        fill(self.pending.flat(), 0.0)
         sum_each_pack(out, self.partial)
         for i in range(self.size):
-            out[i] = scale * (out[i] + by_columns[i] - self.inverse[i][i] * x[i])
+            out[i] = scale * (out[i] + by_columns[i])
 
     cdef void add_outer(self, Vector u, Vector w) noexcept nogil:
-        """B += u w' + w u'"""
-        cdef Py_ssize_t i, k, last
-        cdef Vector row
-        cdef Pack of_u, of_w
-        for i in range(self.size):
-            row, of_u, of_w = self.inverse[i].slice(0, i + 1), u[i], w[i]
-            last = row.packs() - 1
-            for k in range(last):
-                row.store(k, row.load(k) + of_u * w.load(k) + of_w * u.load(k))
-            row.add(last, of_u * w.slice(0, i + 1).get(last) + of_w * u.slice(0, i + 1).get(last))
+        """B += u w' + w u', at the next product."""
+        copy(self.pending[0].slice(0, self.size), u)
+        copy(self.pending[1].slice(0, self.size), w)
 
     cdef inline double room(self, Py_ssize_t i, double heading) noexcept nogil:
         """From the point to the bound that lies that way."""
@@ -116,14 +129,18 @@ cdef class Descent(Stage):
 
     cdef void pin(self, Py_ssize_t i) noexcept nogil:
         cdef Py_ssize_t j
-        cdef double variance = max(self.inverse[i][i], 1e-300)
+        cdef double variance
+        fill(self.pull, 0.0)
+        self.pull[i] = 1.0
+        self.multiply(self.column, 1.0, self.pull)
+        variance = max(self.column[i], 1e-300)
         for j in range(self.size):
-            self.column[j] = self.inverse[max(i, j)][min(i, j)]
             self.pull[j] = -0.5 * self.column[j] / variance
-        self.add_outer(self.column, self.pull)
         add_scaled(self.direction, -self.direction[i] / variance, self.column)
+        self.column[i], self.pull[i] = 0.0, 0.0
+        self.add_outer(self.column, self.pull)
         for j in range(self.size):
-            self.inverse[max(i, j)][min(i, j)] = 0.0
+            self.inverse[i][j], self.inverse[j][i] = 0.0, 0.0
         self.direction[i], self.is_pinned[i] = 0.0, True
 
     cdef bint has_arrived(self) noexcept nogil:

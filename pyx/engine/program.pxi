@@ -34,6 +34,8 @@ cdef class Program(Stage):
     """The stages that lead from `point` to `target`. `adjoints` is the buffer that each gradient starts by clearing.
 
     `passes`, if given, has each (stage, is_reverse) of a value and gradient in turn. Such a program has no `jacobian`.
+    The passes may leave out stages that depend only on the `held` coordinates. All stages then run forward first, on
+    each call from Python and whenever one of those coordinates changes.
     """
 
     cdef tuple stages
@@ -41,9 +43,10 @@ cdef class Program(Stage):
     cdef vector[Pass] passes
     cdef Port point, target
     cdef Vector adjoints
-    cdef bint calls_python
+    cdef Indices held_places
+    cdef bint calls_python, is_current
 
-    def __init__(self, stages, *, point, target, adjoints, passes=()):
+    def __init__(self, stages, *, point, target, adjoints, passes=(), held=()):
         cdef Stage stage
         self.stages = tuple(stages)
         for stage in self.stages:
@@ -55,6 +58,7 @@ cdef class Program(Stage):
         self.point = self.port(point, ANY_SIZE)
         self.target = self.port(target, ANY_SIZE)
         self.adjoints = self.vector(adjoints, ANY_SIZE)
+        self.held_places = self.indices(held, ANY_SIZE, self.point.value.size)
         if self.target.value.size == 0:
             raise ValueError("a program needs a target with at least one value")
 
@@ -84,6 +88,13 @@ cdef class Program(Stage):
         self.reverse()
         copy(gradient, self.point.adjoint)
 
+    cdef bint is_out_of_date(self, Vector x) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef bint has_moved = not self.is_current
+        for i in range(self.held_places.size):
+            has_moved |= x[self.held_places[i]] != self.point.value[self.held_places[i]]
+        return has_moved
+
     cdef void sweep(self, Vector x, Vector gradient) noexcept nogil:
         """The value and the gradient of the target's first cell."""
         cdef Pass each
@@ -91,7 +102,10 @@ cdef class Program(Stage):
             self.evaluate(x)
             self.differentiate(0, gradient)
             return
+        if self.held_places.size and self.is_out_of_date(x):
+            self.evaluate(x)
         copy(self.point.value, x)
+        self.is_current = True
         fill(self.adjoints, 0.0)
         self.target.adjoint[0] = 1.0
         for each in self.passes:
@@ -131,23 +145,45 @@ cdef class Program(Stage):
         cdef cnp.npy_intp size = point.size
         gradient = cnp.PyArray_SimpleNew(1, &size, cnp.NPY_DOUBLE)
         cdef Vector out = view(gradient, size)
+        self.is_current = False
         with nogil:
             self.sweep(point, out)
         self.raise_error()
         return self.target.value[0], gradient
 
-    def gradients(self, points):
-        """The gradient at each row of `points`."""
+    def differences(self, points, chosen, steps):
+        """The gradient g at each row x of `points`; and, for each row s of `steps`, which moves the `chosen`
+        coordinates, g(x + s) - g(x - s) and g(x + s) - 2 g(x) + g(x - s).
+        """
         cdef Stage arrays = Stage()
-        cdef Py_ssize_t i
-        cdef Matrix x = arrays.matrix(points, ANY_SIZE, self.point.value.size)
-        gradients = new_array((x.rows, x.columns))
-        cdef Matrix out = arrays.matrix(gradients, x.rows, x.columns)
+        cdef Py_ssize_t p, i, j, k, size = self.point.value.size
+        cdef Indices moved = arrays.indices(chosen, ANY_SIZE, size)
+        cdef Matrix x = arrays.matrix(points, ANY_SIZE, size), s = arrays.matrix(steps, ANY_SIZE, moved.size)
+        found = new_array((x.rows, size)), new_array((x.rows, s.rows, size)), new_array((x.rows, s.rows, size))
+        cdef Matrix here = as_table(view(found[0], ANY_SIZE), x.rows, size)
+        cdef Matrix first = as_table(view(found[1], ANY_SIZE), x.rows * s.rows, size)
+        cdef Matrix second = as_table(view(found[2], ANY_SIZE), x.rows * s.rows, size)
+        cdef Vector trial = arrays.vector(new_array(size), size), ahead, behind
+        cdef Pack rise, fall
+        self.is_current = False
         with nogil:
-            for i in range(x.rows):
-                self.sweep(x[i], out[i])
+            for p in range(x.rows):
+                copy(trial, x[p])
+                self.sweep(trial, here[p])
+                for i in range(s.rows):
+                    ahead, behind = first[p * s.rows + i], second[p * s.rows + i]
+                    for j in range(moved.size):
+                        trial[moved[j]] = x[p][moved[j]] + s[i][j]
+                    self.sweep(trial, ahead)
+                    for j in range(moved.size):
+                        trial[moved[j]] = x[p][moved[j]] - s[i][j]
+                    self.sweep(trial, behind)
+                    for k in range(trial.packs()):
+                        rise, fall = ahead.get(k) - here[p].get(k), behind.get(k) - here[p].get(k)
+                        ahead.put(k, rise - fall)
+                        behind.put(k, rise + fall)
         self.raise_error()
-        return gradients
+        return found
 
     def slopes(self, x, chosen, ahead, behind):
         """Row i is the gradient's slope as coordinate chosen[i] goes from behind[i], or else from x, to ahead[i]."""
@@ -161,6 +197,7 @@ cdef class Program(Stage):
         cdef Vector trial = view(work, 2 * size).slice(0, size), base = view(work, 2 * size).slice(size, size)
         cdef Matrix out = as_table(view(slopes, ANY_SIZE), moved.size, size)
         cdef Pack width
+        self.is_current = False
         with nogil:
             copy(trial, point)
             if not is_central:
@@ -240,24 +277,39 @@ cdef class Evaluator:
             self._check(x)
         return value
 
-    def _descend(self, point, **options):
-        """See `Descent`."""
+    def _call(self, function, *arguments):
+        """`function(program, ...)`"""
         cdef Program program = self.borrow()
         try:
-            return Descent(program, point, **options).run()
+            return function(program, *arguments)
         finally:
             self.idle.append(program)
 
-    def _gradients(self, points):
-        cdef Program program = self.borrow()
-        try:
-            return program.gradients(points)
-        finally:
-            self.idle.append(program)
 
-    def _slopes(self, x, chosen, ahead, behind):
-        cdef Program program = self.borrow()
-        try:
-            return program.slopes(as_floats(x), chosen, ahead, behind)
-        finally:
-            self.idle.append(program)
+def symmetrised(rows, chosen, ranks):
+    """Row i holds slopes in coordinate chosen[i]. Cell (i, j) of the result comes from the row of the lower rank, or
+    is the mean of the two if their ranks are equal.
+    """
+    cdef Stage arrays = Stage()
+    cdef Matrix given = arrays.matrix(rows, ANY_SIZE, ANY_SIZE)
+    cdef Indices places = arrays.indices(chosen, given.rows, given.columns)
+    cdef Indices rank = arrays.indices(ranks, given.rows, given.rows)
+    found = new_array((given.rows, given.rows))
+    cdef Matrix out = arrays.matrix(found, given.rows, given.rows)
+    with nogil:
+        mirror(out, given, places, rank)
+    raise_bounds_violation()
+    return found
+
+
+cdef void mirror(Matrix out, Matrix given, Indices places, Indices rank) noexcept nogil:
+    cdef Py_ssize_t i, j
+    cdef double own, other
+    for i in range(out.rows):
+        for j in range(i + 1):
+            own, other = given[i][places[j]], given[j][places[i]]
+            if rank[i] == rank[j]:
+                own = 0.5 * (own + other)
+            elif rank[j] < rank[i]:
+                own = other
+            out[i][j], out[j][i] = own, own

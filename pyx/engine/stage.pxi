@@ -42,6 +42,9 @@ cdef class Stage:
 
     `forward` overwrites the values of its outputs. `reverse` runs after it and adds to the adjoints
     of its inputs; it may overwrite the adjoints of its outputs, which nothing reads afterwards.
+
+    A port that is not `active` needs no adjoint, but its value may still change. Only an input whose binding is not
+    `active` is a constant.
     """
 
     PADDED_ROWS = False  # whether its tables may have gaps between their rows, so that each starts on a cache line
@@ -142,7 +145,7 @@ cdef class Stage:
         cdef Port found
         found.value = self.vector(binding.value, size)
         found.adjoint = self.vector(binding.adjoint, found.value.size)
-        found.active = binding.active
+        found.active = binding.active and not binding.is_held
         return found
 
     cdef MatrixPort matrix_port(self, binding, Py_ssize_t rows, Py_ssize_t columns) except *:
@@ -151,7 +154,7 @@ cdef class Stage:
         found.adjoint = self.matrix(binding.adjoint, found.value.rows, found.value.columns)
         if found.adjoint.stride != found.value.stride:
             raise ValueError("a kernel needs a table and its adjoint to be laid out alike")
-        found.active = binding.active
+        found.active = binding.active and not binding.is_held
         return found
 
     cdef MatrixPort rows_port(self, binding, Py_ssize_t rows, Py_ssize_t columns) except *:

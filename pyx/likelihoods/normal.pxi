@@ -10,7 +10,7 @@ cdef class NormalScore(Stage):
     cdef Port x, mean, sd, out
     cdef Vector z, inverse  # in whole packs
     cdef double constant
-    cdef bint normalised, knows_sd
+    cdef bint normalised, sd_varies, knows_sd
 
     def __init__(self, *, x, mean, sd, out, normalised):
         self.x = self.port(x, ANY_SIZE)
@@ -19,13 +19,13 @@ cdef class NormalScore(Stage):
         self.out = self.port(out, 1)
         self.z = self.scratch(1, in_blocks(self.x.value.size)).flat()
         self.inverse = self.scratch(1, self.z.size).flat()
-        self.normalised = normalised
+        self.normalised, self.sd_varies = normalised, sd.active
 
     cdef void forward(self) noexcept nogil:
         cdef Py_ssize_t k
         cdef Vector x = self.x.value, mean = self.mean.value.slice(0, x.size)
         cdef Pack z, partial = 0.0
-        if self.sd.active or not self.knows_sd:
+        if self.sd_varies or not self.knows_sd:
             self.take_sd()
         for k in range(x.packs()):
             z = (x.get(k) - mean.get(k)) * self.inverse.load(k)

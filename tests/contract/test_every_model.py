@@ -39,7 +39,8 @@ def last(fit, quantity="ssb"):
 
 
 def test_every_public_model_is_in_this_suite():
-    public = {kind for kind in vars(popdyn).values() if isinstance(kind, type) and issubclass(kind, Model)}
+    exported = [getattr(popdyn, name) for name in popdyn.__all__]
+    public = {kind for kind in exported if isinstance(kind, type) and issubclass(kind, Model)}
     assert public <= {type(fitted(name).model) for name in BUILDERS}
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from advised_stocks import knife_edge, length_vpa
+from diagnosed import two_stocks
 from scipy import integrate, stats
 from small_vpa import small_model
 
@@ -23,6 +24,8 @@ from popdyn import (
     selectivity,
     shares,
 )
+from popdyn.inference._surface import Surface
+from popdyn.inference.laplace._marginal import Marginal
 from popdyn.models._fit import solution_of
 
 YEARS = np.arange(2000, 2015)
@@ -159,6 +162,30 @@ def test_every_model_converges_with_a_gradient_that_matches_its_values(make):
     assert objective._surface.own_hessian(x, False) @ direction == pytest.approx(
         change, abs=1e-3 * np.abs(change).max()
     )
+
+
+def random_stocks():
+    return two_stocks().with_random_effects("east.recruitment_deviations", "west.recruitment_deviations")
+
+
+@pytest.mark.parametrize(("make", "blocks"), [(random_minke, 19), (random_stocks, 2)])
+def test_effects_that_never_meet_share_their_differences_and_nothing_changes(make, blocks, monkeypatch):
+    model = make()
+    layout, x = model.objective()._surface.layout, model.objective().start
+
+    def results():
+        marginal = Marginal(layout, model.random_effects)
+        return len(marginal._finder.blocks.members()), *marginal(x), marginal.own_hessian(x, rough=False)
+
+    count, value, gradient, matrix = results()
+    monkeypatch.setattr(Surface, "separate_sets", lambda _, chosen: 0 * chosen)
+    monkeypatch.setattr(Surface, "section", lambda *_, **__: None)
+    plain = results()
+    assert (count, plain[0]) == (blocks, 1)
+    assert value == pytest.approx(plain[1], abs=1e-8)
+    assert gradient == pytest.approx(plain[2], rel=1e-6, abs=1e-6)
+    scale = np.sqrt(np.abs(plain[3].diagonal()))
+    assert np.abs((matrix - plain[3]) / np.outer(scale, scale)).max() < 1e-5
 
 
 def test_copies_keep_their_random_effects():

@@ -120,6 +120,26 @@ def test_a_planted_adjoint_error_is_caught(name):
         compare(BUILDS[-1], name, 0, adjoint_error=1e-8)
 
 
+@pytest.mark.parametrize("name", CASES)
+def test_an_input_that_is_held_may_change_and_leaves_the_other_adjoints_whole(name):
+    for seed in range(2):
+        inputs, constants, outputs, seeds, gradients = expectation(CASES[name], seed)
+        flat = flatten(inputs)
+        for held in flat:
+            reads = {key: Binding(x.copy(), np.zeros(x.shape), True, is_held=key == held) for key, x in flat.items()}
+            writes = {key: Binding(np.zeros(x.shape), seeds[key].copy(), True) for key, x in outputs.items()}
+            reads[held].value[...] *= 0.9
+            stage = getattr(BUILDS[-1], name)(**unflatten(reads, inputs), **writes, **constants)
+            stage.run_forward()
+            reads[held].value[...] = flat[held]
+            stage.run_forward()
+            for key, binding in writes.items():
+                assert_close(binding.value, outputs[key], TOLERANCE)
+            stage.run_reverse()
+            for key in flat.keys() - {held}:
+                assert_close(reads[key].adjoint, gradients[key], TOLERANCE, floor=1.0)
+
+
 def test_every_kernel_has_a_case_and_a_stub():
     from importlib.resources import files
 

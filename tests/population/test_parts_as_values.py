@@ -261,7 +261,7 @@ def test_a_call_without_tables_runs_and_shares_what_the_part_shares():
     by_age = selectivity.ByAge({1: Parameter(0.5), range(2, 5): shared, 5: 1.0})
     part = selectivity.Blocks({2000: by_age, 2005: selectivity.Dome(3, shared, Parameter(0.5))})
     assert "range(2, 5): (p1 := Parameter(0.5))" in repr(part)
-    assert eval(repr(part), vars(popdyn).copy()).differences(part).empty
+    assert eval(repr(part), {name: getattr(popdyn, name) for name in popdyn.__all__}).differences(part).empty
 
 
 @pytest.mark.parametrize("name", ["Stock", "AbundanceIndex", "CatchAtAge", "selectivity.Blocks"])

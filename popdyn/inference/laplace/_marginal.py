@@ -21,7 +21,7 @@ from popdyn.inference._density import joint_density
 from popdyn.inference._hessian import hessian
 from popdyn.inference._surface import Surface
 from popdyn.inference.laplace._marginal_hessian import marginal_hessian
-from popdyn.inference.laplace._mode import THIRD_DERIVATIVE_STEP, Mode, ModeFinder, half_second_differences
+from popdyn.inference.laplace._mode import THIRD_DERIVATIVE_STEP, Mode, ModeFinder, half_sum
 from popdyn.inference.search._minimum import Minimum, approach, minimise
 from popdyn.inference.search._newton import Trial
 from popdyn.inference.search._search import NEWTON_FIRST
@@ -87,9 +87,8 @@ class Marginal(Surface):
         """
         _progress.advance()
         mode, step = self._mode_at(x), THIRD_DERIVATIVE_STEP
-        ahead, behind = self._finder.gradients_either_side(mode.point, step * mode.factor.T)
-        whole = mode.gradient + half_second_differences(ahead, behind, mode.gradient)
-        drift = -mode.factor @ (ahead - behind)[:, self._outer] / (2 * step)
+        first, second = self._finder.differences(mode.point[None], step * mode.factor.T)
+        whole, drift = mode.gradient + half_sum(second[0]), -mode.factor @ first[0][:, self._outer] / (2 * step)
         value = mode.value + (mode.log_determinant - self._random.size * math.log(2 * math.pi)) / 2
         return _Solved(mode, value, whole[self._outer] + whole[self._random] @ drift, drift)
 
@@ -97,7 +96,7 @@ class Marginal(Surface):
         """A rough one is that of f(u*) alone, except for the spreads, which owe as much to the determinant."""
         solved, outer = self._solved(point), self._outer
         if not rough:
-            return marginal_hessian(self._joint, solved.mode, solved.drift, self._random, outer)
+            return marginal_hessian(self._joint, self._finder, solved.mode, solved.drift, self._random, outer)
         joint = hessian(self._joint, solved.mode.point, rough=True)
         with_random = joint[np.ix_(outer, self._random)] @ solved.mode.factor
         matrix = joint[np.ix_(outer, outer)] - with_random @ with_random.T

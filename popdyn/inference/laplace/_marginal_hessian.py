@@ -11,40 +11,38 @@ import numpy as np
 from popdyn._engine import Array, Integers
 from popdyn.inference._hessian import hessian
 from popdyn.inference._surface import Surface
-from popdyn.inference.laplace._mode import THIRD_DERIVATIVE_STEP, Mode, half_second_differences
+from popdyn.inference.laplace._mode import THIRD_DERIVATIVE_STEP, Mode, ModeFinder, half_sum
 
 _RELATIVE_STEP = 5e-4
 _CLEARLY_CURVED = 1e-3  # an eigenvalue, at a unit diagonal, that the error of one-sided differences cannot fake
+_CELLS_AT_ONCE = 50_000
 
 
-def marginal_hessian(joint: Surface, mode: Mode, drift: Array, random: Integers, outer: Integers) -> Array:
+def marginal_hessian(
+    joint: Surface, finder: ModeFinder, mode: Mode, drift: Array, random: Integers, outer: Integers
+) -> Array:
     parameters, factor, step = joint.parameters, mode.factor, THIRD_DERIVATIVE_STEP
     directions = np.zeros((outer.size, mode.point.size))
     directions[np.arange(outer.size), outer], directions[:, random] = 1.0, drift.T
-    moves = np.zeros((random.size + 1, mode.point.size))
-    moves[:-1, random] = step * factor.T
-
-    def either_side(point: Array) -> tuple[Array, Array, Array]:
-        gradients = joint.gradients(np.concatenate([point + moves, point - moves, point[None]]))
-        return gradients[: len(moves)], gradients[len(moves) : -1], gradients[-1]
-
-    def terms(point: Array) -> tuple[Array, Array]:
-        """t - f'' w, and V' H V."""
-        ahead, behind, here = either_side(point)
-        slopes = (ahead - behind) / (2 * step)
-        return half_second_differences(ahead[:-1], behind[:-1], here) - slopes[-1] * reach, slopes[:-1, random] @ factor
-
-    ahead, behind, here = either_side(mode.point)
-    whitened = half_second_differences(ahead[:-1], behind[:-1], here)[random] @ factor
+    moves = step * finder.blocks.directions(factor)
+    whitened = half_sum(finder.differences(mode.point[None], moves)[1][0])[random] @ factor
     reach = float(np.linalg.norm(whitened))  # w is that many standard errors long
-    moves[-1, random] = step * factor @ whitened / max(reach, 1e-300)
-    centre = terms(mode.point)
+    moves = np.vstack([moves, step * factor @ whitened / max(reach, 1e-300)])
+
+    def terms(points: Array) -> tuple[Array, Array]:
+        """At each: t - f'' w, and the cells within the blocks of V' H V."""
+        first, second = finder.differences(points, moves)
+        cells = (first[:, :-1, random] @ factor).reshape(len(points), -1)
+        return half_sum(second[:, :-1]) - first[:, -1] * (reach / (2 * step)), cells / (2 * step)
+
+    centre, at_once = terms(mode.point[None]), 1 + _CELLS_AT_ONCE // (len(moves) * mode.point.size)
 
     def of_determinant(steps: Array) -> Array:
-        found = [terms(mode.point + own * direction) for own, direction in zip(steps, directions, strict=True)]
+        points = mode.point + steps[:, None] * directions
+        found = [terms(points[first : first + at_once]) for first in range(0, steps.size, at_once)]
         rows, changes = (
-            (np.array(side).reshape(steps.size, -1) - first.ravel()) / steps[:, None]
-            for side, first in zip(zip(*found, strict=True), centre, strict=True)
+            (np.concatenate(side) - here) / steps[:, None]
+            for side, here in zip(zip(*found, strict=True), centre, strict=True)
         )
         return rows @ directions.T - changes @ changes.T / 2
 

@@ -8,12 +8,14 @@ import scipy
 from popdyn._engine import Array, Integers
 from popdyn._layout._checks import NoValue
 from popdyn.inference._surface import Surface
+from popdyn.inference.laplace._blocks import Blocks
 from popdyn.inference.search._curvature import Curvature
 
 # Distances are in standard errors of the random effects, given the other parameters.
 _AIM, _NEAR_ENOUGH = 1e-10, 1e-8
 _HESSIAN_STEP, THIRD_DERIVATIVE_STEP = 1e-3, 0.01
 _MOST_HESSIANS = 30
+_USES = 100
 
 
 class ModeFailure(NoValue):
@@ -30,9 +32,9 @@ class Mode(NamedTuple):
     log_determinant: float
 
 
-def half_second_differences(ahead: Array, behind: Array, here: Array) -> Array:
-    """From f's gradients a step either way along each column of the factor: the gradient of ln det H / 2."""
-    return ((ahead - here) + (behind - here)).sum(axis=0) / (2 * THIRD_DERIVATIVE_STEP**2)
+def half_sum(second_differences: Array) -> Array:
+    """From those of f's gradient along each column of the factor: the gradient of ln det H / 2."""
+    return np.asarray(second_differences.sum(axis=-2) / (2 * THIRD_DERIVATIVE_STEP**2))
 
 
 class ModeFinder:
@@ -40,14 +42,15 @@ class ModeFinder:
         self._joint, self._random = joint, random
         self._lower, self._upper = joint.parameters.lower[random], joint.parameters.upper[random]
         self._longest = 5 * joint.parameters.typical_sizes(joint.parameters.start)[random]
+        self.blocks = Blocks(joint.separate_sets(random))
+        self._own_rows, self._every_row = (
+            joint.section(random, uses=_USES),
+            joint.section(random, every_row=True, uses=_USES),
+        )
 
-    def gradients_either_side(self, point: Array, steps: Array) -> tuple[Array, Array]:
-        """Each row of `steps` moves the random effects."""
-        points = np.tile(point, (2, len(steps), 1))
-        points[0][:, self._random] += steps
-        points[1][:, self._random] -= steps
-        ahead, behind = self._joint.gradients(points.reshape(-1, point.size)).reshape(points.shape)
-        return ahead, behind
+    def differences(self, points: Array, steps: Array) -> tuple[Array, Array]:
+        """Of f's gradient, the first and the second, by point and step. Each step moves the random effects."""
+        return self._joint.differences(points, self._random, steps, self._every_row)[1:]
 
     def find(self, point: Array, factor: Array | None) -> Mode:
         """From a nearby mode's `factor`, BFGS steps usually do it all, and the only Hessian is that at the end."""
@@ -58,14 +61,15 @@ class ModeFinder:
         )
         for _ in range(_MOST_HESSIANS):
             # Along the columns of the last factor the Hessian is near the identity, so it loses no digits.
-            ahead, behind = self.gradients_either_side(point, _HESSIAN_STEP * factor.T)
-            whitened = (ahead - behind)[:, random] @ factor / (2 * _HESSIAN_STEP)
+            steps = _HESSIAN_STEP * self.blocks.directions(factor)
+            first = self._joint.differences(point[None], random, steps, self._own_rows)[1][0]
+            whitened = self.blocks.spread_out(first[:, random] @ factor / (2 * _HESSIAN_STEP))
             if not np.isfinite(whitened).all():
                 raise ModeFailure("the objective is not finite about the mode of the random effects")
             whitened = (whitened + whitened.T) / 2
             root, failed = scipy.linalg.lapack.dpotrf(whitened)
             if failed:
-                factor = factor @ Curvature(whitened, np.ones(random.size)).inverse_root
+                factor = factor @ self._root_made_definite(whitened)
                 factor = factor / max(1.0, np.abs(factor).max())
             else:
                 factor = factor @ scipy.linalg.lapack.dtrtri(root)[0]
@@ -77,6 +81,12 @@ class ModeFinder:
         if at_bound.any():
             raise ModeFailure(f"the random effect {self._joint.names[random[at_bound][0]]} is on a bound")
         raise ModeFailure("the random effects have no distinct mode")
+
+    def _root_made_definite(self, whitened: Array) -> Array:
+        root = np.zeros_like(whitened)
+        for own in self.blocks.members():
+            root[np.ix_(own, own)] = Curvature(whitened[np.ix_(own, own)], np.ones(own.size)).inverse_root
+        return root
 
     def _descend(self, point: Array, factor: Array) -> Array:
         covariance = factor @ factor.T
