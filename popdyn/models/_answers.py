@@ -55,6 +55,11 @@ class Answers(ABC, Generic[ModelType]):
         return self.model.years[-1]
 
     @property
+    def last_assessed_year(self) -> int:
+        """The last for which it estimates F as well as the stock. Diagnostics compare fits in it."""
+        return self.model.years[-1]
+
+    @property
     def f_ages(self) -> range | None:
         """Those of its "mean_f", if it has one."""
         return self.model.stocks[0].f_ages

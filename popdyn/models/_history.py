@@ -86,7 +86,7 @@ class History:
     start_weight: Slot | None = None  # by year and age, for total biomass and `f_weighting`, if not `weight`
     added_years: int = 0  # the last years that `years=` has added after every fleet's, and that are taken as unfished
     noise: ProcessNoise | None = None
-    in_last_year: Start | None = None  # where the model has states
+    in_last_year: Start | None = None  # where the model has states, or an interim year
     is_last_year_open: bool = False  # only surveys reach it, so projections start in it
 
 

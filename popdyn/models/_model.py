@@ -266,8 +266,8 @@ class Model(Part, ABC):
         before the model does loses its own last `years` years too.
         """
         count = _checks.whole_number(years, "peel, years", at_least=0)
-        if count >= len(self.years):
-            raise InputError(f"peel: cannot remove {count} years from a model of {len(self.years)}")
+        if count >= (assessed := len(self._assessed_years)):
+            raise InputError(f"peel: cannot remove {count} years from a model of {assessed}")
         last_year, ends = self.years[-1] - count, self._peel_ends(count, _checks.flag(by_source, "peel, by_source"))
         edits = {part: part._until(end) for part, end in ends.items()}
         outdated = self._tied_to_the_end(last_year) if count else ()
@@ -297,7 +297,7 @@ class Model(Part, ABC):
 
     def _peel_ends(self, count: int, by_source: bool) -> dict[Fleet | DataSource, int]:
         """The last year that each keeps."""
-        last, ends = self.years[-1], dict[Fleet | DataSource, int]()
+        last, ends = self._assessed_years[-1], dict[Fleet | DataSource, int]()
         for source in self._with_surveys:
             own = last_year_of(source)
             ends[source] = (last if own is None else own if by_source else max(own, last)) - count
@@ -366,6 +366,11 @@ class Model(Part, ABC):
     def _simpler(self) -> Self:
         """A model that is quicker to search, if there is one. It lacks only parameters that are implied."""
         return self
+
+    @property
+    def _assessed_years(self) -> range:
+        """Without an interim year whose F is only assumed."""
+        return self.years
 
     @property
     def _has_penalty(self) -> bool:
@@ -459,7 +464,7 @@ class Model(Part, ABC):
     def _lends_from_later(self, fleet: Fleet, source: DataSource) -> bool:
         """A peel can end before the first catch of a fleet whose selectivity an index has."""
         has_years = bool(self.fleets) or getattr(self, "_years", None) is not None
-        return not hasattr(source, "fleet") and has_years and fleet.years[0] > self.years[-1]
+        return not hasattr(source, "fleet") and has_years and fleet.years[0] > self._assessed_years[-1]
 
     def _check_years(self) -> None:
         if not self.fleets:

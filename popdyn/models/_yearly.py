@@ -58,7 +58,7 @@ def _summed(names: list[str], layout: Layout) -> Quantity:
 
 def mean_f(stock: Stock, prefix: str, source: str, layout: Layout) -> Quantity:
     fishing = layout.find(source)
-    years = np.asarray(fishing.axes["year"])
+    years = np.asarray(fishing.axes.get("year", layout.find("years").axes["year"][:1]))  # one year needs no axis
     by_cell = layout.product(_by_cell(layout, fishing, stock, years), mean_f_weights(layout, stock, prefix, years))
     return Quantity(summed_by_year(layout, by_cell), {"year": years})
 

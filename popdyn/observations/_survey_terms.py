@@ -32,8 +32,9 @@ def indices_by_age(survey: SurveyAtAge, stock_ages: Integers, years: range) -> l
         )
     if (outside := np.setdiff1d(observed_cells(survey)[0], years)).size:
         raise InputError(
-            f"{place}, year {_checks.spans(outside)}: outside the model's years, {_checks.spans(years)}. Leave those "
-            "rows out, or use a StateSpace model, whose years follow its surveys"
+            f"{place}, year {_checks.spans(outside)}: outside the model's years, {_checks.spans(years)}. A survey "
+            "may run one year past the last catch. Leave other rows out, or use a "
+            "StateSpace model, whose years follow its surveys"
         )
     found = []
     for age in table.columns.to_numpy()[table.notna().any()]:

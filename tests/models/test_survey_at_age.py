@@ -204,10 +204,10 @@ def test_a_survey_of_the_next_new_year_stays_a_year_ahead_in_a_peel():
     last = DATA.catch_numbers.index[-1]
     table = pd.concat([TABLE, TABLE.loc[[last]].rename({last: last + 1})])
     assert as_vpa([SurveyAtAge("S", table)]).peel(2).data[0].observations.index[-1] == last - 1
-    with pytest.raises(InputError, match=f"SurveyAtAge 'S', age 1, year {last + 1}: the year after the last catch"):
-        as_vpa([SurveyAtAge("S", table, time=0.1)])
-    with pytest.raises(InputError, match=f"SurveyAtAge 'S', year {last + 1}: outside the model's years"):
-        as_catch_at_age([SurveyAtAge("S", table)])
+    assert as_catch_at_age([SurveyAtAge("S", table)]).peel(2).source("S").observations.index[-1] == last - 1
+    for model in (as_vpa, as_catch_at_age):
+        with pytest.raises(InputError, match=f"SurveyAtAge 'S', year {last + 2}: outside the model's years"):
+            model([SurveyAtAge("S", table.rename({last + 1: last + 2}))])
 
 
 def test_it_is_left_out_whole_and_tuned_as_the_indices_are():

@@ -108,7 +108,10 @@ def remade_throughout(value, copies):
 
 def rarer_forms():
     surveys = pd.concat([SURVEYS.assign(area=area) for area in "ab"])
-    mortality, areas = Parameter(0.3, prior=priors.Beta(2, 5)), {"areas": shares.Constant(["a", "b"])}
+    mortality, areas = (
+        Parameter(0.3, prior=priors.Beta(2, 5)),
+        {"areas": shares.Constant(["a", "b"]), "units": popdyn.Units(numbers="fish")},
+    )
     yield small_model(surveys=surveys, mortality=mortality, stock=areas)
     yield from (sized_stock.design(), sized_stock.with_the_other_forms())
     yield from (sampled_stock.design(), sampled_stock.with_a_gear())

@@ -28,7 +28,7 @@ class Comparison(Result):
     def __init__(self, fits: dict[str, Fit[Any]], quantities: _tracked.Tracked) -> None:
         self._fits = fits
         series = {name: _tracked.estimated(fit, quantities) for name, fit in fits.items()}
-        year = min(fit.model.years[-1] for fit in fits.values())
+        year = min(answers_of(fit.model).last_assessed_year for fit in fits.values())
         sections: list[dict[str, Any]] = [
             {name: _overall(fit) for name, fit in fits.items()},
             {name: fit.components.add_prefix("objective: ").to_dict() for name, fit in fits.items()},

@@ -19,6 +19,7 @@ from popdyn.analysis.diagnostics._overlays import (
     refit_labels,
     title_of,
 )
+from popdyn.models._answers import answers_of
 from popdyn.models._editing import bare
 from popdyn.models._fit import Fit
 from popdyn.models._model import Model
@@ -39,7 +40,8 @@ class Retrospective(Result):
         self._fit, self._refits = fit, refits
         self._series = {0: _tracked.estimated(fit, quantities)}
         self._series |= {peel: refit.values for peel, refit in refits.items() if refit.values is not None}
-        self._last_years = {peel: _tracked.year_label(fit.model, fit.model.years[-1] - peel) for peel in [0, *refits]}
+        last = answers_of(fit.model).last_assessed_year
+        self._last_years = {peel: _tracked.year_label(fit.model, last - peel) for peel in [0, *refits]}
         status = status_table(refits, "peel")
         differences = pd.DataFrame(
             {name: [self._difference(name, peel) for peel in refits] for name in quantities}, status.index

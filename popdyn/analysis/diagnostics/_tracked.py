@@ -90,9 +90,9 @@ def estimated(fit: Fit[Any], quantities: Tracked) -> dict[str, pd.DataFrame]:
 
 
 def year_label(model: Model, year: int | None = None) -> int:
-    """The year, by default the last of the model, as results label it: a block of years goes by its last."""
+    """The year, by default the last that is assessed, as results label it: a block of years goes by its last."""
     labels = np.asarray(answers_of(model).layout.find("years").axes["year"])
-    return int(labels[np.searchsorted(labels, model.years[-1] if year is None else year)])
+    return int(labels[np.searchsorted(labels, answers_of(model).last_assessed_year if year is None else year)])
 
 
 def value_in(table: pd.DataFrame, year: int, column: str = "estimate") -> float:
@@ -110,8 +110,8 @@ def peel_step(model: Model, peels: int, place: str, further: int = 0) -> int:
     """The years in one peel: a whole block, where a model groups them. Checks that the model has enough."""
     step = answers_of(model).years_in_a_step
     years = (_checks.whole_number(peels, f"{place}, peels", at_least=1) + further) * step
-    if years >= len(model.years):
-        raise InputError(f"{place}: cannot remove {years} years from a model of {len(model.years)}")
+    if years >= (assessed := answers_of(model).last_assessed_year - model.years[0] + 1):
+        raise InputError(f"{place}: cannot remove {years} years from a model of {assessed}")
     return step
 
 

@@ -56,6 +56,7 @@ def _model(reading: Reading, name: str, mean_f: Arguments) -> CatchAtAge:
     parts: list[FleetReader | IndexReader] = [*fleets, *indices]
     data = [source for part in parts for source in part.data()] + stock_penalties(reading)
     _add_penalties_on_idle_blocks(reading, blocks, fleets, indices)
+    _note_a_last_year_without_catch(reading, indices)
     if reading.constant:
         data.append(penalties.Constant(reading.constant, name="ASAP constants"))
     model = CatchAtAge(
@@ -68,6 +69,17 @@ def _model(reading: Reading, name: str, mean_f: Arguments) -> CatchAtAge:
     )
     fixed = {cell: rate for each in fleets for cell, rate in each.fixed_rates().items()}
     return model.fix(fixed) if fixed else model
+
+
+def _note_a_last_year_without_catch(reading: Reading, indices: list[IndexReader]) -> None:
+    """ASAP has no interim year, so one may have been written as a year of no catch."""
+    last, file = reading.years[-1], reading.file
+    is_caught = (file.catch[:, -1, -1] > 0).any() or (file.discards[:, -1, -1] > 0).any()
+    if not is_caught and any(last in index.years for index in indices):
+        reading.oddities.append(
+            f"{last} has a survey but no catch. If its catch is only not yet known, make it the interim year: take "
+            f"model.peel(1), and add the surveys of {last} with extend"
+        )
 
 
 def _names(file: AsapFile) -> list[str]:

@@ -90,8 +90,8 @@ class LowestoftData:
         Args:
             first_year: Earlier observations are left out. By default it is the catch's first, with a warning if there
                 are any: before it, a model cannot size the ages that no survey sees.
-            last_year: Later observations are left out. A CatchAtAge takes none after the last catch, and an AdaptVPA
-                only those of the next 1 January.
+            last_year: Later observations are left out. Every model takes those of the year after the last catch,
+                but only a StateSpace takes any later.
             options: Arguments for every SurveyAtAge, such as `q="closed_form"`. A Parameter in them is shared by all.
         """
         last_year = None if last_year is None else _checks.whole_number(last_year, "surveys, last_year")

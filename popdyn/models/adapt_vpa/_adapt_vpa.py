@@ -15,10 +15,11 @@ from popdyn._layout._parameter import Labelled, Scalar
 from popdyn._layout._part import Arguments, argument
 from popdyn._layout._tables import Table
 from popdyn.models._blocks import Blocks
+from popdyn.models._interim import surveys_in
 from popdyn.models._model import Model, list_of
 from popdyn.models._surveyed import Surveyed
 from popdyn.models.adapt_vpa._answers import AdaptAnswers
-from popdyn.models.adapt_vpa._cohorts import Cohorts
+from popdyn.models.adapt_vpa._cohorts import Cohorts, next_abundance
 from popdyn.models.adapt_vpa._misread_ages import (
     at_true_ages,
     caution_if_hollowed,
@@ -245,10 +246,10 @@ class AdaptVPA(Model):
     ) -> Slot:
         """Each cohort from its own survivors, in one pass. Returns the numbers."""
         cohorts = Cohorts(blocks, int(blocks.column(np.array(self.oldest_fitted_age))))
-        surveyed, by_cell = (
-            Surveyed(self.stock, indices, self.years, blocks),
-            {"year": blocks.years, "age": blocks.ages},
-        )
+        has_interim = blocks.size == 1 and any(surveys_in(self.years.stop, indices))
+        span = range(self.years.start, self.years.stop + has_interim)
+        surveyed = Surveyed(self.stock, indices, span, Blocks(span, blocks.ages, 1, None) if has_interim else blocks)
+        by_cell = {"year": blocks.years, "age": blocks.ages}
         mortality = blocks.step_mortality(layout, yearly_mortality)
         layout.add_quantity("_step_mortality", mortality, {"age": blocks.ages})
         fitted_catch = np.where(cohorts.of_cell >= 0, catch, 0.0)
@@ -268,6 +269,8 @@ class AdaptVPA(Model):
         fishing = layout.affine(catch.shape, [Term(inverse, cells, cells, catch.ravel())])
         layout.add_quantity("fishing_proportion", fishing, by_cell, "logit")
 
+        if has_interim:
+            abundance = layout.concatenate([abundance, next_abundance(layout, numbers, fitted_catch, mortality)])
         surveyed.lay_out(layout, abundance)
         return numbers
 

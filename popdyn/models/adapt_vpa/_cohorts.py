@@ -62,3 +62,13 @@ class Cohorts:
         log_first = layout.log(layout.take(numbers, first_rows * numbers.shape[1] + first_columns))
         terms = [Term(log_first, each, each), Term.of_matrix(self._before[first_columns], mortality)]
         return layout.exp(layout.affine(self.count, terms))
+
+
+def next_abundance(layout: Layout, numbers: Slot, catch: Array, mortality: Slot) -> Slot:
+    """At the start of the year after the last. Its recruits are the geometric mean of the others, as in advice."""
+    cells = np.arange(numbers.size).reshape(numbers.shape)
+    left = layout.sum([layout.take(numbers, cells[-1])], None, -catch[-1])
+    survivors = layout.product(left, layout.exp(layout.scaled(mortality, -1.0)))
+    logs = layout.log(layout.take(numbers, cells[:, 0]))
+    recruits = layout.exp(layout.scaled(layout.total([logs]), 1 / logs.size))
+    return layout.total([recruits, layout.take(survivors, cells[0, :-1])])

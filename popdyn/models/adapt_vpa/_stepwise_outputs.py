@@ -12,6 +12,7 @@ from popdyn._layout._checks import InputError
 from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Axes, Layout
 from popdyn.models._blocks import Blocks
+from popdyn.models._interim import add_interim_caution, surveys_in
 from popdyn.models._surveyed import Surveyed
 from popdyn.models.adapt_vpa._mortality import lay_out_mortality
 from popdyn.models.adapt_vpa._rebuilt import rebuilt
@@ -69,15 +70,22 @@ def lay_out_stepwise(
         partial(if_exhausted, years, ages, fishing),
     ]
 
+    # Within the interim year, M and F are those of the year before.
+    is_late = any(getattr(index, "time", 0) != 0 for index in surveys_in(years[-1] + 1, indices))
+    rates = np.vstack([cells, cells[-1]]) if is_late else cells
+    before = numbers if is_late else at_start
+    add_interim_caution(layout, indices, years[-1] + 1, 1, layout.take(fishing, cells[-1]))
+
     @cache
     def present(time: float | str) -> Slot:
         if time == 0:
             return numbers
-        start, decay = at_start, total
+        start, decay = before, layout.take(total, rates)
         if rules.catch_equation == "pulse":
-            start, decay = layout.product(at_start, layout.exp(layout.scaled(fishing, -1.0))), natural
+            start = layout.product(start, layout.exp(layout.scaled(layout.take(fishing, rates), -1.0)))
+            decay = layout.take(natural, rates)
         if isinstance(time, str):
-            return layout.product(start, layout.apply(_kernels.MeanSurvival, {"x": decay}, catch.shape))
+            return layout.product(start, layout.apply(_kernels.MeanSurvival, {"x": decay}, rates.shape))
         return layout.product(start, layout.exp(layout.scaled(decay, -time)))
 
     span = range(years[0], years[-1] + 2)
@@ -121,15 +129,16 @@ def _seen_by(
     layout: Layout, stock: Stock, years: Integers, present: Callable[[float | str], Slot], index: AbundanceIndex
 ) -> Slot:
     surveys, ages = surveys_of(index), ages_of(stock)
-    if index.time != 0:
-        cause = "the year after the last catch has numbers only at its start; leave it out, or give time=0"
-        surveys.refuse(surveys.years > years[-1], place_of(index), cause)
     columns, rows = columns_seen(index, ages), surveys.years - years[0]
     weights = np.ones((1, ages.size))
     if index.units == "biomass":
         own, of_stock = measure_of(index).weights, traits_of(stock).weight[None]
         assert isinstance(of_stock, KnownAtAge)
-        weights = own.over(surveys.years, ages) if own else of_stock.over(np.minimum(surveys.years, years[-1]), ages)
+        weights = (
+            _own_weights(own, surveys.years, years[-1], ages)
+            if own
+            else of_stock.over(np.minimum(surveys.years, years[-1]), ages)
+        )
     assert isinstance(index.time, float | str)
     term = Term(
         present(index.time), np.arange(rows.size)[:, None], rows[:, None] * ages.size + columns, weights[:, columns]
@@ -137,3 +146,9 @@ def _seen_by(
     seen = layout.affine(rows.size, [term])
     surveys.refuse(seen.start <= 0, place_of(index), "the VPA has no animals there, for want of a catch; leave it out")
     return layout.scaled(seen, 1.0, 1e-100)
+
+
+def _own_weights(weights: KnownAtAge, years: Integers, last_catch: int, ages: Integers) -> Array:
+    """A table that ends with the catch serves for the interim year too."""
+    ends_early = weights.is_by_year and weights.table.years[-1] == last_catch
+    return weights.over(np.minimum(years, last_catch) if ends_early else years, ages)

@@ -19,10 +19,19 @@ if TYPE_CHECKING:
 
 
 class CatchAtAgeAnswers(Answers["CatchAtAge"]):
+    @property
+    def last_fished_year(self) -> int:
+        return int(self.layout.shared["dynamics", self.model.stocks[0].name].fished_years[-1])
+
+    @property
+    def last_assessed_year(self) -> int:
+        return self.last_fished_year
+
     def history(self, layout: Layout, stock: Stock, in_biomass: bool, place: str) -> History:
         dynamics, projection = layout.shared["dynamics", stock.name], layout.shared["projection", stock.name]
         fleets = [fleet for fleet in self.model.fleets if fleet.stock in (None, stock.name)]
-        return history_of(layout, dynamics, projection, fleets, in_biomass)
+        last_catch = max((fleet.years[-1] for fleet in self.model.fleets), default=self.last_fished_year)
+        return history_of(layout, dynamics, projection, fleets, in_biomass, self.last_fished_year - last_catch)
 
     def for_hindcast(self, with_all_data: "CatchAtAge", steps: int) -> "CatchAtAge":
         model, names = self.model, list(_unpenalised_recruitment(self.model))

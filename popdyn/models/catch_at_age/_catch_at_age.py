@@ -14,12 +14,14 @@ from popdyn._layout._layout import Layout
 from popdyn._layout._part import Arguments
 from popdyn.models._blocks import Blocks
 from popdyn.models._harvest import harvestable
+from popdyn.models._interim import add_interim_caution, surveys_in, with_biology_carried
 from popdyn.models._model import Model, list_of
 from popdyn.models._surveyed import Surveyed
 from popdyn.models.catch_at_age._answers import CatchAtAgeAnswers
 from popdyn.models.catch_at_age._dynamics import Dynamics
 from popdyn.models.catch_at_age._fishing import Fishing
 from popdyn.models.catch_at_age._harvest import harvested
+from popdyn.models.catch_at_age._interim import last_f
 from popdyn.models.catch_at_age._offered import offer_fishing
 from popdyn.models.catch_at_age._predictions import Predictions, readings_for
 from popdyn.models.catch_at_age._projecting import project
@@ -67,7 +69,8 @@ class CatchAtAge(Model):
         fleets: Outside its own years a fleet takes nothing. Where its catch is NaN, its rate is estimated from the
             other data.
         data: Any data sources but a LengthIndex.
-        years: Consecutive years. By default, from the first year of catch to the last.
+        years: Consecutive years; by default, from the first year of catch to the last. Any after the last catch are
+            unfished. Surveys may run one year further still, which is then the interim year: its catch is unknown.
         fishing: "pulse" takes each catch at once at the start of its season, and "mid-year" in the middle.
             "continuous" fishes all through it, by Baranov's equation; a fleet's rate is then its F at a selectivity
             of 1.
@@ -134,33 +137,53 @@ class CatchAtAge(Model):
 
     @property
     def years(self) -> range:
+        """With any interim year."""
+        fished = self._assessed_years
+        return range(fished.start, fished.stop + self._has_interim)
+
+    @property
+    def _assessed_years(self) -> range:
         return super().years if self._years is None else range(self._years[0], self._years[-1] + 1)
+
+    @cached_property
+    def _has_interim(self) -> bool:
+        return bool(self.fleets) and any(surveys_in(self._assessed_years.stop, self.data))
+
+    def __repr__(self) -> str:
+        interim = f", interim year {self.years[-1]}" * self._has_interim
+        return f"{super().__repr__().removesuffix('>')}{interim}>"
 
     def _answers(self) -> CatchAtAgeAnswers:
         return CatchAtAgeAnswers(self, self._layout)
 
     def _arguments(self, changes: Arguments) -> Arguments:
-        return {"years": None if self._years is None else self.years} | changes
+        return {"years": None if self._years is None else self._assessed_years} | changes
 
     def _ending(self, last_year: int) -> Arguments:
+        """Weights that were known for the interim year are known for the peel's too."""
+        ahead = self._has_interim and with_biology_carried(self.stocks, self.years[-1]) is self.stocks
+        last_year -= self._has_interim
         follows_fleets = self._years is None and any(last_year in fleet.years for fleet in self.fleets)
         return {
             "years": None if follows_fleets else range(self.years[0], last_year + 1),
             "reference_year": self.reference_year and min(self.reference_year, last_year),
-            "stocks": [stock_until(stock, last_year) for stock in self.stocks],
+            "stocks": [stock_until(stock, last_year + ahead) for stock in self.stocks],
         }
 
     def _extending(self, last_year: int) -> Arguments:
         """A reference year that is the last, as in ASAP, stays the last."""
-        years = range(self.years[0], max(self.years[-1], last_year) + 1)
-        reference_year = years[-1] if self.reference_year == self.years[-1] else self.reference_year
+        fished = self._assessed_years
+        years = range(fished[0], max(fished[-1], last_year) + 1)
+        reference_year = years[-1] if self.reference_year == fished[-1] else self.reference_year
         return {"years": None if self._years is None else years, "reference_year": reference_year}
 
     def _check_years(self) -> None:
         for fleet in self.fleets:
-            if (outside := np.setdiff1d(catch_of(fleet).years, self.years)).size:
+            if (outside := np.setdiff1d(catch_of(fleet).years, self._assessed_years)).size:
                 place = f"{place_of(fleet)}, year {_checks.spans(outside)}"
-                raise InputError(f"{place}: outside the model's years, {_checks.spans(self.years)}; see years=")
+                raise InputError(
+                    f"{place}: outside the model's years, {_checks.spans(self._assessed_years)}; see years="
+                )
         if self.reference_year not in (None, *self.years):
             known = _checks.spans(self.years)
             raise InputError(f"CatchAtAge: reference_year {self.reference_year} is outside the model's years, {known}")
@@ -193,7 +216,8 @@ class CatchAtAge(Model):
         }
         readings = readings_for(layout, samples, ages)
         prefixes = [f"{stock.name}." if len(self.stocks) > 1 else "" for stock in self.stocks]
-        for stock, prefix in zip(self.stocks, prefixes, strict=True):
+        in_full = with_biology_carried(self.stocks, years[-1]) if self._has_interim else self.stocks
+        for stock, stock_in_full, prefix in zip(self.stocks, in_full, prefixes, strict=True):
             fleets = [fleet for fleet in self.fleets if self._stock_of(fleet) is stock]
             data = [source for source in self.data if self._stock_of(source) is stock]
             weighing: list[Fleet | DataSource] = [*fleets, *self._with_surveys]
@@ -207,7 +231,7 @@ class CatchAtAge(Model):
             surveyed = Surveyed(stock, surveys, self.years, Blocks(self.years, ages, 1, None), prefix)
             dynamics = layout.shared["dynamics", stock.name] = Dynamics(
                 layout,
-                stock,
+                stock_in_full,
                 fleets,
                 years,
                 prefix,
@@ -216,6 +240,7 @@ class CatchAtAge(Model):
                 reference_year=self.reference_year or years[0],
                 discard_years=_discard_years(data),
                 areas=surveyed.lay_out_areas(layout, fleets),
+                has_interim=self._has_interim,
             )
             with_lengths = np.intersect1d(length_years(data), years) - years[0]
             projection = project(layout, dynamics, with_lengths, solved=self.exploitation == "solved")
@@ -223,6 +248,8 @@ class CatchAtAge(Model):
             harvestable(layout)[stock.name] = partial(harvested, dynamics)
             report_stock(layout, dynamics, projection)
             offer_fishing(layout, dynamics, projection, fleets)
+            if self._has_interim:
+                add_interim_caution(layout, data, years[-1], self.seasons, last_f(layout, dynamics, projection))
             predictions = Predictions(layout, dynamics, projection, data)
             for source in data:
                 if isinstance(source, TotalCatch) and source.fleet in dynamics.fishing:

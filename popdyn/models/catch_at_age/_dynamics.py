@@ -38,6 +38,7 @@ class Dynamics:
         reference_year: int,
         discard_years: Mapping[Fleet, Integers],
         areas: Areas | None,
+        has_interim: bool,
     ) -> None:
         """`timing` is the model's `fishing`. `discard_years` are those in which only discards show fishing."""
         if not isinstance(stock.recruitment, _StockRecruit) or stock.capacity is None:
@@ -47,6 +48,7 @@ class Dynamics:
             )
         self.stock, self.years, self.seasons, self.prefix = stock, years, seasons, prefix
         self.is_continuous, self.is_mid_year, self.areas = timing == "continuous", timing == "mid-year", areas
+        self.has_interim = has_interim  # only surveys reach the last of the years
         self.has_times = timing != "pulse"  # the projection then has Z and exposed numbers for every step
         self.log_trend, self.log_capacity = stock.capacity._lay_out(layout, years, f"{prefix}K")
         self.biology = Biology(layout, stock, years, prefix)
@@ -131,6 +133,11 @@ class Dynamics:
             raise InputError(
                 f"{place_of(fleet)}, year {_checks.spans(empty)}: it has a catch, but every age is released or weighs 0"
             )
+
+    @property
+    def fished_years(self) -> Integers:
+        """All but any interim year."""
+        return self.years[: self.years.size - self.has_interim]
 
     def sexes_of(self, sex: str | None, place: str) -> list[int]:
         if sex is not None and self.stock.sexes == 1:

@@ -29,7 +29,7 @@ from popdyn.population._fleet import Fleet
 
 
 def history_of(
-    layout: Layout, dynamics: Dynamics, projection: Projection, fleets: list[Fleet], in_biomass: bool
+    layout: Layout, dynamics: Dynamics, projection: Projection, fleets: list[Fleet], in_biomass: bool, added: int = 0
 ) -> History:
     stock, outputs, areas = dynamics.stock, projection.outputs, dynamics.areas
     shape = (dynamics.years.size, dynamics.seasons, stock.sexes, len(stock.ages))
@@ -49,7 +49,7 @@ def history_of(
                 counted = at_rates(fates.weighed(layout, measure_of(fleet)))
                 if measure_of(fleet).is_by_sex or (measure_of(fleet).weights is None and fates.is_sized):
                     weighed.setdefault(fleet, []).append(Term(counted, own, local))
-            if fishing.years[-1] == shape[0] - 1:
+            if fishing.years[-1] == dynamics.fished_years.size - 1:
                 exposed = outputs["exposed"], dynamics.exposed_rows(fishing, sex)[-1]
                 last_catch.append(Term(layout.row_products(*exposed, counted, each[-1]), 0, local[0]))
 
@@ -73,9 +73,11 @@ def history_of(
 
     def with_discards() -> History:
         fates = {fleet: [own.with_discards() for own in by_sex] for fleet, by_sex in projection.fates.items()}
-        return history_of(layout, dynamics, replace(projection, fates=fates), fleets, in_biomass)
+        return history_of(layout, dynamics, replace(projection, fates=fates), fleets, in_biomass, added)
 
     size, recruits = size_and_recruits(layout, dynamics.years, dynamics.prefix)
+    caught = layout.affine(1, last_catch)
+    interim = Start(layout.take(outputs["numbers"], cells[-1, 0]), caught, _estimates_last_recruits(dynamics))
     history = History(
         grounds=[ground(place) for place in (areas.places if areas else [WHOLE])],
         fished_years={fleet: fished_totals(fleet)[0] for fleet in fleets},
@@ -86,7 +88,7 @@ def history_of(
         catch_weights=catch_weights(fleets),
         size=size,
         recruits=recruits,
-        after_last_year=Start(layout.take(outputs["numbers"], cells.size + cells[0, 0]), layout.affine(1, last_catch)),
+        after_last_year=Start(layout.take(outputs["numbers"], cells.size + cells[0, 0]), caught),
         catch_time=None if dynamics.is_continuous else 0.5 * dynamics.is_mid_year,
         has_plus_group=True,
         youngest_spawner=0 if dynamics.equilibrium.newborns_spawn else 1,
@@ -94,8 +96,19 @@ def history_of(
         sex_shares=layout.concatenate(dynamics.equilibrium.sex_shares),
         with_discards=with_discards,
         curve=CapacityCurve(dynamics),
+        in_last_year=interim if dynamics.has_interim else None,
+        added_years=added,
+        is_last_year_open=dynamics.has_interim,
     )
     return with_mean_f(history, layout, stock, dynamics.years, dynamics.prefix)
+
+
+def _estimates_last_recruits(dynamics: Dynamics) -> bool:
+    """If they have no deviation of their own, a projection draws them as it does later ones."""
+    deviations = getattr(dynamics.stock.recruitment, "deviations", None)
+    if deviations is None:
+        return False
+    return (deviations.last_year or np.inf) >= dynamics.years[-1] or getattr(deviations, "late", None) is not None
 
 
 def _supplied(layout: Layout, dynamics: Dynamics, projection: Projection, place: int, cells: Integers) -> Slot:

@@ -28,8 +28,9 @@ def offer_fishing(layout: Layout, dynamics: Dynamics, projection: Projection, fl
 
 def _f_at_age(dynamics: Dynamics, projection: Projection, layout: Layout) -> Quantity:
     stock, grounds = dynamics.stock, history_of(layout, dynamics, projection, [], in_biomass=False).grounds
-    axes = {"year": dynamics.years, "sex": np.array(sexes_of(stock)), "age": ages_of(stock)}
-    return Quantity(yearly_fishing(layout, grounds), axes)
+    fishing, years = yearly_fishing(layout, grounds), dynamics.fished_years
+    cells = np.arange(fishing.size).reshape(fishing.shape)[: years.size]
+    return Quantity(layout.take(fishing, cells), {"year": years, "sex": sexes_of(stock), "age": ages_of(stock)})
 
 
 def _has_weights(dynamics: Dynamics, fleet: Fleet) -> bool:

@@ -14,6 +14,7 @@ from popdyn.models.catch_at_age._continuous import ContinuousMortality, Effort, 
 from popdyn.models.catch_at_age._dynamics import Dynamics
 from popdyn.models.catch_at_age._fates import Fates, fates_of, times
 from popdyn.models.catch_at_age._fishing import Fishing, Projection
+from popdyn.models.catch_at_age._interim import with_repeated_efforts, with_repeated_f
 from popdyn.models.catch_at_age._mid_year import at_mid_season
 from popdyn.models.catch_at_age._rates import HIGHEST_SOLVED_F, catches_to_solve, estimated_rates, stand_in_catches
 from popdyn.models.catch_at_age._takes import Take, harvests_of, no_harvests
@@ -37,10 +38,10 @@ def project(layout: Layout, dynamics: Dynamics, length_years: Integers, *, solve
     ]
     wanted = layout.concatenate(catches) if catches else layout.constant([])
     if dynamics.is_continuous and solved:
-        return _solve_continuously(layout, dynamics, wanted, length_years)
+        return with_repeated_f(layout, dynamics, _solve_continuously(layout, dynamics, wanted, length_years))
     exact = _project(layout, dynamics, wanted, length_years, solved=True)
     if solved or not (dynamics.fishing or dynamics.is_continuous):
-        return exact
+        return with_repeated_f(layout, dynamics, exact)
     rates = []
     for fishing, start in zip(
         dynamics.fishing.values(), _by_fleet(layout, dynamics, exact.outputs["rates"]), strict=True
@@ -48,7 +49,8 @@ def project(layout: Layout, dynamics: Dynamics, length_years: Integers, *, solve
         rates.append(estimated_rates(layout, fishing, dynamics.years, start, dynamics.is_continuous))
     if dynamics.is_continuous:
         return _project_continuously(layout, dynamics, rates, exact)
-    return _project(layout, dynamics, layout.concatenate(rates), length_years, solved=False)
+    pulsed = _project(layout, dynamics, layout.concatenate(rates), length_years, solved=False)
+    return with_repeated_f(layout, dynamics, pulsed)
 
 
 def _by_fleet(layout: Layout, dynamics: Dynamics, of_rates: Slot) -> list[Slot]:
@@ -155,7 +157,7 @@ def _solve_continuously(layout: Layout, dynamics: Dynamics, wanted: Slot, length
 def _project_continuously(layout: Layout, dynamics: Dynamics, rates: list[Slot], pulsed: Projection) -> Projection:
     """F does not depend on the numbers, so it joins the mortality and the projection has no catches of its own."""
     natural = stacked_by_sex(layout, dynamics, dynamics.biology.mortality.at_capacity, 1 / dynamics.seasons)
-    efforts = _efforts(layout, dynamics, pulsed.fates, rates)
+    efforts = list(with_repeated_efforts(layout, dynamics, _efforts(layout, dynamics, pulsed.fates, rates)))
     mortality = ContinuousMortality(layout, dynamics.biology, dynamics.areas, dynamics.seasons, natural, efforts)
     bodies, each = pulsed.bodies, np.arange(dynamics.years.size)
     weight = bodies[0].fecundity

@@ -48,14 +48,16 @@ def report_stock(layout: Layout, dynamics: Dynamics, projection: Projection) -> 
         layout, f"{prefix}mortality", dynamics.biology.mortality.at_capacity, sexes_of(stock), years, by_age
     )
     if dynamics.is_continuous:
-        totals = [over_seasons(layout, outputs["total_mortality"], by_step[:, :, sex]) for sex in range(stock.sexes)]
+        fished = dynamics.fished_years
+        steps = by_step[: fished.size]
+        totals = [over_seasons(layout, outputs["total_mortality"], steps[:, :, sex]) for sex in range(stock.sexes)]
         natural = [
-            layout.take(own, np.resize(np.arange(own.size), numbers.shape))
+            layout.take(own, np.resize(np.arange(own.size), totals[0].shape))
             for own in dynamics.biology.mortality.at_capacity
         ]
         fishing = [layout.sum(pair, [1, -1]) for pair in zip(totals, natural, strict=True)]
-        by_sex_and_year(layout, f"{prefix}total_mortality", totals, sexes_of(stock), years, by_age)
-        by_sex_and_year(layout, f"{prefix}fishing_mortality", fishing, sexes_of(stock), years, by_age)
+        by_sex_and_year(layout, f"{prefix}total_mortality", totals, sexes_of(stock), fished, by_age)
+        by_sex_and_year(layout, f"{prefix}fishing_mortality", fishing, sexes_of(stock), fished, by_age)
     by_sex_and_year(
         layout, f"{prefix}weight", [body.weight for body in projection.bodies], sexes_of(stock), years, by_age
     )

@@ -90,4 +90,8 @@ class _Undetermined:
             if (years := self.years[is_so & self.is_estimated]).size
         ]
         advice = "With estimated exploitation, give a rough catch a large CV in TotalCatch, or add penalties.RateSteps."
+        if (self.is_estimated & ~self.is_seen)[-1]:
+            advice += (
+                " If only surveys have reached the last year, end the catch before it: it is then the interim year."
+            )
         return " ".join([*found, advice]) if found else None

@@ -203,7 +203,7 @@ class LengthVPA(Model):
             mine, rows = np.split(rows, [len(wanted[source])])
             if isinstance(source, LengthIndex):
                 source._check_reached(self._edges, np.unique(cells.classes))
-                source._lay_out(layout, at_length, self._edges, self.years, seasons, floor)
+                source._lay_out(layout, at_length, self._edges, self._years_seen(source), seasons, floor)
             elif isinstance(source, AgeComposition):
                 samples = samples_of(source, ages)
                 possible = np.array([self._can_be_caught(growth.moves, *reading) for reading in wanted[source]])
@@ -214,9 +214,22 @@ class LengthVPA(Model):
                 )
                 lay_out_index(source, layout, layout.affine(mine.size, [seen], floor), surveys_of(source).years)
 
+    def _years_seen(self, index: AbundanceIndex | LengthIndex) -> range:
+        """Growth through the interim year depends on the lengths that are caught in it, so only its start is known."""
+        after = self.years.stop
+        years = (
+            surveys_of(index).years if isinstance(index, AbundanceIndex) else index.observations.dropna(how="all").index
+        )
+        if index.season > 1 and after in years:
+            raise InputError(
+                f"{place_of(index)}, year {after}: that year has no catch, so a LengthVPA knows the stock only in its "
+                f"first season. Leave the observation out, or give a preliminary catch for {after}"
+            )
+        return range(self.years.start, after + (after in years))
+
     def _readings(self, source: DataSource, catches: dict[Fleet, Array]) -> list[tuple[int, Array | None]]:
         if isinstance(source, AbundanceIndex):
-            check_index_years(source, self.years)
+            check_index_years(source, self._years_seen(source))
             return [(step, None) for step in self._steps(surveys_of(source).years, source.season)]
         if not isinstance(source, AgeComposition):
             return []

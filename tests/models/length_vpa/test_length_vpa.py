@@ -176,8 +176,8 @@ REFUSALS = {
     "'cpue': its years, 1980-1981, do not overlap the model's, 2000-2004": lambda: small(
         index=pd.DataFrame({"big": 1.0}, [1980, 1981])
     ),
-    "'cpue', year 2005, group big: outside the model's years": lambda: small(
-        index=pd.DataFrame({"big": 1.0}, [2004, 2005])
+    "'cpue', year 2006, group big: outside the model's years": lambda: small(
+        index=pd.DataFrame({"big": 1.0}, [2004, 2006])
     ),
     "'cpue', year 2001, group big: 0 is not positive": lambda: small(index=pd.DataFrame({"big": [1, 0]}, [2000, 2001])),
     "group big: no fish ever has these lengths": lambda: small(stock={"growth": growth.VonBertalanffy(3, 0.4)}),
