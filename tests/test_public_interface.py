@@ -8,7 +8,8 @@ import inspect
 from pathlib import Path
 
 import popdyn
-from popdyn.analysis.advice._projection import CatchOptions, Projection
+from popdyn.analysis.advice._catch_options import CatchOptions
+from popdyn.analysis.advice._projection import Projection
 from popdyn.analysis.advice._reference_points import PerRecruitCurves, ReferencePoints
 from popdyn.analysis.advice._rules import StockState
 from popdyn.analysis.cpue._result import StandardisedCPUE

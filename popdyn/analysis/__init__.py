@@ -1,6 +1,7 @@
 """Work that starts from a model or a fit."""
 
-from popdyn.analysis.advice._projection import catch_options, project
+from popdyn.analysis.advice._catch_options import catch_options
+from popdyn.analysis.advice._projection import project
 from popdyn.analysis.advice._reference_points import per_recruit, reference_points
 from popdyn.analysis.advice._yield import resilience_for_msyr
 from popdyn.analysis.cpue._standardise import standardise_cpue

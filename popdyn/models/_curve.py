@@ -12,6 +12,7 @@ from popdyn._engine import Array, Graph, Integers, Slot, Term, solve
 from popdyn._layout import _checks
 from popdyn._layout._layout import Layout
 from popdyn.inference.sampling._draws import Draws
+from popdyn.models._persistence import Persistence
 
 # The equilibrium is looked for downwards, in multiples of the largest past spawning biomass.
 _MOST_SPAWNERS, _FEWEST_SPAWNERS, _STEPS = 1e6, 1e-6, 60
@@ -28,6 +29,7 @@ class Recent:
     weight: list[Slot]  # as in History
     spawners: Slot  # in the years before a projection's first
     recruitment_rows: Integers | None  # from which recruits, or a curve's deviations, are to be resampled
+    persistence: Persistence
 
     def mean(self, tables: Sequence[Slot], rows: Integers | None = None) -> Slot:
         """By sex and age, from each sex's table by year and age."""
@@ -49,9 +51,13 @@ class PerRecruit(NamedTuple):
 
 
 class Births(ABC):
-    """The recruits of a projection. Its years count from 0, and its numbers are by draw, sex and age."""
+    """The recruits of a projection. Its years count from 0, and its numbers are by draw, sex and age.
+
+    It has one year more than was asked for, so that a rule can look ahead from the last.
+    """
 
     description: str
+    basis = "Stock-recruit curve"  # the same, in a few words
 
     @abstractmethod
     def recruits(self, year: int, numbers: Array, spawners: Array) -> Array:
@@ -110,27 +116,49 @@ class _SpawnerBirths(Births):
         self._curve, self._lag, self._past = curve, recent.ages[0], recent.spawners.size
         sd, *self._parameters = draws.values([curve.sd, *curve.parameters])
         spawners, recruits = draws.states([recent.spawners, curve.recruits])
-        self._spawners = np.pad(spawners, ((0, 0), (0, years)))
-        self._deviations, kind = np.zeros((len(sd), years)), "no deviations"
-        if (rows := recent.recruitment_rows) is not None:
-            expected = self._log_recruits(spawners[:, np.clip(rows - self._lag, 0, self._past - 1)])
-            self._deviations = resampled(np.log(recruits[:, rows]) - expected, years, random)
+        self._spawners = np.pad(spawners, ((0, 0), (0, years + 1)))
+        deviations, kind, rows = np.zeros((len(sd), years)), "no deviations", recent.recruitment_rows
+        centre: Array | float = 0.0
+        if rows is not None:
+            past = self._past_deviations(spawners, recruits, self._parameters, rows)
+            deviations, centre = resampled(past, years, random), past.mean(axis=1, keepdims=True)
             kind = f"deviations like those of {_checks.spans(recent.years[rows])}"
         elif random is not None:
-            self._deviations = sd * random.normal(size=self._deviations.shape)
+            deviations = sd * random.normal(size=deviations.shape)
             kind = f"new deviations of sd {np.median(sd):.3g}"
         self.description = f"Recruits follow the stock-recruit curve, with {kind}."
+        if recent.persistence.is_wanted:
+            every = np.arange(recent.years.size)
 
-    def _log_recruits(self, spawners: Array) -> Array:
+            def fitted(at: Draws) -> Array:
+                spawners, recruits, *parameters = at.values([recent.spawners, curve.recruits, *curve.parameters])
+                return self._past_deviations(
+                    spawners, recruits, parameters, every[self._lag :] if rows is None else rows
+                )
+
+            last = self._past_deviations(spawners, recruits, self._parameters, every[-1:])[:, 0]
+            deviations, words = recent.persistence.continued(deviations, centre, last, every[-1] - self._past, fitted)
+            self.description += words
+        self._deviations = with_year_to_spare(deviations)
+
+    def _past_deviations(self, spawners: Array, recruits: Array, parameters: Sequence[Array], rows: Integers) -> Array:
+        parents = spawners[:, np.clip(rows - self._lag, 0, self._past - 1)]
+        return np.log(recruits[:, rows]) - self._log_recruits(parents, parameters)
+
+    def _log_recruits(self, spawners: Array, values: Sequence[Array]) -> Array:
         graph = Graph()
-        parameters = [graph.constant(np.broadcast_to(own, spawners.shape).ravel()) for own in self._parameters]
+        parameters = [graph.constant(np.broadcast_to(own, spawners.shape).ravel()) for own in values]
         logs = graph.constant(np.log(spawners + 1e-100).ravel())
         return self._curve.log_recruits(graph, logs, parameters).start.reshape(spawners.shape)
 
     def recruits(self, year: int, numbers: Array, spawners: Array) -> Array:
         self._spawners[:, self._past + year] = spawners
         born = max(self._past + year - self._lag, 0)
-        return np.exp(self._log_recruits(self._spawners[:, [born]])[:, 0] + self._deviations[:, year])
+        return np.exp(self._log_recruits(self._spawners[:, [born]], self._parameters)[:, 0] + self._deviations[:, year])
+
+
+def with_year_to_spare(by_year: Array) -> Array:
+    return np.pad(by_year, ((0, 0), (0, 1)), mode="edge")
 
 
 def resampled(past: Array, years: int, random: np.random.Generator | None) -> Array:

@@ -29,6 +29,9 @@ class Ground:
     share: Slot | None = None
     # That part times the weight of the animals landed, for fleets where the model finds it, as from their lengths.
     weighed: dict[Fleet, Slot] = field(default_factory=dict)
+    dead: dict[Fleet, Slot] = field(
+        default_factory=dict
+    )  # the part that each kills, where it may be more than it lands
 
 
 @dataclass(frozen=True)

@@ -63,7 +63,7 @@ def mean_f(stock: Stock, prefix: str, source: str, layout: Layout) -> Quantity:
     return Quantity(summed_by_year(layout, by_cell), {"year": years})
 
 
-def mean_f_weights(layout: Layout, stock: Stock, prefix: str, years: Integers, ages: range | None = None) -> Slot:
+def mean_f_weights(layout: Layout, stock: Stock, prefix: str, years: Integers, ages: Sequence[int] = ()) -> Slot:
     """The definition of mean F: the share that each sex and age has in it, by year, sex and age.
 
     It is over these `ages`, or the stock's `f_ages`, or all. The weights are equal, or those of the start of the year.

@@ -51,6 +51,10 @@ class Fleet(Part):
         release_mortality: The share of those put back that die. They are its discards.
         retention: For a CatchAtAge model, in place of `release`: a `selectivity.Retention`, which says what share of
             each length it keeps, and what share of the rest dies. `catch` is what it keeps.
+        landed_share: Where `catch` includes the discards: the share of its numbers that is landed, by age or by year
+            and age. It has no part in the fit; advice gives landings and discards apart.
+        landed_weight: With `landed_share`: the weights of those landed, if not the `weight_at_age` of the whole catch.
+        directed: False marks a fleet that takes the stock as bycatch. Advice then reminds you of its `held_fleets`.
         years, ages, lengths: The labels of the catch, if it is an array.
     """
 
@@ -58,6 +62,8 @@ class Fleet(Part):
     fished_years: list[int] | None = argument()
     weight_at_age: "AtAge | None" = argument("_measure.weights")
     release: "AtAge | None" = argument()
+    landed_share: "AtAge | None" = argument()
+    landed_weight: "AtAge | None" = argument()
 
     def __init__(
         self,
@@ -80,6 +86,9 @@ class Fleet(Part):
         release: "AtAge | None" = None,
         release_mortality: float = 1.0,
         retention: Retention | None = None,
+        landed_share: "AtAge | None" = None,
+        landed_weight: "AtAge | None" = None,
+        directed: bool = True,
         years: Iterable[int] | None = None,
         ages: Iterable[int] | None = None,
         lengths: Iterable[float] | None = None,
@@ -122,6 +131,13 @@ class Fleet(Part):
             raise InputError(f"{self._place}: with retention, give Retention(mortality=...), and no release")
         if release is not None and self._selection.is_by_length:
             raise InputError(f"{self._place}: release is not supported with selectivity by length")
+        self.directed = _checks.flag(directed, f"{self._place}, directed")
+        self._landed_share, self._landed_weight = (
+            None if given is None else KnownAtAge(given, f"{self._place}, {label}", most)
+            for label, given, most in (("landed_share", landed_share, 1), ("landed_weight", landed_weight, np.inf))
+        )
+        if landed_weight is not None and landed_share is None:
+            raise InputError(f"{self._place}: landed_weight needs landed_share; without it, give weight_at_age")
 
     def _own_years(self, years: Iterable[int], argument: str) -> Integers:
         place = f"{self._place}, {argument}"

@@ -146,7 +146,9 @@ def test_copies_of_every_class_give_the_same_objective_and_gradient():
         assert (ours.names, ours.bounds) == (theirs.names, theirs.bounds)
         np.testing.assert_array_equal(np.hstack(ours(ours.start)), np.hstack(theirs(theirs.start)))
         copied |= set(map(type, copies))
-    assert [name for name, kind in PUBLIC.items() if kind not in copied and not name.startswith("derived.")] == []
+    assert [
+        name for name, kind in PUBLIC.items() if kind not in copied and not name.startswith(("derived.", "harvest."))
+    ] == []
 
 
 def test_a_derived_quantity_can_be_changed_too():

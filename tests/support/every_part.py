@@ -210,6 +210,11 @@ def derived_quantities():
 
 def harvest_options():
     new(harvest.IcesRule, 0.3, 200, 100), new(harvest.FortyTenRule, 0.2, 900, upper=0.25, lower=0.05)
+    new(harvest.RecentF, 0.5), new(harvest.CatchChange, -0.2), new(harvest.TargetSSB, 300, year=2030)
+    new(harvest.TargetRisk, 0.05, year=2030, limit=100)
+    new(
+        popdyn.Fleet, "f", catch=AT_AGE, weight_at_age=AT_AGE, landed_share=AT_AGE, landed_weight=BY_AGE, directed=False
+    )
 
 
 def models():

@@ -1,40 +1,38 @@
 """The biology and the pattern of fishing in a year to come, as means over some of the model's years."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from popdyn._engine import Integers, Slot, Term
-from popdyn._layout._layout import Layout
+from popdyn._engine import Integers, Slot
+from popdyn.analysis.advice._fishery import FishedYears, mean_of_rows
 from popdyn.models._catch_weights import recent_weights
 from popdyn.models._curve import Recent
 from popdyn.models._history import Ground, History
 from popdyn.population._fleet import Fleet
 
 
-class FishedYears(NamedTuple):
-    """The last years with a catch; each fleet's own among them; and the rows of F that give the pattern."""
-
-    years: Integers
-    by_fleet: dict[Fleet, Integers]
-    rows: Integers
-
-    def mean(self, layout: Layout, table: Slot) -> Slot:
-        return _mean(layout, table, self.rows)
-
-
 class Pattern(NamedTuple):
-    """By season, sex and age: F at age is F x `fishing`, and each unit of F adds `landed` x the mean numbers present to
-    the catch. It applies to the whole stock, or to the `share` of each sex and age that is in one area.
+    """By season, sex and age: F at age is a level x `fishing`, and each unit of that level adds a `counted` table x the
+    mean numbers present to the catch. It applies to the whole stock, or to the `share` of each sex and age in one area.
     """
 
     fishing: Slot
-    landed: Slot
+    counted: dict[str, Slot]  # "catch"; and "landings" and "removals", where they differ from it
     share: Slot | None
 
 
+class Fleets(NamedTuple):
+    """The grounds of the fleets that vary and of those that are held, by what is counted of their catch."""
+
+    varied: Mapping[str, list[Ground]]
+    held: Mapping[str, list[Ground]]
+    per_level: Slot  # the factor that brings the recent F of those that vary to a level of 1
+
+
 class Conditions:
-    """Tables are by sex and age. There is one of the `patterns`, or one for each area.
+    """Tables are by sex and age. There is one of the `patterns`, or one for each area; and likewise of any `held`.
 
     `fecundity` is what each animal adds to the stock's size, after the shares of M and F that come before spawning.
     """
@@ -44,16 +42,21 @@ class Conditions:
         history: History,
         recent: Recent,
         fished: FishedYears,
-        per_f: Slot,
+        fleets: Fleets,
         units: str,
         rows: Integers,
     ) -> None:
         layout, self._own_weights = recent.layout, history.catch_weights
-        self._recent, self._fished, self._per_f, self._units = recent, fished, per_f, units
+        self._recent, self._fished, self._fleets, self._units = recent, fished, fleets, units
         self._catch_rows = recent.rows if history.is_last_year_open else rows
         self.natural, self.weight = recent.mean(history.natural, rows), recent.mean(history.weight, rows)
         self.weight_years: dict[Fleet, Integers] = {}  # of the fleets whose weights are not those of these rows
-        self.patterns = [self._pattern_of(ground) for ground in history.grounds]
+        self.patterns = self._patterns(fleets.varied, fleets.per_level)
+        self.held = self._patterns(fleets.held, layout.constant(1))
+        self.f_weight = layout.constant(np.ones(self.natural.shape))  # what an animal counts for in a weighted mean F
+        if history.f_weighting == "biomass":
+            at_start = history.weight if history.start_weight is None else [history.start_weight] * len(history.weight)
+            self.f_weight = recent.mean(at_start, rows)
         self.m_before_spawning, self.f_before_spawning = (
             share[rows % len(share)].mean(axis=0) * (history.maturity is not None) for share in history.before_spawning
         )
@@ -67,28 +70,44 @@ class Conditions:
                 output = recent.mean([history.fecundity] * len(history.weight), rows)
             self.fecundity = layout.product(layout.product(maturity, output), layout.constant(spawns))
 
-    def of_fleets(self, ground: Ground) -> dict[Fleet, Pattern]:
-        """The parts of a pattern, for fleets that land all that they kill."""
-        return {
-            fleet: self._pattern_of(Ground(own, {fleet: own}, ground.share)) for fleet, own in ground.landed.items()
-        }
+    def of_fleets(self) -> dict[Fleet, Pattern]:
+        """The parts of the pattern of a stock in one area, for fleets whose catch is all that they kill."""
+        varied, found = {name: own[0] for name, own in self._fleets.varied.items()}, {}
+        for fleet, fishing in varied["catch"].landed.items():
+            alone = {name: [Ground(fishing, {fleet: own.landed[fleet]})] for name, own in varied.items()}
+            (found[fleet],) = self._patterns(alone, self._fleets.per_level)
+        return found
 
-    def _pattern_of(self, ground: Ground) -> Pattern:
+    def _patterns(self, grounds: Mapping[str, list[Ground]], factor: Slot) -> list[Pattern]:
         layout = self._recent.layout
-        fishing = self._fished.mean(layout, ground.fishing)
-        fleets = [fleet for fleet, years in self._fished.by_fleet.items() if years.size and fleet in ground.landed]
+        return [
+            Pattern(
+                layout.product(self._fished.mean(layout, ground.fishing), factor),
+                {name: layout.product(self._counted(own[area]), factor) for name, own in grounds.items()},
+                ground.share,
+            )
+            for area, ground in enumerate(grounds["catch"])
+        ]
+
+    def _counted(self, ground: Ground) -> Slot:
+        layout = self._recent.layout
         by_fleet = [
             self._fished.mean(layout, ground.weighed[fleet])
             if fleet in ground.weighed
             else self._landed_by(fleet, ground.landed[fleet])
-            for fleet in fleets
+            for fleet, years in self._fished.by_fleet.items()
+            # A fleet without a catch may still have discarded.
+            if fleet in ground.landed and (years.size or (ground.dead and self._is_fishing(ground.landed[fleet])))
         ]
-        landed = layout.sum(by_fleet) if fleets else layout.constant(np.zeros(fishing.shape))
-        return Pattern(layout.product(fishing, self._per_f), layout.product(landed, self._per_f), ground.share)
+        return layout.sum(by_fleet) if by_fleet else layout.constant(np.zeros(ground.fishing.shape[1:]))
+
+    def _is_fishing(self, by_year: Slot) -> bool:
+        return bool(by_year.start[self._fished.rows].any())
 
     def _landed_by(self, fleet: Fleet, by_year: Slot) -> Slot:
         """Its F is that of the years with a catch, but its weights, like all biology, are those of the last years."""
         layout, fished = self._recent.layout, self._fished.by_fleet[fleet]
+        fished = fished if fished.size else self._fished.years
         landed, years = self._fished.mean(layout, by_year), self._recent.years[self._catch_rows]
         if self._units == "numbers":
             return landed
@@ -114,17 +133,4 @@ class Conditions:
             each = rows[:, None] * ages.size + np.arange(ages.size)
             by_sex = layout.concatenate([layout.take(own, each % own.size) for own in self._recent.weight])
             by_cell = layout.take(by_sex, (sex * rows.size + year) * ages.size + age)
-        return _mean(layout, layout.product(layout.take(table, cells), by_cell), np.arange(rows.size))
-
-
-def weighted(layout: Layout, table: Slot, share: Slot | None) -> Slot:
-    """A table that ends in sex and age, times any area's share."""
-    if share is None:
-        return table
-    return layout.product(table, layout.take(share, np.resize(np.arange(share.size), table.shape)))
-
-
-def _mean(layout: Layout, table: Slot, rows: Integers) -> Slot:
-    """Of a table by year, season, sex and age."""
-    cells = np.arange(table.size).reshape(table.shape)
-    return layout.affine(table.shape[1:], [Term(table, cells[0], cells[rows], 1 / rows.size)])
+        return mean_of_rows(layout, layout.product(layout.take(table, cells), by_cell), np.arange(rows.size))

@@ -12,35 +12,47 @@ from popdyn.inference.sampling._draws import Draws
 from popdyn.models._history import FishingSteps
 
 
+class Effort(NamedTuple):
+    """Patterns as arrays, by area, draw, season, sex and age. Most stocks have one area."""
+
+    fishing: Array
+    counted: dict[str, Array]
+
+    def over(self, by_draw: Array) -> "Effort":
+        divisor = by_draw[:, None, None, None]
+        return Effort(self.fishing / divisor, {name: table / divisor for name, table in self.counted.items()})
+
+
 class Drawn(NamedTuple):
-    """Arrays are by draw, sex and age. The last three have a first axis for the areas; most stocks have one."""
+    """Arrays are by draw, sex and age."""
 
     natural: Array
     weight: Array
+    f_weight: Array  # what an animal counts for in a weighted mean F
     fecundity: Array
     m_before_spawning: Array
     f_before_spawning: Array
-    f_level: Array  # by draw: its recent F, moved by any process noise
+    recent_level: Array  # by draw: that of the fleets which vary, moved by any process noise
     survival_error: Array | float  # a factor on the numbers that begin the year
-    shares: Array
-    pattern: Array  # by season too, and for an F of 1
-    landed: Array
+    shares: Array  # by area first
+    varied: Effort  # at a level of 1
+    held: Effort | None
 
 
 class FutureYears:
-    """Each pass through them gives the same values. Only one year's are in memory at a time."""
+    """Each pass through them gives the same values. Only a year or two's are in memory at a time."""
 
     def __init__(self, regime: Regime, draws: Draws, random: np.random.Generator | None) -> None:
         self._regime, self._noise = regime, None if random is None else regime.history.noise
-        self._level = draws.states([regime.recent_f])[0][:, 0]
-        self._usual, self._by_fleet = self._drawn(regime.usual, draws), list[tuple[Array, Array]]()
+        self._level = draws.states([regime.recent_level])[0][:, 0]
+        self._usual, self._by_fleet = self._drawn(regime.usual, draws), list[Effort]()
         self._first = None if regime.first is regime.usual else self._drawn(regime.first, draws)
         self.description = ""
         if self._noise is not None and random is not None:
             self._seed = int(random.integers(2**62))
             self._survival_sd = draws.values([self._noise.survival_sd])[0].reshape(len(self._level), 1, -1)
-            patterns = regime.usual.of_fleets(regime.history.grounds[0])
-            self._by_fleet = [_tables([pattern], draws) for pattern in patterns.values()]
+            patterns = regime.usual.of_fleets()
+            self._by_fleet = [_effort([pattern], draws) for pattern in patterns.values()]
             self._steps = [_steps(self._noise.fishing.get(fleet), draws, regime.ages.size) for fleet in patterns]
             self.description = " Each new year has the model's process noise in survival and in F at age."
 
@@ -57,30 +69,40 @@ class FutureYears:
         while True:
             for own, (root, persistence) in zip(departures, self._steps, strict=True):
                 own[:, 0] = persistence * own[:, 0] + np.einsum("dak,dk->da", root, random.normal(size=root.shape[::2]))
-            factors = np.exp(departures)[:, None, :, None]
-            pattern, landed = ((np.array(each) * factors).sum(axis=0) for each in zip(*self._by_fleet, strict=True))
+            varied = self._moved(np.exp(departures)[:, None, :, None])
             errors = np.exp(self._survival_sd * random.normal(size=self._survival_sd.shape))
-            yield self._for_unit_f(self._usual._replace(pattern=pattern, landed=landed, survival_error=errors))
+            yield self._at_unit_level(self._usual._replace(varied=varied, survival_error=errors))
+
+    def _moved(self, factors: Array) -> Effort:
+        """With these factors on each fleet's F."""
+
+        def total(tables: list[Array]) -> Array:
+            return (np.array(tables) * factors).sum(axis=0)
+
+        counted = {name: total([own.counted[name] for own in self._by_fleet]) for name in self._usual.varied.counted}
+        return Effort(total([own.fishing for own in self._by_fleet]), counted)
 
     def _drawn(self, conditions: Conditions, draws: Draws) -> Drawn:
-        natural, weight, fecundity = draws.values([conditions.natural, conditions.weight, conditions.fecundity])
+        biology = draws.values([conditions.natural, conditions.weight, conditions.f_weight, conditions.fecundity])
+        natural, weight, f_weight, fecundity = biology
         shares = [own.share for own in conditions.patterns if own.share is not None]
         by_area = np.array(draws.values(shares)) if shares else np.ones((1, 1, 1, 1))
-        timing, fishing = (
-            (conditions.m_before_spawning, conditions.f_before_spawning),
-            _tables(conditions.patterns, draws),
+        timing = conditions.m_before_spawning, conditions.f_before_spawning
+        fishing = _effort(conditions.patterns, draws), _effort(conditions.held, draws) if conditions.held else None
+        return self._at_unit_level(
+            Drawn(natural, weight, f_weight, fecundity, *timing, self._level, 1.0, by_area, *fishing)
         )
-        return self._for_unit_f(Drawn(natural, weight, fecundity, *timing, self._level, 1.0, by_area, *fishing))
 
-    def _for_unit_f(self, year: Drawn) -> Drawn:
-        f = self._regime.f_of((year.shares[:, :, None] * year.pattern).sum(axis=0))
-        pattern, landed = (table / f[:, None, None, None] for table in (year.pattern, year.landed))
-        return year._replace(pattern=pattern, landed=landed, f_level=self._level * f)
+    def _at_unit_level(self, year: Drawn) -> Drawn:
+        level = self._regime.scale.of_draws((year.shares[:, :, None] * year.varied.fishing).sum(axis=0))
+        return year._replace(varied=year.varied.over(level), recent_level=self._level * level)
 
 
-def _tables(patterns: list[Pattern], draws: Draws) -> tuple[Array, Array]:
-    tables = draws.states([table for own in patterns for table in (own.fishing, own.landed)])
-    return np.array(tables[::2]), np.array(tables[1::2])
+def _effort(patterns: list[Pattern], draws: Draws) -> Effort:
+    names = list(patterns[0].counted)
+    tables = draws.states([table for own in patterns for table in (own.fishing, *own.counted.values())])
+    fishing, *counted = (np.array(tables[place :: len(names) + 1]) for place in range(len(names) + 1))
+    return Effort(fishing, dict(zip(names, counted, strict=True)))
 
 
 def _steps(steps: FishingSteps | None, draws: Draws, ages: int) -> tuple[Array, Array | float]:

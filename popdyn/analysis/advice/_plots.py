@@ -5,15 +5,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from popdyn._display._figures import TITLES, band, colour, finish, legend, line_style
+from popdyn._display._figures import band, colour, finish, legend, line_style
 from popdyn.analysis._flat import is_flat
 from popdyn.analysis._panels import panels
+from popdyn.analysis.advice._projected import Sheet
 from popdyn.models._fit import Fit
+from popdyn.models._labels import label_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_CURVES = {"yield_per_recruit": "Yield per recruit", "spr": "Spawning potential ratio", "yield": "Yield", **TITLES}
+_CURVES = ("yield_per_recruit", "spr", "yield", "ssb", "abundance")
 _SHOWN_PAST = 25  # years
 
 
@@ -22,19 +24,32 @@ def _remark(fit: Fit[Any], values: "pd.Series[float]", usual: str = ", with 95% 
     return ": not determined" if is_flat(fit) and values.isna().any() else usual
 
 
-def plot_curves(fit: Fit[Any], table: pd.DataFrame) -> "Figure":
-    measures = [name for name in table.index.unique("measure") if name in _CURVES and name != "recruitment"]
+def _label(name: str, fit: Fit[Any], stock: str, units: str | None = None, *, with_unit: bool = True) -> str:
+    """It names the stock only if the model has several."""
+    if name == "spr":
+        return "Spawning potential ratio"
+    return label_of(f"{stock}.{name}" if len(fit.model.stocks) > 1 else name, fit, catch=units, with_unit=with_unit)
+
+
+def plot_curves(fit: Fit[Any], table: pd.DataFrame, stock: str, units: str, f_label: str) -> "Figure":
+    measures = [name for name in table.index.unique("measure") if name in _CURVES]
     with panels(len(measures), [fit]) as (figure, all_axes):
         for axes, measure in zip(all_axes, measures, strict=True):
             curve = pd.DataFrame(table.xs(measure, level="measure")).sort_index()
             band(axes, curve, colour(0))
-            finish(axes, _CURVES[measure] + _remark(fit, curve["low"]), "F", tallest=curve["estimate"].max())
+            finish(
+                axes,
+                _label(measure, fit, stock, units) + _remark(fit, curve["low"]),
+                f_label,
+                tallest=curve["estimate"].max(),
+            )
             axes.locator_params(axis="x", integer=False)
     return figure
 
 
-def plot_kobe(fit: Fit[Any], status: pd.DataFrame, target: str, size: str) -> "Figure":
+def plot_kobe(fit: Fit[Any], status: pd.DataFrame, target: str, size: str, stock: str) -> "Figure":
     x, y, last = status[f"{size}_ratio"], status["f_ratio"], status.iloc[-1]
+    words = _label(size, fit, stock, with_unit=False)
     right, top = (max(2.0, 1.1 * ratio.max()) for ratio in (x, y))
     with panels(1, [fit], size=(5.6, 4.4)) as (figure, (axes,)):
         for across, up, shade in (
@@ -52,18 +67,21 @@ def plot_kobe(fit: Fit[Any], status: pd.DataFrame, target: str, size: str) -> "F
         axes.errorbar(x.iloc[-1], y.iloc[-1], reach[1], reach[0], fmt="o", color=colour(0), markersize=7)
         for year in status.index[[0, -1]]:
             axes.annotate(str(year), (x[year], y[year]), xytext=(6, 6), textcoords="offset points", weight="bold")
-        axes.set(xlim=(0, right), ylim=(0, top), xlabel=f"{TITLES[size]} over that at {target}", ylabel=f"F / {target}")
+        axes.set(xlim=(0, right), ylim=(0, top), xlabel=f"{words} over that at {target}", ylabel=f"F / {target}")
         axes.set_title("Stock status" + _remark(fit, last, ", with 95% intervals in the last year"))
     return figure
 
 
-def plot_projections(
-    fit: Fit[Any], past: "pd.Series[float]", paths: dict[str, pd.DataFrame], limit: float | None
-) -> "Figure":
-    """Each of the `paths` is a projection's table. Only a lone one has bands."""
+def plot_projections(sheet: Sheet) -> "Figure":
+    """Each of its `paths` is a projection's table. Only a lone one has bands."""
+    fit, past, paths, limit, stock, units = sheet.fit, sheet.past, sheet.paths, sheet.limit, sheet.stock, sheet.units
     size = str(past.name)
-    titles = {size: TITLES[size], "catch": "Catch", "f": "F"}
-    titles |= {"recruitment": "Recruitment"} if limit is None else {"risk": "Risk of being below the limit"}
+    titles = {name: _label(name, fit, stock, units) for name in (size, "catch")} | {"f": sheet.f_label}
+    titles |= (
+        {"recruitment": _label("recruitment", fit, stock)}
+        if limit is None
+        else {"risk": "Risk of being below the limit"}
+    )
     room = 0.4 + 0.075 * max(map(len, paths)) if len(paths) > 1 else 0.0
     with panels(len(titles), [fit], right=room) as (figure, all_axes):
         for axes, (name, title) in zip(all_axes, titles.items(), strict=True):

@@ -1,6 +1,6 @@
 """Per-recruit curves, reference points, and the stock's status against them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -12,6 +12,7 @@ from popdyn._layout._checks import InputError
 from popdyn._layout._layout import Axes, Quantity
 from popdyn.analysis import _flat, _limits
 from popdyn.analysis._result import Result
+from popdyn.analysis.advice._fishery import FleetOptions
 from popdyn.analysis.advice._regime import HIGHEST_F, Basis, Regime
 from popdyn.analysis.advice._steady_state import LOWEST_F, SteadyState
 from popdyn.inference._uncertainty import estimate_table
@@ -26,7 +27,7 @@ _CURVE_POINTS = 41
 
 class PerRecruitCurves(Result):
     def __init__(self, regime: Regime, table: pd.DataFrame) -> None:
-        self._fit = regime.fit
+        self._fit, self._stock, self._units, self._f_label = regime.fit, regime.stock.name, regime.units, regime.f_label
         tables = {"estimates": table["estimate"].unstack(sort=False), "uncertainty": table}
         warnings = [*regime.warnings(), *_flat.undetermined(_on_flat(regime, table.swaplevel()))]
         super().__init__("Equilibrium at each F", _method(regime), tables, made_from=self._fit, warnings=warnings)
@@ -34,7 +35,7 @@ class PerRecruitCurves(Result):
     def plot(self) -> "Figure":
         from popdyn.analysis.advice._plots import plot_curves
 
-        return plot_curves(self._fit, self._tables["uncertainty"])
+        return plot_curves(self._fit, self._tables["uncertainty"], self._stock, self._units, self._f_label)
 
 
 class ReferencePoints(Result):
@@ -42,6 +43,8 @@ class ReferencePoints(Result):
         self, regime: Regime, table: pd.DataFrame, status: pd.DataFrame | None, target: str, cautions: list[str]
     ) -> None:
         self._fit, self._target, self._size = regime.fit, target, regime.size
+        self._stock, self._units, self._f_label = regime.stock.name, regime.units, regime.f_label
+        self._f_series = _estimated(regime, [regime.f_by_year], {"year": regime.years}).loc[regime.assessed_years]
         estimates, errors = (table[column].unstack(sort=False) for column in ("estimate", "standard_error"))
         errors = errors.mask(errors < 1e-12 * estimates.abs(), 0.0)  # rounding error, as in the SPR of F40%
         tables = {"estimates": estimates, "standard errors": errors, "uncertainty": table}
@@ -61,18 +64,21 @@ class ReferencePoints(Result):
 
         if "status" not in self._tables:
             raise InputError(f"plot: there is no status against {self._target}; see the warnings")
-        return plot_kobe(self._fit, self._tables["status"], self._target, self._size)
+        return plot_kobe(self._fit, self._tables["status"], self._target, self._size, self._stock)
 
     def _figures(self) -> "list[Figure]":
         return [self.plot()] if "status" in self._tables else []
 
 
 def _method(regime: Regime) -> str:
+    basis = regime.description() + " F includes the held fleets', but the yield leaves theirs out." * bool(
+        regime.fishery.held
+    )
     if regime.curve is not None:
-        return f"{regime.description()} {regime.curve.description}"
+        return f"{basis} {regime.curve.description}"
     assert regime.recent.recruitment_rows is not None
     years = _checks.spans(regime.years[regime.recent.recruitment_rows])
-    return f"{regime.description()} Recruitment is the geometric mean of {years}."
+    return f"{basis} Recruitment is the geometric mean of {years}."
 
 
 def _estimated(regime: Regime, slots: list[Slot], axes: Axes) -> pd.DataFrame:
@@ -103,21 +109,30 @@ def per_recruit(
     recruitment_years: tuple[int, int] | None = None,
     units: Literal["numbers", "biomass"] | None = None,
     discards: bool = False,
+    held_fleets: Iterable[str] | Mapping[str, float] | None = None,
+    fleet_shares: Mapping[str, float] | None = None,
+    scaling: Literal["f", "harvest_rate"] = "f",
 ) -> PerRecruitCurves:
     """Yield and spawning biomass per recruit, and in total, at each `f`; by default, from 0 to well past F0.1.
 
     The other arguments are those of `reference_points`.
     """
-    regime = _steady_regime(
-        fit, Basis(stock, average_years, f_ages, recruitment_years, units, discards=discards), "per_recruit"
-    )
-    steady = SteadyState(regime)
+    place, fleets = "per_recruit", FleetOptions(held_fleets, fleet_shares, scaling)
+    basis = Basis(stock, average_years, f_ages, recruitment_years, units, discards=discards, fleets=fleets)
+    regime = _steady_regime(fit, basis, place)
+    layout, steady = regime.layout, SteadyState(regime)
+    lowest, highest = (regime.value_of(steady.f_at(layout.constant(own)))[0] for own in (0, HIGHEST_F))
     if f is None:
-        step = 4 * regime.value_of(steady.f_at_slope(0.1))[0] / (_CURVE_POINTS - 1)
-        f = (np.arange(_CURVE_POINTS) * float(f"{step:.1g}")).round(12)
+        step = 4 * (regime.value_of(steady.f_at(steady.level_at_slope(0.1)))[0] - lowest) / (_CURVE_POINTS - 1)
+        step = float(f"{step:.1g}")
+        grid = ((np.arange(_CURVE_POINTS) + np.ceil(lowest / step)) * step).round(12)
+        f = grid[regime.level_is_f | (grid < highest)]
     f = _limits.few_enough(f, _limits.POINTS, "per_recruit, f")
     levels = _checks.real_labels([f] if _checks.is_number(f) else f, "per_recruit", "f")
-    by_level = [steady.at(regime.layout.constant(level)) for level in levels]
+    if not regime.level_is_f and (outside := levels[(levels < lowest * (1 - 1e-9)) | (levels > highest)]).size:
+        cause = ", with the held fleets" * bool(regime.fishery.held)
+        raise InputError(f"{place}, f: {outside[0]:g} is not within {lowest:.4g} to {highest:.4g}, its range{cause}")
+    by_level = [steady.at(steady.level_for(layout.constant(level))) for level in levels]
     table = _estimated(regime, by_level, {"f": levels, "measure": steady.measures})
     return PerRecruitCurves(regime, table[table.index.get_level_values("measure") != "f"])
 
@@ -133,6 +148,9 @@ def reference_points(
     recruitment_years: tuple[int, int] | None = None,
     units: Literal["numbers", "biomass"] | None = None,
     discards: bool = False,
+    held_fleets: Iterable[str] | Mapping[str, float] | None = None,
+    fleet_shares: Mapping[str, float] | None = None,
+    scaling: Literal["f", "harvest_rate"] = "f",
 ) -> ReferencePoints:
     """F0.1, Fmax, F at each `spr`, and with a stock-recruit curve MSY; with standard errors, and a Kobe plot.
 
@@ -142,31 +160,41 @@ def reference_points(
         stock: Its name, if the model has several.
         average_years: Biology is the mean of this many last years, and the pattern of F that of as many with a catch.
             Or give the first and last of any span of years, for both.
-        f_ages: F is the mean over these ages. By default it is that of the most heavily fished age.
+        f_ages: F is the mean over these ages. By default they are the stock's own; if it has none, F is that of the
+            most heavily fished age.
         recruitment_years: For a VPA, the first and last of those that give its future recruitment. By default the
             model's own `recruitment_years`, or else all.
         units: Of the catch. By default biomass, unless the stock's capacity is in numbers.
         discards: Whether the catch, and so the yield that MSY maximises, includes the discards that die.
+        held_fleets: The names of fleets that keep their recent F while the others vary, or a dict of multiples of it.
+            F is that of all fleets. The yield is that of the others, and theirs is the "held_yield".
+        fleet_shares: By name, the ratio between the F of the fleets that vary, each at its most heavily fished age. By
+            default it is the recent one.
+        scaling: Where catches are pulses, "harvest_rate" scales the share of each age that is taken, in place of its F.
     """
-    place = "reference_points"
-    regime = _steady_regime(
-        fit, Basis(stock, average_years, f_ages, recruitment_years, units, discards=discards), place
-    )
+    place, fleets = "reference_points", FleetOptions(held_fleets, fleet_shares, scaling)
+    basis = Basis(stock, average_years, f_ages, recruitment_years, units, discards=discards, fleets=fleets)
+    regime = _steady_regime(fit, basis, place)
     spr = _limits.few_enough(spr, _limits.POINTS, f"{place}, spr")
     shares = _checks.real_labels([spr] if _checks.is_number(spr) else spr, f"{place}, spr", "share")
     if not ((shares > 0) & (shares < 1)).all():
         raise InputError(f"{place}: each spr must be between 0 and 1")
     layout, steady = regime.layout, SteadyState(regime)
-    solved = {f"F{100 * share:g}%": steady.f_at_spr(share) for share in shares}
-    solved |= {"F0.1": steady.f_at_slope(0.1), "Fmax": steady.f_at_slope(0.0)}
+    solved = {f"F{100 * share:g}%": steady.level_at_spr(share) for share in shares}
+    solved |= {"F0.1": steady.level_at_slope(0.1), "Fmax": steady.level_at_slope(0.0)}
     if regime.curve is not None:
-        solved = {"Fmsy": steady.f_at_msy()} | solved
+        solved = {"Fmsy": steady.level_at_msy()} | solved
     target = _checks.choice(target or next(iter(solved)), f"{place}, target", list(solved))
     found = dict(zip(solved, regime.value_of(layout.concatenate(list(solved.values()))), strict=True))
-    missing = [name for name, f in found.items() if not 1.001 * LOWEST_F < f < 0.999 * HIGHEST_F]
-    cautions = [f"There is no {name} from F = {LOWEST_F:g} to {HIGHEST_F:g}, so it is left out." for name in missing]
-    levels = {"unfished": layout.constant(0), "recent": regime.recent_f} | solved
-    points = {name: steady.at(f) for name, f in levels.items() if name not in missing}
+    missing = [name for name, level in found.items() if not 1.001 * LOWEST_F < level < 0.999 * steady.highest]
+    ends = [regime.value_of(steady.f_at(layout.constant(own)))[0] for own in (LOWEST_F, steady.highest) if missing]
+    held = " with the held fleets" * bool(regime.fishery.held)
+    cautions = [
+        f"There is no {name} from F = {ends[0]:.3g} to {ends[1]:.3g}{held}, so it is left out." for name in missing
+    ]
+    levels = {"recent": steady.level_for(regime.recent_f)} | solved
+    points = {"unfished": steady.at(layout.constant(0), with_held=False)}
+    points |= {name: steady.at(level) for name, level in levels.items() if name not in missing}
     table = _estimated(regime, list(points.values()), {"point": list(points), "measure": steady.measures})
     sizes = table["estimate"].xs(regime.size, level="measure")
     if collapsed := list(sizes.index[sizes == 0]):
@@ -182,8 +210,9 @@ def reference_points(
 def _status(regime: Regime, point: Slot, measures: list[str]) -> pd.DataFrame:
     layout, ratios = regime.layout, []
     for series, measure in ((regime.history.size, regime.size), (regime.f_by_year, "f")):
-        ratios.append(layout.product(series, inverse(layout, layout.take(point, measures.index(measure)))))
-    return _estimated(regime, ratios, {"ratio": [f"{regime.size}_ratio", "f_ratio"], "year": regime.years})
+        assessed = layout.take(series, np.arange(regime.assessed_years.size))
+        ratios.append(layout.product(assessed, inverse(layout, layout.take(point, measures.index(measure)))))
+    return _estimated(regime, ratios, {"ratio": [f"{regime.size}_ratio", "f_ratio"], "year": regime.assessed_years})
 
 
 def _with_intervals(ratios: pd.DataFrame) -> pd.DataFrame:

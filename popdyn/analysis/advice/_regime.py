@@ -5,20 +5,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from popdyn import _kernels
-from popdyn._engine import Array, Integers, Slot, Term
+from popdyn._engine import Array, Integers, Slot
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._immutable import place_of
-from popdyn.analysis.advice._conditions import Conditions, FishedYears, weighted
+from popdyn.analysis.advice._conditions import Conditions, Fleets
+from popdyn.analysis.advice._discards import counted_apart, landed_shares
+from popdyn.analysis.advice._f_scale import FScale
+from popdyn.analysis.advice._fishery import FishedYears, Fishery, FleetOptions, over_areas
+from popdyn.inference.sampling._draws import Draws
 from popdyn.models._answers import answers_of
 from popdyn.models._curve import Recent
 from popdyn.models._fit import Fit, solution_of
-from popdyn.models._history import inverse
+from popdyn.models._history import History, inverse, yearly_fishing
+from popdyn.models._labels import label_of, mean_f_basis
 from popdyn.models._model import Model
+from popdyn.models._persistence import Persistence
+from popdyn.models._yearly import mean_f_weights, summed_by_year
 from popdyn.population._stock import Stock
 
 HIGHEST_F = 5.0
+HIGHEST_RATE = float(-np.expm1(-HIGHEST_F))
 _SAM_AVERAGE_YEARS, _SAM_RECRUITMENT_YEARS = 5, 10
 
 
@@ -39,6 +46,8 @@ class Basis(NamedTuple):
     units: str | None
     like_sam: bool = False
     discards: bool = False
+    fleets: FleetOptions = FleetOptions()
+    autocorrelation: float | str = 0.0
 
 
 class Regime:
@@ -47,7 +56,8 @@ class Regime:
     The `usual` conditions hold in all of a projection's years, but for a `first` that is the model's own last year.
     """
 
-    def __init__(self, fit: Fit[Any], basis: Basis, place: str) -> None:
+    def __init__(self, fit: Fit[Any], basis: Basis, place: str, *, beside: "Regime | None" = None) -> None:
+        """`beside` is that of another stock in the same projection."""
         if not isinstance(fit, Fit):
             raise InputError(f"{place}: expected a Fit, got {_checks.describe(fit)}")
         model: Model = fit.model
@@ -59,18 +69,19 @@ class Regime:
         self.units = _checks.choice(basis.units or default, f"{place}, units", ["numbers", "biomass"])
         history = answers_of(model).history(layout, self.stock, self.units == "biomass", place)
         self._counts_discards = _checks.flag(basis.discards, f"{place}, discards")
-        if self._counts_discards and history.with_discards is not None:
-            history = history.with_discards()
-        self.history = history
+        with_discards = history.with_discards() if self._counts_discards and history.with_discards else None
+        as_fitted, history = history, with_discards or history
+        self.history, self._names_held = history, basis.fleets.held is not None
         self.sex_shares = history.sex_shares or layout.constant(np.full(self.stock.sexes, 1 / self.stock.sexes))
         self.size = "abundance" if history.maturity is None else "ssb"
-        self._f_ages = history.f_ages if basis.f_ages is None else _f_ages(basis.f_ages, self.ages, place)
+        self.scale = FScale(layout, history, self.ages, basis.f_ages, place)
         self.like_sam = _checks.flag(basis.like_sam, f"{place}, like_sam")
-        if self.like_sam and history.in_last_year is None:
+        if self.like_sam and history.noise is None:
             raise InputError(f"{place}: like_sam starts from the last year's states, which only a StateSpace model has")
         self.curve = None if self.like_sam else history.curve
         within = history.in_last_year if self.like_sam or history.is_last_year_open else None
         self.start, self.past_years = within or history.after_last_year, self.years[: self.years.size - bool(within)]
+        self.assessed_years = self.years[: self.years.size - history.is_last_year_open]
         self.recent = Recent(
             layout,
             self.years,
@@ -79,14 +90,59 @@ class Regime:
             history.weight,
             layout.take(history.size, np.arange(self.past_years.size)),
             self._recruitment_rows(basis.recruitment_years, place),
+            Persistence(
+                _autocorrelation(basis.autocorrelation, f"{place}, autocorrelation"),
+                Draws(layout, self.solution.point[None], None),
+                place,
+                beside.recent.persistence.normals if beside else {},
+            ),
         )
         self._fished = self._last_fished(isinstance(basis.average_years, tuple | list), place)
-        by_year = layout.sum([weighted(layout, ground.fishing, ground.share) for ground in history.grounds])
-        self.f_by_year, self.recent_f = self._summary(by_year), self._summary(self._fished.mean(layout, by_year))
-        self._check_fished(place)
-        shared = history, self.recent, self._fished, inverse(layout, self.recent_f), self.units
+        self.f_by_year, self.recent_f = self._past_f()
+        self.recent_f_value = self._checked_f(self.recent_f, "there is no fishing mortality", place)
+        self.fishery = Fishery(layout, history, self._fished, basis.fleets, model.fleets, place)
+        self.level_is_f = not (self.fishery.held or self.fishery.scales_rates or self.scale.weighting)
+        self.recent_level = self.scale.unweighted(
+            self.fishery.recent(self.fishery.varied(history.grounds, as_in_the_past=True))
+        )
+        shared = history, self.recent, self._fished, self._fleets(as_fitted, with_discards, place), self.units
         self.usual = Conditions(*shared, self.recent.rows)
         self.first = Conditions(*shared, np.array([self.years.size - 1])) if within else self.usual
+
+    def _past_f(self) -> tuple[Slot, Slot]:
+        """By year, and in the years of the pattern."""
+        layout, history, scale, rows = self.layout, self.history, self.scale, self._fished.rows
+        if scale.ages is None or scale.weighting is None:
+            by_year = over_areas(layout, history.grounds)
+            return scale.unweighted(by_year), scale.unweighted(self._fished.mean(layout, by_year))
+        prefix = f"{self.stock.name}." * (len(self.fit.model.stocks) > 1)
+        weights = mean_f_weights(layout, self.stock, prefix, self.years, scale.ages.tolist())
+        by_year = summed_by_year(layout, layout.product(yearly_fishing(layout, history.grounds), weights))
+        return by_year, layout.scaled(layout.total([layout.take(by_year, rows)]), 1 / rows.size)
+
+    def _fleets(self, as_fitted: History, with_discards: History | None, place: str) -> Fleets:
+        weights = None
+        if self.units == "biomass" and any(fleet.landed_weight is not None for fleet in self._fished.by_fleet):
+            weights = self.value_of(self.recent.mean(as_fitted.weight)).mean(axis=0)
+        shares, self._unknown_shares = landed_shares(as_fitted, self._fished.by_fleet, self.ages, weights)
+        counted = counted_apart(self.layout, as_fitted, with_discards, shares)._asdict()
+        varied, held = (
+            {name: part(grounds) for name, grounds in counted.items() if grounds is not None}
+            for part in (self.fishery.varied, self.fishery.of_held)
+        )
+        level = self.scale.unweighted(self.fishery.recent(varied["catch"]))
+        if self.fishery.is_changed:
+            self._checked_f(level, "the fleets that are to vary have no fishing mortality", place)
+        return Fleets(varied, held, inverse(self.layout, level))
+
+    @property
+    def size_in_words(self) -> str:
+        return label_of(self.size, self.stock, with_unit=False).lower()
+
+    @property
+    def f_label(self) -> str:
+        scale = self.scale
+        return "F (most fished age)" if scale.ages is None else f"Mean F ({mean_f_basis(scale.ages, scale.weighting)})"
 
     def value_of(self, slot: Slot) -> Array:
         return self.layout.value_at(self.solution.point, [slot])[0]
@@ -103,9 +159,11 @@ class Regime:
         if self.like_sam and given is AVERAGE_YEARS:
             given = min(_SAM_AVERAGE_YEARS, self.years.size)
         count = _checks.whole_number(given, f"{place}, average_years", at_least=1)
-        if count > self.years.size:
-            raise InputError(f"{place}: average_years is {count}, but the model has only {self.years.size} years")
-        return np.arange(self.years.size)[-count:]
+        # Without states, an interim year's biology is seldom more than a copy of the year before's.
+        known = self.assessed_years.size if self.history.noise is None else self.years.size
+        if count > known:
+            raise InputError(f"{place}: average_years is {count}, but the model has only {known} years")
+        return np.arange(known)[-count:]
 
     def _last_fished(self, is_span: bool, place: str) -> FishedYears:
         """With a span of years for the averages, those of its years that have a catch."""
@@ -121,28 +179,11 @@ class Regime:
         by_fleet = {fleet: np.intersect1d(years, fished) for fleet, years in own.items()}
         return FishedYears(fished, by_fleet, fished - self.years[0] + has_later_f)
 
-    def _check_fished(self, place: str) -> None:
-        if not self.value_of(self.recent_f)[0] > 1e-14:
-            years, ages = _checks.spans(self.years[self._fished.rows]), "" if self._f_ages is None else " at f_ages"
-            raise InputError(f"{place}: there is no fishing mortality{ages} in {years}")
-
-    def _summary(self, fishing: Slot) -> Slot:
-        """F by year: the highest of any sex and age, or the mean over `f_ages`, of the sum over the seasons."""
-        cells = np.arange(fishing.size).reshape(-1, *fishing.shape[-3:])
-        year, _, sex, age = np.indices(cells.shape)
-        if self._f_ages is not None:
-            weights = np.isin(self.ages, self._f_ages) / (self._f_ages.size * self.stock.sexes)
-            return self.layout.affine(len(cells), [Term(fishing, year, cells, weights)])
-        shape = (len(cells), self.stock.sexes * self.ages.size)
-        yearly = self.layout.affine(shape, [Term(fishing, year * shape[1] + sex * self.ages.size + age, cells)])
-        return self.layout.apply(_kernels.RowMaxima, {"table": yearly}, len(cells))
-
-    def f_of(self, fishing: Array) -> Array:
-        """The same for numbers, by draw, season, sex and age."""
-        yearly = fishing.sum(axis=1)
-        if self._f_ages is None:
-            return yearly.max(axis=(1, 2))
-        return yearly[:, :, np.isin(self.ages, self._f_ages)].mean(axis=(1, 2))
+    def _checked_f(self, f: Slot, fault: str, place: str) -> float:
+        if not (value := float(self.value_of(f)[0])) > 1e-14:
+            years, ages = _checks.spans(self.years[self._fished.rows]), "" if self.scale.ages is None else " at f_ages"
+            raise InputError(f"{place}: {fault}{ages} in {years}")
+        return value
 
     def _recruitment_rows(self, span: tuple[int, int] | None, place: str) -> Integers | None:
         """The years whose recruitment stands for the future's; None where the stock-recruit curve alone does."""
@@ -168,8 +209,7 @@ class Regime:
         return layout.exp(layout.scaled(layout.total([logs]), 1 / rows.size))
 
     def description(self) -> str:
-        ages, years = self._f_ages, self._fished.years
-        f = "that of the most heavily fished age" if ages is None else f"the mean over ages {_checks.spans(ages)}"
+        years = self._fished.years
         recent, fished = (_checks.spans(self.years[rows]) for rows in (self.recent.rows, self._fished.rows))
         parts = [f"Biology is the mean of {recent}, and the pattern of F that of {fished}."]
         if recent != fished and not self.like_sam:
@@ -183,7 +223,7 @@ class Regime:
         if len(self.usual.patterns) > 1:
             parts.append("F at age is the mean over the areas, weighted by their shares without deviations.")
         catch = self.units + ", and includes dead discards" * self._counts_discards
-        return " ".join([*parts, f"F is {f}. Catch is in {catch}."])
+        return " ".join([*parts, *self.fishery.description(), f"F is {self.scale.description()}. Catch is in {catch}."])
 
     def warnings(self) -> list[str]:
         recent = self.years[self.recent.rows]
@@ -193,7 +233,21 @@ class Regime:
             for fleet, years in self.usual.weight_years.items()
             if (older := np.setdiff1d(years, recent)).size
         ]
+        found += self._unknown_shares
         found += self.curve.cautions if self.curve else ()
+        if added := self.history.added_years:
+            found.append(
+                f"The model's years= adds {_checks.spans(self.assessed_years[-added:])} after the last catch, and this "
+                "advice takes it that nothing was caught then. If the catch is only unknown, leave those years out, "
+                "and give the projection a catch or an F for them."
+            )
+        if not self._names_held:
+            found += [
+                f"{place_of(fleet)} is not directed, but its F varies with the rest here. To hold it, give "
+                f"held_fleets=[{fleet.name!r}]."
+                for fleet, years in self._fished.by_fleet.items()
+                if years.size and not fleet.directed
+            ]
         if self.size != "ssb":
             found.append("The stock has no maturity, so its total numbers stand in for spawning biomass.")
         return found
@@ -206,12 +260,9 @@ def chosen_stock(model: Model, name: str | None, place: str) -> Stock:
     return stocks[_checks.choice(name, f"{place}, stock", list(stocks))]
 
 
-def _f_ages(given: Iterable[int], ages: Integers, place: str) -> Integers:
-    chosen = np.sort(_checks.axis_labels(given, f"{place}, f_ages", "age"))
-    if isinstance(given, tuple) and chosen.size == 2 and chosen[1] > chosen[0] + 1:
-        raise InputError(
-            f"{place}, f_ages: write range({chosen[0]}, {chosen[1] + 1}), or a list for those two ages alone"
-        )
-    if chosen.size == 0 or not np.isin(chosen, ages).all():
-        raise InputError(f"{place}, f_ages: they must be among the stock's ages, {_checks.spans(ages)}")
-    return chosen
+def _autocorrelation(given: float | str, place: str) -> float | None:
+    if isinstance(given, str) and given == "estimated":
+        return None
+    if not _checks.is_number(given) or not -1 < float(given) < 1:
+        raise InputError(f"{place}: expected a number between -1 and 1, or 'estimated'; got {_checks.describe(given)}")
+    return float(given)

@@ -24,6 +24,7 @@ from popdyn._layout._part import Arguments, Part, library_class, parameters_of, 
 from popdyn._layout._written import class_name
 from popdyn.models._fit import Fit, solution_of
 from popdyn.population._deviations import Deviations
+from popdyn.population._fleet import Fleet
 
 _TOLERANCE = 1e-9
 
@@ -119,6 +120,10 @@ class _Walk:
         self.visit([function.__defaults__, function.__kwdefaults__, referred])
 
 
+# They have no part in a fit, and readers set them: so a study that began before they did is still the same study.
+_ONLY_FOR_ADVICE = ("directed", "landed_share", "landed_weight")
+
+
 def _used_settings(part: Part) -> Arguments:
     """Without those at their defaults, so that a release which adds an option does not disown a study."""
     kind = library_class(part)
@@ -127,6 +132,7 @@ def _used_settings(part: Part) -> Arguments:
         name: value
         for name, value in settings_of(part).items()
         if not (name in defaults and isinstance(value, str | Real | None) and value == defaults[name])
+        and not (kind is Fleet and name in _ONLY_FOR_ADVICE)
     }
     if type(part) is kind:
         return used

@@ -95,6 +95,7 @@ class FleetReader:
             self._name,
             catch=reading.by_year(self._catch),
             units="biomass",
+            directed=bool(file.directed_fleets[i] == 1),
             weight_at_age=reading.table(self._weights(0, is_weighed)),
             selectivity=selectivity.Blocks(forms) if len(forms) > 1 else self._curves[0].form,
             release=reading.table(self._release) if self._release.any() else None,

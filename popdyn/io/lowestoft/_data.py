@@ -4,6 +4,7 @@ import copy
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from popdyn._layout import _checks
@@ -12,6 +13,8 @@ from popdyn.observations._aggregate_index import AggregateIndex
 from popdyn.observations._survey_at_age import SurveyAtAge
 from popdyn.population._fleet import Fleet
 from popdyn.population._stock import Stock
+
+_ROUNDED_UP = 1.01  # a landed share up to this is 1, in tables that were rounded apart
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -76,8 +79,13 @@ class LowestoftData:
         return Stock((self.title or "stock") if name is None else name, **arguments | changes)
 
     def fleet(self, name: str = "fishery", **changes: Any) -> Fleet:
-        """The fleet that takes the whole catch. `changes` are further arguments of `Fleet`, such as `selectivity`."""
+        """The fleet that takes the whole catch, and knows how much of it is landed if the files say.
+
+        `changes` are further arguments of `Fleet`, such as `selectivity`.
+        """
         arguments: dict[str, Any] = {"catch": self.catch_numbers, "weight_at_age": self.catch_weights}
+        if changes.keys().isdisjoint({"catch", "catch_at_length", "weight_at_age", "landed_share"}):
+            arguments |= landed_parts(self)
         return Fleet(name, **arguments | changes)
 
     def surveys(
@@ -125,3 +133,22 @@ class LowestoftData:
             f"<Lowestoft data {self.title!r}, {_checks.spans(catch.index)}, ages {_checks.spans(catch.columns)}: "
             f"{', '.join(tables)}; indices {list(self.indices)}>"
         )
+
+
+def landed_parts(data: LowestoftData) -> dict[str, Any]:
+    """The arguments of a Fleet that tell its landings from its discards; none if the files show no discards."""
+    share, weights = data.landed_fraction, data.landed_weights
+    if share is None and data.landed_numbers is not None:
+        share = data.landed_numbers / data.catch_numbers.where(data.catch_numbers > 0)
+    if share is None or not (share < 1).to_numpy().any():
+        return {}
+    share = share.mask((share > 1) & (share <= _ROUNDED_UP), 1.0)
+    for table, most, what in ((share, 1.0, "share of the catch that is landed"), (weights, np.inf, "landed weight")):
+        if table is not None and (wrong := np.argwhere(((table < 0) | (table > most)).to_numpy())).size:
+            row, column = wrong[0]
+            _checks.warn(
+                f"year {table.index[row]}, age {table.columns[column]}: the {what} is {table.iloc[row, column]:g}, "
+                "which is not possible, so advice will not give landings and discards apart"
+            )
+            return {}
+    return {"landed_share": share, "landed_weight": weights}

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from popdyn.io._text import refusals_about
+from popdyn.io.lowestoft._data import landed_parts
 from popdyn.io.sam import _folder, _process
 from popdyn.io.sam._config import Config
 from popdyn.io.sam._config_file import read_entries
@@ -41,7 +42,12 @@ def read_sam(folder: PathLike, config: PathLike | None = None, *, encoding: str 
     sds = _process.sds_of_numbers(settings, parameters)
     recruits = _process.recruits(settings, data, parameters, sds[settings.ages[0]])
     stock = _stock(_name(given), settings, data, recruits)
-    fleet = Fleet(CATCH, catch=data.fleets[0].observed, weight_at_age=data.catch_weights(settings.ages))
+    fleet = Fleet(
+        CATCH,
+        catch=data.fleets[0].observed,
+        weight_at_age=data.catch_weights(settings.ages),
+        **landed_parts(data.tables),
+    )
     fishing, survival = _process.fishing(settings, data, parameters), _process.survival(settings, sds)
     sources = Sources(settings, data, weights, parameters).all(fleet)
     parameters.check_held()

@@ -6,14 +6,13 @@ import numpy as np
 
 from popdyn import _kernels
 from popdyn._engine import Array, Graph, Slot
-from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._immutable import place_of
 from popdyn.inference.sampling._draws import Draws
-from popdyn.models._curve import Births, Curve, PerRecruit, Recent, resampled
+from popdyn.models._curve import Births, Curve, PerRecruit, Recent, with_year_to_spare
 from popdyn.models.catch_at_age._dynamics import Dynamics
 from popdyn.models.catch_at_age._equilibrium import balanced
-from popdyn.population._deviations import Deviations
+from popdyn.models.catch_at_age._new_deviations import NewDeviations
 from popdyn.population.ss3 import SPAWNER_PADDING, conventions_of
 
 
@@ -65,9 +64,11 @@ class _CapacityBirths(Births):
         self, dynamics: Dynamics, recent: Recent, draws: Draws, years: int, random: np.random.Generator | None
     ) -> None:
         layout, equilibrium, stock = recent.layout, dynamics.equilibrium, dynamics.stock
-        self._equilibrium, self._lag, self._past = equilibrium, stock.ages[0], recent.years.size
+        self._equilibrium, self._lag, self._past = equilibrium, stock.ages[0], recent.spawners.size
         x = layout.find(dynamics.prefix + ("ssb_depletion" if equilibrium.by_spawners else "depletion")).slot
-        self._spawners, self._x = (np.pad(past, ((0, 0), (0, years))) for past in draws.states([recent.spawners, x]))
+        self._spawners, self._x = (
+            np.pad(past[:, : self._past], ((0, 0), (0, years + 1))) for past in draws.states([recent.spawners, x])
+        )
         density_weight, relief, last_capacity = _density_dependence(dynamics, recent)
         slots = [last_capacity, equilibrium.log_spawners, equilibrium.log_density]
         log_capacity, log_spawners, log_density = draws.values(slots)
@@ -76,35 +77,21 @@ class _CapacityBirths(Births):
         (self._exponent,) = draws.values([dynamics.biology.mortality.exponent])
 
         self._padding = SPAWNER_PADDING * conventions_of(layout).padded_spawners
-        kinds: list[str] = []
-
-        def log_factors(deviations: Deviations | None, past: Slot) -> Array:
-            if deviations is None:
-                return np.zeros((len(unfished), years))
-            _, own_years, sd = layout.shared[deviations, ""]
-            own_years = own_years[own_years >= recent.years[0]]
-            if recent.recruitment_rows is not None:
-                kinds.append(f"deviations like those of {_checks.spans(recent.years[recent.recruitment_rows])}")
-                return resampled(draws.values([past])[0][:, recent.recruitment_rows], years, random)
-            if deviations.weight == 0 and own_years.size:  # free deviations have no sd
-                kinds.append(f"deviations like those of {_checks.spans(own_years)}")
-                return resampled(draws.values([past])[0][:, own_years - recent.years[0]], years, random)
-            if random is None or own_years.size == 0:
-                return np.zeros((len(unfished), years))
-            spread = np.median(draws.values([sd])[0], axis=1, keepdims=True) / np.sqrt(deviations.weight)
-            kinds.append(f"new deviations of sd {np.median(spread):.3g}")
-            return (
-                spread * random.normal(size=(len(unfished), years)) - bool(deviations.bias_correction) * spread**2 / 2
-            )
-
         assert stock.capacity is not None
-        self._multiplier = np.exp(log_factors(stock.recruitment.deviations, dynamics.log_factors)) / unfished
+        of_recruits = NewDeviations(stock.recruitment.deviations, dynamics.log_factors, recent, draws, years, random)
         about_trend = layout.sum([dynamics.log_capacity, dynamics.log_trend], [1.0, -1.0])
-        log_capacity = log_capacity + log_factors(stock.capacity.deviations, about_trend)
-        self._spawner_scale, self._density_scale = (np.exp(-log_capacity - of) for of in (log_spawners, log_density))
+        of_capacity = NewDeviations(stock.capacity.deviations, about_trend, recent, draws, years, random)
+        kinds = " and ".join(own.kind for own in (of_recruits, of_capacity) if own.kind)
         if recent.recruitment_rows is not None and not kinds:
             raise InputError(f"{place_of(stock)}: recruitment_years needs recruitment with deviations")
-        self.description = f"Recruits follow the stock-recruit curve, with {' and '.join(kinds) or 'no deviations'}."
+        self.description = f"Recruits follow the stock-recruit curve, with {kinds or 'no deviations'}."
+        log_factors = of_recruits.log_factors
+        if recent.persistence.is_wanted:
+            log_factors, words = of_recruits.autocorrelated(place_of(stock))
+            self.description += words
+        self._multiplier = np.exp(with_year_to_spare(log_factors)) / unfished
+        log_capacity = log_capacity + with_year_to_spare(of_capacity.log_factors)
+        self._spawner_scale, self._density_scale = (np.exp(-log_capacity - of) for of in (log_spawners, log_density))
 
     def _density(self, year: int, numbers: Array) -> Array:
         return (numbers * self._density_weight).sum(axis=(1, 2)) * self._density_scale[:, year]

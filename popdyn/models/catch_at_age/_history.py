@@ -58,6 +58,7 @@ def history_of(
         total = layout.affine(shape, [term for fleet in here for term in dying[fleet]])
         counted = {fleet: layout.affine(shape, landed[fleet]) for fleet in here}
         in_weight = {fleet: layout.affine(shape, weighed[fleet]) for fleet in here if fleet in weighed}
+        dead = {fleet: layout.affine(shape, dying[fleet]) for fleet in here}
         if not dynamics.is_continuous:
             asked = total
             if projection.pulses is None:
@@ -66,10 +67,11 @@ def history_of(
             else:
                 total = layout.reshape(projection.pulses, shape)
             per_asked = layout.product(inverse(layout, asked), total)
-            counted, in_weight = (
-                {fleet: layout.product(own, per_asked) for fleet, own in each.items()} for each in (counted, in_weight)
+            counted, in_weight, dead = (
+                {fleet: layout.product(own, per_asked) for fleet, own in each.items()}
+                for each in (counted, in_weight, dead)
             )
-        return Ground(total, counted, areas.usual(layout, place) if areas else None, in_weight)
+        return Ground(total, counted, areas.usual(layout, place) if areas else None, in_weight, dead)
 
     def with_discards() -> History:
         fates = {fleet: [own.with_discards() for own in by_sex] for fleet, by_sex in projection.fates.items()}
