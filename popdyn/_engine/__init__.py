@@ -5,7 +5,7 @@ from popdyn._engine._graph import Array, Graph, Integers, Rows, Slot, Step, Term
 from popdyn._engine._meeting import separate_sets
 from popdyn._engine._plan import Plan
 from popdyn._engine._reach import Group, Section
-from popdyn._engine._sections import SectionPrograms
+from popdyn._engine._sections import Programs
 from popdyn._engine._workspace import Binding, Coordinates, Workspace
 
 __all__ = [
@@ -16,9 +16,9 @@ __all__ = [
     "Group",
     "Integers",
     "Plan",
+    "Programs",
     "Rows",
     "Section",
-    "SectionPrograms",
     "Slot",
     "Step",
     "Term",

@@ -53,7 +53,10 @@ class Step:
 
     @property
     def inputs(self) -> list[Slot]:
-        return _flatten(self.reads.values())
+        """Planning asks for these many times."""
+        if (found := self.__dict__.get("_inputs")) is None:
+            found = self.__dict__["_inputs"] = _flatten(self.reads.values())
+        return found
 
     def bind(self, bindings: Mapping[Slot, Binding]) -> "_kernels.Stage":
         ports = {

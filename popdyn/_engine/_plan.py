@@ -1,7 +1,9 @@
 """Plan: the quickest way to an objective's value and gradient, worked out once for all its programs."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
@@ -10,10 +12,11 @@ from popdyn._engine._graph import Array, Binding, Graph, Slot, Step
 from popdyn._engine._merging import merged_steps
 from popdyn._engine._reach import Reach
 from popdyn._engine._schedule import eager_passes, shared_memory
-from popdyn._engine._sections import SectionPrograms
+from popdyn._engine._sections import Bound, Programs
 from popdyn._engine._workspace import Coordinates, Memory, aligned_zeros, in_lines
 
 SMALLEST_SHARED = 512  # cells; smaller slots keep their own memory, which one sweep clears
+_WORTH_SHARING = 32  # times that, in all
 
 
 class Plan:
@@ -39,21 +42,24 @@ class Plan:
         self._passes = eager_passes(self._steps)
         written = (slot for step in steps for slot in step.writes.values() if slot.active and slot is not target)
         sizes = {slot: self._size(slot) for slot in written if slot.size >= SMALLEST_SHARED}
+        sizes = sizes if sum(sizes.values()) >= _WORTH_SHARING * SMALLEST_SHARED else {}
         self._shared = shared_memory(self._passes, sizes)
         self._own = {slot: self._size(slot) for slot in [target, *used] if slot not in sizes and slot.active}
         self._own.setdefault(target, self._size(target))
-        self._constants = {slot: aligned_zeros(self._size(slot)) for slot in used if not slot.active}
-        for slot, memory in self._constants.items():
-            self._shaped(slot, memory)[...] = slot.start
+        constants = {slot: self._size(slot) for slot in used if not slot.active}
+        memory, unread = aligned_zeros(sum(constants.values())), aligned_zeros(max(constants.values(), default=0))
+        starts = accumulate(constants.values(), initial=0)
+        self._constants = {slot: (memory[start:], unread) for slot, start in zip(constants, starts, strict=False)}
+        for slot, (values, _) in self._constants.items():
+            self._shaped(slot, values)[..., : slot.shape[-1]] = slot.start
 
     def _size(self, slot: Slot) -> int:
-        return int(np.prod(self._padded[slot])) if slot in self._padded else in_lines(slot.size)
+        return math.prod(self._padded[slot]) if slot in self._padded else in_lines(slot.size)
 
-    def _shaped(self, slot: Slot, memory: Array, *, whole: bool = False) -> Array:
-        if slot not in self._padded:
-            return memory[: slot.size].reshape(slot.shape)
-        rows = memory[: self._size(slot)].reshape(self._padded[slot])
-        return rows if whole else rows[:, : slot.shape[1]]
+    def _shaped(self, slot: Slot, memory: Array) -> Array:
+        """With any padding."""
+        shape = self._padded.get(slot, slot.shape)
+        return memory[: math.prod(shape)].reshape(shape)
 
     def _for_padding(self, step: Step) -> Step:
         """A linear stage works on the whole memory of its slots, so its cells are numbered anew."""
@@ -74,40 +80,48 @@ class Plan:
         ]
         return replace(step, constants={"offset": offset, "entries": entries})
 
-    def _bindings(self, cells: dict[Slot, tuple[Array, Array]], whole: bool) -> dict[Slot, Binding]:
-        found = {}
-        for slot, pair in cells.items():
-            value, adjoint = (self._shaped(slot, part, whole=whole) for part in pair)
-            found[slot] = Binding(value, adjoint, slot.active, slot in self._read)
-        return found
+    def _bindings(self, cells: dict[Slot, tuple[Array, Array]]) -> dict[Step, dict[Slot, Binding]]:
+        """For each step. A linear one gets the padding too."""
+        whole = {
+            slot: Binding(self._shaped(slot, value), self._shaped(slot, adjoint), slot.active, slot in self._read)
+            for slot, (value, adjoint) in cells.items()
+        }
+        trimmed = dict(whole)
+        for slot in self._padded:
+            value, adjoint, *flags = whole[slot]
+            trimmed[slot] = Binding(value[:, : slot.shape[1]], adjoint[:, : slot.shape[1]], *flags)
+        return {step: whole if step.kernel == "Affine" else trimmed for step in self._steps}
 
-    def _with_constants(self, memory: Memory) -> dict[Slot, tuple[Array, Array]]:
-        unread = aligned_zeros(max(map(len, self._constants.values()), default=0))
-        return {slot: (values, unread) for slot, values in self._constants.items()} | memory.cells
+    def _target_in(self, memory: Memory) -> Binding:
+        value, adjoint = (self._shaped(self._target, part) for part in memory.cells[self._target])
+        return Binding(value, adjoint, self._target.active)
 
     @cached_property
     def reach(self) -> Reach:
         return Reach(self._steps, self._coordinates)
 
-    def new_sections(self) -> SectionPrograms:
-        memory = Memory(self._coordinates, self._own | {slot: self._size(slot) for slot, _ in self._shared.offsets})
-        bindings, whole = (self._bindings(self._with_constants(memory), is_whole) for is_whole in (False, True))
-        by_step = {step: whole if step.kernel == "Affine" else bindings for step in self._steps}
-        return SectionPrograms(self.reach, self._passes, memory, by_step, bindings[self._target])
-
-    def new_program(self) -> "_kernels.Program":
+    def new_programs(self) -> Programs:
+        """The sections need every value kept. Unless it shares memory, the whole program does that too."""
         memory, shared = Memory(self._coordinates, self._own), aligned_zeros(self._shared.size)
-        cells = self._with_constants(memory)
+        cells = self._constants | memory.cells
         for (slot, is_adjoint), offset in self._shared.offsets.items():
             if is_adjoint:
                 cells[slot] = shared[self._shared.offsets[slot, False] :], shared[offset : offset + self._size(slot)]
-        bindings, whole = (self._bindings(cells, is_whole) for is_whole in (False, True))
-        bindings[self._target].value[...] = self._target.start
-        stages = {step: step.bind(whole if step.kernel == "Affine" else bindings) for step in self._steps}
+        bindings, target = self._bindings(cells), self._target_in(memory)
+        target.value[...] = self._target.start
+        stages = {step: step.bind(own) for step, own in bindings.items()}
         passes: list[tuple[_kernels.Stage, bool]] = [(memory.transform, False)]
         for (step, is_reverse), to_clear in zip(self._passes, self._shared.to_clear, strict=True):
-            passes += [*((_kernels.Clear(cells[slot][1]), True) for slot in to_clear), (stages[step], is_reverse)]
-        return memory.program(list(stages.values()), bindings[self._target], [*passes, (memory.transform, True)])
+            passes += [(_kernels.Clear(cells[slot][1]), True) for slot in to_clear]
+            passes.append((stages[step], is_reverse))
+        whole = memory.program(list(stages.values()), target, [*passes, (memory.transform, True)])
+        if self._shared.size:
+            return Programs(whole, self._passes, self._without_sharing)
+        return Programs(whole, self._passes, lambda: Bound(self.reach, memory, target, bindings, stages))
+
+    def _without_sharing(self) -> Bound:
+        memory = Memory(self._coordinates, self._own | {slot: self._size(slot) for slot, _ in self._shared.offsets})
+        return Bound(self.reach, memory, self._target_in(memory), self._bindings(self._constants | memory.cells), {})
 
 
 def _takes_padding(step: Step) -> bool:

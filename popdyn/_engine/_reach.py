@@ -47,11 +47,11 @@ class Reach:
         roots = coordinates.roots
         self._count = len(roots)
         self._root_at = np.searchsorted(np.cumsum([root.size for root in roots]), coordinates.cells, side="right")
-        self.behind_slot = {root: 1 << i for i, root in enumerate(roots) if root.active}
+        self._behind_slot = {root: 1 << i for i, root in enumerate(roots) if root.active}
         behind, inputs = [], [step.inputs for step in steps]
         for step, own in zip(steps, inputs, strict=True):
-            behind.append(_union(self.behind_slot, own))
-            self.behind_slot.update(dict.fromkeys(step.writes.values(), behind[-1]))
+            behind.append(_union(self._behind_slot, own))
+            self._behind_slot.update(dict.fromkeys(step.writes.values(), behind[-1]))
         # A stage's adjoints change with any root that reaches a stage, from there on, that is not linear.
         felt, felt_by_slot = [], dict[Slot, int]()
         for step, own, roots_behind in zip(steps[::-1], inputs[::-1], behind[::-1], strict=True):
@@ -77,6 +77,11 @@ class Reach:
         forward = is_moved @ self._reaches
         return forward, forward | ((is_moved @ self._is_felt) & (is_row @ self._reaches))
 
+    def unwanted(self, step: Step, rows: int, least_size: int) -> tuple[Slot, ...]:
+        """Its inputs, of that size or more, whose adjoints lead to none of these roots."""
+        large = (slot for slot in step.inputs if slot.start.size >= least_size and slot.active)
+        return () if step.kernel == "Affine" else tuple(x for x in large if not self._behind_slot.get(x, 0) & rows)
+
     def held_places(self, section: Section) -> Integers:
         return np.flatnonzero(~self._flags([section.moved])[0][self._root_at])
 
@@ -86,14 +91,14 @@ class Reach:
         work = float(sum(self._work @ flags for flags in self.stages_of(*roots))) / 2
         return Section(*roots, work / self._whole) if uses * (self._whole - work) > self._overhead else None
 
-    def groups(self, chosen: Integers) -> list[Group]:
-        """Each gives its own rows of the Hessian, and those of the groups after it."""
+    def groups(self, chosen: Integers, others: Integers) -> list[Group]:
+        """Each gives its own rows of the Hessian, those of the groups after it, and those of the `others`."""
         found, is_left, saved = list[Group](), np.ones(chosen.size, dtype=bool), 0.0
         for roots in self._alike(self._root_at[chosen]):
             is_own = np.zeros(self._count, dtype=bool)
             is_own[roots] = True
             positions = np.flatnonzero(is_own[self._root_at[chosen]])
-            if section := self.section(chosen[positions], chosen[is_left], positions.size):
+            if section := self.section(chosen[positions], np.append(chosen[is_left], others), positions.size):
                 saved += positions.size * (1 - section.share) * self._whole
             found.append(Group(positions, section))
             is_left[positions] = False

@@ -50,6 +50,17 @@ def hessian(
     return _kernels.symmetrised(rows, chosen, ranks)
 
 
+def rough_columns(objective: Surface, point: Array, chosen: Integers, others: Integers) -> tuple[Array, Array]:
+    """Among the chosen coordinates, and between them and the others."""
+    if (own := objective.own_hessian(point, True)) is not None:
+        return own[np.ix_(chosen, chosen)], own[np.ix_(chosen, others)]
+    (groups, ranks), rows = objective.groups(chosen, others), np.empty((chosen.size, point.size))
+    _fill(
+        rows, objective, point, chosen, groups, _RELATIVE_STEP * objective.parameters.typical_sizes(point)[chosen], True
+    )
+    return _kernels.symmetrised(rows, chosen, ranks), rows[:, others]
+
+
 def _shortened(steps: Array, curvatures: Array) -> Array:
     by_curvature = _STEP_IN_STANDARD_ERRORS / np.sqrt(np.abs(curvatures) + 1e-300)
     return np.minimum(np.maximum(by_curvature, 1e-4 * steps), steps)

@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from popdyn import _kernels
-from popdyn._engine import Array, Group, Integers, Plan, Section, SectionPrograms, Slot, separate_sets
+from popdyn._engine import Array, Group, Integers, Plan, Programs, Section, Slot, separate_sets
 from popdyn._layout._checks import InputError
 from popdyn._layout._layout import Layout
 
 Result = TypeVar("Result")
 
+_NONE = np.zeros(0, dtype=int)
 _STEPS_OF_A_DESCENT = 10  # counted as Hessians' columns are, each of which a fit takes about five times
 
 
@@ -28,8 +29,8 @@ class Surface(_kernels.Evaluator):
         self.layout = layout
         self.parameters = layout.parameters
         self._target = layout.objective if target is None else target
-        self._idle_sections: list[SectionPrograms] = []
-        self._groups: dict[bytes, tuple[list[Group], Integers]] = {}
+        self._programs: dict[_kernels.Program, Programs] = {}  # by the whole objective's, which a thread borrows
+        self._groups: dict[tuple[bytes, bytes], tuple[list[Group], Integers]] = {}
         self._sections: dict[tuple[bytes, bool], Section | None] = {}
         self._sets: dict[bytes, Integers] = {}
 
@@ -40,10 +41,13 @@ class Surface(_kernels.Evaluator):
     def names(self) -> list[str]:
         return list(self.parameters.names)
 
-    def groups(self, chosen: Integers) -> tuple[list[Group], Integers]:
-        """For the Hessian among these coordinates: the groups of its columns, and the rank of each column's group."""
-        if (key := chosen.tobytes()) not in self._groups:
-            groups, ranks = self._plan.reach.groups(chosen), np.zeros(chosen.size, dtype=int)
+    def groups(self, chosen: Integers, others: Integers = _NONE) -> tuple[list[Group], Integers]:
+        """For the Hessian among these coordinates: the groups of its columns, and the rank of each column's group.
+
+        Every column also gives its rows for the `others`.
+        """
+        if (key := (chosen.tobytes(), others.tobytes())) not in self._groups:
+            groups, ranks = self._plan.reach.groups(chosen, others), np.zeros(chosen.size, dtype=int)
             for rank, group in enumerate(groups):
                 ranks[group.positions] = rank
             self._groups[key] = groups, ranks
@@ -85,14 +89,7 @@ class Surface(_kernels.Evaluator):
         """Calls it with a program that no other thread is using, and the arguments."""
         if section is None:
             return self._call(function, *arguments)
-        try:
-            programs = self._idle_sections.pop()
-        except IndexError:
-            programs = self._plan.new_sections()
-        try:
-            return function(programs[section], *arguments)
-        finally:
-            self._idle_sections.append(programs)
+        return self._call(lambda whole: function(self._programs[whole][section], *arguments))
 
     def own_hessian(self, point: Array, rough: bool) -> Array | None:
         """If there is a quicker way to it than differences of the gradient."""
@@ -119,7 +116,9 @@ class Surface(_kernels.Evaluator):
     _check = check  # the Evaluator calls it when a value is not finite
 
     def _new_program(self) -> "_kernels.Program":
-        return self._plan.new_program()
+        programs = self._plan.new_programs()
+        self._programs[programs.whole] = programs
+        return programs.whole
 
     @cached_property
     def _plan(self) -> Plan:

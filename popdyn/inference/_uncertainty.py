@@ -33,14 +33,14 @@ def parameter_table(parameters: ParameterSet, minimum: Minimum) -> pd.DataFrame:
     at_bound[free], fixed[free] = (trial.point == parameters.lower) | (trial.point == parameters.upper), False
     flat = np.isin(parameters.all_names, minimum.flat) if minimum.flat else np.zeros(size, dtype=bool)
     numbers = np.array([estimate, error, parameters.all_lower, parameters.all_upper])
-    return _table(numbers, np.array([at_bound, flat, fixed]), parameters.index.copy())
+    return _table(numbers, np.array([at_bound, flat, fixed]), parameters.index.view())
 
 
 def _table(numbers: Array, flags: NDArray[np.bool_], index: "pd.Index[str]") -> pd.DataFrame:
     """The usual constructor takes a fifth as long as a small fit. pandas 3 has a quicker one."""
     if _from_blocks is None:
         return pd.DataFrame(dict(zip(_HEADINGS, [*numbers, *flags], strict=True)), index)
-    return _from_blocks([(numbers, np.arange(4)), (flags, np.arange(4, 7))], index, _HEADINGS.copy())
+    return _from_blocks([(numbers, np.arange(4)), (flags, np.arange(4, 7))], index, _HEADINGS.view())
 
 
 @single_threaded_blas()

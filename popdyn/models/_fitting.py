@@ -21,6 +21,7 @@ from popdyn.inference.laplace._marginal import minimise_marginal
 from popdyn.inference.search._descent import descend, steps_from_near
 from popdyn.inference.search._minimum import Minimum, approach, minimise
 from popdyn.inference.search._probes import better_on_a_bound
+from popdyn.inference.search._recent import remembering
 from popdyn.inference.search._restarts import Found, best_of, distinct_minima, is_clearly_lower
 from popdyn.inference.search._scale import best_factor, levelled, rescaled, smaller_stocks, with_implied
 from popdyn.inference.search._search import DEFAULT_METHOD, NEWTON_FIRST
@@ -67,6 +68,7 @@ class Problem:
 
 
 @single_threaded_blas()
+@remembering()
 def minima_from(problem: Problem, start: Array, starts: int, seed: int, method: str, limit: int) -> list[Found]:
     """The given start, and dithered ones. A bound that proves better than the best minimum becomes one more.
 

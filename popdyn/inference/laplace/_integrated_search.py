@@ -19,6 +19,7 @@ from popdyn.inference.laplace._at_point import nudged, split_at
 from popdyn.inference.laplace._states import IntegralStep
 from popdyn.inference.search._minimum import Minimum, judge, minimise
 from popdyn.inference.search._newton import Trial, curvature_at, gradient_tolerance
+from popdyn.inference.search._recent import remember
 from popdyn.inference.search._search import NEWTON_FIRST
 
 _USUAL_SD = 0.25  # of an observation, in the guess at the curvature
@@ -98,7 +99,8 @@ def _finished(objective: Surface, point: Array, iterations: int) -> Minimum | No
     slopes = objective.slopes(first.point, np.arange(point.size), nudged(objective.layout, first.point, _STEP), None)
     if not (np.isfinite(slopes).all() and np.isfinite(first.value)):
         return None
-    curvature, free = curvature_at(objective, first, (slopes + slopes.T) / 2), ~first.held
+    matrix = remember(objective, first.point, np.arange(point.size), (slopes + slopes.T) / 2)
+    curvature, free = curvature_at(objective, first, matrix), ~first.held
     root = curvature.inverse_root
     error = root.T @ (slopes - slopes.T)[np.ix_(free, free)] @ root
     if not curvature.has_minimum or np.abs(error).max(initial=0.0) > _HESSIAN_ERROR:

@@ -23,6 +23,18 @@ def shifted_factor(matrix: Array, shift: float) -> Array | None:
     return None if failure else np.asarray(factor)
 
 
+def _inverse_factor(matrix: Array, least: float) -> Array | None:
+    """The inverse of the upper Cholesky factor, if every eigenvalue is above the `least`."""
+    if matrix.size == 0:
+        return matrix
+    factor, failure = scipy.linalg.lapack.dpotrf(matrix.T)
+    if failure:
+        return None
+    inverse = np.asarray(scipy.linalg.lapack.dtrtri(factor, overwrite_c=True)[0], dtype=float)
+    # The sum of its squares is that of 1 / eigenvalue, which nearly always settles it.
+    return inverse if np.vdot(inverse.T, inverse.T) < 1 / least or shifted_factor(matrix, -least) is not None else None
+
+
 class Curvature:
     """A Hessian, scaled to a unit diagonal. Where it is not positive definite, steps use |eigenvalue|."""
 
@@ -33,7 +45,8 @@ class Curvature:
         self._is_inert = diagonal < least
         self._scale = np.sqrt(np.maximum(diagonal, 1e-4 * least))
         self._scaled = hessian / (self._scale * self._scale[:, None])
-        self.is_definite = diagonal.size == 0 or shifted_factor(self._scaled, -self._flat) is not None
+        self._inverse_factor = _inverse_factor(self._scaled, self._flat)
+        self.is_definite = self._inverse_factor is not None
 
     @property
     def has_minimum(self) -> bool:
@@ -55,10 +68,8 @@ class Curvature:
     @cached_property
     def inverse_root(self) -> Array:
         """L, with L L' the inverse of the Hessian."""
-        if self._scale.size == 0:
-            return np.zeros((0, 0))
-        if self.is_definite:
-            return np.asarray(scipy.linalg.lapack.dtrtri(self._root)[0], dtype=float) / self._scale[:, None]
+        if self._inverse_factor is not None:
+            return self._inverse_factor / self._scale[:, None]
         return self._root.T / (self._root**2).sum(axis=1) / self._scale[:, None]
 
     def made_definite(self) -> Array:

@@ -5,9 +5,9 @@ import scipy
 
 from popdyn._engine import Array, Integers
 from popdyn.inference import _progress
-from popdyn.inference._hessian import hessian
 from popdyn.inference._surface import Surface
 from popdyn.inference.search._curvature import shifted_factor
+from popdyn.inference.search._recent import NEARBY, SAME_PLACE, rough_hessian
 
 _LONGEST_STEP, _WIDEST_SPREAD = 1.0, 0.1  # in typical sizes; the second stands for a flatter curvature
 _LEAST_DAMPING = 1e-4
@@ -34,8 +34,8 @@ def descend(
     parameters, steps, run = objective.parameters, 0, _first_run(chosen.size)
     limits = {"chosen": chosen, "lower": parameters.lower[chosen], "upper": parameters.upper[chosen]}
     aims = {"gradient_aim": _GRADIENT_AIM, "fall_aim": 0.0 if exactly else _NEAR_ENOUGH}
-    for _ in range(_MOST_HESSIANS):
-        sizes, matrix = parameters.typical_sizes(point)[chosen], hessian(objective, point, chosen, rough=True)
+    for within in (NEARBY, *[SAME_PLACE] * (_MOST_HESSIANS - 1)):
+        sizes, matrix = parameters.typical_sizes(point)[chosen], rough_hessian(objective, point, chosen, within)
         if not np.isfinite(matrix).all():
             break
         inverse, own_variance = _damped_inverse(matrix, sizes)
@@ -51,7 +51,7 @@ def descend(
         steps, run = steps + used, 2 * run
         if _progress.is_shown():
             _progress.advance(objective.value(point))
-        if has_arrived or used < 3 or steps >= max_steps:
+        if has_arrived or (used < 3 and within == SAME_PLACE) or steps >= max_steps:
             return point, steps, has_arrived
     return point, steps, False
 
@@ -62,6 +62,17 @@ def _damped_inverse(matrix: Array, sizes: Array) -> tuple[Array, Array]:
     root = np.sqrt(own_variance)
     scales = root * root[:, None]
     scaled, damping = matrix * scales, _LEAST_DAMPING
-    while shifted_factor(scaled, damping) is None:
-        damping = max(3 * damping, 1e-2)
-    return scipy.linalg.lapack.dpotri(shifted_factor(scaled, 2 * damping), overwrite_c=True)[0].T * scales, own_variance
+    inverse = _shifted_inverse(scaled, 2 * damping)
+    # The trace is the sum of 1 / eigenvalue. If that is small, half the damping would also do.
+    if inverse is None or not inverse.trace() < 1 / damping:
+        too_little = np.abs(scaled).max() - 1  # as the diagonal is at most 1
+        while damping < too_little or shifted_factor(scaled, damping) is None:
+            damping = max(3 * damping, 1e-2)
+        inverse = inverse if damping == _LEAST_DAMPING else _shifted_inverse(scaled, 2 * damping)
+    assert inverse is not None
+    return inverse * scales, own_variance
+
+
+def _shifted_inverse(matrix: Array, shift: float) -> Array | None:
+    factor = shifted_factor(matrix, shift)
+    return None if factor is None else scipy.linalg.lapack.dpotri(factor, overwrite_c=True)[0].T

@@ -164,12 +164,12 @@ def _with_flat_held(
 def _idle_at_bounds(objective: Surface, trial: Trial) -> list[int]:
     """Those that only rounding error holds on their bounds: the objective is the same at their start."""
     start, found = objective.parameters.start, list[int]()
-    if not trial.held.any():
-        return found
-    for i in np.flatnonzero(trial.held & (np.abs(trial.gradient) < 1e-9) & (trial.point != start)):
+    for i in trial.held.nonzero()[0].tolist():
+        if not abs(trial.gradient[i]) < 1e-9 or trial.point[i] == start[i]:
+            continue
         moved = np.where(np.arange(start.size) == i, start, trial.point)
         if abs(Trial.at(objective, moved).value - trial.value) < trial.rounding / 1000:
-            found.append(int(i))
+            found.append(i)
     return found
 
 

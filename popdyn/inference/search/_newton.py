@@ -12,6 +12,7 @@ from popdyn.inference import _progress
 from popdyn.inference._hessian import hessian
 from popdyn.inference._surface import Surface
 from popdyn.inference.search._curvature import Curvature
+from popdyn.inference.search._recent import remember, rough_hessian
 
 _GRADIENT_TOLERANCE = 1e-6
 _NEGLIGIBLE_STEP = 1e-5  # in typical sizes
@@ -65,7 +66,8 @@ def polish(objective: Surface, trial: Trial, max_steps: int) -> tuple[Trial, Cur
     Between Hessians, BFGS updates keep the last one current, until the poor steps have cost a fair part of a new one.
     """
     is_exact, patience = trial.max_gradient < gradient_tolerance(objective) / 10, 1 + trial.point.size // 20
-    matrix, steps, poor_steps = hessian(objective, trial.point, rough=not is_exact), 0, 0
+    every, steps, poor_steps = np.arange(trial.point.size), 0, 0
+    matrix = hessian(objective, trial.point) if is_exact else rough_hessian(objective, trial.point, every)
     while steps < max_steps and np.isfinite(matrix).all():
         _progress.advance(trial.value)
         curvature = curvature_at(objective, trial, matrix)
@@ -73,6 +75,7 @@ def polish(objective: Surface, trial: Trial, max_steps: int) -> tuple[Trial, Cur
         if better is None and is_exact:
             better = _leave_saddle(objective, trial, curvature) or _cross_valley(objective, trial, matrix)
             if better is None:
+                remember(objective, trial.point, every, matrix)
                 return trial, curvature, steps
         if better is None:
             matrix, is_exact, poor_steps = hessian(objective, trial.point, previous=matrix), True, 0

@@ -11,6 +11,7 @@ from popdyn.inference import _progress
 from popdyn.inference._hessian import hessian
 from popdyn.inference._surface import Surface
 from popdyn.inference.search._descent import descend
+from popdyn.inference.search._recent import rough_hessian
 
 DEFAULT_METHOD = "L-BFGS-B"
 NEWTON_FIRST = "newton steps, then l-bfgs-b"
@@ -32,7 +33,7 @@ class _ScaledProblem:
     def __init__(self, objective: Surface, point: Array, chosen: Integers) -> None:
         self._objective, self._origin, self._chosen = objective, point, chosen
         parameters = objective.parameters
-        curvature = np.abs(np.diag(hessian(objective, point, chosen, rough=True)))
+        curvature = np.abs(np.diag(rough_hessian(objective, point, chosen)))
         curvature[~np.isfinite(curvature)] = 0.0  # next to a point with no value; the typical size then serves
         self._unit = np.minimum(1 / np.sqrt(curvature + 1e-300), parameters.typical_sizes(point)[chosen])
         self._lowest, self._highest = parameters.lower[chosen], parameters.upper[chosen]

@@ -308,8 +308,8 @@ class CatchAtAge(Model):
         """Tight catches tie each rate to every other parameter, which is slow to search. So solve for rates first."""
         rates = [self._layout.parameters.uses[name] for name in self._layout.implied]
         is_possible = self.fishing != "continuous" and not self._has_penalty and all(use.free.all() for use in rates)
-        is_tied = any(features_of(fleet)[feature] for fleet in self.fleets for feature in _ONLY_ESTIMATED)
-        return self._with_solved_rates if rates and is_possible and not is_tied else self
+        ties = (features_of(fleet)[feature] for fleet in self.fleets for feature in _ONLY_ESTIMATED)
+        return self._with_solved_rates if rates and is_possible and not any(ties) else self
 
 
 def _discard_years(data: list[DataSource]) -> dict[Fleet, Integers]:
