@@ -26,6 +26,7 @@ from popdyn.inference.search._restarts import Found, best_of, distinct_minima, i
 from popdyn.inference.search._scale import best_factor, levelled, rescaled, smaller_stocks, with_implied
 from popdyn.inference.search._search import DEFAULT_METHOD, NEWTON_FIRST
 from popdyn.inference.search._shapes import OtherShape, lower_points, other_shapes, shape_places
+from popdyn.inference.search._unphased import is_far, lowest_without_phases, may_be_misled, patience
 
 _MOST_PROBINGS, _MOST_RESHAPINGS = 3, 8
 _LONG_FALL = 100.0  # in the objective, for each parameter: a start some fifteen standard errors off in every one
@@ -133,22 +134,45 @@ def _tries_from(problem: Problem, point: Array, method: str, limit: int, *, is_a
     """Newton steps get the first try in place of the default minimiser, which starts afresh if that try is in doubt."""
     if method != DEFAULT_METHOD.lower():
         return [_searched(problem, point, method, limit)]
-    first = _searched(problem, point, NEWTON_FIRST, limit)
-    if first.iterations >= limit or not _is_in_doubt(problem, point, first, is_alone):
-        return [first]
+    if may_be_misled(problem.objective) and not problem.random_effects:
+        first = _with_and_without_phases(problem, point, limit)
+        if first.iterations >= limit or not _has_failed(problem, first):
+            return [first]
+    else:
+        first = _searched(problem, point, NEWTON_FIRST, limit)
+        if first.iterations >= limit or not _is_in_doubt(problem, point, first, is_alone):
+            return [first]
     return _worth_showing(problem, [first, _searched(problem, point, method, limit - first.iterations)])
+
+
+def _with_and_without_phases(problem: Problem, start: Array, limit: int) -> Minimum:
+    """The phases come first. They stand alone unless they started far off, got lost or failed."""
+    objective = problem.objective
+    phased = _searched(problem, start, NEWTON_FIRST, min(limit, patience(start.size)))
+    has_failed = _has_failed(problem, phased)
+    if not _can_go_on(phased, limit) or not (has_failed or is_far(objective, start, phased.trial.point)):
+        return phased
+    with suppress(NoValue):
+        point, steps = lowest_without_phases(objective, start, phased.trial.point, limit - phased.iterations)
+        if has_failed or is_clearly_lower(objective.value(point), phased):
+            return best_of([_searched(problem, point, NEWTON_FIRST, limit, max(phased.iterations + steps, 1)), phased])
+    return phased
+
+
+def _has_failed(problem: Problem, minimum: Minimum) -> bool:
+    """A curve that ends flat has not: it gets its own second look."""
+    if not minimum.faults:
+        return False
+    of_curves = {problem.layout.parameters.names[place] for place in shape_places(problem.layout)}
+    return not (minimum.is_settled and len(minimum.faults) == 1 and of_curves.issuperset(minimum.flat))
 
 
 def _is_in_doubt(problem: Problem, start: Array, minimum: Minimum, is_alone: bool) -> bool:
     """Curvature at a far start is no guide. The steps from one are slow to arrive, or they throw weakly determined
     parameters onto bounds, where a higher minimum may hold them. Other starts would show that; a lone one cannot.
-
-    A curve that ends flat gets its own second look.
     """
-    layout = problem.layout
     if minimum.faults:
-        of_curves = {layout.parameters.names[place] for place in shape_places(layout)}
-        return not (minimum.is_settled and len(minimum.faults) == 1 and of_curves.issuperset(minimum.flat))
+        return _has_failed(problem, minimum)
     if minimum.iterations > steps_from_near(start.size):
         return True
     if not (is_alone and minimum.trial.held.any()):
