@@ -14,6 +14,7 @@ from popdyn._layout._checks import InputError
 from popdyn._layout._domain import Domain
 from popdyn._layout._parameter import Parameter, Scalar, cells_of
 from popdyn._layout._parameter_set import ParameterSet, ParameterUse
+from popdyn._layout._part import Part
 
 IntervalScale = Literal["identity", "log", "logit"]
 Axes = Mapping[str, Sequence[Any] | np.ndarray[Any, Any]]
@@ -79,6 +80,8 @@ class Layout(Graph):
         self._pooled: dict[str, Slot] = {}  # a quicker way to the sum of several components, by each one's name
         self.comparisons: dict[str, Comparison] = {}
         self.shared: dict[Any, Any] = {}  # what parts that are used twice have already laid out
+        # While one year is being laid out, this gives that year's cell of a value that changes.
+        self.in_this_year: Callable[[Any, str, Domain], Slot] | None = None
         self.made_for: dict[Parameter, Hashable] = {}  # what a Parameter that the user did not write belongs to
         # For each parameter that is a set of Deviations: their sd, and whether they sum to zero.
         self.deviations: dict[str, tuple[Slot, bool]] = {}
@@ -126,17 +129,21 @@ class Layout(Graph):
             self.add_component(f"prior on {use.name}", parameter.prior._score(self, use.slot))
         return use.slot
 
-    def scalar(self, value: Scalar, role: str, domain: Domain) -> Slot:
+    def scalar(self, value: Scalar | Part, role: str, domain: Domain) -> Slot:
         if isinstance(value, Parameter):
             return self.parameter(value, role, domain)
+        if isinstance(value, Part):
+            if self.in_this_year is None:
+                raise InputError(f"{role}: it cannot be {type(value).__name__} in this model")
+            return self.in_this_year(value, role, domain)
         if not domain.admits(value):
             raise InputError(f"{role}: {value:g} is not possible; it must be {domain}")
         return self.constant(value)
 
-    def scalars(self, values: Mapping[int, Scalar], role: str, domain: Domain) -> Slot:
+    def scalars(self, values: Mapping[int, Scalar | Part], role: str, domain: Domain) -> Slot:
         return self.concatenate([self.scalar(value, f"{role}[{key}]", domain) for key, value in values.items()])
 
-    def interpolated(self, knots: Mapping[int, Scalar], at: Integers, role: str, domain: Domain) -> Slot:
+    def interpolated(self, knots: Mapping[int, Scalar | Part], at: Integers, role: str, domain: Domain) -> Slot:
         """Linear between the knots, and level outside them."""
         weights = np.column_stack([np.interp(at, list(knots), unit) for unit in np.eye(len(knots))])
         return self.affine(at.size, [Term.of_matrix(weights, self.scalars(knots, role, domain))])

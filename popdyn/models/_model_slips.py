@@ -21,11 +21,12 @@ from popdyn.observations._surveys import WHOLE_STOCK
 from popdyn.observations._total_catch import TotalDiscards
 from popdyn.population._at_age import KnownAtAge, Measure, measure_of
 from popdyn.population._fleet import Fleet, catch_of
-from popdyn.population._length_at_age import lengths_by_sex
+from popdyn.population._length_at_age import curves_by_sex
 from popdyn.population._length_curves import LengthCurve
 from popdyn.population._part_slips import ABSURD_SHARE
 from popdyn.population._stock import Stock, ages_of, traits_of
 from popdyn.population._unit_slips import factor, if_per_cent, known_values, middle
+from popdyn.population._varying import first_value
 from popdyn.population.growth import MassAtLength, VonBertalanffy
 
 if TYPE_CHECKING:
@@ -80,12 +81,14 @@ def _weights_by_age(weight: Any, stock: Stock) -> Array | None:
     if isinstance(weight, MassAtLength):
         form = next(iter(traits_of(stock).growth.values()))
         if isinstance(form, LengthCurve) and stock.lengths is not None:
-            lengths = lengths_by_sex(Layout({}), {None: form}, ages_of(stock), stock.lengths[0], "growth")[None]
+            layout = Layout({})
+            layout.in_this_year = lambda given, *_: layout.constant(first_value(given))
+            lengths = curves_by_sex(layout, {None: form}, ages_of(stock), stock.lengths[0], "growth")[None]
             return np.asarray(start_of(weight.a) * lengths.mean.start[0] ** start_of(weight.b))
         if not isinstance(form, VonBertalanffy):
             return None
         given = (weight.a, weight.b, form.l_inf, form.k, form.t0)
-        a, b, l_inf, k, t0 = (start_of(value) for value in given)
+        a, b, l_inf, k, t0 = (first_value(value) for value in given)
         return a * (-l_inf * np.expm1(-k * np.maximum(ages_of(stock) - t0, 0))) ** b
     if not isinstance(weight, KnownAtAge) or weight.number == 1:
         return None

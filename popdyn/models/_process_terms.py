@@ -25,8 +25,11 @@ def of_deviations(model: "Model", layout: Layout) -> Iterator[tuple[str, Setting
     ]
     for name, (deviations, weight, years, sd) in zip(layout.deviations, laid_out, strict=True):
         found: Settings = {"weight": weight, "constant": deviations.constant}
-        if isinstance(ramp := deviations.bias_correction, BiasRamp) and deviations.constant != "none":
+        ramp: Any = deviations.bias_correction
+        if isinstance(ramp, BiasRamp) and deviations.constant != "none":
             found |= yearly_settings("bias ramp", years, ramp._shares(years))
+        elif isinstance(ramp, dict) and deviations.constant != "none":
+            found |= yearly_settings("bias ramp", years, [ramp.get(year, 0.0) for year in years.tolist()])
         # A whole density that is integrated over leaves a likelihood of the data alone.
         if deviations.constant != "normal" or name not in model.random_effects:
             if not isinstance(deviations.sd, Parameter):

@@ -82,7 +82,7 @@ def lay_out_index(index: AbundanceIndex, layout: Layout, abundance: Slot, model_
             precision = layout.total([layout.exp(layout.scaled(layout.log(sd), -2.0))])
             layout.normalisers.append((None, layout.scaled(layout.log(precision), 0.5)))
     else:
-        q = lay_out_value(layout, index.q, surveys.years, f"{index.name}.q", CATCHABILITY)
+        q = lay_out_value(layout, index.q, surveys.years, f"{index.name}.q", CATCHABILITY, of_selection=False)
         log_q = layout.log(q)
     log_predicted = layout.affine(
         each.size, [Term(log_abundance, each, each), Term(log_q, each, each * (q.size > 1))], offset=np.log(index.bias)

@@ -70,6 +70,7 @@ class Discards(_Yearly):
         fraction: The observations are shares of all that the fleet caught.
         units: "numbers" or "biomass". By default, the fleet's.
         distribution: "lognormal" or "normal". Normal errors can take an observation below zero.
+        degrees_of_freedom: Makes those errors Student's t, with `sd` as their scale. With few, outliers pull less.
         weight: Multiplies its term in the objective.
         constant: What is added to each squared residual: "none", ln sd ("sd"), or that and ln sqrt(2 pi) ("normal").
         name: Its name in results. By default the fleet's name and " discards".
@@ -84,6 +85,7 @@ class Discards(_Yearly):
         fraction: bool = False,
         units: Literal["numbers", "biomass"] | None = None,
         distribution: Literal["lognormal", "normal"] = "lognormal",
+        degrees_of_freedom: float | None = None,
         weight: float = 1.0,
         constant: Constant = "none",
         name: str | None = None,
@@ -96,6 +98,8 @@ class Discards(_Yearly):
         self.fraction = _checks.flag(fraction, f"{self._place}, fraction")
         self.units = units and _checks.choice(units, f"{self._place}, units", ["numbers", "biomass"])
         self.distribution = _checks.choice(distribution, f"{self._place}, distribution", ["lognormal", "normal"])
+        freedom, place = degrees_of_freedom, f"{self._place}, degrees_of_freedom"
+        self.degrees_of_freedom = None if freedom is None else _checks.number(freedom, place, above=0)
         self._keep_weight(weight, constant)
         self._keep(observed, sd)
         table = self._observed
@@ -105,7 +109,10 @@ class Discards(_Yearly):
 
     def _simulated(self, table: pd.DataFrame, random: np.random.Generator | None) -> Arguments:
         predicted = table["predicted"].to_numpy()
-        errors = 0 * predicted if random is None else random.normal(0, table["sd"])
+        if random is None or self.degrees_of_freedom is None:
+            errors = 0 * predicted if random is None else random.normal(0, table["sd"])
+        else:
+            errors = table["sd"].to_numpy() * random.standard_t(self.degrees_of_freedom, predicted.size)
         drawn = predicted * np.exp(errors) if self.distribution == "lognormal" else predicted + errors
         return {"observed": pd.Series(drawn, self._observed.years)}
 

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from popdyn._engine import Array, Integers, Slot, Term
-from popdyn._layout import _checks
+from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
 from popdyn._layout._domain import SPREAD, Domain
 from popdyn._layout._layout import Layout
@@ -73,6 +73,13 @@ def _check_order(early: Early, first_year: int) -> None:
         )
 
 
+def _checked_correction(given: Any, place: str) -> BiasRamp | bool | dict[int, float]:
+    if not _tables.is_labelled(given):
+        return given if isinstance(given, BiasRamp) else _checks.flag(given, place)
+    shares = _tables.labelled_dict(given, place, "year")
+    return {year: _checks.number(share, f"{place}, year {year}", at_least=0) for year, share in shares.items()}
+
+
 class _Period(NamedTuple):
     part: str  # before the name of its parameter
     years: Integers
@@ -93,7 +100,8 @@ class CohortDeviations(Deviations):
         sum_to_zero: The main ones sum to zero.
         phase: That of the main ones. With None they stay at `start`, and have no bias correction.
         early, late: An `Early` and a `Late`, for the years before and after the main ones.
-        bias_correction: A `BiasRamp` that gives b for each year; or True for 1, or False for 0.
+        bias_correction: A `BiasRamp` that gives b for each year; or True for 1, or False for 0. A Series or dict by
+            year gives b itself, whatever the phase, and other years have 0.
         start: Their starting values, as a Series by year. Other years start at 0.
         bounds: The lowest and the highest that any may be.
         weight: Multiplies the term in the objective.
@@ -113,7 +121,7 @@ class CohortDeviations(Deviations):
         phase: int | None = 1,
         early: Early | None = None,
         late: Late | None = None,
-        bias_correction: BiasRamp | bool = False,
+        bias_correction: "BiasRamp | bool | Labelled" = False,
         start: "Labelled | None" = None,
         bounds: tuple[float, float] = (-_LIMIT, _LIMIT),
         weight: float = 1.0,
@@ -142,9 +150,7 @@ class CohortDeviations(Deviations):
             _check_order(early, first_year)
         if late is not None and last_year is None:
             raise InputError(f"{place}: late ones come after the main years, so give last_year")
-        if not isinstance(bias_correction, BiasRamp):
-            bias_correction = _checks.flag(bias_correction, f"{place}, bias_correction")
-        self.bias_correction = bias_correction  # type: ignore[assignment]
+        self.bias_correction = _checked_correction(bias_correction, f"{place}, bias_correction")  # type: ignore[assignment]
         if not isinstance(bounds, tuple | list) or len(bounds) != 2:
             raise InputError(f"{place}, bounds: expected the lowest and the highest, got {_checks.describe(bounds)}")
         lower, upper = self.bounds = tuple(_checks.number(bound, f"{place}, bounds") for bound in bounds)
@@ -192,7 +198,9 @@ class CohortDeviations(Deviations):
 
     def _shares(self, period: _Period) -> Array:
         """b, for each of its years."""
-        correction: BiasRamp | bool = self.bias_correction
+        correction: BiasRamp | bool | dict[int, float] = self.bias_correction
+        if isinstance(correction, dict):
+            return np.array([correction.get(year, 0.0) for year in period.years.tolist()])
         if isinstance(correction, BiasRamp) and period.phase is not None:
             return correction._shares(period.years)
         return np.full(period.years.size, float(bool(correction) and period.phase is not None))

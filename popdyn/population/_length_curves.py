@@ -1,4 +1,4 @@
-"""Growth curves that are the same in every year, and that go on through the year."""
+"""Growth curves that go on through the year."""
 
 import math
 from abc import ABC, abstractmethod
@@ -13,8 +13,8 @@ from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._domain import Domain
 from popdyn._layout._layout import Layout
-from popdyn._layout._parameter import Scalar, scalar, start_of
 from popdyn._layout._part import Part
+from popdyn.population._varying import Value, first_value, value
 
 Values: TypeAlias = Mapping[str, Slot]  # a curve's parameters, by the names that Offsets gives them
 
@@ -40,19 +40,19 @@ class Spread(Part):
 
     def __init__(
         self,
-        young: Scalar,
-        old: Scalar,
+        young: Value,
+        old: Value,
         *,
         measure: Literal["cv", "sd"] = "cv",
         along: Literal["length", "age"] = "length",
         added: float = 0.0,
     ) -> None:
         place = "Spread of length"
-        self.young, self.old = scalar(young, f"{place}, young"), scalar(old, f"{place}, old")
+        self.young, self.old = value(young, f"{place}, young"), value(old, f"{place}, old")
         self.measure = _checks.choice(measure, f"{place}, measure", ["cv", "sd"])
         self.along = _checks.choice(along, f"{place}, along", ["length", "age"])
         self.added = _checks.number(added, f"{place}, added", at_least=0)
-        if measure == "cv" and (largest := max(start_of(self.young), start_of(self.old))) > 1:
+        if measure == "cv" and (largest := max(first_value(self.young), first_value(self.old))) > 1:
             _checks.note(
                 f"{place}: a CV of {largest:g} is very large. Divide a percentage by 100, or give measure='sd'."
             )
@@ -62,17 +62,17 @@ class LengthCurve(Part, ABC):
     _DOMAINS: ClassVar[Mapping[str, Domain]]
 
     def __init__(
-        self, young: Scalar, old: Scalar, k: Scalar, shape: Scalar, spread: Spread, plus_group: float | None
+        self, young: Value, old: Value, k: Value, shape: Value, spread: Spread, plus_group: float | None
     ) -> None:
         place = self._place = f"{type(self).__name__} growth"
-        self.young, self.old = scalar(young, f"{place}, young"), scalar(old, f"{place}, old")
-        self.k, self.shape = scalar(k, f"{place}, k"), scalar(shape, f"{place}, shape")
+        self.young, self.old = value(young, f"{place}, young"), value(old, f"{place}, old")
+        self.k, self.shape = value(k, f"{place}, k"), value(shape, f"{place}, shape")
         if not isinstance(spread, Spread):
             raise InputError(f"{place}, spread: expected growth.Spread, got {_checks.describe(spread)}")
         self.spread = spread
         self.plus_group = None if plus_group is None else _checks.number(plus_group, f"{place}, plus_group", at_least=0)
-        if start_of(self.old) < start_of(self.young):
-            _checks.note(f"{place}: its old length, {start_of(self.old):g}, is less than its young one.")
+        if first_value(self.old) < first_value(self.young):
+            _checks.note(f"{place}: its old length, {first_value(self.old):g}, is less than its young one.")
 
     def _values(self, layout: Layout, role: str) -> Values:
         found = {name: layout.scalar(getattr(self, name), f"{role}.{name}", own) for name, own in self._DOMAINS.items()}
@@ -110,13 +110,13 @@ class ReferenceLengths(LengthCurve):
 
     def __init__(
         self,
-        young: Scalar,
-        old: Scalar,
-        k: Scalar,
+        young: Value,
+        old: Value,
+        k: Value,
         *,
         ages: tuple[float, float | None],
         spread: Spread,
-        shape: Scalar = 1.0,
+        shape: Value = 1.0,
         plus_group: float | None = None,
     ) -> None:
         super().__init__(young, old, k, shape, spread, plus_group)
@@ -125,7 +125,7 @@ class ReferenceLengths(LengthCurve):
             raise InputError(f"{place}: expected the ages of its two lengths, got {_checks.describe(ages)}")
         first = _checks.number(ages[0], place, at_least=-100)
         self.ages = first, None if ages[1] is None else _checks.number(ages[1], f"{place}, the second", above=first)
-        if start_of(self.shape) == 0:
+        if first_value(self.shape) == 0:
             raise InputError(f"{self._place}, shape: it cannot be 0; a small one, such as 0.001, gives Gompertz growth")
 
     @property
@@ -163,7 +163,7 @@ class Cessation(LengthCurve):
     }
 
     def __init__(
-        self, young: Scalar, old: Scalar, k: Scalar, shape: Scalar, *, spread: Spread, plus_group: float | None = None
+        self, young: Value, old: Value, k: Value, shape: Value, *, spread: Spread, plus_group: float | None = None
     ) -> None:
         super().__init__(young, old, k, shape, spread, plus_group)
 
@@ -198,18 +198,18 @@ class Offsets(Part):
     def __init__(
         self,
         *,
-        young: Scalar = 0.0,
-        old: Scalar = 0.0,
-        k: Scalar = 0.0,
-        shape: Scalar = 0.0,
-        spread_young: Scalar = 0.0,
-        spread_old: Scalar = 0.0,
+        young: Value = 0.0,
+        old: Value = 0.0,
+        k: Value = 0.0,
+        shape: Value = 0.0,
+        spread_young: Value = 0.0,
+        spread_old: Value = 0.0,
     ) -> None:
         place = "Offsets of growth"
-        self.young, self.old = scalar(young, f"{place}, young"), scalar(old, f"{place}, old")
-        self.k, self.shape = scalar(k, f"{place}, k"), scalar(shape, f"{place}, shape")
-        self.spread_young = scalar(spread_young, f"{place}, spread_young")
-        self.spread_old = scalar(spread_old, f"{place}, spread_old")
+        self.young, self.old = value(young, f"{place}, young"), value(old, f"{place}, old")
+        self.k, self.shape = value(k, f"{place}, k"), value(shape, f"{place}, shape")
+        self.spread_young = value(spread_young, f"{place}, spread_young")
+        self.spread_old = value(spread_old, f"{place}, spread_old")
 
     def _values(self, layout: Layout, female: Values, role: str) -> Values:
         return {

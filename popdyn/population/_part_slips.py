@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from popdyn._layout._immutable import place_of
-from popdyn._layout._parameter import start_of
 from popdyn._layout._slips import slips_in
 from popdyn._layout._transposed import is_transposed, transposed
 from popdyn.population import capacity, growth, maturity, mortality, recruitment, selectivity, shares, transitions
@@ -24,7 +23,7 @@ from popdyn.population._unit_slips import (
     in_per_cent,
     known_values,
 )
-from popdyn.population._varying import Varying
+from popdyn.population._varying import Varying, first_value
 
 ABSURD_SHARE = 5.0  # a relative selectivity can pass 1, but not by this much
 
@@ -48,7 +47,7 @@ def _of_stock(stock: Stock) -> Iterator[str]:
             "l_inf" if isinstance(curve, growth.VonBertalanffy) else "old" if isinstance(curve, LengthCurve) else None
         )
         if name and stock.lengths is not None and stock.lengths.size > 2:
-            longest = start_of(getattr(curve, name))
+            longest = first_value(getattr(curve, name))
             if not 1 / 5 < longest / stock.lengths[-1] < 5:
                 yield (
                     f"{place_of(stock)}: its growth has {name}={longest:g}, but its last length class starts at "
@@ -56,7 +55,7 @@ def _of_stock(stock: Stock) -> Iterator[str]:
                 )
     ogive = traits_of(stock).maturity
     if isinstance(ogive, maturity.Ogive) and ogive.by == "length" and stock.lengths is not None:
-        midpoint = start_of(ogive.midpoint)
+        midpoint = first_value(ogive.midpoint)
         if not stock.lengths[0] < midpoint < stock.lengths[-1]:
             yield (
                 f"{place_of(stock)}: half are mature at length {midpoint:g}, outside its length classes. Check the "
@@ -106,7 +105,7 @@ def _of_double_normal(form: selectivity.DoubleNormal) -> Iterator[str]:
 
 @slips_in.register
 def _of_varying(varying: Varying) -> Iterator[str]:
-    if varying.deviation_effect != "add":
+    if varying.deviation_effect not in ("add", "walk"):
         yield from if_deviations_in_per_cent(varying.deviations, "Varying, deviations")
 
 

@@ -27,6 +27,7 @@ from popdyn.population._varying import (
     lay_out_value,
     model_years,
 )
+from popdyn.population.ss3 import conventions_of
 
 SMALLEST = 1e-6
 LEVEL = Domain(SMALLEST, 1e6, limits=(0, math.inf), transform="log", may_be_fixed_at_zero=True)
@@ -161,10 +162,14 @@ class Placed:
         return kept_within(layout, moved, years, role, domain)
 
     def position(self, name: str) -> Slot:
-        return self.value(name, Domain(self.x[0] - self.span, self.x[-1] + self.span, typical=self.span / 20))
+        reach = self.span * (100 if conventions_of(self.layout).wide_ranges else 1)
+        return self.value(name, Domain(self.x[0] - reach, self.x[-1] + reach, typical=self.span / 20))
 
-    def width(self, name: str, power: int = 1) -> Slot:
-        return self.value(name, Domain((self.span / 1000) ** power, (100 * self.span) ** power, (0, math.inf), "log"))
+    def width(self, name: str, power: int = 1, *, is_negative: bool = False) -> Slot:
+        least, most = self.span / (1e9 if conventions_of(self.layout).wide_ranges else 1000), 100 * self.span
+        if is_negative:
+            return self.value(name, Domain(-most, -least, (-math.inf, 0)))
+        return self.value(name, Domain(least**power, most**power, (0, math.inf), "log"))
 
     def walked(self, position: Slot, walk: Deviations | None) -> Slot:
         if walk is None:

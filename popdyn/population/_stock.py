@@ -13,12 +13,14 @@ from popdyn._layout._immutable import Immutable, features_of
 from popdyn._layout._parameter import Labelled, Parameter, Scalar, scalar
 from popdyn._layout._part import Part, argument, remade
 from popdyn.population._at_age import SEXES, AtAge, KnownAtAge, by_sex, known_until
+from popdyn.population._by_year import varying_in
 from popdyn.population._first_numbers import FirstNumbers
 from popdyn.population._length_curves import LengthCurve, Offsets
 from popdyn.population._python_stage import PythonStage
 from popdyn.population._recruitment_form import _RecruitmentForm
 from popdyn.population._spawning import SpawningTime
 from popdyn.population._units import Units
+from popdyn.population._varying import Value
 from popdyn.population.capacity import Constant
 from popdyn.population.capacity import _checked as checked_capacity
 from popdyn.population.capacity import _until as capacity_until
@@ -29,7 +31,7 @@ from popdyn.population.mortality import _Independent, _Mortality, _MortalityForm
 from popdyn.population.selectivity import Logistic
 from popdyn.population.shares import ByAge, _Shares
 
-Mortality: TypeAlias = "Scalar | Mapping[Any, Any] | pd.Series[Any] | pd.DataFrame | _MortalityForm | PythonStage"
+Mortality: TypeAlias = "Value | Mapping[Any, Any] | pd.Series[Any] | pd.DataFrame | _MortalityForm | PythonStage"
 Growth: TypeAlias = _GrowthForm | LengthCurve | Offsets
 Maturity: TypeAlias = "AtAge | Logistic | _MaturityForm | None"
 
@@ -124,7 +126,7 @@ class Stock(Part):
         lengths: Iterable[float] | None = None,
         growth: Growth | Mapping[str, Growth] | None = None,
         recruitment: _RecruitmentForm | None = None,
-        capacity: Scalar | Constant | None = None,
+        capacity: Value | Constant | None = None,
         maturity: Maturity = None,
         fecundity: "AtAge | _FecundityForm | None" = None,
         female_share: Scalar = 0.5,
@@ -196,6 +198,7 @@ class Stock(Part):
             "growth within the year": any(isinstance(form, LengthCurve) for form in self._traits.growth.values()),
             "MassAtLength": any(isinstance(weight, MassAtLength) for weight in self._traits.weight.values()),
             "spawning_time": self._traits.spawning.is_delayed,
+            "Varying biology": bool(varying_in(self._traits, self.capacity)),
             "first_numbers": self._traits.first_numbers is not None,
             **of_recruitment,
         }

@@ -12,18 +12,20 @@ from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
 from popdyn._layout._domain import Domain
 from popdyn._layout._layout import Layout
-from popdyn._layout._parameter import Parameter, Scalar, scalar
+from popdyn._layout._parameter import Parameter, Scalar, scalar, start_of
 from popdyn._layout._part import Part
 from popdyn.population._deviations import Deviations, optional_deviations
 from popdyn.population.ss3 import conventions_of
 
 _CHANGES = ("add", "add_to_log", "scale_log")
+_WALKS = {"walk": "add", "walk_in_log": "add_to_log"}
 _LOG_CHANGE = Domain(-15.0, 15.0, typical=0.3, is_doubtful_at=(True, True))
 
 
 class Varying(Part):
-    """A value that changes with the year. It can stand for any number or Parameter of selectivity or retention, and
-    for the q of an AbundanceIndex, in a CatchAtAge model.
+    """A value that changes with the year. In a CatchAtAge model it can stand for any number or Parameter of
+    selectivity, retention, mortality, maturity, fecundity, and growth by `ReferenceLengths` or `Cessation`; and for the
+    k of `VonBertalanffy`, the level of a capacity and the q of an AbundanceIndex.
 
     Args:
         base: The value before the first block, and in any other year without one.
@@ -32,10 +34,14 @@ class Varying(Part):
         block_effect: A block's value can "replace" the base, "add" to it, or "add_to_log", which multiplies the base
             by exp(value). For a base above 0, "scale_log" multiplies its logarithm by exp(value).
         deviations: A change for each year, which comes after the blocks.
-        deviation_effect: "add", "add_to_log" or "scale_log".
+        deviation_effect: "add", "add_to_log" or "scale_log". With "walk" they are the steps of a random walk, which
+            stays where its last step leaves it, and with "walk_in_log" those of one in the logarithm.
     """
 
-    _WHERE_ALLOWED = ". Only the values of selectivity and retention, and the q of an AbundanceIndex, can be Varying"
+    _WHERE_ALLOWED = (
+        ". Only the values of selectivity, retention, mortality, maturity, fecundity, ReferenceLengths and Cessation, "
+        "the k of VonBertalanffy, the level of a capacity and the q of an AbundanceIndex can be Varying"
+    )
 
     def __init__(
         self,
@@ -44,13 +50,13 @@ class Varying(Part):
         blocks: Mapping[int, Scalar | None] | None = None,
         block_effect: Literal["replace", "add", "add_to_log", "scale_log"] = "replace",
         deviations: Deviations | None = None,
-        deviation_effect: Literal["add", "add_to_log", "scale_log"] = "add",
+        deviation_effect: Literal["add", "add_to_log", "scale_log", "walk", "walk_in_log"] = "add",
     ) -> None:
         self.base = scalar(base, "Varying, base")
         self.blocks = None if blocks is None else _checked_blocks(blocks)
         self.block_effect = _checks.choice(block_effect, "Varying, block_effect", ["replace", *_CHANGES])
         self.deviations = optional_deviations(deviations, "Varying, deviations")
-        self.deviation_effect = _checks.choice(deviation_effect, "Varying, deviation_effect", _CHANGES)
+        self.deviation_effect = _checks.choice(deviation_effect, "Varying, deviation_effect", [*_CHANGES, *_WALKS])
         if blocks is None and deviations is None:
             raise InputError("Varying: give blocks, deviations or both")
         if deviations is not None and deviations.bias_correction and deviation_effect != "add_to_log":
@@ -99,6 +105,11 @@ def base_of(given: Value) -> Scalar:
     return given.base if isinstance(given, Varying) else given
 
 
+def first_value(given: Value) -> float:
+    """The start of its base."""
+    return start_of(base_of(given))
+
+
 def model_years(layout: Layout, years: Integers) -> Integers:
     """Blocks and deviations have these years wherever they are used, so that a fleet and a survey can share them."""
     return layout.quantities["years"].slot.start.astype(int) if "years" in layout.quantities else np.unique(years)
@@ -121,13 +132,16 @@ def first_alike(values: Sequence[Varying], years: Integers) -> Integers:
         marks.append(_block_of(own, years))
         if own.deviations is not None:
             first, last = own.deviations.first_year or years.min(), own.deviations.last_year or years.max()
-            marks.append(np.where((first <= years) & (years <= last), years, years.min() - 1))
+            has_mark = (first <= years) & ((years <= last) | (own.deviation_effect in _WALKS))
+            marks.append(np.where(has_mark, np.minimum(years, last), years.min() - 1))
     _, firsts, rows = np.unique(np.column_stack(marks), axis=0, return_index=True, return_inverse=True)
     return years[firsts[rows.ravel()]]
 
 
-def lay_out_value(layout: Layout, given: Value, years: Integers, role: str, domain: Domain) -> Slot:
-    """One cell; or for a Varying, one for each of `years`."""
+def lay_out_value(
+    layout: Layout, given: Value, years: Integers, role: str, domain: Domain, *, of_selection: bool = True
+) -> Slot:
+    """One cell; or for a Varying, one for each of `years`. Only the values of selection can have soft bounds."""
     if not isinstance(given, Varying):
         return layout.scalar(given, role, domain)
     if "scale_log" in (given.block_effect, given.deviation_effect) and (
@@ -135,8 +149,15 @@ def lay_out_value(layout: Layout, given: Value, years: Integers, role: str, doma
     ):
         raise InputError(f"{role}: 'scale_log' is only for a value that is always above 0")
     every_year = model_years(layout, years)
-    found = _with_blocks(layout, given, years, every_year, role, domain)
-    if given.deviations is not None:
+    has_soft_bounds = of_selection and conventions_of(layout).soft_bounds
+    found = _with_blocks(layout, given, years, every_year, role, domain, has_soft_bounds=has_soft_bounds)
+    if given.deviations is not None and (effect := _WALKS.get(given.deviation_effect)):
+        limit = (_changes_of(domain) if effect == "add" else _LOG_CHANGE).upper
+        path = given.deviations._walk(layout, layout.constant(0), years, every_year, f"{role}.deviations", limit)
+        if effect != "add":
+            path = layout.apply(_kernels.Clipped, {"x": path}, path.shape, lower=-300.0, upper=300.0)
+        found = _changed(layout, found, path, effect)
+    elif given.deviations is not None:
         name, within = f"{role}.deviations", np.flatnonzero(np.isin(years, every_year))
         if given.deviation_effect == "add":
             changes, own_years, _ = given.deviations._lay_out(layout, every_year, name, _changes_of(domain).upper)
@@ -150,14 +171,21 @@ def lay_out_value(layout: Layout, given: Value, years: Integers, role: str, doma
 
 
 def _with_blocks(
-    layout: Layout, varying: Varying, years: Integers, every_year: Integers, role: str, domain: Domain
+    layout: Layout,
+    varying: Varying,
+    years: Integers,
+    every_year: Integers,
+    role: str,
+    domain: Domain,
+    *,
+    has_soft_bounds: bool,
 ) -> Slot:
     """A value that none of the years has is left out, unless the objective has a term of its own for it."""
     effect, places, in_model = varying.block_effect, _block_of(varying, years), _block_of(varying, every_year)
     own_domain = {"replace": domain, "add": _changes_of(domain)}.get(effect, _LOG_CHANGE)
 
     def is_scored(own: Scalar) -> bool:
-        return isinstance(own, Parameter) and (own.prior is not None or conventions_of(layout).soft_bounds)
+        return isinstance(own, Parameter) and (own.prior is not None or has_soft_bounds)
 
     has_base = effect != "replace" or 0 in places or is_scored(varying.base)
     base = layout.scalar(varying.base, role, domain) if has_base else layout.constant(0)

@@ -15,6 +15,7 @@ from popdyn._layout._parameter import Scalar, scalar, scalars_by_label
 from popdyn._layout._part import Part, remade
 from popdyn.population._deviations import Deviations, optional_deviations
 from popdyn.population._selectivity_form import _Bins
+from popdyn.population._varying import Value, lay_out_value, value
 from popdyn.population.selectivity import DoubleLogistic as _Dome
 
 __all__ = ["Constant", "DoubleLogistic", "PiecewiseLinear"]
@@ -24,7 +25,7 @@ _MULTIPLE = Domain(1e-3, 1e3, (0, math.inf), "log")
 
 
 class Constant(Part):
-    """The same capacity in every year.
+    """The same capacity in every year, unless its level is `Varying`.
 
     Args:
         level: K.
@@ -32,16 +33,15 @@ class Constant(Part):
         deviations: Multiply each year's K by exp(deviation).
     """
 
-    def __init__(self, level: Scalar, *, units: _Units = "numbers", deviations: Deviations | None = None) -> None:
-        self.level = scalar(level, "capacity, level")
+    def __init__(self, level: Value, *, units: _Units = "numbers", deviations: Deviations | None = None) -> None:
+        self.level = value(level, "capacity, level")
         self.units = _checks.choice(units, "capacity, units", ["numbers", "biomass", "ssb", "recruits"])
         self.deviations = optional_deviations(deviations, "capacity, deviations")
 
     def _lay_out(self, layout: Layout, years: Integers, role: str) -> tuple[Slot, Slot]:
         """ln K by year, without the deviations and with them."""
-        each, level = np.arange(years.size), layout.log(layout.scalar(self.level, role, CAPACITY))
-        terms = [Term(level, each, 0), Term(layout.log(self._multiples(layout, years, role)), each, each)]
-        trend = layout.affine(years.size, terms)
+        level = layout.log(lay_out_value(layout, self.level, years, role, CAPACITY, of_selection=False))
+        trend = layout.sum([level, layout.log(self._multiples(layout, years, role))])
         if self.deviations is None:
             return trend, trend
         return trend, layout.sum([trend, self.deviations._log_factors(layout, years, f"{role}_deviations")])
@@ -58,7 +58,7 @@ class PiecewiseLinear(Constant):
 
     def __init__(
         self,
-        level: Scalar,
+        level: Value,
         multiples: Mapping[int, Scalar],
         *,
         units: _Units = "numbers",
@@ -76,7 +76,7 @@ class DoubleLogistic(Constant):
 
     def __init__(
         self,
-        level: Scalar,
+        level: Value,
         *,
         peak: Scalar,
         midpoint: Scalar,

@@ -12,17 +12,17 @@ from popdyn._engine import Slot
 from popdyn._layout import _checks
 from popdyn._layout._domain import POSITIVE, Domain
 from popdyn._layout._layout import Layout
-from popdyn._layout._parameter import Scalar, scalar
 from popdyn._layout._part import Part
 from popdyn.population._length_curves import at_least
+from popdyn.population._varying import Value, value
 
 __all__ = ["Linear", "Power"]
 
 
 class _FecundityForm(Part, ABC):
-    def __init__(self, a: Scalar, b: Scalar, of: str) -> None:
+    def __init__(self, a: Value, b: Value, of: str) -> None:
         self._place = f"{type(self).__name__} fecundity"
-        self.a, self.b = scalar(a, f"{self._place}, a"), scalar(b, f"{self._place}, b")
+        self.a, self.b = value(a, f"{self._place}, a"), value(b, f"{self._place}, b")
         self.of = _checks.choice(of, f"{self._place}, of", ["length", "weight"])
 
     @property
@@ -37,7 +37,7 @@ class _FecundityForm(Part, ABC):
 class Power(_FecundityForm):
     """a x^b, where x is length or weight."""
 
-    def __init__(self, a: Scalar, b: Scalar, *, of: Literal["length", "weight"] = "length") -> None:
+    def __init__(self, a: Value, b: Value, *, of: Literal["length", "weight"] = "length") -> None:
         super().__init__(a, b, of)
 
     def _lay_out(self, layout: Layout, x: Slot, weight: Slot | None, role: str) -> Slot:
@@ -50,7 +50,7 @@ class Linear(_FecundityForm):
     """a + b x, or 0 if that is less, where x is length or weight. `per_weight` multiplies that by weight."""
 
     def __init__(
-        self, a: Scalar, b: Scalar, *, of: Literal["length", "weight"] = "length", per_weight: bool = False
+        self, a: Value, b: Value, *, of: Literal["length", "weight"] = "length", per_weight: bool = False
     ) -> None:
         super().__init__(a, b, of)
         self.per_weight = _checks.flag(per_weight, f"{self._place}, per_weight")

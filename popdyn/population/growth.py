@@ -18,6 +18,7 @@ from popdyn._layout._part import Part
 from popdyn._layout._transposed import refuse_transposed
 from popdyn.population._deviations import Deviations, optional_deviations
 from popdyn.population._length_curves import Cessation, Offsets, ReferenceLengths, Spread
+from popdyn.population._varying import Value, Varying, lay_out_value, value
 
 __all__ = ["Cessation", "MassAtLength", "MeanLengths", "Offsets", "ReferenceLengths", "Spread", "VonBertalanffy"]
 
@@ -46,7 +47,7 @@ class _GrowthForm(Part, ABC):
 
     @property
     def _has_parameters(self) -> bool:
-        return any(isinstance(value, Parameter) for value in vars(self).values())
+        return any(isinstance(own, Parameter) for own in vars(self).values())
 
     def _lay_out_means(self, layout: Layout, cohorts: Integers, ages: Array, edges: Array) -> _MeanPaths:
         """For length transitions between classes with these lower edges."""
@@ -78,7 +79,7 @@ class VonBertalanffy(_GrowthForm):
     def __init__(
         self,
         l_inf: Scalar,
-        k: Scalar,
+        k: Value,
         t0: Scalar = 0.0,
         *,
         sd: Scalar = 0.0,
@@ -87,18 +88,21 @@ class VonBertalanffy(_GrowthForm):
         density_dependence: Scalar = 0.0,
     ) -> None:
         self.l_inf = scalar(l_inf, "VonBertalanffy growth, l_inf")
-        self.k = scalar(k, "VonBertalanffy growth, k")
+        self.k = value(k, "VonBertalanffy growth, k")
         self.t0 = scalar(t0, "VonBertalanffy growth, t0")
         self.sd = scalar(sd, "VonBertalanffy growth, sd")
         self.cv = scalar(cv, "VonBertalanffy growth, cv")
         self.walk = optional_deviations(walk, "VonBertalanffy growth, walk")
+        if walk is not None and isinstance(k, Varying):
+            raise InputError("VonBertalanffy growth: give a walk or a Varying k, whose deviations can also be a walk")
         self.density_dependence = scalar(density_dependence, "VonBertalanffy growth, density_dependence")
 
     def _lay_out(self, layout: Layout, ages: Integers, years: Integers, role: str) -> _Curve:
         def part(name: str, domain: Domain) -> Slot:
             return layout.scalar(getattr(self, name), f"{role}.{name}", domain)
 
-        l_inf, rates = part("l_inf", replace(_SIZE, may_be_fixed_at_zero=False)), part("k", _RATE)
+        l_inf = part("l_inf", replace(_SIZE, may_be_fixed_at_zero=False))
+        rates = lay_out_value(layout, self.k, years, f"{role}.k", _RATE, of_selection=False)
         if self.walk is not None:
             rates = layout.exp(self.walk._walk(layout, layout.log(rates), years, years[1:], f"{role}.walk", limit=1.0))
         return _Curve(
@@ -111,12 +115,14 @@ class VonBertalanffy(_GrowthForm):
         )
 
     def _check_for_transitions(self) -> None:
+        if isinstance(self.k, Varying):
+            raise InputError("VonBertalanffy growth: length transitions take no Varying k")
         if self.walk is not None or (self.sd, self.cv, self.density_dependence) != (0, 0, 0):
             raise InputError("VonBertalanffy growth: length transitions take no sd, cv, walk or density_dependence")
 
     def _mean_lengths(self, cohort: int | None, ages: Array) -> Array:
         self._check_for_transitions()
-        if isinstance(self.l_inf, Parameter) or isinstance(self.k, Parameter) or isinstance(self.t0, Parameter):
+        if isinstance(self.l_inf, Parameter) or isinstance(self.k, Part) or isinstance(self.t0, Parameter):
             raise InputError(
                 "VonBertalanffy growth: MonteCarlo transitions and calibrate_sigma need known growth, so give plain "
                 "numbers; a LengthVPA can estimate growth with transitions.Exact"
@@ -153,10 +159,10 @@ def _before(first_age: float) -> Domain:
     return Domain(first_age - 100, first_age, (-math.inf, first_age), typical=1.0)
 
 
-def _range_of(layout: Layout, value: Scalar) -> tuple[float, float]:
+def _range_of(layout: Layout, given: Scalar) -> tuple[float, float]:
     """Of a number, or of a Parameter already laid out."""
-    largest = layout.largest(value)
-    if isinstance(value, Parameter) and (use := layout.use_of(value)).free.any():
+    largest = layout.largest(given)
+    if isinstance(given, Parameter) and (use := layout.use_of(given)).free.any():
         return float(use.lower.min()), largest
     return largest, largest
 

@@ -17,8 +17,8 @@ from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
 from popdyn._layout._domain import Domain
 from popdyn._layout._layout import Layout
-from popdyn._layout._parameter import Scalar, scalar
 from popdyn._layout._part import Part
+from popdyn.population._varying import Value, value
 
 __all__ = ["ByLength", "Ogive"]
 
@@ -47,11 +47,11 @@ class Ogive(_MaturityForm):
     """
 
     def __init__(
-        self, midpoint: Scalar, slope: Scalar, *, by: Literal["length", "age"] = "length", first_age: int = 0
+        self, midpoint: Value, slope: Value, *, by: Literal["length", "age"] = "length", first_age: int = 0
     ) -> None:
         super().__init__(first_age)
-        self.midpoint = scalar(midpoint, f"{self._place}, midpoint")
-        self.slope = scalar(slope, f"{self._place}, slope")
+        self.midpoint = value(midpoint, f"{self._place}, midpoint")
+        self.slope = value(slope, f"{self._place}, slope")
         self.by = _checks.choice(by, f"{self._place}, by", ["length", "age"])
 
     @property

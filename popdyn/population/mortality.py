@@ -16,10 +16,12 @@ from popdyn._layout._checks import InputError
 from popdyn._layout._domain import Domain
 from popdyn._layout._immutable import Immutable, features_of
 from popdyn._layout._layout import Layout
-from popdyn._layout._parameter import Parameter, Scalar, scalar, scalars_by_label
+from popdyn._layout._parameter import Parameter, Scalar, scalar
 from popdyn._layout._part import Part, argument, by_label
 from popdyn.population._at_age import KnownAtAge, by_sex, for_each_sex
+from popdyn.population._by_year import in_each_year, stacked_years, varying_in
 from popdyn.population._python_stage import PythonStage
+from popdyn.population._varying import Value, value, values_by_age
 
 __all__ = ["DensityDependent", "Offset", "PiecewiseLinear", "Siler"]
 
@@ -60,8 +62,8 @@ class PiecewiseLinear(_MortalityForm, Part):
     `PiecewiseLinear({1: Parameter(0.05), 30: Parameter(0.08)})` is a straight line over ages 1 to 30.
     """
 
-    def __init__(self, knots: Mapping[int, Scalar]) -> None:
-        self.knots = scalars_by_label(knots, "PiecewiseLinear mortality", "age")
+    def __init__(self, knots: Mapping[int, Value]) -> None:
+        self.knots = values_by_age(knots, "PiecewiseLinear mortality")
 
     def _lay_out(self, layout: Layout, ages: Integers, years: Integers, role: str) -> Slot:
         return layout.interpolated(self.knots, ages, role, _rate_domain(ages))
@@ -80,12 +82,12 @@ class Siler(_MortalityForm, Part):
     def __init__(
         self,
         *,
-        juvenile: Scalar,
-        decline: Scalar,
-        adult: Scalar,
-        senescent: Scalar | None = None,
-        onset: Scalar,
-        senescence_rate: Scalar | None = None,
+        juvenile: Value,
+        decline: Value,
+        adult: Value,
+        senescent: Value | None = None,
+        onset: Value,
+        senescence_rate: Value | None = None,
     ) -> None:
         place = "Siler mortality"
         if (senescent is None) == (senescence_rate is None):
@@ -93,12 +95,12 @@ class Siler(_MortalityForm, Part):
                 f"{place}: give senescent, for senescent x exp(age - onset), or senescence_rate, for "
                 f"exp(senescence_rate x (age - onset)); got {'neither' if senescent is None else 'both'}"
             )
-        self.juvenile = scalar(juvenile, f"{place}, juvenile")
-        self.decline = scalar(decline, f"{place}, decline")
-        self.adult = scalar(adult, f"{place}, adult")
-        self.senescent = None if senescent is None else scalar(senescent, f"{place}, senescent")
-        self.onset = scalar(onset, f"{place}, onset")
-        self.senescence_rate = None if senescence_rate is None else scalar(senescence_rate, f"{place}, senescence_rate")
+        self.juvenile = value(juvenile, f"{place}, juvenile")
+        self.decline = value(decline, f"{place}, decline")
+        self.adult = value(adult, f"{place}, adult")
+        self.senescent = None if senescent is None else value(senescent, f"{place}, senescent")
+        self.onset = value(onset, f"{place}, onset")
+        self.senescence_rate = None if senescence_rate is None else value(senescence_rate, f"{place}, senescence_rate")
 
     def _features(self) -> dict[str, bool]:
         return {"Siler mortality": True}
@@ -133,8 +135,8 @@ def _senescence(layout: Layout, ages: Integers, rate: Slot, onset: Slot) -> Slot
 class Offset(Part):
     """The males' mortality, as `mortality={"female": ..., "male": Offset(...)}`: the females' times exp(offset)."""
 
-    def __init__(self, offset: Scalar) -> None:
-        self.offset = scalar(offset, "Offset of mortality")
+    def __init__(self, offset: Value) -> None:
+        self.offset = value(offset, "Offset of mortality")
 
     def _applied(self, layout: Layout, female: Slot, role: str) -> Slot:
         offset = layout.scalar(self.offset, f"{role}.offset", Domain(-3, 3, typical=0.1, is_doubtful_at=(True, True)))
@@ -142,11 +144,11 @@ class Offset(Part):
 
 
 class _Plain(_MortalityForm):
-    """A number or Parameter, a dict or Series of them by age, a table by year and age, or a PythonStage."""
+    """A number, Parameter or Varying, a dict or Series of them by age, a table by year and age, or a PythonStage."""
 
     def __init__(self, given: Any, place: str) -> None:
         self._place = place
-        self.given: Scalar | PythonStage | KnownAtAge | dict[int, Scalar]
+        self.given: Value | PythonStage | KnownAtAge | dict[int, Value]
         if isinstance(given, PythonStage | Parameter):
             self.given = given
         elif isinstance(given, pd.DataFrame):
@@ -157,7 +159,7 @@ class _Plain(_MortalityForm):
                 "pd.Series(values, index=ages)"
             )
         else:
-            self.given = scalars_by_label(given, place, "age") if _tables.is_labelled(given) else scalar(given, place)
+            self.given = values_by_age(given, place) if _tables.is_labelled(given) else value(given, place)
 
     def as_given(self) -> Any:
         return by_label(self.given, "age")
@@ -174,7 +176,8 @@ class _Plain(_MortalityForm):
         if isinstance(given, KnownAtAge):
             return layout.constant(given.over(years, ages))
         if not isinstance(given, dict):
-            return layout.repeat(layout.scalar(given, self._place, domain), ages.size)
+            place = self._place if isinstance(given, float) else role
+            return layout.repeat(layout.scalar(given, place, domain), ages.size)
         if (missing := np.setdiff1d(ages, list(given))).size:
             raise InputError(f"{self._place}: no value for age {_checks.spans(missing)}; it has {_checks.spans(given)}")
         return layout.scalars({age: given[age] for age in ages.tolist()}, role, domain)
@@ -204,7 +207,18 @@ class _Mortality(Immutable):
     def _lay_out(
         self, layout: Layout, sexes: tuple[str | None, ...], ages: Integers, years: Integers, role: str
     ) -> _Rates:
-        rates = self._for_each_sex(layout, sexes, role, lambda form, name, _: form._lay_out(layout, ages, years, name))
+        def in_one_year() -> list[Slot]:
+            return self._for_each_sex(
+                layout, sexes, role, lambda form, name, _: form._lay_out(layout, ages, years, name)
+            )
+
+        by_year = in_each_year(layout, varying_in(self), years, in_one_year)
+        rates = for_each_sex(
+            {sex: place for place, sex in enumerate(self._forms)},
+            sexes,
+            role,
+            lambda sex, _: stacked_years(layout, [own[sex] for own in by_year], ages.size),
+        )
         return _Rates(rates, [layout.constant(np.zeros(ages.size))] * len(sexes), layout.constant(1))
 
     def _for_each_sex(
@@ -234,7 +248,7 @@ class DensityDependent(_Mortality, Part):
     Density is the stock aged 1 and over, relative to its capacity. For `Siler`, only the adult term changes.
 
     Args:
-        at_capacity: Any other mortality that a Stock takes, except a table by year.
+        at_capacity: Any other mortality that a Stock takes, except a table by year or one with a Varying value.
         strength: From 0 to 1: the share of the mortality that an empty sea would remove.
         exponent: The larger, the closer to capacity the change is made.
     """
@@ -245,6 +259,8 @@ class DensityDependent(_Mortality, Part):
         super().__init__(at_capacity, "DensityDependent mortality")
         if "mortality by year" in super()._features():
             raise InputError("DensityDependent mortality: a table by year cannot also depend on density")
+        if varying_in(*self._forms.values()):
+            raise InputError("DensityDependent mortality: a Varying value cannot also depend on density")
         self.strength = scalar(strength, "DensityDependent mortality, strength")
         self.exponent = scalar(exponent, "DensityDependent mortality, exponent")
 

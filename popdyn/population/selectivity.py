@@ -29,7 +29,8 @@ from popdyn.population._selectivity_form import (
     row_by_row,
     weighted_sum,
 )
-from popdyn.population._varying import Value, lay_out_value, optional_value, value, values_by_age
+from popdyn.population._varying import Value, first_value, lay_out_value, optional_value, value, values_by_age
+from popdyn.population.ss3 import conventions_of
 
 __all__ = [
     "AgeWalk",
@@ -134,14 +135,17 @@ class Logistic(_Curve):
         self.trend = optional_value(trend, f"{self._place}, trend")
 
     def _curve(self, at: Placed) -> Slot:
-        layout, x, gentle = at.layout, at.x, {"midpoint": at.along(0.3), "width": 0.3 * at.span}
-        curve = logistic(layout, x, at.walked(at.position("midpoint"), self.walk), at.width("width"))
+        layout, x = at.layout, at.x
+        falls = conventions_of(layout).wide_ranges and first_value(self.width) < 0
+        gentle = {"midpoint": at.along(0.7 if falls else 0.3), "width": (-0.3 if falls else 0.3) * at.span}
+        midpoints = at.walked(at.position("midpoint"), self.walk)
+        curve = logistic(layout, x, midpoints, at.width("width", is_negative=falls))
         if self.trend is not None:
             steepest = _LARGEST_LOG_TREND / at.span
             trend = at.value("trend", Domain(-steepest, steepest, typical=1 / at.span, is_doubtful_at=(True, True)))
             factors = layout.exp(weighted_sum(layout, [trend], (x - x.mean())[:, None]))
             gentle["trend"], curve = 0.0, row_by_row(layout, curve, factors)
-        at.add_shapes(gentle, ["width"])
+        at.add_shapes(gentle, ["width"] * (not falls))
         return curve
 
     def _is_scaled(self) -> bool:

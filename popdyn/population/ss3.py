@@ -18,6 +18,8 @@ class Conventions(Part):
         catch_term: Scores a catch C against its prediction P by ln(1.1 C / (P + 0.1 C)), in place of ln(C / P).
         linear_plus_group: Where growth has a `plus_group`, length is taken to rise in a straight line from that of
             the last age, A, to the asymptote at 2 A, and is averaged over those ages.
+        von_bertalanffy_plus_group: Otherwise, beyond the last age a Richards or cessation curve gives way to von
+            Bertalanffy's, with the same k and asymptote.
         forward_cessation: Under `growth.Cessation`, the first half of a year adds half of what is gained in the twelve
             months after it.
         unfished_first_recruits: A stock that starts in a fished equilibrium has its unfished recruitment there, in
@@ -29,6 +31,8 @@ class Conventions(Part):
         soft_bounds: Adds a weak symmetric beta prior between the bounds of each estimated parameter of selectivity
             and retention, and of the logarithm of each composition's dispersion.
         scaled_last_level: The height of a `DoubleNormal` by length also multiplies its level at the last length.
+        wide_ranges: A curve of selectivity may lie far outside the ages or lengths, and be a knife edge. A `Logistic`
+            with a negative width falls.
         padded_predictions: Adds 1e-6 to what an index sees, unless its q is in closed form; and in `SizeAtAge`, to the
             sums behind each mean and to the spread.
         bias_in_q_alone: The `bias_correction` of an index moves its q in closed form, but not its predictions.
@@ -49,6 +53,8 @@ class Conventions(Part):
         scaled_last_level: bool = False,
         padded_predictions: bool = False,
         bias_in_q_alone: bool = False,
+        von_bertalanffy_plus_group: bool = False,
+        wide_ranges: bool = False,
     ) -> None:
         self.padded_spawners = _checks.flag(padded_spawners, "Conventions, padded_spawners")
         self.catch_term = _checks.flag(catch_term, "Conventions, catch_term")
@@ -66,6 +72,9 @@ class Conventions(Part):
         self.scaled_last_level = _checks.flag(scaled_last_level, "Conventions, scaled_last_level")
         self.padded_predictions = _checks.flag(padded_predictions, "Conventions, padded_predictions")
         self.bias_in_q_alone = _checks.flag(bias_in_q_alone, "Conventions, bias_in_q_alone")
+        place = "Conventions, von_bertalanffy_plus_group"
+        self.von_bertalanffy_plus_group = _checks.flag(von_bertalanffy_plus_group, place)
+        self.wide_ranges = _checks.flag(wide_ranges, "Conventions, wide_ranges")
 
 
 _NONE = Conventions()

@@ -165,6 +165,7 @@ def parts(p, d, step):
     new(popdyn.AgeComposition, fleet, AT_AGE, sample_size=9, ageing_error=by_year, **options)
     new(popdyn.AgeLengthKey, fleet, {"female": key, "male": 2 * key}, width={20: 10.5, 30.5: 9}, **options)
     options = {"weight": 2, "constant": "normal", "name": "x"}
+    new(popdyn.Discards, fleet, BY_YEAR, sd=0.2, degrees_of_freedom=5)
     new(popdyn.Discards, fleet, BY_YEAR, sd=BY_YEAR, fraction=True, units="numbers", distribution="normal", **options)
     options |= {"sex": "male", "discards": True, "time": "mean"}
     new(popdyn.MeanSize, fleet, BY_YEAR, sd=0.1, of="length", degrees_of_freedom=4, **options)

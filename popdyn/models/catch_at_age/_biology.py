@@ -14,7 +14,7 @@ from popdyn._layout._layout import Layout
 from popdyn.models.catch_at_age._reproduction import FemaleLengths, goes_by_length, mean_at_age, reproduction
 from popdyn.models.catch_at_age._selected import at_age
 from popdyn.population._at_age import KnownAtAge, for_each_sex
-from popdyn.population._length_at_age import LengthAtAge, lengths_by_sex
+from popdyn.population._cohort_lengths import LengthAtAge, lengths_by_sex
 from popdyn.population._length_curves import LengthCurve
 from popdyn.population._rows import Yearly, by_year
 from popdyn.population._selection import Curve, Fate
@@ -92,17 +92,17 @@ class Biology:
         if edges is not None and edges.size > 1 and all(forms.values()):
             self.midpoints = edges + np.diff(edges, append=2 * edges[-1] - edges[-2]) / 2
         self._growth: list[_Curve | None] = [None] * len(sexes)
-        self._lengths: list[LengthAtAge] = []  # where growth is the same every year, and goes on through it
+        self._lengths: list[tuple[LengthAtAge, ...]] = []  # where growth goes on through the year
         if not any(isinstance(form, LengthCurve) for form in forms.values()):
             self._growth = for_each_sex(forms, sexes, f"{prefix}growth", growth)
         elif edges is None or edges.size < 2:
             raise InputError(f"{place_of(stock)}: its growth needs at least two length classes; give lengths=")
         else:
-            lengths = lengths_by_sex(layout, forms, ages, edges[0], f"{prefix}growth")
+            lengths = lengths_by_sex(layout, forms, ages, years, edges[0], f"{prefix}growth")
             self._lengths = for_each_sex(lengths, sexes, f"{prefix}growth", lambda own, _: own)
         self._weight = for_each_sex(traits_of(stock).weight, sexes, f"{prefix}weight", weight)
         self._output: Slot | None = None
-        self._unchanging = self._unchanging_bodies(layout)
+        self._halved = self._bodies_by_half_year(layout)
         females = self._female_lengths(layout) if goes_by_length(stock) else None
         self.maturity, self._output = reproduction(layout, stock, self.bins(years, years), females, prefix)
         self.female_share = layout.constant(1)
@@ -114,8 +114,8 @@ class Biology:
         if self.midpoints is None:
             raise InputError(f"{place} needs the stock's lengths and growth")
         if self._growth_changes:
-            raise InputError(f"{place} is not supported with growth that changes from year to year")
-        body = self.steady_bodies(layout, 0, layout.constant(1), with_lengths=True)[0]
+            raise InputError(f"{place} is not supported with VonBertalanffy growth that changes from year to year")
+        body = (self._halved or self.steady_bodies(layout, 0, layout.constant(1), with_lengths=True))[0]
         assert body.probabilities is not None
         return FemaleLengths(body.probabilities, body.class_weights)
 
@@ -139,7 +139,9 @@ class Biology:
         return self._bodies(layout, np.arange(self.years.size), density, length_years, lag=1, weight_years=None)
 
     def steady_bodies(self, layout: Layout, year: int, density: Slot, *, with_lengths: bool = False) -> list[Body]:
-        """For each sex, in one row: had that year's growth, and this density, always held."""
+        """For each sex, in one row. Von Bertalanffy growth is as if that year's k, and this density, had always held.
+        Other growth has the lengths that its cohorts had in that year.
+        """
         return self._bodies(layout, np.array([year]), density, np.arange(int(with_lengths)), lag=0, weight_years=year)
 
     def _bodies(
@@ -150,31 +152,31 @@ class Biology:
 
         def finished(body: Body) -> Body:
             output, later = self._output and in_year(self._output), body.later and finished(body.later)
+            if self._halved and weight_years is not None and body.block_years.size > 1:
+                body = _in_one_year(layout, body, weight_years)
             return replace(body, weight=in_year(body.weight), output=output, later=later)
 
-        bodies = self._unchanging or self._grown_bodies(layout, years, density, length_years, lag)
+        bodies = self._halved or self._grown_bodies(layout, years, density, length_years, lag)
         return [finished(bodies[0])] * len(bodies) if bodies[0] is bodies[-1] else list(map(finished, bodies))
 
-    def _unchanging_bodies(self, layout: Layout) -> list[Body]:
-        once = np.zeros(1, dtype=int)
-
+    def _bodies_by_half_year(self, layout: Layout) -> list[Body]:
         @cache  # sexes that grow alike may still differ in weight
-        def spread(lengths: LengthAtAge, half: int) -> tuple[Slot, Slot, Slot]:
-            mean, sd = row(layout, lengths.mean, half), row(layout, lengths.sd, half)
-            return mean, sd, _probabilities(layout, mean, sd, layout.constant(0), self._edges(), once)
+        def spread(lengths: LengthAtAge) -> tuple[Integers, Slot]:
+            blocks = np.arange(lengths.mean.shape[0])
+            return blocks, _probabilities(layout, *lengths, layout.constant(0), self._edges(), blocks)
 
-        def at(lengths: LengthAtAge, half: int, weight: Slot | list[Slot], class_weights: Slot | None) -> Body:
-            mean, sd, chances = spread(lengths, half)
+        def at(lengths: LengthAtAge, weight: Slot | list[Slot], class_weights: Slot | None) -> Body:
+            (mean, sd), (blocks, chances) = lengths, spread(lengths)
             at_age = weight if class_weights is None else mean_at_age(layout, class_weights, chances)
             assert isinstance(at_age, Slot)
-            return Body(mean, at_age, chances, once, sd, class_weights, weighs_by_class=class_weights is not None)
+            return Body(mean, at_age, chances, blocks, sd, class_weights, weighs_by_class=class_weights is not None)
 
         found: list[Body] = []
         for sex, (lengths, weight) in enumerate(zip(self._lengths, self._weight, strict=False)):
             if sex and lengths is self._lengths[0] and weight is self._weight[0]:
                 return found * 2
             class_weights = self._class_weights(layout, weight)
-            start, middle = (at(lengths, half, weight, class_weights) for half in (0, 1))
+            start, middle = (at(half, weight, class_weights) for half in lengths)
             found.append(replace(start, later=middle))
         return found
 
@@ -217,6 +219,18 @@ class Biology:
     def _edges(self) -> Array:
         assert self.stock.lengths is not None
         return self.stock.lengths[1:]
+
+
+def _in_one_year(layout: Layout, body: Body, year: int) -> Body:
+    assert body.probabilities is not None and body.length is not None and body.length_sd is not None
+    cells = np.arange(body.probabilities.size).reshape(body.block_years.size, -1, body.length.shape[1])
+    return replace(
+        body,
+        length=row(layout, body.length, year),
+        length_sd=row(layout, body.length_sd, year),
+        probabilities=layout.take(body.probabilities, cells[year]),
+        block_years=body.block_years[:1],
+    )
 
 
 def _probabilities(layout: Layout, length: Slot, sd: Slot, cv: Slot, edges: Array, years: Integers) -> Slot:

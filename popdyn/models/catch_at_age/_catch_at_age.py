@@ -89,7 +89,7 @@ class CatchAtAge(Model):
             *("fecundity", "growth within the year", "weight_at_age by sex"),
             *("Siler mortality", "mortality by year", "density-dependent mortality"),
             *("selectivity by length", "selectivity by year", "availability", "season", "sex", "max_rate"),
-            *("a Varying q", "retention"),
+            *("a Varying q", "Varying biology", "retention"),
             *SAMPLING,
             *("ages", "an index's selectivity", "biomass", "minus_group", "plus_group", "ageing_error"),
             *("TotalCatch", "TotalDiscards", "LengthComposition", "AgeLengthKey", "a survey's ages", "ages in biomass"),

@@ -1,16 +1,19 @@
 """Maturity and fecundity at age, which may come from those at length."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from popdyn import _kernels
-from popdyn._engine import Integers, Slot
+from popdyn._engine import Array, Integers, Slot
 from popdyn._layout._checks import InputError
 from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Layout
 from popdyn.population._at_age import KnownAtAge
-from popdyn.population._selectivity_form import _Bins
+from popdyn.population._by_year import table_by_year
+from popdyn.population._length_curves import inverse
+from popdyn.population._selectivity_form import _Bins, row_by_row
 from popdyn.population._stock import Stock, ages_of, traits_of
 from popdyn.population.fecundity import _FecundityForm
 from popdyn.population.maturity import _MaturityForm
@@ -19,7 +22,7 @@ _SOME = 1e-30  # added to a curve so that some spawn, wherever it lies
 
 
 class FemaleLengths(NamedTuple):
-    probabilities: Slot  # of each class at each age, at the start of every year
+    probabilities: Slot  # of each class at each age, at the start of the year: one block, or one for each year
     weights: Slot | None  # by class
 
 
@@ -29,9 +32,11 @@ def goes_by_length(stock: Stock) -> bool:
 
 
 def mean_at_age(layout: Layout, by_class: Slot, probabilities: Slot) -> Slot:
-    shape = (1, probabilities.shape[1])
-    reads = {"selectivity": by_class, "probabilities": probabilities, "availability": layout.constant(np.ones(shape))}
-    return layout.apply(_kernels.SelectedByLength, reads, shape, blocks=np.zeros(1, dtype=int))
+    """With a row for each year if either of them changes."""
+    count, ones = probabilities.shape[0] // by_class.shape[1], layout.constant(np.ones((1, probabilities.shape[1])))
+    blocks = np.arange(max(count, by_class.shape[0])) * (count > 1)
+    reads = {"selectivity": by_class, "probabilities": probabilities, "availability": ones}
+    return layout.apply(_kernels.SelectedByLength, reads, (blocks.size, ones.size), blocks=blocks)
 
 
 def reproduction(
@@ -48,14 +53,15 @@ def reproduction(
     at_age = _known(layout, traits_of(stock).fecundity, bins.years, ages)
     if isinstance(form, _MaturityForm) and form._is_by_length:
         assert females is not None and stock.lengths is not None and bins.lengths is not None
-        by_class = layout.sum([form._lay_out(layout, stock.lengths, bins.lengths, role)], None, _SOME)
-        layout.add_quantity(f"{role}_at_length", by_class, {"length": stock.lengths})
+        by_class = _curve(layout, form, bins.years, stock.lengths, bins.lengths, role)
+        by_year = {"year": bins.years} if by_class.shape[0] > 1 else {}
+        layout.add_quantity(f"{role}_at_length", by_class, {**by_year, "length": stock.lengths})
         maturity = mean_at_age(layout, by_class, females.probabilities)
         if at_age is None and (output := output or females.weights) is not None:
-            per_female = mean_at_age(layout, layout.product(by_class, output), females.probabilities)
-            at_age = layout.product(per_female, layout.apply(_kernels.Reciprocal, {"x": maturity}, maturity.shape))
+            per_female = mean_at_age(layout, row_by_row(layout, by_class, output), females.probabilities)
+            at_age = row_by_row(layout, per_female, inverse(layout, maturity))
     elif isinstance(form, _MaturityForm):
-        maturity = layout.sum([form._lay_out(layout, ages.astype(float), ages.astype(float), role)], None, _SOME)
+        maturity = _curve(layout, form, bins.years, ages.astype(float), ages.astype(float), role)
     elif isinstance(form, KnownAtAge):
         maturity = layout.constant(form.over(bins.years, ages))
     else:
@@ -63,8 +69,13 @@ def reproduction(
     if at_age is None and output is not None and females is not None:
         at_age = mean_at_age(layout, output, females.probabilities)
     if isinstance(form, _MaturityForm):
-        maturity = layout.product(maturity, layout.constant(ages >= form.first_age))
+        maturity = layout.product(maturity, layout.constant(np.broadcast_to(ages >= form.first_age, maturity.shape)))
     return maturity, at_age
+
+
+def _curve(layout: Layout, form: _MaturityForm, years: Integers, labels: Array, x: Array, role: str) -> Slot:
+    table = table_by_year(layout, form, years, x.size, lambda: form._lay_out(layout, labels, x, role))
+    return layout.sum([table], None, _SOME)
 
 
 def _known(layout: Layout, given: object, years: Integers, ages: Integers) -> Slot | None:
@@ -81,4 +92,5 @@ def _output_by_class(
     if form._needs_weight and females.weights is None:
         raise InputError(f"{place_of(stock)}: fecundity by weight needs growth.MassAtLength as its weight")
     x = females.weights if form.of == "weight" and females.weights else layout.constant([bins.lengths])
-    return form._lay_out(layout, x, females.weights, f"{prefix}fecundity")
+    in_one_year = partial(form._lay_out, layout, x, females.weights, f"{prefix}fecundity")
+    return table_by_year(layout, form, bins.years, x.size, in_one_year)

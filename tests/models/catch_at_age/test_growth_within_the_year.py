@@ -16,7 +16,7 @@ from popdyn import InputError, InputWarning, Parameter, fecundity, growth, matur
 from popdyn._layout._layout import Layout
 from popdyn.inference._objective import Objective
 from popdyn.inference._surface import Surface
-from popdyn.population._length_at_age import lengths_by_sex
+from popdyn.population._cohort_lengths import lengths_by_sex
 
 SPREAD = growth.Spread(0.12, 0.08)
 CURVE = growth.ReferenceLengths(18, 52, 0.25, ages=(1.2, 10), spread=SPREAD)
@@ -62,7 +62,8 @@ def test_lengths_and_their_adjoints_match_the_twin(reference, k, shape, plus_gro
     given = v | {name: Parameter(v[name], transform="identity") for name in estimated}
     form, layout, ages = form_of(given, reference, spread, plus_group), Layout({}), np.array(AGES)
     layout.shared[ss3.Conventions] = AS_SS3 if as_ss3 else None
-    found = layout.concatenate(lengths_by_sex(layout, {None: form}, ages, 8.0, "g")[None])
+    start, middle = lengths_by_sex(layout, {None: form}, ages, np.array(YEARS), 8.0, "g")[None]
+    found = layout.concatenate([start.mean, middle.mean, start.sd, middle.sd])
 
     def expected(v):
         means = np.hstack(twin.mean_lengths(v, ages, 8.0, reference=reference, plus_group=plus_group, as_ss3=as_ss3))
@@ -86,7 +87,9 @@ def test_lengths_are_finite_at_every_corner_of_the_bounds(reference):
     for young, old, k, shape in itertools.product((-1e6, 0, 1e6), (1e-3, 1e6), (1e-3, 10), shapes):
         v = {"young": young, "old": old, "k": k, "shape": shape, "spread_young": 0.1, "spread_old": 0.2}
         forms = {"female": form_of(v, reference, {}, 0.2), "male": growth.Offsets(old=5, k=-5, shape=5)}
-        for mean, sd in lengths_by_sex(Layout({}), forms, np.array(AGES), 8.0, "g").values():
+        forms["male"] = forms["male"].replace(k=popdyn.Varying(-5, blocks={YEARS[1]: 5}))
+        by_sex = lengths_by_sex(Layout({}), forms, np.array(AGES), np.array(YEARS[:3]), 8.0, "g")
+        for mean, sd in itertools.chain(*by_sex.values()):
             assert np.isfinite([mean.start, sd.start]).all() and (mean.start > 0).all() and (sd.start > 0).all(), v
 
 

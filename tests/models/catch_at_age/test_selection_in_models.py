@@ -136,9 +136,9 @@ def test_a_vpa_takes_the_forms_by_age(form):
 def test_what_cannot_vary_or_retain_says_so():
     varying, kept = Varying(0.2, blocks={2000: 0.3}), selectivity.Retention(30, 2)
     with pytest.raises(InputError, match="can be Varying"):
-        stock(mortality=varying)
+        growth.MassAtLength(1e-5, varying)
     with pytest.raises(InputError, match="can be Varying"):
-        growth.VonBertalanffy(50, varying)
+        growth.VonBertalanffy(varying, 0.2)
     with pytest.raises(InputError, match="density-dependent growth is not supported with retention"):
         curve = growth.VonBertalanffy(50, 0.2, cv=0.1, density_dependence=0.1)
         CatchAtAge(stock(growth=curve), fleets=[Fleet("trawl", catch=CATCH, retention=kept)])
