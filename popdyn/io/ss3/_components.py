@@ -18,6 +18,7 @@ from popdyn.observations._total_catch import TotalCatch
 FIXED_PRIORS = "priors on fixed values"
 IDLE_SOFT_BOUNDS = "soft bounds of unused parameters"
 FORECAST_CORRECTION = "forecast recruitment ln sd"
+IDLE_DISCARDS = "discards that nothing predicts"
 
 _SOURCES = {
     TotalCatch: "Catch",
@@ -36,6 +37,7 @@ _TERMS = {
     "late_recruitment_deviations ln sd": "Recruitment",
     FORECAST_CORRECTION: "Recruitment",
     "late_recruitment_deviations": "Forecast_Recruitment",
+    IDLE_DISCARDS: "Discard",
     FIXED_PRIORS: "Parm_priors",
     "soft bounds": "Parm_softbounds",
     IDLE_SOFT_BOUNDS: "Parm_softbounds",

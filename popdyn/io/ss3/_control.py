@@ -15,7 +15,7 @@ LAMBDAS = {
     **{"equilibrium catch": 9, "recruitment": 10, "priors": 11, "deviations": 12, "ballpark": 17},
 }
 _ADJUSTMENTS = {"index": 1, "discards": 2, "mean size": 3, "lengths": 4, "ages": 5, "size at age": 6}
-_F_METHODS = {2: "with a parameter for each F", 4: "chosen by fleet"}
+_BY_FLEET, _STAYS_HYBRID = 4, 99  # an F method, and a fleet's phase in it
 
 
 class Weights(NamedTuple):
@@ -57,7 +57,7 @@ def read_control(stream: Stream, data: Data, forecast_years: int) -> Control:
     flags = stream.integers("the flags for time-varying lines", 5).tolist()
     kinds = {"MGparm": "biology", "SRparm": "recruitment", "Q_parm": "q", "init_F": "F", "selparm": "selectivity"}
     groups = {
-        label: Group(stream, what, years, designs, is_written=flag == 1)
+        label: Group(stream, what, years, data.years[-1], designs, is_written=flag > 0)
         for (label, what), flag in zip(kinds.items(), flags, strict=True)
     }
     biology = read_biology(groups["MGparm"], data, structure)
@@ -108,16 +108,28 @@ def _designs(stream: Stream, last_year: int, last_forecast: int) -> list[Blocks]
 
 
 def _fishing(stream: Stream) -> tuple[int, float, int | None]:
-    method, max_rate = stream.option("F method", (POPE, HYBRID), _F_METHODS), stream.number("the greatest F")
+    method = stream.option("F method", (POPE, HYBRID, _BY_FLEET), {2: "with a parameter for each F"})
+    max_rate = stream.number("the greatest F")
     if method == 2:
         stream.numbers("the start and phase of F", 2)
         if (count := stream.integer("the number of detailed Fs")) < 0:
             stream.rows("detailed Fs", 6)
         stream.numbers("the detailed Fs", max(count, 0), 6)
-    if method == 4:
-        stream.rows("F by fleet", 3)
-    rounds = max(stream.integer("the number of iterations for F"), 1) if method in (HYBRID, 4) else None
+    has_details = method == _BY_FLEET and _fishing_by_fleet(stream)
+    method = HYBRID if method == _BY_FLEET else method
+    rounds = max(stream.integer("the number of iterations for F"), 1) if method == HYBRID else None
+    if has_details:
+        stream.lack("detailed Fs, in F method 4")
+        stream.rows("detailed Fs", 6)
     return method, max_rate, rounds
+
+
+def _fishing_by_fleet(stream: Stream) -> bool:
+    """Fleets that are not listed stay hybrid. Returns whether the list's end says that detailed Fs follow."""
+    while (row := stream.numbers("a row of F by fleet", 3))[0] > 0:
+        if row[2] != _STAYS_HYBRID:
+            stream.lack(f"F method 4 with a parameter for each F; a phase of {_STAYS_HYBRID} keeps a fleet hybrid")
+    return bool(row[0] == -9998)
 
 
 def _weights(stream: Stream, data: Data) -> Weights:

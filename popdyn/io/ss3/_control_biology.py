@@ -1,5 +1,6 @@
 """The control file's biology and recruitment, as they are written."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -8,6 +9,8 @@ from popdyn.io.ss3._data import Data
 from popdyn.io.ss3._lines import Group, Line
 from popdyn.io.ss3._stream import Stream
 
+LINEAR_PLUS_GROUP, PLAIN_PLUS_GROUP = -999, -998
+FULL_CORRECTION, FULL_UNTIL_FORECAST, NO_CORRECTION = -1, -2, -3  # in place of the ramp's height
 _MORTALITY = {1: "with breakpoints", 2: "Lorenzen's", 4: "interpolated by season", 5: "by maturity", 6: "Lorenzen's"}
 _GROWTH = dict.fromkeys([3, 4, 5], "with K by age")
 _CURVES = {2: "Ricker", 4: "no curve", 5: "hockey stick", 6: "flat-topped", 7: "survivorship", 8: "Shepherd"}
@@ -42,7 +45,7 @@ class Biology:
 
 @dataclass
 class Recruitment:
-    """`starts` has deviations by year."""
+    """`starts` has deviations by year, and `listed` the years of those that the control file gives."""
 
     is_first_on_curve: bool
     log_recruits: Line
@@ -60,6 +63,7 @@ class Recruitment:
     most_correction: float = 1.0
     bounds: tuple[float, float] = (-5.0, 5.0)
     starts: dict[int, float] = field(default_factory=dict)
+    listed: set[int] = field(default_factory=set)
 
 
 def read_structure(stream: Stream, data: Data) -> Structure:
@@ -90,7 +94,7 @@ def read_biology(group: Group, data: Data, structure: Structure) -> Biology:
     rates, at_age = _mortality(stream, data, structure.patterns)
     growth = stream.option("growth type", (1, 2, 8), _GROWTH)
     young, old, plus_group, _ = stream.numbers("the ages of growth and the code of the plus group", 4).tolist()
-    if plus_group < 0 and plus_group != -999 and not structure.has_weight_file:
+    if plus_group < 0 and plus_group not in (LINEAR_PLUS_GROUP, PLAIN_PLUS_GROUP) and not structure.has_weight_file:
         stream.lack(f"plus-group code {plus_group:g}")
     factors = stream.numbers("the ages of K", stream.size("ages of K", "ages")).size if growth in _GROWTH else 0
     added_sd = stream.number("the constant added to the sd of length")
@@ -136,7 +140,7 @@ def read_biology(group: Group, data: Data, structure: Structure) -> Biology:
     others = ["movement"] * 2 * structure.movements + ["ageing error"] * 7 * bool((data.ageing[:, 1, 0] < 0).any())
     group.longs("", others + ["a catch multiplier" for fleet in data.fleets.values() if fleet.has_multiplier])
     biology.shared["female_share"] = group.longs("", ["female_share"] * structure.patterns)[0]
-    _refuse_changes(group)
+    _refuse_changes(group, but=[lines["mortality"] for lines in biology.sexes if "mortality" in lines])
     if stream.integers("the flags for seasonal biology", 10).any():
         stream.lack("biology that changes with the season")
     return biology
@@ -153,9 +157,9 @@ def _mortality(stream: Stream, data: Data, patterns: int) -> tuple[int, Array | 
     return (4 if kind == 5 else 1), None
 
 
-def _refuse_changes(group: Group) -> None:
+def _refuse_changes(group: Group, but: Collection[Line] = ()) -> None:
     for line in group.lines:
-        if line.changes:
+        if line.changes and line not in but:
             group.stream.lacks.add(f"changes with time in {line.name}", line.place)
     group.read_changes()
 
@@ -168,10 +172,14 @@ def read_recruitment(group: Group, data: Data) -> Recruitment:
     recruits, steepness = group.longs("", ["unfished_recruits", "steepness"])
     group.longs("", ["the curve's third parameter"] * (curve in (5, 7, 8, 9)))
     sd = group.long("recruitment_sd")
-    for line in group.longs("", ["the regime of recruitment", "the autocorrelation of recruitment"]):
-        if line.value or line.phase > 0:
-            stream.lacks.add(line.name, line.place)
-    _refuse_changes(group)
+    regime, correlation = group.longs("", ["the regime of recruitment", "the autocorrelation of recruitment"])
+    changes = regime.changes
+    has_blocks_alone = changes is not None and not (changes.link or changes.environment or changes.design < 0)
+    _refuse_changes(group, but=[regime] * has_blocks_alone)  # converted files may have one, fixed at 0
+    blocks = [block for *_, block in changes.blocks] if changes else []
+    for name, lines in ((regime.name, [regime, *blocks]), (correlation.name, [correlation])):
+        for line in (line for line in lines if line.value or line.phase > 0):
+            stream.lacks.add(name, line.place)
     kind = stream.option("type of recruitment deviations", (0, 1, 2))
     first, last, phase = stream.integers("the years and the phase of the main recruitment deviations", 3).tolist()
     earliest = data.years[0] - data.ages[-1]
@@ -194,7 +202,7 @@ def _advanced(stream: Stream, found: Recruitment, earliest: int) -> None:
     found.late_weight = stream.number("the lambda of late recruitment deviations")
     found.ramp = tuple(stream.numbers("the years of the bias ramp", 4).tolist())
     found.most_correction = stream.number("the greatest bias correction")
-    if found.most_correction < 0 and found.most_correction != -1:
+    if found.most_correction < 0 and found.most_correction not in (FULL_CORRECTION, FULL_UNTIL_FORECAST, NO_CORRECTION):
         stream.lack(f"a greatest bias correction of {found.most_correction:g}")
     if cycle := stream.size("years in a cycle of recruitment", "years", 0):
         stream.lack("cycles of recruitment")
@@ -205,3 +213,7 @@ def _advanced(stream: Stream, found: Recruitment, earliest: int) -> None:
     for _ in range(count):
         year = stream.integer("the year of a starting deviation")
         found.starts[year] = stream.number(f"the starting deviation of {year}")
+    found.listed = set(found.starts)
+    if found.phase > 0 and found.kind == 1 and found.listed & set(found.main):
+        mean = sum(found.starts.get(year, 0.0) for year in found.main) / len(found.main)
+        found.starts |= {year: found.starts.get(year, 0.0) - mean for year in found.main}

@@ -73,8 +73,13 @@ class Data:
         """Every list of observations starts with the year, the month and the fleet."""
         return [row for row in rows if row.values[2] == fleet and int(row.values[0]) in self.years]
 
+    def catch(self, fleet: int, year: int) -> float:
+        """Repeated rows add. That of a survey is ignored."""
+        rows = self.catches if self.fleets[fleet].has_catch else []
+        return float(sum(values[3] for _, values in rows if values[0] == year and values[2] == fleet))
+
     def equilibrium_catch(self, fleet: int) -> float:
-        return float(sum(row.values[3] for row in self.catches if tuple(row.values[[0, 2]]) == (EQUILIBRIUM, fleet)))
+        return self.catch(fleet, EQUILIBRIUM)
 
     def dirichlet_count(self) -> int:
         controls = [*self.length_controls.values(), *self.age_controls.values()]
@@ -118,7 +123,7 @@ def _dimensions(stream: Stream) -> Data:
         stream.lack(f"a year of {months[0]:g} months")
     if (subseasons := stream.integer("the number of subseasons")) != 2:
         stream.lack(f"{subseasons} subseasons, in place of 2")
-    if (month := stream.number("the month of spawning")) != 1:
+    if abs((month := stream.number("the month of spawning")) - 1) > 1e-3:  # converted files have 1.00001
         stream.lack(f"spawning in month {month:g}, in place of 1")
     if (sexes := stream.integer("the number of sexes", -1, 2)) == 0:
         raise stream.refusal("1 or 2 for the number of sexes")

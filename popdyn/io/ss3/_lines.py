@@ -7,8 +7,10 @@ from popdyn.io.ss3._stream import Stream
 
 Blocks = list[tuple[int, int]]  # the first and last year of each
 
-_PRIORS = {4: "the lognormal with bias correction", 5: "the gamma"}
-_LINKS = {3: "a random walk", 4: "a walk that reverts to the mean", 5: "a bounded walk", 6: "a walk that reverts"}
+GAMMA, WALK = 5, 3  # a prior's type, and a deviation's link
+_GOES_ON = 20  # added to a link, so that the last value holds in later years
+_TO_GENERATE = -12345  # as a lower bound
+_LINKS = {4: "a walk that reverts to the mean", 5: "a bounded walk", 6: "a walk that reverts"}
 
 
 @dataclass(eq=False)
@@ -48,10 +50,14 @@ class Group:
     Args:
         what: Its name in messages.
         years: Those of the model and the forecast.
+        last_year: The model's.
         is_written: Whether the file has its short lines, which Stock Synthesis otherwise makes up.
     """
 
-    def __init__(self, stream: Stream, what: str, years: range, designs: list[Blocks], *, is_written: bool) -> None:
+    def __init__(
+        self, stream: Stream, what: str, years: range, last_year: int, designs: list[Blocks], *, is_written: bool
+    ) -> None:
+        self.last_year = last_year
         self.stream, self.what, self.years, self.designs, self.is_written = stream, what, years, designs, is_written
         self.lines: list[Line] = []
 
@@ -62,8 +68,13 @@ class Group:
             stream.integer(f"the prior type of {name}", highest=6),
             int(stream.number(f"the phase of {name}")),
         )
-        if prior in _PRIORS:
-            stream.lack(f"prior type {prior}, {_PRIORS[prior]}")
+        if prior == GAMMA:
+            stream.lack(f"prior type {prior}, the gamma")
+        if lower == _TO_GENERATE:
+            self._lack_written_lines()
+        if prior == 4:  # the lognormal, with the logarithm of its mean in place of its median's
+            prior, mean = 3, mean - sd**2 / 2
+        prior, sd = (0 if prior == 1 and sd == 0 else prior), abs(sd) if prior > 1 else sd
         self.lines.append(
             Line(name, f"{stream.path.name}, line {stream.line}", lower, upper, value, mean, sd, prior, phase)
         )
@@ -92,10 +103,20 @@ class Group:
             lack(f"a trend, in {self.what}")
         if changes.design > 0 and changes.form not in (0, 1, 2):
             lack(f"block form {changes.form}" + (", steps from block to block" if changes.form == 3 else ""))
-        if changes.link not in (0, 1, 2):
-            lack(f"deviation link {changes.link}" + (f", {_LINKS[changes.link]}" if changes.link in _LINKS else ""))
+        link, ends_early = changes.link, bool(changes.years) and changes.years[-1] < self.last_year
+        if link > _GOES_ON and (not ends_early or (link == _GOES_ON + WALK and not changes.design)):
+            changes.link = link = link - _GOES_ON
+        elif link in (WALK, *range(_GOES_ON + 1, _GOES_ON + WALK + 1)) and ends_early:
+            lack(f"deviation link {link}, ending before the model does")
+        elif link not in (0, 1, 2, WALK):
+            lack(f"deviation link {link}" + (f", {_LINKS[link]}" if link in _LINKS else ""))
         if not self.is_written:
-            lack(f"time-varying lines that Stock Synthesis generates, in {self.what}; control.ss_new has them written")
+            self._lack_written_lines()
+
+    def _lack_written_lines(self) -> None:
+        self.stream.lack(
+            f"time-varying lines that Stock Synthesis generates, in {self.what}; control.ss_new has them written"
+        )
 
     def read_changes(self) -> None:
         for line in list(self.lines) if self.is_written else ():

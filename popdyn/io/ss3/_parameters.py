@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from popdyn._layout._checks import InputError
+from popdyn._layout._checks import InputError, warn
 from popdyn._layout._parameter import Parameter, Scalar
 from popdyn.io._text import refusals_about
 from popdyn.io.ss3._assessment import Assessment
@@ -17,9 +17,11 @@ from popdyn.population._deviations import Deviations
 from popdyn.population._varying import Value, Varying
 
 _PRIORS: dict[int, Any] = {1: "symmetric beta", 2: "beta", 3: "lognormal", 6: "normal"}
-# By block form. Deviation links 1 and 2 are as forms 0 and 1.
+# By block form, and then by deviation link.
 _EFFECTS: dict[int, Any] = {0: "add_to_log", 1: "add", 2: "replace"}
 _EFFECTS_ON_LOG: dict[int, Any] = {0: "scale_log", 1: "add_to_log", 2: "replace"}
+_LINKS: dict[int, Any] = {1: "add_to_log", 2: "add", 3: "walk"}
+_LINKS_ON_LOG: dict[int, Any] = {1: "scale_log", 2: "add_to_log", 3: "walk_in_log"}
 _EDGE, _SOFT_SD = 1e-4, 1e-3
 _LARGEST_LOG = 300.0
 
@@ -32,6 +34,7 @@ class Parameters:
     def __init__(self, files: Assessment) -> None:
         self.starter, self.control, self.years = files.starter, files.control, files.data.years
         self.made: dict[Line, Parameter] = {}
+        self._varying: dict[Line, Varying] = {}
         self.scored: set[Line] = set()
         self.held: dict[str, pd.Series[float]] = {}
 
@@ -66,26 +69,36 @@ class Parameters:
         options: dict[str, Any] = {"fixed": True}
         if is_free:
             options = {"lower": max(lower, within[0]), "upper": min(upper, within[1]), "phase": line.phase}
+            if options["lower"] < options["upper"] and not options["lower"] <= start <= options["upper"]:
+                warn(f"{line.place}: {line.name} starts outside its bounds, at {start:g}, and is moved to the nearest")
+                start = min(max(start, options["lower"]), options["upper"])
         with refusals_about(line.place):
             self.made[line] = Parameter(
                 start, name=line.name, prior=self.prior(line, is_log=is_log, shift=shift), **options
             )
         return self.made[line]
 
-    def value(self, line: Line, *, is_log: bool = False, within: tuple[float, float] = (-math.inf, math.inf)) -> Value:
-        """With its changes in time."""
-        base, changes = self.scalar(line, is_log=is_log, within=within), line.changes
-        if changes is None:
-            return base
+    def value(
+        self,
+        line: Line,
+        *,
+        is_log: bool = False,
+        is_kept: bool = False,
+        within: tuple[float, float] = (-math.inf, math.inf),
+    ) -> Value:
+        """With its changes in time. A line that serves twice gives the same object."""
+        base, changes = self.scalar(line, is_log=is_log, is_kept=is_kept, within=within), line.changes
+        if changes is None or line in self._varying:
+            return self._varying.get(line, base)
         options: dict[str, Any] = {}
         if blocks := self._blocks(changes, is_log, within):
             effect = (_EFFECTS_ON_LOG if is_log else _EFFECTS)[changes.form]
             options |= {"blocks": blocks, "block_effect": effect}
         with refusals_about(line.place):
             if deviations := self._deviations(line.name, changes):
-                effect = (_EFFECTS_ON_LOG if is_log else _EFFECTS)[changes.link - 1]
+                effect = (_LINKS_ON_LOG if is_log else _LINKS)[changes.link]
                 options |= {"deviations": deviations, "deviation_effect": effect}
-            return Varying(base, **options) if options else base
+            return self._varying.setdefault(line, Varying(base, **options)) if options else base
 
     def _blocks(self, changes: Changes, is_log: bool, within: tuple[float, float]) -> dict[int, Scalar | None]:
         by_year = {year: line for first, last, line in changes.blocks for year in self.years if first <= year <= last}
@@ -98,7 +111,7 @@ class Parameters:
 
     def _deviations(self, name: str, changes: Changes) -> Deviations | None:
         years = [year for year in changes.years if year in self.years]
-        if changes.sd is None or not years:
+        if changes.sd is None or changes.sd.value == 0 or not years:
             return None
         steps = np.zeros(len(years)) if changes.deviations is None else changes.deviations[: len(years)]
         start, name = pd.Series(changes.sd.value * steps, years), f"{name}.deviations"

@@ -4,14 +4,15 @@ from typing import Literal
 
 from popdyn._layout import _checks
 from popdyn.io._text import refusals_about
-from popdyn.io.ss3._assessment import Assessment, read_files
-from popdyn.io.ss3._components import FIXED_PRIORS, FORECAST_CORRECTION, IDLE_SOFT_BOUNDS
+from popdyn.io.ss3._assessment import Assessment, read_files, scales_last_level
+from popdyn.io.ss3._components import FIXED_PRIORS, FORECAST_CORRECTION, IDLE_DISCARDS, IDLE_SOFT_BOUNDS
 from popdyn.io.ss3._control import HYBRID
+from popdyn.io.ss3._control_biology import LINEAR_PLUS_GROUP
 from popdyn.io.ss3._fleets import FleetReader
 from popdyn.io.ss3._parameters import Parameters
 from popdyn.io.ss3._recruitment import forecast_constant
 from popdyn.io.ss3._selectivity import Selectivities
-from popdyn.io.ss3._stock import LINEAR_PLUS_GROUP, stock_of
+from popdyn.io.ss3._stock import stock_of
 from popdyn.io.ss3._timing import Timing
 from popdyn.models._renamed import layout_of
 from popdyn.models.catch_at_age._catch_at_age import CatchAtAge
@@ -47,7 +48,8 @@ def _model(files: Assessment) -> CatchAtAge:
     readers = [FleetReader(files, number, parameters, curves, timing) for number in data.fleets]
     sources = [source for reader in readers for source in reader.sources]
     needs_lengths = any(isinstance(source, LengthComposition | AgeLengthKey) for source in sources) or any(
-        data.fitted(data.mean_sizes + data.sizes_at_age, number) for number in data.fleets
+        data.fitted(data.mean_sizes + data.sizes_at_age, number) or curves.forms[number, "length"]
+        for number in data.fleets
     )
     model = CatchAtAge(
         stock_of(files, parameters, name, needs_lengths=needs_lengths),
@@ -61,6 +63,7 @@ def _model(files: Assessment) -> CatchAtAge:
     )
     priors, soft_bounds = parameters.idle_terms(set(layout_of(model).parameters.uses))
     constants = {FIXED_PRIORS: priors, IDLE_SOFT_BOUNDS: soft_bounds, FORECAST_CORRECTION: forecast_constant(files)}
+    constants[IDLE_DISCARDS] = sum(reader.idle_discards for reader in readers)
     if terms := [penalties.Constant(value, name=label) for label, value in constants.items() if value]:
         model = model.replace(data=[*sources, *terms])
     return model.fix(parameters.held) if parameters.held else model
@@ -78,6 +81,8 @@ def _conventions(files: Assessment) -> Conventions:
         forward_cessation=True,
         padded_predictions=True,
         soft_bounds=files.starter.has_soft_bounds,
-        scaled_last_level=True,
+        scaled_last_level=scales_last_level(files),
         bias_in_q_alone=True,
+        von_bertalanffy_plus_group=True,
+        wide_ranges=True,
     )

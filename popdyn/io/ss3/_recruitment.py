@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from popdyn._layout._checks import warn
 from popdyn.io.ss3._assessment import Assessment
+from popdyn.io.ss3._control_biology import FULL_CORRECTION, FULL_UNTIL_FORECAST, Recruitment
 from popdyn.io.ss3._parameters import Parameters
 from popdyn.population import recruitment
-
-FULL_CORRECTION = -1  # in place of the ramp's height
 
 
 def curve_of(files: Assessment, parameters: Parameters) -> recruitment.BevertonHolt:
@@ -39,11 +39,14 @@ def _deviations(files: Assessment, parameters: Parameters) -> recruitment.Cohort
     after_all = max(filter(parameters.is_estimated, phases), default=0) + 1
     late_years = range(given.late.start, min(given.late.stop, files.data.years.stop))
     starts = pd.Series({year: given.starts.get(year, 0.0) for year in (*given.early, *given.main, *late_years)})
+    if not starts.between(*given.bounds).all():
+        warn(f"{files.starter.control_file}: a recruitment deviation starts outside its bounds, and is moved to them")
+        starts = starts.clip(*given.bounds)
 
     def period(prefix: str, years: range, phase: int, *, is_last: bool = False) -> dict[str, Any] | None:
         """None if it has no effect. One whose phase is never reached is held, but still has the bias correction."""
         values = starts.loc[list(years)]
-        if not years or (phase < 0 and not values.any()):
+        if not years or (phase < 0 and not values.any() and given.listed.isdisjoint(years)):
             return None
         if phase >= 0 and not parameters.is_estimated(1 if is_last else phase):
             has_sum = not prefix and given.kind == 1
@@ -62,7 +65,7 @@ def _deviations(files: Assessment, parameters: Parameters) -> recruitment.Cohort
         phase=main["phase"] if main else None,
         early=None if early is None else recruitment.Early(given.early[0], **early),
         late=None if late is None else recruitment.Late(weight=given.late_weight, **late),
-        bias_correction=given.most_correction == FULL_CORRECTION or _ramp(given.ramp, given.most_correction),
+        bias_correction=_bias_correction(given, late_years),
         start=starts[starts != 0] if starts.any() else None,
         bounds=given.bounds,
         weight=weights.of("recruitment"),
@@ -70,7 +73,23 @@ def _deviations(files: Assessment, parameters: Parameters) -> recruitment.Cohort
     )
 
 
-def _ramp(years: tuple[float, ...], height: float) -> recruitment.BiasRamp:
-    """A limb that ends before it starts is a step."""
-    first, second, third, fourth = np.maximum.accumulate(years).tolist() if years[1] <= years[2] else years
-    return recruitment.BiasRamp((first, second, third, fourth), height)
+def _bias_correction(given: Recruitment, late_years: range) -> recruitment.BiasRamp | bool | dict[int, float]:
+    """By year where no BiasRamp will do. A group with a negative phase has none, but in the years that are listed."""
+    height, is_full = max(given.most_correction, 0.0), given.most_correction in (FULL_CORRECTION, FULL_UNTIL_FORECAST)
+    groups = (given.early, given.early_phase), (given.main, given.phase), (late_years, given.late_phase)
+    listed = [year for years, phase in groups if phase < 0 for year in years if year in given.listed]
+    if is_full and not listed:
+        return True
+    start, full, last_full, end = given.ramp
+    if not listed and max(start, full) <= last_full and height <= 1:
+        return recruitment.BiasRamp(np.maximum.accumulate(given.ramp).tolist(), height)
+
+    def share(year: int) -> float:
+        if start < year <= full:
+            return (year - start) / (full - start)
+        if year <= start or year > max(last_full, end):
+            return 0.0
+        return 1.0 if year <= last_full else (end - year) / (end - last_full)
+
+    corrected = sorted([*listed, *(year for years, phase in groups if phase >= 0 for year in years)])
+    return {year: 1.0 if is_full else height * share(year) for year in corrected}

@@ -88,6 +88,13 @@ class Samples:
     def _sex(self, row: Row) -> int:
         return self._code(row, 3, "a sex", range(4)) * (self.data.sexes - 1)
 
+    def _fitted(self, rows: list[Row], controls: dict[int, Controls], bins: Array) -> list[Row]:
+        """A sample of both sexes in which every bin is pooled is one of unsexed fish."""
+        found = self.data.fitted(rows, self.number)
+        if self.data.sexes == 1 or not found or controls[self.number].unsexed < bins.size:
+            return found
+        return [_unsexed(row, bins.size) if row.values[3] == _JOINT else row for row in found]
+
     def _when(self, row: Row) -> dict[Hashable, Any]:
         time = self.timing.of(row)
         return {"is mean": time == "mean", ("time", year_of(row)): time}
@@ -96,7 +103,8 @@ class Samples:
         return self._when(row) | {("ageing", year_of(row)): abs(row.values[5])}
 
     def _lengths(self) -> Iterator[DataSource]:
-        for sex, partition, options, fitted in self._kinds(self.data.lengths, 4, self._sex):
+        samples = self._fitted(self.data.lengths, self.data.length_controls, self.data.length_bins)
+        for sex, partition, options, fitted in self._kinds(samples, 4, self._sex):
             for suffix, rows in without_repeats(fitted, shared=self._when):
                 years, controls = pd.Index(map(year_of, rows), name="year"), self.data.length_controls[self.number]
                 sizes, settings = self._likelihood("lengths", controls, rows, 5, sex)
@@ -122,7 +130,8 @@ class Samples:
             first, last = self._span(row)
             return self._when_and_how(row) | {("last", first): last}
 
-        for (sex, is_key), partition, options, fitted in self._kinds(self.data.aged, 4, kind):
+        samples = self._fitted(self.data.aged, self.data.age_controls, self.data.age_bins)
+        for (sex, is_key), partition, options, fitted in self._kinds(samples, 4, kind):
             for suffix, rows in without_repeats(fitted, cell, shared):
                 sizes, settings = self._likelihood("ages", self.data.age_controls[self.number], rows, 8, sex)
                 settings |= options | {"ageing_error": self._ageing(rows)}
@@ -141,13 +150,18 @@ class Samples:
                 yield AgeLengthKey(self.who, table, name=f"{name} key{suffix}", **settings)
 
     def _span(self, row: Row) -> tuple[int, int]:
-        """The first and last of the population's length classes from which its fish came."""
+        """The first and last of the population's length classes from which its fish came.
+
+        Where the data's bins are numbered, even an open range ends at the first and the last of those.
+        """
         data, found = self.data, []
         for value, end in zip(row.values[6:8].tolist(), (0, data.edges.size - 1), strict=True):
             labels = data.length_bins if data.range_method == 2 else data.edges
             if value <= 0 or (end and value > (labels[-1] if data.range_method == 3 else labels.size)):
-                found.append(end)
-                continue
+                if data.range_method != 2 or not labels.size:
+                    found.append(end)
+                    continue
+                value = labels.size if end else 1
             is_numbered = data.range_method < 3 and value % 1 == 0 and value <= labels.size
             edge = labels[int(value) - 1] if is_numbered else value
             position = int(np.searchsorted(data.edges, edge - 1e-9))
@@ -255,6 +269,13 @@ class Samples:
                         name=f"{self.name}{f' {sex}' if sex else ''}{partition} {measure} at age{suffix}",
                         **options,
                     )
+
+
+def _unsexed(row: Row, bins: int) -> Row:
+    values = row.values.copy()
+    values[3] = 0
+    values[-2 * bins : -bins] += values[-bins:]
+    return row._replace(values=values)
 
 
 def _frames(counts: Array, index: "pd.Index[Any]", columns: Any, sex: int) -> Any:

@@ -15,10 +15,9 @@ from popdyn.population import selectivity
 
 UNUSED, UNSELECTED = -999, -1000  # in place of a parameter's value
 _POSITIVE = (0.0, math.inf)
-_NARROWEST = 1e-3  # of a logistic, as a share of the range of ages or lengths
 _WIDEST_LOG = 30.0  # of a limb of the double normal, beyond which its shape does not change
 _FREE_SLOPE = 0.99e30  # or more, at the end of a spline
-_KNIFE_EDGE = 1e-3  # for a scale that is fixed at 0
+_KNIFE_EDGE = 1e-5  # for a width or a scale that is fixed at 0
 _OUTSIDE_MIRROR, _BEFORE_AGE = 1e-10, 1e-5
 
 
@@ -29,9 +28,12 @@ class Selectivities:
         self.data, self.curves, self.parameters = files.data, files.control.curves, parameters
         self.forms: dict[tuple[int, str], Any] = {}
         self.products: dict[tuple[int, ...], Any] = {}
+        self.retentions: dict[int, selectivity.Retention | None] = {}
         for key, curve in self.curves.items():
             with refusals_about(f"{curve.place}, selectivity of {self.data.fleets[key[0]].name}"):
-                self.forms[key] = self._by_sex(curve, self._form(curve))
+                form = self._by_sex(curve, self._form(curve))
+                is_cut = curve.first_age > 0
+                self.forms[key] = selectivity.Product([form, selectivity.Range(curve.first_age)]) if is_cut else form
 
     def of(self, fleet: int) -> Any:
         forms = [form for by in ("length", "age") if (form := self.forms[fleet, by]) is not None]
@@ -40,9 +42,14 @@ class Selectivities:
         return self.products.setdefault(tuple(map(id, forms)), selectivity.Product(forms))
 
     def retention(self, fleet: int) -> selectivity.Retention | None:
+        if fleet not in self.retentions:
+            self.retentions[fleet] = self._retention(fleet)
+        return self.retentions[fleet]
+
+    def _retention(self, fleet: int) -> selectivity.Retention | None:
         curve = self.curves[fleet, "length"]
         if not curve.retention:
-            return None
+            return self.retention(-curve.retention_option) if curve.retention_option < 0 else None
         value, lines = self.parameters.value, curve.retention
         with refusals_about(f"{curve.place}, retention of {self.data.fleets[fleet].name}"):
             dying: Any = 1.0
@@ -50,17 +57,24 @@ class Selectivities:
                 lowest = value(lines[6], within=(0, 1))
                 dying = selectivity.DiscardMortality(
                     value(lines[4]),
-                    value(lines[5]) or _KNIFE_EDGE,
+                    self._width(lines[5]),
                     lowest=lowest,
                     male_shift=self._male_shift(lines[7]),
                 )
             return selectivity.Retention(
                 value(lines[0]),
-                value(lines[1]) or _KNIFE_EDGE,
+                self._width(lines[1]),
                 asymptote_logit=value(lines[2]),
                 male_shift=self._male_shift(lines[3]),
                 mortality=dying,
             )
+
+    def _width(self, line: Line) -> Any:
+        """It keeps the sign of its start, since no curve lies between a rising knife edge and a falling one."""
+        sign, changes = -1 if line.value < 0 else 1, line.changes
+        for each in (line, *(block for *_, block in changes.blocks)) if changes and changes.form == 2 else [line]:
+            each.value = each.value if abs(each.value) >= _KNIFE_EDGE else sign * _KNIFE_EDGE
+        return self.parameters.value(line, within=_POSITIVE if sign > 0 else (-math.inf, -_KNIFE_EDGE))
 
     def _male_shift(self, line: Line) -> Any:
         return self.parameters.value(line) if self.data.sexes == 2 else 0.0
@@ -69,13 +83,13 @@ class Selectivities:
         lines, value = curve.lines, self.parameters.value
         by: Any = curve.by
         if curve.pattern in patterns.LOGISTIC:
-            width = value(lines[1], within=_POSITIVE)
-            if isinstance(width, float) and width >= 0:  # any narrower is the same knife edge
-                width = max(width, _NARROWEST * (len(self.data.ages) if by == "age" else 2 * self.data.edges[-1]))
+            width = self._width(lines[1])
             return selectivity.Logistic(value(lines[0]), width, by=by)
         if curve.pattern in patterns.DOUBLE_NORMAL:
             first, last = (None if line.value <= UNUSED else value(line) for line in lines[4:])
-            peak, plateau, *limbs = map(value, lines[:4])
+            peak, plateau = map(value, lines[:2])
+            widest = [math.inf if end is None else _WIDEST_LOG for end in (first, last)]
+            limbs = [value(line, within=(-math.inf, most)) for line, most in zip(lines[2:4], widest, strict=True)]
             limbs = [min(limb, _WIDEST_LOG) if isinstance(limb, float) else limb for limb in limbs]
             has_start = by == "length" and self.data.length_bins.size
             start = float(self.data.length_bins[0]) if has_start else None
@@ -84,7 +98,9 @@ class Selectivities:
             )
         if curve.pattern == patterns.FROM_AGE_1:
             return self.products.setdefault((), selectivity.Range(1))
-        if curve.pattern == patterns.AGE_RANGE:
+        if curve.pattern == patterns.RANGE and by == "length":
+            return self._classes(curve, 0.0)
+        if curve.pattern == patterns.RANGE:
             youngest, oldest = max(int(lines[0].value), 0), min(int(lines[1].value), self.data.ages[-1])
             return None if (youngest, oldest) == (0, self.data.ages[-1]) else selectivity.Range(youngest, oldest)
         if curve.pattern in (patterns.MIRROR, patterns.PART_MIRROR):
@@ -94,17 +110,21 @@ class Selectivities:
         return self._spline(curve) if curve.pattern == patterns.SPLINE else None
 
     def _mirror(self, curve: Curve) -> Any:
-        source, edges = self.forms[curve.special, curve.by], edges_of(self.data)
-        if curve.pattern == patterns.MIRROR:
+        source = self.forms[curve.special, curve.by]
+        if curve.pattern == patterns.MIRROR or (part := self._classes(curve, _OUTSIDE_MIRROR)) is None:
             return source
+        return part if source is None else selectivity.Product([source, part])
+
+    def _classes(self, curve: Curve, outside: float) -> selectivity.Range | None:
+        """From the numbers of two length classes. None if that is all of them."""
+        edges = edges_of(self.data)
         first, last = (int(line.value) for line in curve.lines)
         first, last = max(first, 1), len(edges) if last <= 0 else min(last, len(edges))
         if first > last:
-            raise InputError(f"it mirrors bins {first} to {last}, of {len(edges)}")
+            raise InputError(f"it selects bins {first} to {last}, of {len(edges)}")
         if (first, last) == (1, len(edges)):
-            return source
-        part = selectivity.Range(edges[first - 1], edges[last - 1], by="length", outside=_OUTSIDE_MIRROR)
-        return part if source is None else selectivity.Product([source, part])
+            return None
+        return selectivity.Range(edges[first - 1], edges[last - 1], by="length", outside=outside)
 
     def _walk(self, curve: Curve) -> selectivity.AgeWalk:
         lines = curve.lines[: len(self.data.ages)]
@@ -127,7 +147,8 @@ class Selectivities:
         return selectivity.Spline(log_values, first_slope=first, last_slope=last, by=by)
 
     def _by_sex(self, curve: Curve, form: Any) -> Any:
-        if not curve.sex_option or self.data.sexes == 1:
+        mirrors_both = curve.by == "length" and curve.pattern in (patterns.MIRROR, patterns.PART_MIRROR)
+        if not curve.sex_option or self.data.sexes == 1 or mirrors_both:
             return form
         sex: Any = "male" if curve.sex_option in (1, 3) else "female"
         value, lines = self.parameters.value, curve.offsets

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from popdyn._layout._parameter import Scalar
 from popdyn.io.ss3._assessment import Assessment
-from popdyn.io.ss3._control_biology import Biology
+from popdyn.io.ss3._control_biology import LINEAR_PLUS_GROUP, PLAIN_PLUS_GROUP, Biology
 from popdyn.io.ss3._data import Data
 from popdyn.io.ss3._parameters import Parameters
 from popdyn.io.ss3._recruitment import curve_of
@@ -16,8 +15,8 @@ from popdyn.io.ss3._weights import SPAWNING, START
 from popdyn.population import capacity, fecundity, growth, maturity, mortality
 from popdyn.population._at_age import SEXES
 from popdyn.population._stock import Stock
+from popdyn.population._varying import Value
 
-LINEAR_PLUS_GROUP = -999
 _POSITIVE = (0.0, math.inf)
 _LEAST_EDGE = 0.001
 
@@ -61,20 +60,21 @@ def _by_sex(values: list[Any]) -> Any:
     return values[0] if len(values) == 1 else dict(zip(SEXES, values, strict=True))
 
 
-def _own(biology: Biology, parameters: Parameters, sex: int, name: str) -> Scalar:
-    """A male's value that is fixed at 0 is the female's."""
+def _own(biology: Biology, parameters: Parameters, sex: int, name: str) -> Value:
+    """A male's value that is fixed at 0 is the female's. So is a mortality or a spread that is fixed below 0."""
     line = biology.sexes[sex][name]
-    if sex and line.value == 0 and line.phase < 0:
+    is_blank = line.value == 0 or (line.value < 0 and name.startswith(("mortality", "spread")))
+    if sex and is_blank and line.phase < 0:
         line = biology.sexes[0][name]
     within = (-math.inf, math.inf) if name in ("young", "shape") else _POSITIVE
-    return parameters.scalar(line, is_kept=name == "mortality", within=within)
+    return parameters.value(line, is_kept=name == "mortality", within=within)
 
 
 def _mortality(data: Data, biology: Biology, parameters: Parameters) -> list[Any]:
     if biology.mortality_at_age is not None:
         return [pd.Series(rates, data.ages) for rates in biology.mortality_at_age]
     if data.sexes == 2 and biology.has_offsets:
-        offset = mortality.Offset(parameters.scalar(biology.sexes[1]["mortality"]))
+        offset = mortality.Offset(parameters.value(biology.sexes[1]["mortality"]))
         return [_own(biology, parameters, 0, "mortality"), offset]
     return [_own(biology, parameters, sex, "mortality") for sex in range(data.sexes)]
 
@@ -101,7 +101,7 @@ def _growth_form(files: Assessment, values: dict[str, Any]) -> Any:
         added=biology.added_sd,
     )
     values["plus_group"] = 0.2 if biology.plus_group == LINEAR_PLUS_GROUP else biology.plus_group
-    if biology.plus_group == 0 and (files.release or 0) >= 25:
+    if biology.plus_group == PLAIN_PLUS_GROUP or (biology.plus_group == 0 and (files.release or 0) >= 25):
         values["plus_group"] = None
     if biology.growth == 8:
         return growth.Cessation(**values)

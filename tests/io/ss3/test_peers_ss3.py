@@ -2,11 +2,13 @@
 
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 from popdyn.io import read_ss3, ss3_components
+from ss3_agreement import moved
 
 pytestmark = pytest.mark.filterwarnings("ignore::popdyn.FitWarning", "ignore::popdyn.InputWarning")
 
@@ -48,3 +50,11 @@ def test_refitted_from_the_control_file(reference, case):
     ssb, years = fit.estimate("ssb"), fit.model.years
     assert_allclose(ssb["estimate"], by_year(expected, "ssb", years), rtol=0.005)
     assert_allclose(ssb["standard_error"], by_year(expected, "ssb", years, "sd"), rtol=0.02)
+
+
+@pytest.mark.slow
+def test_a_far_start_that_its_phases_mislead(reference):
+    """By its phases alone, this start of black rockfish ends in a minimum that is 2.0 higher."""
+    folder, expected = stored(reference, "black_rockfish_wa")
+    model = read_ss3(folder, start="par")
+    assert model.fit(start=moved(model, np.random.default_rng(1))).objective < expected["objective"] + 0.01

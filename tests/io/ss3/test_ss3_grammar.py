@@ -68,7 +68,10 @@ SAME = {
         {"first_catches": "2001 1 1 100 0.01"},
     ),
     "range methods 1 and 3": ({"range_method": 1, "range": "3 6"}, {"range": "20 35"}),
-    "range methods 2 and 3": ({"range_method": 2, "range": "1 3"}, {"range": "20 40"}),
+    "range methods 2 and 3": (
+        {"range_method": 2, "range": "1 3", "length_classes": "1"},
+        {"range": "20 40", "length_classes": "1"},
+    ),
     "an open range": ({"range": "30 -1"}, {"range": "30 65"}),
     "a month past 1000": (
         {"length_row": "2005 1007 1 3 2 40", "discards": "2 -1\n2005 1007 1 0.1 0.03"} | ALL_TIMED,
