@@ -67,3 +67,12 @@ def test_format_1_of_a_model_with_states():
     columns = ["estimate", "standard_error"]
     assert fit.parameters.loc["survey.sd[2-5]", columns].tolist() == pytest.approx([0.23961699, 0.027637615])
     assert fit.estimate("ssb").loc[2014, columns].tolist() == pytest.approx([12195.149, 1746.6698])
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_format_1_gains_the_yearly_series_and_nothing_else(name):
+    fit = opened(name)
+    assert all((stock.f_ages, stock.f_weighting, stock.units) == (None, None, None) for stock in fit.model.stocks)
+    series = [own for own in fit.quantities if own.endswith(("mean_f", "biomass"))]
+    assert any(own.endswith("mean_f") for own in series)
+    assert all(fit.estimate(own)["estimate"].notna().all() for own in series)

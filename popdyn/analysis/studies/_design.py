@@ -12,9 +12,11 @@ import numpy as np
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._derived import Derived, resolve
+from popdyn._layout._part import remade
 from popdyn.analysis import _limits
 from popdyn.analysis.studies._folder import RESERVED_NAMES
 from popdyn.models._answers import answers_of
+from popdyn.models._editing import bare
 from popdyn.models._model import Model, list_of
 
 Scenario = dict[str, Any]
@@ -142,6 +144,18 @@ def quantities_by_name(given: Any, models: list[Model]) -> Quantities:
                 if model is models[-1]:
                     raise InputError(f"{place}, {name}: {error}") from None
     return dict(given)
+
+
+def without_idle_labels(model: Model, quantities: Quantities) -> Model:
+    """For its fingerprint. A study is the same with other units; and with other ages of mean F, if it records none.
+
+    So a reader that comes to take those ages from its files disowns no study. Models with states always had them.
+    """
+    if all(stock.units is None and stock.f_ages is None for stock in model.stocks):
+        return model
+    uses_f = answers_of(bare(model)).has_states or "mean_f" in f"{list(quantities.values())} {model.data}"
+    changes = {"units": None} if uses_f else dict.fromkeys(["units", "f_ages", "f_weighting"])
+    return bare(model, stocks=tuple(remade(stock, **changes) for stock in model.stocks))
 
 
 def noisy_sources(noise: Any, operating: Iterable[Model]) -> bool | list[str]:

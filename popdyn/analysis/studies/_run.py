@@ -4,6 +4,7 @@ import os
 import tempfile
 import weakref
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from popdyn._layout import _checks
@@ -75,9 +76,10 @@ def run_study(
     plans = _plans(design.built_for_each(operating, estimation, listed), quantities, noise, deviations, starts)
     temporary = tempfile.TemporaryDirectory(prefix="popdyn-study-") if folder is None else None
     store = Folder(temporary.name if temporary else folder, "run_study, folder")
+    as_recorded = partial(design.without_idle_labels, quantities=plans[0].quantities)
     fingerprints = {
-        "operating models": fingerprint(plan.operating for plan in plans),
-        "estimation models": fingerprint(model for plan in plans for model in plan.estimation.values()),
+        "operating models": fingerprint(map(as_recorded, (plan.operating for plan in plans))),
+        "estimation models": fingerprint(as_recorded(model) for plan in plans for model in plan.estimation.values()),
         "quantities": fingerprint(plans[0].quantities.values()),
     }
     store.claim(_manifest(listed, plans, replicates, seed), fingerprints, lambda: differences_in_results(store, plans))

@@ -160,6 +160,11 @@ def _indices(file: AdaptFile, place: str) -> list[AbundanceIndex]:
         if not (values > 0).any():
             _checks.warn(f"{place}: SURVEY INDEX {name} has no value above zero, so it is left out")
             continue
+        if timing == "MEAN" and values.get(interim := file.first_year + file.n_years, 0) > 0:
+            _checks.warn(
+                f"{place}: SURVEY INDEX {name} is a mean over {interim}, which has no catch. It is fitted with the F "
+                "of the year before; no stored run shows what ADAPT does with it"
+            )
         weights = _table(file, file.catch_weights if timing == "MEAN" else file.january_weights)
         found.append(
             AbundanceIndex(

@@ -6,6 +6,7 @@ from popdyn.io.ss3._stream import Stream
 
 _VERSION, _OLD_VERSION = 3.30, 999
 _END_OF_OUTPUTS = -999
+_WEIGHTED_F, _PLAIN_F = 4, 5
 
 
 class Starter(NamedTuple):
@@ -16,6 +17,8 @@ class Starter(NamedTuple):
     has_soft_bounds: bool
     last_phase: int
     length_tolerance: float
+    f_ages: tuple[int, int] | None  # the first and last, if F is reported as a mean over ages
+    is_f_weighted: bool  # by numbers
 
 
 def read_starter(stream: Stream) -> Starter:
@@ -36,15 +39,20 @@ def read_starter(stream: Stream) -> Starter:
     if stream.integer("the retrospective year"):
         stream.lack("a retrospective year; set it to 0, and use model.peel")
     stream.numbers("the summary age, the settings of depletion and the basis of SPR", 4)
-    if stream.number("the units of F") in (4, 5):
-        stream.numbers("the ages of F", 2)
+    f_units, f_ages = stream.number("the units of F"), None
+    if f_units in (_WEIGHTED_F, _PLAIN_F):
+        first, last = stream.numbers("the ages of F", 2)
+        f_ages = int(first), int(last)
     stream.number("the basis of F")
     tolerance = 0.0
     # The detail of MCMC and the tolerance; then a seed and a flag, which only later versions have.
     for position in range(5):
         value = stream.number("the last settings, which end with 3.30")
         if value == _VERSION and position > 1:
-            return Starter(data, control, from_par, fixed_priors, soft_bounds, last_phase, tolerance)
+            is_weighted = f_units == _WEIGHTED_F
+            return Starter(
+                data, control, from_par, fixed_priors, soft_bounds, last_phase, tolerance, f_ages, is_weighted
+            )
         if value == _OLD_VERSION and stream.count_before(_VERSION) is None:
             stream.lack("the format of version 3.24 or earlier; Stock Synthesis's ss_trans converts it to 3.30")
             stream.lacks.refuse()

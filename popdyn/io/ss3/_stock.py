@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from popdyn._layout._checks import warn
 from popdyn.io.ss3._assessment import Assessment
 from popdyn.io.ss3._control_biology import LINEAR_PLUS_GROUP, PLAIN_PLUS_GROUP, Biology
 from popdyn.io.ss3._data import Data
@@ -49,7 +50,22 @@ def stock_of(files: Assessment, parameters: Parameters, name: str, *, needs_leng
         capacity=capacity.Constant(recruits, units="recruits"),
         recruitment=curve_of(files, parameters),
         **traits,
+        **_mean_f(files),
     )
+
+
+def _mean_f(files: Assessment) -> dict[str, Any]:
+    """SS3's other measures of F have no ages. It moves an end that is negative, or too near the plus group."""
+    if (given := files.starter.f_ages) is None:
+        return {}
+    oldest, place = files.data.ages[-1] - 2, f"{files.folder}: the starter's ages of F, {given[0]} to {given[1]},"
+    first, last = (age if 0 <= age <= oldest else oldest for age in given)
+    if not 0 <= first <= last:
+        warn(f"{place} are no range, so mean F is over all ages")
+        return {}
+    if (first, last) != given:
+        warn(f"{place} are taken as {first} to {last}, as in SS3")
+    return {"f_ages": range(first, last + 1), "f_weighting": "numbers" if files.starter.is_f_weighted else None}
 
 
 def edges_of(data: Data) -> list[float]:

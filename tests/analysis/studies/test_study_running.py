@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 from small_vpa import CATCH, SURVEYS, small_model
 
-from popdyn import AdaptVPA, InputError, Parameter, Penalty, PythonStage, derived, selectivity
+from popdyn import AdaptVPA, InputError, Parameter, Penalty, PythonStage, Units, derived, selectivity
 from popdyn.analysis import open_study, run_study
 from popdyn.analysis.studies._folder import Folder
 
@@ -288,3 +288,22 @@ def test_a_stored_fingerprint_of_arguments_still_knows_its_models(tmp_path):
     with pytest.raises(InputError, match=r"differs in its operating models\. Choose"):
         run(folder, operating=small_model().fix(M=0.21), **same)
     assert run(folder, operating=small_model().fix(M=0.2), **same).fits()["replicate"].tolist() == [0, 1]
+
+
+def with_mean_f(model, ages=(2, 3)):
+    return model.replace(model.stock.replace(f_ages=list(ages), units=Units(numbers="thousands")))
+
+
+def test_ages_of_mean_f_and_units_neither_disown_a_stored_study_nor_add_to_what_it_records(tmp_path):
+    folder = shutil.copytree(Path(__file__).parent / "saved_study_by_arguments", tmp_path / "study")
+    models = {"operating": with_mean_f(small_model().fix(M=0.2)), "estimation": with_mean_f(small_model())}
+    study = run(folder, replicates=2, quantities={"fall": derived.Ratio("abundance", 2010, 2000)}, **models)
+    assert study.fits()["replicate"].tolist() == [0, 1]
+    assert run(replicates=1, starts=1, **models).quantities == ["abundance", "recruitment", "M", "young"]
+
+
+def test_a_study_that_records_mean_f_refuses_other_ages(tmp_path):
+    same = {"operating": with_mean_f(TRUTH), "quantities": ["mean_f"], "replicates": 1, "starts": 1}
+    assert run(tmp_path, estimation=with_mean_f(small_model()), **same).estimates()["truth"].notna().all()
+    with pytest.raises(InputError, match="differs in its estimation models"):
+        run(tmp_path, estimation=with_mean_f(small_model(), ages=(3, 4)), **same)

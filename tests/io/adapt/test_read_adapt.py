@@ -225,3 +225,30 @@ def switched(position, value):
 def test_refusals(write, text, message):
     with pytest.raises(InputError, match=f"data.txt[:,] .*{message}"):
         read_adapt(write(text))
+
+
+def test_mean_f_and_the_weights_that_go_with_it(write):
+    path = write(adapt_text({"AGES-SUMMARY": "3-5"}, noise=NOISE))
+    assert read_adapt(path).stock.f_ages is None
+    assert read_adapt(path, f_ages=range(4, 6)).stock.f_ages == range(4, 6)
+    fit = read_adapt(path, f_ages="file").fit()
+    fishing = fit.estimate("fishing_mortality")["estimate"].unstack()
+    assert_allclose(fit.estimate("mean_f")["estimate"], fishing[[3, 4, 5]].mean(axis=1))
+    assert_allclose(fit.estimate("biomass")["estimate"], (fit.numbers * JANUARY).sum(axis=1))
+    assert_allclose(fit.estimate("catch_biomass")["estimate"], (F * MEAN * CAUGHT[:-1]).sum(axis=1))
+    with pytest.warns(InputWarning, match="it has no AGES-SUMMARY, so mean F is over all ages"):
+        read_adapt(write(adapt_text()), f_ages="file")
+    with pytest.raises(InputError, match="AGES-SUMMARY: 5 to 9 is not within the ages, 2-7"):
+        read_adapt(write(adapt_text({"AGES-SUMMARY": "5-9"})), f_ages="file")
+
+
+def test_a_mean_over_the_year_after_the_last_catch(write, monkeypatch):
+    before = MEAN[-1] / N[-2] * CAUGHT[-2]  # with the last year's F and weights
+    monkeypatch.setitem(
+        INDICES, "4:6 MEAN WEIGHT", np.append(INDICES["4:6 MEAN WEIGHT"][:-1], N[-1, 2:5] @ before[2:5])
+    )
+    with pytest.warns(InputWarning, match="is a mean over 2009, which has no catch"):
+        model = read_adapt(write(adapt_text()))
+    truth = model.simulate(noise=False, at={"survivors[3]": N[-1, 1], "survivors[5]": N[-1, 3]}).truth
+    rows = truth.residuals(model.data[-1].name).set_index("year")
+    assert rows["predicted"][2009] == pytest.approx(rows["observed"][2009])

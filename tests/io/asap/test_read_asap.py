@@ -7,7 +7,7 @@ from made_up_asap import BASE, RECRUITS, RELEASES, YEARS, curve, made_up
 from numpy.testing import assert_allclose
 from scipy.special import gammaln
 
-from popdyn import InputError
+from popdyn import InputError, InputWarning
 from popdyn.io import read_asap
 
 LOG_ROOT_2_PI = np.log(2 * np.pi) / 2
@@ -261,3 +261,43 @@ MISSING_WEIGHT = np.where(np.arange(200).reshape(4, 10, 5) == 7, -99, BASE["weig
 def test_refusals(write, changes, message):
     with pytest.raises(InputError, match=f"data.txt: .*{message}"):
         read_asap(write(asap_text(made_up()[0] | changes)))
+
+
+@pytest.mark.parametrize("option", [1, 2, 3])
+def test_mean_f_by_the_files_ages_and_weighting(write, option):
+    fields = made_up(reported_f_ages=[2, 4], reported_f_weighting=option)[0]
+    path = write(asap_text(fields))
+    fit = read_asap(path, f_ages="file").simulate(noise=False).truth
+    numbers, january = fit.numbers.to_numpy(), fields["weights"][fields["january_weight_pointer"] - 1]
+    weights = [np.ones(numbers.shape), numbers, numbers * january][option - 1][:, 1:4]
+    fishing = fit.estimate("fishing_mortality")["estimate"].unstack()[[2, 3, 4]]
+    assert_allclose(fit.estimate("mean_f")["estimate"], np.average(fishing, axis=1, weights=weights))
+    assert_allclose(fit.estimate("biomass")["estimate"], (numbers * january).sum(axis=1))
+    plain, chosen = read_asap(path).stock, read_asap(path, f_ages=[3]).stock
+    assert (plain.f_ages, plain.start_weight, chosen.f_ages, chosen.f_weighting) == (None, None, range(3, 4), None)
+
+
+@pytest.mark.parametrize(
+    ("changes", "f_ages", "message"),
+    [
+        ({"reported_f_ages": [4, 2]}, "file", "the age range of average F: 4 to 2 is not within the ages"),
+        ({"reported_f_weighting": 4}, "file", "the weighting of average F: it is 4, but must be 1, 2 or 3"),
+        ({}, "File", "f_ages: expected 'file', or ages"),
+        ({}, range(5, 30), "f_ages, age .*: outside its ages"),
+    ],
+)
+def test_bad_ages_of_mean_f(write, changes, f_ages, message):
+    with pytest.raises(InputError, match=message):
+        read_asap(write(asap_text(made_up(**changes)[0])), f_ages=f_ages)
+
+
+def test_a_last_year_without_catch_can_be_made_the_interim_year(write):
+    fields = made_up()[0]
+    fields["catch"][:, -1], fields["discards"][:, -1] = 0, 0
+    with pytest.warns(InputWarning) as said:
+        model = read_asap(write(asap_text(fields)), f_ages="file")
+    assert any(f"{YEARS[-1]} has a survey but no catch" in str(each.message) for each in said)
+    index = model.source("index 1")
+    fit = model.peel(1).extend({index.name: index.observations.tail(1)}).fit()
+    assert fit.converged
+    assert (fit.model.years[-1], fit.estimate("mean_f").index[-1]) == (YEARS[-1], YEARS[-2])

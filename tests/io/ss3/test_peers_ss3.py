@@ -41,6 +41,22 @@ def test_at_the_stored_estimates(reference, case):
     assert_allclose(fit.ssb, by_year(expected, "ssb", model.years), rtol=1e-4)
 
 
+@pytest.mark.parametrize(
+    "case", ["simple_small", "flathead_sole", pytest.param("alaska_skate", marks=pytest.mark.slow)]
+)
+def test_mean_f_matches_the_annual_f_of_the_report(reference, case):
+    """No stored run reports F over ages. Where the starter names none, SS3 gives that of the middle age as well."""
+    folder, _ = stored(reference, case)
+    model = read_ss3(folder, start="par")
+    assert model.stock.f_ages is None
+    model = model.replace(model.stock.replace(f_ages=[model.stock.ages[-1] // 2], f_weighting="numbers"))
+    objective = model.objective()
+    found = model.fix(objective.parameters(objective.start).to_dict()).fit().estimate("mean_f")["estimate"]
+    table = (folder / "Report.sso").read_text().partition("F_std annual_F annual_M")[2].partition("\n\n")[0]
+    printed = {int(row[0]): float(row[4]) for row in map(str.split, table.splitlines()) if row and row[0].isdigit()}
+    assert_allclose(found, [printed[year] for year in found.index], rtol=0.001)
+
+
 @pytest.mark.parametrize("case", ["simple_small", "flathead_sole", "pacific_hake", "widow_rockfish"])
 def test_refitted_from_the_control_file(reference, case):
     folder, expected = stored(reference, case)

@@ -156,3 +156,19 @@ def test_a_floating_q_with_a_prior_or_the_bias_flag(tmp_path):
     assert flagged.objective == pytest.approx(at_start(tmp_path, q=long(log_q + shift)).objective, abs=1e-6)
     with_prior = at_start(tmp_path, q_settings="1 0 0 0 1", q=FIELDS["q"])
     assert with_prior.objective == pytest.approx(plain.objective + (log_q / 0.3) ** 2 / 2)
+
+
+@pytest.mark.parametrize(
+    ("units", "ages", "weighting"), [("1", None, None), ("4 2 3", range(2, 4), "numbers"), ("5 1 4", range(1, 5), None)]
+)
+def test_the_ages_of_mean_f_come_from_the_starter(tmp_path, units, ages, weighting):
+    stock = read_ss3(write(tmp_path, f_units=units)).stock
+    assert (stock.f_ages, stock.f_weighting) == (ages, weighting)
+
+
+@pytest.mark.parametrize(
+    ("given", "ages", "said"), [("2 6", range(2, 5), "taken as 2 to 4"), ("3 1", None, "no range")]
+)
+def test_odd_ages_of_mean_f_are_announced(tmp_path, given, ages, said):
+    with pytest.warns(InputWarning, match=said):
+        assert read_ss3(write(tmp_path, f_units=f"5 {given}")).stock.f_ages == ages
