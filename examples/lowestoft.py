@@ -31,8 +31,8 @@ FOLDER = Path(__file__).with_name("lowestoft_data")
 
 
 def surveys(data):
-    """Each has a catchability for every age, and one estimated sd. These models end with the catch."""
-    return data.surveys(last_year=data.catch_numbers.index[-1], q="closed_form")
+    """Each has a catchability for every age, and one estimated sd. It may run a year past the catch."""
+    return data.surveys(last_year=data.catch_numbers.index[-1] + 1, q="closed_form")
 
 
 def vpa_model(data):

@@ -19,7 +19,8 @@ def code_of(name):
 
 @pytest.mark.parametrize("name", [name for name in PAGES if code_of(name)])
 def test_the_code_runs_and_its_fits_converge(name, tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "examples/full_assessment_data", tmp_path / "examples/full_assessment_data")
+    for folder in (ROOT / "examples").glob("*_data"):
+        shutil.copytree(folder, tmp_path / "examples" / folder.name)
     monkeypatch.chdir(tmp_path)
     variables = {}
     exec(compile(code_of(name), name, "exec"), variables)

@@ -208,8 +208,10 @@ class Fit(Generic[ModelType]):
             draws, tune: For each of the `chains`: those kept, and those before them that adapt the sampler.
             target_accept: Raise it towards 1 if there are divergences.
             quantities: What to record beside the parameters: names, or a dict from a name to anything that `estimate`
-                takes. By default abundance, recruitment, ssb and any mean_f.
+                takes. By default abundance, recruitment, ssb and any mean_f over stated ages.
         """
+        if quantities is None and answers_of(self.model).f_ages:
+            quantities = [name for name in ("abundance", "recruitment", "ssb", "mean_f") if name in self.quantities]
         trace = _mcmc.sample(
             self._solution.layout,
             self._solution.minimum,

@@ -13,7 +13,7 @@ import numpy as np
 from popdyn._engine import Array, Integers, Slot
 from popdyn._layout._layout import Layout
 from popdyn._layout._rewriting import Rewriter
-from popdyn.models._extending import carried_forward
+from popdyn.models._extending import Edits, carried_forward
 from popdyn.observations._abundance_index import AbundanceIndex, surveys_of
 from popdyn.observations._composition import Composition, counts_of
 from popdyn.observations._measurements import Measured, observed_of
@@ -42,10 +42,10 @@ def _surveyed_years(source: DataSource) -> Integers:
 
 def with_biology_carried(stocks: Sequence[Stock], interim: int) -> Sequence[Stock]:
     """Their tables that end in the year before repeat that row."""
-    edits = {}
+    edits: Edits = {}
     for stock in stocks:
         edits |= carried_forward(stock, {}, interim - 1, interim, 0)[0]
-    return Rewriter(edits)(stocks)  # type: ignore[no-any-return]
+    return Rewriter(edits)(stocks)
 
 
 def add_interim_caution(layout: Layout, data: Iterable[DataSource], interim: int, seasons: int, fishing: Slot) -> None:

@@ -28,6 +28,8 @@ def offer_yearly(layout: Layout, stocks: Sequence[Stock], fleets: Sequence[Fleet
     for stock, prefix in zip(stocks, prefixes, strict=True):
         if sources := [name for own in (F_AT_AGE, "fishing_mortality") if layout.knows(name := prefix + own)]:
             layout.offer(f"{prefix}mean_f", partial(mean_f, stock, prefix, sources[0]))
+        if stock.start_weight is not None:  # a gap in it is refused now, and not when a result is asked for
+            start_weights(stock, *map(np.asarray, layout.find(f"{prefix}numbers").axes.values()))
         if is_weighed(stock):
             layout.offer(f"{prefix}biomass", partial(_biomass, stock, prefix))
         own = [fleet for fleet in fleets if fleet.stock in (None, stock.name)]

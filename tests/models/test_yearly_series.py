@@ -163,6 +163,17 @@ def test_diagnostics_follow_the_stated_mean():
     assert change.mean() == pytest.approx(0.1**2 / 2, rel=0.02)
 
 
+def test_a_comparison_warns_of_means_over_different_ages():
+    fits = {"all": fitted("continuous"), "some": refitted("continuous", stated(MODELS["continuous"]()))}
+    (warning,) = analysis.compare(fits).warnings
+    assert "all has Mean F (all ages); some has Mean F (ages 2-3)" in warning
+
+
+def test_start_weights_must_cover_the_model():
+    with pytest.raises(InputError, match="start_weight: no values for age 4-5"):
+        stated(MODELS["continuous"](), start_weight=pd.Series(1.0, [1, 2, 3]))
+
+
 def test_the_series_add_no_stage_until_they_are_asked_for():
     model = MODELS["continuous"]()
     fit = refitted("continuous", stated(model, f_weighting="biomass"))

@@ -69,9 +69,9 @@ def test_format_1_of_a_model_with_states():
     assert fit.estimate("ssb").loc[2014, columns].tolist() == pytest.approx([12195.149, 1746.6698])
 
 
-@pytest.mark.parametrize("name", EXPECTED)
+@pytest.mark.parametrize("name", SAMPLES)
 def test_format_1_gains_the_yearly_series_and_nothing_else(name):
-    fit = opened(name)
+    fit = popdyn.load(FOLDER / f"format1_{name}.popdyn", stages=[ridge()])
     assert all((stock.f_ages, stock.f_weighting, stock.units) == (None, None, None) for stock in fit.model.stocks)
     series = [own for own in fit.quantities if own.endswith(("mean_f", "biomass"))]
     assert any(own.endswith("mean_f") for own in series)

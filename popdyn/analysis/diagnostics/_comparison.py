@@ -16,6 +16,7 @@ from popdyn.analysis.diagnostics._overlays import title_of
 from popdyn.inference.search._minimum import listing
 from popdyn.models._answers import answers_of
 from popdyn.models._fit import Fit, solution_of
+from popdyn.models._labels import label_of
 from popdyn.models._process_terms import Settings
 
 if TYPE_CHECKING:
@@ -42,7 +43,8 @@ class Comparison(Result):
         first = next(iter(series.values()))
         self._plotted: _tracked.Tracked = {name: q for name, q in quantities.items() if first[name].index.name}
         method = f"Series are for {year}, the last year that all the fits have. A fixed parameter has a CV of 0."
-        super().__init__("Comparison of fits", method, tables, made_from=fits, warnings=_incomparable(fits))
+        found = [*_incomparable(fits), *_unlike_means(fits, quantities)]
+        super().__init__("Comparison of fits", method, tables, made_from=fits, warnings=found)
 
     def plot(self) -> "Figure":
         if not self._plotted:
@@ -97,6 +99,16 @@ def _in_year(tables: dict[str, pd.DataFrame], year: int, label: int) -> dict[str
     for name, table in tables.items():
         estimate, error = (_tracked.value_in(table, label, column) for column in ("estimate", "standard_error"))
         found |= _with_cv(f"{name} {year}" if table.index.name else name, estimate, error)
+    return found
+
+
+def _unlike_means(fits: dict[str, Fit[Any]], quantities: _tracked.Tracked) -> list[str]:
+    found = []
+    for quantity in (own for own in quantities.values() if isinstance(own, str) and own.endswith("mean_f")):
+        labels = {name: label_of(quantity, fit) for name, fit in fits.items()}
+        if len(set(labels.values())) > 1:
+            each = "; ".join(f"{name} has {label}" for name, label in labels.items())
+            found.append(f"The fits' mean F cannot be compared: {each}. Give their stocks the same f_ages.")
     return found
 
 

@@ -53,7 +53,7 @@ def run_study(
         folder: Where the results go. If it holds this study already, only what is missing is run. By default, a
             temporary folder that lasts as long as the Study.
         quantities: What to record: names, or a dict from a name to anything that `Fit.estimate` takes. By default
-            abundance, recruitment, ssb, any mean_f and every single parameter that is estimated.
+            abundance, recruitment, ssb, a StateSpace's mean_f and every single parameter that is estimated.
         noise, deviations: As for `simulate`.
         starts: The number of starts of each fit, all but the first dithered. By default 3, but 12 for a LengthVPA.
         workers: The number of processes; by default, one for each core. With 1, the fits run in this process.

@@ -87,7 +87,7 @@ def _cores(space: Unbounded, size: int) -> int:
 
 def _recorded(layout: Layout, quantities: Any) -> tuple[Layout, dict[str, Quantity]]:
     if quantities is None:
-        quantities = [name for name in ("abundance", "recruitment", "ssb", "mean_f") if name in layout.quantities]
+        quantities = [name for name in ("abundance", "recruitment", "ssb") if name in layout.quantities]
     if isinstance(quantities, str) or not isinstance(quantities, Iterable):
         raise InputError(f"sample, quantities: expected a list or a dict, got {_checks.describe(quantities)}")
     found = {name: layout.parameter_quantity(name) for name, use in layout.parameters.uses.items() if use.free.any()}

@@ -280,7 +280,11 @@ def test_mean_f_by_the_files_ages_and_weighting(write, option):
 @pytest.mark.parametrize(
     ("changes", "f_ages", "message"),
     [
-        ({"reported_f_ages": [4, 2]}, "file", "the age range of average F: 4 to 2 is not within the ages"),
+        (
+            {"reported_f_ages": [4, 2], "reported_f_weighting": 1},
+            "file",
+            "the age range of average F: 4 to 2 is not within the ages",
+        ),
         ({"reported_f_weighting": 4}, "file", "the weighting of average F: it is 4, but must be 1, 2 or 3"),
         ({}, "File", "f_ages: expected 'file', or ages"),
         ({}, range(5, 30), "f_ages, age .*: outside its ages"),
@@ -292,12 +296,12 @@ def test_bad_ages_of_mean_f(write, changes, f_ages, message):
 
 
 def test_a_last_year_without_catch_can_be_made_the_interim_year(write):
-    fields = made_up()[0]
+    fields = made_up(reported_f_weighting=1)[0]
     fields["catch"][:, -1], fields["discards"][:, -1] = 0, 0
     with pytest.warns(InputWarning) as said:
         model = read_asap(write(asap_text(fields)), f_ages="file")
     assert any(f"{YEARS[-1]} has a survey but no catch" in str(each.message) for each in said)
-    index = model.source("index 1")
+    index = model.source("survey")
     fit = model.peel(1).extend({index.name: index.observations.tail(1)}).fit()
     assert fit.converged
     assert (fit.model.years[-1], fit.estimate("mean_f").index[-1]) == (YEARS[-1], YEARS[-2])
