@@ -12,7 +12,7 @@ from popdyn._engine import Array, Integers, Slot, Term
 from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Layout
 from popdyn.models._curve import Curve
-from popdyn.models._yearly import at_start, mean_f_weights, start_weights, summed_by_year
+from popdyn.models._yearly import start_weights
 from popdyn.population._at_age import KnownAtAge, is_by_sex
 from popdyn.population._fleet import Fleet
 from popdyn.population._stock import Stock
@@ -83,9 +83,6 @@ class History:
     recruitment_years: tuple[int, int] | None = None  # those that by default stand for the future's, without a curve
     f_ages: Integers | None = None  # those of the stock's mean F; without them, advice goes by the most heavily fished
     f_weighting: str | None = None
-    f_weights: Slot | None = None  # with `f_ages`: the share of each sex and age in that mean, by year, sex and age
-    f_by_year: Slot | None = None  # with `f_ages`: that mean
-    numbers: Slot | None = None  # at the start of the year, by year, sex and age
     start_weight: Slot | None = None  # by year and age, for total biomass and `f_weighting`, if not `weight`
     added_years: int = 0  # the last years that `years=` has added after every fleet's, and that are taken as unfished
     noise: ProcessNoise | None = None
@@ -93,18 +90,13 @@ class History:
     is_last_year_open: bool = False  # only surveys reach it, so projections start in it
 
 
-def with_mean_f(
-    history: History, layout: Layout, stock: Stock, years: Integers, prefix: str = "", ages: range | None = None
-) -> History:
-    """With what it is weighted by; and its definition, if the stock has one or the model has chosen these `ages`."""
-    history = replace(history, numbers=at_start(layout, stock, prefix, years, in_biomass=False))
+def with_mean_f(history: History, layout: Layout, stock: Stock, years: Integers, ages: range | None = None) -> History:
+    """With the stock's definition of it, if it has one or the model has chosen these `ages`."""
     if stock.start_weight is not None:
         history = replace(history, start_weight=layout.constant(start_weights(stock, years, np.array(stock.ages))))
     if (ages := ages or stock.f_ages) is None:
         return history
-    weights = mean_f_weights(layout, stock, prefix, years, ages)
-    by_year = summed_by_year(layout, layout.product(yearly_fishing(layout, history.grounds), weights))
-    return replace(history, f_ages=np.array(ages), f_weighting=stock.f_weighting, f_weights=weights, f_by_year=by_year)
+    return replace(history, f_ages=np.array(ages), f_weighting=stock.f_weighting)
 
 
 def yearly_fishing(layout: Layout, grounds: Sequence[Ground]) -> Slot:

@@ -40,11 +40,11 @@ def _surveyed_years(source: DataSource) -> Integers:
     return np.zeros(0, dtype=int)
 
 
-def with_biology_carried(stocks: Sequence[Stock], interim: int) -> Sequence[Stock]:
-    """Their tables that end in the year before repeat that row."""
-    edits: Edits = {}
+def with_biology_carried(stocks: Sequence[Stock], interim: int, edits: Edits) -> Sequence[Stock]:
+    """With these `edits`. Their tables that end in the year before repeat that row."""
     for stock in stocks:
-        edits |= carried_forward(stock, {}, interim - 1, interim, 0)[0]
+        for part, changes in carried_forward(stock, {}, interim - 1, interim, 0)[0].items():
+            edits = edits | {part: changes | edits.get(part, {})}
     return Rewriter(edits)(stocks)
 
 

@@ -7,15 +7,13 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from popdyn import _kernels
 from popdyn._engine import Array, Integers, Slot, Term
-from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Layout, Quantity
 from popdyn.population._at_age import KnownAtAge
 from popdyn.population._fleet import Fleet
-from popdyn.population._stock import Stock
+from popdyn.population._stock import Stock, weight_at_start
 
 # The quantity from which mean F is taken, where a model has no "fishing_mortality" or that will not do.
 F_AT_AGE = "_f_at_age"
@@ -41,7 +39,7 @@ def offer_yearly(layout: Layout, stocks: Sequence[Stock], fleets: Sequence[Fleet
 
 def is_weighed(stock: Stock) -> bool:
     """At the default weight of 1, a biomass would be a number."""
-    return stock.start_weight is not None or not (isinstance(stock.weight, float) and stock.weight == 1)
+    return getattr(weight_at_start(stock), "number", None) != 1
 
 
 def _offer_sum(layout: Layout, name: str, parts: list[str]) -> None:
@@ -100,11 +98,10 @@ def at_start(layout: Layout, stock: Stock, prefix: str, years: Integers, *, in_b
 
 def start_weights(stock: Stock, years: Integers, ages: Integers) -> Array:
     """By year and age, where they are known. A table that ends a year early stands for the last year too."""
-    name = "weight" if stock.start_weight is None else "start_weight"
-    given = getattr(stock, name)
-    if isinstance(given, pd.DataFrame) and years[-1] not in given.reindex(columns=ages).dropna().index:
+    weights: KnownAtAge = weight_at_start(stock)
+    if weights.is_by_year and np.isnan(weights.where_given(years[-1:], ages)).any():
         years = np.minimum(years, years[-1] - 1)
-    return KnownAtAge(given, f"{place_of(stock)}, {name}").over(years, ages)
+    return weights.over(years, ages)
 
 
 def _by_cell(layout: Layout, quantity: Quantity, stock: Stock, years: Integers) -> Slot:

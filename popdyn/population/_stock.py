@@ -208,6 +208,11 @@ def traits_of(stock: Stock) -> Traits:
     return stock._traits
 
 
+def weight_at_start(stock: Stock) -> Any:
+    """Its `start_weight`, or else its `weight`, as checked. With two sexes, that of the females."""
+    return stock._start_weight or next(iter(stock._traits.weight.values()))
+
+
 def ages_of(stock: Stock) -> Integers:
     return np.arange(stock.ages.start, stock.ages.stop)
 

@@ -69,6 +69,13 @@ def test_an_interim_year_worked_by_hand():
     assert fit.estimate("mean_f")["estimate"].to_dict() == pytest.approx({2000: np.log(2)})
     assert fit.estimate("catch_biomass")["estimate"].to_dict() == pytest.approx({2000: 187.5 * (2 + 4)})
 
+    # Advice sets out from the start of 2001. A catch of 3/8 of the older animals' weight is F = ln 2 again.
+    years = analysis.project(fit, catch={2001: 750.0}, f=0.0, years=2, average_years=1, draws=0).table
+    assert list(years.index) == [2001, 2002]
+    assert_allclose(years["f"], [np.log(2), 0], atol=1e-9)
+    assert_allclose(years["ssb"], [2000, 500 * 2 + 187.5 * 4])
+    assert list(analysis.reference_points(fit, average_years=1, target="F40%").tables["status"].index) == [2000]
+
 
 def test_a_fit_says_when_the_assumed_fishing_matters():
     assert by_hand(time=0.1).warnings == []
@@ -84,6 +91,11 @@ def test_a_year_that_is_asked_for_stays_unfished():
     answers = answers_of(fit.model)
     history = answers.history(answers.layout.extended(), fit.model.stock, True, "test")
     assert (history.added_years, history.is_last_year_open) == (1, False)
+    for result in (
+        analysis.reference_points(fit, average_years=1),
+        analysis.project(fit, f=0, average_years=1, draws=0),
+    ):
+        assert any("adds 2001 after the last catch" in warning for warning in result.warnings)
     assert by_hand(years=[2000]).model.years == range(2000, 2002)
 
 
@@ -227,6 +239,17 @@ def test_it_is_saved_and_simulated(tmp_path):
     assert popdyn.load(tmp_path / "cod.popdyn").estimate("ssb").equals(fit.estimate("ssb"))
     assert fit.model.stock.weight.index[-1] == 2014
     assert ends(fit.model.simulate(seed=1, deviations=True).model) == ends(fit.model)
+
+
+def test_recruits_without_a_penalty_are_estimated_only_if_a_survey_shows_them():
+    model = assessment().model
+    curve = model.stock.recruitment
+    model = model.replace(model.stock.replace(recruitment=curve.replace(deviations=Deviations(0.4, weight=0))))
+    assert "recruitment_deviations[2015]" in model.objective().names
+    spring = model.source("spring")
+    older = model.replace(spring.replace(observations=spring.observations[[2, 3]]))
+    assert "recruitment_deviations[2014]" in older.objective().names
+    assert "recruitment_deviations[2015]" not in older.objective().names
 
 
 def test_two_years_past_the_catch_are_refused():

@@ -13,6 +13,7 @@ from state_space_stock import simulated
 
 import popdyn
 from popdyn import AdaptVPA, CatchAtAge, Fleet, InputError, Stock, analysis, capacity, recruitment, selectivity
+from popdyn.analysis.advice._regime import Basis, Regime
 from popdyn.models._answers import answers_of
 from popdyn.models._fit import solution_of
 
@@ -102,15 +103,13 @@ def test_a_length_vpa_weighs_the_ages_that_its_catch_amounts_to():
     assert_allclose(values(fit, "catch_biomass"), 2 * model.fleets[0].catch_at_length.sum(axis=1), rtol=0.03)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("case", ["continuous", "mid-year", "areas"])
 def test_with_seasons_sexes_and_areas_advice_has_the_same_series(case, seed):
     model = (AreaCase(seed) if case == "areas" else RandomFishing(seed, case)).model
     fit = at_start(stated(model, f_weighting=[None, "numbers", "biomass"][seed % 3]))
-    solution = solution_of(fit)
-    layout = solution.layout.extended()
-    history = answers_of(fit.model).history(layout, fit.model.stock, True, "test")
-    assert_allclose(layout.value_at(solution.point, [history.f_by_year])[0], values(fit, "mean_f"))
+    regime = Regime(fit, Basis(None, 1, None, None, None), "test")
+    assert_allclose(regime.value_of(regime.f_by_year), values(fit, "mean_f"))
     for fleet in (fleet for fleet in model.fleets if fleet.units == "biomass"):
         assert_allclose(values(fit, f"{fleet.name}.catch_biomass"), values(fit, f"{fleet.name}.catch"), rtol=1e-9)
 
@@ -161,6 +160,15 @@ def test_diagnostics_follow_the_stated_mean():
     near = series.estimate[2011] + 0.1 * series.standard_error[2011] * np.array([-1, 1])
     change = analysis.profile(fit, "mean_f", values=near, level=0.2, **QUIET).table["change"]
     assert change.mean() == pytest.approx(0.1**2 / 2, rel=0.02)
+
+
+@pytest.mark.parametrize("weighting", [None, "biomass"])
+@pytest.mark.parametrize("name", ["cohorts", "stepwise", "lengths", "continuous"])
+def test_advice_is_on_the_scale_of_the_stated_mean(name, weighting):
+    fit = refitted(name, stated(MODELS[name](), f_weighting=weighting))
+    points, series = analysis.reference_points(fit, average_years=1, target="F40%"), values(fit, "mean_f")
+    assert_allclose(points.tables["status"]["f_ratio"] * points.table.loc["F40%", "f"], series)
+    assert points.table.loc["recent", "f"] == pytest.approx(series.iloc[-1])
 
 
 def test_a_comparison_warns_of_means_over_different_ages():

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from popdyn._engine import Array
+from popdyn._engine import Array, Integers
 from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Layout, Quantity
 from popdyn.models._blocks import Blocks
@@ -34,7 +34,7 @@ def offer_catch_biomass(layout: Layout, stock: Stock, fleets: Sequence[Fleet]) -
         if weights := measure_of(fleet).weights or (traits_of(stock).weight[None] if is_weighed(stock) else None):
             assert isinstance(weights, KnownAtAge)
             if not np.isnan(totals := _weighed(fleet, weights)).any():
-                layout.offer(f"{fleet.name}.catch_biomass", partial(_series, totals, fleet.years))
+                layout.offer(f"{fleet.name}.catch_biomass", partial(_series, totals, catch_of(fleet).years))
 
 
 def _weighed(fleet: Fleet, weights: KnownAtAge) -> Array:
@@ -42,5 +42,5 @@ def _weighed(fleet: Fleet, weights: KnownAtAge) -> Array:
     return np.where(catch.values > 0, catch.values * weights.where_given(catch.years, catch.columns), 0.0).sum(axis=1)
 
 
-def _series(values: Array, years: range, layout: Layout) -> Quantity:
-    return Quantity(layout.constant(values), {"year": np.array(years)})
+def _series(values: Array, years: Integers, layout: Layout) -> Quantity:
+    return Quantity(layout.constant(values), {"year": years})

@@ -1,6 +1,6 @@
 """CatchAtAge: statistical catch-at-age, a forward projection that is fitted to catches, surveys and compositions."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial
 from typing import Literal, Self
 
@@ -13,6 +13,7 @@ from popdyn._layout._immutable import features_of, place_of
 from popdyn._layout._layout import Layout
 from popdyn._layout._part import Arguments
 from popdyn.models._blocks import Blocks
+from popdyn.models._extending import Edits
 from popdyn.models._harvest import harvestable
 from popdyn.models._interim import add_interim_caution, surveys_in, with_biology_carried
 from popdyn.models._model import Model, list_of
@@ -21,7 +22,7 @@ from popdyn.models.catch_at_age._answers import CatchAtAgeAnswers
 from popdyn.models.catch_at_age._dynamics import Dynamics
 from popdyn.models.catch_at_age._fishing import Fishing
 from popdyn.models.catch_at_age._harvest import harvested
-from popdyn.models.catch_at_age._interim import last_f
+from popdyn.models.catch_at_age._interim import last_f, without_unseen_recruits
 from popdyn.models.catch_at_age._offered import offer_fishing
 from popdyn.models.catch_at_age._predictions import Predictions, readings_for
 from popdyn.models.catch_at_age._projecting import project
@@ -161,7 +162,7 @@ class CatchAtAge(Model):
 
     def _ending(self, last_year: int) -> Arguments:
         """Weights that were known for the interim year are known for the peel's too."""
-        ahead = self._has_interim and with_biology_carried(self.stocks, self.years[-1]) is self.stocks
+        ahead = self._has_interim and with_biology_carried(self.stocks, self.years[-1], {}) is self.stocks
         last_year -= self._has_interim
         follows_fleets = self._years is None and any(last_year in fleet.years for fleet in self.fleets)
         return {
@@ -216,7 +217,7 @@ class CatchAtAge(Model):
         }
         readings = readings_for(layout, samples, ages)
         prefixes = [f"{stock.name}." if len(self.stocks) > 1 else "" for stock in self.stocks]
-        in_full = with_biology_carried(self.stocks, years[-1]) if self._has_interim else self.stocks
+        in_full = self._stocks_into_the_interim() if self._has_interim else self.stocks
         for stock, stock_in_full, prefix in zip(self.stocks, in_full, prefixes, strict=True):
             fleets = [fleet for fleet in self.fleets if self._stock_of(fleet) is stock]
             data = [source for source in self.data if self._stock_of(source) is stock]
@@ -285,6 +286,13 @@ class CatchAtAge(Model):
         if len(self.stocks) > 1:
             report_sums(layout, prefixes)
         add_soft_bounds(layout, self)
+
+    def _stocks_into_the_interim(self) -> Sequence[Stock]:
+        interim, edits = self.years[-1], Edits()
+        for stock in self.stocks:
+            surveys = [source for source in surveys_in(interim, self.data) if self._stock_of(source) is stock]
+            edits |= without_unseen_recruits(stock, surveys, interim)
+        return with_biology_carried(self.stocks, interim, edits)
 
     def _bins_of(self, source: Composition) -> Integers | Array:
         stock = self._stock_of(source)

@@ -102,7 +102,7 @@ def history_of(
         added_years=added,
         is_last_year_open=dynamics.has_interim,
     )
-    return with_mean_f(history, layout, stock, dynamics.years, dynamics.prefix)
+    return with_mean_f(history, layout, stock, dynamics.years)
 
 
 def _estimates_last_recruits(dynamics: Dynamics) -> bool:
@@ -110,7 +110,7 @@ def _estimates_last_recruits(dynamics: Dynamics) -> bool:
     deviations = getattr(dynamics.stock.recruitment, "deviations", None)
     if deviations is None:
         return False
-    return (deviations.last_year or np.inf) >= dynamics.years[-1] or getattr(deviations, "late", None) is not None
+    return (deviations.last_year or np.inf) >= int(dynamics.years[-1]) or getattr(deviations, "late", None) is not None
 
 
 def _supplied(layout: Layout, dynamics: Dynamics, projection: Projection, place: int, cells: Integers) -> Slot:

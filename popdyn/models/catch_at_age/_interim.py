@@ -8,10 +8,37 @@ import numpy as np
 from popdyn import _kernels
 from popdyn._engine import Integers, Slot, Term, rows_of
 from popdyn._layout._layout import Layout
+from popdyn.models._extending import Edits
 from popdyn.models._history import inverse, pulse_mortality
 from popdyn.models.catch_at_age._continuous import Effort
 from popdyn.models.catch_at_age._dynamics import Dynamics
 from popdyn.models.catch_at_age._fishing import Projection
+from popdyn.observations._abundance_index import AbundanceIndex
+from popdyn.observations._age_composition import AgeComposition
+from popdyn.observations._composition import Composition, counts_of
+from popdyn.observations._source import DataSource
+from popdyn.observations._survey_at_age import SurveyAtAge, observed_cells
+from popdyn.population._stock import Stock
+
+
+def without_unseen_recruits(stock: Stock, surveys: Sequence[DataSource], interim: int) -> Edits:
+    """A deviation without a penalty is left out of the interim year, unless a survey tells its recruits apart."""
+    deviations = getattr(stock.recruitment, "deviations", None)
+    if deviations is None or deviations.weight != 0 or (deviations.last_year or interim) < interim:
+        return {}
+    is_seen = any(_shows_recruits(source, stock.ages[0], interim) for source in surveys)
+    return {} if is_seen else {deviations: {"last_year": interim - 1}}
+
+
+def _shows_recruits(source: DataSource, age: int, year: int) -> bool:
+    if isinstance(source, AbundanceIndex):
+        return source.of in ("recruits", "recruitment deviations") or list(source.ages or ()) == [age]
+    if isinstance(source, SurveyAtAge):
+        years, ages, _ = observed_cells(source)
+        return bool(((years == year) & (ages == age)).any())
+    if isinstance(source, AgeComposition):
+        return bool(counts_of(source).columns[0] <= age)
+    return isinstance(source, Composition)
 
 
 def with_repeated_efforts(layout: Layout, dynamics: Dynamics, efforts: Sequence[Effort]) -> Iterator[Effort]:

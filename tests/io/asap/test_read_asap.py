@@ -297,7 +297,7 @@ def test_bad_ages_of_mean_f(write, changes, f_ages, message):
 
 def test_a_last_year_without_catch_can_be_made_the_interim_year(write):
     fields = made_up(reported_f_weighting=1)[0]
-    fields["catch"][:, -1], fields["discards"][:, -1] = 0, 0
+    fields["catch"][-1], fields["discards"][-1] = 0, 0
     with pytest.warns(InputWarning) as said:
         model = read_asap(write(asap_text(fields)), f_ages="file")
     assert any(f"{YEARS[-1]} has a survey but no catch" in str(each.message) for each in said)
