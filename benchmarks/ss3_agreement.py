@@ -1,10 +1,12 @@
 """Sets popdyn against the stored runs of Stock Synthesis models.
 
-    python benchmarks/ss3_agreement.py FOLDER... [--refit] [--starts N]
+    python benchmarks/ss3_agreement.py FOLDER... [--refit] [--starts N] [--msy [FLEET=SHARE ...]]
 
 Each folder holds a model's files, its par file and its ss_summary.sso. Without an option, the two programs are compared
 at the stored estimates. `--refit` fits from the control file, each model in a process of its own so that its peak
 memory is known. `--starts` fits from that many starts, in which each estimate is moved up or down by 20%.
+`--msy` compares MSY at the stored estimates, over the benchmark years of forecast.ss. Where that file lists the fleets'
+relative F, give it after the option.
 """
 
 import argparse
@@ -61,6 +63,31 @@ def agreement(folder: Path) -> Figures:
     }
 
 
+def msy(folder: Path, shares: dict[str, float]) -> Figures:
+    """Each as popdyn's over the stored one. Stock Synthesis maximises the dead catch, and scales a pulse's rate."""
+    model, stored = read_ss3(folder, start="par"), Stored(folder)
+    objective = model.objective()
+    fit = model.fix(objective.parameters(objective.start).to_dict()).fit(progress=False)
+    text = next(path for path in folder.iterdir() if path.name.lower() == "forecast.ss").read_text(errors="replace")
+    numbers = [float(word) for word in re.sub("#.*", "", text).split()[:15]]
+    at = 4 + (numbers[0] == 3) + 2  # after the codes, the targets and the years of biology: those of selectivity
+    first, last = (
+        model.years[0] if year == -999 else int(year) + model.years[-1] * (year <= 0) for year in numbers[at : at + 2]
+    )
+    table = popdyn.analysis.reference_points(
+        fit,
+        spr=numbers[2],
+        average_years=(first, last),
+        discards=True,
+        fleet_shares=shares or None,
+        scaling="f" if model.fishing == "continuous" else "harvest_rate",
+    ).table
+    point = f"F{100 * numbers[2]:g}%" if numbers[1] == 1 else "Fmsy"
+    cells = {"SSB_unfished": ("unfished", "ssb"), "Dead_Catch_MSY": (point, "yield"), "SSB_MSY": (point, "ssb")}
+    ratios = {label: f"{table.loc[cell] / float(stored.rows[label][0]):.5f}" for label, cell in cells.items()}
+    return {"years": f"{first}-{last}", "point": point} | ratios
+
+
 def refit(folder: Path) -> Figures:
     warnings.simplefilter("ignore")
     stored, began = Stored(folder), time.process_time()
@@ -105,10 +132,13 @@ def main() -> None:
     parser.add_argument("folders", nargs="+", type=Path)
     parser.add_argument("--refit", action="store_true")
     parser.add_argument("--starts", type=int, default=0)
+    parser.add_argument("--msy", nargs="*", metavar="FLEET=SHARE")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     for folder in options.folders:
-        figures = {} if options.refit or options.starts else agreement(folder)
+        figures = {} if options.refit or options.starts or options.msy is not None else agreement(folder)
+        if options.msy is not None:
+            figures |= msy(folder, {name: float(share) for name, share in (pair.split("=") for pair in options.msy)})
         if options.refit:
             with ProcessPoolExecutor(1) as pool:
                 figures |= pool.submit(refit, folder).result()

@@ -71,6 +71,7 @@ class Births(ABC):
 class Curve(ABC):
     description = "Recruitment follows the stock-recruit curve."
     cautions: tuple[str, ...] = ()
+    has_relief = False  # whether M depends on density
 
     @abstractmethod
     def balanced(self, recent: Recent, per_recruit: Callable[[Slot | None], PerRecruit]) -> Slot:

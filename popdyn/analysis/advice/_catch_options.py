@@ -1,6 +1,7 @@
 """The table of catch options, as on an advice sheet, and the assumptions that come before it."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -23,7 +24,7 @@ from popdyn.analysis.advice._outlook import (
 from popdyn.analysis.advice._projected import Sheet, _Projected, sheet_of
 from popdyn.analysis.advice._projection import Levels
 from popdyn.analysis.advice._regime import AVERAGE_YEARS, Basis
-from popdyn.analysis.advice._rules import IcesRule
+from popdyn.analysis.advice._rules import FortyTenRule, IcesRule
 from popdyn.analysis.advice._targets import run_to_targets
 from popdyn.models._fit import Fit
 
@@ -53,7 +54,13 @@ class CatchOptions(_Projected):
 
 
 def _after(interim: Plan, plan: Plan) -> Plan:
-    return {stock: interim[stock] + controls for stock, controls in plan.items()}
+    """The advice is one figure, set without knowing which draw is true. So a ready-made rule gives one in its year."""
+    found = {}
+    for stock, (first, *later) in plan.items():
+        if isinstance(first.level, IcesRule | FortyTenRule):
+            first = replace(first, is_decided_now=True)
+        found[stock] = [*interim[stock], first, *later]
+    return found
 
 
 def _sheet(outlook: Outlook, stock: str, outcomes: dict[str, Outcome], assumptions: pd.DataFrame, lead: int) -> Sheet:

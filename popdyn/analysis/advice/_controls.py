@@ -29,6 +29,7 @@ class Control:
     is_catch: bool
     level: Level
     place: str
+    is_decided_now: bool = False  # a rule then gives all draws one F, from the median spawning biomass
 
     def ruled(self, state: StockState) -> float:
         rule = self.level

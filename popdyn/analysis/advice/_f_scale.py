@@ -54,6 +54,8 @@ class FScale:
     def description(self) -> str:
         if self.ages is None:
             return "that of the most heavily fished age"
+        if self.ages.size == 1:
+            return f"that of age {self.ages[0]}"
         weighted = f", weighted by {self.weighting}" if self.weighting else ""
         return f"the mean over ages {_checks.spans(self.ages)}{weighted}"
 

@@ -15,7 +15,7 @@ from popdyn.analysis.advice._controls import Plan, figure
 from popdyn.analysis.advice._future import Future
 from popdyn.analysis.advice._options import TargetRisk
 from popdyn.analysis.advice._regime import HIGHEST_F, Basis, Regime
-from popdyn.analysis.advice._running import Run
+from popdyn.analysis.advice._running import Run, median_of
 from popdyn.analysis.advice._targets import run_to_targets
 from popdyn.inference.sampling._draws import Draws, normal_points, posterior_points, unit_errors
 from popdyn.inference.sampling._mcmc import cautions as sampling_cautions
@@ -113,6 +113,8 @@ class Outlook:
     def method(self, stock: str) -> str:
         regime, limit = self.regimes[stock], self.limits[stock]
         risk = "" if limit is None else f" Risk is the chance that {regime.size_in_words} is below {figure(limit)}."
+        if limit is None and any(own is not None for own in self.limits.values()):
+            risk = " It has no limit, and so no risk."
         held = " The catch and F include those of the held fleets, which go on fishing at an F or a catch of 0."
         return f"{regime.description()}{held * bool(regime.fishery.held)} {self.futures[stock].description}{risk}"
 
@@ -148,6 +150,8 @@ def summary(series: dict[str, Array], on_flat: pd.DataFrame, limit: float | None
         quantiles = np.quantile(series[name], [0.5, 0.025, 0.975], axis=0)
         quantiles[1:, on_flat[name]] = np.nan
         columns |= dict(zip((name, f"{name}_low", f"{name}_high"), quantiles, strict=True))
+    if "discards" in columns:
+        columns["discards"] = median_of(series, "discards")
     if limit is not None:
         size = str(on_flat.columns[0])
         columns["risk"] = np.where(on_flat[size], np.nan, (series[size] < limit).mean(axis=0))

@@ -1,7 +1,7 @@
 """Takes stocks through the years together, finding in each the level of fishing that gives what is asked for."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -31,6 +31,13 @@ class Run:
             self.misses.setdefault(kind, {})[year] = is_missed
 
 
+def median_of(series: Mapping[str, Array], name: str) -> Array:
+    """By year. Discards that are part of the catch are its median less that of the landings, so that the two add up."""
+    if name == "discards" and np.allclose(series["landings"] + series[name], series["catch"], rtol=_SLACK, atol=0):
+        return median_of(series, "catch") - median_of(series, "landings")
+    return np.quantile(series[name], 0.5, axis=0)
+
+
 def run(futures: Mapping[str, Future], plan: Plan, levels: Mapping[Control, float]) -> dict[str, Run]:
     """`levels` has the number for each target. Those of other options are found in the first year that has them."""
     courses, runs = {name: Course(future) for name, future in futures.items()}, {name: Run() for name in futures}
@@ -45,6 +52,9 @@ def run(futures: Mapping[str, Future], plan: Plan, levels: Mapping[Control, floa
                 known.setdefault(control, option.multiple * own[0].regime.recent_f_value)
             elif isinstance(option, CatchChange) and control not in known:
                 known[control] = (1 + option.change) * float(np.median(sum(course.last_catch for course in own)))
+            elif control.is_decided_now:
+                states = own[0].states()
+                known[control] = control.ruled(replace(states[0], ssb=float(np.median([each.ssb for each in states]))))
             _take_year(own, [runs[name] for name in names], control, known.get(control, option))
     for name, course in courses.items():
         runs[name].series = course.series()

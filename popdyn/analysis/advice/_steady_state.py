@@ -107,8 +107,7 @@ class SteadyState:
         def with_relief(relief: Slot | None) -> PerRecruit:
             if relief is None:
                 return at_capacity
-            natural = layout.sum([regime.usual.natural, relief], [1.0, -1.0])
-            return self.per_recruit(level, natural, with_held=with_held, of_held=of_held)
+            return self.per_recruit(level, self._natural(relief), with_held=with_held, of_held=of_held)
 
         if regime.curve is None:
             totals = at_capacity.times(layout, regime.mean_recruits())
@@ -133,8 +132,25 @@ class SteadyState:
             return level
         areas = zip(regime.usual.patterns, self._fishing(level, with_held), strict=True)
         fishing = layout.sum([weighted(layout, own, area.share) for area, (own, _) in areas])
-        numbers = self.per_recruit(level, with_held=with_held).numbers
-        return regime.scale.of_stock(fishing, layout.product(numbers, regime.usual.f_weight))
+        if regime.scale.weighting is None:
+            return regime.scale.unweighted(fishing)
+        stock = self.per_recruit(level, with_held=with_held)
+        f = regime.scale.of_stock(fishing, layout.product(stock.numbers, regime.usual.f_weight))
+        if regime.curve is None or not regime.curve.has_relief:
+            return f
+
+        def with_change(relief: Slot | None) -> PerRecruit:
+            """In place of the catch: how far the weights move F, where M is that of the stock's own density."""
+            own = self.per_recruit(level, self._natural(relief), with_held=with_held)
+            weighted_f = regime.scale.of_stock(fishing, layout.product(own.numbers, regime.usual.f_weight))
+            return own._replace(catch_per_f=layout.sum([weighted_f, f], [1.0, -1.0]))
+
+        totals = regime.curve.balanced(regime.recent, with_change)
+        return layout.sum([f, layout.product(layout.take(totals, 0), inverse(layout, layout.take(totals, 2)))])
+
+    def _natural(self, relief: Slot | None) -> Slot:
+        usual = self._regime.usual.natural
+        return usual if relief is None else self._layout.sum([usual, relief], [1.0, -1.0])
 
     def level_for(self, f: Slot) -> Slot:
         """0 if the held fleets alone exceed this F, or if no level reaches it."""

@@ -92,8 +92,8 @@ def _level(
 
 
 def _missed(goal: _Goal, found: Run, future: Future, level: float) -> list[str]:
-    name, year = future.regime.size, future.years[goal.column]
-    sizes = found.series[name]
+    name, year = future.regime.size_in_words, future.years[goal.column]
+    sizes = found.series[future.regime.size]
     if abs((reached := goal.reached(sizes)) / goal.size - 1) < _TOLERANCE:
         return []
     when = "even with no fishing" if level == 0 else "even at the highest F" if reached > goal.size else "at best"

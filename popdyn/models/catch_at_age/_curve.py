@@ -21,6 +21,7 @@ class CapacityCurve(Curve):
 
     def __init__(self, dynamics: Dynamics) -> None:
         self._dynamics = dynamics
+        self.has_relief = any(own.active or own.start.any() for own in dynamics.biology.mortality.relief)
         if dynamics.biology.growth_has_feedback:
             self.cautions = ("Growth depends on density in the fit, but is held at its recent mean here.",)
 

@@ -70,7 +70,7 @@ def test_a_target_that_cannot_be_met_says_so():
     result = catch_options(cod(), f=options, draws=20)
     assert result.table["f"].tolist() == [0, 5, 0]
     high, low, safe = result.warnings
-    assert high.startswith("high: The target cannot be met: ssb in 2021 is")
+    assert high.startswith("high: The target cannot be met: spawning biomass in 2021 is")
     assert high.endswith("even with no fishing, and not 10,000,000.")
     assert "even at the highest F" in low
     assert "the risk in 2021 is 100.0% even with no fishing, and not 5.0%" in safe
@@ -86,6 +86,22 @@ def test_the_ices_rule_below_its_limit_goes_by_the_forecast():
     assert 0 == result.table.loc["high", "f"] < result.table.loc["between", "f"] < open_["f"]
     assert "between: The rule's F is lowered, first in 2020" in str(result.warnings)
     assert "high: The rule closes the fishery, first in 2020" in str(result.warnings)
+
+
+def test_a_rule_advises_one_f_for_all_draws_and_then_follows_each():
+    rule = IcesRule(0.6, 1e4)
+    years = catch_options(cod(), f=rule, draws=41).tables["years"].droplevel("option")
+    assert years.loc[2020, ["f_low", "f_high"]].tolist() == pytest.approx([0.6e-4 * years.loc[2020, "ssb"]] * 2)
+    assert years.loc[2021, "f_high"] == pytest.approx(0.6e-4 * years.loc[2021, "ssb_high"])
+
+
+def test_landings_and_discards_add_up_on_the_sheet():
+    model = FITS["states"][0]().model
+    fit = model.replace(model.fleets[0].replace(landed_share={1: 0.1, 2: 0.5, 3: 0.9, 4: 1, 5: 1})).fit()
+    result = catch_options(fit, f=[0.2, 0.5], interim_f=0.3, draws=40)
+    for table in (result.table, result.tables["assumptions"]["value"].xs(2014, level="year")):
+        assert np.all(table["discards"] > 0)
+        assert np.allclose(table["landings"] + table["discards"], table["catch"], rtol=1e-12)
 
 
 def test_a_schedule_need_not_name_every_year():

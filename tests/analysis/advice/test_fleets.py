@@ -11,7 +11,7 @@ from small_vpa import CATCH
 from state_space_stock import simulated
 from two_fleets import MATURITY, SELECTED, WEIGHT, baranov, per_recruit, two_fleets
 
-from popdyn import Fleet, InputError, analysis
+from popdyn import Fleet, InputError, analysis, mortality
 
 TRAWL, SHRIMP = SELECTED["trawl"], SELECTED["shrimp"]
 UNFISHED = per_recruit(0 * TRAWL) @ (WEIGHT * MATURITY)
@@ -186,6 +186,14 @@ def test_a_weighted_f_has_one_meaning_throughout(weighting, each):
     total = 0.5 / mean_f(1, numbers) * pattern
     assert row[["f", "catch"]].tolist() == pytest.approx([0.5, baranov(numbers, total, total) @ WEIGHT])
     assert analysis.project(fit, f=f, years=60, draws=0).table["catch"].iloc[-1] == pytest.approx(catch)
+
+
+def test_the_weights_of_a_reference_point_allow_for_density_dependent_mortality():
+    natural = mortality.DensityDependent(M, strength=0.5, exponent=2)
+    fit = two_fleets("pulse", mortality=natural, f_ages=range(1, 7), f_weighting="numbers")
+    point = analysis.reference_points(fit).table.loc["F40%"]
+    last = analysis.project(fit, f=point["f"], years=80, draws=0).table.iloc[-1]
+    assert last[["catch", "ssb"]].tolist() == pytest.approx(point[["yield", "ssb"]].tolist())
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import pytest
 
 from popdyn.analysis import reference_points
 from popdyn.io import read_ss3
+from ss3_agreement import msy
 
 pytestmark = pytest.mark.filterwarnings("ignore::popdyn.FitWarning", "ignore::popdyn.InputWarning")
 
@@ -31,3 +32,13 @@ def test_msy_at_the_stored_estimates(reference, case, year, point, rates):
     table = points.tables["estimates"]
     found = [table.loc["unfished", "ssb"], *table.loc[point, ["yield", "ssb"]]]
     assert found == pytest.approx([float(stored[name]) for name in ("SSB_unfished", "Dead_Catch_MSY", "SSB_MSY")], 1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("case", "shares", "tolerance"),
+    [("sablefish", {}, 1e-4), ("petrale_sole", {"North": 0.44562, "South": 0.55438}, 3e-3)],
+)
+def test_msy_with_harvest_rates_or_the_listed_shares(reference, case, shares, tolerance):
+    found = msy(reference / "peers" / f"E_ss3_{case}", shares)
+    assert [float(found[name]) for name in ("Dead_Catch_MSY", "SSB_MSY")] == pytest.approx([1, 1], abs=tolerance)
