@@ -71,7 +71,7 @@ def landed_shares(
             own = history.catch_weights.get(fleet)
             caught = stock_weights if own is None else recent_weights(own, ages, years, years)[0]
             landed = (share * _by_year(fleet.landed_weight, years, ages)).mask(share == 0, 0.0)
-            share = landed / np.where(caught > 0, caught, np.nan)
+            share = landed.div(pd.Series(caught, ages).where(caught > 0))
         mean, catch = share.mean(), fleet.catch
         is_caught = _by_year(catch, years, ages).gt(0).any() if fleet.ages else True
         if (unknown := ages[mean.isna() & is_caught]).size:

@@ -82,7 +82,7 @@ class Regime:
         within = history.in_last_year if self.like_sam or history.is_last_year_open else None
         self.start, self.past_years = within or history.after_last_year, self.years[: self.years.size - bool(within)]
         self.assessed_years = self.years[: self.years.size - history.is_last_year_open]
-        self.recent = Recent(
+        self.recent: Recent = Recent(
             layout,
             self.years,
             self.ages,
@@ -160,10 +160,10 @@ class Regime:
             given = min(_SAM_AVERAGE_YEARS, self.years.size)
         count = _checks.whole_number(given, f"{place}, average_years", at_least=1)
         # Without states, an interim year's biology is seldom more than a copy of the year before's.
-        known = self.assessed_years.size if self.history.noise is None else self.years.size
-        if count > known:
-            raise InputError(f"{place}: average_years is {count}, but the model has only {known} years")
-        return np.arange(known)[-count:]
+        usable = self.assessed_years.size if self.history.noise is None else self.years.size
+        if count > usable:
+            raise InputError(f"{place}: average_years is {count}, but the model has only {usable} years")
+        return np.arange(usable)[-count:]
 
     def _last_fished(self, is_span: bool, place: str) -> FishedYears:
         """With a span of years for the averages, those of its years that have a catch."""
