@@ -12,6 +12,7 @@ from popdyn.analysis._caveats import marks_of
 from popdyn.analysis._result import Result, contents_of
 from popdyn.models._answers import answers_of
 from popdyn.models._fit import Fit, solution_of
+from popdyn.models._labels import unit_of
 from popdyn.report import _fit_tables
 
 
@@ -88,6 +89,10 @@ def _of_fit(fit: Fit[Any]) -> dict[str, pd.DataFrame]:
     }
     if f_ages := answers_of(fit.model).f_ages:
         summary["ages_of_mean_f"] = f"ages {_checks.spans(f_ages)}"  # alone, a spreadsheet would read 2-4 as a date
+    if weighting := fit.model.stocks[0].f_weighting:
+        summary["weighting_of_mean_f"] = weighting
+    units = {name: unit_of(name, fit) for name in ("numbers", "weight", "biomass", "ssb", "length")}
+    summary |= {f"unit_of_{name}": unit for name, unit in units.items() if unit}
     tables = {
         "summary": pd.Series(summary, dtype=object, name="value").rename_axis("item").to_frame(),
         "parameters": fit.parameters,

@@ -1,10 +1,10 @@
 """Headings in words, with the units that a stock states."""
 
 import pytest
-from diagnosed import MODELS
+from diagnosed import MODELS, QUIET, refitted, texts
 from state_space_stock import simulated
 
-from popdyn import InputError, Stock, Units
+from popdyn import InputError, Stock, Units, analysis, report
 from popdyn.models._labels import label_of
 
 UNITS = Units(numbers="thousands", weight="kg", biomass="tonnes", length="cm")
@@ -51,3 +51,15 @@ def test_a_model_knows_the_ages_that_it_chose_and_unlike_means_are_marked():
 def test_a_unit_is_a_short_line_of_text(given):
     with pytest.raises(InputError, match="Units, numbers: expected one line of text"):
         Units(numbers=given)
+
+
+def test_units_reach_a_profile_the_advice_and_an_export(tmp_path):
+    model = MODELS["continuous"]()
+    fit = refitted("continuous", model.replace(model.stock.replace(units=UNITS, f_ages=[2, 3], f_weighting="numbers")))
+    profile = analysis.profile(fit, "ssb", values=[1.01 * fit.ssb[2011]], level=0.1, **QUIET)
+    assert "Spawning biomass (tonnes) in 2011" in texts(profile)
+    assert "biomass (tonnes)" in " ".join(str(analysis.reference_points(fit)).split())
+    report.export(fit, tmp_path / "tables")
+    summary = (tmp_path / "tables" / "summary.csv").read_text()
+    assert "unit_of_ssb,tonnes" in summary
+    assert "weighting_of_mean_f,numbers" in summary

@@ -18,7 +18,7 @@ from popdyn.models._answers import answers_of
 from popdyn.models._curve import Recent
 from popdyn.models._fit import Fit, solution_of
 from popdyn.models._history import History, inverse, yearly_fishing
-from popdyn.models._labels import label_of, mean_f_basis
+from popdyn.models._labels import label_of, mean_f_basis, unit_of
 from popdyn.models._model import Model
 from popdyn.models._persistence import Persistence
 from popdyn.models._yearly import mean_f_weights, summed_by_year
@@ -222,7 +222,8 @@ class Regime:
             parts.append(f"The weights of {place_of(fleet)} are from {_checks.spans(own)}.")
         if len(self.usual.patterns) > 1:
             parts.append("F at age is the mean over the areas, weighted by their shares without deviations.")
-        catch = self.units + ", and includes dead discards" * self._counts_discards
+        catch = self.units + (f" ({unit})" if (unit := unit_of(self.units, self.stock)) else "")
+        catch += ", and includes dead discards" * self._counts_discards
         return " ".join([*parts, *self.fishery.description(), f"F is {self.scale.description()}. Catch is in {catch}."])
 
     def warnings(self) -> list[str]:

@@ -22,6 +22,7 @@ from popdyn.analysis.diagnostics._profile_derived import SHIFT, target_of
 from popdyn.analysis.diagnostics._profile_interval import End, find_end, nearest
 from popdyn.analysis.diagnostics._profile_target import Point, Target, point_of
 from popdyn.models._fit import Fit
+from popdyn.models._labels import label_of
 from popdyn.models._model import list_of
 
 if TYPE_CHECKING:
@@ -100,7 +101,7 @@ class Profile(Result):
                 marks = axes.plot(
                     failed, [1.0] * len(failed), "x", color=FAILED, transform=axes.get_xaxis_transform(), clip_on=False
                 )
-                axes.set_xlabel(target.name)
+                axes.set_xlabel(_axis_label(target.name, self._fit))
                 axes.locator_params(axis="x", nbins=5)
             by_source.set_xlim(total.get_xlim())
             legend_beside([total, by_source], entries + [(marks[0], "Failed")] * bool(len(failed)))
@@ -192,6 +193,13 @@ def _grid(target: Target, ends: list[End], count: int, critical: float) -> list[
     below = int(np.clip(below, low < 0, count - 1 - (high > 0)))
     distances = [*np.linspace(low, 0, below + 1)[:-1], *np.linspace(0, high, count - below)]
     return [target.value(float(distance)) for distance in distances]
+
+
+def _axis_label(name: str, fit: Fit[Any]) -> str:
+    """Such as "Spawning biomass (tonnes) in 2020" for ssb[2020]. A parameter keeps its name."""
+    quantity, _, year = name.removesuffix("]").partition("[")
+    is_series = year.isdigit() and quantity in fit.quantities and fit.model.years[0] <= int(year)
+    return f"{label} in {year}" if is_series and (label := label_of(quantity, fit)) != quantity else name
 
 
 def _in_words(end: End) -> str:
