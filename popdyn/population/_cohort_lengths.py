@@ -29,6 +29,7 @@ class LengthAtAge(NamedTuple):
 
     mean: Slot
     sd: Slot
+    last_steady: int  # the rows up to this one are all alike
 
 
 def lengths_by_sex(
@@ -61,7 +62,9 @@ def _lengths(layout: Layout, curves: Sequence[SteadyCurve], ages: Integers) -> t
         sds.append(sds[0] if year and is_steady else spreads(layout, curve.form, curve.values, ages, flat))
     both = [stacked_years(layout, own, 2 * ages.size) for own in (means, sds)]
     cells = np.arange(both[0].size).reshape(-1, 2, ages.size)
-    return tuple(LengthAtAge(*(layout.take(own, cells[:, half]) for own in both)) for half in (0, 1))
+    last_steady = sum(mean is means[0] for mean in means) - 1
+    halves = ([layout.take(own, cells[:, half]) for own in both] for half in (0, 1))
+    return tuple(LengthAtAge(mean, sd, last_steady) for mean, sd in halves)
 
 
 def _one_year(layout: Layout, curve: SteadyCurve, carried: Slot, ages: Integers) -> tuple[Slot, Slot]:

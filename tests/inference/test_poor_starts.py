@@ -133,3 +133,15 @@ def test_a_long_fit_shows_progress_only_in_a_terminal(is_terminal, is_wanted, mo
     shown = capsys.readouterr().err
     assert (f"Fitting flatfish: start 2 of 2, objective {fit.objective:.3f}" in shown) == (is_terminal and is_wanted)
     assert bool(shown) == (is_terminal and is_wanted)
+
+
+@pytest.mark.parametrize("start", [1e-3, 1e6])
+def test_a_saturating_dirichlet_comes_back_from_either_bound(start):
+    def dispersed(model, value):
+        source = model.source("trawl ages")
+        return model.replace(source.replace(dispersion=value, dispersion_form="saturating"))
+
+    model = dispersed(flatfish(), 30.0).simulate(seed=1, deviations=True).model
+    near, far = (dispersed(model, Parameter(value)).fit() for value in (30.0, start))
+    assert far.converged
+    assert far.objective == pytest.approx(near.objective, abs=1e-6)

@@ -16,7 +16,7 @@ from popdyn.models.catch_at_age._selected import at_age
 from popdyn.population._at_age import KnownAtAge, for_each_sex
 from popdyn.population._cohort_lengths import LengthAtAge, lengths_by_sex
 from popdyn.population._length_curves import LengthCurve
-from popdyn.population._rows import Yearly, by_year
+from popdyn.population._rows import Yearly, by_year, take_rows
 from popdyn.population._selection import Curve, Fate
 from popdyn.population._selectivity_form import _Bins
 from popdyn.population._stock import Stock, ages_of, sexes_of, traits_of
@@ -33,7 +33,7 @@ class Body:
     length: Slot | None
     weight: Slot
     probabilities: Slot | None  # of each length class at each age, in blocks of rows
-    block_years: Integers  # the years that have a block, unless one serves all
+    block_years: Integers  # the years that have a block, unless one serves all. The first serves earlier years too
     length_sd: Slot | None = None
     class_weights: Slot | None = None  # one row, if weight follows from length
     weighs_by_class: bool = False  # whether `weight` is the mean of those, so that selection by length changes it
@@ -117,7 +117,7 @@ class Biology:
             raise InputError(f"{place} is not supported with VonBertalanffy growth that changes from year to year")
         body = (self._halved or self.steady_bodies(layout, 0, layout.constant(1), with_lengths=True))[0]
         assert body.probabilities is not None
-        return FemaleLengths(body.probabilities, body.class_weights)
+        return FemaleLengths(body.probabilities, _blocks(body.block_years), body.class_weights)
 
     @property
     def _growth_changes(self) -> bool:
@@ -162,14 +162,15 @@ class Biology:
     def _bodies_by_half_year(self, layout: Layout) -> list[Body]:
         @cache  # sexes that grow alike may still differ in weight
         def spread(lengths: LengthAtAge) -> tuple[Integers, Slot]:
-            blocks = np.arange(lengths.mean.shape[0])
-            return blocks, _probabilities(layout, *lengths, layout.constant(0), self._edges(), blocks)
+            years = np.arange(lengths.last_steady, lengths.mean.shape[0])
+            sd = take_rows(layout, lengths.sd, years)
+            return years, _probabilities(layout, lengths.mean, sd, layout.constant(0), self._edges(), years)
 
         def at(lengths: LengthAtAge, weight: Slot | list[Slot], class_weights: Slot | None) -> Body:
-            (mean, sd), (blocks, chances) = lengths, spread(lengths)
-            at_age = weight if class_weights is None else mean_at_age(layout, class_weights, chances)
+            (mean, sd, _), (years, chances) = lengths, spread(lengths)
+            at_age = weight if class_weights is None else mean_at_age(layout, class_weights, chances, _blocks(years))
             assert isinstance(at_age, Slot)
-            return Body(mean, at_age, chances, blocks, sd, class_weights, weighs_by_class=class_weights is not None)
+            return Body(mean, at_age, chances, years, sd, class_weights, weighs_by_class=class_weights is not None)
 
         found: list[Body] = []
         for sex, (lengths, weight) in enumerate(zip(self._lengths, self._weight, strict=False)):
@@ -221,6 +222,11 @@ class Biology:
         return self.stock.lengths[1:]
 
 
+def _blocks(block_years: Integers) -> Integers:
+    """For each year up to the last of these; or just one, if it serves all."""
+    return np.searchsorted(block_years, np.arange(block_years[-1] + 1 if block_years.size > 1 else 1))
+
+
 def _in_one_year(layout: Layout, body: Body, year: int) -> Body:
     assert body.probabilities is not None and body.length is not None and body.length_sd is not None
     cells = np.arange(body.probabilities.size).reshape(body.block_years.size, -1, body.length.shape[1])
@@ -228,8 +234,8 @@ def _in_one_year(layout: Layout, body: Body, year: int) -> Body:
         body,
         length=row(layout, body.length, year),
         length_sd=row(layout, body.length_sd, year),
-        probabilities=layout.take(body.probabilities, cells[year]),
-        block_years=body.block_years[:1],
+        probabilities=layout.take(body.probabilities, cells[body.blocks(np.array([year]))[0]]),
+        block_years=np.zeros(1, dtype=int),
     )
 
 

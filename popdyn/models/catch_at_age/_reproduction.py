@@ -22,7 +22,8 @@ _SOME = 1e-30  # added to a curve so that some spawn, wherever it lies
 
 
 class FemaleLengths(NamedTuple):
-    probabilities: Slot  # of each class at each age, at the start of the year: one block, or one for each year
+    probabilities: Slot  # of each class at each age, at the start of the year
+    blocks: Integers  # of those: one, or one for each year
     weights: Slot | None  # by class
 
 
@@ -31,10 +32,10 @@ def goes_by_length(stock: Stock) -> bool:
     return isinstance(fecundity, _FecundityForm) or (isinstance(maturity, _MaturityForm) and maturity._is_by_length)
 
 
-def mean_at_age(layout: Layout, by_class: Slot, probabilities: Slot) -> Slot:
+def mean_at_age(layout: Layout, by_class: Slot, probabilities: Slot, blocks: Integers) -> Slot:
     """With a row for each year if either of them changes."""
-    count, ones = probabilities.shape[0] // by_class.shape[1], layout.constant(np.ones((1, probabilities.shape[1])))
-    blocks = np.arange(max(count, by_class.shape[0])) * (count > 1)
+    ones = layout.constant(np.ones((1, probabilities.shape[1])))
+    blocks = np.resize(blocks, max(blocks.size, by_class.shape[0]))
     reads = {"selectivity": by_class, "probabilities": probabilities, "availability": ones}
     return layout.apply(_kernels.SelectedByLength, reads, (blocks.size, ones.size), blocks=blocks)
 
@@ -56,9 +57,11 @@ def reproduction(
         by_class = _curve(layout, form, bins.years, stock.lengths, bins.lengths, role)
         by_year = {"year": bins.years} if by_class.shape[0] > 1 else {}
         layout.add_quantity(f"{role}_at_length", by_class, {**by_year, "length": stock.lengths})
-        maturity = mean_at_age(layout, by_class, females.probabilities)
+        maturity = mean_at_age(layout, by_class, females.probabilities, females.blocks)
         if at_age is None and (output := output or females.weights) is not None:
-            per_female = mean_at_age(layout, row_by_row(layout, by_class, output), females.probabilities)
+            per_female = mean_at_age(
+                layout, row_by_row(layout, by_class, output), females.probabilities, females.blocks
+            )
             at_age = row_by_row(layout, per_female, inverse(layout, maturity))
     elif isinstance(form, _MaturityForm):
         maturity = _curve(layout, form, bins.years, ages.astype(float), ages.astype(float), role)
@@ -67,7 +70,7 @@ def reproduction(
     else:
         maturity = layout.sum([form._lay_out(layout, bins, role)], None, _SOME)
     if at_age is None and output is not None and females is not None:
-        at_age = mean_at_age(layout, output, females.probabilities)
+        at_age = mean_at_age(layout, output, females.probabilities, females.blocks)
     if isinstance(form, _MaturityForm):
         maturity = layout.product(maturity, layout.constant(np.broadcast_to(ages >= form.first_age, maturity.shape)))
     return maturity, at_age

@@ -89,7 +89,7 @@ def test_lengths_are_finite_at_every_corner_of_the_bounds(reference):
         forms = {"female": form_of(v, reference, {}, 0.2), "male": growth.Offsets(old=5, k=-5, shape=5)}
         forms["male"] = forms["male"].replace(k=popdyn.Varying(-5, blocks={YEARS[1]: 5}))
         by_sex = lengths_by_sex(Layout({}), forms, np.array(AGES), np.array(YEARS[:3]), 8.0, "g")
-        for mean, sd in itertools.chain(*by_sex.values()):
+        for mean, sd, _ in itertools.chain(*by_sex.values()):
             assert np.isfinite([mean.start, sd.start]).all() and (mean.start > 0).all() and (sd.start > 0).all(), v
 
 
