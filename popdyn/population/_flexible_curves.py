@@ -1,6 +1,7 @@
 """Forms of selectivity that can take many shapes: the double normal, a walk over age, and a spline."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -19,6 +20,7 @@ from popdyn.population.ss3 import conventions_of
 
 _LOG_SELECTIVITY = Domain(-1000.0, 1000.0, typical=0.5)
 _ROUNDING = 1e-9
+_NEAR_THE_START = 0.05  # of an age or a length class
 
 
 class DoubleNormal(_Curve):
@@ -83,6 +85,9 @@ class DoubleNormal(_Curve):
         if first >= x.size - 1:
             raise InputError(f"{at.role}: a DoubleNormal must start below the last {self.by}, {edges[-1]:g}")
         middle = max(x.size // 2 - 1, 0)
+        if self.first_logit is not None and values[0].active:
+            near = _NEAR_THE_START * (x[first + 1] - x[first])
+            layout.cautions.append(partial(_if_peak_at_start, values[0], x[first], near, at.role, self.by))
         return layout.apply(
             _kernels.DoubleNormalCurve,
             {"shapes": shapes},
@@ -94,6 +99,18 @@ class DoubleNormal(_Curve):
             has_last=self.last_logit is not None,
             scales_last=self.by == "length" and conventions_of(layout).scaled_last_level,
         )
+
+
+def _if_peak_at_start(
+    peaks: Slot, first: float, near: float, role: str, by: str, value_of: Callable[[Slot], Array]
+) -> str | None:
+    """The rising limb is stretched by dividing by its own rise. As that nears 0, the limb leaks through the join."""
+    if not (np.abs(value_of(peaks) - first) < near).any():
+        return None
+    return (
+        f"{role}: its peak ended at {first:g}, the {by} at which first_logit holds. The formula breaks down there, and "
+        f"can give a false minimum. Give the peak a lower bound well above {first:g}, or first_logit=None."
+    )
 
 
 def lower_edges(bins: _Bins, by: str, role: str) -> Array:

@@ -172,3 +172,10 @@ def test_the_ages_of_mean_f_come_from_the_starter(tmp_path, units, ages, weighti
 def test_odd_ages_of_mean_f_are_announced(tmp_path, given, ages, said):
     with pytest.warns(InputWarning, match=said):
         assert read_ss3(write(tmp_path, f_units=f"5 {given}")).stock.f_ages == ages
+
+
+@pytest.mark.parametrize(("peak", "is_warned"), [((22.49, 22.51), True), ((30, 31), False)])
+def test_a_double_normal_whose_peak_meets_its_first_length_is_warned_of(tmp_path, peak, is_warned):
+    lines = long(peak[1], 2, peak) + fixed(0.0, 4.0, 5.0, -5.0, -999.0)
+    fit = read_ss3(write(tmp_path, trawl_pattern="24 1 0 0", trawl_selectivity=lines)).fit()
+    assert any("false minimum" in warning for warning in fit.warnings) == is_warned
