@@ -1,6 +1,7 @@
 """Times popdyn beside the same models in TMB and JAX, after checking that they agree.
 
-    python benchmarks/run.py [--case NAME] [--stages NAME ...] [--out DIR] [--rounds N] [--slow-fits]
+    python benchmarks/run.py [--case NAME ...] [--stages NAME ...] [--peers NAME ...] [--out DIR] [--rounds N]
+                             [--slow-fits]
 
     gradient        value and gradient at a new point; and value, for popdyn's value alone
     fit             the minimum and its standard errors
@@ -8,6 +9,7 @@
     laplace_fit     the fit with random effects, for the cases that have them
 
 Only first_answer times any building, compiling or taping. A peer that is not installed is skipped.
+The peer tmb_precompiled is TMB after a one-off TMB::precompile(), and takes part only in first_answer.
 """
 
 import argparse
@@ -29,7 +31,10 @@ from harness.tools import PEERS
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--case", choices=CASES, help="run this case alone")
+    parser.add_argument("--case", nargs="+", choices=CASES, default=list(CASES), help="run these alone")
+    parser.add_argument(
+        "--peers", nargs="+", choices=[peer.name for peer in PEERS], help="set popdyn beside these alone"
+    )
     parser.add_argument("--stages", nargs="+", choices=STAGES, default=STAGES, help="run these alone")
     parser.add_argument("--out", type=Path, default=Path("output/benchmarks"), help="folder for results.csv")
     parser.add_argument("--rounds", type=int, default=31, help="how often each tool is timed (default: %(default)s)")
@@ -41,14 +46,15 @@ def main(argv: Sequence[str] | None = None) -> None:
     path = arguments.out / "results.csv"
     path.unlink(missing_ok=True)  # an earlier run's figures must not pass for those of a run that fails
 
-    peers = [peer for peer in PEERS if peer.is_installed()]
-    for peer in PEERS:
+    wanted = [peer for peer in PEERS if peer.name in (arguments.peers or [peer.name])]
+    peers = [peer for peer in wanted if peer.is_installed()]
+    for peer in wanted:
         if peer not in peers:
             print(f"Skipping {peer.name}, which is not installed. To install it: {peer.install_command}")
     print(hardware(), flush=True)
 
     results = []
-    for name in [arguments.case] if arguments.case else CASES:
+    for name in arguments.case:
         case, stages = CASES[name], arguments.stages
         if case.gradient_only and set(stages) != {"gradient"}:
             print(f"\n{name}: this case has only the stage gradient")

@@ -27,12 +27,13 @@ def measure(case: Case, peers: Sequence[Peer], rounds: int, stages: Collection[s
     """One row for each stage and tool."""
     model, found = case.model(), []
     peers = [peer for peer in peers if peer.integrates or not case.first_states]
+    warm = [peer for peer in peers if peer.set_up is None]
     if "gradient" in stages or "fit" in stages:
-        found.append(_warm_stages(case, model, peers, rounds, stages))
+        found.append(_warm_stages(case, model, warm, rounds, stages))
     if "first_answer" in stages:
         found.append(_first_answers(case, model, peers))
     if "laplace_fit" in stages and case.random_model is not None:
-        found.append(_laplace_fits(case, [peer for peer in peers if peer.integrates], min(rounds, _LAPLACE_ROUNDS)))
+        found.append(_laplace_fits(case, [peer for peer in warm if peer.integrates], min(rounds, _LAPLACE_ROUNDS)))
     rows = pd.concat(found or [pd.DataFrame()], ignore_index=True)
     rows.insert(0, "case", case.name)
     return rows.assign(parameters=len(model.objective().names), data=case.data)
@@ -97,6 +98,8 @@ def _first_answers(case: Case, model: Any, peers: Sequence[Peer]) -> pd.DataFram
     seconds, replies, about = {}, {}, {}
     with _inputs(case, model) as inputs:
         for peer in (None, *peers):
+            if peer is not None and peer.set_up is not None:
+                peer.set_up(case)
             began = time.perf_counter()
             with closing(start_popdyn(inputs) if peer is None else peer.start(case, inputs, False)) as worker:
                 replies[worker.tool] = worker.numbers("solve")

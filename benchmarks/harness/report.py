@@ -9,8 +9,9 @@ import pandas as pd
 
 from harness.process import CAN_PIN
 
-_COLOURS = {"tmb": "#0072B2", "jax": "#D55E00"}
-_AIMS = {"gradient": 10, "fit": 5, "first_answer": 20, "laplace_fit": 1}
+_COLOURS = {"tmb": "#0072B2", "tmb_precompiled": "#56B4E9", "jax": "#D55E00"}
+_LABELS = {"tmb": "TMB", "tmb_precompiled": "TMB, precompiled", "jax": "JAX"}
+_AIMS = {"gradient": 10, "fit": 8, "first_answer": 20, "laplace_fit": 3}
 
 
 def hardware() -> str:
@@ -52,7 +53,7 @@ def plot_ratios(results: pd.DataFrame, path: Path) -> None:
         1, len(stages), figsize=(1.4 + 2.5 * len(stages), 3), sharey=True, squeeze=False, layout="constrained"
     )
     for axes, stage in zip(all_axes[0], stages, strict=True):
-        for shift, (tool, colour) in zip((-0.12, 0.12), _COLOURS.items(), strict=True):
+        for shift, (tool, colour) in zip((-0.15, 0, 0.15), _COLOURS.items(), strict=True):
             rows = peers[(peers["stage"] == stage) & (peers["tool"] == tool)]
             ratios = rows["ratio_to_popdyn"]
             reach = [(rows[end] / rows["seconds"] - 1).abs() * ratios for end in ("lower_quartile", "upper_quartile")]
@@ -62,7 +63,7 @@ def plot_ratios(results: pd.DataFrame, path: Path) -> None:
                 xerr=reach,
                 fmt="o",
                 color=colour,
-                label=tool.upper(),
+                label=_LABELS[tool],
             )
         axes.axvline(_AIMS[stage], color="0.4", linestyle=":", label="aim")
         axes.set(

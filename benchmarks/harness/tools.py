@@ -5,13 +5,13 @@ import subprocess
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 
 from harness.case import Case
 from harness.process import Worker
-from harness.tmb_build import compile_in, compiled_library, tmb_version
+from harness.tmb_build import compile_in, compiled_library, precompiled_tmb, tmb_version
 
 _XLA_ONE_THREAD = "--xla_cpu_multi_thread_eigen=false"
 # These let XLA compile a whole objective into one kernel, with the widest vectors.
@@ -30,20 +30,24 @@ class Peer:
     is_installed: Callable[[], bool]
     start: Callable[[Case, Path, bool], Worker]
     integrates: bool = False  # over random effects
+    # What is done once on a machine, and is not timed. Such a peer differs from another in its first answer alone.
+    set_up: Callable[[Case], object] | None = None
 
 
 def start_popdyn(inputs: Path) -> Worker:
     return Worker("popdyn", [sys.executable, "-m", "harness.workers.popdyn_worker", inputs])
 
 
-def _start_tmb(case: Case, inputs: Path, is_tuned: bool) -> Worker:
+def _start_tmb(case: Case, inputs: Path, is_tuned: bool, *, is_precompiled: bool = False) -> Worker:
     driver = Path(__file__).resolve().with_name("workers") / f"tmb{'_states' if case.first_states else ''}_worker.R"
     if is_tuned:
         library = compiled_library(case.template, case.framework)
     else:
         # R's own flags take three times as long to compile as -O0. Only a long fit repays any optimisation.
-        library = compile_in(inputs, case.template, "-O1" if case.slow_fit else "-O0", case.framework)
-    return Worker("tmb", ["Rscript", driver, inputs, library, str(is_tuned and case.compile_tape).upper()])
+        precompiled = precompiled_tmb(case.framework) if is_precompiled else None
+        library = compile_in(inputs, case.template, "-O1" if case.slow_fit else "-O0", case.framework, precompiled)
+    name = "tmb_precompiled" if is_precompiled else "tmb"
+    return Worker(name, ["Rscript", driver, inputs, library, str(is_tuned and case.compile_tape).upper()])
 
 
 @cache
@@ -66,7 +70,20 @@ def _start_jax(case: Case, inputs: Path, is_tuned: bool) -> Worker:
     return Worker("jax", [sys.executable, "-m", "harness.workers.jax_worker", *arguments], _jax_environment())
 
 
+def _has_tmb() -> bool:
+    return tmb_version() is not None
+
+
+_INSTALL_TMB = "sudo apt-get install r-cran-tmb r-base-dev"
 PEERS = (
-    Peer("tmb", "sudo apt-get install r-cran-tmb r-base-dev", lambda: tmb_version() is not None, _start_tmb, True),
+    Peer("tmb", _INSTALL_TMB, _has_tmb, _start_tmb, integrates=True),
+    Peer(
+        "tmb_precompiled",
+        _INSTALL_TMB,
+        _has_tmb,
+        partial(_start_tmb, is_precompiled=True),
+        integrates=True,
+        set_up=lambda case: precompiled_tmb(case.framework),
+    ),
     Peer("jax", "python -m pip install jax", _has_jax, _start_jax),
 )

@@ -1,6 +1,8 @@
 // The flatfish model with lengths for TMB. peer_data.py describes the data.
 #include <TMB.hpp>
 
+#include "runs.hpp"
+
 constexpr int AGES = 40, CELLS = 2 * AGES, FLEETS = 2;  // a year's cells are the females' ages, then the males'
 
 // Twice the normal distribution function at -z sqrt(2). The C library's is faster than R's pnorm.
@@ -77,20 +79,6 @@ void reverse_rates(const Type *in, const Type *rate, const Type *seed, Type *out
 
 TMB_ATOMIC_VECTOR_FUNCTION(solved_rates, FLEETS, solve_rates(&tx[0], &ty[0]);
                            , reverse_rates(&tx[0], &ty[0], &py[0], &px[0]);)
-
-// Consecutive cells. TMBad tapes an operation on a whole run, or a matrix product, as one node.
-template <class Type>
-using Run = vectorize::vector<Type>;
-
-template <class Type>
-using Table = Eigen::Matrix<Type, Eigen::Dynamic, Eigen::Dynamic>;
-
-template <class Type, class Cells>
-Run<Type> run_of(const Cells &cells, int first, int size) {
-  vector<Type> part(size);
-  for (int i = 0; i < size; i++) part(i) = cells[first + i];
-  return Run<Type>(part);
-}
 
 template <class Type>
 Run<Type> column(const Table<Type> &table, int column) {

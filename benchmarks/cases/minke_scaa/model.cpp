@@ -1,41 +1,15 @@
 // The two-stock minke whale catch-at-age model for TMB. peer_data.py and catch_data.py describe the data.
 #include <TMB.hpp>
 
+#include "runs.hpp"
+
 // Twice the normal distribution function at -z sqrt(2). The C library's is faster than R's pnorm.
 TMB_ATOMIC_STATIC_FUNCTION(twice_tail, 1, ty[0] = std::erfc(tx[0]);
                            , px[0] = Type(-M_2_SQRTPI) * exp(-tx[0] * tx[0]) * py[0];)
 
-// Consecutive ages. TMBad tapes an operation on a whole run, or a matrix product, as one node.
-template <class Type>
-using Run = vectorize::vector<Type>;
-
-template <class Type>
-using Table = Eigen::Matrix<Type, Eigen::Dynamic, Eigen::Dynamic>;
-
-template <class Type, class Cells>
-Run<Type> run_of(const Cells &cells, int first, int size) {
-  vector<Type> part(size);
-  for (int i = 0; i < size; i++) part(i) = cells[first + i];
-  return Run<Type>(part);
-}
-
 template <class Type>
 Type logistic(Type point, Type midpoint, Type steepness) {
   return 1.0 / (1.0 + exp((midpoint - point) * steepness));
-}
-
-// The three parts are taped back to back, so that the result is again one run, without a copy.
-template <class Type>
-Run<Type> a_year_older(const Run<Type> &left, const Run<Type> &survival, Type calves, Type calf_survival) {
-  const int ages = left.size();
-  const Run<Type> younger = run_of<Type>(left, 0, ages - 2), of_younger = run_of<Type>(survival, 0, ages - 2);
-  const Type entering = left[ages - 2] * survival[ages - 2], staying = left[ages - 1] * survival[ages - 1];
-  vector<Type> numbers(ages);
-  numbers(0) = calves * calf_survival;
-  const Run<Type> survivors(younger * of_younger);
-  numbers(ages - 1) = entering + staying;
-  for (int age = 1; age < ages - 1; age++) numbers(age) = survivors[age - 1];
-  return Run<Type>(numbers);
 }
 
 // With K the running sum of k, L = l_inf (1 - exp(K[born] + k[born] t0 - K[year])).

@@ -1,34 +1,11 @@
 // The sei whale catch-at-age model for TMB. peer_data.py describes the data.
 #include <TMB.hpp>
 
-// Consecutive ages. TMBad tapes an operation on a whole run as one node.
-template <class Type>
-using Run = vectorize::vector<Type>;
-
-template <class Type>
-Run<Type> first_of(const Run<Type> &run, int size) {
-  vector<Type> cells(size);
-  for (int i = 0; i < size; i++) cells(i) = run[i];
-  return Run<Type>(cells);
-}
+#include "runs.hpp"
 
 template <class Type>
 Type logistic(double age, Type midpoint, Type width) {
   return 1.0 / (1.0 + exp((midpoint - age) * (std::log(19.0) / width)));
-}
-
-// The three parts are taped back to back, so that the result is again one run, without a copy.
-template <class Type>
-Run<Type> a_year_older(const Run<Type> &left, const Run<Type> &survival, Type calves, Type calf_survival) {
-  const int ages = left.size();
-  const Run<Type> younger = first_of(left, ages - 2), of_younger = first_of(survival, ages - 2);
-  const Type entering = left[ages - 2] * survival[ages - 2], staying = left[ages - 1] * survival[ages - 1];
-  vector<Type> numbers(ages);
-  numbers(0) = calves * calf_survival;
-  const Run<Type> survivors(younger * of_younger);
-  numbers(ages - 1) = entering + staying;
-  for (int age = 1; age < ages - 1; age++) numbers(age) = survivors[age - 1];
-  return Run<Type>(numbers);
 }
 
 template <class Type>
