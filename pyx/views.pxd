@@ -30,7 +30,6 @@ cdef extern from "pack_math.h" namespace "popdyn" nogil:
     Pack where_less(Pack a, Pack b, Pack then, Pack otherwise)
     Pack pack_exp(Pack x)
     Pack pack_log(Pack x)
-    Pack pack_log_for_sum(Pack x)
     Pack pack_reciprocal(Pack x)
     Pack scaled_normal_tail(Pack z)
     Pack shift_up(Pack below, Pack pack)
@@ -50,6 +49,7 @@ cdef extern from "spans.h" namespace "popdyn" nogil:
         int32_t *data
         Py_ssize_t size
         int32_t &operator[](Py_ssize_t i)
+        Indices slice(Py_ssize_t start, Py_ssize_t count)
 
     cdef cppclass Vector:
         double *data
@@ -79,6 +79,8 @@ cdef extern from "spans.h" namespace "popdyn" nogil:
         Vector flat()
 
     Matrix as_table(Vector cells, Py_ssize_t rows, Py_ssize_t columns)
+    Matrix rows_from(Matrix table, Py_ssize_t first, Py_ssize_t count)
+    Matrix columns_from(Matrix table, Py_ssize_t first, Py_ssize_t count)
 
     cdef cppclass Port:
         Vector value
@@ -101,16 +103,49 @@ cdef extern from "strips.h" namespace "popdyn" nogil:
         Matrix seeds, Vector by_row, Vector by_x, Vector x, MatrixPort table, Indices rows, Py_ssize_t left
     )
     void multiply_rows(Matrix out, Matrix a, Indices a_rows, Matrix b, Indices b_rows)
+    void reverse_both_rows(Matrix seeds, MatrixPort a, Indices a_rows, MatrixPort b, Indices b_rows)
     void reverse_row_products(Matrix seeds, Matrix by_a, Indices a_rows, Matrix b, Indices b_rows)
 
 
 cdef extern from "table_products.h" namespace "popdyn" nogil:
-    void multiply_tables(
-        Matrix out, Matrix weights, Matrix table, Py_ssize_t rows, Py_ssize_t terms, Py_ssize_t columns
-    )
-    void multiply_transposed(
-        Matrix out, Matrix weights, Matrix table, Py_ssize_t rows, Py_ssize_t terms, Py_ssize_t columns
-    )
+    cdef cppclass Bands:
+        Matrix kept
+        Indices first_row
+        Indices first_kept
+
+    const int PANEL
+    void multiply_by_table(Matrix out, Matrix x, Matrix table)
+    void multiply_by_bands(Matrix out, Matrix x, const Bands &bands)
+    void multiply_by_transposed(Matrix out, Matrix x, Matrix table)
+    void add_transposed_product(Matrix out, Matrix x, Matrix y)
+
+
+cdef extern from "gangs.h" namespace "popdyn" nogil:
+    ctypedef double Gang  # as for Pack
+    const int GANG
+    Gang load_gang(Vector x, Py_ssize_t k)
+    void store_gang(Vector out, Py_ssize_t k, Gang x)
+    void add_gang(Vector out, Py_ssize_t k, Gang x)
+    Pack sum_of_products(Gang x, Gang y)
+
+
+cdef extern from "log_sums.h" namespace "popdyn" nogil:
+    double sum_weighted_logs(Vector weights, Vector x, double lower, double higher)
+
+
+cdef extern from "decay.h" namespace "popdyn" nogil:
+    cdef cppclass Decay:
+        Pack alive
+        Pack mean
+        Pack slope
+
+    Decay decay_under(Pack z)
+    void decay_rows(Vector alive, Vector mean, Vector slope, Vector total)
+    void decay_if_fished(Vector alive, Vector mean, Vector slope, Vector total, Vector natural, Vector f, Matrix dead)
+
+
+cdef extern from "supplies.h" namespace "popdyn" nogil:
+    void sum_supplies(Matrix out, Vector numbers, Vector mean, Vector slope, Matrix landed, Matrix dead)
 
 
 cdef extern from "tiles.h" namespace "popdyn" nogil:

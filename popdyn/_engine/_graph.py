@@ -223,6 +223,16 @@ class Graph:
         reads = {"a": a[0], "b": b[0], "c": c[0]}
         return self.apply(_kernels.TripleDots, reads, groups.size, first_cell=first_cell, **cells)
 
+    def table_product(self, a: Rows, b: Rows, table: Rows, *, width: int | None = None) -> Slot:
+        """Each product of a row of `a` and one of `b`, times its block of the table's rows.
+
+        With the `width` of the result, a block has that many rows, and is transposed.
+        """
+        a_rows, b_rows, blocks = np.broadcast_arrays(rows_of(*a), rows_of(*b), table[1])
+        reads, shape = {"a": a[0], "b": b[0], "table": table[0]}, (a_rows.size, width or table[0].shape[1])
+        rows = {"a_rows": a_rows, "b_rows": b_rows, "blocks": blocks}
+        return self.apply(_kernels.TableProduct, reads, shape, is_transposed=width is not None, **rows)
+
     def log(self, slot: Slot) -> Slot:
         return self.apply(_kernels.Log, {"x": slot}, slot.shape)
 

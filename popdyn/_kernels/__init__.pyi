@@ -232,6 +232,34 @@ class TripleDots(Stage):
         first_cell: ArrayLike,
     ) -> None: ...
 
+class TableProduct(Stage):
+    def __init__(
+        self,
+        *,
+        a: _Port,
+        b: _Port,
+        table: _Port,
+        out: _Port,
+        a_rows: ArrayLike,
+        b_rows: ArrayLike,
+        blocks: ArrayLike,
+        is_transposed: bool,
+    ) -> None: ...
+
+class SampledCells(Stage):
+    def __init__(
+        self,
+        *,
+        a: Sequence[_Port],
+        b: Sequence[_Port],
+        out: _Port,
+        a_rows: Sequence[ArrayLike],
+        b_rows: Sequence[ArrayLike],
+        weights: Sequence[_Array],
+        kinds: ArrayLike,
+        added: float,
+    ) -> None: ...
+
 class SilerCurve(Stage):
     def __init__(self, *, coefficients: _Port, out: _Port, ages: _Array) -> None: ...
 
@@ -274,7 +302,7 @@ class SelectedByLength(Rowwise):
 class PulseHarvest(Stage): ...
 class BaranovHarvest(Stage): ...
 class HybridHarvest(BaranovHarvest): ...
-class SharedDots(Stage): ...
+class FishedCells(Stage): ...
 
 class AgeProjection(Rowwise):
     def __init__(

@@ -68,9 +68,8 @@ class Groups:
         sample, column = np.nonzero(np.pad(chosen, ((0, 0), (0, 1)), constant_values=True))
         ranges, values = self.ranges[sample, np.minimum(column, chosen.shape[1] - 1)], self.counts.values
         ranges[column == chosen.shape[1]] = self.span
-        return Cells(
-            sample, ranges[..., 0], ranges[..., 1], np.column_stack([values, values.sum(axis=1)])[sample, column]
-        )
+        counts = np.column_stack([values, values.sum(axis=1)])[sample, column]
+        return Cells(sample, ranges[..., 0], ranges[..., 1], counts, column)
 
     @property
     def span(self) -> tuple[int, int]:

@@ -18,6 +18,7 @@ class Cells(NamedTuple):
     low: Integers
     high: Integers
     counts: Array
+    column: Integers  # of the counts; a total comes after the last
 
     @property
     def is_total(self) -> np.ndarray[Any, np.dtype[np.bool_]]:
@@ -59,7 +60,7 @@ class Samples:
         is_total, values = column == chosen.shape[1], self.counts.values
         low = np.where(is_total | (column == self.first[sample]), self.lowest, column + self.offset)
         high = np.where(is_total | (column == self.last[sample]), self.highest, column + self.offset)
-        return Cells(sample, low, high, np.column_stack([values, values.sum(axis=1)])[sample, column])
+        return Cells(sample, low, high, np.column_stack([values, values.sum(axis=1)])[sample, column], column)
 
 
 class Grouped(Protocol):

@@ -1,11 +1,48 @@
 # Products of chosen rows of tables. They compute the cells that are observed, and no others.
 
 from views cimport (
-    Indices, MatrixPort, Pack, Port, Vector, combine_rows, multiply_rows, partial_dots,
+    Indices, Matrix, MatrixPort, Pack, Port, Vector, combine_rows, multiply_rows, partial_dots, reverse_both_rows,
     reverse_dots, reverse_row_products, sum_each_pack,
 )
 
 import numpy as np
+
+
+# Row i of their product is a[a_rows[i]] b[b_rows[i]].
+cdef struct Factors:
+    MatrixPort a
+    MatrixPort b
+    Indices a_rows
+    Indices b_rows
+
+
+cdef Factors factors_of(Stage stage, a, b, a_rows, b_rows, Py_ssize_t rows, Py_ssize_t columns) except *:
+    """The one whose row changes less often comes first."""
+    cdef Factors found
+    cdef Py_ssize_t i, more_changes = 0
+    found.a, found.b = stage.matrix_port(a, ANY_SIZE, columns), stage.matrix_port(b, ANY_SIZE, columns)
+    found.a_rows = stage.indices(a_rows, rows, found.a.value.rows)
+    found.b_rows = stage.indices(b_rows, rows, found.b.value.rows)
+    for i in range(1, rows):
+        more_changes += (found.a_rows[i] != found.a_rows[i - 1]) - (found.b_rows[i] != found.b_rows[i - 1])
+    if more_changes > 0:
+        found.a, found.b, found.a_rows, found.b_rows = found.b, found.a, found.b_rows, found.a_rows
+    return found
+
+
+cdef void multiply_factors(Matrix out, Factors *of, Py_ssize_t first) noexcept nogil:
+    """The rows of their product from `first` on."""
+    multiply_rows(out, of.a.value, of.a_rows.slice(first, out.rows), of.b.value, of.b_rows.slice(first, out.rows))
+
+
+cdef void reverse_factors(Matrix seeds, Factors *of, Py_ssize_t first) noexcept nogil:
+    cdef Indices a_rows = of.a_rows.slice(first, seeds.rows), b_rows = of.b_rows.slice(first, seeds.rows)
+    if of.a.active and of.b.active:
+        reverse_both_rows(seeds, of.a, a_rows, of.b, b_rows)
+    elif of.a.active:
+        reverse_row_products(seeds, of.a.adjoint, a_rows, of.b.value, b_rows)
+    elif of.b.active:
+        reverse_row_products(seeds, of.b.adjoint, b_rows, of.a.value, a_rows)
 
 
 cdef class Product(Stage):
@@ -30,24 +67,18 @@ cdef class RowProducts(Stage):
 
     PADDED_ROWS = True
 
-    cdef MatrixPort a, b, out
-    cdef Indices a_rows, b_rows
+    cdef Factors factors
+    cdef MatrixPort out
 
     def __init__(self, *, a, b, out, a_rows, b_rows):
         self.out = self.matrix_port(out, ANY_SIZE, ANY_SIZE)
-        self.a = self.matrix_port(a, ANY_SIZE, self.out.value.columns)
-        self.b = self.matrix_port(b, ANY_SIZE, self.out.value.columns)
-        self.a_rows = self.indices(a_rows, self.out.value.rows, self.a.value.rows)
-        self.b_rows = self.indices(b_rows, self.out.value.rows, self.b.value.rows)
+        self.factors = factors_of(self, a, b, a_rows, b_rows, self.out.value.rows, self.out.value.columns)
 
     cdef void forward(self) noexcept nogil:
-        multiply_rows(self.out.value, self.a.value, self.a_rows, self.b.value, self.b_rows)
+        multiply_factors(self.out.value, &self.factors, 0)
 
     cdef void reverse(self) noexcept nogil:
-        if self.a.active:
-            reverse_row_products(self.out.adjoint, self.a.adjoint, self.a_rows, self.b.value, self.b_rows)
-        if self.b.active:
-            reverse_row_products(self.out.adjoint, self.b.adjoint, self.b_rows, self.a.value, self.a_rows)
+        reverse_factors(self.out.adjoint, &self.factors, 0)
 
 
 cdef class TripleDots(Stage):
@@ -58,8 +89,6 @@ cdef class TripleDots(Stage):
     cdef MatrixPort a, b, c
     cdef Port out
     cdef Indices a_rows, b_rows, c_rows, first_cell
-    cdef Indices alone  # the groups that `shared` does not serve
-    cdef SharedDots shared
     cdef Vector both, partial
     cdef bint is_one_each
 
@@ -77,13 +106,6 @@ cdef class TripleDots(Stage):
             raise ValueError("the cells are not in order")
         self.is_one_each = np.array_equal(first_cell, np.arange(len(first_cell)))
         self.partial = self.lanes_for(self.c_rows.size if self.is_one_each else np.diff(first_cell).max(initial=0))
-        is_alone = np.ones(self.a_rows.size, dtype=bool)
-        batches = _batches_of(np.ravel(c_rows), first_cell)
-        if batches:
-            rows = {"a_rows": a_rows, "b_rows": b_rows, "c_rows": c_rows, "first_cell": first_cell}
-            self.shared = SharedDots(a=a, b=b, c=c, out=out, batches=batches, **rows)
-            is_alone[np.concatenate(batches)] = False
-        self.alone = self.indices(np.flatnonzero(is_alone), ANY_SIZE, self.a_rows.size)
 
     cdef inline Vector cells(self, Vector of, Py_ssize_t i) noexcept nogil:
         return of.slice(self.first_cell[i], self.first_cell[i + 1] - self.first_cell[i])
@@ -96,27 +118,21 @@ cdef class TripleDots(Stage):
         return both.slice(0, a.size)
 
     cdef void forward(self) noexcept nogil:
-        cdef Py_ssize_t i, place
+        cdef Py_ssize_t i
         cdef Vector out, both
         if self.is_one_each:
             self.forward_one_each()
             return
-        if self.shared is not None:
-            self.shared.forward()
-        for place in range(self.alone.size):
-            i = self.alone[place]
+        for i in range(self.a_rows.size):
             out = self.cells(self.out.value, i)
             both = self.product(self.a.value[self.a_rows[i]], self.b.value[self.b_rows[i]])
             partial_dots(self.partial, out.size, both, self.c.value, self.c_rows, self.first_cell[i])
             sum_each_pack(out, self.partial)
 
     cdef void reverse(self) noexcept nogil:
-        cdef Py_ssize_t i, place
+        cdef Py_ssize_t i
         cdef Vector a, b, c, seeds, pull = self.both.slice(0, self.a.value.columns)
-        if self.shared is not None:
-            self.shared.reverse()
-        for place in range(self.alone.size):
-            i = self.alone[place]
+        for i in range(self.a_rows.size):
             a, b, seeds = self.a.value[self.a_rows[i]], self.b.value[self.b_rows[i]], self.cells(self.out.adjoint, i)
             if self.is_one_each:
                 c = self.c.value[self.c_rows[i]]

@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport log, pow
 from libcpp.vector cimport vector
-from views cimport LANES, Matrix, MatrixPort, Pack, Port, Vector, shift_down, shift_up, sum_lanes
+from views cimport LANES, Matrix, MatrixPort, Pack, Port, Vector, as_table, shift_down, shift_up, sum_lanes
 
 
 @cython.final
@@ -38,7 +38,7 @@ cdef class AgeProjection(Rowwise):
     cdef BaranovHarvest baranov
     cdef vector[Response] responses
     cdef Matrix relieved, state, carried
-    cdef Vector by_factor, factor, is_first, is_older, is_last
+    cdef Vector flat_state, flat_carried, by_factor, factor, is_first, is_older, is_last
     cdef Grid grid
     cdef Curve curve
     cdef Py_ssize_t lag, survival_step, season_step
@@ -91,7 +91,9 @@ cdef class AgeProjection(Rowwise):
         )
         if solves_f:
             self.matrix_port(exposed, ANY_SIZE, ages)
-            fishery.update(total=total_mortality, highest=highest)
+            year, season = np.divmod(np.arange(years * seasons), seasons)
+            fishery.update(numbers=numbers, natural=survival, total=total_mortality, highest=highest)
+            fishery.update(natural_rows=year * self.survival_step + season * self.season_step)
             self.baranov = BaranovHarvest(**fishery) if rounds is None else HybridHarvest(**fishery, rounds=rounds)
         else:
             self.harvest = PulseHarvest(
@@ -99,7 +101,9 @@ cdef class AgeProjection(Rowwise):
             )
         self.responses.resize(years)
         self.relieved = self.padded(years * sexes * has_relief, ages)
-        self.state, self.carried = self.padded(sexes, in_blocks(ages)), self.padded(sexes, in_blocks(ages))
+        cdef Matrix flat = self.scratch(2, in_gangs(sexes * in_blocks(ages)))
+        self.flat_state, self.state = flat[0], as_table(flat[0], sexes, in_blocks(ages))
+        self.flat_carried, self.carried = flat[1], as_table(flat[1], sexes, in_blocks(ages))
         self.by_factor, self.factor = self.scratch(1, ages).flat(), self.scratch(1, ages).flat()
         cdef Matrix marks = self.padded(3, in_blocks(ages))
         self.is_first, self.is_older, self.is_last = marks[0], marks[1], marks[2]
@@ -183,9 +187,7 @@ cdef class AgeProjection(Rowwise):
         for season in range(grid.seasons):
             step = y * grid.seasons + season
             if grid.solves_f:
-                self.baranov.take(
-                    step, self.state, self.numbers.value, self.survival.value, self.survival_row(grid, y, step)
-                )
+                self.baranov.take(step, self.flat_state)
                 continue
             if grid.has_pulses and self.harvest.solved:
                 self.harvest.solve_rates(step, self.state)
@@ -201,9 +203,7 @@ cdef class AgeProjection(Rowwise):
         for season in range(grid.seasons - 1, -1, -1):
             step = y * grid.seasons + season
             if grid.solves_f:
-                self.baranov.reverse_take(
-                    step, self.carried, self.numbers, self.survival, self.survival_row(grid, y, step)
-                )
+                self.baranov.reverse_take(step, self.flat_carried)
                 continue
             for sex in range(grid.sexes):
                 self.reverse_survival(grid, y, step, sex)

@@ -1,12 +1,9 @@
 # Fishing that acts all through the year, beside natural mortality.
 
 from views cimport (
-    LANES, Indices, Matrix, MatrixPort, Pack, Port, Vector, add_to_rows, any_less, combine_rows, pack_exp,
-    pack_reciprocal, partial_dots, sum_each_pack, where_less,
+    LANES, Indices, Matrix, MatrixPort, Pack, Port, Vector, add_to_rows, as_table, combine_rows, decay_rows,
+    decay_under, partial_dots, sum_each_pack,
 )
-
-cdef extern from *:
-    const double SERIES_BELOW "0.01"
 
 
 cdef class AddFishing(Stage):
@@ -60,36 +57,6 @@ cdef class AddFishing(Stage):
                 add_scaled(self.selectivity.adjoint[self.rows[i]], self.rates.value[i], seed)
 
 
-cdef struct Decay:
-    Pack alive  # exp(-x)
-    Pack mean  # (1 - exp(-x)) / x: the mean share alive over a year of total mortality x
-    Pack slope  # of the mean
-
-
-cdef inline Decay decay_away_from_zero(Pack x) noexcept nogil:
-    cdef Decay decay
-    cdef Pack inverse = pack_reciprocal(x)
-    decay.alive = pack_exp(-x)
-    decay.mean = (1.0 - decay.alive) * inverse
-    decay.slope = (decay.alive - decay.mean) * inverse
-    return decay
-
-
-cdef inline Decay mended_near_zero(Decay decay, Pack x) noexcept nogil:
-    """There the mean is its Taylor series."""
-    cdef Pack series
-    if any_less(x, SERIES_BELOW):
-        series = 1.0 - x * (0.5 - x * (1.0 / 6 - x * (1.0 / 24 - x * (1.0 / 120 - x * (1.0 / 720)))))
-        decay.mean = where_less(x, SERIES_BELOW, series, decay.mean)
-        series = x * (1.0 / 3 - x * (1.0 / 8 - x * (1.0 / 30 - x * (1.0 / 144)))) - 0.5
-        decay.slope = where_less(x, SERIES_BELOW, series, decay.slope)
-    return decay
-
-
-cdef inline Decay decay_under(Pack x) noexcept nogil:
-    return mended_near_zero(decay_away_from_zero(x), x)
-
-
 cdef class MeanSurvival(Elementwise):
     """out = (1 - exp(-x)) / x"""
 
@@ -110,53 +77,38 @@ cdef class Survival(Stage):
     PADDED_ROWS = True
 
     cdef MatrixPort total, alive, mean
-    cdef Matrix slope
-    cdef Vector past_end
+    cdef Matrix flat  # the totals, the two results and the mean's slope, with each row of the table in whole packs
+    cdef Py_ssize_t width
 
     def __init__(self, *, total, alive, mean):
         self.total = self.matrix_port(total, ANY_SIZE, ANY_SIZE)
         rows, ages = total.value.shape
         self.alive, self.mean = self.matrix_port(alive, rows, ages), self.matrix_port(mean, rows, ages)
-        self.slope = self.padded(rows, in_blocks(ages))
-        self.past_end = self.scratch(1, in_blocks(ages)).flat()  # keeps those lanes out of the series
-        fill(self.past_end.slice(ages, self.past_end.size - ages), 1.0)
+        self.width = (ages + LANES - 1) // LANES * LANES
+        self.flat = self.scratch(4, in_gangs(rows * self.width))
+
+    cdef inline Matrix table(self, Py_ssize_t which) noexcept nogil:
+        return as_table(self.flat[which], self.total.value.rows, self.width)
 
     cdef void forward(self) noexcept nogil:
-        cdef Py_ssize_t k, rows = self.total.value.rows, ages = self.total.value.columns
-        for k in range(self.past_end.slice(0, ages).packs()):
-            if (k + 1) * LANES <= ages:
-                self.decay_in_pairs(k * LANES, LANES, 0, rows - 1, 1)
-            else:
-                self.decay_in_pairs(k * LANES, ages & (LANES - 1), 0, rows - 1, 1)
-            if rows % 2:
-                self.decay_in_pairs(k * LANES, min(ages - k * LANES, LANES), rows - 1, rows, 0)
-
-    cdef inline void decay_in_pairs(
-        self, Py_ssize_t age, Py_ssize_t count, Py_ssize_t first_row, Py_ssize_t end, Py_ssize_t gap
-    ) noexcept nogil:
-        """One pack of every other row, side by side with that of the row `gap` further on."""
-        cdef Py_ssize_t i
-        cdef Matrix total = self.total.value, alive = self.alive.value, mean = self.mean.value, slope = self.slope
-        cdef Decay first, second
-        cdef Pack x, y, past_end = self.past_end.slice(age, LANES).get(0)
-        for i in range(first_row, end, 2):
-            x, y = total[i].slice(age, count).get(0) + past_end, total[i + gap].slice(age, count).get(0) + past_end
-            first, second = decay_away_from_zero(x), decay_away_from_zero(y)
-            if any_less(where_less(x, y, x, y), SERIES_BELOW):
-                first, second = mended_near_zero(first, x), mended_near_zero(second, y)
-            alive[i].slice(age, count).put(0, first.alive)
-            alive[i + gap].slice(age, count).put(0, second.alive)
-            mean[i].slice(age, count).put(0, first.mean)
-            mean[i + gap].slice(age, count).put(0, second.mean)
-            slope[i].slice(age, LANES).put(0, first.slope)
-            slope[i + gap].slice(age, LANES).put(0, second.slope)
+        cdef Py_ssize_t i, k, ages = self.total.value.columns
+        cdef Matrix total = self.total.value, alive = self.alive.value, mean = self.mean.value
+        cdef Matrix own_total = self.table(0), own_alive = self.table(1), own_mean = self.table(2)
+        for k in range(self.width // LANES):
+            for i in range(total.rows):
+                own_total[i].store(k, total[i].get(k))
+        decay_rows(self.flat[1], self.flat[2], self.flat[3], self.flat[0])
+        for k in range(self.width // LANES):
+            for i in range(total.rows):
+                alive[i].slice(0, ages).put(k, own_alive[i].load(k))
+                mean[i].slice(0, ages).put(k, own_mean[i].load(k))
 
     cdef void reverse(self) noexcept nogil:
         cdef Py_ssize_t i, k, ages = self.total.value.columns
-        cdef Matrix adjoint = self.total.adjoint, alive = self.alive.value, slope = self.slope
+        cdef Matrix adjoint = self.total.adjoint, alive = self.table(1), slope = self.table(3)
         cdef Matrix by_alive = self.alive.adjoint, by_mean = self.mean.adjoint
         cdef Pack dying
-        for k in range(self.past_end.slice(0, ages).packs()):
+        for k in range(self.width // LANES):
             for i in range(adjoint.rows):
-                dying = by_alive[i].slice(0, ages).get(k) * alive[i].slice(0, ages).get(k)
+                dying = by_alive[i].slice(0, ages).get(k) * alive[i].load(k)
                 adjoint[i].slice(0, ages).add(k, by_mean[i].slice(0, ages).get(k) * slope[i].load(k) - dying)

@@ -3,13 +3,17 @@
 # The busiest do the whole packs first, where the compiler can see that no lane needs masking, and then the tail.
 # exp and log are long chains of dependent steps, so they take several packs side by side.
 
-from views cimport Pack, Vector, pack_exp, pack_log_for_sum, sum_lanes, where_less
+from views cimport GANG, Pack, Vector, pack_exp, sum_lanes, sum_weighted_logs, where_less
 
 # NEGLIGIBLE is added to a cell, so that an empty one gives a finite value and gradient. A sample's total gets more than
 # all its cells together. Its proportions then never sum above 1, and a prediction of no animals gives each just 1e-6.
 cdef extern from *:
     const double NEGLIGIBLE "1e-100"
     const double NEGLIGIBLE_TOTAL "1e-94"
+
+
+cdef inline Py_ssize_t in_gangs(Py_ssize_t count) noexcept nogil:
+    return (count + GANG - 1) // GANG * GANG
 
 
 cdef inline void fill(Vector out, double value) noexcept nogil:
@@ -76,6 +80,15 @@ cdef inline void add_product(Vector out, Vector x, Vector y) noexcept nogil:
     add_scaled_product(out, 1.0, x, y)
 
 
+cdef inline void copy_to_whole(Vector out, Vector x) noexcept nogil:
+    """out = x, and then zeros to the end of that pack."""
+    cdef Py_ssize_t k, whole = x.whole_packs()
+    for k in range(whole):
+        out.store(k, x.load(k))
+    if whole < x.packs():
+        out.store(whole, x.tail(x.size).get(0))
+
+
 cdef inline void add_to_whole(Vector out, double scale, Vector x, Vector y) noexcept nogil:
     """out += scale x y, where `out` runs on to the end of its last pack."""
     cdef Py_ssize_t k
@@ -106,21 +119,9 @@ cdef inline Pack floored(Pack weight, Pack x) noexcept nogil:
     return x + where_less(0.0, weight, NEGLIGIBLE_TOTAL, NEGLIGIBLE)
 
 
-cdef inline Pack weighted_log(Pack weight, Pack x) noexcept nogil:
-    return weight * pack_log_for_sum(floored(weight, x))
-
-
 cdef double weighted_logs(Vector weights, Vector x) noexcept nogil:
     """The sum of weights ln x, with x `floored`."""
-    cdef Py_ssize_t k, in_threes = weights.whole_packs() // 3 * 3
-    cdef Pack first = 0.0, second = 0.0, third = 0.0
-    for k in range(0, in_threes, 3):
-        first = first + weighted_log(weights.load(k), x.load(k))
-        second = second + weighted_log(weights.load(k + 1), x.load(k + 1))
-        third = third + weighted_log(weights.load(k + 2), x.load(k + 2))
-    for k in range(in_threes, weights.packs()):
-        first = first + weighted_log(weights.get(k), x.slice(0, weights.size).get(k))
-    return sum_lanes(first + second + third)
+    return sum_weighted_logs(weights, x, NEGLIGIBLE, NEGLIGIBLE_TOTAL)
 
 
 cdef inline double total(Vector x) noexcept nogil:

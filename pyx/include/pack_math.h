@@ -77,15 +77,23 @@ POPDYN_INLINE Pack pack_exp(Pack x) {
 #endif
 }
 
-// ln x = k ln 2 + 2 atanh(s), with x = 2^k m, m in [sqrt(1/2), sqrt(2)) and s = (m - 1) / (m + 1).
+// ln x = k ln 2 + 2 atanh(s), with x = 2^k (1 + f), 1 + f in [sqrt(1/2), sqrt(2)) and s = f / (2 + f).
 // For a positive, normal, finite x.
-POPDYN_INLINE Pack pack_log_positive(Pack x) {
+struct LogParts {
+    Pack k, f, s;
+};
+
+POPDYN_INLINE LogParts log_parts(Pack x) {
     const std::uint64_t root_half = 0x3fe6a09e667f3bcdULL, one = 0x3ff0000000000000ULL;
     const double two_52 = 4503599627370496.0;
     Bits moved = bits_of(x) + (one - root_half);
     Pack k = from_bits((moved >> 52) | bits_of(two_52)) - (two_52 + 1023);
-    Pack f = from_bits((moved & 0x000fffffffffffffULL) + root_half) - 1.0;
-    Pack s = f / (2.0 + f);
+    Pack m = from_bits((moved & 0x000fffffffffffffULL) + root_half);
+    return {k, m - 1.0, (m - 1.0) / (m + 1.0)};
+}
+
+POPDYN_INLINE Pack pack_log_positive(Pack x) {
+    auto [k, f, s] = log_parts(x);
     Pack z = s * s, z2 = z * z, z4 = z2 * z2;
     Pack low = (2.0 / 3 + z * (2.0 / 5)) + z2 * (2.0 / 7 + z * (2.0 / 9));
     Pack middle = (2.0 / 11 + z * (2.0 / 13)) + z2 * (2.0 / 15 + z * (2.0 / 17));

@@ -39,7 +39,12 @@ struct Span {
     }
 };
 
-typedef Span<std::int32_t> Indices;
+struct Indices : Span<std::int32_t> {
+    POPDYN_INLINE Indices slice(Size start, Size count) const {
+        if (violates(0 <= start && 0 <= count && start + count <= size)) return Indices();
+        return {{data + start, count}};
+    }
+};
 
 // A layout that Python prepares cannot depend on LANES, so it uses blocks: a whole number of packs in every build.
 constexpr int BLOCK = 8;
@@ -102,6 +107,16 @@ struct Matrix {
 POPDYN_INLINE Matrix as_table(Vector cells, Size rows, Size columns) {
     if (violates(rows * columns <= cells.size)) return Matrix();
     return {cells.data, rows, columns, columns};
+}
+
+POPDYN_INLINE Matrix rows_from(Matrix table, Size first, Size count) {
+    if (violates(0 <= first && 0 <= count && first + count <= table.rows)) return Matrix();
+    return {table.data + first * table.stride, count, table.columns, table.stride};
+}
+
+POPDYN_INLINE Matrix columns_from(Matrix table, Size first, Size count) {
+    if (violates(0 <= first && 0 <= count && first + count <= table.columns)) return Matrix();
+    return {table.data + first, table.rows, count, table.stride};
 }
 
 // out[j] = the sum of the lanes of pack j of `packs`. LANES of them at a time take half the work of each alone.

@@ -183,7 +183,25 @@ inline void multiply_rows(Matrix out, Matrix a, Indices a_rows, Matrix b, Indice
     });
 }
 
-// Its reverse, for a alone.
+// Its reverse for both, which is quickest if the rows of a come in runs.
+inline void reverse_both_rows(Matrix seeds, MatrixPort a, Indices a_rows, MatrixPort b, Indices b_rows) {
+    by_strips(seeds.columns, [=](auto sums) {
+        Matrix own = sums.of(seeds), a_values = sums.of(a.value), b_values = sums.of(b.value);
+        Matrix by_a = sums.adjoint_of(a), by_b = sums.adjoint_of(b);
+        for (Size i = 0; i < seeds.rows; ++i) {
+            Vector x = a_values[a_rows[i]], y = b_values[b_rows[i]], by_y = by_b[b_rows[i]];
+            sums.each([&](auto part) {
+                Pack seed = part.load(own[i]);
+                sums.packs[part.k] = sums.packs[part.k] + seed * part.load(y);
+                part.add(by_y, seed * part.load(x));
+            });
+            if (i + 1 < seeds.rows && a_rows[i + 1] == a_rows[i]) continue;
+            sums.each([&](auto part) { part.add(by_a[a_rows[i]], sums.packs[part.k]), sums.packs[part.k] = 0.0; });
+        }
+    });
+}
+
+// And for a alone.
 inline void reverse_row_products(Matrix seeds, Matrix by_a, Indices a_rows, Matrix b, Indices b_rows) {
     by_strips(seeds.columns, [=](auto strip) {
         Matrix own = strip.of(seeds), adjoints = strip.of(by_a), other = strip.of(b);

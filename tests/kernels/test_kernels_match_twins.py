@@ -6,7 +6,7 @@ from importlib import import_module
 import numpy as np
 import pytest
 from kernel_cases import CASES
-from kernel_cases.biology import age_projection, triple_dots_of_shared_rows
+from kernel_cases.biology import age_projection
 from kernel_cases.fishing import CATCH_TIMES, fishing_of_catch
 from twins import assert_close, complex_step
 
@@ -18,7 +18,7 @@ SEEDS = range(8)
 TOLERANCE = 1e-10
 # These hold no formula of their own, or are tested through the stages and models that they are parts of.
 ENGINE_PARTS = {
-    *("Stage", "Elementwise", "Rowwise", "Program", "Clear", "Descent", "SharedDots"),
+    *("Stage", "Elementwise", "Rowwise", "Program", "Clear", "Descent", "FishedCells"),
     *("PythonCall", "Interleaved", "Solve", "PulseHarvest", "BaranovHarvest", "HybridHarvest"),
     *("BandedLaplace", "StateSpaceLaplace", "StatePrediction"),  # test_sparse_laplace.py has their twin
 }
@@ -106,12 +106,6 @@ def test_the_other_forms_of_the_age_projection(solves_f, rounds):
     for seed in range(2):
         for build in BUILDS:
             compare(build, "AgeProjection", seed, case=case)
-
-
-@pytest.mark.parametrize("build", BUILDS, ids=lambda build: build.__name__.rpartition(".")[2])
-def test_triple_dots_of_groups_that_read_the_same_rows(build):
-    for seed in range(6):
-        compare(build, "TripleDots", seed, case=triple_dots_of_shared_rows)
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -54,11 +54,15 @@ class _Mix:
 
     @cached_property
     def by_length(self) -> Slot:
-        rows, classes = np.indices((self.years.size, self._classes))
-        ones = self._layout.constant(np.ones((1, self.caught.shape[1])))
+        layout, each, blocks = self._layout, np.arange(self.years.size), self._body.blocks(self.years)
+        ones = layout.constant(np.ones((1, self.caught.shape[1])))
+        if np.unique(blocks).size < each.size:  # rows that share a block go together
+            return layout.table_product(
+                (self.caught, each), (ones, 0), (self.probabilities, blocks), width=self._classes
+            )
+        rows, classes = np.indices((each.size, self._classes))
         at_length = self.probabilities, self.probability_rows(rows, classes).ravel()
-        dots = self._layout.triple_dots((self.caught, rows[:, 0]), (ones, 0), at_length, rows.ravel())
-        return self._layout.reshape(dots, rows.shape)
+        return layout.reshape(layout.triple_dots((self.caught, each), (ones, 0), at_length, rows.ravel()), rows.shape)
 
 
 class _KeyCells(NamedTuple):

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
+from functools import cache
 
 import numpy as np
 
+from popdyn import _kernels
 from popdyn._engine import Array, Integers, Rows, Slot, Term, rows_of
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
@@ -22,6 +23,10 @@ from popdyn.observations._length_composition import AgeLengthKey, LengthComposit
 from popdyn.observations._samples import Cells, CompositionComparison
 from popdyn.observations._source import DataSource
 from popdyn.population._stock import ages_of
+
+_SPARSE = 0.25  # where a smaller share of the cells have a count, it is quicker to predict those alone
+
+Pair = tuple[Rows, Rows]  # two rows for each sample, whose product is its numbers of one sex by age or length
 
 
 class Reader:
@@ -50,18 +55,51 @@ class Reader:
         """A row for each row of `weights`: the weighted sum of the bins in its block."""
         return _times(self._layout, weights, blocks[:, None] * self.bins + np.arange(self.bins), self._chances)
 
-    def rows(self, groups: Groups, cells: Cells, sex: int) -> tuple[Slot, Integers]:
-        """What each cell takes of this sex, by the stock's age or length.
-
-        A proportion x / T with c added is (x + c T) / ((1 + c groups) T). Both are linear, so the rows hold them.
-        """
-        count = groups.is_group.sum(axis=1)[cells.sample] * cells.is_total * bool(groups.added)
-        keys = np.array([self.blocks[cells.sample], cells.low[:, sex], cells.high[:, sex] + 1, count])
+    def some_cells(self, pair: Pair, cells: Cells) -> Slot:
+        """Of one sex, with no added constant."""
+        keys = np.array([self.blocks[cells.sample], cells.low[:, 0], cells.high[:, 0] + 1])
         _, first, of_cell = np.unique(np.ravel_multi_index(tuple(keys), keys.max(axis=1) + 1), True, True)
-        (blocks, low, beyond, count), bins = keys[:, first, None], np.arange(self.bins)
-        in_span = (groups.span[0] <= bins) & (bins <= groups.span[1])
-        weights = ((low <= bins) & (bins < beyond)) + groups.added * np.maximum(count, 1) * in_span
-        return self.mixed(weights, blocks[:, 0]), of_cell
+        (blocks, low, beyond), bins = keys[:, first, None], np.arange(self.bins)
+        rows = self.mixed(1.0 * ((low <= bins) & (bins < beyond)), blocks[:, 0])
+        return self._layout.triple_dots(*pair, (rows, of_cell), cells.sample)
+
+    def all_cells(self, pairs: list[Pair], groups: Groups) -> Slot:
+        """Every group of each sample, and its total. Samples that are read and pooled alike share their weights."""
+        layout, chances, count = self._layout, self._chances, self.blocks.size
+        pooling = np.where(groups.is_group[:, :, None, None], groups.ranges, -1).reshape(count, -1)
+        first, kinds = _kinds_of(np.column_stack([self.blocks, pooling]))
+        if chances.active or (len(first) > count / 4 and np.count_nonzero(chances.start) > chances.size / 2):
+            ones = layout.constant(np.ones((1, self.bins))), 0
+            read = [layout.table_product(*pair, (chances, self.blocks), width=self.bins) for pair in pairs]
+            as_read = Reader(layout, layout.constant(np.eye(self.bins)), 0 * self.blocks, self.bins)
+            return as_read._pooled([((own, np.arange(count)), ones) for own in read], groups, *_kinds_of(pooling))
+        return self._pooled(pairs, groups, first, kinds)
+
+    def _pooled(self, pairs: list[Pair], groups: Groups, first: list[int], kinds: Integers) -> Slot:
+        """`first` has a sample of each kind. Beside the added constant, the tiniest chances are lost in rounding."""
+        layout, bins, weights = self._layout, np.arange(self.bins), []
+        chances = self._chances.start.reshape(-1, self.bins, self._chances.shape[1])
+        chances = np.where(chances < 1e-17 * groups.added, 0.0, chances)
+        for sample in first:
+            ranges = groups.ranges[sample, groups.is_group[sample], : 1 if groups.sexes is None else 2]
+            taken = (ranges[..., :1] <= bins) & (bins <= ranges[..., 1:])
+            weights.append((taken @ chances[self.blocks[sample]]).reshape(len(taken), -1))
+        reads = {name: [pair[side][0] for pair in pairs] for side, name in enumerate("ab")}
+        rows = {
+            name: [np.broadcast_to(rows_of(*pair[side]), kinds.shape) for pair in pairs]
+            for side, name in enumerate(("a_rows", "b_rows"))
+        }
+        size = int(groups.is_group.sum()) + kinds.size
+        return layout.apply(
+            _kernels.SampledCells, reads, size, weights=weights, kinds=kinds, added=groups.added, **rows
+        )
+
+
+def _kinds_of(rows: Integers) -> tuple[list[int], Integers]:
+    """The first of each distinct row, and which of those each row is."""
+    found: dict[bytes, int] = {}
+    firsts = [found.setdefault(row.tobytes(), place) for place, row in enumerate(rows)]
+    return list(found.values()), np.searchsorted(list(found.values()), firsts)
 
 
 def _times(layout: Layout, weights: Array, rows: Integers, table: Slot) -> Slot:
@@ -87,48 +125,22 @@ def lay_out_sampled(sights: Sights, source: Composition) -> None:
         reader = Reader.of_ages(layout, source, edges, ages_of(stock), years)
     samples = _places_among(counts, groups.counts)
     pairs = [_pair(sights, source, sight, samples, is_alone=len(seen) == 1) for sight in seen]
-    if len(pairs) == 2 and groups.sexes is None:  # the sexes are read alike, so they are added first
-        both = layout.sum([layout.row_products(*a, *b) for a, b in pairs])
-        pairs = [((both, np.arange(years.size)), (layout.constant(np.ones((1, own.size))), 0))]
+    every = groups.cells(groups.is_group)
+    whole = cache(lambda: reader.all_cells(pairs, groups))
 
-    def predict(groups: Groups, cells: Cells) -> Slot:
-        if len(pairs) == 1 and not is_of_lengths:
-            return layout.triple_dots(*pairs[0], reader.rows(groups, cells, 0), cells.sample)
-        # Without the added constant, a cell takes only its own sex, and only a few length classes.
-        plain, term_of = replace(groups, added=0.0), _term_of_lengths if is_of_lengths else _term_of_ages
-        terms = [term_of(layout, pair, reader.rows(plain, cells, sex), cells) for sex, pair in enumerate(pairs)]
-        return _with_added(layout, layout.affine(cells.sample.size, terms), groups, cells)
+    def predict(cells: Cells) -> Slot:
+        if len(pairs) == 1 and not is_of_lengths and cells.sample.size < _SPARSE * every.sample.size:
+            return reader.some_cells(pairs[0], cells)
+        places = (own.sample * (every.column[-1] + 1) + own.column for own in (every, cells))
+        return layout.take(whole(), np.searchsorted(*places))
 
-    lay_out_cells(source, layout, groups, partial(predict, groups), None if sights.has_animals else True)
+    lay_out_cells(source, layout, groups, predict, None if sights.has_animals else True)
     if source.bins is not None and (source.bins.tails is not None or source.bins.last_pooled or source.bins.unsexed):
-        every = pooled_groups(Bins(added=groups.added), counts, counts_by_sex(source), place_of(source))
-        cells, fitted = every.cells(every.is_group), layout.comparisons[source.name]
+        apart = pooled_groups(Bins(added=groups.added), counts, counts_by_sex(source), place_of(source))
+        cells, fitted = apart.cells(apart.is_group), layout.comparisons[source.name]
         assert isinstance(fitted, CompositionComparison)
-        expected = layout.take(predict(every, cells), np.flatnonzero(~cells.is_total))
-        layout.shared[source, UNPOOLED] = replace(fitted, samples=every, expected=expected)
-
-
-def _term_of_lengths(layout: Layout, pair: tuple[Rows, Rows], read: tuple[Slot, Integers], cells: Cells) -> Term:
-    """One sex's part of each cell. The shares of the classes are constants, and nearly all are zero."""
-    numbers, shares = layout.row_products(*pair[0], *pair[1]), read[0].start[read[1]]
-    cell, column = np.nonzero(shares)
-    return Term(numbers, cell, cells.sample[cell] * numbers.shape[1] + column, shares[cell, column])
-
-
-def _term_of_ages(layout: Layout, pair: tuple[Rows, Rows], read: tuple[Slot, Integers], cells: Cells) -> Term:
-    """One sex's part of the cells that have any of it."""
-    chances, rows = read
-    own = np.arange(rows.size) if chances.active else np.flatnonzero(chances.start[rows].any(axis=1))
-    return Term(layout.triple_dots(*pair, (chances, rows[own]), cells.sample[own]), own, np.arange(own.size))
-
-
-def _with_added(layout: Layout, numbers: Slot, groups: Groups, cells: Cells) -> Slot:
-    """Each group gains the added share of its sample's total, and so the total gains that for every group."""
-    if not groups.added:
-        return numbers
-    each, totals = np.arange(numbers.size), np.flatnonzero(cells.is_total)
-    shares = groups.added * np.where(cells.is_total, groups.is_group.sum(axis=1)[cells.sample], 1)
-    return layout.affine(numbers.size, [Term(numbers, each, each), Term(numbers, each, totals[cells.sample], shares)])
+        expected = layout.take(reader.all_cells(pairs, apart), np.flatnonzero(~cells.is_total))
+        layout.shared[source, UNPOOLED] = replace(fitted, samples=apart, expected=expected)
 
 
 def _places_among(given: _tables.Table, fitted: _tables.Table) -> Integers:
@@ -138,20 +150,22 @@ def _places_among(given: _tables.Table, fitted: _tables.Table) -> Integers:
     return np.asarray(given.frame().index.get_indexer(fitted.frame().index))
 
 
-def _pair(sights: Sights, source: Composition, sight: Sight, samples: Integers, *, is_alone: bool) -> tuple[Rows, Rows]:
-    """Two rows for each sample, whose product is the number of this sex by the stock's age or length."""
+def _pair(sights: Sights, source: Composition, sight: Sight, samples: Integers, *, is_alone: bool) -> Pair:
     layout, by_age = sights.layout, (sight.by_age[0], sight.by_age[1][samples])
     if isinstance(source, AgeComposition):
         selected, rows = sight.mean_at_age(layout) if source.units == "numbers" else sights.weighed(source, sight)
-        return by_age, (selected, rows_of(selected, rows)[samples])
+        (numbers, number_rows), (at_age, _) = sight.factors
+        rows = rows_of(selected, rows)[samples]
+        if at_age.shape[0] > 1:
+            return by_age, (selected, rows)
+        by_both = layout.row_products(selected, np.arange(selected.shape[0]), at_age, 0)  # it has the fewer rows
+        return (numbers, rows_of(numbers, number_rows)[samples]), (by_both, rows)
     edges, probabilities = sights.dynamics.stock.lengths, sight.probabilities
     assert edges is not None and probabilities is not None
     curve, curve_rows = sight.by_length or (layout.constant(np.ones((1, edges.size))), 0 * sight.blocks)
-    curve_rows, starts, each = curve_rows[samples], sight.blocks[samples] * edges.size, np.arange(samples.size)
+    curve_rows, starts = curve_rows[samples], sight.blocks[samples] * edges.size
     if isinstance(source, LengthComposition):
-        ones, classes = layout.constant(np.ones((1, probabilities.shape[1]))), starts[:, None] + np.arange(edges.size)
-        at_length = layout.triple_dots(by_age, (ones, 0), (probabilities, classes.ravel()), each.repeat(edges.size))
-        return (layout.reshape(at_length, classes.shape), each), (curve, curve_rows)
+        return (sight.at_length(layout), samples), (curve, curve_rows)
     assert isinstance(source, AgeLengthKey)
     first, count = (own[samples] for own in _classes_covered(source, edges))
     if count.max() == 1 and (is_alone or sight.by_length is None):  # selection by length cancels within a class

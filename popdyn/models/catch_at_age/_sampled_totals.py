@@ -86,10 +86,10 @@ def _lay_out_discards(sights: Sights, source: Discards) -> None:
 def _lay_out_mean_size(sights: Sights, source: MeanSize) -> None:
     layout, seen = sights.layout, sights.of(source)
     if source.of == "weight":
-        summed = [sight.total(layout, sights.weighed(source, sight)) for sight in seen]
+        summed = [sights.biomass(source, sight) for sight in seen]
     else:
-        summed = [sight.total(layout, sight.mean_at_age(layout, _sizes(sights, source, sight))) for sight in seen]
-    numbers = layout.sum([sight.total(layout, sight.mean_at_age(layout)) for sight in seen], None, 1e-100)
+        summed = [sight.summed(layout, _sizes(sights, source, sight)) for sight in seen]
+    numbers = layout.sum([sight.summed(layout) for sight in seen], None, 1e-100)
     lay_out_yearly(source, layout, _ratio(layout, layout.sum(summed), numbers))
 
 

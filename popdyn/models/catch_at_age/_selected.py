@@ -40,6 +40,11 @@ def at_age(
     key = "at age", by_length.table, probabilities, is_constant and factor, own_rows.tobytes(), own_blocks.tobytes()
 
     def over_lengths() -> Slot:
+        if due is None and np.unique(own_blocks).size < own_rows.size:  # rows that share a block go together
+            ones = layout.constant(np.ones((1, by_length.table.shape[1])))
+            found = layout.table_product((by_length.table, own_rows), (ones, 0), (probabilities, own_blocks))
+            is_whole = not factor.active and (factor.start == 1).all()
+            return found if is_whole else layout.row_products(found, np.arange(own_rows.size), factor, 0)
         table = by_length.table if by_length.table.shape[0] == 1 else take_rows(layout, by_length.table, own_rows)
         reads = {"selectivity": table, "probabilities": probabilities, "availability": factor}
         shape = (own_rows.size, availability.size)

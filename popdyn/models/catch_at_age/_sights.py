@@ -6,7 +6,6 @@ from typing import Any, Literal
 
 import numpy as np
 
-from popdyn import _kernels
 from popdyn._engine import Array, Integers, Rows, Slot, rows_of
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
@@ -18,11 +17,12 @@ from popdyn.models.catch_at_age._fishing import Fishing, Projection
 from popdyn.observations._abundance_index import AbundanceIndex, lender_of, surveys_of
 from popdyn.observations._composition import Composition, counts_of
 from popdyn.observations._index_terms import columns_seen
+from popdyn.observations._length_composition import LengthComposition
 from popdyn.observations._measurements import Measured, observed_of
 from popdyn.observations._sampled import Sampled, Sampler, sampler_of
 from popdyn.observations._source import DataSource
 from popdyn.observations._surveys import WHOLE_STOCK
-from popdyn.population._at_age import measure_of
+from popdyn.population._at_age import KnownAtAge, measure_of
 from popdyn.population._catches import fished_totals
 from popdyn.population._fleet import Fleet, release_of
 from popdyn.population._rows import once
@@ -43,7 +43,10 @@ class Sight:
 
     sex: int
     by_age: tuple[Slot, Integers]
+    factors: tuple[Rows, Rows]  # of by_age: the numbers, and their selection by age
     by_length: tuple[Slot, Integers] | None
+    is_measured: bool  # whether samples of lengths need most of its numbers at length anyway
+    classes: int
     probabilities: Slot | None
     blocks: Integers
     weight: Rows  # the stock's, at age
@@ -51,9 +54,8 @@ class Sight:
 
     def mean_at_age(self, layout: Layout, sizes: Slot | None = None) -> Rows:
         """The sum over lengths of P x by_length x `sizes`, once for each distinct curve and block."""
-        ones = layout.constant(np.ones((1, self.by_age[0].shape[1])))
         if self.by_length is None and sizes is None:
-            return ones, 0 * self.blocks
+            return layout.constant(np.ones((1, self.by_age[0].shape[1]))), 0 * self.blocks
         assert self.probabilities is not None
         curve, rows = self.by_length or (sizes, 0 * self.blocks)
         assert curve is not None
@@ -62,13 +64,22 @@ class Sight:
 
         def over_lengths() -> Slot:
             by_class = factors or layout.constant(np.ones((1, curve.shape[1])))
-            reads = {"selectivity": layout.row_products(curve, pairs[:, 0], by_class, 0), "availability": ones}
-            places = {"row_years": np.arange(len(pairs)), "blocks": pairs[:, 1]}
-            shape = len(pairs), ones.size
-            return layout.apply(_kernels.SelectedByLength, reads | {"probabilities": probabilities}, shape, **places)
+            return layout.table_product((curve, pairs[:, 0]), (by_class, 0), (probabilities, pairs[:, 1]))
 
         key = "mean at age", curve, factors, probabilities, pairs.tobytes()
         return once(layout, key, over_lengths), of_sample.ravel()
+
+    def at_length(self, layout: Layout) -> Slot:
+        """For each sample, the numbers in each class before selection by length. A plan shares them between sources."""
+        assert self.probabilities is not None
+        return layout.table_product(*self.factors, (self.probabilities, self.blocks), width=self.classes)
+
+    def summed(self, layout: Layout, sizes: Slot | None = None) -> Slot:
+        """For each sample, the number seen, or the sum of their `sizes` by length class."""
+        if not self.is_measured or self.by_length is None:
+            return self.total(layout, self.mean_at_age(layout, sizes))
+        each, sizes = np.arange(self.blocks.size), sizes or layout.constant(np.ones((1, self.classes)))
+        return layout.triple_dots((self.at_length(layout), each), self.by_length, (sizes, 0), each)
 
     def total(self, layout: Layout, at_age: Rows) -> Slot:
         """For each sample, the sum over ages of by_age x `at_age`."""
@@ -119,41 +130,51 @@ class Sights:
         if not sexes:
             raise InputError(f"{place}: fleet {seer.name!r} takes no {getattr(source, 'sex', '')}s")
         layout, rows, found = self.layout, np.searchsorted(curve_years, years), []
-        shares = self._shares_at_age(seer, years, fate)
+        shares, is_measured = self._shares_at_age(seer, years, fate), self._is_measured(source)
+        classes = 0 if dynamics.stock.lengths is None else dynamics.stock.lengths.size
         for sex in sexes:
             curve = curves[sex]
             at_age, at_length = curve.by_age, curve.at_length(layout, fate if curve.retained else "caught")
             selected = at_age[0], rows_of(at_age[0], at_age[1][rows])
             if shares.active or (shares.start != 1).any():
                 selected = layout.row_products(*selected, shares, np.arange(years.size)), np.arange(years.size)
-            seen = layout.row_products(*self._numbers(source, years, time, sex), *selected), of_sample
+            numbers = self._numbers(source, years, time, sex)
+            seen = layout.row_products(*numbers, *selected), of_sample
+            factors = (numbers[0], rows_of(*numbers)[of_sample]), (selected[0], rows_of(*selected)[of_sample])
             by_length = at_length and (at_length[0], rows_of(at_length[0], at_length[1][rows][of_sample]))
             within = 0.5 * dynamics.has_times if time is None or isinstance(time, str) else time
             is_late = np.broadcast_to((seer.season - 1 + within) / dynamics.seasons >= 0.5, years.shape)
             sizes = self._sizes(self._projection.bodies[sex], years_of(source) - dynamics.years[0], is_late[of_sample])
-            found.append(Sight(sex, seen, by_length, *sizes))
+            found.append(Sight(sex, seen, factors, by_length, is_measured, classes, *sizes))
         return found
 
     def totals(self, source: Seeing, units: str, fate: Fate | None = None) -> Slot:
         """For each observation, in "numbers" or "biomass"."""
-        layout = self.layout
-        by_sex = [
-            sight.total(layout, sight.mean_at_age(layout) if units == "numbers" else self.weighed(source, sight))
-            for sight in self.of(source, fate)
-        ]
+        layout, seen = self.layout, self.of(source, fate)
+        by_sex = [sight.summed(layout) if units == "numbers" else self.biomass(source, sight) for sight in seen]
         return layout.sum(by_sex, None, 1e-100)
 
+    def biomass(self, source: Seeing, sight: Sight) -> Slot:
+        """For each observation."""
+        if _weighs_classes(source, sight):
+            return sight.summed(self.layout, sight.body.class_weights)
+        return sight.total(self.layout, self.weighed(source, sight))
+
     def weighed(self, source: Seeing, sight: Sight) -> Rows:
-        """As `Sight.mean_at_age`, of weight. A fleet's or a survey's own weights at age come before the stock's."""
-        layout, seer, years = self.layout, seer_of(source), years_of(source)
-        owners = [seer, lender_of(seer) if isinstance(seer, AbundanceIndex) and seer.of == "landed" else None]
-        known = [measure_of(owner).weights for owner in owners if isinstance(owner, Fleet | AbundanceIndex)]
-        weight, each = sight.weight, np.arange(years.size)
-        if weights := next(filter(None, known), None):
-            weight = layout.constant(weights.of_sex(sight.sex).over(years, ages_of(self.dynamics.stock))), each
-        elif sight.by_length and sight.body.class_weights and _weighs_classes(source, sight):
+        """As `Sight.mean_at_age`, of weight."""
+        layout, years = self.layout, years_of(source)
+        if _weighs_classes(source, sight):
             return sight.mean_at_age(layout, sight.body.class_weights)
+        weight, each = sight.weight, np.arange(years.size)
+        if weights := _own_weights(source):
+            weight = layout.constant(weights.of_sex(sight.sex).over(years, ages_of(self.dynamics.stock))), each
         return weight if sight.by_length is None else (layout.row_products(*sight.mean_at_age(layout), *weight), each)
+
+    def _is_measured(self, source: Seeing) -> bool:
+        """Whether its fleet or survey has samples of lengths in most of its years."""
+        lengths = [own for own in self._sources if isinstance(own, LengthComposition)]
+        years = [year for own in lengths if seer_of(own) is seer_of(source) for year in years_of(own).tolist()]
+        return bool(np.isin(years_of(source), years).mean() > 0.5)
 
     def _time_of(self, source: Seeing, years: Integers) -> Array | str | None:
         """The share of each year that has passed; "mean"; or None if it sees what is exposed to its fleet's catch."""
@@ -223,8 +244,12 @@ class Sights:
             shares = dynamics.areas.shares, dynamics.areas.rows(places, years, sex)
             return layout.row_products(outputs["numbers"], rows, *shares), each
         if dynamics.areas is None:
-            alive = self._survival(self._projection.mortality[0], rows, time)
-            return layout.row_products(outputs["numbers"], rows, alive, each), each
+            mortality, until = self._projection.mortality[0], time
+
+            def survivors() -> Slot:
+                return layout.row_products(outputs["numbers"], rows, self._survival(mortality, rows, until), each)
+
+            return once(layout, ("survivors", mortality, rows.tobytes(), until.tobytes()), survivors), each
         times = np.zeros(self._projection.mortality[0].shape[0])
         times[rows] = time
         by_area = [self._survival(z, np.arange(times.size), times) for z in self._projection.mortality]
@@ -278,6 +303,16 @@ def _fate_of(source: Seeing) -> Fate:
     return "kept" if isinstance(seer, Fleet) or getattr(seer, "of", None) == "landed" else "caught"
 
 
+def _own_weights(source: Seeing) -> KnownAtAge | None:
+    """A fleet's or a survey's own weights at age, which come before the stock's."""
+    seer = seer_of(source)
+    owners = [seer, lender_of(seer) if isinstance(seer, AbundanceIndex) and seer.of == "landed" else None]
+    known = [measure_of(owner).weights for owner in owners if isinstance(owner, Fleet | AbundanceIndex)]
+    return next(filter(None, known), None)
+
+
 def _weighs_classes(source: Seeing, sight: Sight) -> bool:
-    """A mean weight always does. Totals follow the stock's catches, which may use the mean weight at each age."""
+    """A mean weight does if it can. Totals follow the stock's catches, which may use the mean weight at each age."""
+    if _own_weights(source) or not sight.by_length or not sight.body.class_weights:
+        return False
     return sight.body.weighs_by_class or getattr(source, "of", None) == "weight"

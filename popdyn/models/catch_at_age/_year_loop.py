@@ -57,12 +57,13 @@ def run_years(
     padding = SPAWNER_PADDING * conventions_of(layout).padded_spawners
     if newborns is not None or padding:
         reads["added_spawners"] = layout.sum([newborns or layout.constant(np.zeros(count))], None, padding)
-    # Where nothing in the projection answers to density, it is scaled afterwards, and so only for results.
+    # Where nothing in the projection answers to density, it is summed afterwards, and so only for results.
     scale, relief = reads["density_scale"], dynamics.biology.mortality.relief
     assert isinstance(scale, Slot)
     has_feedback = density.active or any(own.active or own.start.any() for own in relief)
     if is_idle := dynamics.equilibrium.by_spawners and not has_feedback:
         reads["density_scale"] = layout.constant(np.ones(count))
+        reads["density_weights"] = [layout.constant(np.ones((1, ages)))] * sexes
     outputs = layout.add_stage(
         _kernels.AgeProjection,
         reads,
@@ -78,7 +79,18 @@ def run_years(
     )
     if newborns is not None:
         outputs["spawners"] = layout.sum([outputs["spawners"], newborns])
-    return outputs | {"density": layout.product(outputs["density"], scale)} if is_idle else outputs
+    if is_idle:
+        outputs["density"] = layout.product(_present(layout, dynamics, outputs["numbers"], density_weights), scale)
+    return outputs
+
+
+def _present(layout: Layout, dynamics: Dynamics, numbers: Slot, weights: list[Slot]) -> Slot:
+    """The weighted sum of the animals at the start of each year. As in the kernel, it leaves out age 0."""
+    each, is_born = np.arange(dynamics.years.size), layout.constant([np.array(dynamics.stock.ages) > 0])
+    rows = each * dynamics.seasons * len(weights)
+    return layout.sum(
+        [layout.triple_dots((numbers, rows + sex), (own, each), (is_born, 0)) for sex, own in enumerate(weights)]
+    )
 
 
 def _spawning_of_first_newborns(layout: Layout, dynamics: Dynamics, spawning_weight: Slot) -> Slot:

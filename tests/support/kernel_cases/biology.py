@@ -37,18 +37,39 @@ def triple_dots(random):
     return {"a": a, "b": b, "c": c}, {"first_cell": np.searchsorted(groups, np.arange(6)), **at}, dots
 
 
-def triple_dots_of_shared_rows(random):
-    """Most groups read one of two lists of rows, in no order, and more of them than one batch holds."""
-    a, b, c = random.normal(size=(3, 3, random.integers(1, 30)))
-    lists = [rows(random, count, c) for count in (random.integers(8, 30), random.integers(8, 12), 0, 2)]
-    by_group = [rows(random, 6, c), *(lists[i] for i in random.choice(4, 75, p=[0.7, 0.2, 0.05, 0.05]))]
-    groups = np.repeat(np.arange(76), [own.size for own in by_group])
-    at = {"a_rows": rows(random, 76, a), "b_rows": rows(random, 76, b), "c_rows": np.concatenate(by_group)}
+def table_product(random):
+    """Runs of the same block are of every length, up to more than one batch holds."""
+    terms, columns, is_transposed = size(random), size(random), bool(random.integers(2))
+    blocks = np.repeat(random.integers(3, size=4), [1, random.integers(2, 9), random.integers(9, 40), 2])
+    a, b = random.normal(size=(2, 4, terms))
+    table = random.normal(size=(3 * columns, terms) if is_transposed else (3 * terms, columns))
+    at = {"a_rows": rows(random, blocks.size, a), "b_rows": rows(random, blocks.size, b), "blocks": blocks}
 
-    def dots(a, b, c):
-        return (a[at["a_rows"][groups]] * b[at["b_rows"][groups]] * c[at["c_rows"]]).sum(axis=1)
+    def product(a, b, table):
+        own = np.array(np.split(table, 3))[blocks]
+        return np.einsum("ij,ikj->ik" if is_transposed else "ij,ijk->ik", a[at["a_rows"]] * b[at["b_rows"]], own)
 
-    return {"a": a, "b": b, "c": c}, {"first_cell": np.searchsorted(groups, np.arange(77)), **at}, dots
+    return {"a": a, "b": b, "table": table}, {"is_transposed": is_transposed, **at}, product
+
+
+def sampled_cells(random):
+    """One kind of sample is common and one is rare; one has weights in a band, and one has a cell with none."""
+    width, parts, kinds = size(random), random.integers(1, 3), random.choice(3, 40, p=[0.8, 0.15, 0.05])
+    are_apart, added = random.integers(2), random.choice([0, 0.01])
+    weights = [random.random((size(random), width * (parts if are_apart else 1))) for _ in range(3)]
+    weights[0], weights[1][0] = np.tril(np.triu(weights[0], 1), 6), 0
+    a, b = (list(side) for side in random.normal(size=(2, parts, 4, width)))
+    at = {name: [rows(random, kinds.size, a[0]) for _ in range(parts)] for name in ("a_rows", "b_rows")}
+
+    def cells(a, b):
+        each = [a[p][at["a_rows"][p]] * b[p][at["b_rows"][p]] for p in range(parts)]
+        plain = [
+            weights[kind] @ own for kind, own in zip(kinds, np.hstack(each) if are_apart else sum(each), strict=True)
+        ]
+        padded = [own + added * own.sum() for own in plain]
+        return np.concatenate([np.append(own, own.sum()) for own in padded])
+
+    return {"a": a, "b": b}, {"weights": weights, "kinds": kinds, "added": added, **at}, cells
 
 
 def dome_curve(random):
@@ -142,7 +163,7 @@ def selected_by_length(random):
 
 
 def weighted_logs(random):
-    weights = random.normal(size=3 * size(random))
+    weights = random.normal(size=random.choice([3, 20]) * size(random))
     constants = {"weights": weights, "offset": 2.5}
     return {"x": random.lognormal(0, 3, weights.size)}, constants, lambda x: 2.5 + weights @ np.log(x)
 
@@ -262,6 +283,8 @@ CASES = {
     "Product": product,
     "RowProducts": row_products,
     "TripleDots": triple_dots,
+    "TableProduct": table_product,
+    "SampledCells": sampled_cells,
     "DomeCurve": dome_curve,
     "DoubleNormalCurve": double_normal_curve,
     "SilerCurve": siler_curve,

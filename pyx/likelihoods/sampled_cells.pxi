@@ -1,0 +1,135 @@
+# The predicted cells of a composition, from the numbers of each sex at age or length.
+
+cimport cython
+from libcpp.vector cimport vector
+from views cimport (
+    LANES, PANEL, Bands, Indices, Matrix, Pack, Port, Vector, columns_from, multiply_by_bands, rows_from, sum_lanes,
+)
+
+import numpy as np
+
+cdef enum:
+    MOST_SAMPLES = 16  # in a batch
+
+cdef struct Binning:
+    Bands weights  # by term and cell
+    Bands turned
+    Vector gains  # of each cell and then the total, as shares of the sum of the cells; in whole packs
+    Py_ssize_t size  # of those
+
+
+@cython.final
+cdef class SampledCells(Stage):
+    """Each sample's cells, and then their total, follow each other in `out`.
+
+    Part p of sample i is a[p][a_rows[p][i]] b[p][b_rows[p][i]]. Its cells are weights[kinds[i]] times its parts, which
+    lie end to end if the weights have a column for each, and are otherwise added. Each cell then gains the `added`
+    share of their sum. Most weights are zero, and those outside a band cost nothing.
+    """
+
+    PADDED_ROWS = True
+
+    cdef vector[Factors] parts  # these, `kinds` and `first_cell` have the samples in order of kind
+    cdef vector[Binning] binnings
+    cdef Port out
+    cdef Indices kinds, first_cell, first_in_batch
+    cdef Matrix terms, by_terms, cells  # of one batch; `cells` also holds their adjoints
+    cdef Py_ssize_t width, stride  # of a part, among the terms
+    cdef bint are_apart
+
+    def __init__(self, *, a, b, out, a_rows, b_rows, weights, kinds, added):
+        cdef Binning binning
+        kinds, order = np.ravel(kinds), np.argsort(np.ravel(kinds), kind="stable")
+        self.kinds = self.indices(kinds[order], ANY_SIZE, len(weights))
+        self.width, self.stride = a[0].value.shape[1], in_blocks(a[0].value.shape[1])
+        self.are_apart = weights[0].shape[1] > self.width
+        for own_a, own_b, *rows in zip(a, b, a_rows, b_rows, strict=True):
+            rows = np.reshape(rows, (2, order.size))[:, order]
+            self.parts.push_back(factors_of(self, own_a, own_b, rows[0], rows[1], order.size, self.width))
+        places, sizes = len(a) if self.are_apart else 1, np.zeros(len(weights), dtype=int)
+        for kind, table in enumerate(weights):
+            self.matrix(table, ANY_SIZE, places * self.width)
+            spaced = np.zeros((len(table), places, self.stride))
+            spaced[:, :, :self.width] = table.reshape(len(table), places, self.width)
+            spaced = spaced.reshape(len(table), places * self.stride)
+            binning.weights, binning.turned = self.bands(spaced.T), self.bands(spaced)
+            sizes[kind] = binning.size = len(table) + 1
+            binning.gains = self.scratch(1, (binning.size + LANES - 1) // LANES * LANES).flat()
+            fill(binning.gains.slice(0, len(table)), added)
+            binning.gains[len(table)] = 1.0 + added * len(table)
+            self.binnings.push_back(binning)
+        self.out = self.port(out, sizes[kinds].sum())
+        self.first_cell = self.indices((np.cumsum(sizes[kinds]) - sizes[kinds])[order], order.size, self.out.value.size)
+        self.first_in_batch = self.indices(_batch_starts(kinds[order], MOST_SAMPLES), ANY_SIZE, order.size + 1)
+        self.terms = self.scratch(MOST_SAMPLES, len(a) * self.stride)
+        self.by_terms = self.scratch(MOST_SAMPLES, places * self.stride)
+        self.by_terms.columns -= self.stride - (self.width + LANES - 1) // LANES * LANES
+        self.cells = self.scratch(MOST_SAMPLES, in_blocks(sizes.max()))
+
+    cdef Bands bands(self, table) except *:
+        """With room for one more column."""
+        cdef Bands found
+        rows, panels = len(table), table.shape[1] // PANEL + 1
+        whole = np.zeros((rows, panels * PANEL))
+        whole[:, :table.shape[1]] = table
+        by_panel = whole.reshape(rows, panels, PANEL).transpose(1, 0, 2)
+        is_used, so_far = by_panel.any(axis=2), np.logical_or.accumulate
+        is_kept = so_far(is_used, axis=1) & so_far(is_used[:, ::-1], axis=1)[:, ::-1]
+        kept = np.ascontiguousarray(by_panel[is_kept])
+        found.kept = self.scratch(len(kept), PANEL)
+        copy(found.kept.flat(), view(kept, kept.size))
+        found.first_row = self.indices(is_kept.argmax(axis=1), panels, rows)
+        found.first_kept = self.indices(np.append(0, np.cumsum(is_kept.sum(axis=1))), panels + 1, len(kept) + 1)
+        return found
+
+    cdef inline Matrix part(self, Matrix terms, Py_ssize_t place, Py_ssize_t count) noexcept nogil:
+        return columns_from(rows_from(terms, 0, count), place * self.stride, self.width)
+
+    cdef void fill_terms(self, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
+        cdef Py_ssize_t i, p
+        for p in range(<Py_ssize_t> self.parts.size()):
+            multiply_factors(self.part(self.terms, p, count), &self.parts[p], first)
+            for i in range(count if p and not self.are_apart else 0):
+                add_scaled(self.terms[i].slice(0, self.stride), 1.0, self.terms[i].slice(p * self.stride, self.stride))
+
+    cdef void forward(self) noexcept nogil:
+        cdef Py_ssize_t batch, i, k, first, count, whole
+        cdef Binning *binning
+        cdef Matrix cells
+        cdef Vector out, gains, own
+        cdef Pack summed
+        for batch in range(self.first_in_batch.size - 1):
+            first, count = self.first_in_batch[batch], self.first_in_batch[batch + 1] - self.first_in_batch[batch]
+            binning = &self.binnings[self.kinds[first]]
+            gains, whole = binning.gains, binning.size // LANES
+            cells = columns_from(self.cells, 0, gains.size)
+            self.fill_terms(first, count)
+            multiply_by_bands(cells, rows_from(self.terms, 0, count), binning.weights)
+            for i in range(count):
+                own, out = cells[i], self.out.value.slice(self.first_cell[first + i], binning.size)
+                summed = own.load(0)
+                for k in range(1, gains.whole_packs()):
+                    summed = summed + own.load(k)
+                summed = sum_lanes(summed)
+                for k in range(whole):
+                    out.store(k, own.load(k) + summed * gains.load(k))
+                if whole < gains.whole_packs():
+                    out.tail(out.size).put(0, own.load(whole) + summed * gains.load(whole))
+
+    cdef void reverse(self) noexcept nogil:
+        cdef Py_ssize_t batch, i, k, p, first, count
+        cdef Binning *binning
+        cdef Vector seeds, gains, own
+        cdef Pack by_sum
+        for batch in range(self.first_in_batch.size - 1):
+            first, count = self.first_in_batch[batch], self.first_in_batch[batch + 1] - self.first_in_batch[batch]
+            binning = &self.binnings[self.kinds[first]]
+            gains = binning.gains
+            for i in range(count):
+                own, seeds = self.cells[i], self.out.adjoint.slice(self.first_cell[first + i], binning.size)
+                by_sum = dot(seeds, gains)
+                for k in range(seeds.packs()):
+                    own.store(k, seeds.get(k) + by_sum)
+            multiply_by_bands(self.by_terms, rows_from(self.cells, 0, count), binning.turned)
+            for p in range(<Py_ssize_t> self.parts.size()):
+                reverse_factors(self.part(self.by_terms, p * self.are_apart, count), &self.parts[p], first)
