@@ -10,7 +10,7 @@ are correlated between ages. state_space_true_ssb.csv has the SSB behind them.
 import argparse
 from pathlib import Path
 
-from popdyn import CatchNumbers, Parameter, StateSpace, analysis, errors
+from popdyn import CatchNumbers, Parameter, StateSpace, Units, analysis, errors
 from popdyn.io import read_lowestoft
 
 DATA = Path(__file__).with_name("state_space_data")
@@ -20,7 +20,10 @@ SSB_LIMIT = 200_000  # tonnes
 
 def default_model(folder):
     data = read_lowestoft(folder)
-    return StateSpace(data.stock("groundfish", f_ages=range(3, 7)), data.fleet(), data.surveys(), note=NOTE)
+    stock = data.stock(
+        "groundfish", f_ages=range(3, 7), units=Units(numbers="thousands", weight="kg", biomass="tonnes")
+    )
+    return StateSpace(stock, data.fleet(), data.surveys(), note=NOTE)
 
 
 def with_better_errors(model):

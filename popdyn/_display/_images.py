@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from popdyn._display._figures import detached
+from popdyn._display._figures import Plot, detached
 from popdyn._display._html import element, escaped
 from popdyn._display._labels import keep_as_text
 
@@ -25,9 +25,10 @@ _PIXELS_PER_INCH = 84  # on a screen
 _TALLEST = 12.0  # inches of figure in one image; any that tall fits a page
 
 
-def figures_html(draw: Callable[[], Iterable["Figure"]], caption: str) -> str:
+def figures_html(draw: Callable[[], Iterable["Figure | Plot"]], caption: str = "") -> str:
+    """`caption` is for those that do not bring their own."""
     with _off_screen():
-        return "\n".join(_figure_html(figure, caption) for figure in draw())
+        return "\n".join(_figure_html(*own) if isinstance(own, Plot) else _figure_html(own, caption) for own in draw())
 
 
 @contextmanager
@@ -84,7 +85,8 @@ def _cuts(figure: "Figure", pixels: NDArray[np.uint8]) -> list[int]:
     if height <= tallest:
         return [0, height]
     gaps = []
-    for top in sorted({round((1 - axes.get_position().y1) * height) for axes in figure.axes})[1:]:
+    cells = [axes.get_subplotspec() for axes in figure.axes]  # a panel may have given the top of its cell to a legend
+    for top in sorted({round((1 - cell.get_position(figure).y1) * height) for cell in cells if cell})[1:]:
         # The widest blank strip just above the panels is the one over their titles.
         start = max(top - int(0.6 * _DOTS_PER_INCH), 0)
         blank = np.flatnonzero((pixels[start:top] == pixels[0, 0]).all(axis=(1, 2)))

@@ -38,23 +38,26 @@ header{margin-bottom:.4em}
 header .aside{margin:.1em 0;font-size:.8em}
 .verdict{font-size:.82em;line-height:1.3}
 .verdict p{margin:0 0 .25em;padding:.25em .7em}
-.pair{display:grid;grid-template-columns:minmax(0,1.15fr) minmax(0,1fr);gap:0 1rem;font-size:.9em;line-height:1.3}
+.pair{display:grid;grid-template-columns:minmax(0,1fr) minmax(0,1fr);gap:0 1rem;font-size:.875em;line-height:1.25}
 .pair figure,.pair .scroll{margin:.2em 0}
 .pair figure{display:flex;flex-direction:column-reverse}
 .pair figcaption,.pair .aside{font-size:.75rem}
 .pair p{margin:.4em 0}
 .pair table{width:100%;margin:0}
 .pair caption{font-size:.85rem}
-.pair th,.pair td{padding:.1em .4em}
+.pair th,.pair td{padding:.08em .35em}
+.pair thead th:not(.text){width:12%}
+.finding{margin:.3em 0 .1em;font-size:.9em;font-weight:600}
 .pair .within{padding-left:1.2em}
 .good{background:#cdeadf}
 .bad{background:#f8cdbd}
 """
 
+# Where several warnings would push the plots off the first screen, they scroll in the room that is left.
 _ON_SCREEN = """
 @media screen{
   main{max-width:94rem;padding:.7rem 1.2rem 2rem 14.2rem}
-  main>section>p{max-width:62rem}
+  main>section>p:not(.finding){max-width:62rem}
   nav{position:fixed;inset:0 auto 0 0;width:13rem;padding:.9rem .5rem;overflow:auto;font-size:.8rem;line-height:1.25;
     background:#f3f5f7;border-right:1px solid #d5dae0;scroll-target-group:auto}
   nav h2,nav a{padding:.13em .4em}
@@ -62,20 +65,25 @@ _ON_SCREEN = """
   nav a:hover{text-decoration:underline}
   nav a:target-current{background:#0072b2;color:#fff}
   [id]{scroll-margin-top:1rem}
-  .warnings{max-height:max(7em,100vh - 40rem);overflow-y:auto}
+}
+@media screen and (min-width:74.01em){
+  section:has(.warnings){display:flex;flex-direction:column;min-height:calc(100vh - 1rem)}
+  section:has(.warnings) .verdict{display:contents}
+  .warnings{flex:1 1 0px;min-height:4.4em;max-height:max-content;overflow-y:auto;margin-bottom:.25em}
+  .warnings:has(p:only-child){flex:none;min-height:0;margin:0}
 }
 @media screen and (max-width:74em){
   .pair{display:block}
 }
 @media screen and (max-width:56em){
-  main{padding:3.2rem .8rem 2rem}
-  nav{inset:0 0 auto;width:auto;padding:.3rem;border-right:0;border-bottom:1px solid #d5dae0;z-index:1}
+  main{padding:3.6rem .8rem 2rem}
+  nav{inset:0 0 auto;width:auto;height:3rem;padding:.1rem .3rem;overflow-y:hidden;
+    border-right:0;border-bottom:1px solid #d5dae0;z-index:1}
   nav>ol{display:flex;white-space:nowrap}
   nav>ol>li{margin:0}
   nav a{padding:.6em}
   nav h2,nav ol ol{display:none}
-  [id]{scroll-margin-top:3.2rem}
-  .warnings{max-height:none}
+  [id]{scroll-margin-top:3.6rem}
 }
 @media screen and (max-width:40em){
   img{max-width:44em}

@@ -1,6 +1,6 @@
 """What differs between two parts or models, argument by argument."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from popdyn._layout._written import class_name, shown
 
 Row = tuple[str, str, str]
 
-_ABSENT = "(none)"
+ABSENT = "(none)"
 _ROUNDING = 1e-13
 _MOST_CELLS = 5  # that are listed one by one
 
@@ -24,14 +24,27 @@ def differences(this: Part, other: Part) -> pd.DataFrame:
         hint = "; give fit.model" if hasattr(other, "model") else ""
         raise InputError(f"differences: expected a model or a part of one, got {_checks.describe(other)}{hint}")
     rows = [] if type(this) is type(other) else [("class", class_name(this), class_name(other))]
-    rows += _Comparison().of_parts("", this, other)
+    rows += _Comparison(_of_tables).of_parts("", this, other)
     return pd.DataFrame(rows, columns=["argument", "this", "other"]).set_index("argument")
+
+
+def settings_and_tables(this: Part, other: Part) -> tuple[list[Row], list[tuple[str, Any, Any]]]:
+    """The rows of `differences` that are not about tables; and each pair of tables, alike or not, after its path."""
+    tables = []
+
+    def set_aside(path: str, these: Any, others: Any) -> Iterator[Row]:
+        tables.append((path, these, others))
+        yield from ()
+
+    rows = [] if type(this) is type(other) else [("class", class_name(this), class_name(other))]
+    return [*rows, *_Comparison(set_aside).of_parts("", this, other)], tables
 
 
 class _Comparison:
     """A pair of parts that is met twice is compared once."""
 
-    def __init__(self) -> None:
+    def __init__(self, of_tables: Callable[[str, Any, Any], Iterator[Row]]) -> None:
+        self._of_tables = of_tables
         self._compared: set[tuple[Part, Part]] = set()
         self._first_uses: tuple[dict[Part, str], dict[Part, str]] = {}, {}
 
@@ -64,7 +77,7 @@ class _Comparison:
             elif not _are_equal(this, other):
                 yield _row(path, this, other)
         elif isinstance(this, pd.Series | pd.DataFrame) and type(this) is type(other):
-            yield from _of_tables(path, this, other)
+            yield from self._of_tables(path, this, other)
         elif not _are_equal(this, other):
             yield _row(path, this, other)
 
@@ -73,7 +86,7 @@ class _Comparison:
             if key in these and key in others:
                 yield from self._of_values(path, these[key], others[key])
             else:
-                yield path, _text(these.get(key, _ABSENT)), _text(others.get(key, _ABSENT))
+                yield path, _text(these.get(key, ABSENT)), _text(others.get(key, ABSENT))
 
     def _of_sharing(self, path: str, this: Part, other: Part) -> Iterator[Row]:
         """One Parameter used twice is not the same as two that are alike."""
@@ -125,5 +138,5 @@ def _row(path: str, this: Any, other: Any) -> Row:
 def _text(value: Any) -> str:
     if isinstance(value, Part) and hasattr(value, "name") and hasattr(value, "_place"):
         return f"<{place_of(value)}>"
-    text = value if value is _ABSENT else " ".join(shown(value).split())
+    text = value if value is ABSENT else " ".join(shown(value).split())
     return text.replace("( ", "(").replace(", )", ")").replace("{ ", "{").replace(", }", "}")

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from popdyn._display._figures import frame
 from popdyn.models._fit import Fit
+from popdyn.models._labels import label_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,6 +27,11 @@ def panels(count: int, fits: Iterable[Fit[Any]], **shape: Any) -> AbstractContex
     heading, warnings = alerts(fits)
     notes = dict.fromkeys(fit.model.note for fit in fits if fit.model.note)
     return frame(count, notes=notes, heading=heading, warnings=warnings, **shape)
+
+
+def bins_label(fit: Fit[Any], bins: str) -> str:
+    """That of an axis by "age", "length" or "year"."""
+    return label_of(bins, fit) if bins == "length" else bins.capitalize()
 
 
 def alerts(fits: Sequence[Fit[Any] | Verdict]) -> tuple[str, list[str]]:

@@ -29,6 +29,9 @@ class Contents(NamedTuple):
     tables: dict[str, pd.DataFrame]
     shown: dict[str, pd.DataFrame]  # those of the tables that a summary has
     figures: "Callable[[], list[Figure]]"
+    fits: list[Fit[Any]]  # that it is made from
+    f_label: str
+    catch_units: str | None
 
 
 class Result(ABC):
@@ -52,7 +55,7 @@ class Result(ABC):
         notes, caveats = dict.fromkeys(fit.model.note for fit in fits.values() if fit.model.note), named_caveats(fits)
         self._tables, self._warnings = dict(tables), list(dict.fromkeys([*caveats, *warnings]))
         self._title, self._method, self._notes, self._caveats = title, method, list(notes), caveats
-        self._shown = dict(list(tables.items())[:shown])
+        self._shown, self._made_from = dict(list(tables.items())[:shown]), list(fits.values())
 
     @property
     def table(self) -> pd.DataFrame:
@@ -76,9 +79,13 @@ class Result(ABC):
         """Those for a report."""
         return [self.plot()]
 
+    def _advice_terms(self) -> tuple[str, str | None]:
+        """For headings: the words for its "f", and whether any catch is in "numbers" or "biomass"."""
+        return "F", None
+
     def _contents(self) -> Contents:
         texts = self._title, self._method, self._notes, self._caveats, self._warnings
-        return Contents(*texts, self._tables, self._shown, self._figures)
+        return Contents(*texts, self._tables, self._shown, self._figures, self._made_from, *self._advice_terms())
 
     def __repr__(self) -> str:
         paragraphs = [self._title, *self._notes, self._method, *(f"Warning: {text}" for text in self._warnings)]

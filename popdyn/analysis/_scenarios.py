@@ -1,15 +1,15 @@
 """Several fits, overlaid."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from popdyn._display._figures import TITLES, band, colour, finish, legend, line_style
-from popdyn._layout import _checks
+from popdyn._display._figures import band, colour, finish, legend, line_style
 from popdyn._layout._checks import InputError
 from popdyn._layout._derived import Derived
 from popdyn.analysis._panels import panels
 from popdyn.models._answers import answers_of
 from popdyn.models._fit import Fit
+from popdyn.models._labels import label_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,7 +38,7 @@ def plot_scenarios(
         quantities = [name for name in standard if all(name in fit.quantities for fit in fits.values())]
     if not isinstance(quantities, Mapping):
         wanted = [quantities] if isinstance(quantities, str) else quantities
-        quantities = {quantity_title(name, fits.values()): name for name in wanted}
+        quantities = {label_of(name, *fits.values()): name for name in wanted}
     tables = {title: [fit.estimate(quantity) for fit in fits.values()] for title, quantity in quantities.items()}
     if not tables or any(table.index.name is None for found in tables.values() for table in found):
         raise InputError("plot_scenarios: each quantity must be a series by year or by age")
@@ -62,12 +62,3 @@ def plot_scenarios(
         if len(fits) > 1:
             legend(all_axes[min(1, len(all_axes) - 1)], entries, loc="upper left", bbox_to_anchor=(1, 1))
     return figure
-
-
-def quantity_title(name: str, fits: Iterable[Fit[Any]]) -> str:
-    if name == "ssb" and any(stock.fecundity is not None for fit in fits for stock in fit.model.stocks):
-        return "Spawning output"
-    if name != "mean_f":
-        return TITLES.get(name, name)
-    ages, *others = dict.fromkeys(answers_of(fit.model).f_ages for fit in fits)
-    return "Mean F (over different ages)" if others else f"Mean F (ages {_checks.spans(ages)})" if ages else "Mean F"

@@ -84,6 +84,10 @@ class Curve(ABC):
     def births(self, recent: Recent, draws: Draws, years: int, random: np.random.Generator | None) -> Births:
         """Without `random`, those of the one projection that has no noise."""
 
+    def expected_recruits(self, layout: Layout, spawners: Array) -> Slot | None:
+        """From each of these spawning biomasses, in the last year. None if the recruits depend on more than that."""
+        return None
+
 
 @dataclass(frozen=True)
 class SpawnerCurve(Curve):
@@ -108,6 +112,10 @@ class SpawnerCurve(Curve):
 
     def births(self, recent: Recent, draws: Draws, years: int, random: np.random.Generator | None) -> Births:
         return _SpawnerBirths(self, recent, draws, years, random)
+
+    def expected_recruits(self, layout: Layout, spawners: Array) -> Slot:
+        parameters = [layout.repeat(own, spawners.size) for own in self.parameters]
+        return layout.exp(self.log_recruits(layout, layout.constant(np.log(spawners + 1e-100)), parameters))
 
 
 class _SpawnerBirths(Births):

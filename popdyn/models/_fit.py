@@ -182,9 +182,9 @@ class Fit(Generic[ModelType]):
         return answers_of(self.model).residuals(self._solution, source)
 
     def plot(self, kind: str = "trajectories") -> "Figure":
-        """A matplotlib figure of "trajectories", "catches", "surveys", "compositions", "discards", "sizes",
-        "residuals", "selectivity", "retention", "mortality", "growth", "maturity", "areas", "stock_recruit" or
-        "unmet_catch".
+        """A matplotlib figure of "trajectories", "summary", "data", "catches", "surveys", "log_surveys",
+        "compositions", "compositions_by_year", "composition_means", "discards", "sizes", "residuals", "selectivity",
+        "retention", "mortality", "growth", "maturity", "areas", "stock_recruit" or "unmet_catch".
         """
         # Against the layering, here and below: a fit is where users look for these.
         from popdyn.report._fit_plots import plot_fit
@@ -229,12 +229,23 @@ class Fit(Generic[ModelType]):
         return trace
 
     def report(
-        self, path: str | os.PathLike[str], *, results: "Result | Iterable[Result]" = (), title: str | None = None
+        self,
+        path: str | os.PathLike[str],
+        *,
+        results: "Result | Iterable[Result]" = (),
+        title: str | None = None,
+        previous: "Fit[Any] | str | os.PathLike[str] | None" = None,
     ) -> None:
-        """Write one self-contained HTML file, with a section for each of the `results` of `popdyn.analysis`."""
+        """Write one self-contained HTML file.
+
+        Args:
+            results: Of `popdyn.analysis`; each gets a section. The first screen shows any reference points and catch
+                options among them. Without reference points, it finds the default ones.
+            previous: The last assessment's fit, or its saved file. A section then tells what has changed since.
+        """
         from popdyn.report._page import write_report
 
-        write_report(self, path, results, title)
+        write_report(self, path, results, title, previous)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Store the model, its data and this fit in one file, for `popdyn.load`."""

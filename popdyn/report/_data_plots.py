@@ -1,27 +1,26 @@
-"""Observations beside a fit's predictions."""
+"""Indices, discards and mean sizes beside a fit's predictions."""
 
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from popdyn._display._bubbles import bubble_panel
-from popdyn._display._figures import Z_95, band, colour, compact, finish, legend
+from popdyn._display._figures import Z_95, Plot, band, colour, compact, finish, legend, log_scale, predicted_line
 from popdyn._layout._checks import InputError
 from popdyn.analysis._panels import panels
-from popdyn.analysis.diagnostics._composition_residuals import each_sex, over_lengths
-from popdyn.models._answers import answers_of
 from popdyn.models._fit import Fit, solution_of
+from popdyn.models._labels import label_of
 from popdyn.report._fit_tables import catches_at_age, compared
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
-_MOST_YEARS_APART = 12
+_POINTS = "observed (points, with 95% intervals) and predicted (lines)."
+_WIDEST_BAR = 5.0  # a log scale shows no more of an interval than this factor beyond the points
 
 
-def _needed(tables: dict[str, pd.DataFrame], what: str) -> dict[str, pd.DataFrame]:
+def needed(tables: dict[str, pd.DataFrame], what: str) -> dict[str, pd.DataFrame]:
     if not tables:
         raise InputError(f"plot: the model has no {what} data")
     return tables
@@ -32,23 +31,28 @@ def surveys(fit: Fit[Any]) -> dict[str, pd.DataFrame]:
     return {name: table for name, table in compared(fit, "index", "length index").items() if name not in caught}
 
 
-def sources_with_bins(fit: Fit[Any]) -> list[str]:
-    """Those whose residuals are by age or length as well as by year."""
-    by_age = [name for name, table in compared(fit, "index", "size").items() if "age" in table]
-    return [*by_age, *compared(fit, "composition")]
+def each_series(name: str, table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """A source's rows for each length group, age or area, by the titles of their panels."""
+    if "group" in table:
+        return {f"{name}: {group}": rows for group, rows in table.groupby("group", sort=False)}
+    if "age" in table:
+        return {f"{name}, age {age!s}": rows for age, rows in table.groupby("age")}
+    if "area" in table and table["area"].nunique(dropna=False) > 1:
+        by_area = table.groupby(table["area"].fillna(""))
+        return {f"{name}, area {area}" if area else name: rows for area, rows in by_area}
+    return {name: table}
 
 
-def plot_surveys(fit: Fit[Any]) -> "Figure":
+def plot_surveys(fit: Fit[Any], without: Collection[str] = ()) -> Plot:
     """Surveys of the same abundance share a panel with its trajectory. Any other series has its own."""
     by_area: dict[str, dict[str, pd.DataFrame]] = {}
     apart: dict[str, pd.DataFrame] = {}
     areas = fit.model.stocks[0].areas.areas if "area_shares" in fit.quantities else ()
-    for name, table in _needed(surveys(fit), "index").items():
-        if "group" in table:
-            apart |= {f"{name}: {group}": rows for group, rows in table.groupby("group", sort=False)}
+    for name, table in needed(surveys(fit), "index").items():
+        if name in without:
             continue
-        if "age" in table or "abundance" not in table:
-            apart |= by_age(name, table)
+        if "group" in table or "age" in table or "abundance" not in table:
+            apart |= each_series(name, table)
             continue
         for area, rows in table.groupby(
             table["area"] if "area" in table and (areas or len(fit.model.stocks) > 1) else np.full(len(table), "")
@@ -69,19 +73,37 @@ def plot_surveys(fit: Fit[Any]) -> "Figure":
             found = fit.estimate("area_abundance").xs(area, level="area") if area else fit.estimate("abundance")
             entries = [(band(axes, pd.DataFrame(found), "0.25"), "model")]
             entries += [_survey_points(axes, name, rows, sources.index(name)) for name, rows in tables.items()]
-            finish(axes, f"Abundance{f' in area {area}' if area else ''}, with 95% intervals", "Year")
+            finish(axes, label_of("abundance", fit) + (f" in area {area}" if area else ""), "Year")
             legend(axes, entries)
         for axes, (title, rows) in zip(all_axes[len(by_area) :], apart.items(), strict=False):
-            observed_and_predicted(axes, rows["year"], rows, title, "Year")
+            observed_and_predicted(axes, rows, title)
         if areas:
             band(all_axes[-1], pd.DataFrame(fit.estimate("area_shares").xs(areas[0], level="area")), "0.25")
             finish(all_axes[-1], f"Share of the stock in area {areas[0]}", "Year")
-    return figure
+    scaled = " Surveys that share a panel with the stock's abundance are divided by their catchability." * bool(by_area)
+    return Plot(figure, f"Indices of abundance: {_POINTS}{scaled}")
 
 
-def by_age(name: str, table: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """By the titles of their panels."""
-    return {f"{name}, age {age!s}": rows for age, rows in table.groupby("age")} if "age" in table else {name: table}
+def plot_log_surveys(fit: Fit[Any]) -> Plot:
+    tables = needed(surveys(fit), "index")
+    shown = {title: rows for name, table in tables.items() for title, rows in each_series(name, table).items()}
+    has_added_error = False
+    with panels(len(shown), [fit], **compact(len(shown))) as (figure, all_axes):
+        for axes, (title, rows) in zip(all_axes, shown.items(), strict=True):
+            observed_and_predicted(axes, rows, title)
+            if "cv" in rows and (rows["sd"] > 1.02 * rows["cv"]).any() and (rows["cv"] > 0).any():
+                axes.vlines(rows["year"], *_interval(rows, np.minimum(rows["cv"], rows["sd"])), colour(0), lw=2.4)
+                has_added_error = True
+            (lows, highs), values = _interval(rows, rows["sd"]), rows[["observed", "predicted"]].to_numpy()
+            low, high = values[values > 0].min(), values.max()
+            log_scale(axes, np.clip(lows.min(), low / _WIDEST_BAR, low), np.clip(highs.max(), high, high * _WIDEST_BAR))
+    added = " Thick bars show the part of an interval that comes from the survey's own CV." * has_added_error
+    return Plot(figure, f"Indices on a log scale: {_POINTS}{added}")
+
+
+def _interval(rows: pd.DataFrame, sd: "pd.Series[float]") -> tuple["pd.Series[float]", "pd.Series[float]"]:
+    spread = np.exp(Z_95 * sd.fillna(0).clip(upper=10))
+    return rows["observed"] / spread, rows["observed"] * spread
 
 
 def _survey_points(axes: "Axes", source: str, rows: pd.DataFrame, position: int) -> tuple[Any, str]:
@@ -94,43 +116,25 @@ def _survey_points(axes: "Axes", source: str, rows: pd.DataFrame, position: int)
     return points, source if np.allclose(factor, 1) else f"{source} / {factor.iloc[0]:.3g}"
 
 
-def observed_and_predicted(axes: "Axes", x: Any, rows: pd.DataFrame, title: str, xlabel: str) -> None:
-    axes.plot(x, rows["observed"], "o", markersize=3.5, markerfacecolor="white", color=colour(0))
-    axes.plot(x, rows["predicted"], color="0.2")
-    finish(axes, title, xlabel)
-    axes.locator_params(nbins=5)
+def observed_and_predicted(axes: "Axes", rows: pd.DataFrame, title: str) -> None:
+    """By year, for observations with lognormal errors."""
+    years = rows["year"]
+    axes.vlines(years, *_interval(rows, rows["sd"]), colour(0), lw=0.8, alpha=0.6, zorder=1)
+    axes.plot(years, rows["observed"], "o", markersize=3.5, markerfacecolor="white", color=colour(0))
+    predicted_line(axes, years, rows["predicted"])
+    finish(axes, title, "Year", tallest=0.7 * rows[["observed", "predicted"]].to_numpy().max())
+    axes.locator_params(axis="y", nbins=5)
 
 
-def plot_compositions(fit: Fit[Any]) -> "Figure":
-    """A panel for each sample if there are few, and otherwise each source's mean, weighted by sample size."""
-    tables = _needed(compared(fit, "composition"), "composition")
-    shown: dict[str, pd.DataFrame] = {}
-    is_few = sum(table["year"].nunique() for table in tables.values()) <= _MOST_YEARS_APART
-    for name, table in tables.items():
-        heading, columns = str(table.columns[1]), ["observed", "predicted"]
-        total = (table["observed"] * table["sample_size"]).sum()
-        for title, own in each_sex({name: table}).items():
-            if is_few and not {"age", "length"} <= set(table):
-                shown |= {f"{title}, {year}": rows.set_index(heading) for year, rows in own.groupby("year")}
-            else:
-                counts = own[columns].mul(own["sample_size"], axis=0).groupby(own[heading]).sum()
-                shown[f"{title}, all years"] = counts / total
-    with panels(len(shown), [fit], columns=3, size=(3.0, 1.9)) as (figure, all_axes):
-        for axes, (title, rows) in zip(all_axes, shown.items(), strict=True):
-            observed_and_predicted(axes, rows.index, rows, title, str(rows.index.name).title())
-        legend(all_axes[0], list(zip(all_axes[0].lines, ("observed", "predicted"), strict=True)))
-    return figure
+def plot_discards(fit: Fit[Any]) -> Plot:
+    return _measurements(fit, needed(compared(fit, "discards"), "discard"), "Discards")
 
 
-def plot_discards(fit: Fit[Any]) -> "Figure":
-    return _measurements(fit, _needed(compared(fit, "discards"), "discard"))
+def plot_sizes(fit: Fit[Any]) -> Plot:
+    return _measurements(fit, needed(compared(fit, "size"), "mean size"), "Mean sizes")
 
 
-def plot_sizes(fit: Fit[Any]) -> "Figure":
-    return _measurements(fit, _needed(compared(fit, "size"), "mean size"))
-
-
-def _measurements(fit: Fit[Any], tables: dict[str, pd.DataFrame]) -> "Figure":
+def _measurements(fit: Fit[Any], tables: dict[str, pd.DataFrame], what: str) -> Plot:
     """By year, with bars of 1.96 sd. Sizes at age are by age, with a line for each year."""
     with panels(len(tables), [fit], **compact(len(tables))) as (figure, all_axes):
         for axes, (name, table) in zip(all_axes, tables.items(), strict=True):
@@ -140,18 +144,6 @@ def _measurements(fit: Fit[Any], tables: dict[str, pd.DataFrame]) -> "Figure":
                 errors = [-observed * np.expm1(-reach), observed * np.expm1(reach)]
             axes.errorbar(table[x], observed, errors, fmt="o", ms=3.5, mfc="white", lw=0.8, color=colour(0))
             for _, rows in table.groupby("year") if x == "age" else [("", table)]:
-                axes.plot(rows[x], rows["predicted"], color="0.2", lw=1, marker="_" if len(rows) == 1 else "", zorder=3)
+                predicted_line(axes, rows[x], rows["predicted"])
             finish(axes, name, x.title())
-    return figure
-
-
-def plot_residuals(fit: Fit[Any]) -> "Figure":
-    tables = _needed(each_sex({name: fit.residuals(name) for name in sources_with_bins(fit)}), "composition")
-    tables = {name: over_lengths(table) for name, table in tables.items()}
-    kinds = dict.fromkeys(each_sex(compared(fit, "composition")), "Pearson")
-    usual = "One-step-ahead" if answers_of(fit.model).has_states else "Standardised"
-    columns, (width, height) = (2, (4.8, 4.2)) if kinds else (1, (9.5, 2.6))  # indices have many years to each age
-    with panels(len(tables), [fit], columns=columns, size=(width, height), below=0.6) as (figure, all_axes):
-        for axes, (name, table) in zip(all_axes, tables.items(), strict=True):
-            bubble_panel(axes, table, f"{kinds.get(name, usual)} residuals: {name}", height=height, width=width - 0.6)
-    return figure
+    return Plot(figure, f"{what}: {_POINTS}")

@@ -25,7 +25,7 @@ def fit_html(fit: Fit[Any]) -> str:
     single, series, _ = _fit_tables.parameter_tables(fit)
     tables = {
         "Parameters": single,
-        "Parameters by year or age; fit.parameters has each value": series,
+        **{f"Parameters by {axis}; fit.parameters has each value": table for axis, table in series.items()},
         "Objective by component": fit.components.to_frame(),
         "Goodness of fit": fit.statistics.rename("value").to_frame(),
     }
@@ -35,17 +35,22 @@ def fit_html(fit: Fit[Any]) -> str:
 
 def status_html(fit: Fit[Any]) -> str:
     """Whether the fit converged, its warnings, the model's note, and the objective."""
-    count = len(solution_of(fit).layout.parameters.names)
+    remarks = warnings_html(fit.warnings) + notes_html([fit.model.note])
+    return box(*verdict(fit)) + remarks + element("p", objective_line(fit))
+
+
+def verdict(fit: Fit[Any]) -> tuple[str, str, str]:
+    """The style of its box, its first words, and the rest."""
     if is_flat(fit):
-        verdict = box(
-            "failed", "NOT CONVERGED: flat directions. Use only results that have a standard error.", fit.message
-        )
-    elif not fit.converged:
-        verdict = box("failed", "NOT CONVERGED. Do not use these results for advice.", fit.message)
-    elif count == 0:
-        verdict = box("warning", "Every parameter is fixed.", "These results follow from the values that were given.")
-    else:
-        verdict = box("passed", "Converged.", fit.message.removeprefix("Converged.").strip())
+        return "failed", "NOT CONVERGED: flat directions. Use only results that have a standard error.", fit.message
+    if not fit.converged:
+        return "failed", "NOT CONVERGED. Do not use these results for advice.", fit.message
+    if not solution_of(fit).layout.parameters.names:
+        return "warning", "Every parameter is fixed.", "These results follow from the values that were given."
+    return "passed", "Converged.", fit.message.removeprefix("Converged.").strip()
+
+
+def objective_line(fit: Fit[Any]) -> str:
+    count = len(solution_of(fit).layout.parameters.names)
     size = f"{count} estimated parameter{'' if count == 1 else 's'}"
-    figures = f"Objective {fit.objective:.4f}, {size}, largest gradient {fit.max_gradient:.1e}."
-    return verdict + warnings_html(fit.warnings) + notes_html([fit.model.note]) + element("p", figures)
+    return f"Objective {fit.objective:.4f}, {size}, largest gradient {fit.max_gradient:.1e}."

@@ -1,12 +1,11 @@
 """The report: one HTML file that needs nothing outside itself."""
 
-import base64
-import hashlib
 import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from popdyn._display._html import STYLES, element, escaped
+from popdyn._display._html import element
+from popdyn._display._page import Section, link_to, page_html
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._version import VERSION
@@ -14,72 +13,37 @@ from popdyn.analysis._caveats import caveats
 from popdyn.analysis._result import Result, contents_of
 from popdyn.models._fit import Fit
 from popdyn.report import _sections
-from popdyn.report._fit_tables import headline
+from popdyn.report._bridge import Bridge
+from popdyn.report._first_screen import first_screen
+from popdyn.report._fit_tables import headline, prefixes
+from popdyn.report._overview import default_points, options_in, overview_of, points_in
+from popdyn.report._result_section import result_section
 from popdyn.storage._atomic import replacing
+from popdyn.storage._paths import PathLike
+from popdyn.storage._saved_fit import load
 
-_STYLE = """
-body{max-width:60rem;margin:0 auto;padding:1rem;font:16px/1.45 system-ui,sans-serif;color:#1a1a1a;background:#fff;
-  overflow-wrap:break-word}
-h1{font-size:1.5em;line-height:1.2;margin:.5em 0 .2em}
-h2{font-size:1.35em;margin:1.6em 0 .6em;padding-bottom:.15em;border-bottom:2px solid #0072b2}
-h3{font-size:1.1em;margin:1.5em 0 .4em}
-a{color:#005a8d}
-nav ol{margin:.3em 0;columns:16em 3}
-nav h2{font-size:1.1em;border:0;margin:1.2em 0 0}
-table{border-collapse:collapse;font-size:.875em;font-variant-numeric:tabular-nums;margin-bottom:.6em;min-width:50%}
-caption,figcaption{font-size:.9rem;padding:.3em 0}
-caption{font-weight:600}
-th,td{padding:.15em .6em;text-align:right;vertical-align:top}
-td:not(.text){white-space:nowrap}
-thead th{vertical-align:bottom}
-thead tr:last-child{border-bottom:1px solid #555}
-tbody th{font-weight:400}
-tbody tr:nth-child(even){background:#f3f5f7}
-figure{margin:1em 0}
-img{display:block;max-width:100%;height:auto}
-mark{padding:.1em .4em;font-size:.65em;vertical-align:middle;white-space:nowrap;color:#b01b1c;background:none;
-  border:2px solid}
-""" + "".join(f".{name}{{{style}}}\n" for name, style in STYLES.items())
-_STYLE += """
-@media screen and (max-width:40em){
-  img{max-width:40em}
-  tbody .text{min-width:7em}
-}
-@page{margin:15mm;@bottom-right{content:counter(page) " / " counter(pages);font:8pt sans-serif}}
-@media print{
-  body{max-width:none;padding:0;font-size:10pt;print-color-adjust:exact}
-  table{font-size:7.5pt}
-  caption,figcaption{font-size:9pt}
-  th,td{padding-inline:.5em}
-  tbody th,tbody td{padding-block:.05em}
-  thead th{overflow-wrap:break-word;max-width:18em}
-  .text{overflow-wrap:anywhere}
-  .scroll{overflow:visible}
-  img{max-height:220mm;object-fit:contain;object-position:left;zoom:.8}
-  h2,h3,caption{break-after:avoid}
-  figure,tr,nav,p,.short{break-inside:avoid}
-  a{color:inherit;text-decoration:none}
-}
-"""
-_DIGEST = base64.b64encode(hashlib.sha256(_STYLE.encode()).digest()).decode()
-_POLICY = f"default-src 'none'; img-src data:; style-src 'sha256-{_DIGEST}'; base-uri 'none'; form-action 'none'"
-
-_OF_THE_FIT = {
-    "Convergence": _sections.convergence,
+_BEFORE_DIAGNOSTICS = {
     "Data": _sections.data,
     "Estimates": _sections.estimates,
     "Fits to the data": _sections.fits,
     "Residuals": _sections.residuals,
 }
+_OF_DEFAULTS = "These are from analysis.reference_points with its default settings. Give your own among the results."
+_AT_THE_END = {"Parameters": _sections.parameters, "Tables": _sections.tables}
 
 
 def write_report(
-    fit: Fit[Any], path: str | os.PathLike[str], results: Iterable[Result] | Result, title: str | None
+    fit: Fit[Any],
+    path: PathLike,
+    results: Iterable[Result] | Result,
+    title: str | None,
+    previous: Fit[Any] | PathLike | None,
 ) -> None:
     checked = _checked_results(results)
     title = None if title is None else _checks.name(title, "report, title")
+    bridge = None if previous is None else Bridge(fit, _previous_fit(previous, path))
     with replacing(path) as file:  # first, so that a bad path is refused before the work
-        file.write(_page(fit, checked, title).encode())
+        file.write(_page(fit, checked, title, bridge).encode())
 
 
 def _checked_results(results: Any) -> list[Result]:
@@ -94,31 +58,53 @@ def _checked_results(results: Any) -> list[Result]:
     return found
 
 
-def _page(fit: Fit[Any], results: list[Result], title: str | None) -> str:
-    """Convergence comes even before the contents. If the fit failed or has warnings, every heading says so."""
-    sections = [(heading, write(fit)) for heading, write in _OF_THE_FIT.items()]
-    said = caveats(fit)
-    mark = " <mark>Fit not converged</mark>" if not fit.converged else " <mark>Fit has warnings</mark>" if said else ""
-    for result in map(contents_of, results):
-        sections.append((result.title, _sections.of_result(result, said)))
-        said += result.caveats
-    links, bodies = [], []
-    for number, (heading, parts) in enumerate(sections, start=1):
-        links.append(f'<li><a href="#section-{number}">{escaped(heading)}</a></li>')
-        opening = f'<section id="section-{number}"><h2>{number}. {escaped(heading)}{mark}</h2>'
-        bodies.append("\n".join([opening, *filter(None, parts), "</section>"]))
+def _previous_fit(given: Any, path: PathLike) -> Fit[Any]:
+    if isinstance(given, Fit):
+        return given
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"report, previous: expected a fit, or the path of a saved one; got {_checks.describe(given)}")
+    try:
+        found = load(given)
+    except InputError as error:
+        raise InputError(f"report, previous: {error}") from None
+    if isinstance(path, str | os.PathLike) and os.path.exists(path) and os.path.samefile(given, path):
+        raise InputError(f"report: {path} is the previous fit, and the report would overwrite it")
+    return found
+
+
+def _page(fit: Fit[Any], given: list[Result], title: str | None, bridge: Bridge | None) -> str:
+    """The advice follows the first screen, and other results follow the residuals."""
+    defaults, reasons = default_points(fit, given)
+    overviews = {stock.name: overview_of(fit, stock, given, defaults) for stock in fit.model.stocks}
+    advice = [result for result in given if options_in(result)]
+    advice += [result for result in (*given, *defaults) if points_in(result)]
+    sections, numbered, said = [Section("Summary", [])], {}, [*caveats(fit), fit.model.note]
+    remarks = {name: [element("p", f"There are no reference points: {why}")] for name, why in reasons.items()}
+
+    def add(result: Result) -> None:
+        contents, stocks = contents_of(result), [own.stock for own in (*points_in(result), *options_in(result))]
+        whose = f": {', '.join(stocks)}" if stocks and len(fit.model.stocks) > 1 else ""
+        lead = element("p", _OF_DEFAULTS) if result in defaults else ""
+        sections.append(Section(contents.title + whose, [lead, *result_section(result, said)]))
+        numbered[len(sections)] = result
+        said.extend(contents.caveats)
+        if result in defaults and overviews[stocks[0]].points_are_shown:
+            link = link_to(len(sections), "reference points")
+            remarks[stocks[0]] = [f'<p class="aside">The {link} are popdyn\'s defaults, and not agreed values.</p>']
+
+    for result in advice:
+        add(result)
+    if bridge:
+        sections.append(Section("Changes since the previous fit", bridge.section()))
+        for stock, prefix in zip(fit.model.stocks, prefixes(fit), strict=True):
+            remarks.setdefault(stock.name, []).extend(bridge.remark(prefix, len(sections)))
+    sections += [Section(heading, write(fit)) for heading, write in _BEFORE_DIAGNOSTICS.items()]
+    for result in (result for result in given if result not in advice):
+        add(result)
+    sections += [Section(heading, write(fit)) for heading, write in _AT_THE_END.items()]
+    sections[0] = Section("Summary", first_screen(fit, list(overviews.values()), numbered, remarks))
+
     about = headline(fit.model)
     byline = (f"{about}. " if title else "") + f"Written by popdyn {VERSION}."
-    lines = [
-        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        element("title", ("" if fit.converged else "NOT CONVERGED: ") + (title or about)),
-        f"<style>{_STYLE}</style>\n</head>\n<body>",
-        f"<header>{element('h1', title or about)}{element('p', byline, 'aside')}</header>\n<main>",
-        bodies[0],
-        f"<nav><h2>Contents</h2><ol>{''.join(links)}</ol></nav>",
-        *bodies[1:],
-        "</main>\n</body>\n</html>\n",
-    ]
-    return "\n".join(lines)
+    mark = "Fit not converged" if not fit.converged else "Fit has warnings" if fit.warnings else ""
+    return page_html(title or about, byline, sections, mark=mark, alert="" if fit.converged else "NOT CONVERGED: ")

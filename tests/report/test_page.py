@@ -1,4 +1,3 @@
-import json
 import re
 import shutil
 import subprocess
@@ -6,16 +5,14 @@ import subprocess
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
+from browser import browse, measured, needs_chromium
 from report_cases import FLEETS, NOTE, PARAMETER, STOCKS, SURVEY, Example, Page, two_stocks
 from small_fishery import small_vpa
 from small_vpa import small_model
 
 from popdyn import InputError
-from popdyn.report import _sections
 
 TITLE = "Report </title><script>1</script> & 鯨"
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-needs_chromium = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
 
 
 @pytest.fixture(scope="module")
@@ -35,33 +32,16 @@ def report(fit, tmp_path_factory):
     return path
 
 
-@pytest.fixture
-def written(tmp_path, monkeypatch):
-    """Reports whose figures are made but, to save time, not drawn: each stands as the titles of its panels."""
-
-    def titles(figure, caption):
-        return "".join(f"<p>[{axes.get_title('left')}]</p>" for axes in figure.axes)
-
-    def write(fit, **options):
-        fit.report(tmp_path / "report.html", **options)
-        return Page((tmp_path / "report.html").read_text(encoding="utf-8"))
-
-    monkeypatch.setattr("popdyn._display._images._figure_html", titles)
-    return write
-
-
-def browse(path, *options):
-    offline = ["--disable-background-networking", "--disable-component-update", "--host-resolver-rules=MAP * ~NOTFOUND"]
-    command = [CHROMIUM, "--headless", "--no-sandbox", "--disable-gpu", f"--user-data-dir={path.parent / 'profile'}"]
-    done = subprocess.run([*command, *offline, *options, path.as_uri()], capture_output=True, timeout=120, check=True)
-    return done.stdout.decode()
-
-
 def test_the_sections_are_in_order_and_the_contents_lead_to_them(report):
     html = report.read_text(encoding="utf-8")
-    page, headings = Page(html), re.findall(r"<h2>\d\. (.*?)</h2>", html)
-    assert headings == ["Convergence", "Data", "Estimates", "Fits to the data", "Residuals", "Check &lt;em&gt;"]
-    assert [link["href"] for link in page.all("a")] == [f"#{section['id']}" for section in page.all("section")]
+    page, headings = Page(html), re.findall(r"<h2>\d+\. (.*?)</h2>", html)
+    assert [Page(heading).text for heading in headings] == [
+        *(f"Reference points: {stock}" for stock in STOCKS),
+        *("Data", "Estimates", "Fits to the data", "Residuals", "Check <em>", "Parameters", "Tables"),
+    ]
+    links = [link["href"] for link in Page(re.search("<nav>.*</nav>", html, re.DOTALL)[0]).all("a")]
+    assert links == [f"#{attributes['id']}" for _, attributes in page.tags if "id" in attributes]
+    assert len(links) == len(page.all("section")) + len(page.all("h3"))
     assert page.text.index("Converged.") < page.text.index(NOTE) < page.text.index("Contents")
 
 
@@ -75,30 +55,27 @@ def test_the_page_needs_nothing_outside_itself(report):
 def test_the_tables_have_the_data_and_the_estimates_of_each_stock(fit, report):
     rows = Page(report.read_text(encoding="utf-8")).rows
     assert [SURVEY, "AbundanceIndex", "2000-2011", "12"] in rows
-    last = [[float(cell.replace(",", "")) for cell in row[-3:]] for row in rows if row[0] == "2011" and len(row) == 10]
+    starts = [at for at, row in enumerate(rows) if row[:3] == ["Year", "Spawning biomass", "Lower limit"]]
+    last = [[float(cell.replace(",", "")) for cell in rows[at + 12][1:4]] for at in starts]
     for shown, name in zip(last, ["ssb", *(f"{stock}.ssb" for stock in STOCKS)], strict=True):
         assert shown == pytest.approx(list(fit.estimate(name).loc[2011, ["estimate", "low", "high"]]), rel=1e-3)
 
 
 def test_a_result_has_its_words_its_tables_and_its_figure(report):
-    page = Page(report.read_text(encoding="utf-8").partition('id="section-6">')[2])
-    for text in ("By <hand>.", "Peel <3> failed.", NOTE, "1,000,059", "-0.125", "“huge” (200 rows by 200) is left out"):
+    page = Page(report.read_text(encoding="utf-8").partition('id="section-8">')[2].partition("</section>")[0])
+    for text in ("By <hand>.", "Peel <3> failed.", "1,000,059", "-0.125", "“huge” (200 rows by 200) is left out"):
         assert text in page.text
     assert len(page.all("img")) == 1
 
 
+@pytest.mark.slow
 @needs_chromium
 def test_in_a_browser_names_are_text_images_load_and_a_phone_is_wide_enough(report):
-    """The report can run no script, so another page frames it and measures it."""
-    frame = report.with_name("frame.html")
-    frame.write_text("""<iframe src="report.html" width="360"></iframe><pre></pre><script>onload = () => {
-        const page = frames[0].document;
-        document.querySelector("pre").textContent = JSON.stringify({
-            dom: page.documentElement.outerHTML, title: page.title, width: page.documentElement.scrollWidth,
-            images: [...page.images].map(image => image.naturalWidth),
-            rule: frames[0].getComputedStyle(page.querySelector("h2")).borderBottomWidth})}</script>""")
-    dumped = browse(frame, "--allow-file-access-from-files", "--dump-dom")
-    seen = json.loads(Page(re.search("<pre>(.*?)</pre>", dumped, re.DOTALL)[1]).text)
+    script = """return {
+        dom: page.documentElement.outerHTML, title: page.title, width: page.documentElement.scrollWidth,
+        images: [...page.images].map(image => image.naturalWidth),
+        rule: view.getComputedStyle(page.querySelector("section h2")).borderBottomWidth}"""
+    (seen,) = measured(report, script, (360, 740))
     page = Page(seen["dom"])
     page.assert_nothing_became_markup()
     assert [name for name in (*STOCKS, *FLEETS, SURVEY, PARAMETER, NOTE) if name not in page.text] == []
@@ -108,6 +85,7 @@ def test_in_a_browser_names_are_text_images_load_and_a_phone_is_wide_enough(repo
     assert seen["width"] <= 360
 
 
+@pytest.mark.slow
 @needs_chromium
 @pytest.mark.skipif(not shutil.which("pdftotext"), reason="pdftotext is not installed")
 def test_in_print_no_column_is_lost(report):
@@ -122,7 +100,8 @@ def test_a_failed_fit_says_so_first_and_in_every_section(written):
     failed = small_model().fit(max_iterations=0)
     page = written(failed)
     assert page.text.index("NOT CONVERGED. Do not use") < page.text.index(failed.message) < page.text.index("Contents")
-    assert len(page.all("mark")) == len(page.all("section")) == 5
+    assert len(page.all("mark")) == len(page.all("section")) == 7
+    assert "There are no reference points: the fit did not converge." in page.text
 
 
 def test_with_every_parameter_fixed_nothing_claims_to_be_estimated(written):
@@ -147,7 +126,7 @@ def test_an_error_in_a_plot_reaches_the_caller_and_leaves_the_old_file(fit, tmp_
             super().plot()
             raise ZeroDivisionError
 
-    monkeypatch.setattr("popdyn.report._page._OF_THE_FIT", {"Convergence": _sections.convergence})
+    monkeypatch.setattr("popdyn.report._page._BEFORE_DIAGNOSTICS", {})
     path, before = tmp_path / "report.html", plt.get_fignums()
     path.write_text("old")
     with pytest.raises(ZeroDivisionError):
@@ -161,6 +140,8 @@ def test_an_error_in_a_plot_reaches_the_caller_and_leaves_the_old_file(fit, tmp_
         ("report.html", {"results": ["retrospective"]}, "expected a list of results"),
         ("report.html", {"results": Example().table}, "got a DataFrame"),
         ("report.html", {"title": 2024}, "report, title"),
+        ("report.html", {"previous": 2023}, "report, previous: expected a fit, or the path of a saved one"),
+        ("report.html", {"previous": "absent.popdyn"}, "report, previous: absent.popdyn cannot be loaded"),
         ("absent/report.html", {}, "there is no folder"),
     ],
 )

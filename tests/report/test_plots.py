@@ -9,12 +9,6 @@ from popdyn import AbundanceIndex, InputError
 from popdyn.report import plot_scenarios
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 def texts(figure):
     figure.savefig(io.BytesIO(), format="png", dpi=30)
     return [text.get_text() for text in figure.findobj(plt.Text)]

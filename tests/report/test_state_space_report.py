@@ -1,6 +1,5 @@
 """Plots, the page, exports, saved files and studies of a model with states. The data are simulated."""
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,12 +8,6 @@ from state_space_stock import simulated
 import popdyn
 from popdyn import CatchNumbers, SurveyAtAge
 from popdyn.analysis import run_study
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from popdyn._display._figures import band, colour, finish, legend, line_style
+from popdyn._display._figures import band, colour, finish, legend, line_style, shortened
+from popdyn._display._labels import text_width
 from popdyn.analysis._flat import is_flat
 from popdyn.analysis._panels import panels
 from popdyn.analysis.advice._projected import Sheet
@@ -64,9 +65,9 @@ def plot_kobe(fit: Fit[Any], status: pd.DataFrame, target: str, size: str, stock
             np.abs(last[[f"{name}_low", f"{name}_high"]].to_numpy() - last[name])[:, None]
             for name in (f"{size}_ratio", "f_ratio")
         ]
-        axes.errorbar(x.iloc[-1], y.iloc[-1], reach[1], reach[0], fmt="o", color=colour(0), markersize=7)
-        for year in status.index[[0, -1]]:
-            axes.annotate(str(year), (x[year], y[year]), xytext=(6, 6), textcoords="offset points", weight="bold")
+        end = axes.errorbar(x.iloc[-1], y.iloc[-1], reach[1], reach[0], fmt="o", color=colour(0), ms=8, zorder=4)
+        (start,) = axes.plot(x.iloc[0], y.iloc[0], "s", color="black", markersize=6, clip_on=False)
+        legend(axes, [(start, str(status.index[0])), (end.lines[0], str(status.index[-1]))])
         axes.set(xlim=(0, right), ylim=(0, top), xlabel=f"{words} over that at {target}", ylabel=f"F / {target}")
         axes.set_title("Stock status" + _remark(fit, last, ", with 95% intervals in the last year"))
     return figure
@@ -82,19 +83,20 @@ def plot_projections(sheet: Sheet) -> "Figure":
         if limit is None
         else {"risk": "Risk of being below the limit"}
     )
-    room = 0.4 + 0.075 * max(map(len, paths)) if len(paths) > 1 else 0.0
-    with panels(len(titles), [fit], right=room) as (figure, all_axes):
+    room = 0.4 + max(text_width(shortened(option, 40), 9) for option in paths) if len(paths) > 1 else 0.0
+    with panels(len(titles), [fit], size=(4.0, max(2.6, 0.09 * len(paths))), right=room) as (figure, all_axes):
         for axes, (name, title) in zip(all_axes, titles.items(), strict=True):
             entries, has_band = [], len(paths) == 1 and name != "risk"
             for position, (option, path) in enumerate(paths.items()):
                 low, high = (path[name + end * has_band] for end in ("_low", "_high"))
                 shown = pd.DataFrame({"estimate": path[name], "low": low, "high": high})
                 style = {"linestyle": line_style(position), "marker": "o", "markersize": 2.5}
-                entries.append((band(axes, shown, colour(position), **style), option))
+                entries.append((band(axes, shown, colour(position), **style), shortened(option, 40)))
             if name == size:
-                axes.plot(past.iloc[-_SHOWN_PAST:], color="0.3")
+                keys = [(axes.plot(past.iloc[-_SHOWN_PAST:], color="0.3")[0], "assessment")]
                 if limit is not None:
-                    axes.axhline(limit, color="firebrick", linestyle=":", linewidth=1)
+                    keys.append((axes.axhline(limit, color="firebrick", linestyle=":", linewidth=1.3), "limit"))
+                legend(axes, keys)
             ends = pd.concat([path[name if name == "risk" else f"{name}_low"] for path in paths.values()])
             finish(axes, title + _remark(fit, ends, ", with 95% intervals" if has_band else ""), "Year")
             if name == "risk":

@@ -80,6 +80,10 @@ class _Projected(Result):
             self._sheets[names[0] if stock is None else _checks.choice(stock, "plot, stock", names)]
         )
 
+    def _advice_terms(self) -> tuple[str, str | None]:
+        f_labels, units = ({getattr(own, name) for own in self._sheets.values()} for name in ("f_label", "units"))
+        return f_labels.pop() if len(f_labels) == 1 else "F", units.pop() if len(units) == 1 else None
+
     def _figures(self) -> "list[Figure]":
         return [self.plot(stock=name) for name in self._sheets]
 

@@ -1,7 +1,7 @@
 """Per-recruit curves, reference points, and the stock's status against them."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -32,20 +32,38 @@ class PerRecruitCurves(Result):
         warnings = [*regime.warnings(), *_flat.undetermined(_on_flat(regime, table.swaplevel()))]
         super().__init__("Equilibrium at each F", _method(regime), tables, made_from=self._fit, warnings=warnings)
 
+    def _advice_terms(self) -> tuple[str, str]:
+        return self._f_label, self._units
+
     def plot(self) -> "Figure":
         from popdyn.analysis.advice._plots import plot_curves
 
         return plot_curves(self._fit, self._tables["uncertainty"], self._stock, self._units, self._f_label)
 
 
+class Standing(NamedTuple):
+    """What the first screen of a report takes from reference points."""
+
+    fit: Fit[Any]
+    stock: str
+    size: str  # "ssb", or without maturity "abundance"
+    units: str  # of the catch: "numbers" or "biomass"
+    f_label: str
+    f: pd.DataFrame  # by year, with intervals, on the scale of the points
+    target: str
+    at_target: dict[str, float]  # its row of the estimates; empty if there is no status against it
+    status: pd.DataFrame | None
+
+
 class ReferencePoints(Result):
     def __init__(
         self, regime: Regime, table: pd.DataFrame, status: pd.DataFrame | None, target: str, cautions: list[str]
     ) -> None:
-        self._fit, self._target, self._size = regime.fit, target, regime.size
-        self._stock, self._units, self._f_label = regime.stock.name, regime.units, regime.f_label
-        self._f_series = _estimated(regime, [regime.f_by_year], {"year": regime.years}).loc[regime.assessed_years]
         estimates, errors = (table[column].unstack(sort=False) for column in ("estimate", "standard_error"))
+        f = _estimated(regime, [regime.f_by_year], {"year": regime.years}).loc[regime.assessed_years]
+        at_target = {} if status is None else {str(name): estimates[name][target] for name in estimates}
+        about = regime.fit, regime.stock.name, regime.size, regime.units, regime.f_label
+        self._standing = Standing(*about, f, target, at_target, status)
         errors = errors.mask(errors < 1e-12 * estimates.abs(), 0.0)  # rounding error, as in the SPR of F40%
         tables = {"estimates": estimates, "standard errors": errors, "uncertainty": table}
         method = f"{_method(regime)} 'recent' is the F of that pattern's own years."
@@ -53,7 +71,7 @@ class ReferencePoints(Result):
             "Reference points",
             method,
             tables | ({} if status is None else {"status": status}),
-            made_from=self._fit,
+            made_from=regime.fit,
             warnings=[*regime.warnings(), *cautions],
             shown=2,
         )
@@ -62,12 +80,20 @@ class ReferencePoints(Result):
         """The Kobe plot."""
         from popdyn.analysis.advice._plots import plot_kobe
 
-        if "status" not in self._tables:
-            raise InputError(f"plot: there is no status against {self._target}; see the warnings")
-        return plot_kobe(self._fit, self._tables["status"], self._target, self._size, self._stock)
+        own = self._standing
+        if own.status is None:
+            raise InputError(f"plot: there is no status against {own.target}; see the warnings")
+        return plot_kobe(own.fit, own.status, own.target, own.size, own.stock)
+
+    def _advice_terms(self) -> tuple[str, str]:
+        return self._standing.f_label, self._standing.units
 
     def _figures(self) -> "list[Figure]":
         return [self.plot()] if "status" in self._tables else []
+
+
+def standing_of(points: ReferencePoints) -> Standing:
+    return points._standing  # noqa: SLF001
 
 
 def _method(regime: Regime) -> str:

@@ -12,7 +12,6 @@ from popdyn.analysis._result import Result
 from popdyn.analysis._scenarios import plot_scenarios
 from popdyn.analysis.diagnostics import _tracked
 from popdyn.analysis.diagnostics._objective_scale import differences, terms_of
-from popdyn.analysis.diagnostics._overlays import title_of
 from popdyn.inference.search._minimum import listing
 from popdyn.models._answers import answers_of
 from popdyn.models._fit import Fit, solution_of
@@ -49,7 +48,8 @@ class Comparison(Result):
     def plot(self) -> "Figure":
         if not self._plotted:
             raise InputError("compare: none of its quantities is a series, so there is nothing to plot")
-        return plot_scenarios(self._fits, quantities={title_of(name): q for name, q in self._plotted.items()})
+        titled = {label_of(name, *self._fits.values()): quantity for name, quantity in self._plotted.items()}
+        return plot_scenarios(self._fits, quantities=titled)
 
     def _figures(self) -> "list[Figure]":
         return [self.plot()] if self._plotted else []

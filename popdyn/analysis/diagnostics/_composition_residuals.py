@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv, ndtri
 
-from popdyn._display._bubbles import bubble_panel
+from popdyn._display._bubbles import BUBBLES_WIDTH, bubble_panel, bubbles_height
 from popdyn._display._figures import colour, legend
 from popdyn._engine import Array
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
-from popdyn.analysis._panels import panels
+from popdyn.analysis._panels import bins_label, panels
 from popdyn.analysis._result import Result
-from popdyn.analysis.diagnostics._overlays import shortened
 from popdyn.analysis.diagnostics._quantile_residuals import one_step_ahead
 from popdyn.analysis.diagnostics._residual_tables import residual_tables
 from popdyn.models._fit import Fit, solution_of
@@ -25,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_HEIGHT = 3.0  # of a panel
+_HEIGHT = 3.0  # of a QQ plot
 _LARGEST_DIRICHLET_SAMPLE = 1e6  # its tails are sums with a term for each animal
 _METHOD = (
     "One-step-ahead randomised quantile residuals, at the weighted sample sizes, are independent and standard normal "
@@ -51,7 +50,7 @@ class CompositionResiduals(Result):
         return _plot(self._fit, self._by_source)
 
     def _figures(self) -> "list[Figure]":
-        """One for each source, so that none is taller than a page."""
+        """One for each source."""
         return [_plot(self._fit, {name: table}) for name, table in self._by_source.items()]
 
 
@@ -107,18 +106,22 @@ def _summary(residuals: "pd.Series[float]") -> dict[str, float]:
 
 
 def _plot(fit: Fit[Any], tables: dict[str, pd.DataFrame]) -> "Figure":
-    """A row for each source, or for each sex in it. A key's bubbles combine its lengths."""
+    """Three panels for each source, or for each sex in it. A key's bubbles combine its lengths."""
     tables = each_sex(tables)
-    with panels(3 * len(tables), [fit], columns=3, size=(3.4, _HEIGHT), below=0.55) as (figure, all_axes):
+    pearson = {name: over_lengths(own.rename(columns={"pearson_residual": "residual"})) for name, own in tables.items()}
+    heights = [height for table in pearson.values() for height in (*[bubbles_height(table)] * 2, _HEIGHT)]
+    with panels(len(heights), [fit], columns=1, size=(BUBBLES_WIDTH, 0), heights=heights) as (figure, all_axes):
         for row, (name, table) in enumerate(tables.items()):
-            left, middle, right = all_axes[3 * row : 3 * row + 3]
-            pearson = over_lengths(table.rename(columns={"pearson_residual": "residual"}))
+            first, second, third = all_axes[3 * row : 3 * row + 3]
             cells = table.dropna().groupby(["year", table.columns[1]])["quantile_residual"]
             quantile = (cells.sum() / np.sqrt(cells.size())).rename("residual").reset_index()
-            bubble_panel(left, pearson, f"Pearson: {shortened(name)}", height=_HEIGHT)
-            bubble_panel(middle, quantile, f"One step ahead: {shortened(name)}", height=_HEIGHT)
-            middle.set_ylim(left.get_ylim())
-            _normal_quantiles(right, table["quantile_residual"].dropna())
+            ylabel = bins_label(fit, str(table.columns[1]))
+            bubble_panel(first, pearson[name], f"Pearson residuals: {name}", ylabel)
+            bubble_panel(second, quantile, f"One-step-ahead residuals: {name}", ylabel)
+            second.set_ylim(first.get_ylim())
+            x, y, width, height = third.get_position().bounds
+            third.set_position((x, y, 0.45 * width, height))
+            _normal_quantiles(third, table["quantile_residual"].dropna())
     return figure
 
 
@@ -131,7 +134,7 @@ def _normal_quantiles(axes: "Axes", residuals: "pd.Series[float]") -> None:
     axes.plot(middle, np.sort(residuals), ".", markersize=3, color=colour(0), rasterized=True)
     title = f"Mean {residuals.mean():.2f}, SD {residuals.std():.2f}, n = {n:,}"
     axes.set(title=title, xlabel="Standard normal quantile", ylabel="One-step-ahead residual")
-    legend(axes, [(shaded, "pointwise 95% band")], loc="upper left")
+    legend(axes, [(shaded, "pointwise 95% band")])
 
 
 def each_sex(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:

@@ -19,12 +19,12 @@ from popdyn.analysis.diagnostics._overlays import (
     FAILED,
     legend_beside,
     legend_width,
-    title_of,
 )
 from popdyn.inference.search._minimum import Minimum
 from popdyn.inference.search._restarts import Found, distinct_minima
 from popdyn.models._editing import bare
 from popdyn.models._fit import Fit, solution_of
+from popdyn.models._labels import label_of
 from popdyn.models._model import Model
 
 if TYPE_CHECKING:
@@ -94,7 +94,7 @@ class Jitter(Result):
             ends.set_ylim(min(low, -0.1), max(high, 1.0))
             ends.xaxis.set_major_locator(MaxNLocator(integer=True))
             if names:
-                finish(all_axes[1], title_of(names[0]), "Year")
+                finish(all_axes[1], label_of(names[0], self._fit), "Year")
             legend_beside(all_axes, list(zip(lines, labels, strict=True)))
         return figure
 

@@ -23,11 +23,11 @@ from popdyn.analysis.diagnostics._overlays import (
     legend_width,
     overlay,
     refit_labels,
-    title_of,
 )
 from popdyn.models._answers import answers_of
 from popdyn.models._editing import bare, edited
 from popdyn.models._fit import Fit
+from popdyn.models._labels import label_of
 from popdyn.models._model import Model, list_of
 from popdyn.observations._catch_numbers import CatchNumbers
 from popdyn.observations._penalty import PenaltyTerm
@@ -83,7 +83,7 @@ class LeaveOneOut(Result):
         with panels(len(full), fits, right=legend_width(labels, rows)) as (figure, all_axes):
             for axes, (name, table) in zip(all_axes, full.items(), strict=True):
                 others = [(refit.values and refit.values[name], refit.is_used) for refit in refits.values()]
-                lines = (overlay if table.index.name else _side_by_side)(axes, title_of(name), table, others)
+                lines = (overlay if table.index.name else _side_by_side)(axes, label_of(name, self._fit), table, others)
             legend_beside(all_axes, list(zip(lines, labels, strict=True)), rows)
         return figure
 

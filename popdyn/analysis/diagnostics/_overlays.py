@@ -5,22 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from popdyn._display._figures import TITLES, band, colour, finish, legend, line_style
+from popdyn._display._figures import band, colour, finish, legend, line_style
 from popdyn.analysis._refits import Refit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FAILED = "firebrick"
-_TITLES = TITLES | {"mean_f": "Mean F over ages", "harvest_rate": "Harvest rate"}
 NOT_BLACK = 6  # the first colours; black is for the full fit
 LEGEND_ROWS = 14
 
 Entries = list[tuple[Any, str]]
-
-
-def title_of(name: str) -> str:
-    return _TITLES.get(name, name)
 
 
 def legend_width(labels: list[str], rows: int = LEGEND_ROWS) -> float:
@@ -53,8 +48,3 @@ def overlay(
     axes.set_ylim(top=1.05 * max(full["high"].fillna(0).max(), *(table["estimate"].max() for table in shown), 1e-300))
     finish(axes, title, "Year", tallest=max(table["estimate"].max() for table in shown))
     return lines
-
-
-def shortened(name: str, width: int = 30) -> str:
-    """Cut in the middle, since the names of a fleet's sources differ at the end."""
-    return name if len(name) <= width else f"{name[: width // 2 - 1]}\N{HORIZONTAL ELLIPSIS}{name[-(width // 2) :]}"

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from popdyn._display._figures import TITLES, band, colour, finish, legend
+from popdyn._display._figures import band, colour, finish, legend
 from popdyn._engine import Array
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
@@ -14,6 +14,7 @@ from popdyn.analysis._result import Result
 from popdyn.inference.sampling._draws import unit_errors, values_at
 from popdyn.inference.sampling._mcmc import cautions, mixing
 from popdyn.models._fit import Fit, solution_of
+from popdyn.models._labels import label_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,7 +53,7 @@ class PosteriorSummary(Result):
             for axes, (name, table) in zip(all_axes, series.items(), strict=False):
                 median = band(axes, table.assign(estimate=table["median"]), colour(0))
                 (fitted,) = axes.plot(table["fit"], color="0.2", linestyle="--", linewidth=1)
-                finish(axes, TITLES[name], "Year", tallest=table["median"].max())
+                finish(axes, label_of(name, fit), "Year", tallest=table["median"].max())
                 axes.locator_params(nbins=5)
                 if axes is all_axes[0]:
                     legend(axes, [(median, "posterior, 95%"), (fitted, "fit")])

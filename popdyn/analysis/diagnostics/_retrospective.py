@@ -17,11 +17,11 @@ from popdyn.analysis.diagnostics._overlays import (
     legend_width,
     overlay,
     refit_labels,
-    title_of,
 )
 from popdyn.models._answers import answers_of
 from popdyn.models._editing import bare
 from popdyn.models._fit import Fit
+from popdyn.models._labels import label_of
 from popdyn.models._model import Model
 
 if TYPE_CHECKING:
@@ -83,7 +83,7 @@ class Retrospective(Result):
                     (None if refit.values is None else refit.values[name].loc[: ends[peel]], refit.is_used)
                     for peel, refit in refits.items()
                 ]
-                lines = overlay(left, title_of(name), full, others, marked=True)
+                lines = overlay(left, label_of(name, self._fit), full, others, marked=True)
                 right.axhline(0, color="black", linewidth=0.8)
                 for line, (table, converged) in zip(lines[1:], others, strict=True):
                     if converged and table is not None and len(table):
@@ -95,7 +95,9 @@ class Retrospective(Result):
                 count = int(rho.loc[name, "peels"])
                 of = "" if count == len(refits) else f", from {count} of {len(refits)} peels"
                 right.set(
-                    title=f"Peel less full: rho {rho.loc[name, 'rho']:.3f}{of}", xlabel="Year", xlim=left.get_xlim()
+                    title=f"Difference from the full fit: rho {rho.loc[name, 'rho']:.3f}{of}",
+                    xlabel="Year",
+                    xlim=left.get_xlim(),
                 )
                 right.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
                 right.yaxis.set_major_formatter(PercentFormatter(1))

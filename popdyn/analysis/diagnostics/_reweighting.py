@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from popdyn._display._figures import colour, finish, legend, line_style
+from popdyn._display._figures import colour, finish, legend, line_style, shortened
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn.analysis._panels import panels
 from popdyn.analysis._progress import counted_fits
 from popdyn.analysis._refits import announced
 from popdyn.analysis._result import Result
-from popdyn.analysis.diagnostics._overlays import shortened
 from popdyn.analysis.diagnostics._residual_tables import residual_tables
 from popdyn.analysis.diagnostics._tuning import ModelType, composition_weights, settle_weights, variance_ratio
 from popdyn.models._fit import Fit, solution_of

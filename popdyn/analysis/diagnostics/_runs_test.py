@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri
 
-from popdyn._display._figures import Z_95, colour
+from popdyn._display._figures import Z_95, colour, shortened
 from popdyn.analysis._panels import panels
 from popdyn.analysis._result import Result
-from popdyn.analysis.diagnostics._overlays import shortened
 from popdyn.analysis.diagnostics._residual_tables import residual_tables, with_series
 from popdyn.models._fit import Fit
 

@@ -16,7 +16,6 @@ from popdyn.analysis.diagnostics._overlays import (
     FAILED,
     legend_beside,
     legend_width,
-    title_of,
 )
 from popdyn.analysis.studies._design import quantities_by_name
 from popdyn.analysis.studies._replicate import FEWEST_DEFAULT_STARTS, ONLY_FLAT
@@ -25,6 +24,7 @@ from popdyn.analysis.studies._study import Study
 from popdyn.analysis.studies._summaries import summary
 from popdyn.models._answers import answers_of
 from popdyn.models._fit import Fit, solution_of
+from popdyn.models._labels import label_of
 from popdyn.models._model import Model
 
 if TYPE_CHECKING:
@@ -84,7 +84,7 @@ class SelfTest(Result):
         boxes = [singles[first : first + _BOXES] for first in range(0, len(singles), _BOXES)]
         count, right = max(1, len(series) + len(boxes)), legend_width(["Middle 90%"])
         with panels(count, [self._fit], columns=3, size=(3.0, 2.2), right=right, below=0.25) as (figure, all_axes):
-            handles = [_bands(axes, own) for axes, own in zip(all_axes, series, strict=False)]
+            handles = [_bands(axes, own, self._fit) for axes, own in zip(all_axes, series, strict=False)]
             for axes, several in zip(all_axes[len(series) :], boxes, strict=False):
                 _boxes(axes, several)
             if handles:
@@ -167,13 +167,13 @@ def _boxes(axes: "Axes", quantities: list[pd.DataFrame]) -> None:
     axes.locator_params(axis="x", nbins=5)
 
 
-def _bands(axes: "Axes", rows: pd.DataFrame) -> list[Any]:
+def _bands(axes: "Axes", rows: pd.DataFrame, fit: Fit[Any]) -> list[Any]:
     from matplotlib.ticker import MaxNLocator, PercentFormatter
 
     errors = rows["error"].groupby(rows["year"].astype(int))
     median = errors.median()
     axes.axhline(0, color="black", linewidth=0.8)
-    axes.set(title=title_of(rows["quantity"].iloc[0]), xlabel="Year", ylabel="Relative error")
+    axes.set(title=label_of(rows["quantity"].iloc[0], fit, with_unit=False), xlabel="Year", ylabel="Relative error")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     bands = [

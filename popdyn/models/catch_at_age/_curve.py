@@ -8,8 +8,10 @@ from popdyn import _kernels
 from popdyn._engine import Array, Graph, Slot
 from popdyn._layout._checks import InputError
 from popdyn._layout._immutable import place_of
+from popdyn._layout._layout import Layout
 from popdyn.inference.sampling._draws import Draws
 from popdyn.models._curve import Births, Curve, PerRecruit, Recent, with_year_to_spare
+from popdyn.models._history import inverse
 from popdyn.models.catch_at_age._dynamics import Dynamics
 from popdyn.models.catch_at_age._equilibrium import balanced
 from popdyn.models.catch_at_age._new_deviations import NewDeviations
@@ -44,6 +46,17 @@ class CapacityCurve(Curve):
 
     def births(self, recent: Recent, draws: Draws, years: int, random: np.random.Generator | None) -> Births:
         return _CapacityBirths(self._dynamics, recent, draws, years, random)
+
+    def expected_recruits(self, layout: Layout, spawners: Array) -> Slot | None:
+        dynamics, equilibrium = self._dynamics, self._dynamics.equilibrium
+        if not equilibrium.by_spawners:
+            return None
+        given = layout.constant(spawners + SPAWNER_PADDING * conventions_of(layout).padded_spawners)
+        log_capacity = layout.take(dynamics.log_trend, dynamics.years.size - 1)
+        x = layout.product(given, layout.exp(layout.sum([log_capacity, equilibrium.log_spawners], [-1.0, -1.0])))
+        reads = {"x": x, "shape": equilibrium.shape}
+        response = layout.apply(_kernels.RecruitResponse, reads, spawners.size, form=equilibrium.form)
+        return layout.product(layout.product(given, response), inverse(layout, equilibrium.unfished.spawners))
 
 
 def _density_dependence(dynamics: Dynamics, recent: Recent) -> tuple[Slot, Slot, Slot]:

@@ -122,14 +122,14 @@ def test_every_quantity_has_a_standard_error(fit):
     assert fit.estimate("ssb")["standard_error"].min() > 0
 
 
-@pytest.mark.parametrize("kind", ["trajectories", "surveys", "selectivity", "mortality", "stock_recruit"])
+@pytest.mark.parametrize("kind", ["trajectories", "surveys", "selectivity", "mortality", "stock_recruit", "residuals"])
 def test_each_plot_draws(fit, kind):
     figure = fit.plot(kind)
     plt.close(figure)
     assert figure.axes[0].has_data()
 
 
-@pytest.mark.parametrize("kind", ["compositions", "residuals", "unmet_catch"])
+@pytest.mark.parametrize("kind", ["compositions", "unmet_catch"])
 def test_a_plot_without_its_data_is_refused(fit, kind):
     with pytest.raises(InputError, match=r"no composition data|no quantity 'unmet_catch"):
         fit.plot(kind)
