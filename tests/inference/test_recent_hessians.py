@@ -6,7 +6,7 @@ from diagnosed import continuous
 
 from popdyn.inference._hessian import hessian
 from popdyn.inference._surface import Surface
-from popdyn.inference.search._recent import NEARBY, remembering, rough_hessian
+from popdyn.inference.search._recent import NEARBY, note_stall, remembering, rough_hessian
 from popdyn.models._fit import solution_of
 
 
@@ -51,6 +51,18 @@ def test_columns_are_renewed_after_a_move(fit, columns, move, within, is_renewed
         columns.clear()
         rough_hessian(surface, point + move * (every == 3), every, *[within] * bool(within))
     assert sorted(columns) == (every.tolist() if is_renewed == "all" else is_renewed)
+
+
+def test_after_a_stall_on_reused_columns_only_those_from_the_same_place_serve(fit, columns):
+    surface, point = fit.model.objective()._surface, solution_of(fit).point
+    every, counts = np.arange(point.size), []
+    with remembering():
+        for move in (0, 1e-3, 2e-3, 2e-3):
+            columns.clear()
+            rough_hessian(surface, point + move, every, NEARBY)
+            note_stall()
+            counts.append(len(columns))
+    assert counts == [point.size, 0, point.size, 0]
 
 
 def test_standard_errors_come_from_a_whole_hessian_at_the_estimates_and_fits_are_repeatable(fit):

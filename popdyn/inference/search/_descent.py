@@ -7,7 +7,7 @@ from popdyn._engine import Array, Integers
 from popdyn.inference import _progress
 from popdyn.inference._surface import Surface
 from popdyn.inference.search._curvature import shifted_factor
-from popdyn.inference.search._recent import NEARBY, SAME_PLACE, rough_hessian
+from popdyn.inference.search._recent import NEARBY, SAME_PLACE, note_stall, rough_hessian
 
 _LONGEST_STEP, _WIDEST_SPREAD = 1.0, 0.1  # in typical sizes; the second stands for a flatter curvature
 _LEAST_DAMPING = 1e-4
@@ -53,6 +53,7 @@ def descend(
             _progress.advance(objective.value(point))
         if has_arrived or (used < 3 and within == SAME_PLACE) or steps >= max_steps:
             return point, steps, has_arrived
+        note_stall()
     return point, steps, False
 
 

@@ -7,6 +7,7 @@ parameters that are new, or have moved, are then worked out. The Hessian that gi
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -28,34 +29,52 @@ class _Taken(NamedTuple):
     first_point: Array  # that of the oldest column
 
 
-_taken: ContextVar[list[_Taken] | None] = ContextVar("taken", default=None)  # the latest, and the largest
+@dataclass
+class _Memory:
+    taken: list[_Taken] = field(default_factory=list)  # the latest, and the largest
+    is_pieced: bool = False  # the latest has columns from elsewhere
+    reach: float = NEARBY
+
+
+_memory: ContextVar[_Memory | None] = ContextVar("memory", default=None)
 
 
 @contextmanager
 def remembering() -> Iterator[None]:
     """Nothing is kept from one fit to the next, so a fit does not depend on those before it."""
-    token = _taken.set([])
+    token = _memory.set(_Memory())
     try:
         yield
     finally:
-        _taken.reset(token)
+        _memory.reset(token)
 
 
 def remember(objective: Surface, point: Array, chosen: Integers, matrix: Array) -> Array:
-    return _kept(_Taken(objective, chosen, matrix, point, point))
+    return _kept(_Taken(objective, chosen, matrix, point, point), is_pieced=False)
 
 
-def _kept(new: _Taken) -> Array:
-    if (taken := _taken.get()) is not None:
-        taken[:] = [new, *(old for old in taken[-1:] if old.chosen.size > new.chosen.size)]
+def _kept(new: _Taken, *, is_pieced: bool) -> Array:
+    if (memory := _memory.get()) is not None:
+        memory.taken = [new, *(old for old in memory.taken[-1:] if old.chosen.size > new.chosen.size)]
+        memory.is_pieced = is_pieced
     return new.matrix
+
+
+def note_stall() -> None:
+    """The steps from the latest Hessian did not arrive. In a narrow valley, as with exact catches from a small stock,
+    columns from two places do not fit together. So if it had any, the rest of this fit does without.
+    """
+    if (memory := _memory.get()) is not None and memory.is_pieced:
+        memory.reach = SAME_PLACE
 
 
 def rough_hessian(objective: Surface, point: Array, chosen: Integers, within: float = SAME_PLACE) -> Array:
     """Columns that were taken `within` this distance serve again. The result is not to be changed."""
-    for old in _taken.get() or ():
+    memory = _memory.get() or _Memory()
+    within = min(within, memory.reach)
+    for old in memory.taken:
         if old.objective is objective and (found := _renewed(old, point, chosen, within)) is not None:
-            return _kept(found)
+            return _kept(found, is_pieced=within > SAME_PLACE)
     return remember(objective, point, chosen, hessian(objective, point, chosen, rough=True))
 
 
