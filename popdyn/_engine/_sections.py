@@ -44,7 +44,7 @@ class Programs:
         stages = {step: self._stage(bound, step, section.rows if step in reverse else None) for step in bound.bindings}
         written = {slot for step in reverse for slot in step.writes.values()}
         large = {slot for slot in written if slot.size >= LARGE}
-        passes = [(clear, True) for clear in bound.memory.clearing(written - large)]
+        passes: list[tuple[_kernels.Stage, bool]] = [(clear, True) for clear in bound.memory.clearing(written - large)]
         for step, is_reverse in self._passes:
             if is_reverse and step in reverse and (due := large.intersection([*step.inputs, *step.writes.values()])):
                 passes += [(clear, True) for clear in bound.memory.clearing(due)]

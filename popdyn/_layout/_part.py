@@ -60,9 +60,7 @@ class Part(Immutable):
 
 def _hide_annotations(function: Callable[..., Any]) -> None:
     """From `help()`, where they would be lines of private class names. The docstrings say what each argument takes."""
-    signature = inspect.signature(function)
-    plain = [parameter.replace(annotation=parameter.empty) for parameter in signature.parameters.values()]
-    vars(function)["__signature__"] = inspect.Signature(plain)
+    function.__annotations__ = inspect.unwrap(function).__annotations__ = {}
 
 
 _hide_annotations(Part.replace)

@@ -1,5 +1,7 @@
 """Standard errors by the delta method: each from one reverse pass, or from the band of the states' covariance."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import scipy
@@ -17,7 +19,7 @@ from popdyn.inference.search._minimum import Minimum
 _CELLS_PER_BATCH = 128
 _NO_CHANGE = 1e-4  # of a quantity's largest cell: stands for the error of cells that are all but 0 or 1
 _PROBE = 1e-4  # in typical sizes
-_HEADINGS = pd.Index(["estimate", "standard_error", "lower", "upper", "at_bound", "flat", "fixed"])
+_HEADINGS = ("estimate", "standard_error", "lower", "upper", "at_bound", "flat", "fixed")
 _from_blocks = getattr(getattr(pd.api, "internals", None), "create_dataframe_from_blocks", None)
 
 
@@ -40,7 +42,12 @@ def _table(numbers: Array, flags: NDArray[np.bool_], index: "pd.Index[str]") -> 
     """The usual constructor takes a fifth as long as a small fit. pandas 3 has a quicker one."""
     if _from_blocks is None:
         return pd.DataFrame(dict(zip(_HEADINGS, [*numbers, *flags], strict=True)), index)
-    return _from_blocks([(numbers, np.arange(4)), (flags, np.arange(4, 7))], index, _HEADINGS.view())
+    return _from_blocks([(numbers, np.arange(4)), (flags, np.arange(4, 7))], index, _heading_index().view())
+
+
+@cache
+def _heading_index() -> "pd.Index[str]":
+    return pd.Index(_HEADINGS)
 
 
 @single_threaded_blas()

@@ -32,7 +32,7 @@ def descend(
     or else near one. Curvature at a poor start says little of that at the minimum, so the first runs are short.
     """
     parameters, steps, run = objective.parameters, 0, _first_run(chosen.size)
-    limits = {"chosen": chosen, "lower": parameters.lower[chosen], "upper": parameters.upper[chosen]}
+    limits = {"lower": parameters.lower[chosen], "upper": parameters.upper[chosen]}
     aims = {"gradient_aim": _GRADIENT_AIM, "fall_aim": 0.0 if exactly else _NEAR_ENOUGH}
     for within in (NEARBY, *[SAME_PLACE] * (_MOST_HESSIANS - 1)):
         sizes, matrix = parameters.typical_sizes(point)[chosen], rough_hessian(objective, point, chosen, within)
@@ -41,6 +41,7 @@ def descend(
         inverse, own_variance = _damped_inverse(matrix, sizes)
         point, used, has_arrived = objective.descend(
             point,
+            chosen=chosen,
             inverse=inverse,
             own_variance=own_variance,
             longest=_LONGEST_STEP * sizes,
