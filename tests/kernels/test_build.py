@@ -73,7 +73,7 @@ def test_the_instruction_set_can_be_chosen(tmp_path, name):
 
 
 def test_the_processor_is_read_as_numpy_reads_it():
-    has = import_module("numpy._core._multiarray_umath").__cpu_features__
+    has = import_module(f"numpy.{'core' if np.__version__ < '2' else '_core'}._multiarray_umath").__cpu_features__
     needs = {"portable": [], "avx2": ["AVX2", "FMA3"], "avx512": ["AVX512F", "AVX512DQ", "AVX512VL"]}
     if sys.platform == "darwin":  # which saves the widest registers only once they are used, so popdyn leaves them
         del needs["avx512"]
