@@ -38,7 +38,7 @@ GNU_SETS = {
 MSVC_SETS = {"portable": [], "avx2": ["/arch:AVX2", "/fp:contract"]}
 
 MSVC_FLAGS = ["/O2", "/std:c++17", "/bigobj", "/wd4068"]  # the last: GCC's unrolling pragmas are only hints
-GNU_FLAGS = ["-g0", "-std=c++17", "-fno-math-errno", "-fno-wrapv", "-fvisibility=hidden"]
+GNU_FLAGS = ["-g0", "-std=c++17", "-fno-math-errno", "-fno-wrapv", "-fvisibility=hidden", "-Wno-unused-function"]
 GCC_TUNING = [
     *("-fschedule-insns", "-fsched-pressure"),  # interleaves the packs of an unrolled exp or log
     "-fno-tree-loop-distribute-patterns",  # a call to memset is slower than a short loop
