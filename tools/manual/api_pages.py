@@ -1,0 +1,106 @@
+"""A MkDocs hook that makes the API reference, and warns of any released name that the built site lacks.
+
+The source is read and not imported, so the site builds without compiled kernels.
+"""
+
+import logging
+import re
+from pathlib import Path
+
+import griffe
+from mkdocs.structure.files import File
+
+log = logging.getLogger("mkdocs.hooks.api_pages")
+
+ROOT = Path(__file__).parents[2]
+RELEASED = (ROOT / "tests" / "public_interface.txt").read_text(encoding="utf-8").splitlines()
+MODELS = ("AdaptVPA", "CatchAtAge", "LengthVPA", "StateSpace")
+OF_EVERY_PART = ("replace", "differences")  # described once, and not under each of a hundred classes
+PARTS_NOTE = (
+    "Each part keeps its arguments as attributes of the same names, "
+    "and has [`replace` and `differences`](../changing.md)."
+)
+RESULTS_NOTE = "Functions and methods return these objects. You do not import or construct them yourself."
+
+shown_names: dict[str, str] = {}  # the path by which a result class is found, and the name under which it is released
+
+
+def is_described_elsewhere(owner: str, member: str) -> bool:
+    """Whether it is an argument of the constructor, or one of the methods that all parts have."""
+    if member in OF_EVERY_PART:
+        return owner.removeprefix("popdyn.") not in MODELS
+    argument = re.compile(rf"{re.escape(owner)}\((\d+: )?{member}[=)]")
+    return any(argument.match(line) for line in RELEASED if line.startswith(f"{owner}("))
+
+
+def entry(name: str, thing, *, is_returned: bool = False) -> str:
+    """The instruction to mkdocstrings for one class or function."""
+    options: dict[str, object] = {"heading": name, "toc_label": name.rpartition(".")[2]}
+    if thing.is_class:
+        public = (member for member in thing.all_members if not member.startswith("_"))
+        released = (member for member in public if f"{name}.{member}" in RELEASED)
+        options["members"] = sorted(member for member in released if not is_described_elsewhere(name, member))
+        options["merge_init_into_class"] = not is_returned
+    lines = "".join(f"      {option}: {value!r}\n" for option, value in options.items())
+    return f"::: {thing.path if is_returned and '.' not in name else name}\n    options:\n{lines}"
+
+
+def classes_in(module):
+    for member in module.members.values():
+        if not member.is_alias:
+            yield from classes_in(member) if member.is_module else [member] * member.is_class
+
+
+def module_page(name: str, module) -> str:
+    members = {f"{name}.{member}": module[str(member)] for member in module.exports}
+    has_parts = any(f"{path}.differences" in RELEASED for path in members)
+    opening = [f"# {name}", module.docstring.value if module.docstring else "", PARTS_NOTE * has_parts]
+    return "\n\n".join(opening + [entry(path, thing) for path, thing in members.items()])
+
+
+def pages(package) -> dict[str, str]:
+    """The text of each page, by its title."""
+    public = {str(name): package[str(name)] for name in package.exports}
+    groups: dict[str, list[str]] = {"Models": [], "Fit": [], "Stocks, fleets and parameters": [], "Data sources": []}
+    for name, thing in public.items():
+        if name in MODELS:
+            group = "Models"
+        elif name in ("Fit", "FitWarning", "InputError", "InputWarning", "as_intended", "load"):
+            group = "Fit"
+        elif thing.is_module:
+            continue
+        elif thing.canonical_path.startswith("popdyn.observations."):
+            group = "Data sources"
+        else:
+            group = "Stocks, fleets and parameters"
+        groups[group].append(entry(f"popdyn.{name}", thing, is_returned=name == "Fit"))
+    texts = {
+        title: "\n\n".join([f"# {title}", PARTS_NOTE * (title != "Fit"), *entries]) for title, entries in groups.items()
+    }
+    returned = [found for found in classes_in(package) if found.name in RELEASED]
+    shown_names.update({found.path: found.name for found in returned})
+    entries = [entry(found.name, found, is_returned=True) for found in sorted(returned, key=lambda found: found.name)]
+    texts["Results"] = "\n\n".join(["# Results", RESULTS_NOTE, *entries])
+    modules = {f"popdyn.{name}": thing for name, thing in public.items() if thing.is_module}
+    return texts | {name: module_page(name, module) for name, module in modules.items()}
+
+
+def on_files(files, config):
+    section = []
+    for title, text in pages(griffe.load("popdyn", search_paths=[ROOT], allow_inspection=False)).items():
+        address = f"api/{re.sub(r'[^a-z0-9]+', '-', title.lower())}.md"
+        files.append(File.generated(config, address, content=text))
+        section.append({title: address})
+    config.nav.append({"API": section})
+    return files
+
+
+def on_post_build(config):
+    site = "".join(page.read_text(encoding="utf-8") for page in Path(config.site_dir, "api").glob("*.html"))
+    found = set(re.findall(r'<h\d id="([\w.]+)"', site)) | set(re.findall(r"<h1[^>]*>([\w.]+)", site)) | {"popdyn"}
+    for path, name in shown_names.items():
+        found |= {name + heading.removeprefix(path) for heading in found if f"{heading}.".startswith(f"{path}.")}
+    for name in RELEASED:
+        owner, _, member = name.rpartition(".")
+        if "(" not in name and name not in found and not is_described_elsewhere(owner, member):
+            log.warning("The API reference lacks %s.", name)
