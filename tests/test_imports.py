@@ -14,7 +14,7 @@ import popdyn
 
 NOT_AT_FIRST = [
     *("distributed", "joblib", "matplotlib", "multiprocessing", "openpyxl", "tqdm"),
-    *("scipy.interpolate", "scipy.linalg", "scipy.optimize", "scipy.sparse", "scipy.special", "scipy.stats"),
+    *("scipy", "threadpoolctl", "popdyn.inference.laplace"),
     *("popdyn._display", "popdyn.analysis", "popdyn.datasets", "popdyn.io", "popdyn.report"),
     *("popdyn.models.adapt_vpa", "popdyn.models.length_vpa", "popdyn.models.state_space", "popdyn.storage"),
 ]

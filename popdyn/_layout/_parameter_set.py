@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy
 from numpy.typing import NDArray
 
+from popdyn import _scipy as scipy
 from popdyn._engine import Array, Coordinates, Integers, Slot
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError

@@ -8,8 +8,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from importlib import import_module
+from typing import TYPE_CHECKING
 
-from threadpoolctl import LibController, ThreadpoolController
+if TYPE_CHECKING:
+    from threadpoolctl import LibController
 
 _lock = threading.Lock()
 _users = 0
@@ -17,7 +19,9 @@ _restore = ExitStack()
 
 
 @cache
-def _libraries() -> list[LibController]:
+def _libraries() -> "list[LibController]":
+    from threadpoolctl import ThreadpoolController
+
     import_module("scipy.linalg")  # it brings a BLAS of its own, and only those already loaded are found
     return ThreadpoolController().select(user_api="blas").lib_controllers
 

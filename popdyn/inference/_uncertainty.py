@@ -4,15 +4,14 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-import scipy
 from numpy.typing import NDArray
 
+from popdyn import _scipy as scipy
 from popdyn._engine import Array, Workspace
 from popdyn._layout import _checks
 from popdyn._layout._layout import IntervalScale, Layout, Quantity
 from popdyn._layout._parameter_set import ParameterSet
 from popdyn.inference._blas import single_threaded_blas
-from popdyn.inference.laplace._at_point import integral_step, split_at
 from popdyn.inference.sampling._draws import values_at
 from popdyn.inference.search._minimum import Minimum
 
@@ -21,6 +20,11 @@ _NO_CHANGE = 1e-4  # of a quantity's largest cell: stands for the error of cells
 _PROBE = 1e-4  # in typical sizes
 _HEADINGS = ("estimate", "standard_error", "lower", "upper", "at_bound", "flat", "fixed")
 _from_blocks = getattr(getattr(pd.api, "internals", None), "create_dataframe_from_blocks", None)
+
+
+def has_states(layout: Layout) -> bool:
+    """Most models have none, and need not wait for the Laplace approximation to be imported."""
+    return any(step.kernel == "StateSpaceLaplace" for step in layout.steps)
 
 
 def parameter_table(parameters: ParameterSet, minimum: Minimum) -> pd.DataFrame:
@@ -77,7 +81,11 @@ def _cell_by_cell(layout: Layout, quantity: Quantity, minimum: Minimum) -> tuple
 
 def _year_by_year(layout: Layout, quantity: Quantity, minimum: Minimum) -> tuple[Array, Array] | None:
     """The quick way, for a quantity that follows from each year's states."""
-    if minimum.inverse_root is None or (step := integral_step(layout)) is None:
+    if minimum.inverse_root is None or not has_states(layout):
+        return None
+    from popdyn.inference.laplace._at_point import integral_step, split_at
+
+    if (step := integral_step(layout)) is None:
         return None
     with split_at(layout, step) as split:
         found = split.states_at(minimum.trial.point).linearised(quantity)

@@ -15,9 +15,7 @@ from popdyn.inference import _progress
 from popdyn.inference._blas import single_threaded_blas
 from popdyn.inference._determined import disagrees_on_size
 from popdyn.inference._surface import Surface
-from popdyn.inference.laplace._at_point import integral_step
-from popdyn.inference.laplace._integrated_search import minimise_integrated
-from popdyn.inference.laplace._marginal import minimise_marginal
+from popdyn.inference._uncertainty import has_states
 from popdyn.inference.search._descent import descend, steps_from_near
 from popdyn.inference.search._minimum import Minimum, approach, minimise
 from popdyn.inference.search._probes import better_on_a_bound
@@ -233,6 +231,17 @@ def _searched(problem: Problem, point: Array, method: str, limit: int, spent: in
             problem.simpler, point[problem.shared], method, limit, spreads=not problem.random_effects
         )
         point, spent = problem.with_shared(point, near), max(spent, 1)
+    if problem.random_effects or has_states(problem.layout):
+        return _integrated(problem, point, method, limit, spent)
+    return minimise(problem.objective, point, method, limit, spent)
+
+
+def _integrated(problem: Problem, point: Array, method: str, limit: int, spent: int) -> Minimum:
+    """The Laplace approximation is imported only for the models that need it."""
+    from popdyn.inference.laplace._at_point import integral_step
+    from popdyn.inference.laplace._integrated_search import minimise_integrated
+    from popdyn.inference.laplace._marginal import minimise_marginal
+
     if problem.random_effects:
         return minimise_marginal(problem.layout, problem.random_effects, point, method, limit, spent)
     if step := integral_step(problem.layout):

@@ -22,7 +22,6 @@ from popdyn.inference import _progress
 from popdyn.inference._gradient_check import GradientCheck, check_gradient
 from popdyn.inference._objective import Objective
 from popdyn.inference._surface import Surface
-from popdyn.inference.laplace._marginal import Marginal
 from popdyn.inference.search._minimum import listing, minimise
 from popdyn.inference.search._restarts import Found
 from popdyn.inference.search._scale import with_implied
@@ -224,7 +223,11 @@ class Model(Part, ABC):
 
         With random effects it is the marginal objective, a function of the other parameters.
         """
-        return Objective(Marginal(self._layout, self.random_effects) if self.random_effects else self._objective)
+        if not self.random_effects:
+            return Objective(self._objective)
+        from popdyn.inference.laplace._marginal import Marginal  # most models need not wait for it
+
+        return Objective(Marginal(self._layout, self.random_effects))
 
     def with_random_effects(self, *names: str) -> Self:
         """A copy whose fits integrate over these parameters, by the Laplace approximation; with none, over none.

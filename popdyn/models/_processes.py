@@ -6,9 +6,9 @@ from itertools import compress
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-import scipy
 from numpy.typing import NDArray
 
+from popdyn import _scipy as scipy
 from popdyn._engine import Array, Slot
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter_set import ParameterUse

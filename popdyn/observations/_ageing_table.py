@@ -5,8 +5,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-import scipy
 
+from popdyn import _scipy as scipy
 from popdyn._engine import Array, Integers
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError

@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike
 
 from popdyn import _kernels
+from popdyn import _scipy as scipy
 from popdyn._engine import Array, Integers, Slot, Term
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError

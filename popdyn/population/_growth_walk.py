@@ -5,8 +5,8 @@ joint[k, i, j], the probability of class i at step k - 1 and class j at step k. 
 """
 
 import numpy as np
-import scipy
 
+from popdyn import _scipy as scipy
 from popdyn._engine import Array
 
 _FAR = 8.5  # standard deviations beyond which a normal tail is below rounding

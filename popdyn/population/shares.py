@@ -9,10 +9,10 @@ from typing import ClassVar
 
 import numpy as np
 import pandas as pd
-import scipy
 from numpy.typing import ArrayLike
 
 from popdyn import _kernels
+from popdyn import _scipy as scipy
 from popdyn._engine import Array, Integers, Slot, Term
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError

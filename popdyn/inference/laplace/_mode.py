@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
+from popdyn import _scipy as scipy
 from popdyn._engine import Array, Integers
 from popdyn._layout._checks import NoValue
 from popdyn.inference._surface import Surface

@@ -10,10 +10,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike
 
 from popdyn import _kernels
+from popdyn import _scipy as scipy
 from popdyn._engine import Array, Binding, Integers, Slot
 from popdyn.inference import _progress
 from popdyn.inference.laplace._prediction import Prediction

@@ -1,8 +1,8 @@
 """Coordinates for a sampler: without bounds, and roughly independent with unit variance."""
 
 import numpy as np
-import scipy
 
+from popdyn import _scipy as scipy
 from popdyn._engine import Array
 from popdyn._layout._checks import InputError
 from popdyn.inference._surface import Surface

@@ -3,8 +3,8 @@
 from functools import cached_property
 
 import numpy as np
-import scipy
 
+from popdyn import _scipy as scipy
 from popdyn._engine import Array
 
 # Below these, curvature cannot be told from the error of the differences. The first applies to the Hessian

@@ -1,8 +1,8 @@
 """The quick way to a minimum: Newton steps from a rough Hessian, which the Descent kernel keeps current."""
 
 import numpy as np
-import scipy
 
+from popdyn import _scipy as scipy
 from popdyn._engine import Array, Integers
 from popdyn.inference import _progress
 from popdyn.inference._surface import Surface
