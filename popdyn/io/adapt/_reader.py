@@ -97,15 +97,16 @@ def _model(file: AdaptFile, name: str, f_ages: Any, *, is_weighed: bool) -> Adap
 
 
 def _checked_switches(file: AdaptFile) -> dict[int, int]:
-    if file.unknown:
-        raise InputError(f"the section {next(iter(file.unknown))} is not supported, and may change the fit")
+    refusals = [f"the section {name} is not supported, and may change the fit" for name in file.unknown]
     switches = dict(enumerate(file.options.tolist(), start=1))
     for number, value in _ALWAYS.items():
         if switches[number] != value:
-            raise InputError(f"OPTIONS: switch {number} is {switches[number]}; only {value} is supported")
+            refusals.append(f"OPTIONS: switch {number} is {switches[number]}; only {value} is supported")
     for number in (_FORWARD_PLUS_GROUP, _PARTIAL_RECRUITMENT_AT_OLDEST, _AVERAGE_F):
         if switches[number] not in (0, 1):
-            raise InputError(f"OPTIONS: switch {number} is {switches[number]}; only 0 and 1 are supported")
+            refusals.append(f"OPTIONS: switch {number} is {switches[number]}; only 0 and 1 are supported")
+    if refusals:
+        raise InputError("\n".join(refusals))
     return switches
 
 

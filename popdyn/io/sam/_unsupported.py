@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from popdyn._layout import _checks
+from popdyn._layout._checks import InputError
 from popdyn.io.sam._config_file import Entry
 
 # Each with the value that switches it off, and what any other asks for.
@@ -48,11 +49,14 @@ _WITHOUT_EFFECT = {
 
 def refuse_unsupported(entries: Mapping[str, Entry], supported: Collection[str]) -> None:
     """An entry that is not known is passed over, as in SAM; with a warning, unless it is plainly switched off."""
+    refusals = [
+        entry.error(f"{_checks.describe(' '.join(entry.words))} asks for {feature}, which popdyn does not have")
+        for entry in entries.values()
+        if (feature := _feature_of(entry))
+    ]
+    if refusals:
+        raise InputError("\n".join(map(str, refusals)))
     for name, entry in entries.items():
-        if feature := _feature_of(entry):
-            raise entry.error(
-                f"{_checks.describe(' '.join(entry.words))} asks for {feature}, which popdyn does not have"
-            )
         known = {*supported, *_SWITCHES, *_KEYS, *_WITHOUT_EFFECT, "obsLikelihoodFlag", "seasonTimes"}
         if name not in known:
             absent = {other.lower(): other for other in known.difference(entries)}
