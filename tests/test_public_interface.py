@@ -8,6 +8,7 @@ import inspect
 from pathlib import Path
 
 import popdyn
+from popdyn._command._arguments import parser
 from popdyn.analysis.advice._catch_options import CatchOptions
 from popdyn.analysis.advice._projection import Projection
 from popdyn.analysis.advice._reference_points import PerRecruitCurves, ReferencePoints
@@ -85,9 +86,18 @@ def describe(name, thing):
         yield from arguments(name, thing)
 
 
+def flags(name, command):
+    for action in command._actions:
+        yield from (f"{name} {flag}" for flag in action.option_strings)
+        if isinstance(action.choices, dict):
+            yield from (line for word, inner in action.choices.items() for line in flags(f"{name} {word}", inner))
+        else:
+            yield from (f"{name} {action.option_strings[0]} {choice}" for choice in action.choices or ())
+
+
 def current():
     roots = {"popdyn": popdyn, **RETURNED_ONLY}
-    return {line for name, thing in roots.items() for line in describe(name, thing)}
+    return {line for name, thing in roots.items() for line in describe(name, thing)} | set(flags("popdyn", parser()))
 
 
 def test_everything_released_is_still_there():
