@@ -40,3 +40,11 @@ def test_links(name):
 def test_the_paths_that_a_page_names_exist(name):
     paths = re.findall(r"(?<![\w/.-])(?:popdyn|pyx|tests|examples|benchmarks)/[-\w/.*]*[\w*]", PAGES[name].read_text())
     assert [path for path in paths if not any(ROOT.glob(path))] == []
+
+
+def test_the_tutorial_is_short():
+    this_year, next_year = (
+        "".join(re.findall(r"```python\n(.*?)```", part, flags=re.DOTALL)).count("\n")
+        for part in PAGES["tutorial.md"].read_text().split("## Next year")
+    )
+    assert 0 < this_year < 30 and 0 < next_year < 15
