@@ -26,6 +26,14 @@ def _libraries() -> "list[LibController]":
     return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
+def _set_threads(library: "LibController", count: int) -> None:
+    """Recent threadpoolctl heeds only the first thread that set OpenBLAS's limit, until that thread is forgotten."""
+    forget = getattr(library, "clear_controlling_thread", lambda force: None)
+    forget(force=True)
+    library.set_num_threads(count)
+    forget(force=True)
+
+
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
     """The limit belongs to the whole process, so the first fit to start sets it and the last to end lifts it."""
@@ -33,8 +41,8 @@ def single_threaded_blas() -> Iterator[None]:
     with _lock:
         for library in _libraries() if _users == 0 else ():
             if (threads := library.get_num_threads()) != 1:
-                _restore.callback(library.set_num_threads, threads)
-                library.set_num_threads(1)
+                _restore.callback(_set_threads, library, threads)
+                _set_threads(library, 1)
         _users += 1
     try:
         yield

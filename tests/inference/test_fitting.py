@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from minke_adapt_vpa import minke_model
 from popdyn import AdaptVPA, AgeComposition, Fleet, InputError, Parameter, Penalty, PythonStage, Stock, selectivity
 from popdyn.inference import _hessian
+from popdyn.inference._blas import single_threaded_blas
 from popdyn.models._fit import solution_of
 
 
@@ -167,6 +168,17 @@ def test_the_hessian_is_the_same_on_threads(minke_fit, monkeypatch):
     monkeypatch.setattr(_hessian, "_BATCH_SECONDS", 0)
     monkeypatch.setattr(_hessian, "thread_count", lambda: 3)
     np.testing.assert_array_equal(_hessian.hessian(objective, solution_of(minke_fit).point), expected)
+
+
+def test_blas_is_limited_from_any_thread():
+    def counts():
+        return {found["num_threads"] for found in threadpool_info() if found["user_api"] == "blas"}
+
+    with single_threaded_blas():  # loads SciPy's BLAS
+        pass
+    with threadpool_limits(2, user_api="blas"), ThreadPoolExecutor(1) as pool:
+        assert pool.submit(single_threaded_blas()(counts)).result() == {1}
+        assert counts() == {2}
 
 
 def test_blas_gets_its_threads_back(model):
