@@ -8,7 +8,11 @@ nav:  # tools/manual/api_pages.py adds the section "API"
   - Home: index.md
   - Tutorial:
       - tutorial.md
+      - spreadsheets.md
   - How-to:
+      - Run popdyn:
+          - command-line.md
+          - from-r.md
       - Bring in data:
           - files.md
           - asap-files.md

@@ -51,6 +51,12 @@ def classes_in(module):
             yield from classes_in(member) if member.is_module else [member] * member.is_class
 
 
+def is_released_result(found) -> bool:
+    """A private class may have the same name as a released one, but it lacks that one's members."""
+    members = (name.partition(".")[2] for name in RELEASED if name.startswith(f"{found.name}.") and "(" not in name)
+    return found.name in RELEASED and all(member in found.all_members for member in members)
+
+
 def module_page(name: str, module) -> str:
     members = {f"{name}.{member}": module[str(member)] for member in module.exports}
     has_parts = any(f"{path}.differences" in RELEASED for path in members)
@@ -77,7 +83,7 @@ def pages(package) -> dict[str, str]:
     texts = {
         title: "\n\n".join([f"# {title}", PARTS_NOTE * (title != "Fit"), *entries]) for title, entries in groups.items()
     }
-    returned = [found for found in classes_in(package) if found.name in RELEASED]
+    returned = [found for found in classes_in(package) if is_released_result(found)]
     shown_names.update({found.path: found.name for found in returned})
     entries = [entry(found.name, found, is_returned=True) for found in sorted(returned, key=lambda found: found.name)]
     texts["Results"] = "\n\n".join(["# Results", RESULTS_NOTE, *entries])

@@ -10,6 +10,7 @@ log = logging.getLogger("mkdocs.hooks.equations")
 
 # As the extension `arithmatex` marks them. It has already told equations from code and from plain dollar signs.
 MARKED = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', flags=re.DOTALL)
+FUNCTION = re.compile(r"<mi>(ln|log|exp|det|max|min|tanh)</mi>(?=<m[ins])")  # browsers would set "ln x" as "lnx"
 CODE = re.compile(r"<(code|pre)\b.*?</\1>", flags=re.DOTALL)
 
 
@@ -21,6 +22,7 @@ def mathml(latex: str, *, is_block: bool, where: str) -> str:
         return html.escape(latex)
     if unknown := re.findall(r"\\[A-Za-z]+|>&<", markup):
         log.warning("%s: the equation %r has what cannot be rendered: %s", where, latex, ", ".join(unknown))
+    markup = FUNCTION.sub(r'<mo lspace="0.17em" rspace="0.17em">\1</mo>', markup)
     return f'<div class="equation">{markup}</div>' if is_block else markup
 
 
