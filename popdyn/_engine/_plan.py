@@ -10,7 +10,7 @@ import numpy as np
 from popdyn import _kernels
 from popdyn._engine._graph import Array, Binding, Graph, Slot, Step
 from popdyn._engine._merging import merged_steps
-from popdyn._engine._reach import Reach
+from popdyn._engine._reach import Reach, fewest_columns
 from popdyn._engine._schedule import eager_passes, shared_memory
 from popdyn._engine._sections import Bound, Programs
 from popdyn._engine._workspace import Coordinates, Memory, aligned_zeros, in_lines
@@ -99,6 +99,10 @@ class Plan:
     @cached_property
     def reach(self) -> Reach:
         return Reach(self._steps, self._coordinates)
+
+    @cached_property
+    def fewest_columns(self) -> float:
+        return fewest_columns(self._steps)
 
     def new_programs(self) -> Programs:
         """The sections need every value kept. Unless it shares memory, the whole program does that too."""

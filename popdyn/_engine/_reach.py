@@ -5,6 +5,7 @@ are taken in groups, from the one that reaches most. Each leaves out the rows of
 the reverse passes that lead only there.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ Flags = NDArray[np.bool_]
 _WORK_OF_A_STAGE = 30
 _WORK_OF_A_CALL = 10_000
 _WORK_TO_PICK, _WORK_TO_BIND = 200, 800  # a stage, for a section and for their memory; spread over five uses
+_WORK_TO_LOOK = 30_000  # a stage: with less in a Hessian, looking for sections slows a first fit
 _HEAVY = 0.005  # a stage's share of all the work
 
 
@@ -42,6 +44,16 @@ class Group(NamedTuple):
     section: Section | None
 
 
+def fewest_columns(steps: Sequence[Step]) -> float:
+    """That a Hessian needs, for its sections to repay the cost of finding them.
+
+    An integral over states has none. It is nearly all the work, and a second copy of it might follow another mode.
+    """
+    if not steps or any(step.kernel == "StateSpaceLaplace" for step in steps):
+        return math.inf
+    return _WORK_TO_LOOK * len(steps) / sum(map(_work, steps))
+
+
 class Reach:
     def __init__(self, steps: Sequence[Step], coordinates: Coordinates) -> None:
         roots = coordinates.roots
@@ -59,7 +71,7 @@ class Reach:
             for slot in own:
                 felt_by_slot[slot] = felt_by_slot.get(slot, 0) | felt[-1]
         self._reaches, self._is_felt = self._flags(behind).T, self._flags(felt[::-1]).T  # by root and stage
-        self._work = np.array([_work(step, own) for step, own in zip(steps, inputs, strict=True)], dtype=float)
+        self._work = np.array([_work(step) for step in steps], dtype=float)
         self._whole = float(self._work.sum())
         self._overhead = _WORK_OF_A_CALL + self._whole + _WORK_TO_PICK * len(steps)
 
@@ -139,8 +151,9 @@ def _union(sets: dict[Slot, int], slots: Sequence[Slot]) -> int:
     return found
 
 
-def _work(step: Step, inputs: Sequence[Slot]) -> int:
+def _work(step: Step) -> int:
     """A linear stage touches only its entries. Others mostly read a part of a large input."""
     if step.kernel == "Affine":
         return (_WORK_OF_A_STAGE + sum(rows.size for rows, _, _ in step.constants["entries"])) // 2
-    return _WORK_OF_A_STAGE + sum(slot.size for slot in step.writes.values()) + sum(slot.size for slot in inputs) // 4
+    written, read = (sum(slot.size for slot in slots) for slots in (step.writes.values(), step.inputs))
+    return _WORK_OF_A_STAGE + written + read // 4

@@ -17,6 +17,7 @@ _STEP_IN_STANDARD_ERRORS = 1e-3
 # Python, and so Ctrl-C, gets control back this often. Work shorter than this is not worth a thread.
 _BATCH_SECONDS = 0.05
 _LEAST_BATCH = 8
+_LEAST_SHARE = 0.2  # a section's share of the work is only a guess
 
 
 def hessian(
@@ -40,13 +41,13 @@ def hessian(
         return own[np.ix_(chosen, chosen)]
     steps = _RELATIVE_STEP * parameters.typical_sizes(point)[chosen]
     first = steps if previous is None else _shortened(steps, previous.diagonal())
-    (groups, ranks), rows = objective.groups(chosen), np.empty((chosen.size, point.size))
-    _fill(rows, objective, point, chosen, groups, first, rough)
+    groups, ranks = objective.groups(chosen)
+    rows = _differences(objective, point, chosen, groups, first, rough)
     if not rough:
         shorter = _shortened(steps, rows[np.arange(chosen.size), chosen])
         if (is_steep := shorter < first / 10).any():
             steep = [Group(positions[is_steep[positions]], section) for positions, section in groups]
-            _fill(rows, objective, point, chosen, steep, shorter, rough)
+            rows[is_steep] = _differences(objective, point, chosen, steep, shorter, rough)[is_steep]
     return _kernels.symmetrised(rows, chosen, ranks)
 
 
@@ -54,10 +55,9 @@ def rough_columns(objective: Surface, point: Array, chosen: Integers, others: In
     """Among the chosen coordinates, and between them and the others."""
     if (own := objective.own_hessian(point, True)) is not None:
         return own[np.ix_(chosen, chosen)], own[np.ix_(chosen, others)]
-    (groups, ranks), rows = objective.groups(chosen, others), np.empty((chosen.size, point.size))
-    _fill(
-        rows, objective, point, chosen, groups, _RELATIVE_STEP * objective.parameters.typical_sizes(point)[chosen], True
-    )
+    groups, ranks = objective.groups(chosen, others)
+    steps = _RELATIVE_STEP * objective.parameters.typical_sizes(point)[chosen]
+    rows = _differences(objective, point, chosen, groups, steps, rough=True)
     return _kernels.symmetrised(rows, chosen, ranks), rows[:, others]
 
 
@@ -66,32 +66,37 @@ def _shortened(steps: Array, curvatures: Array) -> Array:
     return np.minimum(np.maximum(by_curvature, 1e-4 * steps), steps)
 
 
-def _fill(
-    rows: Array, objective: Surface, point: Array, chosen: Integers, groups: list[Group], steps: Array, rough: bool
-) -> None:
-    """The row of each coordinate in the groups gets the slopes of the gradient, as far as its section gives them."""
+def _differences(
+    objective: Surface, point: Array, chosen: Integers, groups: list[Group], steps: Array, rough: bool
+) -> Array:
+    """A row for each chosen coordinate. For those in the groups, it has the slopes that their section gives."""
     here, lower, upper = point[chosen], objective.parameters.lower[chosen], objective.parameters.upper[chosen]
     if rough:
         steps = np.where(upper - here >= here - lower, steps, -steps) / 10
     ahead = np.maximum(np.minimum(here + steps, upper), lower)
     behind = None if rough else np.maximum(here - steps, lower)
+    at_once = max(_LEAST_BATCH, _BATCH_SECONDS / objective.seconds_per_call(point))  # whole gradients
+    if groups[0].positions.size == chosen.size <= at_once:
+        return objective.slopes(point, chosen, ahead, behind, groups[0].section)
+    rows, batches, work = np.empty((chosen.size, point.size)), list[Group](), 0.0
+    for positions, section in groups:
+        share = max(section.share, _LEAST_SHARE) if section else 1.0
+        size, work = int(at_once / share), work + share * positions.size
+        batches += [Group(positions[first : first + size], section) for first in range(0, positions.size, size)]
 
-    def fill_batch(batch: Group) -> None:
+    def fill(batch: Group) -> None:
         own, section = batch
         rows[own] = objective.slopes(point, chosen[own], ahead[own], None if behind is None else behind[own], section)
 
-    whole_gradients, batches, work = _BATCH_SECONDS / objective.seconds_per_call(point), list[Group](), 0.0
-    for positions, section in groups:
-        share = section.share if section else 1.0
-        size, work = max(_LEAST_BATCH, int(whole_gradients / (share + 1e-3))), work + share * positions.size
-        batches += [Group(positions[first : first + size], section) for first in range(0, positions.size, size)]
-    if work <= max(whole_gradients, _LEAST_BATCH) or thread_count() == 1:
-        return _wait_for(map(fill_batch, batches))
+    if work <= at_once or thread_count() == 1:
+        _wait_for(map(fill, batches))
+        return rows
     pool = ThreadPoolExecutor(thread_count())
     try:
-        return _wait_for(pool.map(fill_batch, batches))
+        _wait_for(pool.map(fill, batches))
     finally:
         pool.shutdown(cancel_futures=True)
+    return rows
 
 
 def _wait_for(batches: Iterable[None]) -> None:

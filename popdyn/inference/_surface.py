@@ -47,7 +47,9 @@ class Surface(_kernels.Evaluator):
         Every column also gives its rows for the `others`.
         """
         if (key := (chosen.tobytes(), others.tobytes())) not in self._groups:
-            groups, ranks = self._plan.reach.groups(chosen, others), np.zeros(chosen.size, dtype=int)
+            groups, ranks = [Group(np.arange(chosen.size), None)], np.zeros(chosen.size, dtype=int)
+            if self._has_sections():
+                groups = self._plan.reach.groups(chosen, others)
             for rank, group in enumerate(groups):
                 ranks[group.positions] = rank
             self._groups[key] = groups, ranks
@@ -55,12 +57,15 @@ class Surface(_kernels.Evaluator):
 
     def section(self, moved: Integers, *, every_row: bool = False, uses: int = _STEPS_OF_A_DESCENT) -> Section | None:
         """What needs to run as these coordinates move, for their own gradient or for changes in the whole of it."""
-        if moved.size == self.parameters.start.size:
+        if moved.size == self.parameters.start.size or not self._has_sections(uses):
             return None
         if (key := (moved.tobytes(), every_row)) not in self._sections:
             rows = np.arange(self.parameters.start.size) if every_row else moved
             self._sections[key] = self._plan.reach.section(moved, rows, uses)
         return self._sections[key]
+
+    def _has_sections(self, uses: int = 0) -> bool:
+        return max(uses, self.parameters.start.size) >= self._plan.fewest_columns
 
     def separate_sets(self, chosen: Integers) -> Integers:
         """A number for each. The Hessian is zero between those with different numbers."""

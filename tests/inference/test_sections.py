@@ -50,6 +50,7 @@ def every_section(monkeypatch):
 
     monkeypatch.setattr(_reach.Reach, "__init__", without_overhead)
     monkeypatch.setattr(_reach, "_WORK_TO_BIND", 0)
+    monkeypatch.setattr(_reach, "_WORK_TO_LOOK", 0)
     monkeypatch.setattr(_reach, "_HEAVY", 0)
     monkeypatch.setattr(_sections, "LARGE", 1)
 
@@ -86,7 +87,7 @@ def test_the_hessian_is_the_plain_one(name, every_section, monkeypatch):
     for point in points:  # what was held at one point must not reach the next
         assert_same(hessian(surface, point), surface, point)
     assert_same(hessian(surface, point, every[::2]), surface, point, every[::2])
-    assert any(group.section for group in surface.groups(every)[0])
+    assert any(group.section for group in surface.groups(every)[0]) != name.startswith("states")
 
 
 @pytest.mark.parametrize("name", [name for name in MODELS if not name.endswith(("1", "2"))])
@@ -96,6 +97,17 @@ def test_parameters_that_are_said_never_to_meet_have_no_curvature_between_them(n
     for places in (np.arange(point.size), *surface.parameters.places.values()):
         sets = surface.separate_sets(places)
         assert not matrix[np.ix_(places, places)][sets != sets[:, None]].any()
+
+
+def test_steep_columns_are_taken_again_with_their_own_sections(every_section, monkeypatch):
+    surface, (point, _) = surface_and_points(two_stocks())
+    diagonal = np.abs(plain_hessian(surface, point)[0].diagonal())
+    monkeypatch.setattr(_hessian, "_STEP_IN_STANDARD_ERRORS", 6e-7 * np.sqrt(np.median(diagonal)))
+    taken, slopes = [], surface.slopes
+    monkeypatch.setattr(surface, "slopes", lambda *given: taken.extend(given[1]) or slopes(*given))
+    found = hessian(surface, point)
+    assert point.size < len(taken) < 2 * point.size
+    assert_same(found, surface, point)
 
 
 def test_a_section_follows_the_parameters_that_it_holds(every_section):
@@ -123,6 +135,7 @@ def test_threads_give_the_same_hessian_to_the_last_bit(every_section, monkeypatc
     surface, points = surface_and_points(two_stocks())
     expected = [hessian(surface, point) for point in points]
     monkeypatch.setattr(_hessian, "_BATCH_SECONDS", 0.0)
+    monkeypatch.setattr(_hessian, "_LEAST_BATCH", 1)
     monkeypatch.setattr(_hessian, "thread_count", lambda: 3)
     with ThreadPoolExecutor(4) as pool:
         found = list(pool.map(lambda point: hessian(surface, point), points * 4))

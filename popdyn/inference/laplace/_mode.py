@@ -15,7 +15,7 @@ from popdyn.inference.search._curvature import Curvature
 _AIM, _NEAR_ENOUGH = 1e-10, 1e-8
 _HESSIAN_STEP, THIRD_DERIVATIVE_STEP = 1e-3, 0.01
 _MOST_HESSIANS = 30
-_USES = 100
+_USES = 300  # of a section in one fit, counted as the columns of a Hessian are
 
 
 class ModeFailure(NoValue):
