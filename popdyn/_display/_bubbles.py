@@ -33,19 +33,21 @@ def bubble_panel(axes: "Axes", table: pd.DataFrame, title: str, ylabel: str) -> 
         places, names = pd.factorize(places)
         axes.set_yticks(range(len(names)), [shortened(str(name)) for name in names], fontsize=9)
     cell = min(width / (np.ptp(years) / _step(years) + 2), (height - _LEGEND_HEIGHT) / (rows + 1))
-    unit = (72 * float(np.clip(1.1 * cell, *_DIAMETERS))) ** 2 / 2  # area is in proportion to the residual
-    residuals = table["residual"].to_numpy()
+    residuals, reach = table["residual"].to_numpy(), table["residual"].abs().quantile(0.95)
+    scale = next((own for own in (1, 0.5, 0.2) if not reach < own), 0.1)  # small residuals have patterns too
+    unit = (72 * float(np.clip(1.1 * cell, *_DIAMETERS))) ** 2 / (2 * scale)  # area is in proportion to the residual
+    largest = _LARGEST_BUBBLE * scale
     order = np.argsort(-np.abs(residuals))[: np.count_nonzero(~np.isnan(residuals))]  # the small ones on top
-    _bubbles(axes, years[order], places[order], residuals[order].clip(-_LARGEST_BUBBLE, _LARGEST_BUBBLE), unit)
+    _bubbles(axes, years[order], places[order], residuals[order].clip(-largest, largest), unit)
     ends = [(own.min() - _step(own), own.max() + _step(own)) for own in (years, places)]
     axes.set(title=title, xlabel="Year", ylabel=ylabel, xlim=ends[0], ylim=ends[1][:: -1 if is_named else 1])
     whole_ticks(axes, 12)
     if not is_named and rows <= 20:
         axes.set_yticks(np.unique(places))
-    keys = [(_bubbles(axes, [], [], np.array([key]), unit), f"{key:+d}") for key in (-2, -1, 1, 2)]
+    keys = [(_bubbles(axes, [], [], np.array([key]), unit), f"{key:+g}") for key in scale * np.array([-2, -1, 1, 2])]
     meaning = "Positive where more was observed than predicted."
-    if np.abs(residuals[order]).max(initial=0) > _LARGEST_BUBBLE:
-        meaning += f" Those beyond ±{_LARGEST_BUBBLE} are drawn at that size."
+    if np.abs(residuals[order]).max(initial=0) > largest:
+        meaning += f" Those beyond ±{largest:g} are drawn at that size."
     keys.append((axes.plot([], [], " ")[0], meaning))
     legend(axes, keys, borderpad=0.8, handlelength=2.2, scatteryoffsets=[0.5])
 

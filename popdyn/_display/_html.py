@@ -15,6 +15,7 @@ STYLES = {
     "aside": "margin:.3em 0;font-size:.9em;opacity:.8",
     "scroll": "overflow-x:auto;margin:.6em 0",
     "text": "text-align:left",
+    "name": "text-align:left;white-space:nowrap",
     "continued": "text-align:left",
 }
 

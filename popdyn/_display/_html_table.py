@@ -1,6 +1,7 @@
 """A table as HTML that fits the width of a printed page."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -10,9 +11,11 @@ import pandas as pd
 from popdyn._display._grid import Cell, grid
 from popdyn._display._html import element, escaped
 
-_PAGE_WIDTH = 104  # in digits, as are the next two
+_PAGE_WIDTH = 104  # in digits, as are the next three
 _WIDEST_TEXT = 28  # longer text wraps
+_LONGEST_NAME = 20  # that is never broken
 _PADDING = 2
+_OF_THE_LAST = re.compile(r"(Lower|Upper) (95% )?limit|s\.e\.")  # columns that stay beside their estimate
 _SHORT = 25  # rows that are kept on one page
 
 
@@ -27,7 +30,7 @@ class _Column(NamedTuple):
         return _PADDING + min(widest, _WIDEST_TEXT)
 
     def html(self, tag: str, text: str) -> str:
-        return element(tag, text, "text" if self.is_text else "")
+        return element(tag, text, ("name" if len(text) <= _LONGEST_NAME else "text") if self.is_text else "")
 
 
 def table_html(
@@ -98,18 +101,23 @@ def rounded(value: float, figures: int = 3) -> str:
 
 
 def _side_by_side(columns: list[_Column], taken: float) -> Iterator[list[_Column]]:
-    part: list[_Column] = []
+    groups: list[list[_Column]] = []
     for column in columns:
-        if part and taken + sum(other.width for other in part) + column.width > _PAGE_WIDTH:
+        if not (groups and _OF_THE_LAST.fullmatch(column.heading)):
+            groups.append([])
+        groups[-1].append(column)
+    part: list[_Column] = []
+    for group in groups:
+        if part and taken + sum(column.width for column in part + group) > _PAGE_WIDTH:
             yield part
             part = []
-        part.append(column)
+        part += group
     yield part
 
 
 def _part(labels: list[_Column], values: list[_Column], caption: str, above: str, *, is_continued: bool) -> str:
     tags = [("th", column) for column in labels] + [("td", column) for column in values]
-    head = "<tr>" + "".join(column.html("th", column.heading) for _, column in tags) + "</tr>"
+    head = "<tr>" + "".join(element("th", column.heading, "text" * column.is_text) for _, column in tags) + "</tr>"
     if above:
         head = (
             f'<tr>{"<th></th>" * len(labels)}<th class="text" colspan="{len(values)}">{escaped(above)}</th></tr>{head}'

@@ -52,7 +52,7 @@ def _off_screen() -> Iterator[None]:
 def _figure_html(figure: "Figure", caption: str) -> str:
     keep_as_text(figure)
     raw = io.BytesIO()
-    figure.savefig(raw, format="rgba", dpi=_DOTS_PER_INCH)
+    figure.savefig(raw, format="rgba", dpi=_DOTS_PER_INCH, facecolor="white")
     height = int(figure.get_figheight() * _DOTS_PER_INCH + 1e-8)  # as matplotlib rounds
     pixels = np.frombuffer(raw.getbuffer(), np.uint8).reshape(height, -1, 4)
     titles = [axes.get_title("left") or axes.get_title() for axes in figure.axes]
@@ -70,9 +70,9 @@ def _figure_html(figure: "Figure", caption: str) -> str:
 def _png(pixels: NDArray[np.uint8]) -> bytes:
     """Without the filters that matplotlib's writer tries on each row, which make a plot slower and no smaller."""
     height, width, _ = pixels.shape
-    rows = np.zeros((height, 1 + 4 * width), np.uint8)  # each starts with its filter, 0
-    rows[:, 1:] = pixels.reshape(height, -1)
-    header = struct.pack(">IIBBBBB", width, height, 8, 6, 0, 0, 0)  # RGBA of 8 bits
+    rows = np.zeros((height, 1 + 3 * width), np.uint8)  # each starts with its filter, 0
+    rows[:, 1:] = pixels[:, :, :3].reshape(height, -1)
+    header = struct.pack(">IIBBBBB", width, height, 8, 2, 0, 0, 0)  # RGB of 8 bits
     chunks = [b"IHDR" + header, b"IDAT" + zlib.compress(rows.data, 4), b"IEND"]
     return b"\x89PNG\r\n\x1a\n" + b"".join(
         struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)) for chunk in chunks

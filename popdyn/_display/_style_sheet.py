@@ -14,7 +14,7 @@ nav h2{font-size:1em;border:0;margin:0 0 .3em}
 nav ol{list-style:none;margin:0;padding:0}
 nav ol ol{margin-left:1.3em;font-size:.93em}
 nav a{display:block;text-decoration:none}
-table{border-collapse:collapse;font-size:.875em;font-variant-numeric:tabular-nums;margin-bottom:.6em;min-width:min(100%,32rem)}
+table{border-collapse:collapse;font-size:.875em;font-variant-numeric:tabular-nums;margin-bottom:.6em;min-width:min(100%,26rem)}
 caption,figcaption{font-size:.9rem;padding:.3em 0}
 caption{font-weight:600}
 figcaption{max-width:58rem}
@@ -46,6 +46,7 @@ header .aside{margin:.1em 0;font-size:.8em}
 .pair table{width:100%;margin:0}
 .pair caption{font-size:.85rem}
 .pair th,.pair td{padding:.08em .35em}
+.pair td{padding-left:.6em}
 .pair thead th:not(.text){width:12%}
 .finding{margin:.3em 0 .1em;font-size:.9em;font-weight:600}
 .pair .within{padding-left:1.2em}
@@ -67,10 +68,9 @@ _ON_SCREEN = """
   [id]{scroll-margin-top:1rem}
 }
 @media screen and (min-width:74.01em){
-  section:has(.warnings){display:flex;flex-direction:column;min-height:calc(100vh - 1rem)}
-  section:has(.warnings) .verdict{display:contents}
-  .warnings{flex:1 1 0px;min-height:4.4em;max-height:max-content;overflow-y:auto;margin-bottom:.25em}
-  .warnings:has(p:only-child){flex:none;min-height:0;margin:0}
+  section:has(.warnings p+p){display:flex;flex-direction:column;min-height:calc(100vh - 1rem)}
+  section:has(.warnings p+p) .verdict{display:contents}
+  .warnings:has(p+p){flex:1 1 0px;min-height:4.4em;max-height:max-content;overflow-y:auto;margin-bottom:.25em}
 }
 @media screen and (max-width:74em){
   .pair{display:block}

@@ -19,6 +19,8 @@ def draw_by_year(axes: "Axes", rows: pd.DataFrame) -> str:
     `rows` is indexed by age or length, and has the columns sex and year beside those of `Fit.estimate`. If it
     changes over the years, it is of one sex.
     """
+    from matplotlib.lines import Line2D
+
     blocks = blocks_of(rows)
     if len(blocks) == 1:
         latest = rows[rows["year"] == rows["year"].max()].groupby("sex")
@@ -40,7 +42,7 @@ def draw_by_year(axes: "Axes", rows: pd.DataFrame) -> str:
         else:
             (line,) = axes.plot(curve["estimate"], color=shades[position], linewidth=1.2 if is_few else 0.7)
         entries += [(line, label)] * (position in named)
-    legend(axes, entries, fontsize=8)
+    legend(axes, [(Line2D([], [], color=line.get_color(), linewidth=2), label) for line, label in entries], fontsize=8)
     if is_few:
         return "A legend names the blocks of years."
     return "Where there are too many years to name, the lines darken from the first to the last."
@@ -65,4 +67,4 @@ def _old_to_new(count: int) -> list[str]:
     from matplotlib import colormaps
     from matplotlib.colors import to_hex
 
-    return [to_hex(shade) for shade in colormaps["viridis"](np.linspace(0.9, 0, count))]
+    return [to_hex(shade) for shade in colormaps["viridis"](np.linspace(0.85, 0, count))]

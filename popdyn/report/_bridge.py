@@ -12,20 +12,33 @@ from popdyn._display._page import headed, link_to
 from popdyn._layout._checks import InputError
 from popdyn.analysis._caveats import named_caveats
 from popdyn.analysis._panels import panels
-from popdyn.models._answers import answers_of
 from popdyn.models._fit import Fit
 from popdyn.models._labels import label_of, unit_of
 from popdyn.report._changes import changes
-from popdyn.report._fit_tables import has, headline, in_a_sentence, parameter_tables, prefixes, without_interim
+from popdyn.report._fit_tables import (
+    has,
+    headline,
+    last_with_catch,
+    parameter_tables,
+    prefixes,
+    without_interim,
+    words_for,
+)
 
 _REVISED_YEARS = 5
 _OF_THE_CATCH = ("mean_f", "catch_biomass")  # which an interim year lacks
 
 
+def _changed(table: pd.DataFrame, what: str) -> str:
+    if table.empty:
+        return element("p", f"The {what} have not changed.")
+    return table_html(table, f"What changed in the {what}", most_rows=300)
+
+
 class Bridge:
     def __init__(self, fit: Fit[Any], previous: Fit[Any]) -> None:
         self._fit, self._previous = fit, previous
-        self._last_year = min(answers_of(own.model).last_fished_year for own in (fit, previous))
+        self._last_year = min(last_with_catch(own) for own in (fit, previous))
         if max(own.model.years[0] for own in (fit, previous)) > self._last_year:
             raise InputError(f"report, previous: {headline(previous.model)} has no year in common with this fit")
         self._series: dict[str, list[pd.DataFrame]] = {}  # now, and then before
@@ -43,13 +56,15 @@ class Bridge:
         fit, previous = self._fit, self._previous
         settings, data = changes(fit.model, previous.model)
         notes = [f"Previous fit: {previous.model.note}"] * (previous.model.note not in ("", fit.model.note))
+        is_other_class = type(fit.model) is not type(previous.model)
+        unlisted = " Settings that only one of the two kinds of model has are not listed." * is_other_class
         return [
-            element("p", f"The previous fit is the {headline(previous.model)}."),
+            element("p", f"The previous fit is the {headline(previous.model)}.{unlisted}"),
             warnings_html([*named_caveats({"Previous fit": previous}), *self._unlike()]),
             notes_html(notes),
             *headed("Both trajectories", [figures_html(lambda: [self._plot()]), self._revisions()]),
-            *headed("Changes in the data", [table_html(data, "What changed in the data")]),
-            *headed("Changes in the model", [table_html(settings, "What changed in the model"), self._parameters()]),
+            *headed("Changes in the data", [_changed(data, "data")]),
+            *headed("Changes in the model", [_changed(settings, "model's settings"), self._parameters()]),
         ]
 
     def remark(self, prefix: str, number: int) -> list[str]:
@@ -58,9 +73,7 @@ class Bridge:
         for name in (name for name in ("ssb", "abundance", "mean_f") if prefix + name in self._series):
             change = self._change(prefix + name)
             if len(change) and self._is_alike(prefix + name):
-                words = in_a_sentence(
-                    label_of(prefix + name, self._fit, with_unit=False).removeprefix(f"{prefix[:-1]}: ")
-                )
+                words = words_for(prefix + name, self._fit)
                 found.append(f"{words} in {change.index[-1]} is revised by {change.iloc[-1]:+z.0%}")
         text = escaped(", and ".join(found) or "see what has changed")
         return [f'<p class="aside">{link_to(number, "Since the previous fit")}: {text}.</p>']

@@ -8,6 +8,7 @@ import pandas as pd
 
 from popdyn._layout import _checks
 from popdyn._layout._differences import ABSENT, settings_and_tables
+from popdyn._layout._part import arguments_of
 from popdyn.models._model import Model
 
 _ROUNDING = 1e-9
@@ -18,6 +19,10 @@ _MOST_CELLS = 3  # that are told one by one
 def changes(model: Model, previous: Model) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The settings, with their values before and now; and the tables of data, with a few sentences on each."""
     rows, tables = settings_and_tables(model, previous)
+    if ("stocks" in arguments_of(model)) != ("stocks" in arguments_of(previous)):  # one class takes only one stock
+        of_stock = settings_and_tables(model.stocks[0], previous.stocks[0])
+        rows += [(f"Stock.{path}", now, before) for path, now, before in of_stock[0]]
+        tables += [(f"Stock.{path}", now, before) for path, now, before in of_stock[1]]
     settings, told = [], []
     for path, now, before in rows:
         if ABSENT in (now, before) and _WHOLE_PART.fullmatch(path):

@@ -68,7 +68,7 @@ def _biology(fit: Fit[Any], titles: dict[str, str]) -> dict[str, Curve]:
     return {title + of_whom(name): (_estimated(fit, name), []) for name, title in names.items() if has(fit, name)}
 
 
-def selecting(fit: Fit[Any]) -> dict[str, Any]:
+def _selecting(fit: Fit[Any]) -> dict[str, Any]:
     """The fleets and then the surveys that have a selectivity, by name."""
     names = [
         name.removesuffix(".selectivity")
@@ -79,9 +79,14 @@ def selecting(fit: Fit[Any]) -> dict[str, Any]:
     return fleets | {name: None for name in names if name not in fleets}
 
 
+def has_selectivity(fit: Fit[Any]) -> bool:
+    """Other than the default of 1 at every age, which in a VPA means that the catches decide."""
+    return any((solution_of(fit).series(f"{name}.selectivity") != 1).any() for name in _selecting(fit))
+
+
 def plot_selectivity(fit: Fit[Any]) -> Plot:
     curves = {}
-    for name, fleet in selecting(fit).items():
+    for name, fleet in _selecting(fit).items():
         sources = [s for s in fit.model.data if isinstance(s, Composition) and fleet is not None and s.fleet is fleet]
         sampled = [fit.residuals(source.name) for source in sources]
         curves[f"Selectivity: {name}"] = _estimated(fit, f"{name}.selectivity"), sampled

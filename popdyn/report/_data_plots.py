@@ -8,9 +8,11 @@ import pandas as pd
 
 from popdyn._display._figures import Z_95, Plot, band, colour, compact, finish, legend, log_scale, predicted_line
 from popdyn._layout._checks import InputError
+from popdyn._layout._parameter import Parameter
 from popdyn.analysis._panels import panels
 from popdyn.models._fit import Fit, solution_of
 from popdyn.models._labels import label_of
+from popdyn.observations._abundance_index import AbundanceIndex
 from popdyn.report._fit_tables import catches_at_age, compared
 
 if TYPE_CHECKING:
@@ -87,18 +89,28 @@ def plot_surveys(fit: Fit[Any], without: Collection[str] = ()) -> Plot:
 def plot_log_surveys(fit: Fit[Any]) -> Plot:
     tables = needed(surveys(fit), "index")
     shown = {title: rows for name, table in tables.items() for title, rows in each_series(name, table).items()}
+    with_own_cv = {title for name in tables if _adds_to_its_cv(fit, name) for title in each_series(name, tables[name])}
     has_added_error = False
     with panels(len(shown), [fit], **compact(len(shown))) as (figure, all_axes):
         for axes, (title, rows) in zip(all_axes, shown.items(), strict=True):
             observed_and_predicted(axes, rows, title)
-            if "cv" in rows and (rows["sd"] > 1.02 * rows["cv"]).any() and (rows["cv"] > 0).any():
-                axes.vlines(rows["year"], *_interval(rows, np.minimum(rows["cv"], rows["sd"])), colour(0), lw=2.4)
+            if title in with_own_cv and ((rows["cv"] > 0) & (rows["sd"] > 1.02 * rows["cv"])).any():
+                axes.vlines(
+                    rows["year"], *_interval(rows, np.minimum(rows["cv"], rows["sd"])), colour(0), lw=2.4, zorder=1
+                )
                 has_added_error = True
             (lows, highs), values = _interval(rows, rows["sd"]), rows[["observed", "predicted"]].to_numpy()
             low, high = values[values > 0].min(), values.max()
             log_scale(axes, np.clip(lows.min(), low / _WIDEST_BAR, low), np.clip(highs.max(), high, high * _WIDEST_BAR))
     added = " Thick bars show the part of an interval that comes from the survey's own CV." * has_added_error
     return Plot(figure, f"Indices on a log scale: {_POINTS}{added}")
+
+
+def _adds_to_its_cv(fit: Fit[Any], name: str) -> bool:
+    index = fit.model.source(name)
+    if not isinstance(index, AbundanceIndex) or isinstance(index.cv, Parameter):
+        return False
+    return index.additional_cv != 0 or index.added_sd != 0
 
 
 def _interval(rows: pd.DataFrame, sd: "pd.Series[float]") -> tuple["pd.Series[float]", "pd.Series[float]"]:

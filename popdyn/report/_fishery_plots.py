@@ -85,6 +85,7 @@ def plot_unmet_catch(fit: Fit[Any]) -> Plot:
         edges = by_cell.columns.to_numpy()
         last_width = edges[-1] - edges[-2] if edges.size > 1 else 1
         bounds = np.append(by_cell.index, by_cell.index[-1] + 1) - 0.5, np.append(edges, edges[-1] + last_width)
-        figure.colorbar(second.pcolormesh(*bounds, by_cell.T, cmap="Oranges", vmin=0, vmax=1), ax=second)
+        mesh = second.pcolormesh(*bounds, by_cell.T, cmap="Oranges", vmin=0, vmax=max(by_cell.max().max(), 0.01))
+        figure.colorbar(mesh, ax=second)
         second.set(title="The same, by length class", xlabel="Year", ylabel=bins_label(fit, "length"))
     return Plot(figure, "The share of the reported catch for which the model has too few animals.")

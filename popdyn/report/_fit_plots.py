@@ -48,7 +48,7 @@ _KINDS: dict[str, tuple[Callable[[Fit[Any]], Plot], Callable[[Fit[Any]], object]
     "discards": (_data_plots.plot_discards, lambda fit: compared(fit, "discards")),
     "sizes": (_data_plots.plot_sizes, lambda fit: compared(fit, "size")),
     "residuals": (plot_residuals, bubble_groups),
-    "selectivity": (_curve_plots.plot_selectivity, _curve_plots.selecting),
+    "selectivity": (_curve_plots.plot_selectivity, _curve_plots.has_selectivity),
     "retention": (_curve_plots.plot_retention, _curve_plots.has_retention),
     "mortality": (_curve_plots.plot_mortality, _always),
     "growth": (_curve_plots.plot_growth, lambda fit: any_stock_has(fit, "length")),

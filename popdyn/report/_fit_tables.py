@@ -47,6 +47,12 @@ def in_a_sentence(label: str) -> str:
     return label[0].lower() + label[1:] if label[1:2].islower() else label
 
 
+def words_for(quantity: str, fit: Fit[Any]) -> str:
+    """For a sentence about one stock: without its name or unit."""
+    owner = quantity.rpartition(".")[0]
+    return in_a_sentence(label_of(quantity, fit, with_unit=False).removeprefix(f"{owner}: "))
+
+
 def catch_unit(whose: "Model | Stock", measure: str) -> str:
     """The unit that the stock states for "numbers" or "biomass", or else a word for it."""
     return unit_of(measure, whose) or measure.replace("biomass", "weight")
@@ -191,6 +197,8 @@ def fishing_at_age(fit: Fit[Any]) -> dict[str, pd.DataFrame]:
     for prefix in prefixes(fit):
         if name := next((name for name in _FISHING if has(fit, prefix + name)), None):
             series = solution_of(fit).series(prefix + name)
+            if "year" not in series.index.names:  # there is only one
+                series = pd.concat({fit.model.years[0]: series}, names=["year"])
             sexes = series.index.unique("sex") if "sex" in series.index.names else [""]
             for sex in sexes:
                 title = ", ".join(filter(None, [_FISHING[name], prefix[:-1], sex if len(sexes) > 1 else ""]))
@@ -203,6 +211,12 @@ def interim_year(fit: Fit[Any]) -> int | None:
     """The first year that only surveys reach, if there is one."""
     last = answers_of(fit.model).last_fished_year
     return last + 1 if last < fit.model.years[-1] else None
+
+
+def last_with_catch(fit: Fit[Any]) -> int:
+    """No later year is fully assessed. A block of years goes by its last, which the data need not reach."""
+    answers = answers_of(fit.model)
+    return answers.last_fished_year + answers.years_in_a_step - 1
 
 
 def without_interim(fit: Fit[Any], table: pd.DataFrame) -> pd.DataFrame:

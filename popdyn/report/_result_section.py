@@ -21,8 +21,20 @@ _CAPTIONS = {
     "rho": "Mohn's rho",
     "spread": "The spread of the starts",
     "status": "Status by year",
-    "uncertainty": "Estimates with their standard errors and 95% intervals",
     "years": "Year by year",
+}
+_FIGURES = {
+    "CatchOptions": "What follows if each option is kept up.",
+    "Comparison": "The trajectories of each fit.",
+    "CompositionResiduals": "Both kinds of residual, and the one-step-ahead ones against the normal distribution.",
+    "Hindcast": "Indices, and the predictions of them by fits that did not have them.",
+    "Jitter": "Where the starts ended.",
+    "LeaveOneOut": "The fit to all the data, and without each source in turn.",
+    "PerRecruitCurves": "The stock and its yield in equilibrium, at each F.",
+    "ReferencePoints": "F and the stock against their target levels, year by year (the Kobe plot).",
+    "Retrospective": "The fit without its last years (left), and each peel's difference from the full fit (right).",
+    "RunsTest": "The standardised residuals of each index, with the verdict of the runs test.",
+    "SelfTest": "The relative errors of fits to simulated data.",
 }
 
 
@@ -33,18 +45,22 @@ def result_section(result: Result, said: Collection[str]) -> list[str]:
     warnings = ["The warnings of the fit, given above, apply here too."] if repeated else []
     warnings += [warning for warning in contents.warnings if warning not in repeated]
     parts = [warnings_html(warnings), notes_html(note for note in contents.notes if note not in said)]
-    parts.append(element("p", contents.method))
+    # That of advice is long, and would come between the reader and the figures that matter most.
+    is_advice = bool(points_in(result) or options_in(result))
+    method = element("p", contents.method, "aside" * is_advice)
 
     def table(name: str) -> str:
         headings = _headings(result, name)
         caption = _CAPTIONS.get(name) or headings.caption(name)
         return table_html(headings.table(contents.tables[name]), caption, most_rows=_MOST_ROWS_IN_FULL)
 
-    parts += [*map(table, contents.shown), figures_html(contents.figures, f"{contents.title}.")]
+    shown = list(map(table, contents.shown))
+    parts += [*shown, method] if is_advice else [method, *shown]
+    parts.append(figures_html(contents.figures, _FIGURES.get(type(result).__name__, f"{contents.title}.")))
     for name, own in contents.tables.items():
         if name in contents.shown:
             continue
-        if len(own) <= _MOST_ROWS_OF_OTHERS and own.size <= _MOST_CELLS_OF_OTHERS:
+        if name != "uncertainty" and len(own) <= _MOST_ROWS_OF_OTHERS and own.size <= _MOST_CELLS_OF_OTHERS:
             parts.append(table(name))
         else:
             size = f"{len(own):,} rows by {own.shape[1]:,}"

@@ -12,7 +12,8 @@ from popdyn.analysis.advice._projected import Sheet
 from popdyn.models._answers import answers_of
 from popdyn.models._fit import Fit
 from popdyn.models._labels import label_of
-from popdyn.report._fit_tables import catch_unit, in_a_sentence
+from popdyn.models._yearly import is_weighed
+from popdyn.report._fit_tables import catch_unit, has, in_a_sentence, last_with_catch
 from popdyn.report._overview import Overview, Series
 
 _STATUS_YEARS = 3
@@ -28,14 +29,15 @@ def status_html(fit: Fit[Any], own: Overview) -> str:
             label = f"÷ {_in_full(name)} ({rounded(own.levels(of)[name])})"
             is_good_above = of == "size" if fit.converged else None
             rows.append(_row(Series(label, ratio), years, is_good_above=is_good_above, is_ratio=True))
-    rows += [_row(own.recruitment, years), _row(own.catch, years)]
+    step = answers_of(fit.model).years_in_a_step
+    rows += [_row(series, years) for series in [own.recruitment, own.catch][: 2 if step == 1 else 1]]
+    when = f"with intervals for {years[-1]}" if step == 1 else f"by blocks of {step} years, with intervals for the last"
     headings = ["", *map(str, years), "95% interval"]
-    return small_table_html(f"Stock status, with intervals for {years[-1]}", headings, rows)
+    return small_table_html(f"Stock status, {when}", headings, rows)
 
 
 def _status_years(fit: Fit[Any], own: Overview) -> list[int]:
-    answers = answers_of(fit.model)
-    last = answers.last_fished_year + answers.years_in_a_step - 1
+    last = last_with_catch(fit)
     return [year for year in own.size.table.index if year <= last][-_STATUS_YEARS:]
 
 
@@ -88,11 +90,11 @@ def status_in_words(fit: Fit[Any], own: Overview) -> str:
     return element("p", f"In {year}, {'; '.join(clauses)}.", "finding") if clauses and fit.converged else ""
 
 
-def options_html(own: Overview) -> str:
+def options_html(fit: Fit[Any], own: Overview) -> str:
     if (sheet := own.options) is None:
         return element("p", "For catch options here, give analysis.catch_options(fit) among the results.", "aside")
     table, year, name = sheet.tables["options"], sheet.advice_year, str(sheet.past.name)
-    size = "Stock" if name != "ssb" else "SSB" if own.stock.fecundity is None else "Output"
+    size = "Number" if name != "ssb" else "SSB" if own.stock.fecundity is None else "Output"
     columns: dict[str, tuple[str, Callable[[float], str]]] = {
         "catch": (f"Catch {year}", rounded),
         "catch_change": ("Catch change", _signed_percent),
@@ -106,9 +108,11 @@ def options_html(own: Overview) -> str:
         [Text(str(option), "text"), *(Text(write(row[name])) for name, (_, write) in shown.items())]
         for option, row in table.iterrows()
     ]
-    notes = [f"Catch is in {catch_unit(own.stock, sheet.units)}; {size} is {in_a_sentence(label_of(name, own.stock))}."]
+    is_weight = is_weighed(own.stock) or any(has(fit, f"{fleet.name}.catch_biomass") for fleet in fit.model.fleets)
+    unit = catch_unit(own.stock, sheet.units if is_weight else "numbers")
+    notes = [f"Catch is in {unit}. {size} is {in_a_sentence(label_of(name, own.stock))}."]
     notes += [f"F here is {in_a_sentence(sheet.f_label)}."] * (sheet.f_label != own.f.label)
-    notes += [f"Risk is the chance that {size} is below {rounded(sheet.limit or 0)}."] * ("risk" in shown)
+    notes += [f"Risk is the chance that it is below {rounded(sheet.limit or 0)}."] * ("risk" in shown)
     headings = ["Option", *(heading for heading, _ in shown.values())]
     remarks = element("p", " ".join([*notes, *_interim(sheet)]), "aside")
     return small_table_html(f"Catch options for {year}", headings, rows) + remarks

@@ -90,4 +90,4 @@ def test_a_tall_figure_is_divided_between_its_panels_and_loses_nothing():
     assert len(images) == 2 and (images[0][-3:] == 1).all() and (images[1][:3] == 1).all()
     whole = io.BytesIO()
     figure.savefig(whole, format="png", dpi=120)
-    np.testing.assert_array_equal(np.vstack(images), plt.imread(io.BytesIO(whole.getvalue())))
+    np.testing.assert_array_equal(np.vstack(images), plt.imread(io.BytesIO(whole.getvalue()))[:, :, :3])

@@ -64,3 +64,9 @@ def test_in_a_notebook_names_stay_text_and_no_style_leaks(make, texts):
 
 def test_a_notebook_shows_a_failed_fit_as_such():
     assert "NOT CONVERGED" in small_model().fit(max_iterations=0)._repr_html_()
+
+
+def test_an_interval_stays_beside_its_estimate():
+    headings = [heading for n in range(6) for heading in (f"Estimate {n}", "Lower limit", "Upper limit")]
+    rows = Page(table_html(pd.DataFrame([[1_000_000] * 18], columns=headings), "")).rows[::2]
+    assert len(rows) > 1 and all(row[0].startswith("Estimate") for row in rows)

@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 from state_space_stock import simulated
 
+import lowestoft
 from popdyn import InputError
+from popdyn.io import read_lowestoft
 from popdyn.report._changes import changes, table_changes
 
 BEFORE = pd.DataFrame(
@@ -101,3 +103,10 @@ def test_a_source_that_is_added_or_removed_is_a_change_in_the_data(fits):
     assert changes(more, model)[1]["Change"].to_dict() == {"SurveyAtAge 'my.other_survey'": "Added."}
     assert changes(model, more)[1]["Change"].tolist() == ["Removed."]
     assert changes(model, more)[0].empty
+
+
+def test_the_stock_is_compared_between_kinds_of_model():
+    data = read_lowestoft(lowestoft.FOLDER)
+    settings, _ = changes(lowestoft.catch_at_age_model(data), lowestoft.vpa_model(data))
+    assert list(settings.loc["Class"]) == ["AdaptVPA", "CatchAtAge"]
+    assert settings.loc["Stock: recruitment", "Now"].startswith("recruitment.BevertonHolt(0.9")

@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 
+import pandas as pd
 import pytest
 from browser import browse, measured, needs_chromium
 from diagnosed import QUIET
@@ -11,7 +12,7 @@ from report_cases import Page
 from small_vpa import small_model
 from state_space_stock import simulated
 
-from popdyn import Units, analysis, harvest
+from popdyn import AbundanceIndex, CatchAtAge, Fleet, Stock, Units, analysis, harvest, recruitment
 from popdyn.analysis._result import Result
 
 TRIGGER, LIMIT = 9000, 6000
@@ -178,3 +179,15 @@ def test_the_summary_plot_has_the_series_and_the_target(fit):
     assert list(f.lines[0].get_xdata()) == list(range(2000, 2014))
     assert list(ssb.lines[0].get_ydata()) == list(fit.ssb) and len(recruits.collections) == 1
     assert [axes.lines[1].get_ydata()[0] for axes in (f, ssb)] == pytest.approx(list(target[["f", "ssb"]]))
+
+
+def test_a_catch_at_age_models_interim_year_has_no_f_and_no_status(written):
+    stock = Stock(
+        "cod", ages=[1, 2, 3], mortality=0.3, maturity=1.0, capacity=1000.0, recruitment=recruitment.BevertonHolt(0.9)
+    )
+    fleet = Fleet("trawl", catch=pd.Series({2000: 100.0}))
+    survey = AbundanceIndex("survey", pd.Series(900.0, [2000, 2001]), cv=0.2)
+    page = written(CatchAtAge(stock, fleets=[fleet], data=[survey], fishing="continuous").fit())
+    assert page.rows[0] == ["", "2000", "95% interval"] and "2001 is the interim year" in first_screen(page)
+    by_age = [row[0] for row in page.rows if len(row) == 4 and row[0] in ("2000", "2001")]
+    assert by_age[-3:] == ["2000", "2001", "2000"]  # numbers, and then F

@@ -81,8 +81,8 @@ def _sheet(outlook: Outlook, stock: str, outcomes: dict[str, Outcome], assumptio
 def _reading(outlook: Outlook, sheet: Sheet) -> str:
     regime, advice = outlook.regimes[sheet.stock], sheet.advice_year
     text = (
-        f"Catch and F are for {advice}, and {regime.size_in_words} and its risk for {advice + 1}. Each change is a "
-        "proportion of the figure a year before. The risk in any year, and the chance of a catch that cannot be taken, "
+        f"Catch and F are for {advice}, and {regime.size_in_words} and its risk for {advice + 1}. Each change is "
+        "relative to the figure a year before. The risk in any year, and the chance of a catch that cannot be taken, "
         f"cover the years to {outlook.years[-1]}. Recent F is that of the pattern's own years."
     )
     if "catch_change" not in sheet.tables["options"]:

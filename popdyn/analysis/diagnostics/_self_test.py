@@ -160,7 +160,8 @@ def _boxes(axes: "Axes", quantities: list[pd.DataFrame]) -> None:
         for first, last, alpha in ((low, high, 0.15), (lower, upper, 0.35)):
             axes.fill_betweenx([position, position + 0.35], first, last, color=colour(0), alpha=alpha, linewidth=0)
         axes.vlines(median, position, position + 0.35, color=colour(0))
-        axes.text(0.01, position - 0.08, rows["quantity"].iloc[0], fontsize=8, transform=axes.get_yaxis_transform())
+        name, backing = rows["quantity"].iloc[0], {"facecolor": "white", "linewidth": 0, "pad": 0.5}
+        axes.text(0.01, position - 0.12, name, fontsize=8, transform=axes.get_yaxis_transform(), bbox=backing)
     axes.axvline(0, color="black", linewidth=0.5)
     axes.set(title="Single values", xlabel="Relative error", yticks=[], ylim=(_BOXES - 0.4, -0.6))
     axes.xaxis.set_major_formatter(PercentFormatter(1))
