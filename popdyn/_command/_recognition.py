@@ -41,7 +41,8 @@ def locate(given: Path, stated: str | None) -> Located:
     if not found:
         raise InputError(
             f"{given}: no input is recognised here. popdyn looks for starter.ss (SS3), cn.dat (SAM), a .dat file of "
-            "ASAP or ADAPT, or a saved fit. For other names, give the path of the file, or --format"
+            "ASAP or ADAPT, or a saved fit. For a file of another name, give its path; for Lowestoft files of other "
+            "names, add --format sam"
         )
     return found[0]
 

@@ -39,7 +39,7 @@ class Results:
             basis["average_years"] = 1  # as ASAP itself takes the last year's biology and selectivity
         of_stock = f" of {stock}" * (len(model.stocks) > 1)
         levels: dict[str, Any] = {"F = 0": 0.0, "recent F": harvest.RecentF(1)}
-        make = partial(analysis.reference_points, self._fit, spr=[0.3, 0.4], **basis)
+        make = partial(analysis.reference_points, self._fit, spr=[0.4, 0.3], **basis)
         if points := self._add(f"reference points{of_stock}", make):
             levels |= {name: points.table["f"][name] for name in _POINTS_AS_OPTIONS if name in points.table.index}
         levels |= {f"{multiple:g} x recent F": harvest.RecentF(multiple) for multiple in (0.5, 1.5)}
