@@ -101,7 +101,6 @@ plugins:
             docstring_options:  # docstrings say what an argument takes in words, and describe some arguments together
               warn_missing_types: false
               warn_unknown_params: false
-            inherited_members: true
             separate_signature: true
             line_length: 100
             show_bases: false

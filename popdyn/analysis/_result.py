@@ -64,6 +64,7 @@ class Result(ABC):
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
+        """All of the result's tables, by name."""
         return {name: marked(table, self._warnings) for name, table in self._tables.items()}
 
     @property

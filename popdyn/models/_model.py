@@ -113,6 +113,7 @@ class Model(Part, ABC):
         return model_html(self)
 
     def fleet(self, name: str) -> Fleet:
+        """The fleet of this name."""
         return named(self.fleets, name, "fleet")
 
     def source(self, name: str) -> Any:

@@ -39,7 +39,9 @@ def entry(name: str, thing, *, is_returned: bool = False) -> str:
     if thing.is_class:
         public = (member for member in thing.all_members if not member.startswith("_"))
         released = (member for member in public if f"{name}.{member}" in RELEASED)
-        options["members"] = sorted(member for member in released if not is_described_elsewhere(name, member))
+        members = sorted(member for member in released if not is_described_elsewhere(name, member))
+        options["members"] = members or False  # an empty list would show them all, private ones too
+        options["inherited_members"] = members or False
         options["merge_init_into_class"] = not is_returned
     lines = "".join(f"      {option}: {value!r}\n" for option, value in options.items())
     return f"::: {thing.path if is_returned and '.' not in name else name}\n    options:\n{lines}"
@@ -108,5 +110,9 @@ def on_post_build(config):
         found |= {name + heading.removeprefix(path) for heading in found if f"{heading}.".startswith(f"{path}.")}
     for name in RELEASED:
         owner, _, member = name.rpartition(".")
-        if "(" not in name and name not in found and not is_described_elsewhere(owner, member):
+        is_python_name = re.fullmatch(r"[\w.]+", name)  # and not an argument, or an option of the command line
+        if is_python_name and name not in found and not is_described_elsewhere(owner, member):
             log.warning("The API reference lacks %s.", name)
+    for name in found:
+        if name.rpartition(".")[2].startswith("_"):
+            log.warning("The API reference shows %s, which is private.", name)

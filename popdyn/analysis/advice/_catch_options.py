@@ -32,6 +32,8 @@ Options: TypeAlias = "Mapping[str, Levels] | pd.Series[Any] | Iterable[Level] | 
 
 
 class CatchOptions(_Projected):
+    """What `catch_options` returns. The `table` has a row for each option; see also "assumptions" and "years"."""
+
     def __init__(self, outlook: Outlook, interim: Plan, plans: Mapping[str, Plan], is_by_stock: bool) -> None:
         """The `interim` plan has one year or none, and each option's plan has the years after it."""
         found = {name: outlook.outcomes(_after(interim, plan)) for name, plan in plans.items()}

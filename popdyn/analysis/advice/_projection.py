@@ -27,6 +27,8 @@ Levels: TypeAlias = "Schedule | Mapping[str, Schedule]"
 
 
 class Projection(_Projected):
+    """What `project` returns. The `table` has medians and intervals by year, and `draws` has every draw."""
+
     def __init__(self, outlook: Outlook, outcomes: dict[str, Outcome], is_by_stock: bool) -> None:
         self._found = {stock: own.series for stock, own in outcomes.items()}
         sheets = [

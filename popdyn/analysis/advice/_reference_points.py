@@ -26,6 +26,8 @@ _CURVE_POINTS = 41
 
 
 class PerRecruitCurves(Result):
+    """What `per_recruit` returns: the equilibrium at each F. The tables are "estimates" and "uncertainty"."""
+
     def __init__(self, regime: Regime, table: pd.DataFrame) -> None:
         self._fit, self._stock, self._units, self._f_label = regime.fit, regime.stock.name, regime.units, regime.f_label
         tables = {"estimates": table["estimate"].unstack(sort=False), "uncertainty": table}
@@ -56,6 +58,8 @@ class Standing(NamedTuple):
 
 
 class ReferencePoints(Result):
+    """What `reference_points` returns. The `table` has a row for each point, and `plot()` is the Kobe plot."""
+
     def __init__(
         self, regime: Regime, table: pd.DataFrame, status: pd.DataFrame | None, target: str, cautions: list[str]
     ) -> None:

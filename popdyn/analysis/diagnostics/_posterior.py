@@ -23,6 +23,8 @@ _MOST_HISTOGRAMS = 9
 
 
 class PosteriorSummary(Result):
+    """What `posterior_summary` returns: the posterior beside the estimates, with R-hat and effective sample sizes."""
+
     def __init__(self, fit: Fit[Any], posterior: Any) -> None:
         place, layout = "posterior_summary", solution_of(fit).layout
         by_chain, r_hat, effective = mixing(layout, posterior, place)
