@@ -8,6 +8,7 @@ import re
 from pathlib import Path
 
 import griffe
+from markdown import Extension
 from mkdocs.structure.files import File
 
 log = logging.getLogger("mkdocs.hooks.api_pages")
@@ -91,6 +92,17 @@ def pages(package) -> dict[str, str]:
     texts["Results"] = "\n\n".join(["# Results", RESULTS_NOTE, *entries])
     modules = {f"popdyn.{name}": thing for name, thing in public.items() if thing.is_module}
     return texts | {name: module_page(name, module) for name, module in modules.items()}
+
+
+class NoInlineHtml(Extension):
+    """Docstrings write patterns such as "<fleet>.catch", which a browser would take for a tag and hide."""
+
+    def extendMarkdown(self, md) -> None:
+        md.inlinePatterns.deregister("html")
+
+
+def on_config(config):
+    config.markdown_extensions.append(NoInlineHtml())
 
 
 def on_files(files, config):
