@@ -32,7 +32,7 @@ def tmb_version() -> str | None:
 def compiled_library(source: Path, framework: str) -> Path:
     recipe = f"{_COMPILE.format(_FASTEST, framework, 'FALSE')}{tmb_version()}"
     key = _key(source.read_text() + _HEADER.read_text() + recipe)
-    library = _cache() / f"{source.parent.name}-{key}" / _LIBRARY
+    library = cache_folder() / f"{source.parent.name}-{key}" / _LIBRARY
     if not library.exists():
         print(f"Compiling the TMB template of {source.parent.name}; this takes a few minutes, once.", flush=True)
         library.parent.mkdir(exist_ok=True)
@@ -45,7 +45,7 @@ def compiled_library(source: Path, framework: str) -> Path:
 @cache
 def precompiled_tmb(framework: str) -> Path:
     """An R library with a copy of TMB on which `TMB::precompile()` has been run, since that writes into the package."""
-    library = _cache() / f"precompiled-{_key(f'{framework}{_USUAL}{tmb_version()}')}"
+    library = cache_folder() / f"precompiled-{_key(f'{framework}{_USUAL}{tmb_version()}')}"
     if not (done := library / "done").exists():
         print("Precompiling a copy of TMB; this takes a few minutes, once.", flush=True)
         shutil.rmtree(library, ignore_errors=True)
@@ -77,7 +77,7 @@ def _key(recipe: str) -> str:
     return hashlib.sha256(recipe.encode()).hexdigest()[:16]
 
 
-def _cache() -> Path:
+def cache_folder() -> Path:
     folder = Path(__file__).resolve().parents[2] / "build" / "benchmarks"
     with contextlib.suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from harness.case import Case
 from harness.process import Worker
-from harness.tmb_build import compile_in, compiled_library, precompiled_tmb, tmb_version
+from harness.tmb_build import cache_folder, compile_in, compiled_library, precompiled_tmb, tmb_version
 
 _XLA_ONE_THREAD = "--xla_cpu_multi_thread_eigen=false"
 # These let XLA compile a whole objective into one kernel, with the widest vectors.
@@ -67,7 +67,8 @@ def _has_jax() -> bool:
 
 def _start_jax(case: Case, inputs: Path, is_tuned: bool) -> Worker:
     arguments = [inputs, case.folder.resolve() / "jax_model.py", "tuned" if is_tuned else "plain"]
-    return Worker("jax", [sys.executable, "-m", "harness.workers.jax_worker", *arguments], _jax_environment())
+    kept = {"JAX_COMPILATION_CACHE_DIR": str(cache_folder() / "jax")} if is_tuned else {}  # never for a first answer
+    return Worker("jax", [sys.executable, "-m", "harness.workers.jax_worker", *arguments], _jax_environment() | kept)
 
 
 def _has_tmb() -> bool:
