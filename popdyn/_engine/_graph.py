@@ -58,6 +58,9 @@ class Step:
             found = self.__dict__["_inputs"] = _flatten(self.reads.values())
         return found
 
+    def inputs_named(self, *names: str) -> list[Slot]:
+        return _flatten(self.reads[name] for name in names)
+
     def bind(self, bindings: Mapping[Slot, Binding]) -> "_kernels.Stage":
         ports = {
             name: bindings[slots] if isinstance(slots, Slot) else [bindings[slot] for slot in slots]

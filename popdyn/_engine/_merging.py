@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from popdyn._engine._fusing import with_fused_products
 from popdyn._engine._graph import Array, Graph, Integers, Slot, Step
 from popdyn._engine._sharing import with_shared_products
 
@@ -15,7 +16,7 @@ _COST_OF_A_STAGE = 24  # in entries
 
 def merged_steps(graph: Graph, target: Slot) -> list[Step]:
     """Those behind the target, which has the same value to rounding."""
-    steps = with_shared_products(graph.steps_behind([target]))
+    steps = with_fused_products(with_shared_products(graph.steps_behind([target])))
     readers = Counter(slot for step in steps for slot in set(step.inputs))
     linear: dict[Slot, Step] = {}
     merged = Graph()

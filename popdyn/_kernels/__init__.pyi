@@ -109,7 +109,14 @@ class SquaredExcess(Stage):
 
 class AddFishing(Stage):
     def __init__(
-        self, *, mortality: _Port, selectivity: _Port, rates: _Port, out: _Port, rows: ArrayLike, out_rows: ArrayLike
+        self,
+        *,
+        mortality: _Port,
+        selectivities: Sequence[_Port],
+        rates: Sequence[_Port],
+        out: _Port,
+        rows: Sequence[ArrayLike],
+        out_rows: Sequence[ArrayLike],
     ) -> None: ...
 
 class NumbersOfCatch(Stage):

@@ -1,8 +1,8 @@
 # Products of chosen rows of tables. They compute the cells that are observed, and no others.
 
 from views cimport (
-    Indices, Matrix, MatrixPort, Pack, Port, Vector, combine_rows, multiply_rows, partial_dots, reverse_both_rows,
-    reverse_dots, reverse_row_products, sum_each_pack,
+    LANES, Indices, Matrix, MatrixPort, Pack, Port, Vector, combine_rows, multiply_rows, partial_dots,
+    reverse_both_rows, reverse_dots, reverse_row_products, sum_each_pack,
 )
 
 import numpy as np
@@ -30,9 +30,17 @@ cdef Factors factors_of(Stage stage, a, b, a_rows, b_rows, Py_ssize_t rows, Py_s
     return found
 
 
-cdef void multiply_factors(Matrix out, Factors *of, Py_ssize_t first) noexcept nogil:
-    """The rows of their product from `first` on."""
-    multiply_rows(out, of.a.value, of.a_rows.slice(first, out.rows), of.b.value, of.b_rows.slice(first, out.rows))
+cdef void multiply_to_whole(Matrix out, Factors *of, Py_ssize_t first) noexcept nogil:
+    """The rows of their product from `first` on, each with zeros to the end of its last pack."""
+    cdef Py_ssize_t i, k, whole = of.a.value.columns // LANES
+    cdef Matrix a_table = of.a.value, b_table = of.b.value
+    cdef Vector a, b, row
+    for i in range(out.rows):
+        a, b, row = a_table[of.a_rows[first + i]], b_table[of.b_rows[first + i]], out[i]
+        for k in range(whole):
+            row.store(k, a.load(k) * b.load(k))
+        if a.size & (LANES - 1):
+            row.store(whole, a.tail(a.size).get(0) * b.tail(a.size).get(0))
 
 
 cdef void reverse_factors(Matrix seeds, Factors *of, Py_ssize_t first) noexcept nogil:
@@ -75,7 +83,8 @@ cdef class RowProducts(Stage):
         self.factors = factors_of(self, a, b, a_rows, b_rows, self.out.value.rows, self.out.value.columns)
 
     cdef void forward(self) noexcept nogil:
-        multiply_factors(self.out.value, &self.factors, 0)
+        cdef Factors *of = &self.factors
+        multiply_rows(self.out.value, of.a.value, of.a_rows, of.b.value, of.b_rows)
 
     cdef void reverse(self) noexcept nogil:
         reverse_factors(self.out.adjoint, &self.factors, 0)

@@ -51,7 +51,7 @@ cdef class TableProduct(Stage):
         return rows_from(table, self.blocks[row] * self.height, self.height)
 
     cdef inline Matrix filled(self, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
-        multiply_factors(columns_from(rows_from(self.both, 0, count), 0, self.terms), &self.factors, first)
+        multiply_to_whole(rows_from(self.both, 0, count), &self.factors, first)
         return rows_from(self.both, 0, count)
 
     cdef void apply(self, Matrix out, Matrix x, Py_ssize_t first, bint is_transposed) noexcept nogil:

@@ -1,6 +1,7 @@
 # A normal spread over classes: length at age, and read age at true age.
 
 from views cimport (
+    LANES,
     Indices,
     Matrix,
     MatrixPort,
@@ -9,9 +10,11 @@ from views cimport (
     Vector,
     add_to_rows,
     any_less,
+    columns_from,
     combine_rows,
     pack_exp,
     partial_dots,
+    rows_from,
     scaled_normal_tail,
     sum_each_pack,
     sum_lanes,
@@ -60,6 +63,12 @@ cdef inline Cumulative up_to(Bell *bell, double edge, bint is_even) noexcept nog
 
 cdef inline Pack between(Cumulative low, Cumulative high) noexcept nogil:
     return (high.tail - low.tail) + (high.above - low.above)
+
+
+# Sums over the edges of the adjoint of the distribution function, times exp(-z^2 / 2), and times z too.
+cdef struct Pull:
+    Pack shifts
+    Pack stretches
 
 
 cdef class ClassProbabilities(Rowwise):
@@ -119,11 +128,14 @@ cdef class ClassProbabilities(Rowwise):
         cdef Vector edges = self.edges
         cdef Matrix out = self.out.value
         cdef Py_ssize_t c, first = i * (edges.size + 1), in_threes = edges.size // 3 * 3
+        cdef Py_ssize_t j, ahead = (edges.size + 1) * out.stride + k * LANES
         cdef Cumulative last = Cumulative(0.0, 0.0), one, two, three
         for c in range(0, in_threes, 3):
             one = up_to(&bell, edges[c], is_even)
             two = up_to(&bell, edges[c + 1], is_even)
             three = up_to(&bell, edges[c + 2], is_even)
+            for j in range(3):  # the same cells of the next block
+                out[first + c + j].prefetch(ahead)
             out[first + c].put(k, between(last, one))
             out[first + c + 1].put(k, between(one, two))
             out[first + c + 2].put(k, between(two, three))
@@ -135,24 +147,39 @@ cdef class ClassProbabilities(Rowwise):
         out[first + edges.size].put(k, between(last, Cumulative(1.0, 0.0)))
 
     cdef void reverse_row(self, Py_ssize_t i) noexcept nogil:
-        cdef Py_ssize_t c, k, first = i * (self.edges.size + 1)
-        cdef Vector edges = self.edges
-        cdef Matrix seed = self.out.adjoint
+        cdef Py_ssize_t k
         cdef Bell bell
-        cdef Pack inverse, pull, below, above, shifts, stretches, cvs = 0.0
+        cdef Pull pull
+        cdef Pack inverse, cvs = 0.0
         for k in range(self.ones.packs()):
-            bell, below = self.bell(i, k), seed[first].get(k)
-            shifts, stretches = 0.0, 0.0
-            for c in range(edges.size):
-                move_to(&bell, edges[c], bell.is_even)
-                above = seed[first + c + 1].get(k)
-                pull = where_less(bell.z * bell.z, FARTHEST * FARTHEST, (above - below) * bell.height, 0.0)
-                shifts, stretches, below = shifts + pull, stretches + pull * bell.z, above
+            bell = self.bell(i, k)
+            if bell.is_even and k < self.ones.whole_packs():
+                pull = self.reverse_classes(i, k * LANES, LANES, bell, True)
+            else:
+                pull = self.reverse_classes(i, k * LANES, min(self.ones.size - k * LANES, LANES), bell, bell.is_even)
             inverse = bell.inverse * 0.3989422804014327  # 1 / sqrt(2 pi)
-            self.mean.adjoint[self.mean_rows[i]].add(k, (shifts + self.cv.value[0] * stretches) * inverse)
-            self.sd.adjoint[i].add(k, stretches * inverse)
-            cvs = cvs + stretches * inverse * bell.mean
+            self.mean.adjoint[self.mean_rows[i]].add(k, (pull.shifts + self.cv.value[0] * pull.stretches) * inverse)
+            self.sd.adjoint[i].add(k, pull.stretches * inverse)
+            cvs = cvs + pull.stretches * inverse * bell.mean
         self.cv.adjoint[0] += sum_lanes(cvs)
+
+    cdef inline Pull reverse_classes(
+        self, Py_ssize_t i, Py_ssize_t age, Py_ssize_t count, Bell bell, bint is_even
+    ) noexcept nogil:
+        """For `count` ages. No z of an even bell is beyond the farthest."""
+        cdef Vector edges = self.edges
+        cdef Matrix seed = columns_from(rows_from(self.out.adjoint, i * (edges.size + 1), edges.size + 1), age, count)
+        cdef Py_ssize_t c
+        cdef Pack pull, above, below = seed[0].get(0), shifts = 0.0, stretches = 0.0
+        for c in range(edges.size):
+            move_to(&bell, edges[c], is_even)
+            above = seed[c + 1].get(0)
+            seed[c + 1].prefetch(-seed.rows * seed.stride)
+            pull = (above - below) * bell.height
+            if not is_even:
+                pull = where_less(bell.z * bell.z, FARTHEST * FARTHEST, pull, 0.0)
+            shifts, stretches, below = shifts + pull, stretches + pull * bell.z, above
+        return Pull(shifts, stretches)
 
 
 cdef class SelectedByLength(Rowwise):

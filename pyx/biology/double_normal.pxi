@@ -1,7 +1,7 @@
 # The double normal curve of selectivity: two half bells, joined smoothly to a plateau.
 
 from libc.math cimport exp, expm1
-from views cimport Matrix, MatrixPort, Pack, Vector, pack_exp, pack_reciprocal, sum_lanes, where_less
+from views cimport LANES, Matrix, MatrixPort, Pack, Vector, pack_reciprocal, sum_lanes, where_less
 
 cdef enum:
     PEAK_COLUMN, PLATEAU_COLUMN, RISE_COLUMN, FALL_COLUMN, FIRST_COLUMN, LAST_COLUMN, HEIGHT_COLUMN, SHAPE_COLUMNS
@@ -54,8 +54,8 @@ cdef class DoubleNormalCurve(Stage):
         self.first = self.indices([first], 1, self.x.size)[0]
         self.step, self.room = step, 0.99 * self.x[self.x.size - 1] - step
         self.has_first, self.has_last, self.scales_last = has_first, has_last, scales_last
-        self.bells = self.padded(2 * self.out.value.rows, self.x.size)
-        self.joins = self.padded(2 * self.out.value.rows, self.x.size)
+        self.bells = self.padded(2 * self.out.value.rows, self.x.packs() * LANES)
+        self.joins = self.padded(2 * self.out.value.rows, self.x.packs() * LANES)
 
     cdef Limb rising(self, Vector p) noexcept nogil:
         cdef double fall = p[HEIGHT_COLUMN] - self.has_first * inverse_logit(p[FIRST_COLUMN])
@@ -71,26 +71,38 @@ cdef class DoubleNormalCurve(Stage):
         cdef Py_ssize_t i, j, k
         cdef Limb up, down
         cdef Vector out
-        cdef Pack gap, bell, odds, join, value, height
+        cdef Vector up_bell, down_bell, before_peak, before_top
+        cdef Pack odds, join, value, height
         for i in range(self.out.value.rows):
             up, down = self.rising(self.shapes.value[i]), self.falling(self.shapes.value[i])
             out, height = self.out.value[i], self.shapes.value[i][HEIGHT_COLUMN]
+            up_bell, down_bell = self.bells[2 * i], self.bells[2 * i + 1]
+            before_peak, before_top = self.joins[2 * i], self.joins[2 * i + 1]  # odds, until they become the joins
+            self.fill_limb(up, up_bell, before_peak)
+            self.fill_limb(down, down_bell, before_top)
             for k in range(self.x.packs()):
-                gap = self.x.get(k) - down.centre
-                bell, odds = pack_exp(-gap * gap * down.sharpness), pack_exp(-20.0 * gap * join_softness(gap))
+                odds = before_top.load(k)
                 join = pack_reciprocal(1.0 + odds)
-                self.bells[2 * i + 1].put(k, bell)
-                self.joins[2 * i + 1].put(k, join)
-                value = join * (height * odds + (height - down.depth) + down.depth * bell)
-                gap = self.x.get(k) - up.centre
-                bell, odds = pack_exp(-gap * gap * up.sharpness), pack_exp(-20.0 * gap * join_softness(gap))
+                before_top.store(k, join)
+                value = join * (height * odds + (height - down.depth) + down.depth * down_bell.load(k))
+                odds = before_peak.load(k)
                 join = pack_reciprocal(1.0 + odds)
-                self.bells[2 * i].put(k, bell)
-                self.joins[2 * i].put(k, join)
-                value = join * (value + odds * ((height - up.depth) + up.depth * bell))
+                before_peak.store(k, join)
+                value = join * (value + odds * ((height - up.depth) + up.depth * up_bell.load(k)))
                 out.put(k, where_less(value, 0.0, 0.0, value))
             for j in range(self.first):
                 out[j] = out[self.first] * self.taper(j)
+
+    cdef void fill_limb(self, Limb limb, Vector bell, Vector odds) noexcept nogil:
+        """Short loops, so that the processor can overlap their turns."""
+        cdef Py_ssize_t k
+        cdef Pack gap
+        for k in range(self.x.packs()):
+            gap = self.x.get(k) - limb.centre
+            bell.store(k, gap * gap)
+            odds.store(k, gap * join_softness(gap))
+        exp_scaled(bell, -limb.sharpness, bell)
+        exp_scaled(odds, -20.0, odds)
 
     cdef inline double taper(self, Py_ssize_t j) noexcept nogil:
         return self.x[j] * self.x[j] / (self.x[self.first] * self.x[self.first])

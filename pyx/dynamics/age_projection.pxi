@@ -149,6 +149,8 @@ cdef class AgeProjection(Rowwise):
             self.run_plain(7, is_reverse)
         elif packs == 8:
             self.run_plain(8, is_reverse)
+        elif packs > 8:
+            self.run_plain(packs, is_reverse)
         elif is_reverse:
             Rowwise.reverse(self)
         else:

@@ -150,31 +150,41 @@ cdef class BaranovHarvest(Stage):
                 own.store(k, own.load(k) * alive.load(k))
 
     cdef void solve_rates(self, Py_ssize_t step, Vector state) noexcept nogil:
+        """The compiler can unroll the loops over fleets where it is told their count."""
+        if self.cells.fleets == 1:
+            self.solve_for(1, step, state)
+        elif self.cells.fleets == 2:
+            self.solve_for(2, step, state)
+        else:
+            self.solve_for(self.cells.fleets, step, state)
+
+    @cython.final
+    cdef inline void solve_for(self, Py_ssize_t count, Py_ssize_t step, Vector state) noexcept nogil:
         """It ends with the cells and the supplies at the root. A move is halved if it widens the largest gap."""
         cdef Py_ssize_t i, attempt
         cdef double gap, last_gap = 1e300, length = 1.0
-        self.guess_rates(step, state)
+        self.guess_rates(count, step, state)
         for attempt in range(MOST_RATE_STEPS):
             self.cells.decay()
             self.cells.sum_supplies(state, True)
-            gap = self.ask_rates(step)
+            gap = self.ask_rates(count, step)
             if not gap > CATCH_TOLERANCE or attempt == MOST_RATE_STEPS - 1:
                 return
             if gap < last_gap:
-                self.find_move(gap)
-                if self.is_last_move():
+                self.find_move(count, gap)
+                if self.is_last_move(count):
                     self.cells.nudge(self.changes)
                     return
                 last_gap, length = gap, 1.0
             else:
                 length *= 0.5
-            for i in range(self.cells.fleets):
+            for i in range(count):
                 self.cells.f[i] = self.last_f[i] * (1.0 + length * self.move[i])
 
     @cython.final
-    cdef inline void guess_rates(self, Py_ssize_t step, Vector state) noexcept nogil:
+    cdef inline void guess_rates(self, Py_ssize_t count, Py_ssize_t step, Vector state) noexcept nogil:
         """As if Z were that of the step before; and then as if the supplies fell with F as steeply as they did then."""
-        cdef Py_ssize_t i, j, _turn, count = self.cells.fleets
+        cdef Py_ssize_t i, j, _turn
         cdef Vector f = self.cells.f
         cdef double fall
         if not self.repeats[step]:
@@ -186,7 +196,7 @@ cdef class BaranovHarvest(Stage):
         for i in range(count):
             self.last_f[i], self.changes[i] = f[i], self.inverse_supply[i]
         self.cells.sum_supplies(state, False)
-        self.ask_rates(step)
+        self.ask_rates(count, step)
         for i in range(count):
             f[i] = self.asked[i]
         for _turn in range(2 * has_slopes):
@@ -198,25 +208,25 @@ cdef class BaranovHarvest(Stage):
                     f[i] = self.asked[i] * (1.0 + self.elasticity[i] * fall)
 
     @cython.final
-    cdef inline bint is_last_move(self) noexcept nogil:
+    cdef inline bint is_last_move(self, Py_ssize_t count) noexcept nogil:
         """Sets the `changes` to F. What Newton's step leaves, and the square of the change to Z, are both less than
         move^2 z (1 + z), where z is the greatest fishing mortality of any age.
         """
         cdef Py_ssize_t i
         cdef double z = 0.0, largest = 0.0
-        for i in range(self.cells.fleets):
+        for i in range(count):
             self.changes[i] = self.move[i] * self.cells.f[i]
             z, largest = z + self.cells.f[i] * self.peaks[i], max(largest, fabs(self.move[i]))
         return largest < 1e-5 and largest * largest * z * (1.0 + z) < 0.1 * CATCH_TOLERANCE
 
     @cython.final
-    cdef inline void find_move(self, double gap) noexcept nogil:
+    cdef inline void find_move(self, Py_ssize_t count, double gap) noexcept nogil:
         """Newton's step, as shares of F.
 
         Far from the root the step is d in ln F, with (2 + d) / (2 - d) in place of exp(d). Near it the step is in F
         itself, which converges sooner because 1 / A is nearly straight in F.
         """
-        cdef Py_ssize_t i, j, count = self.cells.fleets
+        cdef Py_ssize_t i, j
         cdef double largest = 1.0, falling
         cdef bint is_near = gap < NEAR_ROOT
         for i in range(count):  # a supply that falls nearly as fast as F rises could turn that step round
@@ -231,7 +241,7 @@ cdef class BaranovHarvest(Stage):
                 self.elasticity[i] *= 1.0 + self.move[i]
             else:
                 self.move[i] = relative_gap(self.asked[i], self.cells.f[i])
-        self.solve_jacobian(False)
+        self.solve_jacobian(count, False)
         for i in range(count):
             largest = max(largest, fabs(self.move[i]))
         if is_near and largest == 1.0:
@@ -240,12 +250,12 @@ cdef class BaranovHarvest(Stage):
             self.move[i] = 2.0 * self.move[i] / (2.0 * largest - self.move[i])
 
     @cython.final
-    cdef inline double ask_rates(self, Py_ssize_t step) noexcept nogil:
+    cdef inline double ask_rates(self, Py_ssize_t count, Py_ssize_t step) noexcept nogil:
         """Sets h(wanted / A), its elasticity and 1 / A, and returns the largest relative gap from F."""
         cdef Py_ssize_t i
         cdef double wanted, asked, highest, gap = 0.0
         cdef Escape escape
-        for i in range(self.cells.fleets):
+        for i in range(count):
             wanted, highest = self.catch_of(step, i), self.highest[self.rate(step, i)]
             self.inverse_supply[i] = 1.0 / (self.cells.supply(i) + LEAST_SUPPLY * LEAST_SUPPLY * wanted)
             asked = wanted * self.inverse_supply[i]
@@ -258,9 +268,9 @@ cdef class BaranovHarvest(Stage):
         return gap
 
     @cython.final
-    cdef inline void solve_jacobian(self, bint is_transposed) noexcept nogil:
+    cdef inline void solve_jacobian(self, Py_ssize_t count, bint is_transposed) noexcept nogil:
         """For `move`, in place."""
-        cdef Py_ssize_t i, j, k, count = self.cells.fleets
+        cdef Py_ssize_t i, j, k
         cdef Matrix table = self.jacobian
         cdef Vector move = self.move
         cdef double factor
@@ -327,19 +337,28 @@ cdef class BaranovHarvest(Stage):
             carried.store(k, by_numbers.get(k) + seed * mean.load(k) + surviving)
 
     cdef void reverse_rates(self, Py_ssize_t step, Vector carried) noexcept nogil:
+        if self.cells.fleets == 1:
+            self.reverse_solve(1, step, carried)
+        elif self.cells.fleets == 2:
+            self.reverse_solve(2, step, carried)
+        else:
+            self.reverse_solve(self.cells.fleets, step, carried)
+
+    @cython.final
+    cdef inline void reverse_solve(self, Py_ssize_t count, Py_ssize_t step, Vector carried) noexcept nogil:
         """The solve turns the adjoint of ln F into more adjoint of A."""
         cdef Py_ssize_t i, j
         cdef double pull
         self.cells.sum_supplies(self.present, True)
         self.cells.reverse_to_rates()
-        self.ask_rates(step)
-        for j in range(self.cells.fleets):
+        self.ask_rates(count, step)
+        for j in range(count):
             pull = self.direct_adjoint(step, j)
-            for i in range(self.cells.fleets):
+            for i in range(count):
                 pull += self.cells.by_supply[i] * self.cells.supply_slope(i, j)
             self.move[j] = pull * self.cells.f[j]
-        self.solve_jacobian(True)
-        for i in range(self.cells.fleets):
+        self.solve_jacobian(count, True)
+        for i in range(count):
             pull = self.move[i] * self.elasticity[i]
             self.wanted.adjoint[self.rate(step, i)] += pull / self.catch_of(step, i)
             self.cells.by_supply[i] = self.cells.by_supply[i] - pull * self.inverse_supply[i]

@@ -5,6 +5,7 @@
 #include <limits>
 
 #include "packs.h"
+#include "unrolling.h"
 
 namespace popdyn {
 
@@ -135,9 +136,9 @@ POPDYN_INLINE Pack scaled_normal_tail(Pack z) {
         1.8240416484343663e-08, -2.4116122072754704e-09, -1.357220642217009e-09, 3.5558563400782224e-10,
     };
     Pack t = pack_reciprocal(z + 4.0), u = 9.6 * t - 1.4;
-    Pack u2 = u * u, u4 = u2 * u2, sum = 0.0;
-    for (int i = 16; i >= 0; i -= 4) sum = sum * u4 + ((p[i] + u * p[i + 1]) + u2 * (p[i + 2] + u * p[i + 3]));
-    return t * sum;
+    Pack u2 = u * u, even = p[18], odd = p[19];
+    unrolled<9>([&](int i) { even = even * u2 + p[16 - 2 * i], odd = odd * u2 + p[17 - 2 * i]; });
+    return t * (even + u * odd);
 }
 
 }  // namespace popdyn

@@ -82,13 +82,13 @@ cdef class SampledCells(Stage):
         found.first_kept = self.indices(np.append(0, np.cumsum(is_kept.sum(axis=1))), panels + 1, len(kept) + 1)
         return found
 
-    cdef inline Matrix part(self, Matrix terms, Py_ssize_t place, Py_ssize_t count) noexcept nogil:
-        return columns_from(rows_from(terms, 0, count), place * self.stride, self.width)
+    cdef inline Matrix part(self, Matrix terms, Py_ssize_t place, Py_ssize_t count, Py_ssize_t width) noexcept nogil:
+        return columns_from(rows_from(terms, 0, count), place * self.stride, width)
 
     cdef void fill_terms(self, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
         cdef Py_ssize_t i, p
         for p in range(<Py_ssize_t> self.parts.size()):
-            multiply_factors(self.part(self.terms, p, count), &self.parts[p], first)
+            multiply_to_whole(self.part(self.terms, p, count, self.stride), &self.parts[p], first)
             for i in range(count if p and not self.are_apart else 0):
                 add_scaled(self.terms[i].slice(0, self.stride), 1.0, self.terms[i].slice(p * self.stride, self.stride))
 
@@ -132,4 +132,4 @@ cdef class SampledCells(Stage):
                     own.store(k, seeds.get(k) + by_sum)
             multiply_by_bands(self.by_terms, rows_from(self.cells, 0, count), binning.turned)
             for p in range(<Py_ssize_t> self.parts.size()):
-                reverse_factors(self.part(self.by_terms, p * self.are_apart, count), &self.parts[p], first)
+                reverse_factors(self.part(self.by_terms, p * self.are_apart, count, self.width), &self.parts[p], first)

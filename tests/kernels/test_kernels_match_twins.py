@@ -108,6 +108,23 @@ def test_the_other_forms_of_the_age_projection(solves_f, rounds):
             compare(build, "AgeProjection", seed, case=case)
 
 
+@pytest.mark.parametrize("rounds", [None, 3])
+def test_five_fleets_that_fish_in_one_step(rounds):
+    case = partial(age_projection, solves_f=True, rounds=rounds, is_crowded=True)
+    for build in BUILDS:
+        compare(build, "AgeProjection", 1, case=case)
+
+
+@pytest.mark.parametrize("build", BUILDS, ids=lambda build: build.__name__.rpartition(".")[2])
+def test_survival_keeps_its_digits_on_both_sides_of_its_polynomial(build):
+    total = np.r_[np.geomspace(1e-12, 1, 40), np.linspace(1, 2.2, 61), np.geomspace(2.2, 600, 19)].reshape(-1, 6)
+    for own in (total, total[:10]):
+        ports = {name: Binding(own.copy(), 0 * own, True) for name in ("total", "alive", "mean")}
+        build.Survival(**ports).run_forward()
+        np.testing.assert_allclose(ports["alive"].value, np.exp(-own), rtol=1e-14)
+        np.testing.assert_allclose(ports["mean"].value, -np.expm1(-own) / own, rtol=2e-15)
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_a_planted_adjoint_error_is_caught(name):
     with pytest.raises(AssertionError):

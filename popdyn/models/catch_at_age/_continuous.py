@@ -24,10 +24,11 @@ class Effort(NamedTuple):
 
 
 def with_fishing(layout: Layout, mortality: Slot, efforts: Sequence[Effort], shape: tuple[int, ...]) -> Slot:
-    for _, rates, dead, rows in efforts:
-        reads = {"mortality": mortality, "selectivity": dead[0], "rates": rates}
-        mortality = layout.apply(_kernels.AddFishing, reads, shape, rows=rows_of(*dead), out_rows=rows)
-    return mortality
+    if not efforts:
+        return mortality
+    reads = {"selectivities": [own.dead[0] for own in efforts], "rates": [own.rates for own in efforts]}
+    places = {"rows": [rows_of(*own.dead) for own in efforts], "out_rows": [own.rows for own in efforts]}
+    return layout.apply(_kernels.AddFishing, {"mortality": mortality, **reads}, shape, **places)
 
 
 def by_step(layout: Layout, table: Slot, biology: Biology, seasons: int) -> Slot:

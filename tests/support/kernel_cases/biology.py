@@ -186,7 +186,7 @@ def dirichlet_multinomial(random):
     return inputs, {"counts": counts, "first_cell": first_cell, "saturates": saturates}, score
 
 
-def age_projection(random, solves_f=False, has_options=False, rounds=None):
+def age_projection(random, solves_f=False, has_options=False, rounds=None, is_crowded=False):
     years, sexes, ages, seasons = (int(random.integers(*limits)) for limits in ((2, 6), (1, 3), (2, 12), (1, 3)))
     lag, form, solved, by_spawners = (int(random.integers(most)) for most in (3, 4, 2, 2))
 
@@ -200,7 +200,7 @@ def age_projection(random, solves_f=False, has_options=False, rounds=None):
     inputs |= {"multiplier": random.uniform(1, 2, years) / ages, "earlier": np.array([9.0 * ages, 0.9])}
     inputs["shape"] = np.array([random.uniform(*limits) for limits in SHAPES[form]])
     inputs |= {"selectivities": [table(0, 1, 2) for _ in range(3)], "weights": [table(1, 2, 2) for _ in range(3)]}
-    steps = np.sort(random.integers(years * seasons, size=5))
+    steps = np.sort(random.integers(years * seasons, size=1 if is_crowded else 5).repeat(5 if is_crowded else 1))
     takes = [
         (step, rate, sex, *random.integers([3, 2, 2]))
         for rate, step in enumerate(steps)

@@ -13,14 +13,21 @@ def log_uniform(random, low, high, shape):
 
 
 def add_fishing(random):
-    count, ages, curves, takes = (size(random) for _ in range(4))
+    count, ages, curves, takes = size(random), size(random), [1, size(random)], [size(random), size(random)]
     inputs = {
         "mortality": random.random((random.choice([1, count]), ages)),
-        "selectivity": random.random((curves, ages)),
-        "rates": random.random(takes),
+        "selectivities": [random.random((own, ages)) for own in curves],
+        "rates": [random.random(own) for own in takes],
     }
-    constants = {"rows": random.integers(curves, size=takes), "out_rows": random.integers(count, size=takes)}
-    return inputs, constants, partial(twin.add_fishing, **constants, count=count)
+    rows = [random.integers(own, size=many) for own, many in zip(curves, takes, strict=True)]
+    out_rows = [random.integers(count, size=own) for own in takes]
+
+    def added(mortality, selectivities, rates):
+        for selectivity, own_rates, own, out in zip(selectivities, rates, rows, out_rows, strict=True):
+            mortality = twin.add_fishing(mortality, selectivity, own_rates, rows=own, out_rows=out, count=count)
+        return mortality
+
+    return inputs, {"rows": rows, "out_rows": out_rows}, added
 
 
 def mean_survival(random):
