@@ -52,6 +52,11 @@ from popdyn.population._stock import Stock
 from popdyn.population._units import Units
 from popdyn.population._varying import Varying
 
+# isort: split
+# These register the checks for slips, which a part needs as soon as it is made: perhaps before any model is imported.
+from popdyn.observations import _source_slips  # noqa: F401
+from popdyn.population import _part_slips  # noqa: F401
+
 if TYPE_CHECKING:  # these are imported on first use
     from popdyn import analysis, datasets, io, report
     from popdyn.analysis import derived, harvest

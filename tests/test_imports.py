@@ -35,6 +35,29 @@ def test_a_model_is_imported_without_heavy_modules_and_every_name_is_listed():
     assert {f"dir:{name}" for name in popdyn.__all__} <= found
 
 
+def test_parts_made_before_any_model_is_imported_warn_of_their_slips():
+    code = (
+        "import warnings, popdyn\n"
+        "with warnings.catch_warnings(record=True) as caught:\n"
+        "    popdyn.AbundanceIndex('survey', {2021: 5200, 2023: 4100}, cv=20)\n"
+        "    popdyn.Stock('cod', ages=range(1, 6), mortality=20)\n"
+        "print(*(warning.category.__name__ for warning in caught))"
+    )
+    assert in_a_new_process(code) == ["InputWarning", "InputWarning"]
+
+
+def test_no_check_for_slips_is_registered_later_than_its_class_is_defined():
+    code = (
+        "import popdyn; from popdyn._layout._slips import slips_in; from popdyn._layout._part import Part\n"
+        "def below(kind): return {kind}.union(*map(below, kind.__subclasses__()))\n"
+        "for name in ['Stock', 'vpa', 'derived', 'harvest', *popdyn.__all__]:\n"
+        "    before = {kind: slips_in.dispatch(kind) for kind in below(Part)}\n"
+        "    getattr(popdyn, name)\n"
+        "    print(*(kind.__name__ for kind, check in before.items() if slips_in.dispatch(kind) is not check))"
+    )
+    assert in_a_new_process(code) == []
+
+
 def test_a_module_left_for_later_opens_by_its_short_path_and_from_a_pickle():
     name = popdyn.derived.__all__[0]
     code = (

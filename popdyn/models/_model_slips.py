@@ -10,8 +10,6 @@ from popdyn._engine import Array, Slot
 from popdyn._layout._immutable import is_intended, place_of, slips_of
 from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import start_of
-from popdyn._layout._slips import slips_in
-from popdyn.models import vpa
 from popdyn.observations._abundance_index import AbundanceIndex, counts_animals, surveys_of
 from popdyn.observations._index_terms import IndexComparison, implied_abundance
 from popdyn.observations._length_composition import AgeLengthKey, LengthComposition
@@ -23,9 +21,8 @@ from popdyn.population._at_age import KnownAtAge, Measure, measure_of
 from popdyn.population._fleet import Fleet, catch_of
 from popdyn.population._length_at_age import curves_by_sex
 from popdyn.population._length_curves import LengthCurve
-from popdyn.population._part_slips import ABSURD_SHARE
 from popdyn.population._stock import Stock, ages_of, traits_of
-from popdyn.population._unit_slips import factor, if_per_cent, known_values, middle
+from popdyn.population._unit_slips import factor, known_values, middle
 from popdyn.population._varying import first_value
 from popdyn.population.growth import MassAtLength, VonBertalanffy
 
@@ -37,11 +34,6 @@ _SAME_UNITS = "Check that both are in the same units, and that units= says wheth
 _WEIGHT_RATIO = 100.0
 _FAR_ABOVE = 1000.0  # a stock of this many times its largest catch is as good as unfished
 _CONVERSION_ERROR = 3.0  # of turning numbers into biomass, or back, with the weight of a middle age
-
-
-@slips_in.register
-def _of_terminal_rule(rule: vpa._ByAge) -> Iterator[str]:
-    return if_per_cent(rule.partial_recruitment, f"{place_of(rule)}, partial_recruitment", ABSURD_SHARE)
 
 
 def slips_between_parts(model: "Model") -> Iterator[str]:

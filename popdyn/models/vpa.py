@@ -1,11 +1,15 @@
 """How an AdaptVPA closes its cohorts: in the last year (`terminal=`), and at the oldest true age (`oldest_age=`)."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
+from popdyn._layout._immutable import place_of
 from popdyn._layout._parameter import Scalar, scalar, scalars_by_label
 from popdyn._layout._part import Part, argument
+from popdyn._layout._slips import slips_in
+from popdyn.population._part_slips import ABSURD_SHARE
+from popdyn.population._unit_slips import if_per_cent
 
 __all__ = ["Heincke", "MeanF", "RecentF", "Survivors", "TerminalF"]
 
@@ -88,3 +92,8 @@ class Heincke(_OldestAge):
 def named_ages(rule: _ByAge) -> dict[int, Scalar]:
     """Its survivors or its F, by age."""
     return rule._values
+
+
+@slips_in.register
+def _of_terminal_rule(rule: _ByAge) -> Iterator[str]:
+    return if_per_cent(rule.partial_recruitment, f"{place_of(rule)}, partial_recruitment", ABSURD_SHARE)
