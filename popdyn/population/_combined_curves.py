@@ -30,6 +30,7 @@ from popdyn.population._selectivity_form import (
 from popdyn.population._varying import Value, Varying, lay_out_value, value
 
 _LOG_RATIO = Domain(-50.0, 50.0, typical=0.3)
+_HEIGHT = replace(LEVEL, limits=(-np.inf, np.inf))  # a bound below 0 stands for the least height
 _ROUNDING = 1e-9
 
 
@@ -123,7 +124,7 @@ class SexOffset(_SelectivityForm):
         if _sex_of(bins, self, role) != self.sex:
             return self.form._lay_out(layout, bins, role)
         offsets = {name: (own, f"{role}.{self.sex}.{name}") for name, own in self.offsets.items()}
-        height = lay_out_value(layout, self.height, bins.years, f"{role}.{self.sex}.height", LEVEL)
+        height = lay_out_value(layout, self.height, bins.years, f"{role}.{self.sex}.height", _HEIGHT)
         return self.form._at_height(Placed(self.form, layout, bins, role, offsets), height)
 
 

@@ -69,11 +69,13 @@ class Selectivities:
                 mortality=dying,
             )
 
-    def _width(self, line: Line) -> Any:
-        """It keeps the sign of its start, since no curve lies between a rising knife edge and a falling one."""
+    def _width(self, line: Line, *, is_cut: bool = False) -> Any:
+        """It keeps the sign of its start. Cutting its bounds to that, as a Logistic needs, moves its soft bounds."""
         sign, changes = -1 if line.value < 0 else 1, line.changes
         for each in (line, *(block for *_, block in changes.blocks)) if changes and changes.form == 2 else [line]:
             each.value = each.value if abs(each.value) >= _KNIFE_EDGE else sign * _KNIFE_EDGE
+        if not is_cut:
+            return self.parameters.value(line)
         return self.parameters.value(line, within=_POSITIVE if sign > 0 else (-math.inf, -_KNIFE_EDGE))
 
     def _male_shift(self, line: Line) -> Any:
@@ -83,12 +85,12 @@ class Selectivities:
         lines, value = curve.lines, self.parameters.value
         by: Any = curve.by
         if curve.pattern in patterns.LOGISTIC:
-            width = self._width(lines[1])
+            width = self._width(lines[1], is_cut=True)
             return selectivity.Logistic(value(lines[0]), width, by=by)
         if curve.pattern in patterns.DOUBLE_NORMAL:
             first, last = (None if line.value <= UNUSED else value(line) for line in lines[4:])
             peak, plateau = map(value, lines[:2])
-            widest = [math.inf if end is None else _WIDEST_LOG for end in (first, last)]
+            widest = [_WIDEST_LOG if line.value > _WIDEST_LOG else math.inf for line in lines[2:4]]
             limbs = [value(line, within=(-math.inf, most)) for line, most in zip(lines[2:4], widest, strict=True)]
             limbs = [min(limb, _WIDEST_LOG) if isinstance(limb, float) else limb for limb in limbs]
             has_start = by == "length" and self.data.length_bins.size
@@ -161,4 +163,4 @@ class Selectivities:
         if curve.pattern in patterns.DOUBLE_NORMAL and curve.lines[5].value <= UNUSED:
             del offsets["last_logit"]
         values = {name: value(line) for name, line in offsets.items()}
-        return selectivity.SexOffset(form, values, height=value(lines[-1], within=_POSITIVE), sex=sex)
+        return selectivity.SexOffset(form, values, height=value(lines[-1]), sex=sex)

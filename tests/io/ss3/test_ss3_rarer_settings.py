@@ -173,3 +173,13 @@ def test_the_plus_group_of_a_richards_curve_grows_on_by_von_bertalanffys(tmp_pat
     plain, beyond = lengths({"plus_group": -998}), np.arange(13)
     expected = np.average(60 - (60 - plain) * np.exp(-0.3 * beyond), weights=np.exp(-0.1 * beyond))
     assert lengths({"plus_group": 0.1}) == pytest.approx(expected)
+
+
+def test_soft_bounds_are_between_the_files_own_bounds_even_below_zero(tmp_path):
+    def soft_bounds(**changes):
+        return ss3_components(at_start(tmp_path, **changes))["Parm_softbounds"]
+
+    dome = fixed(35.0, -1.0, 4.0, 5.0, -999.0, -1.0, 0.0, 0.0, 0.0, 0.0)
+    retention = long(28.0) + long(3.0, 2, (-9, 15)) + fixed(10.0, 0.0)
+    found = soft_bounds(retention=retention, **by_length("24 0 3 0", dome + long(1.0, 2, (-11, 13))))
+    assert found == pytest.approx(soft_bounds() + 2 * 0.001 * math.log(6 / 12.0001 / (1 - 11.9999 / 24)), abs=1e-10)
