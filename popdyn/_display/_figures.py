@@ -140,7 +140,7 @@ def predicted_line(axes: "Axes", years: Any, values: Any) -> None:
     """It does not cross a long gap in the data, where nothing was predicted. A lone value is a dash."""
     years, values = np.asarray(years), np.asarray(values)
     steps = np.diff(years)
-    gaps = np.flatnonzero(steps > max(5, 3 * np.median(steps))) + 1 if steps.size else []
+    gaps = np.flatnonzero(steps > max(5, 3 * np.median(steps))) + 1 if steps.size else np.zeros(0, int)
     for x, y in zip(np.split(years, gaps), np.split(values, gaps), strict=True):
         axes.plot(x, y, color="0.2", linewidth=1.3, marker="_" if x.size == 1 else "", markersize=9, zorder=3)
 
@@ -207,7 +207,7 @@ def whole_ticks(axes: "Axes", most: int) -> None:
 
 def inches_of(axes: "Axes") -> tuple[float, float]:
     assert axes.figure is not None
-    width, height = axes.get_position().size * axes.figure.bbox.size / axes.figure.dpi
+    width, height = np.array(axes.get_position().size) * axes.figure.bbox.size / axes.figure.dpi
     return float(width), float(height)
 
 
@@ -228,7 +228,8 @@ def legend(axes: "Axes", entries: Sequence[tuple[Any, str]], **options: Any) -> 
     spacing = {"handlelength": 1.6, "handletextpad": 0.5, "columnspacing": 1.1, "labelspacing": 0.25}
     box = {"frameon": True, "facecolor": "0.95", "edgecolor": "none", "fancybox": False, "borderpad": 0.2}
     place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.3}
-    axes.legend(handles, labels, ncols=columns, fontsize=size, **place | box | spacing | options).set_gid(ABOVE)
+    style: dict[str, Any] = {**place, **box, **spacing, **options}
+    axes.legend(handles, labels, ncols=columns, fontsize=size, **style).set_gid(ABOVE)
 
 
 def shortened(name: str, width: int = 30) -> str:

@@ -86,8 +86,8 @@ class Headings:
             shown.columns = pd.Index(words)
         if table.columns.name == "fit" and not only_counts(table.index):  # a comparison has its headings down the side
             shown.index = table.index.map(self._compared)
-        for level, name in enumerate(table.index.names):
-            if name in _OF_QUANTITIES:
+        for level, by in enumerate(table.index.names):
+            if by in _OF_QUANTITIES:
                 shown = shown.rename(index=self.quantity, level=level)
         return shown if only_counts(table.index) else shown.rename_axis(list(map(self._words, table.index.names)))
 

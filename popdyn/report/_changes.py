@@ -61,7 +61,7 @@ def table_changes(now: Any, before: Any) -> str:
     if new.index.names != old.index.names:
         return f"It is now by {_listed(new.index.names)}, and was by {_listed(old.index.names)}."
     sentences, is_new, is_lost = [], ~new.index.isin(old.index), ~old.index.isin(new.index)
-    for name in (name for name in new.index.names if name not in ("column", "repeat")):
+    for name in (str(name) for name in new.index.names if name not in ("column", "repeat")):
         labels = new.index.get_level_values(name), old.index.get_level_values(name)
         for verb, own, other, unexplained in (("Adds", *labels, is_new), ("Drops", *labels[::-1], is_lost)):
             if (only := ~own.isin(other) & unexplained).any():

@@ -105,7 +105,8 @@ def _proportions(axes: "Axes", table: pd.DataFrame, years: Sequence[int]) -> lis
     remarks = [f"Proportions at {bins} in each year: observed (bars) and predicted (lines)."]
     remarks += ["Females are above the axis, and males below."] * ("sex" in table)
     if cut:
-        axes.scatter(*np.transpose(cut), s=9, marker="D", color=colour(1), linewidths=0, zorder=3)
+        x, y = np.transpose(cut)
+        axes.scatter(x, y, s=9, marker="D", color=colour(1), linewidths=0, zorder=3)
         remarks.append("A diamond marks a value beyond the scale.")
     return remarks
 
@@ -132,7 +133,8 @@ def _mean_ages(axes: "Axes", table: pd.DataFrame, years: Sequence[int]) -> list[
         ends = [cells.at(cell, own.index, (own["observed"] + z * own["sd"]).clip(0, top)) for z in (-Z_95, Z_95)]
         bars += list(np.stack(ends, axis=1))
     axes.add_collection(LineCollection(bars, colors=colour(0), linewidths=0.6, alpha=0.5), autolim=False)
-    axes.scatter(*np.concatenate(points).T, s=7, color=colour(0), linewidths=0)
+    x, y = np.concatenate(points).T
+    axes.scatter(x, y, s=7, color=colour(0), linewidths=0)
     axes.add_collection(LineCollection(lines, colors="0.15", linewidths=1), autolim=False)
     axes.set_ylabel("Mean age")
     return ["Mean age at each length in each year: observed (points, with 95% intervals) and predicted (lines)."]

@@ -123,7 +123,7 @@ def plot_areas(fit: Fit[Any]) -> Plot:
 
 def _by_panel(curves: dict[str, Curve]) -> dict[str, pd.DataFrame]:
     """By age or length, with the columns sex and year. Each sex of a curve that changes has a panel of its own."""
-    shown = {}
+    shown: dict[str, pd.DataFrame] = {}
     for title, (table, samples) in curves.items():
         bins, rows = str(table.index.names[-1]), table.reset_index()
         if seen := [sample[bins] for sample in samples if bins in sample]:

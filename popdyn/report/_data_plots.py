@@ -96,7 +96,7 @@ def plot_log_surveys(fit: Fit[Any]) -> Plot:
             observed_and_predicted(axes, rows, title)
             if title in with_own_cv and ((rows["cv"] > 0) & (rows["sd"] > 1.02 * rows["cv"])).any():
                 axes.vlines(
-                    rows["year"], *_interval(rows, np.minimum(rows["cv"], rows["sd"])), colour(0), lw=2.4, zorder=1
+                    rows["year"], *_interval(rows, rows["cv"].clip(upper=rows["sd"])), colour(0), lw=2.4, zorder=1
                 )
                 has_added_error = True
             (lows, highs), values = _interval(rows, rows["sd"]), rows[["observed", "predicted"]].to_numpy()

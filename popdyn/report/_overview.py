@@ -101,8 +101,8 @@ def overview_of(fit: Fit[Any], stock: Stock, results: Sequence[Result], defaults
 
     points = first([own for result in results for own in points_in(result)])
     options = first([own for result in results for own in options_in(result)])
-    if points is None and (points := first([own for result in defaults for own in points_in(result)])):
-        points = points._replace(at_target={}, status=None) if options and options.lines else points
+    if points is None and (default := first([own for result in defaults for own in points_in(result)])):
+        points = default._replace(at_target={}, status=None) if options and options.lines else default
     prefix = f"{stock.name}." if len(fit.model.stocks) > 1 else ""
 
     def series(name: str) -> Series:

@@ -82,7 +82,8 @@ def _page(fit: Fit[Any], given: list[Result], title: str | None, bridge: Bridge 
     remarks = {name: [element("p", f"There are no reference points: {why}")] for name, why in reasons.items()}
 
     def add(result: Result) -> None:
-        contents, stocks = contents_of(result), [own.stock for own in (*points_in(result), *options_in(result))]
+        contents = contents_of(result)
+        stocks = [own.stock for own in points_in(result)] + [own.stock for own in options_in(result)]
         whose = f": {', '.join(stocks)}" if stocks and len(fit.model.stocks) > 1 else ""
         lead = element("p", _OF_DEFAULTS) if result in defaults else ""
         sections.append(Section(contents.title + whose, [lead, *result_section(result, said)]))

@@ -57,7 +57,8 @@ def plot_residuals(fit: Fit[Any], groups: list[Bubbles] | None = None) -> Plot:
     if not groups:
         raise InputError("plot: the model has no composition data, and no index by age or length")
     usual = "One-step-ahead" if answers_of(fit.model).has_states else "Standardised"
-    tables, has_key = {}, False
+    tables: dict[str, pd.DataFrame] = {}
+    has_key = False
     for group in groups:
         found = _residuals(fit, group)
         kind, has_key = "Pearson" if "sample_size" in found else usual, has_key or {"age", "length"} <= set(found)

@@ -30,7 +30,7 @@ def plot_summary(fit: Fit[Any]) -> Plot:
 def summary_plot(fit: Fit[Any], overviews: Sequence[Overview]) -> Plot:
     """On a page, the verdict and the note on the data stand just above it, so it does not repeat them."""
     count, interim = 4 * len(overviews), interim_year(fit)
-    shape = _SHAPE | ({} if is_detached() else {"size": (3.6, 2.3), "below": -0.2})
+    shape: dict[str, Any] = _SHAPE | ({} if is_detached() else {"size": (3.6, 2.3), "below": -0.2})
     with frame(count, **shape) if is_detached() else panels(count, [fit], **shape) as (figure, all_axes):
         for place, own in enumerate(overviews):
             four = all_axes[4 * place : 4 * place + 4]
