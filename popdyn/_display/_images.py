@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 _DOTS_PER_INCH = 120  # about 200 on paper, where figures are reduced
 _PIXELS_PER_INCH = 84  # on a screen
+_LARGEST_EXACT = 80_000  # bytes
 _TALLEST = 12.0  # inches of figure in one image; any that tall fits a page
 
 
@@ -57,10 +58,13 @@ def _figure_html(figure: "Figure", caption: str) -> str:
     pixels = np.frombuffer(raw.getbuffer(), np.uint8).reshape(height, -1, 4)
     titles = [axes.get_title("left") or axes.get_title() for axes in figure.axes]
     described = escaped("; ".join(filter(None, titles)) or caption)
-    parts = []
+    has_colour_scale, parts = any(axes.get_label() == "<colorbar>" for axes in figure.axes), []
     for top, bottom in pairwise(_cuts(figure, pixels)):
         size = [round(dots * _PIXELS_PER_INCH / _DOTS_PER_INCH) for dots in (pixels.shape[1], bottom - top)]
-        source = f"data:image/png;base64,{base64.b64encode(_png(pixels[top:bottom])).decode()}"
+        png = _png(pixels[top:bottom])
+        if len(png) > _LARGEST_EXACT and not has_colour_scale:
+            png = _png_of_few_colours(pixels[top:bottom])
+        source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
         image = f'<img alt="{"Continued" if top else described}" width="{size[0]}" height="{size[1]}" src="{source}">'
         above = element("figcaption", caption) if caption and not top else ""
         parts.append(f'<figure>{above}<div class="scroll">{image}</div></figure>')
@@ -77,6 +81,18 @@ def _png(pixels: NDArray[np.uint8]) -> bytes:
     return b"\x89PNG\r\n\x1a\n" + b"".join(
         struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)) for chunk in chunks
     )
+
+
+def _png_of_few_colours(pixels: NDArray[np.uint8]) -> bytes:
+    """A third of the size. A plot has few flat colours, so 256 leave only the smoothing of its edges a little off."""
+    from PIL import Image  # which matplotlib needs too
+
+    image, file = Image.fromarray(pixels).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE), io.BytesIO()
+    palette = np.array(image.getpalette(), np.uint8).reshape(-1, 3)
+    palette[np.asarray(image)[0, 0]] = pixels[0, 0, :3]  # the background, which was averaged with its neighbours
+    image.putpalette(palette.tobytes())
+    image.save(file, format="png", compress_level=5)
+    return file.getvalue()
 
 
 def _cuts(figure: "Figure", pixels: NDArray[np.uint8]) -> list[int]:

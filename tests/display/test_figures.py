@@ -11,6 +11,7 @@ from matplotlib.font_manager import fontManager
 from report_cases import FLEETS, STOCKS, SURVEY, Page, two_stocks
 from small_vpa import CATCH, small_model
 
+from popdyn._display._figures import legend
 from popdyn._display._images import figures_html
 from popdyn._display._labels import _FALLBACK_FONTS
 from popdyn.analysis._panels import panels
@@ -91,3 +92,24 @@ def test_a_tall_figure_is_divided_between_its_panels_and_loses_nothing():
     whole = io.BytesIO()
     figure.savefig(whole, format="png", dpi=120)
     np.testing.assert_array_equal(np.vstack(images), plt.imread(io.BytesIO(whole.getvalue()))[:, :, :3])
+
+
+def test_a_crowded_figure_is_made_smaller_and_looks_the_same():
+    with panels(1, []) as (figure, (axes,)):
+        axes.scatter(*np.random.default_rng(1).random((2, 1500)), s=20, fc="none", ec=["#0072B2", "#D55E00"] * 750)
+    (image,), whole = Page(figures_html(lambda: [figure])).all("img"), io.BytesIO()
+    png = base64.b64decode(image["src"].partition(",")[2])
+    figure.savefig(whole, format="png", dpi=120)
+    shown, exact = (plt.imread(io.BytesIO(own))[:, :, :3] for own in (png, whole.getvalue()))
+    assert len(png) < len(whole.getvalue()) / 2
+    assert (shown[exact.min(axis=2) == 1] == 1).all() and np.abs(shown - exact).mean() < 0.005
+
+
+def test_a_cut_does_not_part_a_title_from_its_legend():
+    with panels(2, [], columns=1, size=(3, 6)) as (figure, all_axes):
+        for axes in all_axes:
+            axes.set(title="Title", xlabel="Year")
+            legend(axes, [(line, "A long name for a line") for line in axes.plot(np.eye(5))])
+    first, _ = Page(figures_html(lambda: [figure])).all("img")
+    top_of_cell = (1 - all_axes[1].get_subplotspec().get_position(figure).y1) * figure.get_figheight()
+    assert int(first["height"]) / 84 < top_of_cell - 0.2  # inches; the title stands just above the cell
