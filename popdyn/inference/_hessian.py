@@ -25,11 +25,11 @@ def hessian(
     point: Array,
     chosen: Integers | None = None,
     *,
-    previous: Array | None = None,
+    curvatures: Array | None = None,
     rough: bool = False,
 ) -> Array:
-    """Among the `chosen` coordinates, in order (default: all). Steps are shorter where it is steep; a `previous`
-    Hessian saves finding that out.
+    """Among the `chosen` coordinates, in order (default: all). Steps are shorter where it is steep; the
+    `curvatures` on an earlier diagonal save finding that out.
 
     A `rough` one, good enough to step by, takes one-sided differences at half the cost.
     """
@@ -40,7 +40,7 @@ def hessian(
     if (own := objective.own_hessian(point, rough)) is not None:
         return own[np.ix_(chosen, chosen)]
     steps = _RELATIVE_STEP * parameters.typical_sizes(point)[chosen]
-    first = steps if previous is None else _shortened(steps, previous.diagonal())
+    first = steps if curvatures is None else _shortened(steps, curvatures)
     groups, ranks = objective.groups(chosen)
     rows = _differences(objective, point, chosen, groups, first, rough)
     if not rough:
@@ -51,12 +51,14 @@ def hessian(
     return _kernels.symmetrised(rows, chosen, ranks)
 
 
-def rough_columns(objective: Surface, point: Array, chosen: Integers, others: Integers) -> tuple[Array, Array]:
+def rough_columns(
+    objective: Surface, point: Array, chosen: Integers, others: Integers, curvatures: Array
+) -> tuple[Array, Array]:
     """Among the chosen coordinates, and between them and the others."""
     if (own := objective.own_hessian(point, True)) is not None:
         return own[np.ix_(chosen, chosen)], own[np.ix_(chosen, others)]
     groups, ranks = objective.groups(chosen, others)
-    steps = _RELATIVE_STEP * objective.parameters.typical_sizes(point)[chosen]
+    steps = _shortened(_RELATIVE_STEP * objective.parameters.typical_sizes(point)[chosen], curvatures)
     rows = _differences(objective, point, chosen, groups, steps, rough=True)
     return _kernels.symmetrised(rows, chosen, ranks), rows[:, others]
 

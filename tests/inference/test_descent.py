@@ -37,6 +37,23 @@ def test_it_solves_least_squares_within_bounds(seed):
     np.testing.assert_allclose(point, expected, atol=1e-6)
 
 
+def test_a_downward_curve_in_a_parameter_on_its_bound_does_not_slow_the_others():
+    """The free ones lie in a narrow valley. With the matrix damped for the first one, they take 300 steps."""
+    size, random = 30, np.random.default_rng(0)
+    turn = np.linalg.qr(random.normal(size=(size, size)))[0]
+    matrix = np.zeros((size + 1, size + 1))
+    matrix[0, 0], matrix[1:, 1:] = -1e4, (turn * np.geomspace(1e3, 1e6, size)) @ turn.T
+    slopes = np.append(1e5, random.normal(0, 300, size))
+    x = Parameter(dict(enumerate([-1.0] + [0.0] * size)), lower=-1, upper=1, name="x")
+    objective = with_penalty(
+        lambda x: x @ matrix @ x / 2 + slopes @ x, lambda s, x: [s * (matrix @ x + slopes)], x
+    ).objective()
+    point, steps, has_arrived = descend(objective._surface, objective.start, np.arange(size + 1), 1000, exactly=True)
+    assert has_arrived
+    assert steps < 30
+    np.testing.assert_allclose(point, [-1, *np.linalg.solve(matrix[1:, 1:], -slopes[1:])], atol=1e-9)
+
+
 def test_it_moves_only_the_chosen_and_stops_at_its_limit():
     x = Parameter(dict.fromkeys(range(3), 1.0), name="x")
     objective = with_penalty(lambda x: ((x - 5) ** 4).sum(), lambda s, x: [4 * s * (x - 5) ** 3], x).objective()

@@ -1,5 +1,8 @@
 """The quick way to a minimum: Newton steps from a rough Hessian, which the Descent kernel keeps current."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from popdyn import _scipy as scipy
@@ -11,6 +14,7 @@ from popdyn.inference.search._recent import NEARBY, SAME_PLACE, note_stall, roug
 
 _LONGEST_STEP, _WIDEST_SPREAD = 1.0, 0.1  # in typical sizes; the second stands for a flatter curvature
 _LEAST_DAMPING = 1e-4
+_ON_A_BOUND = 1e-6  # in typical sizes
 _MOST_HESSIANS = 7
 _GRADIENT_AIM, _NEAR_ENOUGH = 5e-8, 1e-4
 
@@ -38,7 +42,7 @@ def descend(
         sizes, matrix = parameters.typical_sizes(point)[chosen], rough_hessian(objective, point, chosen, within)
         if not np.isfinite(matrix).all():
             break
-        inverse, own_variance = _damped_inverse(matrix, sizes)
+        inverse, own_variance = _damped_inverse(matrix, sizes, partial(_pressed, objective, point, chosen))
         point, used, has_arrived = objective.descend(
             point,
             chosen=chosen,
@@ -58,8 +62,23 @@ def descend(
     return point, steps, False
 
 
-def _damped_inverse(matrix: Array, sizes: Array) -> tuple[Array, Array]:
-    """The lower triangle of the inverse, once the diagonal is raised enough for it to be safely positive definite."""
+def _pressed(objective: Surface, point: Array, chosen: Integers) -> Integers:
+    """The positions of those that are on a bound, and pushed against it."""
+    parameters = objective.parameters
+    margin = _ON_A_BOUND * parameters.typical_sizes(point)
+    is_low, is_high = (point <= parameters.lower + margin)[chosen], (point >= parameters.upper - margin)[chosen]
+    if not (is_low | is_high).any():
+        return chosen[:0]
+    gradient = objective(point)[1][chosen]
+    return np.flatnonzero((is_low & (gradient > 0)) | (is_high & (gradient < 0)))
+
+
+def _damped_inverse(matrix: Array, sizes: Array, pressed: Callable[[], Integers]) -> tuple[Array, Array]:
+    """The lower triangle of the inverse, once the diagonal is raised enough for it to be safely positive definite.
+
+    Even at a minimum, the objective may curve down in a coordinate that is `pressed` against a bound. That one will not
+    move, so it is set apart, and does not slow all the others.
+    """
     own_variance = np.minimum(1 / (np.abs(matrix.diagonal()) + 1e-300), (_WIDEST_SPREAD * sizes) ** 2)
     root = np.sqrt(own_variance)
     scales = root * root[:, None]
@@ -67,10 +86,14 @@ def _damped_inverse(matrix: Array, sizes: Array) -> tuple[Array, Array]:
     inverse = _shifted_inverse(scaled, 2 * damping)
     # The trace is the sum of 1 / eigenvalue. If that is small, half the damping would also do.
     if inverse is None or not inverse.trace() < 1 / damping:
+        if (apart := pressed()).size and shifted_factor(scaled, damping) is None:
+            scaled[apart], scaled[:, apart], inverse = 0.0, 0.0, None
+            scaled[apart, apart] = 1.0
         too_little = np.abs(scaled).max() - 1  # as the diagonal is at most 1
         while damping < too_little or shifted_factor(scaled, damping) is None:
             damping = max(3 * damping, 1e-2)
-        inverse = inverse if damping == _LEAST_DAMPING else _shifted_inverse(scaled, 2 * damping)
+        if inverse is None or damping > _LEAST_DAMPING:
+            inverse = _shifted_inverse(scaled, 2 * damping)
     assert inverse is not None
     return inverse * scales, own_variance
 

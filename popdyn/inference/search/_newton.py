@@ -78,16 +78,16 @@ def polish(objective: Surface, trial: Trial, max_steps: int) -> tuple[Trial, Cur
                 remember(objective, trial.point, every, matrix)
                 return trial, curvature, steps
         if better is None:
-            matrix, is_exact, poor_steps = hessian(objective, trial.point, previous=matrix), True, 0
+            matrix, is_exact, poor_steps = hessian(objective, trial.point, curvatures=matrix.diagonal()), True, 0
             continue
         poor_steps += not better.max_gradient < 0.3 * trial.max_gradient
         if poor_steps < patience:
             matrix = _updated(matrix, curvature, trial, better)
         else:
-            matrix, poor_steps = hessian(objective, better.point, previous=matrix, rough=True), 0
+            matrix, poor_steps = hessian(objective, better.point, curvatures=matrix.diagonal(), rough=True), 0
         trial, is_exact, steps = better, False, steps + 1
     if not is_exact and np.isfinite(matrix).all():
-        matrix = hessian(objective, trial.point, previous=matrix)
+        matrix = hessian(objective, trial.point, curvatures=matrix.diagonal())
     return trial, curvature_at(objective, trial, matrix) if np.isfinite(matrix).all() else None, steps
 
 

@@ -19,6 +19,7 @@ from popdyn.inference._surface import Surface
 SAME_PLACE, NEARBY = 1e-4, 0.1  # moves, in typical sizes
 _MOST_MOVED = 0.25  # the share of the parameters that may have gone further
 _MOST_CHANGE = 5.0  # in the objective
+_STEEPEST = 1e8  # over a typical size; more may be the mark of a poor start
 
 
 class _Taken(NamedTuple):
@@ -73,12 +74,24 @@ def rough_hessian(objective: Surface, point: Array, chosen: Integers, within: fl
     memory = _memory.get() or _Memory()
     within = min(within, memory.reach)
     for old in memory.taken:
-        if old.objective is objective and (found := _renewed(old, point, chosen, within)) is not None:
+        if old.objective is objective and (found := _renewed(memory, old, point, chosen, within)) is not None:
             return _kept(found, is_pieced=within > SAME_PLACE)
-    return remember(objective, point, chosen, hessian(objective, point, chosen, rough=True))
+    curvatures = _curvatures(memory, objective, point)[chosen] if memory.taken else None
+    return remember(objective, point, chosen, hessian(objective, point, chosen, curvatures=curvatures, rough=True))
 
 
-def _renewed(old: _Taken, point: Array, chosen: Integers, within: float) -> _Taken | None:
+def _curvatures(memory: _Memory, objective: Surface, point: Array) -> Array:
+    """The latest for each coordinate, or 0. A steep one gets a shorter step, or the error of its one-sided difference
+    would make a narrow valley seem to curve down.
+    """
+    found = np.zeros(point.size)
+    for old in reversed(memory.taken):
+        if old.objective is objective:
+            found[old.chosen] = np.abs(old.matrix.diagonal())
+    return np.fmin(found, _STEEPEST / objective.parameters.typical_sizes(point) ** 2)
+
+
+def _renewed(memory: _Memory, old: _Taken, point: Array, chosen: Integers, within: float) -> _Taken | None:
     objective = old.objective
     has_moved = np.abs(point - old.origins) > within * objective.parameters.typical_sizes(point)
     if np.count_nonzero(has_moved) > (within > SAME_PLACE) * _MOST_MOVED * old.chosen.size:
@@ -92,7 +105,8 @@ def _renewed(old: _Taken, point: Array, chosen: Integers, within: float) -> _Tak
     matrix, origins = np.empty((chosen.size, chosen.size)), old.origins.copy()
     matrix[np.ix_(kept, kept)] = old.matrix[np.ix_(before[chosen[kept]], before[chosen[kept]])]
     if new.size:
-        matrix[np.ix_(new, new)], across = rough_columns(objective, point, chosen[new], chosen[kept])
+        curvatures = _curvatures(memory, objective, point)[chosen[new]]
+        matrix[np.ix_(new, new)], across = rough_columns(objective, point, chosen[new], chosen[kept], curvatures)
         matrix[np.ix_(new, kept)], matrix[np.ix_(kept, new)] = across, across.T
         origins[chosen[new]] = point[chosen[new]]
     return _Taken(objective, chosen, matrix, origins, old.first_point) if np.isfinite(matrix).all() else None
