@@ -144,11 +144,14 @@ def _tries_from(problem: Problem, point: Array, method: str, limit: int, *, is_a
 
 
 def _with_and_without_phases(problem: Problem, start: Array, limit: int) -> Minimum:
-    """The phases come first. They stand alone unless they started far off, got lost or failed."""
-    objective = problem.objective
-    phased = _searched(problem, start, NEWTON_FIRST, min(limit, patience(start.size)))
+    """The phases come first. They stand alone unless they failed, or started far off; then they get fewer steps."""
+    objective, most = problem.objective, min(limit, patience(start.size))
+    phased = _searched(problem, start, NEWTON_FIRST, most)
+    began_far = _can_go_on(phased, limit) and is_far(objective, start, phased.trial.point)
+    if _can_go_on(phased, limit) and phased.iterations >= most and not began_far:
+        phased = _searched(problem, phased.trial.point, NEWTON_FIRST, limit, phased.iterations)
     has_failed = _has_failed(problem, phased)
-    if not _can_go_on(phased, limit) or not (has_failed or is_far(objective, start, phased.trial.point)):
+    if not _can_go_on(phased, limit) or not (has_failed or began_far):
         return phased
     with suppress(NoValue):
         point, steps = lowest_without_phases(objective, start, phased.trial.point, limit - phased.iterations)
