@@ -31,6 +31,7 @@ nav:  # tools/manual/api_pages.py adds the section "API"
           - diagnostics.md
           - residuals.md
           - studies.md
+          - procedures.md
       - Give advice:
           - advice.md
           - reports.md

@@ -59,7 +59,7 @@ from popdyn.population import _part_slips  # noqa: F401
 
 if TYPE_CHECKING:  # these are imported on first use
     from popdyn import analysis, datasets, io, report
-    from popdyn.analysis import derived, harvest
+    from popdyn.analysis import derived, harvest, procedures
     from popdyn.models import vpa
     from popdyn.models.adapt_vpa._adapt_vpa import AdaptVPA
     from popdyn.models.catch_at_age._catch_at_age import CatchAtAge
@@ -128,6 +128,7 @@ __all__ = [
     "mortality",
     "penalties",
     "priors",
+    "procedures",
     "recruitment",
     "report",
     "selectivity",
@@ -140,7 +141,7 @@ __all__ = [
 
 # The folder of each public module that is not at the top, so that `from popdyn.selectivity import Step` works.
 _imports.add_short_paths(
-    analysis=["derived", "harvest"],
+    analysis=["derived", "harvest", "procedures"],
     models=["vpa"],
     observations=["errors", "penalties"],
     population=[

@@ -116,6 +116,10 @@ class Workspace:
         """A copy of the slot's value at the point last evaluated."""
         return self._bindings[slot].value.copy()
 
+    def write(self, slot: Slot, values: Array | float) -> None:
+        """For an active slot that neither a stage nor a coordinate sets."""
+        self._bindings[slot].value[...] = values
+
 
 def in_lines(size: int) -> int:
     """Rounded up to whole cache lines."""

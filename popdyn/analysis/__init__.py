@@ -18,6 +18,9 @@ from popdyn.analysis.diagnostics._reweighting import reweight
 from popdyn.analysis.diagnostics._runs_test import runs_test
 from popdyn.analysis.diagnostics._self_test import self_test
 from popdyn.analysis.diagnostics._tuning import tune_additional_cv, tune_overdispersion, tune_shares
+from popdyn.analysis.procedures._evaluate import evaluate_procedures
+from popdyn.analysis.procedures._evaluation import open_evaluation
+from popdyn.analysis.procedures._tuning import tune_procedure
 from popdyn.analysis.studies._run import run_study
 from popdyn.analysis.studies._study import open_study
 
@@ -26,9 +29,11 @@ __all__ = [
     "catch_options",
     "compare",
     "composition_residuals",
+    "evaluate_procedures",
     "hindcast",
     "jitter",
     "leave_one_out",
+    "open_evaluation",
     "open_study",
     "per_recruit",
     "posterior_summary",
@@ -44,5 +49,6 @@ __all__ = [
     "standardise_cpue",
     "tune_additional_cv",
     "tune_overdispersion",
+    "tune_procedure",
     "tune_shares",
 ]

@@ -23,6 +23,7 @@ from popdyn.population._fleet import Fleet
 from popdyn.population._stock import Stock
 
 if TYPE_CHECKING:
+    from popdyn.models._course import Course, Outlook, Refits
     from popdyn.models._model import Model
     from popdyn.models._simulation import Simulation
 
@@ -105,6 +106,21 @@ class Answers(ABC, Generic[ModelType]):
         if not drawn.intersection(estimates):
             return None
         return self.model.fix({name: value for name, value in estimates.items() if name not in drawn})
+
+    def course(self, outlook: "Outlook") -> "Course":
+        """The model as the truth of a closed loop."""
+        raise InputError(
+            f"{type(self.model).__name__} works back from its catches, so it cannot generate future data; an operating "
+            "model is a CatchAtAge or a StateSpace"
+        )
+
+    def for_later_data(self) -> ModelType:
+        """With anything stated that it takes from its data, and that must stay the same when it is given more."""
+        return self.model
+
+    def refits(self, outlook: "Outlook") -> "Refits | None":
+        """If it has a quick way to be refitted in a closed loop. It has its biology for the years of the outlook."""
+        return None
 
     def own_terms(self) -> Iterator[tuple[str, Settings]]:
         """For terms of the objective that are not data: what must be alike in two fits for those to be compared."""

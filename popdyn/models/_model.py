@@ -416,8 +416,8 @@ class Model(Part, ABC):
     def _objective(self) -> Surface:
         return Surface(self._layout)
 
-    def _laid_out(self) -> Layout:
-        layout = Layout(self._fixed)
+    def _laid_out(self, empty: Layout | None = None) -> Layout:
+        layout = empty or Layout(self._fixed)
         self._lay_out(layout)
         offer_yearly(layout, self.stocks, self.fleets)
         for source in self.data:
@@ -477,6 +477,11 @@ class Model(Part, ABC):
 
 
 slips_in.register(Model, slips_between_parts)
+
+
+def laid_out_on(empty: Layout, model: Model) -> Layout:
+    """Again, on a layout that may have been given changes to make."""
+    return model._laid_out(empty)
 
 
 def list_of(parts: Any, kind: type[Item], place: str) -> tuple[Item, ...]:

@@ -41,3 +41,7 @@ def table_of(source: DataSource) -> str | None:
 
 def last_year_of(source: DataSource) -> int | None:
     return source._last_year()
+
+
+def simulated_from(source: DataSource, table: pd.DataFrame, random: np.random.Generator | None) -> Arguments:
+    return source._simulated(table, random)

@@ -147,7 +147,9 @@ def test_copies_of_every_class_give_the_same_objective_and_gradient():
         np.testing.assert_array_equal(np.hstack(ours(ours.start)), np.hstack(theirs(theirs.start)))
         copied |= set(map(type, copies))
     assert [
-        name for name, kind in PUBLIC.items() if kind not in copied and not name.startswith(("derived.", "harvest."))
+        name
+        for name, kind in PUBLIC.items()
+        if kind not in copied and not name.startswith(("derived.", "harvest.", "procedures."))
     ] == []
 
 

@@ -21,6 +21,7 @@ from popdyn import (
     mortality,
     penalties,
     priors,
+    procedures,
     recruitment,
     selectivity,
     shares,
@@ -218,6 +219,26 @@ def harvest_options():
     )
 
 
+def closed_loop():
+    stock = popdyn.Stock(
+        "a", ages=AGES, mortality=0.2, maturity=BY_AGE, capacity=1e3, recruitment=recruitment.Ricker(1)
+    )
+    model, rule = popdyn.CatchAtAge(stock, years=range(2000, 2005)), harvest.IcesRule(0.3, 200)
+    shift = new(procedures.Shift, 2010, mortality=1.2, capacity=0.8, catchability={"i": 1.1}, over=5)
+    options = {"cv": 0.3, "sample_size": 50, "bias": 0.9, "ageing_error": popdyn.AgeingError(sd=0.5), "delay": 1}
+    sampling = {"i": new(procedures.Sampling, every=2, first_year=2006, **options), "j": None}
+    new(procedures.Sampling, years=[2006, 2009])
+    options = {"autocorrelation": 0.4, "recruitment_sd": 0.3, "recruitment_years": (2001, 2003), "average_years": 2}
+    options |= {"shifts": [shift], "sampling": sampling, "units": "numbers", "noise": ["process"]}
+    new(procedures.OperatingModel, model, name="b", weight=2, limit=100, **options)
+    new(procedures.OperatingModel, model, depletion_limit=0.3, posterior="stands for one")
+    options = {"catch_cv": 0.1, "catch_bias": 1.1, "first_catch": 20}
+    new(procedures.Management, lag=2, every=3, max_change=(0.2, 0.25), max_change_above=200, **options)
+    new(procedures.Assessment, model, rule, gives="catch", fallback=0.8), new(procedures.ConstantCatch, 5)
+    new(procedures.Shortcut, rule, cv=0.2, autocorrelation=0.5, bias=1.1, gives="catch")
+    new(procedures.IndexTrend, "i", points=4, gain=(2, 1), target=0.01, weights={1: 0.5, 2: 1.0})
+
+
 def models():
     stock, fleets = popdyn.Stock("a", ages=AGES, mortality=0.2), [popdyn.Fleet("f", catch=AT_AGE)]
     common = {"fleets": fleets, "data": [popdyn.AbundanceIndex("i", BY_YEAR * 100, cv=0.2)], "note": "é\n\ud800"}
@@ -249,5 +270,6 @@ def catalogue():
     state_space_parts(p)
     derived_quantities()
     harvest_options()
+    closed_loop()
     models()
     return MADE

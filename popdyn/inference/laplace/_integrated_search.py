@@ -29,7 +29,7 @@ _FURTHEST_MOVE = 1e-4  # in typical sizes, from where the Hessian was taken
 _STEP = 2e-6  # in typical sizes
 _HESSIAN_ERROR = 2e-4  # as a share of the variance in any direction
 _LAST_STEPS = 4
-_SAME_MODE = 1e-5  # in the objective
+SAME_MODE = 1e-5  # in the objective
 
 
 def minimise_integrated(
@@ -49,18 +49,32 @@ def minimise_integrated(
             name = states.loosest_state()
             cause = f", as the data do not determine {name}" if name else ""
             return replace(found, inverse_root=None, flat_directions=None, faults=(f"the states have no mode{cause}",))
-        if not abs(states.objective() - found.trial.value) <= _SAME_MODE:
+        if not abs(states.objective() - found.trial.value) <= SAME_MODE:
             return found.with_fault("the states have more than one mode here, and the search followed another")
     return found
 
 
+def minimise_from_near(objective: Surface, start: Array, covariance: Array) -> Minimum | None:
+    """For a refit, from the last one's estimates and covariance. None wherever the general search would take over.
+
+    It makes no fresh search for the states.
+    """
+    point, steps, is_near = _descended_from(objective, start, covariance, 60 + 2 * start.size)
+    return _finished(objective, point, steps) if is_near else None
+
+
 def _descended(objective: Surface, step: IntegralStep, start: Array, most_steps: int) -> tuple[Array, int, bool]:
-    parameters, sizes = objective.parameters, objective.parameters.typical_sizes(start)
+    sizes = objective.parameters.typical_sizes(start)
     variances = 1 / np.fmax(_guessed_curvature(objective, step, start), _LEAST_CURVATURE / sizes**2)
+    return _descended_from(objective, start, np.diag(variances), most_steps)
+
+
+def _descended_from(objective: Surface, start: Array, covariance: Array, most_steps: int) -> tuple[Array, int, bool]:
+    parameters, sizes = objective.parameters, objective.parameters.typical_sizes(start)
     limits = {"lower": parameters.lower, "upper": parameters.upper, "longest": sizes, "most_steps": most_steps}
     aims = {"gradient_aim": gradient_tolerance(objective) / 10, "fall_aim": _NEAR, "is_hurried": True}
-    every = np.arange(start.size)
-    found = objective.descend(start, chosen=every, inverse=np.diag(variances), own_variance=variances, **limits, **aims)
+    every, variances = np.arange(start.size), covariance.diagonal().copy()
+    found = objective.descend(start, chosen=every, inverse=covariance, own_variance=variances, **limits, **aims)
     _progress.advance()
     return found
 

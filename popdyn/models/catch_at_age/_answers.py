@@ -15,6 +15,7 @@ from popdyn.models.catch_at_age._history import history_of
 from popdyn.population._stock import Stock
 
 if TYPE_CHECKING:
+    from popdyn.models._course import Course, Outlook
     from popdyn.models.catch_at_age._catch_at_age import CatchAtAge
 
 
@@ -32,6 +33,11 @@ class CatchAtAgeAnswers(Answers["CatchAtAge"]):
         fleets = [fleet for fleet in self.model.fleets if fleet.stock in (None, stock.name)]
         last_catch = max((fleet.years[-1] for fleet in self.model.fleets), default=self.last_fished_year)
         return history_of(layout, dynamics, projection, fleets, in_biomass, self.last_fished_year - last_catch)
+
+    def course(self, outlook: "Outlook") -> "Course":
+        from popdyn.models.catch_at_age._course import CatchAtAgeCourse  # here, since a fit has no need of it
+
+        return CatchAtAgeCourse(self.model, self.layout, outlook)
 
     def for_hindcast(self, with_all_data: "CatchAtAge", steps: int) -> "CatchAtAge":
         model, names = self.model, list(_unpenalised_recruitment(self.model))

@@ -11,6 +11,7 @@ from popdyn._layout._checks import InputError
 from popdyn._layout._domain import PROPORTION
 from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Layout
+from popdyn.models._rerun import forced
 from popdyn.models.catch_at_age._reproduction import FemaleLengths, goes_by_length, mean_at_age, reproduction
 from popdyn.models.catch_at_age._selected import at_age
 from popdyn.population._at_age import KnownAtAge, for_each_sex
@@ -73,7 +74,8 @@ class Biology:
     def __init__(self, layout: Layout, stock: Stock, years: Integers, prefix: str) -> None:
         self.stock, self.years, self.prefix = stock, years, prefix
         ages, sexes = ages_of(stock), sexes_of(stock)
-        self.mortality = traits_of(stock).mortality._lay_out(layout, sexes, ages, years, f"{prefix}M")
+        rates = traits_of(stock).mortality._lay_out(layout, sexes, ages, years, f"{prefix}M")
+        self.mortality = rates._replace(at_capacity=[forced(layout, "mortality", own) for own in rates.at_capacity])
 
         def growth(form: object, role: str) -> _Curve | None:
             if form is not None and not isinstance(form, VonBertalanffy):

@@ -9,6 +9,7 @@ from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._immutable import place_of
 from popdyn._layout._layout import Layout
+from popdyn.models._rerun import forced
 from popdyn.models.catch_at_age._areas import WHOLE, Areas
 from popdyn.models.catch_at_age._biology import Biology, Body
 from popdyn.models.catch_at_age._equilibrium import Equilibrium
@@ -50,7 +51,8 @@ class Dynamics:
         self.is_continuous, self.is_mid_year, self.areas = timing == "continuous", timing == "mid-year", areas
         self.has_interim = has_interim  # only surveys reach the last of the years
         self.has_times = timing != "pulse"  # the projection then has Z and exposed numbers for every step
-        self.log_trend, self.log_capacity = stock.capacity._lay_out(layout, years, f"{prefix}K")
+        log_trend, log_capacity = stock.capacity._lay_out(layout, years, f"{prefix}K")
+        self.log_trend, self.log_capacity = forced(layout, "trend", log_trend), forced(layout, "capacity", log_capacity)
         self.biology = Biology(layout, stock, years, prefix)
         if self.has_times and self.biology.growth_has_feedback:
             raise InputError(f"{place_of(stock)}: density-dependent growth is not supported with fishing={timing!r}")
@@ -60,7 +62,8 @@ class Dynamics:
         if not self.equilibrium.unfished.spawners.start[0] > 0:
             raise InputError(f"{place_of(stock)}: no animal aged 1 or over spawns; check its maturity and weight")
         role = f"{prefix}recruitment_deviations"
-        self.log_factors, of_cohorts = log_factors_of(layout, stock.recruitment.deviations, years, ages_of(stock), role)
+        log_factors, of_cohorts = log_factors_of(layout, stock.recruitment.deviations, years, ages_of(stock), role)
+        self.log_factors = forced(layout, "recruitment", log_factors)
         self.fishing: dict[Fleet, Fishing] = {}
         for fleet in fleets:
             if (fished := np.union1d(fished_totals(fleet)[0], discard_years.get(fleet, years[:0]))).size:

@@ -13,6 +13,7 @@ from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._layout import Layout
 from popdyn.inference.laplace import Amounts, Cells
+from popdyn.models._rerun import forced
 from popdyn.models.state_space._grid import NONE, Grid
 from popdyn.population._at_age import KnownAtAge, measure_of
 from popdyn.population._fleet import Fleet
@@ -63,7 +64,9 @@ def lay_out_biology(layout: Layout, stock: Stock, fleets: Sequence[Fleet], grid:
             catch_weights[:, ages - grid.ages[0], number] = own.over(years, ages)
     f_ages = usual_f_ages(grid, catch_weights) if stock.f_ages is None else stock.f_ages
     return Biology(
-        mortality=layout.take(rates, np.arange(grid.numbers.size).reshape(shape) % rates.size),
+        mortality=forced(
+            layout, "mortality", layout.take(rates, np.arange(grid.numbers.size).reshape(shape) % rates.size)
+        ),
         weight=weight,
         spawning_weight=None if traits_of(stock).maturity is None else weight * known(traits_of(stock).maturity),
         m_before_spawning=known(traits_of(stock).spawning.natural),

@@ -26,9 +26,10 @@ from popdyn.observations._survey_at_age import SurveyAtAge
 from popdyn.population._stock import Stock
 
 if TYPE_CHECKING:
+    from popdyn.models._course import Course, Outlook, Refits
     from popdyn.models.state_space._state_space import StateSpace
 
-_RECENT_RECRUITMENTS = 10
+RECENT_RECRUITMENTS = 10
 # They take a Laplace approximation for each observation, and come for all sources at once.
 _ONE_STEP: "WeakKeyDictionary[Solution, Mapping[str, Array]]" = WeakKeyDictionary()
 
@@ -55,7 +56,7 @@ class StateSpaceAnswers(Answers["StateSpace"]):
             fleet: _steps_by_age(layout, steps, fishery, stock.ages)
             for fleet, steps, fishery in zip(fleets, own.steps, grid.fisheries, strict=True)
         }
-        first_recent = max(years[-1] - _RECENT_RECRUITMENTS + 1, years[0])
+        first_recent = max(years[-1] - RECENT_RECRUITMENTS + 1, years[0])
         curve = None
         if recruits.curve not in ("walk", "level"):
             parameters = [recruits.offset, recruits.coefficient]
@@ -88,6 +89,20 @@ class StateSpaceAnswers(Answers["StateSpace"]):
         return edited(
             self.model, {index: {"observations": index.observations.reindex(years[index])} for index in years}
         )
+
+    def course(self, outlook: "Outlook") -> "Course":
+        from popdyn.models.state_space._course import StateSpaceCourse  # here, since a fit has no need of it
+
+        return StateSpaceCourse(self.for_later_data(), self.layout, outlook)
+
+    def for_later_data(self) -> "StateSpace":
+        stock = self.model.stock
+        return self.model if stock.f_ages else edited(self.model, {stock: {"f_ages": self.f_ages}})
+
+    def refits(self, outlook: "Outlook") -> "Refits":
+        from popdyn.models.state_space._refits import StateSpaceRefits
+
+        return StateSpaceRefits(self.model, outlook)
 
     def _fitted_values(self, solution: Solution) -> dict[str, float]:
         states = solution.value_of(self._structure.states).ravel().tolist()

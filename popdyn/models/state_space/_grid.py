@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -37,6 +38,13 @@ class Grid:
     numbers: Integers  # the states of log numbers, by year and age
     fishing: Integers  # those of log F, by year, age and fleet; NONE where there is no fishing
     per_year: int
+
+    @cached_property
+    def is_used(self) -> "np.typing.NDArray[np.bool_]":
+        """By year and state. Log F goes on through a closure, but nothing is then fished by it."""
+        found = np.zeros(self.years.size * self.per_year, dtype=bool)
+        found[self.numbers] = found[self.fishing[self.fishing != NONE]] = True
+        return found.reshape(self.years.size, -1)
 
     def state_names(self) -> list[str]:
         of_fishing = [(f"{own.name}.log_F", group[0]) for own in self.fisheries for group in own.groups]

@@ -11,7 +11,7 @@ from popdyn._layout._checks import InputError
 from popdyn._layout._layout import Layout
 from popdyn._layout._part import Arguments
 from popdyn.models._processes import stream
-from popdyn.models.state_space._grid import NONE
+from popdyn.models.state_space._grid import NONE, Grid
 from popdyn.models.state_space._observed import SOURCES, Observed
 from popdyn.models.state_space._structure import Structure, structure_of
 from popdyn.observations._catch_numbers import CatchNumbers
@@ -22,7 +22,7 @@ from popdyn.population._fleet import Fleet
 ValueOf = Callable[[Slot], Array]
 
 _DEGREES_OF_FREEDOM = 3
-_SAME_YEAR_ROUNDS = 30  # where recruits of age 0 are themselves among the spawners
+SAME_YEAR_ROUNDS = 30  # where recruits of age 0 are themselves among the spawners
 _LARGEST_LOG = 200.0
 
 
@@ -91,6 +91,14 @@ def drawn_states(structure: Structure, value_of: ValueOf, seed: int) -> Array:
     return states
 
 
+def log_survivors(grid: Grid, log_numbers: Array, natural: Array, fishing: Array) -> Array:
+    """Of one year, at each of the next year's ages but the first."""
+    survivors = log_numbers - natural - fishing
+    if grid.has_plus_group:
+        survivors[-2] = np.logaddexp(*survivors[-2:])
+    return survivors[:-1]
+
+
 def _log_numbers(structure: Structure, value_of: ValueOf, logs: Array, fishing: Array, errors: Array) -> Array:
     grid, biology, recruits = structure.grid, structure.biology, structure.recruits
     natural, offset, coefficient = (
@@ -98,17 +106,14 @@ def _log_numbers(structure: Structure, value_of: ValueOf, logs: Array, fishing: 
     )
     to_spawning = np.exp(-biology.m_before_spawning * natural - biology.f_before_spawning * fishing)
     for row in range(1, grid.years.size):
-        survivors = logs[row - 1] - natural[row - 1] - fishing[row - 1]
-        if grid.has_plus_group:
-            survivors[-2] = np.logaddexp(*survivors[-2:])
-        logs[row, 1:] = survivors[:-1] + errors[row, 1:]
+        logs[row, 1:] = log_survivors(grid, logs[row - 1], natural[row - 1], fishing[row - 1]) + errors[row, 1:]
         if recruits.curve in ("walk", "level"):
             logs[row, 0] = (logs[row - 1, 0] if recruits.curve == "walk" else offset[row]) + errors[row, 0]
             continue
         assert biology.spawning_weight is not None
         parents = max(row - grid.ages[0], 0)
         weights = biology.spawning_weight[parents] * to_spawning[parents]
-        for _ in range(_SAME_YEAR_ROUNDS if parents == row and weights[0] else 1):
+        for _ in range(SAME_YEAR_ROUNDS if parents == row and weights[0] else 1):
             spawners = max(weights @ np.exp(logs[parents]), 1e-300)
             logs[row, 0] = recruits.mean(offset[0], coefficient[0], spawners) + errors[row, 0]
     return logs
