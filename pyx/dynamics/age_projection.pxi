@@ -35,7 +35,7 @@ cdef class AgeProjection(Rowwise):
     cdef Port exponent, multiplier, spawner_scale, density_scale, earlier, shape, spawners, density, recruits
     cdef Port female_share, added_spawners
     cdef PulseHarvest harvest
-    cdef BaranovHarvest baranov
+    cdef ContinuousHarvest baranov
     cdef vector[Response] responses
     cdef Matrix relieved, state, carried
     cdef Vector flat_state, flat_carried, by_factor, factor, is_first, is_older, is_last
@@ -149,8 +149,6 @@ cdef class AgeProjection(Rowwise):
             self.run_plain(7, is_reverse)
         elif packs == 8:
             self.run_plain(8, is_reverse)
-        elif packs > 8:
-            self.run_plain(packs, is_reverse)
         elif is_reverse:
             Rowwise.reverse(self)
         else:

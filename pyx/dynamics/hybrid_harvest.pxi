@@ -23,7 +23,7 @@ cdef inline Joined joined(double x, double bend, double limit) noexcept nogil:
 
 
 @cython.final
-cdef class HybridHarvest(BaranovHarvest):
+cdef class HybridHarvest(ContinuousHarvest):
     """A fixed number of `rounds` stand in for the root, and the adjoint goes back through them.
 
     The first is Pope's: F = -ln(1 - joined(C / (0.1 C + sum of weight N exp(-M / 2)))). In each of the others,
@@ -31,6 +31,7 @@ cdef class HybridHarvest(BaranovHarvest):
     """
 
     cdef Matrix tried, ratio, landed  # by round: F for every rate, and for every step that ratio and its denominator
+    cdef Matrix supplies  # for every rate: at each round's F, and at ratio F; lastly at the result
     cdef Vector half_alive  # exp(-M / 2)
     cdef Py_ssize_t rounds
 
@@ -40,10 +41,11 @@ cdef class HybridHarvest(BaranovHarvest):
             raise ValueError("there must be at least one round")
         self.rounds, self.tried = rounds, self.scratch(rounds, self.rate_at.size)
         self.ratio, self.landed = self.scratch(rounds, steps), self.scratch(rounds, steps)
+        self.supplies = self.scratch(2 * rounds, self.rate_at.size)
         self.half_alive = self.scratch(1, self.present.size).flat()
 
     cdef void fetch_rows(self, Py_ssize_t step) noexcept nogil:
-        BaranovHarvest.fetch_rows(self, step)
+        ContinuousHarvest.fetch_rows(self, step)
         exp_scaled(self.half_alive, -0.5, self.cells.natural)
 
     cdef void solve_rates(self, Py_ssize_t step, Vector state) noexcept nogil:
@@ -55,7 +57,7 @@ cdef class HybridHarvest(BaranovHarvest):
             f[i] = -log(1.0 - joined(self.share_asked(step, i), 0.95, 0.95).value)
             wanted += self.catch_of(step, i)
         for turn in range(self.rounds - 1 if count else 0):
-            self.expose(state)
+            self.expose_and_note(2 * turn, step, state)
             landed = HYBRID_GUARD
             for i in range(count):
                 landed += f[i] * self.cells.supply(i)
@@ -63,14 +65,22 @@ cdef class HybridHarvest(BaranovHarvest):
             for i in range(count):
                 self.tried[turn][first + i] = f[i]
                 f[i] *= wanted / landed
-            self.expose(state)
+            self.expose_and_note(2 * turn + 1, step, state)
             for i in range(count):
                 f[i] = self.next_rate(step, i).value
-        self.expose(state)
+        self.expose_and_note(2 * self.rounds - 1, step, state)
 
-    cdef inline void expose(self, Vector numbers) noexcept nogil:
+    cdef inline void expose_and_note(self, Py_ssize_t row, Py_ssize_t step, Vector numbers) noexcept nogil:
+        cdef Py_ssize_t i
         self.cells.decay()
         self.cells.sum_supplies(numbers, False)
+        for i in range(self.cells.fleets):
+            self.supplies[row][self.first_rate[step] + i] = self.cells.supply(i)
+
+    cdef inline void recall(self, Py_ssize_t row, Py_ssize_t step) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.cells.fleets):
+            self.cells.sums[i][0] = self.supplies[row][self.first_rate[step] + i]
 
     cdef inline void supply_at_mid_year(self, Vector numbers) noexcept nogil:
         copy(self.cells.mean, self.half_alive)
@@ -86,7 +96,7 @@ cdef class HybridHarvest(BaranovHarvest):
     cdef void reverse_rates(self, Py_ssize_t step, Vector carried) noexcept nogil:
         """`move` carries the adjoint of F from round to round. Each is run again."""
         cdef Py_ssize_t i, turn
-        self.cells.sum_supplies(self.present, False)
+        self.recall(2 * self.rounds - 1, step)
         self.reverse_exposure(carried, True)
         if self.cells.fleets == 0:
             return
@@ -107,7 +117,8 @@ cdef class HybridHarvest(BaranovHarvest):
         cdef double ratio = self.ratio[turn][step], by_wanted = 0.0, pull, inverse
         for i in range(count):
             f[i] = ratio * tried[i]
-        self.expose(self.present)
+        self.cells.decay()
+        self.recall(2 * turn + 1, step)
         for i in range(count):
             inverse = 1.0 / (self.cells.supply(i) + HYBRID_GUARD)
             pull = self.move[i] * self.next_rate(step, i).slope * inverse
@@ -117,7 +128,8 @@ cdef class HybridHarvest(BaranovHarvest):
         for i in range(count):
             by_wanted += by_f[i] * tried[i] / self.landed[turn][step]
             self.move[i], f[i] = by_f[i] * ratio, tried[i]
-        self.expose(self.present)
+        self.cells.decay()
+        self.recall(2 * turn, step)
         for i in range(count):
             self.wanted.adjoint[self.rate(step, i)] += by_wanted
             by_supply[i] = -by_wanted * ratio * tried[i]
