@@ -43,6 +43,7 @@ def main(inputs: Path) -> None:
         solve=solve,
         stages={"value": objective.value, "gradient": objective, "fit": results},
         report=report,
+        prepare=lambda: (scipy.linalg, scipy.special),  # imported on first use; only first_answer times imports
     )
 
 
