@@ -7,7 +7,7 @@ import hashlib
 from pathlib import Path
 
 import pytest
-from saved_samples import SAMPLES, ridge
+from saved_samples import SAMPLES, ridge, yearly_assessment
 
 import popdyn
 
@@ -76,3 +76,20 @@ def test_format_1_gains_the_yearly_series_and_nothing_else(name):
     series = [own for own in fit.quantities if own.endswith(("mean_f", "biomass"))]
     assert any(own.endswith("mean_f") for own in series)
     assert all(fit.estimate(own)["estimate"].notna().all() for own in series)
+
+
+@pytest.mark.filterwarnings("error")
+def test_format_1_of_a_yearly_assessment():
+    fit = opened("yearly_assessment", "b32333a3b6b54429")
+    assert (fit.converged, fit.components.sum()) == (True, pytest.approx(33.85372910))
+    assert fit.model.stock.differences(yearly_assessment().stock).empty
+    stock, (_, shrimp) = fit.model.stock, fit.model.fleets
+    assert (list(stock.f_ages), stock.f_weighting, stock.units.biomass) == ([2, 3, 4], "biomass", "tonnes")
+    assert (fit.model.years[-1], shrimp.directed, fit.model.conventions.wide_ranges) == (2011, False, True)
+    columns = ["estimate", "standard_error"]
+    assert fit.estimate("mean_f").iloc[-1][columns].tolist() == pytest.approx([0.16656749, 0.015321736])
+    assert fit.estimate("biomass").loc[2011, columns].tolist() == pytest.approx([2914.4649, 235.02181])
+    options = {"f": [0.2], "interim_f": popdyn.harvest.RecentF(), "held_fleets": ["shrimp"], "draws": 0}
+    row = popdyn.analysis.catch_options(fit, **options).table.iloc[0]
+    expected = {"catch": 637.84855, "landings": 627.60742, "discards": 22.311431, "held_catch": 26.635600}
+    assert row[list(expected)].to_dict() == pytest.approx(expected)

@@ -14,6 +14,7 @@ from popdyn import (
     AgeLengthKey,
     CatchAtAge,
     Deviations,
+    Discards,
     Fleet,
     LengthComposition,
     LengthIndex,
@@ -23,6 +24,8 @@ from popdyn import (
     PythonStage,
     Stock,
     TotalCatch,
+    Units,
+    Varying,
     capacity,
     growth,
     mortality,
@@ -31,6 +34,7 @@ from popdyn import (
     recruitment,
     selectivity,
     shares,
+    ss3,
     transitions,
     vpa,
 )
@@ -130,6 +134,38 @@ def catch_at_age():
     ]
     model = CatchAtAge(stock, fleets=[net, line], data=data)
     return model.simulate(seed=3, deviations=True).model.fix(rise=1.2).peel(1)
+
+
+def yearly_assessment():
+    """Mean F, units, an interim year, a bycatch fleet, landings and discards, and values that vary."""
+    ages = np.array(AGES)
+    weight, catch = pd.Series(0.3 * ages**1.2, AGES), pd.Series(np.linspace(200, 400, len(YEARS)), YEARS)
+    stock = Stock(
+        "haddock",
+        ages=AGES,
+        mortality=Varying(0.25, blocks={2006: Parameter(0.3, name="M", prior=priors.Lognormal(0.3, 0.2))}),
+        weight=weight,
+        start_weight=pd.DataFrame(np.outer(np.linspace(0.9, 0.8, len(YEARS)), weight), YEARS, AGES),
+        maturity=selectivity.Logistic(3.0, 1.0),
+        spawning_time=0.3,
+        capacity=capacity.Constant(Parameter(1000.0, name="R0"), units="recruits"),
+        recruitment=recruitment.BevertonHolt(0.8, deviations=Deviations(0.3)),
+        f_ages=range(2, 5),
+        f_weighting="biomass",
+        units=Units(numbers="thousands", weight="kg", biomass="tonnes", length="cm", spawning="tonnes of adults"),
+    )
+    released = {"release": pd.Series(np.where(ages < 3, 0.6, 0.0), AGES), "release_mortality": 0.5}
+    trawl = Fleet("trawl", catch=catch, selectivity=selectivity.Logistic(Parameter(2.5, name="a50"), 1.5), **released)
+    shares_landed = pd.DataFrame(np.outer(np.linspace(0.5, 0.9, len(YEARS)), ages / 6), YEARS, AGES)
+    shrimp = Fleet("shrimp", catch=catch / 10, landed_share=shares_landed, landed_weight=1.1 * weight, directed=False)
+    data = [
+        AbundanceIndex("survey", pd.Series(1.0, [*YEARS, 2011]), cv=0.1, time=0.25),
+        AgeComposition(trawl, pd.DataFrame(20.0, YEARS, AGES)),
+        Discards(trawl, catch / 20, sd=0.2, degrees_of_freedom=5),
+    ]
+    conventions = ss3.Conventions(von_bertalanffy_plus_group=True, wide_ranges=True)
+    model = CatchAtAge(stock, fleets=[trawl, shrimp], data=data, fishing="continuous", conventions=conventions)
+    return model.simulate(seed=4, deviations=True).model
 
 
 SAMPLES = {"adapt_vpa": adapt_vpa, "length_vpa": length_vpa, "catch_at_age": catch_at_age}
