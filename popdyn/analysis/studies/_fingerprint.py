@@ -25,6 +25,7 @@ from popdyn._layout._written import class_name
 from popdyn.models._fit import Fit, solution_of
 from popdyn.population._deviations import Deviations
 from popdyn.population._fleet import Fleet
+from popdyn.population.ss3 import Conventions
 
 _TOLERANCE = 1e-9
 
@@ -120,8 +121,11 @@ class _Walk:
         self.visit([function.__defaults__, function.__kwdefaults__, referred])
 
 
-# They have no part in a fit, and readers set them: so a study that began before they did is still the same study.
-_ONLY_FOR_ADVICE = ("directed", "landed_share", "landed_weight")
+# Readers set these, and they change no prediction: so a study that began before they did is still the same study.
+_IDLE: dict[type, tuple[str, ...]] = {
+    Fleet: ("directed", "landed_share", "landed_weight"),
+    Conventions: ("wide_ranges",),
+}
 
 
 def _used_settings(part: Part) -> Arguments:
@@ -132,7 +136,7 @@ def _used_settings(part: Part) -> Arguments:
         name: value
         for name, value in settings_of(part).items()
         if not (name in defaults and isinstance(value, str | Real | None) and value == defaults[name])
-        and not (kind is Fleet and name in _ONLY_FOR_ADVICE)
+        and name not in _IDLE.get(kind, ())
     }
     if type(part) is kind:
         return used

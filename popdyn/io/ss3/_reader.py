@@ -83,6 +83,6 @@ def _conventions(files: Assessment) -> Conventions:
         soft_bounds=files.starter.has_soft_bounds,
         scaled_last_level=scales_last_level(files),
         bias_in_q_alone=True,
-        von_bertalanffy_plus_group=True,
+        von_bertalanffy_plus_group=files.control.biology.growth != 1,  # 1 is that curve throughout
         wide_ranges=True,
     )

@@ -11,12 +11,14 @@ import time
 import tracemalloc
 from pathlib import Path
 
+import made_up_ss3
 import pandas as pd
 import pytest
 from small_vpa import CATCH, SURVEYS, small_model
 
-from popdyn import AdaptVPA, InputError, Parameter, Penalty, PythonStage, Units, derived, selectivity
+from popdyn import AdaptVPA, InputError, Parameter, Penalty, PythonStage, Units, derived, io, selectivity
 from popdyn.analysis import open_study, run_study
+from popdyn.analysis.studies._fingerprint import fingerprint
 from popdyn.analysis.studies._folder import Folder
 
 REPLICATES = 5
@@ -300,6 +302,13 @@ def test_ages_of_mean_f_and_units_neither_disown_a_stored_study_nor_add_to_what_
     study = run(folder, replicates=2, quantities={"fall": derived.Ratio("abundance", 2010, 2000)}, **models)
     assert study.fits()["replicate"].tolist() == [0, 1]
     assert run(replicates=1, starts=1, **models).quantities == ["abundance", "recruitment", "M", "young"]
+
+
+def test_a_stock_synthesis_model_is_known_without_the_conventions_that_do_not_touch_it(tmp_path):
+    model = io.read_ss3(made_up_ss3.write(tmp_path))
+    earlier = model.conventions.replace(wide_ranges=False, von_bertalanffy_plus_group=False)
+    assert fingerprint([model]).matches(fingerprint([model.replace(conventions=earlier)]))
+    assert not fingerprint([model]).matches(fingerprint([model.replace(conventions=earlier.replace(catch_term=False))]))
 
 
 def test_a_study_that_records_mean_f_refuses_other_ages(tmp_path):
