@@ -33,7 +33,7 @@ def run(options: Namespace, console: Console) -> int:
     folder.prepare([_REPORT, _SAVED_FIT, _MESSAGES])
 
     fit = _fitted(given, console)
-    results = Results(fit, given.format, options, console).found
+    results = Results(fit, options, console).found
     with folder.writing(as_whole_run=True) as scratch:
         fit.save(scratch / _SAVED_FIT)
         fit.report(scratch / _REPORT, results=list(results.values()), previous=previous)

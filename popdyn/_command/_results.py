@@ -10,6 +10,7 @@ from popdyn._command._console import Console
 from popdyn._layout._checks import InputError
 from popdyn.analysis._flat import is_flat
 from popdyn.analysis._result import Result
+from popdyn.io.asap import _reader as asap
 from popdyn.models._fit import Fit
 
 _POINTS_AS_OPTIONS = ("Fmsy", "F40%", "F0.1")
@@ -18,12 +19,12 @@ _POINTS_AS_OPTIONS = ("Fmsy", "F40%", "F0.1")
 class Results:
     """`found` has them by name. One that cannot be had is left out, with its reason: the fit is worth keeping."""
 
-    def __init__(self, fit: Fit[Any], kind: str, options: Namespace, console: Console) -> None:
+    def __init__(self, fit: Fit[Any], options: Namespace, console: Console) -> None:
         self.found: dict[str, Result] = {}
         self._fit, self._console = fit, console
         if fit.converged or is_flat(fit):
             for stock in fit.model.stocks:
-                self._advise(stock.name, kind)
+                self._advise(stock.name)
         else:
             console.warn("There are no reference points or catch options, since the fit has not converged.")
         if options.retrospective:
@@ -31,11 +32,13 @@ class Results:
         if options.jitter:
             self._add("jitter", partial(analysis.jitter, fit, starts=options.jitter))
 
-    def _advise(self, stock: str, kind: str) -> None:
+    def _advise(self, stock: str) -> None:
         model = self._fit.model
-        held = [fleet.name for fleet in model.fleets if not fleet.directed and fleet.stock in (None, stock)]
+        fleets = [fleet for fleet in model.fleets if fleet.stock in (None, stock)]
+        # With none directed there would be nothing to advise on, so all vary, and the advice warns of that.
+        held = [fleet.name for fleet in fleets if not fleet.directed] * any(fleet.directed for fleet in fleets)
         basis: dict[str, Any] = {"stock": stock, "held_fleets": held or None}
-        if kind == "asap":
+        if asap.NOTE in model.note:  # which a saved fit keeps, so that its advice is that of the first run
             basis["average_years"] = 1  # as ASAP itself takes the last year's biology and selectivity
         of_stock = f" of {stock}" * (len(model.stocks) > 1)
         levels: dict[str, Any] = {"F = 0": 0.0, "recent F": harvest.RecentF(1)}

@@ -29,6 +29,16 @@ def test_the_results_are_those_of_the_library(popdyn, inputs, tmp_path, without_
     assert "Converged" in run.out and "Converged" in (out / "messages.txt").read_text()
 
 
+@pytest.mark.filterwarnings("ignore::popdyn.InputWarning")
+def test_the_saved_fit_of_an_asap_file_gets_the_same_advice_as_the_file(popdyn, inputs, tmp_path, without_drawing):
+    assert popdyn("fit", inputs["asap"], "--out", tmp_path / "first").code == 0
+    again = popdyn("fit", tmp_path / "first" / "fit.popdyn", "--out", tmp_path / "again")
+    assert "Biology is the mean of 2010," in " ".join(again.out.split())
+    first, second = (contents(tmp_path / name) for name in ("first", "again"))
+    advice = [name for name in first if name.startswith(("reference", "catch_options"))]
+    assert advice and all(first[name] == second[name] for name in advice)
+
+
 @pytest.mark.slow
 def test_a_whole_run_and_a_comparison(popdyn, inputs, tmp_path):
     first, second = tmp_path / "base", tmp_path / "<b>other"
@@ -74,7 +84,7 @@ def test_a_second_run_replaces_its_own_files_and_no_others(popdyn, inputs, witho
     after = contents(folder)
     assert {name: after[name] for name in before} == before
     assert set(after) - set(before) == {"report.html", "fit.popdyn", "tables.xlsx", "messages.txt", ".popdyn-files"}
-    assert "parameters" in pd.ExcelFile(folder / "tables.xlsx").sheet_names
+    assert "parameters" in pd.read_excel(folder / "tables.xlsx", sheet_name=None)
 
 
 @pytest.mark.parametrize("name", ["report.html", "parameters.csv"])
