@@ -15,6 +15,11 @@ from popdyn.observations._source import DataSource
 from popdyn.population._fleet import Fleet, catch_of
 from popdyn.population._stock import Stock
 
+_INSTEAD = {
+    "AggregateIndex": ", which is for a StateSpace. Leave it out, or give its observations to an AbundanceIndex; a "
+    "CatchAtAge follows the spawning biomass with of='spawners'"
+}
+
 
 def check_supported(place: str, parts: Sequence[Part], supported: Collection[str]) -> None:
     for gear in (part for part in parts if isinstance(part, SurveyGear)):
@@ -22,7 +27,7 @@ def check_supported(place: str, parts: Sequence[Part], supported: Collection[str
     for part in parts:
         for feature, is_used in features_of(part).items():
             if is_used and feature not in supported:
-                raise InputError(f"{place_of(part)}: {place} does not support {feature}")
+                raise InputError(f"{place_of(part)}: {place} does not support {feature}{_INSTEAD.get(feature, '')}")
 
 
 def check_names(place: str, what: str, parts: Iterable[Stock | Fleet | DataSource]) -> None:
