@@ -102,7 +102,8 @@ def _row(outcome: Outcome, lead: int, last_catch: float, limit: float | None) ->
     now, later = outcome.table.iloc[lead], outcome.table.iloc[lead + 1]
     row = {name: now[name] for name in (*CAUGHT, "f") if name in series}
     row |= {name: later[name] for name in (size, f"{size}_low", f"{size}_high")}
-    row["change"] = np.median(series[size][:, lead + 1] / np.maximum(series[size][:, lead], 1e-300)) - 1
+    ratios = series[size][:, lead + 1] / np.maximum(series[size][:, lead], 1e-100)
+    row["change"] = np.median(ratios) - 1 if now[size] > 1e-100 else np.nan
     if last_catch:
         row["catch_change"] = round(now["catch"] / last_catch - 1, 10) + 0.0
     if limit is not None:

@@ -59,7 +59,7 @@ class Fishery:
             if not isinstance(held, Iterable):
                 raise InputError(f"{place}, held_fleets: expected names, or a dict of multiples of F by name")
             held = dict.fromkeys(held, 1.0)
-        self.held = self._by_fleet(held, all_fleets, f"{place}, held_fleets")
+        self.held = self._by_fleet(held, all_fleets, f"{place}, held_fleets", are_held=True)
         self._varied = [fleet for fleet, years in fished.by_fleet.items() if years.size and fleet not in self.held]
         if not self._varied:
             raise InputError(f"{place}, held_fleets: every fleet that fished in {self._span} is held, so F cannot vary")
@@ -75,13 +75,17 @@ class Fishery:
     def _span(self) -> str:
         return _checks.spans(self._fished.years)
 
-    def _by_fleet(self, given: Any, all_fleets: Sequence[Fleet], place: str) -> dict[Fleet, float]:
+    def _by_fleet(
+        self, given: Any, all_fleets: Sequence[Fleet], place: str, *, are_held: bool = False
+    ) -> dict[Fleet, float]:
         """Those of other stocks are checked and left out."""
         named, found = {fleet.name: fleet for fleet in all_fleets}, {}
         for name, value in given.items():
             fleet = named[_checks.choice(name, place, list(named))]
             found[fleet] = _checks.number(value, f"{place}, {name}", at_least=0)
-            if found[fleet] and fleet in self._fished.by_fleet and not self._fished.by_fleet[fleet].size:
+            is_closed = fleet in self._fished.by_fleet and not self._fished.by_fleet[fleet].size
+            # The fleets that are not directed are held as a set, and the recent F of one may well be zero.
+            if is_closed and found[fleet] and (fleet.directed or not are_held):
                 raise InputError(
                     f"{place}: {place_of(fleet)} took nothing in {self._span}, so it has no recent F; leave it out, "
                     "or choose other average_years"

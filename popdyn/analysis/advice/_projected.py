@@ -7,7 +7,7 @@ import pandas as pd
 
 from popdyn._layout import _checks
 from popdyn.analysis._result import Result
-from popdyn.analysis.advice._outlook import Outlook
+from popdyn.analysis.advice._outlook import Outlook, far_below_the_stock
 from popdyn.models._fit import Fit
 
 if TYPE_CHECKING:
@@ -43,9 +43,10 @@ def sheet_of(
     cautions: list[str],
 ) -> Sheet:
     regime = outlook.regimes[stock]
-    past = pd.Series(regime.value_of(regime.history.size), regime.years, name=regime.size)
+    past = pd.Series(regime.past_sizes, regime.years, name=regime.size)
     about = regime.fit, stock, regime.units, regime.f_label, past, outlook.limits[stock]
-    return Sheet(*about, tables, paths, regime.warnings() + cautions, int(outlook.years[0]), {})
+    cautions = regime.warnings() + far_below_the_stock(regime, "limit", outlook.limits[stock]) + cautions
+    return Sheet(*about, tables, paths, cautions, int(outlook.years[0]), {})
 
 
 class _Projected(Result):

@@ -1,6 +1,7 @@
 """The recent biology and pattern of fishing, on which reference points and projections rest."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -143,6 +144,10 @@ class Regime:
     def f_label(self) -> str:
         scale = self.scale
         return "F (most fished age)" if scale.ages is None else f"Mean F ({mean_f_basis(scale.ages, scale.weighting)})"
+
+    @cached_property
+    def past_sizes(self) -> Array:
+        return self.value_of(self.history.size)
 
     def value_of(self, slot: Slot) -> Array:
         return self.layout.value_at(self.solution.point, [slot])[0]

@@ -25,6 +25,7 @@ class Run:
     series: dict[str, Array] = field(default_factory=dict)
     misses: dict[str, dict[int, Array]] = field(default_factory=dict)  # by kind and year: the draws concerned
     remarks: list[str] = field(default_factory=list)
+    assured: dict[int, float] = field(default_factory=dict)  # by year: the limit that last year's rule has fished for
 
     def note(self, kind: str, year: int, is_missed: Array) -> None:
         if is_missed.any():
@@ -78,13 +79,19 @@ def _take_year(courses: Sequence[Course], runs: Sequence[Run], control: Control,
     is_in_median = first.regime.like_sam and isinstance(asked, float)
     level = _with_median(measure, first.drawn.recent_level, wanted[:1]) if is_in_median else level_for(measure, wanted)
     if isinstance(rule := control.level, IcesRule) and rule.limit is not None:
-        kept = _share_that_keeps(first, level, rule.limit)
+        kept = _share_that_keeps(first.next_size, level, rule.limit)
+        if kept:
+            runs[0].assured[year + 1] = rule.limit
+        if runs[0].assured.get(year) == rule.limit and first.drawn.f_before_spawning.any():
+            # Last year's F counted on this year's being no higher before the stock spawns.
+            kept = min(kept, _share_that_keeps(lambda own: first.at(own).size, level, rule.limit))
         runs[0].note("limit" if kept else "closed", year, np.full(level.size, kept < 1))
         level, wanted = level * kept, wanted * (kept == 1)
     fished = [course.at(level * part) for course, part in zip(courses, parts, strict=True)]
     got = np.sum([own.caught["catch"] for own in fished], axis=0) if control.is_catch else fished[0].f
     is_short = (level == HIGHEST_F) & (got < wanted * (1 - _SLACK))
     for course, own, record in zip(courses, fished, runs, strict=True):
+        record.note("extreme", year, (level > HIGHEST_F) & (wanted > HIGHEST_F))
         record.note("catch" if control.is_catch else "f", year, is_short)
         record.note("held", year, (level == 0) & (wanted > 0) & (got > wanted * (1 + _SLACK)))
         share = np.divide(own.caught["catch"], got, out=np.full(got.size, 1 / len(courses)), where=got > 0)
@@ -95,13 +102,13 @@ def _f_at(course: Course, level: Array) -> Array:
     return course.at(level).f
 
 
-def _share_that_keeps(course: Course, level: Array, limit: float) -> float:
-    """The most of this level, in all draws alike, at which next year's median spawning biomass is at the limit."""
+def _share_that_keeps(size_at: Callable[[Array], Array], level: Array, limit: float) -> float:
+    """The most of this level, in all draws alike, at which the median of a spawning biomass is at the limit."""
 
     def over_size(share: Array) -> Array:
-        return 1 / np.maximum(np.median(course.next_size(level * share), keepdims=True), 1e-300)
+        return 1 / np.maximum(np.median(size_at(level * share), keepdims=True), 1e-300)
 
-    return float(level_for(over_size, np.array([1 / limit]), 1.0)[0])
+    return float(level_for(over_size, np.array([1 / (limit * (1 + _SLACK))]), 1.0)[0])
 
 
 def _with_median(measure: Callable[[Array], Array] | None, own: Array, wanted: Array) -> Array:

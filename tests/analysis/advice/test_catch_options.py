@@ -88,6 +88,41 @@ def test_the_ices_rule_below_its_limit_goes_by_the_forecast():
     assert "high: The rule closes the fishery, first in 2020" in str(result.warnings)
 
 
+@pytest.mark.parametrize("draws", [0, 21])
+def test_the_ices_rule_reaches_its_limit_where_fishing_comes_before_spawning(draws):
+    """The stock is rebuilding, so the next year's F would be higher, and would take it back below the limit."""
+    model = cod().model
+    fit = model.replace(model.stock.replace(spawning_time=0.6)).fit(start=cod())
+    shared = {"draws": draws, "years": 3}
+    limit = 0.95 * catch_options(fit, f=0, **shared).table["ssb"].iloc[0]
+    result = catch_options(fit, f=IcesRule(2.0, limit, limit), **shared)
+    assert result.table["ssb"].iloc[0] == pytest.approx(limit)
+    assert (result.tables["years"]["ssb"].iloc[1:] >= limit).all()
+    assert result.table["f"].iloc[0] == pytest.approx(
+        catch_options(fit, f=TargetSSB(limit), **shared).table["f"].iloc[0]
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "warning"),
+    [
+        ({"f": [150]}, "F = 150: F is above 5, first in 2020"),
+        ({"f": [0.2], "interim_f": 150}, "F = 0.2: F is above 5, first in 2020"),
+        ({"f": [0.2], "limit": 0.5}, "The limit, 0.5, is far below the lowest spawning biomass"),
+        ({"f": {"a": IcesRule(0.2, 0.9)}}, "a: The rule's trigger, 0.9, is far below"),
+        ({"f": {"a": FortyTenRule(0.2, 2)}}, "a: The rule's unfished size, 2, is far below"),
+    ],
+)
+def test_a_catch_given_as_an_f_and_a_size_in_thousands_are_pointed_out(options, warning):
+    assert catch_options(cod(), draws=0, **options).warnings[0].startswith(warning)
+    assert not catch_options(cod(), f=[5, IcesRule(0.2, 900)], limit=500, draws=0).warnings
+
+
+def test_a_change_from_no_stock_is_not_a_number():
+    fit = at_start(knife_edge(maturity=pd.Series([0.0] * 4 + [1.0] * 4, range(1, 9))))
+    assert catch_options(fit, f=[0.2], interim_f=1e4, draws=0).table["change"].isna().all()
+
+
 def test_a_rule_advises_one_f_for_all_draws_and_then_follows_each():
     rule = IcesRule(0.6, 1e4)
     years = catch_options(cod(), f=rule, draws=41).tables["years"].droplevel("option")

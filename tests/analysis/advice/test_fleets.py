@@ -83,6 +83,17 @@ def test_a_fleet_that_is_not_directed_is_pointed_out_until_it_is_settled():
     assert "not directed" not in str(analysis.project(fit, f=0.1, draws=0, held_fleets=[]).warnings)
 
 
+def test_a_closed_fleet_can_be_held_only_among_those_that_are_not_directed():
+    model = two_fleets().model
+    closed = model.fleets[1].replace(catch=model.fleets[1].catch.loc[:2010], constant_rate=None)
+    options = {"f": 0.2, "draws": 0, "years": 2}
+    with pytest.raises(InputError, match="took nothing in 2017-2019, so it has no recent F"):
+        analysis.project(at_start(model.replace(closed)), held_fleets=["shrimp"], **options)
+    fit = at_start(model.replace(closed.replace(directed=False)))
+    held = analysis.project(fit, held_fleets=["shrimp"], **options).table
+    pd.testing.assert_frame_equal(held, analysis.project(fit, **options).table)
+
+
 def vpa_of_two_fleets():
     young = CATCH * np.linspace(0.6, 0.1, CATCH.shape[1])
     return cohort_vpa().replace(fleets=[Fleet("shrimp", catch=young), Fleet("trawl", catch=CATCH - young)])
