@@ -25,16 +25,21 @@ def bubbles_height(table: pd.DataFrame) -> float:
     return float(min((rows + 1) * row, 9.0) + _LEGEND_HEIGHT + 0.1)
 
 
-def bubble_panel(axes: "Axes", table: pd.DataFrame, title: str, ylabel: str) -> None:
-    """`table` has the year; then the age, the length or a name; and a `residual`."""
+def bubble_scale(residuals: "pd.Series[float]") -> float:
+    """The residual that is drawn as 1 usually is. It is less if nearly all are small, since those have patterns too."""
+    reach = residuals.abs().quantile(0.95)
+    return next((scale for scale in (1, 0.5, 0.2) if not reach < 0.7 * scale), 0.1)
+
+
+def bubble_panel(axes: "Axes", table: pd.DataFrame, title: str, ylabel: str, scale: float = 1) -> None:
+    """`table` has the year; then the age, the length or a name; and a `residual`. See `bubble_scale`."""
     (width, height), rows, is_named = inches_of(axes), _row_count(table), _is_named(table)
     years, places = table["year"].to_numpy(), table.iloc[:, 1].to_numpy()
     if is_named:
         places, names = pd.factorize(places)
         axes.set_yticks(range(len(names)), [shortened(str(name)) for name in names], fontsize=9)
     cell = min(width / (np.ptp(years) / _step(years) + 2), (height - _LEGEND_HEIGHT) / (rows + 1))
-    residuals, reach = table["residual"].to_numpy(), table["residual"].abs().quantile(0.95)
-    scale = next((own for own in (1, 0.5, 0.2) if not reach < own), 0.1)  # small residuals have patterns too
+    residuals = table["residual"].to_numpy()
     unit = (72 * float(np.clip(1.1 * cell, *_DIAMETERS))) ** 2 / (2 * scale)  # area is in proportion to the residual
     largest = _LARGEST_BUBBLE * scale
     order = np.argsort(-np.abs(residuals))[: np.count_nonzero(~np.isnan(residuals))]  # the small ones on top

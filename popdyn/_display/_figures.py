@@ -226,7 +226,7 @@ def legend(axes: "Axes", entries: Sequence[tuple[Any, str]], **options: Any) -> 
 
     columns = max((count for count in range(1, len(labels) + 1) if width_in(count) <= room + 0.15), default=1)
     spacing = {"handlelength": 1.6, "handletextpad": 0.5, "columnspacing": 1.1, "labelspacing": 0.25}
-    box = {"frameon": True, "facecolor": "0.95", "edgecolor": "none", "fancybox": False, "borderpad": 0.2}
+    box = {"frameon": True, "facecolor": "0.93", "edgecolor": "none", "fancybox": False, "borderpad": 0.2}
     place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.3}
     style: dict[str, Any] = {**place, **box, **spacing, **options}
     axes.legend(handles, labels, ncols=columns, fontsize=size, **style).set_gid(ABOVE)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from popdyn._display._bubbles import BUBBLES_WIDTH, bubble_panel, bubbles_height
+from popdyn._display._bubbles import BUBBLES_WIDTH, bubble_panel, bubble_scale, bubbles_height
 from popdyn._display._figures import Plot, colour, whole_ticks
 from popdyn._layout._checks import InputError
 from popdyn.analysis._panels import bins_label, panels
@@ -58,22 +58,23 @@ def plot_residuals(fit: Fit[Any], groups: list[Bubbles] | None = None) -> Plot:
         raise InputError("plot: the model has no composition data, and no index by age or length")
     usual = "One-step-ahead" if answers_of(fit.model).has_states else "Standardised"
     tables: dict[str, pd.DataFrame] = {}
+    scales: dict[str, float] = {}
     has_key = False
     for group in groups:
         found = _residuals(fit, group)
         kind, has_key = "Pearson" if "sample_size" in found else usual, has_key or {"age", "length"} <= set(found)
-        tables |= {
-            f"{kind} residuals: {name}": over_lengths(own) for name, own in each_sex({group.name: found}).items()
-        }
+        by_sex = each_sex({f"{kind} residuals: {group.name}": found})
+        by_sex = {title: over_lengths(own) for title, own in by_sex.items()}
+        tables |= by_sex
+        scales |= dict.fromkeys(by_sex, bubble_scale(pd.concat([own["residual"] for own in by_sex.values()])))
     heights = [bubbles_height(table) for table in tables.values()]
     left = 2.4 if any(table.columns[1] == "index" for table in tables.values()) else 1.05
     shape: dict[str, Any] = {"columns": 1, "size": (BUBBLES_WIDTH + 1.05 - left, 0), "heights": heights, "left": left}
     with panels(len(tables), [fit], **shape) as (figure, all_axes):
         for axes, (title, table) in zip(all_axes, tables.items(), strict=True):
             bins = str(table.columns[1])
-            bubble_panel(
-                axes, table, title, "" if bins == "index" else bins_label(fit, bins.replace("group", "length"))
-            )
+            ylabel = "" if bins == "index" else bins_label(fit, bins.replace("group", "length"))
+            bubble_panel(axes, table, title, ylabel, scales[title])
     pooled = " Those of an age-length key are pooled over its lengths." * has_key
     names = ", ".join(group.name for group in groups)
     return Plot(figure, f"Residuals of {names}. A bubble's area is in proportion to its residual.{pooled}")
@@ -90,7 +91,7 @@ def yearly_residual_plots(fit: Fit[Any]) -> list[Plot]:
         return []
     with panels(len(shown), [fit], columns=3, size=(3.0, 1.6)) as (figure, all_axes):
         for axes, (title, rows) in zip(all_axes, shown.items(), strict=True):
-            axes.axhspan(-2, 2, color="0.94", linewidth=0)
+            axes.axhspan(-2, 2, color="0.92", linewidth=0)
             axes.axhline(0, color="0.4", linewidth=0.8)
             axes.vlines(rows["year"], 0, rows["residual"], color=colour(0), linewidth=1)
             axes.plot(rows["year"], rows["residual"], "o", color=colour(0), markersize=3)

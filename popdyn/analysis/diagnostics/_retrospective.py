@@ -76,7 +76,7 @@ class Retrospective(Result):
         refits, rho, ends = self._refits, self.table, self._last_years
         labels = ["Full fit, 95% interval", *refit_labels(refits, [f"To {ends[peel]}" for peel in refits])]
         fits = [self._fit, *self.fits.values()]
-        with panels(2 * len(rho), fits, size=(4.0, 2.1), right=legend_width(labels)) as (figure, all_axes):
+        with panels(2 * len(rho), fits, size=(4.0, 1.85), right=legend_width(labels)) as (figure, all_axes):
             for name, left, right in zip(rho.index, all_axes[::2], all_axes[1::2], strict=True):
                 full = self._series[0][name]
                 others = [
