@@ -47,7 +47,7 @@ def test_what_is_not_a_file(tmp_path):
 def test_a_large_file_is_refused_unread(write, monkeypatch):
     path = write("1")
     os.truncate(path, LIMITS["bytes"] + 1)
-    monkeypatch.delattr("pathlib.Path.read_bytes")
+    monkeypatch.setattr("pathlib.Path.read_bytes", lambda _: pytest.fail("the file was read"))
     with pytest.raises(InputError, match="bytes is more than the limit"):
         read_lines(path)
 
