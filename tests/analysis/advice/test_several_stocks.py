@@ -55,7 +55,7 @@ def test_one_catch_is_taken_from_both_at_the_same_multiple_of_recent_f():
     multiples = result.table["f"] / project(fit(), stock=BOTH, f=RecentF(), years=2, draws=0).table["f"]
     assert multiples["west"].tolist() == pytest.approx(multiples["east"].tolist())
     short = project(fit(), stock=BOTH, catch=1e5, years=1, draws=0)
-    assert short.draws("unmet_catch").sum(axis=None) + short.table["catch"].sum() == pytest.approx(1e5)
+    assert short.draws("unmet_catch").to_numpy().sum() + short.table["catch"].sum() == pytest.approx(1e5)
     assert short.warnings[-1].startswith("east: The catch cannot be taken")
 
 
