@@ -6,6 +6,7 @@ use_directory_urls: false
 
 nav:  # tools/manual/api_pages.py adds the section "API"
   - Home: index.md
+  - installing.md
   - Tutorial:
       - tutorial.md
       - spreadsheets.md
