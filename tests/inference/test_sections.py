@@ -110,6 +110,22 @@ def test_steep_columns_are_taken_again_with_their_own_sections(every_section, mo
     assert_same(found, surface, point)
 
 
+def test_a_flat_direction_that_spans_two_groups_is_still_flat(every_section):
+    """Only the products of a with b and with c matter."""
+    base, (a, b, c) = two_stocks(), (Parameter(1.5, lower=0.1, upper=10, name=name) for name in "abc")
+    functions = {
+        "forward": lambda x, y: 100 * (x * y - 2) ** 2,
+        "reverse": lambda s, x, y: [200 * s * (x * y - 2) * other for other in (y, x)],
+    }
+    terms = [Penalty(PythonStage(f"with {other.name}", **functions, inputs=[a, other])) for other in (b, c)]
+    model = base._changed(data=(*base.data, *terms))
+    fit, surface = model.fit(), model.objective()._surface
+    ranks = surface.groups(np.arange(len(surface.names)))[1]
+    assert ranks[surface.names.index("a")] != ranks[surface.names.index("b")]
+    assert not fit.converged
+    assert sorted(fit.parameters.query("flat").index) == ["a", "b", "c"]
+
+
 def test_a_section_follows_the_parameters_that_it_holds(every_section):
     surface, points = surface_and_points(two_stocks())
     for places in surface.parameters.places.values():
