@@ -50,6 +50,9 @@ class _Comparison:
 
     def of_parts(self, prefix: str, this: Part, other: Part) -> Iterator[Row]:
         these, others = settings_of(this), settings_of(other)
+        if "stocks" in these.keys() ^ others.keys():  # two kinds of model, of which one takes a single stock
+            stocks = (list(getattr(own, "stocks", ())) for own in (this, other))
+            yield from self._of_values(f"{prefix}stocks", *stocks)
         for name in (name for name in these if name in others):
             pair = these[name], others[name]
             if (pair[0] is None) != (pair[1] is None):  # a default and the value that it stands for read alike

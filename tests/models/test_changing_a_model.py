@@ -248,3 +248,9 @@ def test_a_real_adapt_stock_takes_a_year(reference):
     assert longer.fit(start=whole.fit()).ssb.loc[: last - 10].tolist() == pytest.approx(
         whole.fit().ssb.loc[: last - 10].tolist(), rel=1e-3
     )
+
+
+def test_two_kinds_of_model_differ_in_their_stocks_too():
+    catch_at_age, vpa = SAMPLES["catch_at_age"](), SAMPLES["adapt_vpa"]()
+    for this, other in ((catch_at_age, vpa), (vpa, catch_at_age)):
+        assert this.differences(other).index.str.contains(r"^Stock .*\.mortality").any()

@@ -108,7 +108,7 @@ def _unlike_means(fits: dict[str, Fit[Any]], quantities: _tracked.Tracked) -> li
         labels = {name: label_of(quantity, fit) for name, fit in fits.items()}
         if len(set(labels.values())) > 1:
             each = "; ".join(f"{name} has {label}" for name, label in labels.items())
-            found.append(f"The fits' mean F cannot be compared: {each}. Give their stocks the same f_ages.")
+            found.append(f"The fits' mean F cannot be compared: {each}. Give them the same f_ages and f_weighting.")
     return found
 
 
