@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from popdyn._engine import Array, Graph, Integers, Slot, Term, solve
 from popdyn._layout import _checks
 from popdyn._layout._layout import Layout
 from popdyn.inference.sampling._draws import Draws
-from popdyn.models._persistence import Persistence
+from popdyn.models._persistence import UNSEEN, Persistence
 
 # The equilibrium is looked for downwards, in multiples of the largest past spawning biomass.
 _MOST_SPAWNERS, _FEWEST_SPAWNERS, _STEPS = 1e6, 1e-6, 60
@@ -58,6 +59,9 @@ class Births(ABC):
 
     description: str
     basis = "Stock-recruit curve"  # the same, in a few words
+    # Whether the first year's are to be these even if the model has its own: no data have seen those, so autocorrelated
+    # deviations go on from the year before.
+    replaces_unseen = False
 
     @abstractmethod
     def recruits(self, year: int, numbers: Array, spawners: Array) -> Array:
@@ -139,12 +143,13 @@ class _SpawnerBirths(Births):
         if recent.persistence.is_wanted:
             every = np.arange(recent.years.size)
 
-            def fitted(at: Draws) -> Array:
+            def of_rows(at: Draws, own: Integers) -> Array:
                 spawners, recruits, *parameters = at.values([recent.spawners, curve.recruits, *curve.parameters])
-                return self._past_deviations(
-                    spawners, recruits, parameters, every[self._lag :] if rows is None else rows
-                )
+                return self._past_deviations(spawners, recruits, parameters, own)
 
+            if every[-1] == self._past and abs(of_rows(recent.persistence.estimates, every[-1:])[0, 0]) < UNSEEN:
+                self.replaces_unseen, every = True, every[:-1]
+            fitted = partial(of_rows, own=every[self._lag :] if rows is None else rows)
             last = self._past_deviations(spawners, recruits, self._parameters, every[-1:])[:, 0]
             deviations, words = recent.persistence.continued(deviations, centre, last, every[-1] - self._past, fitted)
             self.description += words

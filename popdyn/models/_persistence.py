@@ -10,6 +10,7 @@ from popdyn._layout._checks import InputError
 from popdyn.inference.sampling._draws import Draws
 
 _FEWEST_YEARS = 8
+UNSEEN = 1e-5  # a fitted deviation within this of zero is where its penalty alone has put it
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ def assumptions_of(future: Future, controls: list[Control], start: Run) -> pd.Da
         rows["f", years[0] - 1] = float(np.median(future.last_f)), "Assessment"
         rows["catch", years[0] - 1] = float(np.median(future.last_catch)), "Assessment"
     for column, year in enumerate(years):
-        basis = "Assessment" if column == 0 and regime.start.knows_recruits else future.recruits_basis
+        basis = "Assessment" if column == 0 and future.knows_recruits else future.recruits_basis
         rows["recruitment", year] = medians["recruitment"][column], basis
     basis = "Forecast" + ", without the option's fishing" * bool(regime.usual.f_before_spawning.any())
     rows[regime.size, years[-1]] = medians[regime.size][-1], basis

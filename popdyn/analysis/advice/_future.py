@@ -39,11 +39,12 @@ class Future:
             if regime.curve is None
             else regime.curve.births(regime.recent, draws, years, random)
         )
+        self.knows_recruits = regime.start.knows_recruits and not self._births.replaces_unseen
         self.drawn = FutureYears(regime, draws, random)
         self.recruits_basis = self._births.basis
         self.description = self._births.description + self.drawn.description
         if regime.first is not regime.usual:
-            recruits = ", recruits" * regime.start.knows_recruits
+            recruits = ", recruits" * self.knows_recruits
             self.description += f" {self.years[0]} has the model's own numbers{recruits} and biology."
         if regime.like_sam:
             self.description += (
@@ -54,7 +55,7 @@ class Future:
     def _recruits(self, year: int, numbers: Array, spawners: Array) -> Array:
         """By draw and sex."""
         born = self._births.recruits(year, numbers, spawners)[:, None] * self._sex_shares
-        return self.first[:, :, 0] if year == 0 and self.regime.start.knows_recruits else born
+        return self.first[:, :, 0] if year == 0 and self.knows_recruits else born
 
     def fished(self, year: int, drawn: Drawn, older: Array, level: Array) -> Fished:
         """`older` lacks the first age. If that is 0, it is born of this year's spawners, and so may depend on F."""

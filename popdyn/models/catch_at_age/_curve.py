@@ -101,7 +101,7 @@ class _CapacityBirths(Births):
         self.description = f"Recruits follow the stock-recruit curve, with {kinds or 'no deviations'}."
         log_factors = of_recruits.log_factors
         if recent.persistence.is_wanted:
-            log_factors, words = of_recruits.autocorrelated(place_of(stock))
+            log_factors, words, self.replaces_unseen = of_recruits.autocorrelated(place_of(stock))
             self.description += words
         self._multiplier = np.exp(with_year_to_spare(log_factors)) / unfished
         log_capacity = log_capacity + with_year_to_spare(of_capacity.log_factors)

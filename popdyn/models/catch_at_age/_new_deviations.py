@@ -7,6 +7,7 @@ from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn.inference.sampling._draws import Draws
 from popdyn.models._curve import Recent, resampled
+from popdyn.models._persistence import UNSEEN
 from popdyn.population._deviations import Deviations
 
 
@@ -28,7 +29,7 @@ class NewDeviations:
         self._own_rows = self._rows = recent.rows[:0]
         if deviations is None:
             return
-        _, own_years, sd = recent.layout.shared[deviations, ""]
+        self._values, own_years, sd = recent.layout.shared[deviations, ""]
         self._own_rows = self._rows = own_years[own_years >= recent.years[0]] - recent.years[0]
         if recent.recruitment_rows is not None or (deviations.weight == 0 and self._rows.size):  # free ones have no sd
             self._rows = self._rows if recent.recruitment_rows is None else recent.recruitment_rows
@@ -44,16 +45,17 @@ class NewDeviations:
             self.log_factors = spread * shared.setdefault(key, normal) + self._centre
             self.kind = f"new deviations of sd {np.median(spread):.3g}"
 
-    def autocorrelated(self, place: str) -> tuple[Array, str]:
-        """The log factors, and words for them."""
+    def autocorrelated(self, place: str) -> tuple[Array, str, bool]:
+        """The log factors; words for them; and whether they replace an interim year's, which no data have seen."""
         if self._own_rows.size == 0:
             raise InputError(f"{place}: autocorrelation needs recruitment with deviations")
         (past,) = self._draws.values([self._past])
         row = int(max(self._own_rows[-1], *np.flatnonzero(past.any(axis=0))[-1:], 0))  # there may be late ones
-        return self._recent.persistence.continued(
-            self.log_factors,
-            self._centre,
-            past[:, row],
-            row - self._recent.spawners.size,
-            lambda at: at.values([self._past])[0][:, self._rows],
+        persistence, interim, rows = self._recent.persistence, self._recent.spawners.size, self._rows
+        (estimates,) = persistence.estimates.values([self._values])
+        if is_unseen := bool(row == self._own_rows[-1] == interim and abs(estimates[0, -1]) < UNSEEN):
+            row, rows = row - 1, rows[rows < interim]
+        log_factors, words = persistence.continued(
+            self.log_factors, self._centre, past[:, row], row - interim, lambda at: at.values([self._past])[0][:, rows]
         )
+        return log_factors, words, is_unseen

@@ -67,6 +67,28 @@ def test_a_state_space_curve_goes_on_from_the_last_years_recruits():
     assert np.log(tied / free).tolist() == pytest.approx([0, last / 2, last / 4])
 
 
+def with_an_unseen_interim_year(kind):
+    if kind == "catch at age":
+        model = with_deviations().model
+        adults = model.source("survey").replace(ages=range(3, 9), observations=pd.Series(1.0, [*YEARS, 2020]))
+        return model.replace(adults).simulate(seed=1, deviations=True).model.fit()
+    model = simulated(years=15).model
+    survey = model.source("survey")
+    blind = survey.observations.copy()
+    blind.iloc[-1, 0] = np.nan
+    stock = model.stock.replace(recruitment=recruitment.HockeyStick(breakpoint=1.0))
+    return model.replace(stock, survey.replace(observations=blind)).fit()
+
+
+@pytest.mark.parametrize("kind", ["catch at age", "states"])
+def test_an_interim_year_whose_recruits_no_survey_sees_does_not_break_the_run(kind):
+    fit = with_an_unseen_interim_year(kind)
+    free, tied = (project(fit, f=0.1, years=3, draws=0, autocorrelation=r).table["recruitment"] for r in (0, 0.5))
+    last = np.log(fit.recruitment.iloc[-2] / free.iloc[-1])
+    assert abs(last) > 0.001
+    assert np.log(tied / free).tolist() == pytest.approx([last / 2, last / 4, last / 8], abs=1e-5)
+
+
 @pytest.mark.parametrize(
     ("fit", "value", "message"),
     [
