@@ -121,7 +121,8 @@ def operating_models(given: Any, place: str) -> list[OperatingModel]:
     listed = list(given) if is_list else [given]
     if not listed or not all(isinstance(own, OperatingModel) for own in listed):
         wrong = next((own for own in listed if not isinstance(own, OperatingModel)), given)
-        raise InputError(f"{place}: expected an OperatingModel or a list of them, got {_checks.describe(wrong)}")
+        hint = "; in a list, write OperatingModel(fit, name=...)" * isinstance(wrong, Fit | Model)
+        raise InputError(f"{place}: expected an OperatingModel or a list of them, got {_checks.describe(wrong)}{hint}")
     names = [own.name for own in listed]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"{place}: two operating models are called {repeated[0]!r}; give each its own name")
@@ -133,8 +134,9 @@ def operating_models(given: Any, place: str) -> list[OperatingModel]:
 def _managed(procedures: Any, management: Any, count: int) -> dict[str, tuple[Procedure, Management]]:
     if not isinstance(procedures, Mapping) or not procedures:
         raise InputError(f"{_PLACE}, procedures: expected a dict of them by name, got {_checks.describe(procedures)}")
-    if isinstance(management, Mapping):
-        _checks.same_names(procedures, management, f"{_PLACE}, management")
+    if isinstance(management, Mapping) and management.keys() != procedures.keys():
+        names = ", ".join(map(repr, procedures))
+        raise InputError(f"{_PLACE}, management: a dict needs one for each of the procedures, {names}, and no other")
     found = {}
     for name, procedure in procedures.items():
         place = f"{_PLACE}, procedure {_checks.name(name, f'{_PLACE}, procedures')!r}"

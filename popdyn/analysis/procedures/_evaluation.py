@@ -154,6 +154,9 @@ class Evaluation(Result):
             yield f"With only {done} replicate{'s' * (done > 1)}, a small risk may show as 0, and with no error."
         if any(np.isinf(own["unfished_ssb"]).any() for own in self._runs(self._procedures[0])):
             yield "In some replicates the stock has no unfished equilibrium. Their depletion counts as 0."
+        for operating, own in zip(self._operating, self._runs(self._procedures[0]), strict=True):
+            if (own["limit"] > own["unfished_ssb"]).mean() > 0.5:
+                yield f"OperatingModel {operating!r}: its limit is above the unfished stock. Is it in the right units?"
         for name, row in overall.iterrows():
             if row["failed_fits"] > _MANY_FAILURES:
                 yield f"{name}: {row['failed_fits']:.1%} of its fits failed, so its results depend on the fallback."

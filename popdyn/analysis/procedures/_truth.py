@@ -16,6 +16,7 @@ from popdyn.analysis.procedures._schedules import described, schedules_of, shift
 from popdyn.inference.sampling._draws import normal_points, posterior_points
 from popdyn.inference.sampling._mcmc import cautions as sampling_cautions
 from popdyn.inference.search._minimum import Minimum
+from popdyn.inference.search._scale import with_implied
 from popdyn.models._answers import answers_of
 from popdyn.models._course import Course, Draw, Outlook
 from popdyn.models._editing import bare
@@ -104,8 +105,10 @@ def truth_of(operating: OperatingModel, count: int) -> Truth:
     is_drawn, minimum, posterior = has_noise(operating, "parameters"), None, None
     if isinstance(given, Fit):
         point = solution_of(given).point
-    else:
-        point = with_catches_met(answers.layout, answers.layout.parameters.start.copy(), ())
+    else:  # as in `simulate`
+        point = with_catches_met(
+            answers.layout, with_implied(answers.layout, answers.layout.parameters.start.copy()), ()
+        )
     if operating.posterior is not None:
         if not is_drawn:
             raise InputError("it has a posterior, but its noise leaves out 'parameters'")

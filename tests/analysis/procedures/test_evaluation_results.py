@@ -74,6 +74,11 @@ def test_the_error_of_a_ratio_is_its_spread():
     assert errors.mean() == pytest.approx(values.std(), rel=0.1)
 
 
+def test_a_limit_that_no_stock_could_reach_is_doubted():
+    assert "Is it in the right units?" in run(OperatingModel(states_fit(), limit=1e9), ConstantCatch(1)).warnings[-1]
+    assert "units" not in " ".join(result().warnings)
+
+
 def test_periods():
     periods = run(states_fit(), ConstantCatch(1), years=12).tables["details"][["first_year", "last_year"]]
     assert periods.to_numpy().tolist() == [[2023, 2034], [2023, 2027], [2028, 2032], [2033, 2034]]

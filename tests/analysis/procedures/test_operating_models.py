@@ -75,6 +75,12 @@ def test_rarer_options_follow_the_projection_and_give_data(name):
     assert seen[-1].catch(fit.model.fleets[0].name).index[-1] == seen[-1].year - 1
 
 
+def test_a_model_that_is_not_fitted_is_the_truth_of_its_simulations():
+    model = AreaCase(5).model
+    projected = analysis.project(model.simulate(noise=False).truth, f=0, years=2, draws=0).table["ssb"]
+    assert series(run(exact(model), ConstantCatch(0), years=2), "ssb")[0] == pytest.approx(projected.to_numpy())
+
+
 def test_a_catch_that_the_stock_cannot_supply_is_counted():
     result = run(exact(states_fit()), ConstantCatch(1e9), years=3)
     assert series(result, "f")[0] == pytest.approx(5)

@@ -91,6 +91,14 @@ def test_changes_are_limited_and_a_closure_ends_the_limit():
         assert advice_of(states_fit(), Shortcut(10, gives="catch"), years=2, management=management).tolist() == expected
 
 
+def test_each_procedure_can_have_its_own_management():
+    both, management = {"a": ConstantCatch(7), "b": ConstantCatch(7)}, {"b": Management(lag=2, first_catch=1)}
+    with pytest.raises(InputError, match="needs one for each of the procedures, 'a', 'b'"):
+        run(states_fit(), both, management=management)
+    result = run(states_fit(), both, years=2, management=management | {"a": Management()})
+    assert result.draws("advice").to_numpy().tolist() == [[7, 7], [1, 7]]
+
+
 def test_the_last_catch_stands_through_the_lag():
     last = states_fit().estimate("catch_biomass")["estimate"].iloc[-1]
     assert advice_of(states_fit(), ConstantCatch(7), years=4, management=Management(lag=3)) == pytest.approx(
