@@ -26,6 +26,9 @@ from popdyn.analysis.diagnostics._retrospective import Retrospective
 from popdyn.analysis.diagnostics._reweighting import Reweighting
 from popdyn.analysis.diagnostics._runs_test import RunsTest
 from popdyn.analysis.diagnostics._self_test import SelfTest
+from popdyn.analysis.procedures._data import Data
+from popdyn.analysis.procedures._evaluation import Evaluation
+from popdyn.analysis.procedures._tuning import Tuning
 from popdyn.analysis.studies._study import Study
 from popdyn.inference._gradient_check import GradientCheck
 from popdyn.inference._objective import Objective
@@ -39,6 +42,8 @@ RETURNED_ONLY = {
         CatchOptions,
         Comparison,
         CompositionResiduals,
+        Data,
+        Evaluation,
         GradientCheck,
         Hindcast,
         Jitter,
@@ -57,6 +62,7 @@ RETURNED_ONLY = {
         StandardisedCPUE,
         StockState,
         Study,
+        Tuning,
     )
 }
 
