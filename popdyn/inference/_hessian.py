@@ -26,10 +26,12 @@ def hessian(
     chosen: Integers | None = None,
     *,
     curvatures: Array | None = None,
+    guess: Array | None = None,
     rough: bool = False,
 ) -> Array:
     """Among the `chosen` coordinates, in order (default: all). Steps are shorter where it is steep; the
-    `curvatures` on an earlier diagonal save finding that out.
+    `curvatures` on an earlier diagonal save finding that out. An older `guess` at them serves only where the steps
+    are checked closely.
 
     A `rough` one, good enough to step by, takes one-sided differences at half the cost.
     """
@@ -40,14 +42,18 @@ def hessian(
     if (own := objective.own_hessian(point, rough)) is not None:
         return own[np.ix_(chosen, chosen)]
     steps = _RELATIVE_STEP * parameters.typical_sizes(point)[chosen]
-    first = steps if curvatures is None else _shortened(steps, curvatures)
     groups, ranks = objective.groups(chosen)
+    # The errors of whole columns mostly cancel along a narrow valley. Those of part columns do not, so their steps must
+    # be close to the best.
+    is_close = len(groups) > 1
+    curvatures = guess if curvatures is None and is_close else curvatures
+    first = steps if curvatures is None else _shortened(steps, curvatures)
     rows = _differences(objective, point, chosen, groups, first, rough)
     if not rough:
-        shorter = _shortened(steps, rows[np.arange(chosen.size), chosen])
-        if (is_steep := shorter < first / 10).any():
-            steep = [Group(positions[is_steep[positions]], section) for positions, section in groups]
-            rows[is_steep] = _differences(objective, point, chosen, steep, shorter, rough)[is_steep]
+        best = _shortened(steps, rows[np.arange(chosen.size), chosen])
+        if (is_off := (first > 2 * best) | (best > 3 * first) if is_close else first > 10 * best).any():
+            again = [Group(positions[is_off[positions]], section) for positions, section in groups]
+            rows[is_off] = _differences(objective, point, chosen, again, best, rough)[is_off]
     return _kernels.symmetrised(rows, chosen, ranks)
 
 

@@ -110,6 +110,13 @@ def test_steep_columns_are_taken_again_with_their_own_sections(every_section, mo
     assert_same(found, surface, point)
 
 
+def test_steps_from_a_wrong_guess_are_taken_again(every_section):
+    surface, (point, _) = surface_and_points(two_stocks())
+    found, expected = hessian(surface, point, guess=np.full(point.size, 1e20)), hessian(surface, point)
+    scale = np.sqrt(np.abs(expected.diagonal()))
+    assert np.abs((found - expected) / np.outer(scale, scale)).max() < 1e-9
+
+
 def test_a_flat_direction_that_spans_two_groups_is_still_flat(every_section):
     """Only the products of a with b and with c matter."""
     base, (a, b, c) = two_stocks(), (Parameter(1.5, lower=0.1, upper=10, name=name) for name in "abc")

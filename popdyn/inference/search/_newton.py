@@ -12,7 +12,7 @@ from popdyn.inference import _progress
 from popdyn.inference._hessian import hessian
 from popdyn.inference._surface import Surface
 from popdyn.inference.search._curvature import Curvature
-from popdyn.inference.search._recent import remember, rough_hessian
+from popdyn.inference.search._recent import exact_hessian, remember, rough_hessian
 
 _GRADIENT_TOLERANCE = 1e-6
 _NEGLIGIBLE_STEP = 1e-5  # in typical sizes
@@ -67,7 +67,7 @@ def polish(objective: Surface, trial: Trial, max_steps: int) -> tuple[Trial, Cur
     """
     is_exact, patience = trial.max_gradient < gradient_tolerance(objective) / 10, 1 + trial.point.size // 20
     every, steps, poor_steps = np.arange(trial.point.size), 0, 0
-    matrix = hessian(objective, trial.point) if is_exact else rough_hessian(objective, trial.point, every)
+    matrix = exact_hessian(objective, trial.point) if is_exact else rough_hessian(objective, trial.point, every)
     while steps < max_steps and np.isfinite(matrix).all():
         _progress.advance(trial.value)
         curvature = curvature_at(objective, trial, matrix)

@@ -80,6 +80,11 @@ def rough_hessian(objective: Surface, point: Array, chosen: Integers, within: fl
     return remember(objective, point, chosen, hessian(objective, point, chosen, curvatures=curvatures, rough=True))
 
 
+def exact_hessian(objective: Surface, point: Array) -> Array:
+    """Earlier ones only suggest its steps."""
+    return hessian(objective, point, guess=_curvatures(_memory.get() or _Memory(), objective, point))
+
+
 def _curvatures(memory: _Memory, objective: Surface, point: Array) -> Array:
     """The latest for each coordinate, or 0. A steep one gets a shorter step, or the error of its one-sided difference
     would make a narrow valley seem to curve down.
