@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from popdyn._engine import Array
 from popdyn.analysis.advice._controls import Control, Plan
@@ -23,11 +24,11 @@ class Run:
     """Of one stock: its series by draw and year, and what could not be done as asked."""
 
     series: dict[str, Array] = field(default_factory=dict)
-    misses: dict[str, dict[int, Array]] = field(default_factory=dict)  # by kind and year: the draws concerned
+    misses: dict[str, dict[int, NDArray[np.bool_]]] = field(default_factory=dict)  # by kind and year: the draws
     remarks: list[str] = field(default_factory=list)
     assured: dict[int, float] = field(default_factory=dict)  # by year: the limit that last year's rule has fished for
 
-    def note(self, kind: str, year: int, is_missed: Array) -> None:
+    def note(self, kind: str, year: int, is_missed: NDArray[np.bool_]) -> None:
         if is_missed.any():
             self.misses.setdefault(kind, {})[year] = is_missed
 
