@@ -78,7 +78,7 @@ def _key(recipe: str) -> str:
 
 
 def cache_folder() -> Path:
-    folder = Path(__file__).resolve().parents[2] / "build" / "benchmarks"
+    folder = (Path(__file__).resolve().parents[2] / "build" / "benchmarks").resolve()
     with contextlib.suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
     # A fresh folder, since a library at a known path in a shared one could be anyone's.
