@@ -21,7 +21,7 @@ from popdyn.population._fleet import Fleet
 Edits = dict[Any, Arguments]
 
 _LARGER_SAMPLE = 5.0
-_NAMES = {"sd": "the sd of deviations", "cv": "the CV of catches"}
+_NAMES = {"sd": "the sd of deviations", "cv": "the CV of catches", "ageing_error": "the ageing error"}
 
 
 def with_rows(part: Fleet | DataSource, rows: Any) -> Arguments:
@@ -124,6 +124,9 @@ def carried_forward(model: Part, edits: Edits, last: int, new_last: int, lead: i
         if is_by_sex(table):
             by_sex = {sex: lengthened(own, name, observed) for sex, own in table.items()}
             return table if all(by_sex[sex] is table[sex] for sex in table) else by_sex
+        if name == "ageing_error" and isinstance(table, Mapping):
+            longer = lengthened(by_year := pd.Series(dict(table)).sort_index().rename_axis("year"), name, observed)
+            return table if longer is by_year else longer.to_dict()
         if not isinstance(table, pd.Series | pd.DataFrame) or table.index.name != "year":
             return table
         end = int(table.index.max())
