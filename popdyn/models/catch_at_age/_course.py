@@ -11,6 +11,7 @@ from popdyn._layout._checks import InputError
 from popdyn._layout._layout import Layout
 from popdyn.inference.search._minimum import listing
 from popdyn.models._course import Course, Draw, Outlook, Paths, autocorrelated
+from popdyn.models._history import size_and_recruits
 from popdyn.models._later_rows import Rows, Sheet
 from popdyn.models._processes import processes, stream
 from popdyn.models._rerun import all_values, places_among
@@ -22,7 +23,8 @@ from popdyn.population._deviations import Deviations
 if TYPE_CHECKING:
     from popdyn.models.catch_at_age._catch_at_age import CatchAtAge
 
-_WIDEST_SHIFT = 3.0  # in the logarithm of a past rate
+_WIDEST_SHIFT = 3.0  # in the logarithm of a past rate or recruitment
+_SAME_RECRUITS = 1e-6  # in their logarithm
 
 
 class _Start(NamedTuple):
@@ -62,7 +64,9 @@ class CatchAtAgeCourse(Course):
 
         rates = {fleet.name: layout.find(f"_{fleet.name}.rates") for fleet in dynamics.fishing}
         self._rate_years = {name: np.asarray(own.axes["year"]).tolist() for name, own in rates.items()}
-        self._rates = layout.concatenate([own.slot for own in rates.values()])
+        self._past = layout.concatenate(
+            [*(own.slot for own in rates.values()), size_and_recruits(layout, dynamics.years)[1]]
+        )
         self._q = {own.name: layout.find(f"{own.name}.q").slot for own in model.data if has_q_in_closed_form(own)}
         capacity, about_trend = model.stock.capacity, layout.sum([dynamics.log_capacity, dynamics.log_trend], [1, -1])
         self._variations = {
@@ -71,7 +75,8 @@ class CatchAtAgeCourse(Course):
         }
         slots = [slot for own in self._variations.values() for slot in (own.past, own.sd) if slot]
         coordinates = layout.parameters.coordinates(layout.closed_form_errors)
-        self._workspace = Workspace(layout, coordinates, [self._rates, *self._q.values(), *slots])
+        self._workspace = Workspace(layout, coordinates, [self._past, *self._q.values(), *slots])
+        self._has_deviations = model.stock.recruitment.deviations is not None
         self._linear: tuple[Array, Array] | None = None
         rows, own_sd = self._variations["recruitment"].rows, self._variations["recruitment"].sd
         self.recruitment = "Recruits follow the stock-recruit curve"
@@ -104,7 +109,7 @@ class CatchAtAgeCourse(Course):
         return _Variation(past, layout.scaled(sd, deviations.weight**-0.5), None, bool(deviations.bias_correction))
 
     def start(self, draw: Draw, seed: int) -> _Start | None:
-        rates = self._past_rates(draw)
+        rates, recruits = np.split(self._rates_and_recruits(draw), [-self._known_years])
         self._workspace.program.value(np.concatenate([draw.point, draw.errors]))
         read, by_fleet = self._workspace.read, {}
         for name, years in self._rate_years.items():
@@ -114,29 +119,54 @@ class CatchAtAgeCourse(Course):
             }
         parameters = self.stock.layout.parameters.all_start.copy()
         parameters[self._places[0]] = all_values(self._fitted, draw.point)[self._places[1]]
-        deviations = {name: self._deviations(name, read, seed) for name in self._variations}
+        parameters, mends = (
+            self._with_shares(parameters, seed),
+            dict.fromkeys(self._variations, np.zeros(recruits.size)),
+        )
+        if draw.centre is not None and self._has_deviations:
+            self.stock.begin(parameters, by_fleet, self._fishing)
+            mends["recruitment"] = self._deviations_towards(recruits)
+        deviations = {name: self._deviations(name, read, seed, own) for name, own in mends.items()}
         catchabilities = {name: read(slot) for name, slot in self._q.items()}
-        start = _Start(self._with_shares(parameters, seed), by_fleet, deviations, catchabilities, seed)
+        start = _Start(parameters, by_fleet, deviations, catchabilities, seed)
         self.begin(start)
         return start if np.isfinite(self.stock.paths().size).all() else None
 
-    def _past_rates(self, draw: Draw) -> list[float]:
+    def _rates_and_recruits(self, draw: Draw) -> Array:
         """For a normal draw, their logarithms are linear about the estimates, as the delta method takes them."""
         program, errors = self._workspace.program, np.zeros(draw.errors.size)
-        if draw.centre is None or not self._rates.active:
+        if draw.centre is None or not self._past.active:
             program.value(np.concatenate([draw.point, errors]))
-            return list(self._workspace.read(self._rates))
+            return self._workspace.read(self._past)
         if self._linear is None:
-            slopes = program.jacobian(np.concatenate([draw.centre, errors]), np.arange(self._rates.size))
-            usual = self._workspace.read(self._rates)
+            slopes = program.jacobian(np.concatenate([draw.centre, errors]), np.arange(self._past.size))
+            usual = self._workspace.read(self._past)
             self._linear = usual, slopes[:, : draw.point.size] / np.maximum(usual, 1e-100)[:, None]
         usual, slopes = self._linear
-        return list(usual * np.exp(np.clip(slopes @ (draw.point - draw.centre), -_WIDEST_SHIFT, _WIDEST_SHIFT)))
+        return np.asarray(usual * np.exp(np.clip(slopes @ (draw.point - draw.centre), -_WIDEST_SHIFT, _WIDEST_SHIFT)))
 
-    def _deviations(self, name: str, read: Callable[[Slot], Array], seed: int) -> Array:
-        """For all years, and 0 in the model's own."""
-        own, outlook, found = self._variations[name], self._outlook, np.zeros(self.years.size)
-        past, of_recruits, future = read(own.past), name == "recruitment", found[self._known_years :]
+    def _deviations_towards(self, recruits: Array) -> Array:
+        """What must be added to the past's deviations for it to have these recruits.
+
+        The data fix the recruits, but a curve is far from linear in its steepness: so a normal draw of both it and the
+        deviations gives stocks that the data rule out. A year depends on earlier ones, so each round settles one more.
+        """
+        for own in self.stock.deviations.values():
+            own[:] = 0.0
+        added = self.stock.deviations["recruitment"][: recruits.size]
+        for _ in range(recruits.size):
+            found = self.stock.recruits()[: recruits.size]
+            gaps = np.log(np.divide(recruits, found, out=np.ones(found.size), where=(found > 0) & (recruits > 0)))
+            if np.abs(gaps).max() < _SAME_RECRUITS:
+                break
+            added += gaps
+        return added.copy()
+
+    def _deviations(self, name: str, read: Callable[[Slot], Array], seed: int, added: Array) -> Array:
+        """For all years. In the model's own, they are only what is `added` to its deviations."""
+        own, outlook = self._variations[name], self._outlook
+        found, drawn = np.pad(added, (0, self.years.size - added.size)), read(own.past)
+        past, of_recruits, future = drawn + added, name == "recruitment", found[self._known_years :]
         if own.rows is not None:
             future += past[own.rows].mean()
         if not outlook.has_process_noise or not future.size:
@@ -149,7 +179,7 @@ class CatchAtAgeCourse(Course):
             sd = float(np.median(read(own.sd))) if own.sd else 0.0
         if own.rows is None and own.is_corrected:
             future -= sd**2 / 2
-        last = past[-1] - future[0] if past[-1] else 0.0  # a year without a deviation says nothing of the next
+        last = past[-1] - future[0] if drawn[-1] else 0.0  # a year without a deviation says nothing of the next
         shocks = sd * stream(seed, name).normal(size=future.size)
         future += autocorrelated(shocks, outlook.autocorrelation * of_recruits, last)
         return found

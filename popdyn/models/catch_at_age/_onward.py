@@ -201,6 +201,10 @@ class Onward(Fishable):
         row = self._fish(step, multiple)
         return float(self._run_f()(self._f)[row])
 
+    def recruits(self) -> Array:
+        """Of every year, past and future."""
+        return self._run_all()(self._recruits)
+
     def paths(self) -> Paths:
         read, steps, is_open = self._run_all(), slice(self.first_row, None), ~self.is_closed()
         catch, f = (read(slot)[steps] * is_open for slot in (self._catch, self._f))
