@@ -24,6 +24,7 @@ from popdyn.models._later_rows import (
     in_columns,
     in_years,
     is_the_catch,
+    observed_years,
     past_rows,
 )
 from popdyn.models._model import Model
@@ -48,7 +49,9 @@ class Feeds:
         if own_last != last:
             raise InputError(f"its model's catches end in {own_last}, but the operating model's in {last}")
         self._operating, self._scheduled = operating, scheduled
-        self._ahead = model.years[-1] - last  # only a model that has an interim year is given one
+        # Only a model that has an interim year is given one. That of a VPA is not among its years.
+        ends = [int(year) for source in model.data for year in observed_years(source)[-1:]]
+        self._ahead = max([model.years[-1], *ends]) - last
         self._feeds: dict[str, Feed] = {}
         latest = max(fleet.years[-1] for fleet in model.fleets)
         going_on = [fleet for fleet in model.fleets if fleet.years[-1] == latest]
