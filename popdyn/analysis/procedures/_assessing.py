@@ -97,7 +97,7 @@ class Assessor:
         model, seen = fitted.fit.model, []
 
         def ruled(state: StockState) -> float:
-            seen.append((level_from(rule, state, "its rule"), state.ssb))
+            seen.append((level_from(rule, state, "its rule", gives), state.ssb))
             return seen[-1][0] if gives == "f" else 0.0
 
         first = max(answers_of(model).last_fished_year + 1, model.years[-1])
@@ -131,5 +131,5 @@ def advice_from(stock: Fishable, moment: Moment, rule: Rule, gives: str, error: 
     numbers = error * now.numbers
     totals = error * now.size, error * now.biomass, float(numbers.sum())
     state = StockState(moment.year, *totals, numbers, now.last_catch, now.last_f)
-    level = level_from(rule, state, "its rule")
+    level = level_from(rule, state, "its rule", gives)
     return level if gives == "catch" else error * stock.catch_for(moment.step, level), state.ssb

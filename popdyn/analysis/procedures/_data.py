@@ -15,6 +15,8 @@ from popdyn.models._later_rows import Rows, Sheet, in_columns, joined, past_rows
 from popdyn.models._model import Model
 from popdyn.population._fleet import Fleet, catch_of
 
+_SURELY_A_CATCH = 20.0
+
 
 class Moment:
     """A time of decision, and the only way from a procedure to the operating model's data. It stops at the lag."""
@@ -96,14 +98,21 @@ class ProcedureError(InputError):
     """A user's function has failed. Unlike a refit that fails, that stops the run."""
 
 
-def level_from(given: float | Callable[[Any], float], argument: Any, what: str) -> float:
+def checked_level(level: Any, place: str, gives: str) -> float:
+    """An F far beyond the highest that the loop fishes at is a catch, given by mistake."""
+    if (found := _checks.number(level, place, at_least=0)) > _SURELY_A_CATCH and gives == "f":
+        raise InputError(f"{place}: {found:g} is too large for an F; if it is a catch, add gives='catch'")
+    return found
+
+
+def level_from(given: float | Callable[[Any], float], argument: Any, what: str, gives: str = "catch") -> float:
     """Of a rule or a procedure, in the year of the `argument`."""
     if not callable(given):
         return given
     try:
         level: Any = given(argument)
         level = level.item() if isinstance(level, np.ndarray) and level.ndim == 0 else level  # as np.where gives
-        return _checks.number(level, "its result", at_least=0)
+        return checked_level(level, "its result", gives)
     except Exception as error:
         cause = str(error) if isinstance(error, InputError) else f"it raised {type(error).__name__}: {error}"
         raise ProcedureError(f"{what} failed for {argument.year}; {cause}") from error

@@ -181,7 +181,6 @@ def _prepared(
             outlook, other = truth.outlook, loops[0].plan.truth.outlook if loops else truth.outlook
             if outlook.years[0] != other.years[0] or outlook.in_biomass != other.in_biomass:
                 raise InputError("its last year of catch and its units must be those of the other operating models")
-        cautions += cautions_of(operating, truth)
         sendable: dict[str, tuple[Sendable, Management]] = {}
         for name, (procedure, management) in managed.items():
             if not isinstance(procedure, Assessment):
@@ -195,6 +194,7 @@ def _prepared(
             sendable[name] = Refitting(firsts[key], procedure.rule, procedure.gives, procedure.fallback), management
         with _within(place_of(operating)):
             loops.append(loop_of(Plan(run, operating.name, truth, sendable)))
+        cautions += cautions_of(operating, loops[-1].world)
         _try_out(loops[-1])
     return loops, cautions
 

@@ -155,7 +155,7 @@ class OperatingModel(Part):
         self.autocorrelation = checked_autocorrelation(autocorrelation, place)
         self.recruitment_sd = recruitment_sd
         if recruitment_sd is not None:
-            self.recruitment_sd = _checks.number(recruitment_sd, f"{place}, recruitment_sd", at_least=0)
+            self.recruitment_sd = checked_cv(recruitment_sd, f"{place}, recruitment_sd", most=3)
         self.recruitment_years = None
         if recruitment_years is not None:
             self.recruitment_years = _checks.label_pair(recruitment_years, f"{place}, recruitment_years", "year")
@@ -178,6 +178,12 @@ def _noises(given: Any, place: str) -> tuple[str, ...]:
 def checked_autocorrelation(given: float, place: str) -> float:
     if not -1 < (found := _checks.number(given, f"{place}, autocorrelation")) < 1:
         raise InputError(f"{place}, autocorrelation: it must be between -1 and 1, got {found:g}")
+    return found
+
+
+def checked_cv(given: float, place: str, most: float = 2) -> float:
+    if (found := _checks.number(given, place, at_least=0)) > most:
+        raise InputError(f"{place}: {found:g} is too large for the sd of a logarithm; write 0.2 for 20%")
     return found
 
 

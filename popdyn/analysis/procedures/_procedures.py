@@ -7,9 +7,9 @@ from typing import Any, Literal, TypeAlias
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
 from popdyn._layout._part import Part
-from popdyn.analysis.advice._rules import StockState
-from popdyn.analysis.procedures._data import Data
-from popdyn.analysis.procedures._operating import checked_autocorrelation
+from popdyn.analysis.advice._rules import FortyTenRule, IcesRule, StockState
+from popdyn.analysis.procedures._data import Data, checked_level
+from popdyn.analysis.procedures._operating import checked_autocorrelation, checked_cv
 from popdyn.models._fit import Fit
 from popdyn.models._model import Model
 
@@ -49,7 +49,7 @@ class Management(Part):
         self.max_change_above = _optional(max_change_above, "Management, max_change_above")
         if max_change_above is not None and max_change is None:
             raise InputError("Management: max_change_above needs a max_change")
-        self.catch_cv = _checked_cv(catch_cv, "Management, catch_cv")
+        self.catch_cv = checked_cv(catch_cv, "Management, catch_cv")
         self.catch_bias = _checks.number(catch_bias, "Management, catch_bias", above=0)
         self.first_catch = _optional(first_catch, "Management, first_catch")
 
@@ -77,8 +77,8 @@ class Assessment(Part):
     ) -> None:
         if not isinstance(model, Model | Fit):
             raise InputError(f"Assessment: expected a model or a Fit, got {_checks.describe(model)}")
-        self.model, self.rule = model, number_or_function(rule, "Assessment, rule", "the state of the stock")
         self.gives = _checks.choice(gives, "Assessment, gives", ["f", "catch"])
+        self.model, self.rule = model, _checked_rule(rule, gives, "Assessment, rule")
         self.fallback = number_or_function(fallback, "Assessment, fallback", "the data")
 
 
@@ -103,8 +103,8 @@ class Shortcut(Part):
         bias: float = 1.0,
         gives: Literal["f", "catch"] = "f",
     ) -> None:
-        self.rule = number_or_function(rule, "Shortcut, rule", "the state of the stock")
-        self.cv = _checked_cv(cv, "Shortcut, cv")
+        self.rule = _checked_rule(rule, gives, "Shortcut, rule")
+        self.cv = checked_cv(cv, "Shortcut, cv")
         self.autocorrelation = checked_autocorrelation(autocorrelation, "Shortcut")
         self.bias = _checks.number(bias, "Shortcut, bias", above=0)
         self.gives = _checks.choice(gives, "Shortcut, gives", ["f", "catch"])
@@ -186,10 +186,11 @@ def _checked_change(given: Any, place: str) -> float | tuple[float, float]:
     return found
 
 
-def _checked_cv(given: float, place: str) -> float:
-    if (found := _checks.number(given, place, at_least=0)) > 2:
-        raise InputError(f"{place}: {found:g} is too large for the sd of a logarithm; write 0.2 for 20%")
-    return found
+def _checked_rule(given: Any, gives: str, place: str) -> Any:
+    if gives == "catch" and type(given) in (IcesRule, FortyTenRule):
+        raise InputError(f"{place}: {type(given).__name__} gives an F, so leave out gives='catch'")
+    rule = number_or_function(given, place, "the state of the stock")
+    return rule if callable(rule) else checked_level(rule, place, gives)
 
 
 def _optional(given: float | None, place: str) -> float | None:

@@ -8,7 +8,7 @@ from popdyn._engine import Array, Integers
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn._layout._immutable import place_of
-from popdyn.analysis.procedures._operating import OperatingModel, Sampling, Shift, model_of
+from popdyn.analysis.procedures._operating import OperatingModel, Sampling, Shift, checked_cv, model_of
 from popdyn.models._course import Schedule
 from popdyn.models._later_rows import observed_years
 from popdyn.observations._abundance_index import AbundanceIndex
@@ -96,6 +96,8 @@ def _check_suits(source: DataSource, sampling: Sampling | None) -> None:
         raise InputError(f"{place}: it has no yearly observations")
     if sampling is None:
         return
+    if sampling.cv is not None and isinstance(source, (*INDICES, *_CATCHES)):
+        checked_cv(sampling.cv, f"{place}, cv")
     is_sample = isinstance(source, Composition)
     unsuited = {
         "cv": is_sample and sampling.cv is not None,

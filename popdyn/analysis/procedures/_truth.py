@@ -27,6 +27,7 @@ from popdyn.models._processes import stream
 
 _USUAL_DEPLETION_LIMIT = 0.2
 _MOST_DRAWS = 50
+_FAR_LIMIT = 200  # times the first spawning biomass, or as many times less
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +57,8 @@ class World:
         if self.at_estimates is None:
             raise InputError("at its parameters, no stock fits its data")
         self.course.begin(self.at_estimates)
-        self.last_catch = self.course.stock.present(0).last_catch
+        now = self.course.stock.present(0)
+        self.last_catch, self.first_size = now.last_catch, now.size
 
     def start(self, seed: int) -> Any:
         """A draw at which the model has no stock is drawn again."""
@@ -152,8 +154,13 @@ def description_of(operating: OperatingModel, world: World) -> str:
     return " ".join(" ".join(f"{own}.".split()) for own in sentences)
 
 
-def cautions_of(operating: OperatingModel, truth: Truth) -> list[str]:
-    found = caveats(operating.model) if isinstance(operating.model, Fit) else []
+def cautions_of(operating: OperatingModel, world: World) -> list[str]:
+    truth, found = world.truth, caveats(operating.model) if isinstance(operating.model, Fit) else []
+    if truth.limit is not None and not truth.limit / _FAR_LIMIT < world.first_size < truth.limit * _FAR_LIMIT:
+        found.append(
+            f"Its limit is {truth.limit:,.6g}, but its spawning biomass starts at {world.first_size:,.6g}. Check the "
+            "units; a share of the unfished stock is a depletion_limit."
+        )
     if operating.posterior is not None:
         found += sampling_cautions(answers_of(model_of(operating.model)).layout, operating.posterior, "posterior")
     if truth.model.stock.maturity is None:
