@@ -11,6 +11,8 @@ from popdyn._layout import _checks
 from popdyn.inference.search._minimum import listing
 from popdyn.models._fit import Fit, solution_of
 
+DEPENDS = "These depend on a flat direction of the fit"
+
 _PROBE = 1e-5  # in typical sizes: short enough to stay on the floor of a valley that bends
 _TRACE = 3e-4  # of a series' largest value, for a move of one typical size
 
@@ -35,7 +37,7 @@ def has_moved(before: Array, after: Array) -> "np.ndarray[Any, np.dtype[np.bool_
 
 def undetermined(names: list[str], consequence: str = "have no standard error or interval") -> list[str]:
     """The warning about these results, if there are any."""
-    text = f"These depend on a flat direction of the fit, so they are arbitrary and {consequence}: {'; '.join(names)}."
+    text = f"{DEPENDS}, so they are arbitrary and {consequence}: {'; '.join(names)}."
     return [text] if names else []
 
 

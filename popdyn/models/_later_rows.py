@@ -125,31 +125,33 @@ def stand_ins(source: DataSource, years: Integers, sample_size: float | None = N
     return found.get("", found)
 
 
-def with_future_biology(model: Longer, last_year: int, average_years: int) -> Longer:
+def with_future_biology(model: Longer, last_year: int, average_years: int, until: int | None = None) -> Longer:
     """Each table by year of its stocks and fleets goes on to that year, as the mean of the model's last years.
 
+    Those end with the year `until`, if it is given.
     The weights and variances of a survey's observations go on as in their last year.
     """
     edits: dict[Any, Arguments] = {}
     for part in parts_in(model):
         for name, table in () if isinstance(part, DataSource | Deviations) else arguments_of(part).items():
-            count = 1 if isinstance(part, ErrorForm) else average_years
+            count, end = (1, None) if isinstance(part, ErrorForm) else (average_years, until)
+            averaged = np.arange(1 - count, 1) + (end or model.years[-1])
             is_data = isinstance(part, Fleet) and name in ("catch", "catch_at_length")
-            if not is_data and (longer := _averaged_on(table, model.years[-1], last_year, count)) is not table:
+            if not is_data and (longer := _averaged_on(table, model.years[-1], last_year, averaged)) is not table:
                 edits.setdefault(part, {})[name] = longer
     return edited(model, edits) if edits else model
 
 
-def _averaged_on(table: Any, model_end: int, last_year: int, count: int) -> Any:
+def _averaged_on(table: Any, model_end: int, last_year: int, averaged: Integers) -> Any:
     if is_by_sex(table):
-        by_sex = {sex: _averaged_on(own, model_end, last_year, count) for sex, own in table.items()}
+        by_sex = {sex: _averaged_on(own, model_end, last_year, averaged) for sex, own in table.items()}
         return table if all(by_sex[sex] is table[sex] for sex in table) else by_sex
     if not isinstance(table, pd.Series | pd.DataFrame) or table.index.name != "year":
         return table
     if not model_end - 1 <= (end := int(table.index.max())) < last_year:
         return table
     # As in the model, the last row stands for a year that only surveys reach.
-    recent = table.reindex(np.minimum(np.arange(model_end - count, model_end) + 1, end))
+    recent = table.reindex(np.minimum(averaged, end))
     longer = table.reindex(pd.Index([*table.index, *range(end + 1, last_year + 1)], name="year"))
     longer.loc[end + 1 : model_end] = np.asarray(table.loc[end])
     longer.loc[max(end, model_end) + 1 :] = np.asarray(recent.mean())

@@ -78,6 +78,16 @@ class Conditions:
             (found[fleet],) = self._patterns(alone, self._fleets.per_level)
         return found
 
+    def is_fished_by(self, fleet: Fleet) -> bool:
+        return bool(self._fished.by_fleet[fleet].size)
+
+    def weighed_and_landed(self, fleet: Fleet) -> list[Slot]:
+        """Its part of the pattern with and without the weights, by season, sex and age. Their ratio is the weights."""
+        layout = self._recent.layout
+        ground = next(own for own in self._fleets.varied["catch"] if fleet in own.landed)
+        alone = Ground(ground.fishing, {fleet: ground.landed[fleet]}, weighed=ground.weighed)
+        return [self._counted(alone), self._fished.mean(layout, ground.landed[fleet])]
+
     def _patterns(self, grounds: Mapping[str, list[Ground]], factor: Slot) -> list[Pattern]:
         layout = self._recent.layout
         return [

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from popdyn._layout._checks import InputError
+from popdyn.analysis import _flat
 from popdyn.analysis.advice._projection import project
 from popdyn.analysis.advice._rules import StockState
 from popdyn.analysis.procedures._data import Moment, ProcedureError, level_from
 from popdyn.analysis.procedures._feeding import Feeds
 from popdyn.analysis.procedures._procedures import Rule
 from popdyn.analysis.procedures._truth import World
+from popdyn.analysis.procedures._weighing import with_future_catch_weights
 from popdyn.inference.search._restarts import Found
 from popdyn.models._answers import answers_of
 from popdyn.models._course import Fishable, Outlook
@@ -33,24 +35,48 @@ class FirstFit:
 
 
 class Warm(NamedTuple):
-    """The last fit that converged: as an ordinary `fit`, as the `quick` way has it, or both."""
+    """The last fit that could be used: as an ordinary `fit`, as the `quick` way has it, or both."""
 
     fit: Fit[Any] | None
     quick: Any
+
+    @property
+    def is_flat(self) -> bool:
+        return self.fit is not None and not self.fit.converged
 
 
 class RefitError(Exception):
     pass
 
 
-def first_fit(given: Model | Fit[Any], outlook: Outlook) -> Fit[Any]:
+def first_fit(given: Model | Fit[Any], outlook: Outlook) -> tuple[FirstFit, Fit[Any]]:
     model = given.model if isinstance(given, Fit) else given
     if len(model.stocks) > 1:
         raise InputError(f"its model has {len(model.stocks)} stocks, and a closed loop manages one")
     model = with_counted_samples(answers_of(model).for_later_data(), even_catches=False)
-    model = with_future_biology(model, int(outlook.years[-1]) + 2, outlook.average_years)
+    longer = with_future_biology(model, int(outlook.years[-1]) + 2, outlook.average_years)
     # A model that has been fitted starts its search for states from the last, which could change the last digits.
-    return _fitted(bare(model), given if isinstance(given, Fit) else None)
+    fit = _fitted(bare(longer), given if isinstance(given, Fit) else None)
+    if fit.converged or _flat.is_flat(fit):
+        longer = with_future_catch_weights(longer, fit, outlook, model)
+    return FirstFit(bare(longer), list(solution_of(fit).found)), fit
+
+
+def _fault_of(fit: Fit[Any]) -> str:
+    """Why it cannot give advice. Empty if it converged, or has only flat directions that leave numbers and F alone."""
+    if fit.converged or not _flat.is_flat(fit):
+        return "" if fit.converged else fit.message
+    solution = solution_of(fit)
+    layout = solution.layout.extended()
+    history = answers_of(fit.model).history(layout, fit.model.stock, False, "")
+    slots = [history.size, history.recruits, history.after_last_year.numbers]
+    slots += [ground.fishing for ground in history.grounds]
+    usual = layout.value_at(solution.point, slots, again=True)
+    for point in _flat.probe_points(fit):
+        pairs = zip(usual, layout.value_at(point, slots, again=True), strict=True)
+        if any(_flat.has_moved(before.reshape(1, -1), after.reshape(1, -1)).any() for before, after in pairs):
+            return f"{fit.message} The stock's numbers or F depend on that direction."
+    return ""
 
 
 def _fitted(model: Model, start: Any) -> Fit[Any]:
@@ -66,7 +92,7 @@ class Assessor:
         self.model, self._outlook = bare(first.model), world.truth.outlook.as_assumed()
         self.feeds = Feeds(self.model, world.model, world.truth.outlook.schedules)
         fit, self._quick = Fit(self.model, first.found), answers_of(self.model).refits(self._outlook)
-        self.first, self._first_fault = self._warm(fit), "" if fit.converged else fit.message
+        self.first, self._first_fault = self._warm(fit), _fault_of(fit)
 
     def _warm(self, fit: Fit[Any]) -> Warm:
         return Warm(fit, self._quick and self._quick.warm_start(solution_of(fit)))
@@ -82,8 +108,14 @@ class Assessor:
         model = extended(self.model, rows)
         start = last.fit or (self._quick and start_for(model, self._quick.estimates(last.quick)))
         fit = _fitted(model, start if answers_of(model).layout.parameters.names else None)
-        if not fit.converged and not (fit := _fitted(model, None)).converged:
-            raise RefitError(fit.message)
+        fault = _fault_of(fit)
+        # A flat direction that the last fit lacked may be only where this search ended.
+        if fault or not (fit.converged or last.is_flat):
+            other = _fitted(model, None)
+            if fault or other.converged:
+                fit, fault = other, _fault_of(other)
+        if fault:
+            raise RefitError(fault)
         return self._warm(fit)
 
     def advise(self, fitted: Warm, moment: Moment, rule: Rule, gives: str) -> tuple[float, float]:
@@ -110,6 +142,8 @@ class Assessor:
             average_years=self._outlook.average_years,
             units="biomass" if self._outlook.in_biomass else "numbers",
         )
+        if fitted.is_flat and any(_flat.DEPENDS in own for own in projection.warnings):
+            raise RefitError(f"{fitted.fit.message} The forecast depends on that direction.")
         level, ssb = seen[0]
         return float(projection.draws("catch").to_numpy()[0, -1]) if gives == "f" else level, ssb
 

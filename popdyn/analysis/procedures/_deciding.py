@@ -36,6 +36,7 @@ class Decision(NamedTuple):
     catch: float
     ssb: float = math.nan
     fault: str | None = None
+    is_flat: bool = False  # the fit was used, though it has a flat direction
 
 
 Sendable: TypeAlias = Refitting | Shortcut | IndexTrend | ConstantCatch | Callable[[Data], float]
@@ -83,7 +84,7 @@ class Deciders:
             except RefitError as error:
                 catch = instead(moment).catch if instead else fallback * moment.last_advice  # type: ignore[operator]
                 return Decision(catch, fault=str(error))
-            return Decision(catch, ssb, "")
+            return Decision(catch, ssb, "", last.is_flat)
 
         return decide
 

@@ -45,8 +45,7 @@ from popdyn.analysis.studies._fingerprint import fingerprint
 from popdyn.analysis.studies._folder import Folder
 from popdyn.analysis.studies._runner import Runner
 from popdyn.inference._blas import single_threaded_blas
-from popdyn.models._editing import bare
-from popdyn.models._fit import Fit, solution_of
+from popdyn.models._fit import Fit
 from popdyn.models._labels import label_of
 from popdyn.models._later_rows import extended
 from popdyn.models._model import Model
@@ -188,8 +187,7 @@ def _prepared(
                 continue
             if (key := (id(procedure.model), outlook.average_years)) not in firsts:
                 with _within(f"procedure {name!r}"):
-                    fit = first_fit(procedure.model, outlook)
-                firsts[key] = FirstFit(bare(fit.model), list(solution_of(fit).found))
+                    firsts[key], fit = first_fit(procedure.model, outlook)
                 cautions += [f"The first fit of {name!r}: {text}" for text in caveats(fit)]
             sendable[name] = Refitting(firsts[key], procedure.rule, procedure.gives, procedure.fallback), management
         with _within(place_of(operating)):

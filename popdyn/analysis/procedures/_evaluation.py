@@ -14,7 +14,7 @@ from popdyn._layout._checks import InputError
 from popdyn.analysis._caveats import marked
 from popdyn.analysis._result import Result
 from popdyn.analysis.procedures import _plots
-from popdyn.analysis.procedures._loop import EVALUATION
+from popdyn.analysis.procedures._loop import EVALUATION, FLAT_FIT
 from popdyn.analysis.procedures._statistics import POOLED, Periods, checked_periods, measures, pooled_quantiles
 from popdyn.analysis.studies._folder import Folder
 
@@ -45,6 +45,7 @@ class Evaluation(Result):
     def __init__(self, store: Folder, replicates: int, periods: Periods | None, about: dict[str, Any]) -> None:
         design, self._about = store.manifest()["design"], about
         self._procedures, self._operating = design["procedure names"], design["operating model names"]
+        self._series = [*about["series"], FLAT_FIT]
         self._years = np.array(design["years"])
         self._weights = np.array(about["weights"]) / sum(about["weights"])
         self._faults: Counter[tuple[str, str]] = Counter()
@@ -72,15 +73,19 @@ class Evaluation(Result):
         numbers, values, past = [], [], []
         shape = len(self._procedures), len(self._about["series"]), self._years.size
         for replicate in range(replicates):
-            found = store.arrays(scenario, replicate, ["series", "past_ssb", "faults"])
+            found = store.arrays(scenario, replicate, ["series", "past_ssb", "faults"], [FLAT_FIT])
             if found is None or not found["series"].size:
                 continue
-            if found["series"].shape != shape or found["faults"].shape != shape[:1]:
+            flat = found.get(FLAT_FIT)
+            is_odd = flat is not None and flat.shape != shape[::2]
+            if is_odd or found["series"].shape != shape or found["faults"].shape != shape[:1]:
                 raise InputError(
                     f"{store.path}: replicate {replicate} is not of this evaluation; delete it and run again"
                 )
             numbers.append(replicate)
-            values.append(found["series"])
+            if flat is None:  # no such fit was used
+                flat = 0 * found["series"][:, self._series.index("failed_fit")]
+            values.append(np.concatenate([found["series"], flat[:, None]], axis=1))
             past.append(found["past_ssb"])
             self._faults.update(
                 pair for pair in zip(self._procedures, found["faults"].tolist(), strict=True) if pair[1]
@@ -95,9 +100,7 @@ class Evaluation(Result):
         """By operating model."""
         found = []
         for values, last_catch in zip(self._values, self._about["last_catches"], strict=True):
-            own = dict(
-                zip(self._about["series"], values[:, self._procedures.index(procedure)].swapaxes(0, 1), strict=True)
-            )
+            own = dict(zip(self._series, values[:, self._procedures.index(procedure)].swapaxes(0, 1), strict=True))
             before = np.insert(own["catch"][:, :-1], 0, last_catch, axis=1)
             found.append(own | {"catch_before": before, "depletion": own["ssb"] / own["unfished_ssb"]})
         return found
@@ -160,6 +163,13 @@ class Evaluation(Result):
         for name, row in overall.iterrows():
             if row["failed_fits"] > _MANY_FAILURES:
                 yield f"{name}: {row['failed_fits']:.1%} of its fits failed, so its results depend on the fallback."
+            flat = np.concatenate([own[FLAT_FIT] for own in self._runs(str(name))])
+            if count := int(np.nansum(flat)):
+                yield (
+                    f"{name}: {count} of its {(flat >= 0).sum()} fits did not converge, since they have a flat "
+                    "direction. It moves neither the stock's numbers nor F, so they were used and are not among the "
+                    "failed fits."
+                )
             if row["unmet_catches"] > 0.001:
                 yield f"{name}: in {row['unmet_catches']:.1%} of the years the stock could not supply the catch."
 
@@ -167,10 +177,11 @@ class Evaluation(Result):
         """By procedure, operating model and replicate, with a column for each year.
 
         The measures are "ssb", "depletion", "unfished_ssb", "limit", "recruitment", "catch", "f" and "advice"; "unmet",
-        which is 1 where the catch could not be taken; and, in the years of a decision, "failed_fit" and "ssb_error",
-        the proportional error of the spawning biomass that the rule was given.
+        which is 1 where the catch could not be taken; and, in the years of a decision, "failed_fit"; "flat_fit",
+        which is 1 where a fit was used despite a flat direction; and "ssb_error", the proportional error of the
+        spawning biomass that the rule was given.
         """
-        _checks.choice(measure, "draws, measure", [*self._about["series"], "depletion"])
+        _checks.choice(measure, "draws, measure", [*self._series, "depletion"])
         years = pd.Index(self._years, name="year")
         parts = {
             (procedure, name): pd.DataFrame(run[measure], pd.Index(numbers, name="replicate"), years)

@@ -19,6 +19,7 @@ from popdyn.models._processes import stream
 # docs/procedures.md describes the format, and every later release must still read it.
 EVALUATION = Format("evaluation", 1, ("replicates", "design", "structure", "about"))
 SERIES = ("ssb", "unfished_ssb", "limit", "recruitment", "catch", "f", "advice", "unmet", "ssb_error", "failed_fit")
+FLAT_FIT = "flat_fit"  # a series that is stored apart, since a file may lack it
 PAST_YEARS = 30  # of spawning biomass, kept for the plots
 
 _ON_THIS_THREAD = threading.local()
@@ -51,7 +52,7 @@ class Loop:
         (procedure, management), course, truth = self.plan.procedures[name], self.world.course, self.plan.truth
         count, decide, cv = truth.outlook.years.size, self.deciders.new(procedure, seed), management.catch_cv
         factors = management.catch_bias * np.exp(cv * stream(seed, "catch taken").normal(size=count) - cv**2 / 2)
-        advice, unmet, errors, failed = np.full((4, count), np.nan)
+        advice, unmet, errors, failed, flat = np.full((5, count), np.nan)
         first_fault = ""
         course.begin(start)
         for step in range(count):
@@ -64,12 +65,13 @@ class Loop:
                     errors[step] = decision.ssb / max(course.stock.present(step).size, 1e-100) - 1
                 if decision.fault is not None:
                     failed[step], first_fault = bool(decision.fault), first_fault or decision.fault
+                    flat[step] = decision.is_flat
             wanted = float(advice[step] * factors[step])
             unmet[step] = course.stock.take(step, wanted) < wanted * (1 - 1e-6)
         paths = course.paths()
         limit = truth.depletion_limit * paths.unfished if truth.limit is None else np.full(count, truth.limit)
         series = paths.size[-count:], paths.unfished, limit, paths.recruits, paths.catch, paths.f
-        found = dict(zip(SERIES, (*series, advice, unmet, errors, failed), strict=True))
+        found = dict(zip(SERIES, (*series, advice, unmet, errors, failed), strict=True)) | {FLAT_FIT: flat}
         return found, paths.size[:-count][-PAST_YEARS:], first_fault
 
 
@@ -104,7 +106,8 @@ def run_replicate(plan: Plan, seed: int) -> bytes:
         except ProcedureError as error:
             raise InputError(f"procedure {name!r}: {error}") from error.__cause__
     values = np.array([[series[name] for name in SERIES] for series, _, _ in runs])
-    return zipped({"series": values, "past_ssb": runs[0][1], "faults": np.array([fault for _, _, fault in runs])})
+    flat, faults = np.array([series[FLAT_FIT] for series, _, _ in runs]), np.array([fault for _, _, fault in runs])
+    return zipped({"series": values, FLAT_FIT: flat, "past_ssb": runs[0][1], "faults": faults})
 
 
 def lost_replicate(plan: Plan, seed: int, cause: str) -> bytes:

@@ -13,6 +13,7 @@ from popdyn._layout._part import arguments_of
 from popdyn.analysis._caveats import caveats
 from popdyn.analysis.procedures._operating import OperatingModel, has_noise, model_of, units_of
 from popdyn.analysis.procedures._schedules import described, schedules_of, shifted
+from popdyn.analysis.procedures._weighing import with_future_catch_weights
 from popdyn.inference.sampling._draws import normal_points, posterior_points
 from popdyn.inference.sampling._mcmc import cautions as sampling_cautions
 from popdyn.inference.search._minimum import Minimum
@@ -106,7 +107,7 @@ def truth_of(operating: OperatingModel, count: int) -> Truth:
     )
     is_drawn, minimum, posterior = has_noise(operating, "parameters"), None, None
     if isinstance(given, Fit):
-        point = solution_of(given).point
+        point, model = solution_of(given).point, with_future_catch_weights(model, given, outlook)
     else:  # as in `simulate`
         point = with_catches_met(
             answers.layout, with_implied(answers.layout, answers.layout.parameters.start.copy()), ()

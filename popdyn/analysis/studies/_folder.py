@@ -166,16 +166,20 @@ class Folder:
         found = self.arrays(scenario, replicate, [f"{table}.{name}" for name in names or TABLES[table]])
         return None if found is None else {member.partition(".")[2]: values for member, values in found.items()}
 
-    def arrays(self, scenario: int, replicate: int, members: Iterable[str]) -> Columns | None:
-        """The same, for any members of its file."""
+    def arrays(
+        self, scenario: int, replicate: int, members: Iterable[str], optional: Iterable[str] = ()
+    ) -> Columns | None:
+        """The same, for any members of its file. Those that are `optional` are left out if it lacks them."""
         path = self._piece(scenario, replicate, lost=not self.has(scenario, replicate))
-        return _read(path, members, f"delete it and run the {self._kind.noun} again") if path.exists() else None
+        return (
+            _read(path, members, f"delete it and run the {self._kind.noun} again", optional) if path.exists() else None
+        )
 
 
-def _read(path: Path, members: Iterable[str], advice: str) -> Columns:
+def _read(path: Path, members: Iterable[str], advice: str, optional: Iterable[str] = ()) -> Columns:
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-            return {member: arrays[member] for member in members}
+            return {member: arrays[member] for member in (*members, *(own for own in optional if own in arrays))}
     except _UNREADABLE as error:
         raise InputError(f"{path} is damaged ({error}); {advice}") from None
 

@@ -13,7 +13,7 @@ from popdyn._layout._layout import Layout
 from popdyn._layout._parameter import Parameter
 from popdyn._layout._part import Arguments, parts_in, remade
 from popdyn.models._answers import answers_of
-from popdyn.models._course import Fishable, Outlook, Paths, Present, as_read
+from popdyn.models._course import HIGHEST_F, Fishable, Outlook, Paths, Present, as_read
 from popdyn.models._editing import edited
 from popdyn.models._history import yearly_fishing
 from popdyn.models._later_rows import (
@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from popdyn.models.catch_at_age._catch_at_age import CatchAtAge
 
 _SOME_CHANCE = 1e-6
+_LIGHT_PULSES = 0.25  # a sum of harvest rates that is far from giving the highest F
 _STAND_IN = 1e-3  # of a fleet's usual catch: so little that the stock outlasts the future as it is first laid out
 
 
@@ -83,7 +84,9 @@ def with_stand_ins(model: "CatchAtAge", fishing: dict[str, Integers], outlook: O
             if isinstance(source, AbundanceIndex) and isinstance(source.cv, Parameter):
                 rows[source.name] = rows[source.name].drop(columns="cv")  # type: ignore[union-attr]
     frozen = edited(counted, edits, exploitation="estimated")
-    longer = extended(with_future_biology(frozen, int(outlook.years[-1]), outlook.average_years), rows)
+    # As in `project`, an interim year is not among those that are averaged.
+    last_fished = int(outlook.years[0]) - 1
+    longer = extended(with_future_biology(frozen, int(outlook.years[-1]), outlook.average_years, last_fished), rows)
     same_start = longer.reference_year == model.reference_year
     return longer if same_start else remade(longer, reference_year=model.reference_year)
 
@@ -185,6 +188,13 @@ class Onward(Fishable):
     def most(self, step: int) -> float:
         """A pulse can ask for all the animals that it selects."""
         return super().most(step) if self.dynamics.is_continuous else 1 / max(usual for _, usual in self._pattern)
+
+    def take(self, step: int, catch: float) -> float:
+        """A pulse's F is not in proportion to its rate, so it is held to the highest only once it is known."""
+        taken = super().take(step, catch)
+        if self.dynamics.is_continuous or sum(own[step] for own, _ in self._pattern) < _LIGHT_PULSES:
+            return taken
+        return self.catch_for(step, HIGHEST_F) if self._run_f()(self._f)[self.first_row + step] > HIGHEST_F else taken
 
     def present(self, step: int) -> Present:
         row, read = self._fish(step, 0.0), self._run_all()

@@ -303,12 +303,12 @@ def test_a_refit_that_fails_is_counted_and_falls_back(monkeypatch, fallback, fac
 
 def test_a_fit_that_does_not_converge_has_failed():
     stock = forward_fit().model.stock.replace(mortality=0.3)
-    blind = forward_fit().model.replace(
-        stock, forward_fit().model.source("survey").replace(q=Parameter(1.0), bias=1.0, weight=0)
-    )
+    blind = forward_fit().model.replace(stock, data=[forward_fit().model.source("survey").replace(weight=0)])
     result = run(forward_fit(), Assessment(blind, 0.2), years=2)
     assert result.table["failed_fits"].item() == 1
     assert "flat" in result.tables["failed fits"]["first_failure"].item()
+    assert "numbers or F depend on that direction" in result.tables["failed fits"]["first_failure"].item()
+    assert not series(result, "flat_fit").any()
     assert "The first fit of 'only'" in result.warnings[0]
 
 

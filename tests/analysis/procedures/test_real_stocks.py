@@ -79,14 +79,66 @@ def test_a_vpa_goes_on_getting_the_survey_of_the_interim_year():
     assert with_it[2] != pytest.approx(without[2], rel=1e-4)
 
 
-def test_a_fixed_catch_equals_the_projection_from_the_last_year_of_changing_weights():
-    model = forward_fit().model
-    weights = pd.DataFrame(np.outer(1 + 0.1 * (YEARS % 4), 0.4 * AGES**1.3), YEARS, AGES)
-    fit = model.replace(model.fleets[0].replace(weight_at_age=weights)).fit(start=forward_fit())
-    projected = analysis.project(fit, catch=120.0, years=4, draws=0, average_years=1).table
-    result = run(OperatingModel(fit, noise=False, average_years=1), ConstantCatch(120.0), years=4)
+def changing(years, ages):
+    return pd.DataFrame(np.outer(1 + 0.1 * (np.array(years) % 4), 0.4 * np.array(ages) ** 1.3), years, ages)
+
+
+def assert_as_projected(fit, catch, **options):
+    projected = analysis.project(fit, catch=catch, years=3, draws=0, **options).table
+    result = run(OperatingModel(fit, noise=False, **options), ConstantCatch(catch), years=3)
     for measure in ("ssb", "f"):
-        assert series(result, measure)[0] == pytest.approx(projected[measure].to_numpy(), rel=1e-8)
+        assert series(result, measure)[0] == pytest.approx(projected[measure].to_numpy(), rel=1e-7)
+
+
+@pytest.mark.parametrize("whose", ["fleet", "stock"])
+@pytest.mark.parametrize("kind", ["forward", "interim", "states"])
+def test_a_fixed_catch_equals_the_projection_where_weights_change(kind, whose):
+    start = states_fit() if kind == "states" else forward_fit()
+    model = start.model
+    if kind == "interim":
+        model = model.extend(
+            {"survey": model.source("survey").observations.tail(1).assign(year=2020).set_index("year")}
+        )
+    weights = changing(model.years, model.stock.ages)
+    if whose == "fleet":
+        model = model.replace(model.fleets[0].replace(weight_at_age=weights))
+    else:
+        model = model.replace(model.stock.replace(weight=weights), model.fleets[0].replace(weight_at_age=None))
+    fit = model.fit(start=start)
+    for count in (1, 3):
+        assert_as_projected(fit, 0.1 * fit.ssb.iloc[-1], average_years=count)
+
+
+@pytest.mark.slow
+def test_gulf_of_maine_cod_is_fished_as_in_its_advice(reference):
+    fit = io.read_asap(reference / "peers/A_asap_gom_cod/GOMCOD_ASAP.dat", f_ages="file").fit()
+    assert_as_projected(fit, 500.0)
+    projected = analysis.project(fit, f=0.2, years=3, draws=0).table["catch"].to_numpy()
+    assert series(run(OperatingModel(fit, noise=False), Shortcut(0.2, cv=0), years=3), "catch")[0] == pytest.approx(
+        projected
+    )
+
+
+def test_a_pulse_is_held_to_the_highest_f():
+    model = forward_fit().model
+    fleets = [*model.fleets, *(model.fleets[0].replace(name=name) for name in ("second", "third"))]
+    model = model.replace(fleets=fleets, fishing="pulse")
+    result = run(OperatingModel(model, noise=False), ConstantCatch(1e9), years=2)
+    assert series(result, "f").max() == pytest.approx(5)
+    assert series(result, "unmet").all()
+
+
+def test_a_flat_direction_that_moves_nothing_is_used_and_counted():
+    model = forward_fit().model
+    idle = model.source("survey").replace(name="idle", q=Parameter(1.0), weight=0)
+    operating = OperatingModel(forward_fit(), noise=False)
+    procedures = {"flat": Assessment(model.replace(data=[*model.data, idle]), 0.2), "plain": Assessment(model, 0.2)}
+    result = run(operating.replace(model=procedures["flat"].model), procedures, years=3)
+    assert series(result, "advice", "flat") == pytest.approx(series(result, "advice", "plain"), rel=1e-4)
+    assert series(result, "flat_fit", "flat").all()
+    assert not series(result, "flat_fit", "plain").any()
+    assert not result.table["failed_fits"].any()
+    assert "flat: 3 of its 3 fits did not converge" in result.warnings[-1]
 
 
 @pytest.mark.parametrize(
