@@ -6,6 +6,18 @@ import pytest
 os.environ["MPLBACKEND"] = "Agg"
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_cmdline_main(config):
+    """Without a path, pytest uses all cores and leaves out the slow tests, unless -n or -m says otherwise."""
+    option = config.option
+    if option.file_or_dir:
+        return
+    option.markexpr = option.markexpr or "not slow"
+    if getattr(option, "numprocesses", 0) is None and not hasattr(config, "workerinput") and not option.usepdb:
+        option.numprocesses, option.dist = "auto", "worksteal"
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads would slow the workers by spinning
+
+
 @pytest.fixture(scope="session")
 def reference():
     """Real inputs and other tools' results, whose licences keep them out of the project."""
