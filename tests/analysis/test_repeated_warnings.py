@@ -11,7 +11,7 @@ from diagnosed import QUIET, texts
 from matplotlib.text import Text
 from report_cases import Page
 
-from popdyn import CatchAtAge, FitWarning, analysis
+from popdyn import CatchAtAge, FitWarning, analysis, procedures
 from popdyn.analysis._result import Result
 from popdyn.models._fit import solution_of
 from popdyn.report import export
@@ -58,6 +58,22 @@ RESULTS = {
     "CompositionResiduals": analysis.composition_residuals,
     "PosteriorSummary": lambda fit: analysis.posterior_summary(fit, posterior(fitted())),
 }
+IN_CLOSED_LOOP = {
+    "Evaluation": lambda truth: analysis.evaluate_procedures(
+        truth, {"steady": procedures.Shortcut(0.1)}, years=2, replicates=2, **QUIET
+    ),
+    "Tuning": lambda truth: analysis.tune_procedure(
+        procedures.Shortcut, truth, between=(0.01, 4), risk=0.5, tolerance=0.5, years=4, replicates=2, **QUIET
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", IN_CLOSED_LOOP)
+def test_a_closed_loop_gives_the_warning_of_its_operating_model(kind):
+    result = IN_CLOSED_LOOP[kind](procedures.OperatingModel(fitted()))
+    assert type(result).__name__ == kind
+    for shown in (" ".join(result.warnings), repr(result).replace("-\n", "-"), result._repr_html_()):
+        assert shown.count(WARNING) == 1
 
 
 def test_every_kind_of_result_is_tried():
@@ -65,7 +81,7 @@ def test_every_kind_of_result_is_tried():
         own = [each for each in base.__subclasses__() if each.__module__.startswith("popdyn")]
         return {name for each in own for name in (each.__name__, *kinds(each)) if not name.startswith("_")}
 
-    assert kinds(Result) == set(RESULTS)
+    assert kinds(Result) == {*RESULTS, *IN_CLOSED_LOOP}
 
 
 @pytest.mark.parametrize("kind", RESULTS)

@@ -234,8 +234,8 @@ def closed_loop():
     new(procedures.OperatingModel, model, depletion_limit=0.3, posterior="stands for one")
     options = {"catch_cv": 0.1, "catch_bias": 1.1, "first_catch": 20}
     new(procedures.Management, lag=2, every=3, max_change=(0.2, 0.25), max_change_above=200, **options)
-    new(procedures.Assessment, model, rule, gives="catch", fallback=0.8), new(procedures.ConstantCatch, 5)
-    new(procedures.Shortcut, rule, cv=0.2, autocorrelation=0.5, bias=1.1, gives="catch")
+    new(procedures.Assessment, model, 5, gives="catch", fallback=0.8), new(procedures.ConstantCatch, 5)
+    new(procedures.Shortcut, rule, cv=0.2, autocorrelation=0.5, bias=1.1), new(procedures.Shortcut, 5, gives="catch")
     new(procedures.IndexTrend, "i", points=4, gain=(2, 1), target=0.01, weights={1: 0.5, 2: 1.0})
 
 

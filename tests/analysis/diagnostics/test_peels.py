@@ -54,7 +54,7 @@ def test_the_peeled_years_of_an_asap_file_change_nothing(reference):
     names = {"natural_mortality": 0, "maturity": 0, "weights": 1, "catch": 1, "catch_cv": 0, "catch_sample_size": 0}
     names |= {"index_data": 1, "recruitment_cv": 0}
     files = file, scrambled(file, names, file.n_years - 3)
-    one, other = (_asap._model(_asap.Reading(own), "flounder") for own in files)
+    one, other = (_asap._model(_asap.Reading(own), "flounder", {"f_ages": None}) for own in files)
     assert one.objective()(one.objective().start)[0] != other.objective()(one.objective().start)[0]
     assert_same_objective(one.peel(3), other.peel(3))
     assert one.peel(3).reference_year == one.years[-1] - 3
@@ -65,7 +65,8 @@ def test_the_peeled_years_of_an_adapt_file_change_nothing_but_its_surveys_stay_a
     file, model = _adapt.parse_adapt(path), io.read_adapt(path)
     names = dict.fromkeys(["catch", "natural_mortality", "maturity", "spawning_weights", "catch_weights"], 0)
     kept = len(file.catch) - 5
-    other = _adapt._model(scrambled(scrambled(file, names, kept), {"index_values": 0}, kept + 1), path.name)
+    changed = scrambled(scrambled(file, names, kept), {"index_values": 0}, kept + 1)
+    other = _adapt._model(changed, path.name, None, is_weighed=False)
     peeled = model.peel(5)
     assert_same_objective(peeled, other.peel(5))
     assert max(source.observations["year"].max() for source in peeled.data) == peeled.years[-1] + 1

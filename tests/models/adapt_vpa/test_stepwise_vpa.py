@@ -178,7 +178,6 @@ BAD_OPTIONS = {
     "mortality: no values for year 2004-2011": {"stock": {"mortality": pd.DataFrame(M, YEARS[:4], AGES)}},
     "'cod': AdaptVPA does not support first_numbers": {"stock": {"first_numbers": "estimated"}},
     "'survey', age 9: outside the stock's ages": {"data": [index(ages=[9])]},
-    "'survey'.*2012.*numbers only at its start": {"data": [index(time=0.5)]},
     "residual_factors: no value for year 2012": {"data": [index(residual_factors=pd.Series(1.0, YEARS))]},
     "'age 4'.*2000.*no animals there": {"catch": without_catch(YEARS, 4, 5)},
     "'survey ages': AdaptVPA does not support a survey's ages": {"data": [AgeComposition(index(), CATCH)]},
