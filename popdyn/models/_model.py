@@ -419,7 +419,7 @@ class Model(Part, ABC):
     def _laid_out(self, empty: Layout | None = None) -> Layout:
         layout = empty or Layout(self._fixed)
         self._lay_out(layout)
-        offer_yearly(layout, self.stocks, self.fleets, self.years[-1])
+        offer_yearly(layout, self.stocks, self.fleets)
         for source in self.data:
             if isinstance(source, PenaltyTerm):
                 source._lay_out(layout)

@@ -13,6 +13,7 @@ from popdyn._engine import Array, Integers, Slot, Term
 from popdyn._layout._layout import Layout, Quantity
 from popdyn.population._at_age import KnownAtAge
 from popdyn.population._fleet import Fleet
+from popdyn.population._known_biology import KNOWN_WEIGHT
 from popdyn.population._stock import Stock, weight_at_start
 
 # The quantity from which mean F is taken, where a model has no "fishing_mortality" or that will not do.
@@ -20,7 +21,7 @@ F_AT_AGE = "_f_at_age"
 _TRACE = 1e-50  # added to each weight, so that the mean over ages without animals is the plain one
 
 
-def offer_yearly(layout: Layout, stocks: Sequence[Stock], fleets: Sequence[Fleet], last_year: int) -> None:
+def offer_yearly(layout: Layout, stocks: Sequence[Stock], fleets: Sequence[Fleet]) -> None:
     """For after a model's own stages, when it has named or offered its F at age and each fleet's "catch_biomass"."""
     prefixes = [f"{stock.name}." for stock in stocks] if len(stocks) > 1 else [""]
     for stock, prefix in zip(stocks, prefixes, strict=True):
@@ -29,7 +30,7 @@ def offer_yearly(layout: Layout, stocks: Sequence[Stock], fleets: Sequence[Fleet
         if stock.start_weight is not None:  # a gap in it is refused now, and not when a result is asked for
             start_weights(stock, *map(np.asarray, layout.find(f"{prefix}numbers").axes.values()))
         if is_weighed(stock):
-            layout.offer(f"{prefix}biomass", partial(_biomass, stock, prefix, last_year))
+            layout.offer(f"{prefix}biomass", partial(_biomass, stock, prefix))
         own = [fleet for fleet in fleets if fleet.stock in (None, stock.name)]
         _offer_sum(layout, f"{prefix}catch_biomass", [f"{fleet.name}.catch_biomass" for fleet in own])
     if len(stocks) > 1:
@@ -79,25 +80,20 @@ def mean_f_weights(layout: Layout, stock: Stock, prefix: str, years: Integers, a
     return layout.reshape(layout.apply(_kernels.Proportions, {"table": by_row}, by_row.shape), shape)
 
 
-def _biomass(stock: Stock, prefix: str, last_year: int, layout: Layout) -> Quantity:
-    """A VPA's numbers run past its `last_year`. They take that year's weights, so that a peel sees no later ones."""
+def _biomass(stock: Stock, prefix: str, layout: Layout) -> Quantity:
     years = np.asarray(layout.find(f"{prefix}numbers").axes["year"])
-    present = at_start(layout, stock, prefix, years, in_biomass=True, last_weighed=last_year)
-    return Quantity(summed_by_year(layout, present), {"year": years})
+    return Quantity(summed_by_year(layout, at_start(layout, stock, prefix, years, in_biomass=True)), {"year": years})
 
 
-def at_start(
-    layout: Layout, stock: Stock, prefix: str, years: Integers, *, in_biomass: bool, last_weighed: int | None = None
-) -> Slot:
+def at_start(layout: Layout, stock: Stock, prefix: str, years: Integers, *, in_biomass: bool) -> Slot:
     """The animals at the start of each year, by sex and age."""
     counted = layout.find(prefix + ("numbers_by_sex" if stock.sexes == 2 else "numbers"))
     numbers = _by_cell(layout, counted, stock, years)
     if not in_biomass:
         return numbers
-    if stock.start_weight is None and layout.knows(f"{prefix}weight"):
-        return layout.product(numbers, _by_cell(layout, layout.find(f"{prefix}weight"), stock, years))
-    if stock.start_weight is None and last_weighed is not None:
-        years = np.minimum(years, last_weighed)
+    for own in (f"{prefix}weight", KNOWN_WEIGHT):  # the model's own, which say how far the stock's table is read
+        if stock.start_weight is None and layout.knows(own):
+            return layout.product(numbers, _by_cell(layout, layout.find(own), stock, years))
     weights = start_weights(stock, years, np.asarray(counted.axes["age"]))
     return layout.product(numbers, layout.constant(np.broadcast_to(weights[:, None], numbers.shape)))
 

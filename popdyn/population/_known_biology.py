@@ -9,6 +9,8 @@ from popdyn._engine import Array, Integers, Slot
 from popdyn._layout._layout import Layout
 from popdyn.population._stock import Stock, ages_of, traits_of
 
+KNOWN_WEIGHT = "_known_weight"  # the quantity that has the weights that `report_totals` used
+
 
 def report_mortality(stock: Stock, layout: Layout, years: Integers) -> Slot:
     """For a model with one sex and no density dependence."""
@@ -41,6 +43,7 @@ def report_totals(
 
     layout.add_quantity("numbers", numbers, {"year": years, "age": ages})
     spawning, weight = spawning or numbers, known(traits_of(stock).weight[None])
+    layout.add_quantity(KNOWN_WEIGHT, layout.constant(weight), {"year": years, "age": ages})
     by_cell = {"year": years[: spawning.shape[0]], "age": ages}
     layout.add_quantity(
         "_spawning_biomass", layout.product(spawning, layout.constant(weight[: spawning.shape[0]])), by_cell
