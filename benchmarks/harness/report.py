@@ -75,7 +75,7 @@ def plot_ratios(results: pd.DataFrame, path: Path) -> None:
         axes.xaxis.set_major_formatter("{x:g}")
         axes.xaxis.set_minor_formatter("")
     all_axes[0, 0].set(yticks=range(len(cases)), yticklabels=cases, ylim=(len(cases) - 0.5, -0.5))
-    all_axes[0, 0].legend(fontsize=8, loc="upper left")
+    figure.legend(*all_axes[0, 0].get_legend_handles_labels(), fontsize=8, loc="outside upper center", ncols=4)
     figure.savefig(path, dpi=110)
     plt.close(figure)
 
