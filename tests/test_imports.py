@@ -22,7 +22,8 @@ NOT_AT_FIRST = [
 
 def in_a_new_process(code, given=b"", **variables):
     environment = os.environ | {"PYTHONPATH": str(Path(popdyn.__file__).parents[1]), **variables}
-    done = subprocess.run([sys.executable, "-c", code], input=given, env=environment, capture_output=True, check=False)
+    command = [sys.executable, "-P", "-c", code]  # -P, or an unbuilt checkout would hide the installed popdyn
+    done = subprocess.run(command, input=given, env=environment, capture_output=True, check=False)
     assert done.returncode == 0, done.stderr.decode()
     return done.stdout.decode().split()
 
