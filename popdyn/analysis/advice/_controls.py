@@ -110,15 +110,21 @@ def _control(is_catch: bool, level: Any, place: str) -> Control:
     if isinstance(level, type) and issubclass(level, Option | IcesRule | FortyTenRule):
         raise InputError(f"{place}: give {level.__name__}(...), with its arguments")
     if callable(level):
-        try:
-            inspect.signature(level).bind(None)
-        except TypeError:
-            raise InputError(f"{place}: a harvest rule takes one argument, the state of the stock") from None
-        except ValueError:  # a compiled function may not show its arguments
-            pass
+        if not takes_one_argument(level):
+            raise InputError(f"{place}: a harvest rule takes one argument, the state of the stock")
     elif not isinstance(level, Option):
         level = _checks.number(level, place, at_least=0)
     return Control(is_catch, level, place)
+
+
+def takes_one_argument(function: Callable[..., Any]) -> bool:
+    try:
+        inspect.signature(function).bind(None)
+    except TypeError:
+        return False
+    except ValueError:  # a compiled function may not show its arguments
+        pass
+    return True
 
 
 def named_options(catch: Any, f: Any, place: str) -> dict[str, tuple[Any, Any]]:

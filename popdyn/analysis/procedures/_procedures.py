@@ -1,12 +1,12 @@
 """Management procedures as the user states them, and the rules that all of them work under."""
 
-import inspect
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, TypeAlias
 
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
 from popdyn._layout._part import Part
+from popdyn.analysis.advice._controls import takes_one_argument
 from popdyn.analysis.advice._rules import FortyTenRule, IcesRule, StockState
 from popdyn.analysis.procedures._data import Data, checked_level
 from popdyn.analysis.procedures._operating import checked_autocorrelation, checked_cv
@@ -159,12 +159,8 @@ def number_or_function(given: Any, place: str, argument: str) -> Any:
         raise InputError(f"{place}: a {type(given).__name__} is not a function of {argument}")
     if not callable(given):
         return _checks.number(given, place, at_least=0)
-    try:
-        inspect.signature(given).bind(None)
-    except TypeError:
-        raise InputError(f"{place}: the function must take one argument, {argument}") from None
-    except ValueError:  # a compiled function may not show its arguments
-        pass
+    if not takes_one_argument(given):
+        raise InputError(f"{place}: the function must take one argument, {argument}")
     return given
 
 
