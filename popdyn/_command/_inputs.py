@@ -12,6 +12,7 @@ from popdyn._command._console import Console
 from popdyn._command._recognition import Located, locate
 from popdyn._layout._checks import InputError
 from popdyn.io.lowestoft._paths import listing
+from popdyn.io.sam._folder import files_of_stock
 from popdyn.models._fit import Fit
 from popdyn.models._model import Model
 from popdyn.storage._saved_fit import load
@@ -49,7 +50,7 @@ def read(options: Namespace, console: Console) -> Input:
         fit = load(path)
         return Input(kind, fit.model, fit, [path], [])
     named = [file for file in (path, options.config) if file and file.is_file()]
-    return Input(kind, _model(located, options), None, named, _beside(path) if kind in ("sam", "ss3") else [])
+    return Input(kind, _model(located, options), None, named, _beside(located))
 
 
 def saved_fit(given: Path) -> tuple[Path, Fit[Any]]:
@@ -76,13 +77,9 @@ def _model(located: Located, options: Namespace) -> Model:
             return io.read_ss3(located.path, encoding=options.encoding)
 
 
-def _beside(path: Path) -> list[Path]:
-    """Which files of a folder are read depends on what they say, so all count; SAM's may be in data and conf."""
-    entries = listing(path if path.is_dir() else path.parent)
-    inner = [
-        own
-        for folder in entries
-        if folder.name.lower() in ("data", "conf") and folder.is_dir()
-        for own in listing(folder)
-    ]
-    return [entry for entry in entries + inner if entry.is_file()]
+def _beside(located: Located) -> list[Path]:
+    """Which files of a folder are read depends on what they say, so all count."""
+    folder = located.path if located.path.is_dir() else located.path.parent
+    if located.format == "sam":
+        return files_of_stock(folder)
+    return [path for path in listing(folder) if path.is_file()] if located.format == "ss3" else []

@@ -8,8 +8,8 @@ from popdyn._command._arguments import INPUT_FORMATS
 from popdyn._layout._checks import InputError
 from popdyn.io import _text
 from popdyn.io.lowestoft._paths import listing
+from popdyn.io.sam import _folder as sam
 
-_CATCH_FILE = re.compile(r"(.*[-_. ])?cn\.(dat|txt)|.*cn\.dat", re.IGNORECASE)
 _SIZES_OF_ASAP = re.compile(r"\s*[0-9]+\s+[0-9]{4}(\s+[0-9]+){4}\s")  # years, the first, ages, fleets, blocks, indices
 _MOST_NAMED = 6
 
@@ -50,7 +50,7 @@ def locate(given: Path, stated: str | None) -> Located:
 def _of_file(path: Path) -> Located:
     if kind := _by_content(path):
         return Located(kind, path)
-    if _CATCH_FILE.fullmatch(path.name):
+    if sam.is_catch_file(path):
         return Located("sam", path)
     if "starter" in path.name.lower():
         return Located("ss3", path)
@@ -68,11 +68,9 @@ def _of_file(path: Path) -> Located:
 
 
 def _in_folder(folder: Path) -> list[Located]:
-    entries = listing(folder)
-    files = [path for path in entries if path.is_file()]
-    data = [path for inner in entries if inner.name.lower() == "data" and inner.is_dir() for path in listing(inner)]
+    files = [path for path in listing(folder) if path.is_file()]
     found = [Located("ss3", folder)] * any(path.name.lower() == "starter.ss" for path in files)
-    found += [Located("sam", folder)] * any(_CATCH_FILE.fullmatch(path.name) for path in files + data)
+    found += [Located("sam", folder)] * sam.holds_a_stock(folder)
     for path in (path for path in files if path.suffix.lower() in (".dat", ".popdyn")):
         try:
             kind = _by_content(path, is_named=False)
@@ -92,9 +90,7 @@ def _by_content(path: Path, *, is_named: bool = True) -> str | None:
                 return "saved"
     try:
         lines = [line.text.strip() for line in _text.read_lines(path)]
-    except InputError as error:
-        if "binary" not in str(error):
-            raise
+    except _text.BinaryFileError:
         return None
     if lines[0].upper().startswith("VPA/ADAPT") or {"PARAM", "CATCH AT AGE"} <= set(map(str.upper, lines)):
         return "adapt"

@@ -39,6 +39,10 @@ _PLAIN = (
 _NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eEdD][+-]?[0-9]+)?")
 
 
+class BinaryFileError(InputError):
+    """The file is not text."""
+
+
 class Line(NamedTuple):
     number: int
     text: str
@@ -68,7 +72,7 @@ def decode_lines(content: bytes, place: str, encoding: str | None = None) -> lis
     """Numbered lines without their endings. A byte-order mark overrules `encoding`."""
     text = _decode(content, place, encoding).rstrip("\x1a")  # DOS ended files with Ctrl-Z
     if "\0" in text:
-        raise InputError(f"{place}: expected text, but the file is binary")
+        raise BinaryFileError(f"{place}: expected text, but the file is binary")
     text = plain(text).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\n")
     if not text.strip():
         raise InputError(f"{place}: the file is empty")

@@ -114,3 +114,10 @@ def test_it_runs_as_a_module(tmp_path):
     refused = run("check", ".")
     assert refused.returncode == 2
     assert "no input is recognised" in refused.stderr and "Traceback" not in refused.stderr
+
+
+def test_a_file_is_not_taken_for_binary_by_its_name(popdyn, tmp_path):
+    (tmp_path / "binary.dat").touch()
+    (tmp_path / "picture.dat").write_bytes(b"\x89PNG\0\0\0\0")
+    assert "the file is empty" in popdyn("check", tmp_path / "binary.dat").error
+    assert "is not recognised" in popdyn("check", tmp_path / "picture.dat").error

@@ -81,7 +81,7 @@ def _name(given: Path) -> str:
         if prefix := path.name[: max(path.name.lower().rfind("cn"), 0)].strip("_-. "):
             return prefix
         path = path.parent
-    return (path.parent if path.name.lower() == "data" else path).name.strip() or "stock"
+    return _folder.stock_folder(path).name.strip() or "stock"
 
 
 def _note(stock: Stock, files: _folder.Companions) -> str:
