@@ -81,6 +81,9 @@ class AggregateIndex(DataSource):
     def _last_year(self) -> int:
         return int(self._table.years[~np.isnan(self._table.values[:, 0])][-1])
 
+    def _follows_a_catch(self) -> bool:
+        return self.of in ("catch", "exploitable_biomass")
+
     def _until(self, last_year: int) -> Arguments | None:
         observations = self.observations.loc[:last_year]
         if observations.isna().all():

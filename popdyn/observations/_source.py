@@ -22,6 +22,10 @@ class DataSource(Part):
         """Of its own observations, if it has any."""
         return None
 
+    def _follows_a_catch(self) -> bool:
+        """Whether its predictions may use a fleet's weights."""
+        return getattr(self, "fleet", None) is not None
+
     def _until(self, last_year: int) -> Arguments | None:
         """Without later data; None if nothing is left."""
         return {}
@@ -41,6 +45,11 @@ def table_of(source: DataSource) -> str | None:
 
 def last_year_of(source: DataSource) -> int | None:
     return source._last_year()
+
+
+def weighs_a_catch(source: DataSource, year: int) -> bool:
+    """Whether it may use a fleet's weights in that year or a later one."""
+    return source._follows_a_catch() and (source._last_year() or 0) >= year
 
 
 def simulated_from(source: DataSource, table: pd.DataFrame, random: np.random.Generator | None) -> Arguments:

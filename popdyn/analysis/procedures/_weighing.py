@@ -13,8 +13,7 @@ from popdyn.models._course import Outlook
 from popdyn.models._editing import bare, edited
 from popdyn.models._fit import Fit, solution_of
 from popdyn.models._model import Model
-from popdyn.observations._aggregate_index import AggregateIndex
-from popdyn.observations._source import DataSource, last_year_of
+from popdyn.observations._source import weighs_a_catch
 from popdyn.population._at_age import is_by_sex
 from popdyn.population._fleet import Fleet
 from popdyn.population._stock import sexes_of
@@ -31,7 +30,7 @@ def with_future_catch_weights(model: Model, fit: Fit[Any], outlook: Outlook, giv
     regime = Regime(fresh, Basis(None, outlook.average_years, None, None, "biomass"), "its catch weights")
     first_year = int(regime.past_years[-1]) + 1
     first = regime.first
-    if any(_weighs_a_catch(source, first_year) for source in given.data):  # other weights would change the fit
+    if any(weighs_a_catch(source, first_year) for source in given.data):  # other weights would change the fit
         first, first_year = regime.usual, given.years[-1] + 1
     edits: dict[Any, Arguments] = {}
     for name in changing:
@@ -56,12 +55,6 @@ def with_future_catch_weights(model: Model, fit: Fit[Any], outlook: Outlook, giv
 
 def _weights_of(fleet: Fleet, model: Model) -> Any:
     return model.stock.weight if fleet.weight_at_age is None else fleet.weight_at_age
-
-
-def _weighs_a_catch(source: DataSource, year: int) -> bool:
-    """Whether it may use a fleet's weights in that year."""
-    follows_catch = isinstance(source, AggregateIndex) and source.of in ("catch", "exploitable_biomass")
-    return (follows_catch or getattr(source, "fleet", None) is not None) and (last_year_of(source) or 0) >= year
 
 
 def _ends_with_the_model(weights: Any, model: Model) -> bool:
