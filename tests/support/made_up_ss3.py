@@ -3,6 +3,8 @@
 Each field in braces can be replaced, by name, in `write`.
 """
 
+from popdyn.io import read_ss3
+
 
 def short(value, phase=-1, bounds=(-999, 999), prior=(0, 1, 0)):
     return f"{bounds[0]} {bounds[1]} {value!r} {prior[0]} {prior[1]} {prior[2]} {phase}\n"
@@ -192,3 +194,19 @@ def weight_text(rows, oldest=6):
         for year, season, sex, fleet, factor in [*rows, (-9999, 1, 1, 1, 0)]
     ]
     return "\n".join([str(oldest), *lines])
+
+
+def objective(folder, start="control", **changes):
+    found = read_ss3(write(folder, **changes), start).objective()
+    return found.value(found.start)
+
+
+def by_length(pattern, lines, **others):
+    return {"survey_length_pattern": pattern, "survey_age_pattern": "0 0 0 0", "survey_selectivity": lines} | others
+
+
+def ramp(years, height, phase=2, listed="0"):
+    return {"deviations": f"2 2001 2008 {phase}\n1 0 -1 0 1 {years} {height} 0 -5 5 {listed}"}
+
+
+SEXED_DOME = fixed(35.0, -1.0, 4.0, 5.0, -999.0, -1.0, 0.0, 0.0, 0.0, 0.0, 0.5)

@@ -1,22 +1,16 @@
-"""Settings that none of the stored assessments has, each against its equation or another way to say the same."""
+"""Settings that none of the stored assessments has, each against its equation."""
 
 import math
 
 import numpy as np
 import pytest
-from made_up_ss3 import FIELDS, fixed, long, par_text, short, weight_text, write
+from made_up_ss3 import SEXED_DOME, by_length, fixed, long, objective, par_text, ramp, short, weight_text, write
 
 from popdyn.io import read_ss3, ss3_components
 
 pytestmark = pytest.mark.filterwarnings("ignore::popdyn.InputWarning", "ignore::popdyn.FitWarning")
 
 NO_DISCARDS = {"discards": "2 -1"}
-SEXED_DOME = fixed(35.0, -1.0, 4.0, 5.0, -999.0, -1.0, 0.0, 0.0, 0.0, 0.0, 0.5)
-
-
-def objective(folder, start="control", **changes):
-    found = read_ss3(write(folder, **changes), start).objective()
-    return found.value(found.start)
 
 
 def at_start(folder, start="control", **changes):
@@ -25,79 +19,8 @@ def at_start(folder, start="control", **changes):
     return model.fix(found.parameters(found.start).to_dict()).fit()
 
 
-def by_length(pattern, lines, **others):
-    return {"survey_length_pattern": pattern, "survey_age_pattern": "0 0 0 0", "survey_selectivity": lines} | others
-
-
-def by_age(pattern, *values):
-    return {"survey_age_pattern": pattern, "survey_selectivity": fixed(*values)}
-
-
-def ramp(years, height, phase=2, listed="0"):
-    return {"deviations": f"2 2001 2008 {phase}\n1 0 -1 0 1 {years} {height} 0 -5 5 {listed}"}
-
-
 def aged(lengths, **others):
     return {"more_ages": f"2005 7 1 3 2 1 {lengths} 30 1 5 9 3 2 4 7 1"} | others
-
-
-SAME = {
-    "F method 4, all hybrid": ({"f_method": "4 0.1\n1 0.05 99\n-9999 1 1\n3"}, {"f_method": "3 0.1 3"}),
-    "plus-group code -998": ({"plus_group": -998}, {"plus_group": 0, "release": 25}),
-    "prior type 4": (
-        {"female_m": long(0.3, 2, (0.1, 1), (-0.92, 0.4, 4))},
-        {"female_m": long(0.3, 2, (0.1, 1), (-1.0, 0.4, 3))},
-    ),
-    "a male's negative M and spread": (
-        {"male_m": fixed(-1.0), "male_growth": fixed(20.0, 50.0, 0.3, -1.0, -1.0)},
-        {"male_m": fixed(0.3)},
-    ),
-    "a block of M over all years": (
-        {"design": "1990 2020", "male_m": long(0.1, blocks=(1, 1)), "other_biology": fixed(1, 0.5) + short(0.3)},
-        {"male_m": fixed(0.4)},
-    ),
-    "pattern 24 before 3.30.19": (by_length("24 0 3 0", SEXED_DOME, release=18), by_length("2 0 3 0", SEXED_DOME)),
-    "pattern 2 before 3.30.19": (by_length("2 0 3 0", SEXED_DOME, release=18), by_length("24 0 3 0", SEXED_DOME)),
-    "a falling knife edge": (by_age("12 0 0 0", 4.5, -1e-3), by_age("11 0 0 0", 0.0, 4.0)),
-    "a far midpoint": (by_age("12 0 0 0", -100.0, 1.0), by_age("0 0 0 0")),
-    "a first age": (by_age("212 0 0 0", -100.0, 1.0), by_age("11 0 0 0", 2.0, 6.0)),
-    "a range of lengths": (by_length("11 0 0 0", fixed(3.0, 12.0)), by_length("1 0 0 0", fixed(20.0, 0.01))),
-    "a mirror by length has no dogleg": (by_length("15 0 1 1", fixed(30.0, 0.0, -1.0, 0.0)), by_length("15 0 0 1", "")),
-    "every bin pooled over the sexes": (
-        {"length_controls": "-1 0.001 4 0 0 0 1", "length_row": "2005 7 -1 3 2 40"}
-        | {"more_lengths": "2003 7 1 3 2 30 1 2 3 4 4 4 4 4"},
-        {"length_row": "2005 7 -1 3 2 40", "more_lengths": "2003 7 1 0 2 30 5 6 7 8 0 0 0 0"},
-    ),
-    "no ramp": (ramp("1 2 3 4", -2), ramp("1990 1991 2020 2021", 1)),
-    "no correction": (ramp("1990 1991 2020 2021", -3), ramp("1990 1991 2020 2021", 0)),
-    "a negative extra sd": (
-        {"q_settings": "1 0 1 0 0", "q": FIELDS["q"] + long(-0.05, 2, (-0.1, 1))},
-        {"adjustments": "1 2 -0.05"},
-    ),
-}
-IDLE = {
-    "a converted month of spawning": {"spawning": 1.00001},
-    "a regime's block that is fixed at 0": {"recruitment_sd": long(0.5) + long(0, blocks=(1, 1)) + long(0) + short(0)},
-    "a symmetric beta of no strength": {"female_growth": long(20.0, 2, (9, 30), (0, 0, 1)) + fixed(55, 0.3, 0.12, 0.1)},
-    "lines that are generated only if marked": {"written": "2 2 2 2 2"},
-}
-
-
-@pytest.fixture(scope="module")
-def unchanged(tmp_path_factory):
-    return objective(tmp_path_factory.mktemp("unchanged"))
-
-
-@pytest.mark.parametrize("name", SAME)
-def test_two_ways_to_say_one_thing(tmp_path, unchanged, name):
-    one, other = (objective(tmp_path, **changes) for changes in SAME[name])
-    assert one == pytest.approx(other, abs=1e-7)
-    assert abs(one - unchanged) > 1e-4
-
-
-@pytest.mark.parametrize("name", IDLE)
-def test_what_has_no_effect(tmp_path, unchanged, name):
-    assert objective(tmp_path, **IDLE[name]) == pytest.approx(unchanged, abs=1e-9)
 
 
 def test_the_two_double_normals_differ(tmp_path):
