@@ -22,19 +22,20 @@ _MOST_PANELS = 48
 
 
 class Cases:
-    """`read(table, **wanted)` gives rows of the study's stored tables. The `notes` are its operating models'."""
+    """`read(table, **wanted)` gives rows of the study's stored tables. The `manifest` has its notes and units."""
 
     def __init__(
         self,
         study: "Study",
         read: Callable[..., pd.DataFrame],
-        notes: list[str],
+        manifest: Mapping[str, Any],
         names: str | Iterable[str] | None,
         where: Mapping[str, Any] | None,
     ) -> None:
         if not isinstance(where, Mapping | None):
             raise InputError(f"plot, where: expected a dict, got {_checks.describe(where)}")
-        self.study, self._read, self._notes, fits = study, read, " ".join(notes), study.fits()
+        self.study, self._read, self._notes, fits = study, read, " ".join(manifest["notes"]), study.fits()
+        self._units = manifest.get("stated_units", {})
         factors = [*study.scenarios.columns, "model"]
         for name, value in (where or {}).items():
             column = fits[_checks.choice(name, "plot, where", ["scenario", *factors, "replicate"])]
@@ -65,6 +66,15 @@ class Cases:
                 "label", sort=False
             )
         ]
+
+    def unit(self, rows: pd.DataFrame) -> str:
+        """Of one quantity's or one catch's rows; empty if it is not stated."""
+        kind, column = ("quantities", "quantity") if "quantity" in rows else ("catches", "source")
+        return str(self._units.get(kind, {}).get(rows[column].iloc[0], ""))
+
+    @property
+    def length_label(self) -> str:
+        return f"Length ({self._units['length']})" if "length" in self._units else "Length"
 
     def by_case(self, groups: Iterable[tuple[str, pd.DataFrame]]) -> list[tuple[str, pd.DataFrame]]:
         return [

@@ -55,6 +55,7 @@ def _by_year(cases: Cases, kind: str, what: str) -> "Figure":
             axes.plot(rows.groupby("year")["truth"].mean(), "--", color="black", lw=1.5)
             axes.set_ymargin(0.15)
             finish(axes, title, "Year")
+            axes.set_ylabel(cases.unit(rows))
             axes.locator_params(axis="x", nbins=5)
             if years.size == 1:
                 axes.set(xticks=years, xlim=(years[0] - 1, years[0] + 1))
@@ -72,5 +73,5 @@ def plot_compositions(cases: Cases) -> "Figure":
             axes.plot(shares["observed"], "o", ms=3.5, mfc="white", color="0.4")
             axes.plot(shares["fitted"], color=colour(0), lw=2)
             axes.plot(shares["truth"], "--", color="black", lw=1.2)
-            finish(axes, title, "Age" if part["kind"].iloc[0] == "ages" else "Length")
+            finish(axes, title, "Age" if part["kind"].iloc[0] == "ages" else cases.length_label)
     return figure

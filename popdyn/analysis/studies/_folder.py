@@ -128,9 +128,11 @@ class Folder:
                     f"{self.path} holds a different {noun}: it differs in its {' and '.join(differences)}. "
                     f"{how}Choose another folder, or delete this one."
                 )
-            if manifest["replicates"] <= saved["replicates"]:
+            # Units only label the results, so any that are stated later replace those that the folder has.
+            later = {"stated_units": manifest["stated_units"]} if manifest.get("stated_units") else {}
+            manifest = saved | later | {"replicates": max(manifest["replicates"], saved["replicates"])}
+            if manifest == saved:
                 return
-            manifest = saved | {"replicates": manifest["replicates"]}
         else:
             if self.path.is_file() or any(path.name != _INPUTS for path in self.path.glob("[!.]*")):
                 one = f"{'an' if noun[0] in 'aeiou' else 'a'} {noun}"

@@ -52,6 +52,7 @@ def _trajectories(cases: Cases) -> "Figure":
                 axes.plot(_by_replicate(part, "estimate"), color=colour(0 if converged else 1), lw=0.8, alpha=opacity)
             axes.plot(_by_replicate(rows, "truth").mean(axis=1), "--", color="black", lw=2)
             finish(axes, title, "Year", tallest=rows[["estimate", "truth"]].quantile(0.95).max())
+            axes.set_ylabel(cases.unit(rows))
             axes.locator_params(axis="x", nbins=6)
     return figure
 
@@ -78,6 +79,7 @@ def _scenarios(cases: Cases) -> "Figure":
     with cases.frame(len(shown), caption, below=cases.tick_room) as (figure, all_axes):
         for axes, (title, rows) in zip(all_axes, shown, strict=True):
             cases.boxes(axes, title, rows, "estimate")
+            axes.set_ylabel(cases.unit(rows))
             truth = rows.groupby("case")["truth"].mean()
             axes.hlines(truth, truth.index - 0.5, truth.index + 0.5, color=colour(1), lw=1.5)
     return figure
@@ -91,7 +93,8 @@ def _histograms(cases: Cases) -> "Figure":
             values = rows.loc[rows["converged"], "estimate"].dropna()
             axes.hist(values, bins="sturges", color=colour(0), alpha=0.6, edgecolor="white")
             axes.axvline(rows["truth"].mean(), color="black", ls="--")
-            axes.set(title=title, xlabel="Estimate", ylabel="Fits")
+            unit = cases.unit(rows)
+            axes.set(title=title, xlabel=f"Estimate ({unit})" if unit else "Estimate", ylabel="Fits")
             axes.locator_params(axis="x", nbins=5)
             axes.locator_params(axis="y", integer=True)
     return figure

@@ -19,6 +19,7 @@ from popdyn.analysis.studies._replicate import failed_replicate, run_replicate
 from popdyn.analysis.studies._rerun import differences_in_results
 from popdyn.analysis.studies._runner import Runner
 from popdyn.analysis.studies._study import Study
+from popdyn.analysis.studies._units import stated_units
 from popdyn.models._answers import answers_of
 from popdyn.models._editing import bare
 from popdyn.models._model import Model
@@ -127,6 +128,7 @@ def _manifest(scenarios: list[design.Scenario], plans: list[design.Plan], replic
             "starts": first.starts,
         },
         "notes": list(dict.fromkeys(plan.operating.note for plan in plans if plan.operating.note)),
+        "stated_units": stated_units(plans),
         "no_change": {
             name: _NO_CHANGE[type(quantity)]
             for name, quantity in first.quantities.items()

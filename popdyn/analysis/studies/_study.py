@@ -120,7 +120,7 @@ class Study:
             names: The quantities or data sources to show. By default, all that suit the kind.
             where: Keeps some scenarios or models, such as `{"model": "base", "cv": [0.1, 0.2]}`.
         """
-        return plot_study(Cases(self, self._read, self._manifest["notes"], names, where), kind)
+        return plot_study(Cases(self, self._read, self._manifest, names, where), kind)
 
     def __repr__(self) -> str:
         fits, missing = self._read("fits"), self.missing

@@ -7,7 +7,19 @@ import pandas as pd
 import pytest
 from small_vpa import SURVEYS, small_model
 
-from popdyn import InputError, Parameter, Penalty, PythonStage, derived
+from popdyn import (
+    AbundanceIndex,
+    CatchAtAge,
+    Fleet,
+    InputError,
+    Parameter,
+    Penalty,
+    PythonStage,
+    Stock,
+    Units,
+    derived,
+    recruitment,
+)
 from popdyn.analysis import open_study, run_study
 
 QUICK = {"workers": 1, "progress": False, "starts": 1}
@@ -204,3 +216,40 @@ def test_plots(study, kind, names, panels):
         *fitted, truth = figure.axes[0].lines
         assert len(fitted) == 8
         np.testing.assert_allclose(truth.get_ydata(), operating(0.02).simulate(noise=False).truth.recruitment)
+
+
+def test_plots_have_the_units_that_the_stock_states_even_if_it_does_so_after_the_run(tmp_path):
+    def run(**stock):
+        model = small_model(stock=stock)
+        quantities = {"recruits": "recruitment", "M": "M", "fall": QUANTITIES["fall"]}
+        run_study(model.fix(TRUTH), model, replicates=2, quantities=quantities, folder=tmp_path, **QUICK)
+        return open_study(tmp_path)
+
+    def labels(study, kind):
+        return [axes.get_ylabel() for axes in study.plot(kind).axes]
+
+    assert labels(run(), "trajectories") == [""]
+    labelled = run(units=Units(numbers="thousands"))
+    assert labels(labelled, "trajectories") == ["thousands"]
+    assert labels(labelled, "scenarios") == ["", ""]
+    assert labels(labelled, "surveys") == [""]
+
+
+def test_plots_of_catches_are_in_their_fleets_units():
+    units = Units(numbers="thousands", biomass="tonnes")
+    form = recruitment.Ricker(0.8)
+    stock = Stock(
+        "cod",
+        ages=range(1, 9),
+        mortality=0.2,
+        maturity=1.0,
+        weight=0.5,
+        capacity=Parameter(5000),
+        recruitment=form,
+        units=units,
+    )
+    catch = {2021: 200, 2022: 300, 2023: 250}
+    fleets = [Fleet("trawl", catch=catch, units="biomass"), Fleet("line", catch=catch)]
+    model = CatchAtAge(stock, fleets=fleets, data=[AbundanceIndex("survey", {2021: 5200, 2023: 4100}, cv=0.2)])
+    study = run_study(model, model, replicates=1, quantities=["ssb"], **QUICK)
+    assert [axes.get_ylabel() for axes in study.plot("catches").axes] == ["tonnes", "thousands"]
