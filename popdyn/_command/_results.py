@@ -10,7 +10,7 @@ from popdyn._command._console import Console
 from popdyn._layout._checks import InputError
 from popdyn.analysis._flat import is_flat
 from popdyn.analysis._result import Result
-from popdyn.io.asap import _reader as asap
+from popdyn.models._answers import answers_of
 from popdyn.models._fit import Fit
 
 _POINTS_AS_OPTIONS = ("Fmsy", "F40%", "F0.1")
@@ -38,8 +38,8 @@ class Results:
         # With none directed there would be nothing to advise on, so all vary, and the advice warns of that.
         held = [fleet.name for fleet in fleets if not fleet.directed] * any(fleet.directed for fleet in fleets)
         basis: dict[str, Any] = {"stock": stock, "held_fleets": held or None}
-        if asap.NOTE in model.note:  # which a saved fit keeps, so that its advice is that of the first run
-            basis["average_years"] = 1  # as ASAP itself takes the last year's biology and selectivity
+        if customary := answers_of(model).customary_average_years:
+            basis["average_years"] = customary
         of_stock = f" of {stock}" * (len(model.stocks) > 1)
         levels: dict[str, Any] = {"F = 0": 0.0, "recent F": harvest.RecentF(1)}
         make = partial(analysis.reference_points, self._fit, spr=[0.4, 0.3], **basis)

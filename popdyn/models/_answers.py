@@ -65,6 +65,11 @@ class Answers(ABC, Generic[ModelType]):
         """Those of its "mean_f", if it has one."""
         return self.model.stocks[0].f_ages
 
+    @property
+    def customary_average_years(self) -> int | None:
+        """How many last years advice rests on in the program whose file it was read from, if that has a custom."""
+        return None
+
     def total_catch(self, fleet: Fleet) -> "pd.Series[float]":
         """As reported, by year; NaN where it is unknown. Where catches are exact, a blank is part of a plus group."""
         return pd.DataFrame(fleet.catch).sum(axis=1, skipna=self.takes_catch_as_exact)

@@ -46,6 +46,7 @@ def save_fit(fit: Fit[Any], path: str | os.PathLike[str]) -> None:
             "fixed": {name: value for name, value in settings["fixed"].items() if name in known},  # a peel removes some
             "random": list(settings["random_effects"]),
             "objects": encoder.calls,
+            "states_read_from": True,
             "results": stored_minima(solution, encoder),
         }
     except InputError as error:
@@ -96,6 +97,8 @@ def _open(file: BinaryIO, functions: Mapping[str, list[Functions]]) -> _Opened:
     archive = ArchiveReader(file)
     manifest = archive.manifest
     release, calls = entry(manifest, "popdyn", str), entry(manifest, "objects", list)
+    if "states_read_from" not in manifest:
+        _add_read_from(calls)
     of_stages = [entry(call, "arguments", dict) for call in calls if entry(call, "class", str) == "PythonStage"]
     names = [entry(given, "name", str) for given in of_stages]
     try:
@@ -113,6 +116,13 @@ def _open(file: BinaryIO, functions: Mapping[str, list[Functions]]) -> _Opened:
     disagreement = next((cause for _, cause in checked if cause), None)
     found = [_with_fault(own, f"{cause} in popdyn {release}") if cause else own for own, cause in checked]
     return _Opened(Fit(model, found), disagreement, release, list(dict.fromkeys(names)))
+
+
+def _add_read_from(calls: list[Any]) -> None:
+    """In a file from before a CatchAtAge had that argument, only the note shows that it came from ASAP."""
+    for given in (entry(call, "arguments", dict) for call in calls if entry(call, "class", str) == "CatchAtAge"):
+        if "Data and assumptions as in the ASAP file" in str(given.get("note")):
+            given["read_from"] = "asap"
 
 
 def _restored(model: Any, manifest: dict[str, Any]) -> Model:

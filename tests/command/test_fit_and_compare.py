@@ -1,5 +1,8 @@
 """`popdyn fit` and `popdyn compare`, on made-up files."""
 
+import json
+import zipfile
+
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -37,6 +40,31 @@ def test_the_saved_fit_of_an_asap_file_gets_the_same_advice_as_the_file(popdyn, 
     first, second = (contents(tmp_path / name) for name in ("first", "again"))
     advice = [name for name in first if name.startswith(("reference", "catch_options"))]
     assert advice and all(first[name] == second[name] for name in advice)
+
+
+def saved_as_before_read_from(fit, path):
+    fit.save(path)
+    with zipfile.ZipFile(path) as file:
+        members = {name: file.read(name) for name in file.namelist()}
+    manifest = json.loads(members["fit.json"])
+    del manifest["states_read_from"], manifest["objects"][-1]["arguments"]["read_from"]
+    with zipfile.ZipFile(path, "w") as file:
+        for name, content in (members | {"fit.json": json.dumps(manifest)}).items():
+            file.writestr(name, content)
+
+
+@pytest.mark.filterwarnings("ignore::popdyn.InputWarning")
+@pytest.mark.parametrize(
+    ("changes", "years"),
+    [({"note": "Run 7."}, "2010,"), ({"read_from": None}, "2008-2010,")],
+    ids=["note", "read_from"],
+)
+def test_asaps_custom_does_not_go_by_the_note(popdyn, inputs, tmp_path, without_drawing, changes, years):
+    path = tmp_path / "run.popdyn"
+    saved_as_before_read_from(READERS["asap"](inputs["asap"]).fit(), path)
+    earlier = load(path)
+    earlier.model.replace(**changes).fit(start=earlier).save(path)
+    assert f"Biology is the mean of {years}" in " ".join(popdyn("fit", path, "--out", tmp_path / "out").out.split())
 
 
 @pytest.mark.slow
@@ -116,6 +144,13 @@ def test_nor_is_a_saved_fit_or_a_file_among_a_folder_of_inputs(popdyn, inputs, t
     ):
         assert "would replace an input" in popdyn("fit", *arguments).error
     assert (contents(out), contents(inputs["sam"])) == before
+
+
+def test_nor_is_a_file_of_a_sam_stock_whose_folder_of_data_is_given(popdyn, inputs, tmp_path):
+    stock = tmp_path / "stock"
+    stock.mkdir()
+    (stock / "report.html").write_text("mine")
+    assert "would replace an input" in popdyn("fit", inputs["sam"].rename(stock / "data"), "--out", stock).error
 
 
 @pytest.mark.parametrize(

@@ -256,6 +256,7 @@ def models():
         ss3.Conventions, **dict.fromkeys(inspect.signature(ss3.Conventions).parameters, True) | {"hybrid_rounds": 4}
     )
     new(popdyn.CatchAtAge, stock, fleets=fleets, fishing="continuous", reference_year=2002, conventions=quirks)
+    new(popdyn.CatchAtAge, stock, fleets=fleets, fishing="continuous", read_from="asap")
     options = {"growth": growth.VonBertalanffy(40, 0.3), "recruitment": recruitment.RandomWalk(0.3)}
     stock = popdyn.Stock("a", ages=AGES, mortality=0.2, lengths=LENGTHS, **options)
     common |= {"fleets": [popdyn.Fleet("f", catch_at_length=AT_LENGTH)], "transitions": transitions.Exact(0.2)}

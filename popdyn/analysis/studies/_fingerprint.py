@@ -23,6 +23,7 @@ from popdyn._layout._parameter import Parameter
 from popdyn._layout._part import Arguments, Part, library_class, parameters_of, settings_of
 from popdyn._layout._written import class_name
 from popdyn.models._fit import Fit, solution_of
+from popdyn.models._model import Model
 from popdyn.population._deviations import Deviations
 from popdyn.population._fleet import Fleet
 from popdyn.population.ss3 import Conventions
@@ -125,6 +126,7 @@ class _Walk:
 _IDLE: dict[type, tuple[str, ...]] = {
     Fleet: ("directed", "landed_share", "landed_weight"),
     Conventions: ("wide_ranges",),
+    Model: ("read_from",),
 }
 
 
@@ -132,11 +134,12 @@ def _used_settings(part: Part) -> Arguments:
     """Without those at their defaults, so that a release which adds an option does not disown a study."""
     kind = library_class(part)
     defaults = {name: parameter.default for name, parameter in parameters_of(kind).items()}
+    idle = [name for owner, names in _IDLE.items() if isinstance(part, owner) for name in names]
     used = {
         name: value
         for name, value in settings_of(part).items()
         if not (name in defaults and isinstance(value, str | Real | None) and value == defaults[name])
-        and name not in _IDLE.get(kind, ())
+        and name not in idle
     }
     if type(part) is kind:
         return used

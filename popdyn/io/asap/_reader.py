@@ -17,8 +17,6 @@ from popdyn.models.catch_at_age._catch_at_age import CatchAtAge
 from popdyn.observations import penalties
 from popdyn.storage._paths import PathLike, as_path
 
-NOTE = "Data and assumptions as in the ASAP file"
-
 
 def read_asap(path: PathLike, *, encoding: str | None = None, f_ages: FAges = None) -> CatchAtAge:
     """The model that an ASAP3 .dat file describes, ready to fit, in the file's units. Its ages count from 1.
@@ -67,7 +65,8 @@ def _model(reading: Reading, name: str, mean_f: Arguments) -> CatchAtAge:
         data=data,
         fishing="continuous",
         reference_year=reading.years[-1],
-        note=f"{NOTE} {name}.",
+        read_from="asap",
+        note=f"Data and assumptions as in the ASAP file {name}.",
     )
     fixed = {cell: rate for each in fleets for cell, rate in each.fixed_rates().items()}
     return model.fix(fixed) if fixed else model

@@ -28,6 +28,10 @@ class CatchAtAgeAnswers(Answers["CatchAtAge"]):
     def last_assessed_year(self) -> int:
         return self.last_fished_year
 
+    @property
+    def customary_average_years(self) -> int | None:
+        return 1 if self.model.read_from == "asap" else None
+
     def history(self, layout: Layout, stock: Stock, in_biomass: bool, place: str) -> History:
         dynamics, projection = layout.shared["dynamics", stock.name], layout.shared["projection", stock.name]
         fleets = [fleet for fleet in self.model.fleets if fleet.stock in (None, stock.name)]

@@ -80,6 +80,8 @@ class CatchAtAge(Model):
         exploitation: "estimated" gives each catch a parameter, the share that is taken of the selected animals, and
             fits the catch with lognormal error. "solved" finds that share, or F, from the catch.
         conventions: An `ss3.Conventions`, to reproduce a Stock Synthesis assessment.
+        read_from: "asap" if it was read from that program's file. `popdyn fit` then bases its advice on the last
+            year's biology and selectivity, as ASAP does. It changes nothing else.
         note: Shown with every summary and plot. Say here which data are real, assumed or simulated.
     """
 
@@ -111,6 +113,7 @@ class CatchAtAge(Model):
         seasons: int = 1,
         exploitation: Literal["estimated", "solved"] = "estimated",
         conventions: Conventions | None = None,
+        read_from: Literal["asap"] | None = None,
         note: str = "",
     ) -> None:
         fleets, data = list_of(fleets, Fleet, "CatchAtAge, fleets"), list_of(data, DataSource, "CatchAtAge, data")
@@ -123,6 +126,7 @@ class CatchAtAge(Model):
         if not isinstance(conventions, Conventions | None):
             raise InputError(f"CatchAtAge, conventions: expected ss3.Conventions, got {_checks.describe(conventions)}")
         self.conventions = conventions
+        self.read_from = None if read_from is None else _checks.choice(read_from, "CatchAtAge, read_from", ["asap"])
         place = "CatchAtAge, reference_year"
         self.reference_year = None if reference_year is None else _checks.whole_number(reference_year, place)
         described = [source.fleet for source in data if isinstance(source, TotalCatch)]
