@@ -99,6 +99,7 @@ plugins:
           paths: [.]
           options:
             allow_inspection: false
+            extensions: [tools/manual/plain_types.py]
             docstring_section_style: list
             docstring_options:  # docstrings say what an argument takes in words, and describe some arguments together
               warn_missing_types: false

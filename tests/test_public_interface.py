@@ -32,6 +32,7 @@ from popdyn.analysis.procedures._tuning import Tuning
 from popdyn.analysis.studies._study import Study
 from popdyn.inference._gradient_check import GradientCheck
 from popdyn.inference._objective import Objective
+from popdyn.io.lowestoft._data import LowestoftData
 from popdyn.models._simulation import Simulation
 
 RELEASED = set((Path(__file__).parent / "public_interface.txt").read_text().splitlines())
@@ -48,6 +49,7 @@ RETURNED_ONLY = {
         Hindcast,
         Jitter,
         LeaveOneOut,
+        LowestoftData,
         Objective,
         PerRecruitCurves,
         PosteriorSummary,

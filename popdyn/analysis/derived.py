@@ -51,7 +51,10 @@ class Ratio(Part):
 
 
 class Trend(Part):
-    """A series' rate of increase per year: the slope of its logarithm, by least squares over these years."""
+    """A series' rate of increase per year, from `first_year` to `last_year`.
+
+    It is the slope of the series' logarithm, by least squares.
+    """
 
     def __init__(self, series: str | Derived, first_year: int, last_year: int) -> None:
         self.series = series if isinstance(series, Derived) else _checks.name(series, "Trend, series")

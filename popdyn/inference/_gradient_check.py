@@ -22,10 +22,12 @@ class GradientCheck:
 
     @property
     def max_error(self) -> float:
+        """The largest relative error in the `table`."""
         return float(np.max(self.table["relative_error"].to_numpy(), initial=0.0))
 
     @property
     def passed(self) -> bool:
+        """Whether `max_error` is below 1e-5."""
         return self.max_error < _TOLERANCE
 
     def __bool__(self) -> bool:

@@ -27,14 +27,17 @@ class Objective:
 
     @property
     def names(self) -> list[str]:
+        """The names of the free parameters, in the order of `x`."""
         return self._surface.names
 
     @property
     def start(self) -> Array:
+        """The `x` of the parameters' starting values."""
         return self._surface.parameters.start.copy()
 
     @property
     def bounds(self) -> list[tuple[float, float]]:
+        """The lower and upper bound of each element of `x`, as `scipy.optimize.minimize` takes them."""
         parameters = self._surface.parameters
         return list(zip(parameters.lower.tolist(), parameters.upper.tolist(), strict=True))
 

@@ -50,6 +50,7 @@ class Fit(Generic[ModelType]):
 
     @property
     def model(self) -> ModelType:
+        """The model that was fitted."""
         return self._model
 
     @property
@@ -112,6 +113,7 @@ class Fit(Generic[ModelType]):
 
     @property
     def objective(self) -> float:
+        """The negative log-likelihood at the estimates, with any priors and penalties. `components` has its terms."""
         return self._solution.minimum.trial.value
 
     @property

@@ -80,12 +80,14 @@ class Model(Part, ABC):
 
     @property
     def stock(self) -> Stock:
+        """Its only stock. A model with several has them in `stocks`."""
         if len(self.stocks) > 1:
             raise InputError(f"the model has {len(self.stocks)} stocks; name one, or see model.stocks")
         return self.stocks[0]
 
     @property
     def years(self) -> range:
+        """From the first year of catch to the last."""
         return range(
             min(catch_of(fleet).years[0] for fleet in self.fleets),
             max(catch_of(fleet).years[-1] for fleet in self.fleets) + 1,

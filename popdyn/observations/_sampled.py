@@ -62,6 +62,7 @@ class Sampled(DataSource):
 
     _LABELS: ClassVar[tuple[str, ...]] = ()  # the arguments that label its table, if that is an array
     time: "Time | None" = argument(by="year")
+    """How far through the year it was taken, if it has a time of its own, and otherwise None."""
 
     def __init__(
         self, fleet: Sampler, name: str | None, suffix: str, *, sex: str | None, discards: Any, time: "Time | None"

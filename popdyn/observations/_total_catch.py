@@ -29,6 +29,7 @@ class Totals(DataSource):
     weight: float = argument("_error.weight")
     constant: Constant = argument("_error.constant")
     bias_correction: bool = argument("_error.bias_correction")
+    """Whether its prediction is the mean of the lognormal, and not the median. An EquilibriumCatch has none."""
 
     def __init__(
         self,

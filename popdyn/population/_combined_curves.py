@@ -71,6 +71,7 @@ class Product(_SelectivityForm):
         self.forms = tuple(_checked(form, place) for form in forms)
         kinds = {form.by for form in self.forms}
         self.by = kinds.pop() if len(kinds) == 1 else "age and length"
+        """What its forms are functions of: "age", "length" or "age and length"."""
 
     def _factors(self, role: str) -> list[tuple[_SelectivityForm, str]]:
         forms, found = [factor for form in self.forms for factor, _ in form._factors(role)], []
@@ -154,6 +155,7 @@ class Dogleg(_SelectivityForm):
         place = "Dogleg selectivity"
         self.form = _checked(form, place)
         self.by = _checks.choice(form.by, f"{place}, its form's by", ["age", "length"])
+        """What its form is a function of: "age" or "length"."""
         self.bend = _checks.number(bend, f"{place}, bend")
         self.log_first = value(log_first, f"{place}, log_first")
         self.log_at_bend = value(log_at_bend, f"{place}, log_at_bend")

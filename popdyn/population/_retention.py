@@ -32,6 +32,7 @@ class _Ogive(Form):
     """1 / (1 + exp(-(length - midpoint) / scale)), with the midpoint of males moved by `male_shift`."""
 
     by = "length"
+    """It is always a function of "length"."""
 
     def __init__(self, midpoint: Value, scale: Value, male_shift: Value) -> None:
         self._place = type(self).__name__

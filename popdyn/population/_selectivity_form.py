@@ -60,6 +60,7 @@ class Form(Part, ABC):
     _SHOWN_IN = "selectivity"
     _IS_BY_SEX = False  # whether it reads the sex of its bins
     by = "age"
+    """What it is a function of: "age" or "length"."""
 
     @abstractmethod
     def _lay_out(self, layout: Layout, bins: _Bins, role: str) -> Slot:

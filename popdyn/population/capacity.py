@@ -54,6 +54,8 @@ class PiecewiseLinear(Constant):
     """K is `level` times a multiple that is linear in time between knots, and level outside them.
 
     `PiecewiseLinear(K, {1930: 1, 1960: Parameter(1.0), 2002: Parameter(1.0)})` starts from K in 1930.
+
+    `multiples` has the knots, by year. `units` and `deviations` are as for `Constant`.
     """
 
     def __init__(
@@ -72,7 +74,10 @@ class PiecewiseLinear(Constant):
 
 
 class DoubleLogistic(Constant):
-    """K moves from `level` towards `peak` times that, and back, along `selectivity.DoubleLogistic` in years."""
+    """K moves from `level` towards `peak` times that, and back, along `selectivity.DoubleLogistic` in years.
+
+    `midpoint`, `width`, `plateau` and `fall_width` are that curve's. `units` and `deviations` are as for `Constant`.
+    """
 
     def __init__(
         self,

@@ -35,7 +35,7 @@ class _FecundityForm(Part, ABC):
 
 
 class Power(_FecundityForm):
-    """a x^b, where x is length or weight."""
+    """One mature female's output is a x^b, where x is her length or weight, as `of` says."""
 
     def __init__(self, a: Value, b: Value, *, of: Literal["length", "weight"] = "length") -> None:
         super().__init__(a, b, of)
@@ -47,7 +47,10 @@ class Power(_FecundityForm):
 
 
 class Linear(_FecundityForm):
-    """a + b x, or 0 if that is less, where x is length or weight. `per_weight` multiplies that by weight."""
+    """One mature female's output is a + b x, or 0 if that is less. x is her length or weight, as `of` says.
+
+    `per_weight` multiplies that by her weight.
+    """
 
     def __init__(
         self, a: Value, b: Value, *, of: Literal["length", "weight"] = "length", per_weight: bool = False

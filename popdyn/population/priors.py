@@ -12,7 +12,7 @@ __all__ = ["Beta", "LogPenalty", "Lognormal", "Normal"]
 
 
 class Normal(Prior):
-    """A normal prior."""
+    """A normal prior, with this `mean` and standard deviation, `sd`."""
 
     def __init__(self, mean: float, sd: float) -> None:
         self.mean = _checks.number(mean, "Normal prior, mean")
@@ -54,7 +54,7 @@ class LogPenalty(Prior):
 
 
 class Beta(Prior):
-    """A beta prior on a proportion."""
+    """A beta prior on a proportion, with the shapes `alpha` and `beta`. Its mean is alpha / (alpha + beta)."""
 
     _support = PROPORTION
 

@@ -67,7 +67,13 @@ _RESILIENCE = Domain(0, 10, (0, math.inf), is_doubtful_at=_EITHER)
 
 
 class Exponential(_StockRecruit):
-    """g = exp(resilience (1 - x))"""
+    """Recruits per spawner, relative to those at capacity, are g = exp(resilience (1 - x)).
+
+    Args:
+        resilience: The logarithm of g in an empty sea.
+        density: Whether x is the density of ages "1+" or of the "spawners".
+        deviations: Yearly deviations from the curve. By default there are none.
+    """
 
     _FORM = 0
 
@@ -82,7 +88,12 @@ class Exponential(_StockRecruit):
 
 
 class Ricker(_StockRecruit):
-    """g = exp(ln(5 steepness) (1 - x) / 0.8). Steepness is the share of recruits from a fifth of the spawners."""
+    """Recruits per spawner, relative to those at capacity, are g = exp(ln(5 steepness) (1 - x) / 0.8).
+
+    Args:
+        steepness: The share of the unexploited recruits that comes from a fifth of the spawners.
+        deviations: Yearly deviations from the curve. By default there are none.
+    """
 
     _FORM = 0
 
@@ -103,6 +114,7 @@ class ReversedLogistic(_StockRecruit):
     Args:
         resilience: r, above 1: roughly the recruits per spawner in an empty sea, over those at capacity.
         msyl: Sets b, so that the surplus x (g - 1) is greatest at this x. From 0.501 to 0.95.
+        deviations: Yearly deviations from the curve. By default there are none.
     """
 
     _FORM = 1
@@ -121,9 +133,12 @@ class ReversedLogistic(_StockRecruit):
 
 
 class BevertonHolt(_StockRecruit):
-    """Recruits, relative to those at capacity, are x^d (1 + c) / (x^d + c), and `steepness` at x = 0.2.
+    """Recruits, relative to those at capacity, are x^d (1 + c) / (x^d + c).
 
-    d is `depensation`: 1 for the usual curve, and above 1 for one that falls away at low density.
+    Args:
+        steepness: The share of the unexploited recruits that comes from a fifth of the spawners. It sets c.
+        depensation: d. It is 1 for the usual curve, and above 1 for one that falls away at low density.
+        deviations: Yearly deviations from the curve. By default there are none.
     """
 
     _FORM = 2
@@ -141,7 +156,16 @@ class BevertonHolt(_StockRecruit):
 
 
 class PellaTomlinson(_StockRecruit):
-    """g = 1 + resilience (1 - x^exponent). Below 0.1 it bends smoothly away from zero."""
+    """Recruits per spawner, relative to those at capacity, are g = 1 + resilience (1 - x^exponent).
+
+    Below 0.1, g bends smoothly away from zero.
+
+    Args:
+        resilience: How far g rises above 1 in an empty sea.
+        exponent: The larger it is, the nearer to capacity the stock is most productive.
+        density: Whether x is the density of ages "1+" or of the "spawners".
+        deviations: Yearly deviations from the curve. By default there are none.
+    """
 
     _FORM = 3
 

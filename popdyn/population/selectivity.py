@@ -153,7 +153,10 @@ class Logistic(_Curve):
 
 
 class Dome(_Curve):
-    """exp(-(x - peak)^2 / left) up to the peak, and exp(-(x - peak)^2 / right) above it. `walk` moves the peak."""
+    """exp(-(x - peak)^2 / left) up to the peak, and exp(-(x - peak)^2 / right) above it. `walk` moves the peak.
+
+    x is the age, or with `by="length"` the midpoint of the length class.
+    """
 
     def __init__(
         self,
@@ -241,6 +244,7 @@ class Blocks(_SelectivityForm):
         if len(kinds := {form.by for form in self.forms.values()}) > 1 or kinds == {"age and length"}:
             raise InputError(f"{place}: its forms must all be by age, or all by length")
         self.by = kinds.pop()
+        """What its forms are functions of, such as "age" or "length"."""
 
     def _has_own_years(self) -> bool:
         return True

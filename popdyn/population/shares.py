@@ -199,7 +199,7 @@ class _TwoAreas(_AlikeAtAllAges):
 
 
 class Constant(_TwoAreas):
-    """The first of two areas has the same share in every year. By default it is estimated."""
+    """The first of two `areas` has the same share, `mean`, in every year. By default it is estimated."""
 
     def __init__(self, areas: Sequence[str], *, mean: Scalar | None = None) -> None:
         super().__init__(areas, mean)

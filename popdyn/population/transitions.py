@@ -101,7 +101,10 @@ class Exact(_FromGrowth):
 
 
 class MonteCarlo(_FromGrowth):
-    """The growth of `Exact`, with the transitions counted from simulated fish."""
+    """The growth of `Exact`, with the transitions counted from a number of simulated `individuals`.
+
+    `sigma` is as for `Exact`, but cannot be estimated. The same `seed` gives the same transitions.
+    """
 
     def __init__(self, sigma: float, *, individuals: int = 5000, seed: int = 0) -> None:
         if isinstance(sigma, Parameter):

@@ -1,4 +1,4 @@
-"""A MkDocs hook that makes the API reference, and warns of any released name that the built site lacks.
+"""A MkDocs hook that makes the API reference, and warns of any released name that it lacks or does not describe.
 
 The source is read and not imported, so the site builds without compiled kernels.
 """
@@ -24,26 +24,41 @@ PARTS_NOTE = (
 RESULTS_NOTE = "Functions and methods return these objects. You do not import or construct them yourself."
 
 shown_names: dict[str, str] = {}  # the path by which a result class is found, and the name under which it is released
+listed_attributes: set[str] = set()  # those that a class describes in its own docstring, by their names and their paths
 
 
 def is_described_elsewhere(owner: str, member: str) -> bool:
-    """Whether it is an argument of the constructor, or one of the methods that all parts have."""
+    """Whether it is an argument of the constructor, a listed attribute, or one of the methods that all parts have."""
+    if f"{owner}.{member}" in listed_attributes:
+        return True
     if member in OF_EVERY_PART:
         return owner.removeprefix("popdyn.") not in MODELS
     argument = re.compile(rf"{re.escape(owner)}\((\d+: )?{member}[=)]")
     return any(argument.match(line) for line in RELEASED if line.startswith(f"{owner}("))
 
 
+def attributes_listed_by(kind) -> list[str]:
+    section = (kind.docstring.value if kind.docstring else "").partition("Attributes:")[2]
+    return [name for names in re.findall(r"^    (\w[\w, ]*):", section, re.MULTILINE) for name in names.split(", ")]
+
+
 def entry(name: str, thing, *, is_returned: bool = False) -> str:
     """The instruction to mkdocstrings for one class or function."""
     options: dict[str, object] = {"heading": name, "toc_label": name.rpartition(".")[2]}
+    shown = {name: thing}
     if thing.is_class:
+        listed_attributes.update(
+            f"{owner}.{own}" for owner in (name, thing.path) for own in attributes_listed_by(thing)
+        )
         public = (member for member in thing.all_members if not member.startswith("_"))
         released = (member for member in public if f"{name}.{member}" in RELEASED)
         members = sorted(member for member in released if not is_described_elsewhere(name, member))
+        shown |= {f"{name}.{member}": thing.all_members[member] for member in members}
         options["members"] = members or False  # an empty list would show them all, private ones too
         options["inherited_members"] = members or False
         options["merge_init_into_class"] = not is_returned
+    for undescribed in (path for path, own in shown.items() if not own.docstring):
+        log.warning("%s has no docstring, so the API reference does not describe it.", undescribed)
     lines = "".join(f"      {option}: {value!r}\n" for option, value in options.items())
     return f"::: {thing.path if is_returned and '.' not in name else name}\n    options:\n{lines}"
 
@@ -62,6 +77,8 @@ def is_released_result(found) -> bool:
 
 def module_page(name: str, module) -> str:
     members = {f"{name}.{member}": module[str(member)] for member in module.exports}
+    if not module.docstring:
+        log.warning("%s has no docstring, so the API reference does not describe it.", name)
     has_parts = any(f"{path}.differences" in RELEASED for path in members)
     opening = [f"# {name}", module.docstring.value if module.docstring else "", PARTS_NOTE * has_parts]
     return "\n\n".join(opening + [entry(path, thing) for path, thing in members.items()])
@@ -128,3 +145,6 @@ def on_post_build(config):
     for name in found:
         if name.rpartition(".")[2].startswith("_"):
             log.warning("The API reference shows %s, which is private.", name)
+    # A name in a type or a default is a link if the reference describes it, and otherwise only has its path as a title.
+    for path in sorted(set(re.findall(r'<span title="(popdyn\.[\w.]+)"', site)) - listed_attributes):
+        log.warning("The API reference shows %s, but does not describe it; see tools/manual/plain_types.py.", path)

@@ -38,6 +38,7 @@ class PerRecruitCurves(Result):
         return self._f_label, self._units
 
     def plot(self) -> "Figure":
+        """A matplotlib figure of yield and spawning biomass against F, with their intervals."""
         from popdyn.analysis.advice._plots import plot_curves
 
         return plot_curves(self._fit, self._tables["uncertainty"], self._stock, self._units, self._f_label)

@@ -10,9 +10,14 @@ from popdyn._layout._part import Part
 
 @dataclass(frozen=True)
 class StockState:
-    """What a harvest rule sees at the start of a year, without error.
+    """What a harvest rule sees at the start of a year. In a projection it is without error.
 
-    `ssb` is that year's if there were no fishing before spawning, and `numbers` is by age.
+    Attributes:
+        year: The one whose catch or F the rule is to set.
+        ssb: That year's spawning biomass, if there were no fishing before spawning.
+        biomass, abundance: The weight and the numbers of all ages.
+        numbers: By age, summed over the sexes.
+        last_catch, last_f: The catch and the F of the year before.
     """
 
     year: int

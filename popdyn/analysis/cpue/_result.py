@@ -53,7 +53,7 @@ class StandardisedCPUE(Immutable):
         return self._by_group(self._residuals)
 
     def index(self, *, constant_squares: float = 1.0) -> ByGroup:
-        """CPUE by year and group: this weight on constant squares, and the rest on variable squares.
+        """CPUE by year and group, with the weight `constant_squares` on that index and the rest on variable squares.
 
         Each group's mean over years is that of constant squares, whatever the weight. A year with no effort is NaN.
         """

@@ -34,6 +34,8 @@ def standardise_cpue(
     `catch` names one column of `records`, or a list with one for each group. `season` and `square` name the columns
     that identify those; each factor is the year or one of them. `area_weights` is indexed by columns of `square`.
     A prediction that is not estimable is filled from the least-squares solution with the smallest interactions.
+
+    `bias_correction` adds half of the residual variance to each predicted logarithm, which makes it a mean.
     """
     if not isinstance(records, pd.DataFrame):
         raise InputError(f"{PLACE}: expected a DataFrame of records, got {_checks.describe(records)}")

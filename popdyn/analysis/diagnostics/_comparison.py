@@ -46,6 +46,7 @@ class Comparison(Result):
         super().__init__("Comparison of fits", method, tables, made_from=fits, warnings=found)
 
     def plot(self) -> "Figure":
+        """A matplotlib figure of the fits' trajectories, laid over each other."""
         if not self._plotted:
             raise InputError("compare: none of its quantities is a series, so there is nothing to plot")
         titled = {label_of(name, *self._fits.values()): quantity for name, quantity in self._plotted.items()}

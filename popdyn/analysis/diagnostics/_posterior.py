@@ -49,6 +49,7 @@ class PosteriorSummary(Result):
         super().__init__("Posterior", method, tables, made_from=fit, warnings=cautions(layout, posterior, place))
 
     def plot(self) -> "Figure":
+        """A matplotlib figure of the posterior's trajectories and histograms, beside the fit's estimates."""
         fit, single, series = self._fit, self._single, self._series
         shown, estimates = list(single.columns[:_MOST_HISTOGRAMS]), fit.parameters["estimate"]
         with panels(len(series) + len(shown), [fit], columns=3, size=(3.0, 1.9)) as (figure, all_axes):

@@ -60,6 +60,7 @@ class Tuning(Result):
         self._notes = contents_of(evaluation).notes
 
     def plot(self) -> "Figure":
+        """A matplotlib figure of the risk and the mean catch at each value that was tried."""
         labels = Labels("", self._catch_label, [*self._notes, SIMULATED], self._warnings)
         return plot_tuning(self._tables["trials"], self._aim, self.value, labels)
 

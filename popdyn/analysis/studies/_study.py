@@ -35,6 +35,7 @@ class Study:
 
     @property
     def folder(self) -> Path:
+        """Where its results are kept."""
         return self._folder.path
 
     @property
@@ -58,6 +59,7 @@ class Study:
 
     @property
     def quantities(self) -> list[str]:
+        """The names of the quantities that it recorded."""
         return list(self._design["quantities"])
 
     @property

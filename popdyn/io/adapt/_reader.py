@@ -34,6 +34,7 @@ def read_adapt(path: PathLike, *, encoding: str | None = None, f_ages: FAges = N
     which has the same minimum and scales the standard errors. An option that is not supported is refused by name.
 
     Args:
+        encoding: The code page, if names are in neither Unicode nor Windows-1252.
         f_ages: "file" takes the ages of mean F from AGES-SUMMARY, so that F is on the scale that ADAPT reports. Or
             give ages. With either, catches and total biomass take the file's weights for them. Without, they take
             those of SSB, and advice goes by the most heavily fished age.

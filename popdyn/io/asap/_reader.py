@@ -25,6 +25,7 @@ def read_asap(path: PathLike, *, encoding: str | None = None, f_ages: FAges = No
     not read.
 
     Args:
+        encoding: The code page, if names are in neither Unicode nor Windows-1252.
         f_ages: "file" takes the ages and weighting of mean F from the file, so that F is on the scale that ASAP
             reports. Or give ages, for their plain mean. With either, total biomass takes the weights of
             1 January. Without, it takes those of SSB, and advice goes by the most heavily fished age.

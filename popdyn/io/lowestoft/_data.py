@@ -27,7 +27,8 @@ class LowestoftData:
         stock_weights, natural_mortality, maturity: The stock's biology.
         f_before_spawning, m_before_spawning: The proportions of F and of M that come before spawning.
         landings, discards, total_catch: Total weights, as Series by year.
-        landed_numbers, landed_weights, landed_fraction, discard_numbers, discard_weights: The parts of the catch.
+        landed_numbers, landed_weights, landed_fraction: What was landed, and its share of the numbers caught.
+        discard_numbers, discard_weights: What was discarded.
         indices: Catch over effort, by the fleet's name. An index of biomass has the one age -1.
         index_timing: The start and end of each index's fishing, as fractions of the year.
     """

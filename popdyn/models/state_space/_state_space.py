@@ -88,6 +88,7 @@ class StateSpace(Model):
 
     @property
     def years(self) -> range:
+        """From the first year with a catch or a survey to the last."""
         spans = _inputs.spans_of([*self.fleets, *self.data]).values()
         return range(min(first for first, _ in spans), max(last for _, last in spans) + 1)
 
