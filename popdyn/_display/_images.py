@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 import struct
 import sys
 import zlib
@@ -61,9 +62,8 @@ def _figure_html(figure: "Figure", caption: str) -> str:
     has_colour_scale, parts = any(axes.get_label() == "<colorbar>" for axes in figure.axes), []
     for top, bottom in pairwise(_cuts(figure, pixels)):
         size = [round(dots * _PIXELS_PER_INCH / _DOTS_PER_INCH) for dots in (pixels.shape[1], bottom - top)]
-        png = _png(pixels[top:bottom])
-        if len(png) > _LARGEST_EXACT and not has_colour_scale:
-            png = _png_of_few_colours(pixels[top:bottom])
+        part = pixels[top:bottom]
+        png = _png(part, math.inf if has_colour_scale else _LARGEST_EXACT) or _png_of_few_colours(part)
         source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
         image = f'<img alt="{"Continued" if top else described}" width="{size[0]}" height="{size[1]}" src="{source}">'
         above = element("figcaption", caption) if caption and not top else ""
@@ -71,13 +71,23 @@ def _figure_html(figure: "Figure", caption: str) -> str:
     return "\n".join(parts)
 
 
-def _png(pixels: NDArray[np.uint8]) -> bytes:
-    """Without the filters that matplotlib's writer tries on each row, which make a plot slower and no smaller."""
+def _png(pixels: NDArray[np.uint8], largest: float) -> bytes | None:
+    """Without the filters that matplotlib's writer tries on each row, which make a plot slower and no smaller.
+
+    It gives None as soon as it has more than the `largest` number of bytes.
+    """
     height, width, _ = pixels.shape
-    rows = np.zeros((height, 1 + 3 * width), np.uint8)  # each starts with its filter, 0
-    rows[:, 1:] = pixels[:, :, :3].reshape(height, -1)
+    packer, packed = zlib.compressobj(4), b""
+    for strip in np.array_split(pixels, 16):
+        rows = np.zeros((len(strip), 1 + 3 * width), np.uint8)  # each starts with its filter, 0
+        for channel in range(3):  # NumPy copies long rows several times as fast as it copies threes
+            rows[:, 1 + channel :: 3] = strip[:, :, channel]
+        if len(packed := packed + packer.compress(rows.tobytes())) > largest:
+            return None
+    if len(packed := packed + packer.flush()) > largest:
+        return None
     header = struct.pack(">IIBBBBB", width, height, 8, 2, 0, 0, 0)  # RGB of 8 bits
-    chunks = [b"IHDR" + header, b"IDAT" + zlib.compress(rows.data, 4), b"IEND"]
+    chunks = [b"IHDR" + header, b"IDAT" + packed, b"IEND"]
     return b"\x89PNG\r\n\x1a\n" + b"".join(
         struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)) for chunk in chunks
     )
