@@ -85,7 +85,7 @@ def _reading(outlook: Outlook, sheet: Sheet) -> str:
     text = (
         f"Catch and F are for {advice}, and {regime.size_in_words} and its risk for {advice + 1}. Each change is "
         "relative to the figure a year before. The risk in any year, and the chance of a catch that cannot be taken, "
-        f"cover the years to {outlook.years[-1]}. Recent F is that of the pattern's own years."
+        f"cover the years to {outlook.years[-1]}. Recent F is the mean over the years that give the pattern of F."
     )
     if "catch_change" not in sheet.tables["options"]:
         text += f" There is no catch in {advice - 1} to measure a change from."

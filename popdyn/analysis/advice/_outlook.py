@@ -11,19 +11,18 @@ from popdyn._engine import Array
 from popdyn._layout import _checks, _tables
 from popdyn._layout._checks import InputError
 from popdyn.analysis import _flat, _limits
-from popdyn.analysis.advice._controls import Control, Plan, figure
+from popdyn.analysis.advice._controls import Plan, figure
 from popdyn.analysis.advice._future import Future
 from popdyn.analysis.advice._options import TargetRisk
 from popdyn.analysis.advice._regime import HIGHEST_F, Basis, Regime
-from popdyn.analysis.advice._rules import FortyTenRule, IcesRule
 from popdyn.analysis.advice._running import Run, median_of
+from popdyn.analysis.advice._scales import out_of_scale
 from popdyn.analysis.advice._targets import run_to_targets
 from popdyn.inference.sampling._draws import Draws, normal_points, posterior_points, unit_errors
 from popdyn.inference.sampling._mcmc import cautions as sampling_cautions
 from popdyn.models._fit import Fit
 
 _PROBE_DRAWS = 20
-_FAR_BELOW = 200.0
 _MISSES = {
     "catch": "The catch cannot be taken{where}, first in {year}; {hardest}.",
     "f": "The F cannot be reached{where}, first in {year}; {hardest}.",
@@ -132,7 +131,8 @@ class Outlook:
             for other, measure in product(probed[1:], map(str, on_flat)):
                 on_flat[measure] |= _flat.has_moved(probed[0][name].series[measure], other[name].series[measure])
             table = summary(run.series, on_flat, self.limits[name])
-            cautions = _out_of_scale(self.regimes[name], plan[name]) + self._misses(run, self.regimes[name])
+            regime, last_catch = self.regimes[name], float(np.median(self.futures[name].last_catch))
+            cautions = out_of_scale(regime, plan[name], last_catch) + self._misses(run, regime)
             found[name] = Outcome(run.series, on_flat, table, cautions + run.remarks)
         return found
 
@@ -146,29 +146,6 @@ class Outlook:
             where = "" if is_missed.size == 1 else f" in {is_missed.mean():.1%} of the draws"
             found.append(_MISSES[kind].format(where=where, year=self.years[min(by_year)], hardest=hardest))
         return found
-
-
-def _out_of_scale(regime: Regime, controls: list[Control]) -> list[str]:
-    """A target that is far too high shows itself by being missed; these would pass in silence."""
-    sizes: dict[str, float | None] = {}
-    for level in (control.level for control in controls):
-        if isinstance(level, IcesRule):
-            sizes |= {"rule's trigger": level.trigger, "rule's limit": level.limit}
-        elif isinstance(level, FortyTenRule):
-            sizes["rule's unfished size"] = level.unfished
-        elif isinstance(level, TargetRisk):
-            sizes["target's limit"] = level.limit
-    return [text for what, size in sizes.items() for text in far_below_the_stock(regime, what, size)]
-
-
-def far_below_the_stock(regime: Regime, what: str, size: float | None) -> list[str]:
-    """As when it is in thousands of tonnes, and the stock in tonnes."""
-    if not size or size * _FAR_BELOW >= (least := float(regime.past_sizes.min())):
-        return []
-    return [
-        f"The {what}, {figure(size)}, is far below the lowest {regime.size_in_words} in the model, {figure(least)}. "
-        "Check that they are in the same units."
-    ]
 
 
 def summary(series: dict[str, Array], on_flat: pd.DataFrame, limit: float | None) -> pd.DataFrame:

@@ -7,7 +7,8 @@ import pandas as pd
 
 from popdyn._layout import _checks
 from popdyn.analysis._result import Result
-from popdyn.analysis.advice._outlook import Outlook, far_below_the_stock
+from popdyn.analysis.advice._outlook import Outlook
+from popdyn.analysis.advice._scales import far_from_the_stock
 from popdyn.models._fit import Fit
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ def sheet_of(
     regime = outlook.regimes[stock]
     past = pd.Series(regime.past_sizes, regime.years, name=regime.size)
     about = regime.fit, stock, regime.units, regime.f_label, past, outlook.limits[stock]
-    cautions = regime.warnings() + far_below_the_stock(regime, "limit", outlook.limits[stock]) + cautions
+    cautions = regime.warnings() + far_from_the_stock(regime, "limit", outlook.limits[stock]) + cautions
     return Sheet(*about, tables, paths, cautions, int(outlook.years[0]), {})
 
 

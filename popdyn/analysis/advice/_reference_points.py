@@ -71,7 +71,7 @@ class ReferencePoints(Result):
         self._standing = Standing(*about, f, target, at_target, status)
         errors = errors.mask(errors < 1e-12 * estimates.abs(), 0.0)  # rounding error, as in the SPR of F40%
         tables = {"estimates": estimates, "standard errors": errors, "uncertainty": table}
-        method = f"{_method(regime)} 'recent' is the F of that pattern's own years."
+        method = f"{_method(regime)} 'recent' is the mean F of the years that give the pattern of F."
         super().__init__(
             "Reference points",
             method,
@@ -209,7 +209,7 @@ def reference_points(
     spr = _limits.few_enough(spr, _limits.POINTS, f"{place}, spr")
     shares = _checks.real_labels([spr] if _checks.is_number(spr) else spr, f"{place}, spr", "share")
     if not ((shares > 0) & (shares < 1)).all():
-        raise InputError(f"{place}: each spr must be between 0 and 1")
+        raise InputError(f"{place}: each spr must be between 0 and 1; write 0.4 for F40%")
     layout, steady = regime.layout, SteadyState(regime)
     solved = {f"F{100 * share:g}%": steady.level_at_spr(share) for share in shares}
     solved |= {"F0.1": steady.level_at_slope(0.1), "Fmax": steady.level_at_slope(0.0)}

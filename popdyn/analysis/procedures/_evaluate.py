@@ -40,7 +40,7 @@ from popdyn.analysis.procedures._procedures import (
     number_or_function,
 )
 from popdyn.analysis.procedures._statistics import POOLED, Periods, checked_periods
-from popdyn.analysis.procedures._truth import cautions_of, description_of, identity_of, truth_of
+from popdyn.analysis.procedures._truth import cautions_of, cautions_of_rule, description_of, identity_of, truth_of
 from popdyn.analysis.studies._fingerprint import fingerprint
 from popdyn.analysis.studies._folder import Folder
 from popdyn.analysis.studies._runner import Runner
@@ -193,6 +193,9 @@ def _prepared(
         with _within(place_of(operating)):
             loops.append(loop_of(Plan(run, operating.name, truth, sendable)))
         cautions += cautions_of(operating, loops[-1].world)
+        for name, (procedure, _) in managed.items():
+            if isinstance(procedure, Assessment | Shortcut):
+                cautions += [f"{name}: {text}" for text in cautions_of_rule(procedure.rule, loops[-1].world)]
         _try_out(loops[-1])
     return loops, cautions
 

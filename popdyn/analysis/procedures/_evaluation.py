@@ -13,6 +13,7 @@ from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
 from popdyn.analysis._caveats import marked
 from popdyn.analysis._result import Result
+from popdyn.analysis.advice._scales import FAR
 from popdyn.analysis.procedures import _plots
 from popdyn.analysis.procedures._loop import EVALUATION, FLAT_FIT
 from popdyn.analysis.procedures._statistics import POOLED, Periods, checked_periods, measures, pooled_quantiles
@@ -172,6 +173,8 @@ class Evaluation(Result):
                 )
             if row["unmet_catches"] > 0.001:
                 yield f"{name}: in {row['unmet_catches']:.1%} of the years the stock could not supply the catch."
+            if any(map(_is_advice_in_other_units, self._runs(str(name)))):
+                yield f"{name}: its advice is far below the last catch. Check that it is a catch, in the same units."
 
     def draws(self, measure: str) -> pd.DataFrame:
         """By procedure, operating model and replicate, with a column for each year.
@@ -212,6 +215,13 @@ class Evaluation(Result):
         from popdyn.analysis.procedures._report import write_report
 
         write_report(self._contents(), self.plot, path, title)
+
+
+def _is_advice_in_other_units(run: dict[str, Array]) -> bool:
+    """A rule may rightly all but close a fishery, but not while the stock is sound."""
+    advice, last_catch = np.median(run["advice"][:, -1]), run["catch_before"][0, 0]
+    is_sound = (run["ssb"] >= run["limit"]).mean() > 0.95
+    return bool(is_sound and 0 < advice * FAR < last_catch)
 
 
 def open_evaluation(folder: str | os.PathLike[str], *, periods: Periods | None = None) -> Evaluation:

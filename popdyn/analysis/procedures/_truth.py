@@ -11,6 +11,8 @@ from popdyn._layout._checks import InputError
 from popdyn._layout._immutable import place_of
 from popdyn._layout._part import arguments_of
 from popdyn.analysis._caveats import caveats
+from popdyn.analysis.advice._controls import figure
+from popdyn.analysis.advice._scales import FAR, sizes_in
 from popdyn.analysis.procedures._operating import OperatingModel, has_noise, model_of, units_of
 from popdyn.analysis.procedures._schedules import described, schedules_of, shifted
 from popdyn.analysis.procedures._weighing import with_future_catch_weights
@@ -28,7 +30,6 @@ from popdyn.models._processes import stream
 
 _USUAL_DEPLETION_LIMIT = 0.2
 _MOST_DRAWS = 50
-_FAR_LIMIT = 200  # times the first spawning biomass, or as many times less
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +143,7 @@ def description_of(operating: OperatingModel, world: World) -> str:
         recruits += f", with an sd of {outlook.recruitment_sd:g}"
     if outlook.has_process_noise and outlook.autocorrelation:
         recruits += f", autocorrelated by {outlook.autocorrelation:g}"
-    limit = f"{truth.limit:,.6g}" if truth.limit else f"{truth.depletion_limit:g} of the unfished spawning biomass"
+    limit = figure(truth.limit) if truth.limit else f"{truth.depletion_limit:g} of the unfished spawning biomass"
     observed = described(dict(outlook.schedules), truth.model.data)
     sentences = [
         f"{type(truth.model).__name__} of {truth.model.stock.name}, at {source}",
@@ -155,12 +156,20 @@ def description_of(operating: OperatingModel, world: World) -> str:
     return " ".join(" ".join(f"{own}.".split()) for own in sentences)
 
 
+def cautions_of_rule(rule: object, world: World) -> list[str]:
+    return [
+        f"The {what} is {figure(size)}, but the spawning biomass starts at {figure(world.first_size)}. Check the units."
+        for what, size in sizes_in(rule).items()
+        if size and not size / FAR < world.first_size < size * FAR
+    ]
+
+
 def cautions_of(operating: OperatingModel, world: World) -> list[str]:
     truth, found = world.truth, caveats(operating.model) if isinstance(operating.model, Fit) else []
-    if truth.limit is not None and not truth.limit / _FAR_LIMIT < world.first_size < truth.limit * _FAR_LIMIT:
+    if truth.limit is not None and not truth.limit / FAR < world.first_size < truth.limit * FAR:
         found.append(
-            f"Its limit is {truth.limit:,.6g}, but its spawning biomass starts at {world.first_size:,.6g}. Check the "
-            "units; a share of the unfished stock is a depletion_limit."
+            f"Its limit is {figure(truth.limit)}, but its spawning biomass starts at {figure(world.first_size)}. "
+            "Check the units; a share of the unfished stock is a depletion_limit."
         )
     if operating.posterior is not None:
         found += sampling_cautions(answers_of(model_of(operating.model)).layout, operating.posterior, "posterior")

@@ -66,7 +66,7 @@ def test_targets_follow_one_another():
 
 
 def test_a_target_that_cannot_be_met_says_so():
-    options = {"high": TargetSSB(1e7), "low": TargetSSB(1e-3), "safe": TargetRisk(0.05, limit=1e7)}
+    options = {"high": TargetSSB(1e7), "low": TargetSSB(1e-3), "safe": TargetRisk(0.05, limit=1e5)}
     result = catch_options(cod(), f=options, draws=20)
     assert result.table["f"].tolist() == [0, 5, 0]
     high, low, safe = result.warnings
@@ -109,13 +109,17 @@ def test_the_ices_rule_reaches_its_limit_where_fishing_comes_before_spawning(dra
         ({"f": [150]}, "F = 150: F is above 5, first in 2020"),
         ({"f": [0.2], "interim_f": 150}, "F = 0.2: F is above 5, first in 2020"),
         ({"f": [0.2], "limit": 0.5}, "The limit, 0.5, is far below the lowest spawning biomass"),
+        ({"f": [0.2], "limit": 5e6}, "The limit, 5,000,000, is far above the highest spawning biomass"),
+        ({"f": {"a": IcesRule(0.2, 9e6)}}, "a: The rule's trigger, 9,000,000, is far above"),
+        ({"catch": [0.3]}, "catch = 0.3: A catch of 0.3 is far below the last one"),
+        ({"f": [0.2], "interim_catch": 0.3}, "F = 0.2: A catch of 0.3 is far below the last one"),
         ({"f": {"a": IcesRule(0.2, 0.9)}}, "a: The rule's trigger, 0.9, is far below"),
         ({"f": {"a": FortyTenRule(0.2, 2)}}, "a: The rule's unfished size, 2, is far below"),
     ],
 )
 def test_a_catch_given_as_an_f_and_a_size_in_thousands_are_pointed_out(options, warning):
     assert catch_options(cod(), draws=0, **options).warnings[0].startswith(warning)
-    assert not catch_options(cod(), f=[5, IcesRule(0.2, 900)], limit=500, draws=0).warnings
+    assert not catch_options(cod(), f=[5, IcesRule(0.2, 900)], catch=[0, 10], limit=500, draws=0).warnings
 
 
 def test_a_change_from_no_stock_is_not_a_number():

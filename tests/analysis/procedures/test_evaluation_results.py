@@ -9,7 +9,7 @@ from closed_loop import run, series, states_fit
 from overlaps import faults_of
 from popdyn.procedures import ConstantCatch, Management, OperatingModel, Shift, Shortcut
 
-from popdyn import InputError, analysis, report
+from popdyn import InputError, analysis, harvest, report
 from popdyn.analysis.procedures._statistics import pooled_quantiles, pooled_ratio
 
 ODD = "<b>$\\frac & co"
@@ -76,7 +76,14 @@ def test_the_error_of_a_ratio_is_its_spread():
 
 def test_a_limit_that_no_stock_could_reach_is_doubted():
     assert "Is it in the right units?" in run(OperatingModel(states_fit(), limit=1e9), ConstantCatch(1)).warnings[-1]
-    assert "units" not in " ".join(result().warnings)
+    assert "limit" not in " ".join(result().warnings)
+
+
+def test_so_are_a_trigger_and_an_advice_in_other_units():
+    low_trigger = run(states_fit(), Shortcut(harvest.IcesRule(0.2, trigger=0.9), cv=0.2))
+    assert "The rule's trigger is 0.9, but the spawning biomass starts at" in " ".join(low_trigger.warnings)
+    assert "its advice is far below the last catch" in run(states_fit(), lambda data: 0.3).warnings[-1]
+    assert "units" not in " ".join(run(states_fit(), ConstantCatch(0)).warnings)
 
 
 def test_periods():
