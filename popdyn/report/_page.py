@@ -19,7 +19,7 @@ from popdyn.report._fit_tables import headline, prefixes
 from popdyn.report._overview import default_points, options_in, overview_of, points_in
 from popdyn.report._result_section import result_section
 from popdyn.storage._atomic import replacing
-from popdyn.storage._paths import PathLike
+from popdyn.storage._paths import PathLike, as_path
 from popdyn.storage._saved_fit import load
 
 _BEFORE_DIAGNOSTICS = {
@@ -42,6 +42,8 @@ def write_report(
     checked = _checked_results(results)
     title = None if title is None else _checks.name(title, "report, title")
     bridge = None if previous is None else Bridge(fit, _previous_fit(previous, path))
+    if (suffix := as_path(path).suffix.lower()) in (".pdf", ".doc", ".docx"):
+        _checks.warn(f"report: {path} will hold HTML, and not {suffix}. Name it .html, and print that from a browser")
     with replacing(path) as file:  # first, so that a bad path is refused before the work
         file.write(_page(fit, checked, title, bridge).encode())
 
@@ -86,7 +88,7 @@ def _page(fit: Fit[Any], given: list[Result], title: str | None, bridge: Bridge 
         stocks = [own.stock for own in points_in(result)] + [own.stock for own in options_in(result)]
         whose = f": {', '.join(stocks)}" if stocks and len(fit.model.stocks) > 1 else ""
         lead = element("p", _OF_DEFAULTS) if result in defaults else ""
-        sections.append(Section(contents.title + whose, [lead, *result_section(result, said)]))
+        sections.append(Section(contents.title + whose, [lead, *result_section(result, said, fit)]))
         numbered[len(sections)] = result
         said.extend(contents.caveats)
         if result in defaults and overviews[stocks[0]].points_are_shown:

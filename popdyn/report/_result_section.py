@@ -1,14 +1,16 @@
 """The section of a report for one result of `popdyn.analysis`."""
 
 from collections.abc import Collection
+from typing import Any
 
 from popdyn._display._html import element, notes_html, warnings_html
 from popdyn._display._html_table import table_html
 from popdyn._display._images import figures_html
 from popdyn.analysis._headings import Headings
 from popdyn.analysis._result import Result, contents_of
+from popdyn.models._fit import Fit
 from popdyn.models._labels import label_of
-from popdyn.report._overview import options_in, points_in
+from popdyn.report._overview import is_same, options_in, points_in
 
 _MOST_ROWS_IN_FULL, _MOST_ROWS_OF_OTHERS, _MOST_CELLS_OF_OTHERS = 500, 120, 2000
 _WITHOUT_UNITS = ("rho", "differences", "changes")
@@ -38,11 +40,13 @@ _FIGURES = {
 }
 
 
-def result_section(result: Result, said: Collection[str]) -> list[str]:
+def result_section(result: Result, said: Collection[str], fit: Fit[Any]) -> list[str]:
     """The warnings of a fit and the notes that the page has already `said` are not repeated."""
     contents = contents_of(result)
     repeated = [caveat for caveat in contents.caveats if caveat in said]
-    warnings = ["The warnings of the fit, given above, apply here too."] if repeated else []
+    is_of_another = contents.fits and not any(is_same(fit, own) for own in contents.fits)
+    warnings = ["This section describes another fit than the rest of the report does."] if is_of_another else []
+    warnings += ["The warnings of the fit, given above, apply here too."] if repeated else []
     warnings += [warning for warning in contents.warnings if warning not in repeated]
     parts = [warnings_html(warnings), notes_html(note for note in contents.notes if note not in said)]
     # That of advice is long, and would come between the reader and the figures that matter most.

@@ -12,7 +12,7 @@ from report_cases import Page
 from small_vpa import small_model
 from state_space_stock import simulated
 
-from popdyn import AbundanceIndex, CatchAtAge, Fleet, Stock, Units, analysis, harvest, recruitment
+from popdyn import AbundanceIndex, CatchAtAge, Fleet, InputWarning, Stock, Units, analysis, harvest, recruitment
 from popdyn.analysis._result import Result
 
 TRIGGER, LIMIT = 9000, 6000
@@ -166,6 +166,12 @@ def test_advice_from_another_fit_stays_off_it(fit, summary):
     other = analysis.catch_options(fit.model.peel(1).fit(), draws=0)
     page = summary(fit, results=other)
     assert "Catch options for" not in first_screen(page) and "2. Catch options" in page.text
+    assert page.text.count("This section describes another fit") == 1  # and not that of the default points
+
+
+def test_a_page_named_as_a_pdf_is_said_to_be_html(fit, summary, tmp_path):
+    with pytest.warns(InputWarning, match=r"will hold HTML, and not \.pdf"):
+        fit.report(tmp_path / "report.PDF")
 
 
 def test_a_stock_without_maturity_or_reference_ages_still_has_four_plots(summary):
