@@ -28,7 +28,8 @@ def build_model(folder):
     )
     trawl = popdyn.Fleet("trawl", catch=catch, selectivity=selectivity.Logistic(Parameter(3.0), Parameter(2.0)))
     gear = selectivity.Logistic(Parameter(2.0), Parameter(2.0))
-    index = popdyn.AbundanceIndex("survey", survey.sum(axis=1), cv=0.2, selectivity=gear, time=0.5, q="closed_form")
+    totals = survey.sum(axis=1, skipna=False)  # a year with a gap has no total
+    index = popdyn.AbundanceIndex("survey", totals, cv=0.2, selectivity=gear, time=0.5, q="closed_form")
     ages = [popdyn.AgeComposition(trawl, sample_size=200), popdyn.AgeComposition(index, survey, sample_size=100)]
     data = [popdyn.TotalCatch(trawl, cv=0.05), index, *ages]
     return popdyn.CatchAtAge(stock, fleets=[trawl], data=data, fishing="continuous", note=NOTE)

@@ -1,5 +1,6 @@
 """What all models do: fit, fix parameters, peel years, and expose their objective."""
 
+import inspect
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping
@@ -488,10 +489,12 @@ def laid_out_on(empty: Layout, model: Model) -> Layout:
 
 def list_of(parts: Any, kind: type[Item], place: str) -> tuple[Item, ...]:
     if isinstance(parts, str | Mapping) or not isinstance(parts, Iterable):
-        raise InputError(f"{place}: expected a list, got {_checks.describe(parts)}")
+        hint = f"; call it, as {parts.__name__}()" if inspect.ismethod(parts) else ""
+        raise InputError(f"{place}: expected a list, got {_checks.describe(parts)}{hint}")
     found = tuple(parts)
     for part in found:
         if not isinstance(part, kind):
             wanted = "a data source" if kind is DataSource else f"a {kind.__name__}"
-            raise InputError(f"{place}: {_checks.describe(part)} is not {wanted}")
+            hint = "; to put its items in the outer list, write * before it" * isinstance(part, list)
+            raise InputError(f"{place}: {_checks.describe(part)} is not {wanted}{hint}")
     return found

@@ -1,6 +1,7 @@
 """A newcomer's mistake is refused with its own cause, and an absurd size before anything is spent on it."""
 
 import itertools
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -20,13 +21,14 @@ from popdyn import (
     LengthComposition,
     LengthIndex,
     LengthVPA,
+    StateSpace,
     growth,
     recruitment,
     shares,
     transitions,
 )
 from popdyn._layout import _limits
-from popdyn.io import _text
+from popdyn.io import _text, read_lowestoft
 
 pytestmark = pytest.mark.filterwarnings("ignore::popdyn.InputWarning")
 
@@ -166,3 +168,11 @@ def test_an_absurd_size_is_refused_with_its_limit(message):
 def test_the_readers_have_the_same_limits():
     of_readers = [_text.LIMITS[what] for what in ("years", "ages", "columns")]
     assert of_readers == [_limits.MOST_YEARS, _limits.MOST_AGES, _limits.MOST_LENGTHS]
+
+
+def test_a_method_that_was_not_called_and_a_list_in_a_list_are_pointed_out():
+    files = read_lowestoft(Path(__file__).parents[2] / "examples" / "lowestoft_data")
+    with pytest.raises(InputError, match=r"got a method; call it, as surveys\(\)"):
+        StateSpace(files.stock(), files.fleet(), files.surveys)
+    with pytest.raises(InputError, match=r"write \* before it"):
+        StateSpace(files.stock(), files.fleet(), [files.surveys()])

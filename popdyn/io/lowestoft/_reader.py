@@ -67,6 +67,8 @@ def _sources(path: Path, encoding: str | None, *, with_tuning: bool) -> tuple[st
     """The title of the index, if there is one, and what each file holds."""
     if path.is_dir():
         return Folder(path, encoding, with_tuning=with_tuning).sources()
+    if not path.exists():
+        raise InputError(f"{path}: there is no such file or folder")
     file = LowestoftFile(path, encoding)
     if file.kind == "index" or (file.kind == "unknown" and lists_a_file(file)):
         return file.title, index_sources(file, encoding)

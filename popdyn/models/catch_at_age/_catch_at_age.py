@@ -201,7 +201,9 @@ class CatchAtAge(Model):
             refused = dict.fromkeys(_WITHIN_ONE_SEASON, "more than one season") | refused
         for part in (*self.stocks, *self.fleets, *self._with_surveys):
             for feature in (feature for feature in refused if features_of(part).get(feature)):
-                raise InputError(f"{place_of(part)}: {feature} is not supported with {refused[feature]}")
+                needs_time = feature in _ONLY_CONTINUOUS and feature in _NOT_WITH[self.fishing]
+                hint = "; give the model fishing='continuous'" * needs_time
+                raise InputError(f"{place_of(part)}: {feature} is not supported with {refused[feature]}{hint}")
 
     def _lay_out(self, layout: Layout) -> None:
         self._check_seasons(self.seasons)

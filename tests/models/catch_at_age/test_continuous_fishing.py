@@ -197,7 +197,7 @@ BAD_MODELS = {
     "'trawl', year .*: it has a catch, but every age is released": {"fleet": {"release": 1.0}},
     "first_numbers: they are all 0": {"stock": {"first_numbers": dict.fromkeys(range(30), 0.0)}},
     "reference_year 1990 is outside": {"reference_year": 1990},
-    "'cod': spawning_time is not supported with fishing='pulse'": {"fishing": "pulse"},
+    "'cod': spawning_time is not supported with fishing='pulse'; give the model fishing=": {"fishing": "pulse"},
     "'trawl': release is not supported with fishing='pulse'": AT_ONCE,
     "'survey': an index's time is not supported": AT_ONCE
     | {"fleet": {"release": None}, "data": lambda fleet: [AgeComposition(survey(time=0.5), AGED)]},
