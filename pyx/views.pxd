@@ -129,6 +129,18 @@ cdef extern from "gangs.h" namespace "popdyn" nogil:
     Pack sum_of_products(Gang x, Gang y)
 
 
+cdef extern from "blocks.h" namespace "popdyn" nogil:
+    ctypedef double Block  # as for Pack
+    Block load_block(Vector x, Py_ssize_t j)
+    void store_block(Vector out, Py_ssize_t j, Block x)
+    void add_block(Vector out, Py_ssize_t j, Block x)
+    void add_block_dot(Vector sums, Py_ssize_t k, Block x, Block y)
+    void multiply_band(Vector out, Vector others, Vector weights, Py_ssize_t width, Vector sums, Block factors)
+    void multiply_transposed_band(
+        Vector out, Vector others, Vector weights, Py_ssize_t width, Vector sums, Vector factors
+    )
+
+
 cdef extern from "log_sums.h" namespace "popdyn" nogil:
     double sum_weighted_logs(Vector weights, Vector x, double lower, double higher)
 

@@ -8,6 +8,7 @@ import pytest
 from kernel_cases import CASES
 from kernel_cases.biology import age_projection
 from kernel_cases.fishing import CATCH_TIMES, fishing_of_catch
+from kernel_cases.lengths import length_projection
 from twins import assert_close, complex_step
 
 from popdyn import _kernels
@@ -113,6 +114,32 @@ def test_five_fleets_that_fish_in_one_step(rounds):
     case = partial(age_projection, solves_f=True, rounds=rounds, is_crowded=True)
     for build in BUILDS:
         compare(build, "AgeProjection", 1, case=case)
+
+
+@pytest.mark.parametrize(("gains", "fill"), [((0, 0), 1), ((0, 1), 1), ((0, 2), 0.7), ((-9, 9), 0.5), ((-9, 9), 0.01)])
+def test_growth_in_bands_of_every_width_and_in_stray_moves(gains, fill):
+    case = partial(length_projection, gains=gains, fill=fill)
+    for seed in range(3):
+        for build in BUILDS:
+            compare(build, "LengthProjection", seed, case=case)
+
+
+def test_a_length_projection_recovers_from_inputs_that_were_not_numbers():
+    for seed in SEEDS:
+        inputs, constants, outputs, seeds, gradients = expectation(CASES["LengthProjection"], seed)
+        reads = {name: Binding(np.nan * x, np.zeros(x.shape), True) for name, x in inputs.items()}
+        writes = {name: Binding(np.zeros(x.shape), np.nan * x, True) for name, x in outputs.items()}
+        stage = BUILDS[-1].LengthProjection(**reads, **writes, **constants)
+        stage.run_forward()
+        stage.run_reverse()
+        for name, binding in reads.items():
+            binding.value[...], binding.adjoint[...] = inputs[name], 0
+        stage.run_forward()
+        for name, binding in writes.items():
+            binding.adjoint[...] = seeds[name]
+        stage.run_reverse()
+        for name, binding in reads.items():
+            assert_close(binding.adjoint, gradients[name, 0], TOLERANCE, floor=1.0)
 
 
 @pytest.mark.parametrize("build", BUILDS, ids=lambda build: build.__name__.rpartition(".")[2])

@@ -1,51 +1,58 @@
-"""The sparse layout of the LengthProjection kernel: which cells exist in each step, and the moves between them."""
+"""The layout of the LengthProjection kernel: which cells exist in each step, and the bands of moves between them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from popdyn import _kernels
 from popdyn._engine import Array, Integers
 from popdyn.models.length_vpa._growth import FIRST_CODE
 from popdyn.population.transitions import _Moves
 
+# A band need not reach a gain that fewer than this share of its cells have: a stray costs about three moves in a band.
+_LEAST_FILL = 1 / 3
+_ENTRY = -(2**31)  # in place of a gain, for fish that enter the projection
+
+
+class Runs(NamedTuple):
+    """A run is the consecutive length classes that one block of cohorts has in one step. They are in order of step."""
+
+    step: Integers
+    group: Integers  # its block, counted from that of the oldest cohort alive
+    first_class: Integers
+    cells: Integers
+
 
 class Links(NamedTuple):
-    """For each cell, the cells of a neighbouring step that it is linked to, and the rows of weights of those moves.
+    """The moves between cells and those of a neighbouring step, which go by their places in that step.
 
-    Most cells have one or two, so each has room for two. The rest are listed by step, from `first_extra[t]`.
+    Each run has a band: its cell j is linked to `width` cells from place `first` + j, and their weights start at row
+    `weights` + j x `width`. Links that run past the block's own cells have zero weights. Other moves are `strays`.
     """
 
-    pairs: Integers  # (other cell, weights, other cell, weights)
-    extras: Integers  # (cell, other cell, weights), with the cell counted over all steps
-    first_extra: Integers
-
-    @classmethod
-    def of(cls, cells: Integers, others: Integers, weight_rows: Integers, first_cell: Integers) -> "Links":
-        """Other cell 0 and weights 0 stand for no move."""
-        order = np.argsort(cells, kind="stable")
-        moves = np.column_stack([cells, others, weight_rows])[order]
-        rank = np.arange(len(moves)) - np.searchsorted(moves[:, 0], moves[:, 0])
-        pairs, is_paired = np.zeros((first_cell[-1], 2, 2), dtype=int), rank < 2
-        pairs[moves[is_paired, 0], rank[is_paired]] = moves[is_paired, 1:]
-        return cls(pairs.reshape(-1, 4), moves[~is_paired], np.searchsorted(moves[~is_paired, 0], first_cell))
+    first: Integers
+    width: Integers
+    weights: Integers
+    strays: Integers  # (cell, other place, row of weights), in order of cell, which is counted over all steps
 
 
 @dataclass(frozen=True)
 class LengthCells:
-    """A cell is one length class of a block of cohorts. Step t's cells start at first_cell[t].
+    """A cell is one length class of a block of cohorts. The cells of a step are those of its runs, end to end.
 
-    In the links, a cell of another step goes by 1 + its place there. Fish that enter the projection come from 0.
+    `sources` and `targets` share their weights. A cell's are in consecutive rows for its sources, and `width` - 1 rows
+    apart for its targets.
     """
 
-    first_cell: Integers
-    classes: Integers
-    groups: Integers  # the cell's block, counted from that of the oldest cohort alive
+    runs: Runs
     sources: Links
     targets: Links
-    weights: Array  # zeros, and then each distinct row of probabilities, one for each cohort of a block
+    entries: Integers  # of fish into the projection: like strays, with 0 for the other place
+    weights: Array  # each row has a probability for each cohort of a block
+    reached: Integers  # the classes that any fish can have
     estimated: tuple[Integers, Integers] | None = None  # places among the weights, and the probability that each takes
 
     def decoded(self) -> "LengthCells":
@@ -57,47 +64,83 @@ class LengthCells:
     @classmethod
     def of(cls, cohorts: Sequence[_Moves], ages: int, seasons: int, steps: int) -> "LengthCells":
         """`cohorts` starts with the one that has the oldest age in step 0. No catch was taken before then."""
-        block, classes = _kernels.block_size(), cohorts[0].unfished.shape[1]
-        columns = [_entries(moves, c, (ages - 1 - c) * seasons, steps) for c, moves in enumerate(cohorts)]
-        cohort, step, source, target, probability = (np.concatenate(column) for column in zip(*columns, strict=True))
+        block, step, target, gain, probabilities = _moves_of_blocks(cohorts, ages, seasons, steps)
+        blocks = block.max() + 1
+        keys, run = np.unique(step * blocks + block, return_inverse=True)
+        low, high = _extremes(run, target, keys.size)
+        cells, run_steps = high - low + 1, keys // blocks
+        first_cell = np.cumsum(cells) - cells
+        zero_cell = first_cell - low  # where each run's class 0 would be, over all steps
+        zero_place = zero_cell - first_cell[np.searchsorted(run_steps, run_steps)]  # and within its own
+        before, grows = np.searchsorted(keys, keys - blocks), gain != _ENTRY
 
-        cells_shape = (steps, classes, len(cohorts) // block + 1)
-        target_keys = np.ravel_multi_index((step, target, cohort // block), cells_shape)
-        cell_keys = np.unique(target_keys)
-        cell_steps, cell_classes, cell_blocks = np.unravel_index(cell_keys, cells_shape)
-        first_cell = np.searchsorted(cell_steps, np.arange(steps + 1))
-
-        moves_shape = (steps, 2 * classes + 1, *cells_shape[1:])
-        gain = np.where(source < 0, 2 * classes, target - source + classes)
-        move_keys, move_of_entry = np.unique(
-            np.ravel_multi_index((step, gain, target, cohort // block), moves_shape), return_inverse=True
+        _, diagonal, lengths = np.unique(
+            run * (np.ptp(gain) + 1) + gain - gain.min(), return_inverse=True, return_counts=True
         )
-        probabilities = np.zeros((move_keys.size, block))
-        probabilities[move_of_entry, cohort % block] = probability
-        move_steps, gain, target, blocks = np.unravel_index(move_keys, moves_shape)
+        is_common = grows & (lengths[diagonal] >= _LEAST_FILL * cells[run])
+        least, most = _extremes(run[is_common], gain[is_common], keys.size)
+        banded = np.unique(run[is_common])
+        in_band = np.isin(run, banded) & (least[run] <= gain) & (gain <= most[run])
 
-        def place(steps: Integers, lengths: Integers) -> Integers:
-            keys = np.ravel_multi_index((steps, lengths, blocks), cells_shape, mode="clip")
-            return np.searchsorted(cell_keys, keys) - first_cell[steps]
+        # The tables of weights: zeros, for the runs with no band; one for each band; and a row for each stray. A band's
+        # has `width` rows, from the greatest gain to the least, for each class that is read, from class `top` on.
+        width, top = most - least + 1, np.minimum(low, low[before] + least)
+        heights = width * (np.maximum(high, high[before] + most) - top + 1)
+        heights = np.concatenate([[cells.max()], heights[banded], np.ones(np.sum(~in_band), dtype=int)])
+        starts, tables = np.cumsum(heights) - heights, np.zeros((heights.sum(), probabilities.shape[1]))
+        rows = starts[1 + np.searchsorted(banded, run[in_band])]
+        tables[rows + ((target - top[run]) * width[run] + most[run] - gain)[in_band]] = probabilities[in_band]
+        tables[starts[1 + banded.size :]] = probabilities[~in_band]
+        weights, starts = _distinct_tables(tables, starts)
 
-        sources = np.where(gain == 2 * classes, 0, 1 + place(move_steps - 1, target - gain + classes))
-        targets = place(move_steps, target)
-        target_cells, has_source = first_cell[move_steps] + targets, sources > 0
-        order = np.argsort(target_cells, kind="stable")
-        weights, rows = _distinct_rows(np.vstack([np.zeros(block), probabilities[order]]))
-        weight_rows = rows[1:][np.argsort(order)]
-        source_cells = (first_cell[move_steps - 1] + sources - 1)[has_source]
+        def singly(chosen: NDArray[np.bool_], cell: Integers, other: Integers) -> Integers:
+            moves = np.column_stack([cell[chosen], other[chosen], starts[1 + banded.size :][chosen[~in_band]]])
+            return moves[np.argsort(moves[:, 0], kind="stable")]
+
+        def links(own: Integers, first: Integers, row: Integers, cell: Integers, other: Integers) -> Links:
+            bands = np.tile([[0], [1], [0]], keys.size)
+            bands[:, own[banded]] = first[banded], width[banded], starts[1 : 1 + banded.size] + row[banded]
+            return Links(bands[0], bands[1], bands[2], singly(grows & ~in_band, cell, other))
+
+        source = target - gain
         return cls(
-            first_cell=first_cell,
-            classes=cell_classes,
-            groups=cell_blocks - cell_steps // seasons // block,
-            sources=Links.of(target_cells, sources, weight_rows, first_cell),
-            targets=Links.of(source_cells, 1 + targets[has_source], weight_rows[has_source], first_cell),
+            runs=Runs(run_steps, keys % blocks - run_steps // seasons // probabilities.shape[1], low, cells),
+            sources=links(
+                own=np.arange(keys.size),
+                first=zero_place[before] + low - most,
+                row=(low - top) * width,
+                cell=zero_cell[run] + target,
+                other=zero_place[before[run]] + source,
+            ),
+            targets=links(
+                own=before,
+                first=zero_place + low[before] + least,
+                row=(low[before] + least - top) * width + width - 1,
+                cell=zero_cell[before[run]] + source,
+                other=zero_place[run] + target,
+            ),
+            entries=singly(~grows, zero_cell[run] + target, 0 * target),
             weights=weights,
+            reached=np.unique(target),
         )
 
 
-def _entries(
+def _moves_of_blocks(
+    cohorts: Sequence[_Moves], ages: int, seasons: int, steps: int
+) -> tuple[Integers, Integers, Integers, Integers, Array]:
+    """The block, step, target and gain in classes of each move that a block's cohorts make; and their chances."""
+    size, classes = _kernels.block_size(), cohorts[0].unfished.shape[1]
+    columns = [_moves_of(moves, c, (ages - 1 - c) * seasons, steps) for c, moves in enumerate(cohorts)]
+    cohort, step, source, target, probability = (np.concatenate(column) for column in zip(*columns, strict=True))
+    shape = (steps, len(cohorts) // size + 1, classes, classes + 1)
+    keys, move = np.unique(np.ravel_multi_index((step, cohort // size, target, source + 1), shape), return_inverse=True)
+    probabilities = np.zeros((keys.size, size))
+    probabilities[move, cohort % size] = probability
+    step, block, target, source = np.unravel_index(keys, shape)
+    return block, step, target, np.where(source > 0, target - source + 1, _ENTRY), probabilities
+
+
+def _moves_of(
     moves: _Moves, cohort: int, lived: int, steps: int
 ) -> tuple[Integers, Integers, Integers, Integers, Array]:
     """A cohort's (cohort, step, source, target, probability). It has `lived` seasons by step 0; source -1 is entry."""
@@ -114,9 +157,21 @@ def _entries(
     )
 
 
-def _distinct_rows(table: Array) -> tuple[Array, Integers]:
-    """In order of first use, so that the kernel reads them mostly in sequence."""
-    as_bytes = table.view(f"V{table.itemsize * table.shape[1]}").ravel()
-    _, first, inverse = np.unique(as_bytes, return_index=True, return_inverse=True)
-    order = np.argsort(first)
-    return table[first[order]], np.argsort(order)[inverse]
+def _extremes(owner: Integers, values: Integers, owners: int) -> tuple[Integers, Integers]:
+    """The least and the greatest of each owner's values."""
+    least, greatest = np.full(owners, values.max(initial=0)), np.full(owners, values.min(initial=0))
+    np.minimum.at(least, owner, values)
+    np.maximum.at(greatest, owner, values)
+    return least, greatest
+
+
+def _distinct_tables(rows: Array, starts: Integers) -> tuple[Array, Integers]:
+    """One copy of each, and where each now starts. In order of first use, so that the kernel reads them in sequence."""
+    known: dict[bytes, int] = {}
+    kept, new_starts, end = [], [], 0
+    for table in np.split(rows, starts[1:]):
+        new_starts.append(known.setdefault(table.tobytes(), end))
+        if new_starts[-1] == end:
+            kept.append(table)
+            end += len(table)
+    return np.concatenate(kept), np.array(new_starts)

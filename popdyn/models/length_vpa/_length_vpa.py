@@ -202,7 +202,7 @@ class LengthVPA(Model):
         for source in self.data:
             mine, rows = np.split(rows, [len(wanted[source])])
             if isinstance(source, LengthIndex):
-                source._check_reached(self._edges, np.unique(cells.classes))
+                source._check_reached(self._edges, cells.reached)
                 source._lay_out(layout, at_length, self._edges, self._years_seen(source), seasons, floor)
             elif isinstance(source, AgeComposition):
                 samples = samples_of(source, ages)

@@ -11,10 +11,12 @@ def random_rule(random):
     return {"smooth": bool(random.integers(2)), "margin": random.uniform(0.05, 0.4)}
 
 
-def random_matrices(random, shape, classes):
-    """Sparse, mostly growing, sometimes shrinking."""
+def random_matrices(random, shape, classes, gains=(-1, 2), fill=0.5):
+    """A class keeps some of its fish, and has each other gain from the first to the last with the chance `fill`."""
     gain = np.arange(classes) - np.arange(classes)[:, None]
-    allowed = (gain == 0) | ((gain >= -1) & (gain <= 2) & (random.random((*shape, classes, classes)) < 0.5))
+    allowed = (gain == 0) | (
+        (gain >= gains[0]) & (gain <= gains[1]) & (random.random((*shape, classes, classes)) < fill)
+    )
     matrices = random.uniform(0.1, 1, allowed.shape) * allowed
     return matrices / matrices.sum(axis=-1, keepdims=True)
 
@@ -25,11 +27,14 @@ def unmet_catch(random):
     return {"present": random.uniform(0.1, 2, count)}, constants, lambda present: twin.unmet_catch(present, **constants)
 
 
-def length_projection(random):
+def length_projection(random, gains=(-1, 2), fill=0.5):
     seasons, ages, classes = (int(random.integers(1, most)) for most in (4, 12, 11))
     steps, rule = int(random.integers(1, 14 * seasons)), random_rule(random)
     cohorts = (steps - 1) // seasons + ages
-    matrices, entering = random_matrices(random, (cohorts, ages, seasons), classes), np.eye(classes)[:2].mean(axis=0)
+    matrices, entering = (
+        random_matrices(random, (cohorts, ages, seasons), classes, gains, fill),
+        np.eye(classes)[:2].mean(axis=0),
+    )
     # In half the cases, some of the moves within the projection's years take one of five probabilities.
     step_of_move = (np.arange(cohorts)[:, None] - ages + 1) * seasons + np.arange(ages * seasons)
     is_coded = (random.random(matrices.shape) < 0.5 * random.integers(2)) & (matrices > 0)
