@@ -16,7 +16,10 @@ _RELATIVE_STEPS = (1e-3, 1e-4, 1e-5, 1e-6)
 
 @dataclass(frozen=True, repr=False)
 class GradientCheck:
-    """True if it `passed`. `table` has the two gradients, by what was checked and by parameter."""
+    """What `model.check_gradient()` returns.
+
+    True if it `passed`. `table` has the two gradients, by what was checked and by parameter.
+    """
 
     table: pd.DataFrame
 

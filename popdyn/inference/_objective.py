@@ -9,7 +9,9 @@ from popdyn.inference._surface import Surface
 
 
 class Objective:
-    """`objective(x)` gives (value, gradient), as `scipy.optimize.minimize(..., jac=True)` expects.
+    """What `model.objective()` returns.
+
+    `objective(x)` gives (value, gradient), as `scipy.optimize.minimize(..., jac=True)` expects.
 
     `x` holds the free parameters on their transformed scales, in the order of `names`. Any number of threads
     may call it at once; the GIL is released while it computes.

@@ -24,7 +24,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Simulation(Generic[ModelType]):
-    """`model` is the operating model with its simulated data in place of the real. `truth` holds the true values."""
+    """What `model.simulate()` returns.
+
+    `model` is the operating model with its simulated data in place of the real. `truth` holds the true values.
+    """
 
     model: ModelType
     truth: Fit[ModelType]

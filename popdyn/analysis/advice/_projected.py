@@ -74,7 +74,7 @@ class _Projected(Result):
         )
 
     def plot(self, *, stock: str | None = None) -> "Figure":
-        """Of the `stock` named, or else of the first."""
+        """A matplotlib figure of the years to come, for the `stock` named or else for the first."""
         from popdyn.analysis.advice._plots import plot_projections
 
         names = list(self._sheets)

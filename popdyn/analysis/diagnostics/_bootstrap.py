@@ -27,7 +27,9 @@ from popdyn.observations._survey_at_age import SurveyAtAge
 
 
 class Bootstrap:
-    """`fits` has each replicate's objective, whether it converged, and its message. If the fit has flat directions, it
+    """What `bootstrap` returns.
+
+    `fits` has each replicate's objective, whether it converged, and its message. If the fit has flat directions, it
     also says whether each is `used`: they may then be flat too.
     """
 

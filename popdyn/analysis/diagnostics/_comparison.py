@@ -23,7 +23,10 @@ if TYPE_CHECKING:
 
 
 class Comparison(Result):
-    """Its tables are "comparison", with a column for each fit, and "estimates"."""
+    """What `compare` returns.
+
+    Its tables are "comparison", with a column for each fit, and "estimates".
+    """
 
     def __init__(self, fits: dict[str, Fit[Any]], quantities: _tracked.Tracked) -> None:
         self._fits = fits

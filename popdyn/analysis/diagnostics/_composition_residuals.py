@@ -34,7 +34,10 @@ _METHOD = (
 
 
 class CompositionResiduals(Result):
-    """The tables are "summary", by source, and "residuals", with a row for each bin of each sample."""
+    """What `composition_residuals` returns.
+
+    The tables are "summary", by source, and "residuals", with a row for each bin of each sample.
+    """
 
     def __init__(self, fit: Fit[Any], by_source: dict[str, pd.DataFrame]) -> None:
         self._fit, self._by_source = fit, by_source

@@ -29,7 +29,10 @@ _COLUMNS = ["source", "series", "year", "peel", "observed", "naive", "naive_year
 
 
 class Hindcast(Result):
-    """Its tables are "mase", "predictions" and "fits". A `series` is an area, a length group or an age."""
+    """What `hindcast` returns.
+
+    Its tables are "mase", "predictions" and "fits". A `series` is an area, a length group or an age.
+    """
 
     def __init__(
         self, fit: Fit[Any], names: list[str], years_ahead: int, targets: pd.DataFrame, refits: dict[int, Refit]

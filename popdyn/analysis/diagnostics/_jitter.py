@@ -34,7 +34,10 @@ _LOWER = 1e-3  # a fall in the objective that is more than the minimiser's error
 
 
 class Jitter(Result):
-    """Its tables are "minima" (converged, from the lowest), "fits" (by start) and "spread" (by parameter)."""
+    """What `jitter` returns.
+
+    Its tables are "minima" (converged, from the lowest), "fits" (by start) and "spread" (by parameter).
+    """
 
     def __init__(self, fit: Fit[Any], refits: dict[int, Refit], spread: pd.DataFrame) -> None:
         self._fit, self._refits = fit, refits

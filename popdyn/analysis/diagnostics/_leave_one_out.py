@@ -42,7 +42,10 @@ _PLACE = "leave_one_out, sources"
 
 
 class LeaveOneOut(Result):
-    """Its tables are "changes", "last year" (the estimates behind them), "fits" and "estimates"."""
+    """What `leave_one_out` returns.
+
+    Its tables are "changes", "last year" (the estimates behind them), "fits" and "estimates".
+    """
 
     def __init__(self, fit: Fit[Any], quantities: _tracked.Tracked, refits: dict[str, Refit]) -> None:
         self._fit, self._refits = fit, refits

@@ -35,7 +35,10 @@ _FITS_FOR_AN_END = 5
 
 
 class Profile(Result):
-    """Its tables are "profile" (by value), "interval" and "components" (the objective by value and data source)."""
+    """What `profile` returns.
+
+    Its tables are "profile" (by value), "interval" and "components" (the objective by value and data source).
+    """
 
     def __init__(
         self, fit: Fit[Any], target: Target, level: float, ends: list[End], refits: dict[float, Refit]

@@ -34,7 +34,10 @@ _METHOD = (
 
 
 class Retrospective(Result):
-    """Its tables are "rho", "differences" (the terms of rho), "fits" and "estimates". Peel 0 is the full fit."""
+    """What `retrospective` returns.
+
+    Its tables are "rho", "differences" (the terms of rho), "fits" and "estimates". Peel 0 is the full fit.
+    """
 
     def __init__(self, fit: Fit[Any], quantities: _tracked.Tracked, refits: dict[int, Refit]) -> None:
         self._fit, self._refits = fit, refits

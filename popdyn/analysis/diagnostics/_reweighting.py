@@ -58,7 +58,10 @@ _METHODS = {
 
 
 class Reweighting(Result, Generic[ModelType]):
-    """The tables are "summary", by source, and "weights", by iteration. Iteration 0 is the fit that was given."""
+    """What `reweight` returns.
+
+    The tables are "summary", by source, and "weights", by iteration. Iteration 0 is the fit that was given.
+    """
 
     def __init__(
         self, given: Fit[ModelType], fit: Fit[ModelType], method: str, history: pd.DataFrame, warnings: list[str]

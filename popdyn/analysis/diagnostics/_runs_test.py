@@ -29,7 +29,10 @@ _UNTESTED = {"too short": "it is too short", "one-sided": "all or nearly all of 
 
 
 class RunsTest(Result):
-    """The tables are "summary", by source and series (an area, a length group or an age), and "residuals"."""
+    """What `runs_test` returns.
+
+    The tables are "summary", by source and series (an area, a length group or an age), and "residuals".
+    """
 
     def __init__(self, fit: Fit[Any], residuals: pd.DataFrame) -> None:
         self._fit = fit

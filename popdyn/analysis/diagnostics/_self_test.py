@@ -36,7 +36,10 @@ _MEASURES = ["truth", "mean", "relative_error", "absolute_relative_error", "cv",
 
 
 class SelfTest(Result):
-    """Its tables are "last year" (with the single values), "all years" and "fits"."""
+    """What `self_test` returns.
+
+    Its tables are "last year" (with the single values), "all years" and "fits".
+    """
 
     def __init__(self, fit: Fit[Any], study: Study) -> None:
         self._fit, self._study = fit, study

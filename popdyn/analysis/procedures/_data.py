@@ -68,16 +68,16 @@ class Data:
 
     @property
     def advice(self) -> "pd.Series[float]":
-        """Of the years since the loop began."""
+        """The advice of each year since the loop began."""
         return pd.Series(self._advice, pd.RangeIndex(self.year - self._advice.size, self.year, name="year"), copy=True)
 
     def catch(self, fleet: str | None = None) -> Any:
-        """As reported, in all years so far and in the form that the Fleet has. With one fleet, it needs no name."""
+        """A fleet's reported catch so far, in the form that the Fleet has. With one fleet, it needs no name."""
         name = next(iter(self._catches)) if fleet is None and len(self._catches) == 1 else fleet
         return joined(*self._catches[_checks.choice(name, "catch, fleet", list(self._catches))])
 
     def observations(self, source: str) -> Any:
-        """Of a data source, in all years so far. An AbundanceIndex has the columns `estimate` and `cv`."""
+        """A data source's observations so far. An AbundanceIndex has the columns `estimate` and `cv`."""
         return joined(*self._sources[_checks.choice(source, "observations, source", list(self._sources))])
 
     def __repr__(self) -> str:

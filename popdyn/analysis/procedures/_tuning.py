@@ -30,7 +30,10 @@ _WORDS = {
 
 
 class Tuning(Result):
-    """Its `value` is the last that met the risk, `procedure` is made with that, and `evaluation` has its results."""
+    """What `tune_procedure` returns.
+
+    Its `value` is the last that met the risk, `procedure` is made with that, and `evaluation` has its results.
+    """
 
     def __init__(
         self,

@@ -19,7 +19,9 @@ _ROUNDED_UP = 1.01  # a landed share up to this is 1, in tables that were rounde
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LowestoftData:
-    """A stock's data in the files' units. Tables are year x age, each over its own years; absent ones are None.
+    """What `read_lowestoft` returns.
+
+    A stock's data in the files' units. Tables are year x age, each over its own years; absent ones are None.
 
     Attributes:
         title: The first line of the index file, or else of the catch file.
