@@ -91,17 +91,21 @@ def _fished(
         recruits = layout.sum([sustained, unfished_recruits], [1.0, _REMNANT])
         layout.cautions.append(partial(_if_wiped_out, place_of(equilibrium.biology.stock), sustained))
     numbers = [layout.product(own, recruits) for own in each.numbers]
-
-    def catch_of(fleet: Fleet) -> Slot:
-        by_sex = []
-        for sex, own in fates[fleet].items():
-            mean = layout.apply(_kernels.MeanSurvival, {"x": totals[sex]}, totals[sex].shape)
-            by_sex.append(layout.triple_dots((numbers[sex], 0), (mean, 0), own.landed(layout, measure_of(fleet))))
-        return layout.product(layout.sum(by_sex), rates[fleet])
-
     whole = PerRecruit(numbers, layout.product(each.spawners, recruits), layout.product(each.density, recruits))
     by_sex_and_age = layout.reshape(layout.concatenate(numbers), (len(numbers), -1))
-    return FirstYear(by_sex_and_age, whole, {fleet: partial(catch_of, fleet) for fleet in fates})
+    catches = {fleet: partial(_catch, layout, fleet, rates[fleet], fates[fleet], numbers, totals) for fleet in fates}
+    return FirstYear(by_sex_and_age, whole, catches)
+
+
+def _catch(
+    layout: Layout, fleet: Fleet, rate: Slot, fates: Mapping[int, Fates], numbers: list[Slot], totals: list[Slot]
+) -> Slot:
+    """Not a closure, since a model that holds one cannot be sent to a worker."""
+    by_sex = []
+    for sex, own in fates.items():
+        mean = layout.apply(_kernels.MeanSurvival, {"x": totals[sex]}, totals[sex].shape)
+        by_sex.append(layout.triple_dots((numbers[sex], 0), (mean, 0), own.landed(layout, measure_of(fleet))))
+    return layout.product(layout.sum(by_sex), rate)
 
 
 def _if_wiped_out(place: str, recruits: Slot, value_of: Callable[[Slot], Array]) -> str | None:

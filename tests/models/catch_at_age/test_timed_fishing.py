@@ -1,5 +1,7 @@
 """Solved F, mid-year pulses, seasons under continuous fishing, and a fished start. All data are made up."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -164,6 +166,11 @@ def test_the_equilibrium_catch_is_simulated_peeled_and_saved(tmp_path):
     fit = at_start(simulation.model)
     fit.save(tmp_path / "fit.popdyn")
     assert popdyn.load(tmp_path / "fit.popdyn").objective == fit.objective
+
+
+def test_a_model_with_initial_rates_can_be_sent_to_a_worker():
+    fit = at_start(model())
+    assert pickle.loads(pickle.dumps(fit)).ssb.equals(fit.ssb)
 
 
 def test_a_peel_keeps_the_initial_rate_of_a_fleet_whose_catches_it_drops():
