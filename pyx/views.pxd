@@ -32,6 +32,8 @@ cdef extern from "pack_math.h" namespace "popdyn" nogil:
     Pack pack_log(Pack x)
     Pack pack_reciprocal(Pack x)
     Pack scaled_normal_tail(Pack z)
+    Pack size_of(Pack x)
+    Pack with_sign_of(Pack size, Pack x)
     Pack shift_up(Pack below, Pack pack)
     Pack shift_down(Pack pack, Pack above)
     bint any_less(Pack a, Pack b)
@@ -93,6 +95,13 @@ cdef extern from "spans.h" namespace "popdyn" nogil:
         bint active
 
 
+cdef extern from "parts.h" namespace "popdyn" nogil:
+    void multiply_into_whole(Vector whole, Vector x, Vector y)
+    void add_scaled_to_whole(Vector whole, double scale, Vector x)
+    void add_to_whole(Vector whole, double scale, Vector x, Vector y)
+    void reverse_both(Port a, Port b, double scale, Vector seed)
+
+
 cdef extern from "strips.h" namespace "popdyn" nogil:
     void partial_dots(Vector partial, Py_ssize_t count, Vector x, Matrix table, Indices rows, Py_ssize_t first)
     void combine_rows(Vector weights, Vector out, Matrix table, Indices rows, Py_ssize_t first)
@@ -107,15 +116,83 @@ cdef extern from "strips.h" namespace "popdyn" nogil:
     void reverse_row_products(Matrix seeds, Matrix by_a, Indices a_rows, Matrix b, Indices b_rows)
 
 
+cdef extern from "cohorts.h" namespace "popdyn" nogil:
+    cdef cppclass Dying:
+        Vector z
+        Vector alive
+        Vector mean
+        Vector slope
+
+    double weighted_sum(Py_ssize_t ages, Vector state, Vector weight)
+    double doubly_weighted_sum(Py_ssize_t ages, Vector state, Vector a, Vector b)
+    void survive_all(Py_ssize_t ages, Vector state, Vector numbers, Vector survival)
+    void reverse_survive_all(Py_ssize_t ages, Vector carried, Port numbers, Port survival)
+    void survive_fishing(Vector state, Dying dying, Vector numbers, Vector exposed, Vector total)
+    void reverse_survive_fishing(
+        Vector carried, Dying dying, Port numbers, Vector by_exposed, Vector by_total, Vector present, Vector by_z
+    )
+    void grow_older(Py_ssize_t ages, Vector state, Vector is_older, Vector is_last)
+    void reverse_ageing(Py_ssize_t ages, Vector carried, Vector is_last)
+
+
+cdef extern from "pulses.h" namespace "popdyn" nogil:
+    const double CAP_MARGIN
+
+    cdef cppclass Escape:
+        Pack fraction
+        Pack slope
+
+    cdef cppclass Pulse:
+        Pack escaping
+        Pack escaping_slope
+        Pack supplied
+        Pack supplied_slope
+
+    cdef cppclass Take:
+        Py_ssize_t rate
+        Py_ssize_t sex
+        Port selectivity
+        Port weight
+
+    cdef cppclass Fished:
+        Py_ssize_t ages
+        Port numbers
+        Port survival
+        Port exposed
+        Vector asked
+        Vector by_asked
+        bint has_others
+
+    cdef cppclass Taken:
+        double per_rate
+        bint is_under_cap
+
+    Escape escape_smoothly(Pack asked, double margin)
+    Pulse pulse_of(Pack asked)
+    Taken take_first(Fished of, Take take, double rate, Vector state, bint is_under_cap)
+    double reverse_first(Fished of, Take take, double rate, double by_per_rate, Vector carried, bint is_under_cap)
+    void reverse_other_before(Fished of, Take take, double rate, double by_per_rate)
+    double reverse_other_after(Fished of, Take take, double rate, double by_per_rate)
+
+
 cdef extern from "table_products.h" namespace "popdyn" nogil:
     cdef cppclass Bands:
         Matrix kept
         Indices first_row
         Indices first_kept
 
+    cdef cppclass Scattered:
+        Vector cells
+        Indices starts
+        Py_ssize_t rows
+        Py_ssize_t columns
+        Vector operator[](Py_ssize_t row)
+
     const int PANEL
     void multiply_by_table(Matrix out, Matrix x, Matrix table)
-    void multiply_by_bands(Matrix out, Matrix x, const Bands &bands)
+    void multiply_to_scattered "popdyn::multiply_by_table"(Scattered out, Matrix x, const Bands &bands)
+    void multiply_from_scattered "popdyn::multiply_by_table"(Matrix out, Scattered x, const Bands &bands)
+    void dot_with_chosen_rows(Vector out, Vector x, Matrix table, Indices rows)
     void multiply_by_transposed(Matrix out, Matrix x, Matrix table)
     void add_transposed_product(Matrix out, Matrix x, Matrix y)
 
@@ -152,7 +229,8 @@ cdef extern from "decay.h" namespace "popdyn" nogil:
         Pack slope
 
     Decay decay_under(Pack z)
-    void decay_rows(Vector alive, Vector mean, Vector slope, Vector total)
+    void decay_table(Matrix alive, Matrix mean, Matrix slope, Matrix total)
+    void reverse_decay_table(Matrix by_total, MatrixPort alive, Matrix by_mean, Matrix slope)
     void decay_if_fished(Vector alive, Vector mean, Vector slope, Vector total, Vector natural, Vector f, Matrix dead)
 
 

@@ -30,9 +30,9 @@ class Plan:
         dense.update(
             slot for step in steps if not _takes_padding(step) for slot in (*step.inputs, *step.writes.values())
         )
-        # The shape of a table's memory, if its rows are to start on cache lines.
+        # The shape of a table's memory, if its rows are to be whole registers.
         self._padded = {
-            slot: (slot.shape[0], in_lines(slot.shape[1]))
+            slot: (slot.shape[0], _in_packs(slot.shape[1]))
             for slot in used
             if slot not in dense and len(slot.shape) == 2 and slot.shape[0] > 1 and slot.shape[1] > 4
         }
@@ -54,7 +54,7 @@ class Plan:
             self._shaped(slot, values)[..., : slot.shape[-1]] = slot.start
 
     def _size(self, slot: Slot) -> int:
-        return math.prod(self._padded[slot]) if slot in self._padded else in_lines(slot.size)
+        return in_lines(math.prod(self._padded.get(slot, slot.shape)))
 
     def _shaped(self, slot: Slot, memory: Array) -> Array:
         """With any padding."""
@@ -126,6 +126,10 @@ class Plan:
     def _without_sharing(self) -> Bound:
         memory = Memory(self._coordinates, self._own | {slot: self._size(slot) for slot, _ in self._shared.offsets})
         return Bound(self.reach, memory, self._target_in(memory), self._bindings(self._constants | memory.cells), {})
+
+
+def _in_packs(size: int) -> int:
+    return size + -size % _kernels.lanes()
 
 
 def _takes_padding(step: Step) -> bool:

@@ -1,8 +1,8 @@
 # Products of chosen rows of tables. They compute the cells that are observed, and no others.
 
 from views cimport (
-    LANES, Indices, Matrix, MatrixPort, Pack, Port, Vector, combine_rows, multiply_rows, partial_dots,
-    reverse_both_rows, reverse_dots, reverse_row_products, sum_each_pack,
+    Indices, Matrix, MatrixPort, Pack, Port, Vector, combine_rows, dot_with_chosen_rows, multiply_into_whole,
+    multiply_rows, reverse_both, reverse_both_rows, reverse_dots, reverse_row_products, sum_each_pack,
 )
 
 import numpy as np
@@ -32,15 +32,10 @@ cdef Factors factors_of(Stage stage, a, b, a_rows, b_rows, Py_ssize_t rows, Py_s
 
 cdef void multiply_to_whole(Matrix out, Factors *of, Py_ssize_t first) noexcept nogil:
     """The rows of their product from `first` on, each with zeros to the end of its last pack."""
-    cdef Py_ssize_t i, k, whole = of.a.value.columns // LANES
-    cdef Matrix a_table = of.a.value, b_table = of.b.value
-    cdef Vector a, b, row
-    for i in range(out.rows):
-        a, b, row = a_table[of.a_rows[first + i]], b_table[of.b_rows[first + i]], out[i]
-        for k in range(whole):
-            row.store(k, a.load(k) * b.load(k))
-        if a.size & (LANES - 1):
-            row.store(whole, a.tail(a.size).get(0) * b.tail(a.size).get(0))
+    cdef Py_ssize_t i
+    cdef Matrix a = of.a.value, b = of.b.value
+    for i in range(out.rows * (a.columns > 0)):
+        multiply_into_whole(out[i], a[of.a_rows[first + i]], b[of.b_rows[first + i]])
 
 
 cdef void reverse_factors(Matrix seeds, Factors *of, Py_ssize_t first) noexcept nogil:
@@ -111,32 +106,26 @@ cdef class TripleDots(Stage):
         self.c_rows = self.indices(c_rows, self.out.value.size, self.c.value.rows)
         self.first_cell = self.indices(first_cell, self.a_rows.size + 1, self.c_rows.size + 1)
         self.both = self.scratch(1, in_blocks(self.a.value.columns)).flat()
+        if self.a.value.columns < 1:
+            raise ValueError("the rows are empty")
         if np.any(np.diff(first_cell) < 0) or (first_cell[0], first_cell[len(first_cell) - 1]) != (0, self.c_rows.size):
             raise ValueError("the cells are not in order")
         self.is_one_each = np.array_equal(first_cell, np.arange(len(first_cell)))
-        self.partial = self.lanes_for(self.c_rows.size if self.is_one_each else np.diff(first_cell).max(initial=0))
+        self.partial = self.lanes_for(self.c_rows.size * self.is_one_each)
 
     cdef inline Vector cells(self, Vector of, Py_ssize_t i) noexcept nogil:
         return of.slice(self.first_cell[i], self.first_cell[i + 1] - self.first_cell[i])
 
-    cdef inline Vector product(self, Vector a, Vector b) noexcept nogil:
-        cdef Py_ssize_t k
-        cdef Vector both = self.both
-        for k in range(a.packs()):
-            both.store(k, a.get(k) * b.slice(0, a.size).get(k))
-        return both.slice(0, a.size)
-
     cdef void forward(self) noexcept nogil:
         cdef Py_ssize_t i
-        cdef Vector out, both
+        cdef Vector out
         if self.is_one_each:
             self.forward_one_each()
             return
         for i in range(self.a_rows.size):
             out = self.cells(self.out.value, i)
-            both = self.product(self.a.value[self.a_rows[i]], self.b.value[self.b_rows[i]])
-            partial_dots(self.partial, out.size, both, self.c.value, self.c_rows, self.first_cell[i])
-            sum_each_pack(out, self.partial)
+            multiply_into_whole(self.both, self.a.value[self.a_rows[i]], self.b.value[self.b_rows[i]])
+            dot_with_chosen_rows(out, self.both, self.c.value, self.c_rows.slice(self.first_cell[i], out.size))
 
     cdef void reverse(self) noexcept nogil:
         cdef Py_ssize_t i
@@ -150,16 +139,19 @@ cdef class TripleDots(Stage):
                 self.reverse_product(i, seeds[0], c)
                 continue
             if self.c.active:
-                reverse_dots(seeds, self.product(a, b), pull, self.c, self.c_rows, self.first_cell[i])
+                multiply_into_whole(self.both, a, b)
+                reverse_dots(seeds, pull, pull, self.c, self.c_rows, self.first_cell[i])
             else:
                 combine_rows(seeds, pull, self.c.value, self.c_rows, self.first_cell[i])
             self.reverse_product(i, 1.0, pull)
 
     cdef inline void reverse_product(self, Py_ssize_t i, double scale, Vector seed) noexcept nogil:
         cdef Py_ssize_t a_row = self.a_rows[i], b_row = self.b_rows[i]
-        if self.a.active:
+        if self.a.active and self.b.active:
+            reverse_both(row_port(self.a, a_row), row_port(self.b, b_row), scale, seed)
+        elif self.a.active:
             add_scaled_product(self.a.adjoint[a_row], scale, seed, self.b.value[b_row])
-        if self.b.active:
+        elif self.b.active:
             add_scaled_product(self.b.adjoint[b_row], scale, seed, self.a.value[a_row])
 
     cdef inline void forward_one_each(self) noexcept nogil:

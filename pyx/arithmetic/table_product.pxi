@@ -2,7 +2,7 @@
 
 cimport cython
 from views cimport (
-    Indices, Matrix, MatrixPort, add_transposed_product, columns_from, multiply_by_table, multiply_by_transposed,
+    Indices, Matrix, MatrixPort, add_transposed_product, multiply_by_table, multiply_by_transposed,
     rows_from,
 )
 
@@ -31,7 +31,7 @@ cdef class TableProduct(Stage):
     cdef Factors factors
     cdef MatrixPort table, out
     cdef Indices blocks, first_row
-    cdef Matrix both, by_both, results  # of one batch; `results` also holds their adjoints
+    cdef Matrix both, by_both, seeds  # of one batch
     cdef Py_ssize_t terms, height  # of a block
     cdef bint is_transposed
 
@@ -44,8 +44,8 @@ cdef class TableProduct(Stage):
         self.blocks = self.indices(blocks, rows, self.table.value.rows // max(self.height, 1))
         self.first_row = self.indices(_batch_starts(np.ravel(blocks), MOST_IN_BATCH), ANY_SIZE, rows + 1)
         most = min(rows, MOST_IN_BATCH)
-        self.both, self.by_both = self.scratch(most, in_blocks(self.terms)), self.scratch(most, in_blocks(self.terms))
-        self.results = self.scratch(most, in_blocks(columns))
+        self.both, self.by_both = self.scratch(most, in_blocks(self.terms)), self.padded(most, self.terms)
+        self.seeds = self.scratch(most, in_blocks(columns))
 
     cdef inline Matrix block(self, Matrix table, Py_ssize_t row) noexcept nogil:
         return rows_from(table, self.blocks[row] * self.height, self.height)
@@ -61,19 +61,17 @@ cdef class TableProduct(Stage):
             multiply_by_table(out, x, self.block(self.table.value, first))
 
     cdef void forward(self) noexcept nogil:
-        cdef Py_ssize_t batch, i, first, count
+        cdef Py_ssize_t batch, first, count
         for batch in range(self.first_row.size - 1):
             first, count = self.first_row[batch], self.first_row[batch + 1] - self.first_row[batch]
-            self.apply(self.results, self.filled(first, count), first, self.is_transposed)
-            for i in range(count):
-                copy(self.out.value[first + i], self.results[i])
+            self.apply(rows_from(self.out.value, first, count), self.filled(first, count), first, self.is_transposed)
 
     cdef void reverse(self) noexcept nogil:
         cdef Py_ssize_t batch, i, first, count
         cdef Matrix seeds, both
         for batch in range(self.first_row.size - 1):
             first, count = self.first_row[batch], self.first_row[batch + 1] - self.first_row[batch]
-            seeds = rows_from(self.results, 0, count)
+            seeds = rows_from(self.seeds, 0, count)
             for i in range(count):
                 copy_to_whole(seeds[i], self.out.adjoint[first + i])
             if self.table.active:
@@ -84,4 +82,4 @@ cdef class TableProduct(Stage):
                     add_transposed_product(self.block(self.table.adjoint, first), both, seeds)
             if self.factors.a.active or self.factors.b.active:
                 self.apply(self.by_both, seeds, first, not self.is_transposed)
-                reverse_factors(columns_from(rows_from(self.by_both, 0, count), 0, self.terms), &self.factors, first)
+                reverse_factors(rows_from(self.by_both, 0, count), &self.factors, first)

@@ -16,9 +16,11 @@ from views cimport (
     partial_dots,
     rows_from,
     scaled_normal_tail,
+    size_of,
     sum_each_pack,
     sum_lanes,
     where_less,
+    with_sign_of,
 )
 
 import numpy as np
@@ -36,7 +38,6 @@ cdef struct Bell:
     Pack height  # exp(-z^2 / 2)
     Pack ratio  # of the next edge's height to this one's
     Pack bend  # of the next ratio to this one
-    bint is_even
 
 
 cdef inline void move_to(Bell *bell, double edge, bint is_even) noexcept nogil:
@@ -49,20 +50,20 @@ cdef inline void move_to(Bell *bell, double edge, bint is_even) noexcept nogil:
         bell.height = pack_exp(-0.5 * bell.z * bell.z)
 
 
-# The distribution function, as `above` + `tail`, so that differences far out keep their digits.
+# The distribution function, as 1/2 + `side` - `tail`, so that differences far out keep their digits.
 cdef struct Cumulative:
-    Pack above
-    Pack tail
+    Pack side  # 1/2, with the sign of z
+    Pack tail  # the smaller one, with that sign too
 
 
 cdef inline Cumulative up_to(Bell *bell, double edge, bint is_even) noexcept nogil:
     move_to(bell, edge, is_even)
-    cdef Pack tail = bell.height * scaled_normal_tail(where_less(0.0, bell.z, bell.z, -bell.z))
-    return Cumulative(where_less(0.0, bell.z, 1.0, 0.0), where_less(0.0, bell.z, -tail, tail))
+    cdef Pack tail = bell.height * scaled_normal_tail(size_of(bell.z))
+    return Cumulative(with_sign_of(0.5, bell.z), with_sign_of(tail, bell.z))
 
 
 cdef inline Pack between(Cumulative low, Cumulative high) noexcept nogil:
-    return (high.tail - low.tail) + (high.above - low.above)
+    return (low.tail - high.tail) + (high.side - low.side)
 
 
 # Sums over the edges of the adjoint of the distribution function, times exp(-z^2 / 2), and times z too.
@@ -81,7 +82,8 @@ cdef class ClassProbabilities(Rowwise):
 
     cdef MatrixPort mean, sd, out
     cdef Port cv
-    cdef Indices mean_rows
+    cdef Indices mean_rows, is_even  # the second by row and pack
+    cdef Matrix inverses, heights, ratios, bends  # of each row's bells, one step before the first edge
     cdef Vector edges, ones
     cdef double spacing  # 0 unless it is even
 
@@ -96,80 +98,97 @@ cdef class ClassProbabilities(Rowwise):
         self.ones = self.vector(np.ones(self.mean.value.columns), ANY_SIZE)
         gaps = np.unique(np.diff(edges))
         self.spacing = gaps[0] if gaps.size == 1 and edges.size <= MOST_EVEN_EDGES else 0.0
+        ages = in_blocks(self.ones.size)
+        self.inverses, self.heights = self.scratch(self.rows, ages), self.scratch(self.rows, ages)
+        self.ratios, self.bends = self.scratch(self.rows, ages), self.scratch(self.rows, ages)
+        self.is_even = self.zero_indices(self.rows * self.ones.packs())
+
+    cdef inline void set_bells(self, Py_ssize_t i) noexcept nogil:
+        cdef Py_ssize_t k, packs = self.ones.packs()
+        cdef Pack mean, inverse, step, z, last, limit = FARTHEST
+        for k in range(packs):
+            mean = self.mean.value[self.mean_rows[i]].get(k)
+            self.inverses[i].store(k, self.ones.get(k) / (self.sd.value[i].get(k) + self.cv.value[0] * mean + 1e-9))
+        for k in range(packs * (self.spacing > 0.0)):
+            mean, inverse = self.mean.value[self.mean_rows[i]].get(k), self.inverses[i].load(k)
+            step = self.spacing * inverse
+            z, last = (self.edges[0] - mean) * inverse - step, (self.edges[self.edges.size - 1] - mean) * inverse
+            self.is_even[i * packs + k] = not (any_less(z, -limit) or any_less(limit, last))
+            self.heights[i].store(k, -0.5 * z * z)
+            self.ratios[i].store(k, -step * (z + 0.5 * step))
+            self.bends[i].store(k, -step * step)
+        if self.spacing > 0.0:
+            exp_scaled(self.heights[i], 1.0, self.heights[i])
+            exp_scaled(self.ratios[i], 1.0, self.ratios[i])
+            exp_scaled(self.bends[i], 1.0, self.bends[i])
 
     cdef inline Bell bell(self, Py_ssize_t i, Py_ssize_t k) noexcept nogil:
-        """One step before the first edge."""
-        cdef Bell bell
-        cdef Pack step, last, limit = FARTHEST
-        bell.mean = self.mean.value[self.mean_rows[i]].get(k)
-        bell.inverse = self.ones.get(k) / (self.sd.value[i].get(k) + self.cv.value[0] * bell.mean + 1e-9)
-        bell.z, bell.height, bell.ratio, bell.bend, bell.is_even = 0.0, 0.0, 0.0, 0.0, False
-        if self.spacing > 0.0:
-            step = self.spacing * bell.inverse
-            bell.z = (self.edges[0] - bell.mean) * bell.inverse - step
-            last = (self.edges[self.edges.size - 1] - bell.mean) * bell.inverse
-            bell.is_even = not (any_less(bell.z, -limit) or any_less(limit, last))
-            bell.height, bell.ratio = pack_exp(-0.5 * bell.z * bell.z), pack_exp(-step * (bell.z + 0.5 * step))
-            bell.bend = pack_exp(-step * step)
-        return bell
+        return Bell(
+            self.mean.value[self.mean_rows[i]].get(k), self.inverses[i].load(k), 0.0,
+            self.heights[i].load(k), self.ratios[i].load(k), self.bends[i].load(k),
+        )
 
     cdef void forward_row(self, Py_ssize_t i) noexcept nogil:
-        cdef Py_ssize_t k
-        cdef Bell bell
-        for k in range(self.ones.packs()):
-            bell = self.bell(i, k)
-            if bell.is_even:
-                self.fill_classes(i, k, bell, True)
+        cdef Py_ssize_t k, packs = self.ones.packs()
+        self.set_bells(i)
+        for k in range(packs):
+            if self.is_even[i * packs + k] and k < self.ones.whole_packs():
+                self.fill_classes(i, k, LANES, True)
+            elif self.is_even[i * packs + k]:
+                self.fill_classes(i, k, self.ones.size & (LANES - 1), True)
             else:
-                self.fill_classes(i, k, bell, False)
+                self.fill_classes(i, k, min(self.ones.size - k * LANES, LANES), False)
 
-    cdef inline void fill_classes(self, Py_ssize_t i, Py_ssize_t k, Bell bell, bint is_even) noexcept nogil:
+    cdef inline Matrix classes_of(self, Matrix table, Py_ssize_t i, Py_ssize_t k, Py_ssize_t count) noexcept nogil:
+        """For the `count` ages of pack k."""
+        return columns_from(rows_from(table, i * (self.edges.size + 1), self.edges.size + 1), k * LANES, count)
+
+    cdef inline void fill_classes(self, Py_ssize_t i, Py_ssize_t k, Py_ssize_t count, bint is_even) noexcept nogil:
         """Three edges side by side."""
         cdef Vector edges = self.edges
-        cdef Matrix out = self.out.value
-        cdef Py_ssize_t c, first = i * (edges.size + 1), in_threes = edges.size // 3 * 3
-        cdef Py_ssize_t j, ahead = (edges.size + 1) * out.stride + k * LANES
-        cdef Cumulative last = Cumulative(0.0, 0.0), one, two, three
+        cdef Matrix out = self.classes_of(self.out.value, i, k, count)
+        cdef Py_ssize_t c, j, in_threes = edges.size // 3 * 3
+        cdef Bell bell = self.bell(i, k)
+        cdef Cumulative last = Cumulative(-0.5, 0.0), one, two, three
         for c in range(0, in_threes, 3):
             one = up_to(&bell, edges[c], is_even)
             two = up_to(&bell, edges[c + 1], is_even)
             three = up_to(&bell, edges[c + 2], is_even)
             for j in range(3):  # the same cells of the next block
-                out[first + c + j].prefetch(ahead)
-            out[first + c].put(k, between(last, one))
-            out[first + c + 1].put(k, between(one, two))
-            out[first + c + 2].put(k, between(two, three))
+                out[c + j].prefetch(out.rows * out.stride)
+            out[c].put(0, between(last, one))
+            out[c + 1].put(0, between(one, two))
+            out[c + 2].put(0, between(two, three))
             last = three
         for c in range(in_threes, edges.size):
             one = up_to(&bell, edges[c], is_even)
-            out[first + c].put(k, between(last, one))
+            out[c].put(0, between(last, one))
             last = one
-        out[first + edges.size].put(k, between(last, Cumulative(1.0, 0.0)))
+        out[edges.size].put(0, between(last, Cumulative(0.5, 0.0)))
 
     cdef void reverse_row(self, Py_ssize_t i) noexcept nogil:
-        cdef Py_ssize_t k
-        cdef Bell bell
+        cdef Py_ssize_t k, packs = self.ones.packs()
         cdef Pull pull
         cdef Pack inverse, cvs = 0.0
-        for k in range(self.ones.packs()):
-            bell = self.bell(i, k)
-            if bell.is_even and k < self.ones.whole_packs():
-                pull = self.reverse_classes(i, k * LANES, LANES, bell, True)
+        for k in range(packs):
+            if self.is_even[i * packs + k] and k < self.ones.whole_packs():
+                pull = self.reverse_classes(i, k, LANES, True)
+            elif self.is_even[i * packs + k]:
+                pull = self.reverse_classes(i, k, self.ones.size & (LANES - 1), True)
             else:
-                pull = self.reverse_classes(i, k * LANES, min(self.ones.size - k * LANES, LANES), bell, bell.is_even)
-            inverse = bell.inverse * 0.3989422804014327  # 1 / sqrt(2 pi)
+                pull = self.reverse_classes(i, k, min(self.ones.size - k * LANES, LANES), False)
+            inverse = self.inverses[i].load(k) * 0.3989422804014327  # 1 / sqrt(2 pi)
             self.mean.adjoint[self.mean_rows[i]].add(k, (pull.shifts + self.cv.value[0] * pull.stretches) * inverse)
             self.sd.adjoint[i].add(k, pull.stretches * inverse)
-            cvs = cvs + pull.stretches * inverse * bell.mean
+            cvs = cvs + pull.stretches * inverse * self.mean.value[self.mean_rows[i]].get(k)
         self.cv.adjoint[0] += sum_lanes(cvs)
 
-    cdef inline Pull reverse_classes(
-        self, Py_ssize_t i, Py_ssize_t age, Py_ssize_t count, Bell bell, bint is_even
-    ) noexcept nogil:
-        """For `count` ages. No z of an even bell is beyond the farthest."""
+    cdef inline Pull reverse_classes(self, Py_ssize_t i, Py_ssize_t k, Py_ssize_t count, bint is_even) noexcept nogil:
+        """No z of an even bell is beyond the farthest."""
         cdef Vector edges = self.edges
-        cdef Matrix seed = columns_from(rows_from(self.out.adjoint, i * (edges.size + 1), edges.size + 1), age, count)
+        cdef Matrix seed = self.classes_of(self.out.adjoint, i, k, count)
         cdef Py_ssize_t c
+        cdef Bell bell = self.bell(i, k)
         cdef Pack pull, above, below = seed[0].get(0), shifts = 0.0, stretches = 0.0
         for c in range(edges.size):
             move_to(&bell, edges[c], is_even)

@@ -3,7 +3,10 @@
 cimport cython
 from libc.math cimport log, pow
 from libcpp.vector cimport vector
-from views cimport LANES, Matrix, MatrixPort, Pack, Port, Vector, as_table, shift_down, shift_up, sum_lanes
+from views cimport (
+    LANES, Matrix, MatrixPort, Port, Vector, as_table, doubly_weighted_sum, grow_older, reverse_ageing,
+    reverse_survive_all, survive_all, weighted_sum,
+)
 
 
 @cython.final
@@ -25,7 +28,7 @@ cdef class AgeProjection(Rowwise):
 
     A load must wait for any store that it only partly overlaps. So what passes from step to step, N in `state` and its
     adjoint in `carried`, is kept in whole packs, and ages by shifting lanes. The methods take their sizes as a `Grid`,
-    so that the compiler can unroll them for each width of a stock with one sex, one season and no relief.
+    so that the compiler can simplify them for a stock with one sex, one season and no relief.
     """
 
     PADDED_ROWS = True
@@ -69,8 +72,7 @@ cdef class AgeProjection(Rowwise):
             self.female_share = self.port(female_share, 1)
         if added_spawners is not None:
             self.added_spawners = self.port(added_spawners, years)
-        packs = (ages + LANES - 1) // LANES
-        self.grid = Grid(sexes, seasons, ages, packs, len(takes) > 0, has_relief, needs_density, lag > 0, solves_f)
+        self.grid = Grid(sexes, seasons, ages, len(takes) > 0, has_relief, needs_density, lag > 0, solves_f)
         self.form, self.by_spawners = form, by_spawners
         self.season_step = sexes if seasons > 1 and len(survival.value) == years * seasons * sexes else 0
         self.survival_step = 0 if len(survival.value) == sexes else seasons * self.season_step or sexes
@@ -131,37 +133,29 @@ cdef class AgeProjection(Rowwise):
             self.reverse_start()
 
     cdef void run(self, bint is_reverse) noexcept nogil:
-        cdef bint is_plain = LANES > 2 and self.grid.sexes * self.grid.seasons == 1 and not self.grid.has_relief
-        cdef Py_ssize_t packs = self.grid.packs if is_plain and not self.grid.solves_f else 0
-        if packs == 1:
-            self.run_plain(1, is_reverse)
-        elif packs == 2:
-            self.run_plain(2, is_reverse)
-        elif packs == 3:
-            self.run_plain(3, is_reverse)
-        elif packs == 4:
-            self.run_plain(4, is_reverse)
-        elif packs == 5:
-            self.run_plain(5, is_reverse)
-        elif packs == 6:
-            self.run_plain(6, is_reverse)
-        elif packs == 7:
-            self.run_plain(7, is_reverse)
-        elif packs == 8:
-            self.run_plain(8, is_reverse)
+        """Most fish stocks have few ages, a lag, and no pulses. Their loops over ages are written out."""
+        cdef Grid grid = self.grid
+        cdef bint is_plain = grid.sexes * grid.seasons == 1 and not (grid.has_relief or grid.solves_f)
+        cdef bint is_fish = LANES > 2 and is_plain and grid.has_lag and not (grid.has_pulses or grid.needs_density)
+        if is_fish and grid.ages <= LANES:
+            self.run_fish(1, is_reverse)
+        elif is_fish and grid.ages <= 2 * LANES:
+            self.run_fish(2, is_reverse)
+        elif is_fish and grid.ages <= 3 * LANES:
+            self.run_fish(3, is_reverse)
+        elif is_fish and grid.ages <= 4 * LANES:
+            self.run_fish(4, is_reverse)
+        elif is_plain:
+            self.run_years(Grid(1, 1, grid.ages, True, False, grid.needs_density, grid.has_lag, False), is_reverse)
         elif is_reverse:
             Rowwise.reverse(self)
         else:
             Rowwise.forward(self)
 
-    cdef inline void run_plain(self, Py_ssize_t packs, bint is_reverse) noexcept nogil:
-        """The ages are written so as to show the compiler that only the last pack needs a mask."""
+    cdef inline void run_fish(self, Py_ssize_t packs, bint is_reverse) noexcept nogil:
+        """The ages are written so as to show the compiler how many packs they fill."""
         cdef Py_ssize_t ages = (packs - 1) * LANES + ((self.grid.ages - 1) & (LANES - 1)) + 1
-        cdef Grid grid = self.grid
-        if packs <= 4 and grid.has_lag and not (grid.has_pulses or grid.needs_density):  # as most fish stocks are
-            self.run_years(Grid(1, 1, ages, packs, False, False, False, True, False), is_reverse)
-        else:
-            self.run_years(Grid(1, 1, ages, packs, True, False, grid.needs_density, grid.has_lag, False), is_reverse)
+        self.run_years(Grid(1, 1, ages, False, False, False, True, False), is_reverse)
 
     cdef inline void run_years(self, Grid grid, bint is_reverse) noexcept nogil:
         cdef Py_ssize_t y
@@ -194,12 +188,12 @@ cdef class AgeProjection(Rowwise):
             for sex in range(grid.sexes):
                 self.survive(grid, y, step, sex)
         for sex in range(grid.sexes):
-            self.grow_older(grid, self.state[sex])
+            grow_older(grid.ages, self.state[sex], self.is_older, self.is_last)
 
     cdef inline void reverse_year(self, Grid grid, Py_ssize_t y) noexcept nogil:
         cdef Py_ssize_t season, step, sex
         for sex in range(grid.sexes):
-            self.reverse_ageing(grid, self.carried[sex])
+            reverse_ageing(grid.ages, self.carried[sex], self.is_last)
         for season in range(grid.seasons - 1, -1, -1):
             step = y * grid.seasons + season
             if grid.solves_f:
@@ -220,7 +214,7 @@ cdef class AgeProjection(Rowwise):
         if self.female_share.value.size:
             self.per_sex[0], self.per_sex[1] = self.female_share.value[0], 1.0 - self.female_share.value[0]
         for sex in range(self.grid.sexes):
-            for k in range(self.grid.packs):
+            for k in range(self.factor.packs()):
                 self.state[sex].store(k, self.initial.value[sex].get(k) * self.is_older.load(k))
 
     cdef void reverse_start(self) noexcept nogil:
@@ -236,45 +230,21 @@ cdef class AgeProjection(Rowwise):
             copy(self.numbers.value[self.numbers.value.rows - self.grid.sexes + sex], self.state[sex])
 
     cdef void reverse_finish(self) noexcept nogil:
-        cdef Py_ssize_t k, sex
+        cdef Py_ssize_t sex
         for sex in range(self.grid.sexes):
-            for k in range(self.grid.packs):
-                self.carried[sex].store(k, self.numbers.adjoint[self.numbers.value.rows - self.grid.sexes + sex].get(k))
-
-    cdef inline void grow_older(self, Grid grid, Vector state) noexcept nogil:
-        cdef Py_ssize_t k, top = grid.packs - 1
-        cdef Pack own, younger = 0.0
-        for k in range(top):
-            own = state.load(k)
-            state.store(k, shift_up(younger, own))
-            younger = own
-        own = state.load(top)
-        state.store(top, shift_up(younger, own) * self.is_older.load(top) + own * self.is_last.load(top))
-
-    cdef inline void reverse_ageing(self, Grid grid, Vector carried) noexcept nogil:
-        cdef Py_ssize_t k, top = grid.packs - 1
-        cdef Pack own, older = carried.load(top)
-        carried.store(top, shift_down(older, 0.0) + older * self.is_last.load(top))
-        for k in range(top - 1, -1, -1):
-            own = carried.load(k)
-            carried.store(k, shift_down(own, older))
-            older = own
+            copy_to_whole(self.carried[sex], self.numbers.adjoint[self.numbers.value.rows - self.grid.sexes + sex])
 
     cdef inline void measure(self, Grid grid, Py_ssize_t y) noexcept nogil:
         """Before the recruits, so that the next year's need not wait for these sums."""
-        cdef Py_ssize_t k, sex
-        cdef Vector maturity = by_age(grid, self.maturity.value[y])
-        cdef Vector weight = by_age(grid, self.spawning_weight.value[y])
-        cdef Pack spawners = 0.0, present = 0.0
-        for k in range(grid.packs - 1, -1, -1):
-            spawners = spawners + maturity.get(k) * weight.get(k) * self.state[0].load(k)
-        self.spawners.value[y] = sum_lanes(spawners)
+        cdef Py_ssize_t sex
+        cdef double present = 0.0
+        self.spawners.value[y] = doubly_weighted_sum(
+            grid.ages, self.state[0], self.maturity.value[y], self.spawning_weight.value[y]
+        )
         if grid.needs_density:
             for sex in range(grid.sexes):
-                weight = by_age(grid, self.density_weights[sex].value[y])
-                for k in range(grid.packs - 1, -1, -1):
-                    present = present + weight.get(k) * self.state[sex].load(k)
-            self.density.value[y] = sum_lanes(present) * self.density_scale.value[y]
+                present += weighted_sum(grid.ages, self.state[sex], self.density_weights[sex].value[y])
+            self.density.value[y] = present * self.density_scale.value[y]
 
     cdef inline double recruit_fecundity(self, Py_ssize_t y) noexcept nogil:
         return self.maturity.value[y][0] * self.spawning_weight.value[y][0] * self.per_sex[0]
@@ -293,7 +263,7 @@ cdef class AgeProjection(Rowwise):
 
     cdef inline void reverse_measures(self, Grid grid, Py_ssize_t y) noexcept nogil:
         """The first age's adjoint has been used by now, and what is added to it is never read."""
-        cdef Vector maturity = by_age(grid, self.maturity.value[y])
+        cdef Vector maturity = self.maturity.value[y].slice(0, grid.ages)
         add_to_whole(self.carried[0], self.spawners.adjoint[y], maturity, self.spawning_weight.value[y])
         if self.maturity.active or self.spawning_weight.active:
             self.reverse_fecundity(y)
@@ -405,38 +375,38 @@ cdef class AgeProjection(Rowwise):
     cdef inline Py_ssize_t survival_row(self, Grid grid, Py_ssize_t y, Py_ssize_t step) noexcept nogil:
         return y * self.survival_step + (step - y * grid.seasons) * self.season_step
 
-    cdef Vector relieved_survival(self, Vector survival, Py_ssize_t y, Py_ssize_t sex) noexcept nogil:
-        multiply(self.factor, survival, self.relieved[y * self.grid.sexes + sex])
-        return self.factor
+    cdef inline Port numbers_in(self, Grid grid, Py_ssize_t step, Py_ssize_t sex) noexcept nogil:
+        return row_port(self.numbers, step * grid.sexes + sex)
+
+    cdef inline Port survival_in(self, Grid grid, Py_ssize_t y, Py_ssize_t step, Py_ssize_t sex) noexcept nogil:
+        """With any relief."""
+        cdef Port found = row_port(self.survival, self.survival_row(grid, y, step) + sex)
+        if grid.has_relief:
+            multiply(self.factor, found.value, self.relieved[y * grid.sexes + sex])
+            found.value, found.adjoint = self.factor, self.by_factor
+        return found
 
     cdef inline void survive(self, Grid grid, Py_ssize_t y, Py_ssize_t step, Py_ssize_t sex) noexcept nogil:
-        cdef Py_ssize_t k
-        cdef Vector state = self.state[sex], numbers = by_age(grid, self.numbers.value[step * grid.sexes + sex])
-        cdef Vector factor = self.survival.value[self.survival_row(grid, y, step) + sex]
-        if grid.has_relief:
-            factor = self.relieved_survival(factor, y, sex)
-        if grid.has_pulses and self.harvest.is_fished(step):
-            self.harvest.take(grid, step, sex, state, numbers, by_age(grid, factor))
-            return
-        for k in range(grid.packs - 1, -1, -1):
-            numbers.put(k, state.load(k))
-            state.store(k, state.load(k) * by_age(grid, factor).get(k))
+        cdef Port numbers = self.numbers_in(grid, step, sex), survival = self.survival_in(grid, y, step, sex)
+        if not (grid.has_pulses and self.harvest.is_fished(step)):
+            survive_all(grid.ages, self.state[sex], numbers.value, survival.value)
+        elif not self.harvest.take_lone(step, sex, self.state[sex], numbers, survival):
+            self.take(y, step, sex)
+
+    cdef void take(self, Py_ssize_t y, Py_ssize_t step, Py_ssize_t sex) noexcept nogil:
+        """Apart, so that the usual case need not keep its rows in memory for this one."""
+        cdef Port numbers = self.numbers_in(self.grid, step, sex), survival = self.survival_in(self.grid, y, step, sex)
+        self.harvest.take(step, sex, self.state[sex], numbers, survival)
 
     cdef inline void reverse_survival(self, Grid grid, Py_ssize_t y, Py_ssize_t step, Py_ssize_t sex) noexcept nogil:
-        cdef Py_ssize_t k
-        cdef Port numbers = slice_port(row_port(self.numbers, step * grid.sexes + sex), 0, grid.ages)
-        cdef Port survival = row_port(self.survival, self.survival_row(grid, y, step) + sex), factor = survival
-        cdef Vector carried = self.carried[sex]
-        cdef Pack seed
+        cdef Port numbers = self.numbers_in(grid, step, sex), survival = self.survival_in(grid, y, step, sex)
+        if not (grid.has_pulses and self.harvest.is_fished(step)):
+            reverse_survive_all(grid.ages, self.carried[sex], numbers, survival)
+        elif not self.harvest.reverse_lone(step, sex, self.carried[sex], numbers, survival):
+            self.reverse_take(y, step, sex)
         if grid.has_relief:
-            factor.value, factor.adjoint = self.relieved_survival(survival.value, y, sex), self.by_factor
-        factor = slice_port(factor, 0, grid.ages)
-        if grid.has_pulses and self.harvest.is_fished(step):
-            self.harvest.reverse_take(grid, step, sex, numbers, factor, carried)
-        else:
-            for k in range(grid.packs):
-                seed = carried.load(k)
-                carried.store(k, numbers.adjoint.get(k) + seed * factor.value.get(k))
-                factor.adjoint.add(k, seed * numbers.value.get(k))
-        if grid.has_relief:
-            self.reverse_relief(y, sex, survival.adjoint)
+            self.reverse_relief(y, sex, self.survival.adjoint[self.survival_row(grid, y, step) + sex])
+
+    cdef void reverse_take(self, Py_ssize_t y, Py_ssize_t step, Py_ssize_t sex) noexcept nogil:
+        cdef Port numbers = self.numbers_in(self.grid, step, sex), survival = self.survival_in(self.grid, y, step, sex)
+        self.harvest.reverse_take(step, sex, self.carried[sex], numbers, survival)

@@ -1,27 +1,9 @@
 # What is left when the catch asked for may exceed the animals present.
 
-from views cimport Pack, Port, Vector, where_less
+from views cimport Escape, Pack, Port, Vector, escape_smoothly, where_less
 
 # Abundance counts as at least this fraction of the catch, which keeps their ratio finite.
 cdef double LEAST_SUPPLY = 1e-9
-
-cdef struct Escape:
-    Pack fraction  # of the animals present
-    Pack slope  # of that fraction, against the fraction asked for
-
-
-cdef inline Escape escape_smoothly(Pack asked, double margin) noexcept nogil:
-    """1 - asked, until `margin` is left; then margin / (1 + z + z^2 + z^3), with z = (asked - 1) / margin + 1.
-
-    That equals margin (1 - z) / (1 - z^4), so three derivatives are continuous. It never reaches zero.
-    """
-    cdef Escape escape
-    cdef Pack z = (asked - (1.0 - margin)) * (1.0 / margin)
-    z = where_less(z, 0.0, 0.0, z)
-    cdef Pack inverse = 1.0 / (1.0 + z * (1.0 + z * (1.0 + z)))
-    escape.fraction = where_less(0.0, z, margin * inverse, 1.0 - asked)
-    escape.slope = -(1.0 + z * (2.0 + 3.0 * z)) * inverse * inverse
-    return escape
 
 
 cdef inline Escape escape_or_zero(Pack asked, double margin) noexcept nogil:

@@ -2,8 +2,8 @@
 
 from libcpp.vector cimport vector
 from views cimport (
-    LANES, Indices, Matrix, MatrixPort, Pack, Port, Vector, add_to_rows, as_table, combine_rows, decay_rows,
-    decay_under, partial_dots, sum_each_pack,
+    Indices, Matrix, MatrixPort, Port, Vector, add_to_rows, combine_rows, decay_table, decay_under, partial_dots,
+    reverse_decay_table, sum_each_pack,
 )
 
 cdef struct Effort:
@@ -99,38 +99,18 @@ cdef class Survival(Stage):
     PADDED_ROWS = True
 
     cdef MatrixPort total, alive, mean
-    cdef Matrix flat  # the totals, the two results and the mean's slope, with each row of the table in whole packs
-    cdef Py_ssize_t width
+    cdef Matrix slope  # of the mean
 
     def __init__(self, *, total, alive, mean):
         self.total = self.matrix_port(total, ANY_SIZE, ANY_SIZE)
         rows, ages = total.value.shape
+        if ages < 1:
+            raise ValueError("there are no ages")
         self.alive, self.mean = self.matrix_port(alive, rows, ages), self.matrix_port(mean, rows, ages)
-        self.width = (ages + LANES - 1) // LANES * LANES
-        self.flat = self.scratch(4, in_gangs(rows * self.width))
-
-    cdef inline Matrix table(self, Py_ssize_t which) noexcept nogil:
-        return as_table(self.flat[which], self.total.value.rows, self.width)
+        self.slope = self.scratch(rows, ages)
 
     cdef void forward(self) noexcept nogil:
-        cdef Py_ssize_t i, k, ages = self.total.value.columns
-        cdef Matrix total = self.total.value, alive = self.alive.value, mean = self.mean.value
-        cdef Matrix own_total = self.table(0), own_alive = self.table(1), own_mean = self.table(2)
-        for k in range(self.width // LANES):
-            for i in range(total.rows):
-                own_total[i].store(k, total[i].get(k))
-        decay_rows(self.flat[1], self.flat[2], self.flat[3], self.flat[0])
-        for k in range(self.width // LANES):
-            for i in range(total.rows):
-                alive[i].slice(0, ages).put(k, own_alive[i].load(k))
-                mean[i].slice(0, ages).put(k, own_mean[i].load(k))
+        decay_table(self.alive.value, self.mean.value, self.slope, self.total.value)
 
     cdef void reverse(self) noexcept nogil:
-        cdef Py_ssize_t i, k, ages = self.total.value.columns
-        cdef Matrix adjoint = self.total.adjoint, alive = self.table(1), slope = self.table(3)
-        cdef Matrix by_alive = self.alive.adjoint, by_mean = self.mean.adjoint
-        cdef Pack dying
-        for k in range(self.width // LANES):
-            for i in range(adjoint.rows):
-                dying = by_alive[i].slice(0, ages).get(k) * alive[i].load(k)
-                adjoint[i].slice(0, ages).add(k, by_mean[i].slice(0, ages).get(k) * slope[i].load(k) - dying)
+        reverse_decay_table(self.total.adjoint, self.alive, self.mean.adjoint, self.slope)

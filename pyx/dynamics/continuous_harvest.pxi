@@ -2,7 +2,9 @@
 
 cimport cython
 from libcpp.vector cimport vector
-from views cimport BLOCK, Indices, MatrixPort, Pack, Port, Vector
+from views cimport (
+    BLOCK, Indices, MatrixPort, Port, Take, Vector, add_scaled_to_whole, reverse_survive_fishing, survive_fishing,
+)
 
 
 cdef class ContinuousHarvest(Stage):
@@ -116,8 +118,7 @@ cdef class ContinuousHarvest(Stage):
     @cython.final
     cdef void take(self, Py_ssize_t step, Vector state) noexcept nogil:
         """`state` is laid out as the cells are. It is recorded, and then becomes the survivors."""
-        cdef Py_ssize_t i, k, sex, row
-        cdef Vector own, alive, mean, total, numbers, exposed, out
+        cdef Py_ssize_t i, sex, row
         if not self.repeats[step]:
             self.fetch_rows(step)
         self.solve_rates(step, state)
@@ -125,15 +126,11 @@ cdef class ContinuousHarvest(Stage):
             self.rates.value[self.rate(step, i)] = self.cells.f[i]
             self.caught.value[self.rate(step, i)] = self.cells.f[i] * self.cells.supply(i)
         for sex in range(self.sexes):
-            row, own = step * self.sexes + sex, self.cells.of_sex(state, sex)
-            alive, mean = self.cells.of_sex(self.cells.alive, sex), self.cells.of_sex(self.cells.mean, sex)
-            total, numbers = self.cells.of_sex(self.cells.total, sex), self.numbers.value[row]
-            exposed, out = self.exposed.value[row].slice(0, numbers.size), self.total.value[row].slice(0, numbers.size)
-            for k in range(numbers.packs()):
-                numbers.put(k, own.load(k))
-                exposed.put(k, own.load(k) * mean.load(k))
-                out.put(k, total.load(k))
-                own.store(k, own.load(k) * alive.load(k))
+            row = step * self.sexes + sex
+            survive_fishing(
+                self.cells.of_sex(state, sex), self.cells.dying(sex),
+                self.numbers.value[row], self.exposed.value[row], self.total.value[row],
+            )
 
     cdef void solve_rates(self, Py_ssize_t step, Vector state) noexcept nogil:
         """Leaves the step's rates in `cells`, with Z, its effects and the supplies at those rates."""
@@ -170,20 +167,10 @@ cdef class ContinuousHarvest(Stage):
 
     @cython.final
     cdef inline void reverse_survival(self, Py_ssize_t row, Py_ssize_t sex, Vector carried) noexcept nogil:
-        """With Z held. It sets this sex's `present` numbers, and the adjoint that Z has apart from the catches."""
-        cdef Py_ssize_t k
-        cdef Vector numbers = self.numbers.value[row], by_numbers = self.numbers.adjoint[row].slice(0, numbers.size)
-        cdef Vector by_exposed = self.exposed.adjoint[row].slice(0, numbers.size)
-        cdef Vector seeds = self.total.adjoint[row].slice(0, numbers.size)
-        cdef Vector alive = self.cells.of_sex(self.cells.alive, sex), mean = self.cells.of_sex(self.cells.mean, sex)
-        cdef Vector slope = self.cells.of_sex(self.cells.slope, sex), present = self.cells.of_sex(self.present, sex)
-        cdef Vector by_total = self.cells.of_sex(self.cells.by_total, sex)
-        cdef Pack own, seed, surviving
-        for k in range(numbers.packs()):
-            own, seed, surviving = numbers.get(k), by_exposed.get(k), carried.load(k) * alive.load(k)
-            present.store(k, own)
-            by_total.store(k, seeds.get(k) + own * (seed * slope.load(k) - surviving))
-            carried.store(k, by_numbers.get(k) + seed * mean.load(k) + surviving)
+        reverse_survive_fishing(
+            carried, self.cells.dying(sex), row_port(self.numbers, row), self.exposed.adjoint[row],
+            self.total.adjoint[row], self.cells.of_sex(self.present, sex), self.cells.of_sex(self.cells.by_total, sex),
+        )
 
     @cython.final
     cdef inline double direct_adjoint(self, Py_ssize_t step, Py_ssize_t i) noexcept nogil:

@@ -2,7 +2,7 @@
 
 cimport cython
 from views cimport (
-    GANG, Gang, Matrix, Pack, Vector, add_gang, decay_if_fished, load_gang, rows_from, store_gang,
+    GANG, Dying, Gang, Matrix, Pack, Vector, add_gang, decay_if_fished, load_gang, rows_from, store_gang,
     sum_lanes, sum_of_products, sum_supplies,
 )
 
@@ -36,6 +36,12 @@ cdef class FishedCells(Stage):
 
     cdef inline Vector of_sex(self, Vector cells, Py_ssize_t sex) noexcept nogil:
         return cells.slice(sex * self.width, self.width)
+
+    cdef inline Dying dying(self, Py_ssize_t sex) noexcept nogil:
+        cdef Dying own
+        own.z, own.alive = self.of_sex(self.total, sex), self.of_sex(self.alive, sex)
+        own.mean, own.slope = self.of_sex(self.mean, sex), self.of_sex(self.slope, sex)
+        return own
 
     cdef inline double supply(self, Py_ssize_t i) noexcept nogil:
         return self.sums[i][0]

@@ -2,59 +2,21 @@
 
 cimport cython
 from libcpp.vector cimport vector
-from views cimport Indices, Matrix, MatrixPort, Pack, Port, Vector, any_less, pack_reciprocal, sum_lanes, where_less
-
-cdef extern from *:
-    const double CAP_MARGIN "0.1"
+from views cimport (
+    CAP_MARGIN, Fished, Indices, Matrix, MatrixPort, Pack, Port, Pulse, Take, Taken, Vector, add_scaled_to_whole,
+    add_to_whole, pulse_of, reverse_first, reverse_other_after, reverse_other_before, reverse_survive_all, survive_all,
+    take_first,
+)
 
 cdef struct Grid:
     Py_ssize_t sexes
     Py_ssize_t seasons
     Py_ssize_t ages
-    Py_ssize_t packs
     bint has_pulses
     bint has_relief
     bint needs_density
     bint has_lag
     bint solves_f
-
-# One fleet's take from one sex in one step.
-cdef struct Take:
-    Py_ssize_t rate
-    Py_ssize_t sex
-    Port selectivity
-    Port weight
-
-cdef struct Pulse:
-    Pack escaping
-    Pack escaping_slope
-    Pack supplied  # the share of what was asked for that is taken
-    Pack supplied_slope
-
-
-cdef inline Pulse pulse_of(Pack asked, bint is_simple) noexcept nogil:
-    cdef Pulse pulse
-    cdef Escape escape
-    cdef Pack inverse, limit = 1.0 - CAP_MARGIN
-    if is_simple or not any_less(limit, asked):
-        pulse.escaping, pulse.escaping_slope, pulse.supplied, pulse.supplied_slope = 1.0 - asked, -1.0, 1.0, 0.0
-        return pulse
-    escape, inverse = escape_smoothly(asked, CAP_MARGIN), pack_reciprocal(where_less(limit, asked, asked, 1.0))
-    pulse.escaping, pulse.escaping_slope = escape.fraction, escape.slope
-    pulse.supplied = where_less(limit, asked, (1.0 - escape.fraction) * inverse, 1.0)
-    pulse.supplied_slope = where_less(limit, asked, -(escape.slope + pulse.supplied) * inverse, 0.0)
-    return pulse
-
-
-cdef inline Vector by_age(Grid grid, Vector row) noexcept nogil:
-    """The same row, with a size that the compiler knows to be that of the others."""
-    return row.slice(0, grid.ages)
-
-
-cdef inline Port row_port(MatrixPort table, Py_ssize_t row) noexcept nogil:
-    cdef Port port
-    port.value, port.adjoint, port.active = table.value[row], table.adjoint[row], table.active
-    return port
 
 
 @cython.final
@@ -76,11 +38,11 @@ cdef class PulseHarvest(Stage):
     cdef vector[Take] takes
     cdef Indices first_take, exposed_row
     cdef Indices by_sex, first_of_row  # the takes in order of step and sex, and where each row of `exposed` starts
-    cdef Indices was_simple
+    cdef Indices was_under_cap
     cdef Port wanted, rates, caught
     cdef MatrixPort exposed, shares
     cdef Indices places, share_rows
-    cdef Vector zeros, asked, asked_adjoint, over_areas, available, per_rate
+    cdef Vector asked, asked_adjoint, over_areas, available, per_rate
     cdef Py_ssize_t sexes, ages, areas, block
     cdef bint solved
 
@@ -126,9 +88,9 @@ cdef class PulseHarvest(Stage):
         self.by_sex = self.indices(np.argsort(rows, kind="stable"), len(takes), len(takes))
         starts = np.searchsorted(np.sort(rows), np.arange(fished.size * sexes + 1))
         self.first_of_row = self.indices(starts, ANY_SIZE, len(takes) + 1)
-        self.was_simple = self.indices(np.zeros(fished.size * sexes), ANY_SIZE, 1)
-        cdef Matrix whole = self.padded(4, in_blocks(ages))
-        self.zeros, self.asked, self.asked_adjoint, self.over_areas = whole[0], whole[1], whole[2], whole[3]
+        self.was_under_cap = self.indices(np.zeros(fished.size * sexes), ANY_SIZE, 1)
+        cdef Matrix whole = self.padded(3, in_blocks(ages))
+        self.asked, self.asked_adjoint, self.over_areas = whole[0], whole[1], whole[2]
         self.available = self.scratch(1, self.rates.value.size).flat()
         self.per_rate = self.scratch(1, self.rates.value.size).flat()
         self.solved, self.sexes, self.ages = solved, sexes, ages
@@ -190,143 +152,107 @@ cdef class PulseHarvest(Stage):
             else:
                 self.reverse_selected_from(i, numbers[step * self.sexes + sex], carried[sex], by_available)
 
-    cdef Vector asked_by_others(self, Py_ssize_t row) noexcept nogil:
-        """A row's first take is done in one pass with the pulse. Usually there are no others."""
-        cdef Py_ssize_t j
-        cdef Take *take
-        if self.first_of_row[row + 1] == self.first_of_row[row] + 1:
-            return self.zeros
-        fill(self.asked, 0.0)
-        for j in range(self.first_of_row[row] + 1, self.first_of_row[row + 1]):
-            take = &self.takes[self.by_sex[j]]
-            add_scaled_to_whole(self.asked, self.rates.value[take.rate], take.selectivity.value)
-        return self.asked
-
     cdef inline void tally(self, Py_ssize_t rate, double per_rate) noexcept nogil:
         self.per_rate[rate] += per_rate
         self.caught.value[rate] = self.rates.value[rate] * self.per_rate[rate]
 
-    cdef inline Take *first_take_of(self, Py_ssize_t row) noexcept nogil:
-        return &self.takes[self.by_sex[self.first_of_row[row]]]
+    cdef inline Take *take_at(self, Py_ssize_t j) noexcept nogil:
+        """In order of step and sex."""
+        return &self.takes[self.by_sex[j]]
 
     cdef inline double by_per_rate(self, Take *take) noexcept nogil:
         return self.caught.adjoint[take.rate] * self.rates.value[take.rate]
 
-    cdef inline void take(
-        self, Grid grid, Py_ssize_t step, Py_ssize_t sex, Vector state, Vector numbers, Vector factor
-    ) noexcept nogil:
-        """`numbers` records the state, which then becomes those that escape, times `factor`.
+    cdef inline Fished fished(self, Py_ssize_t row, Port numbers, Port survival, bint has_others) noexcept nogil:
+        cdef Fished of
+        of.ages, of.numbers, of.survival, of.exposed = self.ages, numbers, survival, row_port(self.exposed, row)
+        of.asked, of.by_asked, of.has_others = self.asked, self.asked_adjoint, has_others
+        return of
 
-        The simple case, of one fleet that stays under the cap, is tried first.
-        """
+    cdef inline bint is_lone(self, Py_ssize_t row) noexcept nogil:
+        return self.first_of_row[row + 1] == self.first_of_row[row] + 1 and not self.areas
+
+    cdef inline bint take_lone(
+        self, Py_ssize_t step, Py_ssize_t sex, Vector state, Port numbers, Port survival
+    ) noexcept nogil:
+        """The usual case, of one fleet that stays under the cap. If it gives False, `take` must follow."""
         cdef Py_ssize_t row = self.exposed_row[step] + sex
-        cdef bint is_lone = self.first_of_row[row + 1] == self.first_of_row[row] + 1 and not self.areas
-        self.was_simple[row] = is_lone and self.take_first(grid, row, self.zeros, state, numbers, factor, True)
-        if not self.was_simple[row]:
-            self.take_any(grid, row, state, numbers, factor)
+        return self.is_lone(row) and self.take_first(self.fished(row, numbers, survival, False), row, state, True)
 
-    cdef void take_any(self, Grid grid, Py_ssize_t row, Vector state, Vector numbers, Vector factor) noexcept nogil:
-        cdef Py_ssize_t j, k
-        if self.areas:
-            self.take_by_area(row, state, numbers, factor)
-            return
-        if self.first_of_row[row + 1] == self.first_of_row[row]:
-            copy(numbers, state)
-            copy(self.exposed.value[row], state)
-            for k in range(grid.packs):
-                state.store(k, state.load(k) * factor.get(k))
-            return
-        self.take_first(grid, row, self.asked_by_others(row), state, by_age(grid, numbers), by_age(grid, factor), False)
-        for j in range(self.first_of_row[row] + 1, self.first_of_row[row + 1]):
-            self.tally(self.takes[self.by_sex[j]].rate, self.selected_from(self.by_sex[j], self.exposed.value[row]))
-
-    cdef inline bint take_first(
-        self, Grid grid, Py_ssize_t row, Vector others, Vector state, Vector numbers, Vector factor, bint is_simple
-    ) noexcept nogil:
-        """False, with nothing done, if it was to be simple and is not."""
-        cdef Py_ssize_t k
-        cdef Take *take = self.first_take_of(row)
-        cdef Vector selectivity = by_age(grid, take.selectivity.value), weight = by_age(grid, take.weight.value)
-        cdef Vector exposed = by_age(grid, self.exposed.value[row])
-        cdef Pulse pulse
-        cdef Pack present, selected, rate = self.rates.value[take.rate], per_rate = 0.0, largest = 0.0
-        if is_simple:
-            for k in range(grid.packs):
-                largest = where_less(selectivity.get(k), largest, largest, selectivity.get(k))
-            if any_less(1.0 - CAP_MARGIN, rate * largest):
-                return False
-        for k in range(grid.packs - 1, -1, -1):
-            present, selected = state.load(k), selectivity.get(k)
-            pulse = pulse_of(rate * selected if is_simple else others.load(k) + rate * selected, is_simple)
-            state.store(k, present * (pulse.escaping * factor.get(k)))
-            per_rate = per_rate + selected * weight.get(k) * (present * pulse.supplied)
-            numbers.put(k, present)
-            exposed.put(k, present * pulse.supplied)
-        self.tally(take.rate, sum_lanes(per_rate))
+    cdef inline bint take_first(self, Fished of, Py_ssize_t row, Vector state, bint is_under_cap) noexcept nogil:
+        """False, with no catch counted, if it was to be under the cap and is not."""
+        cdef Take *take = self.take_at(self.first_of_row[row])
+        cdef Taken taken = take_first(of, take[0], self.rates.value[take.rate], state, is_under_cap)
+        self.was_under_cap[row] = taken.is_under_cap
+        if is_under_cap and not taken.is_under_cap:
+            return False
+        self.tally(take.rate, taken.per_rate)
         return True
 
-    cdef inline void reverse_take(
-        self, Grid grid, Py_ssize_t step, Py_ssize_t sex, Port numbers, Port factor, Vector carried
-    ) noexcept nogil:
-        """`carried` is the adjoint of the state: after the step, and then before it."""
-        cdef Py_ssize_t row = self.exposed_row[step] + sex
-        if self.was_simple[row]:
-            self.reverse_first(grid, row, self.zeros, numbers, factor, carried, True)
-        else:
-            self.reverse_any(grid, row, numbers, factor, carried)
-
-    cdef void reverse_any(self, Grid grid, Py_ssize_t row, Port numbers, Port factor, Vector carried) noexcept nogil:
-        cdef Py_ssize_t j, k, first = self.first_of_row[row], last = self.first_of_row[row + 1]
-        cdef Port exposed = row_port(self.exposed, row)
-        cdef Take *take
+    cdef void take(self, Py_ssize_t step, Py_ssize_t sex, Vector state, Port numbers, Port survival) noexcept nogil:
+        """`numbers` records the state, which then becomes those that escape and survive."""
+        cdef Py_ssize_t j, row = self.exposed_row[step] + sex
+        cdef Py_ssize_t first = self.first_of_row[row], last = self.first_of_row[row + 1]
+        cdef Fished of = self.fished(row, numbers, survival, True)
         if self.areas:
-            self.reverse_by_area(row, numbers, factor, carried)
+            self.take_by_area(row, state, numbers.value, survival.value)
             return
         if first == last:
-            add_product(factor.adjoint, carried, numbers.value)
-            for k in range(grid.packs):
-                carried.store(
-                    k, carried.load(k) * factor.value.get(k) + numbers.adjoint.get(k) + exposed.adjoint.get(k)
-                )
+            copy(of.exposed.value, state)
+            survive_all(self.ages, state, numbers.value, survival.value)
             return
+        fill(self.asked, 0.0)
+        for j in range(first + 1, last):
+            add_scaled_to_whole(self.asked, self.rates.value[self.take_at(j).rate], self.take_at(j).selectivity.value)
+        if self.is_lone(row) or not self.take_first(of, row, state, True):
+            self.take_first(of, row, state, False)
+        for j in range(first + 1, last):
+            self.tally(self.take_at(j).rate, self.selected_from(self.by_sex[j], of.exposed.value))
+
+    cdef inline bint reverse_lone(
+        self, Py_ssize_t step, Py_ssize_t sex, Vector carried, Port numbers, Port survival
+    ) noexcept nogil:
+        """If it gives False, `reverse_take` must follow."""
+        cdef Py_ssize_t row = self.exposed_row[step] + sex
+        if not (self.is_lone(row) and self.was_under_cap[row]):
+            return False
+        self.reverse_first(self.fished(row, numbers, survival, False), row, carried, True)
+        return True
+
+    cdef inline void reverse_first(self, Fished of, Py_ssize_t row, Vector carried, bint is_under_cap) noexcept nogil:
+        cdef Take *take = self.take_at(self.first_of_row[row])
+        cdef double rate = self.rates.value[take.rate]
+        self.finish_reverse(take, row, reverse_first(of, take[0], rate, self.by_per_rate(take), carried, is_under_cap))
+
+    cdef void reverse_take(
+        self, Py_ssize_t step, Py_ssize_t sex, Vector carried, Port numbers, Port survival
+    ) noexcept nogil:
+        """`carried` is the adjoint of the state: after the step, and then before it."""
+        cdef Py_ssize_t j, row = self.exposed_row[step] + sex
+        cdef Py_ssize_t first = self.first_of_row[row], last = self.first_of_row[row + 1]
+        cdef Fished of = self.fished(row, numbers, survival, True)
+        cdef Take *take
+        cdef double by_rate
+        if self.areas:
+            self.reverse_by_area(row, numbers, survival, carried)
+            return
+        if first == last:
+            reverse_survive_all(self.ages, carried, numbers, survival)
+            add_scaled_to_whole(carried, 1.0, of.exposed.adjoint)
+            return
+        fill(self.asked, 0.0)
         fill(self.asked_adjoint, 0.0)
         for j in range(first + 1, last):
-            k = self.by_sex[j]
-            self.reverse_selected_from(k, exposed.value, self.asked_adjoint, self.by_per_rate(&self.takes[k]))
-        numbers, factor = slice_port(numbers, 0, grid.ages), slice_port(factor, 0, grid.ages)
-        self.reverse_first(grid, row, self.asked_by_others(row), numbers, factor, carried, False)
+            take = self.take_at(j)
+            reverse_other_before(of, take[0], self.rates.value[take.rate], self.by_per_rate(take))
+        self.reverse_first(of, row, carried, self.was_under_cap[row])
         for j in range(first + 1, last):
-            take = &self.takes[self.by_sex[j]]
-            self.rates.adjoint[take.rate] += dot(take.selectivity.value, self.asked_adjoint)
-            add_scaled(take.selectivity.adjoint, self.rates.value[take.rate], self.asked_adjoint)
+            take = self.take_at(j)
+            by_rate = reverse_other_after(of, take[0], self.rates.value[take.rate], self.by_per_rate(take))
+            self.finish_reverse(take, row, by_rate)
 
-    cdef inline void reverse_first(
-        self, Grid grid, Py_ssize_t row, Vector others, Port numbers, Port factor, Vector carried, bint is_simple
-    ) noexcept nogil:
-        """Unless it is simple, `asked_adjoint` comes with what the other takes add to the adjoint of the exposed."""
-        cdef Py_ssize_t k
-        cdef Take *take = self.first_take_of(row)
-        cdef Port selectivity = slice_port(take.selectivity, 0, grid.ages)
-        cdef Vector weight = by_age(grid, take.weight.value), exposed_adjoint = by_age(grid, self.exposed.adjoint[row])
-        cdef Pulse pulse
-        cdef Pack rate = self.rates.value[take.rate], by_per_rate = self.by_per_rate(take), by_rate = 0.0
-        cdef Pack present, selected, pull, counted, by_kept, by_exposed, by_asked
-        for k in range(grid.packs):
-            present, selected, pull = numbers.value.get(k), selectivity.value.get(k), carried.load(k)
-            pulse = pulse_of(rate * selected if is_simple else others.load(k) + rate * selected, is_simple)
-            by_kept, counted = pull * factor.value.get(k), by_per_rate * weight.get(k)
-            by_exposed, by_asked = exposed_adjoint.get(k) + counted * selected, -present * by_kept
-            if not is_simple:
-                by_exposed = by_exposed + self.asked_adjoint.load(k)
-                by_asked = present * (by_kept * pulse.escaping_slope + by_exposed * pulse.supplied_slope)
-                self.asked_adjoint.store(k, by_asked)
-            carried.store(k, (numbers.adjoint.get(k) + by_exposed * pulse.supplied) + by_kept * pulse.escaping)
-            by_rate = by_rate + by_asked * selected
-            factor.adjoint.add(k, pull * present * pulse.escaping)
-            selectivity.adjoint.put(
-                k, selectivity.adjoint.get(k) + counted * (present * pulse.supplied) + rate * by_asked
-            )
-        self.rates.adjoint[take.rate] += sum_lanes(by_rate)
+    cdef inline void finish_reverse(self, Take *take, Py_ssize_t row, double by_rate) noexcept nogil:
+        self.rates.adjoint[take.rate] += by_rate
         if take.weight.active:
             self.reverse_weight(take, row)
 
@@ -377,7 +303,7 @@ cdef class PulseHarvest(Stage):
             self.ask_in(area, row)
             share, exposed = self.share_in(area, row).value, self.exposed.value[area * self.block + row]
             for k in range(whole.packs()):
-                present, pulse = state.load(k) * share.get(k), pulse_of(self.asked.load(k), False)
+                present, pulse = state.load(k) * share.get(k), pulse_of(self.asked.load(k))
                 exposed.put(k, present * pulse.supplied)
                 whole.add(k, present * pulse.supplied)
                 escaped.store(k, escaped.load(k) + present * pulse.escaping)
@@ -406,7 +332,7 @@ cdef class PulseHarvest(Stage):
                 if self.is_made_in(k, area):
                     self.reverse_selected_from(k, exposed.value, self.asked_adjoint, self.by_per_rate(&self.takes[k]))
             for k in range(whole.value.packs()):
-                present, pulse = numbers.value.get(k) * share.value.get(k), pulse_of(self.asked.load(k), False)
+                present, pulse = numbers.value.get(k) * share.value.get(k), pulse_of(self.asked.load(k))
                 by_escaped = carried.load(k) * factor.value.get(k)
                 by_exposed = self.asked_adjoint.load(k) + exposed.adjoint.get(k) + whole.adjoint.get(k)
                 by_present = by_exposed * pulse.supplied + by_escaped * pulse.escaping

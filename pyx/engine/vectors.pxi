@@ -3,7 +3,7 @@
 # The busiest do the whole packs first, where the compiler can see that no lane needs masking, and then the tail.
 # exp and log are long chains of dependent steps, so they take several packs side by side.
 
-from views cimport GANG, Pack, Vector, pack_exp, sum_lanes, sum_weighted_logs, where_less
+from views cimport GANG, MatrixPort, Pack, Port, Vector, pack_exp, sum_lanes, sum_weighted_logs, where_less
 
 # NEGLIGIBLE is added to a cell, so that an empty one gives a finite value and gradient. A sample's total gets more than
 # all its cells together. Its proportions then never sum above 1, and a prediction of no animals gives each just 1e-6.
@@ -14,6 +14,12 @@ cdef extern from *:
 
 cdef inline Py_ssize_t in_gangs(Py_ssize_t count) noexcept nogil:
     return (count + GANG - 1) // GANG * GANG
+
+
+cdef inline Port row_port(MatrixPort table, Py_ssize_t row) noexcept nogil:
+    cdef Port port
+    port.value, port.adjoint, port.active = table.value[row], table.adjoint[row], table.active
+    return port
 
 
 cdef inline void fill(Vector out, double value) noexcept nogil:
@@ -89,28 +95,18 @@ cdef inline void copy_to_whole(Vector out, Vector x) noexcept nogil:
         out.store(whole, x.tail(x.size).get(0))
 
 
-cdef inline void add_to_whole(Vector out, double scale, Vector x, Vector y) noexcept nogil:
-    """out += scale x y, where `out` runs on to the end of its last pack."""
-    cdef Py_ssize_t k
-    for k in range(x.packs()):
-        out.store(k, out.load(k) + scale * (x.get(k) * y.slice(0, x.size).get(k)))
-
-
-cdef inline void add_scaled_to_whole(Vector out, double scale, Vector x) noexcept nogil:
-    cdef Py_ssize_t k
-    for k in range(x.packs()):
-        out.store(k, out.load(k) + scale * x.get(k))
-
-
 cdef void exp_scaled(Vector out, double scale, Vector x) noexcept nogil:
     """out = exp(scale x)"""
-    cdef Py_ssize_t k, paired = out.whole_packs() // 2 * 2
-    cdef Pack first, second
-    for k in range(0, paired, 2):
+    cdef Py_ssize_t k, in_fours = out.whole_packs() // 4 * 4
+    cdef Pack first, second, third, fourth
+    for k in range(0, in_fours, 4):
         first, second = pack_exp(scale * x.load(k)), pack_exp(scale * x.load(k + 1))
+        third, fourth = pack_exp(scale * x.load(k + 2)), pack_exp(scale * x.load(k + 3))
         out.store(k, first)
         out.store(k + 1, second)
-    for k in range(paired, out.packs()):
+        out.store(k + 2, third)
+        out.store(k + 3, fourth)
+    for k in range(in_fours, out.packs()):
         out.put(k, pack_exp(scale * x.get(k)))
 
 
@@ -125,8 +121,10 @@ cdef double weighted_logs(Vector weights, Vector x) noexcept nogil:
 
 
 cdef inline double total(Vector x) noexcept nogil:
-    cdef Py_ssize_t k
+    cdef Py_ssize_t k, whole = x.whole_packs()
     cdef Pack partial = 0.0
-    for k in range(x.packs()):
-        partial = partial + x.get(k)
+    for k in range(whole):
+        partial = partial + x.whole(k).get(0)
+    if whole < x.packs():
+        partial = partial + x.tail(x.size).get(0)
     return sum_lanes(partial)

@@ -1,9 +1,11 @@
 // What a total mortality z leaves of a cohort.
 #pragma once
 
+#include <algorithm>
+
 #include "gangs.h"
 #include "pack_math.h"
-#include "unrolling.h"
+#include "parts.h"
 
 namespace popdyn {
 
@@ -43,13 +45,46 @@ inline Decay decay_under(Pack z) {
     };
 }
 
-// For a vector of whole gangs. `total_of(k)` gives gang k, and leaves it in `total`.
-template <class Total>
-POPDYN_INLINE void decay_gangs(Vector alive, Vector mean, Vector slope, Vector total, Total total_of) {
+// For a table, four rows at a time. The last four may overlap those before.
+inline void decay_table(Matrix alive, Matrix mean, Matrix slope, Matrix total) {
+    Pack highest = total.rows < 4 ? ENDLESS : 0.0;
+    for (Size next = 0; next < total.rows && total.rows >= 4; next += 4) {
+        Size top = std::min(next, total.rows - 4);
+        each_part(total.columns, [&](auto at) {
+            auto store = [&](Matrix out, const Gang &x) {
+                at.store(out[top], x.a), at.store(out[top + 1], x.b), at.store(out[top + 2], x.c), at.store(out[top + 3], x.d);
+            };
+            Gang z(at.load(total[top]), at.load(total[top + 1]), at.load(total[top + 2]), at.load(total[top + 3]));
+            GangDecay decay = mild_decay(z);
+            store(alive, decay.alive), store(mean, decay.mean), store(slope, decay.slope);
+            highest = greater(highest, greatest(z));
+        });
+    }
+    for (Size i = 0; i < total.rows * any_less(MILD_MORTALITY, highest); ++i)
+        for (Size k = 0; k < total[i].packs(); ++k) {
+            Decay decay = decay_under(total[i].get(k));
+            alive[i].put(k, decay.alive), mean[i].put(k, decay.mean), slope[i].put(k, decay.slope);
+        }
+}
+
+inline void reverse_decay_table(Matrix by_total, MatrixPort alive, Matrix by_mean, Matrix slope) {
+    each_part(by_total.columns, [&](auto at) {
+        for (Size i = 0; i < by_total.rows; ++i) {
+            Pack dying = at.load(alive.adjoint[i]) * at.load(alive.value[i]);
+            at.add(by_total[i], at.load(by_mean[i]) * at.load(slope[i]) - dying);
+        }
+    });
+}
+
+// For vectors of whole gangs, after total = natural + the sum over i of f[i] dead[i].
+inline void decay_if_fished(Vector alive, Vector mean, Vector slope, Vector total, Vector natural, Vector f, Matrix dead) {
     Pack highest = 0.0;
     POPDYN_NO_UNROLL
     for (Size k = 0; k < total.size / GANG; ++k) {
-        Gang z = total_of(k);
+        Gang z = load_gang(natural, k);
+        POPDYN_NO_UNROLL
+        for (Size i = 0; i < dead.rows; ++i) z = z + f[i] * load_gang(dead[i], k);
+        store_gang(total, k, z);
         GangDecay decay = mild_decay(z);
         store_gang(alive, k, decay.alive), store_gang(mean, k, decay.mean), store_gang(slope, k, decay.slope);
         highest = greater(highest, greatest(z));
@@ -59,21 +94,6 @@ POPDYN_INLINE void decay_gangs(Vector alive, Vector mean, Vector slope, Vector t
         Decay decay = decay_under(total.load(k));
         alive.store(k, decay.alive), mean.store(k, decay.mean), slope.store(k, decay.slope);
     }
-}
-
-inline void decay_rows(Vector alive, Vector mean, Vector slope, Vector total) {
-    decay_gangs(alive, mean, slope, total, [=](Size k) { return load_gang(total, k); });
-}
-
-// The same, after total = natural + the sum over i of f[i] dead[i].
-inline void decay_if_fished(Vector alive, Vector mean, Vector slope, Vector total, Vector natural, Vector f, Matrix dead) {
-    decay_gangs(alive, mean, slope, total, [=](Size k) {
-        Gang z = load_gang(natural, k);
-        POPDYN_NO_UNROLL
-        for (Size i = 0; i < dead.rows; ++i) z = z + f[i] * load_gang(dead[i], k);
-        store_gang(total, k, z);
-        return z;
-    });
 }
 
 }  // namespace popdyn

@@ -125,20 +125,27 @@ POPDYN_INLINE Pack pack_log_for_sum(Pack x) {
 #endif
 }
 
-// P(Z > z) exp(z^2 / 2) for z from 0 to 20, to a relative 1e-14: t p(u), with t = 1 / (z + 4).
-// p is a least-squares Chebyshev fit in u = 9.6 t - 1.4, which runs from -1 to 1.
+constexpr std::uint64_t SIGN_BIT = 0x8000000000000000ULL;
+POPDYN_INLINE Pack size_of(Pack x) { return from_bits(bits_of(x) & ~SIGN_BIT); }
+POPDYN_INLINE Pack with_sign_of(Pack size, Pack x) { return from_bits(bits_of(size) | (bits_of(x) & SIGN_BIT)); }
+
+// P(Z > z) exp(z^2 / 2) for z from 0 to 20: a ratio of polynomials, fitted to a greatest relative error of 6e-16.
 POPDYN_INLINE Pack scaled_normal_tail(Pack z) {
-    static constexpr double p[20] = {
-        0.8682660728831081, 0.6280254592688698, 0.3408117634923695, 0.1322429828642413,
-        0.0313352808233513, 0.0012722723309612641, -0.0017384821091601592, -0.00034373391485608665,
-        0.00010510828525985629, 3.44896978920369e-05, -9.369179509422654e-06, -3.074131672937848e-06,
-        1.1511731896670172e-06, 2.218848903867679e-07, -1.5447188159889523e-07, -3.7242228617394563e-09,
-        1.8240416484343663e-08, -2.4116122072754704e-09, -1.357220642217009e-09, 3.5558563400782224e-10,
+    static constexpr double p[9] = {
+        31284.781832474466, 43754.01906013509, 30287.44233690771, 13169.225609757501, 3889.867106947706,
+        796.0865853446063, 110.3760303276091, 9.539190490868696, 0.3989422806065073,
     };
-    Pack t = pack_reciprocal(z + 4.0), u = 9.6 * t - 1.4;
-    Pack u2 = u * u, even = p[18], odd = p[19];
-    unrolled<9>([&](int i) { even = even * u2 + p[16 - 2 * i], odd = odd * u2 + p[17 - 2 * i]; });
-    return t * (even + u * odd);
+    static constexpr double q[9] = {
+        62569.56366494893, 137431.32694470894, 138944.43678103355, 85125.50494072192, 34958.09112407042,
+        10025.118948675763, 2019.4044914761173, 277.6716745363886, 23.911204667691145,
+    };
+    Pack above = p[8], below = z + q[8];
+    unrolled<8>([&](int i) { above = above * z + p[7 - i], below = below * z + q[7 - i]; });
+#if defined(__AVX512F__)
+    return above * pack_reciprocal(below);
+#else
+    return above / below;
+#endif
 }
 
 }  // namespace popdyn

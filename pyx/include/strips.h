@@ -4,32 +4,9 @@
 
 #include <algorithm>
 
-#include "spans.h"
+#include "parts.h"
 
 namespace popdyn {
-
-// Pack k of a strip. Only the last needs a mask, and on AVX-512 it always gets one, which costs less than a branch.
-template <bool IS_LAST>
-struct Part {
-    int k;
-    Size count;
-
-    POPDYN_INLINE Pack load(Vector row) const {
-        Vector own = row.slice(k * LANES, count);
-#if defined(__AVX512F__) && !defined(POPDYN_BOUNDS_CHECK)
-        if (IS_LAST) return Pack::of(_mm512_maskz_loadu_pd(first_lanes(count), own.data));
-#endif
-        return own.get(0);
-    }
-    POPDYN_INLINE void store(Vector row, Pack pack) const {
-        Vector own = row.slice(k * LANES, count);
-#if defined(__AVX512F__) && !defined(POPDYN_BOUNDS_CHECK)
-        if (IS_LAST) return _mm512_mask_storeu_pd(own.data, first_lanes(count), pack.lanes);
-#endif
-        own.put(0, pack);
-    }
-    POPDYN_INLINE void add(Vector row, Pack pack) const { store(row, load(row) + pack); }
-};
 
 template <int PACKS>
 struct Strip {

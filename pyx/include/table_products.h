@@ -1,9 +1,10 @@
 // Products of small tables. Each works on a patch of eight sums, which stay in registers. A patch that would run past
-// the last row repeats that row, and does not store the repeats.
+// the last row repeats that row.
 #pragma once
 
 #include <algorithm>
 
+#include "parts.h"
 #include "tiles.h"
 #include "unrolling.h"
 
@@ -16,6 +17,15 @@ constexpr int PANEL = 2 * LANES;  // columns
 struct Bands {
     Matrix kept;
     Indices first_row, first_kept;
+};
+
+// Rows of equal length that start anywhere in `cells`.
+struct Scattered {
+    Vector cells;
+    Indices starts;
+    Size rows, columns;
+
+    POPDYN_INLINE Vector operator[](Size row) const { return cells.slice(starts[row], columns); }
 };
 
 // Part of a table's columns, from its row `first` on.
@@ -63,32 +73,31 @@ POPDYN_INLINE void sum_patch(Matrix panel, Size packs, Weight weight, Finish fin
     else sum_patch<ROWS, 2>(cut(PANEL), weight, finish);
 }
 
-template <int ROWS, class Table>
-POPDYN_APART void multiply_patches(Matrix out, Matrix x, const Table &table, Size top, Size packs) {
-    Vector rows[ROWS];
-    Size last = std::min<Size>(x.rows - top, ROWS) - 1;
-    unrolled<ROWS>([&](int i) { rows[i] = x[top + std::min<Size>(i, last)]; });
+template <int ROWS, class Out, class Rows, class Table>
+POPDYN_APART void multiply_patches(const Out &out, const Rows &x, const Table &table, Size top) {
+    Vector rows[ROWS], results[ROWS];
+    Size columns = out.columns, packs = (columns + LANES - 1) / LANES, last = std::min<Size>(x.rows - top, ROWS) - 1;
+    unrolled<ROWS>([&](int i) {
+        Size row = top + std::min<Size>(i, last);
+        rows[i] = x[row], results[i] = out[row];
+    });
     for (Size k = 0; k < packs; k += 2) {
         Panel panel = panel_of(table, k / 2);
         auto weight = [&](int i, Size j) { return rows[i][panel.first + j]; };
         sum_patch<ROWS>(panel.table, packs - k, weight, [&](int i, int pack, Pack sum) {
-            if (i <= last) out[top + i].store(k + pack, sum);
+            results[i].slice(0, columns).put(k + pack, sum);
         });
     }
 }
 
-template <class Table>
-inline void multiply_by(Matrix out, Matrix x, const Table &table, Size columns) {
-    Size packs = (columns + LANES - 1) / LANES;
+// out = x table, for a Matrix or Bands.
+template <class Out, class Rows, class Table>
+inline void multiply_by_table(const Out &out, const Rows &x, const Table &table) {
     for (Size top = 0; top < x.rows; top += 4) {
-        if (x.rows - top > 1) multiply_patches<4>(out, x, table, top, packs);
-        else multiply_patches<1>(out, x, table, top, packs);
+        if (x.rows - top > 1) multiply_patches<4>(out, x, table, top);
+        else multiply_patches<1>(out, x, table, top);
     }
 }
-
-// out = x table. The rows of `out` are whole packs.
-inline void multiply_by_table(Matrix out, Matrix x, Matrix table) { multiply_by(out, x, table, table.columns); }
-inline void multiply_by_bands(Matrix out, Matrix x, const Bands &bands) { multiply_by(out, x, bands, out.columns); }
 
 // Pack k of out = x table'.
 POPDYN_APART void dot_with_rows(Matrix out, Matrix x, Matrix table, Size k) {
@@ -110,14 +119,30 @@ POPDYN_APART void dot_with_rows(Matrix out, Matrix x, Matrix table, Size k) {
         if (table.columns & (LANES - 1)) add(whole, [&](Vector row) { return row.tail(table.columns).get(0); });
         POPDYN_NO_UNROLL
         for (Size m = 0; m < whole; ++m) add(m, [&](Vector row) { return row.load(m); });
-        out[top].store(k, upper.column_sums());
-        out[next].store(k, lower.column_sums());
+        out[top].put(k, upper.column_sums());
+        out[next].put(k, lower.column_sums());
     }
 }
 
-// out = x table'. The rows of `out` and x are whole packs, and x has zeros past the table's columns.
+// out = x table'. The rows of x are whole packs, with zeros past the table's columns.
 inline void multiply_by_transposed(Matrix out, Matrix x, Matrix table) {
     for (Size k = 0; k * LANES < table.rows; ++k) dot_with_rows(out, x, table, k);
+}
+
+// out[j] = the sum of x times row rows[j] of the table. x is whole packs, with zeros past the table's columns.
+inline void dot_with_chosen_rows(Vector out, Vector x, Matrix table, Indices rows) {
+    for (Size k = 0; k < out.packs(); ++k) {
+        Vector chosen[LANES];
+        Tile sums;
+        unrolled<LANES>([&](int j) {
+            chosen[j] = table[rows[std::min<Size>(k * LANES + j, out.size - 1)]], sums.columns[j] = -0.0;
+        });
+        each_part(table.columns, [&](auto at) {
+            Pack own = x.load(at.k);
+            unrolled<LANES>([&](int j) { sums.columns[j] = sums.columns[j] + own * at.load(chosen[j]); });
+        });
+        out.put(k, sums.column_sums());
+    }
 }
 
 // Four rows of out += x' y.

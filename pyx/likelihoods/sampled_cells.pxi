@@ -3,7 +3,8 @@
 cimport cython
 from libcpp.vector cimport vector
 from views cimport (
-    LANES, PANEL, Bands, Indices, Matrix, Pack, Port, Vector, columns_from, multiply_by_bands, rows_from, sum_lanes,
+    LANES, PANEL, Bands, Indices, Matrix, Pack, Port, Scattered, Vector, columns_from, multiply_from_scattered,
+    multiply_to_scattered, rows_from,
 )
 
 import numpy as np
@@ -14,8 +15,8 @@ cdef enum:
 cdef struct Binning:
     Bands weights  # by term and cell
     Bands turned
-    Vector gains  # of each cell and then the total, as shares of the sum of the cells; in whole packs
-    Py_ssize_t size  # of those
+    Py_ssize_t size  # the cells and the total
+    Vector gains  # of each of those, as shares of the sum of the cells. There are none if the weights hold them
 
 
 @cython.final
@@ -24,7 +25,8 @@ cdef class SampledCells(Stage):
 
     Part p of sample i is a[p][a_rows[p][i]] b[p][b_rows[p][i]]. Its cells are weights[kinds[i]] times its parts, which
     lie end to end if the weights have a column for each, and are otherwise added. Each cell then gains the `added`
-    share of their sum. Most weights are zero, and those outside a band cost nothing.
+    share of their sum. Weights outside a band cost nothing. Where the band is most of the table anyway, as under
+    ageing error, the added share and the total are made part of the weights.
     """
 
     PADDED_ROWS = True
@@ -33,7 +35,7 @@ cdef class SampledCells(Stage):
     cdef vector[Binning] binnings
     cdef Port out
     cdef Indices kinds, first_cell, first_in_batch
-    cdef Matrix terms, by_terms, cells  # of one batch; `cells` also holds their adjoints
+    cdef Matrix terms, by_terms  # of one batch
     cdef Py_ssize_t width, stride  # of a part, among the terms
     cdef bint are_apart
 
@@ -52,11 +54,13 @@ cdef class SampledCells(Stage):
             spaced = np.zeros((len(table), places, self.stride))
             spaced[:, :, :self.width] = table.reshape(len(table), places, self.width)
             spaced = spaced.reshape(len(table), places * self.stride)
+            gains = np.append(np.full(len(table), added), 1.0 + added * len(table))
+            spaced = np.vstack([spaced, np.zeros(places * self.stride)])
+            if 2 * np.count_nonzero(table) > table.size:
+                spaced, gains = spaced + np.outer(gains, spaced.sum(axis=0)), gains[:0]
             binning.weights, binning.turned = self.bands(spaced.T), self.bands(spaced)
-            sizes[kind] = binning.size = len(table) + 1
-            binning.gains = self.scratch(1, (binning.size + LANES - 1) // LANES * LANES).flat()
-            fill(binning.gains.slice(0, len(table)), added)
-            binning.gains[len(table)] = 1.0 + added * len(table)
+            sizes[kind] = binning.size = len(spaced)
+            binning.gains = self.vector(gains, ANY_SIZE)
             self.binnings.push_back(binning)
         self.out = self.port(out, sizes[kinds].sum())
         self.first_cell = self.indices((np.cumsum(sizes[kinds]) - sizes[kinds])[order], order.size, self.out.value.size)
@@ -64,12 +68,10 @@ cdef class SampledCells(Stage):
         self.terms = self.scratch(MOST_SAMPLES, len(a) * self.stride)
         self.by_terms = self.scratch(MOST_SAMPLES, places * self.stride)
         self.by_terms.columns -= self.stride - (self.width + LANES - 1) // LANES * LANES
-        self.cells = self.scratch(MOST_SAMPLES, in_blocks(sizes.max()))
 
     cdef Bands bands(self, table) except *:
-        """With room for one more column."""
         cdef Bands found
-        rows, panels = len(table), table.shape[1] // PANEL + 1
+        rows, panels = len(table), (table.shape[1] + PANEL - 1) // PANEL
         whole = np.zeros((rows, panels * PANEL))
         whole[:, :table.shape[1]] = table
         by_panel = whole.reshape(rows, panels, PANEL).transpose(1, 0, 2)
@@ -92,44 +94,45 @@ cdef class SampledCells(Stage):
             for i in range(count if p and not self.are_apart else 0):
                 add_scaled(self.terms[i].slice(0, self.stride), 1.0, self.terms[i].slice(p * self.stride, self.stride))
 
+    cdef inline Scattered samples(self, Vector cells, Py_ssize_t batch) noexcept nogil:
+        cdef Scattered found
+        cdef Py_ssize_t first = self.first_in_batch[batch], count = self.first_in_batch[batch + 1] - first
+        found.cells, found.starts = cells, self.first_cell.slice(first, count)
+        found.rows, found.columns = count, self.binnings[self.kinds[first]].size
+        return found
+
     cdef void forward(self) noexcept nogil:
-        cdef Py_ssize_t batch, i, k, first, count, whole
+        cdef Py_ssize_t batch, i, first
         cdef Binning *binning
-        cdef Matrix cells
-        cdef Vector out, gains, own
-        cdef Pack summed
+        cdef Scattered out
+        cdef double sums[MOST_SAMPLES]
         for batch in range(self.first_in_batch.size - 1):
-            first, count = self.first_in_batch[batch], self.first_in_batch[batch + 1] - self.first_in_batch[batch]
+            first, out = self.first_in_batch[batch], self.samples(self.out.value, batch)
             binning = &self.binnings[self.kinds[first]]
-            gains, whole = binning.gains, binning.size // LANES
-            cells = columns_from(self.cells, 0, gains.size)
-            self.fill_terms(first, count)
-            multiply_by_bands(cells, rows_from(self.terms, 0, count), binning.weights)
-            for i in range(count):
-                own, out = cells[i], self.out.value.slice(self.first_cell[first + i], binning.size)
-                summed = own.load(0)
-                for k in range(1, gains.whole_packs()):
-                    summed = summed + own.load(k)
-                summed = sum_lanes(summed)
-                for k in range(whole):
-                    out.store(k, own.load(k) + summed * gains.load(k))
-                if whole < gains.whole_packs():
-                    out.tail(out.size).put(0, own.load(whole) + summed * gains.load(whole))
+            self.fill_terms(first, out.rows)
+            multiply_to_scattered(out, rows_from(self.terms, 0, out.rows), binning.weights)
+            if binning.gains.size:
+                for i in range(out.rows):
+                    sums[i] = total(out[i])
+                for i in range(out.rows):
+                    add_scaled(out[i], sums[i], binning.gains)
 
     cdef void reverse(self) noexcept nogil:
-        cdef Py_ssize_t batch, i, k, p, first, count
+        cdef Py_ssize_t batch, i, k, p, first
         cdef Binning *binning
-        cdef Vector seeds, gains, own
+        cdef Scattered seeds
+        cdef Vector own
         cdef Pack by_sum
         for batch in range(self.first_in_batch.size - 1):
-            first, count = self.first_in_batch[batch], self.first_in_batch[batch + 1] - self.first_in_batch[batch]
+            first, seeds = self.first_in_batch[batch], self.samples(self.out.adjoint, batch)
             binning = &self.binnings[self.kinds[first]]
-            gains = binning.gains
-            for i in range(count):
-                own, seeds = self.cells[i], self.out.adjoint.slice(self.first_cell[first + i], binning.size)
-                by_sum = dot(seeds, gains)
-                for k in range(seeds.packs()):
-                    own.store(k, seeds.get(k) + by_sum)
-            multiply_by_bands(self.by_terms, rows_from(self.cells, 0, count), binning.turned)
+            for i in range(seeds.rows if binning.gains.size else 0):
+                own = seeds[i]
+                by_sum = dot(own, binning.gains)
+                for k in range(own.packs()):
+                    own.add(k, by_sum)
+            multiply_from_scattered(self.by_terms, seeds, binning.turned)
             for p in range(<Py_ssize_t> self.parts.size()):
-                reverse_factors(self.part(self.by_terms, p * self.are_apart, count, self.width), &self.parts[p], first)
+                reverse_factors(
+                    self.part(self.by_terms, p * self.are_apart, seeds.rows, self.width), &self.parts[p], first
+                )
