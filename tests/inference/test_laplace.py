@@ -2,6 +2,7 @@
 
 import pickle
 
+import lightly_fished
 import numpy as np
 import pandas as pd
 import pytest
@@ -186,6 +187,17 @@ def test_effects_that_never_meet_share_their_differences_and_nothing_changes(mak
     assert gradient == pytest.approx(plain[2], rel=1e-6, abs=1e-6)
     scale = np.sqrt(np.abs(plain[3].diagonal()))
     assert np.abs((matrix - plain[3]) / np.outer(scale, scale)).max() < 1e-5
+
+
+@pytest.mark.parametrize(("seed", "first_f"), [(0, 0.05), (4, 0.05), (3, 0.8)])
+def test_standard_errors_hold_along_a_valley_that_tight_catches_make_narrow(seed, first_f):
+    fit = lightly_fished.random_recruitment(*lightly_fished.catch_and_index(seed, first_f)).fit()
+    solution = solution_of(fit)
+    is_fixed = ~solution.layout.parameters.among(["recruitment_deviations"])
+    marginal, point = Marginal(solution.layout, ["recruitment_deviations"], solution.point), solution.point[is_fixed]
+    rows = [(marginal(point + step)[1] - marginal(point - step)[1]) / 2e-4 for step in 1e-4 * np.eye(point.size)]
+    assert fit.converged
+    np.testing.assert_allclose(solution.minimum.errors[is_fixed], np.diag(np.linalg.inv(rows)) ** 0.5, rtol=1e-3)
 
 
 def test_copies_keep_their_random_effects():

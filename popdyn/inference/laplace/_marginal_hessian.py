@@ -14,7 +14,7 @@ from popdyn.inference._surface import Surface
 from popdyn.inference.laplace._mode import THIRD_DERIVATIVE_STEP, Mode, ModeFinder, half_sum
 
 _RELATIVE_STEP = 5e-4
-_CLEARLY_CURVED = 1e-3  # an eigenvalue, at a unit diagonal, that the error of one-sided differences cannot fake
+_CLEARLY_CURVED = 0.015  # an eigenvalue, at a unit diagonal, above which one-sided differences are within 0.3%
 _CELLS_AT_ONCE = 50_000
 
 
@@ -37,21 +37,33 @@ def marginal_hessian(
 
     centre, at_once = terms(mode.point[None]), 1 + _CELLS_AT_ONCE // (len(moves) * mode.point.size)
 
-    def of_determinant(steps: Array) -> Array:
+    def slopes(steps: Array) -> tuple[Array, Array]:
+        """Of both terms, by one-sided differences along each direction."""
         points = mode.point + steps[:, None] * directions
         found = [terms(points[first : first + at_once]) for first in range(0, steps.size, at_once)]
         rows, changes = (
             (np.concatenate(side) - here) / steps[:, None]
             for side, here in zip(zip(*found, strict=True), centre, strict=True)
         )
-        return rows @ directions.T - changes @ changes.T / 2
+        return rows, changes
+
+    def whole(rows: Array, changes: Array) -> Array:
+        rest = rows @ directions.T - changes @ changes.T / 2
+        return of_mode + (rest + rest.T) / 2
 
     of_mode = directions @ hessian(joint, mode.point) @ directions.T
     below, above = (mode.point - parameters.lower)[outer], (parameters.upper - mode.point)[outer]
     steps = np.minimum(_RELATIVE_STEP * parameters.typical_sizes(mode.point)[outer], (below + above) / 2)
     steps = np.where(above > below, steps, -steps)
-    rest = of_determinant(steps)
-    scale = np.abs(np.diag(of_mode + rest)) ** 0.5 + 1e-100
-    if not np.abs(np.linalg.eigvalsh(np.nan_to_num((of_mode + rest) / np.outer(scale, scale)))).min() > _CLEARLY_CURVED:
-        rest = (rest + of_determinant(np.where(np.minimum(below, above) > np.abs(steps), -steps, steps))) / 2
-    return of_mode + (rest + rest.T) / 2
+    ahead = slopes(steps)
+    if _least_curvature(matrix := whole(*ahead)) > _CLEARLY_CURVED:
+        return matrix
+    # The slopes are averaged before they are squared, or the squares of their errors would remain.
+    behind = slopes(np.where(np.minimum(below, above) > np.abs(steps), -steps, steps))
+    return whole((ahead[0] + behind[0]) / 2, (ahead[1] + behind[1]) / 2)
+
+
+def _least_curvature(matrix: Array) -> float:
+    """The eigenvalue that is nearest to zero, at a unit diagonal."""
+    scale = np.abs(np.diag(matrix)) ** 0.5 + 1e-100
+    return float(np.abs(np.linalg.eigvalsh(np.nan_to_num(matrix / np.outer(scale, scale)))).min())
