@@ -22,7 +22,8 @@ class Domain:
     typical: float = math.nan  # a substantial change, where the value itself is no guide to one
     density_scale: str | None = None  # where the model gives the parameter a density: the scale that it is on
     is_spread: bool = False
-    kind: Literal["capacity", "size", "catchability", "other"] = "other"  # a size is the animals of one cohort
+    # A size is the animals of one cohort. A terminal F gives a VPA's cohort its size.
+    kind: Literal["capacity", "size", "catchability", "terminal F", "other"] = "other"
     is_doubtful_at: tuple[bool, bool] = (False, False)  # an estimate on `lower`, or on `upper`, calls for a warning
 
     def admits(self, fixed_value: float) -> bool:

@@ -25,6 +25,7 @@ _LOGIT_LIMIT = 16.0
 _BY_FREE_CELL = (
     *("cells", "phases", "is_spread", "is_size", "is_capacity", "is_catchability", "lower", "upper", "start"),
     *("_kinds", "_typical", "_lower", "_upper", "_grows", "_least_size", "_is_log", "powers_of_scale"),
+    "is_terminal_f",
 )
 
 
@@ -104,9 +105,9 @@ class ParameterSet:
         self._kinds = np.repeat([TRANSFORMS.index(use.transform) for use in uses], sizes).astype(int)[self.cells]
         self._typical = np.repeat([use.typical for use in uses], sizes)[self.cells]
         self.is_spread = np.repeat([use.is_spread for use in uses], sizes).astype(bool)[self.cells]
-        self.is_size, self.is_capacity, self.is_catchability = (
+        self.is_size, self.is_capacity, self.is_catchability, self.is_terminal_f = (
             np.repeat([use.kind in kinds for use in uses], sizes).astype(bool)[self.cells]
-            for kinds in (["capacity", "size"], ["capacity"], ["catchability"])
+            for kinds in (["capacity", "size"], ["capacity"], ["catchability"], ["terminal F"])
         )
         self.powers_of_scale = self.is_size - 1.0 * self.is_catchability  # sizes grow with the stock, and q shrinks
         self._is_log = self._kinds == _LOG

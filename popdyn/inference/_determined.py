@@ -4,11 +4,13 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import groupby
 
 import numpy as np
+import pandas as pd
 
 from popdyn._engine import Array, Slot
 from popdyn._layout._layout import Layout, Quantity
 from popdyn._layout._parameter_set import ParameterSet, ParameterUse
-from popdyn.inference._uncertainty import estimate_table
+from popdyn.inference._larger_stock import larger_stock
+from popdyn.inference._uncertainty import estimate_table, has_states
 from popdyn.inference.search._minimum import Minimum, listing
 from popdyn.inference.search._scale import WIDEST_CV, shows_no_fishing, size_cvs
 
@@ -23,8 +25,8 @@ def doubts(layout: Layout, minima: Sequence[Minimum], random_effects: Collection
     best = minima[0]
     if not best.is_settled:
         return []
-    found = [*_of_bounds(layout, best, random_effects), _of_rivals(layout, minima) or _of_errors(layout, best)]
-    return [text for text in found if text]
+    of_size = _of_rivals(layout, minima) or _of_errors(layout, best) or _of_larger(layout, best, bool(random_effects))
+    return [text for text in (*_of_bounds(layout, best, random_effects), of_size) if text]
 
 
 def disagrees_on_size(layout: Layout, best: Minimum, other: Minimum) -> bool:
@@ -73,14 +75,43 @@ def _of_errors(layout: Layout, minimum: Minimum) -> str | None:
     if not (is_loose := cvs > WIDEST_CV / 2).any():
         return None
     sizes, is_capacity = np.flatnonzero(parameters.is_size), parameters.is_capacity[parameters.is_size]
-    if (is_loose[is_capacity].any() or 2 * is_loose.sum() >= sizes.size) and (size := _last_size(layout)):
-        own = estimate_table(*size[:2], minimum, 0.95).iloc[0]
-        if own["standard_error"] > WIDEST_CV * own["estimate"]:
-            interval = f"{_figure(own['low'])} to {_figure(own['high'])}"
-            return f"The stock's size is not determined: the 95% interval for {size[2]} is {interval}."
+    size = _last_size(layout) if is_loose[is_capacity].any() or 2 * is_loose.sum() >= sizes.size else None
+    if size and (text := _if_too_wide(estimate_table(*size[:2], minimum, 0.95).iloc[0], size[2])):
+        return text
     for i in np.flatnonzero(is_capacity & (cvs > WIDEST_CV)):
         return f"{parameters.names[sizes[i]]} is not determined: its CV is {cvs[i]:.3g}. {_RESTS_ON_CAPACITY} {_REMEDY}"
     return None
+
+
+def _of_larger(layout: Layout, minimum: Minimum, is_joint: bool) -> str | None:
+    """With random effects, the joint objective stands in for the marginal one, so the spreads must not move."""
+    if (point := larger_stock(layout, minimum, keeps_spreads=is_joint)) is None:
+        return None
+
+    def objective(at: Array) -> float:
+        return float(layout.value_at(at, [layout.objective], again=not has_states(layout))[0][0])  # states start afresh
+
+    rise = objective(point) - (objective(minimum.trial.point) if is_joint else minimum.trial.value)
+    if not rise < _AS_GOOD or not (size := _last_size(layout)):
+        return None
+    extended, last, words = size
+    larger = extended.value_at(point, [last.slot])[0][0]
+    own = estimate_table(extended, last, minimum, 0.95).iloc[0]
+    if not larger > own["high"]:
+        return _if_too_wide(own, words)
+    return (
+        f"The stock's size is not determined. With {words} at {_figure(larger)}, which is "
+        f"{larger / own['estimate']:.0f} times the estimate, the objective is only {max(rise, 0):.2g} higher. "
+        f"This fit's 95% interval, {_figure(own['low'])} to {_figure(own['high'])}, leaves that out. "
+        "Add data on the stock's size, such as an absolute survey."
+    )
+
+
+def _if_too_wide(own: "pd.Series[float]", words: str) -> str | None:
+    if not own["standard_error"] > WIDEST_CV * own["estimate"]:
+        return None
+    interval = f"{_figure(own['low'])} to {_figure(own['high'])}"
+    return f"The stock's size is not determined: the 95% interval for {words} is {interval}."
 
 
 def _of_bounds(layout: Layout, minimum: Minimum, random_effects: Collection[str]) -> Iterator[str]:

@@ -15,7 +15,7 @@ from popdyn.models.adapt_vpa._rules import SPLITS, Rules
 from popdyn.models.adapt_vpa._stepwise_cells import Catches, Cells
 from popdyn.models.vpa import RecentF, Survivors, TerminalF, _ByAge, named_ages
 
-_FISHING = Domain(1e-6, 5.0, (0, math.inf), "log", is_doubtful_at=(True, True))
+_FISHING = Domain(1e-6, 5.0, (0, math.inf), "log", kind="terminal F", is_doubtful_at=(True, True))
 _SHARE = Domain(1e-6, 100, (0, math.inf), "log")
 
 

@@ -86,7 +86,7 @@ class LengthCells:
         # has `width` rows, from the greatest gain to the least, for each class that is read, from class `top` on.
         width, top = most - least + 1, np.minimum(low, low[before] + least)
         heights = width * (np.maximum(high, high[before] + most) - top + 1)
-        heights = np.concatenate([[cells.max()], heights[banded], np.ones(np.sum(~in_band), dtype=int)])
+        heights = np.concatenate([[cells.max()], heights[banded], np.ones(np.count_nonzero(~in_band), dtype=int)])
         starts, tables = np.cumsum(heights) - heights, np.zeros((heights.sum(), probabilities.shape[1]))
         rows = starts[1 + np.searchsorted(banded, run[in_band])]
         tables[rows + ((target - top[run]) * width[run] + most[run] - gain)[in_band]] = probabilities[in_band]
