@@ -220,6 +220,7 @@ cdef extern from "blocks.h" namespace "popdyn" nogil:
 
 cdef extern from "log_sums.h" namespace "popdyn" nogil:
     double sum_weighted_logs(Vector weights, Vector x, double lower, double higher)
+    void slopes_of_logs(Vector by_x, double seed, Vector weights, Vector x, double lower, double higher, bint adds)
 
 
 cdef extern from "decay.h" namespace "popdyn" nogil:

@@ -166,6 +166,12 @@ cdef class ClassProbabilities(Rowwise):
             last = one
         out[edges.size].put(0, between(last, Cumulative(0.5, 0.0)))
 
+    cdef void reverse(self) noexcept nogil:
+        """The rows are independent, and memory is read faster forwards."""
+        cdef Py_ssize_t i
+        for i in range(self.rows):
+            self.reverse_row(i)
+
     cdef void reverse_row(self, Py_ssize_t i) noexcept nogil:
         cdef Py_ssize_t k, packs = self.ones.packs()
         cdef Pull pull
@@ -193,7 +199,7 @@ cdef class ClassProbabilities(Rowwise):
         for c in range(edges.size):
             move_to(&bell, edges[c], is_even)
             above = seed[c + 1].get(0)
-            seed[c + 1].prefetch(-seed.rows * seed.stride)
+            seed[c + 1].prefetch(seed.rows * seed.stride)
             pull = (above - below) * bell.height
             if not is_even:
                 pull = where_less(bell.z * bell.z, FARTHEST * FARTHEST, pull, 0.0)

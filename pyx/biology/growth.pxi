@@ -57,18 +57,21 @@ cdef class MeanLength(Rowwise):
         cdef Py_ssize_t a, k
         cdef double l_inf = self.l_inf.value[0], factor = self.factors[y][0], left = self.factors[y][1]
         cdef double rate = self.rates.value[y] * factor, rate_adjoint = 0.0, pull
-        cdef Vector seed = self.out.adjoint[y], now = self.out.value[y].slice(0, seed.size)
+        cdef Vector seed = self.out.adjoint[y], now = self.out.value[y].slice(0, seed.size), is_older = self.is_older
+        cdef Vector before
         cdef Pack own, older = 0.0, seeds = 0.0, by_rate = 0.0
         for a in range(seed.size if y == 0 else 1):
             self.l_inf.adjoint[0] += seed[a] * now[a] / l_inf
             pull = seed[a] * (l_inf - now[a])
             rate_adjoint += pull * (self.first_age + a - self.t0.value[0])
             self.t0.adjoint[0] -= pull * rate
-        for k in range(seed.packs() * (y > 0) - 1, -1, -1):
-            own = seed.get(k) * self.is_older.load(k)
-            seeds, by_rate = seeds + own, by_rate + own * (l_inf - now.get(k))
-            self.out.adjoint[y - 1].slice(0, seed.size).add(k, left * shift_down(own, older))
-            older = own
+        if y > 0:
+            before = self.out.adjoint[y - 1].slice(0, seed.size)
+            for k in range(seed.packs() - 1, -1, -1):
+                own = seed.get(k) * is_older.load(k)
+                seeds, by_rate = seeds + own, by_rate + own * (l_inf - now.get(k))
+                before.add(k, left * shift_down(own, older))
+                older = own
         self.l_inf.adjoint[0] += sum_lanes(seeds) * (1.0 - left)
         rate_adjoint += sum_lanes(by_rate)
         self.rates.adjoint[y] += rate_adjoint * factor

@@ -2,7 +2,9 @@
 # and one width for them all or one for each.
 
 from libc.math cimport log
-from views cimport Matrix, MatrixPort, Pack, Port, Vector, pack_exp, pack_reciprocal, sum_lanes, where_less
+from views cimport (
+    LANES, Matrix, MatrixPort, Pack, Port, Vector, pack_exp, pack_reciprocal, size_of, sum_lanes, where_less,
+)
 
 
 cdef class LogisticCurve(Stage):
@@ -12,37 +14,48 @@ cdef class LogisticCurve(Stage):
 
     cdef Port midpoint, width
     cdef MatrixPort out
-    cdef Vector x
+    cdef Vector x  # in whole packs
     cdef Matrix slope
 
     def __init__(self, *, midpoint, width, out, x):
         self.midpoint = self.port(midpoint, ANY_SIZE)
         self.width = self.port(width, 1 if width.value.size == 1 else self.midpoint.value.size)
-        self.x = self.vector(x, ANY_SIZE)
-        self.out = self.matrix_port(out, self.midpoint.value.size, self.x.size)
-        self.slope = self.padded(self.midpoint.value.size, self.x.size)
+        cdef Vector given = self.vector(x, ANY_SIZE)
+        self.out = self.matrix_port(out, self.midpoint.value.size, given.size)
+        self.x = self.scratch(1, given.packs() * LANES).flat()
+        copy_to_whole(self.x, given)
+        self.slope = self.scratch(self.midpoint.value.size, self.x.size)
+
+    cdef inline double steepness(self, Py_ssize_t i) noexcept nogil:
+        return log(19.0) / self.width.value[i * (self.width.value.size > 1)]
 
     cdef void forward(self) noexcept nogil:
+        """`slope` first holds exp(-|z|), which never overflows, so that all rows' exponentials are taken together."""
         cdef Py_ssize_t i, k
-        cdef Pack z, tail, inverse, steepness
+        cdef Vector x = self.x, slope, out
+        cdef Pack tail, inverse, steepness, midpoint
         for i in range(self.slope.rows):
-            steepness = log(19.0) / self.width.value[i * (self.width.value.size > 1)]
-            for k in range(self.x.packs()):
-                z = steepness * (self.x.get(k) - self.midpoint.value[i])
-                tail = pack_exp(where_less(z, 0.0, z, -z))  # never overflows
+            slope, steepness, midpoint = self.slope[i], self.steepness(i), self.midpoint.value[i]
+            for k in range(x.whole_packs()):
+                slope.store(k, size_of(steepness * (x.load(k) - midpoint)))
+        exp_scaled(self.slope.flat(), -1.0, self.slope.flat())
+        for i in range(self.slope.rows):
+            slope, steepness, midpoint, out = self.slope[i], self.steepness(i), self.midpoint.value[i], self.out.value[i]
+            for k in range(x.whole_packs()):
+                tail = slope.load(k)
                 inverse = pack_reciprocal(1.0 + tail)
-                self.out.value[i].put(k, where_less(z, 0.0, tail, 1.0) * inverse)
-                self.slope[i].put(k, steepness * tail * inverse * inverse)
+                out.put(k, where_less(steepness * (x.load(k) - midpoint), 0.0, tail, 1.0) * inverse)
+                slope.store(k, steepness * tail * inverse * inverse)
 
     cdef void reverse(self) noexcept nogil:
         cdef Py_ssize_t i, k, own
         cdef Pack shift, shifts, stretches
         for i in range(self.slope.rows):
             shifts, stretches, own = 0.0, 0.0, i * (self.width.value.size > 1)
-            for k in range(self.x.packs()):
-                shift = self.out.adjoint[i].get(k) * self.slope[i].get(k)
+            for k in range(self.x.whole_packs()):
+                shift = self.out.adjoint[i].get(k) * self.slope[i].load(k)
                 shifts = shifts + shift
-                stretches = stretches + shift * (self.x.get(k) - self.midpoint.value[i])
+                stretches = stretches + shift * (self.x.load(k) - self.midpoint.value[i])
             self.midpoint.adjoint[i] -= sum_lanes(shifts)
             self.width.adjoint[own] -= sum_lanes(stretches) / self.width.value[own]
 

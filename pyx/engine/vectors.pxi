@@ -3,7 +3,7 @@
 # The busiest do the whole packs first, where the compiler can see that no lane needs masking, and then the tail.
 # exp and log are long chains of dependent steps, so they take several packs side by side.
 
-from views cimport GANG, MatrixPort, Pack, Port, Vector, pack_exp, sum_lanes, sum_weighted_logs, where_less
+from views cimport GANG, MatrixPort, Pack, Port, Vector, pack_exp, slopes_of_logs, sum_lanes, sum_weighted_logs
 
 # NEGLIGIBLE is added to a cell, so that an empty one gives a finite value and gradient. A sample's total gets more than
 # all its cells together. Its proportions then never sum above 1, and a prediction of no animals gives each just 1e-6.
@@ -110,14 +110,13 @@ cdef void exp_scaled(Vector out, double scale, Vector x) noexcept nogil:
         out.put(k, pack_exp(scale * x.get(k)))
 
 
-cdef inline Pack floored(Pack weight, Pack x) noexcept nogil:
-    """In a multinomial, totals have positive weights and cells have negative ones."""
-    return x + where_less(0.0, weight, NEGLIGIBLE_TOTAL, NEGLIGIBLE)
-
-
 cdef double weighted_logs(Vector weights, Vector x) noexcept nogil:
-    """The sum of weights ln x, with x `floored`."""
+    """The sum of weights ln(x + floor). In a multinomial, totals have positive weights and cells have negative ones."""
     return sum_weighted_logs(weights, x, NEGLIGIBLE, NEGLIGIBLE_TOTAL)
+
+
+cdef void reverse_weighted_logs(Vector by_x, double seed, Vector weights, Vector x, bint adds) noexcept nogil:
+    slopes_of_logs(by_x, seed, weights, x, NEGLIGIBLE, NEGLIGIBLE_TOTAL, adds)
 
 
 cdef inline double total(Vector x) noexcept nogil:

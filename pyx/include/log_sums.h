@@ -5,6 +5,7 @@
 
 #include "gangs.h"
 #include "pack_math.h"
+#include "parts.h"
 
 namespace popdyn {
 
@@ -43,6 +44,16 @@ inline double sum_weighted_logs(Vector weights, Vector x, double lower, double h
     for (Size k = done; k < weights.packs(); ++k)
         sum = sum + weights.get(k) * pack_log_for_sum(floored(weights.get(k), x.slice(0, weights.size).get(k)));
     return sum_lanes(sum);
+}
+
+// Its slopes, times the seed, go into `by_x` or are added to it.
+inline void slopes_of_logs(Vector by_x, double seed, Vector weights, Vector x, double lower, double higher, bool adds) {
+    auto slope = [=](auto at) {
+        Pack weight = at.load(weights);
+        return pack_quotient(seed * weight, at.load(x) + where_less(0.0, weight, higher, lower));
+    };
+    if (weights.size && adds) each_part(weights.size, [=](auto at) { at.add(by_x, slope(at)); });
+    else if (weights.size) each_part(weights.size, [=](auto at) { at.store(by_x, slope(at)); });
 }
 
 }  // namespace popdyn

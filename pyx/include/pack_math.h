@@ -141,11 +141,7 @@ POPDYN_INLINE Pack scaled_normal_tail(Pack z) {
     };
     Pack above = p[8], below = z + q[8];
     unrolled<8>([&](int i) { above = above * z + p[7 - i], below = below * z + q[7 - i]; });
-#if defined(__AVX512F__)
-    return above * pack_reciprocal(below);
-#else
-    return above / below;
-#endif
+    return pack_quotient(above, below);
 }
 
 }  // namespace popdyn

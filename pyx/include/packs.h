@@ -82,6 +82,9 @@ POPDYN_INLINE Pack pack_reciprocal(Pack x) {
 #endif
 }
 
+// a / b, for such a b.
+POPDYN_INLINE Pack pack_quotient(Pack a, Pack b) { return LANES == 8 ? a * pack_reciprocal(b) : a / b; }
+
 // Lane by lane: `then` where a < b, `otherwise` elsewhere.
 POPDYN_INLINE Pack where_less(Pack a, Pack b, Pack then, Pack otherwise) {
 #if defined(POPDYN_INTRINSICS)

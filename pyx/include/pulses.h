@@ -111,7 +111,7 @@ POPDYN_INLINE double reverse_first(Fished of, Take take, double rate, double by_
 
 // The reverse of each other take comes in two parts, before and after that of the first.
 POPDYN_INLINE void reverse_other_before(Fished of, Take take, double rate, double by_per_rate) {
-    each_part(of.ages, [&](auto at) {
+    each_part_from_last(of.ages, [&](auto at) {
         Pack selected = at.load(take.selectivity.value);
         of.asked.store(at.k, of.asked.load(at.k) + rate * selected);
         of.by_asked.store(at.k, of.by_asked.load(at.k) + by_per_rate * at.load(take.weight.value) * selected);
@@ -120,7 +120,7 @@ POPDYN_INLINE void reverse_other_before(Fished of, Take take, double rate, doubl
 
 POPDYN_INLINE double reverse_other_after(Fished of, Take take, double rate, double by_per_rate) {
     Pack by_rate = 0.0;
-    each_part(of.ages, [&](auto at) {
+    each_part_from_last(of.ages, [&](auto at) {
         Pack by_asked = of.by_asked.load(at.k), counted = by_per_rate * at.load(take.weight.value);
         by_rate = by_rate + by_asked * at.load(take.selectivity.value);
         Pack by_selected = at.load(take.selectivity.adjoint) + counted * at.load(of.exposed.value);

@@ -1,9 +1,6 @@
 # Predicted compositions, and their multinomial likelihood.
 
-from views cimport (
-    Indices, Matrix, MatrixPort, Pack, Port, Vector, as_table, gather_products, pack_reciprocal, scatter_products,
-    sum_each_pack,
-)
+from views cimport Indices, Matrix, MatrixPort, Port, Vector, as_table, gather_products, scatter_products, sum_each_pack
 
 import numpy as np
 
@@ -28,25 +25,21 @@ cdef class SelectedNumbers(Stage):
             raise ValueError("the composition's ages lie outside the numbers or the selectivity")
 
     cdef void forward(self) noexcept nogil:
-        cdef Py_ssize_t i, k, ages = self.out.value.columns
-        cdef Vector numbers, out, selectivity = self.selectivity.value.slice(self.first, ages)
+        cdef Py_ssize_t i
+        cdef Vector selectivity = self.selectivity.value.slice(self.first, self.out.value.columns)
         for i in range(self.years.size):
-            numbers, out = self.numbers.value[self.years[i]].slice(self.first, ages), self.out.value[i]
-            for k in range(out.packs()):
-                out.put(k, selectivity.get(k) * numbers.get(k))
+            multiply(self.out.value[i], selectivity, self.row(i).value)
+
+    cdef inline Port row(self, Py_ssize_t i) noexcept nogil:
+        return slice_port(row_port(self.numbers, self.years[i]), self.first, self.out.value.columns)
 
     cdef void reverse(self) noexcept nogil:
-        cdef Py_ssize_t i, k, ages = self.out.value.columns
-        cdef Vector selectivity = self.selectivity.value.slice(self.first, ages)
-        cdef Pack seed, numbers, selectivity_sum
-        for k in range(selectivity.packs()):
-            selectivity_sum = 0.0
-            for i in range(self.years.size):
-                seed = self.out.adjoint[i].get(k)
-                self.numbers.adjoint[self.years[i]].slice(self.first, ages).add(k, seed * selectivity.get(k))
-                numbers = self.numbers.value[self.years[i]].slice(self.first, ages).get(k)
-                selectivity_sum = selectivity_sum + seed * numbers
-            self.selectivity.adjoint.slice(self.first, ages).add(k, selectivity_sum)
+        cdef Py_ssize_t i
+        cdef Port selectivity = slice_port(self.selectivity, self.first, self.out.value.columns)
+        for i in range(self.years.size):
+            add_product(self.row(i).adjoint, self.out.adjoint[i], selectivity.value)
+        for i in range(self.years.size * selectivity.active):
+            add_product(selectivity.adjoint, self.out.adjoint[i], self.row(i).value)
 
 
 cdef class Proportions(Stage):
@@ -120,12 +113,10 @@ cdef class Multinomial(Stage):
         self.out.value[0] = self.offset + weighted_logs(self.weights, self.cells)
 
     cdef void reverse(self) noexcept nogil:
-        cdef Py_ssize_t k, rows = self.years.size
-        cdef Vector cells = self.cells, weights = self.weights, slopes = self.slopes
+        cdef Py_ssize_t rows = self.years.size
+        cdef Vector slopes = self.slopes
         cdef Vector selectivity = self.selectivity.value.slice(self.first, self.ages)
-        cdef Pack seed = self.out.adjoint[0]
-        for k in range(weights.packs()):
-            slopes.store(k, seed * weights.load(k) * pack_reciprocal(floored(weights.load(k), cells.load(k))))
+        reverse_weighted_logs(slopes, self.out.adjoint[0], self.weights, self.cells, False)
         scatter_products(
             as_table(slopes, rows, self.ages), slopes.slice(rows * self.ages, rows), self.by_age, selectivity,
             self.numbers, self.years, self.first,

@@ -1,7 +1,7 @@
 # Likelihoods of counts in chosen cells. Only cells with a count, and each sample's total, need a prediction.
 
 from libc.math cimport lgamma
-from views cimport Indices, Pack, Port, Vector, pack_reciprocal
+from views cimport Indices, Port, Vector
 
 
 cdef class WeightedLogs(Stage):
@@ -19,11 +19,7 @@ cdef class WeightedLogs(Stage):
         self.out.value[0] = self.offset + weighted_logs(self.weights, self.x.value)
 
     cdef void reverse(self) noexcept nogil:
-        cdef Py_ssize_t k
-        cdef Vector x = self.x.value, weights = self.weights.slice(0, x.size), adjoint = self.x.adjoint.slice(0, x.size)
-        cdef Pack seed = self.out.adjoint[0]
-        for k in range(x.packs()):
-            adjoint.add(k, seed * weights.get(k) * pack_reciprocal(floored(weights.get(k), x.get(k))))
+        reverse_weighted_logs(self.x.adjoint, self.out.adjoint[0], self.weights, self.x.value, True)
 
 
 cdef class DirichletMultinomial(Stage):
