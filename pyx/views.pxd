@@ -103,6 +103,7 @@ cdef extern from "parts.h" namespace "popdyn" nogil:
 
 
 cdef extern from "strips.h" namespace "popdyn" nogil:
+    const int WIDEST_STRIP
     void partial_dots(Vector partial, Py_ssize_t count, Vector x, Matrix table, Indices rows, Py_ssize_t first)
     void combine_rows(Vector weights, Vector out, Matrix table, Indices rows, Py_ssize_t first)
     void add_to_rows(Vector weights, Vector x, Matrix table, Indices rows, Py_ssize_t first)

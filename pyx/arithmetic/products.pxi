@@ -1,8 +1,9 @@
 # Products of chosen rows of tables. They compute the cells that are observed, and no others.
 
 from views cimport (
-    Indices, Matrix, MatrixPort, Pack, Port, Vector, combine_rows, dot_with_chosen_rows, multiply_into_whole,
-    multiply_rows, reverse_both, reverse_both_rows, reverse_dots, reverse_row_products, sum_each_pack,
+    WIDEST_STRIP, Indices, Matrix, MatrixPort, Pack, Port, Vector, combine_rows, dot_with_chosen_rows,
+    multiply_into_whole, multiply_rows, partial_dots, reverse_both, reverse_both_rows, reverse_dots,
+    reverse_row_products, sum_each_pack,
 )
 
 import numpy as np
@@ -111,21 +112,25 @@ cdef class TripleDots(Stage):
         if np.any(np.diff(first_cell) < 0) or (first_cell[0], first_cell[len(first_cell) - 1]) != (0, self.c_rows.size):
             raise ValueError("the cells are not in order")
         self.is_one_each = np.array_equal(first_cell, np.arange(len(first_cell)))
-        self.partial = self.lanes_for(self.c_rows.size * self.is_one_each)
+        self.partial = self.lanes_for(self.c_rows.size if self.is_one_each else np.diff(first_cell).max(initial=0))
 
     cdef inline Vector cells(self, Vector of, Py_ssize_t i) noexcept nogil:
         return of.slice(self.first_cell[i], self.first_cell[i + 1] - self.first_cell[i])
 
     cdef void forward(self) noexcept nogil:
         cdef Py_ssize_t i
-        cdef Vector out
+        cdef Vector out, both = self.both.slice(0, self.a.value.columns)
         if self.is_one_each:
             self.forward_one_each()
             return
         for i in range(self.a_rows.size):
             out = self.cells(self.out.value, i)
             multiply_into_whole(self.both, self.a.value[self.a_rows[i]], self.b.value[self.b_rows[i]])
-            dot_with_chosen_rows(out, self.both, self.c.value, self.c_rows.slice(self.first_cell[i], out.size))
+            if both.size > WIDEST_STRIP:
+                dot_with_chosen_rows(out, self.both, self.c.value, self.c_rows.slice(self.first_cell[i], out.size))
+            else:
+                partial_dots(self.partial, out.size, both, self.c.value, self.c_rows, self.first_cell[i])
+                sum_each_pack(out, self.partial)
 
     cdef void reverse(self) noexcept nogil:
         cdef Py_ssize_t i

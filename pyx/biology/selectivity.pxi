@@ -40,7 +40,8 @@ cdef class LogisticCurve(Stage):
                 slope.store(k, size_of(steepness * (x.load(k) - midpoint)))
         exp_scaled(self.slope.flat(), -1.0, self.slope.flat())
         for i in range(self.slope.rows):
-            slope, steepness, midpoint, out = self.slope[i], self.steepness(i), self.midpoint.value[i], self.out.value[i]
+            slope, steepness, midpoint = self.slope[i], self.steepness(i), self.midpoint.value[i]
+            out = self.out.value[i]
             for k in range(x.whole_packs()):
                 tail = slope.load(k)
                 inverse = pack_reciprocal(1.0 + tail)

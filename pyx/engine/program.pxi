@@ -241,12 +241,24 @@ cdef class Evaluator:
     """Calls a program that no other thread is using. A subclass supplies `_new_program()` and `_check(x)`."""
 
     cdef list idle
+    cdef Program spare  # the first that is idle; emptying a list would free its memory on every call
 
     def __cinit__(self):
         self.idle = []
 
     cdef Program borrow(self):
+        cdef Program program = self.spare
+        if program is not None:
+            self.spare = None
+            return program
         return <Program> self.idle.pop() if self.idle else self._new_program()
+
+    cdef int give_back(self, Program program) except -1:
+        if self.spare is None:
+            self.spare = program
+        else:
+            self.idle.append(program)
+        return 0
 
     def __call__(self, x):
         cdef Program program = self.borrow()
@@ -257,7 +269,7 @@ cdef class Evaluator:
             self._check(x)
             raise
         finally:
-            self.idle.append(program)
+            self.give_back(program)
         if not isfinite(program.target.value[0]):
             self._check(x)
         return result
@@ -272,7 +284,7 @@ cdef class Evaluator:
             self._check(x)
             raise
         finally:
-            self.idle.append(program)
+            self.give_back(program)
         if not isfinite(value):
             self._check(x)
         return value
@@ -283,7 +295,7 @@ cdef class Evaluator:
         try:
             return function(program, *arguments)
         finally:
-            self.idle.append(program)
+            self.give_back(program)
 
 
 def symmetrised(rows, chosen, ranks):

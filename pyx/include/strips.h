@@ -8,6 +8,8 @@
 
 namespace popdyn {
 
+constexpr int WIDEST_STRIP = 8 * LANES;
+
 template <int PACKS>
 struct Strip {
     Size start, count;
@@ -39,8 +41,8 @@ struct Strip {
 // `work(strip)` for each strip of the columns, with its packs at zero.
 template <class Work>
 POPDYN_INLINE void by_strips(Size columns, Work work) {
-    for (Size start = 0; start < columns; start += 8 * LANES) {
-        Size count = std::min<Size>(columns - start, 8 * LANES);
+    for (Size start = 0; start < columns; start += WIDEST_STRIP) {
+        Size count = std::min<Size>(columns - start, WIDEST_STRIP);
         switch ((count + LANES - 1) / LANES) {
             case 1: work(Strip<1>{start, count, {}}); break;
             case 2: work(Strip<2>{start, count, {}}); break;
