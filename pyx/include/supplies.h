@@ -14,7 +14,6 @@ POPDYN_APART void sum_some_supplies(
 ) {
     Pack sums[ROWS][COLUMNS + 1];
     unrolled<ROWS>([&](int row) { unrolled<COLUMNS + 1>([&](int column) { sums[row][column] = 0.0; }); });
-    POPDYN_NO_UNROLL
     for (Size k = 0; k < numbers.whole_packs(); ++k) {
         Pack exposed = numbers.load(k) * mean.load(k), falling = numbers.load(k) * slope.load(k);
         unrolled<ROWS>([&](int row) {

@@ -6,9 +6,10 @@ from importlib import import_module
 import numpy as np
 import pytest
 from kernel_cases import CASES
-from kernel_cases.biology import age_projection
+from kernel_cases.biology import age_projection, triple_dots
 from kernel_cases.fishing import CATCH_TIMES, fishing_of_catch
 from kernel_cases.lengths import length_projection
+from scipy.special import ndtr
 from twins import assert_close, complex_step
 
 from popdyn import _kernels
@@ -114,6 +115,33 @@ def test_five_fleets_that_fish_in_one_step(rounds):
     case = partial(age_projection, solves_f=True, rounds=rounds, is_crowded=True)
     for build in BUILDS:
         compare(build, "AgeProjection", 1, case=case)
+
+
+@pytest.mark.parametrize("is_crowded", [False, True])
+def test_pulses_on_a_stock_with_many_ages(is_crowded):
+    case = partial(age_projection, is_crowded=is_crowded, more_ages=17)
+    for seed in range(3):
+        for build in BUILDS:
+            compare(build, "AgeProjection", seed, case=case)
+
+
+@pytest.mark.parametrize("columns", [33, 68])
+def test_sums_over_rows_too_long_for_the_registers(columns):
+    case = partial(triple_dots, columns=columns)
+    for seed in range(3):
+        for build in BUILDS:
+            compare(build, "TripleDots", seed, case=case)
+
+
+@pytest.mark.parametrize("build", BUILDS, ids=lambda build: build.__name__.rpartition(".")[2])
+def test_the_tails_of_a_normal_keep_their_digits(build):
+    z = np.linspace(-19.9, 19.9, 399)[None]
+    given = {"mean": z, "sd": np.full(z.shape, 1 - 1e-9), "cv": np.zeros(1), "out": np.zeros((2, z.size))}
+    ports = {name: Binding(x, 0 * x, True) for name, x in given.items()}
+    build.ClassProbabilities(**ports, mean_rows=[0], edges=np.zeros(1)).run_forward()
+    np.testing.assert_array_less(
+        abs(given["out"] / ndtr(np.vstack([-z, z])) - 1), 2e-15 + 6e-16 * np.vstack([z, z]) ** 2
+    )
 
 
 @pytest.mark.parametrize(("gains", "fill"), [((0, 0), 1), ((0, 1), 1), ((0, 2), 0.7), ((-9, 9), 0.5), ((-9, 9), 0.01)])

@@ -26,8 +26,8 @@ def row_products(random):
     return {"a": a, "b": b}, {"a_rows": a_rows, "b_rows": b_rows}, lambda a, b: a[a_rows] * b[b_rows]
 
 
-def triple_dots(random):
-    a, b, c = random.normal(size=(3, 4, size(random)))
+def triple_dots(random, columns=None):
+    a, b, c = random.normal(size=(3, 4, columns or size(random)))
     groups = np.sort(random.integers(5, size=2 * size(random))) if random.integers(3) else np.arange(5)
     at = {"a_rows": rows(random, 5, a), "b_rows": rows(random, 5, b), "c_rows": rows(random, groups.size, c)}
 
@@ -186,8 +186,9 @@ def dirichlet_multinomial(random):
     return inputs, {"counts": counts, "first_cell": first_cell, "saturates": saturates}, score
 
 
-def age_projection(random, solves_f=False, has_options=False, rounds=None, is_crowded=False):
+def age_projection(random, solves_f=False, has_options=False, rounds=None, is_crowded=False, more_ages=0):
     years, sexes, ages, seasons = (int(random.integers(*limits)) for limits in ((2, 6), (1, 3), (2, 12), (1, 3)))
+    ages += more_ages
     lag, form, solved, by_spawners = (int(random.integers(most)) for most in (3, 4, 2, 2))
 
     def table(low, high, count=None):
