@@ -117,13 +117,25 @@ cdef extern from "strips.h" namespace "popdyn" nogil:
     void reverse_row_products(Matrix seeds, Matrix by_a, Indices a_rows, Matrix b, Indices b_rows)
 
 
-cdef extern from "cohorts.h" namespace "popdyn" nogil:
+cdef extern from "decay.h" namespace "popdyn" nogil:
+    cdef cppclass Decay:
+        Pack alive
+        Pack mean
+        Pack slope
+
     cdef cppclass Dying:
         Vector z
         Vector alive
         Vector mean
         Vector slope
 
+    Decay decay_under(Pack z)
+    void decay_table(Matrix alive, Matrix mean, Matrix slope, Matrix total)
+    void reverse_decay_table(Matrix by_total, MatrixPort alive, Matrix by_mean, Matrix slope)
+    void decay_if_fished(Dying out, Vector natural, Vector f, Matrix dead)
+
+
+cdef extern from "cohorts.h" namespace "popdyn" nogil:
     double weighted_sum(Py_ssize_t ages, Vector state, Vector weight)
     double doubly_weighted_sum(Py_ssize_t ages, Vector state, Vector a, Vector b)
     void survive_all(Py_ssize_t ages, Vector state, Vector numbers, Vector survival)
@@ -222,18 +234,6 @@ cdef extern from "blocks.h" namespace "popdyn" nogil:
 cdef extern from "log_sums.h" namespace "popdyn" nogil:
     double sum_weighted_logs(Vector weights, Vector x, double lower, double higher)
     void slopes_of_logs(Vector by_x, double seed, Vector weights, Vector x, double lower, double higher, bint adds)
-
-
-cdef extern from "decay.h" namespace "popdyn" nogil:
-    cdef cppclass Decay:
-        Pack alive
-        Pack mean
-        Pack slope
-
-    Decay decay_under(Pack z)
-    void decay_table(Matrix alive, Matrix mean, Matrix slope, Matrix total)
-    void reverse_decay_table(Matrix by_total, MatrixPort alive, Matrix by_mean, Matrix slope)
-    void decay_if_fished(Vector alive, Vector mean, Vector slope, Vector total, Vector natural, Vector f, Matrix dead)
 
 
 cdef extern from "supplies.h" namespace "popdyn" nogil:

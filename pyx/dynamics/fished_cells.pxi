@@ -37,11 +37,14 @@ cdef class FishedCells(Stage):
     cdef inline Vector of_sex(self, Vector cells, Py_ssize_t sex) noexcept nogil:
         return cells.slice(sex * self.width, self.width)
 
-    cdef inline Dying dying(self, Py_ssize_t sex) noexcept nogil:
+    cdef inline Dying dying_in(self, Py_ssize_t first, Py_ssize_t count) noexcept nogil:
         cdef Dying own
-        own.z, own.alive = self.of_sex(self.total, sex), self.of_sex(self.alive, sex)
-        own.mean, own.slope = self.of_sex(self.mean, sex), self.of_sex(self.slope, sex)
+        own.z, own.alive = self.total.slice(first, count), self.alive.slice(first, count)
+        own.mean, own.slope = self.mean.slice(first, count), self.slope.slice(first, count)
         return own
+
+    cdef inline Dying dying(self, Py_ssize_t sex) noexcept nogil:
+        return self.dying_in(sex * self.width, self.width)
 
     cdef inline double supply(self, Py_ssize_t i) noexcept nogil:
         return self.sums[i][0]
@@ -52,8 +55,18 @@ cdef class FishedCells(Stage):
 
     cdef void decay(self) noexcept nogil:
         """Z at the rates in `f`, and all that follows from it in each cell."""
-        cdef Matrix dead = rows_from(self.dead, 0, self.fleets)
-        decay_if_fished(self.alive, self.mean, self.slope, self.total, self.natural, self.f, dead)
+        if self.fleets == 1:
+            self.decay_for(1)
+        elif self.fleets == 2:
+            self.decay_for(2)
+        elif self.fleets == 3:
+            self.decay_for(3)
+        else:
+            self.decay_for(self.fleets)
+
+    cdef inline void decay_for(self, Py_ssize_t fleets) noexcept nogil:
+        """The compiler can unroll the loops over fleets where it is told their count."""
+        decay_if_fished(self.dying_in(0, self.total.size), self.natural, self.f, rows_from(self.dead, 0, fleets))
 
     cdef void sum_supplies(self, Vector numbers, bint with_slopes) noexcept nogil:
         cdef Matrix dead = rows_from(self.dead, 0, self.fleets * with_slopes)
@@ -89,18 +102,31 @@ cdef class FishedCells(Stage):
 
     cdef void reverse_supplies(self, Vector numbers, Vector by_numbers, bint has_by_total) noexcept nogil:
         """From `by_supply`, and any adjoint that Z has already, with `f` held. `by_total` gets Z's whole one."""
+        if self.fleets == 1:
+            self.reverse_supplies_for(1, numbers, by_numbers, has_by_total)
+        elif self.fleets == 2:
+            self.reverse_supplies_for(2, numbers, by_numbers, has_by_total)
+        elif self.fleets == 3:
+            self.reverse_supplies_for(3, numbers, by_numbers, has_by_total)
+        else:
+            self.reverse_supplies_for(self.fleets, numbers, by_numbers, has_by_total)
+
+    cdef inline void reverse_supplies_for(
+        self, Py_ssize_t fleets, Vector numbers, Vector by_numbers, bint has_by_total
+    ) noexcept nogil:
         cdef Py_ssize_t i, k
         cdef Gang exposed, by_exposed, by_total
         for k in range(self.gangs):
-            exposed, by_exposed = load_gang(numbers, k) * load_gang(self.mean, k), 0.0
-            for i in range(self.fleets):
+            by_exposed = 0.0
+            for i in range(fleets):
                 by_exposed = by_exposed + self.by_supply[i] * load_gang(self.landed[i], k)
-                add_gang(self.by_landed[i], k, self.by_supply[i] * exposed)
             add_gang(by_numbers, k, by_exposed * load_gang(self.mean, k))
             by_total = by_exposed * load_gang(numbers, k) * load_gang(self.slope, k)
             if has_by_total:
                 by_total = by_total + load_gang(self.by_total, k)
             store_gang(self.by_total, k, by_total)
             add_gang(self.by_natural, k, by_total)
-            for i in range(self.fleets):
+            exposed = load_gang(numbers, k) * load_gang(self.mean, k)
+            for i in range(fleets):
+                add_gang(self.by_landed[i], k, self.by_supply[i] * exposed)
                 add_gang(self.by_dead[i], k, self.f[i] * by_total)

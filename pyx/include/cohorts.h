@@ -2,6 +2,7 @@
 // last age. Sums run from the oldest age down, so that they need not wait for the year's recruits.
 #pragma once
 
+#include "decay.h"
 #include "parts.h"
 
 namespace popdyn {
@@ -42,11 +43,7 @@ POPDYN_INLINE void reverse_survive_all(Size ages, Vector carried, Port numbers, 
     });
 }
 
-// The same under continuous fishing. `alive`, `mean`, `slope` and `z` are whole packs of Z and its effects.
-struct Dying {
-    Vector z, alive, mean, slope;
-};
-
+// The same under continuous fishing.
 POPDYN_INLINE void survive_fishing(Vector state, Dying dying, Vector numbers, Vector exposed, Vector total) {
     each_part(numbers.size, [&](auto at) {
         Pack present = state.load(at.k);

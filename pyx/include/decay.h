@@ -19,6 +19,11 @@ struct DecayOf {
 typedef DecayOf<Pack> Decay;
 typedef DecayOf<Gang> GangDecay;
 
+// Z and its effects on many cells, in whole packs.
+struct Dying {
+    Vector z, alive, mean, slope;
+};
+
 constexpr double MILD_MORTALITY = 2.0;
 
 // All three follow from h = (1 - mean) / z, with no division or exponential. The polynomial is h's Taylor series,
@@ -34,7 +39,7 @@ POPDYN_INLINE DecayOf<Cells> mild_decay(const Cells &z) {
     return {1.0 - z * mean, mean, h - mean};
 }
 
-inline Decay decay_under(Pack z) {
+POPDYN_APART Decay decay_under(Pack z) {
     Decay mild = mild_decay(z);
     if (!any_less(MILD_MORTALITY, z)) return mild;
     Pack inverse = pack_reciprocal(greater(z, MILD_MORTALITY)), alive = pack_exp(-z), mean = (1.0 - alive) * inverse;
@@ -76,13 +81,13 @@ inline void reverse_decay_table(Matrix by_total, MatrixPort alive, Matrix by_mea
     });
 }
 
-// For vectors of whole gangs, after total = natural + the sum over i of f[i] dead[i].
-inline void decay_if_fished(Vector alive, Vector mean, Vector slope, Vector total, Vector natural, Vector f, Matrix dead) {
+// For vectors of whole gangs, after z = natural + the sum over i of f[i] dead[i].
+POPDYN_INLINE void decay_if_fished(Dying out, Vector natural, Vector f, Matrix dead) {
+    auto [total, alive, mean, slope] = out;
     Pack highest = 0.0;
     POPDYN_NO_UNROLL
     for (Size k = 0; k < total.size / GANG; ++k) {
         Gang z = load_gang(natural, k);
-        POPDYN_NO_UNROLL
         for (Size i = 0; i < dead.rows; ++i) z = z + f[i] * load_gang(dead[i], k);
         store_gang(total, k, z);
         GangDecay decay = mild_decay(z);
