@@ -3,11 +3,15 @@
 cimport cython
 from libc.stdint cimport INT32_MAX
 from views cimport (
-    LANES, TILE, Indices, Matrix, Pack, Tile, TileSum, Vector, as_table, invert_root, pack_log, sum_lanes, tile_at,
-    transpose_tile,
+    BLOCK, LANES, TILE, Indices, Matrix, Pack, Tile, TileSum, Vector, as_table, invert_root, pack_log, sum_lanes,
+    tile_at, transpose_tile,
 )
 
 import numpy as np
+
+cdef enum:
+    STATES_IN_A_PERIOD = 400  # whole blocks, whose columns of the band fit the second cache with room to spare
+    FETCH_AHEAD = 512  # cells
 
 
 @cython.final
@@ -16,9 +20,12 @@ cdef class Band:
 
     The lower triangle is kept in square tiles, a pack wide. Each panel, or column of tiles, runs from the diagonal to
     the end of the band. `factorise` turns the diagonal tiles into the inverses of those of L, and the others into L's.
+
+    A long band is far larger than the cache. So it is factorised and inverted a period of columns at a time, and the
+    owner writes or reads those columns while they are at hand.
     """
 
-    cdef Py_ssize_t size, padded_size, panels
+    cdef Py_ssize_t size, padded_size, panels, periods
     cdef Indices origin  # tile (i, j) is number origin[j] + i
     cdef Indices first, last  # the first tile of each row, and the last of each panel
     cdef Vector cells, inverse, pivots, identity, ratios, results, corner
@@ -27,6 +34,7 @@ cdef class Band:
         self.size = len(reach)
         self.panels = (self.size + LANES - 1) // LANES
         self.padded_size = self.panels * LANES
+        self.periods = (self.size + STATES_IN_A_PERIOD - 1) // STATES_IN_A_PERIOD
         panels = np.arange(self.panels)
         ends = np.maximum.accumulate(np.maximum(reach, np.arange(self.size)))
         last = ends[np.minimum((panels + 1) * LANES, self.size) - 1] // LANES
@@ -46,19 +54,32 @@ cdef class Band:
         cdef size_t row = max(a, b), column = min(a, b)
         return (self.origin[column // LANES] + row // LANES) * TILE + column % LANES * LANES + row % LANES
 
+    cdef inline Py_ssize_t first_panel(self, Py_ssize_t period) noexcept nogil:
+        return min(period * (STATES_IN_A_PERIOD // LANES), self.panels)
+
     cdef inline Vector tile(self, Vector tiles, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
         return tile_at(tiles, self.origin[j] + i)
 
-    cdef bint factorise(self, double ridge) noexcept nogil:
-        """Of H + ridge I, where `cells` holds H with its diagonal halved. False unless that is positive definite."""
-        cdef Py_ssize_t i, j, k
+    cdef inline void fetch(self, Vector tiles, Py_ssize_t i, Py_ssize_t j, Py_ssize_t ahead) noexcept nogil:
+        """Starts to fetch the cells that lie `ahead` of a tile."""
+        cdef Py_ssize_t k
+        for k in range(TILE // BLOCK):  # the lines of the cache
+            self.tile(tiles, i, j).prefetch(ahead + k * BLOCK)
+
+    cdef bint factorise(self, double ridge, Py_ssize_t period) noexcept nogil:
+        """Of H + ridge I, where `cells` holds H with its diagonal halved. False unless that is positive definite.
+
+        It takes one period's columns, once those before them are done.
+        """
+        cdef Py_ssize_t i, j, k, next_period = self.cells.size // self.periods
         cdef Vector cells = self.cells, diagonal
         cdef TileSum tile
-        for j in range(self.panels):
+        for j in range(self.first_panel(period), self.first_panel(period + 1)):
             diagonal = self.tile(cells, j, j)
             for k in range(LANES):
                 diagonal[k * (LANES + 1)] = 2 * diagonal[k * (LANES + 1)] + (ridge if j * LANES + k < self.size else 1)
             for i in range(j, self.last[j] + 1):
+                self.fetch(cells, i, j, next_period)
                 tile.load(self.tile(cells, i, j))
                 for k in range(self.first[i], j):
                     tile.add_product_transposed(-1.0, self.tile(cells, i, k), self.tile(cells, j, k))
@@ -88,6 +109,7 @@ cdef class Band:
             x.store(j, known.times_spread(self.tile(cells, j, j)))
             known.spread(x.load(j))
             for i in range(j + 1, self.last[j] + 1):
+                self.fetch(cells, i, j, FETCH_AHEAD)
                 x.store(i, x.load(i) - known.times_spread(self.tile(cells, i, j)))
 
     cdef inline Pack below(self, Py_ssize_t j, Vector x) noexcept nogil:
@@ -96,6 +118,7 @@ cdef class Band:
         cdef Tile sums
         sums.clear()
         for i in range(self.last[j], j, -1):
+            self.fetch(self.cells, i, j, -FETCH_AHEAD)
             sums.add_scaled_rows(self.tile(self.cells, i, j), x.load(i))
         return sums.column_sums()
 
@@ -112,22 +135,25 @@ cdef class Band:
         for j in range(self.panels - 1, -1, -1):
             x.store(j, self.diagonal_solved(j, x.load(j) - self.below(j, x)))
 
-    cdef void invert(self, double weight, Vector z, Vector y, Vector a) noexcept nogil:
+    cdef void invert(self, double weight, Vector z, Vector y, Vector a, Py_ssize_t period) noexcept nogil:
         """`inverse` becomes S, twice the adjoint of H in weight ln det(H) / 2 + b'y, with y = L^-T z and a = L^-1 b.
 
         If z is empty, that is the band of weight H^-1. With T = L_jj^-1 and U_k = L_kj T, from the last panel back:
         S_ij = -sum_k S_ik U_k - y_i a_j' T, and S_jj = T' G T - sum_i S_ij' U_i, with G from `fill_corner`.
         `ratios` and `results` hold the transposes of U_k and S_ij, so that no tile of S needs transposing to be read.
+        It takes one period's columns, once those after them are done.
         """
         cdef Py_ssize_t i, j, k, last
         cdef Vector inverse = self.inverse, root, transposed = tile_at(self.ratios, 0), result
         cdef TileSum tile
-        for j in range(self.panels - 1, -1, -1):
+        for j in range(self.first_panel(period + 1) - 1, self.first_panel(period) - 1, -1):
             root, last = self.tile(self.cells, j, j), self.last[j]
             transpose_tile(transposed, root)
             for i in range(j + 1, last + 1):
                 set_transposed_product(tile_at(self.ratios, i - j), transposed, self.tile(self.cells, i, j))
             for i in range(j + 1, last + 1):
+                self.fetch(self.cells, i, j, -FETCH_AHEAD)
+                self.fetch(inverse, i, j, -FETCH_AHEAD)
                 result = tile_at(self.results, i - j)
                 tile.clear()
                 if z.size:

@@ -4,7 +4,9 @@ cimport cython
 from cpython.ref cimport PyObject
 from libc.string cimport memcmp
 from libcpp.vector cimport vector
-from views cimport Indices, Matrix, MatrixPort, Pack, Vector, sum_lanes
+from views cimport LANES, Indices, Matrix, MatrixPort, Pack, Vector, add_scattered, gather_pack, sum_lanes
+
+import numpy as np
 
 
 @cython.final
@@ -23,9 +25,12 @@ cdef class Density:
     cdef MatrixPort whitening, log_scales
     cdef Matrix counted, heavy_share
     cdef Matrix z, rho1, rho2, rho3  # the derivatives of rho, times `counted`
-    cdef Matrix products, curvature  # W_ij is products_ij times `curvature_of` (i, j)
-    cdef Matrix spread  # by pair of deviations: e_i' dmu_i' S dmu_j e_j'
+    cdef Matrix products, curvature  # W: if uniform, `products` times `counted`; else `curvature`, by pair
+    cdef Matrix spread  # by pair of deviations: e_i' dmu_i' S dmu_j e_j', halved where i = j
+    cdef Vector summed_spread  # its sums over the rows, a pack each, which take its place if the density is uniform
     cdef Vector by_z, whitened_spread
+    cdef Vector scaled, by_scaled  # de and its adjoint, by entry, for the pack of rows in hand
+    cdef Indices owners  # the deviation of each entry
     cdef double score
 
     def __init__(self, Stage owner, tables, Py_ssize_t size, given):
@@ -51,7 +56,10 @@ cdef class Density:
         self.rho2, self.rho3 = take_rows(&work, self.whitened), take_rows(&work, self.whitened)
         self.curvature, self.spread = take_rows(&work, pairs), take_rows(&work, pairs)
         self.by_z, self.whitened_spread = work[0], work[1]
-        self.products = owner.scratch(self.count, self.count)
+        self.products, self.summed_spread = owner.scratch(self.count, self.count), owner.lanes_for(pairs)
+        work = owner.scratch(2, entries.count * LANES)
+        self.scaled, self.by_scaled = work[0], work[1]
+        self.owners = owner.indices(np.repeat(np.arange(self.count), np.diff(bounds)), ANY_SIZE, self.count)
 
     cdef inline PyObject *at(self, Py_ssize_t i) noexcept nogil:
         return self.deviations[i]
@@ -106,8 +114,8 @@ cdef class Density:
         cdef Py_ssize_t c, i, j, k
         cdef Vector weights, row
         cdef Pack z
-        fill(self.products.flat(), 0.0 if self.is_uniform else 1.0)
         if self.is_uniform:
+            fill(self.products.flat(), 0.0)
             for c in range(self.whitened):
                 for i in range(self.count):
                     add_scaled(self.products[i], self.whitening.value[c][i], self.whitening.value[c])
@@ -124,34 +132,46 @@ cdef class Density:
                 for j in range((i + 1) * (row[i] != 0.0)):
                     add_multiple(self.curvature[pair_of(i, j)], row[i] * row[j], weights)
 
-    cdef inline Vector curvature_of(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
-        return self.counted[0] if self.is_uniform else self.curvature[pair_of(i, j)]
+    cdef inline void scale_slopes(self, Py_ssize_t k) noexcept nogil:
+        """de = e' dmu, for one pack of rows."""
+        cdef Py_ssize_t a
+        for a in range(self.owners.size):
+            self.scaled.store(a, (<Deviation> self.at(self.owners[a])).e1.load(k) * self.entries.slopes[a].load(k))
 
-    cdef void find_weight(self, Vector weight, Py_ssize_t i, Py_ssize_t j, bint is_exact) noexcept nogil:
-        """Of dmu_i dmu_j' in H."""
+    cdef inline Pack weight(self, Py_ssize_t i, Py_ssize_t j, Py_ssize_t k, bint is_uniform) noexcept nogil:
+        """W_ij for j <= i, without the factor `counted` if it is uniform."""
+        if is_uniform:
+            return self.products[i][j]
+        return self.curvature[first_pair(i) + j].load(k)
+
+    cdef inline void add_block(self, Vector band, Py_ssize_t k, bint is_uniform) noexcept nogil:
+        """de' W de, for one pack of rows, whose cells lie near each other in the band."""
+        cdef Py_ssize_t a, b, i
+        cdef Indices places, owners = self.owners
+        cdef Vector scaled = self.scaled
+        cdef Pack of_a
+        self.scale_slopes(k)
+        for a in range(owners.size):
+            i, places = owners[a], self.entries.places_of(a, k)
+            of_a = scaled.load(a) * self.counted[0].load(k) if is_uniform else scaled.load(a)
+            for b in range(a):
+                add_scattered(band, places, b, of_a * self.weight(i, owners[b], k, is_uniform) * scaled.load(b))
+            add_scattered(band, places, a, 0.5 * of_a * self.weight(i, i, k, is_uniform) * scaled.load(a))
+
+    cdef void add_blocks(self, Vector band, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
+        """Of those packs of rows, once W is known."""
         cdef Py_ssize_t k
-        cdef Vector e1_i = (<Deviation> self.at(i)).e1, e1_j = (<Deviation> self.at(j)).e1
-        cdef Vector curvature = self.curvature_of(i, j)
-        cdef Pack scale = self.products[i][j]
-        for k in range(self.entries.packs):
-            weight.store(k, scale * curvature.load(k) * e1_i.load(k) * e1_j.load(k))
-        if is_exact and i == j and (<Deviation> self.at(i)).has_link:
-            add_scaled(weight, 1.0, (<Deviation> self.at(i)).stiffness)
+        for k in range(first, end):
+            if self.is_uniform:
+                self.add_block(band, k, True)
+            else:
+                self.add_block(band, k, False)
 
-    cdef void add_hessian(self, Vector band, bint is_exact) noexcept nogil:
-        cdef Py_ssize_t a, b, i, j
-        cdef Matrix slopes = self.entries.slopes
-        cdef Vector weight = self.entries.work[0], of_a = self.entries.work[1]
-        self.find_curvature(is_exact)
+    cdef void add_bends(self, Vector band) noexcept nogil:
+        """The rest of the exact Hessian."""
+        cdef Py_ssize_t i
         for i in range(self.count):
-            for j in range(i + 1):
-                self.find_weight(weight, i, j, is_exact)
-                for a in range(self.bounds[i], self.bounds[i + 1]):
-                    multiply(of_a, weight, slopes[a])
-                    for b in range(self.bounds[j], min(self.bounds[j + 1], a + 1)):
-                        self.entries.add_pair(band, a, b, of_a, slopes[b])
-            if is_exact:
-                (<Deviation> self.at(i)).predictor.add_hessian(band, (<Deviation> self.at(i)).multiplier)
+            (<Deviation> self.at(i)).add_hessian(band)
 
     cdef double change_of_variables(self) noexcept nogil:
         cdef Py_ssize_t i
@@ -160,51 +180,61 @@ cdef class Density:
             found += (<Deviation> self.at(i)).change_of_variables()
         return found
 
+    cdef void clear_spread(self) noexcept nogil:
+        fill(self.summed_spread if self.is_uniform else self.spread.flat(), 0.0)
+
+    cdef void reverse_blocks(self, Vector covariance, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(first, end):
+            if self.is_uniform:
+                self.reverse_block(covariance, k, True)
+            else:
+                self.reverse_block(covariance, k, False)
+
     cdef void reverse_at_mode(
         self, Vector u, Vector covariance, double seed, double volume_seed, Vector by_state
     ) noexcept nogil:
-        """Of seed x score + tr(S H) / 2, for the covariance S."""
-        cdef Py_ssize_t i, j
-        fill(self.entries.by_slope.flat(), 0.0)
+        """Of seed x score + tr(S H) / 2, for the covariance S, once all the blocks are reversed."""
+        cdef Py_ssize_t i
         for i in range(self.count):
             (<Deviation> self.at(i)).predictor.find_bend(covariance, (<Deviation> self.at(i)).bend)
-            fill((<Deviation> self.at(i)).by_e1, 0.0)
-        for i in range(self.count):
-            for j in range(i + 1):
-                self.reverse_block(covariance, i, j)
+            (<Deviation> self.at(i)).reverse_stiffness(covariance)
         self.reverse_whitening(seed, True)
         for i in range(self.count):
             (<Deviation> self.at(i)).reverse(u, seed, volume_seed, False, by_state)
 
-    cdef void reverse_block(self, Vector covariance, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
-        """The adjoints of the slopes and of e1 in the block of dmu_i dmu_j'; and its `spread`, for that of W."""
-        cdef Py_ssize_t a, b, k
-        cdef Matrix slopes = self.entries.slopes, by_slope = self.entries.by_slope
-        cdef Vector weight = self.entries.work[0], cells = self.entries.work[1], between = self.spread[pair_of(i, j)]
-        cdef Vector e1_i = (<Deviation> self.at(i)).e1, e1_j = (<Deviation> self.at(j)).e1
-        cdef Vector curvature = self.curvature_of(i, j)
-        cdef Pack share, cell, with_b, scale = self.products[i][j]
-        self.find_weight(weight, i, j, True)
-        fill(between, 0.0)
-        for a in range(self.bounds[i], self.bounds[i + 1]):
-            for b in range(self.bounds[j], min(self.bounds[j + 1], a + 1)):
-                self.entries.read_pair(cells, covariance, a, b)
-                share = 0.5 if a == b else 1.0
-                for k in range(self.entries.packs):
-                    cell = share * cells.load(k)
-                    with_b = cell * slopes[b].load(k)
-                    add_pack(between, k, with_b * slopes[a].load(k))
-                    add_pack(by_slope[a], k, weight.load(k) * with_b)
-                    add_pack(by_slope[b], k, weight.load(k) * cell * slopes[a].load(k))
-        for k in range(self.entries.packs):
-            cell = scale * curvature.load(k) * between.load(k)
-            add_pack((<Deviation> self.at(i)).by_e1, k, cell * e1_j.load(k))
-            add_pack((<Deviation> self.at(j)).by_e1, k, cell * e1_i.load(k))
-            cell = between.load(k)
-            if i == j:
-                cell = 2.0 * cell  # only one triangle was summed
-                (<Deviation> self.at(i)).variance.store(k, cell)
-            between.store(k, cell * e1_i.load(k) * e1_j.load(k))
+    cdef inline void reverse_block(self, Vector covariance, Py_ssize_t k, bint is_uniform) noexcept nogil:
+        """Of tr(S de' W de) / 2. It sets the adjoints of the slopes and of e1, and adds to the spread for W's."""
+        cdef Py_ssize_t a, b, i, j
+        cdef Indices places, owners = self.owners
+        cdef Vector scaled = self.scaled, by_scaled = self.by_scaled
+        cdef Pack cell, weighted, of_a, by_a, by_e1, e1, counted = 1.0
+        if is_uniform:
+            counted = self.counted[0].load(k)
+        self.scale_slopes(k)
+        for a in range(owners.size):
+            i, places, of_a, by_a = owners[a], self.entries.places_of(a, k), counted * scaled.load(a), 0.0
+            for b in range(a):
+                cell, j = gather_pack(covariance, places, b), owners[b]
+                weighted = cell * self.weight(i, j, k, is_uniform)
+                by_a = by_a + weighted * scaled.load(b)
+                add_pack(by_scaled, b, weighted * of_a)
+                self.add_spread(first_pair(i) + j, k, cell * of_a * scaled.load(b), is_uniform)
+            cell = gather_pack(covariance, places, a) * of_a
+            by_scaled.store(a, counted * by_a + cell * self.weight(i, i, k, is_uniform))
+            self.add_spread(first_pair(i) + i, k, 0.5 * cell * scaled.load(a), is_uniform)
+        for i in range(self.count):
+            e1, by_e1 = (<Deviation> self.at(i)).e1.load(k), 0.0
+            for a in range(self.bounds[i], self.bounds[i + 1]):
+                self.entries.by_slope[a].store(k, e1 * by_scaled.load(a))
+                by_e1 = by_e1 + by_scaled.load(a) * self.entries.slopes[a].load(k)
+            (<Deviation> self.at(i)).by_e1.store(k, by_e1)
+
+    cdef inline void add_spread(self, Py_ssize_t pair, Py_ssize_t k, Pack pack, bint is_uniform) noexcept nogil:
+        if is_uniform:
+            add_pack(self.summed_spread, pair, pack)
+        else:
+            add_pack(self.spread[pair], k, pack)
 
     cdef void reverse_drift(self, Vector u, Vector drift) noexcept nogil:
         """Of -drift' grad J. It has the form of tr(S H) / 2, with -drift' dmu as each bend and no spread."""
@@ -214,7 +244,8 @@ cdef class Density:
         for i in range(self.count):
             bend, multiplier = (<Deviation> self.at(i)).bend, (<Deviation> self.at(i)).multiplier
             fill(bend, 0.0)
-            fill((<Deviation> self.at(i)).variance, 0.0)
+            if (<Deviation> self.at(i)).has_link:
+                fill((<Deviation> self.at(i)).variance, 0.0)
             fill((<Deviation> self.at(i)).by_e1, 0.0)
             for a in range(self.bounds[i], self.bounds[i + 1]):
                 for k in range(self.entries.packs):
@@ -244,7 +275,7 @@ cdef class Density:
             for i in range(self.count * (has_spread and not self.is_uniform)):
                 fill(spread, 0.0)
                 for j in range(self.count):
-                    add_multiple(spread, row[j], self.spread[pair_of(i, j)])
+                    add_multiple(spread, row[j] * (2.0 if i == j else 1.0), self.spread[pair_of(i, j)])
                 by_row[i] += dot(rho2, spread)
                 if self.is_mixture:
                     add_scaled_product(by_z, 0.5 * row[i], self.rho3[c], spread)
@@ -260,7 +291,7 @@ cdef class Density:
         cdef double spread
         for i in range(self.count):
             for j in range(i + 1):
-                spread = dot(self.counted[0], self.spread[pair_of(i, j)]) * (0.5 if i == j else 1.0)
+                spread = sum_lanes(self.summed_spread.load(pair_of(i, j)))
                 for c in range(self.whitened):
                     self.whitening.adjoint[c][i] += spread * self.whitening.value[c][j]
                     self.whitening.adjoint[c][j] += spread * self.whitening.value[c][i]

@@ -46,6 +46,7 @@ cdef class Deviation:
         cdef Py_ssize_t k
         cdef bint is_raised = self.may_link and least_sd >= GENTLE_SD
         cdef Pack least_log_sd = log(least_sd) if least_sd > 0.0 else -INFINITY
+        self.predictor.prepare()
         self.has_link = self.may_link and not is_raised
         if self.has_link:
             return False
@@ -98,6 +99,31 @@ cdef class Deviation:
             multiply(self.stiffness, self.pull, self.e2)
             add_product(self.stiffness, self.counted, self.l2)
         self.predictor.add_gradient(gradient, self.multiplier)
+
+    cdef void add_hessian(self, Vector band) noexcept nogil:
+        """stiffness dmu dmu' + multiplier d2mu"""
+        cdef Py_ssize_t a, b
+        cdef Vector of_a = self.predictor.entries.work[0]
+        for a in range(self.predictor.first, self.predictor.end * self.has_link):
+            multiply(of_a, self.stiffness, self.predictor.entries.slopes[a])
+            for b in range(self.predictor.first, a + 1):
+                self.predictor.entries.add_pair(band, a, b, of_a, self.predictor.entries.slopes[b])
+        self.predictor.add_hessian(band, self.multiplier)
+
+    cdef void reverse_stiffness(self, Vector covariance) noexcept nogil:
+        """Finds the variance, and adds the slopes' adjoints of stiffness x variance / 2. Only a link needs them."""
+        cdef Py_ssize_t a, b
+        cdef Matrix slopes = self.predictor.entries.slopes
+        cdef Vector cells = self.predictor.entries.work[0]
+        if not self.has_link:
+            return
+        fill(self.variance, 0.0)
+        for a in range(self.predictor.first, self.predictor.end):
+            for b in range(self.predictor.first, self.predictor.end):
+                self.predictor.entries.read_pair(cells, covariance, a, b)
+                multiply(cells, cells, slopes[b])
+                add_product(self.variance, cells, slopes[a])
+                add_product(self.predictor.entries.by_slope[a], cells, self.stiffness)
 
     cdef double change_of_variables(self) noexcept nogil:
         cdef Py_ssize_t k

@@ -7,9 +7,13 @@ from views cimport BLOCK, LANES, Indices, Matrix, MatrixPort, Pack, Port, Vector
 import numpy as np
 
 
+cdef inline Py_ssize_t first_pair(Py_ssize_t a) noexcept nogil:
+    """The place of (a, 0) in a lower triangle."""
+    return <size_t> (a * (a + 1)) // 2
+
+
 cdef inline Py_ssize_t pair_of(Py_ssize_t a, Py_ssize_t b) noexcept nogil:
-    """The place of (a, b) in a lower triangle."""
-    return max(a, b) * (max(a, b) + 1) // 2 + min(a, b)
+    return first_pair(max(a, b)) + min(a, b)
 
 
 cdef inline void add_pack(Vector out, Py_ssize_t k, Pack pack) noexcept nogil:
@@ -34,7 +38,8 @@ cdef class Entries:
     cdef Stage owner  # only while the stage is being made
     cdef Port tables
     cdef Py_ssize_t count, rows, packs, pairs
-    cdef Indices states, places
+    cdef Indices states
+    cdef Indices places  # by pack, pair of entries and lane
     cdef Matrix slopes, by_slope, work
     cdef Vector zeros
 
@@ -72,12 +77,13 @@ cdef class Entries:
             reach[low] = max(reach[low], high)
 
     cdef int place_in(self, Band band) except -1:
-        cdef Py_ssize_t a, b, row, rows = self.rows
+        cdef Py_ssize_t a, b, row, place, rows = self.rows
         cdef Indices states = self.states, places = self.owner.zero_indices(self.pairs * rows)
-        for a in range(self.count):
-            for b in range(a + 1):
-                for row in range(rows):
-                    places[pair_of(a, b) * rows + row] = band.place(states[a * rows + row], states[b * rows + row])
+        for row in range(rows):
+            for a in range(self.count):
+                for b in range(a + 1):
+                    place = (row // LANES * self.pairs + pair_of(a, b)) * LANES + row % LANES
+                    places[place] = band.place(states[a * rows + row], states[b * rows + row])
         self.places = places
         return 0
 
@@ -92,14 +98,18 @@ cdef class Entries:
         for k in range(self.packs):
             self.add(by_state, a, k, x.load(k) * y.load(k))
 
+    cdef inline Indices places_of(self, Py_ssize_t a, Py_ssize_t k) noexcept nogil:
+        """Of the cells (a, b) up to b = a, a pack for each b."""
+        return self.places.slice((k * self.pairs + first_pair(a)) * LANES, (a + 1) * LANES)
+
     cdef void read_pair(self, Vector out, Vector band, Py_ssize_t a, Py_ssize_t b) noexcept nogil:
-        cdef Py_ssize_t k, first = pair_of(a, b) * self.packs
+        cdef Py_ssize_t k, pair = pair_of(a, b)
         for k in range(self.packs):
-            out.store(k, gather_pack(band, self.places, first + k))
+            out.store(k, gather_pack(band, self.places, k * self.pairs + pair))
 
     cdef void add_pair(self, Vector band, Py_ssize_t a, Py_ssize_t b, Vector x, Vector y) noexcept nogil:
         """Adds x y to cell (a, b). The band holds half of its diagonal, so two entries of one state count twice."""
-        cdef Py_ssize_t k, first = pair_of(a, b) * self.packs
+        cdef Py_ssize_t k, pair = pair_of(a, b)
         cdef Pack share = 0.5 if a == b else 1.0
         for k in range(self.packs):
-            add_scattered(band, self.places, first + k, share * x.load(k) * y.load(k))
+            add_scattered(band, self.places, k * self.pairs + pair, share * x.load(k) * y.load(k))

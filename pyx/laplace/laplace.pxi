@@ -9,7 +9,7 @@ cdef double MODE_TOLERANCE = 2e-11  # of the Newton step in any state; the log d
 cdef double MODE_ROUNDING = 1e-7  # below this, a Newton step that has stopped shrinking is only rounding error
 cdef double STEPS_PER_FACTOR = 3.0  # a new Hessian and its factor cost as much as this many steps with the old one
 cdef double LOOSEST_TOLERANCE = 1e-3
-cdef double HURRY = 0.3  # a hurried search's tolerance, over the square of its first step
+cdef double HURRY = 0.03  # a hurried search's tolerance, over the square of its first step
 cdef double GENTLE_SD = 0.1
 cdef int MOST_WARM_STEPS = 50
 cdef int MOST_NEWTON_STEPS = 200
@@ -58,7 +58,8 @@ cdef class BandedLaplace(Stage):
     def covariance_band(self):
         """After a forward pass: cell (j, k) is that of H^-1 at (j + k, j), or NaN beyond the band."""
         cdef Vector nothing = self.z.slice(0, 0)
-        self.band.invert(1.0, nothing, nothing, nothing)
+        for period in range(self.band.periods - 1, -1, -1):
+            self.band.invert(1.0, nothing, nothing, nothing, period)
         return self.band.inverse_by_columns()
 
     def last_step(self):
@@ -88,10 +89,19 @@ cdef class BandedLaplace(Stage):
         return 0.0
 
     cdef void add_hessian(self, bint is_exact) noexcept nogil:
-        """To the band's cells, with half of the diagonal. If not exact, one that is never negative: Gauss-Newton."""
+        """To the band's cells, with half of the diagonal. If not exact, one that is never negative: Gauss-Newton.
+
+        It may leave some cells to `add_period`.
+        """
+
+    cdef void add_period(self, Py_ssize_t period) noexcept nogil:
+        """Completes that period's columns of the Hessian. It may add to later ones."""
 
     cdef void write_scores(self) noexcept nogil:
         """The terms of J, and anything that is to be added to the last score."""
+
+    cdef void reverse_period(self, Py_ssize_t period) noexcept nogil:
+        """The reverse of `add_period`, from the last period back, as soon as its columns of the inverse are known."""
 
     cdef void reverse_at_mode(self, Vector by_mode) noexcept nogil:
         """Adds the adjoints of what `write_scores` wrote, and of tr(S H) / 2 for the band's `inverse` S."""
@@ -110,10 +120,15 @@ cdef class BandedLaplace(Stage):
         return self.evaluate(u, self.gradient)
 
     cdef bint factorise(self, bint is_exact, double ridge) noexcept nogil:
+        cdef Py_ssize_t period
         self.factorisations += 1
         fill(self.band.cells, 0.0)
         self.add_hessian(is_exact)
-        return self.band.factorise(ridge)
+        for period in range(self.band.periods):
+            self.add_period(period)
+            if not self.band.factorise(ridge, period):
+                return False
+        return True
 
     cdef bint factorise_safely(self) noexcept nogil:
         cdef double ridge = 1e-6
@@ -222,7 +237,7 @@ cdef class BandedLaplace(Stage):
             add_scaled(self.states.value, 1.0, self.shift)
 
     cdef void reverse(self) noexcept nogil:
-        cdef Py_ssize_t size = self.start.size, last = self.scores.value.size - 1
+        cdef Py_ssize_t period, size = self.start.size, last = self.scores.value.size - 1
         cdef Vector drift = self.step, by_mode = self.by_mode, z = self.z.slice(0, self.z.size * self.has_errors)
         if not self.is_found:
             fill(drift, NAN)
@@ -234,7 +249,9 @@ cdef class BandedLaplace(Stage):
             self.band.solve_lower(drift)
             add_scaled(self.errors.adjoint, 1.0, drift)
         if self.has_errors or dot(self.scores.adjoint, self.scores.adjoint) != 0.0:
-            self.band.invert(self.scores.adjoint[last], z, self.shift, drift)
+            for period in range(self.band.periods - 1, -1, -1):
+                self.band.invert(self.scores.adjoint[last], z, self.shift, drift, period)
+                self.reverse_period(period)
             fill(by_mode, 0.0)
             self.reverse_at_mode(by_mode)
             self.band.solve_lower(by_mode)

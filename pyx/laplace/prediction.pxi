@@ -30,16 +30,21 @@ cdef class Predictor:
             self.amounts.push_back(<PyObject *> amount)
             self.end += amount.count
 
+    cdef void prepare(self) noexcept nogil:
+        """The slopes that do not depend on the states."""
+        cdef Py_ssize_t a
+        for a in range(self.linear):
+            copy(self.entries.slopes[self.first + a], self.weights.value[a])
+
     cdef void evaluate(self, Vector u, Vector exp_u, Vector out) noexcept nogil:
         cdef Py_ssize_t a, k
         cdef size_t i
-        cdef Vector weights, slopes
+        cdef Vector weights
         copy(out, self.offset.value[0])
         for a in range(self.linear):
-            weights, slopes = self.weights.value[a], self.entries.slopes[self.first + a]
+            weights = self.weights.value[a]
             for k in range(self.entries.packs):
                 add_pack(out, k, weights.load(k) * self.entries.read(u, self.first + a, k))
-                slopes.store(k, weights.load(k))
         for i in range(self.amounts.size()):
             (<Amounts> self.amounts[i]).evaluate(u, exp_u, out)
 

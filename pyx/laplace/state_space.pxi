@@ -2,14 +2,29 @@
 
 from cpython.ref cimport PyObject
 from libc.math cimport log, sqrt
+from libc.stdint cimport INT32_MAX
 from libcpp.vector cimport vector
-from views cimport Indices, Matrix, MatrixPort, Port, Vector
+from views cimport LANES, Indices, Matrix, MatrixPort, Port, Vector
+
+import numpy as np
+
+
+cdef object pieces_by_period(densities):
+    """Rows of (period, density, first pack, end pack), in order. A pack of rows has the period of its first state."""
+    pieces = []
+    for i, given in enumerate(densities):
+        periods = np.min(given.entries[:, ::LANES], axis=0, initial=INT32_MAX) // STATES_IN_A_PERIOD
+        ends = np.flatnonzero(np.diff(periods, prepend=-1, append=-1)).tolist()
+        for j in range(len(ends) - 1):
+            pieces.append((periods[ends[j]], i, ends[j], ends[j + 1]))
+    return np.array(sorted(pieces), dtype=int).reshape(-1, 4)
 
 
 cdef class StateSpaceLaplace(BandedLaplace):
     """`tables` has all that the `densities` take from the parameters, end to end. Each says where its own begin."""
 
     cdef vector[PyObject *] densities
+    cdef Indices pieces, first_piece  # the rows of `pieces_by_period`, and the first of each period
     cdef Port tables
     cdef Vector exp_states
 
@@ -28,6 +43,10 @@ cdef class StateSpaceLaplace(BandedLaplace):
             density.entries.place_in(self.band)
             density.entries.owner = None
         self.held.append(made)
+        pieces = pieces_by_period(densities)
+        first_pieces = np.searchsorted(pieces[:, 0], np.arange(self.band.periods + 1))
+        self.pieces = self.indices(pieces, ANY_SIZE, INT32_MAX)
+        self.first_piece = self.indices(first_pieces, ANY_SIZE, INT32_MAX)
         self.tables, self.exp_states = self.port(tables, ANY_SIZE), self.scratch(1, self.mode.size).flat()
 
     cdef bint prepare(self, double least_sd) noexcept nogil:
@@ -48,7 +67,16 @@ cdef class StateSpaceLaplace(BandedLaplace):
     cdef void add_hessian(self, bint is_exact) noexcept nogil:
         cdef size_t i
         for i in range(self.densities.size()):
-            (<Density> self.densities[i]).add_hessian(self.band.cells, is_exact)
+            (<Density> self.densities[i]).find_curvature(is_exact)
+            if is_exact:
+                (<Density> self.densities[i]).add_bends(self.band.cells)
+
+    cdef void add_period(self, Py_ssize_t period) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef Indices piece
+        for j in range(self.first_piece[period], self.first_piece[period + 1]):
+            piece = self.pieces.slice(4 * j, 4)
+            (<Density> self.densities[piece[1]]).add_blocks(self.band.cells, piece[2], piece[3])
 
     cdef void write_scores(self) noexcept nogil:
         cdef size_t i, last = self.densities.size()
@@ -56,6 +84,16 @@ cdef class StateSpaceLaplace(BandedLaplace):
         for i in range(last):
             self.scores.value[i] = (<Density> self.densities[i]).score
             self.scores.value[last] += (<Density> self.densities[i]).change_of_variables()
+
+    cdef void reverse_period(self, Py_ssize_t period) noexcept nogil:
+        cdef size_t i
+        cdef Py_ssize_t j
+        cdef Indices piece
+        for i in range(self.densities.size() * (period == self.band.periods - 1)):
+            (<Density> self.densities[i]).clear_spread()
+        for j in range(self.first_piece[period], self.first_piece[period + 1]):
+            piece = self.pieces.slice(4 * j, 4)
+            (<Density> self.densities[piece[1]]).reverse_blocks(self.band.inverse, piece[2], piece[3])
 
     cdef void reverse_at_mode(self, Vector by_mode) noexcept nogil:
         cdef size_t i, last = self.densities.size()

@@ -16,21 +16,22 @@ COUNTS[[7, 8, 20]] = np.nan
 POINT = np.array([0.8, 0.1, np.log(0.3), np.log(0.2)])
 
 
-def gompertz(*, with_prior):
+def gompertz(*, with_prior, counts=COUNTS):
     """The log of a population's size is an autoregression, and is counted with error."""
     roots = slope, growth, process_sd, count_sd = [Slot(np.array([x]), active=True) for x in POINT]
-    density, size = StateDensity(Graph(), np.zeros((YEARS, 1))), np.arange(YEARS)[:, None]
+    years = counts.size
+    density, size = StateDensity(Graph(), np.zeros((years, 1))), np.arange(years)[:, None]
     if with_prior:
         density.add("first", [Prediction((1, 1), linear=[(size[:1], 1.0)])], log_sd=np.log(10))
-    density.add("growth", [Prediction((YEARS - 1, 1), growth, [(size[:-1], slope), (size[1:], -1.0)])], 0.0, process_sd)
-    density.add("counts", [Prediction((YEARS, 1), linear=[(size, 1.0)])], COUNTS[:, None], count_sd)
+    density.add("growth", [Prediction((years - 1, 1), growth, [(size[:-1], slope), (size[1:], -1.0)])], 0.0, process_sd)
+    density.add("counts", [Prediction((years, 1), linear=[(size, 1.0)])], counts[:, None], count_sd)
     return density, roots
 
 
-def kalman_filter(point, *, missing_have_priors=False):
+def kalman_filter(point, *, missing_have_priors=False, counts=COUNTS):
     slope, growth, process, error = *point[:2], *np.exp(2 * point[2:])
     mean, variance, score, residuals = 0.0, 100.0, 0.0, []
-    for count in COUNTS:
+    for count in counts:
         seen, spread = (0.0, variance + error + 100) if np.isnan(count) else (count, variance + error)
         residuals.append((count - mean) / np.sqrt(spread))
         if missing_have_priors or not np.isnan(count):
@@ -45,10 +46,22 @@ def marginal(density, roots):
     return workspace_of(density.graph, roots, density.graph.total([*found.scores.values(), found.volume])).program
 
 
-def test_a_linear_model_has_the_kalman_filters_likelihood():
-    value, gradient = marginal(*gompertz(with_prior=True)).value_and_gradient(POINT)
-    assert_close(value, kalman_filter(POINT)[0], 1e-12)
-    assert_close(gradient, complex_step(lambda x: kalman_filter(x)[0], POINT), 1e-10)
+@pytest.mark.parametrize("years", [YEARS, 400, 401, 1300])  # the kernel takes its band 400 states at a time
+def test_a_linear_model_has_the_kalman_filters_likelihood(years):
+    counts = np.resize(COUNTS, years)
+    value, gradient = marginal(*gompertz(with_prior=True, counts=counts)).value_and_gradient(POINT)
+    assert_close(value, kalman_filter(POINT, counts=counts)[0], 1e-12)
+    assert_close(gradient, complex_step(lambda x: kalman_filter(x, counts=counts)[0], POINT), 1e-10)
+
+
+@pytest.mark.parametrize("form", [{"correlated": True}, dict.fromkeys(["missing", "heavy", "linked", "indices"], True)])
+def test_a_long_wide_band_has_the_gradient_of_its_values(form):
+    stock = SmallStock(1, years=170, **form)
+    density = stock.sparse()
+    program, step = marginal(density, stock.roots), np.random.default_rng(0).normal(0, 1e-5, stock.point.size)
+    assert density.size > 800
+    difference = (program.value(stock.point + step) - program.value(stock.point - step)) / 2
+    assert program.value_and_gradient(stock.point)[1] @ step == pytest.approx(difference, rel=1e-5)
 
 
 def test_a_linear_model_has_the_kalman_filters_residuals():
