@@ -20,12 +20,13 @@ from popdyn.inference.laplace._states import IntegralStep
 from popdyn.inference.search._minimum import Minimum, judge, minimise
 from popdyn.inference.search._newton import Trial, curvature_at, gradient_tolerance
 from popdyn.inference.search._recent import remember
-from popdyn.inference.search._search import NEWTON_FIRST
+from popdyn.inference.search._search import DEFAULT_METHOD, NEWTON_FIRST
 
 _USUAL_SD = 0.25  # of an observation, in the guess at the curvature
 _LEAST_CURVATURE = 10.0  # over a typical size
 _NEAR = 1e-8  # g' H^-1 g: within 1e-4 standard errors of the minimum, where the Hessian is as good as at it
 _FURTHEST_MOVE = 1e-4  # in typical sizes, from where the Hessian was taken
+_CLOSE_TO_A_BOUND = 1.5  # in typical sizes
 _STEP = 2e-6  # in typical sizes
 _HESSIAN_ERROR = 2e-4  # as a share of the variance in any direction
 _LAST_STEPS = 4
@@ -41,7 +42,10 @@ def minimise_integrated(
         with suppress(NoValue):  # the general search meets it again, and says so
             point, steps, is_near = _descended(objective, step, start, min(limit - spent, 60 + 2 * start.size))
             spent += steps
-            found = _finished(objective, point, spent) if is_near and spent + _LAST_STEPS <= limit else None
+            if is_near and spent + _LAST_STEPS <= limit:
+                point = _with_vanishing_spreads_at_bounds(objective, point)
+                found = _finished(objective, point, spent)
+                method, spent = DEFAULT_METHOD.lower(), max(spent, 1)  # then Newton steps finish, with no new descent
     found = found or minimise(objective, point, method, limit, spent)
     with suppress(NoValue), split_at(objective.layout, step) as split:
         states = split.states_at(found.trial.point, afresh=True)
@@ -77,6 +81,18 @@ def _descended_from(objective: Surface, start: Array, covariance: Array, most_st
     found = objective.descend(start, chosen=every, inverse=covariance, own_variance=variances, **limits, **aims)
     _progress.advance()
     return found
+
+
+def _with_vanishing_spreads_at_bounds(objective: Surface, point: Array) -> Array:
+    """As an sd goes to zero, the objective levels off in its log, and a descent stops just short of the bound."""
+    parameters = objective.parameters
+    room = (point - parameters.lower) / parameters.typical_sizes(point)
+    for i in np.flatnonzero(parameters.is_spread & (room > 0) & (room < _CLOSE_TO_A_BOUND)):
+        moved = point.copy()
+        moved[i] = parameters.lower[i]
+        if objective.value(point) >= (trial := Trial.at(objective, moved)).value and trial.held[i]:
+            point = moved
+    return point
 
 
 def _guessed_curvature(objective: Surface, step: IntegralStep, point: Array) -> Array:

@@ -37,11 +37,12 @@ class Vanished:
     """The caution for estimated standard deviations that have gone to zero."""
 
     name: str
-    sd: Slot
+    by_age: Slot  # shared with the other ages' cautions, so that it is worked out once
+    places: tuple[int, ...]
     meaning: str
 
     def __call__(self, value_of: Callable[[Slot], Array]) -> str | None:
-        if not (value_of(self.sd) < _AS_GOOD_AS_ZERO).any():
+        if not (value_of(self.by_age).ravel()[list(self.places)] < _AS_GOOD_AS_ZERO).any():
             return None
         return (
             f"{self.name} has gone to zero, so {self.meaning}. The other estimates stand, but their standard errors "
@@ -60,7 +61,8 @@ def lay_out_sd(
         if isinstance(parameter, Parameter) and (use := layout.use_of(parameter)).slot.active and domain is SD:
             own = _checks.spans(age for age, value in by_age.items() if value is parameter)
             words = f"age {own}" if use.slot.size == 1 else "some ages"
-            layout.cautions.append(Vanished(use.name, use.slot, meaning.replace("{ages}", words)))
+            places = tuple(i for i, age in enumerate(ages.tolist()) if by_age[age] is parameter)
+            layout.cautions.append(Vanished(use.name, sd, places, meaning.replace("{ages}", words)))
     return sd
 
 
