@@ -1,6 +1,7 @@
 """What all models do: fit, fix parameters, peel years, and expose their objective."""
 
 import inspect
+import os
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping
@@ -175,6 +176,11 @@ class Model(Part, ABC):
             progress: In a terminal or a notebook, show how a fit that takes more than two seconds is getting on.
         """
         method = checked_method(method)
+        if isinstance(start, str | os.PathLike):
+            raise InputError(
+                "fit, start: expected a dict of values by parameter name, or an earlier fit, got "
+                f"{_checks.describe(start)}; to start from a saved fit, open it with popdyn.load"
+            )
         point = self._first_point(self._start_from(start) if isinstance(start, Fit) else start)
         limit = _checks.whole_number(max_iterations, "fit, max_iterations", at_least=0)
         if starts is None:

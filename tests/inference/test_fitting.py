@@ -186,3 +186,8 @@ def test_blas_gets_its_threads_back(model):
         with ThreadPoolExecutor(3) as pool:
             assert all(pool.map(lambda _: model.fit().converged, range(6)))
         assert {found["num_threads"] for found in threadpool_info() if found["user_api"] == "blas"} == {2}
+
+
+def test_a_file_name_as_the_start_says_how_to_open_it():
+    with pytest.raises(InputError, match=r"or an earlier fit.*last\.popdyn.*popdyn\.load"):
+        small_model().fit(start="last.popdyn")
