@@ -1,4 +1,4 @@
-"""The Hessian, by central differences of the exact gradient. Each column runs only the stages that it needs."""
+"""The Hessian, by differences of the exact gradient. Each column runs only the stages that it needs."""
 
 import os
 from collections.abc import Iterable
@@ -9,15 +9,16 @@ import numpy as np
 from popdyn import _kernels
 from popdyn._engine import Array, Group, Integers
 from popdyn.inference import _progress
-from popdyn.inference._surface import Surface
+from popdyn.inference._surface import Surface, share_of
 
 # The cube root of the machine epsilon balances truncation against rounding.
 _RELATIVE_STEP = 6e-6
 _STEP_IN_STANDARD_ERRORS = 1e-3
+_ONE_SIDED_STEP, _COMB_STEP = 2.5e-7, 6e-7  # in typical sizes, at unit curvature
+_MOST_OFF = 1.8  # the logarithm of a one-sided step over the best
 # Python, and so Ctrl-C, gets control back this often. Work shorter than this is not worth a thread.
 _BATCH_SECONDS = 0.05
 _LEAST_BATCH = 8
-_LEAST_SHARE = 0.2  # a section's share of the work is only a guess
 
 
 def hessian(
@@ -69,6 +70,29 @@ def rough_columns(
     return _kernels.symmetrised(rows, chosen, ranks), rows[:, others]
 
 
+def one_sided_hessian(objective: Surface, point: Array, curvatures: Array) -> Array:
+    """With the steps that give the least error, for which `curvatures` are a guess at its diagonal."""
+    every, sizes = np.arange(point.size), objective.parameters.typical_sizes(point)
+    groups, ranks = objective.groups(every)
+    first = _kernels.one_sided_steps(curvatures, sizes, _ONE_SIDED_STEP)
+    rows = _slopes(objective, point, every, groups, _nudged(objective, point, first), None)
+    best = _kernels.one_sided_steps(rows.diagonal().copy(), sizes, _ONE_SIDED_STEP)
+    if np.count_nonzero(is_off := np.abs(np.log(first / best)) > _MOST_OFF):
+        again = [Group(positions[is_off[positions]], section) for positions, section in groups]
+        rows[is_off] = _slopes(objective, point, every, again, _nudged(objective, point, best), None)[is_off]
+    return _kernels.symmetrised(rows, every, ranks)
+
+
+def guessed_diagonal(objective: Surface, point: Array, chosen: Integers) -> Array:
+    """From one gradient for each of the objective's `combs`."""
+    steps = _kernels.one_sided_steps(np.zeros(point.size), objective.parameters.typical_sizes(point), _COMB_STEP)
+    return objective.grouped_slopes(point, chosen, _nudged(objective, point, steps))
+
+
+def _nudged(objective: Surface, point: Array, steps: Array) -> Array:
+    return _kernels.nudged(point, steps, objective.parameters.lower, objective.parameters.upper)
+
+
 def _shortened(steps: Array, curvatures: Array) -> Array:
     by_curvature = _STEP_IN_STANDARD_ERRORS / np.sqrt(np.abs(curvatures) + 1e-300)
     return np.minimum(np.maximum(by_curvature, 1e-4 * steps), steps)
@@ -82,13 +106,18 @@ def _differences(
     if rough:
         steps = np.where(upper - here >= here - lower, steps, -steps) / 10
     ahead = np.maximum(np.minimum(here + steps, upper), lower)
-    behind = None if rough else np.maximum(here - steps, lower)
+    return _slopes(objective, point, chosen, groups, ahead, None if rough else np.maximum(here - steps, lower))
+
+
+def _slopes(
+    objective: Surface, point: Array, chosen: Integers, groups: list[Group], ahead: Array, behind: Array | None
+) -> Array:
     at_once = max(_LEAST_BATCH, _BATCH_SECONDS / objective.seconds_per_call(point))  # whole gradients
     if groups[0].positions.size == chosen.size <= at_once:
         return objective.slopes(point, chosen, ahead, behind, groups[0].section)
     rows, batches, work = np.empty((chosen.size, point.size)), list[Group](), 0.0
     for positions, section in groups:
-        share = max(section.share, _LEAST_SHARE) if section else 1.0
+        share = share_of(section)
         size, work = int(at_once / share), work + share * positions.size
         batches += [Group(positions[first : first + size], section) for first in range(0, positions.size, size)]
 

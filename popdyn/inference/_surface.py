@@ -17,6 +17,13 @@ Result = TypeVar("Result")
 
 _NONE = np.zeros(0, dtype=int)
 _STEPS_OF_A_DESCENT = 10  # counted as Hessians' columns are, each of which a fit takes about five times
+_LEAST_SHARE = 0.2  # a section's share of the work is only a guess
+_COMBS = 3  # for each series
+
+
+def share_of(section: Section | None) -> float:
+    """Of the work of a whole gradient."""
+    return max(section.share, _LEAST_SHARE) if section else 1.0
 
 
 class Surface(_kernels.Evaluator):
@@ -55,6 +62,36 @@ class Surface(_kernels.Evaluator):
             self._groups[key] = groups, ranks
         return self._groups[key]
 
+    def hessian_cost(self, chosen: Integers) -> float:
+        """Roughly, in whole gradients, by one-sided differences."""
+        return float(self._column_costs[chosen].sum()) if self._has_sections() else chosen.size
+
+    @cached_property
+    def _column_costs(self) -> Array:
+        groups, ranks = self.groups(np.arange(self.parameters.start.size))
+        return np.array([share_of(group.section) for group in groups])[ranks]
+
+    @cached_property
+    def combs(self) -> Integers:
+        """A number for each coordinate. A comb is every third cell of one parameter."""
+        sizes = [places.size for places in self.parameters.places.values()]
+        firsts = np.repeat(np.cumsum(sizes) - sizes, sizes)
+        return firsts + (np.arange(firsts.size) - firsts) % _COMBS
+
+    def count_of_combs(self, chosen: Integers) -> int:
+        return int(np.count_nonzero(np.bincount(self.combs[chosen])))
+
+    def grouped_slopes(self, point: Array, chosen: Integers, ahead: Array) -> Array:
+        """Nearly the Hessian's diagonal among the chosen, from one gradient for each comb."""
+        if not self._has_sections():
+            return self._run(None, _kernels.grouped_slopes, point, chosen, self.combs, ahead)
+        (groups, ranks), found = self.groups(np.arange(point.size)), np.empty(chosen.size)
+        for rank in np.unique(ranks[chosen]).tolist():
+            own = ranks[chosen] == rank
+            arguments = point, chosen[own], self.combs, ahead
+            found[own] = self._run(groups[rank].section, _kernels.grouped_slopes, *arguments)
+        return found
+
     def section(self, moved: Integers, *, every_row: bool = False, uses: int = _STEPS_OF_A_DESCENT) -> Section | None:
         """What needs to run as these coordinates move, for their own gradient or for changes in the whole of it."""
         if moved.size == self.parameters.start.size or not self._has_sections(uses):
@@ -89,6 +126,10 @@ class Surface(_kernels.Evaluator):
     def descend(self, point: Array, *, chosen: Integers, **options: Any) -> tuple[Array, int, bool]:
         """A run of the Descent kernel."""
         return self._run(self.section(chosen), lambda own: _kernels.Descent(own, point, chosen=chosen, **options).run())
+
+    def probes(self, point: Array, limits: tuple[int, float, float], **options: Any) -> tuple[Array, Array] | None:
+        """A run of the Probes kernel."""
+        return self._run(None, lambda own: _kernels.Probes(own, point, **options).run(*limits))
 
     def _run(self, section: Section | None, function: Callable[..., Result], *arguments: Any) -> Result:
         """Calls it with a program that no other thread is using, and the arguments."""

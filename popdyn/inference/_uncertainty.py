@@ -24,7 +24,7 @@ _from_blocks = getattr(getattr(pd.api, "internals", None), "create_dataframe_fro
 
 def has_states(layout: Layout) -> bool:
     """Most models have none, and need not wait for the Laplace approximation to be imported."""
-    return any(step.kernel == "StateSpaceLaplace" for step in layout.steps)
+    return "StateSpaceLaplace" in [step.kernel for step in layout.steps]
 
 
 def parameter_table(parameters: ParameterSet, minimum: Minimum) -> pd.DataFrame:
@@ -106,7 +106,8 @@ def moved_by_flat_directions(layout: Layout, minimum: Minimum) -> list[str]:
     assert minimum.flat_directions is not None
     point, parameters = minimum.trial.point, layout.parameters
     named = {name: own for name, own in layout.quantities.items() if own.slot.active and not name.startswith("_")}
-    slots = [quantity.slot for quantity in named.values()]
+    if not (slots := [quantity.slot for quantity in named.values()]):
+        return []
     # A standard error takes a reverse pass for each cell. A small step rules most quantities out at once.
     steps = (sign * _PROBE * direction for direction in minimum.flat_directions.T for sign in (1, -1))
     points = np.clip([point, *(point + step for step in steps)], parameters.lower, parameters.upper)

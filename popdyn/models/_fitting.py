@@ -19,7 +19,7 @@ from popdyn.inference._uncertainty import has_states
 from popdyn.inference.search._descent import descend, steps_from_near
 from popdyn.inference.search._minimum import Minimum, approach, minimise
 from popdyn.inference.search._probes import better_on_a_bound
-from popdyn.inference.search._recent import remembering
+from popdyn.inference.search._recent import guesses_made, remembering, stop_guessing
 from popdyn.inference.search._restarts import Found, best_of, distinct_minima, is_clearly_lower
 from popdyn.inference.search._scale import best_factor, levelled, rescaled, smaller_stocks, with_implied
 from popdyn.inference.search._search import DEFAULT_METHOD, NEWTON_FIRST
@@ -87,6 +87,7 @@ def minima_from(problem: Problem, start: Array, starts: int, seed: int, method: 
         _progress.begin(f"start {attempt + 1} of {starts}")
         point = problem.other_start(start, attempt, random) if attempt else start
         ends += _of_one_start(_tries_from(problem, point, method, limit, is_alone=False))
+        stop_guessing()
     ends += [Found(lower, 0) for lower in _second_looks(problem, start, best_of([end for end, _ in ends]), limit)]
     found = distinct_minima(ends, problem.layout.parameters)
     for _ in range(0 if problem.random_effects else _MOST_PROBINGS):
@@ -129,18 +130,28 @@ def _at_scale(problem: Problem, start: Array, near_enough: float) -> Array:
 
 
 def _tries_from(problem: Problem, point: Array, method: str, limit: int, *, is_alone: bool) -> list[Minimum]:
-    """Newton steps get the first try in place of the default minimiser, which starts afresh if that try is in doubt."""
+    """Newton steps get the first try in place of the default minimiser. If that try is in doubt, they start afresh with
+    no guesses at the curvature. If that is in doubt too, the minimiser does.
+    """
     if method != DEFAULT_METHOD.lower():
         return [_searched(problem, point, method, limit)]
+    guesses = guesses_made()
+    first, is_in_doubt = _newton_try(problem, point, limit, is_alone)
+    tries, left = [first], limit - first.iterations
+    if is_in_doubt and left > 0 and guesses_made() > guesses:
+        stop_guessing()
+        second, is_in_doubt = _newton_try(problem, point, left, is_alone)
+        tries, left = [*tries, second], left - second.iterations
+    if is_in_doubt and left > 0:
+        tries.append(_searched(problem, point, method, left))
+    return _worth_showing(problem, tries)
+
+
+def _newton_try(problem: Problem, start: Array, limit: int, is_alone: bool) -> tuple[Minimum, bool]:
+    """And whether it is in doubt."""
     if may_be_misled(problem.objective) and not problem.random_effects:
-        first = _with_and_without_phases(problem, point, limit)
-        if first.iterations >= limit or not _has_failed(problem, first):
-            return [first]
-    else:
-        first = _searched(problem, point, NEWTON_FIRST, limit)
-        if first.iterations >= limit or not _is_in_doubt(problem, point, first, is_alone):
-            return [first]
-    return _worth_showing(problem, [first, _searched(problem, point, method, limit - first.iterations)])
+        return (found := _with_and_without_phases(problem, start, limit)), _has_failed(problem, found)
+    return (found := _searched(problem, start, NEWTON_FIRST, limit)), _is_in_doubt(problem, start, found, is_alone)
 
 
 def _with_and_without_phases(problem: Problem, start: Array, limit: int) -> Minimum:

@@ -1,15 +1,18 @@
-# Newton steps whose inverse Hessian is kept current by BFGS updates. They cost less than a call from Python would.
+# Quasi-Newton steps, which keep an inverse Hessian current. They cost less than a call from Python would.
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport INFINITY, fabs
-from views cimport BLOCK, BLOCK_PACKS, Indices, Matrix, Pack, Vector, sum_each_pack
+from libc.math cimport INFINITY, fabs, log
+from views cimport BLOCK, BLOCK_PACKS, LANES, Indices, Matrix, Pack, Vector, columns_from, rows_from, sum_each_pack
 
 import numpy as np
 
 cdef double SUFFICIENT_FALL = 1e-4  # of what the slope promises
 cdef double LEAST_CURVATURE = 0.2  # of what the matrix foresaw; Powell's damping keeps the rest
+cdef double MOST_WIDENING = 10.0  # of the variance in any direction, by one update of rank one
+cdef double LEAST_FALL = 1e-16  # about what is left when the gradient's aim is reached
 cdef int MOST_SHORTENINGS = 12
+cdef int PACE_STEPS = 10  # over which the pace is judged
 
 
 @cython.final
@@ -19,59 +22,85 @@ cdef class Descent(Stage):
     A coordinate that reaches a bound is pinned: B becomes the covariance given that one. It is freed, with its
     `own_variance`, once its gradient points inward. No step is longer than `longest`. It stops when no free gradient
     is above `gradient_aim`, or g' B g is below `fall_aim`. If it `is_hurried`, so are its stages after the first point.
+
+    It takes at most `most_steps`. After the `usual_steps` it goes on only while, at its present pace, it would arrive
+    within `steps_in_hand` more. The last B is written to the lower triangle of `learnt`, if that is given.
     """
 
     cdef Program program
-    cdef object point_array
+    cdef object point_array, learnt
     cdef Indices chosen, is_pinned
     cdef Matrix inverse  # its blocks on and below the diagonal, but for the `pending` update
     cdef Matrix pending  # u and w
-    cdef Vector point, trial, whole_gradient, lower, upper, longest, own_variance
+    cdef Matrix bounds  # lower and upper. Choosing a row takes no branch, which the signs of steps would mislead
+    cdef Vector point, trial, whole_gradient, longest, own_variance
     cdef Vector gradient, new_gradient, direction, step, pull, column, by_columns, padded_x, partial
-    cdef double value, gradient_aim, fall_aim
-    cdef Py_ssize_t size, most_steps
+    cdef double value, gradient_aim, fall_aim, steps_in_hand
+    cdef double least_fall, earlier_fall  # the least g' B g so far, and that when the pace was last judged
+    cdef Py_ssize_t size, most_steps, usual_steps
     cdef bint is_hurried
 
     def __init__(
         self, Program program, point, *, chosen, inverse, lower, upper, longest, own_variance, gradient_aim, fall_aim,
-        most_steps, is_hurried=False,
+        most_steps, usual_steps=None, steps_in_hand=0.0, learnt=None, is_hurried=False,
     ):
         size = self.size = len(chosen)
         self.program, self.point_array = program, np.array(point, dtype=float)
         self.point = self.vector(self.point_array, program.point.value.size)
         self.trial = self.vector(self.point_array.copy(), self.point.size)
-        self.whole_gradient = self.scratch(1, self.point.size).flat()
+        self.whole_gradient = self.vector(new_array(self.point.size), self.point.size)
         self.chosen = self.indices(chosen, size, self.point.size)
-        self.is_pinned = self.indices(np.zeros(size), size, 1)
-        cdef Matrix given = self.matrix(inverse, size, size), whole = self.scratch(2, in_blocks(size))
-        self.inverse, self.pending = self.scratch(in_blocks(size), in_blocks(size)), self.scratch(2, in_blocks(size))
-        self.start_from(given)
-        self.by_columns, self.padded_x, self.partial = whole[0], whole[1], self.lanes_for(size)
-        self.lower, self.upper = self.vector(lower, size), self.vector(upper, size)
+        self.is_pinned = self.zero_indices(size)
+        cdef Py_ssize_t width = in_blocks(size)
+        cdef Matrix memory = self.scratch(width + 12 + LANES, width)
+        self.inverse, self.pending = rows_from(memory, 0, width), rows_from(memory, width, 2)
+        self.start_from(self.matrix(inverse, size, size))
+        self.by_columns, self.padded_x = memory[width + 2], memory[width + 3]
+        self.partial = rows_from(memory, width + 10, LANES).flat()
+        self.bounds = columns_from(rows_from(memory, width + 10 + LANES, 2), 0, size)
+        copy(self.bounds[0], view(lower, size))
+        copy(self.bounds[1], view(upper, size))
         self.longest, self.own_variance = self.vector(longest, size), self.vector(own_variance, size)
-        cdef Matrix vectors = self.padded(6, size)
+        cdef Matrix vectors = columns_from(rows_from(memory, width + 4, 6), 0, size)
         self.gradient, self.new_gradient, self.direction = vectors[0], vectors[1], vectors[2]
         self.step, self.pull, self.column = vectors[3], vectors[4], vectors[5]
         self.gradient_aim, self.fall_aim, self.most_steps = gradient_aim, fall_aim, most_steps
-        self.is_hurried = is_hurried
+        self.usual_steps, self.steps_in_hand = most_steps if usual_steps is None else usual_steps, steps_in_hand
+        self.least_fall, self.earlier_fall = INFINITY, 0.0
+        self.learnt, self.is_hurried = learnt, is_hurried
 
     def run(self):
         """The last point, the number of steps, and whether an aim was reached."""
         cdef Py_ssize_t steps = 0
+        cdef bint has_arrived
         self.program.is_current = False
         self.value = self.evaluate_trial()
         copy(self.gradient, self.new_gradient)
         self.multiply(self.direction, -1.0, self.gradient)
         self.program.set_hurried(self.is_hurried)
         try:
-            while not self.has_arrived():
-                if steps == self.most_steps or not self.advance():
-                    return self.point_array, steps, False
+            while True:
+                has_arrived = self.has_arrived()
+                if has_arrived or steps == self.most_steps or self.is_too_slow(steps) or not self.advance():
+                    break
                 steps += 1
                 PyErr_CheckSignals()
         finally:
             self.program.set_hurried(False)
-        return self.point_array, steps, True
+        if self.learnt is not None:
+            self.write_inverse(self.matrix(self.learnt, self.size, self.size))
+        return self.point_array, steps, has_arrived
+
+    cdef bint is_too_slow(self, Py_ssize_t steps) noexcept nogil:
+        """The pace is the fall in ln g' B g for each step."""
+        cdef double pace
+        self.least_fall = min(self.least_fall, -dot(self.gradient, self.direction))
+        if (steps - self.usual_steps) % PACE_STEPS:
+            return False
+        pace, self.earlier_fall = log(self.earlier_fall / self.least_fall) / PACE_STEPS, self.least_fall
+        if steps < self.usual_steps:
+            return False
+        return not log(self.least_fall / max(self.fall_aim, LEAST_FALL)) < pace * self.steps_in_hand
 
     cdef double evaluate_trial(self) except? -1:
         cdef Py_ssize_t i
@@ -88,6 +117,15 @@ cdef class Descent(Stage):
             copy(self.inverse[i].slice(0, i + 1), lower_triangle[i])
             for j in range(i + 1, min(in_blocks(i + 1), self.size)):
                 self.inverse[i][j] = lower_triangle[j][i]
+
+    cdef void write_inverse(self, Matrix lower_triangle) noexcept nogil:
+        """Those that are pinned get their own variances."""
+        cdef Py_ssize_t i
+        self.multiply(self.column, 1.0, self.gradient)  # for the pending update
+        for i in range(self.size):
+            copy(lower_triangle[i].slice(0, i + 1), self.inverse[i])
+            if self.is_pinned[i]:
+                lower_triangle[i][i] = self.own_variance[i]
 
     cdef void multiply(self, Vector out, double scale, Vector x) noexcept nogil:
         """out = scale B x. One pass, two rows at a time, also makes the pending update. Left of the diagonal's block,
@@ -125,7 +163,7 @@ cdef class Descent(Stage):
 
     cdef inline double room(self, Py_ssize_t i, double heading) noexcept nogil:
         """From the point to the bound that lies that way."""
-        return (self.upper[i] if heading > 0.0 else self.lower[i]) - self.point[self.chosen[i]]
+        return self.bounds[heading > 0.0][i] - self.point[self.chosen[i]]
 
     cdef void pin(self, Py_ssize_t i) noexcept nogil:
         cdef Py_ssize_t j
@@ -148,7 +186,7 @@ cdef class Descent(Stage):
         cdef Py_ssize_t i = 0
         cdef double slope, steepest = 0.0, fall
         while i < self.size:
-            if not self.is_pinned[i] and self.direction[i] != 0.0 and self.room(i, self.direction[i]) == 0.0:
+            if self.room(i, self.direction[i]) == 0.0 and not self.is_pinned[i] and self.direction[i] != 0.0:
                 self.pin(i)
                 i = -1
             i += 1
@@ -175,7 +213,7 @@ cdef class Descent(Stage):
             self.step[i], room = length * self.direction[i], self.room(i, self.direction[i])
             self.trial[self.chosen[i]] = self.point[self.chosen[i]] + self.step[i]
             if self.step[i] != 0.0 and fabs(self.step[i]) >= fabs(room) * (1.0 - 1e-12):
-                self.trial[self.chosen[i]] = self.upper[i] if self.step[i] > 0.0 else self.lower[i]
+                self.trial[self.chosen[i]] = self.bounds[self.step[i] > 0.0][i]
         return length
 
     cdef bint advance(self) except -1:
@@ -196,11 +234,16 @@ cdef class Descent(Stage):
         return False
 
     cdef void update(self, double length, double slope) noexcept nogil:
-        """B += s w' + w s', for a step s that changed the gradient by y: w = ((1 + y'B y / s'y) s / 2 - B y) / s'y"""
+        """B += s w' + w s', for a step s that changed the gradient by y. For BFGS,
+        w = ((1 + y'B y / s'y) s / 2 - B y) / s'y.
+
+        BFGS is slow to widen a B that is too narrow. The update of rank one is then used, with s - B y in place of s.
+        """
         cdef Py_ssize_t i
         cdef Vector old = self.gradient, new = self.new_gradient, pull = self.pull, change = self.column
         cdef Vector step = self.step, direction = self.direction
-        cdef double foreseen = -length * length * slope, curving = dot(step, new) - length * slope, kept = 1.0, weight
+        cdef double foreseen = -length * length * slope, curving = dot(step, new) - length * slope, kept = 1.0
+        cdef double spread, weight
         if curving < LEAST_CURVATURE * foreseen:
             kept = (1.0 - LEAST_CURVATURE) * foreseen / (foreseen - curving)
             curving = LEAST_CURVATURE * foreseen
@@ -209,9 +252,15 @@ cdef class Descent(Stage):
         for i in range(self.size):
             change[i] = kept * (new[i] - old[i]) - (1.0 - kept) * length * old[i]
             pull[i] = kept * (pull[i] - direction[i]) + (1.0 - kept) * step[i]
-        weight = 0.5 * (1.0 + dot(change, pull) / curving)
-        for i in range(self.size):
-            pull[i] = (weight * step[i] - pull[i]) / curving
+        spread = dot(change, pull)
+        if 0.0 < foreseen - curving < MOST_WIDENING * (curving - spread):
+            for i in range(self.size):
+                step[i] -= pull[i]
+                pull[i] = 0.5 * step[i] / (curving - spread)
+        else:
+            weight = 0.5 * (1.0 + spread / curving)
+            for i in range(self.size):
+                pull[i] = (weight * step[i] - pull[i]) / curving
         self.add_outer(step, pull)
         add_scaled(direction, -dot(pull, new), step)
         add_scaled(direction, -dot(step, new), pull)

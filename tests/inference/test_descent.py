@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from plain_functions import with_penalty
 from scipy.optimize import lsq_linear
 from small_vpa import NOISY_SURVEYS, small_model
 
@@ -12,14 +13,6 @@ from popdyn.inference.search import _search
 from popdyn.inference.search._descent import descend
 from popdyn.inference.search._search import NEWTON_FIRST
 from popdyn.models import _fitting
-
-
-def with_penalty(forward, reverse, parameter):
-    """All else is fixed."""
-    base = small_model(surveys=NOISY_SURVEYS)
-    known = base.fix(base.fit().parameters["estimate"])
-    stage = PythonStage("term", forward=forward, reverse=reverse, inputs=[parameter])
-    return known._changed(data=(*known.data, Penalty(stage)))
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -48,7 +41,9 @@ def test_a_downward_curve_in_a_parameter_on_its_bound_does_not_slow_the_others()
     objective = with_penalty(
         lambda x: x @ matrix @ x / 2 + slopes @ x, lambda s, x: [s * (matrix @ x + slopes)], x
     ).objective()
-    point, steps, has_arrived = descend(objective._surface, objective.start, np.arange(size + 1), 1000, exactly=True)
+    point, steps, has_arrived = descend(
+        objective._surface, objective.start, np.arange(size + 1), 1000, exactly=True, guesses=False
+    )
     assert has_arrived
     assert steps < 30
     np.testing.assert_allclose(point, [-1, *np.linalg.solve(matrix[1:, 1:], -slopes[1:])], atol=1e-9)

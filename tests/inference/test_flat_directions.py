@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from plain_functions import with_penalty
 from small_vpa import AGES, CATCH, NOISY_SURVEYS, small_model
 
 import popdyn
@@ -73,3 +74,17 @@ def test_a_real_stock_with_a_flat_limb_keeps_its_errors(reference, file):
     pinned = fit.model.fix(table.query("flat")["estimate"].iloc[-1:]).fit(start=table["estimate"])
     assert pinned.converged
     np.testing.assert_allclose(fit.estimate("ssb"), pinned.estimate("ssb"), rtol=1e-4)
+
+
+@pytest.mark.parametrize("width", [0.002, 0.003, 0.005])
+def test_a_steep_limb_that_one_age_sees_is_flat_although_its_columns_curve_up(width):
+    """Only (1 - midpoint) / width counts. The truncation error of central differences gives eigenvalues above 1e-8."""
+
+    def reverse(seed, x):
+        by_ratio = 2 * seed * ((1 - x[0]) / x[1] - 0.5) / x[1]
+        return [np.array([-by_ratio, -by_ratio * (1 - x[0]) / x[1]]).ravel()]
+
+    x = popdyn.Parameter({0: 1 - width / 2, 1: width}, name="x", transform="identity")
+    fit = with_penalty(lambda x: ((1 - x[0]) / x[1] - 0.5) ** 2, reverse, x).fit()
+    assert not fit.converged
+    assert fit.parameters["flat"].sum() == 2

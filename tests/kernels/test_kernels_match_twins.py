@@ -21,7 +21,7 @@ TOLERANCE = 1e-10
 # These hold no formula of their own, or are tested through the stages and models that they are parts of.
 ENGINE_PARTS = {
     *("Stage", "Elementwise", "Rowwise", "Program", "Clear", "Descent", "FishedCells", "ContinuousHarvest"),
-    *("PythonCall", "Interleaved", "Solve", "PulseHarvest", "BaranovHarvest", "HybridHarvest"),
+    *("Probes", "PythonCall", "Interleaved", "Solve", "PulseHarvest", "BaranovHarvest", "HybridHarvest"),
     *("BandedLaplace", "StateSpaceLaplace", "StatePrediction"),  # test_sparse_laplace.py has their twin
 }
 

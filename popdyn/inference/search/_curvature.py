@@ -4,14 +4,16 @@ from functools import cached_property
 
 import numpy as np
 
+from popdyn import _kernels
 from popdyn import _scipy as scipy
-from popdyn._engine import Array
+from popdyn._engine import Array, Integers
 
 # Below these, curvature cannot be told from the error of the differences. The first applies to the Hessian
 # scaled to a unit diagonal, the second to one parameter moved by its typical size.
 _FLAT_EIGENVALUE = 1e-8
 _FLAT_CURVATURE = 1e-8
 _CURVES_DOWN = -1e-3  # over a typical size
+_NEARLY_FLAT = 1e-6  # an eigenvalue
 _MOST_PINNINGS = 200
 
 
@@ -36,21 +38,22 @@ def _inverse_factor(matrix: Array, least: float) -> Array | None:
 
 
 class Curvature:
-    """A Hessian, scaled to a unit diagonal. Where it is not positive definite, steps use |eigenvalue|."""
+    """A Hessian, or its part `among` some coordinates, scaled to a unit diagonal. Where it is not positive definite,
+    steps use |eigenvalue|.
+    """
 
-    def __init__(self, hessian: Array, typical_sizes: Array, roughness: float = 1.0) -> None:
-        self._sizes = typical_sizes
+    def __init__(
+        self, hessian: Array, typical_sizes: Array, roughness: float = 1.0, among: Integers | None = None
+    ) -> None:
+        among = np.arange(len(hessian)) if among is None else among
+        self._sizes = typical_sizes[among]
         self._flat = _FLAT_EIGENVALUE * roughness
-        diagonal, least = np.abs(hessian.diagonal()), _FLAT_CURVATURE / typical_sizes**2
-        self._is_inert = diagonal < least
-        self._scale = np.sqrt(np.maximum(diagonal, 1e-4 * least))
-        self._scaled = hessian / (self._scale * self._scale[:, None])
+        least = _FLAT_CURVATURE / (self._sizes * self._sizes)
+        self._scaled, self._scale = _kernels.scaled_part(np.ascontiguousarray(hessian), among, 1e-4 * least)
+        self.is_inert = self._scale * self._scale < least
         self._inverse_factor = _inverse_factor(self._scaled, self._flat)
         self.is_definite = self._inverse_factor is not None
-
-    @property
-    def has_minimum(self) -> bool:
-        return self.is_definite and not self._is_inert.any()
+        self.has_minimum = self.is_definite and not np.count_nonzero(self.is_inert)
 
     @cached_property
     def _eigen(self) -> tuple[Array, Array]:
@@ -87,7 +90,7 @@ class Curvature:
         Every round lowers the model and keeps within the limits, so the last serves even if the rounds run out.
         """
         unlimited = -(self.inverse_root @ (gradient @ self.inverse_root))
-        if ((lowest <= unlimited) & (unlimited <= highest)).all():
+        if np.count_nonzero((lowest <= unlimited) & (unlimited <= highest)) == gradient.size:
             return unlimited
         step = np.zeros(gradient.size)
         pinned = ((lowest == 0) & (unlimited < 0)) | ((highest == 0) & (unlimited > 0))
@@ -119,13 +122,22 @@ class Curvature:
             return None
         return self._eigen[1][:, 0] / self._scale
 
+    def narrow_valleys(self) -> Array:
+        """As rows, the directions that are nearly flat but seem to curve up. Each has unit curvature."""
+        inverse = self._inverse_factor
+        if inverse is not None and np.vdot(inverse.T, inverse.T) < 1 / _NEARLY_FLAT:
+            return np.zeros((0, self._scale.size))
+        values, vectors = self._eigen
+        is_narrow = (self._flat < values) & (values < _NEARLY_FLAT)
+        return (vectors[:, is_narrow] / np.sqrt(values[is_narrow])).T / self._scale
+
     def involvement(self) -> Array:
         """For each coordinate, from 0 to 1: how much of it lies in directions that are flat or curve down."""
         if self.is_definite:
-            return self._is_inert.astype(float)
+            return self.is_inert.astype(float)
         values, vectors = self._eigen
         share = np.sqrt((vectors[:, values <= max(self._flat, values[0])] ** 2).sum(axis=1))
-        return np.maximum(share, self._is_inert)
+        return np.maximum(share, self.is_inert)
 
     def split(self) -> tuple[Array, Array] | None:
         """L, with L L' the covariance when the flat directions are held, and those directions; None at a saddle.
@@ -135,10 +147,10 @@ class Curvature:
         in_sizes = self._scaled * np.outer(self._scale * self._sizes, self._scale * self._sizes)
         if (np.linalg.eigvalsh(in_sizes + 100 * self._flat * np.diag(np.diag(in_sizes))) < _CURVES_DOWN).any():
             return None
-        live = ~self._is_inert
+        live = ~self.is_inert
         values, vectors = np.linalg.eigh(self._scaled[np.ix_(live, live)])
         columns, is_flat = np.zeros((live.size, values.size)), values <= self._flat
         columns[live] = vectors / self._scale[live, None]
-        flat = np.hstack([columns[:, is_flat], np.eye(live.size)[:, self._is_inert]])
+        flat = np.hstack([columns[:, is_flat], np.eye(live.size)[:, self.is_inert]])
         root = np.hstack([columns[:, ~is_flat] / np.sqrt(values[~is_flat]), 0 * flat])
         return root, flat / np.abs(flat / self._sizes[:, None]).max(axis=0, initial=0.0)

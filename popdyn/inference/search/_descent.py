@@ -1,4 +1,4 @@
-"""The quick way to a minimum: Newton steps from a rough Hessian, which the Descent kernel keeps current."""
+"""The quick way to a minimum: runs of the Descent kernel, from a guess at the curvature and then from Hessians."""
 
 from collections.abc import Callable
 from functools import partial
@@ -10,18 +10,28 @@ from popdyn._engine import Array, Integers
 from popdyn.inference import _progress
 from popdyn.inference._surface import Surface
 from popdyn.inference.search._curvature import shifted_factor
-from popdyn.inference.search._recent import NEARBY, SAME_PLACE, note_stall, rough_hessian
+from popdyn.inference.search._guess import guessed_inverse
+from popdyn.inference.search._recent import (
+    NEARBY,
+    SAME_PLACE,
+    Learnt,
+    note_stall,
+    remember_learnt,
+    rough_hessian,
+    stop_guessing,
+)
 
 _LONGEST_STEP, _WIDEST_SPREAD = 1.0, 0.1  # in typical sizes; the second stands for a flatter curvature
 _LEAST_DAMPING = 1e-4
 _ON_A_BOUND = 1e-6  # in typical sizes
 _MOST_HESSIANS = 7
+_LEAST_RUN = 30  # steps
 _GRADIENT_AIM, _NEAR_ENOUGH = 5e-8, 1e-4
 
 
 def _first_run(size: int) -> int:
     """A Hessian costs `size` steps, so large models go further on each."""
-    return 30 + size // 6 + max(size - 200, 0) // 2
+    return _LEAST_RUN + size // 6 + max(size - 200, 0) // 2
 
 
 def steps_from_near(size: int) -> int:
@@ -30,32 +40,47 @@ def steps_from_near(size: int) -> int:
 
 
 def descend(
-    objective: Surface, point: Array, chosen: Integers, max_steps: int, *, exactly: bool
+    objective: Surface, point: Array, chosen: Integers, max_steps: int, *, exactly: bool, guesses: bool = True
 ) -> tuple[Array, int, bool]:
     """Moves the chosen coordinates. Returns the point, the number of steps, and whether it is `exactly` at a minimum
     or else near one. Curvature at a poor start says little of that at the minimum, so the first runs are short.
+    With `guesses`, the first may do without a Hessian.
     """
     parameters, steps, run = objective.parameters, 0, _first_run(chosen.size)
-    limits = {"lower": parameters.lower[chosen], "upper": parameters.upper[chosen]}
-    aims = {"gradient_aim": _GRADIENT_AIM, "fall_aim": 0.0 if exactly else _NEAR_ENOUGH}
+    cost, sizes = objective.hessian_cost(chosen), parameters.typical_sizes(point)
+
+    def run_from(learnt: Learnt, usual_steps: int) -> tuple[Array, int, bool]:
+        """It goes on past the usual steps for as long as that promises to cost less than a Hessian."""
+        found = objective.descend(
+            point,
+            **learnt._asdict(),
+            learnt=learnt.inverse,
+            lower=parameters.lower[chosen],
+            upper=parameters.upper[chosen],
+            longest=_LONGEST_STEP * sizes[chosen],
+            gradient_aim=_GRADIENT_AIM,
+            fall_aim=0.0 if exactly else _NEAR_ENOUGH,
+            most_steps=max_steps - steps,
+            usual_steps=usual_steps,
+            steps_in_hand=cost,
+        )
+        remember_learnt(objective, found[0], learnt)
+        if _progress.is_shown():
+            _progress.advance(objective.value(found[0]))
+        return found
+
+    if guesses and (guess := guessed_inverse(objective, point, chosen, sizes)):
+        point, steps, has_arrived = run_from(guess, _LEAST_RUN + int(cost))
+        if has_arrived or steps >= max_steps:
+            return point, steps, has_arrived
+        stop_guessing()  # the model is too hard for that
     for within in (NEARBY, *[SAME_PLACE] * (_MOST_HESSIANS - 1)):
-        sizes, matrix = parameters.typical_sizes(point)[chosen], rough_hessian(objective, point, chosen, within)
+        sizes, matrix = parameters.typical_sizes(point), rough_hessian(objective, point, chosen, within)
         if not np.isfinite(matrix).all():
             break
-        inverse, own_variance = _damped_inverse(matrix, sizes, partial(_pressed, objective, point, chosen))
-        point, used, has_arrived = objective.descend(
-            point,
-            chosen=chosen,
-            inverse=inverse,
-            own_variance=own_variance,
-            longest=_LONGEST_STEP * sizes,
-            most_steps=min(run, max_steps - steps),
-            **limits,
-            **aims,
-        )
+        damped = _damped_inverse(matrix, sizes[chosen], partial(_pressed, objective, point, chosen))
+        point, used, has_arrived = run_from(Learnt(chosen, *damped), run)
         steps, run = steps + used, 2 * run
-        if _progress.is_shown():
-            _progress.advance(objective.value(point))
         if has_arrived or (used < 3 and within == SAME_PLACE) or steps >= max_steps:
             return point, steps, has_arrived
         note_stall()
@@ -86,12 +111,15 @@ def _damped_inverse(matrix: Array, sizes: Array, pressed: Callable[[], Integers]
     inverse = _shifted_inverse(scaled, 2 * damping)
     # The trace is the sum of 1 / eigenvalue. If that is small, half the damping would also do.
     if inverse is None or not inverse.trace() < 1 / damping:
-        if (apart := pressed()).size and shifted_factor(scaled, damping) is None:
+        is_enough = inverse is not None and shifted_factor(scaled, damping) is not None
+        if not is_enough and (apart := pressed()).size:
             scaled[apart], scaled[:, apart], inverse = 0.0, 0.0, None
             scaled[apart, apart] = 1.0
+            is_enough = shifted_factor(scaled, damping) is not None
         too_little = np.abs(scaled).max() - 1  # as the diagonal is at most 1
-        while damping < too_little or shifted_factor(scaled, damping) is None:
+        while not is_enough:
             damping = max(3 * damping, 1e-2)
+            is_enough = damping >= too_little and shifted_factor(scaled, damping) is not None
         if inverse is None or damping > _LEAST_DAMPING:
             inverse = _shifted_inverse(scaled, 2 * damping)
     assert inverse is not None

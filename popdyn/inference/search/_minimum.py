@@ -14,7 +14,8 @@ from popdyn._layout._checks import NoValue
 from popdyn.inference._blas import single_threaded_blas
 from popdyn.inference._surface import Surface
 from popdyn.inference.search._curvature import Curvature
-from popdyn.inference.search._newton import Trial, gradient_tolerance, polish
+from popdyn.inference.search._newton import Trial, gradient_tolerance, is_level, polish
+from popdyn.inference.search._one_sided import checked_hessian
 from popdyn.inference.search._search import NEWTON_FIRST, search
 
 _ROUNDS = 3
@@ -104,7 +105,9 @@ def minimise(objective: Surface, start: Array, method: str, max_iterations: int,
                 point, used = search(objective, point, every, method, max_iterations - iterations, exactly=True)
                 iterations += used
             steps = min(_NEWTON_STEPS + point.size, max_iterations - iterations)
-            trial, curvature, used = polish(objective, Trial.at(objective, point), steps)
+            trial = Trial.at(objective, point)
+            known = checked_hessian(objective, trial) if is_level(objective, trial) else None
+            trial, curvature, used = polish(objective, trial, steps, known)
             point, iterations = trial.point, iterations + used
             if trial.max_gradient < gradient_tolerance(objective) or (
                 trial.value > before - trial.rounding and not is_near

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from popdyn import _kernels
 from popdyn._engine import Array
 from popdyn._layout._checks import NoValue
 from popdyn.inference import _progress
@@ -15,8 +16,9 @@ from popdyn.inference.search._curvature import Curvature
 from popdyn.inference.search._recent import exact_hessian, remember, rough_hessian
 
 _GRADIENT_TOLERANCE = 1e-6
-_NEGLIGIBLE_STEP = 1e-5  # in typical sizes
-_LONGEST_STEP = 5.0
+_NEGLIGIBLE_STEP, _ON_A_BOUND = 1e-5, 1e-12  # in typical sizes
+_LONGEST_STEP, _VALLEY_STEP = 5.0, 6e-6  # likewise
+_MUCH_LESS = 0.5
 
 
 @dataclass(frozen=True)
@@ -31,8 +33,9 @@ class Trial:
     @classmethod
     def at(cls, objective: Surface, point: Array) -> "Trial":
         lower, upper = objective.parameters.lower, objective.parameters.upper
-        margin = 1e-12 * objective.parameters.typical_sizes(point)
-        point = np.where(point <= lower + margin, lower, np.where(point >= upper - margin, upper, point))
+        point = _kernels.snapped(
+            np.ascontiguousarray(point, float), objective.parameters.typical_sizes(point), lower, upper, _ON_A_BOUND
+        )
         try:
             value, gradient = objective(point)
         except NoValue:
@@ -55,28 +58,42 @@ def gradient_tolerance(objective: Surface) -> float:
 
 def curvature_at(objective: Surface, trial: Trial, full_hessian: Array) -> Curvature:
     """Among the coordinates that are not held."""
-    free = ~trial.held
-    among_free = full_hessian if free.all() else full_hessian.compress(free, axis=0).compress(free, axis=1)
-    return Curvature(among_free, objective.parameters.typical_sizes(trial.point)[free], objective.roughness)
+    sizes = objective.parameters.typical_sizes(trial.point)
+    return Curvature(full_hessian, sizes, objective.roughness, (~trial.held).nonzero()[0])
 
 
-def polish(objective: Surface, trial: Trial, max_steps: int) -> tuple[Trial, Curvature | None, int]:
-    """Returns the last point, the curvature there if it is finite, and the number of steps.
+def is_level(objective: Surface, trial: Trial) -> bool:
+    """With a good margin on the tolerance."""
+    return trial.max_gradient < gradient_tolerance(objective) / 10
+
+
+def polish(
+    objective: Surface, trial: Trial, max_steps: int, known: tuple[Array, Curvature] | None = None
+) -> tuple[Trial, Curvature | None, int]:
+    """Returns the last point, the curvature there if it is finite, and the number of steps. At a level point, the
+    exact Hessian and its curvature may be `known`.
 
     Between Hessians, BFGS updates keep the last one current, until the poor steps have cost a fair part of a new one.
     """
-    is_exact, patience = trial.max_gradient < gradient_tolerance(objective) / 10, 1 + trial.point.size // 20
+    is_exact, patience = is_level(objective, trial), 1 + trial.point.size // 20
     every, steps, poor_steps = np.arange(trial.point.size), 0, 0
-    matrix = exact_hessian(objective, trial.point) if is_exact else rough_hessian(objective, trial.point, every)
+    if known is not None:
+        matrix = known[0]
+    else:
+        matrix = exact_hessian(objective, trial.point) if is_exact else rough_hessian(objective, trial.point, every)
     while steps < max_steps and np.isfinite(matrix).all():
         _progress.advance(trial.value)
-        curvature = curvature_at(objective, trial, matrix)
+        curvature, known = known[1] if known else curvature_at(objective, trial, matrix), None
         better = _newton_move(objective, trial, curvature)
         if better is None and is_exact:
-            better = _leave_saddle(objective, trial, curvature) or _cross_valley(objective, trial, matrix)
+            better = (
+                _leave_saddle(objective, trial, curvature)
+                or _cross_valley(objective, trial, matrix)
+                or _empty_cohorts(objective, trial, curvature)
+            )
             if better is None:
                 remember(objective, trial.point, every, matrix)
-                return trial, curvature, steps
+                return trial, _with_valleys_measured(objective, trial, matrix, curvature), steps
         if better is None:
             matrix, is_exact, poor_steps = hessian(objective, trial.point, curvatures=matrix.diagonal()), True, 0
             continue
@@ -88,7 +105,9 @@ def polish(objective: Surface, trial: Trial, max_steps: int) -> tuple[Trial, Cur
         trial, is_exact, steps = better, False, steps + 1
     if not is_exact and np.isfinite(matrix).all():
         matrix = hessian(objective, trial.point, curvatures=matrix.diagonal())
-    return trial, curvature_at(objective, trial, matrix) if np.isfinite(matrix).all() else None, steps
+    if not np.isfinite(matrix).all():
+        return trial, None, steps
+    return trial, _with_valleys_measured(objective, trial, matrix, curvature_at(objective, trial, matrix)), steps
 
 
 def _updated(matrix: Array, curvature: Curvature, trial: Trial, better: Trial) -> Array:
@@ -111,10 +130,7 @@ def _newton_move(objective: Surface, trial: Trial, curvature: Curvature) -> Tria
         trial.gradient[free], (parameters.lower - trial.point)[free], (parameters.upper - trial.point)[free]
     )
     relative = np.abs(step) / parameters.typical_sizes(trial.point)
-    if (
-        trial.max_gradient < gradient_tolerance(objective) / 10
-        and relative.max(initial=0.0) < _NEGLIGIBLE_STEP * objective.roughness
-    ):
+    if is_level(objective, trial) and relative.max(initial=0.0) < _NEGLIGIBLE_STEP * objective.roughness:
         return None
     better = _line_search(objective, trial, step * min(1.0, _LONGEST_STEP / max(relative.max(), 1e-300)))
     return _jump_to_bounds(objective, better or trial, np.where(relative > 0.5, step, 0.0)) or better
@@ -144,13 +160,40 @@ def _jump_to_bounds(objective: Surface, trial: Trial, heading: Array) -> Trial |
     return None if best is trial else best
 
 
+def _empty_cohorts(objective: Surface, trial: Trial, curvature: Curvature) -> Trial | None:
+    """A size that is falling to nothing may get so far that it has no curvature left to step by: try its bound."""
+    if curvature.has_minimum:
+        return None
+    is_fading = objective.parameters.is_size & (trial.gradient > 0) & ~trial.held
+    is_fading[~trial.held] &= curvature.is_inert
+    return _jump_to_bounds(objective, trial, -1.0 * is_fading)
+
+
 def _cross_valley(objective: Surface, trial: Trial, matrix: Array) -> Trial | None:
     """A full step along a flat, bent valley fails. Damping leaves that direction alone, and settles the others."""
-    for damping in (1e-6, 1e-3) if trial.max_gradient >= gradient_tolerance(objective) / 10 else ():
+    for damping in () if is_level(objective, trial) else (1e-6, 1e-3):
         damped = curvature_at(objective, trial, matrix + damping * np.diag(np.abs(np.diag(matrix))))
         if better := _newton_move(objective, trial, damped):
             return better
     return None
+
+
+def _with_valleys_measured(objective: Surface, trial: Trial, matrix: Array, curvature: Curvature) -> Curvature:
+    """Columns are differences across a narrow valley's steep sides, and their truncation error can make its flat floor
+    seem to curve up. A difference along the valley has no such error, and prevails if it shows much less.
+    """
+    parameters, free, mended = objective.parameters, ~trial.held, matrix
+    for among_free in curvature.narrow_valleys():
+        direction = np.zeros(free.size)
+        direction[free] = among_free
+        length = _VALLEY_STEP / np.abs(direction / parameters.typical_sizes(trial.point)).max()
+        ahead, behind = (Trial.at(objective, trial.point + sign * length * direction) for sign in (1, -1))
+        pull, gap = matrix @ direction, ahead.point - behind.point
+        if not np.isfinite([ahead.value, behind.value]).all() or not pull @ gap > length:  # a bound is in the way
+            continue
+        if (share := float(direction @ (ahead.gradient - behind.gradient) / (pull @ gap))) < _MUCH_LESS:
+            mended = mended - (1 - max(share, 0.0)) * np.outer(pull, pull)
+    return curvature if mended is matrix else curvature_at(objective, trial, mended)
 
 
 def _leave_saddle(objective: Surface, trial: Trial, curvature: Curvature) -> Trial | None:

@@ -201,8 +201,11 @@ def _until_plausible(layout: Layout, point: Array, rates: Integers) -> list[int]
 
 
 def levelled(objective: Surface, point: Array) -> Array:
-    """With the sizes, catchabilities and rates of fishing fitted, and all else held."""
+    """With the sizes, catchabilities and rates of fishing fitted, and all else held.
+
+    Every later try starts from here, so it takes no chances on a guess at the curvature.
+    """
     chosen = level_places(objective.layout)
     if not 0 < chosen.size < point.size:
         return point
-    return descend(objective, point, chosen, steps_from_near(chosen.size), exactly=False)[0]
+    return descend(objective, point, chosen, steps_from_near(chosen.size), exactly=False, guesses=False)[0]

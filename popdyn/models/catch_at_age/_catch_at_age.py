@@ -322,7 +322,7 @@ class CatchAtAge(Model):
         """Tight catches tie each rate to every other parameter, which is slow to search. So solve for rates first."""
         rates = [self._layout.parameters.uses[name] for name in self._layout.implied]
         is_possible = self.fishing != "continuous" and not self._has_penalty and all(use.free.all() for use in rates)
-        ties = (features_of(fleet)[feature] for fleet in self.fleets for feature in _ONLY_ESTIMATED)
+        ties = (own[feature] for own in map(features_of, self.fleets) for feature in _ONLY_ESTIMATED)
         return self._with_solved_rates if rates and is_possible and not any(ties) else self
 
 

@@ -83,7 +83,8 @@ def test_further_stocks_match_asap_from_default_calls(reference, case):
     assert fit.objective == pytest.approx(stored["objective"], abs=0.01)
     terms = as_asap_sums_them(fit)
     assert {name: terms[name] for name in stored["components"]} == pytest.approx(stored["components"], abs=0.01)
-    assert fit.converged or (case == "gom_cod_flat" and "flat" in fit.message)
+    has_flat_limb = case in ("ccgom_yellowtail", "gom_cod_flat")
+    assert (fit.converged, "is flat" in fit.message) == (not has_flat_limb, has_flat_limb)
 
 
 def test_whams_first_example_converges_with_its_plain_names(reference):

@@ -85,7 +85,8 @@ def test_a_fit_from_a_step_finds_the_blocks_and_draws_them():
     found = fit.parameters.loc[list(truth)]
     assert fit.converged
     assert (abs(found["estimate"] - list(truth.values())) < 3 * found["standard_error"]).all()
-    assert fit.estimate("survey.q")["estimate"].tolist() == [1, 1, 1, *[found["estimate"].iloc[-1]] * 3]
+    expected = [1, 1, 1, *[found["estimate"].iloc[-1]] * 3]
+    assert fit.estimate("survey.q")["estimate"].tolist() == pytest.approx(expected, rel=1e-15, abs=0)
     assert fit.estimate("trawl.retention")[["low", "high"]].stack().between(0, 1).all()
     labels = {
         axes.get_title("left"): axes.get_legend() and [text.get_text() for text in axes.get_legend().get_texts()]
