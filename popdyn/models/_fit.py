@@ -11,7 +11,7 @@ import pandas as pd
 from popdyn._engine import Array, Slot
 from popdyn._layout import _checks
 from popdyn._layout._checks import InputError
-from popdyn._layout._derived import Derived, resolve
+from popdyn._layout._derived import Derived
 from popdyn.inference import _uncertainty
 from popdyn.inference._determined import doubts
 from popdyn.inference.sampling import _mcmc
@@ -173,7 +173,7 @@ class Fit(Generic[ModelType]):
         """
         if not 0 < _checks.number(level, "estimate, level") < 1:
             raise InputError(f"estimate: level must be between 0 and 1, got {level:g}")
-        table = _uncertainty.estimate_table(*resolve(self._solution.layout, quantity), self._solution.minimum, level)
+        table = self._solution.estimate(quantity, level)
         if caveats := [*([] if self.converged else [self.message]), *self._warnings]:
             table.attrs["warnings"] = caveats  # where an export looks for them
         return table

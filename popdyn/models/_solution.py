@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from popdyn._engine import Array, Slot
-from popdyn._layout._derived import resolve
+from popdyn._layout._derived import Derived, resolve
 from popdyn._layout._layout import Layout
+from popdyn.inference._uncertainty import estimate_table
 from popdyn.inference.search._restarts import Found
 
 
@@ -37,6 +38,19 @@ class Solution:
         )
         return pd.Series(values.ravel(), index=quantity.index(), name=name)
 
+    def estimate(self, quantity: str | Derived, level: float) -> pd.DataFrame:
+        """With standard errors. Those asked for by name are kept, since a report asks for some several times."""
+        if not isinstance(quantity, str):
+            return estimate_table(*resolve(self.layout, quantity), self.minimum, level)
+        if (key := (quantity, level)) not in self._estimates:
+            self._estimates[key] = estimate_table(*resolve(self.layout, quantity), self.minimum, level)
+        kept = self._estimates[key]
+        return kept.set_axis(kept.index.copy()).copy()
+
+    @cached_property
+    def _estimates(self) -> dict[tuple[str, float], pd.DataFrame]:
+        return {}
+
     def compared(self, source: str) -> pd.DataFrame:
         """A data source's observations beside their fitted values."""
         return self.layout.comparisons[source].table(self.value_of)
@@ -49,4 +63,4 @@ class Solution:
         return dict(zip(slots, layout.value_at(self.point, slots), strict=True))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in self.__dict__.items() if name != "_values"}
+        return {name: value for name, value in self.__dict__.items() if name not in ("_values", "_estimates")}

@@ -81,3 +81,14 @@ def test_the_parameter_table_is_the_same_with_older_pandas_and_is_a_copy(fit, mo
     pd.testing.assert_frame_equal(table, fit.parameters)
     table.loc[:, "lower"] = -1.0
     assert (fit.parameters["lower"] >= 0).all()
+
+
+def test_changing_a_table_of_estimates_does_not_change_the_next():
+    fit = small_model(surveys=NOISY_SURVEYS).fit()
+    first = fit.estimate("abundance")
+    expected = first.to_numpy().copy()
+    first.iloc[:, :], first.index.name, first.columns.name = 0.0, "changed", "changed"
+    again = fit.estimate("abundance")
+    np.testing.assert_array_equal(again, expected)
+    assert (again.index.name, again.columns.name) == ("year", None)
+    assert (fit.estimate("abundance", level=0.5)["high"] < again["high"]).all()
