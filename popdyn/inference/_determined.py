@@ -74,8 +74,10 @@ def _of_errors(layout: Layout, minimum: Minimum) -> str | None:
     cvs = size_cvs(parameters, minimum)
     if not (is_loose := cvs > WIDEST_CV / 2).any():
         return None
-    sizes, is_capacity = np.flatnonzero(parameters.is_size), parameters.is_capacity[parameters.is_size]
-    size = _last_size(layout) if is_loose[is_capacity].any() or 2 * is_loose.sum() >= sizes.size else None
+    (sizes,), is_capacity = parameters.is_size.nonzero(), parameters.is_capacity[parameters.is_size]
+    if not np.count_nonzero(is_loose & is_capacity) and 2 * np.count_nonzero(is_loose) < sizes.size:
+        return None
+    size = _last_size(layout)
     if size and (text := _if_too_wide(estimate_table(*size[:2], minimum, 0.95).iloc[0], size[2])):
         return text
     for i in np.flatnonzero(is_capacity & (cvs > WIDEST_CV)):

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -127,11 +126,11 @@ def judge(objective: Surface, trial: Trial, curvature: Curvature | None, iterati
     if curvature is None:
         return _failure(objective, trial.point, "the gradient is not finite next to the best point found", iterations)
     free = ~trial.held
-    names, gradient = list(compress(objective.parameters.names, free.tolist())), trial.gradient[free]
+    (places,), names, gradient = free.nonzero(), objective.parameters.names, trial.gradient[free]
     faults: list[str] = []
     flat: tuple[str, ...] = ()
     if not trial.max_gradient < gradient_tolerance(objective):
-        steepest = names[np.argmax(np.abs(gradient))]
+        steepest = names[places[np.argmax(np.abs(gradient))]]
         stop = f"it reached the limit of {iterations} iterations" if ran_out else "no step lowered the objective"
         size = f"{trial.max_gradient:.2g}, not under {gradient_tolerance(objective):.0e}"
         faults.append(f"{stop}, with the gradient for {steepest} at {size}")
@@ -139,7 +138,7 @@ def judge(objective: Surface, trial: Trial, curvature: Curvature | None, iterati
     if not curvature.has_minimum:
         involvement = curvature.involvement()
         order = np.argsort(-involvement.round(3), kind="stable")
-        flat = tuple(names[i] for i in order[involvement[order] > 0.03 * involvement.max()])
+        flat = tuple(names[i] for i in places[order[involvement[order] > 0.03 * involvement.max()]])
     if flat := (*flat, *(objective.names[i] for i in idle)):
         root, directions = _with_flat_held(objective, trial, curvature, idle)
         shape = "is flat" if root is not None or curvature.downhill_direction() is None else "is flat or curves down"
