@@ -64,80 +64,109 @@ class LengthCells:
     @classmethod
     def of(cls, cohorts: Sequence[_Moves], ages: int, seasons: int, steps: int) -> "LengthCells":
         """`cohorts` starts with the one that has the oldest age in step 0. No catch was taken before then."""
-        block, step, target, gain, probabilities = _moves_of_blocks(cohorts, ages, seasons, steps)
-        blocks = block.max() + 1
-        keys, run = np.unique(step * blocks + block, return_inverse=True)
-        low, high = _extremes(run, target, keys.size)
-        cells, run_steps = high - low + 1, keys // blocks
-        first_cell = np.cumsum(cells) - cells
+        moves = _BlockMoves.of(cohorts, ages, seasons, steps)
+        runs, run, before = moves.runs(seasons)
+        bands = _Bands.of(moves, runs, run, before)
+        first_cell, low = np.cumsum(runs.cells) - runs.cells, runs.first_class
         zero_cell = first_cell - low  # where each run's class 0 would be, over all steps
-        zero_place = zero_cell - first_cell[np.searchsorted(run_steps, run_steps)]  # and within its own
-        before, grows = np.searchsorted(keys, keys - blocks), gain != _ENTRY
-
-        _, diagonal, lengths = np.unique(
-            run * (np.ptp(gain) + 1) + gain - gain.min(), return_inverse=True, return_counts=True
-        )
-        is_common = grows & (lengths[diagonal] >= _LEAST_FILL * cells[run])
-        least, most = _extremes(run[is_common], gain[is_common], keys.size)
-        banded = np.unique(run[is_common])
-        in_band = np.isin(run, banded) & (least[run] <= gain) & (gain <= most[run])
-
-        # The tables of weights: zeros, for the runs with no band; one for each band; and a row for each stray. A band's
-        # has `width` rows, from the greatest gain to the least, for each class that is read, from class `top` on.
-        width, top = most - least + 1, np.minimum(low, low[before] + least)
-        heights = width * (np.maximum(high, high[before] + most) - top + 1)
-        heights = np.concatenate([[cells.max()], heights[banded], np.ones(np.count_nonzero(~in_band), dtype=int)])
-        starts, tables = np.cumsum(heights) - heights, np.zeros((heights.sum(), probabilities.shape[1]))
-        rows = starts[1 + np.searchsorted(banded, run[in_band])]
-        tables[rows + ((target - top[run]) * width[run] + most[run] - gain)[in_band]] = probabilities[in_band]
-        tables[starts[1 + banded.size :]] = probabilities[~in_band]
-        weights, starts = _distinct_tables(tables, starts)
+        zero_place = zero_cell - first_cell[np.searchsorted(runs.step, runs.step)]  # and within its own step
+        source, is_stray = moves.target - moves.gain, (moves.gain != _ENTRY) & ~bands.has_move
 
         def singly(chosen: NDArray[np.bool_], cell: Integers, other: Integers) -> Integers:
-            moves = np.column_stack([cell[chosen], other[chosen], starts[1 + banded.size :][chosen[~in_band]]])
-            return moves[np.argsort(moves[:, 0], kind="stable")]
+            rows = np.column_stack([cell, other, bands.row_of_move])[chosen]
+            return rows[np.argsort(rows[:, 0], kind="stable")]
 
-        def links(own: Integers, first: Integers, row: Integers, cell: Integers, other: Integers) -> Links:
-            bands = np.tile([[0], [1], [0]], keys.size)
-            bands[:, own[banded]] = first[banded], width[banded], starts[1 : 1 + banded.size] + row[banded]
-            return Links(bands[0], bands[1], bands[2], singly(grows & ~in_band, cell, other))
+        def links(owner: Integers, first: Integers, row: Integers, cell: Integers, other: Integers) -> Links:
+            """A run with no band reads the zeros at the start of the weights."""
+            found = np.tile([[0], [1], [0]], low.size)
+            found[:, owner[bands.exists]] = np.array([first, bands.width, bands.first_row + row])[:, bands.exists]
+            return Links(found[0], found[1], found[2], singly(is_stray, cell, other))
 
-        source = target - gain
-        return cls(
-            runs=Runs(run_steps, keys % blocks - run_steps // seasons // probabilities.shape[1], low, cells),
-            sources=links(
-                own=np.arange(keys.size),
-                first=zero_place[before] + low - most,
-                row=(low - top) * width,
-                cell=zero_cell[run] + target,
-                other=zero_place[before[run]] + source,
-            ),
-            targets=links(
-                own=before,
-                first=zero_place + low[before] + least,
-                row=(low[before] + least - top) * width + width - 1,
-                cell=zero_cell[before[run]] + source,
-                other=zero_place[run] + target,
-            ),
-            entries=singly(~grows, zero_cell[run] + target, 0 * target),
-            weights=weights,
-            reached=np.unique(target),
+        sources = links(
+            owner=np.arange(low.size),
+            first=zero_place[before] + low - bands.most,
+            row=(low - bands.top) * bands.width,
+            cell=zero_cell[run] + moves.target,
+            other=zero_place[before[run]] + source,
         )
+        targets = links(
+            owner=before,
+            first=zero_place + low[before] + bands.least,
+            row=(low[before] + bands.least - bands.top + 1) * bands.width - 1,
+            cell=zero_cell[before[run]] + source,
+            other=zero_place[run] + moves.target,
+        )
+        entries = singly(moves.gain == _ENTRY, zero_cell[run] + moves.target, np.zeros_like(run))
+        return cls(runs, sources, targets, entries, bands.weights, np.unique(moves.target))
 
 
-def _moves_of_blocks(
-    cohorts: Sequence[_Moves], ages: int, seasons: int, steps: int
-) -> tuple[Integers, Integers, Integers, Integers, Array]:
-    """The block, step, target and gain in classes of each move that a block's cohorts make; and their chances."""
-    size, classes = _kernels.block_size(), cohorts[0].unfished.shape[1]
-    columns = [_moves_of(moves, c, (ages - 1 - c) * seasons, steps) for c, moves in enumerate(cohorts)]
-    cohort, step, source, target, probability = (np.concatenate(column) for column in zip(*columns, strict=True))
-    shape = (steps, len(cohorts) // size + 1, classes, classes + 1)
-    keys, move = np.unique(np.ravel_multi_index((step, cohort // size, target, source + 1), shape), return_inverse=True)
-    probabilities = np.zeros((keys.size, size))
-    probabilities[move, cohort % size] = probability
-    step, block, target, source = np.unravel_index(keys, shape)
-    return block, step, target, np.where(source > 0, target - source + 1, _ENTRY), probabilities
+class _BlockMoves(NamedTuple):
+    """Each move that any cohort of a block makes, with its `gain` in classes and the chance of it for each cohort."""
+
+    step: Integers
+    block: Integers
+    target: Integers
+    gain: Integers
+    chances: Array
+
+    @classmethod
+    def of(cls, cohorts: Sequence[_Moves], ages: int, seasons: int, steps: int) -> "_BlockMoves":
+        size, classes = _kernels.block_size(), cohorts[0].unfished.shape[1]
+        columns = [_moves_of(moves, c, (ages - 1 - c) * seasons, steps) for c, moves in enumerate(cohorts)]
+        cohort, step, source, target, probability = (np.concatenate(column) for column in zip(*columns, strict=True))
+        shape = (steps, len(cohorts) // size + 1, classes, classes + 1)
+        all_keys = np.ravel_multi_index((step, cohort // size, target, source + 1), shape)
+        keys, move = np.unique(all_keys, return_inverse=True)
+        chances = np.zeros((keys.size, size))
+        chances[move, cohort % size] = probability
+        step, block, target, source = np.unravel_index(keys, shape)
+        return cls(step, block, target, np.where(source > 0, target - source + 1, _ENTRY), chances)
+
+    def runs(self, seasons: int) -> tuple[Runs, Integers, Integers]:
+        """Also the run that each move leads into, and for each run, that of its block in the step before, if any."""
+        blocks = self.block.max() + 1
+        keys, run = np.unique(self.step * blocks + self.block, return_inverse=True)
+        (low, high), (step, block) = _extremes(run, self.target, keys.size), np.divmod(keys, blocks)
+        runs = Runs(step, block - step // seasons // self.chances.shape[1], low, high - low + 1)
+        return runs, run, np.searchsorted(keys, keys - blocks)
+
+
+class _Bands(NamedTuple):
+    """For each run: the band of the moves into it, if one `exists`, which spans the gains from `least` to `most`.
+
+    Its table of weights starts at `first_row`. That has `width` rows, from the greatest gain to the least, for each
+    target class from `top` on. A move that is in no band has a row of its own.
+    """
+
+    exists: NDArray[np.bool_]
+    least: Integers
+    most: Integers
+    width: Integers
+    top: Integers
+    first_row: Integers
+    has_move: NDArray[np.bool_]
+    row_of_move: Integers
+    weights: Array
+
+    @classmethod
+    def of(cls, moves: _BlockMoves, runs: Runs, run: Integers, before: Integers) -> "_Bands":
+        gain, low, high = moves.gain, runs.first_class, runs.first_class + runs.cells - 1
+        diagonal_keys = run * (np.ptp(gain) + 1) + gain - gain.min()
+        _, diagonal, lengths = np.unique(diagonal_keys, return_inverse=True, return_counts=True)
+        is_common = (gain != _ENTRY) & (lengths[diagonal] >= _LEAST_FILL * runs.cells[run])
+        least, most = _extremes(run[is_common], gain[is_common], low.size)
+        exists = np.bincount(run[is_common], minlength=low.size) > 0
+        has_move = exists[run] & (least[run] <= gain) & (gain <= most[run])
+        width, top = most - least + 1, np.minimum(low, low[before] + least)
+
+        # The tables in order: zeros, each run's, and each move's. Those that are not needed have no rows.
+        of_runs = exists * width * (np.maximum(high, high[before] + most) - top + 1)
+        heights = np.concatenate([[runs.cells.max()], of_runs, ~has_move])
+        starts, rows = np.cumsum(heights) - heights, np.zeros((heights.sum(), moves.chances.shape[1]))
+        in_table = starts[1 + run] + (moves.target - top[run]) * width[run] + most[run] - gain
+        rows[np.where(has_move, in_table, starts[1 + low.size :])] = moves.chances
+        weights, starts[heights > 0] = _distinct_tables(rows, starts[heights > 0])
+        return cls(exists, least, most, width, top, starts[1 : 1 + low.size], has_move, starts[1 + low.size :], weights)
 
 
 def _moves_of(
