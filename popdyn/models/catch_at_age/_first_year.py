@@ -27,7 +27,7 @@ _REMNANT = 1e-12  # of the unfished recruits: those of a stock that its initial 
 class FirstYear(NamedTuple):
     numbers: Slot  # by sex and age
     earlier: PerRecruit | None  # the whole stock before the first year, if it was in a fished equilibrium
-    catches: dict[Fleet, Callable[[], Slot]]  # each lays out a fleet's yearly catch from that equilibrium
+    catches: Mapping[Fleet, Callable[[], Slot]]  # each lays out a fleet's yearly catch from that equilibrium
 
 
 def first_year_of(
