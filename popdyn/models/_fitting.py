@@ -19,7 +19,7 @@ from popdyn.inference._uncertainty import has_states
 from popdyn.inference.search._descent import descend, steps_from_near
 from popdyn.inference.search._minimum import Minimum, approach, minimise
 from popdyn.inference.search._probes import better_on_a_bound
-from popdyn.inference.search._recent import guesses_made, remembering, stop_guessing
+from popdyn.inference.search._recent import guesses_made, remembering, stop_guessing, without_guesses
 from popdyn.inference.search._restarts import Found, best_of, distinct_minima, is_clearly_lower
 from popdyn.inference.search._scale import best_factor, levelled, rescaled, smaller_stocks, with_implied
 from popdyn.inference.search._search import DEFAULT_METHOD, NEWTON_FIRST
@@ -28,6 +28,7 @@ from popdyn.inference.search._unphased import is_far, lowest_without_phases, may
 
 _MOST_PROBINGS, _MOST_RESHAPINGS = 3, 8
 _LONG_FALL = 100.0  # in the objective, for each parameter: a start some fifteen standard errors off in every one
+_LONG_THROW = 2.0  # in typical sizes
 _SECOND_LOOK = 5  # times the steps that a near start needs: a search that takes more is lost
 _FAR = 5.0  # a factor in the stock's size
 _SPAN_OF_STARTS = 10.0  # several starts cover this factor in the stock's size by themselves
@@ -138,13 +139,23 @@ def _tries_from(problem: Problem, point: Array, method: str, limit: int, *, is_a
     guesses = guesses_made()
     first, is_in_doubt = _newton_try(problem, point, limit, is_alone)
     tries, left = [first], limit - first.iterations
-    if is_in_doubt and left > 0 and guesses_made() > guesses:
+    if is_in_doubt:
         stop_guessing()
-        second, is_in_doubt = _newton_try(problem, point, left, is_alone)
+    if left > 0 and guesses_made() > guesses and (is_in_doubt or _threw_a_curve(problem.layout, point, first)):
+        with without_guesses():
+            second, is_in_doubt = _newton_try(problem, point, left, is_alone)
         tries, left = [*tries, second], left - second.iterations
     if is_in_doubt and left > 0:
         tries.append(_searched(problem, point, method, left))
     return _worth_showing(problem, tries)
+
+
+def _threw_a_curve(layout: Layout, start: Array, minimum: Minimum) -> bool:
+    """Onto a distant bound, as a guess may: it knows nothing of how a curve's parameters are tied to the rest."""
+    if not layout.shapes:
+        return False
+    has_flown = np.abs(minimum.trial.point - start) > _LONG_THROW * layout.parameters.typical_sizes(start)
+    return bool((has_flown & minimum.trial.held)[shape_places(layout)].any())
 
 
 def _newton_try(problem: Problem, start: Array, limit: int, is_alone: bool) -> tuple[Minimum, bool]:

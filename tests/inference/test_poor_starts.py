@@ -145,3 +145,8 @@ def test_a_saturating_dirichlet_comes_back_from_either_bound(start):
     near, far = (dispersed(model, Parameter(value)).fit() for value in (30.0, start))
     assert far.converged
     assert far.objective == pytest.approx(near.objective, abs=1e-6)
+
+
+def test_a_dome_that_the_first_steps_throw_onto_its_bounds_is_tried_again():
+    well_started, poorly_started = models("CatchAtAge, pulse", 9003)
+    assert poorly_started.fit().objective == pytest.approx(well_started.fit().objective, abs=0.01)

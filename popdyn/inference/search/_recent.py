@@ -112,6 +112,16 @@ def stop_guessing() -> None:
         memory.may_guess = False
 
 
+@contextmanager
+def without_guesses() -> Iterator[None]:
+    memory = _memory.get() or _Memory()
+    before, memory.may_guess = memory.may_guess, False
+    try:
+        yield
+    finally:
+        memory.may_guess = before
+
+
 def note_stall() -> None:
     """The steps from the latest Hessian did not arrive. In a narrow valley, as with exact catches from a small stock,
     columns from two places do not fit together. So if it had any, the rest of this fit does without.
