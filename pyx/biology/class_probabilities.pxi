@@ -83,7 +83,7 @@ cdef class ClassProbabilities(Rowwise):
     cdef MatrixPort mean, sd, out
     cdef Port cv
     cdef Indices mean_rows, is_even  # the second by row and pack
-    cdef Matrix inverses, heights, ratios, bends  # of each row's bells, one step before the first edge
+    cdef Matrix inverses, heights, ratios, bends  # of each row's bells, a step before the first edge
     cdef Vector edges, ones
     cdef double spacing  # 0 unless it is even
 

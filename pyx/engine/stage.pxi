@@ -47,7 +47,7 @@ cdef class Stage:
     `active` is a constant.
     """
 
-    PADDED_ROWS = False  # whether its tables may have gaps between their rows, so that each starts on a cache line
+    PADDED_ROWS = False  # whether its tables may have gaps between their rows, so that each is whole packs
 
     cdef list held
     cdef object error

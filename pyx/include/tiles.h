@@ -19,7 +19,7 @@ struct TileSum {
     static constexpr int COPIES = LANES == 2 || LANES == 4 ? 2 : 1;
     Pack sums[COPIES][LANES];
 
-    POPDYN_INLINE void clear() { POPDYN_EACH_LANE(c) sums[0][c] = sums[COPIES - 1][c] = -0.0; }
+    POPDYN_INLINE void clear() { POPDYN_EACH_LANE(c) sums[0][c] = -0.0, sums[COPIES - 1][c] = -0.0; }
     POPDYN_INLINE void load(Vector a) {
         clear();
         POPDYN_EACH_LANE(c) sums[0][c] = a.load(c);
