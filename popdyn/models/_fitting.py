@@ -151,9 +151,9 @@ def _tries_from(problem: Problem, point: Array, method: str, limit: int, *, is_a
 
 
 def _threw_a_curve(layout: Layout, start: Array, minimum: Minimum) -> bool:
-    """Onto a distant bound, as a guess may: it knows nothing of how a curve's parameters are tied to the rest."""
-    if not layout.shapes:
-        return False
+    """Into a step, or onto a distant bound. A guess knows nothing of how a curve's parameters are tied to the rest."""
+    if minimum.flat or not layout.shapes:
+        return bool(minimum.flat)
     has_flown = np.abs(minimum.trial.point - start) > _LONG_THROW * layout.parameters.typical_sizes(start)
     return bool((has_flown & minimum.trial.held)[shape_places(layout)].any())
 
