@@ -60,7 +60,7 @@ def note(slip: str) -> None:
 
 
 def is_number(value: Any) -> bool:
-    return type(value) in (int, float) or (isinstance(value, Real) and not isinstance(value, bool | np.bool_))
+    return isinstance(value, Real) and not isinstance(value, bool | np.bool_)
 
 
 def number(value: Any, place: str, *, above: float | None = None, at_least: float | None = None) -> float:

@@ -24,7 +24,7 @@ _from_blocks = getattr(getattr(pd.api, "internals", None), "create_dataframe_fro
 
 def has_states(layout: Layout) -> bool:
     """Most models have none, and need not wait for the Laplace approximation to be imported."""
-    return "StateSpaceLaplace" in [step.kernel for step in layout.steps]
+    return any(step.kernel == "StateSpaceLaplace" for step in layout.steps)
 
 
 def parameter_table(parameters: ParameterSet, minimum: Minimum) -> pd.DataFrame:

@@ -161,8 +161,10 @@ def _threw_a_curve(layout: Layout, start: Array, minimum: Minimum) -> bool:
 def _newton_try(problem: Problem, start: Array, limit: int, is_alone: bool) -> tuple[Minimum, bool]:
     """And whether it is in doubt."""
     if may_be_misled(problem.objective) and not problem.random_effects:
-        return (found := _with_and_without_phases(problem, start, limit)), _has_failed(problem, found)
-    return (found := _searched(problem, start, NEWTON_FIRST, limit)), _is_in_doubt(problem, start, found, is_alone)
+        found = _with_and_without_phases(problem, start, limit)
+        return found, _has_failed(problem, found)
+    found = _searched(problem, start, NEWTON_FIRST, limit)
+    return found, _is_in_doubt(problem, start, found, is_alone)
 
 
 def _with_and_without_phases(problem: Problem, start: Array, limit: int) -> Minimum:

@@ -3,7 +3,7 @@
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, fabs, log
-from views cimport BLOCK, BLOCK_PACKS, LANES, Indices, Matrix, Pack, Vector, columns_from, rows_from, sum_each_pack
+from views cimport BLOCK, BLOCK_PACKS, Indices, Matrix, Pack, Vector, sum_each_pack
 
 import numpy as np
 
@@ -51,17 +51,15 @@ cdef class Descent(Stage):
         self.whole_gradient = self.vector(new_array(self.point.size), self.point.size)
         self.chosen = self.indices(chosen, size, self.point.size)
         self.is_pinned = self.zero_indices(size)
-        cdef Py_ssize_t width = in_blocks(size)
-        cdef Matrix memory = self.scratch(width + 12 + LANES, width)
-        self.inverse, self.pending = rows_from(memory, 0, width), rows_from(memory, width, 2)
-        self.start_from(self.matrix(inverse, size, size))
-        self.by_columns, self.padded_x = memory[width + 2], memory[width + 3]
-        self.partial = rows_from(memory, width + 10, LANES).flat()
-        self.bounds = columns_from(rows_from(memory, width + 10 + LANES, 2), 0, size)
+        cdef Matrix given = self.matrix(inverse, size, size), whole = self.scratch(2, in_blocks(size))
+        self.inverse, self.pending = self.scratch(in_blocks(size), in_blocks(size)), self.scratch(2, in_blocks(size))
+        self.start_from(given)
+        self.by_columns, self.padded_x, self.partial = whole[0], whole[1], self.lanes_for(size)
+        self.bounds = self.padded(2, size)
         copy(self.bounds[0], view(lower, size))
         copy(self.bounds[1], view(upper, size))
         self.longest, self.own_variance = self.vector(longest, size), self.vector(own_variance, size)
-        cdef Matrix vectors = columns_from(rows_from(memory, width + 4, 6), 0, size)
+        cdef Matrix vectors = self.padded(6, size)
         self.gradient, self.new_gradient, self.direction = vectors[0], vectors[1], vectors[2]
         self.step, self.pull, self.column = vectors[3], vectors[4], vectors[5]
         self.gradient_aim, self.fall_aim, self.most_steps = gradient_aim, fall_aim, most_steps
